@@ -1,0 +1,56 @@
+import type { Command } from 'commander'
+import { runningPeer } from '../../node/connect.ts'
+import type { SettingValue } from '../../node/repo/config.ts'
+import { repoPaths, requireRepo } from '../../node/repo/paths.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import { examples, Session } from '../session.ts'
+import { table } from '../table.ts'
+
+function shown (value: SettingValue): string {
+  return Array.isArray(value) ? value.join(' ') : String(value)
+}
+
+/** A mistake in what was typed is wrong usage; one in the file is not. */
+function asUsage<T> (check: () => T): T {
+  try {
+    return check()
+  } catch (error) {
+    throw new WeftError('usage', (error as Error).message, { cause: error })
+  }
+}
+
+export function addConfig (program: Command): void {
+  const config = program.command('config').description('read and change this peer\'s settings')
+
+  config.command('get [name]')
+    .description('print one setting, or all')
+    .addHelpText('after', examples('weft config get', 'weft config get capacity'))
+    .action(async (text: string | undefined, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      const paths = repoPaths(session.repo)
+      requireRepo(paths)
+      const { loadConfig, readSettings, settingName, withDefaults } = await import('../../node/repo/config.ts')
+      await loadConfig(paths)
+      const settings = withDefaults(await readSettings(paths))
+      if (text === undefined) return session.print(settings, table(Object.entries(settings).map(([name, value]) => [name, shown(value)])))
+      const name = asUsage(() => settingName(text))
+      session.print({ [name]: settings[name] }, [shown(settings[name])])
+    })
+
+  config.command('set <name> <value...>')
+    .description('check and change one setting')
+    .addHelpText('after', examples('weft config set capacity 1.5TB', 'weft config set listen /ip4/0.0.0.0/tcp/4747 /ip6/::/tcp/4747'))
+    .action(async (text: string, words: string[], _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      const paths = repoPaths(session.repo)
+      requireRepo(paths)
+      const { isLive, readSettings, settingName, storedForm, writeSettings } = await import('../../node/repo/config.ts')
+      const name = asUsage(() => settingName(text))
+      const value = asUsage(() => storedForm(name, words.join(' ')))
+      await writeSettings(paths, { ...await readSettings(paths), [name]: value })
+      const running = await runningPeer(paths, session.signal)
+      await running?.reload()
+      session.print({ [name]: value })
+      if (running !== undefined && !isLive(name)) session.note('Restart the peer for this to take effect.')
+    })
+}

@@ -1,0 +1,43 @@
+import { InvalidArgumentError, type Command } from 'commander'
+import { formatSize } from '../../node/base/units.ts'
+import type { ByteRange, Download, GetOptions } from '../../node/contract/content.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { withProgressBar } from '../progress.ts'
+import { examples, Session } from '../session.ts'
+
+function byteRange (text: string): ByteRange {
+  const [start, end] = (/^\s*(\d{0,15})-(\d{0,15})\s*$/.exec(text) ?? []).slice(1).map(part => part === '' ? undefined : Number(part))
+  if ((start ?? end) === undefined || (start ?? 0) > (end ?? Infinity)) throw new InvalidArgumentError('It must be FIRST-LAST, FIRST- or -COUNT, in bytes from 0.')
+  return { start, end }
+}
+
+async function toStdout (download: Download): Promise<undefined> {
+  for await (const chunk of download) {
+    await new Promise<void>((resolve, reject) => process.stdout.write(chunk, error => { if (error) reject(error); else resolve() }))
+  }
+  return undefined
+}
+
+export function addGet (program: Command): void {
+  program.command('get <id[/path]>')
+    .description('read an object, or one file or folder in it, verifying every byte')
+    .option('-o, --output <path>', 'where to write, or - for stdout (default: the stored name)')
+    .option('--range <a-b>', 'only these bytes of a file, both ends included', byteRange)
+    .option('--force', 'overwrite files that exist')
+    .addHelpText('after', examples('weft get weft1…', 'weft get weft1…/2026/june.jpg -o june.jpg', 'weft get weft1… -o - | tar x', 'weft get weft1… --range 0-1023 -o -'))
+    .action(async (reference: string, { output, force, ...options }: GetOptions & { output?: string, force?: boolean }, command: Command) => {
+      const session = new Session(command)
+      if (output === '-' && session.json) throw new WeftError('usage', '--json and -o - both need stdout. Leave one out.')
+      const { saveTo } = await import('../../node/files/save.ts')
+      await session.withPeer(async weft => {
+        const { download, path } = await withProgressBar('Reading', async onProgress => {
+          const download = await weft.get(reference, { ...options, signal: session.signal, onProgress: output === '-' && process.stdout.isTTY ? undefined : onProgress })
+          return { download, path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force })) }
+        })
+        const { id, size, fetchedBytes, liars, method } = download
+        if (path !== undefined) session.note(`Read and verified ${formatSize(size)} into ${quoted(path)}.`)
+        session.print({ id, size, fetchedBytes, liars, method, path })
+      })
+    })
+}

@@ -1,0 +1,18 @@
+import type { Command } from 'commander'
+import { examples, Session } from '../session.ts'
+import { table } from '../table.ts'
+
+export function addPeers (program: Command): void {
+  program.command('peers')
+    .description('list the other peers, their standing, and why')
+    .addHelpText('after', examples('weft peers', 'weft peers --json'))
+    .action(async (_flags: unknown, command: Command) => {
+      const session = new Session(command)
+      const peers = await session.withPeer(async weft => await weft.peers())
+      session.print({ peers }, table([
+        ['PEER', 'MEMBER', 'STATE', 'STANDING'],
+        ...peers.map(({ peer, member, online, standing, reasons }) =>
+          [peer, member.slice(0, 12), online ? 'online' : 'offline', reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`])
+      ]))
+    })
+}

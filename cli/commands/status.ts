@@ -1,0 +1,44 @@
+import type { Command } from 'commander'
+import { formatSize, plural } from '../../node/base/units.ts'
+import type { ObjectStatus, PeerStatus } from '../../node/contract/results.ts'
+import { EXIT } from '../exit.ts'
+import { examples, Session } from '../session.ts'
+import { table } from '../table.ts'
+
+function peerLines (status: PeerStatus): string[] {
+  return table([
+    ['peer', `${status.peer} (${status.online ? 'running' : 'not running; start it with `weft run`'})`],
+    ['swarm', `${status.swarmName}, as ${status.role}`],
+    ['peers', `${status.peersOnline} of ${status.peersKnown} others online`],
+    ['holding', `${plural(status.shares, 'share')}, ${formatSize(status.usedBytes)} of ${formatSize(status.capacityBytes)}`],
+    ...status.addresses.map(address => ['address', address]),
+    ...status.api === null ? [] : [['api', status.api]],
+    ...status.problems.map(problem => ['PROBLEM', problem])
+  ])
+}
+
+function objectLines ({ health, size, code, slots }: ObjectStatus): string[] {
+  return [
+    `${health}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
+    ...table([['SLOT', 'PEER', 'GENERATION', 'STATE'], ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])])
+  ]
+}
+
+export function addStatus (program: Command): void {
+  program.command('status [id]')
+    .description('show this peer, or one object; exits 3 if the object is not healthy')
+    .addHelpText('after', examples('weft status', 'weft status weft1… --json'))
+    .action(async (id: string | undefined, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      await session.withPeer(async weft => {
+        if (id === undefined) {
+          const status = await weft.status()
+          session.print(status, peerLines(status))
+          return
+        }
+        const status = await weft.objectStatus(id, { signal: session.signal })
+        session.print(status, objectLines(status))
+        if (status.health !== 'healthy') process.exitCode = EXIT.notHealthy
+      })
+    })
+}

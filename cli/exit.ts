@@ -1,0 +1,32 @@
+import { CommanderError } from 'commander'
+import { systemCode, toWeftError, WeftError, type ErrorCode } from '../protocols/errors.ts'
+import { printable } from '../protocols/format/names.ts'
+
+export const EXIT = { done: 0, failed: 1, usage: 2, notHealthy: 3 }
+
+const USAGE_CODES: ErrorCode[] = ['usage', 'bad-id', 'bad-invite', 'bad-code']
+
+// The reader of a pipe may stop listening at any time. That is its right, not a failure.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
+
+function usageError (error: CommanderError): WeftError {
+  const message = error.code === 'commander.help' ? 'A command is missing.' : error.message.replace(/^error: (.)/, (_, first: string) => first.toUpperCase()).replace(/\n/g, ' ')
+  return new WeftError('usage', `${message}\nAdd --help to see the usage.`)
+}
+
+/** Says what went wrong, and returns the exit code. */
+export function reportFailure (thrown: unknown, words: readonly string[]): number {
+  if ((thrown instanceof CommanderError && thrown.exitCode === 0) || systemCode(thrown) === 'EPIPE') return EXIT.done
+  const error = thrown instanceof CommanderError ? usageError(thrown) : toWeftError(thrown)
+  const flags = words.includes('--') ? words.slice(0, words.indexOf('--')) : words
+  if (flags.includes('--json')) console.log(JSON.stringify({ error: { code: error.code, message: error.message } }))
+  else console.error(error.message.split('\n').map(printable).join('\n'))
+  if (flags.includes('--debug')) console.error(thrown)
+  return USAGE_CODES.includes(error.code) ? EXIT.usage : EXIT.failed
+}
+
+/** Ends the process once its output is out, without waiting for the timers that libraries leave behind. */
+export async function exit (code: number): Promise<never> {
+  await Promise.all([process.stdout, process.stderr].map(async stream => await new Promise(resolve => stream.write('', resolve))))
+  process.exit(code)
+}

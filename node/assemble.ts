@@ -1,0 +1,91 @@
+import { systemRandom } from '../protocols/coding/random.ts'
+import { memberKeys } from '../protocols/format/keys.ts'
+import { silentLog, type Environment } from './base/environment.ts'
+import type { Chore } from './base/chore.ts'
+import type { Standing } from './contract/results.ts'
+import { announcer } from './holder/announcer.ts'
+import type { HolderContext } from './holder/holder-context.ts'
+import { serveAsHolder } from './holder/holder.ts'
+import { Holdings } from './holder/holdings.ts'
+import { ShareFolder } from './holder/share-folder.ts'
+import type { ShareStore } from './holder/share-store.ts'
+import { Space } from './holder/space.ts'
+import { Catalogue } from './objects/catalogue.ts'
+import type { Context } from './objects/context.ts'
+import { tidier } from './objects/tidy.ts'
+import { loadConfig, type Config } from './repo/config.ts'
+import { Database } from './repo/database.ts'
+import { readIdentity } from './repo/identity.ts'
+import { lockRepo, type RepoLock } from './repo/lock.ts'
+import { repoPaths, type RepoPaths } from './repo/paths.ts'
+import { markShareFolder } from './repo/share-marker.ts'
+import { Network } from './swarm/network.ts'
+import type { Transport } from './swarm/transport.ts'
+
+const FIRST_CHORE_MS = 1000
+
+export interface AssemblyOptions extends Partial<Environment> {
+  repo: string
+  /** Started for one command: it takes no new shares from others, and does no background work. */
+  transient?: boolean
+  /** Accept an unmarked share folder as a new, empty one. */
+  newDisk?: boolean
+  /** The store and the transport that the peer is given, in place of the plain ones. */
+  store?: (plain: ShareStore) => ShareStore
+  transport?: (plain: Transport) => Transport
+}
+
+/** A peer's parts, wired together and running. */
+export interface Parts {
+  paths: RepoPaths
+  lock: RepoLock
+  /** Replaced when the settings are read again. */
+  settings: { config: Config }
+  network: Network
+  holder: HolderContext
+  /** Each operation adds its own signal. */
+  context: Omit<Context, 'signal'>
+  chores: Record<'announce' | 'tidy', Chore>
+}
+
+/** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
+export async function assemble (options: AssemblyOptions, onStop: (undo: () => Promise<void>) => void): Promise<Parts> {
+  const { now = Date.now, random = systemRandom, log = silentLog, transient = false } = options
+  const environment = { now, random, log }
+  const paths = repoPaths(options.repo)
+  const identity = await readIdentity(paths)
+  const settings = { config: await loadConfig(paths) }
+  const config = (): Config => settings.config
+  const lock = await lockRepo(paths)
+  onStop(lock.release)
+  const database = await Database.open(paths.database, log)
+  onStop(async () => { await database.close() })
+  const network = await Network.create({ paths, identity, config: settings.config, database, environment })
+  onStop(async () => { await network.stop() })
+
+  const { me, roster } = network
+  const transport = options.transport?.(network.transport) ?? network.transport
+  if (options.newDisk === true) await markShareFolder(paths.shares)
+  const folder = new ShareFolder(paths.shares, environment)
+  await folder.problem()
+  const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment)
+  const holder: HolderContext = {
+    ...environment,
+    me,
+    config,
+    holdings,
+    space: new Space(holdings.store, config, me.member),
+    roster,
+    transport,
+    takesSharesOf: owner => me.role === 'member' && config().capacity > 0 && (!transient || owner === me.member)
+  }
+  await serveAsHolder(holder)
+
+  const standingOf = (member: string): Standing => roster.isRevoked({ member }) ? 'banned' : 'good'
+  const context = { ...environment, me, keys: memberKeys(identity.recoveryKey), network, transport, catalogue: new Catalogue(database), standingOf }
+  const chores = { announce: announcer(holdings, network.directory, environment), tidy: tidier(context) }
+  onStop(async () => { await Promise.all(Object.values(chores).map(async chore => { await chore.stop() })) })
+  await network.start()
+  if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
+  return { paths, lock, settings, network, holder, context, chores }
+}

@@ -1,0 +1,42 @@
+import { existsSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { WeftError } from '../protocols/errors.ts'
+import type { Weft } from './contract/weft.ts'
+import { RemotePeer } from './http/client.ts'
+import { repoPaths, type RepoPaths } from './repo/paths.ts'
+import { readRunning } from './repo/running.ts'
+
+/** How long to wait for a peer that another process is starting or stopping. */
+const HANDOVER_MS = 30_000
+const PROBE_MS = 10_000
+
+/** The peer that runs on a repo in another process, if one does and answers. */
+export async function runningPeer (paths: RepoPaths, signal?: AbortSignal): Promise<RemotePeer | undefined> {
+  const running = existsSync(paths.identity) ? readRunning(paths) : undefined
+  if (running?.api === undefined || running.token === undefined) return undefined
+  const remote = new RemotePeer(running.api, running.token)
+  const timeout = AbortSignal.timeout(PROBE_MS)
+  return await remote.status({ signal: signal === undefined ? timeout : AbortSignal.any([signal, timeout]) }).then(() => remote, () => undefined)
+}
+
+/** Runs `work` on a repo's peer. If none is running, one is started for as long as it is needed. */
+export async function withPeer<T> (repo: string, signal: AbortSignal, work: (weft: Weft) => Promise<T>): Promise<T> {
+  const paths = repoPaths(repo)
+  for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(100, undefined, { signal })) {
+    const remote = await runningPeer(paths, signal)
+    if (remote !== undefined) return await work(remote)
+
+    const { LocalPeer } = await import('./peer.ts')
+    // It serves the API too, so that a second command on the same repo, as in a pipeline, need not wait for this one.
+    const peer = await LocalPeer.start({ repo, transient: true, api: true }).catch((error: unknown) => {
+      if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() > deadline) throw error
+    })
+    if (peer === undefined) continue
+    try {
+      return await work(peer)
+    } finally {
+      await peer.idle(signal)
+      await peer.stop()
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import type { CodeRequest } from '../../protocols/coding/codes.ts'
+import type { Entry, EntryType } from '../../protocols/format/entry.ts'
+
+/** An entry on its way in or out. Its content can be read only until the next entry is asked for. */
+export interface ContentEntry extends Omit<Entry, 'size'> {
+  content?: AsyncIterable<Uint8Array>
+}
+
+/** A file or a tree to store. */
+export interface Source {
+  name: string
+  /** Bytes of content in all, if known. It lets `put` find out first whether there is room. */
+  size?: number
+  /** Whether `entries` may be called twice. A repeated `put` then sends nothing to the swarm. */
+  repeatable?: boolean
+  /** The top entry first, with the empty path; then the rest, sorted by the bytes of their paths. */
+  entries: () => AsyncIterable<ContentEntry>
+}
+
+export interface Cancellable {
+  signal?: AbortSignal
+}
+
+export interface Progress {
+  bytes: number
+  totalBytes?: number
+}
+
+export interface Transfer extends Cancellable {
+  onProgress?: (progress: Progress) => void
+}
+
+export interface PutOptions extends CodeRequest, Transfer {
+  /** The name to store under. */
+  name?: string
+}
+
+export interface PutResult {
+  id: string
+  size: number
+  /** On all the holders together. */
+  storedBytes: number
+  code: { name: string, n: number, k: number, d: number }
+  /** Peer IDs, by slot. */
+  holders: string[]
+  /** How many members can be lost, whichever they are. */
+  survives: number
+  /** Whether the object was stored already. */
+  repeated: boolean
+  warnings: string[]
+}
+
+/** Both ends are included. With no `start`, the last `end` bytes, as in HTTP. */
+export interface ByteRange {
+  start?: number
+  end?: number
+}
+
+export interface GetOptions extends Transfer {
+  range?: ByteRange
+}
+
+export type Method = 'none' | 'mind' | 'hash-table' | 'on-demand' | 'puncturing' | 'search'
+
+/** What is known before the content is read. */
+export interface DownloadInfo {
+  id: string
+  /** As its owner stored it, so not to be trusted as a path. */
+  name: string
+  type: EntryType
+  /** Bytes that the download delivers. */
+  size: number
+  /** Bytes of the whole file or tree, whatever the range. */
+  totalSize: number
+}
+
+/** How a read went. Final once the content has been read to its end. */
+export interface ReadReport {
+  fetchedBytes: number
+  /** Peers that sent wrong bytes. The content is right all the same. */
+  liars: string[]
+  /** What found the liars. */
+  method: Method
+}
+
+/** Verified content. Read it once, in one of the three ways; iterating over it gives a file's bytes. */
+export interface Download extends Readonly<DownloadInfo>, Readonly<ReadReport>, AsyncIterable<Uint8Array> {
+  entries: () => AsyncIterable<ContentEntry>
+  bytes: () => Promise<Uint8Array>
+  /** Gives up a download that will not be read to its end. */
+  close: () => void
+}

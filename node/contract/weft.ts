@@ -1,0 +1,26 @@
+import type { Entry } from '../../protocols/format/entry.ts'
+import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from './content.ts'
+import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from './results.ts'
+
+/** What a peer can be asked, in this process or through its control API. Every failure is a `WeftError`. */
+export interface Weft {
+  /** Resolves only when every slot is on its holder's disk. */
+  put: (content: Uint8Array | AsyncIterable<Uint8Array> | Source, options?: PutOptions) => Promise<PutResult>
+  /** `reference` is a content ID, or one followed by `/` and a path within it. */
+  get: (reference: string, options?: GetOptions) => Promise<Download>
+  /** The entries in a stored folder, or the one entry that `reference` names. */
+  entries: (reference: string, options?: Cancellable & { recursive?: boolean }) => Promise<Entry[]>
+  /** My objects, with their health as their holders give it now. */
+  list: (options?: Cancellable) => Promise<StoredObject[]>
+  remove: (id: string, options?: Cancellable) => Promise<Removal>
+  objectStatus: (id: string, options?: Cancellable) => Promise<ObjectStatus>
+  status: () => Promise<PeerStatus>
+  peers: () => Promise<PeerInfo[]>
+  invite: (options?: { reader?: boolean }) => Promise<string>
+  /** `who` is a member key, a peer ID or an invite. */
+  revoke: (who: string) => Promise<void>
+  /** Makes a member a steward too. */
+  appoint: (who: string) => Promise<void>
+  /** Reads config.json again. */
+  reload: () => Promise<void>
+}

@@ -1,0 +1,23 @@
+import { FIND } from '../../protocols/wire/find.ts'
+import { OFFER } from '../../protocols/wire/offer.ts'
+import { PLACEMENT } from '../../protocols/wire/placement.ts'
+import { PRESENCE } from '../../protocols/wire/presence.ts'
+import { READ } from '../../protocols/wire/read.ts'
+import { STORE } from '../../protocols/wire/store.ts'
+import type { HolderContext } from './holder-context.ts'
+import { serveFind } from './serve-find.ts'
+import { serveOffer } from './serve-offer.ts'
+import { servePlacement } from './serve-placement.ts'
+import { servePresence } from './serve-presence.ts'
+import { serveRead } from './serve-read.ts'
+import { serveStore } from './serve-store.ts'
+
+export async function serveAsHolder (context: HolderContext): Promise<void> {
+  const { transport } = context
+  await transport.handle(OFFER, serveOffer(context))
+  await transport.handle(STORE, serveStore(context))
+  await transport.handle(FIND, serveFind(context))
+  await transport.handle(READ, serveRead(context))
+  await transport.handle(PLACEMENT, servePlacement(context))
+  await transport.handle(PRESENCE, servePresence(context))
+}

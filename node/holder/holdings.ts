@@ -1,0 +1,144 @@
+import { EventEmitter } from 'node:events'
+import { LRUCache } from 'lru-cache'
+import { z } from 'zod'
+import { provenLocator } from '../../protocols/format/access-proof.ts'
+import { count } from '../../protocols/format/cbor.ts'
+import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
+import { manifestDigest, mergeManifests, sameHeader, type Manifest } from '../../protocols/format/manifest.ts'
+import { shareIdOf } from '../../protocols/format/slot-record.ts'
+import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
+import type { ShareName } from '../../protocols/wire/presence.ts'
+import { Refusal } from '../../protocols/wire/protocol.ts'
+import type { ShareRequest } from '../../protocols/wire/read.ts'
+import type { Environment } from '../base/environment.ts'
+import { KeyedLock } from '../base/keyed-lock.ts'
+import type { Database, Table } from '../repo/database.ts'
+import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
+
+/** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
+export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifest] }> {
+  readonly store: ShareStore
+  readonly #environment: Environment
+  readonly #tombstones: Table<{ tombstone: Tombstone, at: number }>
+  readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: manifest => manifest.records.length * manifest.records[0].bytes.length + manifest.header.bytes.length })
+  readonly #digests = new LRUCache<string, string>({ max: 20_000 })
+  readonly #lock = new KeyedLock()
+
+  constructor (store: ShareStore, database: Database, environment: Environment) {
+    super()
+    this.store = store
+    this.#environment = environment
+    this.#tombstones = database.table('tombstones', z.object({ tombstone: tombstoneFormat.schema, at: count }))
+  }
+
+  /** A peer that cannot reach its shares says so, and does not call them lost. */
+  async requireAvailable (): Promise<void> {
+    if (await this.store.problem() !== undefined) throw new Refusal('unavailable')
+  }
+
+  sharesOf ({ locator, owner }: ObjectKey): ShareInfo[] {
+    return this.store.under(locator).filter(info => info.owner === owner)
+  }
+
+  /** The share, or why it is not here: `stale` if another share stands in its slot. */
+  find (name: ShareName): ShareInfo | 'lost' | 'stale' {
+    const inSlot = this.sharesOf(name).filter(info => info.slot === name.slot)
+    return inSlot.find(info => info.share === name.share) ?? (inSlot.length > 0 ? 'stale' : 'lost')
+  }
+
+  /** Opens a share for the length of `use`, or refuses. */
+  async withShare (name: ShareName, use: (share: Share, info: ShareInfo) => Promise<void>): Promise<void> {
+    await this.requireAvailable()
+    const info = this.find(name)
+    if (typeof info === 'string') throw new Refusal(await this.tombstone(name) === undefined ? info : 'deleted')
+    const share = await this.store.open(info)
+    if (share === undefined) throw new Refusal('lost')
+    try {
+      await use(share, info)
+    } finally {
+      await share.close()
+    }
+  }
+
+  async manifest (key: ObjectKey): Promise<Manifest | undefined> {
+    return await this.#lock.run(objectName(key), async () => await this.#manifest(key))
+  }
+
+  async digest (key: ObjectKey): Promise<string | undefined> {
+    if (this.sharesOf(key).length === 0) return undefined
+    return this.#digests.get(objectName(key)) ?? await this.#lock.run(objectName(key), async () => {
+      const manifest = await this.#manifest(key)
+      if (manifest !== undefined) this.#digests.set(objectName(key), manifestDigest(manifest))
+      return this.#digests.get(objectName(key))
+    })
+  }
+
+  async tombstone (key: ObjectKey): Promise<Tombstone | undefined> {
+    return (await this.#tombstones.get(objectName(key)))?.tombstone
+  }
+
+  async * tombstonesUnder (locator: string): AsyncGenerator<Tombstone> {
+    for await (const [, { tombstone }] of this.#tombstones.entries(locator)) yield tombstone
+  }
+
+  /** Gives an upload its place as the share of `slot`, unless the object or that record is already out of date. */
+  async commit (upload: Upload, offered: Manifest, slot: number): Promise<void> {
+    const key = offered.header.value
+    await this.#lock.run(objectName(key), async () => {
+      if (await this.tombstone(key) !== undefined) throw new Refusal('deleted')
+      const known = await this.#manifest(key)
+      if (known !== undefined && !sameHeader(known, offered)) throw new Refusal('not-allowed')
+      const manifest = known === undefined ? offered : mergeManifests(known, offered)
+      const share = shareIdOf(offered.records[slot])
+      // Shares are written once.
+      if (shareIdOf(manifest.records[slot]) !== share || typeof this.find({ ...key, slot, share }) !== 'string') throw new Refusal('superseded')
+      const info = await upload.commit(manifest, slot)
+      this.#remember(manifest)
+      this.emit('stored', info)
+    })
+  }
+
+  /** Merges a checked manifest into the one on disk. Returns the result, or nothing if no share of the object is here. */
+  async learn (offered: Manifest): Promise<Manifest | undefined> {
+    const key = offered.header.value
+    return await this.#lock.run(objectName(key), async () => {
+      const known = await this.#manifest(key)
+      if (this.sharesOf(key).length === 0) return undefined
+      const manifest = known === undefined ? offered : mergeManifests(known, offered)
+      if (manifest === known) return known
+      await this.store.writeManifest(manifest)
+      this.#remember(manifest)
+      this.emit('news', manifest)
+      return manifest
+    })
+  }
+
+  /** Deletes an object on its owner's checked order. The shares go first, so that this works on a full disk. */
+  async bury (tombstone: Tombstone): Promise<void> {
+    const name = objectName(tombstone.value)
+    await this.#lock.run(name, async () => {
+      for (const info of this.sharesOf(tombstone.value)) await this.store.remove(info)
+      this.#manifests.delete(name)
+      await this.#tombstones.put(name, { tombstone, at: this.#environment.now() }, true)
+    })
+  }
+
+  async #manifest (key: ObjectKey): Promise<Manifest | undefined> {
+    if (this.sharesOf(key).length === 0) return undefined
+    const manifest = this.#manifests.get(objectName(key)) ?? await this.store.readManifest(key)
+    if (manifest !== undefined) this.#manifests.set(objectName(key), manifest)
+    return manifest
+  }
+
+  #remember (manifest: Manifest): void {
+    this.#manifests.set(objectName(manifest.header.value), manifest)
+    this.#digests.delete(objectName(manifest.header.value))
+  }
+}
+
+/** The share that a request names, if `peer` has shown that it knows the object's access key. */
+export function requestedShare ({ proof, owner, slot, share }: ShareRequest, peer: string): ShareName {
+  const locator = provenLocator(proof, peer)
+  if (locator === undefined) throw new Refusal('not-allowed')
+  return { locator, owner, slot, share }
+}

@@ -1,0 +1,32 @@
+import { encodeManifest, parseManifest, peekManifest } from '../../protocols/format/manifest.ts'
+import { isTombstoneOf, type Tombstone } from '../../protocols/format/tombstone.ts'
+import { news, type News } from '../../protocols/wire/placement.ts'
+import { Refusal } from '../../protocols/wire/protocol.ts'
+import type { Handler } from '../swarm/transport.ts'
+import type { HolderContext } from './holder-context.ts'
+
+async function takeTombstone ({ holdings, space }: HolderContext, tombstone: Tombstone): Promise<News> {
+  const key = tombstone.value
+  if (!isTombstoneOf(tombstone, key)) throw new Refusal('not-allowed')
+  // An upload under way may be this very object, about to be committed.
+  if (holdings.sharesOf(key).length === 0 && !space.isUploading(key.owner)) return {}
+  await holdings.bury(tombstone)
+  return { tombstone }
+}
+
+async function takeManifest ({ holdings }: HolderContext, bytes: Uint8Array): Promise<News> {
+  const key = peekManifest(bytes)
+  const offered = parseManifest(bytes, await holdings.manifest(key))
+  const manifest = await holdings.learn(offered)
+  return manifest === undefined ? { tombstone: await holdings.tombstone(key) } : { manifest: encodeManifest(manifest) }
+}
+
+export function servePlacement (context: HolderContext): Handler {
+  return async channel => {
+    const { manifest, tombstone } = await channel.receive(news)
+    await context.holdings.requireAvailable()
+    if (tombstone !== undefined) await channel.send(news, await takeTombstone(context, tombstone))
+    else if (manifest !== undefined) await channel.send(news, await takeManifest(context, manifest))
+    else throw new Refusal('malformed')
+  }
+}

@@ -1,0 +1,93 @@
+import { systemCode } from '../../protocols/errors.ts'
+import type { Identity } from '../../protocols/format/credential.ts'
+import { Layout } from '../../protocols/format/layout.ts'
+import { mayKeep, mergeManifests, parseManifest, sameHeader, type Manifest } from '../../protocols/format/manifest.ts'
+import { done, FRAME, Refusal } from '../../protocols/wire/protocol.ts'
+import { STORE_PAUSE_MS, storeRequest, storeStep, type StoreStep } from '../../protocols/wire/store.ts'
+import { parseMessage, type Channel } from '../swarm/channel.ts'
+import type { Handler } from '../swarm/transport.ts'
+import type { HolderContext } from './holder-context.ts'
+import { sendProof } from './prove.ts'
+import type { Upload } from './share-store.ts'
+import type { Reservation } from './space.ts'
+
+const MAX_STEPS = 4
+const PATIENCE = { idleMs: 30_000, waitMs: STORE_PAUSE_MS }
+
+/** One upload, from its first piece to its commit. */
+interface Intake {
+  context: HolderContext
+  channel: Channel
+  caller: Identity
+  owner: string
+  /** Known from the start in a repair. */
+  manifest?: Manifest
+  upload: Upload
+  reservation: Reservation
+}
+
+/** The manifest of a repair, merged with what this peer knows, if the caller may repair that object. */
+async function repairable ({ holdings, roster }: HolderContext, bytes: Uint8Array, caller: Identity): Promise<Manifest> {
+  const offered = parseManifest(bytes)
+  const key = offered.header.value
+  const manifest = mergeManifests(offered, await holdings.manifest(key) ?? offered)
+  // Anyone can make up an owner key, and a quota with it.
+  if (!mayKeep(manifest, caller.member) || !roster.isMember(key.owner)) throw new Refusal('not-allowed')
+  if (await holdings.tombstone(key) !== undefined) throw new Refusal('deleted')
+  return manifest
+}
+
+async function append ({ upload, reservation }: Intake, piece: Uint8Array): Promise<void> {
+  await reservation.growTo(upload.bytes + piece.length)
+  await upload.append(piece)
+}
+
+async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit' }>): Promise<void> {
+  const { context, caller, upload } = intake
+  const manifest = parseManifest(step.manifest, intake.manifest)
+  const record = manifest.records.at(step.slot)?.value
+  // Only its signer may put data under a record: that is what makes a failed audit the holder's fault.
+  const allowed = record?.signer === caller.member && record.peer === context.me.peer && record.member === context.me.member &&
+    manifest.header.value.owner === intake.owner && sameHeader(manifest, intake.manifest ?? manifest)
+  if (!allowed) throw new Refusal('not-allowed')
+  await intake.reservation.growTo(upload.bytes + step.manifest.length + 128)
+  await context.holdings.commit(upload, manifest, step.slot)
+}
+
+async function receive (intake: Intake): Promise<void> {
+  const { channel, manifest, upload } = intake
+  let frame = await channel.next(PATIENCE)
+  for (; frame?.kind === FRAME.bulk; frame = await channel.next(PATIENCE)) await channel.whileWorking(append(intake, frame.bytes))
+  for (let steps = 0; steps < MAX_STEPS; steps++, frame = await channel.next(PATIENCE)) {
+    const step = parseMessage(storeStep, frame)
+    if (step.step === 'commit') return await channel.whileWorking(commit(intake, step))
+    if (manifest === undefined) break
+    await sendProof(channel, upload.view(new Layout(manifest.header.value.shape)), step.challenge)
+  }
+  throw new Refusal('malformed')
+}
+
+export function serveStore (context: HolderContext): Handler {
+  return async (channel, caller) => {
+    const request = await channel.receive(storeRequest)
+    await context.holdings.requireAvailable()
+    const manifest = request.manifest && await repairable(context, request.manifest, caller)
+    const owner = manifest?.header.value.owner ?? caller.member
+    if (!context.takesSharesOf(owner)) throw new Refusal('no-space')
+
+    const reservation = context.space.reserve(owner)
+    let upload: Upload | undefined
+    try {
+      await reservation.growTo(request.expectedBytes)
+      upload = await context.holdings.store.begin(request.alpha)
+      await channel.send(done, {})
+      await receive({ context, channel, caller, owner, manifest, upload, reservation })
+    } catch (error) {
+      throw ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(systemCode(error) ?? '') ? new Refusal('no-space') : error
+    } finally {
+      reservation.release()
+      await upload?.discard()
+    }
+    await channel.send(done, {})
+  }
+}

@@ -1,0 +1,58 @@
+import type { ObjectKey } from '../../protocols/format/header.ts'
+import type { Layout } from '../../protocols/format/layout.ts'
+import type { Manifest } from '../../protocols/format/manifest.ts'
+import type { Pick } from '../../protocols/integrity/challenge.ts'
+import type { TaggedBlock } from '../../protocols/integrity/tags.ts'
+
+/** All that is known of a share without opening it. */
+export interface ShareInfo extends ObjectKey {
+  slot: number
+  /** The share ID. */
+  share: string
+  /** On disk. */
+  bytes: number
+  /** Some of it failed its checksum. The rest is still served to readers. */
+  damaged: boolean
+  /** When it was stored or last audited. */
+  renewedAt: number
+}
+
+/** An open share. Whatever fails its checksum is returned as nothing, so a bad disk is a loss and never a lie. */
+export interface Share {
+  readonly layout: Layout
+  /** `fragments` is ascending and within the share. */
+  readFragments: (segment: number, fragments: readonly number[]) => Promise<Uint8Array[] | undefined>
+  readBlocks: (pick: Pick) => Promise<TaggedBlock[] | undefined>
+  close: () => Promise<void>
+}
+
+/** A share on its way in, under a temporary name. Always discard it in the end; that is harmless after a commit. */
+export interface Upload {
+  readonly bytes: number
+  /** One segment's α fragments. */
+  append: (piece: Uint8Array) => Promise<void>
+  /** Reads back what has been appended, which must be all of `layout`. */
+  view: (layout: Layout) => Share
+  /** When this resolves, the share is on the disk under its own name. */
+  commit: (manifest: Manifest, slot: number) => Promise<ShareInfo>
+  discard: () => Promise<void>
+}
+
+/** Shares and their manifests, kept with no judgement of who may store or read them. */
+export interface ShareStore {
+  /** Why the shares cannot be reached just now, if they cannot. That is not the same as having lost them. */
+  problem: () => Promise<string | undefined>
+  all: () => ShareInfo[]
+  under: (locator: string) => ShareInfo[]
+  usedBytes: (owner?: string) => number
+  diskFreeBytes: () => Promise<number>
+  begin: (alpha: number) => Promise<Upload>
+  /** Nothing if the share is gone or its description is damaged. */
+  open: (info: ShareInfo) => Promise<Share | undefined>
+  /** Whether the share is still there, and not known to be damaged. */
+  isWhole: (info: ShareInfo) => Promise<boolean>
+  renew: (info: ShareInfo, now: number) => Promise<void>
+  remove: (info: ShareInfo) => Promise<void>
+  readManifest: (key: ObjectKey) => Promise<Manifest | undefined>
+  writeManifest: (manifest: Manifest) => Promise<void>
+}

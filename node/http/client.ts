@@ -1,0 +1,140 @@
+// The command line loads this file and no more to talk to a running peer, so it imports only types from the rest.
+import { request, type ClientRequest, type IncomingMessage } from 'node:http'
+import { messageOf, WeftError, type ErrorCode } from '../../protocols/errors.ts'
+import type { Entry } from '../../protocols/format/entry.ts'
+import { concat } from '../base/byte-reader.ts'
+import { guarded, toDownload, toSource, withProgress } from '../contract/adapters.ts'
+import type { Cancellable, ContentEntry, Download, DownloadInfo, GetOptions, PutOptions, PutResult, ReadReport, Source } from '../contract/content.ts'
+import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from '../contract/results.ts'
+import type { Weft } from '../contract/weft.ts'
+import type { CallName, InputOf, OutputOf } from './calls.ts'
+import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
+
+function remoteError (error: unknown): WeftError {
+  const { code = 'internal', message = 'The peer gave an answer that makes no sense.' } = (error ?? {}) as { code?: ErrorCode, message?: string }
+  return new WeftError(code, message)
+}
+
+function explain (error: unknown, signal: AbortSignal | undefined): WeftError {
+  if (signal?.aborted === true) return new WeftError('aborted', 'The operation was cancelled.', { cause: error })
+  if (error instanceof WeftError) return error
+  return new WeftError('peer-gone', `The running peer stopped answering (${messageOf(error)}).\nCheck that it is running, and try again.`, { cause: error })
+}
+
+async function jsonOf<T> (response: IncomingMessage): Promise<T> {
+  return JSON.parse((await concat(response)).toString()) as T
+}
+
+async function write (outgoing: ClientRequest, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+  for await (const chunk of chunks) {
+    if (outgoing.destroyed) return
+    if (outgoing.write(chunk)) continue
+    await new Promise<void>(resolve => {
+      const wake = (): void => {
+        outgoing.off('drain', wake).off('close', wake)
+        resolve()
+      }
+      outgoing.on('drain', wake).on('close', wake)
+    })
+  }
+  outgoing.end()
+}
+
+/** A peer in another process, through its control API. */
+export class RemotePeer implements Weft {
+  readonly #api: string
+  readonly #token: string
+
+  constructor (api: string, token: string) {
+    this.#api = api
+    this.#token = token
+  }
+
+  async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, { signal, onProgress, name, ...options }: PutOptions = {}): Promise<PutResult> {
+    const source = toSource(content, name)
+    async function * body (repeatable?: boolean): AsyncGenerator<Uint8Array> {
+      yield jsonFrame({ name: source.name, size: source.size, repeatable, options })
+      yield * entryFrames(withProgress(source.entries(), source.size, onProgress))
+      yield jsonFrame({ end: true })
+    }
+    const send = async (repeatable?: boolean): Promise<PutResult> => await this.#post('objects/put', body(repeatable), signal, jsonOf<PutResult>)
+    return await send(source.repeatable).catch(async (error: WeftError) => {
+      if (error.code !== 'send-again') throw error
+      return await send()
+    })
+  }
+
+  async get (reference: string, { signal, onProgress, ...options }: GetOptions = {}): Promise<Download> {
+    return await this.#post('objects/get', { reference, ...options }, signal, async response => {
+      const stream = new EntryStreamReader(response, () => new Error('the download was cut short'), remoteError)
+      const info = await stream.json() as unknown as DownloadInfo
+      let report: ReadReport = { fetchedBytes: 0, liars: [], method: 'none' }
+      const entries = stream.entries(entry => entry as ContentEntry, tail => { report = tail as unknown as ReadReport })
+      return toDownload({ info, entries: guarded(entries, error => explain(error, signal)), report: () => report, close: () => response.destroy() }, onProgress)
+    })
+  }
+
+  async entries (reference: string, { signal, recursive }: Cancellable & { recursive?: boolean } = {}): Promise<Entry[]> {
+    return (await this.#call('objects/entries', { reference, recursive }, signal)).entries
+  }
+
+  async list ({ signal }: Cancellable = {}): Promise<StoredObject[]> {
+    return (await this.#call('objects', {}, signal)).objects
+  }
+
+  async remove (id: string, { signal }: Cancellable = {}): Promise<Removal> {
+    return await this.#call('objects/remove', { id }, signal)
+  }
+
+  async objectStatus (id: string, { signal }: Cancellable = {}): Promise<ObjectStatus> {
+    return await this.#call('objects/status', { id }, signal)
+  }
+
+  async status ({ signal }: Cancellable = {}): Promise<PeerStatus> {
+    return await this.#call('status', {}, signal)
+  }
+
+  async peers (): Promise<PeerInfo[]> {
+    return (await this.#call('peers', {})).peers
+  }
+
+  async invite (options: { reader?: boolean } = {}): Promise<string> {
+    return (await this.#call('swarm/invite', options)).invite
+  }
+
+  async revoke (who: string): Promise<void> {
+    await this.#call('swarm/revoke', { who })
+  }
+
+  async appoint (who: string): Promise<void> {
+    await this.#call('swarm/appoint', { who })
+  }
+
+  async reload (): Promise<void> {
+    await this.#call('config/reload', {})
+  }
+
+  async #call<Name extends CallName> (name: Name, input: InputOf<Name>, signal?: AbortSignal): Promise<OutputOf<Name>> {
+    return await this.#post(name, input, signal, jsonOf<OutputOf<Name>>)
+  }
+
+  async #post<T> (route: string, body: object | AsyncIterable<Uint8Array>, signal: AbortSignal | undefined, read: (response: IncomingMessage) => Promise<T>): Promise<T> {
+    const streamed = Symbol.asyncIterator in body
+    const headers = { 'authorization': `Bearer ${this.#token}`, 'content-type': streamed ? ENTRY_STREAM_TYPE : 'application/json' }
+    // Keeping the connection alive lets an early refusal be read while the upload is still being sent.
+    const outgoing = request(`${this.#api}/api/v1/${route}`, { method: 'POST', headers: { ...headers, connection: 'keep-alive' }, signal, agent: false })
+    try {
+      const response = await new Promise<IncomingMessage>((resolve, reject) => {
+        outgoing.on('response', resolve).on('error', reject)
+        if (streamed) write(outgoing, body).catch(reject)
+        else outgoing.end(JSON.stringify(body))
+      })
+      response.on('end', () => outgoing.destroy())
+      if (response.statusCode !== 200) throw remoteError((await jsonOf<{ error?: unknown }>(response)).error)
+      return await read(response)
+    } catch (error) {
+      outgoing.destroy()
+      throw explain(error, signal)
+    }
+  }
+}

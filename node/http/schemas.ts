@@ -1,0 +1,68 @@
+import { z } from 'zod'
+import { CODE_NAMES } from '../../protocols/coding/code.ts'
+import { ERROR_CODES } from '../../protocols/errors.ts'
+import { ENTRY_TYPES, type Entry } from '../../protocols/format/entry.ts'
+import type { GetOptions, PutOptions, PutResult, Transfer } from '../contract/content.ts'
+import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from '../contract/results.ts'
+
+const count = z.int().min(0)
+const texts = z.array(z.string())
+export const reference = z.string().max(16_384)
+const code = z.object({ name: z.string(), n: count, k: count, d: count })
+const health = z.enum(['healthy', 'degraded', 'lost'])
+const outcome = z.enum(['ok', 'offline', 'lost', 'stale', 'lied'])
+
+export const failure = z.object({ error: z.object({ code: z.enum(ERROR_CODES), message: z.string() }) })
+
+export const entryHead = z.object({ path: z.string(), type: z.enum(ENTRY_TYPES), mode: count, mtimeMs: z.number().min(-8e15).max(8e15).nullable(), target: z.string().optional() })
+export const entry: z.ZodType<Entry> = entryHead.extend({ size: count })
+
+export const putOptions = z.strictObject({
+  name: z.string(),
+  code: z.enum(CODE_NAMES),
+  n: count,
+  k: count,
+  d: count,
+  alpha: count,
+  hashTable: z.boolean()
+}).partial() satisfies z.ZodType<Omit<PutOptions, keyof Transfer>>
+
+export const putHead = z.strictObject({ name: z.string(), size: count.optional(), repeatable: z.boolean().optional(), options: putOptions.optional() })
+
+export const putResult: z.ZodType<PutResult> = z.object({
+  id: z.string(), size: count, storedBytes: count, code, holders: texts, survives: count, repeated: z.boolean(), warnings: texts
+})
+
+export const getRequest = z.strictObject({
+  reference,
+  range: z.strictObject({ start: count, end: count }).partial().optional()
+}) satisfies z.ZodType<Omit<GetOptions, keyof Transfer>>
+
+const objectFields = z.object({ id: z.string(), size: count, health, code, slots: z.array(z.object({ slot: count, peer: z.string(), generation: count, outcome })) })
+export const objectStatus: z.ZodType<ObjectStatus> = objectFields
+export const storedObject: z.ZodType<StoredObject> = objectFields.extend({ name: z.string(), storedAt: count })
+export const removal: z.ZodType<Removal> = z.object({ id: z.string(), pending: texts })
+
+export const peerInfo: z.ZodType<PeerInfo> = z.object({
+  peer: z.string(), member: z.string(), online: z.boolean(), standing: z.enum(['good', 'suspect', 'banned']), reasons: texts
+})
+
+export const peerStatus: z.ZodType<PeerStatus> = z.object({
+  peer: z.string(),
+  member: z.string(),
+  role: z.enum(['steward', 'member', 'reader']),
+  swarm: z.string(),
+  swarmName: z.string(),
+  online: z.boolean(),
+  peersOnline: count,
+  peersKnown: count,
+  addresses: texts,
+  shares: count,
+  usedBytes: count,
+  capacityBytes: count,
+  bytesIn: count,
+  bytesOut: count,
+  api: z.string().nullable(),
+  gateway: z.string().nullable(),
+  problems: texts
+})

@@ -1,0 +1,3 @@
+import './base/polyfill.ts'
+
+export { WeftError, type ErrorCode } from '../protocols/errors.ts'

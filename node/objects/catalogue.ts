@@ -1,0 +1,114 @@
+import { z } from 'zod'
+import { sha256, toHex } from '../../protocols/format/bytes.ts'
+import { bytesOf, count, peerIdText } from '../../protocols/format/cbor.ts'
+import { noteSchema, objectName, type ObjectKey, type OwnerNote } from '../../protocols/format/header.ts'
+import { mergeManifests, storedManifest, type Manifest } from '../../protocols/format/manifest.ts'
+import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
+import { KeyedLock } from '../base/keyed-lock.ts'
+import type { Database, Table } from '../repo/database.ts'
+
+/** An object that this peer looks after. */
+export interface Listing {
+  manifest: Manifest
+  accessSeed: Uint8Array
+  tagKey: Uint8Array
+  /** Only the owner has it. */
+  note?: OwnerNote
+  /** Set until `put` has seen every slot committed. */
+  unfinished?: boolean
+}
+
+/** A deletion that some holders have yet to hear of. */
+export interface Deletion {
+  tombstone: Tombstone
+  peers: string[]
+  since: number
+}
+
+const listingSchema: z.ZodType<Listing> = z.object({
+  manifest: storedManifest,
+  accessSeed: bytesOf(32),
+  tagKey: bytesOf(32),
+  note: noteSchema.optional(),
+  unfinished: z.boolean().optional()
+})
+
+function lookalikeKey (name: Uint8Array, size: number): string {
+  return toHex(sha256(name, Buffer.from(`/${size}`)).subarray(0, 12))
+}
+
+function repeatKey ({ note, manifest }: Listing): string | undefined {
+  const { shape, locator } = manifest.header.value
+  return note?.name && note.digest && `${lookalikeKey(note.name, shape.dataBytes)}-${note.digest}-${locator}`
+}
+
+/** The objects that this peer owns or keeps. It is a cache: the holders can restore it. */
+export class Catalogue {
+  readonly deletions: Table<Deletion>
+  /** The objects whose `put` is running in this process. */
+  readonly storing = new Set<string>()
+  readonly #listings: Table<Listing>
+  readonly #repeats: Table<string>
+  readonly #lock = new KeyedLock()
+
+  constructor (database: Database) {
+    this.#listings = database.table('objects', listingSchema)
+    this.#repeats = database.table('repeats', z.string())
+    this.deletions = database.table('deletions', z.object({ tombstone: tombstoneFormat.schema, peers: z.array(peerIdText), since: count }))
+  }
+
+  async get (key: ObjectKey): Promise<Listing | undefined> {
+    return await this.#listings.get(objectName(key))
+  }
+
+  async * all (): AsyncGenerator<Listing> {
+    for await (const [name, listing] of this.#listings.entries()) if (!this.storing.has(name)) yield listing
+  }
+
+  /** My objects with this name and size, and this digest if one is given. */
+  async * lookalikes (name: Uint8Array, size: number, digest: string = ''): AsyncGenerator<Listing> {
+    for await (const [, object] of this.#repeats.entries(`${lookalikeKey(name, size)}-${digest}`)) {
+      const listing = await this.#listings.get(object)
+      if (listing !== undefined && !this.storing.has(object)) yield listing
+    }
+  }
+
+  /** Does nothing if the object is listed already, or is being deleted. */
+  async add (listing: Listing): Promise<void> {
+    const name = objectName(listing.manifest.header.value)
+    await this.#lock.run(name, async () => {
+      if (await this.#listings.get(name) !== undefined || await this.deletions.get(name) !== undefined) return
+      const repeat = repeatKey(listing)
+      if (repeat !== undefined) await this.#repeats.put(repeat, name)
+      await this.#listings.put(name, listing, true)
+    })
+  }
+
+  /** Changes a listing with nothing else changing it meanwhile. Returns nothing if the object is not listed. */
+  async update (key: ObjectKey, change: (listing: Listing) => Listing, durable: boolean = false): Promise<Listing | undefined> {
+    return await this.#lock.run(objectName(key), async () => {
+      const before = await this.get(key)
+      const after = before && change(before)
+      if (after !== undefined && after !== before) await this.#listings.put(objectName(key), after, durable)
+      return after
+    })
+  }
+
+  /** Merges in a checked manifest, and returns the newest known. */
+  async learn (manifest: Manifest): Promise<Manifest> {
+    const listing = await this.update(manifest.header.value, before => {
+      const merged = mergeManifests(before.manifest, manifest)
+      return merged === before.manifest ? before : { ...before, manifest: merged }
+    }, true)
+    return listing?.manifest ?? manifest
+  }
+
+  async forget (key: ObjectKey): Promise<void> {
+    await this.#lock.run(objectName(key), async () => {
+      const listing = await this.get(key)
+      const repeat = listing && repeatKey(listing)
+      await this.#listings.delete(objectName(key))
+      if (repeat !== undefined) await this.#repeats.delete(repeat)
+    })
+  }
+}

@@ -1,0 +1,19 @@
+import type { Identity } from '../../protocols/format/credential.ts'
+import type { MemberKeys } from '../../protocols/format/keys.ts'
+import type { Environment } from '../base/environment.ts'
+import type { Standing } from '../contract/results.ts'
+import type { Network } from '../swarm/network.ts'
+import type { Transport } from '../swarm/transport.ts'
+import type { Catalogue } from './catalogue.ts'
+
+/** What one operation on objects works with. */
+export interface Context extends Environment {
+  me: Identity
+  keys: MemberKeys
+  network: Pick<Network, 'roster' | 'mesh' | 'directory' | 'gather' | 'isolation'>
+  transport: Transport
+  catalogue: Catalogue
+  standingOf: (member: string) => Standing
+  /** Aborts when the caller gives up, the operation ends or the peer stops. */
+  signal: AbortSignal
+}

@@ -1,0 +1,48 @@
+import { formatContentId, parseContentId, type ContentId } from '../../protocols/format/content-id.ts'
+import { nameFromBytes } from '../../protocols/format/names.ts'
+import type { ObjectStatus, StoredObject } from '../contract/results.ts'
+import type { Listing } from './catalogue.ts'
+import type { Context } from './context.ts'
+import { findById } from './lookup.ts'
+import { healthOf, lookAt, lookAtManifest, type Sight } from './presence.ts'
+
+const BATCH_OBJECTS = 256
+
+function statusOf (id: ContentId, sight: Sight): ObjectStatus {
+  const { code: { name, n, k, d }, dataBytes } = sight.manifest.header.value.shape
+  return {
+    id: formatContentId(id),
+    size: dataBytes,
+    health: healthOf(sight),
+    code: { name, n, k, d },
+    slots: sight.manifest.records.map(({ value: { peer, generation } }, slot) => ({ slot, peer, generation, outcome: sight.outcomes[slot] }))
+  }
+}
+
+/** The listings that pass `filter`, each with what its holders say now. Deleted objects drop out. */
+export async function * sightings (context: Context, filter: (listing: Listing) => boolean, silent: Set<string> = new Set()): AsyncGenerator<[Listing, Sight]> {
+  let batch: Listing[] = []
+  async function * flush (): AsyncGenerator<[Listing, Sight]> {
+    const listings = batch
+    batch = []
+    for (const [i, sight] of (await lookAt(context, listings, silent)).entries()) if (sight !== undefined) yield [listings[i], sight]
+  }
+  for await (const listing of context.catalogue.all()) {
+    if (filter(listing) && batch.push(listing) === BATCH_OBJECTS) yield * flush()
+  }
+  yield * flush()
+}
+
+/** Oldest first. */
+export async function listObjects (context: Context): Promise<StoredObject[]> {
+  const objects: StoredObject[] = []
+  for await (const [{ note }, sight] of sightings(context, listing => listing.note !== undefined)) {
+    if (note !== undefined) objects.push({ ...statusOf(note.id, sight), name: nameFromBytes(note.name ?? new Uint8Array(0)), storedAt: note.storedAt })
+  }
+  return objects.sort((a, b) => a.storedAt - b.storedAt)
+}
+
+export async function objectStatus (context: Context, text: string): Promise<ObjectStatus> {
+  const id = parseContentId(text)
+  return statusOf(id, await lookAtManifest(context, await (await findById(context, id)).answered()))
+}

@@ -1,0 +1,33 @@
+import { range } from '../../protocols/coding/subsets.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import { holdersOf } from '../../protocols/format/manifest.ts'
+import { ignore } from '../base/environment.ts'
+import type { Context } from './context.ts'
+import type { KeptObject } from './kept-object.ts'
+import { chooseNewcomers } from './newcomers.ts'
+import { publish } from './presence.ts'
+import { rebuildDecoded } from './rebuild-decoded.ts'
+
+const ATTEMPTS = 3
+
+/** Rebuilds slots at once, for a `put` that may not finish without them. Says whether all are now on a holder's disk. */
+export async function mendByDecoding (context: Context, object: KeptObject, slots: readonly number[]): Promise<boolean> {
+  const formerHolders = holdersOf(object.manifest)
+  const avoid = new Set<string>()
+  let missing = slots
+  for (let attempt = 0; attempt < ATTEMPTS && missing.length > 0; attempt++) {
+    const targets = await chooseNewcomers(context, object, missing, avoid)
+    if (targets.length < missing.length) break
+    const staying = range(object.manifest.records.length).filter(slot => !missing.includes(slot))
+    try {
+      const rebuilt = (await rebuildDecoded(context, object, targets, staying, ignore)).map(target => target.slot)
+      missing = missing.filter(slot => !rebuilt.includes(slot))
+    } catch (error) {
+      if (!(error instanceof WeftError) || context.signal.aborted) throw error
+      break
+    }
+    for (const target of targets) if (missing.includes(target.slot)) avoid.add(target.member)
+  }
+  const online = context.network.mesh.online()
+  return await publish(context, object.manifest, formerHolders.filter(peer => online.includes(peer))) !== undefined && missing.length === 0
+}

@@ -1,0 +1,38 @@
+import { seatsOf } from '../../protocols/format/header.ts'
+import type { Manifest } from '../../protocols/format/manifest.ts'
+import type { Context } from './context.ts'
+import type { KeptObject } from './kept-object.ts'
+import { expectedShareBytes } from './seating.ts'
+import type { Seat } from './slot-upload.ts'
+import { survey, type Candidate } from './survey.ts'
+
+/** A slot, and who is to hold it next. */
+export interface Target extends Seat {
+  slot: number
+}
+
+/** Whether a member may take `slot` without coming to sit in two seats, which would make two losses of one. */
+function maySit (manifest: Manifest, taken: readonly Target[], member: string, slot: number): boolean {
+  const seats = seatsOf(manifest.header.value.allocation)
+  const places = [...manifest.records.map(record => record.value), ...taken]
+  return manifest.grant?.value.former.includes(member) !== true && places.every(place => place.member !== member || seats[place.slot] === seats[slot])
+}
+
+/**
+ * A newcomer for as many of `slots` as possible, never a member in `avoid`. A slot's own holder may
+ * take it again, but only if nobody else can, or else only the owner.
+ */
+export async function chooseNewcomers (context: Context, { manifest, layout }: KeptObject, slots: readonly number[], avoid: ReadonlySet<string>): Promise<Target[]> {
+  const { owner, allocation } = manifest.header.value
+  const seats = seatsOf(allocation)
+  const bytes = expectedShareBytes(layout.code, 0) + layout.shareBytes
+  const assign = (candidates: readonly Candidate[]): Target[] => slots.reduce<Target[]>((taken, slot) => {
+    const fit = candidates.filter(({ member, freeBytes }) =>
+      !avoid.has(member) && maySit(manifest, taken, member, slot) && freeBytes >= bytes * (1 + taken.filter(target => target.member === member).length))
+    const others = fit.filter(({ member }) => member !== owner)
+    const chosen = fit.find(({ member }) => taken.some(target => target.member === member && seats[target.slot] === seats[slot])) ??
+      others.find(({ member }) => member !== manifest.records[slot].value.member) ?? others.at(0) ?? fit.at(0)
+    return chosen === undefined ? taken : [...taken, { slot, peer: chosen.peer, member: chosen.member }]
+  }, [])
+  return assign(await survey(context, owner, found => assign(found).length === slots.length))
+}

@@ -1,0 +1,156 @@
+import './base/polyfill.ts'
+import { toWeftError } from '../protocols/errors.ts'
+import type { Entry } from '../protocols/format/entry.ts'
+import { assemble, type AssemblyOptions, type Parts } from './assemble.ts'
+import { Semaphore } from './base/semaphore.ts'
+import { MINUTE_MS } from './base/units.ts'
+import { guarded, toDownload, toSource } from './contract/adapters.ts'
+import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from './contract/content.ts'
+import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from './contract/results.ts'
+import type { Weft } from './contract/weft.ts'
+import type { Server } from './http/server.ts'
+import { get, listEntries } from './objects/get.ts'
+import { listObjects, objectStatus } from './objects/list.ts'
+import { put } from './objects/put.ts'
+import { remove } from './objects/remove.ts'
+import { Operations } from './operations.ts'
+import { loadConfig } from './repo/config.ts'
+import { describePeer, describePeers } from './status.ts'
+import { Steward } from './swarm/steward.ts'
+
+const CONCURRENT_PUTS = 4
+const CONCURRENT_READS = 32
+/** A download that nobody starts to read gives up its place after this long. */
+const UNREAD_MS = 5 * MINUTE_MS
+
+export interface LocalPeerOptions extends AssemblyOptions {
+  /** Serve the control API, through which the command line reaches this peer. */
+  api?: boolean
+}
+
+/** One running peer, in this process. */
+export class LocalPeer implements Weft {
+  readonly parts: Parts
+  readonly operations: Operations
+  readonly #options: LocalPeerOptions
+  readonly #undo: Array<() => Promise<void>>
+  readonly #puts = new Semaphore(CONCURRENT_PUTS, 'uploads')
+  readonly #reads = new Semaphore(CONCURRENT_READS, 'reads')
+  #server?: Server
+  #stopped?: Promise<void>
+
+  static async start (options: LocalPeerOptions): Promise<LocalPeer> {
+    const undo: Array<() => Promise<void>> = []
+    try {
+      const peer = new LocalPeer(options, await assemble(options, step => undo.unshift(step)), undo)
+      if (options.api === true) await peer.#serve()
+      undo.unshift(async () => { await peer.operations.stop() })
+      return peer
+    } catch (error) {
+      for (const step of undo) await step()
+      throw toWeftError(error)
+    }
+  }
+
+  private constructor (options: LocalPeerOptions, parts: Parts, undo: Array<() => Promise<void>>) {
+    this.#options = options
+    this.parts = parts
+    this.operations = new Operations(parts.context)
+    this.#undo = undo
+  }
+
+  get id (): string {
+    return this.parts.network.me.peer
+  }
+
+  async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, options: PutOptions = {}): Promise<PutResult> {
+    return await this.operations.run(options.signal, async context => {
+      const source = toSource(content, options.name)
+      await this.#puts.holdUntil(context.signal)
+      return await put(context, source, options, this.operations.lasting)
+    })
+  }
+
+  async get (reference: string, options: GetOptions = {}): Promise<Download> {
+    const { context, end, explain } = this.operations.begin(options.signal)
+    try {
+      await this.#reads.holdUntil(context.signal)
+      const { info, entries, report } = await get(context, reference, options)
+      const unread = setTimeout(end, UNREAD_MS).unref()
+      const close = (): void => {
+        clearTimeout(unread)
+        end()
+      }
+      return toDownload({ info, entries: guarded(entries, explain, () => { clearTimeout(unread) }), report, close }, options.onProgress)
+    } catch (error) {
+      end()
+      throw explain(error)
+    }
+  }
+
+  async entries (reference: string, options: Cancellable & { recursive?: boolean } = {}): Promise<Entry[]> {
+    return await this.operations.run(options.signal, async context => {
+      await this.#reads.holdUntil(context.signal)
+      return await listEntries(context, reference, options.recursive === true)
+    })
+  }
+
+  async list (options: Cancellable = {}): Promise<StoredObject[]> {
+    return await this.operations.run(options.signal, listObjects)
+  }
+
+  async remove (id: string, options: Cancellable = {}): Promise<Removal> {
+    return await this.operations.run(options.signal, async context => await remove(context, id))
+  }
+
+  async objectStatus (id: string, options: Cancellable = {}): Promise<ObjectStatus> {
+    return await this.operations.run(options.signal, async context => await objectStatus(context, id))
+  }
+
+  async status (): Promise<PeerStatus> {
+    const online = this.#options.transient !== true
+    return { ...await describePeer(this.parts), online, api: online ? this.#server?.api ?? null : null, gateway: null }
+  }
+
+  async peers (): Promise<PeerInfo[]> {
+    return describePeers(this.parts)
+  }
+
+  async invite (options: { reader?: boolean } = {}): Promise<string> {
+    return this.#steward().invite(options.reader === true ? 'reader' : 'member', this.parts.context.random)
+  }
+
+  async revoke (who: string): Promise<void> {
+    await this.#steward().revoke(who)
+  }
+
+  async appoint (who: string): Promise<void> {
+    await this.#steward().appoint(who)
+  }
+
+  async reload (): Promise<void> {
+    this.parts.settings.config = await loadConfig(this.parts.paths)
+  }
+
+  /** Resolves when no other process is using this peer through its API. */
+  async idle (signal: AbortSignal): Promise<void> {
+    await this.#server?.idle(signal)
+  }
+
+  async stop (): Promise<void> {
+    await (this.#stopped ??= (async () => { for (const step of this.#undo) await step() })())
+  }
+
+  #steward (): Steward {
+    return new Steward(this.parts.network, this.parts.context.keys.member)
+  }
+
+  async #serve (): Promise<void> {
+    const { paths, lock, settings, context } = this.parts
+    const { startServer } = await import('./http/server.ts')
+    const server = await startServer(this, paths, settings.config, context)
+    this.#undo.unshift(server.close)
+    this.#server = server
+    await lock.publish({ pid: process.pid, api: server.api, token: server.token })
+  }
+}

@@ -1,0 +1,152 @@
+import { existsSync } from 'node:fs'
+import { multiaddr } from '@multiformats/multiaddr'
+import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { printable, quoted } from '../../protocols/format/names.ts'
+import { parseDuration, parseSize } from '../base/units.ts'
+import { writeDurably } from './durable.ts'
+import type { RepoPaths } from './paths.ts'
+import { readTextFile } from './text-file.ts'
+
+/** A setting as it stands in config.json. */
+export type SettingValue = string | number | boolean | string[]
+
+interface Setting<T> {
+  default: SettingValue
+  /** Completes "… must be". */
+  expects: string
+  /** Whether a running peer takes it up without a restart. */
+  live: boolean
+  parse: (value: SettingValue) => T | undefined
+}
+
+const MAX_ADDRESSES = 8
+
+function addresses (fallback: string[], pattern: RegExp, example: string): Setting<string[]> {
+  return {
+    default: fallback,
+    expects: `up to ${MAX_ADDRESSES} TCP addresses such as ${example}`,
+    live: false,
+    parse (value) {
+      const list = (Array.isArray(value) ? value : String(value).split(/[\s,]+/).filter(Boolean)).map(each => String(each).trim())
+      try {
+        return list.length <= MAX_ADDRESSES && list.every(each => pattern.test(each)) ? list.map(each => multiaddr(each).toString()) : undefined
+      } catch {
+        return undefined
+      }
+    }
+  }
+}
+
+function size (fallback: string): Setting<number> {
+  return { default: fallback, expects: 'a size such as 500MB or 1.5GiB', live: true, parse: value => parseSize(String(value)) }
+}
+
+function duration (fallback: string, leastMs: number): Setting<number> {
+  return {
+    default: fallback,
+    expects: `a duration such as 90s, 24h or 30d${leastMs > 0 ? `, and at least ${leastMs / 1000}s` : ''}`,
+    live: true,
+    parse: value => [parseDuration(String(value))].find(ms => ms !== undefined && ms >= leastMs)
+  }
+}
+
+const quota: Setting<(capacityBytes: number) => number> = {
+  default: '50%',
+  expects: 'a size such as 5GB, or a share of the capacity such as 25%',
+  live: true,
+  parse (value) {
+    const percent = Number(/^(\d+(?:\.\d+)?)\s*%$/.exec(String(value).trim())?.[1])
+    if (percent <= 100) return capacityBytes => Math.floor(capacityBytes * percent / 100)
+    const bytes = parseSize(String(value))
+    return bytes === undefined ? undefined : () => bytes
+  }
+}
+
+const port: Setting<number> = {
+  default: 0,
+  expects: 'a port number, or 0 for any free port',
+  live: false,
+  parse: value => /^\d{1,5}$/.test(String(value)) && Number(value) <= 65535 ? Number(value) : undefined
+}
+
+const SETTINGS = {
+  listen: addresses(['/ip4/0.0.0.0/tcp/0'], /^\/ip[46]\/[^/]+\/tcp\/\d+$/, '/ip4/0.0.0.0/tcp/4747'),
+  announce: addresses([], /^\/(ip[46]|dns[46]?)\/[\w.:-]{1,200}\/tcp\/[1-9]\d*$/, '/dns4/weft.example.org/tcp/4747'),
+  capacity: size('50GB'),
+  quota,
+  apiPort: port,
+  lease: duration('90d', 1000)
+}
+
+export type SettingName = keyof typeof SETTINGS
+export type Settings = Partial<Record<SettingName, SettingValue>>
+/** Parsed settings: sizes in bytes, durations in milliseconds. */
+export type Config = { [Name in SettingName]: NonNullable<ReturnType<typeof SETTINGS[Name]['parse']>> }
+
+const NAMES = Object.keys(SETTINGS) as SettingName[]
+
+/** Takes `api-port` and `API_PORT` for `apiPort`. */
+export function settingName (text: string): SettingName {
+  const name = NAMES.find(each => each.toLowerCase() === text.trim().replace(/[-_.]/g, '').toLowerCase())
+  if (name === undefined) throw new WeftError('bad-config', `There is no setting ${quoted(text)}. The settings are ${NAMES.join(', ')}.`)
+  return name
+}
+
+export function isLive (name: SettingName): boolean {
+  return SETTINGS[name].live
+}
+
+export function withDefaults (settings: Settings): Record<SettingName, SettingValue> {
+  return Object.fromEntries(NAMES.map(name => [name, settings[name] === undefined ? SETTINGS[name].default : settings[name]])) as Record<SettingName, SettingValue>
+}
+
+export function parseConfig (settings: Settings): Config {
+  const values = withDefaults(settings)
+  return Object.fromEntries(NAMES.map(name => {
+    const parsed = SETTINGS[name].parse(values[name])
+    if (parsed === undefined) throw new WeftError('bad-config', `"${name}" must be ${SETTINGS[name].expects}, not ${printable(JSON.stringify(values[name]))}.`)
+    return [name, parsed]
+  })) as Config
+}
+
+/** What a typed value looks like in the file, if it is valid. */
+export function storedForm (name: SettingName, text: string): SettingValue {
+  const parsed = parseConfig({ [name]: text })[name]
+  return typeof SETTINGS[name].default === 'string' ? text.trim() : parsed as SettingValue
+}
+
+function inFile<T> (paths: RepoPaths, read: () => T): T {
+  try {
+    return read()
+  } catch (cause) {
+    throw new WeftError('bad-config', `${printable(messageOf(cause))}\nCorrect ${quoted(paths.config)}.`, { cause })
+  }
+}
+
+function parseJson (text: string): object {
+  let parsed: unknown
+  try {
+    parsed = text.trim() === '' ? {} : JSON.parse(text)
+  } catch (error) {
+    const position = /position (\d+)/.exec(messageOf(error))?.[1]
+    throw new Error(`The settings are not valid JSON${position === undefined ? `: ${messageOf(error)}` : `, at line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}`}.`, { cause: error })
+  }
+  if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed)) throw new Error('The settings must be one JSON object.')
+  return parsed
+}
+
+/** The settings as written, with their names checked but not their values. */
+export async function readSettings (paths: RepoPaths): Promise<Settings> {
+  const text = existsSync(paths.config) ? await readTextFile(paths.config, 'bad-config') : ''
+  return inFile(paths, () => Object.fromEntries(Object.entries(parseJson(text)).map(([name, value]) => [settingName(name), value])))
+}
+
+export async function loadConfig (paths: RepoPaths): Promise<Config> {
+  const settings = await readSettings(paths)
+  return inFile(paths, () => parseConfig(settings))
+}
+
+export async function writeSettings (paths: RepoPaths, settings: Settings): Promise<void> {
+  inFile(paths, () => parseConfig(settings))
+  await writeDurably(paths.config, `${JSON.stringify(settings, undefined, 2)}\n`)
+}

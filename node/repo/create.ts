@@ -1,0 +1,53 @@
+import { existsSync } from 'node:fs'
+import { mkdir, rm, rmdir } from 'node:fs/promises'
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
+import type { Random } from '../../protocols/coding/random.ts'
+import { messageOf, systemCode, WeftError } from '../../protocols/errors.ts'
+import { redeemInvite } from '../../protocols/format/credential.ts'
+import { MAX_SWARM_NAME_LENGTH, swarmOf } from '../../protocols/format/genesis.ts'
+import { makeInvite, type Invite } from '../../protocols/format/invite.ts'
+import { memberKeys } from '../../protocols/format/keys.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { ignore } from '../base/environment.ts'
+import { parseConfig, readSettings, writeSettings, type Settings } from './config.ts'
+import { writeIdentity } from './identity.ts'
+import type { RepoPaths } from './paths.ts'
+import { markShareFolder } from './share-marker.ts'
+
+/** Founds a swarm, and returns the invite by which its steward joins it like any member. */
+export function foundingInvite (name: string, recoveryKey: Uint8Array, random: Random): Invite {
+  if (name.trim() === '' || name.length > MAX_SWARM_NAME_LENGTH || /\p{Cs}/u.test(name)) throw new WeftError('usage', `A swarm's name has 1 to ${MAX_SWARM_NAME_LENGTH} characters.`)
+  const steward = memberKeys(recoveryKey).member
+  const swarm = swarmOf({ v: 1, name, steward: steward.publicKey, nonce: random(16) })
+  return makeInvite(swarm, steward, { lineage: [], role: 'member', bootstrap: [] }, random)
+}
+
+/** Writes a new repo, touching no network. Returns a function that removes what it made. */
+export async function createRepo (paths: RepoPaths, invite: Invite, recoveryKey: Uint8Array, settings: Settings, random: Random): Promise<() => Promise<void>> {
+  if ([paths.identity, paths.recoveryKey, paths.database].some(existsSync)) {
+    throw new WeftError('repo-exists', `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\nPick another folder with --repo.`)
+  }
+  const merged = { ...await readSettings(paths), ...settings }
+  parseConfig(merged)
+  const { root, ...parts } = paths
+  const made = Object.values(parts).filter(path => !existsSync(path))
+  const madeRoot = !existsSync(root)
+  const undo = async (): Promise<void> => {
+    for (const path of made) await rm(path, { recursive: true, force: true }).catch(ignore)
+    if (madeRoot) await rmdir(root).catch(ignore)
+  }
+  try {
+    await mkdir(root, { recursive: true, mode: 0o700 })
+    await writeSettings(paths, merged)
+    await markShareFolder(paths.shares)
+    const peerSeed = random(32)
+    const peer = peerIdFromPrivateKey(await generateKeyPairFromSeed('Ed25519', peerSeed)).toString()
+    const credential = redeemInvite(invite, memberKeys(recoveryKey).member, peer)
+    await writeIdentity(paths, { recoveryKey, peerSeed, genesis: invite.genesis, credential, bootstrap: invite.bootstrap })
+  } catch (cause) {
+    await undo()
+    throw new WeftError('unwritable', `Cannot make a repo in ${quoted(root)}: ${systemCode(cause) ?? messageOf(cause)}.`, { cause })
+  }
+  return undo
+}

@@ -1,0 +1,121 @@
+import { mkdir, rename, rm } from 'node:fs/promises'
+import { crc32 } from 'node:zlib'
+import { ClassicLevel } from 'classic-level'
+import type { z } from 'zod'
+import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
+import type { Log } from '../base/environment.ts'
+
+const PAGE_ROWS = 256
+
+export interface Table<T> {
+  get: (key: string) => Promise<T | undefined>
+  /** With `durable`, the row has reached the disk when this resolves. */
+  put: (key: string, value: T, durable?: boolean) => Promise<void>
+  delete: (key: string) => Promise<void>
+  /** In key order. Rows may be changed meanwhile. */
+  entries: (prefix?: string) => AsyncGenerator<[string, T]>
+}
+
+type Level = ClassicLevel<string, Buffer>
+
+async function openLevel (folder: string): Promise<Level> {
+  // The catalogue holds content IDs.
+  await mkdir(folder, { recursive: true, mode: 0o700 })
+  const level: Level = new ClassicLevel(folder, { valueEncoding: 'buffer', compression: false, cacheSize: 2 * 1024 * 1024 })
+  try {
+    await level.open()
+    // Damage to a table file shows only when it is read.
+    const keys = level.keys()
+    while ((await keys.nextv(1000)).length > 0);
+    await keys.close()
+    return level
+  } catch (error) {
+    await level.close()
+    throw (error as Error).cause ?? error
+  }
+}
+
+/** A peer's state. All of it can be learnt again from the swarm, so a damaged database is set aside, not mended. */
+export class Database {
+  readonly #level: Level
+  readonly #log: Log
+  #reopening?: Promise<void>
+  #closed = false
+
+  /** The caller holds the repo's lock. */
+  static async open (folder: string, log: Log): Promise<Database> {
+    try {
+      return new Database(await openLevel(folder), log)
+    } catch (error) {
+      if (!/Corruption|No such file|Invalid argument/.test(messageOf(error))) throw error
+      await rm(`${folder}.damaged`, { recursive: true, force: true })
+      await rename(folder, `${folder}.damaged`)
+      log.warn({ error: messageOf(error) }, 'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm')
+      return new Database(await openLevel(folder), log)
+    }
+  }
+
+  private constructor (level: Level, log: Log) {
+    this.#level = level
+    this.#log = log
+  }
+
+  table<T> (name: string, schema: z.ZodType<T>): Table<T> {
+    // LevelDB does not check what it reads, so each row carries a checksum.
+    const encode = (value: T): Buffer => {
+      const row = Buffer.concat([new Uint8Array(4), toCbor(schema, value)])
+      row.writeUInt32BE(crc32(row.subarray(4)))
+      return row
+    }
+    const decode = (row: Buffer | undefined): T | undefined => {
+      if (row === undefined) return undefined
+      if (row.length > 4 && row.readUInt32BE() === crc32(row.subarray(4))) return fromCbor(schema, row.subarray(4), 'database row')
+      this.#log.warn({ table: name }, 'a database row is damaged, and is ignored')
+      return undefined
+    }
+    const use = this.#use.bind(this)
+    return {
+      get: async key => decode(await use(async level => await level.get(`${name}/${key}`))),
+      put: async (key, value, durable = false) => {
+        const row = encode(value)
+        await use(async level => { await level.put(`${name}/${key}`, row, { sync: durable }) })
+      },
+      delete: async key => { await use(async level => { await level.del(`${name}/${key}`) }) },
+      async * entries (prefix = '') {
+        const lt = `${name}/${prefix}\x7f`
+        for (let bounds: object = { gte: `${name}/${prefix}` }; ;) {
+          const page = await use(async level => await level.iterator({ ...bounds, lt, limit: PAGE_ROWS }).all())
+          for (const [key, row] of page) {
+            const value = decode(row)
+            if (value !== undefined) yield [key.slice(name.length + 1), value]
+          }
+          if (page.length < PAGE_ROWS) return
+          bounds = { gt: page[PAGE_ROWS - 1][0] }
+        }
+      }
+    }
+  }
+
+  async close (): Promise<void> {
+    this.#closed = true
+    await this.#reopening?.catch(() => {})
+    await this.#level.close()
+  }
+
+  /** After a failed write, such as on a full disk, LevelDB works again only once it is reopened. */
+  async #use<T> (work: (level: Level) => Promise<T>): Promise<T> {
+    try {
+      return await work(this.#level)
+    } catch (error) {
+      if (this.#closed) throw new WeftError('aborted', 'The peer has stopped.', { cause: error })
+    }
+    try {
+      await (this.#reopening ??= this.#level.close().then(async () => { await this.#level.open() }).finally(() => { this.#reopening = undefined }))
+      return await work(this.#level)
+    } catch (cause) {
+      if (!messageOf((cause as Error).cause ?? cause).includes('No space')) throw cause
+      throw new WeftError('no-space', 'The disk that holds the repo is full. Free some space and try again.', { cause })
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import { readFile } from 'node:fs/promises'
+import { z } from 'zod'
+import { WeftError } from '../../protocols/errors.ts'
+import { bytesOf, fromCbor, toCbor, version1 } from '../../protocols/format/cbor.ts'
+import { credentialSchema, identityOf, isValidCredential, type Credential } from '../../protocols/format/credential.ts'
+import { genesisSchema, swarmOf, type Genesis } from '../../protocols/format/genesis.ts'
+import { addressSchema } from '../../protocols/format/invite.ts'
+import { memberKeys } from '../../protocols/format/keys.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { fromPasted, toPasted } from '../../protocols/format/pasted.ts'
+import { writeDurably } from './durable.ts'
+import { requireRepo, type RepoPaths } from './paths.ts'
+import { readTextFile } from './text-file.ts'
+
+/** Who a peer is, and its way into the swarm. */
+export interface StoredIdentity {
+  recoveryKey: Uint8Array
+  /** The seed of the libp2p key. */
+  peerSeed: Uint8Array
+  genesis: Genesis
+  credential: Credential
+  bootstrap: string[]
+}
+
+const identityFile = z.object({
+  v: version1,
+  peerSeed: bytesOf(32),
+  genesis: genesisSchema,
+  credential: credentialSchema,
+  bootstrap: z.array(addressSchema)
+})
+
+export function formatRecoveryKey (key: Uint8Array): string {
+  return toPasted('key', key)
+}
+
+/** Takes the key as `key export` prints it, with or without `--json`, and skips lines that start with `#`. */
+export function parseRecoveryKey (text: string): Uint8Array {
+  return fromPasted('key', /^\s*\{\s*"key":\s*"(\w+)"/.exec(text)?.[1] ?? text.replace(/^\s*#.*$/gm, ''), 32)
+}
+
+export async function writeIdentity (paths: RepoPaths, { recoveryKey, ...rest }: StoredIdentity): Promise<void> {
+  await writeDurably(paths.recoveryKey, `${formatRecoveryKey(recoveryKey)}\n`)
+  await writeDurably(paths.identity, toCbor(identityFile, { v: 1, ...rest }))
+}
+
+export async function readIdentity (paths: RepoPaths): Promise<StoredIdentity> {
+  requireRepo(paths)
+  const recoveryKey = parseRecoveryKey(await readTextFile(paths.recoveryKey, 'bad-key'))
+  const stored = fromCbor(identityFile, await readFile(paths.identity), 'repo\'s identity file')
+  if (!isValidCredential(stored.credential, swarmOf(stored.genesis)) || identityOf(stored.credential).member !== memberKeys(recoveryKey).member.publicKey) {
+    throw new WeftError('bad-key', `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\nJoin again in a new repo with \`weft join INVITE --recover KEYFILE\`.`)
+  }
+  return { ...stored, recoveryKey }
+}

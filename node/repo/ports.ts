@@ -1,0 +1,38 @@
+import { readFile } from 'node:fs/promises'
+import { createServer } from 'node:net'
+import { randomBelow, type Random } from '../../protocols/coding/random.ts'
+import { systemCode, WeftError } from '../../protocols/errors.ts'
+import { writeDurably } from './durable.ts'
+import type { RepoPaths } from './paths.ts'
+
+/** Below the range from which systems give ports to outgoing connections. */
+const FIRST_PORT = 15_000
+const PORT_COUNT = 17_000
+const TRIES = 50
+
+/** The system's error code if nothing can listen there. */
+async function probe (host: string, port: number): Promise<string | undefined> {
+  return await new Promise(resolve => {
+    const server = createServer(socket => socket.destroy())
+    server.once('error', error => { resolve(systemCode(error) ?? 'failed') })
+    server.listen({ host, port, ipv6Only: true }, () => server.close(() => { resolve(undefined) }))
+  })
+}
+
+/**
+ * The port to listen on. For port 0 it picks a free one and remembers it under `purpose`,
+ * so that addresses in invites and bookmarks outlive a restart.
+ */
+export async function claimPort (paths: RepoPaths, purpose: string, host: string, port: number, setting: string, random: Random): Promise<number> {
+  const remembered = await readFile(paths.ports, 'utf8').then(text => ({ ...JSON.parse(text) as Record<string, number> })).catch((): Record<string, number> => ({}))
+  const pick = (): number => FIRST_PORT + randomBelow(random, PORT_COUNT)
+  let candidate = port !== 0 ? port : remembered[purpose] > 0 && remembered[purpose] < 65536 ? remembered[purpose] : pick()
+  let failure = await probe(host, candidate)
+  for (let tries = 0; failure === 'EADDRINUSE' && port === 0 && tries < TRIES; tries++) failure = await probe(host, candidate = pick())
+  if (failure !== undefined) {
+    const reason = failure === 'EADDRINUSE' ? 'it is taken by another program' : failure === 'EADDRNOTAVAIL' ? 'this machine has no such address' : failure
+    throw new WeftError('port-taken', `Cannot listen on port ${candidate} of ${host}: ${reason}.\nFree it, or choose another with \`weft config set ${setting} …\`.`)
+  }
+  if (port === 0 && remembered[purpose] !== candidate) await writeDurably(paths.ports, JSON.stringify({ ...remembered, [purpose]: candidate }))
+  return candidate
+}

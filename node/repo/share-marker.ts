@@ -1,0 +1,11 @@
+import { mkdir } from 'node:fs/promises'
+import { join } from 'node:path'
+import { writeDurably } from './durable.ts'
+
+export const SHARE_MARKER = 'WEFT-SHARES.txt'
+
+/** Marks a folder as the one that holds this peer's shares. An unmarked one is taken for a disk that is not mounted. */
+export async function markShareFolder (folder: string): Promise<void> {
+  await mkdir(folder, { recursive: true, mode: 0o700 })
+  await writeDurably(join(folder, SHARE_MARKER), 'This folder holds shares of other people\'s files. Move or copy it only as a whole, with this file.\n')
+}

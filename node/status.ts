@@ -1,0 +1,31 @@
+import type { Parts } from './assemble.ts'
+import type { PeerInfo, PeerStatus } from './contract/results.ts'
+
+export async function describePeer ({ network, holder, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
+  const { me, roster, mesh, gate } = network
+  const problems = [await holder.holdings.store.problem(), network.isolation()?.message.replace('\n', ' ')]
+  return {
+    peer: me.peer,
+    member: me.member,
+    role: roster.lineageOf(me.member) === undefined ? me.role : 'steward',
+    swarm: roster.swarm.id,
+    swarmName: roster.swarm.genesis.name,
+    peersOnline: mesh.online().length,
+    peersKnown: roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer)).length,
+    addresses: network.addresses,
+    shares: holder.holdings.store.all().length,
+    usedBytes: holder.space.usedBytes(),
+    capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,
+    ...gate.traffic,
+    problems: problems.filter(problem => problem !== undefined)
+  }
+}
+
+/** Every other peer that members run. */
+export function describePeers ({ network: { me, roster, mesh }, context }: Parts): PeerInfo[] {
+  const online = new Set(mesh.online())
+  return roster.peers()
+    .filter(({ peer }) => peer !== me.peer)
+    .map(({ peer, member }) => ({ peer, member, online: online.has(peer), standing: context.standingOf(member), reasons: roster.isRevoked({ member }) ? ['revoked by the steward'] : [] }))
+    .sort((a, b) => a.peer < b.peer ? -1 : 1)
+}

@@ -1,0 +1,65 @@
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { identify } from '@libp2p/identify'
+import type { Libp2p } from '@libp2p/interface'
+import { kadDHT, passthroughMapper, type KadDHT } from '@libp2p/kad-dht'
+import { ping } from '@libp2p/ping'
+import { tcp } from '@libp2p/tcp'
+import { yamux } from '@libp2p/yamux'
+import { createLibp2p } from 'libp2p'
+import type { Role } from '../../protocols/format/invite.ts'
+import { DhtDatastore } from './dht-datastore.ts'
+import type { Gate } from './gate.ts'
+
+export const DHT_PROTOCOL = '/weft/kad/1'
+/** Part of the wire format: yamux does not negotiate its first window. It fills a 50 ms path at 40 MB/s. */
+const STREAM_WINDOW_BYTES = 2 * 1024 * 1024
+
+export type SwarmNode = Libp2p<{ dht: KadDHT }>
+
+export interface NodeOptions {
+  peerSeed: Uint8Array
+  role: Role
+  listen: string[]
+  announce: string[]
+  gate: Gate
+}
+
+/** Not yet started. It knows no bootstrap peer and sends no multicast: it dials only whom it is told to. */
+export async function createNode ({ peerSeed, role, listen, announce, gate }: NodeOptions): Promise<SwarmNode> {
+  return await createLibp2p({
+    start: false,
+    privateKey: await generateKeyPairFromSeed('Ed25519', peerSeed),
+    datastore: new DhtDatastore(),
+    addresses: { listen, appendAnnounce: announce },
+    transports: [tcp()],
+    connectionEncrypters: [components => gate.encrypter(components)],
+    streamMuxers: [yamux({
+      keepAliveInterval: 10_000,
+      // A peer may open many streams before this side has finished setting up the connection.
+      maxEarlyStreams: 256,
+      streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
+    })],
+    // The gate watches connections instead: a ping stuck behind bulk data says nothing about the peer.
+    connectionMonitor: { enabled: false },
+    connectionManager: {
+      maxConnections: 512,
+      // A local swarm, or a household behind one router, connects from a single host.
+      inboundConnectionThreshold: 256,
+      maxIncomingPendingConnections: 256,
+      inboundUpgradeTimeout: 20_000,
+      inboundStreamProtocolNegotiationTimeout: 30_000,
+      reconnectRetries: 0
+    },
+    services: {
+      identify: identify(),
+      ping: ping(),
+      dht: kadDHT({
+        protocol: DHT_PROTOCOL,
+        clientMode: role === 'reader',
+        peerInfoMapper: passthroughMapper,
+        allowQueryWithZeroPeers: true,
+        initialQuerySelfInterval: 20_000
+      })
+    }
+  })
+}

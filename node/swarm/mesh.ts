@@ -1,0 +1,93 @@
+import { EventEmitter } from 'node:events'
+import type { Connection, Libp2p } from '@libp2p/interface'
+import { peerIdFromString } from '@libp2p/peer-id'
+import { multiaddr } from '@multiformats/multiaddr'
+import { shuffled } from '../../protocols/coding/random.ts'
+import { ignore, type Environment } from '../base/environment.ts'
+import { within } from '../base/waiting.ts'
+import type { Roster } from './roster.ts'
+
+/** Connections kept open. In a larger swarm, other peers are dialled when they are needed. */
+const STANDING_CONNECTIONS = 64
+const DIAL_MS = 15_000
+const FIRST_RETRY_MS = 5000
+const LAST_RETRY_MS = 5 * 60_000
+
+/** Keeps this peer connected to the others, from remembered addresses and, when those fail, the DHT. */
+export class Mesh extends EventEmitter<{ connected: [peer: string] }> {
+  readonly #libp2p: Libp2p
+  readonly #roster: Roster
+  readonly #bootstrap: readonly string[]
+  readonly #environment: Environment
+  readonly #stopping: AbortSignal
+  readonly #dialling = new Map<string, Promise<Connection>>()
+  readonly #retries = new Map<string, { at: number, delayMs: number }>()
+
+  constructor (libp2p: Libp2p, roster: Roster, bootstrap: readonly string[], environment: Environment, stopping: AbortSignal) {
+    super()
+    this.#libp2p = libp2p
+    this.#roster = roster
+    this.#bootstrap = bootstrap
+    this.#environment = environment
+    this.#stopping = stopping
+    roster.on('peer', ({ peer }) => this.#retries.delete(peer))
+    libp2p.addEventListener('peer:connect', ({ detail }) => this.emit('connected', detail.toString()))
+  }
+
+  /** Members' peers that are connected now, without this one. */
+  online (): string[] {
+    const open = this.#libp2p.getConnections().filter(connection => connection.status === 'open')
+    return [...new Set(open.map(connection => connection.remotePeer.toString()))].filter(peer => this.#roster.peer(peer) !== undefined)
+  }
+
+  async connect (peer: string): Promise<Connection> {
+    const open = this.#libp2p.getConnections(peerIdFromString(peer)).filter(connection => connection.status === 'open')
+    if (open.length > 0) return open.findLast(connection => connection.direct) ?? open[open.length - 1]
+    const dialling = this.#dialling.get(peer) ?? this.#dial(peer).finally(() => this.#dialling.delete(peer))
+    this.#dialling.set(peer, dialling)
+    return await dialling
+  }
+
+  /** Dials the peers that are missing. Unless `now`, one that failed lately is left alone for a while. */
+  async reconnect (now: boolean): Promise<void> {
+    const online = new Set(this.online())
+    const due = this.#wanted().filter(peer => !online.has(peer) && (now || (this.#retries.get(peer)?.at ?? 0) <= performance.now()))
+    await Promise.all(shuffled(this.#environment.random, due).slice(0, Math.max(0, STANDING_CONNECTIONS - online.size)).map(async peer => {
+      await this.connect(peer).catch(ignore)
+    }))
+  }
+
+  /** Asks the DHT where one missing peer has moved to. */
+  async searchForOne (): Promise<void> {
+    const online = this.online()
+    const peer = shuffled(this.#environment.random, [...this.#retries.keys()]).find(each => !online.includes(each))
+    if (peer === undefined || online.length === 0) return
+    await within(DIAL_MS, this.#stopping, async signal => {
+      const { id, multiaddrs } = await this.#libp2p.peerRouting.findPeer(peerIdFromString(peer), { signal, useCache: false })
+      await this.#libp2p.peerStore.merge(id, { multiaddrs })
+      await this.#libp2p.dial(id, { signal })
+    }).catch(ignore)
+  }
+
+  #wanted (): string[] {
+    const invited = this.#bootstrap.map(address => address.slice(address.lastIndexOf('/') + 1)).filter(peer => this.#roster.peer(peer) === undefined)
+    const members = this.#roster.peers().filter(peer => !this.#roster.isRevoked(peer)).map(({ peer }) => peer)
+    return [...new Set([...invited, ...members])].filter(peer => peer !== this.#libp2p.peerId.toString())
+  }
+
+  async #dial (peer: string): Promise<Connection> {
+    const known = this.#roster.peer(peer)
+    if (known !== undefined && this.#roster.isRevoked(known)) throw new Error('the peer is revoked')
+    const addresses = known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ?? this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))
+    try {
+      if (addresses.length === 0) throw new Error('the peer has no known address')
+      const connection = await within(DIAL_MS, this.#stopping, async signal => await this.#libp2p.dial(addresses.map(address => multiaddr(address)), { signal }))
+      this.#retries.delete(peer)
+      return connection
+    } catch (error) {
+      const delayMs = Math.min(LAST_RETRY_MS, 2 * (this.#retries.get(peer)?.delayMs ?? FIRST_RETRY_MS / 2))
+      if (this.#wanted().includes(peer)) this.#retries.set(peer, { at: performance.now() + delayMs, delayMs })
+      throw error
+    }
+  }
+}

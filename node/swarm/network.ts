@@ -1,0 +1,178 @@
+import { randomBelow } from '../../protocols/coding/random.ts'
+import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { cardFormat, identityOf, MAX_PEER_ADDRESSES, type Card, type Identity } from '../../protocols/format/credential.ts'
+import { swarmOf } from '../../protocols/format/genesis.ts'
+import { keyPairFromSeed } from '../../protocols/format/keys.ts'
+import { SYNC } from '../../protocols/wire/sync.ts'
+import { Chore } from '../base/chore.ts'
+import { ignore, type Environment } from '../base/environment.ts'
+import { atMost, childController, within } from '../base/waiting.ts'
+import type { Config } from '../repo/config.ts'
+import type { Database } from '../repo/database.ts'
+import type { StoredIdentity } from '../repo/identity.ts'
+import type { RepoPaths } from '../repo/paths.ts'
+import { claimPort } from '../repo/ports.ts'
+import { Directory } from './directory.ts'
+import type { FactSource } from './facts.ts'
+import { explainDenial, Gate } from './gate.ts'
+import { createNode, type SwarmNode } from './libp2p-node.ts'
+import { Mesh } from './mesh.ts'
+import { Roster } from './roster.ts'
+import { serveSync, syncWith } from './sync.ts'
+import { Libp2pTransport } from './transport.ts'
+
+const UPKEEP_MS = 15_000
+const RESYNC_MS = 60_000
+const SYNC_MS = 60_000
+/** How long a start, or a search for more peers, waits for those that do not answer. */
+const GATHER_MS = 5000
+
+export interface NetworkOptions {
+  paths: RepoPaths
+  identity: StoredIdentity
+  config: Config
+  database: Database
+  environment: Environment
+}
+
+/** This peer's place in the swarm: who is in it, connections to them, and the facts that they share. */
+export class Network {
+  readonly me: Identity
+  readonly node: SwarmNode
+  readonly roster: Roster
+  readonly gate: Gate
+  readonly mesh: Mesh
+  readonly transport: Libp2pTransport
+  readonly directory: Directory
+  /** What is brought level with every peer that connects. */
+  readonly facts: FactSource[]
+  readonly #options: NetworkOptions
+  readonly #own: { card: Card }
+  readonly #stopping = childController()
+  readonly #syncing = new Set<Promise<void>>()
+  readonly #upkeep: Chore
+  readonly #chores: Chore[]
+
+  /** Handlers may be added between this and `start`. */
+  static async create (options: NetworkOptions): Promise<Network> {
+    const { paths, identity, config, database, environment } = options
+    const me = identityOf(identity.credential)
+    const roster = new Roster(swarmOf(identity.genesis), database, environment.log)
+    await roster.load()
+    const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, [], 0) }
+    const gate = new Gate(roster, () => own.card, environment.log)
+    const listen = []
+    for (const address of config.listen) {
+      const [, family, host, , port] = address.split('/')
+      listen.push(`/${family}/${host}/tcp/${await claimPort(paths, address, host, Number(port), 'listen', environment.random)}`)
+    }
+    const node = await createNode({ peerSeed: identity.peerSeed, role: me.role, listen, announce: config.announce, gate })
+    return new Network(options, node, roster, gate, own)
+  }
+
+  private constructor (options: NetworkOptions, node: SwarmNode, roster: Roster, gate: Gate, own: { card: Card }) {
+    const { identity, environment } = options
+    this.#options = options
+    this.#own = own
+    this.me = identityOf(identity.credential)
+    this.node = node
+    this.roster = roster
+    this.gate = gate
+    this.mesh = new Mesh(node, roster, identity.bootstrap, environment, this.#stopping.signal)
+    this.transport = new Libp2pTransport(node, gate, this.mesh, this.me, environment.log)
+    this.directory = new Directory(node)
+    this.facts = roster.factSources()
+    this.#upkeep = new Chore('connections', () => UPKEEP_MS, environment.log, async () => {
+      await this.#refreshCard()
+      await this.mesh.reconnect(false)
+    })
+    this.#chores = [
+      this.#upkeep,
+      new Chore('silence', () => UPKEEP_MS, environment.log, async () => { gate.dropSilent() }),
+      new Chore('sync', () => RESYNC_MS, environment.log, async () => {
+        const online = this.mesh.online()
+        if (online.length > 0) await this.#sync(online[randomBelow(environment.random, online.length)])
+        await this.mesh.searchForOne()
+      })
+    ]
+  }
+
+  /** Where others can reach this peer, without its ID. */
+  get addresses (): string[] {
+    return this.#own.card.value.addresses
+  }
+
+  /** Resolves once this peer has met all the others that answer promptly. */
+  async start (): Promise<void> {
+    await this.transport.handle(SYNC, serveSync(this.facts))
+    this.node.addEventListener('connection:open', ({ detail }) => {
+      if (detail.direction === 'outbound') void this.#sync(detail.remotePeer.toString())
+    })
+    this.roster.on('peer', () => { this.#upkeep.soon(1000) })
+    this.roster.on('decree', () => { void this.spread() })
+    await this.node.start()
+    await this.#refreshCard(true)
+    await this.gather()
+    for (const chore of this.#chores) chore.start()
+  }
+
+  /** Dials every known peer, and then those that they know. */
+  async gather (): Promise<void> {
+    await atMost(GATHER_MS, (async () => {
+      for (let known = -1; known !== this.roster.peers().length && !this.#stopping.signal.aborted;) {
+        known = this.roster.peers().length
+        // One unreachable address must not keep this peer from those that it has just heard of.
+        const dialled = this.mesh.reconnect(true)
+        await atMost(GATHER_MS / 3, dialled)
+        if (this.mesh.online().length === 0) await dialled
+        await Promise.all(this.#syncing)
+      }
+    })())
+  }
+
+  /** Brings every connected peer level with this one. */
+  async spread (): Promise<void> {
+    await atMost(GATHER_MS, Promise.all(this.mesh.online().map(async peer => { await this.#sync(peer) })))
+  }
+
+  /** The error for an operation that failed while no other peer could be reached, if that is so. */
+  isolation (): WeftError | undefined {
+    if (this.mesh.online().length > 0) return undefined
+    if (this.gate.denial !== undefined) return new WeftError('refused', explainDenial(this.gate.denial))
+    const others = this.roster.peers().filter(peer => peer.peer !== this.me.peer && !this.roster.isRevoked(peer))
+    if (others.length === 0 && this.#options.identity.bootstrap.length === 0) return undefined
+    return new WeftError('no-peers', 'No other peer of the swarm is online or reachable.\nCheck your connection and try again; `weft peers` lists them.')
+  }
+
+  async stop (): Promise<void> {
+    this.#stopping.abort()
+    await Promise.all([...this.#chores.map(async chore => { await chore.stop() }), this.transport.stop(), ...this.#syncing])
+    await this.node.stop()
+  }
+
+  async #sync (peer: string): Promise<void> {
+    const syncing = within(SYNC_MS, this.#stopping.signal, async signal => { await syncWith(this.transport, peer, this.facts, signal) })
+      .catch((error: unknown) => { this.#options.environment.log.debug({ peer, error: messageOf(error) }, 'could not sync') })
+    this.#syncing.add(syncing)
+    await syncing
+    this.#syncing.delete(syncing)
+  }
+
+  async #refreshCard (starting: boolean = false): Promise<void> {
+    const { identity, config, environment } = this.#options
+    const listening = this.node.getMultiaddrs().map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
+    const addresses = [...new Set([...config.announce, ...listening.sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))])].slice(0, MAX_PEER_ADDRESSES)
+    if (!starting && addresses.join() === this.addresses.join()) return
+    this.#own.card = signCard(identity, addresses, Math.max(this.#own.card.value.sequence + 1, environment.now()))
+    await this.roster.admit(this.#own.card)
+    if (!starting) this.spread().catch(ignore)
+  }
+}
+
+function signCard ({ credential, peerSeed }: StoredIdentity, addresses: string[], sequence: number): Card {
+  return cardFormat.sign({ v: 1, credential, addresses, sequence }, keyPairFromSeed(peerSeed))
+}
+
+function isLoopback (address: string): boolean {
+  return /^\/ip4\/127\.|^\/ip6\/::1\//.test(address)
+}

@@ -1,0 +1,55 @@
+import type { Field } from './field.ts'
+
+/** The span of the rows added so far, in echelon form. Rows can be taken back in reverse order. */
+export class Basis {
+  readonly #field: Field
+  readonly #pivotColumns: number
+  readonly #rows: Uint8Array[] = []
+  readonly #pivots: number[] = []
+
+  /** Only the first `pivotColumns` columns count towards the rank; any others are carried along. */
+  constructor (field: Field, pivotColumns: number = Infinity) {
+    this.#field = field
+    this.#pivotColumns = pivotColumns
+  }
+
+  get rank (): number {
+    return this.#rows.length
+  }
+
+  /** A copy of `row` less its part within the span. */
+  reduce (row: Uint8Array): Uint8Array {
+    const rest = new Uint8Array(row)
+    for (let i = 0; i < this.#rows.length; i++) {
+      const factor = rest[this.#pivots[i]]
+      if (factor !== 0) this.#field.addScaled(rest, this.#rows[i], this.#field.neg(factor))
+    }
+    return rest
+  }
+
+  /** Adds `row` if it is independent of the others, and says whether it was. */
+  add (row: Uint8Array): boolean {
+    const columns = Math.min(row.length, this.#pivotColumns)
+    if (this.#rows.length === columns) return false
+    const rest = this.reduce(row)
+    let pivot = 0
+    while (pivot < columns && rest[pivot] === 0) pivot++
+    if (pivot === columns) return false
+    const scale = this.#field.inv(rest[pivot])
+    for (let i = pivot; i < rest.length; i++) rest[i] = this.#field.mul(rest[i], scale)
+    this.#rows.push(rest)
+    this.#pivots.push(pivot)
+    return true
+  }
+
+  addAll (rows: readonly Uint8Array[]): this {
+    for (const row of rows) this.add(row)
+    return this
+  }
+
+  /** Returns to the state in which the rank was `rank`. */
+  truncate (rank: number): void {
+    this.#rows.length = rank
+    this.#pivots.length = rank
+  }
+}

@@ -1,0 +1,30 @@
+import { z } from 'zod'
+import { MAX_SLOTS } from '../coding/code.ts'
+import { count, hex32, version1 } from './cbor.ts'
+import { shareIdSchema } from './slot-record.ts'
+import { signedFormat } from './signed.ts'
+
+export const MAX_KEEPERS = 8
+export const MAX_FORMER_KEEPERS = 64
+
+/** The owner's word on who else may sign an object's records. Only the grant with the highest epoch counts. */
+export interface Grant {
+  v: 1
+  /** The hash of the object's header. */
+  header: string
+  epoch: number
+  keepers: string[]
+  /** They still know the tag key, so nothing that they send can be checked. */
+  former: string[]
+  /** The shares in place when the grant was signed. Their records stay valid, whoever signed them. */
+  standing: string[]
+}
+
+export const grantFormat = signedFormat<Grant>('grant', z.object({
+  v: version1,
+  header: hex32,
+  epoch: count.min(1),
+  keepers: z.array(hex32).max(MAX_KEEPERS),
+  former: z.array(hex32).max(MAX_FORMER_KEEPERS),
+  standing: z.array(shareIdSchema).max(MAX_SLOTS)
+}), 16_384)

@@ -1,0 +1,99 @@
+import { isDeepStrictEqual } from 'node:util'
+import { z } from 'zod'
+import { MAX_SLOTS } from '../coding/code.ts'
+import type { Random } from '../coding/random.ts'
+import { fromHex } from './bytes.ts'
+import { bytesOf, bytesUpTo, count, fromCbor, hex32, malformed, toCbor, version1 } from './cbor.ts'
+import { CID_BYTES, type ContentId } from './content-id.ts'
+import { deriveKey, type MemberKeys } from './keys.ts'
+import { Layout, shapeSchema, type Shape } from './layout.ts'
+import { MAX_SEALED_ROOT_BYTES, openRoot, type Root } from './root.ts'
+import { seal, unseal } from './seal.ts'
+import { signedFormat } from './signed.ts'
+
+/** Holders file an object under both: anyone who knows a published ID can use its locator. */
+export interface ObjectKey {
+  locator: string
+  owner: string
+}
+
+export const objectKeySchema = z.object({ locator: hex32, owner: hex32 })
+
+export function objectName ({ locator, owner }: ObjectKey): string {
+  return `${locator}-${owner}`
+}
+
+/** What holders may know of an object. Signed by the owner, and never changed. */
+export interface Header extends ObjectKey {
+  v: 1
+  shape: Shape
+  /** Slots per member, in slot order. */
+  allocation: number[]
+  /** Sealed under a key from the content ID. */
+  root: Uint8Array
+  /** Sealed to the owner. */
+  note: Uint8Array
+  /** Commits to the tag key, so that an owner cannot make a keeper's audits fail by changing it. */
+  tagCheck: Uint8Array
+}
+
+export const headerFormat = signedFormat<Header>('header', objectKeySchema.extend({
+  v: version1,
+  shape: shapeSchema,
+  allocation: z.array(z.int().min(1).max(MAX_SLOTS)).max(MAX_SLOTS),
+  root: bytesUpTo(MAX_SEALED_ROOT_BYTES),
+  note: bytesUpTo(2048),
+  tagCheck: bytesOf(32)
+}), MAX_SEALED_ROOT_BYTES + 4096)
+
+/** For each slot, its seat: the slots of one seat may share a member, and no others may. */
+export function seatsOf (allocation: readonly number[]): number[] {
+  return allocation.flatMap((slots, seat) => new Array<number>(slots).fill(seat))
+}
+
+export function tagCheckOf (tagKey: Uint8Array): Uint8Array {
+  return deriveKey(tagKey, 'tag-check')
+}
+
+/** The root under this header, if it is the one that `id` names and it agrees with the header. */
+export function rootUnder (header: Header, id: ContentId): Root | undefined {
+  const root = openRoot(id, header.root)
+  if (root?.owner !== header.owner || !isDeepStrictEqual(root.shape, header.shape)) return undefined
+  if (root.indexHashes.length !== new Layout(root.shape).indexSegments) throw malformed('root')
+  return root
+}
+
+/** What an owner needs to take an object back into its catalogue from the header alone. */
+export interface OwnerNote {
+  id: ContentId
+  /** With the recovery key, gives the tag key. */
+  nonce: Uint8Array
+  storedAt: number
+  name?: Uint8Array
+  /** Recognises a repeated `put`. */
+  digest?: string
+}
+
+export const noteSchema: z.ZodType<OwnerNote> = z.object({
+  id: bytesOf(CID_BYTES),
+  nonce: bytesOf(16),
+  storedAt: count,
+  name: bytesUpTo(255).optional(),
+  digest: hex32.optional()
+})
+
+/** Every note is padded to this length, which hides the length of the name. */
+const NOTE_BYTES = 448
+
+export function sealNote (note: OwnerNote, keys: MemberKeys, locator: string, random: Random): Uint8Array {
+  const cbor = toCbor(noteSchema, note)
+  const padded = Buffer.alloc(NOTE_BYTES)
+  padded.writeUInt16BE(cbor.length)
+  padded.set(cbor, 2)
+  return seal(keys.noteKey, padded, fromHex(locator), random)
+}
+
+export function openNote (header: Header, keys: MemberKeys): OwnerNote | undefined {
+  const padded = unseal(keys.noteKey, header.note, fromHex(header.locator))
+  return padded && fromCbor(noteSchema, padded.subarray(2, 2 + (padded[0] << 8 | padded[1])), 'owner\'s note')
+}

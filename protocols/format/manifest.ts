@@ -1,0 +1,102 @@
+import { z } from 'zod'
+import { MAX_SLOTS } from '../coding/code.ts'
+import { sameBytes, sha256, toHex } from './bytes.ts'
+import { bytesUpTo, fromCbor, malformed, toCbor, version1 } from './cbor.ts'
+import { grantFormat, type Grant } from './grant.ts'
+import { headerFormat, seatsOf, type Header, type ObjectKey } from './header.ts'
+import { Layout } from './layout.ts'
+import { hashOf, type Signed } from './signed.ts'
+import { compareRecords, recordFormat, shareIdOf, type SlotRecord } from './slot-record.ts'
+
+export const MAX_MANIFEST_BYTES = 512 * 1024
+
+/** An object's header and placement: the small part that every holder keeps whole. */
+export interface Manifest {
+  v: 1
+  header: Signed<Header>
+  grant?: Signed<Grant>
+  /** The newest record of each slot, by slot. */
+  records: Array<Signed<SlotRecord>>
+}
+
+/** Checks no signature: for manifests from this peer's own disk, which were checked on the way in. */
+export const storedManifest: z.ZodType<Manifest> = z.object({
+  v: version1,
+  header: headerFormat.schema,
+  grant: grantFormat.schema.optional(),
+  records: z.array(recordFormat.schema).max(MAX_SLOTS)
+})
+
+/** How a manifest travels, so that it can only become a `Manifest` through `parseManifest`. */
+export const manifestBytes = bytesUpTo(MAX_MANIFEST_BYTES)
+
+export function encodeManifest (manifest: Manifest): Uint8Array {
+  return toCbor(storedManifest, manifest)
+}
+
+/** Equal for equal manifests. */
+export function manifestDigest (manifest: Manifest): string {
+  return toHex(sha256(encodeManifest(manifest)).subarray(0, 16))
+}
+
+export function epochOf (manifest: Manifest): number {
+  return manifest.grant?.value.epoch ?? 0
+}
+
+/** Whether a member is the object's owner or one of its keepers. */
+export function mayKeep (manifest: Pick<Manifest, 'header' | 'grant'>, member: string): boolean {
+  return member === manifest.header.value.owner || manifest.grant?.value.keepers.includes(member) === true
+}
+
+function isAuthorised (manifest: Manifest, record: Signed<SlotRecord>): boolean {
+  return record.value.epoch <= epochOf(manifest) &&
+    (mayKeep(manifest, record.value.signer) || manifest.grant?.value.standing.includes(shareIdOf(record)) === true)
+}
+
+/** The object that a manifest claims to be of, unchecked. */
+export function peekManifest (bytes: Uint8Array): ObjectKey {
+  return fromCbor(z.object({ header: headerFormat.schema }), bytes, 'manifest').header.value
+}
+
+/** Parses a peer's manifest and checks all of it. Signatures that `known` already has are not checked again. */
+export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
+  const manifest = fromCbor(storedManifest, bytes, 'manifest')
+  const { header, grant, records } = manifest
+  const { owner, shape, allocation } = header.value
+  const headerHash = hashOf(header)
+  const seen = (part: Signed<unknown>, before?: Signed<unknown>): boolean => before !== undefined && sameBytes(part.bytes, before.bytes)
+
+  const valid = records.length === new Layout(shape).code.spec.n && records.length === seatsOf(allocation).length &&
+    (seen(header, known?.header) || headerFormat.isSignedBy(header, owner)) &&
+    (grant === undefined || (grant.value.header === headerHash && (seen(grant, known?.grant) || grantFormat.isSignedBy(grant, owner)))) &&
+    records.every((record, slot) => record.value.header === headerHash && record.value.slot === slot && isAuthorised(manifest, record) &&
+      (seen(record, known?.records[slot]) || recordFormat.isSignedBy(record, record.value.signer)))
+  if (!valid) throw malformed('manifest')
+  return manifest
+}
+
+export function sameHeader (a: Manifest, b: Manifest): boolean {
+  return sameBytes(a.header.bytes, b.header.bytes)
+}
+
+/**
+ * The newer grant, and for each slot the newest record that this grant allows. The order of merging does not matter.
+ * Returns `mine` itself if `theirs` adds nothing, or belongs to another header.
+ */
+export function mergeManifests (mine: Manifest, theirs: Manifest): Manifest {
+  if (!sameHeader(mine, theirs)) return mine
+  const order = epochOf(theirs) - epochOf(mine) || (mine.grant && theirs.grant ? Buffer.compare(theirs.grant.bytes, mine.grant.bytes) : 0)
+  const [base, other] = order > 0 ? [theirs, mine] : [mine, theirs]
+  const records = base.records.map((record, slot) =>
+    compareRecords(other.records[slot], record) > 0 && isAuthorised(base, other.records[slot]) ? other.records[slot] : record)
+  return records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records }
+}
+
+export function withRecord (manifest: Manifest, record: Signed<SlotRecord>): Manifest {
+  return { ...manifest, records: manifest.records.with(record.value.slot, record) }
+}
+
+/** The distinct peers that hold slots. */
+export function holdersOf (manifest: Manifest): string[] {
+  return [...new Set(manifest.records.map(record => record.value.peer))]
+}

@@ -1,0 +1,47 @@
+import { bech32m } from '@scure/base'
+import { WeftError, type ErrorCode } from '../errors.ts'
+
+/** The strings that people copy and paste: bech32m, whose payload is a version byte and a body. */
+const KINDS = {
+  id: { prefix: 'weft', name: 'content ID', article: 'a', code: 'bad-id', maxLength: 200 },
+  invite: { prefix: 'weftinvite', name: 'invite', article: 'an', code: 'bad-invite', maxLength: 16_000 },
+  key: { prefix: 'weftkey', name: 'recovery key', article: 'a', code: 'bad-key', maxLength: 200 }
+} satisfies Record<string, { prefix: string, name: string, article: string, code: ErrorCode, maxLength: number }>
+
+type Kind = keyof typeof KINDS
+
+const VERSION = 1
+const ALPHABET = 'qpzry9x8gf2tvdw0s3jn54khce6mua7l'
+/** What mailers, chat programs and shells add: line breaks, reply marks, quotes and invisible characters. */
+const WRAPPING = /[\s\p{Cf}<>="'`‘’“”«»]/gu
+
+export function toPasted (kind: Kind, body: Uint8Array): string {
+  return bech32m.encode(KINDS[kind].prefix, bech32m.toWords(Buffer.concat([Uint8Array.of(VERSION), body])), false)
+}
+
+/** No message repeats the text: each of these strings is a secret. */
+export function fromPasted (kind: Kind, pasted: string, bodyBytes?: number): Uint8Array {
+  const { prefix, name, article, code, maxLength } = KINDS[kind]
+  const refuse = (reason: string): never => { throw new WeftError(code, reason) }
+  const text = pasted.replace(WRAPPING, '').replace(/[.,;]$/, '').toLowerCase()
+
+  if (!text.startsWith(`${prefix}1`)) {
+    const other = Object.values(KINDS).find(each => text.startsWith(`${each.prefix}1`))
+    if (other !== undefined) refuse(`That is ${other.article} ${other.name}, and ${article} ${name} is needed here. It starts with "${prefix}1".`)
+    refuse(`That is not ${article} ${name}: it should start with "${prefix}1". Check that you copied all of it.`)
+  }
+  if (text.length > maxLength) refuse(`That is too long for ${article} ${name}. Check that nothing else was copied with it.`)
+  const stray = [...text].findIndex((character, i) => i > prefix.length && !ALPHABET.includes(character))
+  if (stray >= 0) refuse(`The ${name} has a typo: character ${stray + 1} cannot occur in one (1, b, i and o never do). Copy it again.`)
+
+  const words = bech32m.decodeUnsafe(text, false)?.words
+  const payload = words === undefined ? undefined : bech32m.fromWordsUnsafe(words)
+  if (payload === undefined) {
+    const expected = bodyBytes === undefined ? text.length : toPasted(kind, new Uint8Array(bodyBytes)).length
+    if (text.length !== expected) refuse(`The ${name} has ${text.length} characters and should have ${expected}: ${text.length < expected ? 'part of it is missing' : 'some are extra'}. Copy it again.`)
+    return refuse(`The ${name} fails its checksum: it has a typo${bodyBytes === undefined ? ' or was cut short' : ''}. Copy it again.`)
+  }
+  if (payload[0] > VERSION) throw new WeftError('newer-format', `This ${name} was made by a newer Weft. Upgrade to use it.`)
+  if (payload[0] !== VERSION || payload.length - 1 !== (bodyBytes ?? payload.length - 1)) refuse(`That is not ${article} ${name} that Weft made.`)
+  return payload.subarray(1)
+}

@@ -1,0 +1,151 @@
+import { z } from 'zod'
+import { GF256 } from '../coding/field.ts'
+import { multiplyInto, multiplyRows, splitRows } from '../coding/kernel.ts'
+import { unitRow, type Matrix } from '../coding/matrix.ts'
+import { randomBelow, seededRandom, type Random } from '../coding/random.ts'
+import { range } from '../coding/subsets.ts'
+import { sameBytes } from '../format/bytes.ts'
+import { bytesOf } from '../format/cbor.ts'
+import { BLOCK_BYTES, blocksIn, TAG_BYTES, type Layout } from '../format/layout.ts'
+import type { TaggedBlock, Tagger } from './tags.ts'
+
+/** 1 − 0.99^460 > 0.99: this many blocks find a loss of 1% at least 99 times in 100. */
+const SAMPLED_BLOCKS = 460
+/** In one sum two errors cancel one time in 255, so a share is accepted only on four. */
+const FULL_SUMS = 4
+export const MAX_PROOF_BYTES = FULL_SUMS * (BLOCK_BYTES + TAG_BYTES)
+
+/** Asks for sums of blocks, tags included. The seed picks the blocks and their non-zero multipliers. */
+export interface Challenge {
+  seed: Uint8Array
+  /** Every block, or a sample. */
+  everyBlock: boolean
+  sums: number
+}
+
+export const challengeSchema: z.ZodType<Challenge> = z.object({ seed: bytesOf(32), everyBlock: z.boolean(), sums: z.int().min(1).max(FULL_SUMS) })
+
+export function makeChallenge (depth: 'sampled' | 'full', random: Random): Challenge {
+  return { seed: random(32), everyBlock: depth === 'full', sums: depth === 'full' ? FULL_SUMS : 1 }
+}
+
+/** How long a holder may take over a proof: a minute, and for every block the time that a 2 MB/s disk needs. */
+export function proofMs (challenge: Challenge, layout: Layout): number {
+  return 60_000 + (challenge.everyBlock ? layout.shareBytes / 2000 : 0)
+}
+
+export interface BlockPlace {
+  fragment: number
+  block: number
+}
+
+/** The challenged blocks of one segment, with a row of multipliers for each sum. */
+export interface Pick {
+  segment: number
+  places: BlockPlace[]
+  multipliers: Matrix
+}
+
+function nonZeroRow (length: number, random: Random): Uint8Array {
+  return new Uint8Array(random(length)).map(byte => {
+    while (byte === 0) byte = random(1)[0]
+    return byte
+  })
+}
+
+/** Distinct block numbers in order. Blocks are numbered by segment, then fragment, then block. */
+function sampleBlocks (total: number, random: Random): number[] {
+  const chosen = new Set<number>()
+  while (chosen.size < SAMPLED_BLOCKS) chosen.add(randomBelow(random, total))
+  return [...chosen].sort((a, b) => a - b)
+}
+
+/** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
+export function * picksOf (challenge: Challenge, layout: Layout, fragments: number): Generator<Pick> {
+  const random = seededRandom(challenge.seed)
+  const total = fragments * layout.sum(blocksIn)
+  const sample = challenge.everyBlock || total <= SAMPLED_BLOCKS ? undefined : sampleBlocks(total, random)
+  let runSegment = 0
+  let runBlock = 0
+  for (const run of layout.runs) {
+    const blocks = blocksIn(run.rowBytes)
+    const perSegment = fragments * blocks
+    const inRun = sample?.map(number => number - runBlock).filter(number => number >= 0 && number < run.segments * perSegment)
+    const segments = inRun && new Set(inRun.map(number => Math.floor(number / perSegment)))
+    for (const segment of segments ?? new Array<void>(run.segments).keys()) {
+      const numbers = inRun?.map(number => number - segment * perSegment).filter(number => number >= 0 && number < perSegment) ?? range(perSegment)
+      yield {
+        segment: runSegment + segment,
+        places: numbers.map(number => ({ fragment: Math.floor(number / blocks), block: number % blocks })),
+        multipliers: range(challenge.sums).map(() => nonZeroRow(numbers.length, random))
+      }
+    }
+    runSegment += run.segments
+    runBlock += run.segments * perSegment
+  }
+}
+
+/** A proof is its sums end to end, each a block and a tag. An object with only short rows has short sums. */
+function sumBytesFor (layout: Layout): number {
+  return Math.min(BLOCK_BYTES, Math.max(...layout.runs.map(run => run.rowBytes))) + TAG_BYTES
+}
+
+/** The holder's side: adds up the challenged blocks. */
+export class Prover {
+  readonly proof: Uint8Array
+  readonly #data: Uint8Array[]
+  readonly #tags: Uint8Array[]
+
+  constructor (challenge: Challenge, layout: Layout) {
+    this.proof = new Uint8Array(challenge.sums * sumBytesFor(layout))
+    const sums = splitRows(this.proof, challenge.sums)
+    this.#data = sums.map(sum => sum.subarray(0, -TAG_BYTES))
+    this.#tags = sums.map(sum => sum.subarray(-TAG_BYTES))
+  }
+
+  add ({ multipliers }: Pick, blocks: readonly TaggedBlock[]): void {
+    const width = this.#data[0].length
+    // The running sums are further inputs, each with multiplier 1.
+    const matrix = multipliers.map((row, i) => Buffer.concat([row, unitRow(multipliers.length, i)]))
+    multiplyInto(matrix, [...blocks.map(({ data }) => data.length === width ? data : Buffer.concat([data], width)), ...this.#data], this.#data)
+    multiplyInto(matrix, [...blocks.map(({ tag }) => tag), ...this.#tags], this.#tags)
+  }
+}
+
+/** The keeper's side: adds up the pads that a share with these rows must show. */
+export class Verifier {
+  readonly #tagger: Tagger
+  readonly #rows: Matrix
+  readonly #sums: number
+  readonly #sumBytes: number
+  readonly #pads: Uint8Array
+
+  constructor (challenge: Challenge, layout: Layout, tagger: Tagger, rows: Matrix) {
+    this.#tagger = tagger
+    this.#rows = rows
+    this.#sums = challenge.sums
+    this.#sumBytes = sumBytesFor(layout)
+    this.#pads = new Uint8Array(challenge.sums * TAG_BYTES)
+  }
+
+  add ({ segment, places, multipliers }: Pick): void {
+    const sourceRows = this.#rows[0].length
+    const first = Math.min(...places.map(place => place.block))
+    const blocks = Math.max(...places.map(place => place.block)) - first + 1
+    const weights = multipliers.map(row => {
+      const weight = new Uint8Array(blocks * sourceRows)
+      places.forEach(({ fragment, block }, i) => { GF256.addScaled(weight.subarray((block - first) * sourceRows), this.#rows[fragment], row[i]) })
+      return weight
+    })
+    GF256.addScaled(this.#pads, multiplyRows(weights, this.#tagger.pads(segment, first, blocks)), 1)
+  }
+
+  /** Call once every pick has been added. */
+  accepts (proof: Uint8Array): boolean {
+    if (proof.length !== this.#sums * this.#sumBytes) return false
+    const sums = splitRows(proof, this.#sums)
+    const expected = this.#tagger.hashBlocks(sums.map(sum => sum.subarray(0, -TAG_BYTES)))
+    GF256.addScaled(expected, this.#pads, 1)
+    return sameBytes(expected, Buffer.concat(sums.map(sum => sum.subarray(-TAG_BYTES))))
+  }
+}

@@ -1,0 +1,21 @@
+import { z } from 'zod'
+import { MAX_SLOTS } from '../coding/code.ts'
+import { accessProofSchema } from '../format/access-proof.ts'
+import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
+import { shareIdSchema } from '../format/slot-record.ts'
+import { tombstoneFormat } from '../format/tombstone.ts'
+import type { Protocol } from './protocol.ts'
+
+/** Asks what a peer has under a locator. It sends one finding per owner, and closes. */
+export const FIND: Protocol = { id: '/weft/find/1', openToReaders: true, maxMessageBytes: MAX_MANIFEST_BYTES + 4096, maxBulkBytes: 0, streamsPerAccount: 128 }
+
+export const MAX_FINDINGS = 32
+
+export const findRequest = z.object({ proof: accessProofSchema })
+
+export const finding = z.union([
+  z.object({ manifest: manifestBytes, shares: z.array(shareIdSchema).max(2 * MAX_SLOTS) }),
+  z.object({ tombstone: tombstoneFormat.schema })
+])
+
+export type Finding = z.infer<typeof finding>

@@ -1,0 +1,26 @@
+import { z } from 'zod'
+import { hexOf } from '../format/cbor.ts'
+import { objectKeySchema } from '../format/header.ts'
+import { shareIdSchema, slotNumber } from '../format/slot-record.ts'
+import type { Protocol } from './protocol.ts'
+
+export const SHARES_PER_QUESTION = 256
+
+/** Asks, of many shares at once, whether a peer says that it has them. Only an audit proves it. */
+export const PRESENCE: Protocol = { id: '/weft/presence/1', openToReaders: true, maxMessageBytes: 64 * 1024, maxBulkBytes: 0, streamsPerAccount: 32 }
+
+const shareName = objectKeySchema.extend({ slot: slotNumber, share: shareIdSchema })
+
+export type ShareName = z.infer<typeof shareName>
+
+export const presenceRequest = z.array(shareName).max(SHARES_PER_QUESTION)
+
+const presence = z.object({
+  state: z.enum(['ok', 'lost', 'stale', 'deleted']),
+  /** Of the manifest that the peer has, so that the caller can tell when there is news. */
+  digest: hexOf(16).optional()
+})
+
+export const presenceAnswer = z.array(presence).max(SHARES_PER_QUESTION)
+
+export type Presence = z.infer<typeof presence>
