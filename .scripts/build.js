@@ -34,7 +34,10 @@ function install () {
 async function compileKernel () {
   const { default: asc } = await import('assemblyscript/asc')
   const { error, stderr, binary } = await asc.compileString(readFileSync(KERNEL_SOURCE, 'utf8'), {
-    optimizeLevel: 3, runtime: 'stub', enable: ['simd'], noAssert: true
+    optimizeLevel: 3,
+    runtime: 'stub',
+    enable: ['simd'],
+    noAssert: true
   })
   if (error) throw new Error(stderr.toString())
   const text = Buffer.from(binary).toString('base64')

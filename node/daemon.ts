@@ -9,7 +9,10 @@ export async function runUntil (signal: AbortSignal, options: LocalPeerOptions &
   // A log that cannot be written, as on a full disk, must not stop the peer.
   process.stderr.on('error', ignore)
   const log = pino({
-    level: options.debug === true ? 'debug' : 'info', base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: level => ({ level }) }
+    level: options.debug === true ? 'debug' : 'info',
+    base: undefined,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: level => ({ level }) }
   }, process.stderr)
   // Other people's shares depend on this process, and a promise that a library dropped is no reason to end it.
   process.on('unhandledRejection', error => { log.error({ error: messageOf(error) }, 'unhandled rejection') })

@@ -11,7 +11,10 @@ export interface Call<Input, Output> {
 }
 
 function call<Shape extends z.ZodRawShape, Output> (
-  summary: string, shape: Shape, output: z.ZodType<Output>, run: Call<z.output<z.ZodObject<Shape>>, NoInfer<Output>>['run']
+  summary: string,
+  shape: Shape,
+  output: z.ZodType<Output>,
+  run: Call<z.output<z.ZodObject<Shape>>, NoInfer<Output>>['run']
 ): Call<z.output<z.ZodObject<Shape>>, Output> {
   return { summary, input: z.strictObject(shape), output, run }
 }
@@ -25,26 +28,16 @@ async function done (work: Promise<void>): Promise<Record<string, never>> {
 }
 
 export const CALLS = {
-  'status': call('This peer', {}, peerStatus,
-    async weft => await weft.status()),
-  'peers': call('The other peers, and their standing', {}, z.object({ peers: z.array(peerInfo) }),
-    async weft => ({ peers: await weft.peers() })),
-  'objects': call('My objects', {}, z.object({ objects: z.array(storedObject) }),
-    async (weft, _, signal) => ({ objects: await weft.list({ signal }) })),
-  'objects/status': call('One object, as its holders describe it now', { id: reference }, objectStatus,
-    async (weft, { id }, signal) => await weft.objectStatus(id, { signal })),
-  'objects/entries': call('The entries of a stored folder', { reference, recursive: z.boolean().optional() }, z.object({ entries: z.array(entry) }),
-    async (weft, { reference, recursive }, signal) => ({ entries: await weft.entries(reference, { recursive, signal }) })),
-  'objects/remove': call('Delete one of my objects', { id: reference }, removal,
-    async (weft, { id }, signal) => await weft.remove(id, { signal })),
-  'swarm/invite': call('Make an invite', { reader: z.boolean().optional() }, z.object({ invite: z.string() }),
-    async (weft, options) => ({ invite: await weft.invite(options) })),
-  'swarm/revoke': call('Expel a member, or cancel an invite', who, nothing,
-    async (weft, { who }) => await done(weft.revoke(who))),
-  'swarm/appoint': call('Make a member a steward', who, nothing,
-    async (weft, { who }) => await done(weft.appoint(who))),
-  'config/reload': call('Read config.json again', {}, nothing,
-    async weft => await done(weft.reload()))
+  'status': call('This peer', {}, peerStatus, async weft => await weft.status()),
+  'peers': call('The other peers, and their standing', {}, z.object({ peers: z.array(peerInfo) }), async weft => ({ peers: await weft.peers() })),
+  'objects': call('My objects', {}, z.object({ objects: z.array(storedObject) }), async (weft, _, signal) => ({ objects: await weft.list({ signal }) })),
+  'objects/status': call('One object, as its holders describe it now', { id: reference }, objectStatus, async (weft, { id }, signal) => await weft.objectStatus(id, { signal })),
+  'objects/entries': call('The entries of a stored folder', { reference, recursive: z.boolean().optional() }, z.object({ entries: z.array(entry) }), async (weft, { reference, recursive }, signal) => ({ entries: await weft.entries(reference, { recursive, signal }) })),
+  'objects/remove': call('Delete one of my objects', { id: reference }, removal, async (weft, { id }, signal) => await weft.remove(id, { signal })),
+  'swarm/invite': call('Make an invite', { reader: z.boolean().optional() }, z.object({ invite: z.string() }), async (weft, options) => ({ invite: await weft.invite(options) })),
+  'swarm/revoke': call('Expel a member, or cancel an invite', who, nothing, async (weft, { who }) => await done(weft.revoke(who))),
+  'swarm/appoint': call('Make a member a steward', who, nothing, async (weft, { who }) => await done(weft.appoint(who))),
+  'config/reload': call('Read config.json again', {}, nothing, async weft => await done(weft.reload()))
 }
 
 export type CallName = keyof typeof CALLS

@@ -30,7 +30,14 @@ export const putOptions = z.strictObject({
 export const putHead = z.strictObject({ name: z.string(), size: count.optional(), repeatable: z.boolean().optional(), options: putOptions.optional() })
 
 export const putResult: z.ZodType<PutResult> = z.object({
-  id: z.string(), size: count, storedBytes: count, code, holders: texts, survives: count, repeated: z.boolean(), warnings: texts
+  id: z.string(),
+  size: count,
+  storedBytes: count,
+  code,
+  holders: texts,
+  survives: count,
+  repeated: z.boolean(),
+  warnings: texts
 })
 
 export const getRequest = z.strictObject({
@@ -44,7 +51,11 @@ export const storedObject: z.ZodType<StoredObject> = objectFields.extend({ name:
 export const removal: z.ZodType<Removal> = z.object({ id: z.string(), pending: texts })
 
 export const peerInfo: z.ZodType<PeerInfo> = z.object({
-  peer: z.string(), member: z.string(), online: z.boolean(), standing: z.enum(['good', 'suspect', 'banned']), reasons: texts
+  peer: z.string(),
+  member: z.string(),
+  online: z.boolean(),
+  standing: z.enum(['good', 'suspect', 'banned']),
+  reasons: texts
 })
 
 export const peerStatus: z.ZodType<PeerStatus> = z.object({

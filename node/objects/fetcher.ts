@@ -77,8 +77,7 @@ export class Fetcher {
     const offline = this.#links.filter(link => link.absence === 'offline').length + usable.length - reached.length
     const others = n - reached.length - offline
     const causes = [offline > 0 && `${offline} ${offline === 1 ? 'holder is' : 'holders are'} offline`, others > 0 && `${others} ${others === 1 ? 'share is' : 'shares are'} lost or damaged`]
-    return this.#context.network.isolation() ?? new WeftError('too-few-shares',
-      `Only ${reached.length} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\nTry again when more holders are back; \`weft status <id>\` lists them.`)
+    return this.#context.network.isolation() ?? new WeftError('too-few-shares', `Only ${reached.length} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\nTry again when more holders are back; \`weft status <id>\` lists them.`)
   }
 
   #followPlacement (): void {

@@ -86,8 +86,7 @@ export class Lookup {
     const deleted = this.manifest === undefined ? this.#tombstones.size > 0 : this.#tombstones.has(this.manifest.header.value.owner)
     if (this.manifest !== undefined && !deleted) return this.manifest
     if (deleted) throw new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
-    throw this.#tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found',
-      `No object has this ID on the ${plural(this.#answers, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
+    throw this.#tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found', `No object has this ID on the ${plural(this.#answers, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
   }
 
   #askConnected (): void {

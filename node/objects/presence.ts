@@ -25,7 +25,9 @@ export function healthOf ({ manifest, outcomes }: Sight): Health {
 async function presenceOf ({ transport, signal }: Context, manifests: readonly Manifest[], silent: Set<string>): Promise<Array<Array<Presence | undefined>>> {
   const result = manifests.map(manifest => manifest.records.map((): Presence | undefined => undefined))
   const places = manifests.flatMap(({ header, records }, object) => records.map((record, slot) => ({
-    object, peer: record.value.peer, name: { locator: header.value.locator, owner: header.value.owner, slot, share: shareIdOf(record) }
+    object,
+    peer: record.value.peer,
+    name: { locator: header.value.locator, owner: header.value.owner, slot, share: shareIdOf(record) }
   })))
   await pMap(new Set(places.map(place => place.peer).filter(peer => !silent.has(peer))), async peer => {
     const theirs = places.filter(place => place.peer === peer)

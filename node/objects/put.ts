@@ -39,8 +39,7 @@ function resultOf (context: Context, { manifest, note }: OwnListing, repeated: b
 
 function holdersFailed (failed: readonly SlotUpload[], then: string): WeftError {
   const { holder, failure } = failed[0]
-  return new WeftError(isLackOfRoom(failure) ? 'no-space' : 'holder-failed',
-    `${failed.length} of the holders failed (${holder.peer}: ${describeFailure(failure)}), ${then}.\nNothing was stored. ${isLackOfRoom(failure) ? 'Free space with `weft rm`, or ask members for more.' : 'Try again.'}`)
+  return new WeftError(isLackOfRoom(failure) ? 'no-space' : 'holder-failed', `${failed.length} of the holders failed (${holder.peer}: ${describeFailure(failure)}), ${then}.\nNothing was stored. ${isLackOfRoom(failure) ? 'Free space with `weft rm`, or ask members for more.' : 'Try again.'}`)
 }
 
 function requireEnough (context: Context, code: Code, uploads: readonly SlotUpload[]): SlotUpload[] {

@@ -69,7 +69,14 @@ export async function writeObject (
   const access = accessOf(id)
   const note = { id, nonce, storedAt: now(), name: nameToBytes(name), digest }
   const header = headerFormat.sign({
-    v: 1, locator: access.locator, owner, shape, allocation, root: sealed, note: sealNote(note, keys, access.locator, random), tagCheck: tagCheckOf(tagKey)
+    v: 1,
+    locator: access.locator,
+    owner,
+    shape,
+    allocation,
+    root: sealed,
+    note: sealNote(note, keys, access.locator, random),
+    tagCheck: tagCheckOf(tagKey)
   }, keys.member)
   const records = holders.map(({ peer, member }, slot) =>
     signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }, slotRows[slot], access, keys.member, random))

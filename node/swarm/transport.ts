@@ -82,9 +82,9 @@ export class Libp2pTransport implements Transport {
     const stream = peer === this.#me.peer
       ? this.#openLocal(protocol)
       : await within(OPEN_MS, signal, async opening => {
-        const connection = await unlessAborted(opening, this.#mesh.connect(peer))
-        return await connection.newStream(protocol.id, { signal: opening, maxOutboundStreams: STREAMS_PER_CONNECTION })
-      })
+          const connection = await unlessAborted(opening, this.#mesh.connect(peer))
+          return await connection.newStream(protocol.id, { signal: opening, maxOutboundStreams: STREAMS_PER_CONNECTION })
+        })
     const channel = new Channel(stream, protocol)
     stream.addEventListener('close', onAbort(signal, () => { if (!channel.closing) channel.abort(signal.reason as Error) }))
     return channel

@@ -55,7 +55,9 @@ export class IndexWriter {
   finish (name: string): Uint8Array[] {
     this.#closePage()
     const contents = toCbor(contentsSchema, {
-      v: 1, name: nameToBytes(name), pages: this.#pages.map(page => [page.firstPath, page.bytes.length] as [Uint8Array, number])
+      v: 1,
+      name: nameToBytes(name),
+      pages: this.#pages.map(page => [page.firstPath, page.bytes.length] as [Uint8Array, number])
     })
     const length = Buffer.alloc(4)
     length.writeUInt32BE(contents.length)

@@ -8,7 +8,11 @@ import type { Protocol } from './protocol.ts'
  * Having a valid manifest is what entitles the caller to a newer one.
  */
 export const PLACEMENT: Protocol = {
-  id: '/weft/placement/1', openToReaders: false, maxMessageBytes: MAX_MANIFEST_BYTES + 256, maxBulkBytes: 0, streamsPerAccount: 128
+  id: '/weft/placement/1',
+  openToReaders: false,
+  maxMessageBytes: MAX_MANIFEST_BYTES + 256,
+  maxBulkBytes: 0,
+  streamsPerAccount: 128
 }
 
 /** As an answer, it is empty from a peer that holds nothing of the object. */

@@ -12,7 +12,11 @@ import type { Protocol } from './protocol.ts'
  * Then come steps. Nothing is kept unless the stream reaches `commit`, whose answer means "on disk".
  */
 export const STORE: Protocol = {
-  id: '/weft/store/1', openToReaders: false, maxMessageBytes: MAX_MANIFEST_BYTES + 256 * 1024, maxBulkBytes: MAX_PIECE_BYTES, streamsPerAccount: 256
+  id: '/weft/store/1',
+  openToReaders: false,
+  maxMessageBytes: MAX_MANIFEST_BYTES + 256 * 1024,
+  maxBulkBytes: MAX_PIECE_BYTES,
+  streamsPerAccount: 256
 }
 
 export const storeRequest = z.object({

@@ -1,0 +1,106 @@
+import { join } from 'node:path'
+import { expect, onTestFinished } from 'vitest'
+import { LocalPeer } from '../../node/peer.ts'
+import { createRepo, foundingInvite } from '../../node/repo/create.ts'
+import { repoPaths } from '../../node/repo/paths.ts'
+import { systemRandom } from '../../protocols/coding/random.ts'
+import { parseInvite } from '../../protocols/format/invite.ts'
+import { makeFolder, removeFolder } from './data.ts'
+
+/** Real libp2p nodes on 127.0.0.1, with real share files, in this process. Peers are named by index or by peer ID. */
+export class TestSwarm {
+  dir = makeFolder()
+  ids: string[] = []
+  /** Every line that each peer logged, debug lines too. */
+  logs: string[][] = []
+  #peers: LocalPeer[] = []
+  #options: object[] = []
+  #running = new Set<number>()
+  #defaults
+
+  constructor (defaults) {
+    this.#defaults = defaults
+  }
+
+  index (who) {
+    return typeof who === 'number' ? who : this.ids.indexOf(who)
+  }
+
+  peer (who) {
+    return this.#peers[this.index(who)]
+  }
+
+  repo (who) {
+    return join(this.dir, `peer-${this.index(who)}`)
+  }
+
+  get running () {
+    return [...this.#running].map(index => this.#peers[index])
+  }
+
+  /** The running peers that are not among `ids`, in order. */
+  others (ids) {
+    return this.ids.filter((id, index) => !ids.includes(id) && this.#running.has(index))
+  }
+
+  /** Options are those of a peer, and `invite`, `reader`, `recoveryKey` and `settings`. */
+  async add (options: Record<string, never> | object = {}) {
+    const { invite, reader, recoveryKey = systemRandom(32), settings, ...rest } = { ...this.#defaults, ...options }
+    const index = this.ids.push('') - 1
+    const parsed = index === 0 ? foundingInvite('test', recoveryKey, systemRandom) : parseInvite(invite ?? await this.peer(0).invite({ reader }))
+    await createRepo(repoPaths(this.repo(index)), parsed, recoveryKey, { listen: ['/ip4/127.0.0.1/tcp/0'], ...settings }, systemRandom)
+    this.logs[index] = []
+    this.#options[index] = rest
+    return await this.start(index)
+  }
+
+  async start (who, options = {}) {
+    const index = this.index(who)
+    const write = (fields, message) => this.logs[index].push(JSON.stringify({ ...fields, message }))
+    const log = { debug: write, info: write, warn: write, error: write }
+    this.#peers[index] = await LocalPeer.start({ repo: this.repo(index), log, ...this.#options[index], ...options })
+    this.ids[index] = this.#peers[index].id
+    this.#running.add(index)
+    return this.#peers[index]
+  }
+
+  /** Resolves once the others have noticed. */
+  async stop (...whos) {
+    const indexes = whos.map(who => this.index(who))
+    for (const index of indexes) this.#running.delete(index)
+    await Promise.all(indexes.map(index => this.#peers[index].stop()))
+    await until(() => this.running.every(peer => indexes.every(index => !peer.parts.network.mesh.online().includes(this.ids[index]))))
+  }
+
+  /** Starts whichever peers are stopped. */
+  async startAll () {
+    for (const index of this.ids.keys()) if (!this.#running.has(index)) await this.start(index)
+  }
+
+  async close () {
+    await Promise.all(this.running.map(peer => peer.stop()))
+    removeFolder(this.dir)
+  }
+}
+
+/** For use outside a test too, where `expect.poll` cannot be. */
+export async function until (condition) {
+  for (const deadline = Date.now() + 60_000; !await condition(); await new Promise(resolve => setTimeout(resolve, 20))) {
+    expect(Date.now(), `never came true: ${condition}`).toBeLessThan(deadline)
+  }
+}
+
+/** For `beforeAll`: the caller closes it. */
+export async function startSharedSwarm ({ peers, ...defaults }) {
+  const swarm = new TestSwarm(defaults)
+  for (let i = 0; i < peers; i++) await swarm.add()
+  await until(() => swarm.running.every(peer => peer.parts.network.mesh.online().length === peers - 1))
+  return swarm
+}
+
+/** A swarm that is closed when the current test ends. */
+export async function startSwarm (options) {
+  const swarm = await startSharedSwarm(options)
+  onTestFinished(() => swarm.close())
+  return swarm
+}
