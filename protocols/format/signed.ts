@@ -22,7 +22,7 @@ export interface SignedFormat<T> {
 export function signedFormat<T> (label: string, body: z.ZodType<T>, maxBytes: number): SignedFormat<T> {
   const message = (cbor: Uint8Array): Uint8Array => Buffer.concat([Buffer.from(`weft/1/${label}\0`), cbor])
   return {
-    schema: z.codec(bytesUpTo(maxBytes), z.custom<Signed<T>>(), {
+    schema: z.codec(bytesUpTo(maxBytes), z.custom<Signed<T>>(value => value !== undefined), {
       decode: bytes => ({ value: fromCbor(body, bytes.subarray(SIGNATURE_BYTES), label), bytes }),
       encode: signed => signed.bytes
     }),

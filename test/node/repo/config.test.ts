@@ -1,0 +1,36 @@
+import { writeFileSync } from 'node:fs'
+import { describe, expect, it } from 'vitest'
+import { loadConfig } from '../../../node/repo/config.ts'
+import { repoPaths } from '../../../node/repo/paths.ts'
+import { scratch } from '../../support/data.ts'
+
+async function load (content) {
+  const paths = repoPaths(scratch())
+  writeFileSync(paths.config, content)
+  return await loadConfig(paths)
+}
+
+describe('a hand-edited config file', () => {
+  const text = '{\r\n  "capacity": "1.5 GiB",\r\n  "api-port": 4848\r\n}\r\n'
+
+  it.each([
+    ['CRLF', Buffer.from(text)],
+    ['a byte-order mark', Buffer.from(`\ufeff${text}`)],
+    ['UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le')],
+    ['big-endian UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
+    ['UTF-16 with no mark', Buffer.from(text, 'utf16le')]
+  ])('may have %s', async (_, content) => {
+    expect(await load(content)).toMatchObject({ capacity: 1.5 * 2 ** 30, apiPort: 4848 })
+  })
+
+  it.each([
+    ['{"capacty": "1GB"}', 'no setting "capacty"'],
+    ['{"capacity": "1,5 GB"}', '"capacity" must be a size such as 500MB or 1.5GiB, not "1,5 GB"'],
+    ['{"capacity": null}', '"capacity" must be'],
+    ['{"listen": ["0.0.0.0:4747"]}', '"listen" must be'],
+    ['{\n"capacity": "1GB",\n}', 'line 3'],
+    ['[]', 'one JSON object']
+  ])('has its mistake named: %s', async (content, cause) => {
+    await expect(load(content)).rejects.toMatchObject({ code: 'bad-config', message: expect.stringContaining(cause) })
+  })
+})
