@@ -20,8 +20,8 @@ import { Steward } from './swarm/steward.ts'
 
 const CONCURRENT_PUTS = 4
 const CONCURRENT_READS = 32
-/** A download that nobody starts to read gives up its place after this long. */
-const UNREAD_MS = 5 * MINUTE_MS
+/** A download from which nothing is taken for this long gives up its place. */
+const UNREAD_MS = 60 * MINUTE_MS
 
 export interface LocalPeerOptions extends AssemblyOptions {
   /** Serve the control API, through which the command line reaches this peer. */
@@ -35,7 +35,7 @@ export class LocalPeer implements Weft {
   readonly #options: LocalPeerOptions
   readonly #undo: Array<() => Promise<void>>
   readonly #puts = new Semaphore(CONCURRENT_PUTS, 'uploads')
-  readonly #reads = new Semaphore(CONCURRENT_READS, 'reads')
+  readonly #reads = new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS)
   #server?: Server
   #stopped?: Promise<void>
 
@@ -81,7 +81,10 @@ export class LocalPeer implements Weft {
         clearTimeout(unread)
         end()
       }
-      return toDownload({ info, entries: guarded(entries, explain, () => { clearTimeout(unread) }), report, close }, options.onProgress)
+      return toDownload({ info, entries: guarded(entries, explain), report, close }, progress => {
+        unread.refresh()
+        options.onProgress?.(progress)
+      })
     } catch (error) {
       end()
       throw explain(error)

@@ -34,8 +34,8 @@ export async function * withProgress (entries: AsyncIterable<ContentEntry>, tota
   for await (const entry of entries) yield entry.content === undefined || onProgress === undefined ? entry : { ...entry, content: counted(entry.content) }
 }
 
-/** The same entries, with every failure passed through `explain`. `onStart` is called when the first is asked for. */
-export async function * guarded (entries: AsyncIterable<ContentEntry>, explain: (error: unknown) => WeftError, onStart?: () => void): AsyncGenerator<ContentEntry> {
+/** The same entries, with every failure passed through `explain`. */
+export async function * guarded (entries: AsyncIterable<ContentEntry>, explain: (error: unknown) => WeftError): AsyncGenerator<ContentEntry> {
   async function * guard<T> (items: AsyncIterable<T>): AsyncGenerator<T> {
     try {
       yield * items
@@ -43,7 +43,6 @@ export async function * guarded (entries: AsyncIterable<ContentEntry>, explain: 
       throw explain(error)
     }
   }
-  onStart?.()
   for await (const entry of guard(entries)) yield entry.content === undefined ? entry : { ...entry, content: guard(entry.content) }
 }
 

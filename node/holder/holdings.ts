@@ -22,6 +22,8 @@ export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifes
   readonly #tombstones: Table<{ tombstone: Tombstone, at: number }>
   readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: manifest => manifest.records.length * manifest.records[0].bytes.length + manifest.header.bytes.length })
   readonly #digests = new LRUCache<string, string>({ max: 20_000 })
+  /** Tombstones of objects that are not here. One may be about to arrive, but they do not earn a place on disk. */
+  readonly #forestalled = new LRUCache<string, Tombstone>({ max: 1024 })
   readonly #lock = new KeyedLock()
 
   constructor (store: ShareStore, database: Database, environment: Environment) {
@@ -74,7 +76,7 @@ export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifes
   }
 
   async tombstone (key: ObjectKey): Promise<Tombstone | undefined> {
-    return (await this.#tombstones.get(objectName(key)))?.tombstone
+    return (await this.#tombstones.get(objectName(key)))?.tombstone ?? this.#forestalled.get(objectName(key))
   }
 
   async * tombstonesUnder (locator: string): AsyncGenerator<Tombstone> {
@@ -117,7 +119,10 @@ export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifes
   async bury (tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
     await this.#lock.run(name, async () => {
-      for (const info of this.sharesOf(tombstone.value)) await this.store.remove(info)
+      this.#forestalled.set(name, tombstone)
+      const shares = this.sharesOf(tombstone.value)
+      if (shares.length === 0) return
+      for (const info of shares) await this.store.remove(info)
       this.#manifests.delete(name)
       await this.#tombstones.put(name, { tombstone, at: this.#environment.now() }, true)
     })

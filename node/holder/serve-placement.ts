@@ -5,11 +5,8 @@ import { Refusal } from '../../protocols/wire/protocol.ts'
 import type { Handler } from '../swarm/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
-async function takeTombstone ({ holdings, space }: HolderContext, tombstone: Tombstone): Promise<News> {
-  const key = tombstone.value
-  if (!isTombstoneOf(tombstone, key)) throw new Refusal('not-allowed')
-  // An upload under way may be this very object, about to be committed.
-  if (holdings.sharesOf(key).length === 0 && !space.isUploading(key.owner)) return {}
+async function takeTombstone ({ holdings }: HolderContext, tombstone: Tombstone): Promise<News> {
+  if (!isTombstoneOf(tombstone, tombstone.value)) throw new Refusal('not-allowed')
   await holdings.bury(tombstone)
   return { tombstone }
 }

@@ -40,6 +40,7 @@ async function repairable ({ holdings, roster }: HolderContext, bytes: Uint8Arra
 async function append ({ upload, reservation }: Intake, piece: Uint8Array): Promise<void> {
   await reservation.growTo(upload.bytes + piece.length)
   await upload.append(piece)
+  reservation.written(upload.bytes)
 }
 
 async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit' }>): Promise<void> {

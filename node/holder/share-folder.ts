@@ -26,7 +26,7 @@ export class ShareFolder implements ShareStore {
   readonly #environment: Environment
   readonly #shares = new Map<string, ShareInfo[]>()
   readonly #used = new Map<string | undefined, number>()
-  #scanned?: Promise<void>
+  #scanned?: Promise<string | undefined>
   #lastProblem?: string
 
   constructor (folder: string, environment: Environment) {
@@ -39,7 +39,10 @@ export class ShareFolder implements ShareStore {
       `The share folder ${this.#folder} lacks its ${SHARE_MARKER}. Is its disk mounted? If the shares are gone for good, start with \`weft run --new-disk\`.`)
     if (problem !== undefined && problem !== this.#lastProblem) this.#environment.log.error({}, problem)
     this.#lastProblem = problem
-    if (problem === undefined) await (this.#scanned ??= this.#scan())
+    if (problem === undefined) return await (this.#scanned ??= this.#scan().then(() => undefined, (error: unknown) => {
+      this.#scanned = undefined
+      return `The share folder ${this.#folder} cannot be read: ${systemCode(error)}.`
+    }))
     return problem
   }
 
@@ -117,6 +120,8 @@ export class ShareFolder implements ShareStore {
   async #scan (): Promise<void> {
     await rm(join(this.#folder, INCOMING), { recursive: true, force: true })
     const names = await readdir(this.#folder)
+    this.#shares.clear()
+    this.#used.clear()
     await pMap(names, async name => {
       const [, locator, owner, slot, share, state] = SHARE_NAME.exec(name) ?? []
       const stats = state === undefined ? undefined : await stat(join(this.#folder, name)).catch(() => undefined)

@@ -83,9 +83,10 @@ export class Lookup {
   }
 
   #result (): Manifest {
-    const deleted = this.manifest === undefined ? this.#tombstones.size > 0 : this.#tombstones.has(this.manifest.header.value.owner)
-    if (this.manifest !== undefined && !deleted) return this.manifest
-    if (deleted) throw new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
+    if (this.manifest !== undefined && !this.#tombstones.has(this.manifest.header.value.owner)) return this.manifest
+    if (this.manifest !== undefined) throw new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
+    // Without the root, nothing shows that whoever signed the tombstone was the owner.
+    if (this.#tombstones.size > 0) throw new WeftError('not-found', 'No peer that answered has this object, and some say that it was deleted.')
     throw this.#tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found', `No object has this ID on the ${plural(this.#answers, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
   }
 

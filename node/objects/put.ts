@@ -18,7 +18,7 @@ import { deleteObject } from './remove.ts'
 import { findRepeat, mayRepeat } from './repeat.ts'
 import { scanSource, tooMuchData } from './scan-source.ts'
 import { expectedShareBytes, takeSeats } from './seating.ts'
-import { describeFailure, isLackOfRoom, type SlotUpload } from './slot-upload.ts'
+import { describeFailure, Fanout, isLackOfRoom, type SlotUpload } from './slot-upload.ts'
 import { survey } from './survey.ts'
 import { writeObject, type OwnListing } from './write-object.ts'
 
@@ -94,9 +94,10 @@ export async function put (context: Context, source: Source, options: PutOptions
   }
 
   const uploads = await takeSeats(context, code, allocation, candidates, expectedShareBytes(code, size ?? 0))
+  const fanout = new Fanout(uploads)
   try {
     const listing = await writeObject(context, { ...wanted, holders: uploads.map(upload => upload.holder) }, entries(), async pieces => {
-      await Promise.all(uploads.map(async upload => { await upload.push(pieces[upload.slot]) }))
+      await fanout.push(pieces)
       requireEnough(context, code, uploads)
     })
     const stored = await findRepeat(context, wanted, { size: listing.manifest.header.value.shape.dataBytes, digest: listing.note.digest ?? '' })

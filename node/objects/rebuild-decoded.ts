@@ -13,7 +13,7 @@ import { beginShare, commitShare, verifyShare } from './new-share.ts'
 import type { Target } from './newcomers.ts'
 import { SegmentFetch, type Fragment } from './segment-fetch.ts'
 import type { ShareLink } from './share-link.ts'
-import type { SlotUpload } from './slot-upload.ts'
+import { Fanout, type SlotUpload } from './slot-upload.ts'
 
 const WINDOW = 4
 
@@ -63,9 +63,9 @@ export async function rebuildDecoded (outer: Context, object: KeptObject, target
       return drawn
     })
     const mixer = new Mixer(layout.code, rows.flat())
+    const fanout = new Fanout(uploads)
     for await (const fragments of readAhead(0, layout.segments - 1, WINDOW, async segment => await checkedFragments(object, fetcher, segment, onLie))) {
-      const pieces = splitRows(mixer.mix(fragments, fragments[0].bytes.length), uploads.length)
-      await Promise.all(uploads.map(async (upload, i) => { await upload.push(pieces[i]) }))
+      await fanout.push(splitRows(mixer.mix(fragments, fragments[0].bytes.length), uploads.length))
       if (uploads.every(upload => upload.failure !== undefined)) return []
     }
 

@@ -79,6 +79,41 @@ export class SlotUpload {
   }
 }
 
+/** A holder is dropped once it has kept a transfer waiting this long, and is slow both beside the rest and in itself. */
+const LAG_MS = 60_000
+const LAG_FACTOR = 20
+const SLOW_BYTES_PER_MS = 64
+
+/** Sends each segment's pieces side by side, and gives up on a holder that is far slower than most. */
+export class Fanout {
+  readonly #uploads: readonly SlotUpload[]
+  readonly #lagMs = new Map<SlotUpload, number>()
+  readonly #startedAt = performance.now()
+  #waitedMs = 0
+  #bytes = 0
+
+  constructor (uploads: readonly SlotUpload[]) {
+    this.#uploads = uploads
+  }
+
+  /** `pieces` are in the order of the uploads. */
+  async push (pieces: readonly Uint8Array[]): Promise<void> {
+    const waiting = new Set(this.#uploads)
+    let mostDoneAt: number | undefined
+    await Promise.all(this.#uploads.map(async (upload, i) => {
+      await upload.push(pieces[i])
+      waiting.delete(upload)
+      if (mostDoneAt !== undefined) this.#lagMs.set(upload, (this.#lagMs.get(upload) ?? 0) + performance.now() - mostDoneAt)
+      else if (waiting.size < this.#uploads.length / 2) mostDoneAt = performance.now()
+    }))
+    this.#waitedMs += performance.now() - (mostDoneAt ?? performance.now())
+    const neededMs = performance.now() - this.#startedAt - this.#waitedMs
+    this.#bytes += pieces[0].length
+    const allowedMs = LAG_MS + Math.max(LAG_FACTOR * neededMs, this.#bytes / SLOW_BYTES_PER_MS)
+    for (const [upload, ms] of this.#lagMs) if (ms > allowedMs) upload.fail(new Error('it is far slower than the others'))
+  }
+}
+
 export function isLackOfRoom (failure: unknown): boolean {
   return refusalOf(failure) === 'no-space' || refusalOf(failure) === 'over-quota'
 }

@@ -5,7 +5,7 @@ import { swarmOf } from '../../protocols/format/genesis.ts'
 import { keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
-import { ignore, type Environment } from '../base/environment.ts'
+import type { Environment } from '../base/environment.ts'
 import { atMost, childController, within } from '../base/waiting.ts'
 import type { Config } from '../repo/config.ts'
 import type { Database } from '../repo/database.ts'
@@ -51,6 +51,7 @@ export class Network {
   readonly #stopping = childController()
   readonly #syncing = new Set<Promise<void>>()
   readonly #upkeep: Chore
+  readonly #spreading: Chore
   readonly #chores: Chore[]
 
   /** Handlers may be added between this and `start`. */
@@ -86,8 +87,10 @@ export class Network {
       await this.#refreshCard()
       await this.mesh.reconnect(false)
     })
+    this.#spreading = new Chore('spread', () => Infinity, environment.log, async () => { await this.spread() })
     this.#chores = [
       this.#upkeep,
+      this.#spreading,
       new Chore('silence', () => UPKEEP_MS, environment.log, async () => { gate.dropSilent() }),
       new Chore('sync', () => RESYNC_MS, environment.log, async () => {
         const online = this.mesh.online()
@@ -109,7 +112,7 @@ export class Network {
       if (detail.direction === 'outbound') void this.#sync(detail.remotePeer.toString())
     })
     this.roster.on('peer', () => { this.#upkeep.soon(1000) })
-    this.roster.on('decree', () => { void this.spread() })
+    this.roster.on('decree', () => { this.#spreading.soon(100) })
     await this.node.start()
     await this.#refreshCard(true)
     await this.gather()
@@ -165,7 +168,7 @@ export class Network {
     if (!starting && addresses.join() === this.addresses.join()) return
     this.#own.card = signCard(identity, addresses, Math.max(this.#own.card.value.sequence + 1, environment.now()))
     await this.roster.admit(this.#own.card)
-    if (!starting) this.spread().catch(ignore)
+    if (!starting) this.#spreading.soon()
   }
 }
 

@@ -12,7 +12,7 @@ import { factId, type FactSource } from './facts.ts'
 
 export const MAX_INVITES = 1000
 export const MAX_PEERS_PER_MEMBER = 8
-const MAX_DECREES = 4096
+export const MAX_DECREES = 4096
 
 export interface KnownPeer extends Identity {
   card: Card
@@ -59,6 +59,10 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
     return [...this.#invites].filter(([, bound]) => bound === member).map(([invite]) => invite)
   }
 
+  memberBehind (invite: string): string | undefined {
+    return this.#invites.get(invite)
+  }
+
   isMember (member: string): boolean {
     return this.invitesOf(member).length > 0 && !this.isRevoked({ member })
   }
@@ -103,13 +107,15 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
     return undefined
   }
 
-  async addDecree (decree: Decree): Promise<void> {
+  /** Says whether the decree is now in force, which it is unless there are too many. */
+  async addDecree (decree: Decree): Promise<boolean> {
     const id = factId(decree.bytes)
-    if (this.#decrees.has(id) || this.#decrees.size >= MAX_DECREES) return
+    if (this.#decrees.has(id) || this.#decrees.size >= MAX_DECREES) return this.#decrees.has(id)
     if (!isValidDecree(decree, this.swarm)) throw malformed('decree')
     this.#remember(decree)
     await this.#persist([this.#tables.decrees.put(id, decree, true)])
     this.emit('decree')
+    return true
   }
 
   /** Decrees come first, so that a revoked member's cards are refused. */

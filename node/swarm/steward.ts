@@ -6,6 +6,7 @@ import { formatInvite, makeInvite, MAX_BOOTSTRAP_ADDRESSES, parseInvite, type Ro
 import type { KeyPair } from '../../protocols/format/keys.ts'
 import { resolveMember } from './member-names.ts'
 import type { Network } from './network.ts'
+import { MAX_DECREES } from './roster.ts'
 
 /** What only a steward may do. */
 export class Steward {
@@ -36,7 +37,7 @@ export class Steward {
 
   /** `who` names a member or one of its peers, or is an invite, whether used or not. */
   async revoke (who: string): Promise<void> {
-    const { roster, gate, me } = this.#network
+    const { roster, gate } = this.#network
     const reader = gate.identityOf(who.trim())
     let revoked: string[]
     if (/weftinvite1/i.test(who)) {
@@ -47,9 +48,7 @@ export class Steward {
       const { member } = resolveMember(roster, who)
       revoked = [member, ...roster.invitesOf(member)].slice(0, 32)
     }
-    if (revoked.includes(me.member) || revoked.includes(me.invite) || revoked.some(key => roster.lineageOf(key) !== undefined)) {
-      throw new WeftError('not-allowed', 'A steward cannot be revoked.')
-    }
+    if (revoked.some(key => roster.lineageOf(roster.memberBehind(key) ?? key) !== undefined)) throw new WeftError('not-allowed', 'A steward cannot be revoked.')
     if (!revoked.every(key => roster.isRevoked({ member: key, invite: key }))) await this.#decree({ revoked })
   }
 
@@ -65,7 +64,8 @@ export class Steward {
 
   async #decree (terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {
     const { roster } = this.#network
-    await roster.addDecree(decreeFormat.sign({ v: 1, swarm: roster.swarm.id, lineage: this.#lineage, ...terms }, this.#key))
+    const decree = decreeFormat.sign({ v: 1, swarm: roster.swarm.id, lineage: this.#lineage, ...terms }, this.#key)
+    if (!await roster.addDecree(decree)) throw new WeftError('too-large', `A swarm holds at most ${MAX_DECREES} revocations and appointments, and this one is full.`)
     await this.#network.spread()
   }
 }

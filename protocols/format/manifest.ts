@@ -80,7 +80,7 @@ export function sameHeader (a: Manifest, b: Manifest): boolean {
 }
 
 /**
- * The newer grant, and for each slot the newest record that this grant allows. The order of merging does not matter.
+ * The newer grant, and for each slot the newest record that this grant allows. Peers that keep merging end up equal.
  * Returns `mine` itself if `theirs` adds nothing, or belongs to another header.
  */
 export function mergeManifests (mine: Manifest, theirs: Manifest): Manifest {
