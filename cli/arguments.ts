@@ -16,6 +16,11 @@ export function wholeNumber (least: number, most: number = Number.MAX_SAFE_INTEG
   }
 }
 
+export function wholeNumbers (text: string): number[] {
+  if (!/^\s*\d{1,9}(\s*,\s*\d{1,9})*\s*$/.test(text)) throw new InvalidArgumentError('It must be whole numbers with commas between them.')
+  return text.split(',').map(Number)
+}
+
 /** For an option that may be given several times. */
 export function repeated (value: string, earlier: string[] = []): string[] {
   return [...earlier, value]

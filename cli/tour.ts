@@ -1,11 +1,19 @@
 import { createHash } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { relative } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { formatSize } from '../node/base/units.ts'
+import type { Download, GetOptions, PutResult } from '../node/contract/content.ts'
 import type { Devnet } from '../node/devnet/devnet.ts'
+import { orderFault } from '../node/devnet/fault-orders.ts'
 import { fromPath } from '../node/files/from-path.ts'
 import { WeftError } from '../protocols/errors.ts'
 import type { Session } from './session.ts'
+
+const GOSSIP_MS = 15_000
+
+/** Node itself: a real file that every machine has. */
+const FILE = process.execPath
 
 async function sha256Of (chunks: AsyncIterable<Uint8Array>): Promise<string> {
   const hash = createHash('sha256')
@@ -13,22 +21,57 @@ async function sha256Of (chunks: AsyncIterable<Uint8Array>): Promise<string> {
   return hash.digest('hex')
 }
 
-/** Walks a new user through a devnet, with a file that every machine has: Node itself. */
-export async function showTour (session: Session, { peers, clients }: Devnet, staysUp: boolean): Promise<void> {
-  const { signal } = session
-  const say = (...lines: string[]): void => { if (!session.json) session.print({}, lines) }
-  const reader = clients.length - 1
-  const expected = await sha256Of(createReadStream(process.execPath))
-  say(`${peers.length} peers are up, each a process and a member of its own.`, '')
+/** Walks a new user through a devnet. Everything that it says, it has just seen. */
+export class Tour {
+  readonly #session: Session
+  readonly #devnet: Devnet
 
-  const stored = await clients[0].put(await fromPath(process.execPath), { signal })
-  say(`Peer 0 stored ${process.execPath} (${formatSize(stored.size)}), encrypted and coded over ${stored.holders.length} holders.`, `  Any ${stored.code.k} of them can give it back. Its content ID is`, `  ${stored.id}`, '')
+  constructor (session: Session, devnet: Devnet) {
+    this.#session = session
+    this.#devnet = devnet
+  }
 
-  const download = await clients[reader].get(stored.id, { signal })
-  if (await sha256Of(download) !== expected) throw new WeftError('internal', 'The file read back differs from the one stored.')
-  say(`Peer ${reader} read it back by that ID alone, fetching ${formatSize(download.fetchedBytes)}. The bytes are identical.`, '')
+  async show (staysUp: boolean): Promise<void> {
+    const { peers, clients, dir } = this.#devnet
+    this.#say(`${peers.length} peers are up, each a process and a member of its own.`)
+    const stored = await clients[0].put(await fromPath(FILE), { signal: this.#session.signal })
+    this.#say(`Peer 0 stored ${FILE} (${formatSize(stored.size)}), encrypted and coded over ${stored.holders.length} holders.`,
+      `  Any ${stored.code.k} of them can give it back. Its content ID is`, `  ${stored.id}`)
 
-  const weft = `node ${relative(process.cwd(), process.argv[1])}`
-  say(staysUp ? 'The swarm stays up until Ctrl-C. In another terminal, try:' : 'Run this on a terminal and the swarm stays up, so that you can try:', `  export WEFT_REPO=${peers[0].repo}`, `  ${weft} put docs`, `  ${weft} ls`, `  ${weft} status ${stored.id}`, `  ${weft} --help`)
-  if (session.json) session.print({ id: stored.id, peers })
+    const reader = Math.max(peers.findLastIndex(({ peer }) => !stored.holders.includes(peer)), Math.min(1, peers.length - 1))
+    const { fetchedBytes } = await this.#readBack(reader, stored.id)
+    this.#say(`Peer ${reader} read it back by that ID alone, fetching ${formatSize(fetchedBytes)}. The bytes are identical.`)
+    const holders = stored.holders.map(holder => peers.findIndex(({ peer }) => peer === holder)).filter(index => index !== 0 && index !== reader)
+    if (holders.length > 0) await this.#showLiar(stored, reader, holders[0])
+
+    const weft = `node ${relative(process.cwd(), process.argv[1])}`
+    this.#say(staysUp ? 'The swarm stays up until Ctrl-C. In another terminal, try:' : 'Run this on a terminal and the swarm stays up, so that you can try:',
+      `  export WEFT_REPO=${peers[0].repo}`,
+      ...['put docs', 'ls', 'peers', `status ${stored.id}`, `devnet fault ${peers.length - 1} slow --dir ${dir}`, '--help'].map(words => `  ${weft} ${words}`))
+    if (this.#session.json) this.#session.print({ id: stored.id, peers })
+  }
+
+  async #showLiar (stored: PutResult, reader: number, liar: number): Promise<void> {
+    const { peers, clients, dir } = this.#devnet
+    await orderFault(dir, liar, 'pollute')
+    const { liars, method } = await this.#readBack(reader, stored.id, { checkAll: true })
+    const named = liars.map(id => peers.findIndex(({ peer }) => peer === id))
+
+    const views = async (): Promise<Array<string | undefined>> => await Promise.all(clients.map(async client => (await client.peers()).find(({ peer }) => peer === peers[liar].peer)?.standing))
+    let standings = await views()
+    for (const deadline = performance.now() + GOSSIP_MS; (standings[0] !== 'banned' || standings.includes('good')) && performance.now() < deadline; standings = await views()) await sleep(100)
+    this.#say(`Then peer ${liar} began to lie. Peer ${reader} read again, checking every slot, and still got identical bytes.`,
+      `  It named peer ${named.join(' and ')} (found by ${method}) and told the swarm. To ${standings.filter(standing => standing === 'suspect').length} peers the liar is now suspect;`,
+      `  to the owner, who checked for itself, it is ${standings[0]}.`)
+  }
+
+  async #readBack (reader: number, id: string, options: GetOptions = {}): Promise<Download> {
+    const download = await this.#devnet.clients[reader].get(id, { ...options, signal: this.#session.signal })
+    if (await sha256Of(download) !== await sha256Of(createReadStream(FILE))) throw new WeftError('internal', 'The file read back differs from the one stored.')
+    return download
+  }
+
+  #say (...lines: string[]): void {
+    if (!this.#session.json) this.#session.print({}, [...lines, ''])
+  }
 }

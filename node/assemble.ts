@@ -2,7 +2,7 @@ import { systemRandom } from '../protocols/coding/random.ts'
 import { memberKeys } from '../protocols/format/keys.ts'
 import { silentLog, type Environment } from './base/environment.ts'
 import type { Chore } from './base/chore.ts'
-import type { Standing } from './contract/results.ts'
+import { atMost } from './base/waiting.ts'
 import { announcer } from './holder/announcer.ts'
 import type { HolderContext } from './holder/holder-context.ts'
 import { serveAsHolder } from './holder/holder.ts'
@@ -10,6 +10,7 @@ import { Holdings } from './holder/holdings.ts'
 import { ShareFolder } from './holder/share-folder.ts'
 import type { ShareStore } from './holder/share-store.ts'
 import { Space } from './holder/space.ts'
+import { followUp } from './keeper/follow-up.ts'
 import { Catalogue } from './objects/catalogue.ts'
 import type { Context } from './objects/context.ts'
 import { tidier } from './objects/tidy.ts'
@@ -20,9 +21,11 @@ import { lockRepo, type RepoLock } from './repo/lock.ts'
 import { repoPaths, type RepoPaths } from './repo/paths.ts'
 import { markShareFolder } from './repo/share-marker.ts'
 import { Network } from './swarm/network.ts'
+import { Reputation } from './swarm/reputation.ts'
 import type { Transport } from './swarm/transport.ts'
 
 const FIRST_CHORE_MS = 1000
+const LAST_WORDS_MS = 5000
 
 export interface AssemblyOptions extends Partial<Environment> {
   repo: string
@@ -42,10 +45,11 @@ export interface Parts {
   /** Replaced when the settings are read again. */
   settings: { config: Config }
   network: Network
+  reputation: Reputation
   holder: HolderContext
   /** Each operation adds its own signal. */
   context: Omit<Context, 'signal'>
-  chores: Record<'announce' | 'tidy', Chore>
+  chores: Record<'announce' | 'tidy' | 'followUp', Chore>
 }
 
 /** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
@@ -81,11 +85,30 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   }
   await serveAsHolder(holder)
 
-  const standingOf = (member: string): Standing => roster.isRevoked({ member }) ? 'banned' : 'good'
-  const context = { ...environment, me, keys: memberKeys(identity.recoveryKey), network, transport, catalogue: new Catalogue(database), standingOf }
-  const chores = { announce: announcer(holdings, network.directory, environment), tidy: tidier(context) }
+  const keys = memberKeys(identity.recoveryKey)
+  const reputation = await Reputation.create(network, { key: keys.member, credential: identity.credential }, database, environment)
+  const reporting = new Set<Promise<void>>()
+  const context: Parts['context'] = {
+    ...environment,
+    me,
+    keys,
+    network,
+    transport,
+    catalogue: new Catalogue(database),
+    standingOf: member => reputation.standings.of(member).standing,
+    accuse (accusation) {
+      const sent = reputation.accuse(accusation).finally(() => reporting.delete(sent))
+      reporting.add(sent)
+    }
+  }
+  const chores = { announce: announcer(holdings, network.directory, environment), tidy: tidier(context), followUp: followUp(context, reputation.book) }
   onStop(async () => { await Promise.all(Object.values(chores).map(async chore => { await chore.stop() })) })
+  onStop(async () => {
+    // A peer that ran for one command still owes the swarm what it saw.
+    if (!reputation.hasAccused || !transient) return
+    await atMost(LAST_WORDS_MS, chores.followUp.run().then(async () => await Promise.all(reporting)).then(async () => { await network.spread() }))
+  })
   await network.start()
   if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
-  return { paths, lock, settings, network, holder, context, chores }
+  return { paths, lock, settings, network, reputation, holder, context, chores }
 }

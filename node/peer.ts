@@ -1,5 +1,5 @@
 import './base/polyfill.ts'
-import { toWeftError } from '../protocols/errors.ts'
+import { toWeftError, WeftError } from '../protocols/errors.ts'
 import type { Entry } from '../protocols/format/entry.ts'
 import { assemble, type AssemblyOptions, type Parts } from './assemble.ts'
 import { Semaphore } from './base/semaphore.ts'
@@ -16,6 +16,7 @@ import { remove } from './objects/remove.ts'
 import { Operations } from './operations.ts'
 import { loadConfig } from './repo/config.ts'
 import { describePeer, describePeers } from './status.ts'
+import { resolveMember } from './swarm/member-names.ts'
 import { Steward } from './swarm/steward.ts'
 
 const CONCURRENT_PUTS = 4
@@ -117,6 +118,13 @@ export class LocalPeer implements Weft {
 
   async peers (): Promise<PeerInfo[]> {
     return describePeers(this.parts)
+  }
+
+  async pardon (who: string): Promise<void> {
+    const { network: { roster }, reputation } = this.parts
+    const { member } = resolveMember(roster, who)
+    if (roster.isRevoked({ member })) throw new WeftError('not-allowed', 'The steward has revoked that member, and no pardon undoes that.')
+    await reputation.standings.pardon(member)
   }
 
   async invite (options: { reader?: boolean } = {}): Promise<string> {

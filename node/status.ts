@@ -22,10 +22,10 @@ export async function describePeer ({ network, holder, settings }: Parts): Promi
 }
 
 /** Every other peer that members run. */
-export function describePeers ({ network: { me, roster, mesh }, context }: Parts): PeerInfo[] {
+export function describePeers ({ network: { me, roster, mesh }, reputation }: Parts): PeerInfo[] {
   const online = new Set(mesh.online())
   return roster.peers()
     .filter(({ peer }) => peer !== me.peer)
-    .map(({ peer, member }) => ({ peer, member, online: online.has(peer), standing: context.standingOf(member), reasons: roster.isRevoked({ member }) ? ['revoked by the steward'] : [] }))
+    .map(({ peer, member }) => ({ peer, member, online: online.has(peer), ...reputation.standings.of(member) }))
     .sort((a, b) => a.peer < b.peer ? -1 : 1)
 }

@@ -2,8 +2,9 @@ import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Command } from 'commander'
+import { Argument, type Command } from 'commander'
 import envPaths from 'env-paths'
+import { FAULTS, type FaultKind } from '../../node/devnet/fault-kinds.ts'
 import { DEVNET_FILE, MAX_DEVNET_PEERS } from '../../node/devnet/layout.ts'
 import { wholeNumber } from '../arguments.ts'
 import { examples, Session } from '../session.ts'
@@ -27,8 +28,8 @@ async function run (session: Session, dir: string, { peers, tour }: DevnetFlags)
   const alive = setInterval(() => {}, 60_000)
   try {
     if (tour === true) {
-      const { showTour } = await import('../tour.ts')
-      await showTour(session, devnet, process.stdout.isTTY)
+      const { Tour } = await import('../tour.ts')
+      await new Tour(session, devnet).show(process.stdout.isTTY)
       if (!process.stdout.isTTY) return
     } else {
       session.print({ peers: devnet.peers }, table([['INDEX', 'PID', 'PEER', 'REPO'], ...devnet.peers.map(({ pid, peer, repo }, index) => [index, pid, peer, repo])]))
@@ -42,7 +43,7 @@ async function run (session: Session, dir: string, { peers, tour }: DevnetFlags)
 }
 
 export function addDevnet (program: Command): void {
-  program.command('devnet')
+  const devnet = program.command('devnet')
     .description('run a local swarm of real peer processes, until Ctrl-C')
     .option('--peers <count>', 'how many, each its own member; peer 0 is the steward', wholeNumber(1, MAX_DEVNET_PEERS), 12)
     .option('--dir <dir>', 'where their repos lie (default: weft-devnet in this system\'s data folder)')
@@ -58,5 +59,18 @@ export function addDevnet (program: Command): void {
       } finally {
         if (temporary !== undefined) await rm(temporary, { recursive: true, force: true })
       }
+    })
+
+  devnet.command('fault')
+    .description('change how one peer of a running devnet behaves')
+    .argument('<index>', 'the peer\'s place in devnet.json', wholeNumber(0))
+    .addArgument(new Argument('<kind>', 'see below').choices(Object.keys(FAULTS)))
+    .addHelpText('after', `\nKinds:\n${table(Object.entries(FAULTS)).map(line => `  ${line}`).join('\n')}\n${examples('weft devnet fault 3 pollute --dir /tmp/net')}`)
+    .action(async (index: number, kind: FaultKind, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      const { orderFault } = await import('../../node/devnet/fault-orders.ts')
+      await orderFault(devnet.opts<DevnetFlags>().dir ?? defaultDir(), index, kind)
+      session.print({ index, kind })
+      session.note(`Peer ${index} now ${FAULTS[kind].replace(/ again$/, '')}.`)
     })
 }

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander'
-import { formatSize } from '../../node/base/units.ts'
+import { formatSize, plural } from '../../node/base/units.ts'
 import type { ByteRange, Download, GetOptions } from '../../node/contract/content.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
@@ -24,6 +24,7 @@ export function addGet (program: Command): void {
     .description('read an object, or one file or folder in it, verifying every byte')
     .option('-o, --output <path>', 'where to write, or - for stdout (default: the stored name)')
     .option('--range <a-b>', 'only these bytes of a file, both ends included', byteRange)
+    .option('--check-all', 'read and check every slot, to find every liar')
     .option('--force', 'overwrite files that exist')
     .addHelpText('after', examples('weft get weft1…', 'weft get weft1…/2026/june.jpg -o june.jpg', 'weft get weft1… -o - | tar x', 'weft get weft1… --range 0-1023 -o -'))
     .action(async (reference: string, { output, force, ...options }: GetOptions & { output?: string, force?: boolean }, command: Command) => {
@@ -36,6 +37,10 @@ export function addGet (program: Command): void {
           return { download, path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force })) }
         })
         const { id, size, fetchedBytes, liars, method } = download
+        if (liars.length > 0) {
+          session.warn(`${plural(liars.length, 'holder')} sent wrong bytes, and the swarm has been told. Your data is right all the same: every byte matched the content ID.`)
+          for (const liar of liars) session.note(`  lied: ${liar} (found by ${method})`)
+        }
         if (path !== undefined) session.note(`Read and verified ${formatSize(size)} into ${quoted(path)}.`)
         session.print({ id, size, fetchedBytes, liars, method, path })
       })

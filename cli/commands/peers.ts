@@ -3,7 +3,7 @@ import { examples, Session } from '../session.ts'
 import { table } from '../table.ts'
 
 export function addPeers (program: Command): void {
-  program.command('peers')
+  const command = program.command('peers')
     .description('list the other peers, their standing, and why')
     .addHelpText('after', examples('weft peers', 'weft peers --json'))
     .action(async (_flags: unknown, command: Command) => {
@@ -14,5 +14,15 @@ export function addPeers (program: Command): void {
         ...peers.map(({ peer, member, online, standing, reasons }) =>
           [peer, member.slice(0, 12), online ? 'online' : 'offline', reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`])
       ]))
+    })
+
+  command.command('pardon <peer>')
+    .description('set aside all that is known so far against a peer\'s member, on this peer only')
+    .addHelpText('after', examples('weft peers pardon 12D3KooW…'))
+    .action(async (peer: string, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      await session.withPeer(async weft => { await weft.pardon(peer) })
+      session.print({})
+      session.note('Pardoned here. New reports will count again.')
     })
 }

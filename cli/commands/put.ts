@@ -3,14 +3,14 @@ import { formatSize, plural } from '../../node/base/units.ts'
 import type { PutOptions, PutResult } from '../../node/contract/content.ts'
 import { CODE_NAMES } from '../../protocols/coding/code.ts'
 import { quoted } from '../../protocols/format/names.ts'
-import { wholeNumber } from '../arguments.ts'
+import { wholeNumber, wholeNumbers } from '../arguments.ts'
 import { withProgressBar } from '../progress.ts'
 import { examples, Session } from '../session.ts'
 
 function summary ({ size, storedBytes, code, holders, survives, repeated }: PutResult): string {
   const members = new Set(holders).size
   return `${repeated ? 'Already stored:' : 'Stored'} ${formatSize(size)} as ${formatSize(storedBytes)} on ${plural(members, 'member')}, with ${code.name} (${code.n},${code.k},${code.d}). ` +
-    (survives === 0 ? 'It cannot spare any of them.' : `It survives the loss of any ${survives}.`)
+    (survives === 0 ? 'It cannot spare any of them.' : `It survives the loss of any ${plural(survives, 'member')}.`)
 }
 
 export function addPut (program: Command): void {
@@ -23,7 +23,9 @@ export function addPut (program: Command): void {
     .option('-k <slots>', 'slots that a read needs', wholeNumber(1))
     .option('-d <helpers>', 'helpers in a repair', wholeNumber(1))
     .option('--alpha <fragments>', 'fragments of each segment in one slot', wholeNumber(1))
-    .addHelpText('after', examples('weft put thesis.pdf', 'weft put photos/ --json', 'tar c mail | weft put - --name mail.tar', 'weft put ledger.db -n 8 -k 3'))
+    .option('--hash-table', 'keep inner products in the index, so that readers find liars with no search')
+    .option('--allocation <slots>', 'slots for each member, such as 3,2,2,1,1,1', wholeNumbers)
+    .addHelpText('after', examples('weft put thesis.pdf', 'weft put photos/ --json', 'tar c mail | weft put - --name mail.tar', 'weft put ledger.db -n 8 -k 3', 'weft put film.mkv --allocation 3,2,2,1,1,1'))
     .action(async (path: string, { skipUnreadable, ...options }: PutOptions & { skipUnreadable?: boolean }, command: Command) => {
       const session = new Session(command)
       const { signal } = session

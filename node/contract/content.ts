@@ -33,6 +33,8 @@ export interface Transfer extends Cancellable {
 export interface PutOptions extends CodeRequest, Transfer {
   /** The name to store under. */
   name?: string
+  /** Slots for each member, in place of one each. */
+  allocation?: number[]
 }
 
 export interface PutResult {
@@ -58,6 +60,8 @@ export interface ByteRange {
 
 export interface GetOptions extends Transfer {
   range?: ByteRange
+  /** Read and check every slot, so that every liar is found. It fetches all the shares. */
+  checkAll?: boolean
 }
 
 export type Method = 'none' | 'mind' | 'hash-table' | 'on-demand' | 'puncturing' | 'search'

@@ -16,6 +16,8 @@ export interface Weft {
   objectStatus: (id: string, options?: Cancellable) => Promise<ObjectStatus>
   status: () => Promise<PeerStatus>
   peers: () => Promise<PeerInfo[]>
+  /** Sets aside, on this peer only, all that is known so far against a peer's member. */
+  pardon: (who: string) => Promise<void>
   invite: (options?: { reader?: boolean }) => Promise<string>
   /** `who` is a member key, a peer ID or an invite. */
   revoke: (who: string) => Promise<void>

@@ -1,16 +1,25 @@
 // One peer of a devnet. It stops when the devnet does, even if that is killed: the channel to it closes.
 import '../base/polyfill.ts'
+import { range } from '../../protocols/coding/subsets.ts'
 import { messageOf } from '../../protocols/errors.ts'
 import { runUntil } from '../daemon.ts'
-import { peerRepo } from './layout.ts'
+import { repoPaths } from '../repo/paths.ts'
+import { obeyFaults } from './fault-orders.ts'
+import { Faults } from './faults.ts'
+import { MAX_DEVNET_PEERS, peerRepo } from './layout.ts'
 
 const [dir, index] = process.argv.slice(2)
 const stopping = new AbortController()
 for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect']) process.on(event, () => { stopping.abort() })
 if (!process.connected) stopping.abort()
 
+const repo = peerRepo(dir, Number(index))
+const faults = new Faults(() => range(MAX_DEVNET_PEERS).map(each => repoPaths(peerRepo(dir, each)).shares))
+
 try {
-  await runUntil(stopping.signal, { repo: peerRepo(dir, Number(index)) })
+  await runUntil(stopping.signal, { repo, store: faults.store, transport: faults.transport }, async peer => {
+    await obeyFaults(repo, stopping.signal, async kind => { await faults.set(kind, peer.parts) })
+  })
   process.exit(0)
 } catch (error) {
   console.error(messageOf(error))

@@ -30,6 +30,8 @@ async function done (work: Promise<void>): Promise<Record<string, never>> {
 export const CALLS = {
   'status': call('This peer', {}, peerStatus, async weft => await weft.status()),
   'peers': call('The other peers, and their standing', {}, z.object({ peers: z.array(peerInfo) }), async weft => ({ peers: await weft.peers() })),
+  'peers/pardon': call('Set aside what is known against a member', who, nothing,
+    async (weft, { who }) => await done(weft.pardon(who))),
   'objects': call('My objects', {}, z.object({ objects: z.array(storedObject) }), async (weft, _, signal) => ({ objects: await weft.list({ signal }) })),
   'objects/status': call('One object, as its holders describe it now', { id: reference }, objectStatus, async (weft, { id }, signal) => await weft.objectStatus(id, { signal })),
   'objects/entries': call('The entries of a stored folder', { reference, recursive: z.boolean().optional() }, z.object({ entries: z.array(entry) }), async (weft, { reference, recursive }, signal) => ({ entries: await weft.entries(reference, { recursive, signal }) })),

@@ -98,6 +98,10 @@ export class RemotePeer implements Weft {
     return (await this.#call('peers', {})).peers
   }
 
+  async pardon (who: string): Promise<void> {
+    await this.#call('peers/pardon', { who })
+  }
+
   async invite (options: { reader?: boolean } = {}): Promise<string> {
     return (await this.#call('swarm/invite', options)).invite
   }

@@ -24,7 +24,8 @@ export const putOptions = z.strictObject({
   k: count,
   d: count,
   alpha: count,
-  hashTable: z.boolean()
+  hashTable: z.boolean(),
+  allocation: z.array(count).max(1024)
 }).partial() satisfies z.ZodType<Omit<PutOptions, keyof Transfer>>
 
 export const putHead = z.strictObject({ name: z.string(), size: count.optional(), repeatable: z.boolean().optional(), options: putOptions.optional() })
@@ -42,7 +43,8 @@ export const putResult: z.ZodType<PutResult> = z.object({
 
 export const getRequest = z.strictObject({
   reference,
-  range: z.strictObject({ start: count, end: count }).partial().optional()
+  range: z.strictObject({ start: count, end: count }).partial().optional(),
+  checkAll: z.boolean().optional()
 }) satisfies z.ZodType<Omit<GetOptions, keyof Transfer>>
 
 const objectFields = z.object({ id: z.string(), size: count, health, code, slots: z.array(z.object({ slot: count, peer: z.string(), generation: count, outcome })) })

@@ -1,5 +1,6 @@
 import type { Identity } from '../../protocols/format/credential.ts'
 import type { MemberKeys } from '../../protocols/format/keys.ts'
+import type { Accusation } from '../../protocols/format/report.ts'
 import type { Environment } from '../base/environment.ts'
 import type { Standing } from '../contract/results.ts'
 import type { Network } from '../swarm/network.ts'
@@ -14,6 +15,8 @@ export interface Context extends Environment {
   transport: Transport
   catalogue: Catalogue
   standingOf: (member: string) => Standing
+  /** Reports a lie. The caller need not wait for the swarm to hear. */
+  accuse: (accusation: Accusation) => void
   /** Aborts when the caller gives up, the operation ends or the peer stops. */
   signal: AbortSignal
 }

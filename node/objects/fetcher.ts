@@ -2,7 +2,7 @@ import { WeftError } from '../../protocols/errors.ts'
 import type { Layout } from '../../protocols/format/layout.ts'
 import type { Manifest } from '../../protocols/format/manifest.ts'
 import { openRows, shareIdOf, type SlotRecord } from '../../protocols/format/slot-record.ts'
-import { Bell, onAbort } from '../base/waiting.ts'
+import { onAbort } from '../base/waiting.ts'
 import type { Context } from './context.ts'
 import { Hedge } from './hedge.ts'
 import type { Lookup } from './lookup.ts'
@@ -14,10 +14,8 @@ const STANDINGS = ['good', 'suspect', 'banned']
 export class Fetcher {
   readonly layout: Layout
   readonly signal: AbortSignal
-  /** Rings when a holder is found to lag. */
-  readonly lagged = new Bell()
-  /** Whether a holder that lags is waited for all the same. */
-  patient = false
+  /** While this is above zero, a holder that lags is waited for all the same. */
+  patientWaiters = 0
   readonly #context: Context
   readonly #lookup: Lookup
   readonly #wanted: (record: SlotRecord) => boolean
@@ -52,10 +50,7 @@ export class Fetcher {
 
   /** Call after making requests. */
   watch (): void {
-    this.#hedge.watch(link => {
-      if (!this.patient) link.cancel()
-      this.lagged.ring()
-    })
+    this.#hedge.watch(link => { if (this.patientWaiters === 0) link.cancel() })
   }
 
   /** Marks every slot of the link's holder. */

@@ -47,7 +47,7 @@ function clip (entry: IndexEntry, { start, end }: ByteRange): IndexEntry {
 export async function get (outer: Context, reference: string, options: GetOptions): Promise<Omit<DownloadParts, 'close'>> {
   const { id, path } = parseReference(reference)
   const transport = metered(outer.transport)
-  const reader = await ObjectReader.open({ ...outer, transport }, id)
+  const reader = await ObjectReader.open({ ...outer, transport }, id, options)
   const found = await resolve(reader.index, path)
   const top = options.range === undefined ? found : clip(found, options.range)
 
@@ -72,7 +72,7 @@ export async function get (outer: Context, reference: string, options: GetOption
   return {
     info: { id: formatContentId(id), name: found.path === '' ? reader.index.name : baseNameOf(found.path), type: top.type, size, totalSize: top === found ? size : found.size },
     entries: entries(),
-    report: () => ({ fetchedBytes: transport.bytesIn(), liars: [], method: 'none' })
+    report: () => ({ fetchedBytes: transport.bytesIn(), liars: [...reader.segments.liars], method: reader.segments.method })
   }
 }
 

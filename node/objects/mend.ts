@@ -1,7 +1,7 @@
 import { range } from '../../protocols/coding/subsets.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { holdersOf } from '../../protocols/format/manifest.ts'
-import { ignore } from '../base/environment.ts'
+import { blame } from './blame.ts'
 import type { Context } from './context.ts'
 import type { KeptObject } from './kept-object.ts'
 import { chooseNewcomers } from './newcomers.ts'
@@ -20,7 +20,9 @@ export async function mendByDecoding (context: Context, object: KeptObject, slot
     if (targets.length < missing.length) break
     const staying = range(object.manifest.records.length).filter(slot => !missing.includes(slot))
     try {
-      const rebuilt = (await rebuildDecoded(context, object, targets, staying, ignore)).map(target => target.slot)
+      const rebuilt = (await rebuildDecoded(context, object, targets, staying, ({ record }, segment) => {
+        blame(context, object.manifest.header.value, { record, kind: 'repair', segment })
+      })).map(target => target.slot)
       missing = missing.filter(slot => !rebuilt.includes(slot))
     } catch (error) {
       if (!(error instanceof WeftError) || context.signal.aborted) throw error

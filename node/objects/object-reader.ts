@@ -1,20 +1,17 @@
 import { LRUCache } from 'lru-cache'
-import { identity } from '../../protocols/coding/matrix.ts'
-import { WeftError } from '../../protocols/errors.ts'
-import { sameBytes, sha256 } from '../../protocols/format/bytes.ts'
 import { malformed } from '../../protocols/format/cbor.ts'
 import type { ContentId } from '../../protocols/format/content-id.ts'
 import { rootUnder } from '../../protocols/format/header.ts'
 import { Layout } from '../../protocols/format/layout.ts'
-import { HASH_BYTES, INDEX_SALT_BYTES, IndexReader } from '../../protocols/format/object-index.ts'
+import { INDEX_SALT_BYTES, IndexReader } from '../../protocols/format/object-index.ts'
 import type { Root } from '../../protocols/format/root.ts'
 import { fromSource } from '../../protocols/format/segment.ts'
 import { readAhead } from '../base/read-ahead.ts'
+import { flag } from './blame.ts'
 import type { Context } from './context.ts'
 import { Fetcher } from './fetcher.ts'
 import { findById } from './lookup.ts'
-import { Mixer } from './mixer.ts'
-import { SegmentFetch } from './segment-fetch.ts'
+import { SegmentReader, type Scrutiny } from './segment-reader.ts'
 
 /** Segments under way at once. It covers a 50 ms round trip at well over 100 MB/s. */
 const WINDOW = 8
@@ -23,30 +20,28 @@ const CACHED_INDEX_SEGMENTS = 4
 /** Verified, decrypted bytes of one object. It stops with its context's signal. */
 export class ObjectReader {
   index!: IndexReader
+  readonly segments: SegmentReader
   readonly #root: Root
   readonly #layout: Layout
-  readonly #fetcher: Fetcher
-  readonly #decoder: Mixer
   readonly #indexSegments = new LRUCache<number, Promise<Uint8Array>>({ max: CACHED_INDEX_SEGMENTS })
 
-  static async open (context: Context, id: ContentId): Promise<ObjectReader> {
+  static async open (context: Context, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
     const lookup = await findById(context, id)
-    const root = rootUnder((await lookup.readable()).header.value, id)
+    const { value: header } = (await lookup.readable()).header
+    const root = rootUnder(header, id)
     if (root === undefined) throw malformed('root')
-    const reader = new ObjectReader(root, new Fetcher(context, lookup, new Layout(root.shape)))
-    reader.index = await IndexReader.open(async (offset, length) => await reader.#readIndex(offset, length), reader.#layout)
+    const layout = new Layout(root.shape)
+    const reader = new ObjectReader(root, layout, new SegmentReader(new Fetcher(context, lookup, layout), scrutiny, context.random, ({ record }, segment) => {
+      flag(context, header, { record, kind: 'read', segment })
+    }))
+    reader.index = await IndexReader.open(async (offset, length) => await reader.#readIndex(offset, length), layout)
     return reader
   }
 
-  private constructor (root: Root, fetcher: Fetcher) {
+  private constructor (root: Root, layout: Layout, segments: SegmentReader) {
     this.#root = root
-    this.#layout = fetcher.layout
-    this.#fetcher = fetcher
-    this.#decoder = new Mixer(this.#layout.code, identity(this.#layout.code.sourceRows))
-  }
-
-  get dataBytes (): number {
-    return this.#layout.shape.dataBytes
+    this.#layout = layout
+    this.segments = segments
   }
 
   /** The data from `start` up to, and not including, `end`. */
@@ -71,8 +66,6 @@ export class ObjectReader {
   }
 
   async #segment (segment: number, digest: Uint8Array): Promise<Uint8Array> {
-    const source = this.#decoder.mix(await new SegmentFetch(this.#fetcher, segment).enough(), this.#layout.rowBytes(segment))
-    if (!sameBytes(sha256(source), digest.subarray(0, HASH_BYTES))) throw new WeftError('too-many-liars', 'A holder sent wrong bytes. None were released. Try again.')
-    return fromSource(this.#layout, this.#root.key, segment, source)
+    return fromSource(this.#layout, this.#root.key, segment, await this.segments.read(segment, digest))
   }
 }

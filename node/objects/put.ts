@@ -13,7 +13,7 @@ import type { PutOptions, PutResult, Source } from '../contract/content.ts'
 import type { Context } from './context.ts'
 import { KeptObject } from './kept-object.ts'
 import { mendByDecoding } from './mend.ts'
-import { membersSurvived, placementWarnings } from './redundancy.ts'
+import { membersSurvived, placementWarnings, withAllocation } from './redundancy.ts'
 import { deleteObject } from './remove.ts'
 import { findRepeat, mayRepeat } from './repeat.ts'
 import { scanSource, tooMuchData } from './scan-source.ts'
@@ -78,14 +78,15 @@ export async function put (context: Context, source: Source, options: PutOptions
   if (!isPlainName(name) || nameToBytes(name).length > MAX_NAME_BYTES) throw new WeftError('usage', `${quoted(name.slice(0, 80))} cannot be a name: a name has 1 to ${MAX_NAME_BYTES} bytes and no slash.`)
   if ((size ?? 0) > MAX_DATA_BYTES) throw tooMuchData()
 
-  const widest = chooseCode(options, MEMBERS_FOR_DEFAULT)
+  const request = withAllocation(options)
+  const widest = chooseCode(request, MEMBERS_FOR_DEFAULT)
   const roomy = expectedShareBytes(widest, size ?? 0)
-  const candidates = await survey(context, context.me.member, found => found.filter(each => each.freeBytes >= roomy).length > widest.spec.n)
+  const candidates = await survey(context, context.me.member, found => found.filter(each => each.freeBytes >= roomy).length > (options.allocation?.length ?? widest.spec.n))
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
-  const code = chooseCode(options, candidates.length)
-  const allocation = new Array<number>(code.spec.n).fill(1)
-  const wanted = { name, code, allocation, options }
+  const code = chooseCode(request, candidates.length)
+  const allocation = options.allocation ?? new Array<number>(code.spec.n).fill(1)
+  const wanted = { name, code, allocation, options: request }
   const entries = (): ReturnType<Source['entries']> => withProgress(source.entries(), size, options.onProgress)
 
   if (source.repeatable === true && size !== undefined && await mayRepeat(context, wanted, size)) {

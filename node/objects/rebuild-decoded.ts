@@ -12,13 +12,10 @@ import { Mixer } from './mixer.ts'
 import { beginShare, commitShare, verifyShare } from './new-share.ts'
 import type { Target } from './newcomers.ts'
 import { SegmentFetch, type Fragment } from './segment-fetch.ts'
-import type { ShareLink } from './share-link.ts'
+import type { OnLie } from './share-link.ts'
 import { Fanout, type SlotUpload } from './slot-upload.ts'
 
 const WINDOW = 4
-
-/** Told of each share that sent fragments whose tags fail. */
-export type OnLie = (link: ShareLink, segment: number) => void
 
 /** B independent fragments whose tags hold. Tags judge each fragment by itself, so no search is needed. */
 async function checkedFragments (object: KeptObject, fetcher: Fetcher, segment: number, onLie: OnLie): Promise<Fragment[]> {

@@ -23,7 +23,7 @@ export function expectedShareBytes (code: Code, dataBytes: number): number {
 /** Opens an upload for every slot, giving each seat to the best candidate that accepts it. */
 export async function takeSeats (context: Context, code: Code, allocation: readonly number[], candidates: readonly Candidate[], expectedBytes: number): Promise<SlotUpload[]> {
   if (candidates.length < allocation.length) {
-    throw new WeftError('too-few-members', `This code needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, or leave the code to Weft.`)
+    throw new WeftError('too-few-members', `This ${allocation.length < code.spec.n ? 'allocation' : 'code'} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.`)
   }
   const seats = seatsOf(allocation)
   const waiting = [...candidates]

@@ -52,6 +52,15 @@ export class SegmentFetch {
     }
   }
 
+  /** Asks `links` for all that they have, and waits for each to answer or fail. Unless `patient`, one that lags is given up. */
+  async hear (links: readonly ShareLink[], patient: boolean): Promise<void> {
+    this.#fetcher.patientWaiters += Number(patient)
+    this.#request(links.filter(link => !this.#excluded.has(link)).flatMap(link => this.#unasked(link)))
+    while (this.#wanted.some(each => each.bytes === undefined && links.includes(each.link))) await this.#changed.next()
+    this.#fetcher.patientWaiters -= Number(patient)
+    this.#fetcher.signal.throwIfAborted()
+  }
+
   /** Forgets what a link sent for this segment, and asks it no more. */
   exclude (link: ShareLink): void {
     this.#excluded.add(link)

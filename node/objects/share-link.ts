@@ -113,3 +113,6 @@ export class ShareLink {
     return { controller, channel, last: Promise.resolve(), answered: false }
   }
 }
+
+/** Told of a share that sent wrong bytes for a segment. */
+export type OnLie = (link: ShareLink, segment: number) => void

@@ -10,6 +10,7 @@ import { sealRoot } from '../../protocols/format/root.ts'
 import { toSource } from '../../protocols/format/segment.ts'
 import { hashOf } from '../../protocols/format/signed.ts'
 import { signRecord } from '../../protocols/format/slot-record.ts'
+import { segmentDigest } from '../../protocols/integrity/segment-digest.ts'
 import { Tagger } from '../../protocols/integrity/tags.ts'
 import type { ContentEntry } from '../contract/content.ts'
 import type { Listing } from './catalogue.ts'
@@ -48,7 +49,7 @@ export async function writeObject (
 
   const data = new Segmenter(rowBytes * code.dataRows, async payload => {
     const source = toSource(code, key, 'data', segments, payload, random)
-    index.addDigest(sha256(source))
+    index.addDigest(segmentDigest(code, source))
     await send(encodeSegment(code, slotRows, tagger, segments++, source))
   })
   const { size, digest } = await scanSource(entries, signal, { data: async chunk => { await data.write(chunk) }, entry: entry => { index.addEntry(entry) } })

@@ -36,6 +36,8 @@ const SEND_PATIENCE: Patience = { idleMs: 30_000, waitMs: 120_000 }
 export class Channel {
   /** Each of these is told of every frame byte. */
   readonly meters: Meter[] = []
+  /** Each of these may hold back every chunk that is about to be sent. */
+  readonly pacers: Array<(bytes: number) => Promise<void> | undefined> = []
   readonly #stream: Stream
   readonly #parser: FrameParser
   readonly #changed = new Bell()
@@ -206,9 +208,10 @@ export class Channel {
     const written = this.#writes.then(async () => {
       const stream = this.#stream
       for (let at = 0; at < frame.length; at += CHUNK_BYTES) {
+        const chunk = frame.sublist(at, Math.min(frame.length, at + CHUNK_BYTES))
+        for (const pace of this.pacers) await pace(chunk.length)
         if (stream.writableNeedsDrain) await this.#until(() => !stream.writableNeedsDrain || stream.writeStatus !== 'writable', SEND_PATIENCE)
         if (this.#failure !== undefined || stream.writeStatus !== 'writable') throw this.#failure ?? new Error('the stream broke')
-        const chunk = frame.sublist(at, Math.min(frame.length, at + CHUNK_BYTES))
         for (const meter of this.meters) meter.bytesOut += chunk.length
         stream.send(chunk)
         this.#spokeAt = performance.now()

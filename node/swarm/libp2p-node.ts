@@ -1,4 +1,5 @@
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { gossipsub, StrictNoSign, type GossipSub } from '@libp2p/gossipsub'
 import { identify } from '@libp2p/identify'
 import type { Libp2p } from '@libp2p/interface'
 import { kadDHT, passthroughMapper, type KadDHT } from '@libp2p/kad-dht'
@@ -7,14 +8,16 @@ import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
 import type { Role } from '../../protocols/format/invite.ts'
+import { REPORTS_TOPIC } from '../../protocols/wire/reports.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
 
 export const DHT_PROTOCOL = '/weft/kad/1'
 /** Part of the wire format: yamux does not negotiate its first window. It fills a 50 ms path at 40 MB/s. */
 const STREAM_WINDOW_BYTES = 2 * 1024 * 1024
+const GOSSIP_BYTES = 256 * 1024
 
-export type SwarmNode = Libp2p<{ dht: KadDHT }>
+export type SwarmNode = Libp2p<{ dht: KadDHT, pubsub: GossipSub }>
 
 export interface NodeOptions {
   peerSeed: Uint8Array
@@ -53,6 +56,15 @@ export async function createNode ({ peerSeed, role, listen, announce, gate }: No
     services: {
       identify: identify(),
       ping: ping(),
+      pubsub: gossipsub({
+        globalSignaturePolicy: StrictNoSign,
+        allowedTopics: [REPORTS_TOPIC],
+        fallbackToFloodsub: false,
+        maxInboundDataLength: GOSSIP_BYTES,
+        maxOutboundBufferSize: 4 * GOSSIP_BYTES,
+        // Members behind one router are not a Sybil attack: each needed its own invite.
+        scoreParams: { IPColocationFactorWeight: 0 }
+      }),
       dht: kadDHT({
         protocol: DHT_PROTOCOL,
         clientMode: role === 'reader',

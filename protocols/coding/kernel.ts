@@ -6,6 +6,7 @@ interface KernelExports {
   firstFreeByte: () => number
   multiply: (matrix: number, outputs: number, inputs: number, rows: number, out: number, stride: number, width: number) => void
   copyLines: (from: number, fromStride: number, to: number, toStride: number, count: number) => void
+  innerProducts: (rows: number, stride: number, count: number, first: number, width: number, columns: number, out: number) => void
 }
 
 declare const WebAssembly: {
@@ -18,6 +19,9 @@ const STRIP_BYTES = 128
 const PAGE_BYTES = 65536
 /** Rows pass through the kernel in tiles of about this size, to stay in the second-level cache. */
 const TILE_BYTES = 512 * 1024
+const INNER_TILE_BYTES = 8192
+/** Rows that `innerProducts` compares with at once. */
+const LANES = 32
 
 const kernel = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(KERNEL_BASE64, 'base64'))).exports
 const MATRIX_AT = kernel.firstFreeByte()
@@ -105,4 +109,21 @@ export function multiplyLines (matrix: Matrix, blocks: readonly Uint8Array[]): U
     }
   }
   return result
+}
+
+/** ⟨r_i, r_j⟩ over GF(2^8) for every pair of equally long rows. */
+export function innerProducts (rows: readonly Uint8Array[]): Matrix {
+  const { length: count, 0: { length: width } } = rows
+  const tile = Math.min(width, INNER_TILE_BYTES)
+  const outBytes = Math.ceil(count / LANES) * count * LANES
+  const { memory, workAt: outAt } = load([], 0, outBytes + (count + LANES) * tile)
+  const rowsAt = outAt + outBytes
+  memory.fill(0, outAt, rowsAt)
+  for (let start = 0; start < width; start += tile) {
+    const length = Math.min(tile, width - start)
+    rows.forEach((row, i) => { memory.set(row.subarray(start, start + length), rowsAt + i * tile) })
+    for (let first = 0; first < count; first += LANES) kernel.innerProducts(rowsAt, tile, count, first, length, rowsAt + count * tile, outAt + first * count)
+  }
+  const at = (i: number, j: number): number => memory[outAt + (j - j % LANES) * count + i * LANES + j % LANES]
+  return rows.map((_, i) => Uint8Array.from(rows, (_, j) => j <= i ? at(i, j) : at(j, i)))
 }

@@ -21,6 +21,10 @@ export function randomMatrix (field: Field, rows: number, columns: number, rando
     : Uint8Array.from({ length: columns }, () => randomBelow(random, field.order)))
 }
 
+export function transpose (matrix: Matrix): Matrix {
+  return Array.from(matrix[0], (_, column) => Uint8Array.from(matrix, row => row[column]))
+}
+
 /** a × b, one element at a time. Bulk data goes through the kernel instead. */
 export function multiply (field: Field, a: Matrix, b: Matrix): Matrix {
   return a.map(coefficients => {

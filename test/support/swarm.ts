@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
+import { Faults } from '../../node/devnet/faults.ts'
 import { LocalPeer } from '../../node/peer.ts'
 import { createRepo, foundingInvite } from '../../node/repo/create.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
@@ -15,6 +16,7 @@ export class TestSwarm {
   logs: string[][] = []
   #peers: LocalPeer[] = []
   #options: object[] = []
+  #faults: Faults[] = []
   #running = new Set<number>()
   #defaults
 
@@ -58,10 +60,20 @@ export class TestSwarm {
     const index = this.index(who)
     const write = (fields, message) => this.logs[index].push(JSON.stringify({ ...fields, message }))
     const log = { debug: write, info: write, warn: write, error: write }
-    this.#peers[index] = await LocalPeer.start({ repo: this.repo(index), log, ...this.#options[index], ...options })
+    const { store, transport } = this.#faults[index] = new Faults(() => this.ids.map((_, each) => repoPaths(this.repo(each)).shares))
+    this.#peers[index] = await LocalPeer.start({ repo: this.repo(index), log, store, transport, ...this.#options[index], ...options })
     this.ids[index] = this.#peers[index].id
     this.#running.add(index)
     return this.#peers[index]
+  }
+
+  async fault (who, kind) {
+    await this.#faults[this.index(who)].set(kind, this.peer(who).parts)
+  }
+
+  /** What `who` thinks of `other`. */
+  standing (who, other) {
+    return this.peer(who).parts.context.standingOf(this.peer(other).parts.network.me.member)
   }
 
   /** Resolves once the others have noticed. */
@@ -78,7 +90,7 @@ export class TestSwarm {
   }
 
   async close () {
-    await Promise.all(this.running.map(peer => peer.stop()))
+    await Promise.all(this.running.map(peer => this.fault(peer.id, 'none').then(() => peer.stop())))
     removeFolder(this.dir)
   }
 }

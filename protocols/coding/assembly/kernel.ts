@@ -160,3 +160,37 @@ export function copyLines (from: usize, fromStride: usize, to: usize, toStride: 
     v128.store(to, v128.load(from))
   }
 }
+
+/**
+ * Adds ⟨row i, row first + j⟩ to out[32·i + j], for every row i from `first` on and up to 32 values of j.
+ * For each row, columns are summed in 256 buckets by that row's byte, so only the buckets need multiplying.
+ * `columns` is scratch space of 32 × width bytes.
+ */
+export function innerProducts (rows: usize, stride: usize, count: i32, first: i32, width: usize, columns: usize, out: usize): void {
+  for (let j = 0; j < min(32, count - first); j++) {
+    const row = rows + <usize>(first + j) * stride
+    for (let c: usize = 0; c < width; c++) store<u8>(columns + (c << 5) + <usize>j, load<u8>(row + c))
+  }
+  for (let i = first; i < count; i++) {
+    memory.fill(TABLE, 0, 256 * 32)
+    for (let at = rows + <usize>i * stride, column = columns, end = at + width; at < end; at++, column += 32) {
+      const bucket = <usize>load<u8>(at) << 5
+      v128.store(bucket, v128.xor(v128.load(bucket, TABLE), v128.load(column)), TABLE)
+      v128.store(bucket, v128.xor(v128.load(bucket, TABLE + 16), v128.load(column, 16)), TABLE + 16)
+    }
+    for (let lane: usize = 0; lane < 32; lane += 16) {
+      // Horner's rule again: the upper half of the buckets has the top bit, and then joins the lower half.
+      let sum = i8x16.splat(0)
+      for (let half: usize = 128 * 32; half >= 32; half >>= 1) {
+        sum = twice(sum)
+        for (let bucket = TABLE + lane; bucket < TABLE + half; bucket += 32) {
+          const upper = v128.load(bucket + half)
+          sum = v128.xor(sum, upper)
+          v128.store(bucket, v128.xor(v128.load(bucket), upper))
+        }
+      }
+      const to = out + (<usize>i << 5) + lane
+      v128.store(to, v128.xor(v128.load(to), sum))
+    }
+  }
+}
