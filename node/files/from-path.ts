@@ -1,5 +1,5 @@
 import { constants, type BigIntStats, type Stats } from 'node:fs'
-import { access, lstat, open, readdir, readlink, stat, type FileHandle } from 'node:fs/promises'
+import { access, lstat, open, readdir, readlink, realpath, stat, type FileHandle } from 'node:fs/promises'
 import { basename, resolve } from 'node:path'
 import pMap from 'p-map'
 import { WeftError } from '../../protocols/errors.ts'
@@ -14,7 +14,7 @@ export interface FromPathOptions extends Cancellable {
   onSkip?: (path: string, reason: string) => void
 }
 
-type Found = ContentEntry & { size: number, sortKey: Uint8Array }
+type Found = ContentEntry & { size: number, inode: number, sortKey: Uint8Array }
 
 function locationOf (top: string, path: string): string {
   return path === '' ? top : `${top.replace(/\/+$/, '')}/${path}`
@@ -32,7 +32,7 @@ function kindOf (stats: Stats): string {
 async function inspect (top: string, path: string): Promise<{ found: Found, children: string[] }> {
   const location = nameToBytes(locationOf(top, path))
   const stats = await (path === '' ? stat(location) : lstat(location))
-  const common = { path, mode: stats.mode & 0o7777, mtimeMs: Math.round(stats.mtimeMs), size: 0, sortKey: nameToBytes(path) }
+  const common = { path, mode: stats.mode & 0o7777, mtimeMs: Math.round(stats.mtimeMs), size: 0, inode: stats.ino, sortKey: nameToBytes(path) }
   if (stats.isSymbolicLink()) return { found: { ...common, type: 'symlink', target: nameFromBytes(await readlink(location, 'buffer')) }, children: [] }
   if (stats.isDirectory()) {
     const children = (await readdir(location, 'buffer')).map(name => path === '' ? nameFromBytes(name) : `${path}/${nameFromBytes(name)}`)
@@ -66,6 +66,12 @@ function changed (location: string): WeftError {
   return new WeftError('file-changed', `${quoted(location)} changed while it was being read.\nNothing was stored. Try again when nothing is writing to it.`)
 }
 
+/** Whether a folder on the way to an entry has become a link. */
+async function leadsThroughLink (top: string, path: string): Promise<boolean> {
+  const real = async (location: string): Promise<string> => nameFromBytes(await realpath(nameToBytes(location), 'buffer'))
+  return await Promise.all([real(top), real(locationOf(top, path))]).then(([realTop, found]) => found !== resolve(realTop, path), () => true)
+}
+
 async function * contentOf (file: FileHandle, before: BigIntStats, location: string): AsyncGenerator<Uint8Array> {
   for (let left = Number(before.size); left > 0;) {
     const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(Math.min(left, CHUNK_BYTES))).catch((error: unknown) => { throw unreadable(location, reasonOf(error)) })
@@ -83,7 +89,7 @@ async function * contentOf (file: FileHandle, before: BigIntStats, location: str
 export async function fromPath (path: string, options: FromPathOptions = {}): Promise<Source> {
   const found = await walk(path, options)
   async function * entries (): AsyncGenerator<ContentEntry> {
-    for (const { size: _size, sortKey: _sortKey, ...entry } of found) {
+    for (const { size: _size, sortKey: _sortKey, inode, ...entry } of found) {
       if (entry.type !== 'file') {
         yield entry
         continue
@@ -94,7 +100,7 @@ export async function fromPath (path: string, options: FromPathOptions = {}): Pr
       const file = await open(nameToBytes(location), flags).catch((error: unknown) => { throw unreadable(location, reasonOf(error)) })
       try {
         const stats = await file.stat({ bigint: true })
-        if (!stats.isFile()) throw changed(location)
+        if (!stats.isFile() || (Number(stats.ino) !== inode && await leadsThroughLink(path, entry.path))) throw changed(location)
         yield { ...entry, mtimeMs: Number((stats.mtimeNs + 500_000n) / 1_000_000n), content: contentOf(file, stats, location) }
       } finally {
         await file.close()

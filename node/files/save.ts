@@ -8,6 +8,9 @@ import { ignore } from '../base/environment.ts'
 import type { Download } from '../contract/content.ts'
 import { cannotWrite, PERMISSION_BITS, unpack, writeContent } from './unpack.ts'
 
+/** These name an open file, whatever its kind, so they are written to and never replaced. */
+const DESCRIPTOR = /^\/dev\/(stdout|stderr|fd\/\d+)$/
+
 export interface SaveOptions {
   /** Replace files of the same names. Nothing else is ever removed. */
   force?: boolean
@@ -85,17 +88,21 @@ export async function saveTo (download: Download, path?: string, { force = false
   let target = path?.replace(/(?<=.)\/+$/, '') ?? ''
   try {
     const named = path === undefined ? undefined : await look(target, stat)
-    if (named !== undefined && (named.isCharacterDevice() || named.isFIFO())) {
-      const device = await open(nameToBytes(target), 'w')
+    if (named !== undefined && (named.isCharacterDevice() || named.isFIFO() || DESCRIPTOR.test(target))) {
+      const device = await open(nameToBytes(target), 'a')
       await writeContent(device, download).finally(async () => { await device.close() })
       return target
     }
     const inside = named?.isDirectory() === true && download.type !== 'folder'
+    if (path?.endsWith('/') === true && !inside && download.type !== 'folder') {
+      throw new WeftError('unwritable', `There is no folder ${quoted(path)}. Create it, or leave out the last slash to name a file.`)
+    }
     if (path === undefined || inside) target = inside ? `${target}/${storedName(download)}` : storedName(download)
     await saveInto(download, target, named?.isDirectory() === true && !inside ? named : await look(target), force)
     return target
   } catch (error) {
-    throw cannotWrite(target, error)
+    // A pipe's reader may stop listening at any time, and the caller decides whether that is a failure.
+    throw systemCode(error) === 'EPIPE' ? error : cannotWrite(target, error)
   } finally {
     download.close()
   }
