@@ -63,6 +63,6 @@ export function trustedSets (field: Field, agree: boolean[][], witnesses: readon
     }
   }
   extend([], range(witnesses.length).filter(each => agree[each][each]), [])
-  const sourceRows = witnesses[0].rows[0].length
+  const sourceRows = witnesses.flatMap(witness => witness.rows).at(0)?.length
   return found.sort((a, b) => b.length - a.length).slice(0, 8).filter(set => new Basis(field).addAll(set.flatMap(each => witnesses[each].rows)).rank === sourceRows)
 }

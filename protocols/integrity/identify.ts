@@ -41,7 +41,7 @@ type Candidate = { detector: Detector, set: number[] } | undefined
 /** Every smallest set of slots that decodes without contradiction, in the order given. */
 function * search (code: Code, equations: ReadonlyArray<readonly Equation[]>): Generator<Candidate> {
   const system = new LinearSystem(code.field, code.sourceRows)
-  const workPerSlot = code.spec.alpha * code.sourceRows * equations[0][0].length
+  const workPerSlot = code.spec.alpha * code.sourceRows * equations.flat()[0].length
   let work = 0
   function * extend (set: number[]): Generator<Candidate> {
     const before = system.rank
