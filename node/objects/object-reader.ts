@@ -58,7 +58,7 @@ export class ObjectReader {
     const step = this.#layout.segmentBytes - INDEX_SALT_BYTES
     const parts = []
     for (let number = Math.floor(offset / step); number * step < offset + length; number++) {
-      const payload = this.#indexSegments.get(number) ?? this.#segment(this.#layout.dataSegments + number, this.#root.indexHashes[number])
+      const payload = this.#indexSegments.get(number) ?? this.#segment(this.#layout.dataSegments + number, this.#root.indexDigests[number])
       this.#indexSegments.set(number, payload)
       parts.push((await payload).subarray(INDEX_SALT_BYTES).subarray(Math.max(0, offset - number * step), offset + length - number * step))
     }

@@ -43,7 +43,7 @@ export async function writeObject (
   const slotRows: Matrix[] = code.drawRows(random)
   const rowBytes = rowBytesFor(code)
   const index = new IndexWriter()
-  const indexHashes: Uint8Array[] = []
+  const indexDigests: Uint8Array[] = []
   let segments = 0
   let indexBytes = 0
 
@@ -56,8 +56,11 @@ export async function writeObject (
   await data.flush()
 
   const indexData = new Segmenter(rowBytes * code.dataRows, async payload => {
-    const source = toSource(code, key, 'index', indexHashes.length, payload, random)
-    if (indexHashes.push(sha256(source)) > MAX_INDEX_SEGMENTS) throw indexTooLarge()
+    const source = toSource(code, key, 'index', indexDigests.length, payload, random)
+    // Every read starts at the first index segment, so its table is worth a place in the root. Only encryption
+    // hides the root, though, and random rows promise more than that.
+    const tabled = indexDigests.length === 0 && code.dataRows === code.sourceRows
+    if (indexDigests.push(tabled ? segmentDigest(code, source) : sha256(source)) > MAX_INDEX_SEGMENTS) throw indexTooLarge()
     indexBytes += payload.length
     await send(encodeSegment(code, slotRows, tagger, segments++, source))
   }, () => random(INDEX_SALT_BYTES))
@@ -66,7 +69,7 @@ export async function writeObject (
 
   const owner = keys.member.publicKey
   const shape: Shape = { code: code.spec, rowBytes, dataBytes: size, indexBytes }
-  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexHashes }, random)
+  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests }, random)
   const access = accessOf(id)
   const note = { id, nonce, storedAt: now(), name: nameToBytes(name), digest }
   const header = headerFormat.sign({

@@ -7,6 +7,7 @@ import { bytesOf, bytesUpTo, count, fromCbor, hex32, malformed, toCbor, version1
 import { CID_BYTES, type ContentId } from './content-id.ts'
 import { deriveKey, type MemberKeys } from './keys.ts'
 import { Layout, shapeSchema, type Shape } from './layout.ts'
+import { digestBytesFor, HASH_BYTES } from './object-index.ts'
 import { MAX_SEALED_ROOT_BYTES, openRoot, type Root } from './root.ts'
 import { seal, unseal } from './seal.ts'
 import { signedFormat } from './signed.ts'
@@ -59,7 +60,8 @@ export function tagCheckOf (tagKey: Uint8Array): Uint8Array {
 export function rootUnder (header: Header, id: ContentId): Root | undefined {
   const root = openRoot(id, header.root)
   if (root?.owner !== header.owner || !isDeepStrictEqual(root.shape, header.shape)) return undefined
-  if (root.indexHashes.length !== new Layout(root.shape).indexSegments) throw malformed('root')
+  const { indexSegments, code } = new Layout(root.shape)
+  if (root.indexDigests.length !== indexSegments || root.indexDigests.some(({ length }) => length !== HASH_BYTES && length !== digestBytesFor(code))) throw malformed('root')
   return root
 }
 

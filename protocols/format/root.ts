@@ -1,7 +1,8 @@
 import { z } from 'zod'
+import { MAX_SOURCE_ROWS } from '../coding/code.ts'
 import type { Random } from '../coding/random.ts'
 import { sameBytes } from './bytes.ts'
-import { bytesOf, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
+import { bytesOf, bytesUpTo, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
 import { contentIdOf, rootKeyOf, type ContentId } from './content-id.ts'
 import { MAX_INDEX_SEGMENTS, shapeSchema, type Shape } from './layout.ts'
 import { seal, unseal } from './seal.ts'
@@ -13,18 +14,21 @@ export interface Root {
   /** Encrypts the data and the index. */
   key: Uint8Array
   shape: Shape
-  indexHashes: Uint8Array[]
+  /** The hash of each index segment. The first may be followed by its hash table. */
+  indexDigests: Uint8Array[]
 }
+
+const MAX_DIGEST_BYTES = 32 + MAX_SOURCE_ROWS * (MAX_SOURCE_ROWS + 1) / 2
 
 const rootSchema: z.ZodType<Root> = z.object({
   v: version1,
   owner: hex32,
   key: bytesOf(32),
   shape: shapeSchema,
-  indexHashes: z.array(bytesOf(32)).min(1).max(MAX_INDEX_SEGMENTS)
+  indexDigests: z.array(bytesUpTo(MAX_DIGEST_BYTES)).min(1).max(MAX_INDEX_SEGMENTS)
 })
 
-export const MAX_SEALED_ROOT_BYTES = 1024 + 34 * MAX_INDEX_SEGMENTS
+export const MAX_SEALED_ROOT_BYTES = 1024 + MAX_DIGEST_BYTES + 34 * MAX_INDEX_SEGMENTS
 const NO_CONTEXT = new Uint8Array(0)
 
 export function sealRoot (root: Root, random: Random): { id: ContentId, sealed: Uint8Array } {
