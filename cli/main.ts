@@ -2,13 +2,18 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { commandLine } from './arguments.ts'
+import { addAudit } from './commands/audit.ts'
 import { addConfig } from './commands/config.ts'
 import { addDevnet } from './commands/devnet.ts'
 import { addGet } from './commands/get.ts'
 import { addJoin } from './commands/join.ts'
+import { addKeeper } from './commands/keeper.ts'
+import { addKey } from './commands/key.ts'
+import { addLeave } from './commands/leave.ts'
 import { addLs } from './commands/ls.ts'
 import { addPeers } from './commands/peers.ts'
 import { addPut } from './commands/put.ts'
+import { addRepair } from './commands/repair.ts'
 import { addRm } from './commands/rm.ts'
 import { addRun } from './commands/run.ts'
 import { addStatus } from './commands/status.ts'
@@ -34,7 +39,7 @@ const program = new Command('weft')
     'weft get weft1…             read it back, on any peer'
   ))
 
-for (const add of [addSwarm, addJoin, addRun, addPut, addGet, addLs, addRm, addStatus, addPeers, addConfig, addDevnet]) add(program)
+for (const add of [addSwarm, addJoin, addRun, addLeave, addPut, addGet, addLs, addRm, addStatus, addPeers, addAudit, addRepair, addKeeper, addKey, addConfig, addDevnet]) add(program)
 
 const words = commandLine()
 await exit(await program.parseAsync(words, { from: 'user' }).then(() => Number(process.exitCode ?? 0), (error: unknown) => reportFailure(error, words)))

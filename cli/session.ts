@@ -3,7 +3,9 @@ import type { Command } from 'commander'
 import envPaths from 'env-paths'
 import { withPeer } from '../node/connect.ts'
 import type { Weft } from '../node/contract/weft.ts'
+import type { WeftError } from '../protocols/errors.ts'
 import { printable } from '../protocols/format/names.ts'
+import { EXIT } from './exit.ts'
 
 /** One run of a command: where its repo is, how it prints, and when it is told to stop. */
 export class Session {
@@ -34,11 +36,15 @@ export class Session {
     return await withPeer(this.repo, this.signal, work)
   }
 
-  /** The result, on stdout: `value` with `--json`, otherwise the lines. */
-  print (value: object, lines: readonly string[] = []): void {
+  /** The result, on stdout: `value` with `--json`, otherwise the lines. `failure` says what part of the work was not done. */
+  print (value: object, lines: readonly string[] = [], failure?: WeftError): void {
+    const whole = failure === undefined ? value : { error: { code: failure.code, message: failure.message }, ...value }
     // JSON allows the C1 control codes raw, and a terminal acts on them.
-    if (this.json) console.log(JSON.stringify(value).replace(/[\x7f-\x9f]/g, code => `\\u00${code.charCodeAt(0).toString(16)}`))
+    if (this.json) console.log(JSON.stringify(whole).replace(/[\x7f-\x9f]/g, code => `\\u00${code.charCodeAt(0).toString(16)}`))
     else if (lines.length > 0) console.log(lines.map(printable).join('\n'))
+    if (failure === undefined) return
+    for (const line of failure.message.split('\n')) this.note(line)
+    process.exitCode = EXIT.failed
   }
 
   /** For the person, on stderr. */

@@ -42,13 +42,28 @@ export class Tour {
     const { fetchedBytes } = await this.#readBack(reader, stored.id)
     this.#say(`Peer ${reader} read it back by that ID alone, fetching ${formatSize(fetchedBytes)}. The bytes are identical.`)
     const holders = stored.holders.map(holder => peers.findIndex(({ peer }) => peer === holder)).filter(index => index !== 0 && index !== reader)
-    if (holders.length > 0) await this.#showLiar(stored, reader, holders[0])
+    if (stored.survives >= 2 && holders.length >= 2) {
+      await this.#showLoss(stored, holders[0])
+      await this.#showLiar(stored, reader, holders[1])
+    }
 
     const weft = `node ${relative(process.cwd(), process.argv[1])}`
     this.#say(staysUp ? 'The swarm stays up until Ctrl-C. In another terminal, try:' : 'Run this on a terminal and the swarm stays up, so that you can try:',
       `  export WEFT_REPO=${peers[0].repo}`,
-      ...['put docs', 'ls', 'peers', `status ${stored.id}`, `devnet fault ${peers.length - 1} slow --dir ${dir}`, '--help'].map(words => `  ${weft} ${words}`))
+      ...['put docs', 'ls', 'peers', 'audit', `status ${stored.id}`, `devnet fault ${peers.length - 1} slow --dir ${dir}`, '--help'].map(words => `  ${weft} ${words}`))
     if (this.#session.json) this.#session.print({ id: stored.id, peers })
+  }
+
+  async #showLoss ({ id, size }: PutResult, victim: number): Promise<void> {
+    const { peers, clients } = this.#devnet
+    const { signal } = this.#session
+    await this.#devnet.kill(victim)
+    const audit = await clients[0].audit(id, { signal })
+    const { repaired, networkBytes, keeperBytes } = await clients[0].repair(id, { now: true, signal })
+    const newcomers = repaired.map(({ peer }) => peers.findIndex(each => each.peer === peer))
+    this.#say(`Then peer ${victim} was killed. An audit of all the holders moved ${formatSize(audit.networkBytes)}, and found the object ${audit.objects[0].health}.`,
+      `  Peer ${newcomers.join(' and ')} rebuilt the lost slot from the others. That moved ${(networkBytes / size).toFixed(2)} times the file's size,`,
+      `  of which ${formatSize(keeperBytes)} passed through the owner. The object is ${(await clients[0].objectStatus(id, { signal })).health} again.`)
   }
 
   async #showLiar (stored: PutResult, reader: number, liar: number): Promise<void> {
@@ -57,7 +72,7 @@ export class Tour {
     const { liars, method } = await this.#readBack(reader, stored.id, { checkAll: true })
     const named = liars.map(id => peers.findIndex(({ peer }) => peer === id))
 
-    const views = async (): Promise<Array<string | undefined>> => await Promise.all(clients.map(async client => (await client.peers()).find(({ peer }) => peer === peers[liar].peer)?.standing))
+    const views = async (): Promise<Array<string | undefined>> => await Promise.all(clients.map(async client => (await client.peers().catch(() => [])).find(({ peer }) => peer === peers[liar].peer)?.standing))
     let standings = await views()
     for (const deadline = performance.now() + GOSSIP_MS; (standings[0] !== 'banned' || standings.includes('good')) && performance.now() < deadline; standings = await views()) await sleep(100)
     this.#say(`Then peer ${liar} began to lie. Peer ${reader} read again, checking every slot, and still got identical bytes.`,

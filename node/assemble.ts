@@ -1,5 +1,6 @@
 import { systemRandom } from '../protocols/coding/random.ts'
 import { memberKeys } from '../protocols/format/keys.ts'
+import { KEEP } from '../protocols/wire/keep.ts'
 import { silentLog, type Environment } from './base/environment.ts'
 import type { Chore } from './base/chore.ts'
 import { atMost } from './base/waiting.ts'
@@ -7,10 +8,14 @@ import { announcer } from './holder/announcer.ts'
 import type { HolderContext } from './holder/holder-context.ts'
 import { serveAsHolder } from './holder/holder.ts'
 import { Holdings } from './holder/holdings.ts'
+import { reconciler } from './holder/reconcile.ts'
+import { scrubber } from './holder/scrub.ts'
 import { ShareFolder } from './holder/share-folder.ts'
 import type { ShareStore } from './holder/share-store.ts'
 import { Space } from './holder/space.ts'
 import { followUp } from './keeper/follow-up.ts'
+import { Keeper } from './keeper/keeper.ts'
+import { serveKeep } from './keeper/serve-keep.ts'
 import { Catalogue } from './objects/catalogue.ts'
 import type { Context } from './objects/context.ts'
 import { tidier } from './objects/tidy.ts'
@@ -25,6 +30,8 @@ import { Reputation } from './swarm/reputation.ts'
 import type { Transport } from './swarm/transport.ts'
 
 const FIRST_CHORE_MS = 1000
+/** Liars often come in company, and one pass then repairs away from them all. */
+const AFTER_BAN_MS = 30_000
 const LAST_WORDS_MS = 5000
 
 export interface AssemblyOptions extends Partial<Environment> {
@@ -49,7 +56,7 @@ export interface Parts {
   holder: HolderContext
   /** Each operation adds its own signal. */
   context: Omit<Context, 'signal'>
-  chores: Record<'announce' | 'tidy' | 'followUp', Chore>
+  chores: Record<'announce' | 'reconcile' | 'scrub' | 'tidy' | 'followUp' | 'keep', Chore>
 }
 
 /** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
@@ -78,10 +85,10 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     me,
     config,
     holdings,
-    space: new Space(holdings.store, config, me.member),
+    space: new Space(holdings, config, me.member, environment),
     roster,
     transport,
-    takesSharesOf: owner => me.role === 'member' && config().capacity > 0 && (!transient || owner === me.member)
+    takesSharesOf: owner => me.role === 'member' && config().holding && config().capacity > 0 && (!transient || owner === me.member)
   }
   await serveAsHolder(holder)
 
@@ -101,7 +108,17 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
       reporting.add(sent)
     }
   }
-  const chores = { announce: announcer(holdings, network.directory, environment), tidy: tidier(context), followUp: followUp(context, reputation.book) }
+  const keeper = new Keeper(context, config)
+  await transport.handle(KEEP, serveKeep(context, keeper))
+  reputation.standings.on('change', (_, { standing }) => { if (standing === 'banned') keeper.attend(AFTER_BAN_MS) })
+  const chores = {
+    announce: announcer(holdings, network.directory, environment),
+    reconcile: reconciler(holder, network.mesh),
+    scrub: scrubber(holder, database),
+    tidy: tidier(context),
+    followUp: followUp(context, reputation.book),
+    keep: keeper.chore
+  }
   onStop(async () => { await Promise.all(Object.values(chores).map(async chore => { await chore.stop() })) })
   onStop(async () => {
     // A peer that ran for one command still owes the swarm what it saw.

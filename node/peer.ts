@@ -6,15 +6,18 @@ import { Semaphore } from './base/semaphore.ts'
 import { MINUTE_MS } from './base/units.ts'
 import { guarded, toDownload, toSource } from './contract/adapters.ts'
 import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from './contract/content.ts'
-import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from './contract/results.ts'
+import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from './contract/results.ts'
 import type { Weft } from './contract/weft.ts'
 import type { Server } from './http/server.ts'
+import { addKeeper, listKeepers, removeKeeper } from './keeper/appoint.ts'
+import { handOver } from './keeper/leave.ts'
+import { audit, repair } from './keeper/on-request.ts'
 import { get, listEntries } from './objects/get.ts'
 import { listObjects, objectStatus } from './objects/list.ts'
 import { put } from './objects/put.ts'
 import { remove } from './objects/remove.ts'
 import { Operations } from './operations.ts'
-import { loadConfig } from './repo/config.ts'
+import { loadConfig, readSettings, writeSettings } from './repo/config.ts'
 import { describePeer, describePeers } from './status.ts'
 import { resolveMember } from './swarm/member-names.ts'
 import { Steward } from './swarm/steward.ts'
@@ -111,6 +114,35 @@ export class LocalPeer implements Weft {
     return await this.operations.run(options.signal, async context => await objectStatus(context, id))
   }
 
+  async audit (id?: string, options: AuditOptions & Cancellable = {}): Promise<AuditResult> {
+    return await this.operations.run(options.signal, async context => await audit(context, id, options))
+  }
+
+  async repair (id?: string, options: RepairOptions & Cancellable = {}): Promise<RepairResult> {
+    return await this.operations.run(options.signal, async context => await repair(context, id, options, this.parts.settings.config.grace))
+  }
+
+  async addKeeper (who: string, id?: string, options: Cancellable = {}): Promise<KeeperChange> {
+    return await this.operations.run(options.signal, async context => await addKeeper(context, who, id))
+  }
+
+  async removeKeeper (who: string, id?: string, options: Cancellable = {}): Promise<KeeperChange> {
+    return await this.operations.run(options.signal, async context => await removeKeeper(context, who, id))
+  }
+
+  async keepers (): Promise<KeeperList> {
+    return await this.operations.run(undefined, listKeepers)
+  }
+
+  async leave (options: Cancellable = {}): Promise<Departure> {
+    const { paths, holder: { holdings }, chores, network } = this.parts
+    return await this.operations.run(options.signal, async context => {
+      await writeSettings(paths, { ...await readSettings(paths), holding: false })
+      await this.reload()
+      return await handOver(context, { holdings, chores, bytesOut: () => network.gate.traffic.bytesOut })
+    })
+  }
+
   async status (): Promise<PeerStatus> {
     const online = this.#options.transient !== true
     return { ...await describePeer(this.parts), online, api: online ? this.#server?.api ?? null : null, gateway: null }
@@ -141,6 +173,7 @@ export class LocalPeer implements Weft {
 
   async reload (): Promise<void> {
     this.parts.settings.config = await loadConfig(this.parts.paths)
+    for (const chore of Object.values(this.parts.chores)) chore.reschedule()
   }
 
   /** Resolves when no other process is using this peer through its API. */

@@ -1,9 +1,15 @@
 import type { Parts } from './assemble.ts'
+import { plural } from './base/units.ts'
 import type { PeerInfo, PeerStatus } from './contract/results.ts'
 
 export async function describePeer ({ network, holder, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
   const { me, roster, mesh, gate } = network
-  const problems = [await holder.holdings.store.problem(), network.isolation()?.message.replace('\n', ' ')]
+  const damaged = holder.holdings.store.all().filter(info => info.damaged).length
+  const problems = [
+    damaged === 0 ? undefined : `${plural(damaged, 'share')} failed the checksums here, and will be rebuilt. Check this machine's disk.`,
+    await holder.holdings.store.problem(),
+    network.isolation()?.message.replace('\n', ' ')
+  ]
   return {
     peer: me.peer,
     member: me.member,

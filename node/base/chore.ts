@@ -41,6 +41,11 @@ export class Chore {
     }, Math.min(delayMs, MAX_DELAY_MS)).unref()
   }
 
+  /** Takes up a shorter interval. */
+  reschedule (): void {
+    this.soon(this.#everyMs())
+  }
+
   /** Resolves after a pass that began after this call. A failed pass is logged, and tried again on schedule. */
   async run (): Promise<void> {
     this.#queued ??= this.#last = this.#last.then(async () => {
@@ -51,7 +56,7 @@ export class Chore {
       } catch (error) {
         if (!signal.aborted) this.#log.warn({ chore: this.#name, error: messageOf(error) }, 'background work failed')
       }
-      this.soon(this.#everyMs())
+      this.reschedule()
     })
     await this.#queued
   }

@@ -62,3 +62,63 @@ export interface Removal {
   /** Holders that could not be reached. They are told when they return. */
   pending: string[]
 }
+
+/** A keeper knows another member's object only by its locator. */
+export interface ObjectRef {
+  id: string | null
+  locator: string
+}
+
+export interface AuditOptions {
+  /** Challenge every block, not a sample. */
+  full?: boolean
+}
+
+export interface AuditResult {
+  objects: Array<ObjectRef & { health: Health, slots: SlotStatus[] }>
+  networkBytes: number
+}
+
+export interface RepairOptions {
+  /** Skip the grace period for offline holders. */
+  now?: boolean
+  /** Pull the helpers' streams through this peer and check each, to name one that lies. */
+  relay?: boolean
+}
+
+export type RepairPath = 'direct' | 'relayed' | 'decoded'
+
+export interface RepairResult {
+  /** `peer` is the newcomer. */
+  repaired: Array<ObjectRef & { slot: number, peer: string, path: RepairPath }>
+  /** Offline slots, each with the time at which its grace period ends. */
+  waiting: Array<ObjectRef & { slot: number, peer: string, until: number }>
+  failed: Array<ObjectRef & { slot: number, reason: string }>
+  liars: string[]
+  /** Between all peers, audits included. */
+  networkBytes: number
+  /** The part that crossed this peer's link. */
+  keeperBytes: number
+}
+
+export interface KeeperChange {
+  peer: string
+  /** How many objects changed. */
+  objects: number
+  /** Peers that could not be told yet. */
+  unreached: string[]
+}
+
+export interface KeeperList {
+  /** Who keeps my objects. With `future`, also those that I store later. */
+  keepers: Array<{ member: string, peer: string | null, objects: number, future: boolean }>
+  /** Whose objects I keep. */
+  keeping: Array<{ member: string, peer: string | null, objects: number }>
+}
+
+export interface Departure {
+  handedOn: number
+  /** Shares still here, and the members that own them. */
+  remaining: number
+  owners: string[]
+}

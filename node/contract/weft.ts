@@ -1,6 +1,6 @@
 import type { Entry } from '../../protocols/format/entry.ts'
 import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from './content.ts'
-import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from './results.ts'
+import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from './results.ts'
 
 /** What a peer can be asked, in this process or through its control API. Every failure is a `WeftError`. */
 export interface Weft {
@@ -14,6 +14,16 @@ export interface Weft {
   list: (options?: Cancellable) => Promise<StoredObject[]>
   remove: (id: string, options?: Cancellable) => Promise<Removal>
   objectStatus: (id: string, options?: Cancellable) => Promise<ObjectStatus>
+  /** Challenges the holders of one object, or of all that this peer owns or keeps. */
+  audit: (id?: string, options?: AuditOptions & Cancellable) => Promise<AuditResult>
+  /** Audits, then rebuilds. A slot that cannot be rebuilt is listed in the result, and is not an error. */
+  repair: (id?: string, options?: RepairOptions & Cancellable) => Promise<RepairResult>
+  /** With no ID, for all my objects, those stored later too. */
+  addKeeper: (who: string, id?: string, options?: Cancellable) => Promise<KeeperChange>
+  removeKeeper: (who: string, id?: string, options?: Cancellable) => Promise<KeeperChange>
+  keepers: () => Promise<KeeperList>
+  /** Stops taking shares, and waits while their keepers move those that are here. */
+  leave: (options?: Cancellable) => Promise<Departure>
   status: () => Promise<PeerStatus>
   peers: () => Promise<PeerInfo[]>
   /** Sets aside, on this peer only, all that is known so far against a peer's member. */

@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { HELP } from '../../protocols/wire/help.ts'
 import type { Parts } from '../assemble.ts'
 import { ignore } from '../base/environment.ts'
-import type { Share, ShareInfo, ShareStore } from '../holder/share-store.ts'
+import type { Share, ShareInfo, ShareStore, Upload } from '../holder/share-store.ts'
 import type { Channel } from '../swarm/channel.ts'
 import type { Transport } from '../swarm/transport.ts'
+import { DroppedShares } from './dropped-shares.ts'
 import type { FaultKind } from './fault-kinds.ts'
-import { colluding, otherShare, polluted, pollutedOnce } from './faulty-shares.ts'
+import { colluding, otherShare, polluted, pollutedOnce, scramble } from './faulty-shares.ts'
 import { slander } from './slander.ts'
 
 const SLOW_BYTES_PER_MS = 100
@@ -21,11 +23,22 @@ function overriding<T extends object> (base: T, overrides: Partial<T>): T {
   })
 }
 
+function withScrambledBulk (channel: Channel): Channel {
+  return overriding(channel, {
+    async sendBulk (...parts) {
+      const bytes = Buffer.concat(parts)
+      scramble(bytes)
+      await channel.sendBulk(bytes)
+    }
+  })
+}
+
 /** Makes one peer misbehave by wrapping the store and the transport that it is given. The peer's own code knows nothing of it. */
 export class Faults {
   readonly #shareFolders: () => readonly string[]
   #kind: FaultKind = 'none'
   #slandering?: NodeJS.Timeout
+  #dropped?: DroppedShares
   #freeAt = 0
 
   /** `shareFolders` are those of the whole local swarm, from which a replayer steals. */
@@ -37,24 +50,31 @@ export class Faults {
   async set (kind: FaultKind, parts: Parts): Promise<void> {
     this.#kind = kind
     clearInterval(this.#slandering)
+    if (kind !== 'drop') this.#dropped?.ownUp()
+    else for (const info of parts.holder.holdings.store.all()) await this.#dropped?.drop(info)
     if (kind !== 'slander') return
     this.#slandering = setInterval(() => { slander(parts).catch(ignore) }, SLANDER_MS).unref()
     await slander(parts)
   }
 
-  readonly store = (plain: ShareStore): ShareStore => overriding(plain, {
-    open: async info => {
-      const share = await plain.open(info)
-      return share && await this.#falsified(share, info)
-    }
-  })
+  readonly store = (plain: ShareStore): ShareStore => {
+    const pretence = (this.#dropped = new DroppedShares(plain)).overrides()
+    return overriding(plain, {
+      ...pretence,
+      open: async info => {
+        const share = await pretence.open(info)
+        return share && await this.#falsified(share, info)
+      },
+      begin: async alpha => this.#falsifiedUpload(await plain.begin(alpha))
+    })
+  }
 
   readonly transport = (plain: Transport): Transport => overriding(plain, {
     handle: async (protocol, handler) => {
       await plain.handle(protocol, async (channel, caller) => {
         channel.pacers.push(async bytes => { await this.#pace(channel, bytes) })
         await this.#pace(channel, 0)
-        await handler(channel, caller)
+        await handler(protocol === HELP && this.#kind === 'pollute-repair' ? withScrambledBulk(channel) : channel, caller)
       })
     }
   })
@@ -66,6 +86,17 @@ export class Faults {
     const other = this.#kind === 'replay' ? await otherShare(info, this.#shareFolders()) : undefined
     if (other !== undefined) await share.close()
     return other ?? share
+  }
+
+  #falsifiedUpload (upload: Upload): Upload {
+    return overriding(upload, {
+      view: layout => this.#kind === 'pollute' ? polluted(upload.view(layout)) : upload.view(layout),
+      commit: async (manifest, slot) => {
+        const info = await upload.commit(manifest, slot)
+        if (this.#kind === 'drop') await this.#dropped?.drop(info)
+        return info
+      }
+    })
   }
 
   async #pace (channel: Channel, bytes: number): Promise<void> {

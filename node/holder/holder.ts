@@ -1,11 +1,17 @@
+import { AUDIT } from '../../protocols/wire/audit.ts'
 import { FIND } from '../../protocols/wire/find.ts'
+import { HELP } from '../../protocols/wire/help.ts'
+import { LIST } from '../../protocols/wire/list.ts'
 import { OFFER } from '../../protocols/wire/offer.ts'
 import { PLACEMENT } from '../../protocols/wire/placement.ts'
 import { PRESENCE } from '../../protocols/wire/presence.ts'
 import { READ } from '../../protocols/wire/read.ts'
 import { STORE } from '../../protocols/wire/store.ts'
 import type { HolderContext } from './holder-context.ts'
+import { serveAudit } from './serve-audit.ts'
 import { serveFind } from './serve-find.ts'
+import { serveHelp } from './serve-help.ts'
+import { serveList } from './serve-list.ts'
 import { serveOffer } from './serve-offer.ts'
 import { servePlacement } from './serve-placement.ts'
 import { servePresence } from './serve-presence.ts'
@@ -20,4 +26,7 @@ export async function serveAsHolder (context: HolderContext): Promise<void> {
   await transport.handle(READ, serveRead(context))
   await transport.handle(PLACEMENT, servePlacement(context))
   await transport.handle(PRESENCE, servePresence(context))
+  await transport.handle(AUDIT, serveAudit(context))
+  await transport.handle(HELP, serveHelp(context))
+  await transport.handle(LIST, serveList(context))
 }

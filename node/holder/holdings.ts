@@ -15,8 +15,10 @@ import { KeyedLock } from '../base/keyed-lock.ts'
 import type { Database, Table } from '../repo/database.ts'
 import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
 
+const TOMBSTONES_PER_OWNER = 100_000
+
 /** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
-export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifest] }> {
+export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generation: number], news: [Manifest] }> {
   readonly store: ShareStore
   readonly #environment: Environment
   readonly #tombstones: Table<{ tombstone: Tombstone, at: number }>
@@ -96,7 +98,7 @@ export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifes
       if (shareIdOf(manifest.records[slot]) !== share || typeof this.find({ ...key, slot, share }) !== 'string') throw new Refusal('superseded')
       const info = await upload.commit(manifest, slot)
       this.#remember(manifest)
-      this.emit('stored', info)
+      this.emit('stored', info, manifest.records[slot].value.generation)
     })
   }
 
@@ -126,6 +128,24 @@ export class Holdings extends EventEmitter<{ stored: [ShareInfo], news: [Manifes
       this.#manifests.delete(name)
       await this.#tombstones.put(name, { tombstone, at: this.#environment.now() }, true)
     })
+  }
+
+  async drop (info: ShareInfo): Promise<void> {
+    await this.#lock.run(objectName(info), async () => {
+      await this.store.remove(info)
+      this.#manifests.delete(objectName(info))
+    })
+  }
+
+  /** Forgets the oldest tombstones of each owner that has too many. */
+  async trimTombstones (): Promise<void> {
+    const times = new Map<string, number[]>()
+    for await (const [, { tombstone: { value: { owner } }, at }] of this.#tombstones.entries()) {
+      if (times.get(owner)?.push(at) === undefined) times.set(owner, [at])
+    }
+    const cutoffs = new Map([...times].map(([owner, all]) => [owner, all.sort((a, b) => b - a).at(TOMBSTONES_PER_OWNER) ?? -1]))
+    if ([...cutoffs.values()].every(cutoff => cutoff < 0)) return
+    for await (const [name, { tombstone, at }] of this.#tombstones.entries()) if (at <= (cutoffs.get(tombstone.value.owner) ?? -1)) await this.#tombstones.delete(name)
   }
 
   async #manifest (key: ObjectKey): Promise<Manifest | undefined> {

@@ -11,10 +11,11 @@ async function presenceOf (holdings: Holdings, name: ShareName): Promise<Presenc
   return { state: await holdings.tombstone(name) === undefined ? info : 'deleted', digest }
 }
 
-export function servePresence ({ holdings }: HolderContext): Handler {
+export function servePresence ({ holdings, config }: HolderContext): Handler {
   return async channel => {
     const names = await channel.receive(presenceRequest)
     await holdings.requireAvailable()
-    await channel.send(presenceAnswer, await channel.whileWorking(pMap(names, async name => await presenceOf(holdings, name), { concurrency: 4 })))
+    const leaving = config().holding ? undefined : true
+    await channel.send(presenceAnswer, await channel.whileWorking(pMap(names, async name => ({ ...await presenceOf(holdings, name), leaving }), { concurrency: 4 })))
   }
 }

@@ -3,15 +3,16 @@ import type { Identity } from '../../protocols/format/credential.ts'
 import { Layout } from '../../protocols/format/layout.ts'
 import { mayKeep, mergeManifests, parseManifest, sameHeader, type Manifest } from '../../protocols/format/manifest.ts'
 import { done, FRAME, Refusal } from '../../protocols/wire/protocol.ts'
-import { STORE_PAUSE_MS, storeRequest, storeStep, type StoreStep } from '../../protocols/wire/store.ts'
+import { pullOutcome, STORE_PAUSE_MS, storeRequest, storeStep, type PullStep, type StoreStep } from '../../protocols/wire/store.ts'
 import { parseMessage, type Channel } from '../swarm/channel.ts'
 import type { Handler } from '../swarm/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 import { sendProof } from './prove.ts'
+import { pull } from './pull.ts'
 import type { Upload } from './share-store.ts'
 import type { Reservation } from './space.ts'
 
-const MAX_STEPS = 4
+const MAX_STEPS = 5
 const PATIENCE = { idleMs: 30_000, waitMs: STORE_PAUSE_MS }
 
 /** One upload, from its first piece to its commit. */
@@ -55,15 +56,27 @@ async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit'
   await context.holdings.commit(upload, manifest, step.slot)
 }
 
+async function pullShare (intake: Intake, layout: Layout, step: PullStep): Promise<Uint8Array[]> {
+  const { context, channel } = intake
+  const { outcome, folds } = await channel.whileWorking(pull(context.transport, layout, step, channel.gone, async piece => { await append(intake, piece) }))
+  await channel.send(pullOutcome, outcome)
+  return folds
+}
+
 async function receive (intake: Intake): Promise<void> {
   const { channel, manifest, upload } = intake
   let frame = await channel.next(PATIENCE)
   for (; frame?.kind === FRAME.bulk; frame = await channel.next(PATIENCE)) await channel.whileWorking(append(intake, frame.bytes))
+  let folds: Uint8Array[] = []
   for (let steps = 0; steps < MAX_STEPS; steps++, frame = await channel.next(PATIENCE)) {
     const step = parseMessage(storeStep, frame)
     if (step.step === 'commit') return await channel.whileWorking(commit(intake, step))
     if (manifest === undefined) break
-    await sendProof(channel, upload.view(new Layout(manifest.header.value.shape)), step.challenge)
+    const layout = new Layout(manifest.header.value.shape)
+    if (step.step === 'challenge') await sendProof(channel, upload.view(layout), step.challenge)
+    else if (step.step === 'folds') for (const fold of folds.splice(0)) await channel.sendBulk(fold)
+    else if (upload.bytes === 0) folds = await pullShare(intake, layout, step)
+    else break
   }
   throw new Refusal('malformed')
 }

@@ -5,7 +5,7 @@ import type { Entry } from '../../protocols/format/entry.ts'
 import { concat } from '../base/byte-reader.ts'
 import { guarded, toDownload, toSource, withProgress } from '../contract/adapters.ts'
 import type { Cancellable, ContentEntry, Download, DownloadInfo, GetOptions, PutOptions, PutResult, ReadReport, Source } from '../contract/content.ts'
-import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from '../contract/results.ts'
+import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from '../contract/results.ts'
 import type { Weft } from '../contract/weft.ts'
 import type { CallName, InputOf, OutputOf } from './calls.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
@@ -88,6 +88,30 @@ export class RemotePeer implements Weft {
 
   async objectStatus (id: string, { signal }: Cancellable = {}): Promise<ObjectStatus> {
     return await this.#call('objects/status', { id }, signal)
+  }
+
+  async audit (id?: string, { signal, ...options }: AuditOptions & Cancellable = {}): Promise<AuditResult> {
+    return await this.#call('objects/audit', { id, ...options }, signal)
+  }
+
+  async repair (id?: string, { signal, ...options }: RepairOptions & Cancellable = {}): Promise<RepairResult> {
+    return await this.#call('objects/repair', { id, ...options }, signal)
+  }
+
+  async addKeeper (who: string, id?: string, { signal }: Cancellable = {}): Promise<KeeperChange> {
+    return await this.#call('keepers/add', { who, id }, signal)
+  }
+
+  async removeKeeper (who: string, id?: string, { signal }: Cancellable = {}): Promise<KeeperChange> {
+    return await this.#call('keepers/remove', { who, id }, signal)
+  }
+
+  async keepers (): Promise<KeeperList> {
+    return await this.#call('keepers', {})
+  }
+
+  async leave ({ signal }: Cancellable = {}): Promise<Departure> {
+    return await this.#call('leave', {}, signal)
   }
 
   async status ({ signal }: Cancellable = {}): Promise<PeerStatus> {

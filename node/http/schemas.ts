@@ -3,7 +3,7 @@ import { CODE_NAMES } from '../../protocols/coding/code.ts'
 import { ERROR_CODES } from '../../protocols/errors.ts'
 import { ENTRY_TYPES, type Entry } from '../../protocols/format/entry.ts'
 import type { GetOptions, PutOptions, PutResult, Transfer } from '../contract/content.ts'
-import type { ObjectStatus, PeerInfo, PeerStatus, Removal, StoredObject } from '../contract/results.ts'
+import type { AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairResult, StoredObject } from '../contract/results.ts'
 
 const count = z.int().min(0)
 const texts = z.array(z.string())
@@ -47,10 +47,28 @@ export const getRequest = z.strictObject({
   checkAll: z.boolean().optional()
 }) satisfies z.ZodType<Omit<GetOptions, keyof Transfer>>
 
-const objectFields = z.object({ id: z.string(), size: count, health, code, slots: z.array(z.object({ slot: count, peer: z.string(), generation: count, outcome })) })
+const slots = z.array(z.object({ slot: count, peer: z.string(), generation: count, outcome }))
+const objectFields = z.object({ id: z.string(), size: count, health, code, slots })
 export const objectStatus: z.ZodType<ObjectStatus> = objectFields
 export const storedObject: z.ZodType<StoredObject> = objectFields.extend({ name: z.string(), storedAt: count })
 export const removal: z.ZodType<Removal> = z.object({ id: z.string(), pending: texts })
+
+const objectRef = z.object({ id: z.string().nullable(), locator: z.string() })
+export const auditResult: z.ZodType<AuditResult> = z.object({ objects: z.array(objectRef.extend({ health, slots })), networkBytes: count })
+
+export const repairResult: z.ZodType<RepairResult> = z.object({
+  repaired: z.array(objectRef.extend({ slot: count, peer: z.string(), path: z.enum(['direct', 'relayed', 'decoded']) })),
+  waiting: z.array(objectRef.extend({ slot: count, peer: z.string(), until: count })),
+  failed: z.array(objectRef.extend({ slot: count, reason: z.string() })),
+  liars: texts,
+  networkBytes: count,
+  keeperBytes: count
+})
+
+const keptObjects = z.object({ member: z.string(), peer: z.string().nullable(), objects: count })
+export const keeperList: z.ZodType<KeeperList> = z.object({ keepers: z.array(keptObjects.extend({ future: z.boolean() })), keeping: z.array(keptObjects) })
+export const keeperChange: z.ZodType<KeeperChange> = z.object({ peer: z.string(), objects: count, unreached: texts })
+export const departure: z.ZodType<Departure> = z.object({ handedOn: count, remaining: count, owners: texts })
 
 export const peerInfo: z.ZodType<PeerInfo> = z.object({
   peer: z.string(),

@@ -1,11 +1,20 @@
 import { z } from 'zod'
 import { sha256, toHex } from '../../protocols/format/bytes.ts'
-import { bytesOf, count, peerIdText } from '../../protocols/format/cbor.ts'
+import { bytesOf, count, hex32, peerIdText } from '../../protocols/format/cbor.ts'
 import { noteSchema, objectName, type ObjectKey, type OwnerNote } from '../../protocols/format/header.ts'
 import { mergeManifests, storedManifest, type Manifest } from '../../protocols/format/manifest.ts'
+import { shareIdSchema } from '../../protocols/format/slot-record.ts'
 import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
 import { KeyedLock } from '../base/keyed-lock.ts'
+import type { Outcome } from '../contract/results.ts'
 import type { Database, Table } from '../repo/database.ts'
+
+/** A share that is not in order. */
+export interface Finding {
+  share: string
+  outcome: Exclude<Outcome, 'ok'>
+  since: number
+}
 
 /** An object that this peer looks after. */
 export interface Listing {
@@ -16,6 +25,12 @@ export interface Listing {
   note?: OwnerNote
   /** Set until `put` has seen every slot committed. */
   unfinished?: boolean
+  auditedAt?: number
+  findings?: Finding[]
+  /** Former holders that have not heard that their shares are superseded. */
+  unaware?: string[]
+  /** For the owner: which peer of each keeper was named, and the grant under which it was given the keys. */
+  keepers?: Array<{ member: string, peer: string, epoch?: number }>
 }
 
 /** A deletion that some holders have yet to hear of. */
@@ -30,7 +45,11 @@ const listingSchema: z.ZodType<Listing> = z.object({
   accessSeed: bytesOf(32),
   tagKey: bytesOf(32),
   note: noteSchema.optional(),
-  unfinished: z.boolean().optional()
+  unfinished: z.boolean().optional(),
+  auditedAt: count.optional(),
+  findings: z.array(z.object({ share: shareIdSchema, outcome: z.enum(['offline', 'lost', 'stale', 'lied']), since: count })).optional(),
+  unaware: z.array(peerIdText).optional(),
+  keepers: z.array(z.object({ member: hex32, peer: peerIdText, epoch: count.optional() })).optional()
 })
 
 function lookalikeKey (name: Uint8Array, size: number): string {
@@ -47,6 +66,10 @@ export class Catalogue {
   readonly deletions: Table<Deletion>
   /** The objects whose `put` is running in this process. */
   readonly storing = new Set<string>()
+  /** Keepers of all that I store: the named peer, by member. */
+  readonly keepers: Table<string>
+  /** Held, by object, while its placement is being changed. */
+  readonly working = new KeyedLock()
   readonly #listings: Table<Listing>
   readonly #repeats: Table<string>
   readonly #lock = new KeyedLock()
@@ -54,11 +77,29 @@ export class Catalogue {
   constructor (database: Database) {
     this.#listings = database.table('objects', listingSchema)
     this.#repeats = database.table('repeats', z.string())
+    this.keepers = database.table('keepers', peerIdText)
     this.deletions = database.table('deletions', z.object({ tombstone: tombstoneFormat.schema, peers: z.array(peerIdText), since: count }))
   }
 
   async get (key: ObjectKey): Promise<Listing | undefined> {
     return await this.#listings.get(objectName(key))
+  }
+
+  /** Mine if there is one, or else any that I keep. */
+  async under (locator: string, me: string): Promise<Listing | undefined> {
+    const mine = await this.get({ locator, owner: me })
+    if (mine === undefined) for await (const [, listing] of this.#listings.entries(locator)) return listing
+    return mine
+  }
+
+  async locatorsOf (owner: string): Promise<Set<string>> {
+    return new Set((await this.#listings.keys()).filter(name => name.endsWith(owner)).map(name => name.split('-')[0]))
+  }
+
+  async standingKeepers (): Promise<Array<{ member: string, peer: string }>> {
+    const keepers = []
+    for await (const [member, peer] of this.keepers.entries()) keepers.push({ member, peer })
+    return keepers
   }
 
   async * all (): AsyncGenerator<Listing> {

@@ -1,12 +1,17 @@
 import { formatContentId, parseContentId, type ContentId } from '../../protocols/format/content-id.ts'
 import { nameFromBytes } from '../../protocols/format/names.ts'
-import type { ObjectStatus, StoredObject } from '../contract/results.ts'
+import type { ObjectStatus, SlotStatus, StoredObject } from '../contract/results.ts'
 import type { Listing } from './catalogue.ts'
 import type { Context } from './context.ts'
 import { findById } from './lookup.ts'
 import { healthOf, lookAt, lookAtManifest, type Sight } from './presence.ts'
+import { recoverCatalogue } from './recover.ts'
 
 const BATCH_OBJECTS = 256
+
+export function slotsOf ({ manifest, outcomes }: Sight): SlotStatus[] {
+  return manifest.records.map(({ value: { peer, generation } }, slot) => ({ slot, peer, generation, outcome: outcomes[slot] }))
+}
 
 function statusOf (id: ContentId, sight: Sight): ObjectStatus {
   const { code: { name, n, k, d }, dataBytes } = sight.manifest.header.value.shape
@@ -15,7 +20,7 @@ function statusOf (id: ContentId, sight: Sight): ObjectStatus {
     size: dataBytes,
     health: healthOf(sight),
     code: { name, n, k, d },
-    slots: sight.manifest.records.map(({ value: { peer, generation } }, slot) => ({ slot, peer, generation, outcome: sight.outcomes[slot] }))
+    slots: slotsOf(sight)
   }
 }
 
@@ -35,6 +40,7 @@ export async function * sightings (context: Context, filter: (listing: Listing) 
 
 /** Oldest first. */
 export async function listObjects (context: Context): Promise<StoredObject[]> {
+  await recoverCatalogue(context)
   const objects: StoredObject[] = []
   for await (const [{ note }, sight] of sightings(context, listing => listing.note !== undefined)) {
     if (note !== undefined) objects.push({ ...statusOf(note.id, sight), name: nameFromBytes(note.name ?? new Uint8Array(0)), storedAt: note.storedAt })
@@ -44,5 +50,6 @@ export async function listObjects (context: Context): Promise<StoredObject[]> {
 
 export async function objectStatus (context: Context, text: string): Promise<ObjectStatus> {
   const id = parseContentId(text)
-  return statusOf(id, await lookAtManifest(context, await (await findById(context, id)).answered()))
+  const manifest = await (await findById(context, id)).answered()
+  return statusOf(id, await lookAtManifest(context, manifest, (await context.catalogue.get(manifest.header.value))?.findings))
 }

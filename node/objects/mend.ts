@@ -16,7 +16,7 @@ export async function mendByDecoding (context: Context, object: KeptObject, slot
   const avoid = new Set<string>()
   let missing = slots
   for (let attempt = 0; attempt < ATTEMPTS && missing.length > 0; attempt++) {
-    const targets = await chooseNewcomers(context, object, missing, avoid)
+    const targets = await chooseNewcomers(context, object, missing, avoid, () => true)
     if (targets.length < missing.length) break
     const staying = range(object.manifest.records.length).filter(slot => !missing.includes(slot))
     try {
@@ -30,6 +30,7 @@ export async function mendByDecoding (context: Context, object: KeptObject, slot
     }
     for (const target of targets) if (missing.includes(target.slot)) avoid.add(target.member)
   }
-  const online = context.network.mesh.online()
-  return await publish(context, object.manifest, formerHolders.filter(peer => online.includes(peer))) !== undefined && missing.length === 0
+  // The holders that failed have kept this `put` waiting long enough. The keeper tells them later.
+  const failed = new Set(formerHolders.filter(peer => !holdersOf(object.manifest).includes(peer)))
+  return await publish(context, object.manifest, formerHolders, failed) !== undefined && missing.length === 0
 }

@@ -19,19 +19,22 @@ function maySit (manifest: Manifest, taken: readonly Target[], member: string, s
 }
 
 /**
- * A newcomer for as many of `slots` as possible, never a member in `avoid`. A slot's own holder may
- * take it again, but only if nobody else can, or else only the owner.
+ * A newcomer for as many of `slots` as possible, never a member in `avoid`. Where `mayRetake` allows, a slot's own
+ * holder comes after the other members in good standing, and before suspects, this peer and the owner.
  */
-export async function chooseNewcomers (context: Context, { manifest, layout }: KeptObject, slots: readonly number[], avoid: ReadonlySet<string>): Promise<Target[]> {
+export async function chooseNewcomers (
+  context: Context, { manifest, layout }: KeptObject, slots: readonly number[], avoid: ReadonlySet<string>, mayRetake: (slot: number) => boolean
+): Promise<Target[]> {
   const { owner, allocation } = manifest.header.value
   const seats = seatsOf(allocation)
   const bytes = expectedShareBytes(layout.code, 0) + layout.shareBytes
   const assign = (candidates: readonly Candidate[]): Target[] => slots.reduce<Target[]>((taken, slot) => {
-    const fit = candidates.filter(({ member, freeBytes }) =>
-      !avoid.has(member) && maySit(manifest, taken, member, slot) && freeBytes >= bytes * (1 + taken.filter(target => target.member === member).length))
-    const others = fit.filter(({ member }) => member !== owner)
+    const { member: holder } = manifest.records[slot].value
+    const fit = candidates.filter(({ member, freeBytes }) => !avoid.has(member) && (member !== holder || mayRetake(slot)) &&
+      maySit(manifest, taken, member, slot) && freeBytes >= bytes * (1 + taken.filter(target => target.member === member).length))
+    const others = fit.filter(({ member }) => member !== owner && member !== context.me.member && context.standingOf(member) === 'good')
     const chosen = fit.find(({ member }) => taken.some(target => target.member === member && seats[target.slot] === seats[slot])) ??
-      others.find(({ member }) => member !== manifest.records[slot].value.member) ?? others.at(0) ?? fit.at(0)
+      others.find(({ member }) => member !== holder) ?? others.at(0) ?? fit.at(0)
     return chosen === undefined ? taken : [...taken, { slot, peer: chosen.peer, member: chosen.member }]
   }, [])
   return assign(await survey(context, owner, found => assign(found).length === slots.length))

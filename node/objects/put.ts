@@ -5,12 +5,13 @@ import { formatContentId } from '../../protocols/format/content-id.ts'
 import { isPlainName, MAX_NAME_BYTES } from '../../protocols/format/entry.ts'
 import { objectName } from '../../protocols/format/header.ts'
 import { Layout, MAX_DATA_BYTES } from '../../protocols/format/layout.ts'
-import { encodeManifest, holdersOf } from '../../protocols/format/manifest.ts'
+import { encodeManifest, holdersOf, withKeepers } from '../../protocols/format/manifest.ts'
 import { nameToBytes, quoted } from '../../protocols/format/names.ts'
 import { ignore } from '../base/environment.ts'
 import { withProgress } from '../contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../contract/content.ts'
 import type { Context } from './context.ts'
+import { entrust } from './entrust.ts'
 import { KeptObject } from './kept-object.ts'
 import { mendByDecoding } from './mend.ts'
 import { membersSurvived, placementWarnings, withAllocation } from './redundancy.ts'
@@ -102,7 +103,13 @@ export async function put (context: Context, source: Source, options: PutOptions
       requireEnough(context, code, uploads)
     })
     const stored = await findRepeat(context, wanted, { size: listing.manifest.header.value.shape.dataBytes, digest: listing.note.digest ?? '' })
-    return resultOf(context, stored ?? await commit(context, listing, uploads, cleanUp), stored !== undefined)
+    if (stored !== undefined) return resultOf(context, stored, true)
+    const keepers = await context.catalogue.standingKeepers()
+    const manifest = withKeepers(listing.manifest, keepers.map(({ member }) => member), context.keys.member)
+    const committed = await commit(context, { ...listing, manifest, keepers }, uploads, cleanUp)
+    const result = resultOf(context, committed, false)
+    for (const peer of await entrust(context, committed, context.network.mesh.absent())) result.warnings.push(`The keeper ${peer} is offline, and does not know of this object yet.`)
+    return result
   } finally {
     for (const upload of uploads) upload.close()
   }

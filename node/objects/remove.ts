@@ -49,7 +49,7 @@ export async function remove (context: Context, text: string): Promise<Removal> 
     return listing.manifest
   })
   if (manifest.header.value.owner !== context.me.member) throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
-  const peers = [...holdersOf(manifest), ...holdersOf(listing?.manifest ?? manifest), ...lookup.peersWithShares]
+  const peers = [...holdersOf(manifest), ...holdersOf(listing?.manifest ?? manifest), ...lookup.peersWithShares, ...listing?.unaware ?? []]
   return { id: formatContentId(id), pending: await deleteObject(context, manifest.header.value, peers) }
 }
 

@@ -36,7 +36,7 @@ async function collect (context: Context, owner: string, enough: (found: Candida
 }
 
 /**
- * One peer of each member that takes shares, best first: good standing before suspect, this member last,
+ * One peer of each member that takes shares, best first: good standing before suspect, this member and the owner last,
  * and otherwise at random in proportion to free space.
  */
 export async function survey (context: Context, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
@@ -47,7 +47,7 @@ export async function survey (context: Context, owner: string, enough: (found: C
     await network.gather()
     if (network.mesh.online().length > online) found = await collect(context, owner, enough)
   }
-  const tier = ({ member }: Candidate): number => member === owner ? 2 : Number(context.standingOf(member) !== 'good')
+  const tier = ({ member }: Candidate): number => member === owner ? 3 : member === context.me.member ? 2 : Number(context.standingOf(member) !== 'good')
   return found
     .map(candidate => ({ candidate, draw: -Math.log((1 + randomBelow(context.random, 2 ** 32)) / 2 ** 32) / (1 + candidate.freeBytes) }))
     .sort((a, b) => tier(a.candidate) - tier(b.candidate) || a.draw - b.draw)

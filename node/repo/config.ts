@@ -50,6 +50,10 @@ function duration (fallback: string, leastMs: number): Setting<number> {
   }
 }
 
+function flag (fallback: boolean): Setting<boolean> {
+  return { default: fallback, expects: 'true or false', live: true, parse: value => /^(true|yes|on)$/i.test(String(value)) || (/^(false|no|off)$/i.test(String(value)) ? false : undefined) }
+}
+
 const quota: Setting<(capacityBytes: number) => number> = {
   default: '50%',
   expects: 'a size such as 5GB, or a share of the capacity such as 25%',
@@ -75,6 +79,10 @@ const SETTINGS = {
   capacity: size('50GB'),
   quota,
   apiPort: port,
+  holding: flag(true),
+  grace: duration('24h', 0),
+  auditEvery: duration('24h', 1000),
+  scrubEvery: duration('30d', 1000),
   lease: duration('90d', 1000)
 }
 

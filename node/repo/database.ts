@@ -13,6 +13,7 @@ export interface Table<T> {
   /** With `durable`, the row has reached the disk when this resolves. */
   put: (key: string, value: T, durable?: boolean) => Promise<void>
   delete: (key: string) => Promise<void>
+  keys: () => Promise<string[]>
   /** In key order. Rows may be changed meanwhile. */
   entries: (prefix?: string) => AsyncGenerator<[string, T]>
 }
@@ -82,6 +83,7 @@ export class Database {
         await use(async level => { await level.put(`${name}/${key}`, row, { sync: durable }) })
       },
       delete: async key => { await use(async level => { await level.del(`${name}/${key}`) }) },
+      keys: async () => (await use(async level => await level.keys({ gte: `${name}/`, lt: `${name}0` }).all())).map(key => key.slice(name.length + 1)),
       async * entries (prefix = '') {
         const lt = `${name}/${prefix}\x7f`
         for (let bounds: object = { gte: `${name}/${prefix}` }; ;) {

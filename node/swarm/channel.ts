@@ -71,6 +71,14 @@ export class Channel {
     return this.#closing
   }
 
+  /** Aborts when the stream has closed or broken. */
+  get gone (): AbortSignal {
+    const controller = new AbortController()
+    if (this.#stream.status === 'open') this.#stream.addEventListener('close', () => { controller.abort() })
+    else controller.abort()
+    return controller.signal
+  }
+
   /** For long work between frames, which is pointless once the other side has gone. */
   throwIfBroken (): void {
     if (this.#failure !== undefined || this.#stream.status !== 'open') throw this.#failure ?? new Error('the stream broke')

@@ -1,4 +1,5 @@
-import { encodeManifest, holdersOf, manifestDigest, mergeManifests, parseManifest, type Manifest } from '../../protocols/format/manifest.ts'
+import pMap from 'p-map'
+import { encodeManifest, holdersOf, manifestDigest, mergeManifests, parseManifest, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
 import { isTombstoneOf, type Tombstone } from '../../protocols/format/tombstone.ts'
 import { news, PLACEMENT, type News } from '../../protocols/wire/placement.ts'
 import { PRESENCE, presenceAnswer, presenceRequest, SHARES_PER_QUESTION, type Presence, type ShareName } from '../../protocols/wire/presence.ts'
@@ -26,6 +27,26 @@ export async function askPresence (transport: Transport, peer: string, names: re
     answers.push(...answer)
   }
   return answers
+}
+
+/** For each manifest and slot, what its holder says. Each is asked once; those that do not answer are added to `silent`. */
+export async function presenceOf (transport: Transport, manifests: readonly Manifest[], silent: Set<string>, signal: AbortSignal): Promise<Array<Array<Presence | undefined>>> {
+  const result = manifests.map(manifest => manifest.records.map((): Presence | undefined => undefined))
+  const places = manifests.flatMap((manifest, object) => manifest.records.map((record, slot) => ({ object, peer: record.value.peer, name: shareNameOf(manifest, slot) })))
+  await pMap(new Set(places.map(place => place.peer).filter(peer => !silent.has(peer))), async peer => {
+    const theirs = places.filter(place => place.peer === peer)
+    const answers = await askPresence(transport, peer, theirs.map(place => place.name), signal)
+    answers.forEach((answer, i) => { result[theirs[i].object][theirs[i].name.slot] = answer })
+    if (answers.length < theirs.length) silent.add(peer)
+  }, { concurrency: 32 })
+  signal.throwIfAborted()
+  return result
+}
+
+/** Whether some holder knows something else of an object than this manifest says. */
+export function showsNews (manifest: Manifest, answers: ReadonlyArray<Presence | undefined>): boolean {
+  const digest = manifestDigest(manifest)
+  return answers.some(answer => answer?.state === 'deleted' || (answer?.digest ?? digest) !== digest)
 }
 
 export interface Exchanged {

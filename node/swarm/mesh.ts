@@ -40,6 +40,12 @@ export class Mesh extends EventEmitter<{ connected: [peer: string] }> {
     return [...new Set(open.map(connection => connection.remotePeer.toString()))].filter(peer => this.#roster.peer(peer) !== undefined)
   }
 
+  /** Peers whose last dial failed and that have not called since. Background work does not wait for them again. */
+  absent (): Set<string> {
+    const online = this.online()
+    return new Set([...this.#retries.keys()].filter(peer => !online.includes(peer)))
+  }
+
   async connect (peer: string): Promise<Connection> {
     const open = this.#libp2p.getConnections(peerIdFromString(peer)).filter(connection => connection.status === 'open')
     if (open.length > 0) return open.findLast(connection => connection.direct) ?? open[open.length - 1]

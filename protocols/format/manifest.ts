@@ -4,6 +4,7 @@ import { sameBytes, sha256, toHex } from './bytes.ts'
 import { bytesUpTo, fromCbor, malformed, toCbor, version1 } from './cbor.ts'
 import { grantFormat, type Grant } from './grant.ts'
 import { headerFormat, seatsOf, type Header, type ObjectKey } from './header.ts'
+import type { KeyPair } from './keys.ts'
 import { Layout } from './layout.ts'
 import { hashOf, type Signed } from './signed.ts'
 import { compareRecords, recordFormat, shareIdOf, type SlotRecord } from './slot-record.ts'
@@ -99,4 +100,17 @@ export function withRecord (manifest: Manifest, record: Signed<SlotRecord>): Man
 /** The distinct peers that hold slots. */
 export function holdersOf (manifest: Manifest): string[] {
   return [...new Set(manifest.records.map(record => record.value.peer))]
+}
+
+export function shareNameOf ({ header, records }: Manifest, slot: number): ObjectKey & { slot: number, share: string } {
+  return { locator: header.value.locator, owner: header.value.owner, slot, share: shareIdOf(records[slot]) }
+}
+
+/** The manifest under a new grant that names exactly these keepers, or itself if it does already. */
+export function withKeepers (manifest: Manifest, keepers: string[], owner: KeyPair): Manifest {
+  const before = manifest.grant?.value ?? { keepers: [], former: [] }
+  if (keepers.length === before.keepers.length && before.keepers.every(keeper => keepers.includes(keeper))) return manifest
+  const former = [...before.former, ...before.keepers].filter(member => !keepers.includes(member))
+  const terms = { header: hashOf(manifest.header), epoch: epochOf(manifest) + 1, keepers, former, standing: manifest.records.map(shareIdOf) }
+  return { ...manifest, grant: grantFormat.sign({ v: 1, ...terms }, owner) }
 }

@@ -61,7 +61,7 @@ function sampleBlocks (total: number, random: Random): number[] {
 }
 
 /** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
-export function * picksOf (challenge: Challenge, layout: Layout, fragments: number): Generator<Pick> {
+export function * picksOf (challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
   const random = seededRandom(challenge.seed)
   const total = fragments * layout.sum(blocksIn)
   const sample = challenge.everyBlock || total <= SAMPLED_BLOCKS ? undefined : sampleBlocks(total, random)

@@ -18,7 +18,9 @@ export const presenceRequest = z.array(shareName).max(SHARES_PER_QUESTION)
 const presence = z.object({
   state: z.enum(['ok', 'lost', 'stale', 'deleted']),
   /** Of the manifest that the peer has, so that the caller can tell when there is news. */
-  digest: hexOf(16).optional()
+  digest: hexOf(16).optional(),
+  /** The peer wants its shares moved elsewhere. */
+  leaving: z.boolean().optional()
 })
 
 export const presenceAnswer = z.array(presence).max(SHARES_PER_QUESTION)

@@ -1,8 +1,9 @@
 import { z } from 'zod'
-import { MAX_SOURCE_ROWS } from '../coding/code.ts'
-import { count } from '../format/cbor.ts'
+import { MAX_SLOTS, MAX_SOURCE_ROWS } from '../coding/code.ts'
+import { count, peerIdText } from '../format/cbor.ts'
 import { MAX_PIECE_BYTES } from '../format/layout.ts'
 import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
+import { matrixSchema, orderFormat } from '../format/repair-order.ts'
 import { slotNumber } from '../format/slot-record.ts'
 import { challengeSchema } from '../integrity/challenge.ts'
 import type { Protocol } from './protocol.ts'
@@ -27,7 +28,28 @@ export const storeRequest = z.object({
   manifest: manifestBytes.optional()
 })
 
+const pullStep = z.object({
+  step: z.literal('pull'),
+  helpers: z.array(z.object({ peer: peerIdText, order: orderFormat.schema })).min(1).max(MAX_SLOTS),
+  /** Makes the share's α fragments from all the helpers' fragments, in order. */
+  combine: matrixSchema,
+  fold: challengeSchema
+})
+
+export const pullOutcome = z.object({
+  /** Positions of the helpers whose streams broke. */
+  failed: z.array(count).max(MAX_SLOTS),
+  bytes: count
+})
+
+export type PullStep = z.infer<typeof pullStep>
+export type PullOutcome = z.infer<typeof pullOutcome>
+
 export const storeStep = z.discriminatedUnion('step', [
+  // In a repair only, and in place of the pieces. Answered with a `pullOutcome`.
+  pullStep,
+  // After a pull. Answered with one bulk frame for each helper: its stream's proof for `fold`.
+  z.object({ step: z.literal('folds') }),
   // In a repair only. Answered with a proof, in a bulk frame.
   z.object({ step: z.literal('challenge'), challenge: challengeSchema }),
   z.object({ step: z.literal('commit'), manifest: manifestBytes, slot: slotNumber })

@@ -1,0 +1,26 @@
+import type { Command } from 'commander'
+import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
+import type { RepairOptions } from '../../node/contract/results.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import { examples, Session } from '../session.ts'
+
+export function addRepair (program: Command): void {
+  program.command('repair [id]')
+    .description('audit, then rebuild the slots that need it')
+    .option('--now', 'do not wait out the grace period for holders that are offline')
+    .option('--relay', 'pull the helpers\' streams through this peer and check each, to name one that lies')
+    .addHelpText('after', examples('weft repair', 'weft repair weft1… --now'))
+    .action(async (id: string | undefined, options: RepairOptions, command: Command) => {
+      const session = new Session(command)
+      const result = await session.withPeer(async weft => await weft.repair(id, { ...options, signal: session.signal }))
+      const { repaired, waiting, failed, liars, networkBytes, keeperBytes } = result
+      for (const liar of liars) session.note(`lied: ${liar}`)
+      if (waiting.length > 0) {
+        const soonest = waiting.reduce((least, { until }) => Math.min(least, until), Infinity)
+        session.note(`${plural(waiting.length, 'offline slot')} left alone: the grace period has ${formatDuration(Math.max(0, soonest - Date.now()))} to run. Add --now not to wait.`)
+      }
+      session.note(`Rebuilt ${plural(repaired.length, 'slot')}, moving ${formatSize(networkBytes)} in all and ${formatSize(keeperBytes)} through this peer.`)
+      session.print(result, repaired.map(({ id, locator, slot, peer, path }) => `${id ?? locator}  slot ${slot}  ${peer}  ${path}`),
+        failed.length === 0 ? undefined : new WeftError('repair-failed', `${plural(failed.length, 'slot')} could not be rebuilt.\n${failed[0].reason}`))
+    })
+}

@@ -1,0 +1,125 @@
+import { isDeepStrictEqual } from 'node:util'
+import pMap from 'p-map'
+import { messageOf } from '../../protocols/errors.ts'
+import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
+import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
+import { Chore } from '../base/chore.ts'
+import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
+import type { Listing } from '../objects/catalogue.ts'
+import type { Context } from '../objects/context.ts'
+import { entrust } from '../objects/entrust.ts'
+import { sightings } from '../objects/list.ts'
+import { publish, type Sight } from '../objects/presence.ts'
+import { recoverCatalogue } from '../objects/recover.ts'
+import type { Config } from '../repo/config.ts'
+import { findingsFor } from './audit-object.ts'
+import { emptyResult, maintain } from './maintain.ts'
+import { needsOf } from './needs.ts'
+import { REPAIRS_AT_ONCE } from './on-request.ts'
+
+const LONGEST_TICK_MS = 10 * MINUTE_MS
+const SHORTEST_TICK_MS = 500
+/** Scheduled audits in one pass. More wait for the next, so that they never hold up an urgent repair. */
+const AUDITS_PER_PASS = 200
+/** Between passes the keeper rests at least this long for each object, about ten times what looking at it takes. */
+const REST_MS_PER_OBJECT = 20
+const RELIST_MS = HOUR_MS
+const LONGEST_RETRY_MS = 6 * HOUR_MS
+/** A keeper that has just started does not know how long a holder has really been away, so it watches this long first. */
+const WARM_UP_MS = 5 * MINUTE_MS
+
+interface Task {
+  key: ObjectKey
+  urgent: boolean
+  margin: number
+  auditedAt: number
+}
+
+/** Looks after every object that this peer owns or keeps. All that it must remember is in the catalogue. */
+export class Keeper {
+  readonly chore: Chore
+  readonly #config: () => Config
+  readonly #startedAt: number
+  readonly #listedAt = new Map<string, number>()
+  readonly #retries = new Map<string, { at: number, delayMs: number }>()
+  #restMs = 0
+
+  constructor (base: Omit<Context, 'signal'>, config: () => Config) {
+    this.#config = config
+    this.#startedAt = base.now()
+    this.chore = new Chore('keep', () => this.tickMs, base.log, async signal => { await this.#pass({ ...base, signal }) })
+    // Whoever has arrived may be the helper or newcomer that was missing.
+    base.network.mesh.on('connected', () => { this.#retries.clear() })
+  }
+
+  /** Often enough for the grace period and the audits. */
+  get tickMs (): number {
+    const { grace, auditEvery } = this.#config()
+    return Math.max(SHORTEST_TICK_MS, this.#restMs, Math.min(LONGEST_TICK_MS, grace / 2, auditEvery / 2))
+  }
+
+  /** Brings the next pass forward, as far as its cost allows. */
+  attend (delayMs: number = 0): void {
+    this.#retries.clear()
+    this.chore.soon(Math.max(delayMs, this.#restMs))
+  }
+
+  async #pass (context: Context): Promise<void> {
+    if (context.network.isolation() !== undefined) return
+    const unlisted = [context.me.peer, ...context.network.mesh.online()].filter(peer => Math.abs(context.now() - (this.#listedAt.get(peer) ?? -Infinity)) >= RELIST_MS)
+    for (const peer of await recoverCatalogue(context, unlisted)) this.#listedAt.set(peer, context.now())
+
+    const silent = context.network.mesh.absent()
+    const { grace } = this.#config()
+    const graceMs = context.now() - this.#startedAt < Math.min(grace, WARM_UP_MS) ? Infinity : grace
+    const tasks: Task[] = []
+    let reviewed = 0
+    for await (const [listing, sight] of sightings(context, listing => listing.unfinished !== true, silent)) {
+      const task = await this.#review(context, listing, sight, graceMs, silent)
+      if (task !== undefined) tasks.push(task)
+      reviewed++
+    }
+    this.#restMs = reviewed * REST_MS_PER_OBJECT
+
+    const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
+    const chosen = [...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin), ...scheduled.slice(0, AUDITS_PER_PASS)]
+    await pMap(chosen, async ({ key }) => { await this.#maintain(context, key, graceMs, silent) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
+    if (scheduled.length > AUDITS_PER_PASS) this.chore.soon(this.#restMs)
+  }
+
+  /** Notes what the holders say of one object, passes on what others have yet to hear, and says if it needs work. */
+  async #review (context: Context, listed: Listing, sight: Sight, graceMs: number, silent: Set<string>): Promise<Task | undefined> {
+    const { locator, owner } = sight.manifest.header.value
+    const key = { locator, owner }
+    if (!mayKeep(sight.manifest, context.me.member)) return await context.catalogue.forget(key).then(() => undefined)
+    // A holder that says it is back is believed only after an audit, or it could dodge them all.
+    const wasOffline = (slot: number): boolean => listed.findings?.some(({ share, outcome }) => outcome === 'offline' && share === shareNameOf(sight.manifest, slot).share) === true
+    const outcomes = sight.outcomes.map((outcome, slot) => outcome === 'ok' && wasOffline(slot) ? 'offline' : outcome)
+    const findings = findingsFor({ ...sight, outcomes }, listed.findings, context.now())
+    const listing = isDeepStrictEqual(findings, listed.findings ?? []) ? listed : await context.catalogue.update(key, before => ({ ...before, findings }))
+    if (listing === undefined) return undefined
+    await entrust(context, listing, silent)
+    if (listing.unaware?.some(peer => !silent.has(peer)) === true) await publish(context, sight.manifest, listing.unaware, silent)
+
+    const { due, margin } = needsOf(context, listing, sight, graceMs)
+    const auditedAt = listing.auditedAt ?? listing.note?.storedAt ?? 0
+    // Each object keeps its own interval, up to a quarter shorter, so that audits spread out.
+    const interval = this.#config().auditEvery * (1 - parseInt(locator.slice(0, 2), 16) / 1024)
+    const changed = sight.manifest !== listed.manifest || !isDeepStrictEqual(outcomes, sight.outcomes)
+    const urgent = due.size > 0 && (this.#retries.get(objectName(key))?.at ?? 0) <= context.now()
+    return urgent || changed || Math.abs(context.now() - auditedAt) >= interval ? { key, urgent, margin, auditedAt } : undefined
+  }
+
+  async #maintain (context: Context, key: ObjectKey, graceMs: number, silent: Set<string>): Promise<void> {
+    const result = emptyResult()
+    const failure = await maintain(context, key, { graceMs, silent }, result).then(() => result.failed.at(0)?.reason, messageOf)
+    context.signal.throwIfAborted()
+    const listing = await context.catalogue.get(key)
+    if (listing !== undefined) await entrust(context, listing, silent, true)
+    const name = objectName(key)
+    if (failure === undefined) return void this.#retries.delete(name)
+    const delayMs = Math.min(LONGEST_RETRY_MS, 2 * (this.#retries.get(name)?.delayMs ?? this.tickMs / 2))
+    this.#retries.set(name, { at: context.now() + delayMs, delayMs })
+    context.log.warn({ locator: key.locator, reason: failure }, 'could not repair an object')
+  }
+}

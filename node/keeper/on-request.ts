@@ -1,0 +1,54 @@
+import pMap from 'p-map'
+import { WeftError } from '../../protocols/errors.ts'
+import type { ObjectKey } from '../../protocols/format/header.ts'
+import type { AuditOptions, AuditResult, RepairOptions, RepairResult } from '../contract/results.ts'
+import type { Listing } from '../objects/catalogue.ts'
+import type { Context } from '../objects/context.ts'
+import { sightings, slotsOf } from '../objects/list.ts'
+import { healthOf } from '../objects/presence.ts'
+import { listingFor, recoverCatalogue } from '../objects/recover.ts'
+import { metered } from '../swarm/transport.ts'
+import { auditObject } from './audit-object.ts'
+import { emptyResult, maintain, refOf } from './maintain.ts'
+import { needsOf } from './needs.ts'
+
+export const AUDITS_AT_ONCE = 4
+export const REPAIRS_AT_ONCE = 2
+
+/** One object, or all that this peer owns or keeps. */
+export async function * listingsFor (context: Context, id: string | undefined): AsyncGenerator<Listing> {
+  if (id !== undefined) return yield await listingFor(context, id)
+  await recoverCatalogue(context)
+  yield * context.catalogue.all()
+}
+
+export async function audit (outer: Context, id: string | undefined, { full }: AuditOptions): Promise<AuditResult> {
+  const transport = metered(outer.transport)
+  const silent = new Set<string>()
+  const objects = await pMap(listingsFor(outer, id), async listing => {
+    const audited = await auditObject({ ...outer, transport }, listing, full === true ? 'full' : 'sampled', silent)
+    return audited === undefined ? [] : [{ ...refOf(listing), health: healthOf(audited), slots: slotsOf(audited) }]
+  }, { concurrency: AUDITS_AT_ONCE, signal: outer.signal })
+  if (id !== undefined && objects.flat().length === 0) throw new WeftError('not-found', 'This object has been deleted, or this peer is no longer its keeper.')
+  return { objects: objects.flat(), networkBytes: transport.bytes() }
+}
+
+async function mostEndangeredFirst (context: Context, silent: Set<string>): Promise<ObjectKey[]> {
+  await recoverCatalogue(context)
+  const all = []
+  for await (const [listing, sight] of sightings(context, () => true, silent)) {
+    const { locator, owner } = listing.manifest.header.value
+    all.push({ locator, owner, margin: needsOf(context, listing, sight, 0).margin })
+  }
+  return all.sort((a, b) => a.margin - b.margin)
+}
+
+export async function repair (outer: Context, id: string | undefined, { now, relay }: RepairOptions, graceMs: number): Promise<RepairResult> {
+  const transport = metered(outer.transport)
+  const context = { ...outer, transport }
+  const upkeep = { graceMs: now === true ? 0 : graceMs, relay, silent: new Set<string>() }
+  const result = emptyResult()
+  const keys = id === undefined ? await mostEndangeredFirst(context, upkeep.silent) : [(await listingFor(context, id)).manifest.header.value]
+  await pMap(keys, async key => { await maintain(context, key, upkeep, result) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
+  return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
+}

@@ -1,0 +1,21 @@
+import { z } from 'zod'
+import { bytesOf } from '../format/cbor.ts'
+import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
+import type { Protocol } from './protocol.ts'
+
+/** A word to an object's keeper. It is answered with an empty message once it is taken in. */
+export const KEEP: Protocol = { id: '/weft/keep/1', openToReaders: false, maxMessageBytes: MAX_MANIFEST_BYTES + 256, maxBulkBytes: 0, streamsPerAccount: 32 }
+
+/** Objects that a peer keeps for any one other member. */
+export const MAX_KEPT_PER_OWNER = 50_000
+
+export const keepRequest = z.discriminatedUnion('kind', [
+  // From the owner: the keys to audit and repair, but not to read.
+  z.object({ kind: z.literal('entrust'), manifest: manifestBytes, accessSeed: bytesOf(32), tagKey: bytesOf(32) }),
+  // From the owner: a manifest whose grant no longer names the keeper.
+  z.object({ kind: z.literal('dismiss'), manifest: manifestBytes }),
+  // From a holder: please look at what you have with me.
+  z.object({ kind: z.literal('attend') })
+])
+
+export type KeepRequest = z.infer<typeof keepRequest>
