@@ -1,5 +1,6 @@
 import { messageOf } from '../../protocols/errors.ts'
 import type { Log } from './environment.ts'
+import { childController } from './waiting.ts'
 
 /** The longest delay that a timer can take. */
 const MAX_DELAY_MS = 2 ** 31 - 1
@@ -10,7 +11,7 @@ export class Chore {
   readonly #pass: (signal: AbortSignal) => Promise<void>
   readonly #everyMs: () => number
   readonly #log: Log
-  readonly #stopping = new AbortController()
+  readonly #stopping = childController()
   #started = false
   #timer?: NodeJS.Timeout
   #dueAt = Infinity
