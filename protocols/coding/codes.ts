@@ -11,6 +11,10 @@ export interface CodeRequest {
   d?: number
   alpha?: number
   hashTable?: boolean
+  systematic?: boolean
+  secrecy?: number
+  repairTaps?: number
+  liars?: number
 }
 
 /** Widest first. Each but the last three leaves a member spare for repairs. */
@@ -54,5 +58,5 @@ export function chooseCode (request: CodeRequest, members: number): Code {
   const k = request.k ?? preset?.k ?? Math.min(Math.ceil(n / 2), request.d ?? n)
   const d = request.d ?? preset?.d ?? Math.max(k, Math.floor((n - 1 + k) / 2))
   const alpha = request.alpha ?? preset?.alpha ?? Math.min(d, d - k + 1 + Math.floor(k / 2))
-  return makeCode({ name: request.code ?? 'rlnc', n, k, d, alpha, hashTable: request.hashTable ?? false })
+  return makeCode({ name: request.code ?? 'rlnc', n, k, d, alpha, hashTable: request.hashTable ?? false, systematic: false, secrecy: 0, repairTaps: 0, liars: 0 })
 }

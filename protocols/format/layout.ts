@@ -32,7 +32,11 @@ const codeSpec: z.ZodType<CodeSpec> = z.object({
   k: count,
   d: count,
   alpha: count,
-  hashTable: z.boolean()
+  hashTable: z.boolean(),
+  systematic: z.boolean(),
+  secrecy: count,
+  repairTaps: count,
+  liars: count
 })
 
 export const shapeSchema: z.ZodType<Shape> = z.object({
