@@ -3,6 +3,7 @@ import { formatSize, plural } from '../../node/base/units.ts'
 import type { ByteRange, Download, GetOptions } from '../../node/contract/content.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
+import { wholeNumber } from '../arguments.ts'
 import { withProgressBar } from '../progress.ts'
 import { examples, Session } from '../session.ts'
 
@@ -25,6 +26,7 @@ export function addGet (program: Command): void {
     .option('-o, --output <path>', 'where to write, or - for stdout (default: the stored name)')
     .option('--range <a-b>', 'only these bytes of a file, both ends included', byteRange)
     .option('--check-all', 'read and check every slot, to find every liar')
+    .option('--tolerate <p>', 'read k+2P slots from the start, to correct P liars at once', wholeNumber(0))
     .option('--force', 'overwrite files that exist')
     .addHelpText('after', examples('weft get weft1…', 'weft get weft1…/2026/june.jpg -o june.jpg', 'weft get weft1… -o - | tar x', 'weft get weft1… --range 0-1023 -o -'))
     .action(async (reference: string, { output, force, ...options }: GetOptions & { output?: string, force?: boolean }, command: Command) => {

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
 import type { RepairOptions } from '../../node/contract/results.ts'
 import { WeftError } from '../../protocols/errors.ts'
+import { wholeNumber } from '../arguments.ts'
 import { examples, Session } from '../session.ts'
 
 export function addRepair (program: Command): void {
@@ -9,6 +10,7 @@ export function addRepair (program: Command): void {
     .description('audit, then rebuild the slots that need it')
     .option('--now', 'do not wait out the grace period for holders that are offline')
     .option('--relay', 'pull the helpers\' streams through this peer and check each, to name one that lies')
+    .option('--tolerate <p>', 'for mbr and msr: use d+2P helpers, so that the newcomer corrects P liars', wholeNumber(0))
     .addHelpText('after', examples('weft repair', 'weft repair weft1… --now'))
     .action(async (id: string | undefined, options: RepairOptions, command: Command) => {
       const session = new Session(command)

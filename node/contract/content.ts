@@ -62,6 +62,8 @@ export interface GetOptions extends Transfer {
   range?: ByteRange
   /** Read and check every slot, so that every liar is found. It fetches all the shares. */
   checkAll?: boolean
+  /** Read k + 2·tolerate slots from the start, so that this many liars cost no second round. */
+  tolerate?: number
 }
 
 export type Method = 'none' | 'mind' | 'hash-table' | 'on-demand' | 'puncturing' | 'search'

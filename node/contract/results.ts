@@ -84,6 +84,8 @@ export interface RepairOptions {
   now?: boolean
   /** Pull the helpers' streams through this peer and check each, to name one that lies. */
   relay?: boolean
+  /** For `mbr` and `msr`: use d + 2·tolerate helpers, so that the newcomer corrects that many liars. */
+  tolerate?: number
 }
 
 export type RepairPath = 'direct' | 'relayed' | 'decoded'

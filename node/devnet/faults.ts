@@ -82,7 +82,7 @@ export class Faults {
   async #falsified (share: Share, info: ShareInfo): Promise<Share> {
     if (this.#kind === 'pollute') return polluted(share)
     if (this.#kind === 'pollute-once') return pollutedOnce(share, info)
-    if (this.#kind === 'collude') return colluding(share)
+    if (this.#kind === 'collude') return colluding(share, info)
     const other = this.#kind === 'replay' ? await otherShare(info, this.#shareFolders()) : undefined
     if (other !== undefined) await share.close()
     return other ?? share

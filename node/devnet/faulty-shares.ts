@@ -1,7 +1,8 @@
 import { open, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
+import { multiply, transpose } from '../../protocols/coding/matrix.ts'
 import { range } from '../../protocols/coding/subsets.ts'
-import { systemRandom } from '../../protocols/coding/random.ts'
+import { seededRandom, systemRandom } from '../../protocols/coding/random.ts'
 import { asBuffer } from '../../protocols/format/bytes.ts'
 import { objectName } from '../../protocols/format/header.ts'
 import { Layout } from '../../protocols/format/layout.ts'
@@ -11,7 +12,7 @@ import { readTrailer, ShareReader } from '../holder/share-file.ts'
 import type { Share, ShareInfo } from '../holder/share-store.ts'
 
 /** Changes a copy of some data in place. The data is a fragment's or a block's, without the tags. */
-type Alter = (data: Uint8Array) => void
+type Alter = (data: Uint8Array, fragment: number) => void
 
 /** Flips random bits in the first 16 bytes, and in some further ones. */
 export function scramble (data: Uint8Array): void {
@@ -24,16 +25,16 @@ export function scramble (data: Uint8Array): void {
 
 /** The share, with `alter` applied to all that is read from it. */
 function altered (share: Share, alter: Alter): Share {
-  const copy = (bytes: Uint8Array, length: number): Uint8Array => {
+  const copy = (bytes: Uint8Array, length: number, fragment: number): Uint8Array => {
     const result = new Uint8Array(bytes)
-    alter(result.subarray(0, length))
+    alter(result.subarray(0, length), fragment)
     return result
   }
   return {
     layout: share.layout,
     close: share.close,
-    readFragments: async (segment, numbers) => (await share.readFragments(segment, numbers))?.map(bytes => copy(bytes, share.layout.rowBytes(segment))),
-    readBlocks: async pick => (await share.readBlocks(pick))?.map(({ data, tag }): TaggedBlock => ({ data: copy(data, data.length), tag }))
+    readFragments: async (segment, numbers) => (await share.readFragments(segment, numbers))?.map((bytes, i) => copy(bytes, share.layout.rowBytes(segment), numbers[i])),
+    readBlocks: async pick => (await share.readBlocks(pick))?.map(({ data, tag }, i): TaggedBlock => ({ data: copy(data, data.length, pick.places[i].fragment), tag }))
   }
 }
 
@@ -44,9 +45,14 @@ export function polluted (share: Share): Share {
 /**
  * Swapping neighbouring columns is linear, so colluders who all do it encode one other segment without knowing
  * their rows. It also keeps every inner product among them, so they pass the hash table.
+ * Where there are random rows, the rows are public, and colluders alter only those: the data still decodes.
  */
-export function colluding (share: Share): Share {
-  return altered(share, data => asBuffer(data).swap16())
+export function colluding (share: Share, { slot }: ShareInfo): Share {
+  const { code } = share.layout
+  if (code.dataRows === code.sourceRows) return altered(share, data => asBuffer(data).swap16())
+  const change = seededRandom('collude')(code.sourceRows).fill(0, 0, code.dataRows)
+  const errors = multiply(code.field, code.drawRows(systemRandom)[slot], transpose([change]))
+  return altered(share, (data, fragment) => { for (const i of range(16)) data[i] ^= errors[fragment][0] })
 }
 
 /** Always the same segment of a share, so that an owner who reads the reported piece sees the lie too. */

@@ -1,6 +1,6 @@
 import { multiplyRows } from '../../protocols/coding/kernel.ts'
 import { range } from '../../protocols/coding/subsets.ts'
-import { mayKeep } from '../../protocols/format/manifest.ts'
+import { mayKeep, pairsOf } from '../../protocols/format/manifest.ts'
 import { orderFormat } from '../../protocols/format/repair-order.ts'
 import { helpRequest } from '../../protocols/wire/help.ts'
 import { Refusal } from '../../protocols/wire/protocol.ts'
@@ -16,7 +16,9 @@ export function serveHelp ({ holdings, now }: HolderContext): Handler {
     await holdings.withShare(order.value, async (share, info) => {
       const manifest = await holdings.manifest(info)
       if (manifest === undefined || !mayKeep(manifest, signer)) throw new Refusal('not-allowed')
-      const { alpha } = share.layout.code.spec
+      const { alpha, secrecy } = share.layout.code.spec
+      const slotsSeen = pairsOf(manifest).filter(pair => pair.member === caller.member).map(pair => pair.slot)
+      if (secrecy > 0 && caller.member !== signer && (slotsSeen.length !== 1 || slotsSeen[0] !== order.value.target)) throw new Refusal('not-allowed')
       // Fragments that the mix does not use are not even read.
       const used = range(alpha).filter(column => mix.some(row => row[column] !== 0))
       if (used.length === 0 || mix.length > alpha || mix.some(row => row.length !== alpha)) throw new Refusal('malformed')

@@ -58,7 +58,7 @@ async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit'
 
 async function pullShare (intake: Intake, layout: Layout, step: PullStep): Promise<Uint8Array[]> {
   const { context, channel } = intake
-  const { outcome, folds } = await channel.whileWorking(pull(context.transport, layout, step, channel.gone, async piece => { await append(intake, piece) }))
+  const { outcome, folds } = await channel.whileWorking(pull(context, layout, step, channel.gone, async piece => { await append(intake, piece) }))
   await channel.send(pullOutcome, outcome)
   return folds
 }

@@ -39,7 +39,7 @@ export const CALLS = {
   'objects/remove': call('Delete one of my objects', { id: reference }, removal, async (weft, { id }, signal) => await weft.remove(id, { signal })),
   'objects/audit': call('Challenge the holders of one object, or of all', { ...anyId, full: z.boolean().optional() }, auditResult,
     async (weft, { id, ...options }, signal) => await weft.audit(id, { ...options, signal })),
-  'objects/repair': call('Audit, then rebuild', { ...anyId, now: z.boolean().optional(), relay: z.boolean().optional() }, repairResult,
+  'objects/repair': call('Audit, then rebuild', { ...anyId, now: z.boolean().optional(), relay: z.boolean().optional(), tolerate: z.int().min(0).optional() }, repairResult,
     async (weft, { id, ...options }, signal) => await weft.repair(id, { ...options, signal })),
   'keepers': call('My keepers, and whose objects I keep', {}, keeperList,
     async weft => await weft.keepers()),

@@ -25,6 +25,10 @@ export const putOptions = z.strictObject({
   d: count,
   alpha: count,
   hashTable: z.boolean(),
+  systematic: z.boolean(),
+  secrecy: count,
+  repairTaps: count,
+  liars: count,
   allocation: z.array(count).max(1024)
 }).partial() satisfies z.ZodType<Omit<PutOptions, keyof Transfer>>
 
@@ -44,7 +48,8 @@ export const putResult: z.ZodType<PutResult> = z.object({
 export const getRequest = z.strictObject({
   reference,
   range: z.strictObject({ start: count, end: count }).partial().optional(),
-  checkAll: z.boolean().optional()
+  checkAll: z.boolean().optional(),
+  tolerate: count.optional()
 }) satisfies z.ZodType<Omit<GetOptions, keyof Transfer>>
 
 const slots = z.array(z.object({ slot: count, peer: z.string(), generation: count, outcome }))

@@ -1,4 +1,5 @@
 import pMap from 'p-map'
+import { makeCode } from '../../protocols/coding/codes.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import type { ObjectKey } from '../../protocols/format/header.ts'
 import type { AuditOptions, AuditResult, RepairOptions, RepairResult } from '../contract/results.ts'
@@ -43,12 +44,23 @@ async function mostEndangeredFirst (context: Context, silent: Set<string>): Prom
   return all.sort((a, b) => a.margin - b.margin)
 }
 
-export async function repair (outer: Context, id: string | undefined, { now, relay }: RepairOptions, graceMs: number): Promise<RepairResult> {
+/** The object's key, if its code can correct that many helpers. */
+function requireTolerance ({ manifest: { header } }: Listing, tolerate: number = 0): ObjectKey {
+  const { corrector, spec: { name, n, d } } = makeCode(header.value.shape.code)
+  if (tolerate > 0 && corrector?.inRepair === undefined) {
+    throw new WeftError('bad-code', `--tolerate needs a product-matrix code, mbr or msr, and this object has ${name}.\nLeave it out: a bad share is never accepted anyway, and --relay names a helper that lies.`)
+  }
+  // With d + P helpers the newcomer still notices, though it cannot correct.
+  if (tolerate > 0 && d + tolerate >= n) throw new WeftError('bad-code', `--tolerate P uses d + 2P helpers, and this object has d = ${d} of ${n - 1}. Try --tolerate ${Math.floor((n - 1 - d) / 2)}, or --relay.`)
+  return header.value
+}
+
+export async function repair (outer: Context, id: string | undefined, { now, relay, tolerate }: RepairOptions, graceMs: number): Promise<RepairResult> {
   const transport = metered(outer.transport)
   const context = { ...outer, transport }
-  const upkeep = { graceMs: now === true ? 0 : graceMs, relay, silent: new Set<string>() }
+  const upkeep = { graceMs: now === true ? 0 : graceMs, relay, tolerate, silent: new Set<string>() }
   const result = emptyResult()
-  const keys = id === undefined ? await mostEndangeredFirst(context, upkeep.silent) : [(await listingFor(context, id)).manifest.header.value]
+  const keys = id === undefined ? await mostEndangeredFirst(context, upkeep.silent) : [requireTolerance(await listingFor(context, id), tolerate)]
   await pMap(keys, async key => { await maintain(context, key, upkeep, result) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
   return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
 }

@@ -10,6 +10,7 @@ import type { Context } from '../objects/context.ts'
 import type { KeptObject } from '../objects/kept-object.ts'
 import { beginShare } from '../objects/new-share.ts'
 import { chooseNewcomers, type Target } from '../objects/newcomers.ts'
+import { pairUp } from '../objects/pair-up.ts'
 import { rebuildDecoded } from '../objects/rebuild-decoded.ts'
 import type { Attempt } from './attempt.ts'
 import type { Audited } from './audit-object.ts'
@@ -25,6 +26,8 @@ const MAX_DISPUTES = 2
 export interface RebuildOptions {
   /** Pull the streams here and check each, to name a helper that lies. */
   relay?: boolean
+  /** Use two more helpers for each liar that the newcomer should correct by itself, if the code allows. */
+  tolerate?: number
 }
 
 /** Rebuilds some slots of one object, each by the path that moves fewest bytes, and works around whoever fails. */
@@ -64,7 +67,7 @@ export class Rebuild {
     for (let failures = 0; this.#due.size > 0 && failures < MAX_FAILURES;) {
       const targets = await this.#newcomers()
       if (targets.length === 0) {
-        if (this.#unfit.size === 0 || failures === 0) this.obstacle = 'No other member is online with room for the share. Invite one, or free some space.'
+        if (this.#unfit.size === 0 || failures === 0) this.obstacle = `No other member is online with room for the share${this.#object.layout.code.spec.secrecy > 0 ? ' who has not seen another slot of it' : ''}. Invite one, or free some space.`
         return
       }
       const before = this.rebuilt.length
@@ -103,7 +106,7 @@ export class Rebuild {
     const others = new Map([...rows].filter(([other]) => other !== slot))
     const helpers = this.#helpers([...sound].filter(other => others.has(other)))
     const undoubted = helpers.filter(helper => !this.#doubted.helpers.has(helper))
-    const plan = (from: number[]): RepairPlan | undefined => code.planRepair({ slot, others, helpers: from, random: this.#context.random })
+    const plan = (from: number[]): RepairPlan | undefined => code.planRepair({ slot, others, helpers: from, spare: this.#spare, random: this.#context.random })
     return plan(undoubted) ?? (undoubted.length < helpers.length ? plan(helpers) : undefined)
   }
 
@@ -113,7 +116,8 @@ export class Rebuild {
     const rows = this.#object.rowsOf(this.#counted)
     const sound = new Set(this.#sound)
     const plans = []
-    for (const { slot } of this.#options.relay === true ? targets.slice(0, 1) : targets) {
+    const pathIsSet = this.#options.relay === true || this.#spare > 0
+    for (const { slot } of pathIsSet ? targets.slice(0, 1) : targets) {
       const plan = this.#planFor(slot, rows, sound)
       if (plan === undefined) return undefined
       plans.push(plan)
@@ -121,7 +125,11 @@ export class Rebuild {
       sound.add(slot)
     }
     const fragments = plans.reduce((sum, plan) => sum + plan.combine[0].length + (this.#relays ? spec.alpha : 0), 0)
-    return this.#options.relay === true || fragments <= sourceRows + targets.length * spec.alpha ? plans[0] : undefined
+    return pathIsSet || fragments <= sourceRows + targets.length * spec.alpha ? plans[0] : undefined
+  }
+
+  get #spare (): number {
+    return this.#relays || this.#object.layout.code.corrector?.inRepair === undefined ? 0 : 2 * (this.#options.tolerate ?? 0)
   }
 
   get #relays (): boolean {
@@ -146,14 +154,16 @@ export class Rebuild {
 
   async #attempt (target: Target, plan: RepairPlan, path: RepairPath): Promise<Attempt> {
     const [context, object] = [this.#context, this.#object]
+    if ((await pairUp(context, object, [target])).length === 0) return { kind: 'newcomer-failed' }
+    const onLie = (slot: number, segment: number): void => { this.#caught(this.#record(slot), segment) }
     const upload = await beginShare(context, object, target)
     try {
-      if (path === 'direct') return await repairDirect(context, object, plan, upload, bytes => { this.pulledBytes += bytes })
+      if (path === 'direct') return await repairDirect(context, object, plan, upload, bytes => { this.pulledBytes += bytes }, onLie)
       // Whoever asks for a relay is looking for a liar, who may not be among the helpers that the plan needs.
       const idle = this.#options.relay === true ? [...this.#sound].filter(slot => !plan.helpers.some(helper => helper.slot === slot)) : []
       const { field, spec } = object.layout.code
       const onlookers = idle.map(slot => ({ slot, mix: randomMatrix(field, 1, spec.alpha, context.random).map(row => row.map(value => value || 1)) }))
-      return await repairRelayed(context, object, plan, upload, onlookers, (slot, segment) => { this.#caught(this.#record(slot), segment) })
+      return await repairRelayed(context, object, plan, upload, onlookers, onLie)
     } finally {
       upload.close()
     }

@@ -16,6 +16,7 @@ export class Fetcher {
   readonly signal: AbortSignal
   /** While this is above zero, a holder that lags is waited for all the same. */
   patientWaiters = 0
+  trustsMixes = true
   readonly #context: Context
   readonly #lookup: Lookup
   readonly #wanted: (record: SlotRecord) => boolean
@@ -41,9 +42,12 @@ export class Fetcher {
   ranked (): ShareLink[] {
     this.#followPlacement()
     const { claims } = this.#lookup
+    const { systematic, k } = this.layout.code.spec
     const scored = this.#links.filter(link => link.absence === undefined).map(link => {
       const claimed = claims.get(`${link.record.peer} ${link.share}`)
-      return { link, score: [Number(link.lied), link.strikes, STANDINGS.indexOf(this.#context.standingOf(link.record.member)), claimed ?? claims.size] }
+      const standing = STANDINGS.indexOf(this.#context.standingOf(link.record.member))
+      // Systematic slots need no decoding.
+      return { link, score: [Number(link.lied), link.strikes, standing, Number(systematic && link.record.slot >= k), claimed ?? claims.size] }
     })
     return scored.sort((a, b) => a.score.map((value, i) => value - b.score[i]).find(order => order !== 0) ?? 0).map(({ link }) => link)
   }

@@ -1,9 +1,12 @@
 import { formatContentId, parseContentId, type ContentId } from '../../protocols/format/content-id.ts'
-import { nameFromBytes } from '../../protocols/format/names.ts'
+import type { OwnerNote } from '../../protocols/format/header.ts'
+import { nameFromBytes, nameToBytes } from '../../protocols/format/names.ts'
+import { childController } from '../base/waiting.ts'
 import type { ObjectStatus, SlotStatus, StoredObject } from '../contract/results.ts'
 import type { Listing } from './catalogue.ts'
 import type { Context } from './context.ts'
 import { findById } from './lookup.ts'
+import { ObjectReader } from './object-reader.ts'
 import { healthOf, lookAt, lookAtManifest, type Sight } from './presence.ts'
 import { recoverCatalogue } from './recover.ts'
 
@@ -38,12 +41,22 @@ export async function * sightings (context: Context, filter: (listing: Listing) 
   yield * flush()
 }
 
+/** The header of an object with secrecy does not hold its name, so after a recovery that is read from the index. */
+async function restoreName (context: Context, note: OwnerNote, sight: Sight): Promise<Uint8Array> {
+  const controller = childController(context.signal)
+  const reader = healthOf(sight) === 'lost' ? undefined : await ObjectReader.open({ ...context, signal: controller.signal }, note.id).catch(() => undefined)
+  controller.abort()
+  const name = nameToBytes(reader?.index.name ?? '')
+  if (reader !== undefined) await context.catalogue.update(sight.manifest.header.value, before => ({ ...before, note: { ...note, name } }))
+  return name
+}
+
 /** Oldest first. */
 export async function listObjects (context: Context): Promise<StoredObject[]> {
   await recoverCatalogue(context)
   const objects: StoredObject[] = []
   for await (const [{ note }, sight] of sightings(context, listing => listing.note !== undefined)) {
-    if (note !== undefined) objects.push({ ...statusOf(note.id, sight), name: nameFromBytes(note.name ?? new Uint8Array(0)), storedAt: note.storedAt })
+    if (note !== undefined) objects.push({ ...statusOf(note.id, sight), name: nameFromBytes(note.name ?? await restoreName(context, note, sight)), storedAt: note.storedAt })
   }
   return objects.sort((a, b) => a.storedAt - b.storedAt)
 }

@@ -24,6 +24,8 @@ export class Mixer {
       this.#rows = rows
       this.#matrix = matrix
     }
+    const copies = this.#matrix.map(row => row.reduce((sum, value) => sum + value, 0) === 1 ? row.indexOf(1) : -1)
+    if (!copies.includes(-1)) return Buffer.concat(copies.map(i => fragments[i].bytes.subarray(0, width)))
     return multiplyRows(this.#matrix, fragments.map(({ bytes }) => bytes.subarray(0, width)))
   }
 }

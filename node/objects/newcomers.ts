@@ -1,5 +1,5 @@
 import { seatsOf } from '../../protocols/format/header.ts'
-import type { Manifest } from '../../protocols/format/manifest.ts'
+import { pairsOf, type Manifest } from '../../protocols/format/manifest.ts'
 import type { Context } from './context.ts'
 import type { KeptObject } from './kept-object.ts'
 import { expectedShareBytes } from './seating.ts'
@@ -11,10 +11,10 @@ export interface Target extends Seat {
   slot: number
 }
 
-/** Whether a member may take `slot` without coming to sit in two seats, which would make two losses of one. */
+/** Whether a member may take `slot` without coming to sit in two seats, which would make two losses, or two eavesdroppers, of one. */
 function maySit (manifest: Manifest, taken: readonly Target[], member: string, slot: number): boolean {
   const seats = seatsOf(manifest.header.value.allocation)
-  const places = [...manifest.records.map(record => record.value), ...taken]
+  const places = [...manifest.records.map(record => record.value), ...pairsOf(manifest), ...taken]
   return manifest.grant?.value.former.includes(member) !== true && places.every(place => place.member !== member || seats[place.slot] === seats[slot])
 }
 

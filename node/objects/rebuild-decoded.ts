@@ -11,6 +11,7 @@ import { Lookup } from './lookup.ts'
 import { Mixer } from './mixer.ts'
 import { beginShare, commitShare, verifyShare } from './new-share.ts'
 import type { Target } from './newcomers.ts'
+import { pairUp } from './pair-up.ts'
 import { SegmentFetch, type Fragment } from './segment-fetch.ts'
 import type { OnLie } from './share-link.ts'
 import { Fanout, type SlotUpload } from './slot-upload.ts'
@@ -48,7 +49,8 @@ export async function rebuildDecoded (outer: Context, object: KeptObject, target
     const fetcher = new Fetcher(context, lookup, layout, checkable)
     // No newcomer is troubled for an object that cannot be read.
     await checkedFragments(object, fetcher, layout.segments - 1, onLie)
-    for (const opened of await Promise.allSettled(targets.map(async target => await beginShare(context, object, target)))) {
+    const paired = await pairUp(context, object, targets)
+    for (const opened of await Promise.allSettled(paired.map(async target => await beginShare(context, object, target)))) {
       if (opened.status === 'fulfilled') uploads.push(opened.value)
     }
     if (uploads.length === 0) return []

@@ -11,6 +11,7 @@ export function withAllocation (options: PutOptions): PutOptions {
   const { allocation } = options
   if (allocation === undefined) return options
   if (allocation.length === 0 || !allocation.every(slots => Number.isInteger(slots) && slots >= 1)) throw new WeftError('bad-code', 'An allocation gives each member 1 slot or more, as in 3,2,2,1,1,1.')
+  if ((options.secrecy ?? 0) > 0) throw new WeftError('bad-code', '--secrecy counts eavesdroppers by slot, and a member with several slots would be several of them. Leave out --allocation.')
   const n = allocation.reduce((sum, slots) => sum + slots, 0)
   if ((options.n ?? n) !== n) throw new WeftError('bad-code', `The allocation has ${n} slots in all, and -n says ${options.n}. Leave -n out.`)
   return { ...options, n }
@@ -41,6 +42,9 @@ export function placementWarnings ({ network, me }: Context, manifest: Manifest)
   if (forgers < shape.code.k) {
     warnings.push(`As few as ${plural(forgers, 'member')} could collude to forge a consistent object, holding ${shape.code.k} slots. ` +
       'Readers reject a forgery by its hash, but must search for the truth, which needs as many honest slots.')
+  }
+  if (shape.code.name === 'msr' && shape.code.repairTaps < shape.code.secrecy) {
+    warnings.push(`The secrecy holds only while at most ${shape.code.repairTaps} of the ${shape.code.secrecy} eavesdroppers got their slots by repair.`)
   }
   const members = (peers: string[]): number => new Set(peers.map(peer => network.roster.peer(peer)?.member)).size
   const known = members(network.roster.peers().filter(peer => !network.roster.isRevoked(peer)).map(({ peer }) => peer))

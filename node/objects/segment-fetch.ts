@@ -1,12 +1,14 @@
 import { Basis } from '../../protocols/coding/basis.ts'
 import { Bell } from '../base/waiting.ts'
+import { planDegradedRead } from './degraded-read.ts'
 import type { Fetcher } from './fetcher.ts'
 import type { ShareLink } from './share-link.ts'
 
 export interface Fragment {
   link: ShareLink
-  /** Its number within the share. */
+  /** Its number within the share, or −1 for a mix of them all. */
   number: number
+  mix?: Uint8Array
   row: Uint8Array
   /** Tags included. */
   bytes: Uint8Array
@@ -52,6 +54,33 @@ export class SegmentFetch {
     }
   }
 
+  /** B independent fragments by a degraded read, if one is called for and works out. */
+  async degraded (): Promise<Fragment[] | undefined> {
+    const { code } = this.#fetcher.layout
+    const plan = code.spec.systematic && this.#fetcher.trustsMixes && this.#wanted.length === 0
+      ? planDegradedRead(code, this.#fetcher.ranked().filter(link => !link.lied && link.strikes === 0))
+      : undefined
+    if (plan === undefined) return undefined
+    const basis = new Basis(code.field)
+    this.#request([...plan.whole.flatMap(link => this.#unasked(link)).filter(({ row }) => basis.add(row)), ...plan.streams.map(stream => ({ ...stream, number: -1 }))])
+    for (; ; await this.#changed.next()) {
+      basis.truncate(0)
+      const chosen = this.fragments.filter(({ row }) => basis.add(row))
+      if (basis.rank === code.sourceRows) return chosen
+      if (this.fragments.length < this.#wanted.length) continue
+      this.#wanted = this.#wanted.filter(each => each.mix === undefined)
+      return undefined
+    }
+  }
+
+  /** After a mismatch: mixes cannot be compared slot by slot, so this read uses them no more. Says whether there were any. */
+  dropMixes (): boolean {
+    const { length } = this.#wanted
+    this.#wanted = this.#wanted.filter(each => each.mix === undefined)
+    if (this.#wanted.length < length) this.#fetcher.trustsMixes = false
+    return this.#wanted.length < length
+  }
+
   /** Asks `links` for all that they have, and waits for each to answer or fail. Unless `patient`, one that lags is given up. */
   async hear (links: readonly ShareLink[], patient: boolean): Promise<void> {
     this.#fetcher.patientWaiters += Number(patient)
@@ -88,7 +117,7 @@ export class SegmentFetch {
     this.#wanted.push(...fresh)
     for (const link of new Set(fresh.map(each => each.link))) {
       const batch = fresh.filter(each => each.link === link)
-      void link.fetch(this.segment, batch.map(each => each.number)).then(answer => {
+      void link.fetch(this.segment, batch[0].mix ?? batch.map(each => each.number)).then(answer => {
         if (answer === 'damaged') this.#excluded.add(link)
         if (typeof answer === 'string') this.#wanted = this.#wanted.filter(each => !batch.includes(each))
         else batch.forEach((each, i) => { each.bytes = answer[i] })

@@ -14,6 +14,8 @@ import type { OnLie, ShareLink } from './share-link.ts'
 export interface Scrutiny {
   /** Read and check every slot, not just enough of them. */
   checkAll?: boolean
+  /** Read k + 2·tolerate slots from the start. */
+  tolerate?: number
 }
 
 /** Source rows that match their hash, whatever the holders send. Whoever sent anything else is named and then avoided. */
@@ -29,6 +31,11 @@ export class SegmentReader {
   #inquiry?: Promise<unknown>
 
   constructor (fetcher: Fetcher, scrutiny: Scrutiny, random: Random, onLie: OnLie) {
+    const { n, k } = fetcher.layout.code.spec
+    const { tolerate = 0 } = scrutiny
+    if (!Number.isInteger(tolerate) || tolerate < 0 || k + 2 * tolerate > n) {
+      throw new WeftError('bad-code', `--tolerate P reads k + 2P slots, and this object has k = ${k} of ${n}. Try --tolerate ${Math.floor((n - k) / 2)}, or --check-all.`)
+    }
     this.#fetcher = fetcher
     this.#scrutiny = scrutiny
     this.#random = random
@@ -39,16 +46,33 @@ export class SegmentReader {
   async read (segment: number, digest: Uint8Array): Promise<Uint8Array> {
     const fetch = new SegmentFetch(this.#fetcher, segment)
     if (this.#scrutiny.checkAll === true) return await this.#inquire(fetch, digest, true)
+    const tolerated = await this.#tolerate(fetch, digest)
+    if (tolerated !== undefined) return tolerated
     for (;;) {
       const liarsKnown = this.liars.size
-      const source = this.#decoder.mix(await fetch.enough(), this.#fetcher.layout.rowBytes(segment))
+      const source = this.#decoder.mix(await fetch.degraded() ?? await fetch.enough(), this.#fetcher.layout.rowBytes(segment))
       if (sameBytes(sha256(source), digest.subarray(0, HASH_BYTES))) return source
+      if (fetch.dropMixes()) continue
       // Other segments are under way from the same liars. One inquiry names them for all.
       while (this.#inquiry !== undefined) await this.#inquiry
       if (this.liars.size > liarsKnown) continue
       const inquiry = this.#inquire(fetch, digest, false)
       this.#inquiry = inquiry.catch(ignore).then(() => { this.#inquiry = undefined })
       return await inquiry
+    }
+  }
+
+  /** On-demand security: with two more slots for each liar, the first answers are enough to correct them. */
+  async #tolerate (fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
+    const { tolerate = 0 } = this.#scrutiny
+    if (tolerate === 0) return undefined
+    const asked = new Set<ShareLink>()
+    for (;;) {
+      const answered = new Set(fetch.fragments.map(({ link }) => link)).size
+      const links = this.#fetcher.ranked().filter(link => !link.lied && !asked.has(link)).slice(0, this.#fetcher.layout.code.spec.k + 2 * tolerate - answered)
+      if (links.length === 0) return await this.#judge(fetch, digest)
+      for (const link of links) asked.add(link)
+      await fetch.hear(links, false)
     }
   }
 
@@ -72,7 +96,7 @@ export class SegmentReader {
     const { fragments, segment } = fetch
     const links = [...new Set(fragments.map(({ link }) => link))].sort((a, b) => Number(a.lied) - Number(b.lied))
     const testimonies = links.map(link => {
-      const own = fragments.filter(fragment => fragment.link === link)
+      const own = fragments.filter(fragment => fragment.link === link).sort((a, b) => a.number - b.number)
       return { link, slot: link.record.slot, rows: own.map(({ row }) => row), fragments: own.map(({ bytes }) => bytes.subarray(0, layout.rowBytes(segment))) }
     })
     const steps = identify(layout.code, testimonies, digest, this.#random)

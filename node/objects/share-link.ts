@@ -1,5 +1,6 @@
 import { splitRows } from '../../protocols/coding/kernel.ts'
 import type { Matrix } from '../../protocols/coding/matrix.ts'
+import { range } from '../../protocols/coding/subsets.ts'
 import type { Layout } from '../../protocols/format/layout.ts'
 import type { SlotRecord } from '../../protocols/format/slot-record.ts'
 import { FRAME, Refusal, refusalOf } from '../../protocols/wire/protocol.ts'
@@ -65,21 +66,23 @@ export class ShareLink {
     return this.#busyBeforeMs + (this.awaitedBytes > 0 ? performance.now() - this.#busySince : 0)
   }
 
-  /** Never rejects. `damaged` concerns this segment alone; `failed` means cancelled, or see `absence`. */
-  async fetch (segment: number, fragments: number[]): Promise<Uint8Array[] | 'damaged' | 'failed'> {
+  /** Takes fragment numbers, or one mix of all the fragments. Never rejects. `damaged` concerns this segment alone; `failed` means cancelled, or see `absence`. */
+  async fetch (segment: number, wanted: number[] | Uint8Array): Promise<Uint8Array[] | 'damaged' | 'failed'> {
+    const request = Array.isArray(wanted) ? { segment, fragments: wanted } : { segment, fragments: range(wanted.length), mix: wanted }
+    const count = Array.isArray(wanted) ? wanted.length : 1
     const session = this.#session ??= this.#open()
-    const bytes = fragments.length * this.#layout.fragmentBytes(segment)
+    const bytes = count * this.#layout.fragmentBytes(segment)
     clearTimeout(this.#idleTimer)
     if (this.awaitedBytes === 0) this.#busySince = performance.now()
     this.awaitedBytes += bytes
-    session.channel.then(async channel => { await channel.send(pieceRequest, { segment, fragments }) }).catch(ignore)
+    session.channel.then(async channel => { await channel.send(pieceRequest, request) }).catch(ignore)
     const answer = session.last.then(async () => await (await session.channel).next(PATIENCE))
     session.last = answer
     try {
       const frame = await answer
       if (frame === undefined || (frame.kind === FRAME.bulk && frame.bytes.length !== bytes)) throw new Refusal('malformed')
       session.answered = true
-      return frame.kind === FRAME.bulk ? splitRows(frame.bytes, fragments.length) : 'damaged'
+      return frame.kind === FRAME.bulk ? splitRows(frame.bytes, count) : 'damaged'
     } catch (error) {
       if (this.#session === session) {
         this.absence = absenceFor(error)

@@ -4,6 +4,7 @@ import { sha256 } from '../../protocols/format/bytes.ts'
 import { accessOf } from '../../protocols/format/content-id.ts'
 import { headerFormat, sealNote, tagCheckOf, type OwnerNote } from '../../protocols/format/header.ts'
 import { MAX_INDEX_SEGMENTS, rowBytesFor, type Shape } from '../../protocols/format/layout.ts'
+import { withPairs } from '../../protocols/format/manifest.ts'
 import { nameToBytes } from '../../protocols/format/names.ts'
 import { INDEX_SALT_BYTES, indexTooLarge, IndexWriter } from '../../protocols/format/object-index.ts'
 import { sealRoot } from '../../protocols/format/root.ts'
@@ -72,6 +73,8 @@ export async function writeObject (
   const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests }, random)
   const access = accessOf(id)
   const note = { id, nonce, storedAt: now(), name: nameToBytes(name), digest }
+  // Only encryption hides the note, so under secrecy it tells nothing of the content.
+  const sealedNote = sealNote(code.spec.secrecy === 0 ? note : { id, nonce, storedAt: note.storedAt }, keys, access.locator, random)
   const header = headerFormat.sign({
     v: 1,
     locator: access.locator,
@@ -79,10 +82,11 @@ export async function writeObject (
     shape,
     allocation,
     root: sealed,
-    note: sealNote(note, keys, access.locator, random),
+    note: sealedNote,
     tagCheck: tagCheckOf(tagKey)
   }, keys.member)
   const records = holders.map(({ peer, member }, slot) =>
     signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }, slotRows[slot], access, keys.member, random))
-  return { manifest: { v: 1, header, records }, accessSeed: access.seed, tagKey, note }
+  const manifest = withPairs({ v: 1, header, records }, code.spec.secrecy === 0 ? [] : records.map(record => record.value), keys.member)
+  return { manifest, accessSeed: access.seed, tagKey, note }
 }

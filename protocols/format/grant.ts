@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
 import { count, hex32, version1 } from './cbor.ts'
+import { MAX_PAIRS, pairSchema, type Pair } from './pairing.ts'
 import { shareIdSchema } from './slot-record.ts'
 import { signedFormat } from './signed.ts'
 
@@ -18,6 +19,8 @@ export interface Grant {
   former: string[]
   /** The shares in place when the grant was signed. Their records stay valid, whoever signed them. */
   standing: string[]
+  /** Every pair known when the grant was signed, so that a former keeper's pairings need count no more. */
+  paired: Pair[]
 }
 
 export const grantFormat = signedFormat<Grant>('grant', z.object({
@@ -26,5 +29,6 @@ export const grantFormat = signedFormat<Grant>('grant', z.object({
   epoch: count.min(1),
   keepers: z.array(hex32).max(MAX_KEEPERS),
   former: z.array(hex32).max(MAX_FORMER_KEEPERS),
-  standing: z.array(shareIdSchema).max(MAX_SLOTS)
-}), 16_384)
+  standing: z.array(shareIdSchema).max(MAX_SLOTS),
+  paired: z.array(pairSchema).max(MAX_PAIRS)
+}), 65_536)

@@ -6,10 +6,11 @@ import { grantFormat, type Grant } from './grant.ts'
 import { headerFormat, seatsOf, type Header, type ObjectKey } from './header.ts'
 import type { KeyPair } from './keys.ts'
 import { Layout } from './layout.ts'
+import { MAX_PAIRS, pairingFormat, type Pair, type Pairing } from './pairing.ts'
 import { hashOf, type Signed } from './signed.ts'
 import { compareRecords, recordFormat, shareIdOf, type SlotRecord } from './slot-record.ts'
 
-export const MAX_MANIFEST_BYTES = 512 * 1024
+export const MAX_MANIFEST_BYTES = 768 * 1024
 
 /** An object's header and placement: the small part that every holder keeps whole. */
 export interface Manifest {
@@ -18,6 +19,8 @@ export interface Manifest {
   grant?: Signed<Grant>
   /** The newest record of each slot, by slot. */
   records: Array<Signed<SlotRecord>>
+  /** Under secrecy, who has been offered which slot. In order of their bytes. */
+  pairings?: Pairing[]
 }
 
 /** Checks no signature: for manifests from this peer's own disk, which were checked on the way in. */
@@ -25,7 +28,8 @@ export const storedManifest: z.ZodType<Manifest> = z.object({
   v: version1,
   header: headerFormat.schema,
   grant: grantFormat.schema.optional(),
-  records: z.array(recordFormat.schema).max(MAX_SLOTS)
+  records: z.array(recordFormat.schema).max(MAX_SLOTS),
+  pairings: z.array(pairingFormat.schema).min(1).max(MAX_PAIRS).optional()
 })
 
 /** How a manifest travels, so that it can only become a `Manifest` through `parseManifest`. */
@@ -54,6 +58,29 @@ function isAuthorised (manifest: Manifest, record: Signed<SlotRecord>): boolean 
     (mayKeep(manifest, record.value.signer) || manifest.grant?.value.standing.includes(shareIdOf(record)) === true)
 }
 
+function byBytes (a: Signed<unknown>, b: Signed<unknown>): number {
+  return Buffer.compare(a.bytes, b.bytes)
+}
+
+/** Adds those of `offered` that are new and that the grant allows, while there is room. Returns `manifest` itself if none. */
+function withPairings (manifest: Manifest, offered: readonly Pairing[]): Manifest {
+  const before = manifest.pairings ?? []
+  const pairings = [...before, ...offered.filter(pairing => mayKeep(manifest, pairing.value.signer) && !before.some(each => byBytes(each, pairing) === 0))]
+  return pairings.length === before.length || pairings.flatMap(pairing => pairing.value.pairs).length > MAX_PAIRS ? manifest : { ...manifest, pairings: pairings.sort(byBytes) }
+}
+
+/** Who has ever been offered which slot, without repeats. Empty unless the object has secrecy. */
+export function pairsOf ({ grant, pairings = [] }: Manifest): Pair[] {
+  const pairs = [...grant?.value.paired ?? [], ...pairings.flatMap(pairing => pairing.value.pairs)]
+  return [...new Map(pairs.map(pair => [`${pair.member} ${pair.slot}`, pair])).values()]
+}
+
+export function withPairs (manifest: Manifest, wanted: readonly Pair[], signer: KeyPair): Manifest {
+  const known = pairsOf(manifest)
+  const pairs = wanted.filter(pair => !known.some(each => each.member === pair.member && each.slot === pair.slot)).map(({ member, slot }) => ({ member, slot }))
+  return pairs.length === 0 ? manifest : withPairings(manifest, [pairingFormat.sign({ v: 1, header: hashOf(manifest.header), signer: signer.publicKey, pairs }, signer)])
+}
+
 /** The object that a manifest claims to be of, unchecked. */
 export function peekManifest (bytes: Uint8Array): ObjectKey {
   return fromCbor(z.object({ header: headerFormat.schema }), bytes, 'manifest').header.value
@@ -62,7 +89,7 @@ export function peekManifest (bytes: Uint8Array): ObjectKey {
 /** Parses a peer's manifest and checks all of it. Signatures that `known` already has are not checked again. */
 export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
   const manifest = fromCbor(storedManifest, bytes, 'manifest')
-  const { header, grant, records } = manifest
+  const { header, grant, records, pairings = [] } = manifest
   const { owner, shape, allocation } = header.value
   const headerHash = hashOf(header)
   const seen = (part: Signed<unknown>, before?: Signed<unknown>): boolean => before !== undefined && sameBytes(part.bytes, before.bytes)
@@ -71,7 +98,11 @@ export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
     (seen(header, known?.header) || headerFormat.isSignedBy(header, owner)) &&
     (grant === undefined || (grant.value.header === headerHash && (seen(grant, known?.grant) || grantFormat.isSignedBy(grant, owner)))) &&
     records.every((record, slot) => record.value.header === headerHash && record.value.slot === slot && isAuthorised(manifest, record) &&
-      (seen(record, known?.records[slot]) || recordFormat.isSignedBy(record, record.value.signer)))
+      (seen(record, known?.records[slot]) || recordFormat.isSignedBy(record, record.value.signer))) &&
+    pairings.flatMap(pairing => pairing.value.pairs).length <= MAX_PAIRS &&
+    pairings.every((pairing, i) => pairing.value.header === headerHash && mayKeep(manifest, pairing.value.signer) &&
+      (i === 0 || byBytes(pairings[i - 1], pairing) < 0) &&
+      (known?.pairings?.some(before => seen(pairing, before)) === true || pairingFormat.isSignedBy(pairing, pairing.value.signer)))
   if (!valid) throw malformed('manifest')
   return manifest
 }
@@ -90,7 +121,7 @@ export function mergeManifests (mine: Manifest, theirs: Manifest): Manifest {
   const [base, other] = order > 0 ? [theirs, mine] : [mine, theirs]
   const records = base.records.map((record, slot) =>
     compareRecords(other.records[slot], record) > 0 && isAuthorised(base, other.records[slot]) ? other.records[slot] : record)
-  return records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records }
+  return withPairings(records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records }, other.pairings ?? [])
 }
 
 export function withRecord (manifest: Manifest, record: Signed<SlotRecord>): Manifest {
@@ -112,5 +143,7 @@ export function withKeepers (manifest: Manifest, keepers: string[], owner: KeyPa
   if (keepers.length === before.keepers.length && before.keepers.every(keeper => keepers.includes(keeper))) return manifest
   const former = [...before.former, ...before.keepers].filter(member => !keepers.includes(member))
   const terms = { header: hashOf(manifest.header), epoch: epochOf(manifest) + 1, keepers, former, standing: manifest.records.map(shareIdOf) }
-  return { ...manifest, grant: grantFormat.sign({ v: 1, ...terms }, owner) }
+  const pairings = manifest.pairings?.filter(({ value: { signer } }) => !former.includes(signer))
+  const grant = grantFormat.sign({ v: 1, ...terms, paired: pairsOf(manifest).slice(0, MAX_PAIRS) }, owner)
+  return { ...manifest, grant, pairings: pairings?.length === 0 ? undefined : pairings }
 }

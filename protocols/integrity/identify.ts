@@ -12,7 +12,7 @@ import { comparisonTable, trustedSets, unpackTable, type Witness } from './hash-
 import { mind } from './mind.ts'
 
 /** What found the clean set. */
-export type Detector = 'hash-table' | 'mind' | 'search'
+export type Detector = 'hash-table' | 'on-demand' | 'puncturing' | 'mind' | 'search'
 
 /** With 2 liars among 10, all of these miss once in 3,000 times, and the search takes over. */
 const MIND_ATTEMPTS = 32
@@ -22,7 +22,7 @@ const SEARCH_DECODINGS = 4000
 /** Field operations between two pauses. */
 const WORK_PER_STEP = 1e7
 
-/** What one slot sent for a segment: any of its fragments, without their tags. */
+/** What one slot sent for a segment: any of its fragments, in order and without their tags. */
 export interface Testimony extends Witness {
   slot: number
 }
@@ -57,10 +57,15 @@ function * search (code: Code, equations: ReadonlyArray<readonly Equation[]>): G
 }
 
 function * candidates (code: Code, testimonies: readonly Testimony[], table: Uint8Array, equations: () => Equation[][], random: Random): Generator<Candidate> {
-  const { field, sourceRows, spec } = code
+  const { field, sourceRows, spec, corrector } = code
   if (table.length > 0) {
     const agree = comparisonTable(field, unpackTable(table, sourceRows), testimonies)
     for (const set of trustedSets(field, agree, testimonies)) yield { detector: 'hash-table', set }
+  }
+  const whole = range(testimonies.length).filter(each => testimonies[each].rows.length === spec.alpha)
+  if (corrector !== undefined && whole.length >= spec.k) {
+    const wrong = corrector.inShares(whole.map(each => ({ slot: testimonies[each].slot, values: equations()[each].map(claim => claim.subarray(sourceRows)) })))
+    if (wrong !== undefined) yield { detector: corrector.method, set: whole.filter(each => !wrong.includes(testimonies[each].slot)) }
   }
   // A slot is a virtual node. The working set is as small as can decode, which makes it likeliest to be clean.
   const basis = new Basis(field)

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { MAX_SOURCE_ROWS } from '../coding/code.ts'
 import { accessProofSchema } from '../format/access-proof.ts'
-import { count, hex32 } from '../format/cbor.ts'
+import { bytesUpTo, count, hex32 } from '../format/cbor.ts'
 import { MAX_PIECE_BYTES } from '../format/layout.ts'
 import { shareIdSchema, slotNumber } from '../format/slot-record.ts'
 import type { Protocol } from './protocol.ts'
@@ -20,5 +20,7 @@ export type ShareRequest = z.infer<typeof shareRequest>
 export const pieceRequest = z.object({
   segment: count,
   /** Ascending. */
-  fragments: z.array(count).min(1).max(MAX_SOURCE_ROWS)
+  fragments: z.array(count).min(1).max(MAX_SOURCE_ROWS),
+  /** A coefficient for each of `fragments`. If present, only their sum is sent. */
+  mix: bytesUpTo(MAX_SOURCE_ROWS).optional()
 })

@@ -33,12 +33,18 @@ const pullStep = z.object({
   helpers: z.array(z.object({ peer: peerIdText, order: orderFormat.schema })).min(1).max(MAX_SLOTS),
   /** Makes the share's α fragments from all the helpers' fragments, in order. */
   combine: matrixSchema,
-  fold: challengeSchema
+  fold: challengeSchema,
+  /** There are more than d streams: find the wrong ones and do without them, in place of `combine`. */
+  correct: z.boolean().optional()
 })
 
 export const pullOutcome = z.object({
   /** Positions of the helpers whose streams broke. */
   failed: z.array(count).max(MAX_SLOTS),
+  /** Positions of the helpers whose streams were corrected. */
+  wrong: z.array(count).max(MAX_SLOTS),
+  /** Whether the share was built. */
+  whole: z.boolean(),
   bytes: count
 })
 

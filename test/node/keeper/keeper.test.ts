@@ -25,7 +25,7 @@ async function steppedSwarm (peers, settings = {}) {
 describe('the keeper', () => {
   it('leaves a holder that reboots alone, and rebuilds for one that stays away, across its own restart', async () => {
     const { swarm, after, generations } = await steppedSwarm(8)
-    const { id, holders } = await swarm.peer(0).put(bytes, { n: 5, k: 2 })
+    const { id, holders } = await swarm.peer(0).put(bytes, { n: 5, k: 1 })
     await swarm.stop(holders[0], holders[1])
     await after(HOUR)
     await swarm.start(holders[0])
