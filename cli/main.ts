@@ -18,6 +18,7 @@ import { addRm } from './commands/rm.ts'
 import { addRun } from './commands/run.ts'
 import { addStatus } from './commands/status.ts'
 import { addSwarm } from './commands/swarm.ts'
+import { addUi } from './commands/ui.ts'
 import { exit, reportFailure } from './exit.ts'
 import { examples } from './session.ts'
 
@@ -39,7 +40,7 @@ const program = new Command('weft')
     'weft get weft1…             read it back, on any peer'
   ))
 
-for (const add of [addSwarm, addJoin, addRun, addLeave, addPut, addGet, addLs, addRm, addStatus, addPeers, addAudit, addRepair, addKeeper, addKey, addConfig, addDevnet]) add(program)
+for (const add of [addSwarm, addJoin, addRun, addUi, addLeave, addPut, addGet, addLs, addRm, addStatus, addPeers, addAudit, addRepair, addKeeper, addKey, addConfig, addDevnet]) add(program)
 
 const words = commandLine()
 await exit(await program.parseAsync(words, { from: 'user' }).then(() => Number(process.exitCode ?? 0), (error: unknown) => reportFailure(error, words)))

@@ -50,7 +50,7 @@ export class Tour {
     const weft = `node ${relative(process.cwd(), process.argv[1])}`
     this.#say(staysUp ? 'The swarm stays up until Ctrl-C. In another terminal, try:' : 'Run this on a terminal and the swarm stays up, so that you can try:',
       `  export WEFT_REPO=${peers[0].repo}`,
-      ...['put docs', 'ls', 'peers', 'audit', `status ${stored.id}`, `devnet fault ${peers.length - 1} slow --dir ${dir}`, '--help'].map(words => `  ${weft} ${words}`))
+      ...['ui', 'put docs', 'ls', 'peers', 'audit', `status ${stored.id}`, `devnet fault ${peers.length - 1} slow --dir ${dir}`, '--help'].map(words => `  ${weft} ${words}`))
     if (this.#session.json) this.#session.print({ id: stored.id, peers })
   }
 

@@ -3,7 +3,9 @@ import { memberKeys } from '../protocols/format/keys.ts'
 import { KEEP } from '../protocols/wire/keep.ts'
 import { silentLog, type Environment } from './base/environment.ts'
 import type { Chore } from './base/chore.ts'
+import { EventFeed } from './base/event-feed.ts'
 import { atMost } from './base/waiting.ts'
+import type { Happening, PeerEvent } from './contract/events.ts'
 import { announcer } from './holder/announcer.ts'
 import type { HolderContext } from './holder/holder-context.ts'
 import { serveAsHolder } from './holder/holder.ts'
@@ -54,6 +56,8 @@ export interface Parts {
   network: Network
   reputation: Reputation
   holder: HolderContext
+  keeper: Keeper
+  events: EventFeed<PeerEvent>
   /** Each operation adds its own signal. */
   context: Omit<Context, 'signal'>
   chores: Record<'announce' | 'reconcile' | 'scrub' | 'tidy' | 'followUp' | 'keep', Chore>
@@ -71,7 +75,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   onStop(lock.release)
   const database = await Database.open(paths.database, log)
   onStop(async () => { await database.close() })
-  const network = await Network.create({ paths, identity, config: settings.config, database, environment })
+  const network = await Network.create({ paths, identity, config, database, environment })
   onStop(async () => { await network.stop() })
 
   const { me, roster } = network
@@ -94,6 +98,11 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
 
   const keys = memberKeys(identity.recoveryKey)
   const reputation = await Reputation.create(network, { key: keys.member, credential: identity.credential }, database, environment)
+  const events = new EventFeed<PeerEvent>()
+  const emit = (happening: Happening): void => { events.emit({ ...happening, at: now() }) }
+  onStop(async () => { events.close() })
+  network.mesh.on('connected', peer => { if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: true }) })
+  network.mesh.on('disconnected', peer => { if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: false }) })
   const reporting = new Set<Promise<void>>()
   const context: Parts['context'] = {
     ...environment,
@@ -103,14 +112,20 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     transport,
     catalogue: new Catalogue(database),
     standingOf: member => reputation.standings.of(member).standing,
+    emit,
     accuse (accusation) {
+      emit({ type: 'lie', locator: accusation.locator, peer: accusation.peer, kind: accusation.kind })
       const sent = reputation.accuse(accusation).finally(() => reporting.delete(sent))
       reporting.add(sent)
     }
   }
   const keeper = new Keeper(context, config)
   await transport.handle(KEEP, serveKeep(context, keeper))
-  reputation.standings.on('change', (_, { standing }) => { if (standing === 'banned') keeper.attend(AFTER_BAN_MS) })
+  reputation.standings.on('change', (member, judgement) => {
+    emit({ type: 'standing', member, ...judgement })
+    log.info({ member, standing: judgement.standing }, 'a member\'s standing changed')
+    if (judgement.standing === 'banned') keeper.attend(AFTER_BAN_MS)
+  })
   const chores = {
     announce: announcer(holdings, network.directory, environment),
     reconcile: reconciler(holder, network.mesh),
@@ -125,7 +140,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     if (!reputation.hasAccused || !transient) return
     await atMost(LAST_WORDS_MS, chores.followUp.run().then(async () => await Promise.all(reporting)).then(async () => { await network.spread() }))
   })
-  await network.start()
+  await network.start(transient)
   if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
-  return { paths, lock, settings, network, reputation, holder, context, chores }
+  return { paths, lock, settings, network, reputation, holder, keeper, events, context, chores }
 }

@@ -1,3 +1,42 @@
+// The library. Whatever is exported here keeps working in every later release.
 import './base/polyfill.ts'
+import { WeftError } from '../protocols/errors.ts'
+import { quoted } from '../protocols/format/names.ts'
+import { runningPeer } from './connect.ts'
+import type { Peer, PeerOptions } from './contract/setup.ts'
+import { WEFT_METHODS, type Weft } from './contract/weft.ts'
+import { LocalPeer } from './peer.ts'
+import { repoPaths, requireRepo } from './repo/paths.ts'
 
 export { WeftError, type ErrorCode } from '../protocols/errors.ts'
+export type { Entry } from '../protocols/format/entry.ts'
+export type { ByteRange, ContentEntry, Download, GetOptions, Progress, PutOptions, PutResult, Source } from './contract/content.ts'
+export type { PeerEvent } from './contract/events.ts'
+export type {
+  AuditOptions, AuditResult, Health, ObjectStatus, Outcome, PeerInfo, PeerStatus, RepairOptions, RepairResult, Standing, StoredObject
+} from './contract/results.ts'
+export type { JoinOptions, Membership, Peer, PeerOptions, RepoOptions } from './contract/setup.ts'
+export type { Weft } from './contract/weft.ts'
+export { fromPath } from './files/from-path.ts'
+export { saveTo } from './files/save.ts'
+export { createSwarm, joinSwarm } from './setup.ts'
+
+/** Only the methods of the contract, so that nothing else comes to be relied on. */
+function publicFace (weft: Weft): Weft {
+  return Object.fromEntries(WEFT_METHODS.map(name => [name, weft[name].bind(weft)])) as unknown as Weft
+}
+
+/** Runs the peer of a repo in this process, until it is stopped. `createSwarm` or `joinSwarm` makes the repo. */
+export async function createPeer ({ repo, http, log }: PeerOptions): Promise<Peer> {
+  const peer = await LocalPeer.start({ repo, api: http, log })
+  return { ...publicFace(peer), id: peer.id, stop: async () => { await peer.stop() } }
+}
+
+/** The peer that another process, such as `weft run`, is running on a repo. */
+export async function connectPeer ({ repo }: { repo: string }): Promise<Weft> {
+  const paths = repoPaths(repo)
+  requireRepo(paths)
+  const remote = await runningPeer(paths)
+  if (remote === undefined) throw new WeftError('peer-gone', `No peer is running on ${quoted(paths.root)}. Start one with \`weft run\`, or with createPeer.`)
+  return publicFace(remote)
+}

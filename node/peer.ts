@@ -6,9 +6,10 @@ import { Semaphore } from './base/semaphore.ts'
 import { MINUTE_MS } from './base/units.ts'
 import { guarded, toDownload, toSource } from './contract/adapters.ts'
 import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from './contract/content.ts'
+import type { PeerEvent } from './contract/events.ts'
 import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from './contract/results.ts'
 import type { Weft } from './contract/weft.ts'
-import type { Server } from './http/server.ts'
+import type { ApiServer, Server } from './http/server.ts'
 import { addKeeper, listKeepers, removeKeeper } from './keeper/appoint.ts'
 import { handOver } from './keeper/leave.ts'
 import { audit, repair } from './keeper/on-request.ts'
@@ -28,7 +29,7 @@ const CONCURRENT_READS = 32
 const UNREAD_MS = 60 * MINUTE_MS
 
 export interface LocalPeerOptions extends AssemblyOptions {
-  /** Serve the control API, through which the command line reaches this peer. */
+  /** Serve the control API, through which the command line reaches this peer, and the gateway. */
   api?: boolean
 }
 
@@ -40,7 +41,8 @@ export class LocalPeer implements Weft {
   readonly #undo: Array<() => Promise<void>>
   readonly #puts = new Semaphore(CONCURRENT_PUTS, 'uploads')
   readonly #reads = new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS)
-  #server?: Server
+  #api?: ApiServer
+  #gateway?: Server
   #stopped?: Promise<void>
 
   static async start (options: LocalPeerOptions): Promise<LocalPeer> {
@@ -143,9 +145,13 @@ export class LocalPeer implements Weft {
     })
   }
 
+  events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
+    return this.parts.events.read(signal, recent)
+  }
+
   async status (): Promise<PeerStatus> {
     const online = this.#options.transient !== true
-    return { ...await describePeer(this.parts), online, api: online ? this.#server?.api ?? null : null, gateway: null }
+    return { ...await describePeer(this.parts), online, api: online ? this.#api?.url ?? null : null, gateway: this.#gateway?.url ?? null }
   }
 
   async peers (): Promise<PeerInfo[]> {
@@ -178,7 +184,7 @@ export class LocalPeer implements Weft {
 
   /** Resolves when no other process is using this peer through its API. */
   async idle (signal: AbortSignal): Promise<void> {
-    await this.#server?.idle(signal)
+    await this.#api?.idle(signal)
   }
 
   async stop (): Promise<void> {
@@ -191,10 +197,13 @@ export class LocalPeer implements Weft {
 
   async #serve (): Promise<void> {
     const { paths, lock, settings, context } = this.parts
-    const { startServer } = await import('./http/server.ts')
-    const server = await startServer(this, paths, settings.config, context)
-    this.#undo.unshift(server.close)
-    this.#server = server
-    await lock.publish({ pid: process.pid, api: server.api, token: server.token })
+    const { startApi, startGateway } = await import('./http/server.ts')
+    this.#api = await startApi(this, paths, settings.config, context)
+    this.#undo.unshift(this.#api.close)
+    if (this.#options.transient !== true) {
+      this.#gateway = await startGateway(this, paths, settings.config, context)
+      this.#undo.unshift(this.#gateway.close)
+    }
+    await lock.publish({ pid: process.pid, api: this.#api.url, token: this.#api.token })
   }
 }

@@ -2,12 +2,23 @@ import type { Parts } from './assemble.ts'
 import { plural } from './base/units.ts'
 import type { PeerInfo, PeerStatus } from './contract/results.ts'
 
-export async function describePeer ({ network, holder, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
-  const { me, roster, mesh, gate } = network
+export async function describePeer ({ network, holder, keeper, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
+  const { me, roster, mesh, gate, reach } = network
+  const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
+  const remedy = port === undefined
+    ? 'It listens on no port; see `weft config get listen`.'
+    : `Forward TCP port ${port} on your router to this machine, or let Weft ask the router: \`weft config set upnp true\`.`
+  const advice = {
+    direct: null,
+    unknown: null,
+    relayed: `Others reach this peer through a relay, which works but is slower. ${remedy}`,
+    unreachable: `Others cannot reach this peer, and no member is online to relay for it. ${remedy}`
+  }[reach.state]
   const damaged = holder.holdings.store.all().filter(info => info.damaged).length
   const problems = [
     damaged === 0 ? undefined : `${plural(damaged, 'share')} failed the checksums here, and will be rebuilt. Check this machine's disk.`,
     await holder.holdings.store.problem(),
+    keeper.census?.lost ? `${plural(keeper.census.lost, 'object')} could not be read at the last look. \`weft ls\` shows which.` : undefined,
     network.isolation()?.message.replace('\n', ' ')
   ]
   return {
@@ -19,6 +30,9 @@ export async function describePeer ({ network, holder, settings }: Parts): Promi
     peersOnline: mesh.online().length,
     peersKnown: roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer)).length,
     addresses: network.addresses,
+    reachable: reach.state,
+    advice,
+    objects: keeper.census,
     shares: holder.holdings.store.all().length,
     usedBytes: holder.space.usedBytes(),
     capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,

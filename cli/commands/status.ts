@@ -12,6 +12,8 @@ function peerLines (status: PeerStatus): string[] {
     ['peers', `${status.peersOnline} of ${status.peersKnown} others online`],
     ['holding', `${plural(status.shares, 'share')}, ${formatSize(status.usedBytes)} of ${formatSize(status.capacityBytes)}`],
     ...status.addresses.map(address => ['address', address]),
+    ['reachable', status.advice === null ? status.reachable : `${status.reachable}. ${status.advice}`],
+    ...status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]],
     ...status.api === null ? [] : [['api', status.api]],
     ...status.problems.map(problem => ['PROBLEM', problem])
   ])

@@ -78,6 +78,7 @@ export interface DownloadInfo {
   size: number
   /** Bytes of the whole file or tree, whatever the range. */
   totalSize: number
+  mtimeMs: number | null
 }
 
 /** How a read went. Final once the content has been read to its end. */

@@ -4,6 +4,8 @@ import type { Role } from '../../protocols/format/invite.ts'
 export type Health = 'healthy' | 'degraded' | 'lost'
 export type Outcome = 'ok' | 'offline' | 'lost' | 'stale' | 'lied'
 export type Standing = 'good' | 'suspect' | 'banned'
+/** Whether other peers can dial this one: at its own address, through a member that relays, or not at all. */
+export type Reachability = 'direct' | 'relayed' | 'unreachable' | 'unknown'
 
 export interface PeerStatus {
   peer: string
@@ -16,6 +18,11 @@ export interface PeerStatus {
   peersOnline: number
   peersKnown: number
   addresses: string[]
+  reachable: Reachability
+  /** What would make this peer easier to reach, if anything. */
+  advice: string | null
+  /** The objects that this peer looks after, as of the keeper's last pass. */
+  objects: Record<Health, number> | null
   shares: number
   usedBytes: number
   capacityBytes: number

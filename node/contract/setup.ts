@@ -1,4 +1,5 @@
 import type { PeerStatus } from './results.ts'
+import type { Weft } from './weft.ts'
 
 export interface RepoOptions {
   /** The peer's folder. */
@@ -18,4 +19,19 @@ export interface JoinOptions extends RepoOptions {
 
 export interface Membership extends Pick<PeerStatus, 'swarm' | 'swarmName' | 'peer' | 'member' | 'role' | 'addresses'> {
   warnings: string[]
+}
+
+export interface PeerOptions {
+  /** The peer's folder. */
+  repo: string
+  /** Also serve the control API, the dashboard and the gateway, as `weft run` does. The command line then works alongside. */
+  http?: boolean
+  /** Takes fields, then a message, as pino does. By default nothing is logged. */
+  log?: Record<'debug' | 'info' | 'warn' | 'error', (fields: object, message: string) => void>
+}
+
+/** A peer that runs in this process. */
+export interface Peer extends Weft {
+  readonly id: string
+  stop: () => Promise<void>
 }

@@ -1,5 +1,6 @@
 import type { Entry } from '../../protocols/format/entry.ts'
 import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from './content.ts'
+import type { PeerEvent } from './events.ts'
 import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from './results.ts'
 
 /** What a peer can be asked, in this process or through its control API. Every failure is a `WeftError`. */
@@ -24,6 +25,8 @@ export interface Weft {
   keepers: () => Promise<KeeperList>
   /** Stops taking shares, and waits while their keepers move those that are here. */
   leave: (options?: Cancellable) => Promise<Departure>
+  /** What happens from this call on, or with `recent` from a little earlier. It ends when `signal` aborts or the peer stops. */
+  events: (options?: Cancellable & { recent?: boolean }) => AsyncIterable<PeerEvent>
   status: () => Promise<PeerStatus>
   peers: () => Promise<PeerInfo[]>
   /** Sets aside, on this peer only, all that is known so far against a peer's member. */
@@ -36,3 +39,8 @@ export interface Weft {
   /** Reads config.json again. */
   reload: () => Promise<void>
 }
+
+export const WEFT_METHODS = [
+  'put', 'get', 'entries', 'list', 'remove', 'objectStatus', 'audit', 'repair', 'addKeeper', 'removeKeeper', 'keepers', 'leave',
+  'events', 'status', 'peers', 'pardon', 'invite', 'revoke', 'appoint', 'reload'
+] as const satisfies ReadonlyArray<keyof Weft>

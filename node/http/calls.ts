@@ -7,7 +7,7 @@ export interface Call<Input, Output> {
   summary: string
   input: z.ZodType<Input>
   output: z.ZodType<Output>
-  run: (weft: Weft, input: Input, signal: AbortSignal) => Promise<Output>
+  run: (weft: Weft, input: Input, signal: AbortSignal, dashboardLink: () => string) => Promise<Output>
 }
 
 function call<Shape extends z.ZodRawShape, Output> (
@@ -52,6 +52,8 @@ export const CALLS = {
   'swarm/invite': call('Make an invite', { reader: z.boolean().optional() }, z.object({ invite: z.string() }), async (weft, options) => ({ invite: await weft.invite(options) })),
   'swarm/revoke': call('Expel a member, or cancel an invite', who, nothing, async (weft, { who }) => await done(weft.revoke(who))),
   'swarm/appoint': call('Make a member a steward', who, nothing, async (weft, { who }) => await done(weft.appoint(who))),
+  'dashboard': call('A link that opens the dashboard once', {}, z.object({ url: z.string() }),
+    async (_weft, _input, _signal, dashboardLink) => ({ url: dashboardLink() })),
   'config/reload': call('Read config.json again', {}, nothing, async weft => await done(weft.reload()))
 }
 

@@ -5,6 +5,7 @@ import type { Entry } from '../../protocols/format/entry.ts'
 import { concat } from '../base/byte-reader.ts'
 import { guarded, toDownload, toSource, withProgress } from '../contract/adapters.ts'
 import type { Cancellable, ContentEntry, Download, DownloadInfo, GetOptions, PutOptions, PutResult, ReadReport, Source } from '../contract/content.ts'
+import type { PeerEvent } from '../contract/events.ts'
 import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from '../contract/results.ts'
 import type { Weft } from '../contract/weft.ts'
 import type { CallName, InputOf, OutputOf } from './calls.ts'
@@ -112,6 +113,24 @@ export class RemotePeer implements Weft {
 
   async leave ({ signal }: Cancellable = {}): Promise<Departure> {
     return await this.#call('leave', {}, signal)
+  }
+
+  async * events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncGenerator<PeerEvent> {
+    const response = await this.#post('events', { recent }, signal, async answer => answer)
+    let rest = ''
+    try {
+      for await (const text of response.setEncoding('utf8') as AsyncIterable<string>) {
+        const lines = (rest + text).split('\n')
+        rest = lines.pop() ?? ''
+        yield * lines.filter(line => line !== '').map(line => JSON.parse(line) as PeerEvent)
+      }
+    } catch {
+      // The peer has stopped, or the caller has had enough. Either way the events are over.
+    }
+  }
+
+  async dashboardLink (): Promise<string> {
+    return (await this.#call('dashboard', {})).url
   }
 
   async status ({ signal }: Cancellable = {}): Promise<PeerStatus> {

@@ -8,7 +8,7 @@ import type { Weft } from '../contract/weft.ts'
 import { CALLS, type Call } from './calls.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
 import { failureOf, parseInput, signalFor } from './replies.ts'
-import { entryHead, getRequest, putHead } from './schemas.ts'
+import { entryHead, eventsRequest, getRequest, putHead } from './schemas.ts'
 
 async function receivePut (weft: Weft, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
   if (request.headers['content-type'] !== ENTRY_STREAM_TYPE) throw new WeftError('usage', `The body must be ${ENTRY_STREAM_TYPE}.`)
@@ -24,8 +24,8 @@ async function receivePut (weft: Weft, request: FastifyRequest, reply: FastifyRe
 }
 
 async function * downloadFrames (download: Download): AsyncGenerator<Uint8Array> {
-  const { id, name, type, size, totalSize } = download
-  yield jsonFrame({ id, name, type, size, totalSize })
+  const { id, name, type, size, totalSize, mtimeMs } = download
+  yield jsonFrame({ id, name, type, size, totalSize, mtimeMs })
   try {
     yield * entryFrames(download.entries())
     yield jsonFrame({ end: true, fetchedBytes: download.fetchedBytes, liars: download.liars, method: download.method })
@@ -34,8 +34,14 @@ async function * downloadFrames (download: Download): AsyncGenerator<Uint8Array>
   }
 }
 
+/** Starts with an empty line, which sends the headers on their way. */
+async function * linesOf (events: AsyncIterable<object>): AsyncGenerator<string> {
+  yield '\n'
+  for await (const event of events) yield `${JSON.stringify(event)}\n`
+}
+
 /** Registers the routes under `/api/v1`. Each needs the token, which only those who can read the repo have. */
-export function controlApi (api: FastifyInstance, weft: Weft, token: string): void {
+export function controlApi (api: FastifyInstance, { weft, dashboardLink }: { weft: Weft, dashboardLink: () => string }, token: string): void {
   const expected = sha256(Buffer.from(`Bearer ${token}`))
   api.addHook('onRequest', async (request, reply) => {
     if (timingSafeEqual(sha256(Buffer.from(request.headers.authorization ?? '')), expected)) return
@@ -44,8 +50,12 @@ export function controlApi (api: FastifyInstance, weft: Weft, token: string): vo
   api.addContentTypeParser(ENTRY_STREAM_TYPE, (_request, _body, done) => { done(null) })
 
   for (const [name, call] of Object.entries(CALLS) as Array<[string, Call<unknown, unknown>]>) {
-    api.post(`/${name}`, async (request, reply) => await call.run(weft, parseInput(call.input, request.body ?? {}), signalFor(reply)))
+    api.post(`/${name}`, async (request, reply) => await call.run(weft, parseInput(call.input, request.body ?? {}), signalFor(reply), dashboardLink))
   }
+  api.post('/events', async (request, reply) => {
+    const events = weft.events({ ...parseInput(eventsRequest, request.body ?? {}), signal: signalFor(reply) })
+    return await reply.type('application/x-ndjson').send(Readable.from(linesOf(events), { highWaterMark: 1 }))
+  })
   api.post('/objects/put', async (request, reply) => await receivePut(weft, request, reply))
   api.post('/objects/get', async (request, reply) => {
     const { reference, ...options } = parseInput(getRequest, request.body)

@@ -3,6 +3,7 @@ import { CODE_NAMES } from '../../protocols/coding/code.ts'
 import { ERROR_CODES } from '../../protocols/errors.ts'
 import { ENTRY_TYPES, type Entry } from '../../protocols/format/entry.ts'
 import type { GetOptions, PutOptions, PutResult, Transfer } from '../contract/content.ts'
+import type { PeerEvent } from '../contract/events.ts'
 import type { AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairResult, StoredObject } from '../contract/results.ts'
 
 const count = z.int().min(0)
@@ -10,6 +11,8 @@ const texts = z.array(z.string())
 export const reference = z.string().max(16_384)
 const code = z.object({ name: z.string(), n: count, k: count, d: count })
 const health = z.enum(['healthy', 'degraded', 'lost'])
+const standing = z.enum(['good', 'suspect', 'banned'])
+const path = z.enum(['direct', 'relayed', 'decoded'])
 const outcome = z.enum(['ok', 'offline', 'lost', 'stale', 'lied'])
 
 export const failure = z.object({ error: z.object({ code: z.enum(ERROR_CODES), message: z.string() }) })
@@ -62,7 +65,7 @@ const objectRef = z.object({ id: z.string().nullable(), locator: z.string() })
 export const auditResult: z.ZodType<AuditResult> = z.object({ objects: z.array(objectRef.extend({ health, slots })), networkBytes: count })
 
 export const repairResult: z.ZodType<RepairResult> = z.object({
-  repaired: z.array(objectRef.extend({ slot: count, peer: z.string(), path: z.enum(['direct', 'relayed', 'decoded']) })),
+  repaired: z.array(objectRef.extend({ slot: count, peer: z.string(), path })),
   waiting: z.array(objectRef.extend({ slot: count, peer: z.string(), until: count })),
   failed: z.array(objectRef.extend({ slot: count, reason: z.string() })),
   liars: texts,
@@ -79,8 +82,7 @@ export const peerInfo: z.ZodType<PeerInfo> = z.object({
   peer: z.string(),
   member: z.string(),
   online: z.boolean(),
-  standing: z.enum(['good', 'suspect', 'banned']),
-  reasons: texts
+  standing, reasons: texts
 })
 
 export const peerStatus: z.ZodType<PeerStatus> = z.object({
@@ -93,6 +95,9 @@ export const peerStatus: z.ZodType<PeerStatus> = z.object({
   peersOnline: count,
   peersKnown: count,
   addresses: texts,
+  reachable: z.enum(['direct', 'relayed', 'unreachable', 'unknown']),
+  advice: z.string().nullable(),
+  objects: z.record(health, count).nullable(),
   shares: count,
   usedBytes: count,
   capacityBytes: count,
@@ -102,3 +107,17 @@ export const peerStatus: z.ZodType<PeerStatus> = z.object({
   gateway: z.string().nullable(),
   problems: texts
 })
+
+export const eventsRequest = z.strictObject({ recent: z.boolean().optional() })
+
+export const peerEvent: z.ZodType<PeerEvent> = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('peer'), peer: z.string(), online: z.boolean() }),
+  z.object({ type: z.literal('standing'), member: z.string(), standing, reasons: texts }),
+  z.object({ type: z.literal('stored'), id: z.string(), name: z.string(), size: count }),
+  z.object({ type: z.literal('removed'), id: z.string() }),
+  z.object({ type: z.literal('lie'), locator: z.string(), peer: z.string(), kind: z.enum(['read', 'audit', 'repair']) }),
+  objectRef.extend({ type: z.literal('audited'), health }),
+  objectRef.extend({ type: z.literal('repairing'), slots: z.array(count) }),
+  objectRef.extend({ type: z.literal('repaired'), slot: count, peer: z.string(), path }),
+  objectRef.extend({ type: z.literal('repair-failed'), slots: z.array(count), reason: z.string() })
+]).and(z.object({ at: count }))

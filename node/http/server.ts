@@ -1,48 +1,47 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { fastify, type FastifyError } from 'fastify'
+import { fastify, type FastifyError, type FastifyInstance } from 'fastify'
 import { messageOf, toWeftError, WeftError } from '../../protocols/errors.ts'
 import { toHex } from '../../protocols/format/bytes.ts'
-import type { Environment } from '../base/environment.ts'
+import type { Environment, Log } from '../base/environment.ts'
 import type { Weft } from '../contract/weft.ts'
 import type { Config } from '../repo/config.ts'
 import type { RepoPaths } from '../repo/paths.ts'
 import { claimPort } from '../repo/ports.ts'
 import { controlApi } from './control-api.ts'
+import { dashboardRoutes } from './dashboard-routes.ts'
+import { metrics } from './metrics.ts'
 import { failureOf, statusFor } from './replies.ts'
 
-const HOST = '127.0.0.1'
+const LOOPBACK = '127.0.0.1'
 const MAX_JSON_BYTES = 64 * 1024
 const MAX_CONNECTIONS = 512
 /** A command may make several calls, so the API counts as idle only after this long without one. */
 const IDLE_MS = 500
 
 export interface Server {
-  api: string
-  token: string
-  idle: (signal: AbortSignal) => Promise<void>
+  url: string
   close: () => Promise<void>
 }
 
-/** Serves the control API on loopback. Requests are not logged: their bodies hold content IDs. */
-export async function startServer (weft: Weft, paths: RepoPaths, config: Config, { random, log }: Environment): Promise<Server> {
-  const port = await claimPort(paths, 'api', HOST, config.apiPort, 'apiPort', random)
-  const token = toHex(random(32))
+export interface ApiServer extends Server {
+  token: string
+  idle: (signal: AbortSignal) => Promise<void>
+}
+
+/** A web page can send requests to loopback, and by DNS rebinding under a name of its own it could read the answers. */
+function isLoopbackHost (host: string): boolean {
+  return /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host)
+}
+
+function guardedApp (log: Log): FastifyInstance {
   const app = fastify({ bodyLimit: MAX_JSON_BYTES, forceCloseConnections: true })
   app.server.maxConnections = MAX_CONNECTIONS
-  let active = 0
-  let lastActiveAt = -Infinity
-
-  // A web page can send requests to loopback, and by DNS rebinding can read the answers.
   app.addHook('onRequest', async (request, reply) => {
-    const { host = '', origin } = request.headers
-    if (!/^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host) || (origin ?? `http://${host}`) !== `http://${host}`) {
-      throw new WeftError('not-allowed', 'The control API answers only this machine\'s own programs, at 127.0.0.1.')
-    }
-    active++
-    reply.raw.once('close', () => {
-      active--
-      lastActiveAt = performance.now()
-    })
+    const { host = '', origin = `http://${host}` } = request.headers
+    void reply.headers({ 'cache-control': 'no-store', 'referrer-policy': 'same-origin', 'x-content-type-options': 'nosniff', 'cross-origin-resource-policy': 'same-origin' })
+    if (!isLoopbackHost(host) || origin !== `http://${host}`) throw new WeftError('not-allowed', 'The control API answers only this machine\'s own programs, at 127.0.0.1.')
   })
   app.setErrorHandler(async (error: FastifyError, _request, reply) => {
     const status = error.statusCode !== undefined && error.statusCode < 500 ? error.statusCode : undefined
@@ -51,15 +50,55 @@ export async function startServer (weft: Weft, paths: RepoPaths, config: Config,
     await reply.code(status ?? statusFor(known)).type('application/json').send(failureOf(known))
   })
   app.setNotFoundHandler(() => { throw new WeftError('not-found', 'There is no such route.') })
-  await app.register(async api => { controlApi(api, weft, token) }, { prefix: '/api/v1' })
-  await app.listen({ host: HOST, port })
+  return app
+}
 
+/** Serves the control API, the dashboard and the monitoring routes on loopback. Requests are not logged: they hold content IDs. */
+export async function startApi (weft: Weft, paths: RepoPaths, config: Config, { random, log }: Environment): Promise<ApiServer> {
+  const port = await claimPort(paths, 'api', LOOPBACK, config.apiPort, 'apiPort', random)
+  const url = `http://${LOOPBACK}:${port}`
+  const token = toHex(random(32))
+  const app = guardedApp(log)
+  let active = 0
+  let lastActiveAt = -Infinity
+  app.server.on('request', (request, response) => {
+    // A listener for events would keep a peer up for ever.
+    if (request.url?.endsWith('/events') === true) return
+    active++
+    response.once('close', () => {
+      active--
+      lastActiveAt = performance.now()
+    })
+  })
+
+  const scrape = metrics(weft)
+  app.get('/metrics', async (_request, reply) => await scrape().then(async ({ type, text }) => await reply.type(type).send(text)))
+  app.get('/health', async (_request, reply) => await weft.status().then(async ({ problems }) => await reply.code(problems.length === 0 ? 200 : 503).send({ ok: problems.length === 0, problems })))
+  app.get('/openapi.json', async () => (await import('./openapi.ts')).openApi(url))
+  const dashboardLink = dashboardRoutes(app, url, token, random)
+  await app.register(async api => { controlApi(api, { weft, dashboardLink }, token) }, { prefix: '/api/v1' })
+  await app.listen({ host: LOOPBACK, port })
   return {
-    api: `http://${HOST}:${port}`,
+    url,
     token,
     async idle (signal) {
       while (!signal.aborted && (active > 0 || performance.now() - lastActiveAt < IDLE_MS)) await sleep(50)
     },
     close: async () => { await app.close() }
+  }
+}
+
+/** The gateway has a port of its own, so that stored content never shares an origin with the API. */
+export async function startGateway (weft: Weft, paths: RepoPaths, { gatewayHost: host, gatewayPort }: Config, { random }: Environment): Promise<Server> {
+  const port = await claimPort(paths, 'gateway', host, gatewayPort, 'gatewayPort', random)
+  const { gateway } = await import('./gateway/gateway.ts')
+  const server = createServer(gateway(weft, host === LOOPBACK || host === '::1' ? isLoopbackHost : () => true))
+  server.maxConnections = MAX_CONNECTIONS
+  await once(server.listen(port, host), 'listening')
+  return {
+    url: `http://${host === '0.0.0.0' || host === '::' ? LOOPBACK : host.includes(':') ? `[${host}]` : host}:${port}`,
+    async close () {
+      server.close().closeAllConnections()
+    }
   }
 }

@@ -1,16 +1,21 @@
+import { formatContentId } from '../../protocols/format/content-id.ts'
 import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
-import type { Outcome } from '../contract/results.ts'
+import type { ObjectRef, Outcome } from '../contract/results.ts'
 import { blame } from '../objects/blame.ts'
 import type { Finding, Listing } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
 import { KeptObject } from '../objects/kept-object.ts'
-import { lookAt, type Sight } from '../objects/presence.ts'
+import { healthOf, lookAt, type Sight } from '../objects/presence.ts'
 import { challengeShare, type Depth } from './challenge-share.ts'
 
 /** An object, and how each of its slots has just fared. */
 export interface Audited extends Sight {
   listing: Listing
   object: KeptObject
+}
+
+export function refOf ({ note, manifest }: Listing): ObjectRef {
+  return { id: note === undefined ? null : formatContentId(note.id), locator: manifest.header.value.locator }
 }
 
 /** The slots that are not in order, each with the time since when it has been as it is. */
@@ -39,6 +44,7 @@ export async function auditObject (context: Context, listed: Listing, depth: Dep
   }
   // A sample can miss what an earlier one found, so only a full audit clears a share.
   const outcomes = proved.map((outcome, slot): Outcome => outcome === 'ok' && depth === 'sampled' && sight.outcomes[slot] === 'lied' ? 'lied' : outcome)
+  context.emit({ type: 'audited', ...refOf(listed), health: healthOf({ ...sight, outcomes }) })
   const cutOff = context.network.isolation() !== undefined
   const listing = await catalogue.update(key, before =>
     cutOff ? before : { ...before, auditedAt: context.now(), findings: findingsFor({ ...sight, outcomes }, before.findings, context.now()) })

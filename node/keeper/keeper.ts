@@ -5,11 +5,12 @@ import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
 import { Chore } from '../base/chore.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
+import type { Health } from '../contract/results.ts'
 import type { Listing } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
 import { entrust } from '../objects/entrust.ts'
 import { sightings } from '../objects/list.ts'
-import { publish, type Sight } from '../objects/presence.ts'
+import { healthOf, publish, type Sight } from '../objects/presence.ts'
 import { recoverCatalogue } from '../objects/recover.ts'
 import type { Config } from '../repo/config.ts'
 import { findingsFor } from './audit-object.ts'
@@ -38,6 +39,8 @@ interface Task {
 /** Looks after every object that this peer owns or keeps. All that it must remember is in the catalogue. */
 export class Keeper {
   readonly chore: Chore
+  /** How the objects looked at the start of the last pass. */
+  census: Record<Health, number> | null = null
   readonly #config: () => Config
   readonly #startedAt: number
   readonly #listedAt = new Map<string, number>()
@@ -73,13 +76,14 @@ export class Keeper {
     const { grace } = this.#config()
     const graceMs = context.now() - this.#startedAt < Math.min(grace, WARM_UP_MS) ? Infinity : grace
     const tasks: Task[] = []
-    let reviewed = 0
+    const census = { healthy: 0, degraded: 0, lost: 0 }
     for await (const [listing, sight] of sightings(context, listing => listing.unfinished !== true, silent)) {
       const task = await this.#review(context, listing, sight, graceMs, silent)
       if (task !== undefined) tasks.push(task)
-      reviewed++
+      census[healthOf(sight)]++
     }
-    this.#restMs = reviewed * REST_MS_PER_OBJECT
+    this.census = census
+    this.#restMs = (census.healthy + census.degraded + census.lost) * REST_MS_PER_OBJECT
 
     const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
     const chosen = [...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin), ...scheduled.slice(0, AUDITS_PER_PASS)]

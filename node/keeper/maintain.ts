@@ -1,12 +1,10 @@
 import { range } from '../../protocols/coding/subsets.ts'
-import { formatContentId } from '../../protocols/format/content-id.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { holdersOf, manifestDigest } from '../../protocols/format/manifest.ts'
-import type { ObjectRef, RepairResult } from '../contract/results.ts'
-import type { Listing } from '../objects/catalogue.ts'
+import type { RepairResult } from '../contract/results.ts'
 import type { Context } from '../objects/context.ts'
 import { publish } from '../objects/presence.ts'
-import { auditObject, type Audited } from './audit-object.ts'
+import { auditObject, refOf, type Audited } from './audit-object.ts'
 import { needsOf } from './needs.ts'
 import { Rebuild, type RebuildOptions } from './rebuild.ts'
 
@@ -17,10 +15,6 @@ export interface Upkeep extends RebuildOptions {
   graceMs: number
   /** Peers that have not answered in this pass, and are not waited for again. */
   silent: Set<string>
-}
-
-export function refOf ({ note, manifest }: Listing): ObjectRef {
-  return { id: note === undefined ? null : formatContentId(note.id), locator: manifest.header.value.locator }
 }
 
 export function emptyResult (): RepairResult {
@@ -47,6 +41,7 @@ async function round (context: Context, audited: Audited, upkeep: Upkeep, result
   const deficient = deficientSlots(context, audited)
   for (const slot of deficient) due.set(slot, due.get(slot) === 'distrusted' ? 'distrusted' : 'gone')
 
+  if (due.size > 0) context.emit({ type: 'repairing', ...ref, slots: [...due.keys()] })
   const rebuild = new Rebuild(context, audited, due, deficient, upkeep)
   let formerHolders = holdersOf(object.manifest)
   let metOthers = false
@@ -62,11 +57,13 @@ async function round (context: Context, audited: Audited, upkeep: Upkeep, result
   result.networkBytes += rebuild.pulledBytes
   for (const { slot, peer, path } of rebuild.rebuilt) {
     result.repaired.push({ ...ref, slot, peer, path })
+    context.emit({ type: 'repaired', ...ref, slot, peer, path })
     context.log.info({ locator: ref.locator, slot, peer, path }, 'rebuilt a slot')
   }
   if (!isLast && (metOthers || rebuild.liars.size > 0)) return true
   for (const [slot, until] of waiting) result.waiting.push({ ...ref, slot, peer: audited.manifest.records[slot].value.peer, until })
   for (const slot of due.keys()) result.failed.push({ ...ref, slot, reason: rebuild.obstacle })
+  if (due.size > 0) context.emit({ type: 'repair-failed', ...ref, slots: [...due.keys()], reason: rebuild.obstacle })
   return false
 }
 

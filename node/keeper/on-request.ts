@@ -9,8 +9,8 @@ import { sightings, slotsOf } from '../objects/list.ts'
 import { healthOf } from '../objects/presence.ts'
 import { listingFor, recoverCatalogue } from '../objects/recover.ts'
 import { metered } from '../swarm/transport.ts'
-import { auditObject } from './audit-object.ts'
-import { emptyResult, maintain, refOf } from './maintain.ts'
+import { auditObject, refOf } from './audit-object.ts'
+import { emptyResult, maintain } from './maintain.ts'
 import { needsOf } from './needs.ts'
 
 export const AUDITS_AT_ONCE = 4

@@ -2,6 +2,7 @@ import type { Identity } from '../../protocols/format/credential.ts'
 import type { MemberKeys } from '../../protocols/format/keys.ts'
 import type { Accusation } from '../../protocols/format/report.ts'
 import type { Environment } from '../base/environment.ts'
+import type { Happening } from '../contract/events.ts'
 import type { Standing } from '../contract/results.ts'
 import type { Network } from '../swarm/network.ts'
 import type { Transport } from '../swarm/transport.ts'
@@ -17,6 +18,7 @@ export interface Context extends Environment {
   standingOf: (member: string) => Standing
   /** Reports a lie. The caller need not wait for the swarm to hear. */
   accuse: (accusation: Accusation) => void
+  emit: (happening: Happening) => void
   /** Aborts when the caller gives up, the operation ends or the peer stops. */
   signal: AbortSignal
 }

@@ -70,7 +70,7 @@ export async function get (outer: Context, reference: string, options: GetOption
     }
   }
   return {
-    info: { id: formatContentId(id), name: found.path === '' ? reader.index.name : baseNameOf(found.path), type: top.type, size, totalSize: top === found ? size : found.size },
+    info: { id: formatContentId(id), name: found.path === '' ? reader.index.name : baseNameOf(found.path), type: top.type, size, totalSize: top === found ? size : found.size, mtimeMs: top.mtimeMs },
     entries: entries(),
     report: () => ({ fetchedBytes: transport.bytesIn(), liars: [...reader.segments.liars], method: reader.segments.method })
   }

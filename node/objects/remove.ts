@@ -50,7 +50,9 @@ export async function remove (context: Context, text: string): Promise<Removal> 
   })
   if (manifest.header.value.owner !== context.me.member) throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
   const peers = [...holdersOf(manifest), ...holdersOf(listing?.manifest ?? manifest), ...lookup.peersWithShares, ...listing?.unaware ?? []]
-  return { id: formatContentId(id), pending: await deleteObject(context, manifest.header.value, peers) }
+  const pending = await deleteObject(context, manifest.header.value, peers)
+  context.emit({ type: 'removed', id: formatContentId(id) })
+  return { id: formatContentId(id), pending }
 }
 
 /** Tells the holders that are back of what was deleted while they were away. */

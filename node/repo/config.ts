@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs'
+import { isIP } from 'node:net'
 import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { printable, quoted } from '../../protocols/format/names.ts'
@@ -73,12 +74,34 @@ const port: Setting<number> = {
   parse: value => /^\d{1,5}$/.test(String(value)) && Number(value) <= 65535 ? Number(value) : undefined
 }
 
+const SLOWEST_RATE = 50_000
+
+const rate: Setting<number> = {
+  default: '0',
+  expects: 'bytes per second, such as 2MB, from 50KB up; or 0 for no limit',
+  live: true,
+  parse: value => [parseSize(String(value).replace(/\s*\/\s*s\s*$/i, ''))].find(bytes => bytes === 0 || Number(bytes) >= SLOWEST_RATE)
+}
+
+const host: Setting<string> = {
+  default: '127.0.0.1',
+  expects: 'an IP address of this machine, or 0.0.0.0 for all',
+  live: false,
+  parse: value => isIP(String(value).trim()) === 0 ? undefined : String(value).trim()
+}
+
 const SETTINGS = {
   listen: addresses(['/ip4/0.0.0.0/tcp/0'], /^\/ip[46]\/[^/]+\/tcp\/\d+$/, '/ip4/0.0.0.0/tcp/4747'),
   announce: addresses([], /^\/(ip[46]|dns[46]?)\/[\w.:-]{1,200}\/tcp\/[1-9]\d*$/, '/dns4/weft.example.org/tcp/4747'),
   capacity: size('50GB'),
   quota,
+  uploadLimit: rate,
+  downloadLimit: rate,
+  upnp: { ...flag(false), live: false },
+  mdns: { ...flag(false), live: false },
   apiPort: port,
+  gatewayHost: host,
+  gatewayPort: port,
   holding: flag(true),
   grace: duration('24h', 0),
   auditEvery: duration('24h', 1000),

@@ -39,6 +39,7 @@ export class Channel {
   /** Each of these may hold back every chunk that is about to be sent. */
   readonly pacers: Array<(bytes: number) => Promise<void> | undefined> = []
   readonly #stream: Stream
+  readonly #chunkBytes: number
   readonly #parser: FrameParser
   readonly #changed = new Bell()
   #queue: Frame[] = []
@@ -53,7 +54,8 @@ export class Channel {
   #closing = false
   #failure?: Error
 
-  constructor (stream: Stream, protocol: Protocol) {
+  constructor (stream: Stream, protocol: Protocol, chunkBytes: number = CHUNK_BYTES) {
+    this.#chunkBytes = Math.min(CHUNK_BYTES, chunkBytes)
     this.#stream = stream
     this.#parser = new FrameParser(protocol)
     this.#ended = stream.readableEnded
@@ -215,8 +217,8 @@ export class Channel {
     this.#pendingWrites++
     const written = this.#writes.then(async () => {
       const stream = this.#stream
-      for (let at = 0; at < frame.length; at += CHUNK_BYTES) {
-        const chunk = frame.sublist(at, Math.min(frame.length, at + CHUNK_BYTES))
+      for (let at = 0; at < frame.length; at += this.#chunkBytes) {
+        const chunk = frame.sublist(at, Math.min(frame.length, at + this.#chunkBytes))
         for (const pace of this.pacers) await pace(chunk.length)
         if (stream.writableNeedsDrain) await this.#until(() => !stream.writableNeedsDrain || stream.writeStatus !== 'writable', SEND_PATIENCE)
         if (this.#failure !== undefined || stream.writeStatus !== 'writable') throw this.#failure ?? new Error('the stream broke')

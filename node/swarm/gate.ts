@@ -1,12 +1,14 @@
-import type { ConnectionEncrypter, MessageStream, SecureConnectionOptions, SecuredConnection } from '@libp2p/interface'
+import type { ConnectionEncrypter, MessageStream, MultiaddrConnection, SecureConnectionOptions, SecuredConnection } from '@libp2p/interface'
 import { noise, type NoiseComponents } from '@libp2p/noise'
-import { lpStream } from '@libp2p/utils'
+import { lpStream, type AbstractMessageStream } from '@libp2p/utils'
 import type { z } from 'zod'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { accountOf, identityOf, type Card, type Identity } from '../../protocols/format/credential.ts'
 import { ADMIT_ID, answer, greeting, MAX_GREETING_BYTES, type Denial } from '../../protocols/wire/admit.ts'
 import { ignore, type Log } from '../base/environment.ts'
+import { UNLIMITED_BYTES, type RateLimit } from '../base/rate-limit.ts'
 import { atMost } from '../base/waiting.ts'
+import { isRelayed } from './addresses.ts'
 import type { Roster } from './roster.ts'
 
 const CONNECTIONS_PER_ACCOUNT = 64
@@ -27,9 +29,11 @@ export class Gate {
   readonly #roster: Roster
   readonly #ownCard: () => Card
   readonly #log: Log
+  readonly #download: RateLimit
   readonly #links = new Map<MessageStream, Link>()
 
-  constructor (roster: Roster, ownCard: () => Card, log: Log) {
+  constructor (roster: Roster, ownCard: () => Card, download: RateLimit, log: Log) {
+    this.#download = download
     this.#roster = roster
     this.#ownCard = ownCard
     this.#log = log
@@ -97,9 +101,18 @@ export class Gate {
     const link = { identity, silentChecks: 0 }
     this.#links.set(raw, link)
     raw.addEventListener('close', () => this.#links.delete(raw))
+    raw.addEventListener('message', () => { link.silentChecks = 0 })
+    // A relayed connection's bytes are counted on the connection to its relay.
+    if (!isRelayed((raw as MultiaddrConnection).remoteAddr.toString())) this.#meter(raw as AbstractMessageStream)
+  }
+
+  #meter (raw: AbstractMessageStream): void {
     raw.addEventListener('message', ({ data }) => {
-      link.silentChecks = 0
       this.traffic.bytesIn += data.byteLength
+      const waitMs = this.#download.book(data.byteLength)
+      if (waitMs === 0 || data.byteLength < UNLIMITED_BYTES || raw.readStatus !== 'readable') return
+      raw.pause()
+      setTimeout(() => { if (raw.readStatus === 'paused') raw.resume() }, waitMs).unref()
     })
     const send = raw.send.bind(raw)
     raw.send = data => {

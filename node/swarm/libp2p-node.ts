@@ -1,7 +1,10 @@
+import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { dcutr } from '@libp2p/dcutr'
 import { gossipsub, StrictNoSign, type GossipSub } from '@libp2p/gossipsub'
 import { identify } from '@libp2p/identify'
 import type { Libp2p } from '@libp2p/interface'
+import type { AddressManager, TransportManager } from '@libp2p/interface-internal'
 import { kadDHT, passthroughMapper, type KadDHT } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
@@ -9,6 +12,8 @@ import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
 import type { Role } from '../../protocols/format/invite.ts'
 import { REPORTS_TOPIC } from '../../protocols/wire/reports.ts'
+import { DAY_MS } from '../base/units.ts'
+import type { Config } from '../repo/config.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
 
@@ -17,24 +22,32 @@ export const DHT_PROTOCOL = '/weft/kad/1'
 const STREAM_WINDOW_BYTES = 2 * 1024 * 1024
 const GOSSIP_BYTES = 256 * 1024
 
-export type SwarmNode = Libp2p<{ dht: KadDHT, pubsub: GossipSub }>
+/** libp2p shows these to its services only. */
+interface Internals {
+  addressManager: AddressManager
+  transportManager: TransportManager
+}
+
+export type SwarmNode = Libp2p<{ dht: KadDHT, pubsub: GossipSub, internals: Internals }>
 
 export interface NodeOptions {
   peerSeed: Uint8Array
   role: Role
   listen: string[]
-  announce: string[]
+  config: Config
   gate: Gate
 }
 
-/** Not yet started. It knows no bootstrap peer and sends no multicast: it dials only whom it is told to. */
-export async function createNode ({ peerSeed, role, listen, announce, gate }: NodeOptions): Promise<SwarmNode> {
+/** Not yet started. It knows no bootstrap peer, and sends no multicast unless UPnP or mDNS is switched on. */
+export async function createNode ({ peerSeed, role, listen, config, gate }: NodeOptions): Promise<SwarmNode> {
   return await createLibp2p({
     start: false,
     privateKey: await generateKeyPairFromSeed('Ed25519', peerSeed),
     datastore: new DhtDatastore(),
-    addresses: { listen, appendAnnounce: announce },
-    transports: [tcp()],
+    addresses: { listen, appendAnnounce: config.announce },
+    transports: [tcp(), circuitRelayTransport()],
+    peerDiscovery: config.mdns ? [(await import('@libp2p/mdns')).mdns({ serviceTag: '_weft._udp.local' })] : [],
+    connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
     connectionEncrypters: [components => gate.encrypter(components)],
     streamMuxers: [yamux({
       keepAliveInterval: 10_000,
@@ -56,6 +69,11 @@ export async function createNode ({ peerSeed, role, listen, announce, gate }: No
     services: {
       identify: identify(),
       ping: ping(),
+      internals: ({ addressManager, transportManager }: Internals) => ({ addressManager, transportManager }),
+      dcutr: dcutr(),
+      // Only admitted peers get this far, so a circuit has no limit of size or time.
+      ...role === 'member' ? { relay: circuitRelayServer({ reservations: { applyDefaultLimit: false, maxReservations: 1024, reservationTtl: 3 * DAY_MS } }) } : {},
+      ...config.upnp ? { upnp: (await import('@libp2p/upnp-nat')).uPnPNAT({ autoConfirmAddress: true, portMappingDescription: 'Weft' }) } : {},
       pubsub: gossipsub({
         globalSignaturePolicy: StrictNoSign,
         allowedTopics: [REPORTS_TOPIC],

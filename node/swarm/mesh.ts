@@ -5,16 +5,27 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { shuffled } from '../../protocols/coding/random.ts'
 import { ignore, type Environment } from '../base/environment.ts'
 import { within } from '../base/waiting.ts'
+import { isRelayed, relayIn } from './addresses.ts'
 import type { Roster } from './roster.ts'
 
 /** Connections kept open. In a larger swarm, other peers are dialled when they are needed. */
 const STANDING_CONNECTIONS = 64
 const DIAL_MS = 15_000
+const NEARBY_MS = 1000
 const FIRST_RETRY_MS = 5000
 const LAST_RETRY_MS = 5 * 60_000
 
+/** A connection that is only a probe of reachability is gone within this time. */
+const PROBATION_MS = 2000
+
+/** Direct before relayed, and newer before older, which may be the ghost of a peer that has restarted. */
+function preferred (open: readonly Connection[]): Connection {
+  const proven = open.filter(connection => Date.now() - connection.timeline.open > PROBATION_MS)
+  return proven.findLast(connection => connection.direct) ?? proven.at(-1) ?? open[0]
+}
+
 /** Keeps this peer connected to the others, from remembered addresses and, when those fail, the DHT. */
-export class Mesh extends EventEmitter<{ connected: [peer: string] }> {
+export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected: [peer: string] }> {
   readonly #libp2p: Libp2p
   readonly #roster: Roster
   readonly #bootstrap: readonly string[]
@@ -32,6 +43,7 @@ export class Mesh extends EventEmitter<{ connected: [peer: string] }> {
     this.#stopping = stopping
     roster.on('peer', ({ peer }) => this.#retries.delete(peer))
     libp2p.addEventListener('peer:connect', ({ detail }) => this.emit('connected', detail.toString()))
+    libp2p.addEventListener('peer:disconnect', ({ detail }) => this.emit('disconnected', detail.toString()))
   }
 
   /** Members' peers that are connected now, without this one. */
@@ -48,7 +60,7 @@ export class Mesh extends EventEmitter<{ connected: [peer: string] }> {
 
   async connect (peer: string): Promise<Connection> {
     const open = this.#libp2p.getConnections(peerIdFromString(peer)).filter(connection => connection.status === 'open')
-    if (open.length > 0) return open.findLast(connection => connection.direct) ?? open[open.length - 1]
+    if (open.length > 0) return preferred(open)
     const dialling = this.#dialling.get(peer) ?? this.#dial(peer).finally(() => this.#dialling.delete(peer))
     this.#dialling.set(peer, dialling)
     return await dialling
@@ -81,13 +93,31 @@ export class Mesh extends EventEmitter<{ connected: [peer: string] }> {
     return [...new Set([...invited, ...members])].filter(peer => peer !== this.#libp2p.peerId.toString())
   }
 
+  async #dialAny (addresses: readonly string[], ms: number): Promise<Connection> {
+    if (addresses.length === 0) throw new Error('the peer has no known address')
+    return await within(ms, this.#stopping, async signal => await this.#libp2p.dial(addresses.map(address => multiaddr(address)), { signal }))
+  }
+
+  async #dialThroughRelay (addresses: readonly string[]): Promise<Connection> {
+    for (const address of addresses) {
+      const relay = this.#roster.peer(relayIn(address) ?? '')
+      // A relay that needs a relay itself could lead round in a circle.
+      if (relay === undefined || relay.card.value.addresses.some(isRelayed)) continue
+      const connection = await this.connect(relay.peer).then(async () => await this.#dialAny([address], DIAL_MS)).catch(ignore)
+      if (connection !== undefined) return connection
+    }
+    throw new Error('the peer cannot be reached')
+  }
+
   async #dial (peer: string): Promise<Connection> {
     const known = this.#roster.peer(peer)
     if (known !== undefined && this.#roster.isRevoked(known)) throw new Error('the peer is revoked')
     const addresses = known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ?? this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))
+    const relayed = addresses.filter(isRelayed)
     try {
-      if (addresses.length === 0) throw new Error('the peer has no known address')
-      const connection = await within(DIAL_MS, this.#stopping, async signal => await this.#libp2p.dial(addresses.map(address => multiaddr(address)), { signal }))
+      // A peer behind NAT can be reached directly only from its own network, and that answers at once or never.
+      const connection = await this.#dialAny(addresses.filter(address => !isRelayed(address)), relayed.length > 0 ? NEARBY_MS : DIAL_MS)
+        .catch(async () => await this.#dialThroughRelay(relayed))
       this.#retries.delete(peer)
       return connection
     } catch (error) {

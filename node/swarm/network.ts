@@ -3,20 +3,25 @@ import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { cardFormat, identityOf, MAX_PEER_ADDRESSES, type Card, type Identity } from '../../protocols/format/credential.ts'
 import { swarmOf } from '../../protocols/format/genesis.ts'
 import { keyPairFromSeed } from '../../protocols/format/keys.ts'
+import { REACH } from '../../protocols/wire/reach.ts'
 import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
-import type { Environment } from '../base/environment.ts'
+import { ignore, type Environment } from '../base/environment.ts'
+import { RateLimit } from '../base/rate-limit.ts'
 import { atMost, childController, within } from '../base/waiting.ts'
 import type { Config } from '../repo/config.ts'
 import type { Database } from '../repo/database.ts'
 import type { StoredIdentity } from '../repo/identity.ts'
 import type { RepoPaths } from '../repo/paths.ts'
 import { claimPort } from '../repo/ports.ts'
+import { isLoopback, isRelayed, relayedAddress } from './addresses.ts'
 import { Directory } from './directory.ts'
 import type { FactSource } from './facts.ts'
 import { explainDenial, Gate } from './gate.ts'
 import { createNode, type SwarmNode } from './libp2p-node.ts'
 import { Mesh } from './mesh.ts'
+import { Reach, serveReach } from './reach.ts'
+import { boundRelaying } from './relay-flow.ts'
 import { Roster } from './roster.ts'
 import { serveSync, syncWith } from './sync.ts'
 import { Libp2pTransport } from './transport.ts'
@@ -30,7 +35,7 @@ const GATHER_MS = 5000
 export interface NetworkOptions {
   paths: RepoPaths
   identity: StoredIdentity
-  config: Config
+  config: () => Config
   database: Database
   environment: Environment
 }
@@ -44,6 +49,7 @@ export class Network {
   readonly mesh: Mesh
   readonly transport: Libp2pTransport
   readonly directory: Directory
+  readonly reach: Reach
   /** What is brought level with every peer that connects. */
   readonly facts: FactSource[]
   readonly #options: NetworkOptions
@@ -61,13 +67,13 @@ export class Network {
     const roster = new Roster(swarmOf(identity.genesis), database, environment.log)
     await roster.load()
     const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, [], 0) }
-    const gate = new Gate(roster, () => own.card, environment.log)
+    const gate = new Gate(roster, () => own.card, new RateLimit(() => config().downloadLimit), environment.log)
     const listen = []
-    for (const address of config.listen) {
+    for (const address of config().listen) {
       const [, family, host, , port] = address.split('/')
       listen.push(`/${family}/${host}/tcp/${await claimPort(paths, address, host, Number(port), 'listen', environment.random)}`)
     }
-    const node = await createNode({ peerSeed: identity.peerSeed, role: me.role, listen, announce: config.announce, gate })
+    const node = await createNode({ peerSeed: identity.peerSeed, role: me.role, listen, config: config(), gate })
     return new Network(options, node, roster, gate, own)
   }
 
@@ -80,7 +86,10 @@ export class Network {
     this.roster = roster
     this.gate = gate
     this.mesh = new Mesh(node, roster, identity.bootstrap, environment, this.#stopping.signal)
-    this.transport = new Libp2pTransport(node, gate, this.mesh, this.me, environment.log)
+    const upload = new RateLimit(() => options.config().uploadLimit)
+    boundRelaying(node, upload)
+    this.transport = new Libp2pTransport(node, gate, this.mesh, this.me, upload, environment.log)
+    this.reach = new Reach(this, environment, async () => { await this.#refreshCard() })
     this.directory = new Directory(node)
     this.facts = roster.factSources()
     this.#upkeep = new Chore('connections', () => UPKEEP_MS, environment.log, async () => {
@@ -91,6 +100,7 @@ export class Network {
     this.#chores = [
       this.#upkeep,
       this.#spreading,
+      this.reach.chore,
       new Chore('silence', () => UPKEEP_MS, environment.log, async () => { gate.dropSilent() }),
       new Chore('sync', () => RESYNC_MS, environment.log, async () => {
         const online = this.mesh.online()
@@ -106,7 +116,10 @@ export class Network {
   }
 
   /** Resolves once this peer has met all the others that answer promptly. */
-  async start (): Promise<void> {
+  async start (transient: boolean): Promise<void> {
+    await this.transport.handle(REACH, serveReach(this, this.#stopping.signal))
+    // Found by mDNS, perhaps. The gate decides whether it belongs.
+    if (this.#options.config().mdns) this.node.addEventListener('peer:discovery', ({ detail }) => { this.node.dial(detail.id, { signal: AbortSignal.timeout(GATHER_MS) }).catch(ignore) })
     await this.transport.handle(SYNC, serveSync(this.facts))
     this.node.addEventListener('connection:open', ({ detail }) => {
       if (detail.direction === 'outbound') void this.#sync(detail.remotePeer.toString())
@@ -117,6 +130,9 @@ export class Network {
     await this.#refreshCard(true)
     await this.gather()
     for (const chore of this.#chores) chore.start()
+    // Nobody needs to call a peer that is about to go, or a reader.
+    if (transient || this.me.role === 'reader') await this.reach.chore.stop()
+    else this.reach.chore.soon(100)
   }
 
   /** Dials every known peer, and then those that they know. */
@@ -163,8 +179,10 @@ export class Network {
 
   async #refreshCard (starting: boolean = false): Promise<void> {
     const { identity, config, environment } = this.#options
-    const listening = this.node.getMultiaddrs().map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
-    const addresses = [...new Set([...config.announce, ...listening.sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))])].slice(0, MAX_PEER_ADDRESSES)
+    const { confirmed, relays, guessed } = this.reach
+    const listening = this.node.getMultiaddrs().map(address => address.toString().replace(/\/p2p\/\w+$/, '')).filter(address => !isRelayed(address) && !guessed.has(address))
+    const direct = [...new Set([...config().announce, ...confirmed, ...listening])].sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))
+    const addresses = [...direct.slice(0, MAX_PEER_ADDRESSES - relays.length), ...relays.toSorted().map(relayedAddress)]
     if (!starting && addresses.join() === this.addresses.join()) return
     this.#own.card = signCard(identity, addresses, Math.max(this.#own.card.value.sequence + 1, environment.now()))
     await this.roster.admit(this.#own.card)
@@ -174,8 +192,4 @@ export class Network {
 
 function signCard ({ credential, peerSeed }: StoredIdentity, addresses: string[], sequence: number): Card {
   return cardFormat.sign({ v: 1, credential, addresses, sequence }, keyPairFromSeed(peerSeed))
-}
-
-function isLoopback (address: string): boolean {
-  return /^\/ip4\/127\.|^\/ip6\/::1\//.test(address)
 }

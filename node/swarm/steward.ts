@@ -4,6 +4,7 @@ import { decreeFormat, type Decree } from '../../protocols/format/decree.ts'
 import { MAX_SUCCESSIONS, successionFormat, type Lineage } from '../../protocols/format/genesis.ts'
 import { formatInvite, makeInvite, MAX_BOOTSTRAP_ADDRESSES, parseInvite, type Role } from '../../protocols/format/invite.ts'
 import type { KeyPair } from '../../protocols/format/keys.ts'
+import { isRelayed } from './addresses.ts'
 import { resolveMember } from './member-names.ts'
 import type { Network } from './network.ts'
 import { MAX_DECREES } from './roster.ts'
@@ -29,8 +30,8 @@ export class Steward {
     const others = shuffled(random, roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer)))
       .sort((a, b) => Number(online.has(b.peer)) - Number(online.has(a.peer)))
     const lists = [{ peer: me.peer, addresses: this.#network.addresses }, ...others.map(({ peer, card }) => ({ peer, addresses: card.value.addresses }))]
-    // The steward's own first four, then each peer's best address, then each one's second best.
-    const ranked = lists.flatMap(({ peer, addresses }, i) => addresses.map((address, rank) => ({ rank: i === 0 ? rank - 3 : rank, address: `${address}/p2p/${peer}` })))
+    // The steward's own first four, then each peer's best address, then each one's second best. Peers behind NAT rank a step lower.
+    const ranked = lists.flatMap(({ peer, addresses }, i) => addresses.filter(address => !isRelayed(address)).map((address, rank) => ({ rank: addresses.some(isRelayed) ? rank + 1 : i === 0 ? rank - 3 : rank, address: `${address}/p2p/${peer}` })))
     const bootstrap = ranked.sort((a, b) => a.rank - b.rank).slice(0, MAX_BOOTSTRAP_ADDRESSES).map(({ address }) => address)
     return formatInvite(makeInvite(roster.swarm, this.#key, { lineage: this.#lineage, role, bootstrap }, random))
   }

@@ -1,9 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { Libp2p, Stream } from '@libp2p/interface'
 import type { z } from 'zod'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { accountOf, type Identity } from '../../protocols/format/credential.ts'
 import { Refusal, type Protocol, type RefusalReason } from '../../protocols/wire/protocol.ts'
 import type { Log } from '../base/environment.ts'
+import { UNLIMITED_BYTES, type RateLimit } from '../base/rate-limit.ts'
 import { onAbort, unlessAborted, within } from '../base/waiting.ts'
 import { Channel } from './channel.ts'
 import type { Gate } from './gate.ts'
@@ -65,12 +67,14 @@ export class Libp2pTransport implements Transport {
   readonly #mesh: Mesh
   readonly #me: Identity
   readonly #log: Log
+  readonly #upload: RateLimit
   readonly #handlers = new Map<string, Handler>()
   readonly #serving = new Map<Channel, Promise<void>>()
   readonly #counts = new Map<string, number>()
   #stopped = false
 
-  constructor (libp2p: Libp2p, gate: Gate, mesh: Mesh, me: Identity, log: Log) {
+  constructor (libp2p: Libp2p, gate: Gate, mesh: Mesh, me: Identity, upload: RateLimit, log: Log) {
+    this.#upload = upload
     this.#libp2p = libp2p
     this.#gate = gate
     this.#mesh = mesh
@@ -85,7 +89,7 @@ export class Libp2pTransport implements Transport {
           const connection = await unlessAborted(opening, this.#mesh.connect(peer))
           return await connection.newStream(protocol.id, { signal: opening, maxOutboundStreams: STREAMS_PER_CONNECTION })
         })
-    const channel = new Channel(stream, protocol)
+    const channel = this.#channelOn(stream, protocol, peer)
     stream.addEventListener('close', onAbort(signal, () => { if (!channel.closing) channel.abort(signal.reason as Error) }))
     return channel
   }
@@ -104,6 +108,19 @@ export class Libp2pTransport implements Transport {
     await Promise.all(this.#serving.values())
   }
 
+  #channelOn (stream: Stream, protocol: Protocol, peer: string | undefined): Channel {
+    const rate = peer === this.#me.peer ? 0 : this.#upload.bytesPerSecond()
+    // Under a tight limit, many streams take turns, and each must be heard from before the other side gives up.
+    const channel = new Channel(stream, protocol, rate === 0 ? undefined : Math.floor(rate / 8))
+    if (peer !== this.#me.peer) {
+      channel.pacers.push(bytes => {
+        const waitMs = this.#upload.book(bytes)
+        return waitMs > 0 && bytes >= UNLIMITED_BYTES ? sleep(waitMs) : undefined
+      })
+    }
+    return channel
+  }
+
   #openLocal (protocol: Protocol): Stream {
     const [outbound, inbound] = loopbackPair(this.#libp2p.logger.forComponent('weft:loopback'))
     this.#serve(inbound, protocol, this.#me)
@@ -111,7 +128,7 @@ export class Libp2pTransport implements Transport {
   }
 
   #serve (stream: Stream, protocol: Protocol, caller: Identity | undefined): void {
-    const channel = new Channel(stream, protocol)
+    const channel = this.#channelOn(stream, protocol, caller?.peer)
     const handler = this.#handlers.get(protocol.id)
     if (handler === undefined || this.#stopped) return channel.close('unavailable')
     if (caller === undefined || (caller.role === 'reader' && !protocol.openToReaders)) return channel.close('not-allowed')

@@ -8,8 +8,9 @@ import { until } from './swarm.ts'
 export const MAIN = new URL('../../dist/cli/main.js', import.meta.url).pathname
 
 /** Starts the built command as a process. `done` resolves when it has exited. */
-export function launch (args, { input, ...options }: { input?: string | Uint8Array | null, cwd?: string, env?: object } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args.map(String)], { ...options, env: { ...process.env, WEFT_REPO: '/nonexistent', ...options.env } })
+export function launch (args, { input, wrapper = [], ...options }: { input?: string | Uint8Array | null, wrapper?: string[], cwd?: string, env?: object } = {}) {
+  const [command, ...words] = [...wrapper, process.execPath, MAIN, ...args.map(String)]
+  const child = spawn(command, words, { ...options, env: { ...process.env, WEFT_REPO: '/nonexistent', ...options.env } })
   const [out, err]: Buffer[][] = [[], []]
   child.stdout.on('data', chunk => out.push(chunk))
   child.stderr.on('data', chunk => err.push(chunk))

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { request } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { CALLS } from '../../../node/http/calls.ts'
 import { RemotePeer } from '../../../node/http/client.ts'
 import { ENTRY_STREAM_TYPE, jsonFrame } from '../../../node/http/entry-stream.ts'
 import { digest, MiB, sampleBytes } from '../../support/data.ts'
@@ -36,6 +37,35 @@ describe('the control API', () => {
     const frames = [jsonFrame({ name: 'cut' }), jsonFrame({ entry: { path: '', type: 'file', mode: 0, mtimeMs: null } })]
     expect(await post('objects/put', { ...json, 'content-type': ENTRY_STREAM_TYPE }, Buffer.concat(frames))).toBe(400)
     expect(await swarm.peer(0).list()).toEqual([])
+  })
+
+  it('gives the dashboard the token for a ticket, once', async () => {
+    const ticket = new URL(await new RemotePeer(api, token).dashboardLink()).hash.slice(1)
+    const redeem = async () => await fetch(`${api}/session`, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify({ ticket }) })
+    expect(await (await redeem()).json()).toEqual({ token })
+    expect((await redeem()).status).toBe(403)
+  })
+
+  it('describes every route that it has, from the schemas that check them', async () => {
+    const { paths } = await (await fetch(`${api}/openapi.json`)).json()
+    expect(paths['/api/v1/objects/repair'].post.requestBody.content['application/json'].schema.properties).toHaveProperty('relay')
+    expect(Object.keys(paths)).toHaveLength(Object.keys(CALLS).length + 3)
+    for (const path of Object.keys(paths)) expect(await post(path.replace('/api/v1/', ''), {})).toBe(401)
+  })
+
+  it('streams events, counts them as metrics, and says whether it is well', async () => {
+    const remote = new RemotePeer(api, token)
+    const { id } = await remote.put(sampleBytes(100), { name: 'secret-name' })
+    await remote.audit(id)
+    const events = []
+    for await (const event of remote.events({ recent: true })) if (events.push(event) === 2) break
+    expect(events).toMatchObject([{ type: 'stored', id, name: 'secret-name' }, { type: 'audited', id, health: 'healthy' }])
+
+    const metrics = await (await fetch(`${api}/metrics`)).text()
+    expect(metrics).toMatch(/^weft_shares 1$.*^weft_audits_total\{health="healthy"\} 1$/ms)
+    expect(metrics).toContain('process_resident_memory_bytes')
+    expect(metrics).not.toMatch(/weft1|secret-name/)
+    expect(await (await fetch(`${api}/health`)).json()).toEqual({ ok: true, problems: [] })
   })
 
   it('carries content both ways, and tells changed content from a repeat', async () => {
