@@ -20,8 +20,8 @@ const PROBATION_MS = 2000
 
 /** Direct before relayed, and newer before older, which may be the ghost of a peer that has restarted. */
 function preferred (open: readonly Connection[]): Connection {
-  const proven = open.filter(connection => Date.now() - connection.timeline.open > PROBATION_MS)
-  return proven.findLast(connection => connection.direct) ?? proven.at(-1) ?? open[0]
+  const best = open.some(connection => connection.direct) ? open.filter(connection => connection.direct) : open
+  return best.findLast(connection => Date.now() - connection.timeline.open > PROBATION_MS) ?? best[0]
 }
 
 /** Keeps this peer connected to the others, from remembered addresses and, when those fail, the DHT. */
@@ -73,6 +73,7 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
     await Promise.all(shuffled(this.#environment.random, due).slice(0, Math.max(0, STANDING_CONNECTIONS - online.size)).map(async peer => {
       await this.connect(peer).catch(ignore)
     }))
+    await Promise.all(this.online().map(async peer => { await this.#bypassRelay(peer) }))
   }
 
   /** Asks the DHT where one missing peer has moved to. */
@@ -85,6 +86,13 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
       await this.#libp2p.peerStore.merge(id, { multiaddrs })
       await this.#libp2p.dial(id, { signal })
     }).catch(ignore)
+  }
+
+  /** A peer that was reached through a relay may since have said that it needs none. */
+  async #bypassRelay (peer: string): Promise<void> {
+    const addresses = this.#roster.peer(peer)?.card.value.addresses ?? []
+    if (addresses.length === 0 || addresses.some(isRelayed) || this.#libp2p.getConnections(peerIdFromString(peer)).some(connection => connection.direct)) return
+    await within(NEARBY_MS, this.#stopping, async signal => await this.#libp2p.dial(addresses.map(address => multiaddr(`${address}/p2p/${peer}`)), { signal, force: true })).catch(ignore)
   }
 
   #wanted (): string[] {
