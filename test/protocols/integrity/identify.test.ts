@@ -26,7 +26,7 @@ const CODES = [
 const KINDS = Object.keys(ATTACKS)
 const ORDINARY = ['random pollution', 'one byte', 'another slot\'s fragments']
 
-const codeOf = (spec, hashTable) => makeCode({ name: 'rlnc', ...spec, hashTable })
+const codeOf = (spec, hashTable) => makeCode({ name: 'rlnc', ...spec, hashTable, systematic: false, secrecy: 0, repairTaps: 0, liars: 0 })
 const same = (a, b) => Buffer.concat(a).equals(Buffer.concat(b))
 const slotsOf = testimonies => testimonies.map(({ slot }) => slot)
 const passesTable = (source, testimonies) => comparisonTable(GF256, gramMatrix(GF256, source), testimonies).flat().every(Boolean)
