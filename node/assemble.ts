@@ -120,7 +120,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     }
   }
   const keeper = new Keeper(context, config)
-  await transport.handle(KEEP, serveKeep(context, keeper))
+  await transport.handle(KEEP, serveKeep(context, keeper, config))
   reputation.standings.on('change', (member, judgement) => {
     emit({ type: 'standing', member, ...judgement })
     log.info({ member, standing: judgement.standing }, 'a member\'s standing changed')

@@ -14,7 +14,7 @@ export function addKeeper (program: Command): void {
       const change = await session.withPeer(async weft => await weft.addKeeper(peer, id, { signal: session.signal }))
       session.print(change)
       session.note(`${change.peer} now keeps ${plural(change.objects, 'more object')}${id === undefined ? ', and all that you store later' : ''}.`)
-      if (change.unreached.includes(change.peer)) session.warn('The keeper is offline, and has no keys yet. It gets them when both of you run at the same time.')
+      if (change.unreached.includes(change.peer)) session.warn('The keeper is offline or does not keep for others, and has no keys yet. It gets them when both of you run at the same time.')
     })
 
   keeper.command('remove <peer> [id]')

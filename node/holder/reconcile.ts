@@ -19,7 +19,7 @@ function supersededIn ({ holdings }: HolderContext, manifest: Manifest): ShareIn
 }
 
 /**
- * Swaps news of one object with its holders. A superseded share goes only when the holders of most slots have
+ * Swaps news of one object with its holders. A superseded share goes only when most of the holders have
  * the record that replaces it, and its successor is in place. Says whether nothing is left to do.
  */
 async function settle (context: HolderContext, key: ObjectKey, silent: Set<string>, signal: AbortSignal): Promise<boolean> {
@@ -29,7 +29,9 @@ async function settle (context: HolderContext, key: ObjectKey, silent: Set<strin
   const { manifest, agreed, tombstone } = await exchange(transport, known, signal, [], silent)
   if (tombstone !== undefined) return await holdings.bury(tombstone).then(() => true)
   await holdings.learn(manifest)
-  if (2 * manifest.records.filter(record => agreed.has(record.value.peer)).length <= manifest.records.length) return false
+  // Members are counted, not slots, which a dishonest keeper could all sign over to itself.
+  const members = new Set([...agreed].map(peer => context.roster.peer(peer)?.member))
+  if (2 * members.size <= manifest.header.value.allocation.length) return false
 
   for (const info of supersededIn(context, manifest)) {
     const successor = manifest.records.at(info.slot)?.value.peer

@@ -13,6 +13,8 @@ export type Attempt =
   /** The keeper has seen these helpers lie or fail for itself. */
   | { kind: 'helpers-failed', slots: number[] }
   | { kind: 'newcomer-failed' }
+  /** The newcomer said that it was at work for longer than it was allowed. */
+  | { kind: 'stalled' }
   /** The newcomer, or the helpers that it points at. There is only its word for which. */
   | { kind: 'disputed', slots: number[] }
 

@@ -16,14 +16,14 @@ export async function checkShare (context: Context, listing: Listing, slot: numb
 }
 
 /**
- * Reads the very piece that a report names, if I signed that share's record, and checks its tags.
+ * Reads the very piece that a report names, if it is of an object that I look after, and checks its tags.
  * To the holder this is a read like any other.
  */
 export async function checkReportedPiece (context: Context, accusation: Accusation): Promise<void> {
   const { slot, segment, member, owner } = accusation
   const listing = await context.catalogue.get(accusation)
   const record = listing?.manifest.records.at(slot)
-  if (listing === undefined || record?.value.member !== member || record.value.signer !== context.me.member) return
+  if (listing === undefined || record?.value.member !== member) return
   if (segment === undefined) return await checkShare(context, listing, slot)
   const object = new KeptObject(listing)
   const rows = object.rowsOf([slot]).get(slot)

@@ -4,7 +4,9 @@ import { messageOf } from '../../protocols/errors.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
 import { Chore } from '../base/chore.ts'
+import { ignore } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
+import { atMost } from '../base/waiting.ts'
 import type { Health } from '../contract/results.ts'
 import type { Listing } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
@@ -24,6 +26,8 @@ const SHORTEST_TICK_MS = 500
 const AUDITS_PER_PASS = 200
 /** Between passes the keeper rests at least this long for each object, about ten times what looking at it takes. */
 const REST_MS_PER_OBJECT = 20
+const FOREGROUND_MS = 5 * MINUTE_MS
+const MAX_RUNNING = 6
 const RELIST_MS = HOUR_MS
 const LONGEST_RETRY_MS = 6 * HOUR_MS
 /** A keeper that has just started does not know how long a holder has really been away, so it watches this long first. */
@@ -45,6 +49,7 @@ export class Keeper {
   readonly #startedAt: number
   readonly #listedAt = new Map<string, number>()
   readonly #retries = new Map<string, { at: number, delayMs: number }>()
+  readonly #running = new Map<string, Promise<void>>()
   #restMs = 0
 
   constructor (base: Omit<Context, 'signal'>, config: () => Config) {
@@ -87,7 +92,7 @@ export class Keeper {
 
     const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
     const chosen = [...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin), ...scheduled.slice(0, AUDITS_PER_PASS)]
-    await pMap(chosen, async ({ key }) => { await this.#maintain(context, key, graceMs, silent) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
+    await pMap(chosen, async ({ key }) => { await this.#launch(context, key, graceMs, silent) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
     if (scheduled.length > AUDITS_PER_PASS) this.chore.soon(this.#restMs)
   }
 
@@ -95,7 +100,8 @@ export class Keeper {
   async #review (context: Context, listed: Listing, sight: Sight, graceMs: number, silent: Set<string>): Promise<Task | undefined> {
     const { locator, owner } = sight.manifest.header.value
     const key = { locator, owner }
-    if (!mayKeep(sight.manifest, context.me.member)) return await context.catalogue.forget(key).then(() => undefined)
+    const unwanted = owner !== context.me.member && (!this.#config().keepForOthers || context.network.roster.isRevoked({ member: owner }))
+    if (unwanted || !mayKeep(sight.manifest, context.me.member)) return await context.catalogue.forget(key).then(() => undefined)
     // A holder that says it is back is believed only after an audit, or it could dodge them all.
     const wasOffline = (slot: number): boolean => listed.findings?.some(({ share, outcome }) => outcome === 'offline' && share === shareNameOf(sight.manifest, slot).share) === true
     const outcomes = sight.outcomes.map((outcome, slot) => outcome === 'ok' && wasOffline(slot) ? 'offline' : outcome)
@@ -112,6 +118,16 @@ export class Keeper {
     const changed = sight.manifest !== listed.manifest || !isDeepStrictEqual(outcomes, sight.outcomes)
     const urgent = due.size > 0 && (this.#retries.get(objectName(key))?.at ?? 0) <= context.now()
     return urgent || changed || Math.abs(context.now() - auditedAt) >= interval ? { key, urgent, margin, auditedAt } : undefined
+  }
+
+  /** A long repair carries on in the background, so that it does not hold up all the other objects. */
+  async #launch (context: Context, key: ObjectKey, graceMs: number, silent: Set<string>): Promise<void> {
+    const name = objectName(key)
+    if (this.#running.has(name)) return
+    const running = this.#maintain(context, key, graceMs, silent).catch(ignore).finally(() => this.#running.delete(name))
+    this.#running.set(name, running)
+    await atMost(FOREGROUND_MS, running)
+    while (this.#running.size >= MAX_RUNNING) await Promise.race(this.#running.values())
   }
 
   async #maintain (context: Context, key: ObjectKey, graceMs: number, silent: Set<string>): Promise<void> {

@@ -71,7 +71,8 @@ async function round (context: Context, audited: Audited, upkeep: Upkeep, result
 export async function maintain (context: Context, key: ObjectKey, upkeep: Upkeep, result: RepairResult): Promise<void> {
   await context.catalogue.working.run(objectName(key), async () => {
     for (let number = 1, again = true; again; number++) {
-      const listing = await context.catalogue.get(key)
+      // An update that changes nothing waits its turn behind those under way, which a plain read would not.
+      const listing = await context.catalogue.update(key, same => same)
       const audited = listing && await auditObject(context, listing, 'sampled', upkeep.silent)
       again = audited !== undefined && await round(context, audited, upkeep, result, number === MAX_ROUNDS)
     }

@@ -56,6 +56,7 @@ export class Rebuild {
     this.#object = object
     this.#options = options
     this.#due = due
+    for (const member of context.catalogue.stallers.keys()) this.#doubted.newcomers.add(member)
     const slots = range(outcomes.length).filter(slot => !useless.includes(slot))
     this.#counted = new Set(slots.filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline'))
     this.#sound = new Set(slots.filter(slot => outcomes[slot] === 'ok' && due.get(slot) !== 'distrusted'))
@@ -137,7 +138,7 @@ export class Rebuild {
   }
 
   async #fromHelpers (target: Target, plan: RepairPlan): Promise<void> {
-    const path = this.#relays ? 'relayed' : 'direct'
+    const path = this.#relays || this.#context.catalogue.stallers.has(target.member) ? 'relayed' : 'direct'
     const attempt = await this.#attempt(target, plan, path).catch((error: unknown): Attempt => {
       this.#context.signal.throwIfAborted()
       this.#context.log.debug({ peer: target.peer, error: messageOf(error) }, 'a newcomer failed')
@@ -146,10 +147,11 @@ export class Rebuild {
     if (attempt.kind === 'rebuilt') this.#done(target, path)
     if (attempt.kind === 'newcomer-failed') this.#unfit.add(target.member)
     if (attempt.kind === 'helpers-failed') for (const slot of attempt.slots) this.#sound.delete(slot)
-    if (attempt.kind !== 'disputed') return
+    if (attempt.kind === 'stalled') this.#context.catalogue.stallers.set(target.member, true)
+    if (attempt.kind !== 'disputed' && attempt.kind !== 'stalled') return
     this.#disputes++
     this.#doubted.newcomers.add(target.member)
-    for (const slot of attempt.slots) this.#doubted.helpers.add(slot)
+    if (attempt.kind === 'disputed') for (const slot of attempt.slots) this.#doubted.helpers.add(slot)
   }
 
   async #attempt (target: Target, plan: RepairPlan, path: RepairPath): Promise<Attempt> {

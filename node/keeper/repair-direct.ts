@@ -1,5 +1,5 @@
 import type { RepairPlan } from '../../protocols/coding/code.ts'
-import { COMMIT_MS, pullOutcome, storeStep } from '../../protocols/wire/store.ts'
+import { pullOutcome, storeStep } from '../../protocols/wire/store.ts'
 import type { Context } from '../objects/context.ts'
 import type { KeptObject } from '../objects/kept-object.ts'
 import { commitShare, verifyShare } from '../objects/new-share.ts'
@@ -7,8 +7,9 @@ import type { SlotUpload } from '../objects/slot-upload.ts'
 import { ordersFor, streamRows, type Attempt } from './attempt.ts'
 import { checkStreams, type OnHelperLie } from './check-streams.ts'
 
-/** A newcomer may take as long as its streams need at this speed. */
-const SLOWEST_BYTES_PER_MS = 10
+/** The keeper cannot see a direct repair's progress, so it allows only this much. On slower links it ends up relaying, which it can see. */
+const PULL_MS = 120_000
+const SLOWEST_BYTES_PER_MS = 100
 
 /** The newcomer pulls from the helpers, and only challenges and proofs cross the keeper's link. */
 export async function repairDirect (
@@ -20,7 +21,13 @@ export async function repairDirect (
   const streamBytes = plan.combine[0].length * object.layout.streamBytes
   const helpers = ordersFor(context, object, plan.helpers, upload.slot, upload.holder.peer)
   await channel.send(storeStep, { step: 'pull', helpers, combine: plan.combine, fold, correct: helpers.length > object.layout.code.spec.d })
-  const { failed, wrong, whole, bytes } = await channel.receive(pullOutcome, { idleMs: 30_000, waitMs: COMMIT_MS + streamBytes / SLOWEST_BYTES_PER_MS })
+  const waitMs = PULL_MS + streamBytes / SLOWEST_BYTES_PER_MS
+  const startedAt = performance.now()
+  const outcome = await channel.receive(pullOutcome, { idleMs: 30_000, waitMs }).catch((error: unknown) => {
+    if (performance.now() - startedAt < waitMs) throw error
+  })
+  if (outcome === undefined) return { kind: 'stalled' }
+  const { failed, wrong, whole, bytes } = outcome
   onPulled(Math.min(bytes, 2 * streamBytes + 65_536))
   if (!whole) return { kind: 'disputed', slots: plan.helpers.filter((_, i) => failed.includes(i) || wrong.includes(i)).map(({ slot }) => slot) }
 

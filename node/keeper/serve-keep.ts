@@ -5,10 +5,11 @@ import { mayKeep, parseManifest } from '../../protocols/format/manifest.ts'
 import { keepRequest, MAX_KEPT_PER_OWNER, type KeepRequest } from '../../protocols/wire/keep.ts'
 import { done, Refusal } from '../../protocols/wire/protocol.ts'
 import type { Context } from '../objects/context.ts'
+import type { Config } from '../repo/config.ts'
 import type { Handler } from '../swarm/transport.ts'
 import type { Keeper } from './keeper.ts'
 
-export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'signal'>, keeper: Keeper): Handler {
+export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'signal'>, keeper: Keeper, config: () => Config): Handler {
   /** Never too low: it is counted afresh whenever it reaches the limit. */
   const keptFor = new Map<string, number>()
 
@@ -20,6 +21,7 @@ export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'si
     if (!mayKeep(manifest, me.member)) return await catalogue.forget(key)
     if (request.kind === 'dismiss' || await catalogue.get(key) !== undefined) return
 
+    if (!config().keepForOthers) throw new Refusal('not-allowed')
     const { accessSeed, tagKey } = request
     if (accessFromSeed(accessSeed).locator !== key.locator || !sameBytes(tagCheckOf(tagKey), key.tagCheck)) throw new Refusal('malformed')
     const estimate = keptFor.get(owner) ?? Infinity

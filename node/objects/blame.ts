@@ -1,6 +1,7 @@
 import type { ObjectKey } from '../../protocols/format/header.ts'
 import type { LieKind } from '../../protocols/format/report.ts'
 import type { SlotRecord } from '../../protocols/format/slot-record.ts'
+import { ignore } from '../base/environment.ts'
 import type { Context } from './context.ts'
 
 export interface Lie {
@@ -16,8 +17,9 @@ export function flag ({ accuse }: Context, { locator, owner }: ObjectKey, { reco
 
 /**
  * For a share that fails its tags. Only if I signed its record do I know that the holder was given good data,
- * and only then is this a ban and a vote.
+ * and only then is this a ban and a vote. Either way the slot will be rebuilt elsewhere.
  */
-export function blame ({ accuse, me }: Context, { locator, owner }: ObjectKey, { record: { member, peer, slot, signer }, kind, segment }: Lie): void {
+export function blame ({ accuse, me, catalogue, now }: Context, { locator, owner }: ObjectKey, { record: { member, peer, slot, signer }, kind, segment }: Lie): void {
+  catalogue.noteLie({ locator, owner }, slot, member, now()).catch(ignore)
   accuse({ locator, owner, member, peer, slot, segment, kind, vote: signer === me.member })
 }

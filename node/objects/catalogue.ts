@@ -1,11 +1,13 @@
+import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { sha256, toHex } from '../../protocols/format/bytes.ts'
 import { bytesOf, count, hex32, peerIdText } from '../../protocols/format/cbor.ts'
 import { noteSchema, objectName, type ObjectKey, type OwnerNote } from '../../protocols/format/header.ts'
-import { mergeManifests, storedManifest, type Manifest } from '../../protocols/format/manifest.ts'
+import { mergeManifests, shareNameOf, storedManifest, type Manifest } from '../../protocols/format/manifest.ts'
 import { shareIdSchema } from '../../protocols/format/slot-record.ts'
 import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
 import { KeyedLock } from '../base/keyed-lock.ts'
+import { DAY_MS } from '../base/units.ts'
 import type { Outcome } from '../contract/results.ts'
 import type { Database, Table } from '../repo/database.ts'
 
@@ -70,6 +72,10 @@ export class Catalogue {
   readonly keepers: Table<string>
   /** Held, by object, while its placement is being changed. */
   readonly working = new KeyedLock()
+  /** Members that have lately kept a repair waiting in vain. */
+  readonly stallers = new LRUCache<string, true>({ max: 1024, ttl: DAY_MS })
+  /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */
+  readonly buried: Table<Tombstone>
   readonly #listings: Table<Listing>
   readonly #repeats: Table<string>
   readonly #lock = new KeyedLock()
@@ -77,6 +83,7 @@ export class Catalogue {
   constructor (database: Database) {
     this.#listings = database.table('objects', listingSchema)
     this.#repeats = database.table('repeats', z.string())
+    this.buried = database.table('buried', tombstoneFormat.schema)
     this.keepers = database.table('keepers', peerIdText)
     this.deletions = database.table('deletions', z.object({ tombstone: tombstoneFormat.schema, peers: z.array(peerIdText), since: count }))
   }
@@ -114,11 +121,11 @@ export class Catalogue {
     }
   }
 
-  /** Does nothing if the object is listed already, or is being deleted. */
+  /** Does nothing if the object is listed already, or has been deleted. */
   async add (listing: Listing): Promise<void> {
     const name = objectName(listing.manifest.header.value)
     await this.#lock.run(name, async () => {
-      if (await this.#listings.get(name) !== undefined || await this.deletions.get(name) !== undefined) return
+      if (await this.#listings.get(name) !== undefined || await this.buried.get(name) !== undefined) return
       const repeat = repeatKey(listing)
       if (repeat !== undefined) await this.#repeats.put(repeat, name)
       await this.#listings.put(name, listing, true)
@@ -142,6 +149,15 @@ export class Catalogue {
       return merged === before.manifest ? before : { ...before, manifest: merged }
     }, true)
     return listing?.manifest ?? manifest
+  }
+
+  /** Remembers that a share is not to be trusted, whatever its holder says later. */
+  async noteLie (key: ObjectKey, slot: number, member: string, since: number): Promise<void> {
+    await this.update(key, before => {
+      const { share } = shareNameOf(before.manifest, slot)
+      const others = before.findings?.filter(finding => finding.share !== share) ?? []
+      return before.manifest.records[slot].value.member === member ? { ...before, findings: [...others, { share, outcome: 'lied', since }] } : before
+    })
   }
 
   async forget (key: ObjectKey): Promise<void> {

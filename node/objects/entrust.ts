@@ -23,7 +23,7 @@ export async function entrust (context: Context, listing: Listing, silent: Set<s
   const missed: string[] = []
   for (const member of note === undefined ? [] : manifest.grant?.value.keepers ?? []) {
     const known = listing.keepers?.find(keeper => keeper.member === member)
-    if (known?.epoch !== undefined && !again) continue
+    if ((known?.epoch !== undefined && !again) || context.standingOf(member) === 'banned') continue
     // After a recovery only the member is known, not which of its peers was named.
     const peer = known?.peer ?? context.network.mesh.online().find(each => context.network.roster.peer(each)?.member === member)
     if (peer === undefined) continue

@@ -16,6 +16,8 @@ export class KeptObject {
   readonly layout: Layout
   readonly access: Access
   readonly tagger: Tagger
+  /** By slot. A record whose commit went unanswered may still surface, and the next try must outrank it. */
+  readonly signedGenerations = new Map<number, number>()
 
   constructor ({ manifest, accessSeed, tagKey }: Listing) {
     this.manifest = manifest

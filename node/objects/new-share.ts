@@ -22,7 +22,8 @@ export async function verifyShare (context: Context, object: KeptObject, upload:
 export async function commitShare ({ keys, random, catalogue }: Context, object: KeptObject, upload: SlotUpload, rows: Matrix): Promise<void> {
   const { manifest } = object
   const { slot, holder: { peer, member } } = upload
-  const generation = Math.min(MAX_GENERATION, manifest.records[slot].value.generation + 1)
+  const generation = Math.min(MAX_GENERATION, Math.max(manifest.records[slot].value.generation, object.signedGenerations.get(slot) ?? 0) + 1)
+  object.signedGenerations.set(slot, generation)
   const record = signRecord({ header: hashOf(manifest.header), slot, epoch: epochOf(manifest), generation, peer, member }, rows, object.access, keys.member, random)
   await upload.commit(withRecord(manifest, record))
   object.manifest = await catalogue.learn(mergeManifests(object.manifest, withRecord(manifest, record)))

@@ -104,7 +104,7 @@ export async function put (context: Context, source: Source, options: PutOptions
     })
     const stored = await findRepeat(context, wanted, { size: listing.manifest.header.value.shape.dataBytes, digest: listing.note.digest ?? '' })
     if (stored !== undefined) return resultOf(context, stored, true)
-    const keepers = await context.catalogue.standingKeepers()
+    const keepers = (await context.catalogue.standingKeepers()).filter(({ member }) => context.standingOf(member) !== 'banned')
     const manifest = withKeepers(listing.manifest, keepers.map(({ member }) => member), context.keys.member)
     const committed = await commit(context, { ...listing, manifest, keepers }, uploads, cleanUp)
     const result = resultOf(context, committed, false)

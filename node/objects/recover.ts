@@ -1,10 +1,11 @@
 import pMap from 'p-map'
 import { WeftError } from '../../protocols/errors.ts'
 import { accessOf, parseContentId } from '../../protocols/format/content-id.ts'
-import { openNote } from '../../protocols/format/header.ts'
+import { objectName, openNote } from '../../protocols/format/header.ts'
 import { parseManifest, type Manifest } from '../../protocols/format/manifest.ts'
 import { LIST, listedManifest, listRequest, locatorPage, LOCATORS_PER_PAGE } from '../../protocols/wire/list.ts'
 import { Refusal } from '../../protocols/wire/protocol.ts'
+import { tellNews } from '../swarm/exchange.ts'
 import { ask, converse } from '../swarm/transport.ts'
 import type { Listing } from './catalogue.ts'
 import type { Context } from './context.ts'
@@ -31,6 +32,8 @@ async function recoverFrom (context: Context, peer: string, known: Set<string>):
         if (locator <= (after ?? '')) throw new Refusal('malformed')
         after = locator
         if (known.has(locator)) continue
+        const tombstone = await context.catalogue.buried.get(objectName({ locator, owner: context.me.member }))
+        if (tombstone !== undefined && await tellNews(context.transport, peer, { tombstone }, context.signal) !== undefined) continue
         const { manifest } = await ask(channel, listRequest, { locator }, listedManifest)
         const parsed = manifest && parseManifest(manifest)
         if (parsed === undefined) more = false

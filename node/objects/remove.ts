@@ -30,7 +30,10 @@ export async function spreadDeletion (context: Context, tombstone: Tombstone, pe
   const deletion = { tombstone, peers: [...new Set(peers)], since: context.now() }
   // With a full disk this cannot be noted until the shares here are gone.
   await note(context, deletion).catch(ignore)
+  const bury = async (): Promise<void> => { await context.catalogue.buried.put(objectName(tombstone.value), tombstone) }
+  await bury().catch(ignore)
   const pending = await tell(context, tombstone, deletion.peers)
+  await bury()
   await context.catalogue.forget(tombstone.value)
   await note(context, { ...deletion, peers: pending })
   return pending

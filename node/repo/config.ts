@@ -103,6 +103,7 @@ const SETTINGS = {
   gatewayHost: host,
   gatewayPort: port,
   holding: flag(true),
+  keepForOthers: flag(true),
   grace: duration('24h', 0),
   auditEvery: duration('24h', 1000),
   scrubEvery: duration('30d', 1000),

@@ -6,6 +6,7 @@ import { FRAME, Refusal, REFUSALS, type Protocol, type RefusalReason } from '../
 import { ignore } from '../base/environment.ts'
 import { Bell } from '../base/waiting.ts'
 import { frameHeader, FrameParser, type Frame } from './frame-parser.ts'
+import { thinWindowUpdates } from './tuning.ts'
 
 /** With yamux's header, a chunk fills one Noise message. Small chunks let a slow link show progress. */
 const CHUNK_BYTES = 65519 - 12
@@ -59,7 +60,12 @@ export class Channel {
     this.#stream = stream
     this.#parser = new FrameParser(protocol)
     this.#ended = stream.readableEnded
-    stream.addEventListener('message', ({ data }) => { this.#onData(data) })
+    let bytesIn = 0
+    thinWindowUpdates(stream, () => bytesIn)
+    stream.addEventListener('message', ({ data }) => {
+      bytesIn += data.byteLength
+      this.#onData(data)
+    })
     stream.addEventListener('drain', () => { this.#changed.ring() })
     stream.addEventListener('close', () => { this.#changed.ring() })
     stream.addEventListener('end', () => {

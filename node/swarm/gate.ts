@@ -10,6 +10,7 @@ import { UNLIMITED_BYTES, type RateLimit } from '../base/rate-limit.ts'
 import { atMost } from '../base/waiting.ts'
 import { isRelayed } from './addresses.ts'
 import type { Roster } from './roster.ts'
+import { batchWrites, leanDecryption } from './tuning.ts'
 
 const CONNECTIONS_PER_ACCOUNT = 64
 /** A connection is dropped after this many checks in a row without a byte. Yamux pings more often than that. */
@@ -85,6 +86,8 @@ export class Gate {
     if (side === 'listener') await write(answer, { card: this.#ownCard() })
     else this.denial = undefined
     this.#watch(raw, identityOf(theirs.card.value.credential))
+    batchWrites(raw)
+    leanDecryption(secured.connection)
     return { ...secured, connection: frames.unwrap() }
   }
 

@@ -16,6 +16,7 @@ import { DAY_MS } from '../base/units.ts'
 import type { Config } from '../repo/config.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
+import { SOCKET_BUFFER_BYTES } from './tuning.ts'
 
 export const DHT_PROTOCOL = '/weft/kad/1'
 /** Part of the wire format: yamux does not negotiate its first window. It fills a 50 ms path at 40 MB/s. */
@@ -40,12 +41,13 @@ export interface NodeOptions {
 
 /** Not yet started. It knows no bootstrap peer, and sends no multicast unless UPnP or mDNS is switched on. */
 export async function createNode ({ peerSeed, role, listen, config, gate }: NodeOptions): Promise<SwarmNode> {
+  const socketOptions = { highWaterMark: SOCKET_BUFFER_BYTES, noDelay: true }
   return await createLibp2p({
     start: false,
     privateKey: await generateKeyPairFromSeed('Ed25519', peerSeed),
     datastore: new DhtDatastore(),
     addresses: { listen, appendAnnounce: config.announce },
-    transports: [tcp(), circuitRelayTransport()],
+    transports: [tcp({ dialOpts: socketOptions, listenOpts: socketOptions }), circuitRelayTransport()],
     peerDiscovery: config.mdns ? [(await import('@libp2p/mdns')).mdns({ serviceTag: '_weft._udp.local' })] : [],
     connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
     connectionEncrypters: [components => gate.encrypter(components)],

@@ -85,6 +85,19 @@ describe('an honest peer is not banned', () => {
     expect(await outcomes()).toEqual(Array(5).fill('ok'))
   })
 
+  it('by a keeper who signs every slot over to itself, and no holder drops its share for that', async () => {
+    const { swarm, owner, id, holders, spares } = await stored()
+    const keeper = swarm.peer(spares[0])
+    await owner.addKeeper(keeper.id, id)
+    const object = await keptObject(keeper, locatorOf(id))
+    for (const slot of range(5)) await commitShare(keeper.operations.lasting, object, await garbageShare(keeper, object, { ...keeper.parts.network.me, slot }), object.rowsOf([slot]).get(slot))
+    await exchange(keeper.parts.network.transport, object.manifest, AbortSignal.timeout(60_000), holders)
+
+    for (const holder of holders) await swarm.peer(holder).parts.chores.reconcile.run()
+    expect(holders.map(holder => sharesAt(swarm.peer(holder), id).length)).toEqual([1, 1, 1, 1, 1])
+    expect(await bannedIn(swarm)).toEqual([])
+  })
+
   it('by a removed keeper, whose orders, uploads and records no longer count', async () => {
     const { swarm, owner, id, holders, spares, outcomes } = await stored()
     const [keeper, other] = spares.map(spare => swarm.peer(spare))
