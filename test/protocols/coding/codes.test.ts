@@ -46,3 +46,24 @@ it.each([
 ])('refuses %j with "%s"', (request, advice) => {
   expect(() => chooseCode(request, 12)).toThrow(expect.objectContaining({ code: 'bad-code', message: expect.stringContaining(advice) }))
 })
+
+it.each([
+  ['mbr', [[10, 5, 7, 7], [7, 4, 5, 5], [5, 3, 4, 4], [3, 2, 2, 2], [2, 1, 1, 1], [1, 1, 1, 1]]],
+  ['msr', [[10, 4, 7, 4], [7, 3, 5, 3], [5, 2, 3, 2], [3, 2, 2, 1], [2, 1, 1, 1], [1, 1, 1, 1]]],
+  ['rskr', [[10, 5, 9, 9], [7, 4, 6, 6], [5, 3, 4, 4], [3, 2, 2, 2], [2, 1, 1, 1], [2, 1, 1, 1]]]
+])('fits %s to swarms of 11, 8, 6, 3, 2 and 1', (code, numbers) => {
+  expect([11, 8, 6, 3, 2, 1].map(members => numbersOf(chooseCode({ code }, members)))).toEqual(numbers)
+})
+
+it('makes k exceed the secrecy, with more slots than members if it must, and taps every repair of msr unless told otherwise', () => {
+  for (const code of ['mbr', 'msr', 'rskr']) {
+    for (const members of [1, 3, 6, 8, 11]) {
+      for (const secrecy of range(8).slice(1)) {
+        const { spec } = chooseCode({ code, secrecy }, members)
+        expect(spec.k).toBeGreaterThan(secrecy)
+        expect(spec).toMatchObject({ secrecy, repairTaps: code === 'msr' ? secrecy : 0 })
+      }
+    }
+  }
+  expect(chooseCode({ code: 'msr', secrecy: 2, repairTaps: 0 }, 11).spec).toMatchObject({ n: 10, k: 4, d: 7, repairTaps: 0 })
+})
