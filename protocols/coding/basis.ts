@@ -29,9 +29,18 @@ export class Basis {
 
   /** Adds `row` if it is independent of the others, and says whether it was. */
   add (row: Uint8Array): boolean {
-    const columns = Math.min(row.length, this.#pivotColumns)
-    if (this.#rows.length === columns) return false
+    return this.#rows.length < Math.min(row.length, this.#pivotColumns) && this.#keep(this.reduce(row))
+  }
+
+  /** Adds `row` if it is independent, and says whether it now lies in the span, carried columns and all. */
+  absorb (row: Uint8Array): boolean {
     const rest = this.reduce(row)
+    return this.#keep(rest) || rest.every(value => value === 0)
+  }
+
+  /** Takes a reduced row for its own, unless it has no pivot. */
+  #keep (rest: Uint8Array): boolean {
+    const columns = Math.min(rest.length, this.#pivotColumns)
     let pivot = 0
     while (pivot < columns && rest[pivot] === 0) pivot++
     if (pivot === columns) return false

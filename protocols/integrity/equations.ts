@@ -1,6 +1,7 @@
 import { Basis } from '../coding/basis.ts'
+import { BitBasis } from '../coding/bit-basis.ts'
 import type { Field } from '../coding/field.ts'
-import { express, type Matrix } from '../coding/matrix.ts'
+import type { Matrix } from '../coding/matrix.ts'
 
 /**
  * What a fragment claims: its row times the source equals its value. It is held as one array, the row and then
@@ -17,11 +18,11 @@ export function equation (row: Uint8Array, value: Uint8Array): Equation {
 
 /** Equations in `unknowns` source rows that do not contradict each other. */
 export class LinearSystem {
-  readonly #basis: Basis
+  readonly #basis: Basis | BitBasis
   readonly #unknowns: number
 
   constructor (field: Field, unknowns: number) {
-    this.#basis = new Basis(field, unknowns)
+    this.#basis = field.order === 2 ? new BitBasis(unknowns) : new Basis(field, unknowns)
     this.#unknowns = unknowns
   }
 
@@ -36,7 +37,7 @@ export class LinearSystem {
   /** Adds all of them, or none if that would be a contradiction. Says which. */
   tryAdd (equations: readonly Equation[]): boolean {
     const before = this.#basis.rank
-    const consistent = equations.every(each => this.#basis.add(each) || this.#basis.reduce(each).every(value => value === 0))
+    const consistent = equations.every(each => this.#basis.absorb(each))
     if (!consistent) this.#basis.truncate(before)
     return consistent
   }
@@ -47,13 +48,28 @@ export class LinearSystem {
   }
 }
 
+/**
+ * Whether, with any one of `groups` left out, the rest either decode or pass `excused`. The groups must not contradict
+ * each other. Each half is added once for all the omissions in the other, so n groups cost at most n log n additions.
+ */
+export function decodesWithoutAny (field: Field, unknowns: number, groups: ReadonlyArray<readonly Equation[]>, excused: (rest: LinearSystem) => boolean): boolean {
+  const system = new LinearSystem(field, unknowns)
+  const addThenOmit = (added: typeof groups, omitted: typeof groups): boolean => {
+    const before = system.rank
+    for (let i = 0; i < added.length && !system.decodable; i++) system.tryAdd(added[i])
+    const holds = system.decodable || omitEach(omitted)
+    system.truncate(before)
+    return holds
+  }
+  const omitEach = (some: typeof groups): boolean => {
+    if (some.length <= 1) return excused(system)
+    const [left, right] = [some.slice(0, some.length >> 1), some.slice(some.length >> 1)]
+    return addThenOmit(left, right) && addThenOmit(right, left)
+  }
+  return omitEach(groups)
+}
+
 /** Whether the rows decode, and still do with any one of them left out (Gaeta and Grangetto, Definition 2.1). */
 export function isCertain (field: Field, rows: Matrix): boolean {
-  const basis = new Basis(field)
-  const needed = rows.map(row => basis.add(row))
-  const spare = rows.filter((_, i) => !needed[i])
-  if (spare.length === 0 || basis.rank < rows[0].length) return false
-  // A basis row can be left out exactly if some spare row depends on it.
-  const uses = express(field, spare, rows.filter((_, i) => needed[i])) ?? []
-  return uses[0].every((_, column) => uses.some(use => use[column] !== 0))
+  return rows.length > 0 && decodesWithoutAny(field, rows[0].length, rows.map(row => [row]), () => false)
 }

@@ -2,7 +2,7 @@
 // Pollution Attacks", Algorithm 1. Line numbers are the paper's.
 import type { Field } from '../coding/field.ts'
 import { shuffled, type Random } from '../coding/random.ts'
-import { isCertain, LinearSystem, type Equation } from './equations.ts'
+import { decodesWithoutAny, isCertain, LinearSystem, type Equation } from './equations.ts'
 
 /** Some of one storage node's fragments, judged together. */
 export interface VirtualNode {
@@ -35,12 +35,12 @@ function systemOf (field: Field, k: number, set: readonly VirtualNode[]): Linear
   return set.every(({ equations }) => system.tryAdd(equations)) ? system : undefined
 }
 
-/** Line 18's second half: putting any malicious node in the place of any honest one shows pollution. */
-function passesSwapCheck (field: Field, k: number, honest: readonly VirtualNode[], malicious: readonly VirtualNode[]): boolean {
-  return malicious.length === 0 || honest.every(left => {
-    const rest = systemOf(field, k, honest.filter(each => each !== left))
-    return malicious.every(({ equations }) => rest?.tryAdd(equations) === false)
-  })
+/** Line 18: the honest fragments are certain, and putting any malicious node in the place of any honest one shows pollution. */
+function isConvincing (field: Field, k: number, honest: readonly VirtualNode[], malicious: readonly VirtualNode[]): boolean {
+  const groups = honest.map(({ equations }) => equations)
+  // Honest nodes that decode have the working set's solution, which every malicious node is known to contradict.
+  return isCertain(field, groups.flat().map(each => each.slice(0, k))) &&
+    (malicious.length === 0 || decodesWithoutAny(field, k, groups, rest => malicious.every(({ equations }) => !rest.tryAdd(equations))))
 }
 
 /**
@@ -56,8 +56,7 @@ export function mind (field: Field, nodes: ReadonlyArray<readonly Equation[]>, {
     // The working set has full rank, so adding a node that agrees leaves it as it is.
     const malicious = order.slice(w).filter(({ equations }) => !working.tryAdd(equations))
     const honest = all.filter(each => !malicious.includes(each))
-    const rows = honest.flatMap(({ equations }) => equations.map(each => each.subarray(0, k)))
-    if (isCertain(field, rows) && passesSwapCheck(field, k, honest, malicious)) return { kind: 'hit', attempts: attempt, honest, malicious }
+    if (isConvincing(field, k, honest, malicious)) return { kind: 'hit', attempts: attempt, honest, malicious }
   }
   return { kind: 'miss', attempts }
 }
