@@ -71,7 +71,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   const identity = await readIdentity(paths)
   const settings = { config: await loadConfig(paths) }
   const config = (): Config => settings.config
-  const lock = await lockRepo(paths)
+  const lock = await lockRepo(paths, transient)
   onStop(lock.release)
   const database = await Database.open(paths.database, log)
   onStop(async () => { await database.close() })

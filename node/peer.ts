@@ -204,6 +204,6 @@ export class LocalPeer implements Weft {
       this.#gateway = await startGateway(this, paths, settings.config, context)
       this.#undo.unshift(this.#gateway.close)
     }
-    await lock.publish({ pid: process.pid, api: this.#api.url, token: this.#api.token })
+    await lock.publish({ api: this.#api.url, token: this.#api.token })
   }
 }

@@ -1,7 +1,7 @@
 import type { ShareLink } from './share-link.ts'
 
 const CHECK_MS = 50
-const FIRST_PATIENCE_MS = 200
+const FIRST_PATIENCE_MS = 300
 /** A holder lags when it is this many times slower than those that the read is no longer waiting for. */
 const LAG_FACTOR = 5
 /** Bytes arrive in chunks of this size, so a slow link shows nothing in between. */

@@ -6,13 +6,13 @@ import type { RepoPaths } from './paths.ts'
 import { readRunning, type Running } from './running.ts'
 
 export interface RepoLock {
-  /** Tells other processes who has the lock. */
-  publish: (running: Running) => Promise<void>
+  /** Tells other processes how to reach the peer that has the lock. */
+  publish: (api: Pick<Running, 'api' | 'token'>) => Promise<void>
   release: () => Promise<void>
 }
 
 /** An empty LevelDB is the lock: the system releases it when the process dies, however that happens. */
-export async function lockRepo (paths: RepoPaths): Promise<RepoLock> {
+export async function lockRepo (paths: RepoPaths, transient: boolean): Promise<RepoLock> {
   const level = new ClassicLevel(paths.lock)
   try {
     await level.open()
@@ -24,13 +24,15 @@ export async function lockRepo (paths: RepoPaths): Promise<RepoLock> {
     await ClassicLevel.destroy(paths.lock)
     await level.open()
   }
-  const publish = async (running: Running): Promise<void> => { await writeFile(paths.running, JSON.stringify(running), { mode: 0o600 }) }
+  const publish = async (api: Pick<Running, 'api' | 'token'>): Promise<void> => {
+    await writeFile(paths.running, JSON.stringify({ pid: process.pid, transient, ...api } satisfies Running), { mode: 0o600 })
+  }
   const release = async (): Promise<void> => {
     await rm(paths.running, { force: true })
     await level.close()
   }
   try {
-    await publish({ pid: process.pid })
+    await publish({})
   } catch (error) {
     await release()
     throw error

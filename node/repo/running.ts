@@ -4,6 +4,8 @@ import type { RepoPaths } from './paths.ts'
 /** How to reach the peer that runs on a repo. A peer that was killed leaves this behind, so it may be stale. */
 export interface Running {
   pid: number
+  /** Whether it was started for one command, and will soon be gone. */
+  transient: boolean
   api?: string
   token?: string
 }

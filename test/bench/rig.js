@@ -3,13 +3,13 @@ import '../../dist/node/base/polyfill.js'
 import { spawn } from 'node:child_process'
 import { createCipheriv, createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { closeSync, createReadStream, mkdtempSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs'
+import { closeSync, createReadStream, fsyncSync, mkdtempSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { startDevnet } from '../../dist/node/devnet/devnet.js'
 
 export const MiB = 1024 * 1024
-const MAIN = join(import.meta.dirname, '../../dist/cli/main.js')
+export const MAIN = join(import.meta.dirname, '../../dist/cli/main.js')
 
 export async function withDevnet (peers, work) {
   const dir = mkdtempSync(join(tmpdir(), 'weft-bench-'))
@@ -25,10 +25,24 @@ export async function withDevnet (peers, work) {
   }
 }
 
+/** Joins with `invite`, and runs `weft run` with these flags for Node for the length of `work`. */
+export async function withPeer (repo, invite, nodeFlags, work) {
+  await weft(repo, 'join', invite, '--listen', '/ip4/127.0.0.1/tcp/0')
+  const child = spawn(process.execPath, [...nodeFlags, MAIN, '--repo', repo, 'run'], { stdio: ['ignore', 'pipe', 'ignore'] })
+  try {
+    await once(child.stdout, 'data')
+    return await work(repo)
+  } finally {
+    child.kill()
+    await once(child, 'exit')
+  }
+}
+
 export function writeRandomFile (path, bytes) {
   const cipher = createCipheriv('aes-256-ctr', randomBytes(32), randomBytes(16))
   const file = openSync(path, 'w')
   for (let left = bytes; left > 0; left -= MiB) writeSync(file, cipher.update(new Uint8Array(Math.min(MiB, left))))
+  fsyncSync(file)
   closeSync(file)
   return path
 }

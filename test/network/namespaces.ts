@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process'
+import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
 import { launch } from '../support/cli.ts'
@@ -15,9 +16,11 @@ export function makeInternet () {
   const prefix = `weft${process.pid}-${serial++}-`
   const dir = scratch()
   const made = []
+  const disks = []
   const processes = []
   onTestFinished(async () => {
     await Promise.all(processes.map(each => each.stop()))
+    for (const path of disks) execFileSync('umount', [path])
     for (const name of made) execFileSync('ip', ['netns', 'delete', name])
   })
   const within = (name, line) => execFileSync('ip', ['netns', 'exec', prefix + name, ...line.split(' ')]).toString()
@@ -42,6 +45,11 @@ export function makeInternet () {
     const start = (args, options?) => launch(['--repo', repo, ...args], { ...options, wrapper: ['ip', 'netns', 'exec', prefix + name] })
     return {
       repo,
+      giveDisk (size) {
+        mkdirSync(repo)
+        execFileSync('mount', ['-t', 'tmpfs', '-o', `size=${size}`, 'tmpfs', repo])
+        disks.push(repo)
+      },
       shell: line => within(name, line),
       async weft (args, code = 0) {
         const result = await start([...args, '--json']).done

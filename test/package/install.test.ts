@@ -47,4 +47,11 @@ describe('installed outside the checkout', () => {
       await once(devnet, 'exit')
     }
   }, 600_000)
+
+  it('from a clone, as the README says, the command works', async () => {
+    const folder = scratch()
+    await run(folder, 'git', 'clone', '--quiet', ROOT, 'clone')
+    await run(join(folder, 'clone'), 'sh', '-c', 'npm ci && npm install --global . --prefix ../global')
+    expect(await run(folder, join(folder, 'global/bin/weft'), 'plan')).toContain('rlnc')
+  }, 600_000)
 })

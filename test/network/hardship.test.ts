@@ -1,0 +1,60 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { describe, expect, it } from 'vitest'
+import { digest, MiB, sampleBytes, shareFiles } from '../support/data.ts'
+import { makeInternet } from './namespaces.ts'
+
+/** Enough to outlast every limit on silence twice over. Set WEFT_SLOW_MB=20 for a longer run. */
+const SLOW_MB = Number(process.env.WEFT_SLOW_MB ?? 4)
+
+async function swarmOf (machines) {
+  await machines[0].weft(['swarm', 'create', 'street'])
+  await machines[0].run()
+  await Promise.all(machines.slice(1).map(async machine => {
+    await machine.weft(['join', (await machines[0].weft(['swarm', 'invite'])).invite])
+    await machine.run()
+  }))
+  await expect.poll(async () => (await machines[0].weft(['status'])).peersOnline).toBe(machines.length - 1)
+}
+
+describe('a 1 Mbit/s uplink', () => {
+  it('finishes a put however long it takes, with no holder given up', async () => {
+    const net = makeInternet()
+    const [owner, ...holders] = [10, 11, 12, 13].map(number => net.publicHost(`h${number}`, number))
+    await swarmOf([owner, ...holders])
+    owner.shell('tc qdisc add dev eth0 root tbf rate 1mbit burst 32kbit latency 400ms')
+    const bytes = sampleBytes(SLOW_MB * 1_000_000)
+    writeFileSync(join(net.dir, 'file'), bytes)
+    const { id } = await owner.weft(['put', join(net.dir, 'file')])
+
+    expect((await holders[0].weft(['status', id])).slots.map(slot => slot.generation)).toEqual([0, 0, 0])
+    await holders[0].weft(['get', id, '-o', join(net.dir, 'back')])
+    expect(digest(readFileSync(join(net.dir, 'back')))).toBe(digest(bytes))
+  }, 60_000 * SLOW_MB)
+})
+
+describe('a disk that fills', () => {
+  it('refuses and says so, still deletes, and stores again without a restart', async () => {
+    const net = makeInternet()
+    const [owner, holder] = [net.publicHost('owner', 10), net.publicHost('holder', 11)]
+    holder.giveDisk('16m')
+    await swarmOf([owner, holder])
+    const put = async (seed, code?) => {
+      writeFileSync(join(net.dir, seed), sampleBytes(2 * MiB, seed))
+      return await owner.weft(['put', join(net.dir, seed)], code)
+    }
+    const [theirs, own] = [await put('first'), await holder.weft(['put', join(net.dir, 'first')])]
+    const fill = () => expect(() => writeFileSync(join(holder.repo, 'ballast'), new Uint8Array(16 * MiB))).toThrow('ENOSPC')
+
+    fill()
+    expect((await put('second', 1)).error).toMatchObject({ code: 'no-space' })
+    await holder.weft(['rm', own.id])
+    fill()
+    expect(await owner.weft(['rm', theirs.id])).toMatchObject({ pending: [] })
+    expect(shareFiles(holder.repo)).toEqual([])
+
+    rmSync(join(holder.repo, 'ballast'))
+    await owner.weft(['audit', (await put('second')).id, '--full'])
+    await holder.weft(['put', join(net.dir, 'second')])
+  })
+})
