@@ -55,6 +55,17 @@ export default typescript.config(
   forbid(['cli/**/*.ts'], ['^(\\.\\./)+test/', 'The product does not import its tests.']),
   forbid(['node/*.ts'], ['^(\\./devnet|\\.\\./cli|\\.\\./test)/', 'Imports point down the list of layers only.']),
   ...NODE_LAYERS.map(layer => forbid([`node/${layer}/**/*.ts`], above(NODE_LAYERS, layer), ...layer === 'devnet' ? [] : [['^\\.\\./[\\w-]+\\.ts$', 'The files that assemble a peer lie above its layers.']])),
+  {
+    files: ['node/http/dashboard/*.ts'],
+    rules: {
+      // Nested elements are indented like the markup that they make.
+      '@stylistic/list-style': 'off',
+      'no-restricted-imports': ['error', { patterns: [{ regex: '^(?!\\./)', allowTypeImports: true, message: 'The browser can load only this folder.' }] }],
+      '@typescript-eslint/no-import-type-side-effects': 'error',
+      'no-restricted-globals': ['error', 'Buffer', 'process'],
+      'no-restricted-properties': ['error', ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map(property => ({ property, message: 'Names are untrusted text.' }))]
+    }
+  },
   forbid(['protocols/*.ts'], ['^\\.', 'This file lies below every layer.']),
   ...PROTOCOL_LAYERS.map(layer => forbid([`protocols/${layer}/**/*.ts`], above(PROTOCOL_LAYERS, layer), NO_PEER, NO_IO)),
   { files: ['protocols/**/*.ts'], rules: { 'no-restricted-globals': ['error', 'Date', 'performance', 'setTimeout', 'setInterval', 'process'] } }

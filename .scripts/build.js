@@ -2,13 +2,15 @@
 // `--installed` comes from npm's own `prepare` step, when the dependencies are already in place.
 import { execFileSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 process.chdir(join(import.meta.dirname, '..'))
 
 const KERNEL_SOURCE = 'protocols/coding/assembly/kernel.ts'
 const KERNEL_MODULE = 'protocols/coding/kernel-binary.ts'
+const DASHBOARD = 'node/http/dashboard'
+const TSC = 'node_modules/typescript/bin/tsc'
 
 /** Runs `work` unless `stamp` already records these very inputs. */
 async function whenChanged (stamp, inputs, work) {
@@ -44,11 +46,20 @@ async function compileKernel () {
   writeFileSync(KERNEL_MODULE, `// Compiled from assembly/kernel.ts by the build.\nexport const KERNEL_BASE64: string = '${text}'\n`)
 }
 
+/** It takes only types from outside its folder, so its files compile alone. `npm run lint` checks the types. */
+function buildDashboard () {
+  run(process.execPath, [TSC, '-p', DASHBOARD, '--noCheck', '--noResolve'])
+  for (const name of readdirSync(DASHBOARD)) {
+    if (/\.(html|css|svg)$/.test(name)) copyFileSync(join(DASHBOARD, name), join('dist', DASHBOARD, name))
+  }
+}
+
 async function build () {
   console.error('Building…')
   rmSync('dist', { recursive: true, force: true })
   await compileKernel()
-  run(process.execPath, ['node_modules/typescript/bin/tsc'])
+  run(process.execPath, [TSC])
+  buildDashboard()
   chmodSync('dist/cli/main.js', 0o755)
 }
 
