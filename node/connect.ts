@@ -26,7 +26,8 @@ export async function withPeer<T> (repo: string, signal: AbortSignal, work: (wef
     const remote = await runningPeer(paths, signal)
     if (remote !== undefined) return await work(remote)
 
-    const { LocalPeer } = await import('./peer.ts')
+    const [{ LocalPeer }, { tuneGarbageCollector }] = await Promise.all([import('./peer.ts'), import('./base/garbage.ts')])
+    tuneGarbageCollector()
     // It serves the API too, so that a second command on the same repo, as in a pipeline, need not wait for this one.
     const peer = await LocalPeer.start({ repo, transient: true, api: true }).catch((error: unknown) => {
       if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() > deadline) throw error

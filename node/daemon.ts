@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { pino } from 'pino'
 import { messageOf, WeftError } from '../protocols/errors.ts'
 import { ignore } from './base/environment.ts'
+import { tuneGarbageCollector } from './base/garbage.ts'
 import { MINUTE_MS } from './base/units.ts'
 import { LocalPeer, type LocalPeerOptions } from './peer.ts'
 import { repoPaths } from './repo/paths.ts'
@@ -29,6 +30,7 @@ async function startAfterCommands (options: LocalPeerOptions, signal: AbortSigna
 
 /** Runs a peer as the whole job of this process, with one JSON log line per event on stderr. */
 export async function runUntil (signal: AbortSignal, options: LocalPeerOptions & { debug?: boolean }, onStarted?: (peer: LocalPeer) => Promise<void>): Promise<void> {
+  tuneGarbageCollector()
   // A log that cannot be written, as on a full disk, must not stop the peer.
   process.stderr.on('error', ignore)
   const log = pino({

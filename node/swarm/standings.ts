@@ -99,7 +99,7 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
         reasons: [
           ...earlier?.reasons ?? [],
           `reported by ${plural(reporters, 'member')}, last for ${LIES[last.report.value.kind]} on ${day(last.receivedAt)}`,
-          ...voters === 0 ? [] : [`${plural(voters, 'vote')}, and ${VOTES_TO_BAN} ban`]
+          ...voters === 0 ? [] : [`${plural(voters, 'vote')} against it, where ${VOTES_TO_BAN} mean a ban`]
         ]
       })
     }
