@@ -12,10 +12,12 @@ import { addKey } from './commands/key.ts'
 import { addLeave } from './commands/leave.ts'
 import { addLs } from './commands/ls.ts'
 import { addPeers } from './commands/peers.ts'
+import { addPlan } from './commands/plan.ts'
 import { addPut } from './commands/put.ts'
 import { addRepair } from './commands/repair.ts'
 import { addRm } from './commands/rm.ts'
 import { addRun } from './commands/run.ts'
+import { addSimulate } from './commands/simulate.ts'
 import { addStatus } from './commands/status.ts'
 import { addSwarm } from './commands/swarm.ts'
 import { addUi } from './commands/ui.ts'
@@ -40,7 +42,7 @@ const program = new Command('weft')
     'weft get weft1…             read it back, on any peer'
   ))
 
-for (const add of [addSwarm, addJoin, addRun, addUi, addLeave, addPut, addGet, addLs, addRm, addStatus, addPeers, addAudit, addRepair, addKeeper, addKey, addConfig, addDevnet]) add(program)
+for (const add of [addSwarm, addJoin, addRun, addUi, addLeave, addPut, addGet, addLs, addRm, addStatus, addPeers, addAudit, addRepair, addKeeper, addKey, addConfig, addPlan, addSimulate, addDevnet]) add(program)
 
 const words = commandLine()
 await exit(await program.parseAsync(words, { from: 'user' }).then(() => Number(process.exitCode ?? 0), (error: unknown) => reportFailure(error, words)))

@@ -1,0 +1,91 @@
+import type { Random } from '../coding/random.ts'
+
+/** Time moves in steps of five minutes. */
+export const STEP_MS = 5 * 60_000
+
+export interface Habits {
+  peers: number
+  /** The share of its life that a peer is online. */
+  uptime: number
+  /** The mean length of an outage. */
+  outageMs: number
+  /** The mean time until a peer leaves for good, without warning. */
+  lifetimeMs: number
+}
+
+export type Change = 'down' | 'up' | 'departed'
+
+/** Numbers in (0, 1), drawn in bulk since a run needs millions. */
+export function uniforms (random: Random): () => number {
+  let view: DataView = new DataView(new ArrayBuffer(0))
+  let at = 0
+  return () => {
+    if (at === view.byteLength) {
+      const bytes = random(4096)
+      view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+      at = 0
+    }
+    return (view.getUint32((at += 4) - 4) + 0.5) / 2 ** 32
+  }
+}
+
+/** Peers that come and go independently and without memory. One that departs is replaced, under its number, by an empty one. */
+export class Population {
+  readonly online: Uint8Array
+  outages = 0
+  departures = 0
+  readonly #habits: Habits
+  readonly #uniform: () => number
+  readonly #departsAt: Float64Array
+  /** A calendar: the first peer that changes in each step, and for each peer the next in the same step. */
+  readonly #first: Int32Array
+  readonly #next: Int32Array
+
+  constructor (habits: Habits, steps: number, random: Random) {
+    this.#habits = habits
+    this.#uniform = uniforms(random)
+    this.online = new Uint8Array(habits.peers)
+    this.#departsAt = new Float64Array(habits.peers)
+    this.#first = new Int32Array(steps + 1).fill(-1)
+    this.#next = new Int32Array(habits.peers)
+    for (let peer = 0; peer < habits.peers; peer++) {
+      this.#arrive(peer, 0)
+      this.#schedule(peer, 0)
+    }
+  }
+
+  advance (step: number, onChange: (peer: number, change: Change, wasOnline: boolean) => void): void {
+    for (let peer = this.#first[step], next; peer >= 0; peer = next) {
+      next = this.#next[peer]
+      const wasOnline = this.online[peer] === 1
+      if (step === this.#departsAt[peer]) {
+        this.departures++
+        this.#arrive(peer, step)
+        onChange(peer, 'departed', wasOnline)
+      } else {
+        this.outages += this.online[peer]
+        this.online[peer] ^= 1
+        onChange(peer, wasOnline ? 'down' : 'up', wasOnline)
+      }
+      this.#schedule(peer, step)
+    }
+  }
+
+  #arrive (peer: number, step: number): void {
+    this.online[peer] = Number(this.#uniform() < this.#habits.uptime)
+    this.#departsAt[peer] = step + this.#stepsAround(this.#habits.lifetimeMs)
+  }
+
+  #schedule (peer: number, step: number): void {
+    const { uptime, outageMs } = this.#habits
+    const at = Math.min(this.#departsAt[peer], step + this.#stepsAround(this.online[peer] === 1 ? outageMs * uptime / (1 - uptime) : outageMs))
+    if (at >= this.#first.length) return
+    this.#next[peer] = this.#first[at]
+    this.#first[at] = peer
+  }
+
+  /** Geometric, so that whole steps still have the stated mean. */
+  #stepsAround (meanMs: number): number {
+    return meanMs === Infinity ? Infinity : Math.max(1, Math.ceil(Math.log(this.#uniform()) / Math.log1p(-Math.min(1, STEP_MS / meanMs))))
+  }
+}
