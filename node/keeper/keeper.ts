@@ -48,7 +48,7 @@ export class Keeper {
   readonly #config: () => Config
   readonly #startedAt: number
   readonly #listedAt = new Map<string, number>()
-  readonly #retries = new Map<string, { at: number, delayMs: number }>()
+  readonly #retries = new Map<string, { at: number, delayMs: number, leavers: Set<number> }>()
   readonly #running = new Map<string, Promise<void>>()
   #restMs = 0
 
@@ -66,9 +66,14 @@ export class Keeper {
     return Math.max(SHORTEST_TICK_MS, this.#restMs, Math.min(LONGEST_TICK_MS, grace / 2, auditEvery / 2))
   }
 
-  /** Brings the next pass forward, as far as its cost allows. */
+  /** Like `hurry`, and the pass also tries again the repairs that have failed. */
   attend (delayMs: number = 0): void {
     this.#retries.clear()
+    this.hurry(delayMs)
+  }
+
+  /** Brings the next pass forward, as far as its cost allows. Any member may ask for this. */
+  hurry (delayMs: number = 0): void {
     this.chore.soon(Math.max(delayMs, this.#restMs))
   }
 
@@ -116,8 +121,17 @@ export class Keeper {
     // Each object keeps its own interval, up to a quarter shorter, so that audits spread out.
     const interval = this.#config().auditEvery * (1 - parseInt(locator.slice(0, 2), 16) / 1024)
     const changed = sight.manifest !== listed.manifest || !isDeepStrictEqual(outcomes, sight.outcomes)
-    const urgent = due.size > 0 && (this.#retries.get(objectName(key))?.at ?? 0) <= context.now()
+    const urgent = due.size > 0 && this.#mayTry(key, sight.leaving, context.now())
     return urgent || changed || Math.abs(context.now() - auditedAt) >= interval ? { key, urgent, margin, auditedAt } : undefined
+  }
+
+  /** A failed repair waits its turn, but each slot whose holder is leaving earns one early try. */
+  #mayTry (key: ObjectKey, leaving: readonly number[], now: number): boolean {
+    const retry = this.#retries.get(objectName(key))
+    if (retry === undefined) return true
+    const known = retry.leavers.size
+    for (const slot of leaving) retry.leavers.add(slot)
+    return retry.at <= now || retry.leavers.size > known
   }
 
   /** A long repair carries on in the background, so that it does not hold up all the other objects. */
@@ -139,7 +153,7 @@ export class Keeper {
     const name = objectName(key)
     if (failure === undefined) return void this.#retries.delete(name)
     const delayMs = Math.min(LONGEST_RETRY_MS, 2 * (this.#retries.get(name)?.delayMs ?? this.tickMs / 2))
-    this.#retries.set(name, { at: context.now() + delayMs, delayMs })
+    this.#retries.set(name, { at: context.now() + delayMs, delayMs, leavers: this.#retries.get(name)?.leavers ?? new Set() })
     context.log.warn({ locator: key.locator, reason: failure }, 'could not repair an object')
   }
 }

@@ -33,7 +33,7 @@ export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'si
 
   return async (channel, caller) => {
     const request = await channel.receive(keepRequest)
-    if (request.kind === 'attend') keeper.attend()
+    if (request.kind === 'attend') keeper.hurry()
     else await takeUp(request, caller.member)
     await channel.send(done, {})
   }
