@@ -17,12 +17,16 @@ import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
 
 const TOMBSTONES_PER_OWNER = 100_000
 
+function signedBytesIn ({ header, grant, records, pairings = [] }: Manifest): number {
+  return [header, grant, ...records, ...pairings].reduce((sum, part) => sum + (part?.bytes.length ?? 0), 0)
+}
+
 /** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
 export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generation: number], news: [Manifest] }> {
   readonly store: ShareStore
   readonly #environment: Environment
   readonly #tombstones: Table<{ tombstone: Tombstone, at: number }>
-  readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: manifest => manifest.records.length * manifest.records[0].bytes.length + manifest.header.bytes.length })
+  readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: signedBytesIn })
   readonly #digests = new LRUCache<string, string>({ max: 20_000 })
   /** Tombstones of objects that are not here. One may be about to arrive, but they do not earn a place on disk. */
   readonly #forestalled = new LRUCache<string, Tombstone>({ max: 1024 })

@@ -39,7 +39,7 @@ async function repairable ({ holdings, roster }: HolderContext, bytes: Uint8Arra
 }
 
 async function append ({ upload, reservation }: Intake, piece: Uint8Array): Promise<void> {
-  await reservation.growTo(upload.bytes + piece.length)
+  await reservation.fill(upload.bytes + piece.length)
   await upload.append(piece)
   reservation.written(upload.bytes)
 }
@@ -52,7 +52,7 @@ async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit'
   const allowed = record?.signer === caller.member && record.peer === context.me.peer && record.member === context.me.member &&
     manifest.header.value.owner === intake.owner && sameHeader(manifest, intake.manifest ?? manifest)
   if (!allowed) throw new Refusal('not-allowed')
-  await intake.reservation.growTo(upload.bytes + step.manifest.length + 128)
+  await intake.reservation.fill(upload.bytes + step.manifest.length + 128)
   await context.holdings.commit(upload, manifest, step.slot)
 }
 
@@ -92,7 +92,7 @@ export function serveStore (context: HolderContext): Handler {
     const reservation = context.space.reserve(owner)
     let upload: Upload | undefined
     try {
-      await reservation.growTo(request.expectedBytes)
+      await reservation.claim(request.expectedBytes)
       upload = await context.holdings.store.begin(request.alpha)
       await channel.send(done, {})
       await receive({ context, channel, caller, owner, manifest, upload, reservation })

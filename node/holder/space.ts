@@ -7,11 +7,23 @@ import type { ShareInfo } from './share-store.ts'
 
 /** Space set aside for one upload. */
 export interface Reservation {
-  /** Refuses if the capacity, the owner's quota or the disk does not stretch that far. */
-  growTo: (bytes: number) => Promise<void>
+  /** Refuses if the capacity, the owner's quota or the disk does not stretch that far. Anyone can claim a size, so it evicts nothing. */
+  claim: (bytes: number) => Promise<void>
+  /** Like `claim`, for bytes that have arrived: lapsed shares make way for them if need be. */
+  fill: (bytes: number) => Promise<void>
   /** Notes how much of it the disk already counts as used. */
   written: (bytes: number) => void
   release: () => void
+}
+
+/** Of one upload: written ≤ arrived ≤ claimed, but for the checksums that a write adds. */
+interface Tally {
+  owner: string
+  claimed: number
+  arrived: number
+  written: number
+  /** Whether its claim counted on the place of lapsed shares. */
+  borrows: boolean
 }
 
 function bytesOf (shares: readonly ShareInfo[]): number {
@@ -24,7 +36,7 @@ export class Space {
   readonly #config: () => Config
   readonly #ownMember: string
   readonly #environment: Environment
-  readonly #reservations = new Set<{ owner: string, bytes: number, written: number }>()
+  readonly #reservations = new Set<Tally>()
   readonly #startedAt: number
 
   constructor (holdings: Holdings, config: () => Config, ownMember: string, environment: Environment) {
@@ -36,43 +48,62 @@ export class Space {
   }
 
   usedBytes (owner?: string): number {
-    return [...this.#reservations].reduce((sum, each) => sum + (each.owner === (owner ?? each.owner) ? each.bytes : 0), this.#holdings.store.usedBytes(owner))
+    return [...this.#reservations].reduce((sum, each) => sum + (each.owner === (owner ?? each.owner) ? each.claimed : 0), this.#holdings.store.usedBytes(owner))
   }
 
   /** Shares whose leases have lapsed count as free space. */
   async freeFor (owner: string): Promise<{ freeBytes: number, quotaBound: boolean }> {
-    const room = this.#room(await this.#holdings.store.diskFreeBytes()) + bytesOf(this.#lapsed())
-    const allowance = this.#allowance(owner)
+    const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
+    const room = this.#room(diskFreeBytes, 'claimed') + bytesOf(this.#lapsed())
+    const allowance = this.#allowance(owner, diskFreeBytes)
     return { freeBytes: Math.max(0, Math.min(room, allowance)), quotaBound: allowance < room }
   }
 
   reserve (owner: string): Reservation {
-    const reservation = { owner, bytes: 0, written: 0 }
-    this.#reservations.add(reservation)
+    const tally = { owner, claimed: 0, arrived: 0, written: 0, borrows: false }
+    this.#reservations.add(tally)
     return {
-      growTo: async bytes => {
-        if (bytes <= reservation.bytes) return
-        const room = this.#room(await this.#holdings.store.diskFreeBytes())
-        const wanted = bytes - reservation.bytes
-        if (wanted > this.#allowance(owner)) throw new Refusal('over-quota')
-        const lapsed = wanted > room ? this.#lapsed() : []
-        if (wanted > room + bytesOf(lapsed)) throw new Refusal('no-space')
-        reservation.bytes = bytes
-        await this.#evict(lapsed, wanted - room)
+      claim: async bytes => { this.#claim(tally, bytes, await this.#holdings.store.diskFreeBytes()) },
+      fill: async bytes => {
+        const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
+        this.#claim(tally, bytes, diskFreeBytes)
+        tally.arrived = bytes
+        const short = -this.#room(diskFreeBytes, 'arrived')
+        const lapsed = short > 0 ? this.#lapsed() : []
+        // A lease may have been renewed since the claim.
+        if (tally.borrows && short > bytesOf(lapsed)) throw new Refusal('no-space')
+        await this.#evict(lapsed, short)
       },
-      written: bytes => { reservation.written = bytes },
-      release: () => { this.#reservations.delete(reservation) }
+      written: bytes => { tally.written = bytes },
+      release: () => { this.#reservations.delete(tally) }
     }
   }
 
-  #room (diskFreeBytes: number): number {
-    const promised = [...this.#reservations].reduce((sum, each) => sum + Math.max(0, each.bytes - each.written), 0)
-    return Math.min(diskFreeBytes - promised, this.#config().capacity - this.usedBytes())
+  #claim (tally: Tally, bytes: number, diskFreeBytes: number): void {
+    const wanted = bytes - tally.claimed
+    if (wanted <= 0) return
+    if (wanted > this.#allowance(tally.owner, diskFreeBytes)) throw new Refusal('over-quota')
+    const room = this.#room(diskFreeBytes, 'claimed')
+    if (wanted > room && wanted > room + bytesOf(this.#lapsed())) throw new Refusal('no-space')
+    tally.claimed = bytes
+    tally.borrows ||= wanted > room
   }
 
-  #allowance (owner: string): number {
+  /** Negative if the uploads, by this measure, need the place of lapsed shares. */
+  #room (diskFreeBytes: number, measure: 'claimed' | 'arrived'): number {
+    const unwritten = this.#total(each => Math.max(0, each[measure] - each.written))
+    return Math.min(diskFreeBytes - unwritten, this.#config().capacity - this.#holdings.store.usedBytes() - this.#total(each => each[measure]))
+  }
+
+  /** On a disk smaller than the capacity, a share of the capacity could be all that there is. */
+  #allowance (owner: string, diskFreeBytes: number): number {
     const { capacity, quota } = this.#config()
-    return owner === this.#ownMember ? Infinity : quota(capacity) - this.usedBytes(owner)
+    const diskBytes = diskFreeBytes + this.#holdings.store.usedBytes() + this.#total(each => each.written)
+    return owner === this.#ownMember ? Infinity : quota(Math.min(capacity, diskBytes)) - this.usedBytes(owner)
+  }
+
+  #total (measure: (tally: Tally) => number): number {
+    return [...this.#reservations].reduce((sum, each) => sum + measure(each), 0)
   }
 
   /** Longest lapsed first. A clock may jump by days, and a peer that was off must first give keepers the time to renew. */
