@@ -3,7 +3,7 @@ import { WeftError } from '../errors.ts'
 import type { CodeSpec } from './code.ts'
 import { findFlaw, FLAGS, type Flaw } from './code-limits.ts'
 import { completeRequest, type CodeRequest } from './code-request.ts'
-import { checkRskr } from './rskr-limits.ts'
+import { rskrFlaw } from './rskr-limits.ts'
 
 /** Far more fixes than a request with every flag wrong needs. */
 const MAX_FIXES = 64
@@ -11,14 +11,9 @@ const KEYS = Object.keys(FLAGS) as Array<keyof CodeRequest>
 
 /** Within the limits that all codes share, it is the liars that `rskr` may have no room for. */
 function fixForRskr (spec: CodeSpec, fieldOrder: number): CodeRequest | undefined {
-  try {
-    if (spec.name === 'rskr') checkRskr(spec, fieldOrder)
-    return undefined
-  } catch (error) {
-    if (!(error instanceof WeftError)) throw error
-    const fewer = Math.min(spec.liars - 1, Math.floor((spec.k - 1) / 2))
-    return { liars: fewer > 0 ? fewer : undefined }
-  }
+  if (spec.name !== 'rskr' || rskrFlaw(spec, fieldOrder) === undefined) return undefined
+  const fewer = Math.min(spec.liars - 1, Math.floor((spec.k - 1) / 2))
+  return { liars: fewer > 0 ? fewer : undefined }
 }
 
 function mended (request: CodeRequest, members: number, fieldOrder: number): CodeRequest | undefined {

@@ -71,12 +71,17 @@ function misfit ({ n, d, alpha, systematic, repairTaps }: CodeSpec): string | un
   return undefined
 }
 
+/** What is wrong with a spec of whole numbers, without the costly search for a better one. */
+export function rskrFlaw (spec: CodeSpec, order: number): string | undefined {
+  return flaw(spec, order) ?? misfit(spec)
+}
+
 /** Throws unless `spec` keeps its promises over a field of `order` elements. */
 export function checkRskr (spec: CodeSpec, order: number): void {
   const { n, k, secrecy, liars } = spec
   if (![n - 1, k - 1, secrecy, liars].every(value => Number.isInteger(value) && value >= 0)) {
     throw new WeftError('bad-code', '-n and -k are whole numbers from 1 up, and --secrecy and --liars from 0 up.')
   }
-  const reason = flaw(spec, order) ?? misfit(spec)
+  const reason = rskrFlaw(spec, order)
   if (reason !== undefined) throw new WeftError('bad-code', `${reason} Try ${flags(nearest(spec, order))}.`)
 }

@@ -32,7 +32,7 @@ export function parseContentId (text: string): ContentId {
 
 /** Splits `ID[/PATH]`. Quotes and spaces at the end count as part of the path unless the ID was wrapped in them too. */
 export function parseReference (text: string): { id: ContentId, path: string } {
-  const [id, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/[\s"'`”’>]+$/, '') : text).split('/')
+  const [id, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/(?<![\s"'`”’>])[\s"'`”’>]+$/, '') : text).split('/')
   return { id: parseContentId(id), path: path.filter(name => name !== '' && name !== '.').join('/') }
 }
 

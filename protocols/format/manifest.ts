@@ -11,6 +11,8 @@ import { hashOf, type Signed } from './signed.ts'
 import { compareRecords, recordFormat, shareIdOf, type SlotRecord } from './slot-record.ts'
 
 export const MAX_MANIFEST_BYTES = 768 * 1024
+/** With every other part at its largest, this still fits: no merge gives a manifest that is too large to send. */
+const MAX_PAIRINGS_BYTES = 256 * 1024
 
 /** An object's header and placement: the small part that every holder keeps whole. */
 export interface Manifest {
@@ -62,11 +64,15 @@ function byBytes (a: Signed<unknown>, b: Signed<unknown>): number {
   return Buffer.compare(a.bytes, b.bytes)
 }
 
+function haveRoom (pairings: readonly Pairing[]): boolean {
+  return pairings.flatMap(pairing => pairing.value.pairs).length <= MAX_PAIRS && pairings.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MAX_PAIRINGS_BYTES
+}
+
 /** Adds those of `offered` that are new and that the grant allows, while there is room. Returns `manifest` itself if none. */
 function withPairings (manifest: Manifest, offered: readonly Pairing[]): Manifest {
   const before = manifest.pairings ?? []
   const pairings = [...before, ...offered.filter(pairing => mayKeep(manifest, pairing.value.signer) && !before.some(each => byBytes(each, pairing) === 0))]
-  return pairings.length === before.length || pairings.flatMap(pairing => pairing.value.pairs).length > MAX_PAIRS ? manifest : { ...manifest, pairings: pairings.sort(byBytes) }
+  return pairings.length === before.length || !haveRoom(pairings) ? manifest : { ...manifest, pairings: pairings.sort(byBytes) }
 }
 
 /** Who has ever been offered which slot, without repeats. Empty unless the object has secrecy. */
@@ -94,12 +100,12 @@ export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
   const headerHash = hashOf(header)
   const seen = (part: Signed<unknown>, before?: Signed<unknown>): boolean => before !== undefined && sameBytes(part.bytes, before.bytes)
 
-  const valid = records.length === new Layout(shape).code.spec.n && records.length === seatsOf(allocation).length &&
-    (seen(header, known?.header) || headerFormat.isSignedBy(header, owner)) &&
+  const valid = (seen(header, known?.header) || headerFormat.isSignedBy(header, owner)) &&
+    records.length === new Layout(shape).code.spec.n && records.length === seatsOf(allocation).length &&
     (grant === undefined || (grant.value.header === headerHash && (seen(grant, known?.grant) || grantFormat.isSignedBy(grant, owner)))) &&
     records.every((record, slot) => record.value.header === headerHash && record.value.slot === slot && isAuthorised(manifest, record) &&
       (seen(record, known?.records[slot]) || recordFormat.isSignedBy(record, record.value.signer))) &&
-    pairings.flatMap(pairing => pairing.value.pairs).length <= MAX_PAIRS &&
+    haveRoom(pairings) &&
     pairings.every((pairing, i) => pairing.value.header === headerHash && mayKeep(manifest, pairing.value.signer) &&
       (i === 0 || byBytes(pairings[i - 1], pairing) < 0) &&
       (known?.pairings?.some(before => seen(pairing, before)) === true || pairingFormat.isSignedBy(pairing, pairing.value.signer)))

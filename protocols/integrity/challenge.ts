@@ -60,6 +60,11 @@ function sampleBlocks (total: number, random: Random): number[] {
   return [...chosen].sort((a, b) => a - b)
 }
 
+/** Takes no memory, however many segments a header claims. */
+function * upTo (end: number): Generator<number> {
+  for (let number = 0; number < end; number++) yield number
+}
+
 /** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
 export function * picksOf (challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
   const random = seededRandom(challenge.seed)
@@ -72,7 +77,7 @@ export function * picksOf (challenge: Challenge, layout: Layout, fragments: numb
     const perSegment = fragments * blocks
     const inRun = sample?.map(number => number - runBlock).filter(number => number >= 0 && number < run.segments * perSegment)
     const segments = inRun && new Set(inRun.map(number => Math.floor(number / perSegment)))
-    for (const segment of segments ?? new Array<void>(run.segments).keys()) {
+    for (const segment of segments ?? upTo(run.segments)) {
       const numbers = inRun?.map(number => number - segment * perSegment).filter(number => number >= 0 && number < perSegment) ?? range(perSegment)
       yield {
         segment: runSegment + segment,
