@@ -38,7 +38,7 @@ function makeObject (seed, rootChanges = {}) {
   const rows = code.drawRows(random)
   const record = (slot, fields = {}, signer = owner) =>
     signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer: peerOf(`peer ${slot}`).id, member: stranger.publicKey, ...fields }, rows[slot], access, signer, random)
-  const grant = (fields, signer = owner) => grantFormat.sign({ v: 1, header: hashOf(header), epoch: 1, keepers: [], former: [], standing: [], ...fields }, signer)
+  const grant = (fields, signer = owner) => grantFormat.sign({ v: 1, header: hashOf(header), epoch: 1, keepers: [], former: [], standing: [], paired: [], ...fields }, signer)
   return { random, id, root, access, note, header, rows, record, grant, manifest: { v: 1, header, records: [0, 1, 2].map(slot => record(slot)) } }
 }
 
