@@ -24,6 +24,8 @@ const LETTER_WIDTH = 7.2
 /** Colour and shape both tell series apart, so that neither colour blindness nor a grey print hides one. */
 const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#b5569a', '#b8860b', '#444c56', '#3aa0d8', '#7a4b1e']
 const SHAPES = ['m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0', 'm-4-4h8v8h-8z', 'm0-5.5l5.5 10h-11z', 'm0-6l6 6-6 6-6-6z', 'm0 5.5l5.5-10h-11z']
+/** Keeps a lone point off the axis, where it would cover a label. */
+const MARGIN = 0.02
 const MOST_POINTS_MARKED = 40
 const MOST_POINTS_DESCRIBED = 24
 
@@ -96,7 +98,7 @@ export function renderChart (chart: Chart): string {
   const xs = finite.flatMap(({ points }) => points.map(({ x }) => x))
   const ys = series.flatMap(({ points }) => points.map(({ y }) => y))
   const categories = [...new Set(xs.map(String))]
-  const xScale = chart.kind === 'bars' || xs.some(x => typeof x === 'string') ? categoryScale(categories) : linearScale(xs.map(Number))
+  const xScale = chart.kind === 'bars' || xs.some(x => typeof x === 'string') ? categoryScale(categories) : linearScale(xs.map(Number).flatMap(x => chart.kind === 'points' ? [x * (1 - MARGIN), x * (1 + MARGIN)] : x))
   const yScale = chart.logY === true ? logScale(ys) : linearScale([0, ...ys])
 
   const title = wrapped(chart.title, 72)

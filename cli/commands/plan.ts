@@ -17,14 +17,18 @@ interface Options extends Omit<Wishes, 'losses'> {
 
 const USUAL_LOSSES = 3
 const MOST_MEMBERS = 1_000_000
+const MERITS = { 'least-storage': 'least storage', 'least-repair': 'least mean repair', 'default': 'what put picks unasked' }
 
-const codeName = ({ name, n, k, d }: Choice): string => `${name} (${n},${k},${d})`
 const yardstickName = ({ n, k, batch }: Yardstick): string => `Reed-Solomon (${n},${k}), ${batch === 1 ? 'singly' : `${batch} at once`}`
-const cells = ({ storage, repair, cost, losses, unreadable }: Figures): Array<string | number> => [times(storage), times(repair), times(cost), losses, odds(unreadable)]
+const cells = ({ storage, repair, meanRepair, cost, losses, unreadable }: Figures): Array<string | number> => [...[storage, repair, meanRepair, cost].map(times), losses, odds(unreadable)]
+
+function codeName ({ name, n, k, d, alpha, liars, hashTable }: Choice): string {
+  return [`${name} (${n},${k},${d})`, name === 'rlnc' && `α=${alpha}`, liars > 0 && `b=${liars}`, hashTable && 'table'].filter(Boolean).join(' ')
+}
 
 function situation ({ members, losses, liars, eavesdroppers, uptime }: Wishes): string {
-  const threats = [`${losses} lost`, ...liars > 0 ? [plural(liars, 'liar')] : [], ...eavesdroppers > 0 ? [plural(eavesdroppers, 'eavesdropper')] : []]
-  return `${plural(members, 'member')}, each online ${percent(uptime)} of the time, with ${threats.join(', ')}`
+  const threats = [losses === 1 ? '1 loss' : `${losses} losses`, ...liars > 0 ? [plural(liars, 'liar')] : [], ...eavesdroppers > 0 ? [plural(eavesdroppers, 'eavesdropper')] : []]
+  return `${plural(members, 'member')}, each online ${percent(uptime)} of the time, to survive ${new Intl.ListFormat('en-GB').format(threats)}`
 }
 
 function lines (wishes: Wishes, { codes, yardsticks, rankedBy }: Plan): string[] {
@@ -33,17 +37,18 @@ function lines (wishes: Wishes, { codes, yardsticks, rankedBy }: Plan): string[]
     rankedBy === 'cost' ? `Cheapest first, among the codes that are unreadable at most ${percent(wishes.unreadable)} of the time:` : 'Most often readable first:',
     '',
     ...table([
-      ['', 'code', 'storage', 'repair', 'cost', 'losses', 'unreadable', 'of bound'],
+      ['', 'code (n,k,d)', 'storage', 'repair', 'mean', 'cost', 'losses', 'unreadable', 'of bound'],
       ...codes.map((code, i) => [i + 1, codeName(code), ...cells(code), `${Math.floor(100 * code.dataRows / code.capacity)}%`]),
       ...yardsticks.map(yardstick => ['-', yardstickName(yardstick), ...cells(yardstick), '-'])
     ]),
     '',
-    ...table(codes.map(({ flags, merits }, i) => [i + 1, `weft put PATH ${flags}`, ...merits.length > 0 ? [`# ${merits.join(', ')}`] : []])),
+    ...table(codes.map(({ flags, merits }, i) => [i + 1, `weft put PATH ${flags}`, ...merits.length > 0 ? [`# ${merits.map(merit => MERITS[merit]).join(', ')}`] : []])),
     '',
     ...table([
       ['storage', 'disk used across the swarm, as a multiple of the object\'s size'],
-      ['repair', 'traffic to rebuild one slot, when its helpers are online'],
-      ['cost', 'storage, plus the traffic to replace every holder once at this uptime'],
+      ['repair', 'traffic to rebuild one slot, when d honest helpers are online'],
+      ['mean', 'the same on average, since a repair with fewer helpers costs more'],
+      ['cost', 'storage, plus the traffic to replace every holder once: storage + n × mean'],
       ['losses', `holders that can vanish at once${wishes.liars > 0 ? ', besides the liars' : ''}`],
       ['unreadable', 'the chance that too few holders are online for a read'],
       ['of bound', 'data kept, against the most that the papers\' capacity bounds allow']
@@ -52,11 +57,12 @@ function lines (wishes: Wishes, { codes, yardsticks, rankedBy }: Plan): string[]
   ]
 }
 
-function warnings ({ members, unreadable }: Wishes, { slots, spare, rankedBy }: Plan): string[] {
+function warnings ({ members, liars, unreadable }: Wishes, { slots, spare, rankedBy, codes }: Plan): string[] {
   const wider = slots >= MAX_SLOTS ? '' : slots + 1 < members ? 'raise --slots, ' : 'add members, '
   return [
     ...rankedBy === 'cost' ? [] : [`No code of up to ${plural(slots, 'slot')} is unreadable as seldom as ${percent(unreadable)} of the time. You could ${wider}keep peers online for longer, or raise --unreadable.`],
-    ...spare ? [] : ['These codes use every member, so a lost slot cannot be rebuilt until another joins.']
+    ...spare ? [] : ['These codes use every member, so a lost slot cannot be rebuilt until another joins.'],
+    ...liars > 0 && codes.some(code => !code.searchable) ? ['With codes this wide, many liars can make a read give up until `weft repair` has replaced them. It never returns wrong bytes.'] : []
   ]
 }
 
@@ -93,7 +99,7 @@ export function addPlan (program: Command): void {
     .option('--eavesdroppers <count>', 'holders that must learn nothing together, even if the cipher falls', wholeNumber(0, MOST_MEMBERS), 0)
     .addOption(new Option('--uptime <share>', 'how much of the time a member is online, such as 0.95 or 95%').argParser(chance(0.01)).default(0.9, '90%'))
     .addOption(new Option('--unreadable <share>', 'how much of the time an object may be unreadable').argParser(chance(0)).default(0.001, '0.1%'))
-    .option('--slots <count>', 'the widest code to consider (default: 16, or more if the threats need it)', wholeNumber(1, MAX_SLOTS))
+    .option('--slots <count>', 'the widest code to consider (default: 14, or more if the threats need it)', wholeNumber(1, MAX_SLOTS))
     .option('--svg <file>', 'also chart storage against repair traffic')
     .addHelpText('after', examples(
       'weft plan',

@@ -70,7 +70,7 @@ export function addSimulateChurn (simulate: Command): void {
     .option('--peers <count>', 'peers in the swarm; each that departs is replaced by an empty one', wholeNumber(1, 100_000), 10_000)
     .option('--objects <count>', 'objects stored under each code', wholeNumber(1, 100_000), 500)
     .option('--years <count>', 'time to simulate', numberFrom(0.01, 100), 3)
-    .addOption(new Option('--uptime <share>', 'how much of the time a peer is online, such as 0.95 or 95%').argParser(chance(0.01)).default(0.9, '90%'))
+    .addOption(new Option('--uptime <share>', 'how much of the time a peer is online, such as 0.95 or 95%').argParser(chance(0.1)).default(0.9, '90%'))
     .addOption(durationOption('--outage', 'the mean length of an outage', '5m', 12 * HOUR_MS))
     .addOption(durationOption('--lifetime', 'the mean time until a peer leaves for good, without warning', '1h', 180 * DAY_MS))
     .addOption(durationOption('--grace', 'how long the keeper waits for an offline holder', '0', DAY_MS))
@@ -80,7 +80,7 @@ export function addSimulateChurn (simulate: Command): void {
     .option('--svg <file>', 'also draw the result as a chart')
     .addHelpText('after', examples(
       'weft simulate churn --svg churn.svg',
-      'weft simulate churn --check-every 30d     an owner who is online once a month',
+      'weft simulate churn --check-every 30d     a keeper that looks once a month',
       'weft simulate churn --peers 200 --uptime 70% --lifetime 60d --years 1'
     ))
     .action(run)

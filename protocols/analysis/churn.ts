@@ -8,7 +8,7 @@ import { reedSolomonTariff, tariffOf } from './repair-cost.ts'
 
 const YEAR_MS = 365.25 * 86_400_000
 /** Changes of a peer or of a slot that one run may expect: a few minutes' work. */
-const MOST_EVENTS = 3e9
+const MOST_EVENTS = 2e8
 /** Three times the widest scheme, so that a newcomer can be found. */
 const LEAST_ONLINE = 33
 
@@ -52,6 +52,9 @@ function schemesFor ({ batch, seed }: Churn): Array<Scheme & { name: string, sto
 
 function check ({ peers, objects, years, uptime, outageMs, lifetimeMs }: Churn, slotsPerObject: number): void {
   if (peers * uptime < LEAST_ONLINE) throw new WeftError('usage', `Too few peers would be online to take rebuilt slots.\nUse --peers ${Math.ceil(LEAST_ONLINE / uptime)} or more.`)
+  if (outageMs * uptime / (1 - uptime) < STEP_MS * (1 - 1e-9)) {
+    throw new WeftError('usage', `Peers would stay online for less than the simulation's step of 5 minutes.\nUse --outage ${Math.ceil(5 * (1 - uptime) / uptime - 1e-9)}m or more, or raise --uptime.`)
+  }
   const events = years * YEAR_MS * (2 * (1 - uptime) / outageMs + 1 / lifetimeMs) * (peers + objects * slotsPerObject)
   if (events > MOST_EVENTS) {
     throw new WeftError('usage', `This run is ${(Math.ceil(10 * events / MOST_EVENTS) / 10).toFixed(1)} times the largest allowed.\nLower --years, --objects or --peers, or lengthen --outage.`)

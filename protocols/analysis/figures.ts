@@ -48,9 +48,10 @@ export function chanceOfFewer (needed: number, holders: number, uptime: number):
   return Math.min(1, range(Math.min(needed, holders + 1)).reduce((sum, online) => sum + chanceOfExactly(online, holders, uptime), 0))
 }
 
-/** A repair waits until k helpers are online, and so the mean is over those cases alone. */
+/** A repair waits until k helpers are online, and so the mean is over those cases alone. A lone slot can only be copied. */
 function meanRepairOf (code: Code, helpers: number, uptime: number): number {
   const { spec, dataRows } = code
+  if (spec.n === 1) return 1
   const costWith = (online: number): number => {
     if (online >= spec.d) return spec.d / dataRows
     return Math.min(decodedCost(code, 1), spec.name === 'rlnc' ? leastFunctionalRepair(spec, online) / dataRows : Infinity)

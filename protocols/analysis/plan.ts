@@ -1,4 +1,4 @@
-import { MAX_SLOTS, type Code, type CodeName } from '../coding/code.ts'
+import { MAX_SLOTS, type Code, type CodeSpec } from '../coding/code.ts'
 import { chooseCode } from '../coding/codes.ts'
 import { range } from '../coding/subsets.ts'
 import { WeftError } from '../errors.ts'
@@ -14,14 +14,11 @@ export interface Wishes extends Threats, Conditions {
   slots?: number
 }
 
-export interface Choice extends CodeFigures {
-  name: CodeName
-  n: number
-  k: number
-  d: number
-  alpha: number
+export interface Choice extends CodeFigures, Omit<CodeSpec, 'systematic' | 'repairTaps'> {
+  /** Whether a read's bounded search for honest slots covers every set of them. */
+  searchable: boolean
   /** What sets it apart, besides being the cheapest of its kind. */
-  merits: Array<'least storage' | 'least repair' | 'default'>
+  merits: Array<'least-storage' | 'least-repair' | 'default'>
   flags: string
 }
 
@@ -41,8 +38,14 @@ interface Candidate extends CodeFigures {
   code: Code
 }
 
-/** Wider codes save little, and every read and repair must reach more peers. */
-const USUAL_SLOTS = 16
+/** Up to this width a reader can try every set of slots, and so is sure to get past any liars. */
+const SEARCHABLE_SLOTS = 14
+
+/** Room for as much data as protection, but against liars no wider than a reader can search, if any code fits in that. */
+function usualSlots ({ losses, liars, eavesdroppers }: Threats): number {
+  const least = losses + liars + eavesdroppers + 1
+  return liars > 0 && least <= SEARCHABLE_SLOTS ? SEARCHABLE_SLOTS : Math.max(SEARCHABLE_SLOTS, 2 * least)
+}
 
 function leastSlots (threats: Threats): number | undefined {
   return range(MAX_SLOTS + 1).find(n => codesWith(n, threats).length > 0)
@@ -52,7 +55,7 @@ function nothingFits (wishes: Wishes, widest: number): WeftError {
   const { members, losses, liars, eavesdroppers } = wishes
   const needed = leastSlots(wishes)
   const mostOf = (threat: keyof Threats): string[] => {
-    const most = range(wishes[threat]).findLast(count => codesWith(widest, { ...wishes, [threat]: count }).length > 0)
+    const most = range(Math.min(wishes[threat], widest)).findLast(count => codesWith(widest, { ...wishes, [threat]: count }).length > 0)
     return most === undefined ? [] : [`--${threat} ${most}`]
   }
   const lesser = [...mostOf('losses'), ...mostOf('liars'), ...mostOf('eavesdroppers')]
@@ -60,7 +63,7 @@ function nothingFits (wishes: Wishes, widest: number): WeftError {
   const why = `Each loss (${losses}), liar (${liars}) and eavesdropper (${eavesdroppers}) takes up a slot, and the data needs one more`
   if (needed === undefined) return new WeftError('usage', `No code fits. ${why}, but an object has at most ${MAX_SLOTS} slots.\nInstead, ${lower}.`)
   if (needed <= members) return new WeftError('usage', `No code fits in --slots ${widest}. ${why}.\nUse --slots ${needed}, or ${lower}.`)
-  return new WeftError('too-few-members', `No code fits a swarm of ${members}. ${why}.\nGrow to ${needed} members (${needed + 1} leaves one spare for repairs), or ${lower}.`)
+  return new WeftError('usage', `No code fits a swarm of ${members}. ${why}.\nGrow to ${needed} members (${needed + 1} leaves one spare for repairs), or ${lower}.`)
 }
 
 /** Differences that are only rounding count as ties, so that the next measure decides. */
@@ -77,8 +80,8 @@ function yardsticksFor ({ n, losses }: Choice, conditions: Conditions): Yardstic
 
 /** The best code of each kind, the extremes of storage and of repair traffic, and what `put` would pick unasked. */
 export function plan (wishes: Wishes): Plan {
-  const { members, losses, liars, eavesdroppers } = wishes
-  const widest = Math.min(members, MAX_SLOTS, wishes.slots ?? Math.max(USUAL_SLOTS, 2 * (losses + liars + eavesdroppers + 1)))
+  const { members } = wishes
+  const widest = Math.min(members, MAX_SLOTS, wishes.slots ?? usualSlots(wishes))
   const all = range(widest + 1).flatMap(n => codesWith(n, wishes)).map(code => ({ code, ...figuresOf(code, wishes) }))
   if (all.length === 0) throw nothingFits(wishes, widest)
 
@@ -94,8 +97,8 @@ export function plan (wishes: Wishes): Plan {
   const kindOf = ({ code: { spec } }: Candidate): string => `${spec.name} ${spec.liars} ${spec.hashTable}`
   const defaultFlags = flagsOf(chooseCode({}, members).spec)
   const merited: Array<[Choice['merits'][number], Candidate | undefined]> = [
-    ['least storage', rankedBy === 'cost' ? ranked.toSorted(by('storage')).find(works) : undefined],
-    ['least repair', rankedBy === 'cost' ? ranked.toSorted(by('meanRepair')).find(works) : undefined],
+    ['least-storage', rankedBy === 'cost' ? ranked.toSorted(by('storage')).find(works) : undefined],
+    ['least-repair', rankedBy === 'cost' ? ranked.toSorted(by('meanRepair')).find(works) : undefined],
     ['default', ranked.find(({ code }) => flagsOf(code.spec) === defaultFlags)]
   ]
   const chosen = new Set([
@@ -105,7 +108,7 @@ export function plan (wishes: Wishes): Plan {
   const codes = ranked.filter(candidate => chosen.has(candidate)).map((candidate): Choice => {
     const { code: { spec }, ...figures } = candidate
     const merits = merited.filter(([, holder]) => holder === candidate).map(([merit]) => merit)
-    return { name: spec.name, n: spec.n, k: spec.k, d: spec.d, alpha: spec.alpha, ...figures, merits, flags: flagsOf(spec) }
+    return { name: spec.name, n: spec.n, k: spec.k, d: spec.d, alpha: spec.alpha, secrecy: spec.secrecy, liars: spec.liars, hashTable: spec.hashTable, ...figures, searchable: spec.n <= SEARCHABLE_SLOTS, merits, flags: flagsOf(spec) }
   })
   return { slots: Math.max(...roomy.map(({ code }) => code.spec.n)), spare, rankedBy, codes, yardsticks: yardsticksFor(codes[0], wishes) }
 }
