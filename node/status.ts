@@ -36,6 +36,7 @@ export async function describePeer ({ network, holder, keeper, settings }: Parts
     shares: holder.holdings.store.all().length,
     usedBytes: holder.space.usedBytes(),
     capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,
+    streams: network.transport.openStreams,
     ...gate.traffic,
     problems: problems.filter(problem => problem !== undefined)
   }

@@ -26,6 +26,8 @@ export interface PeerStatus {
   shares: number
   usedBytes: number
   capacityBytes: number
+  /** Requests to and from other peers that are under way. */
+  streams: number
   bytesIn: number
   bytesOut: number
   api: string | null

@@ -29,6 +29,8 @@ export interface Devnet {
   clients: Weft[]
   /** Kills one peer's process outright. */
   kill: (index: number) => Promise<void>
+  /** Starts a peer that was killed. Its entries in `peers` and `clients` are replaced. */
+  restart: (index: number) => Promise<void>
   stop: () => Promise<void>
 }
 
@@ -83,7 +85,8 @@ export async function startDevnet (folder: string, count: number, signal: AbortS
   await rm(join(dir, DEVNET_FILE), { force: true })
   try {
     const steward = await launch(0, async recoveryKey => foundingInvite('devnet', recoveryKey, systemRandom))
-    const joiners = await pMap(range(count).slice(1), async index => await launch(index, async () => parseInvite(await steward.invite())), { concurrency: STARTING_AT_ONCE, stopOnError: false })
+    const invite = async (): Promise<Invite> => parseInvite(await steward.invite())
+    const joiners = await pMap(range(count).slice(1), async index => await launch(index, invite), { concurrency: STARTING_AT_ONCE, stopOnError: false })
       .catch((error: AggregateError) => { throw error.errors[0] })
     const clients = [steward, ...joiners]
     const statuses = await poll('The peers did not find each other', signal, async () => {
@@ -97,6 +100,10 @@ export async function startDevnet (folder: string, count: number, signal: AbortS
       peers,
       clients,
       kill: async index => { await end(children[index], 'SIGKILL') },
+      async restart (index) {
+        clients[index] = await launch(index, invite)
+        peers[index].pid = children[index].pid ?? 0
+      },
       async stop () {
         await rm(join(dir, DEVNET_FILE), { force: true })
         await stopChildren()

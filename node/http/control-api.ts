@@ -56,7 +56,10 @@ export function controlApi (api: FastifyInstance, { weft, dashboardLink }: { wef
     const events = weft.events({ ...parseInput(eventsRequest, request.body ?? {}), signal: signalFor(reply) })
     return await reply.type('application/x-ndjson').send(Readable.from(linesOf(events), { highWaterMark: 1 }))
   })
-  api.post('/objects/put', async (request, reply) => await receivePut(weft, request, reply))
+  api.post('/objects/put', async (request, reply) => await receivePut(weft, request, reply).finally(() => {
+    // A browser reads the answer only when it has sent everything, so the rest of a refused upload is thrown away.
+    request.raw.removeAllListeners('readable').resume()
+  }))
   api.post('/objects/get', async (request, reply) => {
     const { reference, ...options } = parseInput(getRequest, request.body)
     const download = await weft.get(reference, { ...options, signal: signalFor(reply) })

@@ -34,6 +34,7 @@ export function metrics (weft: Weft): () => Promise<{ type: string, text: string
     const standings = Object.fromEntries(['good', 'suspect', 'banned'].map(standing => [standing, peers.filter(peer => peer.standing === standing).length]))
     add(Gauge, 'weft_peers_online', 'Other peers that are connected.', status.peersOnline)
     add(Gauge, 'weft_peers', 'Other peers, by standing.', standings, 'standing')
+    add(Gauge, 'weft_streams', 'Requests to and from other peers that are under way.', status.streams)
     add(Gauge, 'weft_shares', 'Shares held here.', status.shares)
     add(Gauge, 'weft_used_bytes', 'Space that shares and uploads take.', status.usedBytes)
     add(Gauge, 'weft_capacity_bytes', 'Space given to the swarm.', status.capacityBytes)

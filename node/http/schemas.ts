@@ -101,6 +101,7 @@ export const peerStatus: z.ZodType<PeerStatus> = z.object({
   shares: count,
   usedBytes: count,
   capacityBytes: count,
+  streams: count,
   bytesIn: count,
   bytesOut: count,
   api: z.string().nullable(),

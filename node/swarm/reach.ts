@@ -56,6 +56,8 @@ export class Reach {
   #direct?: boolean
   #askedOutside = false
   #probedAt = -Infinity
+  /** A busy witness can miss a dial, so the first "no" is soon asked again. */
+  #probeAfterMs = 0
   #reservedAt = -Infinity
   /** Witnesses that could not dial back lie outside this peer's NAT, which makes them the best relays. */
   #outside: string[] = []
@@ -93,7 +95,7 @@ export class Reach {
   }
 
   async #pass (signal: AbortSignal): Promise<void> {
-    if (this.#direct === undefined || this.#hasBetterWitness() || performance.now() - this.#probedAt >= PROBE_MS) await this.#probe(signal)
+    if (this.#direct === undefined || this.#hasBetterWitness() || performance.now() - this.#probedAt >= this.#probeAfterMs) await this.#probe(signal)
     const wanted = this.#direct === false ? this.#relayCandidates().slice(0, RELAYS) : []
     // Renewing daily, by this peer's own timer, makes the relay's clock irrelevant.
     if (wanted.toSorted().join() !== this.relays.toSorted().join() || performance.now() - this.#reservedAt > DAY_MS) await this.#reserve(wanted)
@@ -112,7 +114,9 @@ export class Reach {
     this.#askedOutside = witnesses.some(connection => !isPrivate(connection.remoteAddr))
     if (answers.length === 0) return
     this.#probedAt = performance.now()
-    this.#direct = answers.every(answer => answer.reached)
+    const direct = answers.every(answer => answer.reached)
+    this.#probeAfterMs = direct ? PROBE_MS : this.#direct === false ? Math.min(PROBE_MS, 4 * this.#probeAfterMs) : MINUTE_MS / 2
+    this.#direct = direct
     this.#outside = answers.filter(answer => !answer.reached).map(answer => answer.peer)
     this.confirmed = answers.flatMap(({ seenAs, port }) => seenAs !== undefined && port !== undefined && ports.includes(port) ? [addressAt(seenAs, port)] : [])
 
@@ -120,6 +124,7 @@ export class Reach {
     for (const address of this.guessed) addressManager.removeObservedAddr(multiaddr(address))
     this.guessed.clear()
     for (const { reached, seenAs } of answers) if (!reached && seenAs !== undefined && ports.length > 0) this.guessed.add(addressAt(seenAs, ports[0]))
+    for (const address of listening) this.guessed.delete(address.toString())
     for (const address of this.guessed) addressManager.confirmObservedAddr(multiaddr(address), { type: 'observed', ttl: 2 * PROBE_MS })
   }
 

@@ -82,6 +82,10 @@ export class Libp2pTransport implements Transport {
     this.#log = log
   }
 
+  get openStreams (): number {
+    return this.#libp2p.getConnections().flatMap(({ streams }) => streams).filter(({ protocol }) => this.#handlers.has(protocol)).length
+  }
+
   async open (peer: string, protocol: Protocol, signal: AbortSignal): Promise<Channel> {
     const stream = peer === this.#me.peer
       ? this.#openLocal(protocol)

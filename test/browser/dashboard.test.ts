@@ -140,7 +140,7 @@ describe('the dashboard of a steward among 7 processes', () => {
       transfer.items.add(new File([new Uint8Array(size)], 'n'.repeat(300)))
       input.files = transfer.files
       input.dispatchEvent(new Event('change'))
-    }, 100)
+    }, 40 * MiB)
     await page.getByRole('list', { name: 'Uploads' }).getByText('cannot be a name').waitFor()
   })
 

@@ -41,6 +41,9 @@ async function started (process, isUp) {
   await until(() => {
     expect(process.child.exitCode, process.output().stderr).toBeNull()
     return isUp()
+  }).catch(async error => {
+    await process.stop()
+    throw error
   })
   return process
 }
