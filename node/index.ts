@@ -13,12 +13,13 @@ export type { Entry } from '../protocols/format/entry.ts'
 export type { ByteRange, ContentEntry, Download, GetOptions, Progress, PutOptions, PutResult, Source } from './contract/content.ts'
 export type { PeerEvent } from './contract/events.ts'
 export type {
-  AuditOptions, AuditResult, Health, ObjectStatus, Outcome, PeerInfo, PeerStatus, RepairOptions, RepairResult, Standing, StoredObject
+  AuditOptions, AuditResult, Departure, Health, KeeperChange, KeeperList, ObjectStatus, Outcome, PeerInfo, PeerStatus, Removal, RepairOptions,
+  RepairResult, Standing, StoredObject
 } from './contract/results.ts'
 export type { JoinOptions, Membership, Peer, PeerOptions, RepoOptions } from './contract/setup.ts'
 export type { Weft } from './contract/weft.ts'
-export { fromPath } from './files/from-path.ts'
-export { saveTo } from './files/save.ts'
+export { fromPath, type FromPathOptions } from './files/from-path.ts'
+export { saveTo, type SaveOptions } from './files/save.ts'
 export { createSwarm, joinSwarm } from './setup.ts'
 
 /** Only the methods of the contract, so that nothing else comes to be relied on. */

@@ -116,7 +116,7 @@ export interface KeeperChange {
   peer: string
   /** How many objects changed. */
   objects: number
-  /** Peers that could not be told yet. */
+  /** Peers that could not be told yet, and a keeper that declined. */
   unreached: string[]
 }
 

@@ -3,6 +3,7 @@ import { request, type ClientRequest, type IncomingMessage } from 'node:http'
 import { messageOf, WeftError, type ErrorCode } from '../../protocols/errors.ts'
 import type { Entry } from '../../protocols/format/entry.ts'
 import { concat } from '../base/byte-reader.ts'
+import { ignore } from '../base/environment.ts'
 import { guarded, toDownload, toSource, withProgress } from '../contract/adapters.ts'
 import type { Cancellable, ContentEntry, Download, DownloadInfo, GetOptions, PutOptions, PutResult, ReadReport, Source } from '../contract/content.ts'
 import type { PeerEvent } from '../contract/events.ts'
@@ -39,6 +40,20 @@ async function write (outgoing: ClientRequest, chunks: AsyncIterable<Uint8Array>
     })
   }
   outgoing.end()
+}
+
+async function * eventsIn (pending: Promise<IncomingMessage>): AsyncGenerator<PeerEvent> {
+  const response = await pending
+  let rest = ''
+  try {
+    for await (const text of response.setEncoding('utf8') as AsyncIterable<string>) {
+      const lines = (rest + text).split('\n')
+      rest = lines.pop() ?? ''
+      yield * lines.filter(line => line !== '').map(line => JSON.parse(line) as PeerEvent)
+    }
+  } catch {
+    // The peer has stopped, or the caller has had enough. Either way the events are over.
+  }
 }
 
 /** A peer in another process, through its control API. */
@@ -115,18 +130,10 @@ export class RemotePeer implements Weft {
     return await this.#call('leave', {}, signal)
   }
 
-  async * events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncGenerator<PeerEvent> {
-    const response = await this.#post('events', { recent }, signal, async answer => answer)
-    let rest = ''
-    try {
-      for await (const text of response.setEncoding('utf8') as AsyncIterable<string>) {
-        const lines = (rest + text).split('\n')
-        rest = lines.pop() ?? ''
-        yield * lines.filter(line => line !== '').map(line => JSON.parse(line) as PeerEvent)
-      }
-    } catch {
-      // The peer has stopped, or the caller has had enough. Either way the events are over.
-    }
+  events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
+    const response = this.#post('events', { recent }, signal, async answer => answer)
+    response.catch(ignore)
+    return eventsIn(response)
   }
 
   async dashboardLink (): Promise<string> {

@@ -24,14 +24,14 @@ async function regrant (
     if (listed.note === undefined) return false
     return await catalogue.working.run(objectName(key), async () => {
       // The grant vouches for the records in place, so it must be signed over the newest.
-      const before = await publish(context, listed.manifest, [], silent)
+      const before = await publish(context, listed.manifest, silent)
       if (before === undefined) return false
       const after = withKeepers(before, change(before), context.keys.member)
       const { keepers = [], former = [] } = after.grant?.value ?? {}
       if (keepers.length > MAX_KEEPERS || former.length > MAX_FORMER_KEEPERS) {
         throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers, and ${MAX_FORMER_KEEPERS} former ones.`)
       }
-      if (after !== before) await publish(context, await catalogue.learn(after), [], silent)
+      if (after !== before) await publish(context, await catalogue.learn(after), silent)
       const listing = await catalogue.get(key)
       if (listing !== undefined) await then(listing)
       return after !== before
@@ -51,11 +51,12 @@ export async function addKeeper (context: Context, who: string, id: string | und
     await catalogue.keepers.put(member, peer, true)
   }
   const silent = new Set<string>()
+  const missed = new Set<string>()
   const objects = await regrant(context, id, silent, manifest => [...new Set([...manifest.grant?.value.keepers ?? [], member])], async ({ manifest }) => {
     const listing = await catalogue.update(manifest.header.value, before => ({ ...before, keepers: [...before.keepers?.filter(keeper => keeper.member !== member) ?? [], { member, peer }] }))
-    if (listing !== undefined) await entrust(context, listing, silent)
+    for (const keeper of listing === undefined ? [] : await entrust(context, listing, silent)) missed.add(keeper)
   })
-  return { peer, objects, unreached: [...silent] }
+  return { peer, objects, unreached: [...new Set([...silent, ...missed])] }
 }
 
 export async function removeKeeper (context: Context, who: string, id: string | undefined): Promise<KeeperChange> {
@@ -67,7 +68,7 @@ export async function removeKeeper (context: Context, who: string, id: string | 
     const told = keepers?.find(keeper => keeper.member === member)?.peer
     if (told === undefined) return
     await catalogue.update(manifest.header.value, before => ({ ...before, keepers: before.keepers?.filter(keeper => keeper.member !== member) }))
-    if (!silent.has(told) && !await tellKeeper(context, told, { kind: 'dismiss', manifest: encodeManifest(manifest) })) silent.add(told)
+    await tellKeeper(context, told, { kind: 'dismiss', manifest: encodeManifest(manifest) }, silent)
   })
   return { peer, objects, unreached: [...silent] }
 }

@@ -114,7 +114,7 @@ export class Keeper {
     const listing = isDeepStrictEqual(findings, listed.findings ?? []) ? listed : await context.catalogue.update(key, before => ({ ...before, findings }))
     if (listing === undefined) return undefined
     await entrust(context, listing, silent)
-    if (listing.unaware?.some(peer => !silent.has(peer)) === true) await publish(context, sight.manifest, listing.unaware, silent)
+    if (listing.unaware?.some(peer => !silent.has(peer)) === true) await publish(context, sight.manifest, silent)
 
     const { due, margin } = needsOf(context, listing, sight, graceMs)
     const auditedAt = listing.auditedAt ?? listing.note?.storedAt ?? 0

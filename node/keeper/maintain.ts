@@ -1,6 +1,6 @@
 import { range } from '../../protocols/coding/subsets.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
-import { holdersOf, manifestDigest } from '../../protocols/format/manifest.ts'
+import { manifestDigest } from '../../protocols/format/manifest.ts'
 import type { RepairResult } from '../contract/results.ts'
 import type { Context } from '../objects/context.ts'
 import { publish } from '../objects/presence.ts'
@@ -43,11 +43,9 @@ async function round (context: Context, audited: Audited, upkeep: Upkeep, result
 
   if (due.size > 0) context.emit({ type: 'repairing', ...ref, slots: [...due.keys()] })
   const rebuild = new Rebuild(context, audited, due, deficient, upkeep)
-  let formerHolders = holdersOf(object.manifest)
   let metOthers = false
   await rebuild.run(async () => {
-    const newest = await publish(context, object.manifest, formerHolders, upkeep.silent)
-    formerHolders = holdersOf(object.manifest)
+    const newest = await publish(context, object.manifest, upkeep.silent)
     metOthers = newest === undefined || manifestDigest(newest) !== manifestDigest(object.manifest)
     return !metOthers
   })

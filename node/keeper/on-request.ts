@@ -51,7 +51,10 @@ function requireTolerance ({ manifest: { header } }: Listing, tolerate: number =
     throw new WeftError('bad-code', `--tolerate needs a product-matrix code, mbr or msr, and this object has ${name}.\nLeave it out: a bad share is never accepted anyway, and --relay names a helper that lies.`)
   }
   // With d + P helpers the newcomer still notices, though it cannot correct.
-  if (tolerate > 0 && d + tolerate >= n) throw new WeftError('bad-code', `--tolerate P uses d + 2P helpers, and this object has d = ${d} of ${n - 1}. Try --tolerate ${Math.floor((n - 1 - d) / 2)}, or --relay.`)
+  if (tolerate > 0 && d + tolerate >= n) {
+    const most = Math.floor((n - 1 - d) / 2)
+    throw new WeftError('bad-code', `--tolerate P uses d + 2P helpers, and this object has d = ${d} of ${n - 1}. Try ${most > 0 ? `--tolerate ${most}, or ` : ''}--relay.`)
+  }
   return header.value
 }
 

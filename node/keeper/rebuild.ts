@@ -156,7 +156,10 @@ export class Rebuild {
 
   async #attempt (target: Target, plan: RepairPlan, path: RepairPath): Promise<Attempt> {
     const [context, object] = [this.#context, this.#object]
-    if ((await pairUp(context, object, [target])).length === 0) return { kind: 'newcomer-failed' }
+    if ((await pairUp(context, object, [target])).length === 0) {
+      this.obstacle = 'Under secrecy a newcomer must first be recorded with enough of the holders, and none could be.'
+      return { kind: 'newcomer-failed' }
+    }
     const onLie = (slot: number, segment: number): void => { this.#caught(this.#record(slot), segment) }
     const upload = await beginShare(context, object, target)
     try {

@@ -3,13 +3,15 @@ import { z } from 'zod'
 import { sha256, toHex } from '../../protocols/format/bytes.ts'
 import { bytesOf, count, hex32, peerIdText } from '../../protocols/format/cbor.ts'
 import { noteSchema, objectName, type ObjectKey, type OwnerNote } from '../../protocols/format/header.ts'
-import { mergeManifests, shareNameOf, storedManifest, type Manifest } from '../../protocols/format/manifest.ts'
+import { holdersOf, mergeManifests, shareNameOf, storedManifest, type Manifest } from '../../protocols/format/manifest.ts'
 import { shareIdSchema } from '../../protocols/format/slot-record.ts'
 import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
 import { KeyedLock } from '../base/keyed-lock.ts'
 import { DAY_MS } from '../base/units.ts'
 import type { Outcome } from '../contract/results.ts'
 import type { Database, Table } from '../repo/database.ts'
+
+const MAX_UNAWARE = 64
 
 /** A share that is not in order. */
 export interface Finding {
@@ -142,11 +144,14 @@ export class Catalogue {
     })
   }
 
-  /** Merges in a checked manifest, and returns the newest known. */
+  /** Merges in a checked manifest, and returns the newest known. The holders that it displaces are noted, to be told. */
   async learn (manifest: Manifest): Promise<Manifest> {
     const listing = await this.update(manifest.header.value, before => {
       const merged = mergeManifests(before.manifest, manifest)
-      return merged === before.manifest ? before : { ...before, manifest: merged }
+      if (merged === before.manifest) return before
+      const holders = holdersOf(merged)
+      const unaware = [...new Set([...before.unaware ?? [], ...holdersOf(before.manifest)])].filter(peer => !holders.includes(peer))
+      return { ...before, manifest: merged, unaware: unaware.slice(-MAX_UNAWARE) }
     }, true)
     return listing?.manifest ?? manifest
   }

@@ -32,5 +32,5 @@ export async function mendByDecoding (context: Context, object: KeptObject, slot
   }
   // The holders that failed have kept this `put` waiting long enough. The keeper tells them later.
   const failed = new Set(formerHolders.filter(peer => !holdersOf(object.manifest).includes(peer)))
-  return await publish(context, object.manifest, formerHolders, failed) !== undefined && missing.length === 0
+  return await publish(context, object.manifest, failed) !== undefined && missing.length === 0
 }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util'
 import pMap from 'p-map'
 import { holdersOf, mergeManifests, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
 import type { Presence } from '../../protocols/wire/presence.ts'
@@ -7,8 +6,6 @@ import { exchange, presenceOf, showsNews } from '../swarm/exchange.ts'
 import type { Finding, Listing } from './catalogue.ts'
 import type { Context } from './context.ts'
 import { spreadDeletion } from './remove.ts'
-
-const MAX_UNAWARE = 64
 
 /** An object as its holders describe it now. */
 export interface Sight {
@@ -39,20 +36,21 @@ export async function lookAtManifest ({ transport, signal }: Context, manifest: 
   return sightOf(manifest, (await presenceOf(transport, [manifest], silent, signal))[0], findings)
 }
 
-/**
- * Swaps news of a listed object with its holders and `others`, who held it once. Those of them that cannot be
- * reached are noted, to be told later. Returns the newest manifest, or nothing if the object is deleted.
- */
-export async function publish (context: Context, manifest: Manifest, others: readonly string[] = [], silent: Set<string> = new Set()): Promise<Manifest | undefined> {
+/** Swaps news of a listed object with its holders, and with former ones that have yet to hear. Returns the newest manifest, or nothing if the object is deleted. */
+export async function publish (context: Context, manifest: Manifest, silent: Set<string> = new Set()): Promise<Manifest | undefined> {
   const { catalogue } = context
-  const exchanged = await exchange(context.transport, manifest, context.signal, others, silent)
-  const holders = holdersOf(exchanged.manifest)
-  if (exchanged.tombstone !== undefined) return await spreadDeletion(context, exchanged.tombstone, [...holders, ...others]).then(() => undefined)
-  await catalogue.update(manifest.header.value, before => {
-    const unaware = [...before.unaware?.filter(peer => !others.includes(peer)) ?? [], ...others.filter(peer => silent.has(peer))].filter(peer => !holders.includes(peer))
-    return isDeepStrictEqual(unaware, before.unaware ?? []) ? before : { ...before, unaware: unaware.slice(-MAX_UNAWARE) }
-  })
-  return await catalogue.learn(exchanged.manifest)
+  const key = manifest.header.value
+  for (let round = 1; ; round++) {
+    const { unaware = [] } = await catalogue.get(key) ?? {}
+    const exchanged = await exchange(context.transport, manifest, context.signal, unaware, silent)
+    if (exchanged.tombstone !== undefined) return await spreadDeletion(context, exchanged.tombstone, [...holdersOf(exchanged.manifest), ...unaware]).then(() => undefined)
+    const told = unaware.filter(peer => !silent.has(peer) && !holdersOf(exchanged.manifest).includes(peer))
+    if (told.length > 0) await catalogue.update(key, before => ({ ...before, unaware: before.unaware?.filter(peer => !told.includes(peer)) }))
+    const newest = await catalogue.learn(exchanged.manifest)
+    // Another keeper's record may have displaced a holder that only this one knows of.
+    if (round === 2 || holdersOf(manifest).every(peer => holdersOf(newest).includes(peer))) return newest
+    manifest = newest
+  }
 }
 
 /** For each listing, what its holders say, after catching up with any news. Nothing for an object that is deleted. */
@@ -60,7 +58,7 @@ export async function lookAt (context: Context, listings: readonly Listing[], si
   const first = await presenceOf(context.transport, listings.map(listing => listing.manifest), silent, context.signal)
   return await pMap(listings, async ({ manifest, findings }, i) => {
     if (!showsNews(manifest, first[i])) return sightOf(manifest, first[i], findings)
-    const newest = await publish(context, manifest, [], silent)
+    const newest = await publish(context, manifest, silent)
     return newest && await lookAtManifest(context, mergeManifests(manifest, newest), findings, silent)
   }, { concurrency: 4 })
 }

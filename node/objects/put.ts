@@ -109,7 +109,7 @@ export async function put (context: Context, source: Source, options: PutOptions
     const committed = await commit(context, { ...listing, manifest, keepers }, uploads, cleanUp)
     const result = resultOf(context, committed, false)
     context.emit({ type: 'stored', id: result.id, name, size: result.size })
-    for (const peer of await entrust(context, committed, context.network.mesh.absent())) result.warnings.push(`The keeper ${peer} is offline, and does not know of this object yet.`)
+    for (const peer of await entrust(context, committed, context.network.mesh.absent())) result.warnings.push(`The keeper ${peer} is offline or has declined, and does not keep this object yet.`)
     return result
   } finally {
     for (const upload of uploads) upload.close()

@@ -1,4 +1,6 @@
 import { describe, expect, it } from 'vitest'
+import { rebuildDecoded } from '../../../node/objects/rebuild-decoded.ts'
+import { exchange } from '../../../node/swarm/exchange.ts'
 import { GF256 } from '../../../protocols/coding/field.ts'
 import { rank } from '../../../protocols/coding/matrix.ts'
 import { range, subsets } from '../../../protocols/coding/subsets.ts'
@@ -100,6 +102,28 @@ describe('two keepers at once', () => {
       expect(new Set(object.manifest.records.map(record => record.value.member)).size).toBe(5)
       for (const three of subsets(range(5), 3)) expect(rank(GF256, [...object.rowsOf(three).values()].flat())).toBe(8)
     }
+  })
+
+  it('tell a newcomer whose share lost to the other keeper\'s, though no holder names it any more', async () => {
+    const swarm = await startSwarm({ peers: 8 })
+    const owner = swarm.peer(0)
+    const { id, holders } = await owner.put(bytes, { n: 5 })
+    const first = await keptObject(owner, id)
+    await loseShare(swarm.peer(holders[0]), id)
+    const [{ peer: loser }] = (await owner.repair(id)).repaired
+    await swarm.peer(loser).parts.chores.reconcile.run()
+
+    // A rival repair, which began from the first placement and whose news reaches only the holders that it knows.
+    const context = owner.operations.lasting
+    const [winner] = swarm.others([owner.id, loser, ...holders])
+    const rival = { ...context, catalogue: { learn: async manifest => manifest, get: key => context.catalogue.get(key) } }
+    first.signedGenerations.set(0, 1)
+    await rebuildDecoded(rival, first, [{ slot: 0, ...swarm.peer(winner).parts.network.me }], [1, 2, 3, 4], () => {})
+    await exchange(context.transport, first.manifest, context.signal)
+
+    await owner.parts.chores.keep.run()
+    await expect.poll(() => sharesAt(swarm.peer(loser), id)).toEqual([])
+    expect(allShares(swarm, id)).toHaveLength(5)
   })
 })
 

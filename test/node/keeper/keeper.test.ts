@@ -1,6 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
+import { entrust } from '../../../node/objects/entrust.ts'
 import { filesIn, MiB, sampleBytes, shareFiles } from '../../support/data.ts'
 import { allShares, keptObject, listingOf, loseShare, reportsIn, sharesAt } from '../../support/objects.ts'
 import { startSwarm } from '../../support/swarm.ts'
@@ -169,5 +170,19 @@ describe('an owner whose database is destroyed', () => {
 
     await expect.poll(async () => await swarm.peer(0).list()).toMatchObject([{ id, name: 'ledger', health: 'healthy' }])
     expect((await swarm.peer(0).put(bytes, { name: 'ledger' })).id).toBe(id)
+  })
+})
+
+describe('a keeper that declines', () => {
+  it('is named to the owner, and is not taken for offline as a holder', async () => {
+    const swarm = await startSwarm({ peers: 5, settings: { keepForOthers: false, grace: '0s' } })
+    const owner = swarm.peer(0)
+    const stored = [await owner.put(sampleBytes(1000), { n: 3 }), await owner.put(sampleBytes(2000), { n: 3 })]
+    const keeper = stored[0].holders.find(peer => stored[1].holders.includes(peer))
+    expect((await owner.addKeeper(keeper)).unreached).toEqual([keeper])
+
+    const silent = new Set()
+    expect(await entrust(owner.operations.lasting, await listingOf(owner, stored[0].id), silent)).toEqual([keeper])
+    expect([...silent]).toEqual([])
   })
 })
