@@ -9,6 +9,7 @@ import { ignore, type Log } from '../base/environment.ts'
 import { UNLIMITED_BYTES, type RateLimit } from '../base/rate-limit.ts'
 import { atMost } from '../base/waiting.ts'
 import { isRelayed } from './addresses.ts'
+import { shortLength, unguard } from './prefix-guard.ts'
 import type { Roster } from './roster.ts'
 import { batchWrites, leanDecryption } from './tuning.ts'
 
@@ -55,14 +56,16 @@ export class Gate {
     const inner = noise()(components)
     return {
       protocol: ADMIT_ID,
-      secureOutbound: async (raw, options) => await this.#swapCards(raw, await inner.secureOutbound(raw, options), 'dialler', options),
-      secureInbound: async (raw, options) => await this.#swapCards(raw, await inner.secureInbound(raw, options), 'listener', options)
+      secureOutbound: async (raw, options) => await this.#swapCards(raw, await inner.secureOutbound(unguard(raw), options), 'dialler', options),
+      secureInbound: async (raw, options) => await this.#swapCards(raw, await inner.secureInbound(unguard(raw), options), 'listener', options)
     }
   }
 
   async #swapCards (raw: MessageStream, secured: SecuredConnection, side: 'dialler' | 'listener', options?: SecureConnectionOptions): Promise<SecuredConnection> {
     const peer = secured.remotePeer.toString()
-    const frames = lpStream(secured.connection, { maxDataLength: MAX_GREETING_BYTES })
+    // Otherwise a negotiation would follow, which no guard watches.
+    if (secured.streamMuxer === undefined) throw new Error('the handshake named no multiplexer')
+    const frames = lpStream(secured.connection, { maxDataLength: MAX_GREETING_BYTES, lengthDecoder: shortLength })
     const write = async <T>(schema: z.ZodType<T>, value: T): Promise<void> => { await frames.write(toCbor(schema, value), options) }
     const read = async <T>(schema: z.ZodType<T>): Promise<T> => fromCbor(schema, (await frames.read(options)).subarray(), 'greeting')
     const swarm = this.#roster.swarm.id

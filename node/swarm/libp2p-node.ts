@@ -16,6 +16,7 @@ import { DAY_MS } from '../base/units.ts'
 import type { Config } from '../repo/config.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
+import { connectionGuard, withGuardedStreams } from './prefix-guard.ts'
 import { SOCKET_BUFFER_BYTES } from './tuning.ts'
 
 export const DHT_PROTOCOL = '/weft/kad/1'
@@ -50,13 +51,14 @@ export async function createNode ({ peerSeed, role, listen, config, gate }: Node
     transports: [tcp({ dialOpts: socketOptions, listenOpts: socketOptions }), circuitRelayTransport()],
     peerDiscovery: config.mdns ? [(await import('@libp2p/mdns')).mdns({ serviceTag: '_weft._udp.local' })] : [],
     connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
+    connectionProtector: () => connectionGuard,
     connectionEncrypters: [components => gate.encrypter(components)],
-    streamMuxers: [yamux({
+    streamMuxers: [() => withGuardedStreams(yamux({
       keepAliveInterval: 10_000,
       // A peer may open many streams before this side has finished setting up the connection.
       maxEarlyStreams: 256,
       streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
-    })],
+    })())],
     // The gate watches connections instead: a ping stuck behind bulk data says nothing about the peer.
     connectionMonitor: { enabled: false },
     connectionManager: {
