@@ -6,6 +6,7 @@ import { done, FRAME, Refusal } from '../../protocols/wire/protocol.ts'
 import { pullOutcome, STORE_PAUSE_MS, storeRequest, storeStep, type PullStep, type StoreStep } from '../../protocols/wire/store.ts'
 import { parseMessage, type Channel } from '../swarm/channel.ts'
 import type { Handler } from '../swarm/transport.ts'
+import { HelpAllowance } from './help-allowance.ts'
 import type { HolderContext } from './holder-context.ts'
 import { sendProof } from './prove.ts'
 import { pull } from './pull.ts'
@@ -25,6 +26,7 @@ interface Intake {
   manifest?: Manifest
   upload: Upload
   reservation: Reservation
+  allowance: HelpAllowance
 }
 
 /** The manifest of a repair, merged with what this peer knows, if the caller may repair that object. */
@@ -57,8 +59,9 @@ async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit'
 }
 
 async function pullShare (intake: Intake, layout: Layout, step: PullStep): Promise<Uint8Array[]> {
-  const { context, channel } = intake
-  const { outcome, folds } = await channel.whileWorking(pull(context, layout, step, channel.gone, async piece => { await append(intake, piece) }))
+  const { context, channel, caller, allowance } = intake
+  const { outcome, folds } = await allowance.during(caller.member, step.helpers.map(({ peer }) => peer), async () =>
+    await channel.whileWorking(pull(context, layout, step, channel.gone, async piece => { await append(intake, piece) })))
   await channel.send(pullOutcome, outcome)
   return folds
 }
@@ -82,6 +85,7 @@ async function receive (intake: Intake): Promise<void> {
 }
 
 export function serveStore (context: HolderContext): Handler {
+  const allowance = new HelpAllowance()
   return async (channel, caller) => {
     const request = await channel.receive(storeRequest)
     await context.holdings.requireAvailable()
@@ -95,7 +99,7 @@ export function serveStore (context: HolderContext): Handler {
       await reservation.claim(request.expectedBytes)
       upload = await context.holdings.store.begin(request.alpha)
       await channel.send(done, {})
-      await receive({ context, channel, caller, owner, manifest, upload, reservation })
+      await receive({ context, channel, caller, owner, manifest, upload, reservation, allowance })
     } catch (error) {
       throw ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(systemCode(error) ?? '') ? new Refusal('no-space') : error
     } finally {
