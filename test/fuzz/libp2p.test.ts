@@ -1,0 +1,86 @@
+import { once } from 'node:events'
+import { connect } from 'node:net'
+import { AbstractMessageStream } from '@libp2p/utils'
+import { multiaddr } from '@multiformats/multiaddr'
+import { afterAll, afterEach, describe, expect, it, vi } from 'vitest'
+import { relayedAddress } from '../../node/swarm/addresses.ts'
+import { Channel } from '../../node/swarm/channel.ts'
+import { DHT_PROTOCOL } from '../../node/swarm/libp2p-node.ts'
+import { ask } from '../../node/swarm/transport.ts'
+import { range } from '../../protocols/coding/subsets.ts'
+import { inventory, SYNC } from '../../protocols/wire/sync.ts'
+import { digest } from '../support/data.ts'
+import { damage, randomFor, scaled } from './mutate.ts'
+import { answerTo, expectCutOff, prefixed } from './prefixed.ts'
+import { Rig } from './rig.ts'
+
+const random = randomFor('libp2p')
+const rig = await Rig.start()
+const { honest, target, hostile } = rig
+const { network } = target.parts
+afterEach(async () => {
+  vi.restoreAllMocks()
+  await rig.expectClean()
+})
+afterAll(async () => { await rig.swarm.close() })
+
+describe('the negotiation of a protocol', () => {
+  const opening = prefixed(Buffer.from('/multistream/1.0.0\n'))
+  const endless = [['length', Buffer.alloc(20_000, 0xff)], ['list of proposals', Buffer.concat(range(1000).map(() => prefixed(Buffer.from('/x\n'))))]]
+
+  it.each(endless)('is cut off at an endless %s from a stranger', async (_, bytes) => {
+    const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
+    const socket = connect(Number(network.addresses[0].split('/')[4]), '127.0.0.1').on('error', () => {}).resume()
+    socket.write(Buffer.concat([opening, bytes]))
+    await once(socket, 'close').catch(() => {})
+    expectCutOff(abort)
+  })
+
+  it.each(endless)('is cut off at an endless %s on a member\'s stream', async (_, bytes) => {
+    const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
+    const stream = await (await hostile.parts.network.mesh.connect(target.id)).muxer.createStream()
+    stream.send(Buffer.concat([opening, bytes]))
+    await once(stream, 'close')
+    expectCutOff(abort)
+  })
+
+  it.each([DHT_PROTOCOL, '/ipfs/id/1.0.0', '/libp2p/circuit/relay/0.2.0/hop'])('is cut off at an endless length right behind a proposal of %s', async id => {
+    const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
+    const stream = await (await hostile.parts.network.mesh.connect(target.id)).muxer.createStream()
+    stream.send(Buffer.concat([opening, prefixed(Buffer.from(`${id}\n`)), endless[0][1]]))
+    await once(stream, 'close')
+    expectCutOff(abort)
+  })
+})
+
+describe('the DHT', () => {
+  /** GET_PROVIDERS in protobuf, for a CID. It has no field for an address that a mutation could change. */
+  const sample = Buffer.concat([Buffer.from('0803122401551220', 'hex'), random(32)])
+  const query = async (wire, options) => await answerTo(await (await hostile.parts.network.mesh.connect(target.id)).newStream(DHT_PROTOCOL), wire, options)
+
+  it('answers or hangs up on damaged, oversized and endless requests, and then answers a good one', async () => {
+    for (const _ of range(scaled(40))) await query(prefixed(damage(random, sample)), { end: true })
+    expect(await query(prefixed(sample).subarray(0, 20), { end: true })).toBeUndefined()
+    const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
+    expect(await query(prefixed(sample, 2 ** 31))).toBeUndefined()
+    expectCutOff(abort)
+    expect(await query(Buffer.of(0xff), { again: Buffer.alloc(32_000, 0xff) })).toBeUndefined()
+    expect(await query(prefixed(sample))).toBeDefined()
+  })
+})
+
+it('still relays bytes that look like no length at all', async () => {
+  await honest.parts.network.reach.chore.stop()
+  await honest.parts.network.node.services.internals.transportManager.listen([multiaddr(relayedAddress(target.id))])
+  const circuit = await hostile.parts.network.node.dial(multiaddr(`${relayedAddress(target.id)}/p2p/${honest.id}`), { force: true })
+  const channel = new Channel(await circuit.newStream(SYNC.id), SYNC)
+  const ids = random(200_000)
+
+  expect(circuit.direct).toBe(false)
+  expect(digest((await ask(channel, inventory, { ids }, inventory)).ids)).toBe(digest(ids))
+  await circuit.close()
+})
+
+it('still stores, reads and audits after all that', async () => {
+  await rig.expectService()
+})
