@@ -28,6 +28,8 @@ const AUDITS_PER_PASS = 200
 const REST_MS_PER_OBJECT = 20
 const FOREGROUND_MS = 5 * MINUTE_MS
 const MAX_RUNNING = 6
+/** Peers tend to come back together, as after a power cut. */
+const AFTER_ARRIVAL_MS = 10_000
 const RELIST_MS = HOUR_MS
 const LONGEST_RETRY_MS = 6 * HOUR_MS
 /** A keeper that has just started does not know how long a holder has really been away, so it watches this long first. */
@@ -51,13 +53,18 @@ export class Keeper {
   readonly #retries = new Map<string, { at: number, delayMs: number, leavers: Set<number> }>()
   readonly #running = new Map<string, Promise<void>>()
   #restMs = 0
+  #arrivals = 0
 
   constructor (base: Omit<Context, 'signal'>, config: () => Config) {
     this.#config = config
     this.#startedAt = base.now()
     this.chore = new Chore('keep', () => this.tickMs, base.log, async signal => { await this.#pass({ ...base, signal }) })
     // Whoever has arrived may be the helper or newcomer that was missing.
-    base.network.mesh.on('connected', () => { this.#retries.clear() })
+    base.network.mesh.on('connected', () => {
+      this.#retries.clear()
+      this.#arrivals++
+      this.#lookAgainIfLost()
+    })
   }
 
   /** Often enough for the grace period and the audits. */
@@ -77,11 +84,16 @@ export class Keeper {
     this.chore.soon(Math.max(delayMs, this.#restMs))
   }
 
+  #lookAgainIfLost (): void {
+    if (this.census !== null && this.census.lost > 0) this.hurry(AFTER_ARRIVAL_MS)
+  }
+
   async #pass (context: Context): Promise<void> {
     if (context.network.isolation() !== undefined) return
     const unlisted = [context.me.peer, ...context.network.mesh.online()].filter(peer => Math.abs(context.now() - (this.#listedAt.get(peer) ?? -Infinity)) >= RELIST_MS)
     for (const peer of await recoverCatalogue(context, unlisted)) this.#listedAt.set(peer, context.now())
 
+    const arrivals = this.#arrivals
     const silent = context.network.mesh.absent()
     const { grace } = this.#config()
     const graceMs = context.now() - this.#startedAt < Math.min(grace, WARM_UP_MS) ? Infinity : grace
@@ -94,6 +106,7 @@ export class Keeper {
     }
     this.census = census
     this.#restMs = (census.healthy + census.degraded + census.lost) * REST_MS_PER_OBJECT
+    if (this.#arrivals > arrivals) this.#lookAgainIfLost()
 
     const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
     const chosen = [...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin), ...scheduled.slice(0, AUDITS_PER_PASS)]

@@ -41,6 +41,16 @@ describe('the keeper', () => {
     expect(await generations(id)).toEqual([0, 1, 0, 0, 0])
   })
 
+  it('withdraws its alarm soon after the holders are back', async () => {
+    const { swarm, after } = await steppedSwarm(4)
+    const { holders } = await swarm.peer(0).put(bytes, { n: 3, k: 2 })
+    await swarm.stop(holders[0], holders[1])
+    await after(0)
+    expect((await swarm.peer(0).status()).problems).toEqual([expect.stringContaining('could not be read')])
+    await swarm.startAll()
+    await expect.poll(async () => (await swarm.peer(0).status()).problems).toEqual([])
+  })
+
   it('cuts the grace period for an object within one slot of k, and takes the most endangered first', async () => {
     const { swarm, after, generations } = await steppedSwarm(7)
     const owner = swarm.peer(0)
