@@ -18,6 +18,11 @@ function above (layers, layer) {
   return [`^(\\.\\./)+(${['cli', 'test', ...layers.slice(0, layers.indexOf(layer))].join('|')})/`, 'Imports point down the list of layers only.']
 }
 
+/** For a file `depth` folders below `node/`. */
+function noAssembly (depth) {
+  return [`^(\\.\\./){${depth}}[\\w-]+\\.ts$`, 'The files that assemble a peer lie above its layers.']
+}
+
 const NO_PEER = ['^(\\.\\./)+node/', 'protocols/ knows nothing of a running peer.']
 const NO_IO = ['^node:(?!crypto$|buffer$|util$)', 'protocols/ has no disk, no network and no clock.']
 
@@ -35,6 +40,7 @@ export default typescript.config(
       '@stylistic/arrow-parens': ['error', 'as-needed'],
       '@stylistic/operator-linebreak': ['error', 'after', { overrides: { '?': 'before', ':': 'before', '|': 'before' } }],
       '@stylistic/max-statements-per-line': 'off',
+      '@stylistic/list-style': 'off',
       '@stylistic/no-mixed-operators': 'off',
       '@stylistic/indent-binary-ops': 'off',
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', varsIgnorePattern: '^_' }],
@@ -54,12 +60,10 @@ export default typescript.config(
   },
   forbid(['cli/**/*.ts'], ['^(\\.\\./)+test/', 'The product does not import its tests.']),
   forbid(['node/*.ts'], ['^(\\./devnet|\\.\\./cli|\\.\\./test)/', 'Imports point down the list of layers only.']),
-  ...NODE_LAYERS.map(layer => forbid([`node/${layer}/**/*.ts`], above(NODE_LAYERS, layer), ...layer === 'devnet' ? [] : [['^\\.\\./[\\w-]+\\.ts$', 'The files that assemble a peer lie above its layers.']])),
+  ...NODE_LAYERS.flatMap(layer => [1, 2].map(depth => forbid([`node/${layer}/${'*/'.repeat(depth - 1)}*.ts`], above(NODE_LAYERS, layer), ...layer === 'devnet' ? [] : [noAssembly(depth)]))),
   {
     files: ['node/http/dashboard/*.ts'],
     rules: {
-      // Nested elements are indented like the markup that they make.
-      '@stylistic/list-style': 'off',
       'no-restricted-imports': ['error', { patterns: [{ regex: '^(?!\\./)', allowTypeImports: true, message: 'The browser can load only this folder.' }] }],
       '@typescript-eslint/no-import-type-side-effects': 'error',
       'no-restricted-globals': ['error', 'Buffer', 'process'],

@@ -2,27 +2,31 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { commandLine } from './arguments.ts'
-import { addAudit } from './commands/audit.ts'
-import { addConfig } from './commands/config.ts'
-import { addDevnet } from './commands/devnet.ts'
-import { addGet } from './commands/get.ts'
-import { addJoin } from './commands/join.ts'
-import { addKeeper } from './commands/keeper.ts'
-import { addKey } from './commands/key.ts'
-import { addLeave } from './commands/leave.ts'
-import { addLs } from './commands/ls.ts'
-import { addPeers } from './commands/peers.ts'
-import { addPlan } from './commands/plan.ts'
-import { addPut } from './commands/put.ts'
-import { addRepair } from './commands/repair.ts'
-import { addRm } from './commands/rm.ts'
-import { addRun } from './commands/run.ts'
-import { addSimulate } from './commands/simulate.ts'
-import { addStatus } from './commands/status.ts'
-import { addSwarm } from './commands/swarm.ts'
-import { addUi } from './commands/ui.ts'
 import { exit, reportFailure } from './exit.ts'
 import { examples } from './session.ts'
+
+/** In the order of the help. Loading all of them would take longer than most commands run. */
+const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
+  swarm: async () => (await import('./commands/swarm.ts')).addSwarm,
+  join: async () => (await import('./commands/join.ts')).addJoin,
+  run: async () => (await import('./commands/run.ts')).addRun,
+  ui: async () => (await import('./commands/ui.ts')).addUi,
+  leave: async () => (await import('./commands/leave.ts')).addLeave,
+  put: async () => (await import('./commands/put.ts')).addPut,
+  get: async () => (await import('./commands/get.ts')).addGet,
+  ls: async () => (await import('./commands/ls.ts')).addLs,
+  rm: async () => (await import('./commands/rm.ts')).addRm,
+  status: async () => (await import('./commands/status.ts')).addStatus,
+  peers: async () => (await import('./commands/peers.ts')).addPeers,
+  audit: async () => (await import('./commands/audit.ts')).addAudit,
+  repair: async () => (await import('./commands/repair.ts')).addRepair,
+  keeper: async () => (await import('./commands/keeper.ts')).addKeeper,
+  key: async () => (await import('./commands/key.ts')).addKey,
+  config: async () => (await import('./commands/config.ts')).addConfig,
+  plan: async () => (await import('./commands/plan.ts')).addPlan,
+  simulate: async () => (await import('./commands/simulate.ts')).addSimulate,
+  devnet: async () => (await import('./commands/devnet.ts')).addDevnet
+}
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string }
 
@@ -42,7 +46,8 @@ const program = new Command('weft')
     'weft get weft1…             read it back, on any peer'
   ))
 
-for (const add of [addSwarm, addJoin, addRun, addUi, addLeave, addPut, addGet, addLs, addRm, addStatus, addPeers, addAudit, addRepair, addKeeper, addKey, addConfig, addPlan, addSimulate, addDevnet]) add(program)
-
 const words = commandLine()
+const named = words.find((word, i) => !['--repo', '--json', '--debug'].includes(word) && words[i - 1] !== '--repo') ?? ''
+for (const add of await Promise.all((Object.hasOwn(COMMANDS, named) ? [COMMANDS[named]] : Object.values(COMMANDS)).map(async load => await load()))) add(program)
+
 await exit(await program.parseAsync(words, { from: 'user' }).then(() => Number(process.exitCode ?? 0), (error: unknown) => reportFailure(error, words)))

@@ -72,7 +72,7 @@ describe('the tour of `npm start`', () => {
 
     expect(code).toBe(0)
     expect(stdout).toContain('The bytes are identical')
-    expect(stdout).toMatch(/Then peer (\d+) began to lie.*\n  It named peer \1 .* To 9 peers the liar is now suspect;\n.*it is banned/)
+    expect(stdout).toMatch(/Then peer (\d+) began to lie.*\n {2}It named peer \1 .* To 9 peers the liar is now suspect;\n.*it is banned/)
     expect(stdout).toMatch(/found the object degraded.\n.*moved 0.3\d times.*\n.*is healthy again/)
     expect(peers).toHaveLength(12)
     expect(peers.filter(({ pid }) => isAlive(pid))).toEqual([])

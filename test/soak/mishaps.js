@@ -64,8 +64,8 @@ export const ACCIDENTS = {
       split(devnet, island)
     }
   },
-  'hang': fault('hang'),
-  'slow': fault('slow')
+  hang: fault('hang'),
+  slow: fault('slow')
 }
 
 export const CRIMES = Object.fromEntries(Object.keys(FAULTS).filter(kind => kind !== 'none' && !(kind in ACCIDENTS)).map(kind => [kind, fault(kind)]))
