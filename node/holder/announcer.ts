@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { randomBelow, shuffled } from '../../protocols/coding/random.ts'
+import { shuffled } from '../../protocols/coding/random.ts'
 import { Chore } from '../base/chore.ts'
 import type { Environment } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
@@ -8,16 +8,17 @@ import type { Holdings } from './holdings.ts'
 
 /** Provider records last 48 hours. */
 const RENEW_MS = 20 * HOUR_MS
-/** A new share is announced after a pause, so that the lookups do not slow the `put` that follows. */
-const SETTLE_MS = 5000
 /** After each announcement the announcer rests this many times as long as it took. */
 const REST_FACTOR = 20
 const MAX_REST_MS = 10_000
 
-/** Keeps the DHT told of the shares here: when they arrive, after a restart, and before the records expire. */
+/**
+ * Keeps the DHT told of the shares here: new ones, all after a restart, and each before its record expires.
+ * There is no hurry, since a reader asks its connected peers first, and any one holder names the others.
+ */
 export function announcer (holdings: Holdings, directory: Directory, { now, random, log }: Environment): Chore {
   const announcedAt = new Map<string, number>()
-  const chore = new Chore('announce', () => MINUTE_MS, log, async signal => {
+  return new Chore('announce', () => MINUTE_MS, log, async signal => {
     const held = new Set(holdings.store.all().map(info => info.locator))
     for (const locator of announcedAt.keys()) if (!held.has(locator)) announcedAt.delete(locator)
     const due = shuffled(random, [...held].filter(locator => Math.abs(now() - (announcedAt.get(locator) ?? -Infinity)) >= RENEW_MS))
@@ -31,6 +32,4 @@ export function announcer (holdings: Holdings, directory: Directory, { now, rand
       restMs = (performance.now() - startedAt) * REST_FACTOR
     }
   })
-  holdings.on('stored', () => { chore.soon(SETTLE_MS + randomBelow(random, 4 * SETTLE_MS)) })
-  return chore
 }

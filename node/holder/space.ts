@@ -65,6 +65,11 @@ export class Space {
     return {
       claim: async bytes => { this.#claim(tally, bytes, await this.#holdings.store.diskFreeBytes()) },
       fill: async bytes => {
+        // While every claim has room of its own, there is no need to ask the disk for each piece.
+        if (bytes <= tally.claimed && this.#total(each => Number(each.borrows)) === 0) {
+          tally.arrived = bytes
+          return
+        }
         const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
         this.#claim(tally, bytes, diskFreeBytes)
         tally.arrived = bytes

@@ -35,8 +35,13 @@ function isLoopbackHost (host: string): boolean {
   return /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host)
 }
 
+/** zod checks every request. Fastify's own schema compilers would take a tenth of a second to load. */
+function noSchemas (): never {
+  throw new Error('routes have no Fastify schemas')
+}
+
 function guardedApp (log: Log): FastifyInstance {
-  const app = fastify({ bodyLimit: MAX_JSON_BYTES, forceCloseConnections: true })
+  const app = fastify({ bodyLimit: MAX_JSON_BYTES, forceCloseConnections: true, schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } } })
   app.server.maxConnections = MAX_CONNECTIONS
   app.addHook('onRequest', async (request, reply) => {
     const { host = '', origin = `http://${host}` } = request.headers

@@ -17,6 +17,7 @@ import type { Config } from '../repo/config.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
 import { connectionGuard, withGuardedStreams } from './prefix-guard.ts'
+import { silentUnlessDebugging } from './silent-logger.ts'
 import { SOCKET_BUFFER_BYTES } from './tuning.ts'
 
 export const DHT_PROTOCOL = '/weft/kad/1'
@@ -45,6 +46,7 @@ export async function createNode ({ peerSeed, role, listen, config, gate }: Node
   const socketOptions = { highWaterMark: SOCKET_BUFFER_BYTES, noDelay: true }
   return await createLibp2p({
     start: false,
+    logger: silentUnlessDebugging(),
     privateKey: await generateKeyPairFromSeed('Ed25519', peerSeed),
     datastore: new DhtDatastore(),
     addresses: { listen, appendAnnounce: config.announce },
