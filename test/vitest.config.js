@@ -8,7 +8,10 @@ export default defineConfig(({ mode }) => ({
     root: new URL('..', import.meta.url).pathname,
     include: [SEPARATE.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
     exclude: SEPARATE.filter(suite => suite !== mode).map(suite => `test/${suite}/**`),
-    setupFiles: ['node/base/polyfill.ts'],
+    setupFiles: ['test/support/setup.ts'],
+    // A worker takes file after file, so libp2p is loaded and compiled once.
+    isolate: false,
+    execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=32'],
     maxWorkers: 2,
     // Generous, since no test measures time: they only catch a hang.
     testTimeout: 240_000,

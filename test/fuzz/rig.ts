@@ -31,7 +31,7 @@ export class Rig {
   crashes = []
   #puts = 0
 
-  /** Three members: `honest`, `target` and `hostile`. Keepers run only when a test steps them. */
+  /** Three members: `honest`, `target` and `hostile`. Keepers run only when a test steps them, and the hostile member says only what a test makes it say. */
   static async start (options = {}) {
     const rig = new Rig()
     const { handle } = Libp2pTransport.prototype
@@ -49,6 +49,7 @@ export class Rig {
     rig.swarm = await startSharedSwarm({ peers: 3, ...options }).finally(() => spy.mockRestore())
     ;[rig.honest, rig.target, rig.hostile] = rig.swarm.running
     for (const peer of rig.swarm.running) await peer.parts.chores.keep.stop()
+    for (const chore of [...Object.values(rig.hostile.parts.chores), rig.hostile.parts.network.reach.chore]) await chore.stop()
     return rig
   }
 
