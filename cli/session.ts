@@ -33,7 +33,7 @@ export class Session {
   }
 
   async withPeer<T> (work: (weft: Weft) => Promise<T>): Promise<T> {
-    return await withPeer(this.repo, this.signal, work)
+    return await withPeer(this.repo, this, work)
   }
 
   /** The result, on stdout: `value` with `--json`, otherwise the lines. `failure` says what part of the work was not done. */

@@ -20,24 +20,21 @@ export async function runningPeer (paths: RepoPaths, signal?: AbortSignal): Prom
 }
 
 /** Runs `work` on a repo's peer. If none is running, one is started for as long as it is needed. */
-export async function withPeer<T> (repo: string, signal: AbortSignal, work: (weft: Weft) => Promise<T>): Promise<T> {
+export async function withPeer<T> (repo: string, { signal, debug }: { signal: AbortSignal, debug: boolean }, work: (weft: Weft) => Promise<T>): Promise<T> {
   const paths = repoPaths(repo)
   for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(100, undefined, { signal })) {
     const remote = await runningPeer(paths, signal)
     if (remote !== undefined) return await work(remote)
 
-    const [{ LocalPeer }, { tuneGarbageCollector }] = await Promise.all([import('./peer.ts'), import('./base/garbage.ts')])
-    tuneGarbageCollector()
-    // It serves the API too, so that a second command on the same repo, as in a pipeline, need not wait for this one.
-    const peer = await LocalPeer.start({ repo, transient: true, api: true }).catch((error: unknown) => {
+    const { startTransient } = await import('./transient.ts')
+    const peer = await startTransient(paths, debug).catch((error: unknown) => {
       if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() > deadline) throw error
     })
     if (peer === undefined) continue
     try {
-      return await work(peer)
+      return await work(peer.weft)
     } finally {
-      await peer.idle(signal)
-      await peer.stop()
+      await peer.release()
     }
   }
 }

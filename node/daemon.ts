@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pino } from 'pino'
 import { messageOf, WeftError } from '../protocols/errors.ts'
-import { ignore } from './base/environment.ts'
+import { ignore, type Log } from './base/environment.ts'
 import { tuneGarbageCollector } from './base/garbage.ts'
 import { MINUTE_MS } from './base/units.ts'
 import { LocalPeer, type LocalPeerOptions } from './peer.ts'
@@ -28,20 +28,24 @@ async function startAfterCommands (options: LocalPeerOptions, signal: AbortSigna
   }
 }
 
-/** Runs a peer as the whole job of this process, with one JSON log line per event on stderr. */
-export async function runUntil (signal: AbortSignal, options: LocalPeerOptions & { debug?: boolean }, onStarted?: (peer: LocalPeer) => Promise<void>): Promise<void> {
+/** Readies a process whose whole job is one peer. Its log has one JSON line per event, on stderr. */
+export function prepareProcess (level: string): Log {
   tuneGarbageCollector()
   // A log that cannot be written, as on a full disk, must not stop the peer.
   process.stderr.on('error', ignore)
   const log = pino({
-    level: options.debug === true ? 'debug' : 'info',
+    level,
     base: undefined,
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: level => ({ level }) }
   }, process.stderr)
   // Other people's shares depend on this process, and a promise that a library dropped is no reason to end it.
   process.on('unhandledRejection', error => { log.error({ error: messageOf(error) }, 'unhandled rejection') })
+  return log
+}
 
+export async function runUntil (signal: AbortSignal, options: LocalPeerOptions & { debug?: boolean }, onStarted?: (peer: LocalPeer) => Promise<void>): Promise<void> {
+  const log = prepareProcess(options.debug === true ? 'debug' : 'info')
   const peer = await startAfterCommands({ ...options, log, api: true }, signal)
   try {
     const { addresses, peersOnline, shares, problems } = await peer.status()

@@ -182,9 +182,9 @@ export class LocalPeer implements Weft {
     for (const chore of Object.values(this.parts.chores)) chore.reschedule()
   }
 
-  /** Resolves when no other process is using this peer through its API. */
-  async idle (signal: AbortSignal): Promise<void> {
-    await this.#api?.idle(signal)
+  /** Whether a command other than the one that started this peer is using it. */
+  get hasGuests (): boolean {
+    return this.#api?.hasGuests() === true
   }
 
   async stop (): Promise<void> {

@@ -12,6 +12,9 @@ import type { Weft } from '../contract/weft.ts'
 import type { CallName, InputOf, OutputOf } from './calls.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
 
+/** Marks the calls of the command that started a peer, which says by other means when it is done. */
+export const STARTER_HEADER = 'weft-starter'
+
 function remoteError (error: unknown): WeftError {
   const { code = 'internal', message = 'The peer gave an answer that makes no sense.' } = (error ?? {}) as { code?: ErrorCode, message?: string }
   return new WeftError(code, message)
@@ -59,11 +62,11 @@ async function * eventsIn (pending: Promise<IncomingMessage>): AsyncGenerator<Pe
 /** A peer in another process, through its control API. */
 export class RemotePeer implements Weft {
   readonly #api: string
-  readonly #token: string
+  readonly #headers: Record<string, string>
 
-  constructor (api: string, token: string) {
+  constructor (api: string, token: string, { starter = false } = {}) {
     this.#api = api
-    this.#token = token
+    this.#headers = { authorization: `Bearer ${token}`, ...starter ? { [STARTER_HEADER]: '1' } : {} }
   }
 
   async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, { signal, onProgress, name, ...options }: PutOptions = {}): Promise<PutResult> {
@@ -174,7 +177,7 @@ export class RemotePeer implements Weft {
 
   async #post<T> (route: string, body: object | AsyncIterable<Uint8Array>, signal: AbortSignal | undefined, read: (response: IncomingMessage) => Promise<T>): Promise<T> {
     const streamed = Symbol.asyncIterator in body
-    const headers = { 'authorization': `Bearer ${this.#token}`, 'content-type': streamed ? ENTRY_STREAM_TYPE : 'application/json' }
+    const headers = { ...this.#headers, 'content-type': streamed ? ENTRY_STREAM_TYPE : 'application/json' }
     // Keeping the connection alive lets an early refusal be read while the upload is still being sent.
     const outgoing = request(`${this.#api}/api/v1/${route}`, { method: 'POST', headers: { ...headers, connection: 'keep-alive' }, signal, agent: false })
     try {

@@ -1,6 +1,5 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { fastify, type FastifyError, type FastifyInstance } from 'fastify'
 import { messageOf, toWeftError, WeftError } from '../../protocols/errors.ts'
 import { toHex } from '../../protocols/format/bytes.ts'
@@ -9,6 +8,7 @@ import type { Weft } from '../contract/weft.ts'
 import type { Config } from '../repo/config.ts'
 import type { RepoPaths } from '../repo/paths.ts'
 import { claimPort } from '../repo/ports.ts'
+import { STARTER_HEADER } from './client.ts'
 import { controlApi } from './control-api.ts'
 import { dashboardRoutes } from './dashboard-routes.ts'
 import { metrics } from './metrics.ts'
@@ -17,7 +17,7 @@ import { failureOf, statusFor } from './replies.ts'
 const LOOPBACK = '127.0.0.1'
 const MAX_JSON_BYTES = 64 * 1024
 const MAX_CONNECTIONS = 512
-/** A command may make several calls, so the API counts as idle only after this long without one. */
+/** A command may make several calls, so it counts as gone only after this long without one. */
 const IDLE_MS = 500
 
 export interface Server {
@@ -27,7 +27,7 @@ export interface Server {
 
 export interface ApiServer extends Server {
   token: string
-  idle: (signal: AbortSignal) => Promise<void>
+  hasGuests: () => boolean
 }
 
 /** A web page can send requests to loopback, and by DNS rebinding under a name of its own it could read the answers. */
@@ -68,7 +68,7 @@ export async function startApi (weft: Weft, paths: RepoPaths, config: Config, { 
   let lastActiveAt = -Infinity
   app.server.on('request', (request, response) => {
     // A listener for events would keep a peer up for ever.
-    if (request.url?.endsWith('/events') === true) return
+    if (request.url?.endsWith('/events') === true || STARTER_HEADER in request.headers) return
     active++
     response.once('close', () => {
       active--
@@ -86,9 +86,7 @@ export async function startApi (weft: Weft, paths: RepoPaths, config: Config, { 
   return {
     url,
     token,
-    async idle (signal) {
-      while (!signal.aborted && (active > 0 || performance.now() - lastActiveAt < IDLE_MS)) await sleep(50)
-    },
+    hasGuests: () => active > 0 || performance.now() - lastActiveAt < IDLE_MS,
     close: async () => { await app.close() }
   }
 }

@@ -1,8 +1,11 @@
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { launch, runPeer, weft, weftJson } from '../support/cli.ts'
+import { repoPaths } from '../../node/repo/paths.ts'
+import { readRunning } from '../../node/repo/running.ts'
+import { isAlive, launch, runPeer, weft, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes, scratch } from '../support/data.ts'
+import { until } from '../support/swarm.ts'
 
 const LISTEN = ['--listen', '/ip4/127.0.0.1/tcp/0']
 
@@ -84,10 +87,17 @@ describe('a swarm set up by hand', () => {
     await weftJson(repo, ['swarm', 'create', 'solo', ...LISTEN])
     const bytes = sampleBytes(4 * MiB)
     const id = (await weft(repo, ['put', '-'], { input: bytes })).stdout
-    const [reading, storing] = [launch(['--repo', repo, 'get', id, '-o', '-']), launch(['--repo', repo, 'put', '-', '--name', 'copy', '--json'], { input: null })]
+    // The first starts the peer, and the second, which uses it, cannot end until the first has.
+    const reading = launch(['--repo', repo, 'get', id, '-o', '-'])
+    reading.child.stdout.pause()
+    await until(() => readRunning(repoPaths(repo))?.api !== undefined)
+    const { pid } = readRunning(repoPaths(repo))
+    const storing = launch(['--repo', repo, 'put', '-', '--name', 'copy', '--json'], { input: null })
+    await new Promise(resolve => storing.child.stdin.write(bytes, resolve))
     reading.child.stdout.pipe(storing.child.stdin)
-    expect(JSON.parse((await storing.done).stdout).size).toBe(bytes.length)
+    expect(JSON.parse((await storing.done).stdout).size).toBe(2 * bytes.length)
     expect((await reading.done).code).toBe(0)
+    await until(() => !isAlive(pid))
 
     await run(repo)
     await weftJson(repo, ['config', 'set', 'capacity', '2t'])

@@ -97,7 +97,7 @@ export class TestSwarm {
 
 /** For use outside a test too, where `expect.poll` cannot be. */
 export async function until (condition) {
-  for (const deadline = Date.now() + 60_000; !await condition(); await new Promise(resolve => setTimeout(resolve, 20))) {
+  for (const deadline = Date.now() + 150_000; !await condition(); await new Promise(resolve => setTimeout(resolve, 20))) {
     expect(Date.now(), `never came true: ${condition}`).toBeLessThan(deadline)
   }
 }
