@@ -1,5 +1,4 @@
 import type { Parts } from './assemble.ts'
-import { plural } from './base/units.ts'
 import type { PeerInfo, PeerStatus } from './contract/results.ts'
 
 export async function describePeer ({ network, holder, keeper, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
@@ -14,13 +13,7 @@ export async function describePeer ({ network, holder, keeper, settings }: Parts
     relayed: `Others reach this peer through a relay, which works but is slower. ${remedy}`,
     unreachable: `Others cannot reach this peer, and no member is online to relay for it. ${remedy}`
   }[reach.state]
-  const damaged = holder.holdings.store.all().filter(info => info.damaged).length
-  const problems = [
-    damaged === 0 ? undefined : `${plural(damaged, 'share')} failed the checksums here, and will be rebuilt. Check this machine's disk.`,
-    await holder.holdings.store.problem(),
-    keeper.census?.lost ? `${plural(keeper.census.lost, 'object')} could not be read at the last look. \`weft ls\` shows which.` : undefined,
-    network.isolation()?.message.replace('\n', ' ')
-  ]
+  const problems = [...holder.holdings.store.warnings(), await holder.holdings.store.problem(), ...keeper.problems(), ...network.problems()]
   return {
     peer: me.peer,
     member: me.member,

@@ -1,21 +1,18 @@
 import { EventEmitter } from 'node:events'
 import { LRUCache } from 'lru-cache'
-import { z } from 'zod'
 import { provenLocator } from '../../protocols/format/access-proof.ts'
-import { count } from '../../protocols/format/cbor.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { manifestDigest, mergeManifests, sameHeader, type Manifest } from '../../protocols/format/manifest.ts'
 import { shareIdOf } from '../../protocols/format/slot-record.ts'
-import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
+import type { Tombstone } from '../../protocols/format/tombstone.ts'
 import type { ShareName } from '../../protocols/wire/presence.ts'
 import { Refusal } from '../../protocols/wire/protocol.ts'
 import type { ShareRequest } from '../../protocols/wire/read.ts'
 import type { Environment } from '../base/environment.ts'
 import { KeyedLock } from '../base/keyed-lock.ts'
-import type { Database, Table } from '../repo/database.ts'
+import type { Database } from '../repo/database.ts'
 import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
-
-const TOMBSTONES_PER_OWNER = 100_000
+import { Tombstones } from './tombstones.ts'
 
 function signedBytesIn ({ header, grant, records, pairings = [] }: Manifest): number {
   return [header, grant, ...records, ...pairings].reduce((sum, part) => sum + (part?.bytes.length ?? 0), 0)
@@ -24,19 +21,15 @@ function signedBytesIn ({ header, grant, records, pairings = [] }: Manifest): nu
 /** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
 export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generation: number], news: [Manifest] }> {
   readonly store: ShareStore
-  readonly #environment: Environment
-  readonly #tombstones: Table<{ tombstone: Tombstone, at: number }>
+  readonly tombstones: Tombstones
   readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: signedBytesIn })
   readonly #digests = new LRUCache<string, string>({ max: 20_000 })
-  /** Tombstones of objects that are not here. One may be about to arrive, but they do not earn a place on disk. */
-  readonly #forestalled = new LRUCache<string, Tombstone>({ max: 1024 })
   readonly #lock = new KeyedLock()
 
   constructor (store: ShareStore, database: Database, environment: Environment) {
     super()
     this.store = store
-    this.#environment = environment
-    this.#tombstones = database.table('tombstones', z.object({ tombstone: tombstoneFormat.schema, at: count }))
+    this.tombstones = new Tombstones(database, environment.now)
   }
 
   /** A peer that cannot reach its shares says so, and does not call them lost. */
@@ -82,11 +75,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   }
 
   async tombstone (key: ObjectKey): Promise<Tombstone | undefined> {
-    return (await this.#tombstones.get(objectName(key)))?.tombstone ?? this.#forestalled.get(objectName(key))
-  }
-
-  async * tombstonesUnder (locator: string): AsyncGenerator<Tombstone> {
-    for await (const [, { tombstone }] of this.#tombstones.entries(locator)) yield tombstone
+    return await this.tombstones.get(key)
   }
 
   /** Gives an upload its place as the share of `slot`, unless the object or that record is already out of date. */
@@ -125,12 +114,12 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   async bury (tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
     await this.#lock.run(name, async () => {
-      this.#forestalled.set(name, tombstone)
+      this.tombstones.hear(tombstone)
       const shares = this.sharesOf(tombstone.value)
       if (shares.length === 0) return
       for (const info of shares) await this.store.remove(info)
       this.#manifests.delete(name)
-      await this.#tombstones.put(name, { tombstone, at: this.#environment.now() }, true)
+      await this.tombstones.keep(tombstone)
     })
   }
 
@@ -139,17 +128,6 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
       await this.store.remove(info)
       this.#manifests.delete(objectName(info))
     })
-  }
-
-  /** Forgets the oldest tombstones of each owner that has too many. */
-  async trimTombstones (): Promise<void> {
-    const times = new Map<string, number[]>()
-    for await (const [, { tombstone: { value: { owner } }, at }] of this.#tombstones.entries()) {
-      if (times.get(owner)?.push(at) === undefined) times.set(owner, [at])
-    }
-    const cutoffs = new Map([...times].map(([owner, all]) => [owner, all.sort((a, b) => b - a).at(TOMBSTONES_PER_OWNER) ?? -1]))
-    if ([...cutoffs.values()].every(cutoff => cutoff < 0)) return
-    for await (const [name, { tombstone, at }] of this.#tombstones.entries()) if (at <= (cutoffs.get(tombstone.value.owner) ?? -1)) await this.#tombstones.delete(name)
   }
 
   async #manifest (key: ObjectKey): Promise<Manifest | undefined> {

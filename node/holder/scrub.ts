@@ -36,7 +36,7 @@ export function scrubber ({ holdings, config, now, log }: HolderContext, databas
       await readThrough(holdings.store, info, signal)
       await table.put('round', { startedAt, after: info.share, finished: false })
     }
-    await holdings.trimTombstones()
+    await holdings.tombstones.trim()
     await table.put('round', { startedAt, after: '', finished: true })
   })
 }

@@ -13,7 +13,7 @@ async function * findingsUnder (holdings: Holdings, locator: string): AsyncGener
     const shares = holdings.sharesOf({ locator, owner }).filter(info => !info.damaged).map(info => info.share).slice(-2 * MAX_SLOTS)
     if (manifest !== undefined) yield { manifest: encodeManifest(manifest), shares }
   }
-  for await (const tombstone of holdings.tombstonesUnder(locator)) yield { tombstone }
+  for await (const tombstone of holdings.tombstones.under(locator)) yield { tombstone }
 }
 
 export function serveFind ({ holdings }: HolderContext): Handler {

@@ -5,9 +5,10 @@ import { Refusal } from '../../protocols/wire/protocol.ts'
 import type { Handler } from '../swarm/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
-async function takeTombstone ({ holdings }: HolderContext, tombstone: Tombstone): Promise<News> {
+async function takeTombstone ({ holdings }: HolderContext, tombstone: Tombstone, caller: string): Promise<News> {
   if (!isTombstoneOf(tombstone, tombstone.value)) throw new Refusal('not-allowed')
   await holdings.bury(tombstone)
+  if (caller === tombstone.value.owner) await holdings.tombstones.witness(tombstone)
   return { tombstone }
 }
 
@@ -19,10 +20,10 @@ async function takeManifest ({ holdings }: HolderContext, bytes: Uint8Array): Pr
 }
 
 export function servePlacement (context: HolderContext): Handler {
-  return async channel => {
+  return async (channel, caller) => {
     const { manifest, tombstone } = await channel.receive(news)
     await context.holdings.requireAvailable()
-    if (tombstone !== undefined) await channel.send(news, await takeTombstone(context, tombstone))
+    if (tombstone !== undefined) await channel.send(news, await takeTombstone(context, tombstone, caller.member))
     else if (manifest !== undefined) await channel.send(news, await takeManifest(context, manifest))
     else throw new Refusal('malformed')
   }

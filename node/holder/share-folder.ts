@@ -6,9 +6,11 @@ import { asBuffer, toHex } from '../../protocols/format/bytes.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { Layout } from '../../protocols/format/layout.ts'
 import { encodeManifest, mergeManifests, parseManifest, type Manifest } from '../../protocols/format/manifest.ts'
-import { shareIdOf } from '../../protocols/format/slot-record.ts'
+import type { Signed } from '../../protocols/format/signed.ts'
+import { shareIdOf, type SlotRecord } from '../../protocols/format/slot-record.ts'
 import { Refusal } from '../../protocols/wire/protocol.ts'
 import { ignore, type Environment } from '../base/environment.ts'
+import { plural } from '../base/units.ts'
 import { syncFolder, writeDurably } from '../repo/durable.ts'
 import { SHARE_MARKER } from '../repo/share-marker.ts'
 import { readTrailer, ShareReader, type Trailer } from './share-file.ts'
@@ -44,6 +46,11 @@ export class ShareFolder implements ShareStore {
       return `The share folder ${this.#folder} cannot be read: ${systemCode(error)}.`
     }))
     return problem
+  }
+
+  warnings (): string[] {
+    const damaged = this.all().filter(info => info.damaged).length
+    return damaged === 0 ? [] : [`${plural(damaged, 'share')} failed the checksums here, and will be rebuilt. Check this machine's disk.`]
   }
 
   all (): ShareInfo[] {
@@ -98,6 +105,12 @@ export class ShareFolder implements ShareStore {
     this.#forget(info)
     await Promise.all([false, true].map(async damaged => { await rm(this.#pathOf({ ...info, damaged }), { force: true }) }))
     if (!this.under(info.locator).some(({ owner }) => owner === info.owner)) await rm(this.#manifestPath(info), { force: true })
+  }
+
+  async readRecord (info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
+    const opened = await this.#open(info)
+    await opened?.file.close()
+    return opened?.trailer.manifest.records[info.slot]
   }
 
   /** A share carries the manifest that it came with. Only a newer one needs a file of its own. */

@@ -1,6 +1,8 @@
 import type { ObjectKey } from '../../protocols/format/header.ts'
 import type { Layout } from '../../protocols/format/layout.ts'
 import type { Manifest } from '../../protocols/format/manifest.ts'
+import type { Signed } from '../../protocols/format/signed.ts'
+import type { SlotRecord } from '../../protocols/format/slot-record.ts'
 import type { Pick } from '../../protocols/integrity/challenge.ts'
 import type { TaggedBlock } from '../../protocols/integrity/tags.ts'
 
@@ -42,6 +44,8 @@ export interface Upload {
 export interface ShareStore {
   /** Why the shares cannot be reached just now, if they cannot. That is not the same as having lost them. */
   problem: () => Promise<string | undefined>
+  /** What the operator should know about the disk, although the shares can be reached. */
+  warnings: () => string[]
   all: () => ShareInfo[]
   under: (locator: string) => ShareInfo[]
   usedBytes: (owner?: string) => number
@@ -53,6 +57,8 @@ export interface ShareStore {
   isWhole: (info: ShareInfo) => Promise<boolean>
   renew: (info: ShareInfo, now: number) => Promise<void>
   remove: (info: ShareInfo) => Promise<void>
+  /** The record under which a share was stored, even if its slot has a newer one. */
+  readRecord: (info: ShareInfo) => Promise<Signed<SlotRecord> | undefined>
   readManifest: (key: ObjectKey) => Promise<Manifest | undefined>
   writeManifest: (manifest: Manifest) => Promise<void>
 }

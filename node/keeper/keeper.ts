@@ -5,7 +5,7 @@ import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
 import { Chore } from '../base/chore.ts'
 import { ignore } from '../base/environment.ts'
-import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
+import { HOUR_MS, MINUTE_MS, plural } from '../base/units.ts'
 import { atMost } from '../base/waiting.ts'
 import type { Health } from '../contract/results.ts'
 import type { Listing } from '../objects/catalogue.ts'
@@ -71,6 +71,10 @@ export class Keeper {
   get tickMs (): number {
     const { grace, auditEvery } = this.#config()
     return Math.max(SHORTEST_TICK_MS, this.#restMs, Math.min(LONGEST_TICK_MS, grace / 2, auditEvery / 2))
+  }
+
+  problems (): string[] {
+    return this.census?.lost ? [`${plural(this.census.lost, 'object')} could not be read at the last look. \`weft ls\` shows which.`] : []
   }
 
   /** Like `hurry`, and the pass also tries again the repairs that have failed. */

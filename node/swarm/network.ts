@@ -163,6 +163,12 @@ export class Network {
     return new WeftError('no-peers', 'No other peer of the swarm is online or reachable.\nCheck your connection and try again; `weft peers` lists them.')
   }
 
+  /** What needs the operator's attention. */
+  problems (): string[] {
+    const isolation = this.isolation()
+    return isolation === undefined ? [] : [isolation.message.replace('\n', ' ')]
+  }
+
   async stop (): Promise<void> {
     this.#stopping.abort()
     await Promise.all([...this.#chores.map(async chore => { await chore.stop() }), this.transport.stop(), ...this.#syncing])
