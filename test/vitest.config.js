@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config'
+import { LeftOutReporter } from './support/left-out.ts'
 
 /** These need root or the registry, so each has a script of its own, which names it with `--mode`. */
 const SEPARATE = ['network', 'package']
@@ -9,6 +10,7 @@ export default defineConfig(({ mode }) => ({
     include: [SEPARATE.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
     exclude: SEPARATE.filter(suite => suite !== mode).map(suite => `test/${suite}/**`),
     setupFiles: ['test/support/setup.ts'],
+    reporters: ['default', new LeftOutReporter()],
     // A worker takes file after file, so libp2p is loaded and compiled once.
     isolate: false,
     execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=32'],

@@ -1,22 +1,18 @@
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { chromium, type Browser, type Page } from 'playwright-core'
 import { runningPeer } from '../../node/connect.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
+import { findProgram } from '../support/needs.ts'
 
 /** Only to catch a hang, as in the rest of the suite. */
 const PATIENCE_MS = 60_000
 
-function findChromium () {
-  const onPath = ['chromium', 'chromium-browser'].flatMap(name => (process.env.PATH ?? '').split(delimiter).map(folder => join(folder, name)))
-  const path = process.env.CHROMIUM ?? onPath.find(existsSync)
-  if (path === undefined) throw new Error('The browser tests need Chromium. Put `chromium` on PATH, or its path in CHROMIUM.')
-  return path
-}
+const executablePath = process.env.CHROMIUM || findProgram('chromium') || findProgram('chromium-browser')
+
+export const CHROMIUM = { name: 'Chromium (on the PATH, or named by CHROMIUM)', met: executablePath !== undefined }
 
 /** It can resolve no name, so that neither it nor a page reaches beyond 127.0.0.1. */
 export async function launchBrowser () {
-  return await chromium.launch({ executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'] })
+  return await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'] })
 }
 
 /** A tab in a fresh profile, with all that its pages ask for, all that is answered, and their errors. */

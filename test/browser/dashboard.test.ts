@@ -4,9 +4,10 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { orderFault } from '../../node/devnet/fault-orders.ts'
 import { startDevnet, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes, scratch } from '../support/data.ts'
-import { clientOf, drop, launchBrowser, openTab } from './browser.ts'
+import { needs } from '../support/needs.ts'
+import { CHROMIUM, clientOf, drop, launchBrowser, openTab } from './browser.ts'
 
-describe('the dashboard of a steward among 7 processes', () => {
+describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => {
   const bytes = sampleBytes(3 * MiB)
   let devnet, browser, owner, link, tab, page
 
@@ -32,7 +33,8 @@ describe('the dashboard of a steward among 7 processes', () => {
   }
 
   beforeAll(async () => {
-    await Promise.all([startDevnet(7).then(started => { devnet = started }), launchBrowser().then(launched => { browser = launched })])
+    browser = await launchBrowser()
+    devnet = await startDevnet(7)
     owner = await clientOf(devnet.repo(0))
     link = (await weftJson(devnet.repo(0), ['ui', '--no-open'])).url
     tab = await openTab(browser)

@@ -4,11 +4,12 @@ import { createServer } from 'node:http'
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { startDevnet } from '../support/cli.ts'
-import { clientOf, launchBrowser, openTab } from './browser.ts'
+import { needs } from '../support/needs.ts'
+import { CHROMIUM, clientOf, launchBrowser, openTab } from './browser.ts'
 
 const PICTURE = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
 
-describe('pages that are not the dashboard', () => {
+describe('pages that are not the dashboard', needs(CHROMIUM), () => {
   let devnet, browser, peer, api, gateway, secret, listener, elsewhere, tab, page
   let heard: Array<{ url: string, headers: object }>
 
@@ -32,7 +33,8 @@ describe('pages that are not the dashboard', () => {
   const ran = async () => await page.locator(':root').getAttribute('data-ran') === 'yes'
 
   beforeAll(async () => {
-    await Promise.all([startDevnet(1).then(started => { devnet = started }), launchBrowser().then(launched => { browser = launched })])
+    browser = await launchBrowser()
+    devnet = await startDevnet(1)
     peer = await clientOf(devnet.repo(0))
     ;({ api, gateway } = await peer.status())
     secret = `${gateway}/weft/${(await peer.put(Buffer.from(PICTURE), { name: 'secret.svg' })).id}`

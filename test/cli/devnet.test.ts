@@ -14,7 +14,7 @@ describe('a devnet of 12 processes', () => {
     stored = await weftJson(devnet.repo(0), ['put', join(devnet.dir, 'big.bin')])
     reader = devnet.repo(devnet.others(stored.holders)[1])
   })
-  afterAll(async () => { await devnet.close() })
+  afterAll(async () => { await devnet?.close() })
 
   it('keeps 64 MiB in at most 2.35 times its size', async () => {
     const onDisk = devnet.peers.flatMap(({ repo }) => shareFiles(repo)).reduce((sum, path) => sum + statSync(path).blocks * 512, 0)

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { MAIN } from '../support/cli.ts'
 import { sampleBytes, scratch } from '../support/data.ts'
+import { needs } from '../support/needs.ts'
 
 const ROOT = join(import.meta.dirname, '../..')
 const readme = readFileSync(join(ROOT, 'README.md'), 'utf8')
@@ -15,7 +16,9 @@ async function type (block, home, env = {}) {
   mkdirSync(join(home, 'repo'), { recursive: true })
   writeFileSync(join(home, 'repo/config.json'), '{"listen":["/ip4/127.0.0.1/tcp/0"]}')
   writeFileSync(join(home, 'weft'), `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n`, { mode: 0o755 })
-  const shell = spawn('bash', ['-ec', `${block}\ntouch typed; read -r || true; kill $(jobs -p); wait`], {
+  // The trap also runs when a line of the block fails.
+  const script = `trap 'kill $(jobs -p); wait' EXIT\n${block}\n: > typed; read -r || true`
+  const shell = spawn('bash', ['-ec', script], {
     cwd: home, env: { ...process.env, ...env, PATH: `${home}:${process.env.PATH}`, WEFT_REPO: join(home, 'repo') }
   })
   let output = ''
@@ -31,7 +34,7 @@ async function type (block, home, env = {}) {
 }
 
 describe('the README', () => {
-  it('shows commands that work as typed', async () => {
+  it('shows commands that work as typed', needs('bash'), async () => {
     const [founder, joiner] = [scratch(), scratch()]
     const [joining, founding] = blocks.filter(block => block.startsWith('weft '))
     mkdirSync(join(joiner, 'photos'))

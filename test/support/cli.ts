@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect } from 'vitest'
 import { makeFolder, removeFolder } from './data.ts'
+import { adopt } from './processes.ts'
 import { until } from './swarm.ts'
 
 export const MAIN = new URL('../../dist/cli/main.js', import.meta.url).pathname
@@ -10,7 +11,8 @@ export const MAIN = new URL('../../dist/cli/main.js', import.meta.url).pathname
 /** Starts the built command as a process. `done` resolves when it has exited. */
 export function launch (args, { input, wrapper = [], ...options }: { input?: string | Uint8Array | null, wrapper?: string[], cwd?: string, env?: object } = {}) {
   const [command, ...words] = [...wrapper, process.execPath, MAIN, ...args.map(String)]
-  const child = spawn(command, words, { ...options, env: { ...process.env, WEFT_REPO: '/nonexistent', ...options.env } })
+  const env = { ...process.env, WEFT_REPO: '/nonexistent', ...options.env }
+  const child = adopt(spawn(command, words, { ...options, env }))
   const [out, err]: Buffer[][] = [[], []]
   child.stdout.on('data', chunk => out.push(chunk))
   child.stderr.on('data', chunk => err.push(chunk))
@@ -39,7 +41,7 @@ export async function weftJson (repo, args, code = 0) {
 
 async function started (process, isUp) {
   await until(() => {
-    expect(process.child.exitCode, process.output().stderr).toBeNull()
+    expect(process.child.exitCode ?? process.child.signalCode, process.output().stderr).toBeNull()
     return isUp()
   }).catch(async error => {
     await process.stop()
@@ -67,6 +69,10 @@ export function isAlive (pid) {
 export async function startDevnet (count = 12) {
   const dir = makeFolder()
   const devnet = await started(launch(['devnet', '--peers', count, '--dir', dir]), () => existsSync(join(dir, 'devnet.json')))
+    .catch(error => {
+      removeFolder(dir)
+      throw error
+    })
   const { peers } = JSON.parse(readFileSync(join(dir, 'devnet.json'), 'utf8'))
   const restarted = new Map()
   const index = who => typeof who === 'number' ? who : peers.findIndex(({ peer }) => peer === who)
