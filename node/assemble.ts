@@ -22,7 +22,8 @@ import { Catalogue } from './objects/catalogue.ts'
 import type { Context } from './objects/context.ts'
 import { tidier } from './objects/tidy.ts'
 import { loadConfig, type Config } from './repo/config.ts'
-import { Database } from './repo/database.ts'
+import { Database, type Level } from './repo/database.ts'
+import { systemDisk, type Disk } from './repo/disk.ts'
 import { readIdentity } from './repo/identity.ts'
 import { lockRepo, type RepoLock } from './repo/lock.ts'
 import { repoPaths, type RepoPaths } from './repo/paths.ts'
@@ -42,7 +43,9 @@ export interface AssemblyOptions extends Partial<Environment> {
   transient?: boolean
   /** Accept an unmarked share folder as a new, empty one. */
   newDisk?: boolean
-  /** The store and the transport that the peer is given, in place of the plain ones. */
+  /** The disk, database, store and transport that the peer is given, in place of the plain ones. */
+  disk?: (plain: Disk) => Disk
+  database?: (plain: Level) => Level
   store?: (plain: ShareStore) => ShareStore
   transport?: (plain: Transport) => Transport
 }
@@ -50,6 +53,7 @@ export interface AssemblyOptions extends Partial<Environment> {
 /** A peer's parts, wired together and running. */
 export interface Parts {
   paths: RepoPaths
+  disk: Disk
   lock: RepoLock
   /** Replaced when the settings are read again. */
   settings: { config: Config }
@@ -73,15 +77,16 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   const config = (): Config => settings.config
   const lock = await lockRepo(paths, transient)
   onStop(lock.release)
-  const database = await Database.open(paths.database, log)
+  const disk = options.disk?.(systemDisk) ?? systemDisk
+  const database = await Database.open(paths.database, log, options.database)
   onStop(async () => { await database.close() })
   const network = await Network.create({ paths, identity, config, database, environment })
   onStop(async () => { await network.stop() })
 
   const { me, roster } = network
   const transport = options.transport?.(network.transport) ?? network.transport
-  if (options.newDisk === true) await markShareFolder(paths.shares)
-  const folder = new ShareFolder(paths.shares, environment)
+  if (options.newDisk === true) await markShareFolder(paths.shares, disk, disk)
+  const folder = new ShareFolder(paths.shares, disk, environment)
   await folder.problem()
   const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment)
   const holder: HolderContext = {
@@ -142,5 +147,5 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   })
   await network.start(transient)
   if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
-  return { paths, lock, settings, network, reputation, holder, keeper, events, context, chores }
+  return { paths, disk, lock, settings, network, reputation, holder, keeper, events, context, chores }
 }

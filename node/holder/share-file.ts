@@ -1,6 +1,5 @@
 // A share file is: magic | pieces | trailer | the trailer's length (4 bytes) | its SHA-256.
 // A piece is one segment's α fragments as they travel, then a CRC-32 for each of their blocks.
-import type { FileHandle } from 'node:fs/promises'
 import { crc32 } from 'node:zlib'
 import { z } from 'zod'
 import { range } from '../../protocols/coding/subsets.ts'
@@ -12,6 +11,7 @@ import { MAX_MANIFEST_BYTES, storedManifest } from '../../protocols/format/manif
 import { slotNumber } from '../../protocols/format/slot-record.ts'
 import type { Pick } from '../../protocols/integrity/challenge.ts'
 import { blockOf, type TaggedBlock } from '../../protocols/integrity/tags.ts'
+import type { DiskFile } from '../repo/disk.ts'
 import type { Share } from './share-store.ts'
 
 export const MAGIC = Buffer.from('WEFTSHR1')
@@ -36,7 +36,7 @@ export function encodeTrailer (trailer: Trailer): Uint8Array {
 }
 
 /** Nothing if the file ends early or the disk cannot read it. */
-async function readAt (file: FileHandle, position: number, length: number): Promise<Buffer | undefined> {
+async function readAt (file: DiskFile, position: number, length: number): Promise<Buffer | undefined> {
   try {
     const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, position)
     return bytesRead === length ? buffer : undefined
@@ -46,7 +46,7 @@ async function readAt (file: FileHandle, position: number, length: number): Prom
   }
 }
 
-export async function readTrailer (file: FileHandle, fileBytes: number): Promise<Trailer | undefined> {
+export async function readTrailer (file: DiskFile, fileBytes: number): Promise<Trailer | undefined> {
   const footer = fileBytes < FOOTER_BYTES ? undefined : await readAt(file, fileBytes - FOOTER_BYTES, FOOTER_BYTES)
   const length = footer?.readUInt32BE() ?? Infinity
   if (footer === undefined || length > Math.min(MAX_MANIFEST_BYTES + 1024, fileBytes - FOOTER_BYTES)) return undefined
@@ -71,11 +71,11 @@ export function checksumsFor (fragments: readonly Uint8Array[], rowBytes: number
 export class ShareReader implements Share {
   readonly layout: Layout
   readonly close: () => Promise<void>
-  readonly #file: FileHandle
+  readonly #file: DiskFile
   readonly #salt: number
   readonly #onDamage: () => Promise<void>
 
-  constructor (file: FileHandle, layout: Layout, salt: number, hooks: { onDamage: () => Promise<void>, close: () => Promise<void> }) {
+  constructor (file: DiskFile, layout: Layout, salt: number, hooks: { onDamage: () => Promise<void>, close: () => Promise<void> }) {
     this.layout = layout
     this.close = hooks.close
     this.#file = file

@@ -1,4 +1,3 @@
-import { mkdir, open, readdir, readFile, rename, rm, stat, statfs, utimes, type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path'
 import pMap from 'p-map'
 import { systemCode } from '../../protocols/errors.ts'
@@ -11,6 +10,7 @@ import { shareIdOf, type SlotRecord } from '../../protocols/format/slot-record.t
 import { Refusal } from '../../protocols/wire/protocol.ts'
 import { ignore, type Environment } from '../base/environment.ts'
 import { plural } from '../base/units.ts'
+import type { Disk, DiskFile } from '../repo/disk.ts'
 import { syncFolder, writeDurably } from '../repo/durable.ts'
 import { SHARE_MARKER } from '../repo/share-marker.ts'
 import { readTrailer, ShareReader, type Trailer } from './share-file.ts'
@@ -25,19 +25,21 @@ const DISK_MARGIN_BYTES = 256 * 1024 * 1024
 /** Shares as files. Their names, sizes and times are the whole index, so there is no database to lose. */
 export class ShareFolder implements ShareStore {
   readonly #folder: string
+  readonly #disk: Disk
   readonly #environment: Environment
   readonly #shares = new Map<string, ShareInfo[]>()
   readonly #used = new Map<string | undefined, number>()
   #scanned?: Promise<string | undefined>
   #lastProblem?: string
 
-  constructor (folder: string, environment: Environment) {
+  constructor (folder: string, disk: Disk, environment: Environment) {
     this.#folder = folder
+    this.#disk = disk
     this.#environment = environment
   }
 
   async problem (): Promise<string | undefined> {
-    const problem = await stat(join(this.#folder, SHARE_MARKER)).then(() => undefined, () =>
+    const problem = await this.#disk.stat(join(this.#folder, SHARE_MARKER)).then(() => undefined, () =>
       `The share folder ${this.#folder} lacks its ${SHARE_MARKER}. Is its disk mounted? If the shares are gone for good, start with \`weft run --new-disk\`.`)
     if (problem !== undefined && problem !== this.#lastProblem) this.#environment.log.error({}, problem)
     this.#lastProblem = problem
@@ -66,18 +68,19 @@ export class ShareFolder implements ShareStore {
   }
 
   async diskFreeBytes (): Promise<number> {
-    const { bavail, blocks, bsize } = await statfs(this.#folder)
+    const { bavail, blocks, bsize } = await this.#disk.statfs(this.#folder)
     return Math.max(0, Math.floor(bavail * bsize - Math.min(DISK_MARGIN_BYTES, blocks * bsize / 20)))
   }
 
   async begin (alpha: number): Promise<Upload> {
     const { random, now } = this.#environment
-    return await ShareWriter.create(await this.#temporaryPath(), alpha, asBuffer(random(4)).readUInt32BE(), async (path, manifest, slot, bytes) => {
+    return await ShareWriter.create(this.#disk, await this.#temporaryPath(), alpha, asBuffer(random(4)).readUInt32BE(), async (path, manifest, slot, bytes) => {
       const { locator, owner } = manifest.header.value
       const info = { locator, owner, slot, share: shareIdOf(manifest.records[slot]), bytes, damaged: false, renewedAt: now() }
-      await rename(path, this.#pathOf(info))
+      await this.#disk.rename(path, this.#pathOf(info))
+      // Listed only once it is durable: another holder drops its own copy on hearing that this one is here.
+      await syncFolder(this.#folder, this.#disk)
       this.#add(info)
-      await syncFolder(this.#folder)
       return info
     })
   }
@@ -91,20 +94,21 @@ export class ShareFolder implements ShareStore {
   }
 
   async isWhole (info: ShareInfo): Promise<boolean> {
-    const stats = await this.#onFile(info, async path => await stat(path))
+    const stats = await this.#onFile(info, async path => await this.#disk.stat(path))
     if (stats !== undefined && stats.size !== info.bytes) await this.#markDamaged(info)
     return stats !== undefined && !info.damaged
   }
 
   async renew (info: ShareInfo, now: number): Promise<void> {
     info.renewedAt = now
-    await utimes(this.#pathOf(info), new Date(now), new Date(now)).catch(ignore)
+    await this.#disk.utimes(this.#pathOf(info), new Date(now), new Date(now)).catch(ignore)
   }
 
   async remove (info: ShareInfo): Promise<void> {
     this.#forget(info)
-    await Promise.all([false, true].map(async damaged => { await rm(this.#pathOf({ ...info, damaged }), { force: true }) }))
-    if (!this.under(info.locator).some(({ owner }) => owner === info.owner)) await rm(this.#manifestPath(info), { force: true })
+    await Promise.all([false, true].map(async damaged => { await this.#disk.rm(this.#pathOf({ ...info, damaged }), { force: true }) }))
+    if (!this.under(info.locator).some(({ owner }) => owner === info.owner)) await this.#disk.rm(this.#manifestPath(info), { force: true })
+    await syncFolder(this.#folder, this.#disk)
   }
 
   async readRecord (info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
@@ -122,29 +126,29 @@ export class ShareFolder implements ShareStore {
       if (opened !== undefined) manifest = mergeManifests(manifest ?? opened.trailer.manifest, opened.trailer.manifest)
     }
     // Its signatures are its checksum. If it is damaged, the other holders have it too.
-    const newer = await readFile(this.#manifestPath(key)).then(bytes => parseManifest(bytes, manifest)).catch(() => undefined)
+    const newer = await this.#disk.readFile(this.#manifestPath(key)).then(bytes => parseManifest(bytes, manifest)).catch(() => undefined)
     return manifest && newer ? mergeManifests(manifest, newer) : manifest ?? newer
   }
 
   async writeManifest (manifest: Manifest): Promise<void> {
-    await writeDurably(this.#manifestPath(manifest.header.value), encodeManifest(manifest), await this.#temporaryPath())
+    await writeDurably(this.#manifestPath(manifest.header.value), encodeManifest(manifest), this.#disk, await this.#temporaryPath())
   }
 
   async #scan (): Promise<void> {
-    await rm(join(this.#folder, INCOMING), { recursive: true, force: true })
-    const names = await readdir(this.#folder)
+    await this.#disk.rm(join(this.#folder, INCOMING), { recursive: true, force: true })
+    const names = await this.#disk.readdir(this.#folder)
     this.#shares.clear()
     this.#used.clear()
     await pMap(names, async name => {
       const [, locator, owner, slot, share, state] = SHARE_NAME.exec(name) ?? []
-      const stats = state === undefined ? undefined : await stat(join(this.#folder, name)).catch(() => undefined)
+      const stats = state === undefined ? undefined : await this.#disk.stat(join(this.#folder, name)).catch(() => undefined)
       if (stats !== undefined) this.#add({ locator, owner, slot: Number(slot), share, bytes: stats.size, damaged: state === 'damaged', renewedAt: stats.mtimeMs })
     }, { concurrency: 16 })
-    for (const name of names.filter(each => each.endsWith('.manifest') && this.under(each.slice(0, 64)).length === 0)) await rm(join(this.#folder, name), { force: true })
+    for (const name of names.filter(each => each.endsWith('.manifest') && this.under(each.slice(0, 64)).length === 0)) await this.#disk.rm(join(this.#folder, name), { force: true })
   }
 
-  async #open (info: ShareInfo): Promise<{ file: FileHandle, trailer: Trailer } | undefined> {
-    const file = await this.#onFile(info, async path => await open(path, 'r'))
+  async #open (info: ShareInfo): Promise<{ file: DiskFile, trailer: Trailer } | undefined> {
+    const file = await this.#onFile(info, async path => await this.#disk.open(path, 'r'))
     if (file === undefined) return undefined
     let trailer: Trailer | undefined
     try {
@@ -176,7 +180,7 @@ export class ShareFolder implements ShareStore {
     const from = this.#pathOf(info)
     info.damaged = true
     this.#environment.log.warn({ locator: info.locator, slot: info.slot }, 'a share is damaged on disk; it counts as lost until it is rebuilt')
-    await rename(from, this.#pathOf(info)).catch(ignore)
+    await this.#disk.rename(from, this.#pathOf(info)).catch(ignore)
   }
 
   #add (info: ShareInfo): void {
@@ -193,7 +197,7 @@ export class ShareFolder implements ShareStore {
   }
 
   async #temporaryPath (): Promise<string> {
-    await mkdir(join(this.#folder, INCOMING), { recursive: true })
+    await this.#disk.mkdir(join(this.#folder, INCOMING), { recursive: true })
     return join(this.#folder, INCOMING, toHex(this.#environment.random(16)))
   }
 

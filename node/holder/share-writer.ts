@@ -1,9 +1,9 @@
-import { open, rm, type FileHandle } from 'node:fs/promises'
 import { splitRows } from '../../protocols/coding/kernel.ts'
 import { blocksIn, rowBytesIn, Layout, type Run } from '../../protocols/format/layout.ts'
 import type { Manifest } from '../../protocols/format/manifest.ts'
 import { Refusal } from '../../protocols/wire/protocol.ts'
 import { ignore } from '../base/environment.ts'
+import type { Disk, DiskFile } from '../repo/disk.ts'
 import { checksumsFor, encodeTrailer, MAGIC, ShareReader } from './share-file.ts'
 import type { Share, ShareInfo, Upload } from './share-store.ts'
 
@@ -22,8 +22,9 @@ export type Adopt = (path: string, manifest: Manifest, slot: number, bytes: numb
 
 export class ShareWriter implements Upload {
   bytes = 0
+  readonly #disk: Disk
   readonly #path: string
-  readonly #file: FileHandle
+  readonly #file: DiskFile
   readonly #alpha: number
   readonly #salt: number
   readonly #adopt: Adopt
@@ -32,11 +33,12 @@ export class ShareWriter implements Upload {
   #flushedAt = 0
   #flushing: Promise<void> = Promise.resolve()
 
-  static async create (path: string, alpha: number, salt: number, adopt: Adopt): Promise<ShareWriter> {
-    return new ShareWriter(path, await open(path, 'wx+', 0o600), alpha, salt, adopt)
+  static async create (disk: Disk, path: string, alpha: number, salt: number, adopt: Adopt): Promise<ShareWriter> {
+    return new ShareWriter(disk, path, await disk.open(path, 'wx+', 0o600), alpha, salt, adopt)
   }
 
-  private constructor (path: string, file: FileHandle, alpha: number, salt: number, adopt: Adopt) {
+  private constructor (disk: Disk, path: string, file: DiskFile, alpha: number, salt: number, adopt: Adopt) {
+    this.#disk = disk
     this.#path = path
     this.#file = file
     this.#alpha = alpha
@@ -76,7 +78,7 @@ export class ShareWriter implements Upload {
 
   async discard (): Promise<void> {
     await this.#file.close().catch(ignore)
-    await rm(this.#path, { force: true })
+    await this.#disk.rm(this.#path, { force: true })
   }
 
   #requireAllOf (layout: Layout): void {

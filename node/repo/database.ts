@@ -10,15 +10,16 @@ const PAGE_ROWS = 256
 
 export interface Table<T> {
   get: (key: string) => Promise<T | undefined>
-  /** With `durable`, the row has reached the disk when this resolves. */
+  /** With `durable`, a `put` or `delete` has reached the disk when it resolves, and so have all earlier ones. */
   put: (key: string, value: T, durable?: boolean) => Promise<void>
-  delete: (key: string) => Promise<void>
+  delete: (key: string, durable?: boolean) => Promise<void>
   keys: () => Promise<string[]>
   /** In key order. Rows may be changed meanwhile. */
   entries: (prefix?: string) => AsyncGenerator<[string, T]>
 }
 
-type Level = ClassicLevel<string, Buffer>
+/** The LevelDB beneath the tables. */
+export type Level = ClassicLevel<string, Buffer>
 
 async function openLevel (folder: string): Promise<Level> {
   // The catalogue holds content IDs.
@@ -45,15 +46,15 @@ export class Database {
   #closed = false
 
   /** The caller holds the repo's lock. */
-  static async open (folder: string, log: Log): Promise<Database> {
+  static async open (folder: string, log: Log, wrap = (plain: Level): Level => plain): Promise<Database> {
     try {
-      return new Database(await openLevel(folder), log)
+      return new Database(wrap(await openLevel(folder)), log)
     } catch (error) {
       if (!/Corruption|No such file|Invalid argument/.test(messageOf(error))) throw error
       await rm(`${folder}.damaged`, { recursive: true, force: true })
       await rename(folder, `${folder}.damaged`)
       log.warn({ error: messageOf(error) }, 'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm')
-      return new Database(await openLevel(folder), log)
+      return new Database(wrap(await openLevel(folder)), log)
     }
   }
 
@@ -82,7 +83,9 @@ export class Database {
         const row = encode(value)
         await use(async level => { await level.put(`${name}/${key}`, row, { sync: durable }) })
       },
-      delete: async key => { await use(async level => { await level.del(`${name}/${key}`) }) },
+      delete: async (key, durable = false) => {
+        await use(async level => { await level.del(`${name}/${key}`, { sync: durable }) })
+      },
       keys: async () => (await use(async level => await level.keys({ gte: `${name}/`, lt: `${name}0` }).all())).map(key => key.slice(name.length + 1)),
       async * entries (prefix = '') {
         const lt = `${name}/${prefix}\x7f`

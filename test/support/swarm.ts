@@ -7,6 +7,7 @@ import { repoPaths } from '../../node/repo/paths.ts'
 import { systemRandom } from '../../protocols/coding/random.ts'
 import { parseInvite } from '../../protocols/format/invite.ts'
 import { makeFolder, removeFolder } from './data.ts'
+import { Power } from './power.ts'
 
 /** Real libp2p nodes on 127.0.0.1, with real share files, in this process. Peers are named by index or by peer ID. */
 export class TestSwarm {
@@ -17,6 +18,9 @@ export class TestSwarm {
   #peers: LocalPeer[] = []
   #options: object[] = []
   #faults: Faults[] = []
+  #powers: Power[] = []
+  /** For each peer whose power is off: resolves when it has stopped, and its repo is as the cut left it. */
+  #outages = new Map<number, Promise<void>>()
   #running = new Set<number>()
   #defaults
 
@@ -45,14 +49,15 @@ export class TestSwarm {
     return this.ids.filter((id, index) => !ids.includes(id) && this.#running.has(index))
   }
 
-  /** Options are those of a peer, and `invite`, `reader`, `recoveryKey` and `settings`. */
+  /** Options are those of a peer, and `invite`, `reader`, `recoveryKey`, `settings`, and `power` to allow cuts. */
   async add (options: Record<string, never> | object = {}) {
-    const { invite, reader, recoveryKey = systemRandom(32), settings, ...rest } = { ...this.#defaults, ...options }
+    const { invite, reader, recoveryKey = systemRandom(32), settings, power, ...rest } = { ...this.#defaults, ...options }
     const index = this.ids.push('') - 1
     const parsed = index === 0 ? foundingInvite('test', recoveryKey, systemRandom) : parseInvite(invite ?? await this.peer(0).invite({ reader }))
     await createRepo(repoPaths(this.repo(index)), parsed, recoveryKey, { listen: ['/ip4/127.0.0.1/tcp/0'], ...settings }, systemRandom)
     this.logs[index] = []
     this.#options[index] = rest
+    if (power) this.#powers[index] = new Power(this.repo(index), () => this.#outages.set(index, this.#blackOut(index)))
     return await this.start(index)
   }
 
@@ -61,7 +66,10 @@ export class TestSwarm {
     const write = (fields, message) => this.logs[index].push(JSON.stringify({ ...fields, message }))
     const log = { debug: write, info: write, warn: write, error: write }
     const { store, transport } = this.#faults[index] = new Faults(() => this.ids.map((_, each) => repoPaths(this.repo(each)).shares))
-    this.#peers[index] = await LocalPeer.start({ repo: this.repo(index), log, store, transport, ...this.#options[index], ...options })
+    await this.#outages.get(index)
+    this.#outages.delete(index)
+    const given = { repo: this.repo(index), log, store, transport, ...this.#options[index], ...options }
+    this.#peers[index] = await LocalPeer.start(this.#powers[index]?.supply(given) ?? given)
     this.ids[index] = this.#peers[index].id
     this.#running.add(index)
     return this.#peers[index]
@@ -69,6 +77,44 @@ export class TestSwarm {
 
   async fault (who, kind) {
     await this.#faults[this.index(who)].set(kind, this.peer(who).parts)
+  }
+
+  /** How many writes and syncs a peer has begun, over all its runs. */
+  steps (who) {
+    return this.#power(who).steps
+  }
+
+  /**
+   * Cuts the power now, unless it is off already, and resolves once the others have noticed. All that was not synced
+   * is lost; with a `seed`, only some of it. `start` brings the peer back.
+   */
+  async cutPower (who, seed?) {
+    this.#power(who).cut(seed)
+    await this.#outages.get(this.index(who))
+  }
+
+  /** Cuts a running peer's power in place of its `step`th write or sync from now, counting from 1. */
+  cutPowerAt (who, step, seed?) {
+    this.#power(who).cutAt(step, seed)
+  }
+
+  hasPower (who) {
+    return this.#power(who).isOn
+  }
+
+  #power (who) {
+    const power = this.#powers[this.index(who)]
+    if (power === undefined) throw new Error('Add the peer with `power: true` to cut its power.')
+    return power
+  }
+
+  async #blackOut (index) {
+    const { node } = this.#peers[index].parts.network
+    const sever = connection => connection.abort(new Error('the power is off'))
+    node.getConnections().forEach(sever)
+    node.addEventListener('connection:open', ({ detail }) => sever(detail))
+    await this.stop(index)
+    await this.#powers[index].dropUnsynced()
   }
 
   /** What `who` thinks of `other`. */
@@ -90,6 +136,8 @@ export class TestSwarm {
   }
 
   async close () {
+    for (const power of this.#powers) power?.cutAt(Infinity)
+    await Promise.all(this.#outages.values())
     await Promise.all(this.running.map(peer => this.fault(peer.id, 'none').then(() => peer.stop())))
     removeFolder(this.dir)
   }
