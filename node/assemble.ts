@@ -85,7 +85,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
 
   const { me, roster } = network
   const transport = options.transport?.(network.transport) ?? network.transport
-  if (options.newDisk === true) await markShareFolder(paths.shares, disk, disk)
+  if (options.newDisk === true) await markShareFolder(paths.shares, disk)
   const folder = new ShareFolder(paths.shares, disk, environment)
   await folder.problem()
   const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment)
