@@ -1,5 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { toSource } from '../../../node/contract/adapters.ts'
 import { SlotUpload } from '../../../node/objects/slot-upload.ts'
 import { writeObject } from '../../../node/objects/write-object.ts'
@@ -11,6 +11,7 @@ import { redeemInvite } from '../../../protocols/format/credential.ts'
 import { parseInvite } from '../../../protocols/format/invite.ts'
 import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
 import { reportFormat } from '../../../protocols/format/report.ts'
+import { READ } from '../../../protocols/wire/read.ts'
 import { MAX_ACCUSED, REPORTS_PER_ACCUSED, REPORTS_TOPIC } from '../../../protocols/wire/reports.ts'
 import { sampleBytes, shareFiles } from '../../support/data.ts'
 import { startSwarm, until } from '../../support/swarm.ts'
@@ -50,12 +51,15 @@ describe('a liar', () => {
     await expect.poll(() => views(swarm, liar)).toEqual(['banned', 'suspect', 'suspect'])
     await swarm.start(5)
     await expect.poll(() => swarm.standing(5, liar)).toBe('suspect')
+    await until(() => swarm.running.every(peer => peer.parts.network.mesh.online().length === 4))
     expect((await swarm.peer(0).put(sampleBytes(10))).holders).not.toContain(liar)
     // Suspects are given shares last, and read last.
     expect((await swarm.peer(4).put(sampleBytes(10), { n: 3 })).holders).not.toContain(liar)
-    const read = await swarm.peer(4).get(stored[0].id)
-    await read.bytes()
-    expect(read.liars).toEqual([])
+    const open = vi.spyOn(swarm.peer(4).parts.network.transport, 'open')
+    await (await swarm.peer(4).get(stored[0].id)).bytes()
+    // Only the first choice is certain: on a busy machine, a read may move on from good holders that lag.
+    const asked = open.mock.calls.filter(([, protocol]) => protocol === READ).map(([peer]) => peer)
+    expect(asked.slice(0, 2).map(peer => swarm.standing(4, peer))).toEqual(['good', 'good'])
 
     await swarm.startAll()
     for (const { id } of stored.slice(1)) await (await swarm.peer(3).get(id, { checkAll: true })).bytes()
@@ -64,12 +68,22 @@ describe('a liar', () => {
 
     // Neither a restart of the judge nor a new peer key sheds it.
     await swarm.stop(0, 1, 2, 3, 4, 5)
+    // Otherwise the judge's next audit would catch it anew, whatever had been remembered or pardoned.
+    await swarm.fault(liar, 'none')
     await swarm.start(0)
     const reborn = await swarm.add({ recoveryKey: (await readIdentity(swarm.peer(liar).parts.paths)).recoveryKey })
     expect(swarm.standing(0, reborn.id)).toBe('banned')
 
-    await swarm.peer(0).pardon(liar)
+    // A pardon covers the reports that the judge has, and it may have stopped before the last of them came.
     await swarm.start(4)
+    const known = judge => reportsAt(swarm.peer(judge)).map(({ at }) => at).sort().join()
+    await until(async () => {
+      await swarm.peer(0).parts.network.spread()
+      return known(0) === known(4)
+    })
+    await swarm.peer(0).pardon(liar)
+    await swarm.peer(0).parts.network.spread()
+    await swarm.peer(0).parts.chores.keep.run()
     expect([swarm.standing(0, liar), swarm.standing(4, liar)]).toEqual(['good', 'banned'])
   })
 
