@@ -1,6 +1,7 @@
+import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
-import { accessOf, contentIdOf, formatContentId, parseContentId } from '../../../protocols/format/content-id.ts'
+import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest'
+import { contentIdOf, formatContentId } from '../../../protocols/format/content-id.ts'
 import { READ } from '../../../protocols/wire/read.ts'
 import { digest, MiB, sampleBytes, SEGMENT_BYTES, shareFiles } from '../../support/data.ts'
 import { startSharedSwarm } from '../../support/swarm.ts'
@@ -30,6 +31,7 @@ describe('get', () => {
   })
   afterEach(async () => {
     stalling.clear()
+    vi.restoreAllMocks()
     await swarm.startAll()
   })
   afterAll(async () => { await swarm.close() })
@@ -50,6 +52,24 @@ describe('get', () => {
     expect(digest(await read.bytes())).toBe(digest(bytes))
   })
 
+  it('moves off a silent holder without waiting for its stream to time out', async () => {
+    const { transport } = swarm.peer(reader).parts.network
+    const open = transport.open.bind(transport)
+    let silent
+    let gaveUp = false
+    vi.spyOn(transport, 'open').mockImplementation(async (peer, protocol, signal) => {
+      if (protocol !== READ || peer !== (silent ??= peer)) return await open(peer, protocol, signal)
+      // This stream has no deadline, so only the reader's own choice can end the wait.
+      await once(signal, 'abort')
+      gaveUp = true
+      throw signal.reason
+    })
+    const read = swarm.peer(reader).get(id).then(download => download.bytes())
+
+    await expect.poll(() => gaveUp).toBe(true)
+    expect(digest(await read)).toBe(digest(bytes))
+  })
+
   it('carries on when its holders stop midway', async () => {
     const chunks = []
     for await (const chunk of await swarm.peer(reader).get(id)) if (chunks.push(chunk) === 1) await swarm.stop(...holders.slice(2, 7))
@@ -58,9 +78,14 @@ describe('get', () => {
 
   it('finds the holders in the DHT', async () => {
     await Promise.all(holders.map(holder => swarm.peer(holder).parts.chores.announce.run()))
-    const found = new Set()
-    for await (const peer of swarm.peer(reader).parts.network.directory.holders(accessOf(parseContentId(id)).locator, AbortSignal.timeout(60_000))) found.add(peer)
-    expect(found).toEqual(new Set(holders))
+    // As in a large swarm, none of the peers that the reader would ask first has a share.
+    const { mesh, directory } = swarm.peer(reader).parts.network
+    vi.spyOn(mesh, 'online').mockReturnValue(swarm.others([reader, ...holders]))
+    const withoutDht = vi.spyOn(directory, 'holders').mockImplementation(async function * () {})
+    await expect(swarm.peer(reader).get(id)).rejects.toMatchObject({ code: 'not-found' })
+
+    withoutDht.mockRestore()
+    expect(digest(await (await swarm.peer(reader).get(id)).bytes())).toBe(digest(bytes))
   })
 
   it('tells an unknown ID, too few shares and an empty swarm apart', async () => {
