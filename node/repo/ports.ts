@@ -10,6 +10,13 @@ const FIRST_PORT = 15_000
 const PORT_COUNT = 17_000
 const TRIES = 50
 
+const REASONS: Record<string, string | undefined> = {
+  EADDRINUSE: 'it is taken by another program',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  EAFNOSUPPORT: 'this machine has that version of IP switched off',
+  EACCES: 'this user may not use it'
+}
+
 /** The system's error code if nothing can listen there. */
 async function probe (host: string, port: number): Promise<string | undefined> {
   return await new Promise(resolve => {
@@ -30,7 +37,7 @@ export async function claimPort (paths: RepoPaths, purpose: string, host: string
   let failure = await probe(host, candidate)
   for (let tries = 0; failure === 'EADDRINUSE' && port === 0 && tries < TRIES; tries++) failure = await probe(host, candidate = pick())
   if (failure !== undefined) {
-    const reason = failure === 'EADDRINUSE' ? 'it is taken by another program' : failure === 'EADDRNOTAVAIL' ? 'this machine has no such address' : failure
+    const reason = REASONS[failure] ?? failure
     throw new WeftError('port-taken', `Cannot listen on port ${candidate} of ${host}: ${reason}.\nFree it, or choose another with \`weft config set ${setting} …\`.`)
   }
   if (port === 0 && remembered[purpose] !== candidate) await writeDurably(paths.ports, JSON.stringify({ ...remembered, [purpose]: candidate }))

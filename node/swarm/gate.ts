@@ -13,9 +13,17 @@ import { shortLength, unguard } from './prefix-guard.ts'
 import type { Roster } from './roster.ts'
 import { batchWrites, leanDecryption } from './tuning.ts'
 
+/** Given to a dial's `onProgress` once the listener has proved who it is, and before it is asked for admission. */
+export const AUTHENTICATED = 'weft:authenticated'
+
 const CONNECTIONS_PER_ACCOUNT = 64
 /** A connection is dropped after this many checks in a row without a byte. Yamux pings more often than that. */
 const SILENT_CHECKS = 3
+
+/** libp2p hands the options of a dial on to its handshake. */
+interface ProgressOptions {
+  onProgress?: (event: { type: string }) => void
+}
 
 interface Link {
   identity: Identity
@@ -70,7 +78,11 @@ export class Gate {
     const read = async <T>(schema: z.ZodType<T>): Promise<T> => fromCbor(schema, (await frames.read(options)).subarray(), 'greeting')
     const swarm = this.#roster.swarm.id
 
-    if (side === 'dialler') await write(greeting, { swarm, card: this.#ownCard() })
+    if (side === 'dialler') {
+      (options as ProgressOptions | undefined)?.onProgress?.({ type: AUTHENTICATED })
+      options?.signal?.throwIfAborted()
+      await write(greeting, { swarm, card: this.#ownCard() })
+    }
     const theirs = side === 'dialler' ? await read(answer) : await read(greeting)
     if ('denied' in theirs) {
       if (theirs.denied !== 'other-swarm') this.denial = theirs.denied

@@ -17,6 +17,7 @@ import type { Config } from '../repo/config.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
 import { connectionGuard, withGuardedStreams } from './prefix-guard.ts'
+import { CIRCUITS_PER_CONNECTION } from './relay-flow.ts'
 import { silentUnlessDebugging } from './silent-logger.ts'
 import { SOCKET_BUFFER_BYTES } from './tuning.ts'
 
@@ -24,6 +25,19 @@ export const DHT_PROTOCOL = '/weft/kad/1'
 /** Part of the wire format: yamux does not negotiate its first window. It fills a 50 ms path at 40 MB/s. */
 const STREAM_WINDOW_BYTES = 2 * 1024 * 1024
 const GOSSIP_BYTES = 256 * 1024
+
+const RELAY_SERVER = {
+  reservations: { applyDefaultLimit: false, maxReservations: 1024, reservationTtl: 3 * DAY_MS },
+  maxInboundHopStreams: CIRCUITS_PER_CONNECTION,
+  maxOutboundHopStreams: CIRCUITS_PER_CONNECTION
+}
+const RELAY_CLIENT = { maxInboundStopStreams: CIRCUITS_PER_CONNECTION, maxOutboundStopStreams: CIRCUITS_PER_CONNECTION }
+
+/**
+ * The DHT names only those providers and neighbours for which the peer store has an address. The store ages an
+ * address from when it first saw it, however often it is announced again, so no finite age would do.
+ */
+const PEER_STORE = { maxAddressAge: Infinity, maxPeerAge: Infinity }
 
 /** libp2p shows these to its services only. */
 interface Internals {
@@ -49,8 +63,9 @@ export async function createNode ({ peerSeed, role, listen, config, gate }: Node
     logger: silentUnlessDebugging(),
     privateKey: await generateKeyPairFromSeed('Ed25519', peerSeed),
     datastore: new DhtDatastore(),
+    peerStore: PEER_STORE,
     addresses: { listen, appendAnnounce: config.announce },
-    transports: [tcp({ dialOpts: socketOptions, listenOpts: socketOptions }), circuitRelayTransport()],
+    transports: [tcp({ dialOpts: socketOptions, listenOpts: socketOptions }), circuitRelayTransport(RELAY_CLIENT)],
     peerDiscovery: config.mdns ? [(await import('@libp2p/mdns')).mdns({ serviceTag: '_weft._udp.local' })] : [],
     connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
     connectionProtector: () => connectionGuard,
@@ -78,7 +93,7 @@ export async function createNode ({ peerSeed, role, listen, config, gate }: Node
       internals: ({ addressManager, transportManager }: Internals) => ({ addressManager, transportManager }),
       dcutr: dcutr(),
       // Only admitted peers get this far, so a circuit has no limit of size or time.
-      ...role === 'member' ? { relay: circuitRelayServer({ reservations: { applyDefaultLimit: false, maxReservations: 1024, reservationTtl: 3 * DAY_MS } }) } : {},
+      ...role === 'member' ? { relay: circuitRelayServer(RELAY_SERVER) } : {},
       ...config.upnp ? { upnp: (await import('@libp2p/upnp-nat')).uPnPNAT({ autoConfirmAddress: true, portMappingDescription: 'Weft' }) } : {},
       pubsub: gossipsub({
         globalSignaturePolicy: StrictNoSign,

@@ -1,16 +1,19 @@
 import { EventEmitter } from 'node:events'
-import type { Connection, Libp2p } from '@libp2p/interface'
+import type { Connection, PeerInfo } from '@libp2p/interface'
 import { peerIdFromString } from '@libp2p/peer-id'
-import { multiaddr } from '@multiformats/multiaddr'
 import { shuffled } from '../../protocols/coding/random.ts'
 import { ignore, type Environment } from '../base/environment.ts'
 import { within } from '../base/waiting.ts'
 import { isRelayed, relayIn } from './addresses.ts'
+import { dialFirstToAnswer } from './dial-race.ts'
+import type { GoodAddresses } from './good-addresses.ts'
+import type { SwarmNode } from './libp2p-node.ts'
 import type { Roster } from './roster.ts'
 
 /** Connections kept open. In a larger swarm, other peers are dialled when they are needed. */
 const STANDING_CONNECTIONS = 64
 const DIAL_MS = 15_000
+const MAX_FOUND_ADDRESSES = 25
 const NEARBY_MS = 1000
 const FIRST_RETRY_MS = 5000
 const LAST_RETRY_MS = 5 * 60_000
@@ -26,18 +29,25 @@ function preferred (open: readonly Connection[]): Connection {
 
 /** Keeps this peer connected to the others, from remembered addresses and, when those fail, the DHT. */
 export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected: [peer: string] }> {
-  readonly #libp2p: Libp2p
+  readonly #libp2p: SwarmNode
   readonly #roster: Roster
+  readonly #good: GoodAddresses
   readonly #bootstrap: readonly string[]
   readonly #environment: Environment
   readonly #stopping: AbortSignal
   readonly #dialling = new Map<string, Promise<Connection>>()
+  /** Peers that `dialFound` is dialling. */
+  readonly #found = new Set<string>()
   readonly #retries = new Map<string, { at: number, delayMs: number }>()
 
-  constructor (libp2p: Libp2p, roster: Roster, bootstrap: readonly string[], environment: Environment, stopping: AbortSignal) {
+  constructor (
+    libp2p: SwarmNode, roster: Roster, good: GoodAddresses, bootstrap: readonly string[],
+    environment: Environment, stopping: AbortSignal
+  ) {
     super()
     this.#libp2p = libp2p
     this.#roster = roster
+    this.#good = good
     this.#bootstrap = bootstrap
     this.#environment = environment
     this.#stopping = stopping
@@ -82,17 +92,26 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
     const peer = shuffled(this.#environment.random, [...this.#retries.keys()]).find(each => !online.includes(each))
     if (peer === undefined || online.length === 0) return
     await within(DIAL_MS, this.#stopping, async signal => {
-      const { id, multiaddrs } = await this.#libp2p.peerRouting.findPeer(peerIdFromString(peer), { signal, useCache: false })
-      await this.#libp2p.peerStore.merge(id, { multiaddrs })
-      await this.#libp2p.dial(id, { signal })
+      await this.dialFound(await this.#libp2p.peerRouting.findPeer(peerIdFromString(peer), { signal, useCache: false }))
     }).catch(ignore)
+  }
+
+  /** Dials a peer at addresses that come from elsewhere than its card, unless it is connected. Never rejects. */
+  async dialFound ({ id, multiaddrs }: PeerInfo): Promise<void> {
+    const peer = id.toString()
+    if (id.equals(this.#libp2p.peerId) || this.#libp2p.getConnections(id).length > 0 || this.#found.has(peer)) return
+    const bare = multiaddrs.slice(0, MAX_FOUND_ADDRESSES).map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
+    const directFirst = bare.toSorted((a, b) => Number(isRelayed(a)) - Number(isRelayed(b)))
+    this.#found.add(peer)
+    await this.#dialAny(peer, directFirst.map(address => `${address}/p2p/${peer}`), DIAL_MS).catch(ignore)
+    this.#found.delete(peer)
   }
 
   /** A peer that was reached through a relay may since have said that it needs none. */
   async #bypassRelay (peer: string): Promise<void> {
     const addresses = this.#roster.peer(peer)?.card.value.addresses ?? []
     if (addresses.length === 0 || addresses.some(isRelayed) || this.#libp2p.getConnections(peerIdFromString(peer)).some(connection => connection.direct)) return
-    await within(NEARBY_MS, this.#stopping, async signal => await this.#libp2p.dial(addresses.map(address => multiaddr(`${address}/p2p/${peer}`)), { signal, force: true })).catch(ignore)
+    await this.#dialAny(peer, addresses.map(address => `${address}/p2p/${peer}`), NEARBY_MS).catch(ignore)
   }
 
   #wanted (): string[] {
@@ -101,17 +120,20 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
     return [...new Set([...invited, ...members])].filter(peer => peer !== this.#libp2p.peerId.toString())
   }
 
-  async #dialAny (addresses: readonly string[], ms: number): Promise<Connection> {
+  async #dialAny (peer: string, addresses: readonly string[], ms: number): Promise<Connection> {
     if (addresses.length === 0) throw new Error('the peer has no known address')
-    return await within(ms, this.#stopping, async signal => await this.#libp2p.dial(addresses.map(address => multiaddr(address)), { signal }))
+    const { transportManager } = this.#libp2p.services.internals
+    const connection = await dialFirstToAnswer(transportManager, this.#good.inOrder(peer, addresses), ms, this.#stopping)
+    if (connection.direct && this.#roster.peer(peer) !== undefined) await this.#good.note(peer, connection.remoteAddr.toString())
+    return connection
   }
 
-  async #dialThroughRelay (addresses: readonly string[]): Promise<Connection> {
+  async #dialThroughRelay (peer: string, addresses: readonly string[]): Promise<Connection> {
     for (const address of addresses) {
       const relay = this.#roster.peer(relayIn(address) ?? '')
       // A relay that needs a relay itself could lead round in a circle.
       if (relay === undefined || relay.card.value.addresses.some(isRelayed)) continue
-      const connection = await this.connect(relay.peer).then(async () => await this.#dialAny([address], DIAL_MS)).catch(ignore)
+      const connection = await this.connect(relay.peer).then(async () => await this.#dialAny(peer, [address], DIAL_MS)).catch(ignore)
       if (connection !== undefined) return connection
     }
     throw new Error('the peer cannot be reached')
@@ -124,8 +146,8 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
     const relayed = addresses.filter(isRelayed)
     try {
       // A peer behind NAT can be reached directly only from its own network, and that answers at once or never.
-      const connection = await this.#dialAny(addresses.filter(address => !isRelayed(address)), relayed.length > 0 ? NEARBY_MS : DIAL_MS)
-        .catch(async () => await this.#dialThroughRelay(relayed))
+      const connection = await this.#dialAny(peer, addresses.filter(address => !isRelayed(address)), relayed.length > 0 ? NEARBY_MS : DIAL_MS)
+        .catch(async () => await this.#dialThroughRelay(peer, relayed))
       this.#retries.delete(peer)
       return connection
     } catch (error) {

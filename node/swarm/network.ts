@@ -3,23 +3,27 @@ import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { cardFormat, identityOf, MAX_PEER_ADDRESSES, type Card, type Identity } from '../../protocols/format/credential.ts'
 import { swarmOf } from '../../protocols/format/genesis.ts'
 import { keyPairFromSeed } from '../../protocols/format/keys.ts'
+import { COPIES } from '../../protocols/wire/copies.ts'
 import { REACH } from '../../protocols/wire/reach.ts'
 import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
-import { ignore, type Environment } from '../base/environment.ts'
+import type { Environment } from '../base/environment.ts'
 import { RateLimit } from '../base/rate-limit.ts'
 import { atMost, childController, within } from '../base/waiting.ts'
 import type { Config } from '../repo/config.ts'
 import type { Database } from '../repo/database.ts'
 import type { StoredIdentity } from '../repo/identity.ts'
 import type { RepoPaths } from '../repo/paths.ts'
-import { claimPort } from '../repo/ports.ts'
 import { isLoopback, isRelayed, relayedAddress } from './addresses.ts'
+import { CopyWitness } from './copy-witness.ts'
 import { Directory } from './directory.ts'
 import type { FactSource } from './facts.ts'
 import { explainDenial, Gate } from './gate.ts'
+import { GoodAddresses } from './good-addresses.ts'
 import { createNode, type SwarmNode } from './libp2p-node.ts'
+import { claimAddresses, type Listening } from './listening.ts'
 import { Mesh } from './mesh.ts'
+import { OwnCopy } from './own-copy.ts'
 import { Reach, serveReach } from './reach.ts'
 import { boundRelaying } from './relay-flow.ts'
 import { Roster } from './roster.ts'
@@ -40,6 +44,16 @@ export interface NetworkOptions {
   environment: Environment
 }
 
+/** What has to be read or awaited before a `Network` can be made. */
+interface Prepared {
+  node: SwarmNode
+  roster: Roster
+  gate: Gate
+  own: { card: Card }
+  good: GoodAddresses
+  listening: Listening
+}
+
 /** This peer's place in the swarm: who is in it, connections to them, and the facts that they share. */
 export class Network {
   readonly me: Identity
@@ -50,13 +64,17 @@ export class Network {
   readonly transport: Libp2pTransport
   readonly directory: Directory
   readonly reach: Reach
+  readonly ownCopy: OwnCopy
+  readonly copyWitness: CopyWitness
+  /** Keeps this peer's card current, and redials. */
+  readonly upkeep: Chore
   /** What is brought level with every peer that connects. */
   readonly facts: FactSource[]
   readonly #options: NetworkOptions
   readonly #own: { card: Card }
+  readonly #listening: Listening
   readonly #stopping = childController()
   readonly #syncing = new Set<Promise<void>>()
-  readonly #upkeep: Chore
   readonly #spreading: Chore
   readonly #chores: Chore[]
 
@@ -68,39 +86,41 @@ export class Network {
     await roster.load()
     const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, [], 0) }
     const gate = new Gate(roster, () => own.card, new RateLimit(() => config().downloadLimit), environment.log)
-    const listen = []
-    for (const address of config().listen) {
-      const [, family, host, , port] = address.split('/')
-      listen.push(`/${family}/${host}/tcp/${await claimPort(paths, address, host, Number(port), 'listen', environment.random)}`)
-    }
-    const node = await createNode({ peerSeed: identity.peerSeed, role: me.role, listen, config: config(), gate })
-    return new Network(options, node, roster, gate, own)
+    const good = new GoodAddresses(database)
+    await good.load(roster)
+    const listening = await claimAddresses(paths, config().listen, environment)
+    const node = await createNode({ peerSeed: identity.peerSeed, role: me.role, listen: listening.addresses, config: config(), gate })
+    return new Network(options, { node, roster, gate, own, good, listening })
   }
 
-  private constructor (options: NetworkOptions, node: SwarmNode, roster: Roster, gate: Gate, own: { card: Card }) {
+  private constructor (options: NetworkOptions, { node, roster, gate, own, good, listening }: Prepared) {
     const { identity, environment } = options
     this.#options = options
     this.#own = own
+    this.#listening = listening
     this.me = identityOf(identity.credential)
     this.node = node
     this.roster = roster
     this.gate = gate
-    this.mesh = new Mesh(node, roster, identity.bootstrap, environment, this.#stopping.signal)
+    this.mesh = new Mesh(node, roster, good, identity.bootstrap, environment, this.#stopping.signal)
     const upload = new RateLimit(() => options.config().uploadLimit)
     boundRelaying(node, upload)
     this.transport = new Libp2pTransport(node, gate, this.mesh, this.me, upload, environment.log)
     this.reach = new Reach(this, environment, async () => { await this.#refreshCard() })
     this.directory = new Directory(node)
+    this.ownCopy = new OwnCopy(keyPairFromSeed(identity.peerSeed), () => this.addresses, environment)
+    this.copyWitness = new CopyWitness(node, roster, environment.log)
     this.facts = roster.factSources()
-    this.#upkeep = new Chore('connections', () => UPKEEP_MS, environment.log, async () => {
+    this.upkeep = new Chore('connections', () => UPKEEP_MS, environment.log, async () => {
       await this.#refreshCard()
       await this.mesh.reconnect(false)
     })
     this.#spreading = new Chore('spread', () => Infinity, environment.log, async () => { await this.spread() })
     this.#chores = [
-      this.#upkeep,
+      this.upkeep,
       this.#spreading,
       this.reach.chore,
+      this.copyWitness.chore,
       new Chore('silence', () => UPKEEP_MS, environment.log, async () => { gate.dropSilent() }),
       new Chore('sync', () => RESYNC_MS, environment.log, async () => {
         const online = this.mesh.online()
@@ -119,17 +139,20 @@ export class Network {
   async start (transient: boolean): Promise<void> {
     await this.transport.handle(REACH, serveReach(this, this.#stopping.signal))
     // Found by mDNS, perhaps. The gate decides whether it belongs.
-    if (this.#options.config().mdns) this.node.addEventListener('peer:discovery', ({ detail }) => { this.node.dial(detail.id, { signal: AbortSignal.timeout(GATHER_MS) }).catch(ignore) })
+    if (this.#options.config().mdns) this.node.addEventListener('peer:discovery', ({ detail }) => { void this.mesh.dialFound(detail) })
     await this.transport.handle(SYNC, serveSync(this.facts))
+    await this.transport.handle(COPIES, async channel => { await this.ownCopy.serve(channel) })
     this.node.addEventListener('connection:open', ({ detail }) => {
       if (detail.direction === 'outbound') void this.#sync(detail.remotePeer.toString())
     })
-    this.roster.on('peer', () => { this.#upkeep.soon(1000) })
+    this.roster.on('peer', () => { this.upkeep.soon(1000) })
     this.roster.on('decree', () => { this.#spreading.soon(100) })
     await this.node.start()
     await this.#refreshCard(true)
     await this.gather()
     for (const chore of this.#chores) chore.start()
+    if (this.me.role === 'reader') await this.copyWitness.chore.stop()
+    else this.copyWitness.chore.soon(1000)
     // Nobody needs to call a peer that is about to go, or a reader.
     if (transient || this.me.role === 'reader') await this.reach.chore.stop()
     else this.reach.chore.soon(100)
@@ -166,7 +189,12 @@ export class Network {
   /** What needs the operator's attention. */
   problems (): string[] {
     const isolation = this.isolation()
-    return isolation === undefined ? [] : [isolation.message.replace('\n', ' ')]
+    return [
+      ...isolation === undefined ? [] : [isolation.message.replace('\n', ' ')],
+      ...this.#listening.warnings,
+      ...this.ownCopy.problems(),
+      ...this.copyWitness.problems()
+    ]
   }
 
   async stop (): Promise<void> {
@@ -189,8 +217,12 @@ export class Network {
     const listening = this.node.getMultiaddrs().map(address => address.toString().replace(/\/p2p\/\w+$/, '')).filter(address => !isRelayed(address) && !guessed.has(address))
     const direct = [...new Set([...config().announce, ...confirmed, ...listening])].sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))
     const addresses = [...direct.slice(0, MAX_PEER_ADDRESSES - relays.length), ...relays.toSorted().map(relayedAddress)]
-    if (!starting && addresses.join() === this.addresses.join()) return
-    this.#own.card = signCard(identity, addresses, Math.max(this.#own.card.value.sequence + 1, environment.now()))
+    const { sequence } = this.#own.card.value
+    const newest = Math.max(sequence, this.roster.peer(this.me.peer)?.card.value.sequence ?? 0)
+    // A copy of this repo has left the swarm a newer card. While it runs, the two would only outbid each other.
+    const mustOutbid = newest > sequence && !this.ownCopy.isRunning
+    if (!starting && !mustOutbid && addresses.join() === this.addresses.join()) return
+    this.#own.card = signCard(identity, addresses, Math.max(newest + 1, environment.now()))
     await this.roster.admit(this.#own.card)
     if (!starting) this.#spreading.soon()
   }

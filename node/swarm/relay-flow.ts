@@ -1,8 +1,17 @@
-import { RELAY_V2_HOP_CODEC, RELAY_V2_STOP_CODEC } from '@libp2p/circuit-relay-v2'
-import type { Libp2p, Stream } from '@libp2p/interface'
+import { setMaxListeners } from 'node:events'
+import { RELAY_V2_HOP_CODEC, RELAY_V2_STOP_CODEC, type CircuitRelayService } from '@libp2p/circuit-relay-v2'
+import type { Libp2p, PeerId, Stream } from '@libp2p/interface'
 import type { RateLimit } from '../base/rate-limit.ts'
 
+/** Through one relay: from one peer, and to one peer. */
+export const CIRCUITS_PER_CONNECTION = 256
 const BACKLOG_BYTES = 1024 * 1024
+
+/** Each circuit to a peer listens to its reservation, and Node would warn of a leak at the tenth. */
+function expectManyCircuits (node: Libp2p, target: PeerId): void {
+  const reservation = (node.services.relay as CircuitRelayService | undefined)?.reservations.get(target)
+  if (reservation !== undefined) setMaxListeners(0, reservation.signal)
+}
 
 /**
  * libp2p's relay queues without limit whatever one side sends faster than the other takes it. This pauses the
@@ -46,6 +55,7 @@ export function boundRelaying (node: Libp2p, upload: RateLimit): void {
 
   for (const [protocol, direction] of [[RELAY_V2_HOP_CODEC, 'inbound'], [RELAY_V2_STOP_CODEC, 'outbound']]) {
     node.use(protocol, (stream, connection, next) => {
+      expectManyCircuits(node, connection.remotePeer)
       // A listener would take what has arrived already away from the relay's own, which comes later.
       const listen = stream.addEventListener.bind(stream)
       if (stream.direction === direction) {

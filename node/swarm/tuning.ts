@@ -1,6 +1,6 @@
 // Three costs in libp2p's byte path, removed from the outside. None changes what goes over the wire in a way that
-// a peer could mind. Each leans on a library's inner workings, so package.json pins those libraries, and each does
-// nothing if it does not find what it expects.
+// a peer could mind. Each leans on a library's inner workings, so the package bundles those libraries. Each does
+// nothing if it does not find what it expects, which test/node/swarm/patches.test.ts would show.
 import type { Socket } from 'node:net'
 import type { MessageStream, Stream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'

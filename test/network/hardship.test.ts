@@ -58,3 +58,20 @@ describe('a disk that fills', () => {
     await holder.weft(['put', join(net.dir, 'second')])
   })
 })
+
+describe('a machine with IPv6 switched off', () => {
+  it('says so, and is reached over IPv4 behind three addresses that drop every packet', async () => {
+    const net = makeInternet()
+    const [first, second] = [net.publicHost('first', 10), net.publicHost('second', 11)]
+    first.shell('sysctl -qw net.ipv6.conf.all.disable_ipv6=1')
+    first.shell('iptables -A INPUT -p tcp --dport 5001:5003 -j DROP')
+    await first.weft(['swarm', 'create', 'plain'])
+    await first.weft(['config', 'set', 'listen', '/ip6/::1/tcp/4747,/ip4/0.0.0.0/tcp/4747'])
+    await first.weft(['config', 'set', 'announce', [5001, 5002, 5003].map(port => `/ip4/203.0.113.10/tcp/${port}`).join()])
+    await first.run()
+    await second.weft(['join', (await first.weft(['swarm', 'invite'])).invite])
+
+    expect((await second.weft(['status'])).peersOnline).toBe(1)
+    expect((await first.weft(['status'])).problems.join()).toContain('Cannot listen on port 4747 of ::1')
+  })
+})
