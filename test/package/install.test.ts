@@ -1,23 +1,49 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { copyFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { describe, expect, it } from 'vitest'
-import { digest, sampleBytes, scratch } from '../support/data.ts'
+import { digest, MiB, sampleBytes, scratch } from '../support/data.ts'
 
 const ROOT = join(import.meta.dirname, '../..')
-const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+const manifestIn = folder => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+const { devDependencies } = manifestIn(ROOT)
 
 async function run (cwd, command, ...args) {
-  return (await promisify(execFile)(command, args, { cwd }).catch(error => { throw new Error(`${error.message}\n${error.stdout}`) })).stdout
+  return (await promisify(execFile)(command, args, { cwd, maxBuffer: 64 * MiB }).catch(error => { throw new Error(`${error.message}\n${error.stdout}`) })).stdout
 }
 
 async function tarball (folder) {
-  const [{ filename, files, unpackedSize }] = JSON.parse(await run(ROOT, 'npm', 'pack', '--json', '--pack-destination', folder))
-  expect(files.map(({ path }) => path).filter(path => !/^(dist\/.*\.(js|d\.ts|html|css|svg)|package\.json|README\.md|LICENSE)$/.test(path))).toEqual([])
-  expect(unpackedSize).toBeLessThan(1_500_000)
+  const [{ filename, files }] = JSON.parse(await run(ROOT, 'npm', 'pack', '--json', '--pack-destination', folder))
+  const own = files.filter(({ path }) => !path.startsWith('node_modules/'))
+  expect(own.map(({ path }) => path).filter(path => !/^(dist\/.*\.(js|d\.ts|html|css|svg)|package\.json|README\.md|LICENSE)$/.test(path))).toEqual([])
+  expect(own.reduce((sum, { size }) => sum + size, 0)).toBeLessThan(1_500_000)
   return join(folder, filename)
+}
+
+/** A release of a library from after Weft's, such as another of a program's dependencies may bring in. */
+async function laterRelease (folder, name) {
+  const copy = join(folder, 'later', name)
+  cpSync(join(ROOT, 'node_modules', name), copy, { recursive: true })
+  const { version, dependencies, exports, type } = manifestIn(copy)
+  const later = version.replace(/\..*/, '.999.0')
+  writeFileSync(join(copy, 'package.json'), JSON.stringify({ name, version: later, dependencies, exports, type }))
+  return join(folder, (await run(copy, 'npm', 'pack', '--silent', '--pack-destination', folder)).trim())
+}
+
+/** The version of every package that the code in `folder` loads through `names`, found as Node finds them. */
+function versionsLoaded (folder, names, found = new Map()) {
+  for (const name of names) {
+    const places = createRequire(join(folder, 'package.json')).resolve.paths(`${name}/`).map(place => join(place, name))
+    const place = places.find(each => existsSync(join(each, 'package.json')))
+    if (found.has(place)) continue
+    const { version, dependencies = {} } = manifestIn(place)
+    found.set(place, `${name}@${version}`)
+    versionsLoaded(place, Object.keys(dependencies), found)
+  }
+  return new Set(found.values())
 }
 
 describe('installed outside the checkout', () => {
@@ -25,7 +51,10 @@ describe('installed outside the checkout', () => {
   it.each([['tarball', tarball], ['git URL', () => `git+file://${ROOT}`]])('from a %s, the command and the library work', async (_, source) => {
     const folder = scratch()
     writeFileSync(join(folder, 'package.json'), '{"type":"module","private":true}')
-    await run(folder, 'npm', 'install', '--prefer-offline', await source(folder), `@types/node@${devDependencies['@types/node']}`)
+    const neighbours = [await laterRelease(folder, '@libp2p/utils'), await laterRelease(folder, '@libp2p/peer-store')]
+    await run(folder, 'npm', 'install', '--prefer-offline', ...neighbours, await source(folder), `@types/node@${devDependencies['@types/node']}`)
+    const patched = ['libp2p', '@libp2p/tcp', '@libp2p/noise', '@libp2p/yamux', '@libp2p/kad-dht', '@libp2p/circuit-relay-v2']
+    expect(versionsLoaded(join(folder, 'node_modules/weft'), patched)).toEqual(versionsLoaded(ROOT, patched))
     const weft = join(folder, 'node_modules/.bin/weft')
     const devnet = spawn(weft, ['devnet', '--peers', '4', '--dir', 'net'], { cwd: folder, stdio: 'ignore' })
     try {
