@@ -97,7 +97,8 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     space: new Space(holdings, config, me.member, environment),
     roster,
     transport,
-    takesSharesOf: owner => me.role === 'member' && config().holding && config().capacity > 0 && (!transient || owner === me.member)
+    takesSharesOf: owner => me.role === 'member' && config().holding && config().capacity > 0 &&
+      (!transient || owner === me.member) && !network.ownCopy.isRunning
   }
   await serveAsHolder(holder)
 

@@ -8,6 +8,7 @@ import { dialFirstToAnswer } from '../../../node/swarm/dial-race.ts'
 import { ask, converse } from '../../../node/swarm/transport.ts'
 import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
 import { COPIES, runAnswer, runRequest, signOfLife, signOfLifeFormat, signRequest } from '../../../protocols/wire/copies.ts'
+import { sampleBytes } from '../../support/data.ts'
 import { startSwarm } from '../../support/swarm.ts'
 
 const NEVER = new AbortController().signal
@@ -28,8 +29,9 @@ describe('a copied repo', () => {
     for (const [one, other] of [[original, copy], [copy, original]]) {
       const said = `Another copy of this repo is running with the same identity, at "${other.parts.network.addresses[0]}"`
       await expect.poll(() => problemsOf(one)).toEqual([expect.stringContaining(said)])
-      expect(one.parts.network.ownCopy.isRunning).toBe(true)
     }
+    expect([original, copy].map(peer => peer.parts.holder.takesSharesOf(witness.parts.network.me.member))).toEqual([false, false])
+    expect((await witness.put(sampleBytes(10))).holders).not.toContain(original.id)
     await expect.poll(() => problemsOf(witness)).toEqual([expect.stringContaining(`Peer ${original.id} is running twice`)])
     ahead += 10 * MINUTE_MS
     await witness.parts.network.copyWitness.chore.run()
@@ -43,6 +45,7 @@ describe('a copied repo', () => {
     await original.parts.network.upkeep.run()
     const listed = () => witness.parts.network.roster.peer(original.id).card.value.addresses
     await expect.poll(listed).toEqual(original.parts.network.addresses)
+    expect((await witness.put(sampleBytes(20))).holders).toContain(original.id)
   })
 
   it('is not seen in a peer that merely has two connections', async () => {
