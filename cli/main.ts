@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { loadModulesInTurn } from '../node/base/module-loading.ts'
 import { commandLine } from './arguments.ts'
 import { exit, reportFailure } from './exit.ts'
 import { examples } from './session.ts'
@@ -46,8 +47,14 @@ const program = new Command('weft')
     'weft get weft1…             read it back, on any peer'
   ))
 
-const words = commandLine()
-const named = words.find((word, i) => !['--repo', '--json', '--debug'].includes(word) && words[i - 1] !== '--repo') ?? ''
-for (const add of await Promise.all((Object.hasOwn(COMMANDS, named) ? [COMMANDS[named]] : Object.values(COMMANDS)).map(async load => await load()))) add(program)
+async function run (words: string[]): Promise<number> {
+  loadModulesInTurn()
+  const named = words.find((word, i) => !['--repo', '--json', '--debug'].includes(word) && words[i - 1] !== '--repo') ?? ''
+  const needed = Object.hasOwn(COMMANDS, named) ? [COMMANDS[named]] : Object.values(COMMANDS)
+  for (const add of await Promise.all(needed.map(async load => await load()))) add(program)
+  await program.parseAsync(words, { from: 'user' })
+  return Number(process.exitCode ?? 0)
+}
 
-await exit(await program.parseAsync(words, { from: 'user' }).then(() => Number(process.exitCode ?? 0), (error: unknown) => reportFailure(error, words)))
+const words = commandLine()
+await exit(await run(words).catch((error: unknown) => reportFailure(error, words)))

@@ -1,28 +1,38 @@
 import { constants } from 'node:os'
+import { isatty } from 'node:tty'
 import type { Command } from 'commander'
-import envPaths from 'env-paths'
 import { withPeer } from '../node/connect.ts'
 import type { Weft } from '../node/contract/weft.ts'
 import type { WeftError } from '../protocols/errors.ts'
 import { printable } from '../protocols/format/names.ts'
+import { dataFolder } from './data-folder.ts'
 import { EXIT } from './exit.ts'
+
+/**
+ * `nohup` has the hang-up signal ignored, but Node undoes that as it starts. What is left to go by is that `nohup` takes
+ * the output away from the terminal, and a command that writes to no terminal has no reason to end with one.
+ */
+const OUTLIVES_TERMINAL = !isatty(1) && !isatty(2)
+if (OUTLIVES_TERMINAL) process.on('SIGHUP', () => {})
+
+const STOP_SIGNALS: NodeJS.Signals[] = OUTLIVES_TERMINAL ? ['SIGINT', 'SIGTERM'] : ['SIGINT', 'SIGTERM', 'SIGHUP']
 
 /** One run of a command: where its repo is, how it prints, and when it is told to stop. */
 export class Session {
-  readonly repo: string
   readonly json: boolean
   readonly debug: boolean
   readonly signal: AbortSignal
+  readonly #repo?: string
 
   constructor (command: Command) {
     const { repo, json, debug } = command.optsWithGlobals<{ repo?: string, json?: boolean, debug?: boolean }>()
-    this.repo = repo ?? (process.env.WEFT_REPO || envPaths('weft', { suffix: '' }).data)
+    this.#repo = repo ?? (process.env.WEFT_REPO || undefined)
     this.json = json === true
     this.debug = debug === true
     const controller = new AbortController()
     this.signal = controller.signal
     let firstAt = Infinity
-    for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    for (const name of STOP_SIGNALS) {
       process.on(name, () => {
         // npm passes a Ctrl-C on, so it arrives twice. Only a later one means "now".
         if (performance.now() > firstAt + 1000) process.exit(128 + constants.signals[name])
@@ -30,6 +40,10 @@ export class Session {
         controller.abort()
       })
     }
+  }
+
+  get repo (): string {
+    return this.#repo ?? dataFolder('weft', 'name a repo with --repo or WEFT_REPO')
   }
 
   async withPeer<T> (work: (weft: Weft) => Promise<T>): Promise<T> {

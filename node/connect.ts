@@ -19,8 +19,16 @@ export async function runningPeer (paths: RepoPaths, signal?: AbortSignal): Prom
   return await remote.status({ signal: signal === undefined ? timeout : AbortSignal.any([signal, timeout]) }).then(() => remote, () => undefined)
 }
 
+interface Caller {
+  signal: AbortSignal
+  debug: boolean
+  /** A peer that is started for the caller has no log in which its warnings would be seen. */
+  warn: (line: string) => void
+}
+
 /** Runs `work` on a repo's peer. If none is running, one is started for as long as it is needed. */
-export async function withPeer<T> (repo: string, { signal, debug }: { signal: AbortSignal, debug: boolean }, work: (weft: Weft) => Promise<T>): Promise<T> {
+export async function withPeer<T> (repo: string, caller: Caller, work: (weft: Weft) => Promise<T>): Promise<T> {
+  const { signal, debug } = caller
   const paths = repoPaths(repo)
   for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(100, undefined, { signal })) {
     const remote = await runningPeer(paths, signal)
@@ -32,6 +40,7 @@ export async function withPeer<T> (repo: string, { signal, debug }: { signal: Ab
     })
     if (peer === undefined) continue
     try {
+      for (const warning of peer.warnings) caller.warn(warning)
       return await work(peer.weft)
     } finally {
       await peer.release()

@@ -1,5 +1,5 @@
 import './base/polyfill.ts'
-import { toWeftError, WeftError } from '../protocols/errors.ts'
+import { WeftError } from '../protocols/errors.ts'
 import type { Entry } from '../protocols/format/entry.ts'
 import { assemble, type AssemblyOptions, type Parts } from './assemble.ts'
 import { Semaphore } from './base/semaphore.ts'
@@ -19,6 +19,8 @@ import { put } from './objects/put.ts'
 import { remove } from './objects/remove.ts'
 import { Operations } from './operations.ts'
 import { loadConfig, readSettings, writeSettings } from './repo/config.ts'
+import { explainFailure } from './repo/surroundings.ts'
+import { repoWarnings } from './repo/warnings.ts'
 import { describePeer, describePeers } from './status.ts'
 import { resolveMember } from './swarm/member-names.ts'
 import { Steward } from './swarm/steward.ts'
@@ -37,6 +39,8 @@ export interface LocalPeerOptions extends AssemblyOptions {
 export class LocalPeer implements Weft {
   readonly parts: Parts
   readonly operations: Operations
+  /** About the repo, as it was found at the start. */
+  readonly warnings: string[] = []
   readonly #options: LocalPeerOptions
   readonly #undo: Array<() => Promise<void>>
   readonly #puts = new Semaphore(CONCURRENT_PUTS, 'uploads')
@@ -49,12 +53,14 @@ export class LocalPeer implements Weft {
     const undo: Array<() => Promise<void>> = []
     try {
       const peer = new LocalPeer(options, await assemble(options, step => undo.unshift(step)), undo)
+      peer.warnings.push(...await repoWarnings(peer.parts.paths, peer.parts.lock))
+      for (const warning of peer.warnings) options.log?.warn({}, warning)
       if (options.api === true) await peer.#serve()
       undo.unshift(async () => { await peer.operations.stop() })
       return peer
     } catch (error) {
       for (const step of undo) await step()
-      throw toWeftError(error)
+      throw explainFailure(error)
     }
   }
 

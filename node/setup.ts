@@ -25,7 +25,8 @@ async function enter (invite: Invite, recoveryKey: Uint8Array, { repo, listen, a
   }
   try {
     const { swarm, swarmName, peer: id, member, role, addresses } = await peer.status()
-    const warnings = isolation === undefined ? [] : ['None of the peers named in the invite could be reached. `weft run` will keep trying.']
+    const unreached = 'None of the peers named in the invite could be reached. `weft run` will keep trying.'
+    const warnings = isolation === undefined ? peer.warnings : [...peer.warnings, unreached]
     return { swarm, swarmName, peer: id, member, role, addresses, warnings }
   } finally {
     await peer.stop()

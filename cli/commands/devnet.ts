@@ -3,10 +3,10 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Argument, type Command } from 'commander'
-import envPaths from 'env-paths'
 import { FAULTS, type FaultKind } from '../../node/devnet/fault-kinds.ts'
 import { DEVNET_FILE, MAX_DEVNET_PEERS } from '../../node/devnet/layout.ts'
 import { wholeNumber } from '../arguments.ts'
+import { dataFolder } from '../data-folder.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../table.ts'
 
@@ -17,7 +17,7 @@ interface DevnetFlags {
 }
 
 function defaultDir (): string {
-  return envPaths('weft-devnet', { suffix: '' }).data
+  return dataFolder('weft-devnet', 'name a folder with --dir')
 }
 
 async function run (session: Session, dir: string, { peers, tour }: DevnetFlags): Promise<void> {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { WeftError } from '../../protocols/errors.ts'
 import { printMembership, withRepoFlags, type RepoFlags } from '../repo-options.ts'
 import { examples, Session } from '../session.ts'
 
@@ -11,7 +12,10 @@ export function addJoin (program: Command): void {
       const session = new Session(command)
       const [{ joinSwarm }, { readTextFile }] = await Promise.all([import('../../node/setup.ts'), import('../../node/repo/text-file.ts')])
       // An invite that a mailer wrapped reaches us as several words.
-      const invite = words.join('') === '-' ? await readTextFile('-', 'bad-invite') : words.join('')
+      const invite = words.join('') === '-' ? await readTextFile('-', 'bad-invite') : words.join(' ')
+      if (/^\W*weftkey1\w{50,}\W*$/i.test(recover ?? '')) {
+        throw new WeftError('bad-key', '--recover takes a file, not the key itself. Save it in one, or give - and type it.')
+      }
       const recoveryKey = recover === undefined ? undefined : await readTextFile(recover, 'bad-key')
       printMembership(session, await joinSwarm(invite, { ...flags, recoveryKey, repo: session.repo }), recover === undefined
         ? 'Next: `weft run` to hold shares for the others, `weft put FILE` to store, and `weft key export` to keep a way back in.'

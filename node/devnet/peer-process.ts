@@ -2,16 +2,21 @@
 import '../base/polyfill.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { messageOf } from '../../protocols/errors.ts'
-import { runUntil } from '../daemon.ts'
+import { loadModulesInTurn } from '../base/module-loading.ts'
 import { repoPaths } from '../repo/paths.ts'
-import { obeyFaults } from './fault-orders.ts'
-import { Faults } from './faults.ts'
 import { MAX_DEVNET_PEERS, peerRepo } from './layout.ts'
 
 const [dir, index] = process.argv.slice(2)
 const stopping = new AbortController()
-for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'disconnect']) process.on(event, () => { stopping.abort() })
+for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(event, () => { stopping.abort() })
+// Whether a closed terminal ends the devnet is for the devnet to decide.
+process.on('SIGHUP', () => {})
 if (!process.connected) stopping.abort()
+
+loadModulesInTurn()
+const { runUntil } = await import('../daemon.ts')
+const { obeyFaults } = await import('./fault-orders.ts')
+const { Faults } = await import('./faults.ts')
 
 const repo = peerRepo(dir, Number(index))
 const faults = new Faults(() => range(MAX_DEVNET_PEERS).map(each => repoPaths(peerRepo(dir, each)).shares))

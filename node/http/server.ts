@@ -13,6 +13,7 @@ import { controlApi } from './control-api.ts'
 import { dashboardRoutes } from './dashboard-routes.ts'
 import { metrics } from './metrics.ts'
 import { failureOf, statusFor } from './replies.ts'
+import { toOriginForm } from './request-target.ts'
 
 const LOOPBACK = '127.0.0.1'
 const MAX_JSON_BYTES = 64 * 1024
@@ -41,7 +42,12 @@ function noSchemas (): never {
 }
 
 function guardedApp (log: Log): FastifyInstance {
-  const app = fastify({ bodyLimit: MAX_JSON_BYTES, forceCloseConnections: true, schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } } })
+  const app = fastify({
+    bodyLimit: MAX_JSON_BYTES,
+    forceCloseConnections: true,
+    rewriteUrl: toOriginForm,
+    schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } }
+  })
   app.server.maxConnections = MAX_CONNECTIONS
   app.addHook('onRequest', async (request, reply) => {
     const { host = '', origin = `http://${host}` } = request.headers

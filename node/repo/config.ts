@@ -5,7 +5,7 @@ import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { printable, quoted } from '../../protocols/format/names.ts'
 import { parseDuration, parseSize } from '../base/units.ts'
 import { writeDurably } from './durable.ts'
-import type { RepoPaths } from './paths.ts'
+import { giveToOwner, type RepoPaths } from './paths.ts'
 import { readTextFile } from './text-file.ts'
 
 /** A setting as it stands in config.json. */
@@ -147,6 +147,19 @@ export function storedForm (name: SettingName, text: string): SettingValue {
   return typeof SETTINGS[name].default === 'string' ? text.trim() : parsed as SettingValue
 }
 
+/** Less than this is of no use to a swarm. */
+const LEAST_PLAUSIBLE_BYTES = 100_000
+
+/** For sizes whose unit seems to have been forgotten. */
+export function sizeWarnings (settings: Settings): string[] {
+  return (['capacity', 'quota'] as const).flatMap(name => {
+    const number = Number(settings[name])
+    if (!(number > 0 && number < LEAST_PLAUSIBLE_BYTES)) return []
+    const likely = name === 'quota' && number <= 100 ? `${number}%` : `${number}GB`
+    return `The ${name} is ${number} bytes, since it has no unit. For ${likely}: \`weft config set ${name} ${likely}\`.`
+  })
+}
+
 function inFile<T> (paths: RepoPaths, read: () => T): T {
   try {
     return read()
@@ -167,9 +180,17 @@ function parseJson (text: string): object {
   return parsed
 }
 
+async function readText (paths: RepoPaths): Promise<string> {
+  return existsSync(paths.config) ? await readTextFile(paths.config, 'bad-config') : ''
+}
+
+export async function isBlank (paths: RepoPaths): Promise<boolean> {
+  return (await readText(paths)).trim() === ''
+}
+
 /** The settings as written, with their names checked but not their values. */
 export async function readSettings (paths: RepoPaths): Promise<Settings> {
-  const text = existsSync(paths.config) ? await readTextFile(paths.config, 'bad-config') : ''
+  const text = await readText(paths)
   return inFile(paths, () => Object.fromEntries(Object.entries(parseJson(text)).map(([name, value]) => [settingName(name), value])))
 }
 
@@ -181,4 +202,5 @@ export async function loadConfig (paths: RepoPaths): Promise<Config> {
 export async function writeSettings (paths: RepoPaths, settings: Settings): Promise<void> {
   inFile(paths, () => parseConfig(settings))
   await writeDurably(paths.config, `${JSON.stringify(settings, undefined, 2)}\n`)
+  await giveToOwner(paths, paths.config)
 }

@@ -3,7 +3,7 @@ import { mkdir, rm, rmdir } from 'node:fs/promises'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import type { Random } from '../../protocols/coding/random.ts'
-import { messageOf, systemCode, WeftError } from '../../protocols/errors.ts'
+import { WeftError } from '../../protocols/errors.ts'
 import { redeemInvite } from '../../protocols/format/credential.ts'
 import { MAX_SWARM_NAME_LENGTH, swarmOf } from '../../protocols/format/genesis.ts'
 import { makeInvite, type Invite } from '../../protocols/format/invite.ts'
@@ -14,6 +14,7 @@ import { parseConfig, readSettings, writeSettings, type Settings } from './confi
 import { writeIdentity } from './identity.ts'
 import type { RepoPaths } from './paths.ts'
 import { markShareFolder } from './share-marker.ts'
+import { systemReason } from './surroundings.ts'
 
 /** Founds a swarm, and returns the invite by which its steward joins it like any member. */
 export function foundingInvite (name: string, recoveryKey: Uint8Array, random: Random): Invite {
@@ -47,7 +48,7 @@ export async function createRepo (paths: RepoPaths, invite: Invite, recoveryKey:
     await writeIdentity(paths, { recoveryKey, peerSeed, genesis: invite.genesis, credential, bootstrap: invite.bootstrap })
   } catch (cause) {
     await undo()
-    throw new WeftError('unwritable', `Cannot make a repo in ${quoted(root)}: ${systemCode(cause) ?? messageOf(cause)}.`, { cause })
+    throw new WeftError('unwritable', `Cannot make a repo in ${quoted(root)}: ${systemReason(cause)}.`, { cause })
   }
   return undo
 }

@@ -7,7 +7,7 @@ import { genesisSchema, swarmOf, type Genesis } from '../../protocols/format/gen
 import { addressSchema } from '../../protocols/format/invite.ts'
 import { memberKeys } from '../../protocols/format/keys.ts'
 import { quoted } from '../../protocols/format/names.ts'
-import { fromPasted, toPasted } from '../../protocols/format/pasted.ts'
+import { findPasted, toPasted } from '../../protocols/format/pasted.ts'
 import { writeDurably } from './durable.ts'
 import { requireRepo, type RepoPaths } from './paths.ts'
 import { readTextFile } from './text-file.ts'
@@ -34,9 +34,12 @@ export function formatRecoveryKey (key: Uint8Array): string {
   return toPasted('key', key)
 }
 
-/** Takes the key as `key export` prints it, with or without `--json`, and skips lines that start with `#`. */
+/** Finds the key in what a person has saved. One on a line that starts with `#` counts only if there is no other. */
 export function parseRecoveryKey (text: string): Uint8Array {
-  return fromPasted('key', /^\s*\{\s*"key":\s*"(\w+)"/.exec(text)?.[1] ?? text.replace(/^\s*#.*$/gm, ''), 32)
+  const exported = /^\s*\{\s*"key":\s*"(\w+)"/.exec(text)?.[1]
+  const uncommented = text.replace(/^[^\S\r\n]*#.*$/gm, '')
+  const keyIsCommented = /weftkey1/i.test(text) && !/weftkey1/i.test(uncommented.replace(/[^a-z0-9]/gi, ''))
+  return findPasted('key', exported ?? (keyIsCommented ? text : uncommented), 32)
 }
 
 export async function writeIdentity (paths: RepoPaths, { recoveryKey, ...rest }: StoredIdentity): Promise<void> {

@@ -1,7 +1,8 @@
 import { createReadStream } from 'node:fs'
-import { messageOf, systemCode, WeftError, type ErrorCode } from '../../protocols/errors.ts'
+import { WeftError, type ErrorCode } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { concat } from '../base/byte-reader.ts'
+import { systemReason } from './surroundings.ts'
 
 const MAX_TEXT_BYTES = 64 * 1024
 
@@ -26,7 +27,7 @@ export async function readTextFile (path: string, code: ErrorCode): Promise<stri
   try {
     bytes = await concat(head(path === '-' ? process.stdin : createReadStream(path)))
   } catch (cause) {
-    throw new WeftError(code, `Cannot read ${quoted(path)}: ${systemCode(cause) === 'ENOENT' ? 'there is no such file' : systemCode(cause) ?? messageOf(cause)}.`, { cause })
+    throw new WeftError(code, `Cannot read ${quoted(path)}: ${systemReason(cause)}.`, { cause })
   }
   if (bytes.length > MAX_TEXT_BYTES) throw new WeftError(code, `${quoted(path)} is larger than ${MAX_TEXT_BYTES} bytes, so it is not the file that is needed here.`)
   return decodeText(bytes)

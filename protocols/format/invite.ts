@@ -5,7 +5,7 @@ import { WeftError } from '../errors.ts'
 import { bytesOf, bytesUpTo, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
 import { genesisSchema, lineageSchema, stewardAfter, swarmOf, type Genesis, type Lineage, type Swarm } from './genesis.ts'
 import { keyPairFromSeed, type KeyPair } from './keys.ts'
-import { fromPasted, toPasted } from './pasted.ts'
+import { findPasted, toPasted } from './pasted.ts'
 import { signedFormat, type Signed } from './signed.ts'
 
 export const MAX_BOOTSTRAP_ADDRESSES = 12
@@ -78,7 +78,7 @@ export function formatInvite (invite: Invite): string {
 }
 
 export function parseInvite (text: string): Invite {
-  const bytes = fromPasted('invite', text)
+  const bytes = findPasted('invite', text)
   try {
     const invite = fromCbor(inviteSchema, bytes, 'invite')
     if (isAdmittedTo(invite.admission, swarmOf(invite.genesis)) && keyPairFromSeed(invite.seed).publicKey === invite.admission.value.invite) return invite

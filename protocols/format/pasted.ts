@@ -1,4 +1,5 @@
 import { bech32m } from '@scure/base'
+import { range } from '../coding/subsets.ts'
 import { WeftError, type ErrorCode } from '../errors.ts'
 
 /** The strings that people copy and paste: bech32m, whose payload is a version byte and a body. */
@@ -44,4 +45,47 @@ export function fromPasted (kind: Kind, pasted: string, bodyBytes?: number): Uin
   if (payload[0] > VERSION) throw new WeftError('newer-format', `This ${name} was made by a newer Weft. Upgrade to use it.`)
   if (payload[0] !== VERSION || payload.length - 1 !== (bodyBytes ?? payload.length - 1)) refuse(`That is not ${article} ${name} that Weft made.`)
   return payload.subarray(1)
+}
+
+/** A longer text is not searched. */
+const MAX_SEARCHED_LENGTH = 100_000
+/** How many of the words after a string may be made of its alphabet, and so pass for more lines of it. */
+const MAX_LOOKALIKE_WORDS = 32
+
+/**
+ * For each word that starts with the prefix, the strings that could begin there, shortest first. A mailer may have broken
+ * one anywhere, so only the checksum can tell which word is its last.
+ */
+function readingsIn (text: string, prefix: string): string[][] {
+  const words = text.replace(/\p{Cf}/gu, '').toLowerCase().match(/[a-z0-9]+/g) ?? []
+  const joined = words.join('')
+  const edges = new Set([0])
+  let offset = 0
+  for (const word of words) edges.add(offset += word.length)
+
+  const starts = [...joined.matchAll(new RegExp(`(?=(${prefix}1[${ALPHABET}]*))`, 'g'))]
+  return starts.filter(({ index }) => edges.has(index)).map(({ index, 1: run }) => {
+    const lengths = range(run.length + 1).filter(length => length > prefix.length && edges.has(index + length))
+    return lengths.slice(-MAX_LOOKALIKE_WORDS - 1).map(length => run.slice(0, length))
+  })
+}
+
+/** Of a text that has no sound string, the part that was meant as one: from its prefix to where the text goes on. */
+function attemptIn (text: string, prefix: string): string | undefined {
+  return new RegExp(`\\b${prefix}1\\w*(?:[\\s>=]+\\w{16,})*`, 'i').exec(text)?.[0]
+}
+
+/** Like `fromPasted`, for a string that may stand under a label, in a command or in a letter. */
+export function findPasted (kind: Kind, text: string, bodyBytes?: number): Uint8Array {
+  const { prefix, name, code } = KINDS[kind]
+  if (text.length > MAX_SEARCHED_LENGTH) return fromPasted(kind, text, bodyBytes)
+  const isSound = (reading: string): boolean => bech32m.decodeUnsafe(reading, false) !== undefined
+  const found = [...new Set(readingsIn(text, prefix).flatMap(readings => readings.findLast(isSound) ?? []))]
+  if (found.length > 1) throw new WeftError(code, `That text has ${found.length} different ${name}s. Give only one.`)
+  if (found.length === 1) return fromPasted(kind, found[0], bodyBytes)
+
+  const prefixes = [prefix, ...Object.values(KINDS).map(each => each.prefix)]
+  const isBare = text.replace(WRAPPING, '').toLowerCase().startsWith(`${prefix}1`)
+  const attempt = isBare ? undefined : prefixes.map(each => attemptIn(text, each)).find(Boolean)
+  return fromPasted(kind, attempt ?? text, bodyBytes)
 }

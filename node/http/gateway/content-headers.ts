@@ -15,7 +15,8 @@ export function policyFor (type: string, base: string): string {
 }
 
 export function contentHeaders (name: string, query: URLSearchParams): { 'content-type': string, 'content-disposition': string } {
-  const shown = printable(query.get('filename') ?? name).replace(/[/\\]/g, '_').slice(0, 255)
+  // Cut by characters: half of a surrogate pair cannot be encoded.
+  const shown = [...printable(query.get('filename') ?? name).replace(/[/\\]/g, '_')].slice(0, 255).join('')
   const extension = /\.[^./]+$/.exec(shown)?.[0]
   return {
     'content-type': (extension !== undefined && contentType(extension)) || 'application/octet-stream',

@@ -7,6 +7,7 @@ import { nameToBytes } from '../../../protocols/format/names.ts'
 import type { Download } from '../../contract/content.ts'
 import type { Weft } from '../../contract/weft.ts'
 import { statusFor } from '../replies.ts'
+import { toOriginForm } from '../request-target.ts'
 import { failedCondition, wantedRange, type Validators } from './conditions.ts'
 import { contentHeaders, policyFor } from './content-headers.ts'
 import { decodeName, listingPage } from './listing.ts'
@@ -101,8 +102,9 @@ export function gateway (weft: Weft, acceptsHost: (host: string) => boolean): (r
     const controller = new AbortController()
     response.once('close', () => { controller.abort() })
     response.setHeader('referrer-policy', 'no-referrer').setHeader('x-content-type-options', 'nosniff').setHeader('content-security-policy', 'sandbox; default-src \'none\'')
+    const target = toOriginForm(request)
     const { host = '' } = request.headers
-    const [, rawPath, id, path, search] = /^(\/weft\/(\w+)(\/[^?]*)?)(?:\?(.*))?$/s.exec(request.url ?? '') ?? []
+    const [, rawPath, id, path, search] = /^(\/weft\/(\w+)(\/[^?]*)?)(?:\?(.*))?$/s.exec(target) ?? []
     if (!/^[\w.:[\]-]+$/.test(host) || !acceptsHost(host)) return sendText(response, 403, 'This gateway answers only at 127.0.0.1.')
     if (request.method !== 'GET' && request.method !== 'HEAD') return sendText(response, 405, 'The gateway only reads.', { allow: 'GET, HEAD' })
     if (id === undefined) return sendText(response, 404, 'This is a Weft gateway. Objects are at /weft/<content ID>[/path].')
