@@ -37,7 +37,7 @@ describe('a swarm set up by hand', () => {
     expect((await stewardPeer.stop()).code).toBe(0)
 
     const late = join(dir, 'late')
-    await weftJson(late, ['join', `"${mailed}"`, ...LISTEN])
+    await weftJson(late, ['join', `Run this:\n> weft join "${mailed}"`, ...LISTEN])
     expect(digest((await weft(late, ['get', ` '${put.stdout}' `, '-o', '-'])).bytes)).toBe(digest(bytes))
     expect(await weftJson(rest[0], ['status'])).toMatchObject({ online: true, capacityBytes: 1.5 * 2 ** 30 })
   })

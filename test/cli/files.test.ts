@@ -7,6 +7,7 @@ import { storeCrafted, storeWithDamagedEnd } from '../node/files/crafted.ts'
 import { contentOf, folderWith, ODD_NAMES, oddTree } from '../node/files/trees.ts'
 import { launch, MAIN, weft, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes, scratch } from '../support/data.ts'
+import { LINUX, needs } from '../support/needs.ts'
 import { startSharedSwarm, until } from '../support/swarm.ts'
 
 const large = sampleBytes(4 * MiB)
@@ -102,7 +103,7 @@ describe('odd names', () => {
     expect(json.stdout).not.toMatch(/[^\P{Cc}\n]/u)
   })
 
-  it.runIf(process.platform === 'linux')('can be given as arguments even if they are not UTF-8', async () => {
+  it('can be given as arguments even if they are not UTF-8', needs(LINUX), async () => {
     const cwd = folderWith({ 'd\udcff': { 'caf\udce9': 'latin' } })
     const result = await shell(owner, String.raw`id=$(weft put "$(printf 'd\377')") && weft get "$id/$(printf 'caf\351')" -o "$(printf 'out\376')"`, cwd)
     expect(result).toMatchObject({ code: 0, stderr: expect.stringContaining('into "out\\xfe"') })

@@ -1,12 +1,13 @@
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
-import { appendFileSync, existsSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
+import { appendFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { fromPath } from '../../../node/files/from-path.ts'
 import { saveTo } from '../../../node/files/save.ts'
 import { refusal } from '../../protocols/format/samples.ts'
 import { MiB, sampleBytes, scratch, shareFiles } from '../../support/data.ts'
+import { LINUX, needs, succeeds } from '../../support/needs.ts'
 import { startSharedSwarm } from '../../support/swarm.ts'
 import { contentOf, create, folderWith } from './trees.ts'
 
@@ -30,17 +31,23 @@ async function expectNothingStored (source, options, error) {
   await expect.poll(state).toEqual(before)
 }
 
-// Only root can make a device.
-const devices = process.getuid() === 0 ? [['device', path => execFileSync('mknod', [path, 'c', '1', '3'])]] : []
+const makeDevice = path => execFileSync('mknod', [path, 'c', '1', '3'])
 
-describe.each([['socket', makeSocket], ['pipe', makePipe], ...devices])('a %s in a tree', (kind, make) => {
-  it('is named before anything is stored', async () => {
+// In a container, even root may be refused.
+const MKNOD = succeeds('the right to make devices', ['sh', '-c', 'd=$(mktemp -d); mknod "$d/x" c 1 3; s=$?; rm -r "$d"; exit $s'])
+
+describe.each([
+  ['socket', makeSocket, needs()],
+  ['pipe', makePipe, needs('mkfifo')],
+  ['device', makeDevice, needs(MKNOD)]
+])('a %s in a tree', (kind, make, options) => {
+  it('is named before anything is stored', options, async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd\n`)
     await expect(fromPath(top)).rejects.toEqual(refusal('unreadable', `Cannot store "${top}/deep/odd\\x0a": it is a ${kind}.\nNothing was stored.`))
   })
 
-  it('is left out on request, and still named', async () => {
+  it('is left out on request, and still named', options, async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd`)
     const skipped = []
@@ -73,7 +80,7 @@ describe('a file that changes while it is being read', () => {
     await expectNothingStored(await fromPath(top), { onProgress }, refusal('file-changed', `"${top}/log" changed while it was being read`))
   })
 
-  it.runIf(existsSync('/proc/version'))('is named if it claims to be empty and is not', async () => {
+  it('is named if it claims to be empty and is not', needs(LINUX), async () => {
     await expectNothingStored(await fromPath('/proc/version'), {}, refusal('file-changed', '/proc/version'))
   })
 })

@@ -20,6 +20,12 @@ describe('the control API', () => {
     request(`${api}/api/v1/${route}`, { method: 'POST', headers, agent: false }, response => resolve(response.resume().statusCode)).on('error', reject).end(body)
   })
 
+  it('takes a target in absolute form, and guards its host', async () => {
+    const ask = path => new Promise(resolve => request(api, { path, agent: false }, response => resolve(response.resume().statusCode)).end())
+    expect(await ask(`${api}/openapi.json`)).toBe(200)
+    expect(await ask('http://other.example/openapi.json')).toBe(403)
+  })
+
   it('refuses a web page: no token, a foreign Origin or a foreign Host', async () => {
     const authorization = `Bearer ${token}`
     expect(await post('status', { authorization })).toBe(200)

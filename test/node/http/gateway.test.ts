@@ -138,6 +138,25 @@ describe('the gateway', () => {
     expect(swarm.logs.flat().filter(line => line.includes(id.slice(10, 40)))).toEqual([])
   })
 
+  it('takes a target in absolute form, whose host counts and not the header', async () => {
+    const path = `/weft/${id}/notes.txt`
+    expect((await fetchRaw(gateway + path, { host: 'other.example' })).body.toString()).toBe(TEXT)
+    expect((await fetchRaw(`${gateway.toUpperCase()}${path}?download`)).headers['content-disposition']).toMatch(/^attachment/)
+    expect((await fetchRaw(`http://other.example${path}`)).status).toBe(403)
+    for (const target of [gateway, `${gateway}?x`, '*']) expect((await fetchRaw(target)).status).toBe(404)
+  })
+
+  it('answers whatever the query says', async () => {
+    const long = [254, 255].map(length => encodeURIComponent(`${'x'.repeat(length)}🧵.txt`))
+    const values = ['', '%', '%zz', '%00', '%0d%0a', '%ff', '%ed%a0%80', '%7f%c2%85', '%22%5c', '%e2%80%ae', '..%2f', '.', 'a.__proto__',
+      'a.constructor', '%2541', '-1', '1e999', 'NaN', '1.5', '9'.repeat(400), ...long]
+    for (const value of values) {
+      for (const target of [`empty?filename=${value}&download=${value}&${value}`, `?page=${value}`]) {
+        expect((await fetchRaw(`/weft/${id}/${target}`)).status, target).toBe(200)
+      }
+    }
+  })
+
   it('cuts the connection, and sends no wrong byte, when the data cannot be verified', async () => {
     for (const holder of [1, 2, 3]) await swarm.fault(holder, 'pollute-once')
     await swarm.stop(0, 1)
