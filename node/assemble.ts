@@ -88,13 +88,15 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   if (options.newDisk === true) await markShareFolder(paths.shares, disk)
   const folder = new ShareFolder(paths.shares, disk, environment)
   await folder.problem()
-  const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment)
+  const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment, async (manifest, write) =>
+    await space.withRoomFor(manifest, roster.peers().length, write))
+  const space: Space = new Space(holdings, config, me.member, environment)
   const holder: HolderContext = {
     ...environment,
     me,
     config,
     holdings,
-    space: new Space(holdings, config, me.member, environment),
+    space,
     roster,
     transport,
     takesSharesOf: owner => me.role === 'member' && config().holding && config().capacity > 0 &&

@@ -143,9 +143,9 @@ export class LocalPeer implements Weft {
   }
 
   async leave (options: Cancellable = {}): Promise<Departure> {
-    const { paths, holder: { holdings }, chores, network } = this.parts
+    const { paths, disk, holder: { holdings }, chores, network } = this.parts
     return await this.operations.run(options.signal, async context => {
-      await writeSettings(paths, { ...await readSettings(paths), holding: false })
+      await writeSettings(paths, { ...await readSettings(paths), holding: false }, disk)
       await this.reload()
       return await handOver(context, { holdings, chores, bytesOut: () => network.gate.traffic.bytesOut })
     })

@@ -14,6 +14,12 @@ import type { Database } from '../repo/database.ts'
 import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
 import { Tombstones } from './tombstones.ts'
 
+/** Trimming reads every tombstone, so it is not done for each. */
+const BURIALS_PER_TRIM = 10_000
+
+/** Runs `write` if there is room for the manifest, and says whether there was. */
+export type ManifestGate = (manifest: Manifest, write: () => Promise<void>) => Promise<boolean>
+
 function signedBytesIn ({ header, grant, records, pairings = [] }: Manifest): number {
   return [header, grant, ...records, ...pairings].reduce((sum, part) => sum + (part?.bytes.length ?? 0), 0)
 }
@@ -25,9 +31,12 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: signedBytesIn })
   readonly #digests = new LRUCache<string, string>({ max: 20_000 })
   readonly #lock = new KeyedLock()
+  readonly #withRoomFor: ManifestGate
+  #burials = 0
 
-  constructor (store: ShareStore, database: Database, environment: Environment) {
+  constructor (store: ShareStore, database: Database, environment: Environment, withRoomFor: ManifestGate) {
     super()
+    this.#withRoomFor = withRoomFor
     this.store = store
     this.tombstones = new Tombstones(database, environment.now)
   }
@@ -78,8 +87,16 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     return await this.tombstones.get(key)
   }
 
-  /** Gives an upload its place as the share of `slot`, unless the object or that record is already out of date. */
-  async commit (upload: Upload, offered: Manifest, slot: number): Promise<void> {
+  /**
+   * Gives an upload its place as the share of `slot`, unless the object or that record is already out of date.
+   * The share carries all that is known here, which may be more than was offered: `makeRoom` may refuse that.
+   */
+  async commit (
+    upload: Upload,
+    offered: Manifest,
+    slot: number,
+    makeRoom: (carried: Manifest) => Promise<void>
+  ): Promise<void> {
     const key = offered.header.value
     await this.#lock.run(objectName(key), async () => {
       if (await this.tombstone(key) !== undefined) throw new Refusal('deleted')
@@ -89,24 +106,32 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
       const share = shareIdOf(offered.records[slot])
       // Shares are written once.
       if (shareIdOf(manifest.records[slot]) !== share || typeof this.find({ ...key, slot, share }) !== 'string') throw new Refusal('superseded')
+      await makeRoom(manifest)
       const info = await upload.commit(manifest, slot)
       this.#remember(manifest)
       this.emit('stored', info, manifest.records[slot].value.generation)
     })
   }
 
-  /** Merges a checked manifest into the one on disk. Returns the result, or nothing if no share of the object is here. */
+  /**
+   * Merges a checked manifest into the one on disk, as far as there is room. Returns what is then on disk,
+   * or nothing if no share of the object is here.
+   */
   async learn (offered: Manifest): Promise<Manifest | undefined> {
     const key = offered.header.value
     return await this.#lock.run(objectName(key), async () => {
       const known = await this.#manifest(key)
       if (this.sharesOf(key).length === 0) return undefined
-      const manifest = known === undefined ? offered : mergeManifests(known, offered)
-      if (manifest === known) return known
-      await this.store.writeManifest(manifest)
-      this.#remember(manifest)
-      this.emit('news', manifest)
-      return manifest
+      // Any keeper can add pairings, and they must not keep the records and the grant out.
+      for (const news of [offered, { ...offered, pairings: undefined }]) {
+        const manifest = known === undefined ? news : mergeManifests(known, news)
+        if (manifest === known) break
+        if (!await this.#withRoomFor(manifest, async () => { await this.store.writeManifest(manifest) })) continue
+        this.#remember(manifest)
+        this.emit('news', manifest)
+        return manifest
+      }
+      return known
     })
   }
 
@@ -120,14 +145,27 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
       for (const info of shares) await this.store.remove(info)
       this.#manifests.delete(name)
       await this.tombstones.keep(tombstone)
+      if (++this.#burials % BURIALS_PER_TRIM === 0) await this.tombstones.trim()
     })
   }
 
   async drop (info: ShareInfo): Promise<void> {
-    await this.#lock.run(objectName(info), async () => {
-      await this.store.remove(info)
-      this.#manifests.delete(objectName(info))
+    await this.#lock.run(objectName(info), async () => { await this.#remove(info) })
+  }
+
+  /** Drops a share only if `judged` is still the manifest here, and says whether it did. No news can come between. */
+  async dropIfCurrent (info: ShareInfo, judged: Manifest): Promise<boolean> {
+    return await this.#lock.run(objectName(info), async () => {
+      const current = await this.#manifest(info)
+      if (current === undefined || manifestDigest(current) !== manifestDigest(judged)) return false
+      await this.#remove(info)
+      return true
     })
+  }
+
+  async #remove (info: ShareInfo): Promise<void> {
+    await this.store.remove(info)
+    this.#manifests.delete(objectName(info))
   }
 
   async #manifest (key: ObjectKey): Promise<Manifest | undefined> {

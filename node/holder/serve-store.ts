@@ -1,7 +1,7 @@
 import { systemCode } from '../../protocols/errors.ts'
 import type { Identity } from '../../protocols/format/credential.ts'
 import { Layout } from '../../protocols/format/layout.ts'
-import { mayKeep, mergeManifests, parseManifest, sameHeader, type Manifest } from '../../protocols/format/manifest.ts'
+import { encodeManifest, mayKeep, mergeManifests, parseManifest, sameHeader, type Manifest } from '../../protocols/format/manifest.ts'
 import { done, FRAME, Refusal } from '../../protocols/wire/protocol.ts'
 import { pullOutcome, STORE_PAUSE_MS, storeRequest, storeStep, type PullStep, type StoreStep } from '../../protocols/wire/store.ts'
 import { parseMessage, type Channel } from '../swarm/channel.ts'
@@ -14,6 +14,8 @@ import type { Upload } from './share-store.ts'
 import type { Reservation } from './space.ts'
 
 const MAX_STEPS = 5
+/** What a share file ends with, besides its manifest. */
+const TRAILER_BYTES = 128
 const PATIENCE = { idleMs: 30_000, waitMs: STORE_PAUSE_MS }
 
 /** One upload, from its first piece to its commit. */
@@ -47,15 +49,17 @@ async function append ({ upload, reservation }: Intake, piece: Uint8Array): Prom
 }
 
 async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit' }>): Promise<void> {
-  const { context, caller, upload } = intake
+  const { context, caller, upload, reservation } = intake
   const manifest = parseManifest(step.manifest, intake.manifest)
   const record = manifest.records.at(step.slot)?.value
   // Only its signer may put data under a record: that is what makes a failed audit the holder's fault.
   const allowed = record?.signer === caller.member && record.peer === context.me.peer && record.member === context.me.member &&
     manifest.header.value.owner === intake.owner && sameHeader(manifest, intake.manifest ?? manifest)
   if (!allowed) throw new Refusal('not-allowed')
-  await intake.reservation.fill(upload.bytes + step.manifest.length + 128)
-  await context.holdings.commit(upload, manifest, step.slot)
+  await reservation.fill(upload.bytes + step.manifest.length + TRAILER_BYTES)
+  await context.holdings.commit(upload, manifest, step.slot, async carried => {
+    await reservation.claim(upload.bytes + encodeManifest(carried).length + TRAILER_BYTES)
+  })
 }
 
 async function pullShare (intake: Intake, layout: Layout, step: PullStep): Promise<Uint8Array[]> {

@@ -3,7 +3,6 @@
 import { crc32 } from 'node:zlib'
 import { z } from 'zod'
 import { range } from '../../protocols/coding/subsets.ts'
-import { systemCode } from '../../protocols/errors.ts'
 import { asBuffer, sameBytes, sha256 } from '../../protocols/format/bytes.ts'
 import { count, fromCbor, toCbor, version1 } from '../../protocols/format/cbor.ts'
 import { BLOCK_BYTES, blocksIn, fragmentBytesFor, TAG_BYTES, type Layout } from '../../protocols/format/layout.ts'
@@ -11,7 +10,6 @@ import { MAX_MANIFEST_BYTES, storedManifest } from '../../protocols/format/manif
 import { slotNumber } from '../../protocols/format/slot-record.ts'
 import type { Pick } from '../../protocols/integrity/challenge.ts'
 import { blockOf, type TaggedBlock } from '../../protocols/integrity/tags.ts'
-import type { DiskFile } from '../repo/disk.ts'
 import type { Share } from './share-store.ts'
 
 export const MAGIC = Buffer.from('WEFTSHR1')
@@ -35,18 +33,23 @@ export function encodeTrailer (trailer: Trailer): Uint8Array {
   return Buffer.concat([cbor, length, sha256(cbor)])
 }
 
-/** Nothing if the file ends early or the disk cannot read it. */
-async function readAt (file: DiskFile, position: number, length: number): Promise<Buffer | undefined> {
-  try {
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, position)
-    return bytesRead === length ? buffer : undefined
-  } catch (error) {
-    if (systemCode(error) === 'EIO') return undefined
-    throw error
-  }
+export interface ReadableFile {
+  read: (into: Buffer, offset: number, length: number, position: number) => Promise<{ bytesRead: number }>
 }
 
-export async function readTrailer (file: DiskFile, fileBytes: number): Promise<Trailer | undefined> {
+/** Nothing if the file ends early. */
+async function readAt (file: ReadableFile, position: number, length: number): Promise<Buffer | undefined> {
+  const buffer = Buffer.allocUnsafe(length)
+  // A network file system may give less than was asked for.
+  for (let filled = 0; filled < length;) {
+    const { bytesRead } = await file.read(buffer, filled, length - filled, position + filled)
+    if (bytesRead === 0) return undefined
+    filled += bytesRead
+  }
+  return buffer
+}
+
+export async function readTrailer (file: ReadableFile, fileBytes: number): Promise<Trailer | undefined> {
   const footer = fileBytes < FOOTER_BYTES ? undefined : await readAt(file, fileBytes - FOOTER_BYTES, FOOTER_BYTES)
   const length = footer?.readUInt32BE() ?? Infinity
   if (footer === undefined || length > Math.min(MAX_MANIFEST_BYTES + 1024, fileBytes - FOOTER_BYTES)) return undefined
@@ -71,11 +74,11 @@ export function checksumsFor (fragments: readonly Uint8Array[], rowBytes: number
 export class ShareReader implements Share {
   readonly layout: Layout
   readonly close: () => Promise<void>
-  readonly #file: DiskFile
+  readonly #file: ReadableFile
   readonly #salt: number
   readonly #onDamage: () => Promise<void>
 
-  constructor (file: DiskFile, layout: Layout, salt: number, hooks: { onDamage: () => Promise<void>, close: () => Promise<void> }) {
+  constructor (file: ReadableFile, layout: Layout, salt: number, hooks: { onDamage: () => Promise<void>, close: () => Promise<void> }) {
     this.layout = layout
     this.close = hooks.close
     this.#file = file

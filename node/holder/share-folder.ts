@@ -1,95 +1,116 @@
-import { join } from 'node:path'
 import pMap from 'p-map'
-import { systemCode } from '../../protocols/errors.ts'
-import { asBuffer, toHex } from '../../protocols/format/bytes.ts'
-import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
+import { systemCode, WeftError } from '../../protocols/errors.ts'
+import { asBuffer } from '../../protocols/format/bytes.ts'
+import type { ObjectKey } from '../../protocols/format/header.ts'
 import { Layout } from '../../protocols/format/layout.ts'
 import { encodeManifest, mergeManifests, parseManifest, type Manifest } from '../../protocols/format/manifest.ts'
 import type { Signed } from '../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../protocols/format/slot-record.ts'
-import { Refusal } from '../../protocols/wire/protocol.ts'
 import { ignore, type Environment } from '../base/environment.ts'
+import { KeyedLock } from '../base/keyed-lock.ts'
 import { plural } from '../base/units.ts'
-import type { Disk, DiskFile } from '../repo/disk.ts'
-import { syncFolder, writeDurably } from '../repo/durable.ts'
-import { SHARE_MARKER } from '../repo/share-marker.ts'
-import { readTrailer, ShareReader, type Trailer } from './share-file.ts'
+import type { Disk } from '../repo/disk.ts'
+import { syncFolder, writeSynced } from '../repo/durable.ts'
+import { FolderHealth, mayBeTheDisk } from './folder-health.ts'
+import { LeaseTimes } from './lease-times.ts'
+import { readTrailer, ShareReader, type ReadableFile, type Trailer } from './share-file.ts'
+import { ShareIndex, type ManifestFile } from './share-index.ts'
+import { SharePaths, type Place } from './share-paths.ts'
 import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
 import { ShareWriter } from './share-writer.ts'
 
-const INCOMING = 'incoming'
-const SHARE_NAME = /^([0-9a-f]{64})-([0-9a-f]{64})-(\d\d?)-([0-9a-f]{32})\.(share|damaged)$/
-/** Left free on the disk, or a twentieth of a small one, so that the peer's own state can still be written. */
-const DISK_MARGIN_BYTES = 256 * 1024 * 1024
+const SHARE_ENDING = /^-(\d\d?)-([0-9a-f]{32})\.(share|damaged)$/
+const MANIFEST_ENDING = '.manifest'
+
+function endingOf ({ slot, share }: Pick<ShareInfo, 'slot' | 'share'>, damaged: boolean): string {
+  return `-${slot}-${share}.${damaged ? 'damaged' : 'share'}`
+}
+
+interface OpenShare {
+  file: ReadableFile
+  trailer: Trailer
+  layout: Layout
+  close: () => Promise<void>
+}
 
 /** Shares as files. Their names, sizes and times are the whole index, so there is no database to lose. */
 export class ShareFolder implements ShareStore {
   readonly #folder: string
   readonly #disk: Disk
   readonly #environment: Environment
-  readonly #shares = new Map<string, ShareInfo[]>()
-  readonly #used = new Map<string | undefined, number>()
+  readonly #paths: SharePaths
+  readonly #health: FolderHealth
+  readonly #leases: LeaseTimes
+  readonly #nested = new WeakSet<ShareInfo>()
+  /** By share ID, so that a file cannot escape its removal by being renamed. */
+  readonly #naming = new KeyedLock()
+  #index = new ShareIndex()
   #scanned?: Promise<string | undefined>
-  #lastProblem?: string
 
   constructor (folder: string, disk: Disk, environment: Environment) {
     this.#folder = folder
     this.#disk = disk
     this.#environment = environment
+    this.#paths = new SharePaths(folder, disk)
+    this.#health = new FolderHealth(folder, disk, environment)
+    this.#leases = new LeaseTimes(folder, disk, this.#health)
   }
 
   async problem (): Promise<string | undefined> {
-    const problem = await this.#disk.stat(join(this.#folder, SHARE_MARKER)).then(() => undefined, () =>
-      `The share folder ${this.#folder} lacks its ${SHARE_MARKER}. Is its disk mounted? If the shares are gone for good, start with \`weft run --new-disk\`.`)
-    if (problem !== undefined && problem !== this.#lastProblem) this.#environment.log.error({}, problem)
-    this.#lastProblem = problem
-    if (problem === undefined) return await (this.#scanned ??= this.#scan().then(() => undefined, (error: unknown) => {
+    return await this.#health.problem() ?? await (this.#scanned ??= this.#scan().then(() => undefined, async error => {
       this.#scanned = undefined
-      return `The share folder ${this.#folder} cannot be read: ${systemCode(error)}.`
+      return await this.#health.problem() ??
+        `The share folder ${this.#folder} cannot be read: ${systemCode(error) ?? 'its disk stopped answering'}.`
     }))
-    return problem
   }
 
   warnings (): string[] {
+    const warnings = [...this.#health.warnings(), ...this.#leases.warnings(this.#environment.now())]
     const damaged = this.all().filter(info => info.damaged).length
-    return damaged === 0 ? [] : [`${plural(damaged, 'share')} failed the checksums here, and will be rebuilt. Check this machine's disk.`]
+    if (damaged === 0) return warnings
+    return [...warnings, `${plural(damaged, 'share')} failed the checksums here or could not be read, ` +
+      'and will be rebuilt. Check this machine\'s disk.']
   }
 
   all (): ShareInfo[] {
-    return [...this.#shares.values()].flat()
+    return this.#index.all()
   }
 
   under (locator: string): ShareInfo[] {
-    return this.#shares.get(locator) ?? []
+    return this.#index.under(locator)
   }
 
   usedBytes (owner?: string): number {
-    return this.#used.get(owner) ?? 0
+    return this.#index.usedBytes(owner)
+  }
+
+  manifestFileBytes (key: ObjectKey): number {
+    return this.#index.manifestFile(key)?.bytes ?? 0
   }
 
   async diskFreeBytes (): Promise<number> {
-    const { bavail, blocks, bsize } = await this.#disk.statfs(this.#folder)
-    return Math.max(0, Math.floor(bavail * bsize - Math.min(DISK_MARGIN_BYTES, blocks * bsize / 20)))
+    return await this.#health.freeBytes()
+  }
+
+  largestShareBytes (): number {
+    return this.#health.largestFileBytes
   }
 
   async begin (alpha: number): Promise<Upload> {
-    const { random, now } = this.#environment
-    return await ShareWriter.create(this.#disk, await this.#temporaryPath(), alpha, asBuffer(random(4)).readUInt32BE(), async (path, manifest, slot, bytes) => {
-      const { locator, owner } = manifest.header.value
-      const info = { locator, owner, slot, share: shareIdOf(manifest.records[slot]), bytes, damaged: false, renewedAt: now() }
-      await this.#disk.rename(path, this.#pathOf(info))
-      // Listed only once it is durable: another holder drops its own copy on hearing that this one is here.
-      await syncFolder(this.#folder, this.#disk)
-      this.#add(info)
-      return info
-    })
+    const health = this.#health
+    const salt = asBuffer(this.#environment.random(4)).readUInt32BE()
+    const path = await health.writing(health.temporaryPath())
+    return await health.writing(ShareWriter.create(this.#disk, path, alpha, salt, {
+      adopt: async (manifest, slot, bytes) => await this.#adopt(path, manifest, slot, bytes),
+      onFailure: (error, bytes) => { health.writeFailed(error, bytes) }
+    }))
   }
 
   async open (info: ShareInfo): Promise<Share | undefined> {
     const opened = await this.#open(info)
-    return opened && new ShareReader(opened.file, new Layout(opened.trailer.manifest.header.value.shape), opened.trailer.salt, {
+    return opened && new ShareReader(opened.file, opened.layout, opened.trailer.salt, {
       onDamage: async () => { await this.#markDamaged(info) },
-      close: async () => { await opened.file.close() }
+      close: opened.close
     })
   }
 
@@ -99,113 +120,224 @@ export class ShareFolder implements ShareStore {
     return stats !== undefined && !info.damaged
   }
 
+  async markSound (info: ShareInfo): Promise<void> {
+    await this.#rename(info, false)
+    info.damaged = false
+    this.#environment.log.info({ locator: info.locator, slot: info.slot }, 'a damaged share reads whole again')
+  }
+
   async renew (info: ShareInfo, now: number): Promise<void> {
     info.renewedAt = now
-    await this.#disk.utimes(this.#pathOf(info), new Date(now), new Date(now)).catch(ignore)
+    await this.#leases.record(this.#pathOf(info, info.damaged), now).catch(ignore)
   }
 
   async remove (info: ShareInfo): Promise<void> {
-    this.#forget(info)
-    await Promise.all([false, true].map(async damaged => { await this.#disk.rm(this.#pathOf({ ...info, damaged }), { force: true }) }))
-    if (!this.under(info.locator).some(({ owner }) => owner === info.owner)) await this.#disk.rm(this.#manifestPath(info), { force: true })
-    await syncFolder(this.#folder, this.#disk)
+    const wasListed = this.#index.forget(info)
+    try {
+      await this.#naming.run(info.share, async () => {
+        for (const damaged of [false, true]) await this.#disk.rm(this.#pathOf(info, damaged), { force: true })
+      })
+      await this.#paths.sync(this.#placeOf(info))
+      await this.#removeLoneManifest(info)
+    } catch (error) {
+      // It may be back at the next start, so whoever asks again must not be told that it has gone.
+      if (wasListed) this.#index.add(info)
+      this.#health.writeFailed(error)
+      throw error
+    }
   }
 
   async readRecord (info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
-    const opened = await this.#open(info)
-    await opened?.file.close()
-    return opened?.trailer.manifest.records[info.slot]
+    return (await this.#manifestIn(info))?.records[info.slot]
   }
 
   /** A share carries the manifest that it came with. Only a newer one needs a file of its own. */
   async readManifest (key: ObjectKey): Promise<Manifest | undefined> {
     let manifest: Manifest | undefined
-    for (const info of this.under(key.locator).filter(({ owner }) => owner === key.owner)) {
-      const opened = await this.#open(info)
-      await opened?.file.close()
-      if (opened !== undefined) manifest = mergeManifests(manifest ?? opened.trailer.manifest, opened.trailer.manifest)
+    for (const info of this.#index.sharesOf(key)) {
+      const carried = await this.#manifestIn(info)
+      if (carried !== undefined) manifest = mergeManifests(manifest ?? carried, carried)
     }
+    const file = this.#index.manifestFile(key)
+    if (file === undefined) return manifest
     // Its signatures are its checksum. If it is damaged, the other holders have it too.
-    const newer = await this.#disk.readFile(this.#manifestPath(key)).then(bytes => parseManifest(bytes, manifest)).catch(() => undefined)
-    return manifest && newer ? mergeManifests(manifest, newer) : manifest ?? newer
+    const newer = await this.#health.attempt(async () =>
+      parseManifest(await this.#disk.readFile(this.#paths.of(file, MANIFEST_ENDING)), manifest))
+    return typeof newer === 'string' ? manifest : mergeManifests(manifest ?? newer, newer)
   }
 
   async writeManifest (manifest: Manifest): Promise<void> {
-    await writeDurably(this.#manifestPath(manifest.header.value), encodeManifest(manifest), this.#disk, await this.#temporaryPath())
+    await this.#health.writing(this.#writeManifest(manifest.header.value, encodeManifest(manifest)))
+    this.#health.writeSucceeded()
+  }
+
+  async #writeManifest (key: ObjectKey, content: Uint8Array): Promise<void> {
+    const path = await this.#health.temporaryPath()
+    let place: Place | undefined = this.#index.manifestFile(key)
+    try {
+      await writeSynced(path, content, this.#disk)
+      if (place === undefined) place = await this.#paths.moveIn(path, key, MANIFEST_ENDING)
+      else await this.#disk.rename(path, this.#paths.of(place, MANIFEST_ENDING))
+    } catch (error) {
+      await this.#disk.rm(path, { force: true }).catch(ignore)
+      throw error
+    }
+    this.#index.setManifestFile(key, { ...place, bytes: content.length })
+    await this.#paths.sync(place)
+  }
+
+  async #removeLoneManifest (key: ObjectKey): Promise<void> {
+    const file = this.#index.manifestFile(key)
+    if (file === undefined || this.#index.sharesOf(key).length > 0) return
+    // Should a power cut bring it back, the next scan removes it.
+    await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true })
+    this.#index.setManifestFile(key, undefined)
+  }
+
+  async #adopt (path: string, manifest: Manifest, slot: number, bytes: number): Promise<ShareInfo> {
+    const { locator, owner } = manifest.header.value
+    const share = shareIdOf(manifest.records[slot])
+    const info = { locator, owner, slot, share, bytes, damaged: false, renewedAt: this.#environment.now() }
+    const place = await this.#paths.moveIn(path, info, endingOf(info, false))
+    if (place.nested) this.#nested.add(info)
+    try {
+      await this.#paths.sync(place)
+    } catch (error) {
+      await this.#disk.rm(this.#pathOf(info, false), { force: true }).catch(ignore)
+      throw error
+    }
+    // Listed only once it is durable: another holder drops its own copy on hearing that this one is here.
+    this.#index.add(info)
+    this.#health.writeSucceeded()
+    return info
   }
 
   async #scan (): Promise<void> {
-    await this.#disk.rm(join(this.#folder, INCOMING), { recursive: true, force: true })
-    const names = await this.#disk.readdir(this.#folder)
-    this.#shares.clear()
-    this.#used.clear()
-    await pMap(names, async name => {
-      const [, locator, owner, slot, share, state] = SHARE_NAME.exec(name) ?? []
-      const stats = state === undefined ? undefined : await this.#disk.stat(join(this.#folder, name)).catch(() => undefined)
-      if (stats !== undefined) this.#add({ locator, owner, slot: Number(slot), share, bytes: stats.size, damaged: state === 'damaged', renewedAt: stats.mtimeMs })
+    // A folder that cannot be written still serves what it has.
+    await this.#health.prepare().catch(ignore)
+    // A peer that was killed may have left names unsynced, and from here on they are vouched for.
+    await syncFolder(this.#folder, this.#disk).catch(ignore)
+    await this.#leases.load()
+    const index = new ShareIndex()
+    const manifests: ManifestFile[] = []
+    await pMap(this.#paths.list(), async ({ ending, ...place }) => {
+      if (ending !== MANIFEST_ENDING && !SHARE_ENDING.test(ending)) return
+      const stats = await this.#health.attempt(async () => await this.#disk.stat(this.#paths.of(place, ending)))
+      if (stats === 'missing') return
+      const known = stats === 'unreadable' ? undefined : stats
+      if (ending === MANIFEST_ENDING) manifests.push({ ...place, bytes: known?.size ?? 0 })
+      else index.add(this.#describe(place, ending, known))
     }, { concurrency: 16 })
-    for (const name of names.filter(each => each.endsWith('.manifest') && this.under(each.slice(0, 64)).length === 0)) await this.#disk.rm(join(this.#folder, name), { force: true })
-  }
-
-  async #open (info: ShareInfo): Promise<{ file: DiskFile, trailer: Trailer } | undefined> {
-    const file = await this.#onFile(info, async path => await this.#disk.open(path, 'r'))
-    if (file === undefined) return undefined
-    let trailer: Trailer | undefined
-    try {
-      trailer = await readTrailer(file, info.bytes)
-      if (trailer?.slot !== info.slot || shareIdOf(trailer.manifest.records[info.slot]) !== info.share) trailer = undefined
-    } finally {
-      if (trailer === undefined) await file.close()
+    for (const file of manifests) {
+      if (index.sharesOf(file).length > 0 && index.manifestFile(file) === undefined) index.setManifestFile(file, file)
+      else await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true }).catch(ignore)
     }
-    if (trailer === undefined) await this.#markDamaged(info)
-    return trailer && { file, trailer }
+    this.#index = index
   }
 
-  /** A missing file is a lost share only while the folder is there. */
-  async #onFile<T> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T | undefined> {
-    for (const damaged of [info.damaged, !info.damaged, info.damaged]) {
+  /** Without `stats`, the file is there but cannot be examined. */
+  #describe ({ locator, owner, nested }: Place, ending: string, stats?: { size: number, mtimeMs: number }): ShareInfo {
+    const [, slot, share, state] = SHARE_ENDING.exec(ending) ?? []
+    const damaged = state === 'damaged' || stats === undefined
+    const renewedAt = this.#leases.renewedAt(stats?.mtimeMs ?? this.#environment.now())
+    const info = { locator, owner, slot: Number(slot), share, bytes: stats?.size ?? 0, damaged, renewedAt }
+    if (nested) this.#nested.add(info)
+    return info
+  }
+
+  async #manifestIn (info: ShareInfo): Promise<Manifest | undefined> {
+    const opened = await this.#open(info)
+    await opened?.close()
+    return opened?.trailer.manifest
+  }
+
+  async #open (info: ShareInfo): Promise<OpenShare | undefined> {
+    const handle = await this.#onFile(info, async path => {
+      // Its size may never have been learnt, or the file may have been put back from a backup.
+      if (info.damaged) this.#index.resize(info, (await this.#disk.stat(path)).size)
+      return await this.#disk.open(path, 'r')
+    })
+    if (handle === undefined) return undefined
+    const file = this.#persevering(handle, info)
+    const close = async (): Promise<void> => { await handle.close().catch(ignore) }
+    try {
+      const trailer = await readTrailer(file, info.bytes)
+      const record = trailer?.manifest.records.at(info.slot)
+      if (trailer?.slot === info.slot && record !== undefined && shareIdOf(record) === info.share) {
+        return { file, trailer, layout: new Layout(trailer.manifest.header.value.shape), close }
+      }
+    } catch (error) {
+      // A trailer that passes its checksum and cannot be understood is as good as damaged.
+      if (!(error instanceof WeftError)) {
+        await close()
+        throw error
+      }
+    }
+    await close()
+    await this.#markDamaged(info)
+    return undefined
+  }
+
+  /** Repeats a failed read on a fresh handle, since a disk that has been reset may not honour the old one. */
+  #persevering (handle: ReadableFile, info: ShareInfo): ReadableFile {
+    return {
+      read: async (...request) => await handle.read(...request).catch(async (error: unknown) => {
+        if (!mayBeTheDisk(error)) throw error
+        return await this.#onFile(info, async path => {
+          const fresh = await this.#disk.open(path, 'r')
+          return await fresh.read(...request).finally(async () => { await fresh.close() })
+        }) ?? { bytesRead: 0 }
+      })
+    }
+  }
+
+  /** Nothing if the file is missing or unreadable, and then the share is lost. */
+  async #onFile<T extends object> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T | undefined> {
+    const result = await this.#health.attempt(async () => await this.#underEitherName(info, use), !info.damaged)
+    if (typeof result !== 'string') return result
+    if (result === 'unreadable') this.#noteDamage(info)
+    else if (this.#index.forget(info)) await this.#removeLoneManifest(info).catch(ignore)
+    return undefined
+  }
+
+  /** The file may be renamed at any moment. */
+  async #underEitherName<T> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T> {
+    const { damaged } = info
+    for (const name of [damaged, !damaged]) {
       try {
-        return await use(this.#pathOf({ ...info, damaged }))
+        return await use(this.#pathOf(info, name))
       } catch (error) {
         if (systemCode(error) !== 'ENOENT') throw error
       }
     }
-    if (await this.problem() !== undefined) throw new Refusal('unavailable')
-    this.#forget(info)
-    return undefined
+    return await use(this.#pathOf(info, damaged))
   }
 
-  async #markDamaged (info: ShareInfo): Promise<void> {
+  #noteDamage (info: ShareInfo): void {
     if (info.damaged) return
-    const from = this.#pathOf(info)
     info.damaged = true
-    this.#environment.log.warn({ locator: info.locator, slot: info.slot }, 'a share is damaged on disk; it counts as lost until it is rebuilt')
-    await this.#disk.rename(from, this.#pathOf(info)).catch(ignore)
+    const fields = { locator: info.locator, slot: info.slot }
+    this.#environment.log.warn(fields, 'a share is damaged on disk; it counts as lost until it is rebuilt')
   }
 
-  #add (info: ShareInfo): void {
-    this.#shares.set(info.locator, [...this.under(info.locator), info])
-    for (const key of [info.owner, undefined]) this.#used.set(key, this.usedBytes(key) + info.bytes)
+  /** For damage inside the file, which the next run would not notice by itself. */
+  async #markDamaged (info: ShareInfo): Promise<void> {
+    this.#noteDamage(info)
+    await this.#rename(info, true)
   }
 
-  #forget (info: ShareInfo): void {
-    const rest = this.under(info.locator).filter(each => each !== info)
-    if (rest.length === this.under(info.locator).length) return
-    if (rest.length === 0) this.#shares.delete(info.locator)
-    else this.#shares.set(info.locator, rest)
-    for (const key of [info.owner, undefined]) this.#used.set(key, this.usedBytes(key) - info.bytes)
+  /** The name is only a note for the next run, so a disk that refuses it changes nothing now. */
+  async #rename (info: ShareInfo, damaged: boolean): Promise<void> {
+    await this.#naming.run(info.share, async () => {
+      await this.#disk.rename(this.#pathOf(info, !damaged), this.#pathOf(info, damaged)).catch(ignore)
+    })
   }
 
-  async #temporaryPath (): Promise<string> {
-    await this.#disk.mkdir(join(this.#folder, INCOMING), { recursive: true })
-    return join(this.#folder, INCOMING, toHex(this.#environment.random(16)))
+  #placeOf (info: ShareInfo): Place {
+    return { locator: info.locator, owner: info.owner, nested: this.#nested.has(info) }
   }
 
-  #pathOf (info: ShareInfo): string {
-    return join(this.#folder, `${objectName(info)}-${info.slot}-${info.share}.${info.damaged ? 'damaged' : 'share'}`)
-  }
-
-  #manifestPath (key: ObjectKey): string {
-    return join(this.#folder, `${objectName(key)}.manifest`)
+  #pathOf (info: ShareInfo, damaged: boolean): string {
+    return this.#paths.of(this.#placeOf(info), endingOf(info, damaged))
   }
 }

@@ -6,14 +6,22 @@ import type { SlotRecord } from '../../protocols/format/slot-record.ts'
 import type { Pick } from '../../protocols/integrity/challenge.ts'
 import type { TaggedBlock } from '../../protocols/integrity/tags.ts'
 
+/** Disks hand out room in blocks, most often of this size. */
+export const DISK_BLOCK_BYTES = 4096
+
+/** What a file of this length counts for against the capacity and its owner's quota. */
+export function roomFor (bytes: number): number {
+  return Math.ceil(bytes / DISK_BLOCK_BYTES) * DISK_BLOCK_BYTES
+}
+
 /** All that is known of a share without opening it. */
 export interface ShareInfo extends ObjectKey {
   slot: number
   /** The share ID. */
   share: string
-  /** On disk. */
+  /** The length of its file. */
   bytes: number
-  /** Some of it failed its checksum. The rest is still served to readers. */
+  /** Some of it failed its checksum or could not be read. The rest is still served to readers. */
   damaged: boolean
   /** When it was stored or last audited. */
   renewedAt: number
@@ -48,14 +56,22 @@ export interface ShareStore {
   warnings: () => string[]
   all: () => ShareInfo[]
   under: (locator: string) => ShareInfo[]
+  /** The room that shares and manifest files take. */
   usedBytes: (owner?: string) => number
+  /** The length of an object's manifest file, or 0 if it has none. */
+  manifestFileBytes: (key: ObjectKey) => number
   diskFreeBytes: () => Promise<number>
+  /** Infinite, unless the file system is known to have a limit. */
+  largestShareBytes: () => number
   begin: (alpha: number) => Promise<Upload>
   /** Nothing if the share is gone or its description is damaged. */
   open: (info: ShareInfo) => Promise<Share | undefined>
   /** Whether the share is still there, and not known to be damaged. */
   isWhole: (info: ShareInfo) => Promise<boolean>
+  /** For a damaged share, all of which has just been read without fault. */
+  markSound: (info: ShareInfo) => Promise<void>
   renew: (info: ShareInfo, now: number) => Promise<void>
+  /** When this resolves, no power cut brings the share back. */
   remove: (info: ShareInfo) => Promise<void>
   /** The record under which a share was stored, even if its slot has a newer one. */
   readRecord: (info: ShareInfo) => Promise<Signed<SlotRecord> | undefined>

@@ -17,8 +17,12 @@ function addRun (runs: Run[], { rowBytes, segments }: Run): Run[] {
   return last?.rowBytes === rowBytes ? runs.with(-1, { rowBytes, segments: last.segments + segments }) : [...runs, { rowBytes, segments }]
 }
 
-/** Moves the finished file at `path` into place. */
-export type Adopt = (path: string, manifest: Manifest, slot: number, bytes: number) => Promise<ShareInfo>
+export interface WriterHooks {
+  /** Moves the finished file into place. */
+  adopt: (manifest: Manifest, slot: number, bytes: number) => Promise<ShareInfo>
+  /** Told of an error from the disk, and of how long the file had become. */
+  onFailure: (error: unknown, bytes: number) => void
+}
 
 export class ShareWriter implements Upload {
   bytes = 0
@@ -27,23 +31,23 @@ export class ShareWriter implements Upload {
   readonly #file: DiskFile
   readonly #alpha: number
   readonly #salt: number
-  readonly #adopt: Adopt
+  readonly #hooks: WriterHooks
   #runs: Run[] = []
   #blocks = 0
   #flushedAt = 0
   #flushing: Promise<void> = Promise.resolve()
 
-  static async create (disk: Disk, path: string, alpha: number, salt: number, adopt: Adopt): Promise<ShareWriter> {
-    return new ShareWriter(disk, path, await disk.open(path, 'wx+', 0o600), alpha, salt, adopt)
+  static async create (disk: Disk, path: string, alpha: number, salt: number, hooks: WriterHooks): Promise<ShareWriter> {
+    return new ShareWriter(disk, path, await disk.open(path, 'wx+', 0o600), alpha, salt, hooks)
   }
 
-  private constructor (disk: Disk, path: string, file: DiskFile, alpha: number, salt: number, adopt: Adopt) {
+  private constructor (disk: Disk, path: string, file: DiskFile, alpha: number, salt: number, hooks: WriterHooks) {
     this.#disk = disk
     this.#path = path
     this.#file = file
     this.#alpha = alpha
     this.#salt = salt
-    this.#adopt = adopt
+    this.#hooks = hooks
   }
 
   async append (piece: Uint8Array): Promise<void> {
@@ -55,7 +59,7 @@ export class ShareWriter implements Upload {
     this.#blocks += this.#alpha * blocksIn(rowBytes)
     await this.#write(this.bytes === 0 ? [MAGIC, piece, checksums] : [piece, checksums])
     if (this.bytes - this.#flushedAt < FLUSH_BYTES) return
-    await this.#flushing
+    await this.#watched(this.#flushing)
     this.#flushedAt = this.bytes
     // Awaited again later: the system reports a failed write only once, so that error must not be lost.
     this.#flushing = this.#file.datasync()
@@ -70,10 +74,10 @@ export class ShareWriter implements Upload {
   async commit (manifest: Manifest, slot: number): Promise<ShareInfo> {
     this.#requireAllOf(new Layout(manifest.header.value.shape))
     await this.#write([encodeTrailer({ v: 1, slot, salt: this.#salt, manifest })])
-    await this.#flushing
-    await this.#file.datasync()
-    await this.#file.close()
-    return await this.#adopt(this.#path, manifest, slot, this.bytes)
+    await this.#watched(this.#flushing)
+    await this.#watched(this.#file.datasync())
+    await this.#watched(this.#file.close())
+    return await this.#watched(this.#hooks.adopt(manifest, slot, this.bytes))
   }
 
   async discard (): Promise<void> {
@@ -87,8 +91,19 @@ export class ShareWriter implements Upload {
 
   async #write (parts: Uint8Array[]): Promise<void> {
     const length = parts.reduce((sum, part) => sum + part.length, 0)
-    const { bytesWritten } = await this.#file.writev(parts, this.bytes)
-    if (bytesWritten < length) throw new Refusal('no-space')
-    this.bytes += length
+    const { bytesWritten } = await this.#watched(this.#file.writev(parts, this.bytes))
+    if (bytesWritten === 0) throw new Refusal('no-space')
+    this.bytes += bytesWritten
+    // A short write gives no reason. The next one does: the disk is full, or the file is as long as it may be.
+    if (bytesWritten < length) await this.#write([Buffer.concat(parts).subarray(bytesWritten)])
+  }
+
+  async #watched<T> (write: Promise<T>): Promise<T> {
+    try {
+      return await write
+    } catch (error) {
+      this.#hooks.onFailure(error, this.bytes)
+      throw error
+    }
   }
 }

@@ -4,6 +4,7 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { printable, quoted } from '../../protocols/format/names.ts'
 import { parseDuration, parseSize } from '../base/units.ts'
+import type { Disk } from './disk.ts'
 import { writeDurably } from './durable.ts'
 import { giveToOwner, type RepoPaths } from './paths.ts'
 import { readTextFile } from './text-file.ts'
@@ -199,8 +200,8 @@ export async function loadConfig (paths: RepoPaths): Promise<Config> {
   return inFile(paths, () => parseConfig(settings))
 }
 
-export async function writeSettings (paths: RepoPaths, settings: Settings): Promise<void> {
+export async function writeSettings (paths: RepoPaths, settings: Settings, disk?: Disk): Promise<void> {
   inFile(paths, () => parseConfig(settings))
-  await writeDurably(paths.config, `${JSON.stringify(settings, undefined, 2)}\n`)
+  await writeDurably(paths.config, `${JSON.stringify(settings, undefined, 2)}\n`, disk)
   await giveToOwner(paths, paths.config)
 }

@@ -1,53 +1,18 @@
 import { describe, expect, it } from 'vitest'
-import { tellNews } from '../../../node/swarm/exchange.ts'
-import { ask, converse } from '../../../node/swarm/transport.ts'
+import { silentLog } from '../../../node/base/environment.ts'
+import { readSettings, writeSettings } from '../../../node/repo/config.ts'
+import { Database } from '../../../node/repo/database.ts'
+import { repoPaths } from '../../../node/repo/paths.ts'
 import { count } from '../../../protocols/format/cbor.ts'
 import { encodeManifest, manifestDigest, withKeepers } from '../../../protocols/format/manifest.ts'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
-import { done } from '../../../protocols/wire/protocol.ts'
-import { STORE, storeRequest, storeStep } from '../../../protocols/wire/store.ts'
-import { Database } from '../../../node/repo/database.ts'
-import { silentLog } from '../../../node/base/environment.ts'
-import { repoPaths } from '../../../node/repo/paths.ts'
-import { sampleBytes, scratch, shareFiles } from '../../support/data.ts'
-import { listingOf, sharesAt } from '../../support/objects.ts'
+import { scratch, shareFiles } from '../../support/data.ts'
+import { sharesAt } from '../../support/objects.ts'
 import { Power } from '../../support/power.ts'
-import { startSwarm, until } from '../../support/swarm.ts'
-
-const [OWNER, HOLDER] = [0, 1]
-const never = new AbortController().signal
-
-/** An owner that holds nothing and mends nothing, and the one holder of its objects. */
-async function ownerAndHolder () {
-  const swarm = await startSwarm({ peers: 1, transient: true, settings: { holding: false } })
-  await swarm.add({ power: true, transient: false, settings: {} })
-  await until(() => swarm.peer(OWNER).parts.network.mesh.online().length === 1)
-  return swarm
-}
-
-const holdingsOf = swarm => swarm.peer(HOLDER).parts.holder.holdings
-const tell = (swarm, news) => tellNews(swarm.peer(OWNER).parts.context.transport, swarm.ids[HOLDER], news, never)
-
-async function piecesOf (swarm, info) {
-  const share = await holdingsOf(swarm).store.open(info)
-  expect(share, 'a listed share opens').toBeDefined()
-  const fragments = [...Array(share.layout.code.spec.alpha).keys()]
-  const pieces = []
-  for (let segment = 0; segment < share.layout.segments; segment++) {
-    pieces.push(Buffer.concat(await share.readFragments(segment, fragments)))
-  }
-  await share.close()
-  return pieces
-}
-
-let objects = 0
-
-async function storeObject (swarm) {
-  const bytes = sampleBytes(2000, `object ${objects++}`)
-  const { id } = await swarm.peer(OWNER).put(bytes)
-  const { manifest } = await listingOf(swarm.peer(OWNER), id)
-  return { id, bytes, manifest, key: manifest.header.value }
-}
+import {
+  freshKey, HOLDER, holdingsOf, OWNER, ownerAndHolder, piecesOf, restartHolder, storeObject, tell, upload
+} from './lone-holder.ts'
+import { shortNames } from './odd-disks.ts'
 
 /**
  * Cuts the holder's power at each step of `act` in turn, and lastly just after its answer.
@@ -61,33 +26,25 @@ async function cutAtEveryStep (swarm, seed, { prepare, act, check }) {
     finished = swarm.hasPower(HOLDER)
     if (finished) expect({ acknowledged, wasCutBefore: step > 1 }).toEqual({ acknowledged: true, wasCutBefore: true })
     await swarm.cutPower(HOLDER, seed && `${seed} ${step}`)
-    await swarm.start(HOLDER)
-    await until(() => swarm.peer(OWNER).parts.network.mesh.online().length === 1)
+    await restartHolder(swarm)
     await check(subject, acknowledged)
   }
 }
 
 describe.each([
-  ['all that was not synced', undefined],
-  ['some of what was not synced', 'some']
-])('a holder that loses %s in a power cut', (_, seed) => {
+  ['all that was not synced', undefined, undefined],
+  ['some of what was not synced, in subfolders,', 'some', shortNames(120)]
+])('a holder that loses %s in a power cut', (_, seed, disk) => {
   it('keeps a share whose commit it acknowledged, and never has half of one', async () => {
-    const swarm = await ownerAndHolder()
+    const swarm = await ownerAndHolder({ power: true, disk })
     const { id, manifest } = await storeObject(swarm)
     const pieces = await piecesOf(swarm, sharesAt(swarm.peer(HOLDER), id)[0])
-    const { alpha } = manifest.header.value.shape.code
-    const upload = async channel => {
-      await ask(channel, storeRequest, { alpha, expectedBytes: 0 }, done)
-      for (const piece of pieces) await channel.sendBulk(piece)
-      await ask(channel, storeStep, { step: 'commit', slot: 0, manifest: encodeManifest(manifest) }, done)
-    }
-    const { transport } = swarm.peer(OWNER).parts.context
 
     await cutAtEveryStep(swarm, seed, {
       async prepare () {
         for (const info of sharesAt(swarm.peer(HOLDER), id)) await holdingsOf(swarm).drop(info)
       },
-      act: () => converse(transport, swarm.ids[HOLDER], STORE, never, upload).then(() => true, () => false),
+      act: () => upload(swarm, manifest, pieces).then(() => true, () => false),
       async check (_, acknowledged) {
         const shares = sharesAt(swarm.peer(HOLDER), id)
         if (acknowledged) expect(shares).toHaveLength(1)
@@ -98,11 +55,11 @@ describe.each([
   })
 
   it('keeps a manifest that it acknowledged, and otherwise the one before', async () => {
-    const swarm = await ownerAndHolder()
+    const swarm = await ownerAndHolder({ power: true, disk })
     const { key } = await storeObject(swarm)
     const { member } = swarm.peer(OWNER).parts.context.keys
     const held = async () => await holdingsOf(swarm).manifest(key)
-    const withNewKeeper = manifest => withKeepers(manifest, [sampleBytes(32, `${objects++}`).toString('hex')], member)
+    const withNewKeeper = manifest => withKeepers(manifest, [freshKey()], member)
     await tell(swarm, { manifest: encodeManifest(withNewKeeper(await held())) })
 
     await cutAtEveryStep(swarm, seed, {
@@ -115,14 +72,14 @@ describe.each([
   })
 
   it('brings back nothing whose deletion it acknowledged, and keeps the other objects', async () => {
-    const swarm = await ownerAndHolder()
+    const swarm = await ownerAndHolder({ power: true, disk })
     const kept = await storeObject(swarm)
     const { member } = swarm.peer(OWNER).parts.context.keys
 
     await cutAtEveryStep(swarm, seed, {
       async prepare () {
         const { key, manifest } = await storeObject(swarm)
-        await tell(swarm, { manifest: encodeManifest(withKeepers(manifest, ['ab'.repeat(32)], member)) })
+        await tell(swarm, { manifest: encodeManifest(withKeepers(manifest, [freshKey()], member)) })
         return { key, tombstone: tombstoneFormat.sign({ v: 1, locator: key.locator, owner: key.owner }, member) }
       },
       act: async ({ tombstone }) => await tell(swarm, { tombstone }) !== undefined,
@@ -134,6 +91,55 @@ describe.each([
     })
     expect(await (await swarm.peer(OWNER).get(kept.id)).bytes()).toEqual(kept.bytes)
   })
+})
+
+it('keeps the first share of a new subfolder through a power cut', async () => {
+  const swarm = await ownerAndHolder({ power: true, disk: shortNames(143) })
+  const { id, bytes } = await storeObject(swarm)
+  await swarm.cutPower(HOLDER)
+  await restartHolder(swarm)
+
+  expect(await (await swarm.peer(OWNER).get(id)).bytes()).toEqual(bytes)
+})
+
+it('loses neither the only share nor the settings, wherever the power is cut in `leave`', async () => {
+  const swarm = await ownerAndHolder({ power: true, settings: { capacity: '7GB' } })
+  await swarm.stop(OWNER)
+  const owner = await swarm.start(OWNER, { transient: false })
+  const paths = repoPaths(swarm.repo(HOLDER))
+  const before = await readSettings(paths)
+  const setHolding = async (who, holding) => {
+    const { paths } = swarm.peer(who).parts
+    await writeSettings(paths, { ...await readSettings(paths), holding })
+    await swarm.peer(who).reload()
+  }
+  await restartHolder(swarm)
+  const seen = new Set()
+
+  await cutAtEveryStep(swarm, undefined, {
+    async prepare () {
+      await setHolding(OWNER, false)
+      await setHolding(HOLDER, true)
+      const object = await storeObject(swarm)
+      await setHolding(OWNER, true)
+      return object
+    },
+    act: () => swarm.peer(HOLDER).leave().then(({ remaining }) => remaining === 0, () => false),
+    async check ({ id, bytes }, acknowledged) {
+      const { holding, ...others } = await readSettings(paths)
+      const isHere = sharesAt(swarm.peer(HOLDER), id).length > 0
+      const state = `${holding ? 'holding' : 'leaving'}, ${isHere ? 'with' : 'without'} its share`
+      seen.add(state)
+      if (acknowledged) expect(state).toBe('leaving, without its share')
+      expect(others).toEqual(before)
+      expect(await (await owner.get(id)).bytes()).toEqual(bytes)
+
+      if (!holding) expect(await swarm.peer(HOLDER).leave()).toMatchObject({ remaining: 0 })
+      expect(await (await owner.get(id)).bytes()).toEqual(bytes)
+      expect(await owner.remove(id)).toMatchObject({ pending: [] })
+    }
+  })
+  expect([...seen]).toEqual(['holding, with its share', 'leaving, with its share', 'leaving, without its share'])
 })
 
 describe('a table in a power cut', () => {
