@@ -44,11 +44,13 @@ export class OwnCopy {
       const own = { v: 1 as const, run: this.#run, challenge: request.challenge, address: this.#addresses().at(0) }
       await channel.send(signOfLife, { sign: signOfLifeFormat.sign(own, this.#key) })
 
-      const { sign } = await channel.receive(signOfLife)
-      const isFresh = sign.value.challenge === challenge
-      const isAnother = sign.value.run !== this.#run
-      if (!isFresh || !isAnother || !signOfLifeFormat.isSignedBy(sign, this.#key.publicKey)) throw new Refusal('malformed')
-      this.#note(sign.value.address)
+      // The witness hangs up instead if the other run has gone meanwhile.
+      for await (const { sign } of channel.messages(signOfLife, 1)) {
+        const isFresh = sign.value.challenge === challenge
+        const isAnother = sign.value.run !== this.#run
+        if (!isFresh || !isAnother || !signOfLifeFormat.isSignedBy(sign, this.#key.publicKey)) throw new Refusal('malformed')
+        this.#note(sign.value.address)
+      }
     }
   }
 

@@ -9,6 +9,7 @@ import { reportFormat } from '../../protocols/format/report.ts'
 import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
 import { AUDIT, auditRequest } from '../../protocols/wire/audit.ts'
+import { COPIES, runRequest, signRequest } from '../../protocols/wire/copies.ts'
 import { FIND, findRequest } from '../../protocols/wire/find.ts'
 import { HELP, helpRequest } from '../../protocols/wire/help.ts'
 import { KEEP, keepRequest } from '../../protocols/wire/keep.ts'
@@ -75,6 +76,7 @@ export async function conversationsIn (rig, content) {
     [HELP.id]: [[message(helpRequest, { order: orderTo(target, hostile) })]],
     [LIST.id]: [[message(listRequest, {}), message(listRequest, name)]],
     [REACH.id]: [[message(reachRequest, { ports: [] })]],
+    [COPIES.id]: [[message(runRequest, { v: 1 }), message(signRequest, { challenge: 'ab'.repeat(32) })]],
     [SYNC.id]: [[message(inventory, { ids: random(16) }), message(factBatch, facts), message(factBatch, [])]],
     [PLACEMENT.id]: [[message(news, { manifest: granted })], [message(news, { tombstone: tombstoneFormat.sign({ v: 1, locator: 'cd'.repeat(32), owner: name.owner }, signer) })]],
     [KEEP.id]: [[message(keepRequest, { kind: 'entrust', manifest: granted, accessSeed, tagKey })], [message(keepRequest, { kind: 'attend' })]],

@@ -7,6 +7,7 @@ import { proveAccess } from '../../protocols/format/access-proof.ts'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { encodeManifest } from '../../protocols/format/manifest.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
+import { signOfLifeFormat } from '../../protocols/wire/copies.ts'
 import { MAX_REFUSAL_BYTES, Refusal } from '../../protocols/wire/protocol.ts'
 import { mutants, randomFor, runsOf, verdicts } from './mutate.ts'
 import { access, card, forge, key, manifest, order, peer, share, swarm, tombstone } from './specimens.ts'
@@ -22,6 +23,10 @@ const SAMPLES = {
   greeting: [{ swarm: swarm.id, card }],
   answer: [{ card }, { denied: 'revoked' }],
   auditRequest: [{ ...shareRequest, challenge }],
+  runRequest: [{ v: 1 }],
+  runAnswer: [{ run: key.locator, challenge: key.owner }],
+  signRequest: [{ challenge: key.owner }],
+  signOfLife: [{ sign: signOfLifeFormat.sign({ v: 1, run: key.locator, challenge: key.owner }, peer.key) }],
   findRequest: [shareRequest],
   finding: [{ manifest: bytes, shares: [share] }, { tombstone }],
   helpRequest: [{ order }],
