@@ -2,7 +2,7 @@ import { systemRandom } from '../protocols/coding/random.ts'
 import { memberKeys } from '../protocols/format/keys.ts'
 import { KEEP } from '../protocols/wire/keep.ts'
 import { silentLog, type Environment } from './base/environment.ts'
-import type { Chore } from './base/chore.ts'
+import type { Background } from './base/chore-group.ts'
 import { EventFeed } from './base/event-feed.ts'
 import { atMost } from './base/waiting.ts'
 import type { Happening, PeerEvent } from './contract/events.ts'
@@ -20,7 +20,7 @@ import { Keeper } from './keeper/keeper.ts'
 import { serveKeep } from './keeper/serve-keep.ts'
 import { Catalogue } from './objects/catalogue.ts'
 import type { Context } from './objects/context.ts'
-import { tidier } from './objects/tidy.ts'
+import { deletionRetrier } from './objects/deletion.ts'
 import { loadConfig, type Config } from './repo/config.ts'
 import { Database, type Level } from './repo/database.ts'
 import { systemDisk, type Disk } from './repo/disk.ts'
@@ -64,7 +64,7 @@ export interface Parts {
   events: EventFeed<PeerEvent>
   /** Each operation adds its own signal. */
   context: Omit<Context, 'signal'>
-  chores: Record<'announce' | 'reconcile' | 'scrub' | 'tidy' | 'followUp' | 'keep', Chore>
+  chores: Record<'announce' | 'reconcile' | 'scrub' | 'tidy' | 'followUp' | 'keep', Background>
 }
 
 /** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
@@ -138,7 +138,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     announce: announcer(holdings, network.directory, environment),
     reconcile: reconciler(holder, network.mesh),
     scrub: scrubber(holder, database),
-    tidy: tidier(context),
+    tidy: deletionRetrier(context),
     followUp: followUp(context, reputation.book),
     keep: keeper.chore
   }

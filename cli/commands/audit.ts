@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import type { AuditOptions } from '../../node/contract/results.ts'
 import { EXIT } from '../exit.ts'
+import { healthWord } from '../health.ts'
 import { examples, Session } from '../session.ts'
 
 export function addAudit (program: Command): void {
@@ -12,8 +13,8 @@ export function addAudit (program: Command): void {
     .action(async (id: string | undefined, options: AuditOptions, command: Command) => {
       const session = new Session(command)
       const result = await session.withPeer(async weft => await weft.audit(id, { ...options, signal: session.signal }))
-      session.print(result, result.objects.flatMap(({ id, locator, health, slots }) => [
-        `${id ?? locator}  ${health}`,
+      session.print(result, result.objects.flatMap(({ id, locator, slots, ...condition }) => [
+        `${id ?? locator}  ${healthWord(condition)}`,
         ...slots.filter(slot => slot.outcome !== 'ok').map(({ slot, peer, outcome }) => `  slot ${slot}  ${peer}  ${outcome}`)
       ]))
       const ailing = result.objects.filter(object => object.health !== 'healthy').length

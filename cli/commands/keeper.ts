@@ -1,7 +1,13 @@
 import type { Command } from 'commander'
 import { plural } from '../../node/base/units.ts'
+import type { KeeperChange } from '../../node/contract/results.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../table.ts'
+
+function warnIfWaiting (session: Session, { waiting }: KeeperChange): void {
+  if (waiting === undefined) return
+  session.warn(`For ${plural(waiting, 'object')} too few holders answered, so the change waits: \`weft run\` or \`weft repair\` makes it when they are back.`)
+}
 
 export function addKeeper (program: Command): void {
   const keeper = program.command('keeper').description('let a trusted peer audit and repair my objects while I am off; it cannot read them')
@@ -14,6 +20,7 @@ export function addKeeper (program: Command): void {
       const change = await session.withPeer(async weft => await weft.addKeeper(peer, id, { signal: session.signal }))
       session.print(change)
       session.note(`${change.peer} now keeps ${plural(change.objects, 'more object')}${id === undefined ? ', and all that you store later' : ''}.`)
+      warnIfWaiting(session, change)
       if (change.unreached.includes(change.peer)) session.warn('The keeper is offline or does not keep for others, and has no keys yet. It gets them when both of you run at the same time.')
     })
 
@@ -28,6 +35,7 @@ export function addKeeper (program: Command): void {
       if (change.objects > 0) {
         session.note('It still has the keys to fetch their ciphertext and to forge their tags, and its repairs stand. To be rid of all that, check with `weft get --check-all`, then `rm` and `put` again.')
       }
+      warnIfWaiting(session, change)
       if (change.unreached.length > 0) session.warn(`${plural(change.unreached.length, 'peer')} could not be reached, and will hear of it on return.`)
     })
 

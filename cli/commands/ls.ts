@@ -1,6 +1,8 @@
 import type { Command } from 'commander'
-import { formatSize } from '../../node/base/units.ts'
+import { formatSize, plural } from '../../node/base/units.ts'
+import type { PeerStatus } from '../../node/contract/results.ts'
 import type { Entry } from '../../protocols/format/entry.ts'
+import { healthWord, UNREACHABLE_ADVICE } from '../health.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../table.ts'
 
@@ -11,6 +13,11 @@ function day (ms: number | null): string {
 
 function rowOf ({ type, size, mtimeMs, path, target }: Entry): string[] {
   return [type === 'file' ? formatSize(size) : type, day(mtimeMs), type === 'folder' ? `${path}/` : target === undefined ? path : `${path} -> ${target}`]
+}
+
+function whyEmpty ({ peersOnline, peersKnown, role }: PeerStatus): string {
+  if (peersOnline >= peersKnown || role === 'reader') return 'You have stored nothing yet. Try `weft put FILE`.'
+  return `No object of yours is on the peers that answered, but ${plural(peersKnown - peersOnline, 'peer')} could not be asked.`
 }
 
 export function addLs (program: Command): void {
@@ -28,8 +35,9 @@ export function addLs (program: Command): void {
           return
         }
         const objects = await weft.list({ signal })
-        session.print({ objects }, table(objects.map(({ id, health, size, storedAt, name }) => [id, health, formatSize(size), day(storedAt), name])))
-        if (objects.length === 0) session.note('You have stored nothing yet. Try `weft put FILE`.')
+        session.print({ objects }, table(objects.map(object => [object.id, healthWord(object), formatSize(object.size), day(object.storedAt), object.name])))
+        if (objects.some(object => object.unreachable)) session.note(UNREACHABLE_ADVICE)
+        if (objects.length === 0) session.note(whyEmpty(await weft.status()))
       })
     })
 }

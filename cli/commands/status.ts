@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import type { ObjectStatus, PeerStatus } from '../../node/contract/results.ts'
 import { EXIT } from '../exit.ts'
+import { healthWord, UNREACHABLE_ADVICE } from '../health.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../table.ts'
 
@@ -19,9 +20,10 @@ function peerLines (status: PeerStatus): string[] {
   ])
 }
 
-function objectLines ({ health, size, code, slots }: ObjectStatus): string[] {
+function objectLines (status: ObjectStatus): string[] {
+  const { size, code, slots } = status
   return [
-    `${health}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
+    `${healthWord(status)}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
     ...table([['SLOT', 'PEER', 'GENERATION', 'STATE'], ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])])
   ]
 }
@@ -40,6 +42,7 @@ export function addStatus (program: Command): void {
         }
         const status = await weft.objectStatus(id, { signal: session.signal })
         session.print(status, objectLines(status))
+        if (status.unreachable === true) session.note(UNREACHABLE_ADVICE)
         if (status.health !== 'healthy') process.exitCode = EXIT.notHealthy
       })
     })

@@ -1,4 +1,4 @@
-import type { Health, ObjectRef, RepairPath, Standing } from './results.ts'
+import type { Condition, ObjectRef, RepairPath, Standing } from './results.ts'
 
 /** Something that a peer has done or learnt. Later versions may add types. */
 export type Happening =
@@ -7,7 +7,7 @@ export type Happening =
   | { type: 'stored', id: string, name: string, size: number }
   | { type: 'removed', id: string }
   | { type: 'lie', locator: string, peer: string, kind: 'read' | 'audit' | 'repair' }
-  | { type: 'audited', health: Health } & ObjectRef
+  | { type: 'audited' } & Condition & ObjectRef
   | { type: 'repairing', slots: number[] } & ObjectRef
   | { type: 'repaired', slot: number, peer: string, path: RepairPath } & ObjectRef
   | { type: 'repair-failed', slots: number[], reason: string } & ObjectRef

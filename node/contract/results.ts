@@ -2,6 +2,13 @@ import type { Role } from '../../protocols/format/invite.ts'
 
 /** Every slot is in order; at least k are; or fewer are, at least for now. */
 export type Health = 'healthy' | 'degraded' | 'lost'
+
+export interface Condition {
+  health: Health
+  /** Present beside `lost` if members that did not answer may have the missing shares. */
+  unreachable?: true
+}
+
 export type Outcome = 'ok' | 'offline' | 'lost' | 'stale' | 'lied'
 export type Standing = 'good' | 'suspect' | 'banned'
 /** Whether other peers can dial this one: at its own address, through a member that relays, or not at all. */
@@ -43,10 +50,9 @@ export interface SlotStatus {
   outcome: Outcome
 }
 
-export interface ObjectStatus {
+export interface ObjectStatus extends Condition {
   id: string
   size: number
-  health: Health
   code: { name: string, n: number, k: number, d: number }
   slots: SlotStatus[]
 }
@@ -84,7 +90,7 @@ export interface AuditOptions {
 }
 
 export interface AuditResult {
-  objects: Array<ObjectRef & { health: Health, slots: SlotStatus[] }>
+  objects: Array<ObjectRef & Condition & { slots: SlotStatus[] }>
   networkBytes: number
 }
 
@@ -116,6 +122,8 @@ export interface KeeperChange {
   peer: string
   /** How many objects changed. */
   objects: number
+  /** Present if some objects are unreachable: their keepers change when they can be reached again. */
+  waiting?: number
   /** Peers that could not be told yet, and a keeper that declined. */
   unreached: string[]
 }

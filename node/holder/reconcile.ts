@@ -1,6 +1,6 @@
 import pMap from 'p-map'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
-import { shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
+import { manifestDigest, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
 import { Chore } from '../base/chore.ts'
 import { HOUR_MS } from '../base/units.ts'
 import { askPresence, exchange, presenceOf, showsNews } from '../swarm/exchange.ts'
@@ -16,6 +16,14 @@ const RETRY_MS = 60_000
 
 function supersededIn ({ holdings }: HolderContext, manifest: Manifest): ShareInfo[] {
   return holdings.sharesOf(manifest.header.value).filter(info => info.slot >= manifest.records.length || shareNameOf(manifest, info.slot).share !== info.share)
+}
+
+/** Whether the slot's holder says that it has the new share, under this very manifest. */
+async function hasSuccessor ({ transport }: HolderContext, manifest: Manifest, { slot }: ShareInfo, signal: AbortSignal): Promise<boolean> {
+  const successor = manifest.records.at(slot)?.value.peer
+  if (successor === undefined) return true
+  const answer = (await askPresence(transport, successor, [shareNameOf(manifest, slot)], signal)).at(0)
+  return answer?.state === 'ok' && answer.digest === manifestDigest(manifest)
 }
 
 /**
@@ -34,8 +42,9 @@ async function settle (context: HolderContext, key: ObjectKey, silent: Set<strin
   if (2 * members.size <= manifest.header.value.allocation.length) return false
 
   for (const info of supersededIn(context, manifest)) {
-    const successor = manifest.records.at(info.slot)?.value.peer
-    if (successor !== undefined && (await askPresence(transport, successor, [shareNameOf(manifest, info.slot)], signal)).at(0)?.state !== 'ok') continue
+    if (!await hasSuccessor(context, manifest, info, signal)) continue
+    // A newer grant can make this share the slot's own again, and its successor the one to go.
+    if (await holdings.digest(key) !== manifestDigest(manifest)) return false
     await holdings.drop(info)
     log.info({ locator: info.locator, slot: info.slot }, 'dropped a share that has been rebuilt elsewhere')
   }

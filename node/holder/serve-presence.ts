@@ -16,6 +16,6 @@ export function servePresence ({ holdings, config }: HolderContext): Handler {
     const names = await channel.receive(presenceRequest)
     await holdings.requireAvailable()
     const leaving = config().holding ? undefined : true
-    await channel.send(presenceAnswer, await channel.whileWorking(pMap(names, async name => ({ ...await presenceOf(holdings, name), leaving }), { concurrency: 4 })))
+    await channel.send(presenceAnswer, await channel.whileWorking(pMap(names, async name => ({ ...await presenceOf(holdings, name), shares: holdings.sharesOf(name).filter(info => !info.damaged).length, leaving }), { concurrency: 4 })))
   }
 }

@@ -11,6 +11,7 @@ const texts = z.array(z.string())
 export const reference = z.string().max(16_384)
 const code = z.object({ name: z.string(), n: count, k: count, d: count })
 const health = z.enum(['healthy', 'degraded', 'lost'])
+const condition = { health, unreachable: z.literal(true).optional() }
 const standing = z.enum(['good', 'suspect', 'banned'])
 const path = z.enum(['direct', 'relayed', 'decoded'])
 const outcome = z.enum(['ok', 'offline', 'lost', 'stale', 'lied'])
@@ -56,13 +57,13 @@ export const getRequest = z.strictObject({
 }) satisfies z.ZodType<Omit<GetOptions, keyof Transfer>>
 
 const slots = z.array(z.object({ slot: count, peer: z.string(), generation: count, outcome }))
-const objectFields = z.object({ id: z.string(), size: count, health, code, slots })
+const objectFields = z.object({ id: z.string(), size: count, ...condition, code, slots })
 export const objectStatus: z.ZodType<ObjectStatus> = objectFields
 export const storedObject: z.ZodType<StoredObject> = objectFields.extend({ name: z.string(), storedAt: count })
 export const removal: z.ZodType<Removal> = z.object({ id: z.string(), pending: texts })
 
 const objectRef = z.object({ id: z.string().nullable(), locator: z.string() })
-export const auditResult: z.ZodType<AuditResult> = z.object({ objects: z.array(objectRef.extend({ health, slots })), networkBytes: count })
+export const auditResult: z.ZodType<AuditResult> = z.object({ objects: z.array(objectRef.extend({ ...condition, slots })), networkBytes: count })
 
 export const repairResult: z.ZodType<RepairResult> = z.object({
   repaired: z.array(objectRef.extend({ slot: count, peer: z.string(), path })),
@@ -75,7 +76,7 @@ export const repairResult: z.ZodType<RepairResult> = z.object({
 
 const keptObjects = z.object({ member: z.string(), peer: z.string().nullable(), objects: count })
 export const keeperList: z.ZodType<KeeperList> = z.object({ keepers: z.array(keptObjects.extend({ future: z.boolean() })), keeping: z.array(keptObjects) })
-export const keeperChange: z.ZodType<KeeperChange> = z.object({ peer: z.string(), objects: count, unreached: texts })
+export const keeperChange: z.ZodType<KeeperChange> = z.object({ peer: z.string(), objects: count, waiting: count.optional(), unreached: texts })
 export const departure: z.ZodType<Departure> = z.object({ handedOn: count, remaining: count, owners: texts })
 
 export const peerInfo: z.ZodType<PeerInfo> = z.object({
@@ -117,7 +118,7 @@ export const peerEvent: z.ZodType<PeerEvent> = z.discriminatedUnion('type', [
   z.object({ type: z.literal('stored'), id: z.string(), name: z.string(), size: count }),
   z.object({ type: z.literal('removed'), id: z.string() }),
   z.object({ type: z.literal('lie'), locator: z.string(), peer: z.string(), kind: z.enum(['read', 'audit', 'repair']) }),
-  objectRef.extend({ type: z.literal('audited'), health }),
+  objectRef.extend({ type: z.literal('audited'), ...condition }),
   objectRef.extend({ type: z.literal('repairing'), slots: z.array(count) }),
   objectRef.extend({ type: z.literal('repaired'), slot: count, peer: z.string(), path }),
   objectRef.extend({ type: z.literal('repair-failed'), slots: z.array(count), reason: z.string() })

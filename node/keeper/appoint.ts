@@ -1,43 +1,32 @@
 import pMap from 'p-map'
 import { WeftError } from '../../protocols/errors.ts'
-import { MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../protocols/format/grant.ts'
+import { MAX_KEEPERS } from '../../protocols/format/grant.ts'
 import { objectName } from '../../protocols/format/header.ts'
-import { encodeManifest, withKeepers, type Manifest } from '../../protocols/format/manifest.ts'
 import type { KeeperChange, KeeperList } from '../contract/results.ts'
-import type { Listing } from '../objects/catalogue.ts'
+import type { KeeperOrder } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
-import { entrust, tellKeeper } from '../objects/entrust.ts'
-import { publish } from '../objects/presence.ts'
 import { resolveMember } from '../swarm/member-names.ts'
 import { listingsFor } from './on-request.ts'
+import { regrant } from './regrant.ts'
 
-/** Gives each of my objects, or one, the keepers that `change` makes of its present ones. Returns how many changed. */
-async function regrant (
-  context: Context, id: string | undefined, silent: Set<string>, change: (manifest: Manifest) => string[], then: (listing: Listing) => Promise<void>
-): Promise<number> {
+/** Gives an order for each of my objects, or for one. */
+async function changeKeepers (context: Context, id: string | undefined, order: KeeperOrder): Promise<KeeperChange> {
   const { catalogue } = context
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
-  const changed = await pMap(listingsFor(context, id), async listed => {
-    const key = listed.manifest.header.value
-    if (listed.note === undefined && id !== undefined) throw new WeftError('not-allowed', 'Only its owner can name an object\'s keepers.')
-    if (listed.note === undefined) return false
-    return await catalogue.working.run(objectName(key), async () => {
-      // The grant vouches for the records in place, so it must be signed over the newest.
-      const before = await publish(context, listed.manifest, silent)
-      if (before === undefined) return false
-      const after = withKeepers(before, change(before), context.keys.member)
-      const { keepers = [], former = [] } = after.grant?.value ?? {}
-      if (keepers.length > MAX_KEEPERS || former.length > MAX_FORMER_KEEPERS) {
-        throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers, and ${MAX_FORMER_KEEPERS} former ones.`)
-      }
-      if (after !== before) await publish(context, await catalogue.learn(after), silent)
-      const listing = await catalogue.get(key)
-      if (listing !== undefined) await then(listing)
-      return after !== before
+  const silent = new Set<string>()
+  const results = await pMap(listingsFor(context, id), async ({ note, manifest }) => {
+    const key = manifest.header.value
+    if (note === undefined && id !== undefined) throw new WeftError('not-allowed', 'Only its owner can name an object\'s keepers.')
+    return note && await catalogue.working.run(objectName(key), async () => {
+      const listing = await catalogue.update(key, before =>
+        ({ ...before, keeperOrders: [...before.keeperOrders?.filter(({ member }) => member !== order.member) ?? [], order] }), true)
+      return listing && await regrant(context, listing, silent)
     })
   }, { concurrency: 4, signal: context.signal })
-  return changed.filter(Boolean).length
+  const count = (state: string): number => results.filter(result => result?.state === state).length
+  const unreached = [...new Set(results.flatMap(result => result?.unreached ?? []))]
+  return { peer: order.peer, objects: count('changed'), ...count('waiting') > 0 ? { waiting: count('waiting') } : {}, unreached }
 }
 
 /** With no ID, for all my objects, those stored later too. */
@@ -50,27 +39,14 @@ export async function addKeeper (context: Context, who: string, id: string | und
     if ((await catalogue.standingKeepers()).filter(keeper => keeper.member !== member).length >= MAX_KEEPERS) throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers.`)
     await catalogue.keepers.put(member, peer, true)
   }
-  const silent = new Set<string>()
-  const missed = new Set<string>()
-  const objects = await regrant(context, id, silent, manifest => [...new Set([...manifest.grant?.value.keepers ?? [], member])], async ({ manifest }) => {
-    const listing = await catalogue.update(manifest.header.value, before => ({ ...before, keepers: [...before.keepers?.filter(keeper => keeper.member !== member) ?? [], { member, peer }] }))
-    for (const keeper of listing === undefined ? [] : await entrust(context, listing, silent)) missed.add(keeper)
-  })
-  return { peer, objects, unreached: [...new Set([...silent, ...missed])] }
+  return await changeKeepers(context, id, { member, peer, keeps: true })
 }
 
 export async function removeKeeper (context: Context, who: string, id: string | undefined): Promise<KeeperChange> {
   const { catalogue, network } = context
   const { peer, member } = resolveMember(network.roster, who)
-  if (id === undefined) await catalogue.keepers.delete(member)
-  const silent = new Set<string>()
-  const objects = await regrant(context, id, silent, manifest => manifest.grant?.value.keepers.filter(each => each !== member) ?? [], async ({ manifest, keepers }) => {
-    const told = keepers?.find(keeper => keeper.member === member)?.peer
-    if (told === undefined) return
-    await catalogue.update(manifest.header.value, before => ({ ...before, keepers: before.keepers?.filter(keeper => keeper.member !== member) }))
-    await tellKeeper(context, told, { kind: 'dismiss', manifest: encodeManifest(manifest) }, silent)
-  })
-  return { peer, objects, unreached: [...silent] }
+  if (id === undefined) await catalogue.keepers.delete(member, true)
+  return await changeKeepers(context, id, { member, peer, keeps: false })
 }
 
 export async function listKeepers ({ catalogue, network, me }: Context): Promise<KeeperList> {

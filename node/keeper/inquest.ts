@@ -7,7 +7,7 @@ import type { Listing } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
 import { KeptObject } from '../objects/kept-object.ts'
 import { ShareLink } from '../objects/share-link.ts'
-import { challengeShare } from './challenge-share.ts'
+import { challengeShare } from '../objects/challenge-share.ts'
 
 export async function checkShare (context: Context, listing: Listing, slot: number): Promise<void> {
   const { header, records } = listing.manifest

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { objectName } from '../../protocols/format/header.ts'
-import type { Chore } from '../base/chore.ts'
+import type { Background } from '../base/chore-group.ts'
 import type { Departure } from '../contract/results.ts'
 import type { Holdings } from '../holder/holdings.ts'
 import type { Context } from '../objects/context.ts'
@@ -15,7 +15,7 @@ const BUSY_BYTES = 16 * 1024
 export interface Leaver {
   holdings: Holdings
   /** Run directly, since a peer that was started for this command has no timers. */
-  chores: { keep: Chore, reconcile: Chore }
+  chores: { keep: Background, reconcile: Background }
   bytesOut: () => number
 }
 

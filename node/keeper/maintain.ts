@@ -3,9 +3,10 @@ import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { manifestDigest } from '../../protocols/format/manifest.ts'
 import type { RepairResult } from '../contract/results.ts'
 import type { Context } from '../objects/context.ts'
-import { publish } from '../objects/presence.ts'
+import { publish } from '../objects/publish.ts'
 import { auditObject, refOf, type Audited } from './audit-object.ts'
 import { needsOf } from './needs.ts'
+import { regrant } from './regrant.ts'
 import { Rebuild, type RebuildOptions } from './rebuild.ts'
 
 /** A repair can expose a liar, or meet another keeper's work, and so call for another. */
@@ -68,6 +69,8 @@ async function round (context: Context, audited: Audited, upkeep: Upkeep, result
 /** Audits one object and rebuilds what needs it, adding to `result`. Only one such call works on an object at a time. */
 export async function maintain (context: Context, key: ObjectKey, upkeep: Upkeep, result: RepairResult): Promise<void> {
   await context.catalogue.working.run(objectName(key), async () => {
+    const listed = await context.catalogue.get(key)
+    if (listed?.keeperOrders !== undefined) await regrant(context, listed, upkeep.silent)
     for (let number = 1, again = true; again; number++) {
       // An update that changes nothing waits its turn behind those under way, which a plain read would not.
       const listing = await context.catalogue.update(key, same => same)

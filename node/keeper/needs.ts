@@ -3,7 +3,7 @@ import { shareNameOf } from '../../protocols/format/manifest.ts'
 import { MINUTE_MS } from '../base/units.ts'
 import type { Listing } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
-import type { Sight } from '../objects/presence.ts'
+import type { Evidence } from '../objects/verdict.ts'
 
 /** The grace period for an object that is within one slot of k. */
 const URGENT_GRACE_MS = 15 * MINUTE_MS
@@ -24,8 +24,8 @@ export interface Needs {
 }
 
 /** `graceMs` is the configured grace period, 0 to skip it, or Infinity to leave offline holders alone. */
-export function needsOf ({ standingOf, now }: Pick<Context, 'standingOf' | 'now'>, { findings }: Listing, sight: Sight, graceMs: number): Needs {
-  const { manifest, outcomes } = sight
+export function needsOf ({ standingOf, now }: Pick<Context, 'standingOf' | 'now'>, { findings }: Listing, evidence: Evidence, graceMs: number): Needs {
+  const { manifest, outcomes } = evidence
   const { shape, allocation } = manifest.header.value
   const seats = seatsOf(allocation)
   const records = manifest.records.map(record => record.value)
@@ -39,12 +39,12 @@ export function needsOf ({ standingOf, now }: Pick<Context, 'standingOf' | 'now'
       needs.due.set(slot, 'distrusted')
     } else if (outcome === 'offline') {
       const { share } = shareNameOf(manifest, slot)
-      const until = (findings?.find(finding => finding.share === share && finding.outcome === 'offline')?.since ?? now()) + grace
+      const until = (findings?.find(finding => finding.share === share)?.since ?? now()) + grace
       if (grace === 0 || until <= now()) needs.due.set(slot, 'gone')
       else needs.waiting.set(slot, until)
     } else if (outcome !== 'ok') {
       needs.due.set(slot, 'gone')
-    } else if (sight.leaving.includes(slot) || records.slice(0, slot).some(other => other.member === member && seats[other.slot] !== seats[slot] && outcomes[other.slot] === 'ok')) {
+    } else if (evidence.leaving.includes(slot) || records.slice(0, slot).some(other => other.member === member && seats[other.slot] !== seats[slot] && outcomes[other.slot] === 'ok')) {
       // Two keepers at once can give two seats to one member.
       needs.due.set(slot, 'moving')
     }

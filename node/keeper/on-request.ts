@@ -5,8 +5,9 @@ import type { ObjectKey } from '../../protocols/format/header.ts'
 import type { AuditOptions, AuditResult, RepairOptions, RepairResult } from '../contract/results.ts'
 import type { Listing } from '../objects/catalogue.ts'
 import type { Context } from '../objects/context.ts'
-import { sightings, slotsOf } from '../objects/list.ts'
-import { healthOf } from '../objects/presence.ts'
+import { listingsWithEvidence } from '../objects/evidence.ts'
+import { requireSomeoneAsked, slotsOf } from '../objects/list.ts'
+import { conditionOf } from '../objects/verdict.ts'
 import { listingFor, recoverCatalogue } from '../objects/recover.ts'
 import { metered } from '../swarm/transport.ts'
 import { auditObject, refOf } from './audit-object.ts'
@@ -20,7 +21,10 @@ export const REPAIRS_AT_ONCE = 2
 export async function * listingsFor (context: Context, id: string | undefined): AsyncGenerator<Listing> {
   if (id !== undefined) return yield await listingFor(context, id)
   await recoverCatalogue(context)
-  yield * context.catalogue.all()
+  // Others' objects may have holders that stall, so mine go first.
+  for (const mine of [true, false]) {
+    for await (const listing of context.catalogue.all()) if (mine === (listing.note !== undefined)) yield listing
+  }
 }
 
 export async function audit (outer: Context, id: string | undefined, { full }: AuditOptions): Promise<AuditResult> {
@@ -28,18 +32,18 @@ export async function audit (outer: Context, id: string | undefined, { full }: A
   const silent = new Set<string>()
   const objects = await pMap(listingsFor(outer, id), async listing => {
     const audited = await auditObject({ ...outer, transport }, listing, full === true ? 'full' : 'sampled', silent)
-    return audited === undefined ? [] : [{ ...refOf(listing), health: healthOf(audited), slots: slotsOf(audited) }]
+    return audited === undefined ? [] : [{ ...refOf(listing), ...conditionOf(audited), slots: slotsOf(audited) }]
   }, { concurrency: AUDITS_AT_ONCE, signal: outer.signal })
   if (id !== undefined && objects.flat().length === 0) throw new WeftError('not-found', 'This object has been deleted, or this peer is no longer its keeper.')
+  if (objects.length === 0) requireSomeoneAsked(outer)
   return { objects: objects.flat(), networkBytes: transport.bytes() }
 }
 
-async function mostEndangeredFirst (context: Context, silent: Set<string>): Promise<ObjectKey[]> {
-  await recoverCatalogue(context)
+async function mostEndangeredFirst (context: Context, mine: boolean, silent: Set<string>): Promise<ObjectKey[]> {
   const all = []
-  for await (const [listing, sight] of sightings(context, () => true, silent)) {
+  for await (const [listing, evidence] of listingsWithEvidence(context, each => mine === (each.note !== undefined), silent)) {
     const { locator, owner } = listing.manifest.header.value
-    all.push({ locator, owner, margin: needsOf(context, listing, sight, 0).margin })
+    all.push({ locator, owner, margin: needsOf(context, listing, evidence, 0).margin })
   }
   return all.sort((a, b) => a.margin - b.margin)
 }
@@ -63,7 +67,16 @@ export async function repair (outer: Context, id: string | undefined, { now, rel
   const context = { ...outer, transport }
   const upkeep = { graceMs: now === true ? 0 : graceMs, relay, tolerate, silent: new Set<string>() }
   const result = emptyResult()
-  const keys = id === undefined ? await mostEndangeredFirst(context, upkeep.silent) : [requireTolerance(await listingFor(context, id), tolerate)]
-  await pMap(keys, async key => { await maintain(context, key, upkeep, result) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
+  const maintainAll = async (keys: ObjectKey[]): Promise<number> =>
+    (await pMap(keys, async key => { await maintain(context, key, upkeep, result) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })).length
+  if (id === undefined) {
+    await recoverCatalogue(context)
+    // Others' objects may have holders that stall, so mine go first.
+    let objects = 0
+    for (const mine of [true, false]) objects += await maintainAll(await mostEndangeredFirst(context, mine, upkeep.silent))
+    if (objects === 0) requireSomeoneAsked(context)
+  } else {
+    await maintainAll([requireTolerance(await listingFor(context, id), tolerate)])
+  }
   return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
 }

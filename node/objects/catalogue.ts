@@ -17,7 +17,17 @@ const MAX_UNAWARE = 64
 export interface Finding {
   share: string
   outcome: Exclude<Outcome, 'ok'>
+  /** When it was first not in order, in any way. Only a proof ends a finding. */
   since: number
+  /** Its holder has said that it is missing, or has said that it is there and given no proof. */
+  unproven?: boolean
+}
+
+/** The owner's wish that a member keep an object, or no longer keep it. */
+export interface KeeperOrder {
+  member: string
+  peer: string
+  keeps: boolean
 }
 
 /** An object that this peer looks after. */
@@ -29,6 +39,10 @@ export interface Listing {
   note?: OwnerNote
   /** Set until `put` has seen every slot committed. */
   unfinished?: boolean
+  /** Set before a tombstone is sent. If that was cut short, the ID must never be given out again. */
+  removing?: boolean
+  /** Changes that are not in the grant yet. */
+  keeperOrders?: KeeperOrder[]
   auditedAt?: number
   findings?: Finding[]
   /** Former holders that have not heard that their shares are superseded. */
@@ -50,8 +64,10 @@ const listingSchema: z.ZodType<Listing> = z.object({
   tagKey: bytesOf(32),
   note: noteSchema.optional(),
   unfinished: z.boolean().optional(),
+  removing: z.boolean().optional(),
+  keeperOrders: z.array(z.object({ member: hex32, peer: peerIdText, keeps: z.boolean() })).optional(),
   auditedAt: count.optional(),
-  findings: z.array(z.object({ share: shareIdSchema, outcome: z.enum(['offline', 'lost', 'stale', 'lied']), since: count })).optional(),
+  findings: z.array(z.object({ share: shareIdSchema, outcome: z.enum(['offline', 'lost', 'stale', 'lied']), since: count, unproven: z.boolean().optional() })).optional(),
   unaware: z.array(peerIdText).optional(),
   keepers: z.array(z.object({ member: hex32, peer: peerIdText, epoch: count.optional() })).optional()
 })
@@ -127,7 +143,7 @@ export class Catalogue {
   async add (listing: Listing): Promise<void> {
     const name = objectName(listing.manifest.header.value)
     await this.#lock.run(name, async () => {
-      if (await this.#listings.get(name) !== undefined || await this.buried.get(name) !== undefined) return
+      if (await this.#listings.get(name) !== undefined || await this.isDeleted(listing.manifest.header.value)) return
       const repeat = repeatKey(listing)
       if (repeat !== undefined) await this.#repeats.put(repeat, name)
       await this.#listings.put(name, listing, true)
@@ -163,6 +179,28 @@ export class Catalogue {
       const others = before.findings?.filter(finding => finding.share !== share) ?? []
       return before.manifest.records[slot].value.member === member ? { ...before, findings: [...others, { share, outcome: 'lied', since }] } : before
     })
+  }
+
+  /** On the disk before the ID is given out, since an unfinished object may be deleted. */
+  async markFinished (key: ObjectKey): Promise<void> {
+    await this.update(key, before => before.unfinished === true ? { ...before, unfinished: undefined } : before, true)
+  }
+
+  /** Whether this peer has the object's tombstone, though a crash may have left it listed. */
+  async isDeleted (key: ObjectKey): Promise<boolean> {
+    return (await this.buried.get(objectName(key)) ?? await this.deletions.get(objectName(key))) !== undefined
+  }
+
+  /** The holders of a deleted object that have yet to hear of it. */
+  async stillToTell (key: ObjectKey): Promise<string[]> {
+    return (await this.deletions.get(objectName(key)))?.peers ?? []
+  }
+
+  /** Drops an object, so that it is never listed again. */
+  async bury (tombstone: Tombstone): Promise<void> {
+    const name = objectName(tombstone.value)
+    if (await this.buried.get(name) === undefined) await this.buried.put(name, tombstone, true)
+    await this.forget(tombstone.value)
   }
 
   async forget (key: ObjectKey): Promise<void> {

@@ -22,3 +22,8 @@ export interface Context extends Environment {
   /** Aborts when the caller gives up, the operation ends or the peer stops. */
   signal: AbortSignal
 }
+
+/** The other peers that this member runs, or once ran. */
+export function myOtherPeers ({ network, me }: Pick<Context, 'network' | 'me'>): string[] {
+  return network.roster.peers().filter(({ peer, member }) => member === me.member && peer !== me.peer).map(({ peer }) => peer)
+}

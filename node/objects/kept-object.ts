@@ -1,4 +1,5 @@
 import type { Matrix } from '../../protocols/coding/matrix.ts'
+import type { ContentId } from '../../protocols/format/content-id.ts'
 import { accessFromSeed, type Access } from '../../protocols/format/keys.ts'
 import { Layout } from '../../protocols/format/layout.ts'
 import type { Manifest } from '../../protocols/format/manifest.ts'
@@ -16,10 +17,13 @@ export class KeptObject {
   readonly layout: Layout
   readonly access: Access
   readonly tagger: Tagger
+  /** Only the owner has it. */
+  readonly id?: ContentId
   /** By slot. A record whose commit went unanswered may still surface, and the next try must outrank it. */
   readonly signedGenerations = new Map<number, number>()
 
-  constructor ({ manifest, accessSeed, tagKey }: Listing) {
+  constructor ({ manifest, accessSeed, tagKey, note }: Listing) {
+    this.id = note?.id
     this.manifest = manifest
     this.layout = new Layout(manifest.header.value.shape)
     this.access = accessFromSeed(accessSeed)

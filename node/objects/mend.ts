@@ -5,15 +5,15 @@ import { blame } from './blame.ts'
 import type { Context } from './context.ts'
 import type { KeptObject } from './kept-object.ts'
 import { chooseNewcomers } from './newcomers.ts'
-import { publish } from './presence.ts'
+import { publish } from './publish.ts'
 import { rebuildDecoded } from './rebuild-decoded.ts'
 
 const ATTEMPTS = 3
 
 /** Rebuilds slots at once, for a `put` that may not finish without them. Says whether all are now on a holder's disk. */
-export async function mendByDecoding (context: Context, object: KeptObject, slots: readonly number[]): Promise<boolean> {
+export async function mendByDecoding (context: Context, object: KeptObject, slots: readonly number[], unfit: readonly string[] = []): Promise<boolean> {
   const formerHolders = holdersOf(object.manifest)
-  const avoid = new Set<string>()
+  const avoid = new Set(unfit)
   let missing = slots
   for (let attempt = 0; attempt < ATTEMPTS && missing.length > 0; attempt++) {
     const targets = await chooseNewcomers(context, object, missing, avoid, () => true)

@@ -49,23 +49,29 @@ export class ObjectReader {
     if (end <= start) return
     const { segmentBytes } = this.#layout
     yield * readAhead(Math.floor(start / segmentBytes), Math.floor((end - 1) / segmentBytes), WINDOW, async segment => {
-      const payload = await this.#segment(segment, await this.index.digest(segment))
+      const payload = await this.#payload(segment)
       return payload.subarray(Math.max(0, start - segment * segmentBytes), end - segment * segmentBytes)
     })
+  }
+
+  /** A segment's source rows, still encrypted, whether of the data or of the index. */
+  async source (segment: number): Promise<Uint8Array> {
+    const { dataSegments } = this.#layout
+    return await this.segments.read(segment, segment < dataSegments ? await this.index.digest(segment) : this.#root.indexDigests[segment - dataSegments])
   }
 
   async #readIndex (offset: number, length: number): Promise<Uint8Array> {
     const step = this.#layout.segmentBytes - INDEX_SALT_BYTES
     const parts = []
     for (let number = Math.floor(offset / step); number * step < offset + length; number++) {
-      const payload = this.#indexSegments.get(number) ?? this.#segment(this.#layout.dataSegments + number, this.#root.indexDigests[number])
+      const payload = this.#indexSegments.get(number) ?? this.#payload(this.#layout.dataSegments + number)
       this.#indexSegments.set(number, payload)
       parts.push((await payload).subarray(INDEX_SALT_BYTES).subarray(Math.max(0, offset - number * step), offset + length - number * step))
     }
     return parts.length === 1 ? parts[0] : Buffer.concat(parts)
   }
 
-  async #segment (segment: number, digest: Uint8Array): Promise<Uint8Array> {
-    return fromSource(this.#layout, this.#root.key, segment, await this.segments.read(segment, digest))
+  async #payload (segment: number): Promise<Uint8Array> {
+    return fromSource(this.#layout, this.#root.key, segment, await this.source(segment))
   }
 }

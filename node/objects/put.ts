@@ -8,6 +8,8 @@ import { Layout, MAX_DATA_BYTES } from '../../protocols/format/layout.ts'
 import { encodeManifest, holdersOf, withKeepers } from '../../protocols/format/manifest.ts'
 import { nameToBytes, quoted } from '../../protocols/format/names.ts'
 import { ignore } from '../base/environment.ts'
+import { SleepWatch } from '../base/sleep-watch.ts'
+import { formatDuration } from '../base/units.ts'
 import { withProgress } from '../contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../contract/content.ts'
 import type { Context } from './context.ts'
@@ -50,6 +52,13 @@ function requireEnough (context: Context, code: Code, uploads: readonly SlotUplo
   return failed
 }
 
+/** When this machine is the one that went away, the holders are not to blame. */
+function ownAbsence ({ network }: Context, sleep: SleepWatch): string | undefined {
+  const sleptMs = sleep.sleptWithin(Infinity)
+  if (sleptMs !== undefined) return `This machine slept for ${formatDuration(sleptMs)} during the upload, and the holders stopped waiting for it.`
+  return network.isolation() === undefined ? undefined : 'This peer lost its connection to all the others during the upload.'
+}
+
 /** Commits every slot, rebuilds those whose holders failed, and takes all of it back if that cannot be done. */
 async function commit (context: Context, listing: OwnListing, uploads: readonly SlotUpload[], cleanUp: Context): Promise<OwnListing> {
   const { catalogue } = context
@@ -62,10 +71,10 @@ async function commit (context: Context, listing: OwnListing, uploads: readonly 
     await Promise.all(uploads.map(async upload => { await upload.commit(listing.manifest).catch((error: unknown) => { upload.fail(error) }) }))
     const failed = requireEnough(context, object.layout.code, uploads)
     if (failed.length > 0 && !await mendByDecoding(context, object, failed.map(upload => upload.slot))) throw holdersFailed(failed, 'and no other member could step in')
-    await catalogue.update(key, before => ({ ...before, unfinished: undefined }))
+    await catalogue.markFinished(key)
     return { ...listing, manifest: object.manifest }
   } catch (error) {
-    await deleteObject(cleanUp, key, [...holdersOf(listing.manifest), ...holdersOf(object.manifest)]).catch(ignore)
+    await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, holdersOf(listing.manifest)).catch(ignore)
     throw error
   } finally {
     catalogue.storing.delete(objectName(key))
@@ -95,6 +104,7 @@ export async function put (context: Context, source: Source, options: PutOptions
     if (stored !== undefined) return resultOf(context, stored, true)
   }
 
+  const sleep = new SleepWatch(context.now, context.signal)
   const uploads = await takeSeats(context, code, allocation, candidates, expectedShareBytes(code, size ?? 0))
   const fanout = new Fanout(uploads)
   try {
@@ -111,6 +121,9 @@ export async function put (context: Context, source: Source, options: PutOptions
     context.emit({ type: 'stored', id: result.id, name, size: result.size })
     for (const peer of await entrust(context, committed, context.network.mesh.absent())) result.warnings.push(`The keeper ${peer} is offline or has declined, and does not keep this object yet.`)
     return result
+  } catch (cause) {
+    const absence = cause instanceof WeftError && cause.code === 'holder-failed' ? ownAbsence(context, sleep) : undefined
+    throw absence === undefined ? cause : new WeftError('holder-failed', `${absence}\nNothing was stored. Try again.`, { cause })
   } finally {
     for (const upload of uploads) upload.close()
   }

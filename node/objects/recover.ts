@@ -14,11 +14,13 @@ import { findById } from './lookup.ts'
 const PAGE_PATIENCE = { idleMs: 8000 }
 
 /** Lists one of my objects again, from its header alone. */
-async function adopt ({ keys, me, catalogue }: Context, manifest: Manifest): Promise<void> {
+export async function adopt ({ keys, me, catalogue }: Context, manifest: Manifest): Promise<Listing> {
   const { value: header } = manifest.header
   const note = header.owner === me.member ? openNote(header, keys) : undefined
   if (note === undefined) throw new Refusal('malformed')
-  await catalogue.add({ manifest, accessSeed: accessOf(note.id).seed, tagKey: keys.tagKey(note.nonce), note })
+  const listing = { manifest, accessSeed: accessOf(note.id).seed, tagKey: keys.tagKey(note.nonce), note }
+  await catalogue.add(listing)
+  return listing
 }
 
 /** Every unknown locator must come with a header that I signed, so no peer can keep this going. */

@@ -1,72 +1,62 @@
 import { WeftError } from '../../protocols/errors.ts'
 import { accessOf, formatContentId, parseContentId } from '../../protocols/format/content-id.ts'
-import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { holdersOf } from '../../protocols/format/manifest.ts'
-import { tombstoneFormat, type Tombstone } from '../../protocols/format/tombstone.ts'
-import { ignore } from '../base/environment.ts'
-import { DAY_MS } from '../base/units.ts'
+import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import type { Removal } from '../contract/results.ts'
-import { tellNews } from '../swarm/exchange.ts'
-import type { Deletion } from './catalogue.ts'
-import type { Context } from './context.ts'
+import type { Listing } from './catalogue.ts'
+import { myOtherPeers, type Context } from './context.ts'
+import { recordDeletion, tellTombstone } from './deletion.ts'
+import { gatherEvidence } from './evidence.ts'
 import { findById } from './lookup.ts'
+import { adopt } from './recover.ts'
 
-/** After this long, a holder that is still away is left to hear of a deletion from its fellows. */
-const RETRY_MS = 365 * DAY_MS
-
-/** Returns the peers that have still not heard. */
-async function tell ({ transport, signal }: Context, tombstone: Tombstone, peers: readonly string[]): Promise<string[]> {
-  const answers = await Promise.all(peers.map(async peer => await tellNews(transport, peer, { tombstone }, signal)))
-  return peers.filter((_, i) => answers[i] === undefined)
+function nobodyHeard (): WeftError {
+  return new WeftError('no-peers', 'No other peer could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.')
 }
 
-async function note ({ catalogue }: Context, deletion: Deletion): Promise<void> {
-  const name = objectName(deletion.tombstone.value)
-  await (deletion.peers.length === 0 ? catalogue.deletions.delete(name) : catalogue.deletions.put(name, deletion, true))
+/** On a full disk the mark cannot be written until shares have gone, and deleting must work there above all. */
+function unlessDiskFull (error: unknown): void {
+  if (!(error instanceof WeftError && error.code === 'no-space')) throw error
 }
 
-/** Drops an object from the catalogue and tells `peers`, now or when they return. Returns those not reached. */
-export async function spreadDeletion (context: Context, tombstone: Tombstone, peers: readonly string[]): Promise<string[]> {
-  const deletion = { tombstone, peers: [...new Set(peers)], since: context.now() }
-  // With a full disk this cannot be noted until the shares here are gone.
-  await note(context, deletion).catch(ignore)
-  const bury = async (): Promise<void> => { await context.catalogue.buried.put(objectName(tombstone.value), tombstone) }
-  await bury().catch(ignore)
-  const pending = await tell(context, tombstone, deletion.peers)
-  await bury()
-  await context.catalogue.forget(tombstone.value)
-  await note(context, { ...deletion, peers: pending })
+/**
+ * The one place that signs a tombstone. It asks the swarm who has shares, and returns those that could not be told.
+ * A member with several peers may not keep a tombstone to itself, since another of them could give out the ID again.
+ */
+export async function deleteObject (context: Context, listing: Listing, alsoTell: readonly string[] = []): Promise<string[]> {
+  const { catalogue, network, keys, me } = context
+  const { locator, owner } = listing.manifest.header.value
+  const needsWitness = myOtherPeers(context).length > 0
+  const silent = new Set<string>()
+  const [evidence] = await gatherEvidence(context, [listing], { silent, everyone: true })
+  if (evidence === undefined) return await catalogue.stillToTell({ locator, owner })
+  if (needsWitness && network.isolation() !== undefined) throw nobodyHeard()
+
+  await catalogue.update({ locator, owner }, before => ({ ...before, removing: true }), true).catch(unlessDiskFull)
+  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
+  const found = (evidence.swarm?.holders ?? []).filter(peer => peer !== me.peer)
+  const recorded = [...holdersOf(evidence.manifest), ...holdersOf(listing.manifest), ...listing.unaware ?? [], ...alsoTell]
+  const holders = [...new Set([...found, ...recorded])].filter(peer => peer !== me.peer)
+  const witnesses = needsWitness && found.length === 0 ? network.mesh.online() : []
+  const asked = [...new Set([...holders, ...witnesses])].filter(peer => !silent.has(peer))
+  const missed = await tellTombstone(context, tombstone, asked)
+  context.signal.throwIfAborted()
+  if (needsWitness && missed.length === asked.length) throw nobodyHeard()
+
+  const pending = [...holders.filter(peer => silent.has(peer) || missed.includes(peer)), ...await tellTombstone(context, tombstone, [me.peer])]
+  await recordDeletion(context, tombstone, pending)
   return pending
-}
-
-export async function deleteObject (context: Context, { locator, owner }: ObjectKey, peers: readonly string[]): Promise<string[]> {
-  return await spreadDeletion(context, tombstoneFormat.sign({ v: 1, locator, owner }, context.keys.member), peers)
 }
 
 export async function remove (context: Context, text: string): Promise<Removal> {
   const id = parseContentId(text)
-  const listing = await context.catalogue.get({ locator: accessOf(id).locator, owner: context.me.member })
-  const lookup = await findById(context, id)
-  const manifest = await lookup.answered().catch((error: unknown) => {
-    if (listing === undefined || context.signal.aborted) throw error
-    return listing.manifest
-  })
-  if (manifest.header.value.owner !== context.me.member) throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
-  const peers = [...holdersOf(manifest), ...holdersOf(listing?.manifest ?? manifest), ...lookup.peersWithShares, ...listing?.unaware ?? []]
-  const pending = await deleteObject(context, manifest.header.value, peers)
+  let listing = await context.catalogue.get({ locator: accessOf(id).locator, owner: context.me.member })
+  if (listing === undefined) {
+    const manifest = await (await findById(context, id)).answered()
+    if (manifest.header.value.owner !== context.me.member) throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
+    listing = await adopt(context, manifest)
+  }
+  const pending = await deleteObject(context, listing)
   context.emit({ type: 'removed', id: formatContentId(id) })
   return { id: formatContentId(id), pending }
-}
-
-/** Tells the holders that are back of what was deleted while they were away. */
-export async function retryDeletions (context: Context): Promise<void> {
-  const reachable = new Set([context.me.peer, ...context.network.mesh.online()])
-  for await (const [, deletion] of context.catalogue.deletions.entries()) {
-    await context.catalogue.forget(deletion.tombstone.value)
-    const asked = deletion.peers.filter(peer => reachable.has(peer))
-    for (const peer of await tell(context, deletion.tombstone, asked)) reachable.delete(peer)
-    context.signal.throwIfAborted()
-    const peers = context.now() - deletion.since > RETRY_MS ? [] : deletion.peers.filter(peer => !reachable.has(peer))
-    if (peers.length < deletion.peers.length) await note(context, { ...deletion, peers })
-  }
 }

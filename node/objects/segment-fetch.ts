@@ -42,7 +42,7 @@ export class SegmentFetch {
       const usable = this.#fetcher.ranked().filter(link => !this.#excluded.has(link))
       const chosen = this.#choose(usable)
       if (chosen === undefined) {
-        if (reconsidered) throw this.#fetcher.shortage(usable)
+        if (reconsidered && !await this.#fetcher.redial()) throw this.#fetcher.shortage(usable)
         await this.#fetcher.reconsider()
         reconsidered = true
         continue

@@ -8,7 +8,7 @@ import { ignore } from '../base/environment.ts'
 import type { Method } from '../contract/content.ts'
 import type { Fetcher } from './fetcher.ts'
 import { Mixer } from './mixer.ts'
-import { SegmentFetch } from './segment-fetch.ts'
+import { SegmentFetch, type Fragment } from './segment-fetch.ts'
 import type { OnLie, ShareLink } from './share-link.ts'
 
 export interface Scrutiny {
@@ -92,8 +92,14 @@ export class SegmentReader {
   }
 
   async #judge (fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
+    // The search is bounded, so spares must not crowd out the sets of the slots' own shares.
+    const own = fetch.fragments.filter(({ link }) => !link.isSpare)
+    const source = await this.#judgeAmong(own, fetch.segment, digest)
+    return source ?? (own.length < fetch.fragments.length ? await this.#judgeAmong(fetch.fragments, fetch.segment, digest) : undefined)
+  }
+
+  async #judgeAmong (fragments: readonly Fragment[], segment: number, digest: Uint8Array): Promise<Uint8Array | undefined> {
     const { layout, signal } = this.#fetcher
-    const { fragments, segment } = fetch
     const links = [...new Set(fragments.map(({ link }) => link))].sort((a, b) => Number(a.lied) - Number(b.lied))
     const testimonies = links.map(link => {
       const own = fragments.filter(fragment => fragment.link === link).sort((a, b) => a.number - b.number)

@@ -42,6 +42,8 @@ export class ShareLink {
   /** How often it has held a read up. */
   strikes = 0
   lied = false
+  /** Whether its slot has a newer share. */
+  isSpare = false
   /** Bytes asked for and not yet in. */
   awaitedBytes = 0
   readonly #context: Context

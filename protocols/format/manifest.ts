@@ -55,9 +55,14 @@ export function mayKeep (manifest: Pick<Manifest, 'header' | 'grant'>, member: s
   return member === manifest.header.value.owner || manifest.grant?.value.keepers.includes(member) === true
 }
 
-function isAuthorised (manifest: Manifest, record: Signed<SlotRecord>): boolean {
+export function isAuthorised (manifest: Manifest, record: Signed<SlotRecord>): boolean {
   return record.value.epoch <= epochOf(manifest) &&
     (mayKeep(manifest, record.value.signer) || manifest.grant?.value.standing.includes(shareIdOf(record)) === true)
+}
+
+/** Whether a record is for a slot of this object, and from its signer. The grant may not allow that signer. */
+export function isRecordOf ({ header, records }: Manifest, record: Signed<SlotRecord>): boolean {
+  return record.value.header === hashOf(header) && record.value.slot < records.length && recordFormat.isSignedBy(record, record.value.signer)
 }
 
 function byBytes (a: Signed<unknown>, b: Signed<unknown>): number {

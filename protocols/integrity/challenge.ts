@@ -46,7 +46,7 @@ export interface Pick {
   multipliers: Matrix
 }
 
-function nonZeroRow (length: number, random: Random): Uint8Array {
+export function nonZeroRow (length: number, random: Random): Uint8Array {
   return new Uint8Array(random(length)).map(byte => {
     while (byte === 0) byte = random(1)[0]
     return byte
@@ -65,11 +65,16 @@ function * upTo (end: number): Generator<number> {
   for (let number = 0; number < end; number++) yield number
 }
 
+/** A sample of a small share is all of it. */
+export function coversEveryBlock (challenge: Challenge, layout: Layout, fragments: number): boolean {
+  return challenge.everyBlock || fragments * layout.sum(blocksIn) <= SAMPLED_BLOCKS
+}
+
 /** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
 export function * picksOf (challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
   const random = seededRandom(challenge.seed)
   const total = fragments * layout.sum(blocksIn)
-  const sample = challenge.everyBlock || total <= SAMPLED_BLOCKS ? undefined : sampleBlocks(total, random)
+  const sample = coversEveryBlock(challenge, layout, fragments) ? undefined : sampleBlocks(total, random)
   let runSegment = 0
   let runBlock = 0
   for (const run of layout.runs) {

@@ -62,7 +62,9 @@ function * candidates (code: Code, testimonies: readonly Testimony[], table: Uin
     const agree = comparisonTable(field, unpackTable(table, sourceRows), testimonies)
     for (const set of trustedSets(field, agree, testimonies)) yield { detector: 'hash-table', set }
   }
-  const whole = range(testimonies.length).filter(each => testimonies[each].rows.length === spec.alpha)
+  // A spare speaks for the same slot as its successor, and a corrector takes each slot once.
+  const isFirstOfSlot = (each: number): boolean => testimonies.findIndex(({ slot }) => slot === testimonies[each].slot) === each
+  const whole = range(testimonies.length).filter(each => testimonies[each].rows.length === spec.alpha && isFirstOfSlot(each))
   if (corrector !== undefined && whole.length >= spec.k) {
     const wrong = corrector.inShares(whole.map(each => ({ slot: testimonies[each].slot, values: equations()[each].map(claim => claim.subarray(sourceRows)) })))
     if (wrong !== undefined) yield { detector: corrector.method, set: whole.filter(each => !wrong.includes(testimonies[each].slot)) }

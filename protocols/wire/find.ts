@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
 import { accessProofSchema } from '../format/access-proof.ts'
 import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
-import { shareIdSchema } from '../format/slot-record.ts'
+import { recordFormat, shareIdSchema } from '../format/slot-record.ts'
 import { tombstoneFormat } from '../format/tombstone.ts'
 import type { Protocol } from './protocol.ts'
 
@@ -14,7 +14,12 @@ export const MAX_FINDINGS = 32
 export const findRequest = z.object({ proof: accessProofSchema })
 
 export const finding = z.union([
-  z.object({ manifest: manifestBytes, shares: z.array(shareIdSchema).max(2 * MAX_SLOTS) }),
+  z.object({
+    manifest: manifestBytes,
+    shares: z.array(shareIdSchema).max(2 * MAX_SLOTS),
+    /** The records of those shares that the manifest no longer names. */
+    spares: z.array(recordFormat.schema).max(MAX_SLOTS).optional()
+  }),
   z.object({ tombstone: tombstoneFormat.schema })
 ])
 

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { hexOf } from '../format/cbor.ts'
+import { count, hexOf } from '../format/cbor.ts'
 import { objectKeySchema } from '../format/header.ts'
 import { shareIdSchema, slotNumber } from '../format/slot-record.ts'
 import type { Protocol } from './protocol.ts'
@@ -19,6 +19,8 @@ const presence = z.object({
   state: z.enum(['ok', 'lost', 'stale', 'deleted']),
   /** Of the manifest that the peer has, so that the caller can tell when there is news. */
   digest: hexOf(16).optional(),
+  /** How many undamaged shares of the object the peer has, in any slot, so that the caller can tell when there are spares. */
+  shares: count.optional(),
   /** The peer wants its shares moved elsewhere. */
   leaving: z.boolean().optional()
 })
