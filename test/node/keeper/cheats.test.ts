@@ -127,6 +127,8 @@ describe('an honest peer is not banned', () => {
 
   it('by an owner who hands three honest keepers bad tags', async () => {
     const swarm = await startSwarm({ peers: 9 })
+    // A keeper's pass would rebuild the bad slot before the others have audited it.
+    for (const peer of swarm.running) await peer.parts.chores.keep.stop()
     const context = swarm.peer(0).operations.lasting
     const code = chooseCode(CODE, 6)
     const seats = [1, 2, 3, 4, 5].map(index => swarm.peer(index).parts.network.me)

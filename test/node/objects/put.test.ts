@@ -16,7 +16,15 @@ const allShareFiles = swarm => swarm.ids.flatMap(id => shareFiles(swarm.repo(id)
 describe('put, among 12 members', () => {
   let swarm
   beforeAll(async () => { swarm = await startSharedSwarm({ peers: 12 }) })
-  afterEach(async () => { await swarm.startAll() })
+  afterEach(async () => {
+    await swarm.startAll()
+    // Holders that are back drop their replaced shares in their own time, and the next test counts files.
+    const named = async () => (await Promise.all([0, 1].map(owner => swarm.peer(owner).list()))).flat().flatMap(({ slots }) => slots).length
+    await until(async () => {
+      await Promise.all(swarm.running.map(peer => peer.parts.chores.reconcile.run()))
+      return allShareFiles(swarm).filter(path => !path.endsWith('.manifest')).length === await named()
+    })
+  })
   afterAll(async () => { await swarm.close() })
 
   it('gives ten other members a slot each, and any peer reads it back', async () => {
