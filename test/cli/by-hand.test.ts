@@ -42,6 +42,25 @@ describe('a swarm set up by hand', () => {
     expect(await weftJson(rest[0], ['status'])).toMatchObject({ online: true, capacityBytes: 1.5 * 2 ** 30 })
   })
 
+  it('says that holders are unreachable, or that nobody could be asked, when they are only off', async () => {
+    const dir = scratch()
+    const [holder, owner, recovered] = ['holder', 'owner', 'recovered'].map(name => join(dir, name))
+    await weftJson(holder, ['swarm', 'create', 'pair', ...LISTEN])
+    const running = await run(holder)
+    const { invite } = await weftJson(holder, ['swarm', 'invite'])
+    await weftJson(owner, ['join', invite, ...LISTEN])
+    await weftJson(owner, ['config', 'set', 'holding', 'false'])
+    const id = (await weft(owner, ['put', '-'], { input: 'hello' })).stdout.trim()
+    await weftJson(recovered, ['join', invite, '--recover', join(owner, 'recovery.key'), ...LISTEN])
+    await running.stop()
+
+    const listed = await weft(owner, ['ls'])
+    expect(listed.stdout).toMatch(new RegExp(`^${id} +unreachable `, 'm'))
+    expect(listed.stderr).toContain('Unreachable is not lost')
+    expect((await weftJson(owner, ['audit'], 3)).objects).toMatchObject([{ id, health: 'lost', unreachable: true }])
+    expect((await weftJson(recovered, ['ls'], 1)).error).toEqual({ code: 'no-peers', message: expect.stringContaining('Nobody could be asked') })
+  })
+
   it('names the cause of each mistake, and exits 2 for wrong usage', async () => {
     const repo = join(scratch(), 'repo')
     expect((await weftJson(repo, ['ls'], 1)).error.code).toBe('no-repo')
