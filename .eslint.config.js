@@ -27,7 +27,7 @@ const NO_PEER = ['^(\\.\\./)+node/', 'protocols/ knows nothing of a running peer
 const NO_IO = ['^node:(?!crypto$|buffer$|util$)', 'protocols/ has no disk, no network and no clock.']
 
 export default typescript.config(
-  { ignores: ['dist/', 'protocols/coding/kernel-binary.ts'] },
+  { ignores: ['dist/', '.releases/', 'protocols/coding/kernel-binary.ts'] },
   js.configs.recommended,
   typescript.configs.recommended,
   stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never' }),

@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config'
 import { LeftOutReporter } from './support/left-out.ts'
 
 /** These need root or the registry, so each has a script of its own, which names it with `--mode`. */
-const SEPARATE = ['network', 'package']
+const SEPARATE = ['mixed', 'network', 'package']
 
 export default defineConfig(({ mode }) => ({
   test: {

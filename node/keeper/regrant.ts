@@ -7,6 +7,7 @@ import { entrust, tellKeeper } from '../objects/entrust.ts'
 import { gatherEvidence } from '../objects/evidence.ts'
 import { publish } from '../objects/publish.ts'
 import { maySignGrant } from '../objects/verdict.ts'
+import { exchange } from '../swarm/exchange.ts'
 
 export interface Regranted {
   state: 'changed' | 'unchanged' | 'waiting'
@@ -31,6 +32,13 @@ function fits ({ grant }: Manifest): boolean {
 function grantFor ({ keys }: Context, manifest: Manifest, orders: readonly KeeperOrder[]): Manifest | undefined {
   const granted = withKeepers(manifest, keepersAfter(manifest, orders), keys.member)
   return fits(granted) ? granted : undefined
+}
+
+/** A grant that only this peer had would surface much later, and void every repair made meanwhile. So others get it first. */
+async function reachesAnotherHolder ({ transport, signal, me }: Context, granted: Manifest, silent: Set<string>): Promise<boolean> {
+  if (holdersOf(granted).every(peer => peer === me.peer)) return true
+  const { agreed } = await exchange(transport, granted, signal, [], new Set([...silent, me.peer]))
+  return agreed.size > 0
 }
 
 /** Notes which peer of each keeper was named, and tells the keepers. Returns those that are still without the keys. */
@@ -63,7 +71,10 @@ export async function regrant (context: Context, listing: Listing, silent: Set<s
     await catalogue.update(listing.manifest.header.value, before => ({ ...before, keeperOrders: undefined }))
     throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers, and ${MAX_FORMER_KEEPERS} former ones.`)
   }
-  if (granted !== evidence.manifest) await publish(context, await catalogue.learn(granted), silent)
+  if (granted !== evidence.manifest) {
+    if (!await reachesAnotherHolder(context, granted, silent)) return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
+    await publish(context, await catalogue.learn(granted), silent)
+  }
   const missed = await tellKeepers(context, listing, orders, silent)
   return { state: granted === evidence.manifest ? 'unchanged' : 'changed', unreached: [...concerned.filter(peer => silent.has(peer)), ...missed] }
 }

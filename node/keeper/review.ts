@@ -18,7 +18,7 @@ export function isStillMineToKeep ({ me, network }: Pick<Context, 'me' | 'networ
 /** A `put` that was cut short is kept if it can be read, and deleted only if it never can be. Says whether it is kept. */
 export async function settleUnfinished (context: Context, listing: Listing, evidence: Evidence): Promise<boolean> {
   if (isReadable(evidence)) await context.catalogue.markFinished(listing.manifest.header.value)
-  else if (wasNeverStored(evidence)) await deleteObject(context, listing)
+  else if (wasNeverStored(evidence)) await deleteObject(context, listing, { onlyIf: wasNeverStored })
   return isReadable(evidence)
 }
 

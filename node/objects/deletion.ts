@@ -1,4 +1,5 @@
 import { objectName } from '../../protocols/format/header.ts'
+import { holdersOf, type Manifest } from '../../protocols/format/manifest.ts'
 import type { Tombstone } from '../../protocols/format/tombstone.ts'
 import { Chore } from '../base/chore.ts'
 import { ignore } from '../base/environment.ts'
@@ -32,6 +33,15 @@ export async function spreadDeletion (context: Context, tombstone: Tombstone, pe
   // With a full disk this cannot be noted until the shares here are gone.
   await context.catalogue.bury(tombstone).catch(ignore)
   await recordDeletion(context, tombstone, await tellTombstone(context, tombstone, [...new Set(peers)]))
+}
+
+/** For an object that is deleted already: tells those who have yet to hear, and returns those who still have not. */
+export async function repeatDeletion (context: Context, manifest: Manifest): Promise<string[]> {
+  const { catalogue } = context
+  const key = manifest.header.value
+  const tombstone = await catalogue.buried.get(objectName(key))
+  if (tombstone !== undefined) await spreadDeletion(context, tombstone, [...await catalogue.stillToTell(key), ...holdersOf(manifest)])
+  return await catalogue.stillToTell(key)
 }
 
 async function retryDeletions (context: Context): Promise<void> {

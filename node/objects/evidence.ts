@@ -1,7 +1,7 @@
 // The catalogue is only what this peer last heard. Whatever deletes, voids or alarms starts here, by asking the swarm.
 import pMap from 'p-map'
 import { accessFromSeed } from '../../protocols/format/keys.ts'
-import { holdersOf, manifestDigest, mergeManifests, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
+import { holdersOf, manifestDigest, mayKeep, mergeManifests, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
 import type { Presence } from '../../protocols/wire/presence.ts'
 import { atMost } from '../base/waiting.ts'
 import type { Outcome } from '../contract/results.ts'
@@ -38,27 +38,27 @@ function outcomeOf (answer: Presence | undefined, finding: Finding | undefined):
   return answer.state === 'ok' && finding?.unproven === true ? finding.outcome : answer.state
 }
 
-function fromAnswers (manifest: Manifest, answers: ReadonlyArray<Presence | undefined>, findings: readonly Finding[] = []): Evidence {
+function fromAnswers ({ network: { roster } }: Context, manifest: Manifest, answers: ReadonlyArray<Presence | undefined>, findings: readonly Finding[] = []): Evidence {
   const findingFor = (slot: number): Finding | undefined => findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
   return {
     manifest,
-    outcomes: answers.map((answer, slot) => outcomeOf(answer, findingFor(slot))),
+    outcomes: answers.map((answer, slot) => roster.isRevoked(manifest.records[slot].value) ? 'lost' : outcomeOf(answer, findingFor(slot))),
     leaving: answers.flatMap((answer, slot) => answer?.leaving === true ? [slot] : [])
   }
 }
 
-async function askAgain ({ transport, signal }: Context, manifest: Manifest, { findings }: Subject, { silent }: Inquiry): Promise<Evidence> {
-  const [answers] = await presenceOf(transport, [manifest], silent, signal)
-  return fromAnswers(manifest, answers, findings)
+async function askAgain (context: Context, manifest: Manifest, { findings }: Subject, { silent }: Inquiry): Promise<Evidence> {
+  const [answers] = await presenceOf(context.transport, [manifest], silent, context.signal)
+  return fromAnswers(context, manifest, answers, findings)
 }
 
 async function askHolders (context: Context, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
   const answers = await presenceOf(context.transport, subjects.map(({ manifest }) => manifest), inquiry.silent, context.signal)
   return await pMap(subjects, async (subject, i) => {
     const { manifest, findings } = subject
-    if (inquiry.onlooker === true) return fromAnswers(manifest, answers[i], findings)
+    if (inquiry.onlooker === true) return fromAnswers(context, manifest, answers[i], findings)
     if (await context.catalogue.isDeleted(manifest.header.value)) return await context.catalogue.forget(manifest.header.value).then(() => undefined)
-    if (!showsNews(manifest, answers[i])) return fromAnswers(manifest, answers[i], findings)
+    if (!showsNews(manifest, answers[i])) return fromAnswers(context, manifest, answers[i], findings)
     const newest = await publish(context, manifest, inquiry.silent)
     return newest && await askAgain(context, mergeManifests(manifest, newest), subject, inquiry)
   }, { concurrency: OBJECTS_AT_ONCE })
@@ -103,7 +103,11 @@ async function followUp (context: Context, subject: Subject, evidence: Evidence,
   if (![...said].some(([peer, answer]) => knowsMore(evidence, peer, answer))) return { ...evidence, swarm: { holders, spares: [], unheard: [...unheard] } }
 
   const findings = new Findings(context, accessFromSeed(subject.accessSeed), () => false, evidence.manifest)
-  await pMap(involved, async peer => { await findings.ask(peer).catch(() => unheard.add(peer)) }, { concurrency: PEERS_AT_ONCE })
+  await pMap(involved, async peer => {
+    if (!inquiry.silent.has(peer)) await findings.ask(peer).catch(() => inquiry.silent.add(peer))
+    // The first release cannot show the record of a spare, nor the tombstone of an object that it never held.
+    if (inquiry.silent.has(peer) || findings.hasUnexplainedClaim(peer) || said.get(peer)?.state === 'deleted') unheard.add(peer)
+  }, { concurrency: PEERS_AT_ONCE })
   context.signal.throwIfAborted()
   const { manifest = evidence.manifest, tombstone } = findings
   if (tombstone !== undefined) {
@@ -112,7 +116,9 @@ async function followUp (context: Context, subject: Subject, evidence: Evidence,
   }
   await context.catalogue.learn(manifest)
   const newest = manifest === evidence.manifest ? evidence : await askAgain(context, manifest, subject, inquiry)
-  return { ...newest, swarm: { holders, spares: findings.spares.map(record => record.value), unheard: [...unheard] } }
+  // Anyone can sign a record. A reader may try such a spare, since hashes judge it, but it is no evidence.
+  const spares = findings.spares.map(record => record.value).filter(({ signer }) => mayKeep(manifest, signer) || manifest.grant?.value.former.includes(signer))
+  return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
 }
 
 /**

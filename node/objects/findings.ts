@@ -64,6 +64,12 @@ export class Findings {
     return [...this.#records].filter(([share]) => !current.has(share)).map(([, record]) => record)
   }
 
+  /** Whether a peer has claimed a share whose record nobody has shown. */
+  hasUnexplainedClaim (peer: string): boolean {
+    const explained = new Set([...this.#records.keys(), ...this.manifest?.records.map(shareIdOf) ?? []])
+    return [...this.#claims.keys()].some(claim => claim.startsWith(`${peer} `) && !explained.has(claim.slice(peer.length + 1)))
+  }
+
   /** Rejects unless the peer answers in full. */
   async ask (peer: string): Promise<void> {
     const { transport, signal } = this.#context

@@ -74,7 +74,7 @@ async function commit (context: Context, listing: OwnListing, uploads: readonly 
     await catalogue.markFinished(key)
     return { ...listing, manifest: object.manifest }
   } catch (error) {
-    await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, holdersOf(listing.manifest)).catch(ignore)
+    await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, { alsoTell: holdersOf(listing.manifest) }).catch(ignore)
     throw error
   } finally {
     catalogue.storing.delete(objectName(key))

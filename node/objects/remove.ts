@@ -5,13 +5,14 @@ import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import type { Removal } from '../contract/results.ts'
 import type { Listing } from './catalogue.ts'
 import { myOtherPeers, type Context } from './context.ts'
-import { recordDeletion, tellTombstone } from './deletion.ts'
+import { recordDeletion, repeatDeletion, tellTombstone } from './deletion.ts'
 import { gatherEvidence } from './evidence.ts'
 import { findById } from './lookup.ts'
 import { adopt } from './recover.ts'
+import type { Evidence } from './verdict.ts'
 
 function nobodyHeard (): WeftError {
-  return new WeftError('no-peers', 'No other peer could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.')
+  return new WeftError('no-peers', 'No other member could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.')
 }
 
 /** On a full disk the mark cannot be written until shares have gone, and deleting must work there above all. */
@@ -19,29 +20,43 @@ function unlessDiskFull (error: unknown): void {
   if (!(error instanceof WeftError && error.code === 'no-space')) throw error
 }
 
+/** The online peers that would pass a tombstone on to my other peers. My own do not count: a repeat does not wait for them. */
+function witnessesOnline ({ network: { roster, mesh }, me }: Context): string[] {
+  const hasOtherMembers = roster.peers().some(peer => peer.member !== me.member && !roster.isRevoked(peer))
+  return mesh.online().filter(peer => !hasOtherMembers || roster.peer(peer)?.member !== me.member)
+}
+
+export interface DeleteOptions {
+  /** Peers that may have shares, though no manifest says so. */
+  alsoTell?: readonly string[]
+  /** Judges the fresh evidence. If it says no, nothing is deleted. */
+  onlyIf?: (evidence: Evidence) => boolean
+}
+
 /**
  * The one place that signs a tombstone. It asks the swarm who has shares, and returns those that could not be told.
  * A member with several peers may not keep a tombstone to itself, since another of them could give out the ID again.
  */
-export async function deleteObject (context: Context, listing: Listing, alsoTell: readonly string[] = []): Promise<string[]> {
-  const { catalogue, network, keys, me } = context
+export async function deleteObject (context: Context, listing: Listing, { alsoTell = [], onlyIf }: DeleteOptions = {}): Promise<string[]> {
+  const { catalogue, keys, me } = context
   const { locator, owner } = listing.manifest.header.value
   const needsWitness = myOtherPeers(context).length > 0
   const silent = new Set<string>()
   const [evidence] = await gatherEvidence(context, [listing], { silent, everyone: true })
-  if (evidence === undefined) return await catalogue.stillToTell({ locator, owner })
-  if (needsWitness && network.isolation() !== undefined) throw nobodyHeard()
+  if (evidence === undefined) return await repeatDeletion(context, listing.manifest)
+  if (onlyIf?.(evidence) === false) return []
+  const witnesses = needsWitness ? witnessesOnline(context).filter(peer => !silent.has(peer)) : []
+  if (needsWitness && witnesses.length === 0) throw nobodyHeard()
 
   await catalogue.update({ locator, owner }, before => ({ ...before, removing: true }), true).catch(unlessDiskFull)
   const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
   const found = (evidence.swarm?.holders ?? []).filter(peer => peer !== me.peer)
   const recorded = [...holdersOf(evidence.manifest), ...holdersOf(listing.manifest), ...listing.unaware ?? [], ...alsoTell]
   const holders = [...new Set([...found, ...recorded])].filter(peer => peer !== me.peer)
-  const witnesses = needsWitness && found.length === 0 ? network.mesh.online() : []
   const asked = [...new Set([...holders, ...witnesses])].filter(peer => !silent.has(peer))
   const missed = await tellTombstone(context, tombstone, asked)
   context.signal.throwIfAborted()
-  if (needsWitness && missed.length === asked.length) throw nobodyHeard()
+  if (needsWitness && witnesses.every(peer => missed.includes(peer))) throw nobodyHeard()
 
   const pending = [...holders.filter(peer => silent.has(peer) || missed.includes(peer)), ...await tellTombstone(context, tombstone, [me.peer])]
   await recordDeletion(context, tombstone, pending)

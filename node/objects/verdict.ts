@@ -15,7 +15,7 @@ export interface Evidence {
     /** The peers that have any share of it, sound or not. */
     holders: string[]
     spares: SlotRecord[]
-    /** The members' peers that gave no answer. Any of them may have shares, or news. */
+    /** The members' peers that gave no answer, or no complete one. Any of them may have shares, or news. */
     unheard: string[]
   }
 }
@@ -27,6 +27,10 @@ export function slotsInPlace ({ outcomes }: Evidence): number {
   return outcomes.filter(outcome => outcome === 'ok').length
 }
 
+function everyoneAnswered ({ outcomes, swarm }: Evidence): boolean {
+  return swarm?.unheard.length === 0 && !outcomes.includes('offline')
+}
+
 /** Absence proves nothing: without the word of every member, nothing is lost. */
 export function verdictOn (evidence: Evidence): Verdict {
   const { manifest, outcomes, swarm } = evidence
@@ -34,7 +38,7 @@ export function verdictOn (evidence: Evidence): Verdict {
   if (slotsInPlace(evidence) === n) return 'healthy'
   const readable = outcomes.filter((outcome, slot) => outcome === 'ok' || swarm?.spares.some(spare => spare.slot === slot))
   if (readable.length >= k) return 'degraded'
-  return swarm?.unheard.length === 0 && !outcomes.includes('offline') ? 'lost' : 'unreachable'
+  return everyoneAnswered(evidence) ? 'lost' : 'unreachable'
 }
 
 export function isReadable (evidence: Evidence): boolean {
@@ -50,7 +54,8 @@ export function conditionOf (evidence: Evidence): Condition {
 
 /** A grant voids the records of which its signer has not heard, so it waits while those may be all that is left. */
 export function maySignGrant (evidence: Evidence): boolean {
-  return evidence.swarm !== undefined && verdictOn(evidence) !== 'unreachable'
+  const { k } = evidence.manifest.header.value.shape.code
+  return evidence.swarm !== undefined && (slotsInPlace(evidence) >= k || everyoneAnswered(evidence))
 }
 
 /** Whether a `put` that was cut short can never be read. A damaged share may yet serve, so none may be left. */
@@ -62,7 +67,7 @@ export function wasNeverStored (evidence: Evidence): boolean {
 
 /**
  * Whether an object's ID may be given out again. Another peer of the owner may have deleted it, and told only members
- * who are off now. Those peers themselves need not answer: they delete nothing without telling someone.
+ * who are off now. Those peers themselves need not answer: they delete nothing without telling another member.
  */
 export function mayGiveIdAgain (evidence: Evidence, ownersOtherPeers: readonly string[]): boolean {
   if (evidence.swarm === undefined || !isReadable(evidence)) return false

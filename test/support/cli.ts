@@ -9,8 +9,8 @@ import { until } from './swarm.ts'
 export const MAIN = new URL('../../dist/cli/main.js', import.meta.url).pathname
 
 /** Starts the built command as a process. `done` resolves when it has exited. */
-export function launch (args, { input, wrapper = [], ...options }: { input?: string | Uint8Array | null, wrapper?: string[], cwd?: string, env?: object } = {}) {
-  const [command, ...words] = [...wrapper, process.execPath, MAIN, ...args.map(String)]
+export function launch (args, { input, wrapper = [], main = MAIN, ...options }: { input?: string | Uint8Array | null, wrapper?: string[], main?: string, cwd?: string, env?: object } = {}) {
+  const [command, ...words] = [...wrapper, process.execPath, main, ...args.map(String)]
   const env = { ...process.env, WEFT_REPO: '/nonexistent', ...options.env }
   const child = adopt(spawn(command, words, { ...options, env }))
   const [out, err]: Buffer[][] = [[], []]

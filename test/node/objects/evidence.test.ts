@@ -1,9 +1,12 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
+import { settleUnfinished } from '../../../node/keeper/review.ts'
 import { publish } from '../../../node/objects/publish.ts'
 import { withKeepers } from '../../../protocols/format/manifest.ts'
+import { shareIdOf, signRecord } from '../../../protocols/format/slot-record.ts'
+import { PLACEMENT } from '../../../protocols/wire/placement.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../support/cast.ts'
-import { sampleBytes } from '../../support/data.ts'
-import { listingOf, loseShare } from '../../support/objects.ts'
+import { overriding, sampleBytes } from '../../support/data.ts'
+import { keptObject, listingOf, loseShare } from '../../support/objects.ts'
 import { until } from '../../support/swarm.ts'
 
 const bytes = sampleBytes(60_000)
@@ -25,6 +28,10 @@ async function movedByKeeper (holders, beforeOwnerLeaves = async (_owner, _id) =
   })
   return { cast, id }
 }
+
+const unableToOpen = barred => plain => overriding(plain, {
+  open: (peer, protocol, signal) => protocol === barred ? Promise.reject(new Error('cut off')) : plain.open(peer, protocol, signal)
+})
 
 const markUnfinished = async (owner, id) => {
   await owner.parts.context.catalogue.update((await listingOf(owner, id)).manifest.header.value, before => ({ ...before, unfinished: true }))
@@ -102,6 +109,20 @@ describe('removing a keeper', () => {
     expect((await cast.peer('keeper').keepers()).keeping).toEqual([])
   })
 
+  it('leaves no grant behind that no holder has taken, to void its later repairs', async () => {
+    const cast = await startCast()
+    await cast.join('keeper', HOLDS_NOTHING)
+    await cast.join('owner', IDLE)
+    await cast.join('A B C')
+    await cast.peer('owner').addKeeper(cast.id('keeper'))
+    const { id } = await cast.peer('owner').put(bytes)
+    await cast.off('owner')
+    await cast.on('owner', { transport: unableToOpen(PLACEMENT) })
+
+    expect(await cast.peer('owner').removeKeeper(cast.id('keeper'))).toMatchObject({ objects: 0, waiting: 1 })
+    expect((await listingOf(cast.peer('owner'), id)).manifest.grant.value.epoch).toBe(1)
+  })
+
   it('by a grant that voided its repairs leaves an object that reads, and that the owner mends', async () => {
     let stale
     const { cast, id } = await movedByKeeper('A B C', async (owner, id) => { stale = (await listingOf(owner, id)).manifest })
@@ -119,6 +140,50 @@ describe('removing a keeper', () => {
     expect((await owner.audit(id, { full: true })).objects[0].health).toBe('healthy')
     await cast.off('C')
     await cast.expectToRead('owner', id, bytes)
+  })
+})
+
+describe('an object whose holders do not answer', () => {
+  async function abandoned () {
+    const cast = await startCast()
+    await cast.join('owner', HOLDS_NOTHING)
+    await cast.join('A B C')
+    const { id } = await cast.peer('owner').put(bytes)
+    await cast.off('A B')
+    return { cast, id, owner: cast.peer('owner') }
+  }
+
+  it('is lost once they are revoked', async () => {
+    const { cast, owner } = await abandoned()
+    for (const name of 'AB') await owner.revoke(cast.id(name))
+
+    expect((await owner.list()).map(({ health, unreachable }) => [health, unreachable])).toEqual([['lost', undefined]])
+  })
+
+  it('is not called readable on the word of spares that a holder has signed for itself', async () => {
+    const { cast, id, owner } = await abandoned()
+    const { context: { keys, random, me }, holder: { holdings } } = cast.peer('C').parts
+    const object = await keptObject(owner, id)
+    const [own] = holdings.store.all()
+    const slot = (own.slot + 1) % 3
+    const { header, epoch, generation } = object.manifest.records[slot].value
+    const forged = signRecord({ header, slot, epoch, generation, peer: me.peer, member: me.member }, object.rowsOf([slot]).get(slot), object.access, keys.member, random)
+    vi.spyOn(holdings, 'sharesOf').mockReturnValue([own, { ...own, slot, share: shareIdOf(forged) }])
+    vi.spyOn(holdings.store, 'readRecord').mockResolvedValue(forged)
+
+    expect(await owner.list()).toMatchObject([{ health: 'lost', unreachable: true }])
+  })
+
+  it('is deleted from them by a second rm, once they are back', async () => {
+    const { cast, id } = await abandoned()
+    await cast.off('C')
+    expect((await cast.peer('owner').remove(id)).pending).toHaveLength(3)
+    await cast.off('owner')
+    await cast.on('A B C')
+    await cast.on('owner', { transient: true })
+
+    expect((await cast.peer('owner').remove(id)).pending).toEqual([])
+    expect(cast.shares(id)).toEqual([])
   })
 })
 
@@ -144,6 +209,16 @@ describe('a put that was cut short', () => {
     await settle()
     expect(cast.shares(id)).toEqual([])
     expect(await cast.peer('owner').list()).toEqual([])
+  })
+
+  it('is kept if it turns out to be readable when the swarm is asked again', async () => {
+    const { cast, id } = await cutShort()
+    const owner = cast.peer('owner')
+    const listing = await listingOf(owner, id)
+    const stale = { manifest: listing.manifest, outcomes: ['lost', 'lost', 'lost'], leaving: [], swarm: { holders: [], spares: [], unheard: [] } }
+    await settleUnfinished(owner.operations.lasting, listing, stale)
+
+    await cast.expectToRead('owner', id, bytes)
   })
 
   it('is kept while a damaged share might still serve', async () => {
