@@ -1,5 +1,4 @@
-import { objectName } from '../../protocols/format/header.ts'
-import { holdersOf, type Manifest } from '../../protocols/format/manifest.ts'
+import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import type { Tombstone } from '../../protocols/format/tombstone.ts'
 import { Chore } from '../base/chore.ts'
 import { ignore } from '../base/environment.ts'
@@ -36,11 +35,10 @@ export async function spreadDeletion (context: Context, tombstone: Tombstone, pe
 }
 
 /** For an object that is deleted already: tells those who have yet to hear, and returns those who still have not. */
-export async function repeatDeletion (context: Context, manifest: Manifest): Promise<string[]> {
+export async function repeatDeletion (context: Context, key: ObjectKey, alsoTell: readonly string[] = []): Promise<string[]> {
   const { catalogue } = context
-  const key = manifest.header.value
   const tombstone = await catalogue.buried.get(objectName(key))
-  if (tombstone !== undefined) await spreadDeletion(context, tombstone, [...await catalogue.stillToTell(key), ...holdersOf(manifest)])
+  if (tombstone !== undefined) await spreadDeletion(context, tombstone, [...await catalogue.stillToTell(key), ...alsoTell])
   return await catalogue.stillToTell(key)
 }
 

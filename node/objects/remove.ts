@@ -43,7 +43,7 @@ export async function deleteObject (context: Context, listing: Listing, { alsoTe
   const needsWitness = myOtherPeers(context).length > 0
   const silent = new Set<string>()
   const [evidence] = await gatherEvidence(context, [listing], { silent, everyone: true })
-  if (evidence === undefined) return await repeatDeletion(context, listing.manifest)
+  if (evidence === undefined) return await repeatDeletion(context, { locator, owner }, holdersOf(listing.manifest))
   if (onlyIf?.(evidence) === false) return []
   const witnesses = needsWitness ? witnessesOnline(context).filter(peer => !silent.has(peer)) : []
   if (needsWitness && witnesses.length === 0) throw nobodyHeard()
@@ -65,7 +65,9 @@ export async function deleteObject (context: Context, listing: Listing, { alsoTe
 
 export async function remove (context: Context, text: string): Promise<Removal> {
   const id = parseContentId(text)
-  let listing = await context.catalogue.get({ locator: accessOf(id).locator, owner: context.me.member })
+  const key = { locator: accessOf(id).locator, owner: context.me.member }
+  if ((await context.catalogue.stillToTell(key)).length > 0) return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
+  let listing = await context.catalogue.get(key)
   if (listing === undefined) {
     const manifest = await (await findById(context, id)).answered()
     if (manifest.header.value.owner !== context.me.member) throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
