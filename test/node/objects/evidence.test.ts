@@ -193,8 +193,9 @@ describe('a put that was cut short', () => {
     await cast.join('owner', HOLDS_NOTHING)
     await cast.join('A B C')
     const { id } = await cast.peer('owner').put(bytes)
-    await markUnfinished(cast.peer('owner'), id)
-    return { cast, id, settle: () => cast.peer('owner').parts.chores.keep.run() }
+    // Marked only now, since a pass in the background would have found it readable, and finished it.
+    const settle = () => markUnfinished(cast.peer('owner'), id).then(() => cast.peer('owner').parts.chores.keep.run())
+    return { cast, id, settle }
   }
 
   it('is deleted once every member has said that too little of it was stored', async () => {
