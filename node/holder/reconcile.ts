@@ -44,8 +44,7 @@ async function settle (context: HolderContext, key: ObjectKey, silent: Set<strin
   for (const info of supersededIn(context, manifest)) {
     if (!await hasSuccessor(context, manifest, info, signal)) continue
     // A newer grant can make this share the slot's own again, and its successor the one to go.
-    if (await holdings.digest(key) !== manifestDigest(manifest)) return false
-    await holdings.drop(info)
+    if (!await holdings.dropIfCurrent(info, manifest)) return false
     log.info({ locator: info.locator, slot: info.slot }, 'dropped a share that has been rebuilt elsewhere')
   }
   return supersededIn(context, manifest).length === 0
