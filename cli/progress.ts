@@ -4,6 +4,11 @@ import type { Progress } from '../node/contract/content.ts'
 const REDRAW_MS = 100
 const BAR_WIDTH = 24
 
+/** Clears the bar's line for a message. The next progress draws the bar again, below it. */
+export function wipeProgressBar (): void {
+  if (process.stderr.isTTY) process.stderr.write('\r\x1b[K')
+}
+
 /** Runs `work` with a bar on stderr, if that is a terminal, and wipes the bar afterwards. */
 export async function withProgressBar<T> (label: string, work: (onProgress?: (progress: Progress) => void) => Promise<T>): Promise<T> {
   if (!process.stderr.isTTY) return await work()
@@ -25,6 +30,6 @@ export async function withProgressBar<T> (label: string, work: (onProgress?: (pr
   try {
     return await work(draw)
   } finally {
-    if (drawnAt > 0) process.stderr.write('\r\x1b[K')
+    if (drawnAt > 0) wipeProgressBar()
   }
 }

@@ -3,6 +3,7 @@ import './base/polyfill.ts'
 import { WeftError } from '../protocols/errors.ts'
 import { quoted } from '../protocols/format/names.ts'
 import { runningPeer } from './connect.ts'
+import { withWarningsOf } from './contract/adapters.ts'
 import type { Peer, PeerOptions } from './contract/setup.ts'
 import { WEFT_METHODS, type Weft } from './contract/weft.ts'
 import { LocalPeer } from './peer.ts'
@@ -24,7 +25,8 @@ export { createSwarm, joinSwarm } from './setup.ts'
 
 /** Only the methods of the contract, so that nothing else comes to be relied on. */
 function publicFace (weft: Weft): Weft {
-  return Object.fromEntries(WEFT_METHODS.map(name => [name, weft[name].bind(weft)])) as unknown as Weft
+  const face = Object.fromEntries(WEFT_METHODS.map(name => [name, weft[name].bind(weft)])) as unknown as Weft
+  return { ...face, put: async (content, options) => withWarningsOf(content, await weft.put(content, options)) }
 }
 
 /** Runs the peer of a repo in this process, until it is stopped. `createSwarm` or `joinSwarm` makes the repo. */

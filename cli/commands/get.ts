@@ -7,6 +7,12 @@ import { wholeNumber } from '../arguments.ts'
 import { withProgressBar } from '../progress.ts'
 import { examples, Session } from '../session.ts'
 
+interface GetFlags extends GetOptions {
+  output?: string
+  force?: boolean
+  exactModes?: boolean
+}
+
 function byteRange (text: string): ByteRange {
   const [start, end] = (/^\s*(\d{0,15})-(\d{0,15})\s*$/.exec(text) ?? []).slice(1).map(part => part === '' ? undefined : Number(part))
   if ((start ?? end) === undefined || (start ?? 0) > (end ?? Infinity)) throw new InvalidArgumentError('It must be FIRST-LAST, FIRST- or -COUNT, in bytes from 0.')
@@ -28,23 +34,32 @@ export function addGet (program: Command): void {
     .option('--check-all', 'read and check every slot, to find every liar')
     .option('--tolerate <p>', 'read k+2P slots from the start, to correct P liars at once', wholeNumber(0))
     .option('--force', 'overwrite files that exist')
+    .option('--exact-modes', 'restore permission bits as they were stored, whatever the umask')
     .addHelpText('after', examples('weft get weft1…', 'weft get weft1…/2026/june.jpg -o june.jpg', 'weft get weft1… -o - | tar x', 'weft get weft1… --range 0-1023 -o -'))
-    .action(async (reference: string, { output, force, ...options }: GetOptions & { output?: string, force?: boolean }, command: Command) => {
+    .action(async (reference: string, { output, force, exactModes, ...options }: GetFlags, command: Command) => {
       const session = new Session(command)
       if (output === '-' && session.json) throw new WeftError('usage', '--json and -o - both need stdout. Leave one out.')
-      const { saveTo } = await import('../../node/files/save.ts')
+      const { notRestored, partlyRestored, saveTo } = await import('../../node/files/save.ts')
+      const skipped: Array<{ path: string, reason: string }> = []
+      const onSkip = (path: string, reason: string): void => { skipped.push({ path, reason }) }
       await session.withPeer(async weft => {
         const { download, path } = await withProgressBar('Reading', async onProgress => {
           const download = await weft.get(reference, { ...options, signal: session.signal, onProgress: output === '-' && process.stdout.isTTY ? undefined : onProgress })
-          return { download, path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force })) }
+          return { download, path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force, exactModes, onSkip })) }
         })
         const { id, size, fetchedBytes, liars, method } = download
         if (liars.length > 0) {
           session.warn(`${plural(liars.length, 'holder')} sent wrong bytes, and the swarm has been told. Your data is right all the same: every byte matched the content ID.`)
           for (const liar of liars) session.note(`  lied: ${liar} (found by ${method})`)
         }
+        const result = { id, size, fetchedBytes, liars, method, path }
+        if (path !== undefined && skipped.length > 0) {
+          for (const each of skipped) session.note(notRestored(each.path, each.reason))
+          session.print({ ...result, skipped }, [], partlyRestored(path, skipped.length))
+          return
+        }
         if (path !== undefined) session.note(`Read and verified ${formatSize(size)} into ${quoted(path)}.`)
-        session.print({ id, size, fetchedBytes, liars, method, path })
+        session.print(result)
       })
     })
 }

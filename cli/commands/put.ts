@@ -1,10 +1,11 @@
 import { Option, type Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
-import type { PutOptions, PutResult } from '../../node/contract/content.ts'
+import { withWarningsOf } from '../../node/contract/adapters.ts'
+import type { PutOptions, PutResult, Source } from '../../node/contract/content.ts'
+import { leftOut } from '../../node/files/omissions.ts'
 import { CODE_NAMES } from '../../protocols/coding/code.ts'
-import { quoted } from '../../protocols/format/names.ts'
 import { wholeNumber, wholeNumbers } from '../arguments.ts'
-import { withProgressBar } from '../progress.ts'
+import { wipeProgressBar, withProgressBar } from '../progress.ts'
 import { examples, Session } from '../session.ts'
 
 function summary ({ size, storedBytes, code, holders, survives, repeated }: PutResult): string {
@@ -13,11 +14,30 @@ function summary ({ size, storedBytes, code, holders, survives, repeated }: PutR
     (survives === 0 ? 'It cannot spare any of them.' : `It survives the loss of any ${plural(survives, 'member')}.`)
 }
 
+/** What the listing has left out is said before the upload, and is among the result's warnings as well. */
+function warnerOf (session: Session): (warning: string) => void {
+  const said = new Set<string>()
+  return warning => {
+    if (said.has(warning)) return
+    said.add(warning)
+    wipeProgressBar()
+    session.warn(warning)
+  }
+}
+
+async function sourceAt (path: string, skip: boolean, warn: (line: string) => void, signal: AbortSignal): Promise<Source> {
+  const { fromPath } = await import('../../node/files/from-path.ts')
+  const onSkip = (skipped: string, reason: string): void => { warn(leftOut(skipped, reason)) }
+  const source = await fromPath(path, { onSkip: skip ? onSkip : undefined, signal })
+  for (const warning of source.warnings?.() ?? []) warn(warning)
+  return source
+}
+
 export function addPut (program: Command): void {
   program.command('put <path>')
     .description('store a file, a tree, or stdin if the path is -; prints only the content ID')
     .option('--name <name>', 'the name to store under (default: the last part of the path)')
-    .option('--skip-unreadable', 'leave out sockets, devices and unreadable files, naming each')
+    .option('--skip-unreadable', 'get past sockets, devices, and files that are unreadable or changing, naming each')
     .addOption(new Option('--code <name>', 'the code (default: rlnc); `weft plan` helps to choose').choices(CODE_NAMES))
     .option('-n <slots>', 'slots to spread over (default: 10, or what fits the swarm)', wholeNumber(1))
     .option('-k <slots>', 'slots that a read needs', wholeNumber(1))
@@ -33,14 +53,14 @@ export function addPut (program: Command): void {
     .action(async (path: string, { skipUnreadable, ...options }: PutOptions & { skipUnreadable?: boolean }, command: Command) => {
       const session = new Session(command)
       const { signal } = session
-      const { fromPath } = await import('../../node/files/from-path.ts')
-      const onSkip = skipUnreadable === true ? (skipped: string, reason: string) => { session.warn(`Left out ${quoted(skipped)}: ${reason}.`) } : undefined
-      const content = path === '-' ? process.stdin : await fromPath(path, { onSkip, signal })
+      const warn = warnerOf(session)
+      const content = path === '-' ? process.stdin : await sourceAt(path, skipUnreadable === true, warn, signal)
       const name = options.name ?? (path === '-' ? 'stdin' : undefined)
       await session.withPeer(async weft => {
-        const result = await withProgressBar('Storing', async onProgress => await weft.put(content, { ...options, name, signal, onProgress }))
+        const stored = await withProgressBar('Storing', async onProgress => await weft.put(content, { ...options, name, signal, onProgress }))
+        const result = withWarningsOf(content, stored)
         session.note(summary(result))
-        for (const warning of result.warnings) session.warn(warning)
+        for (const warning of result.warnings) warn(warning)
         session.print(result, [result.id])
       })
     })

@@ -1,9 +1,19 @@
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { concat } from '../base/byte-reader.ts'
-import type { ContentEntry, Download, DownloadInfo, ReadReport, Source, Transfer } from './content.ts'
+import type { ContentEntry, Download, DownloadInfo, PutResult, ReadReport, Source, Transfer } from './content.ts'
 
 const DEFAULT_NAME = 'data'
+
+/**
+ * Thrown by a file's content to take the file back: `put` goes on with the next entry, and the bytes that it
+ * has had belong to none. It is an error so that a reader who does not know of it keeps no half of a file.
+ */
+export class EntryWithdrawn extends WeftError {
+  constructor (path: string) {
+    super('file-changed', `${quoted(path)} could not be read to its end.`)
+  }
+}
 
 async function * once<T> (item: T): AsyncGenerator<T> {
   yield item
@@ -20,6 +30,12 @@ export function toSource (content: Uint8Array | AsyncIterable<Uint8Array> | Sour
     }
   }
   throw new WeftError('usage', '`put` takes a Uint8Array, an async iterable of them, or a source such as `await fromPath(path)`.')
+}
+
+/** The result of a `put`, with the warnings of what it was given. Only the caller's process knows those. */
+export function withWarningsOf (content: Uint8Array | AsyncIterable<Uint8Array> | Source, result: PutResult): PutResult {
+  if (!('warnings' in content) || typeof content.warnings !== 'function') return result
+  return { ...result, warnings: [...content.warnings(), ...result.warnings] }
 }
 
 /** The same entries, reporting their content as it is taken. */

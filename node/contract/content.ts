@@ -1,6 +1,9 @@
 import type { CodeRequest } from '../../protocols/coding/codes.ts'
 import type { Entry, EntryType } from '../../protocols/format/entry.ts'
 
+/** How far from 1970 a modification time may lie, either way. */
+export const MAX_TIME_MS = 8e15
+
 /** An entry on its way in or out. Its content can be read only until the next entry is asked for. */
 export interface ContentEntry extends Omit<Entry, 'size'> {
   content?: AsyncIterable<Uint8Array>
@@ -15,6 +18,8 @@ export interface Source {
   repeatable?: boolean
   /** The top entry first, with the empty path; then the rest, sorted by the bytes of their paths. */
   entries: () => AsyncIterable<ContentEntry>
+  /** What the user should know of the content, such as what was left out. `put` adds it to its result's warnings. */
+  warnings?: () => string[]
 }
 
 export interface Cancellable {

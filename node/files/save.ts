@@ -1,104 +1,93 @@
-import type { Stats } from 'node:fs'
-import { chmod, link, lstat, mkdir, open, readdir, rename, rm, stat, utimes } from 'node:fs/promises'
-import { randomUUID } from 'node:crypto'
-import { basename, dirname } from 'node:path'
+import { open, stat } from 'node:fs/promises'
+import { basename } from 'node:path'
 import { systemCode, WeftError } from '../../protocols/errors.ts'
-import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
-import { ignore } from '../base/environment.ts'
+import { isPlainName } from '../../protocols/format/entry.ts'
+import { quoted } from '../../protocols/format/names.ts'
 import type { Download } from '../contract/content.ts'
-import { cannotWrite, PERMISSION_BITS, unpack, writeContent } from './unpack.ts'
+import { look } from './look.ts'
+import { cannotWrite, isNameAllowed } from './refusals.ts'
+import { restore } from './restore.ts'
+import { locationOf, systemPath } from './system-path.ts'
+import { writeStream } from './write-content.ts'
 
 /** These name an open file, whatever its kind, so they are written to and never replaced. */
 const DESCRIPTOR = /^\/dev\/(stdout|stderr|fd\/\d+)$/
+const MAX_NAMED_IN_ERROR = 20
 
 export interface SaveOptions {
   /** Replace files of the same names. Nothing else is ever removed. */
   force?: boolean
+  /** Give entries their stored permission bits, whatever the umask. */
+  exactModes?: boolean
+  /** If given, what the file system will not have is reported here. Otherwise it is an error, once the rest is saved. */
+  onSkip?: (path: string, reason: string) => void
 }
 
-async function look (path: string, how: typeof lstat = lstat): Promise<Stats | undefined> {
-  return await how(nameToBytes(path)).catch(() => undefined)
+export function notRestored (path: string, reason: string): string {
+  return `Cannot write ${quoted(path)}: ${reason}.`
 }
 
-async function namesIn (folder: string): Promise<string[]> {
-  return (await readdir(nameToBytes(folder), 'buffer')).map(nameFromBytes)
-}
-
-function exists (path: string): WeftError {
-  return new WeftError('exists', `${quoted(path)} exists already.\nChoose another place with -o, or overwrite it with --force.`)
+/** `named` has a line for each entry that has not been named to the user yet. */
+export function partlyRestored (target: string, count: number, named: readonly string[] = []): WeftError {
+  const entries = count === 1 ? '1 entry' : `${count} entries`
+  const summary = `${entries} could not be restored; the rest is in ${quoted(target)}. ` +
+    'Use another disk, or read a file under another name with `weft get ID/PATH -o NAME`.'
+  return new WeftError('unwritable', [...named, summary].join('\n'))
 }
 
 function storedName ({ name }: Download): string {
-  if (name !== basename(name) || ['', '.', '..'].includes(name) || name.includes('\0')) {
+  if (name !== basename(name) || !isPlainName(name) || !isNameAllowed(name)) {
     throw new WeftError('unwritable', `The stored name ${quoted(name)} cannot be a file's name. Choose one with -o.`)
   }
   return name
 }
 
-/** The renames that put `from` at `to`, merging folders. It fails before anything is touched if a file would replace a folder. */
-async function movesFor (from: string, to: string, there: Stats | undefined): Promise<Array<[string, string]>> {
-  if (there === undefined) return [[from, to]]
-  if (there.isDirectory() !== (await lstat(nameToBytes(from))).isDirectory()) {
-    if (there.isDirectory()) throw new WeftError('exists', `${quoted(to)} is a folder, and a file will not replace it. Move it away first.`)
-    return [[from, to]]
+async function targetFor (download: Download, path: string | undefined): Promise<string> {
+  if (path === undefined) return storedName(download)
+  const named = path.replace(/(?<=.)\/+$/, '')
+  if (download.type === 'folder') return named
+  if ((await look(named, stat))?.isDirectory() === true) return locationOf(named, storedName(download))
+  if (path.endsWith('/')) {
+    const advice = 'Create it, or leave out the last slash to name a file.'
+    throw new WeftError('unwritable', `There is no folder ${quoted(path)}. ${advice}`)
   }
-  if (!there.isDirectory()) return [[from, to]]
-  const moves = []
-  for (const name of await namesIn(from)) moves.push(await movesFor(`${from}/${name}`, `${to}/${name}`, await look(`${to}/${name}`)))
-  return moves.flat()
+  return named
 }
 
-async function move (from: string, to: string, force: boolean): Promise<void> {
-  const [source, target] = [nameToBytes(from), nameToBytes(to)]
-  if (force) {
-    if (await look(to) !== undefined && (await lstat(source)).isDirectory()) await rm(target)
-  } else {
-    // A link fails if the name was taken meanwhile, where a rename would overwrite. Folders and some disks cannot be linked.
-    const failure = await link(source, target).then(() => undefined, systemCode)
-    if (failure === undefined) return
-    if (await look(to) !== undefined) throw exists(to)
-  }
-  await rename(source, target)
+async function isStream (path: string): Promise<boolean> {
+  const stats = await look(path, stat)
+  return stats !== undefined && (stats.isCharacterDevice() || stats.isFIFO() || DESCRIPTOR.test(path))
 }
 
-async function saveInto (download: Download, target: string, there: Stats | undefined, force: boolean): Promise<void> {
-  const merging = there?.isDirectory() === true && download.type === 'folder'
-  if (there !== undefined && !force && !(merging && (await namesIn(target)).length === 0)) throw exists(target)
-  const staging = `${merging ? target : dirname(target)}/.weft-${randomUUID().slice(0, 8)}.partial`
-  await mkdir(nameToBytes(staging), 0o700)
-  let folders
-  try {
-    folders = await unpack(download.entries(), `${staging}/content`, target)
-    for (const [from, to] of await movesFor(`${staging}/content`, target, there)) await move(from, to, force)
-  } finally {
-    await rm(nameToBytes(staging), { recursive: true, force: true })
+async function saveToStream (download: Download, path: string): Promise<void> {
+  const stream = await open(systemPath(path), 'a')
+  await writeStream(stream, download).finally(async () => { await stream.close() })
+}
+
+async function saveToDisk (download: Download, target: string, followLink: boolean, options: SaveOptions): Promise<void> {
+  const { force = false, exactModes = false } = options
+  const named: string[] = []
+  let skipped = 0
+  const collect = (path: string, reason: string): void => {
+    if (++skipped <= MAX_NAMED_IN_ERROR) named.push(notRestored(path, reason))
   }
-  for (const { path, mode, mtimeMs } of folders.slice(merging ? 1 : 0).reverse()) {
-    const location = nameToBytes(`${target}/${path}`)
-    if (mtimeMs !== null) await utimes(location, new Date(mtimeMs), new Date(mtimeMs)).catch(ignore)
-    await chmod(location, mode & PERMISSION_BITS).catch(ignore)
-  }
+  await restore(download, target, { force, exactModes, followLink, onSkip: options.onSkip ?? collect })
+  if (skipped > 0) throw partlyRestored(target, skipped, named)
 }
 
 /**
  * Writes a download to `path`, by default its stored name, and returns where it went. A file is put inside
  * `path` if that is a folder. Nothing appears under its final name until all of it has been read and verified.
  */
-export async function saveTo (download: Download, path?: string, { force = false }: SaveOptions = {}): Promise<string> {
-  let target = path?.replace(/(?<=.)\/+$/, '') ?? ''
+export async function saveTo (download: Download, path?: string, options: SaveOptions = {}): Promise<string> {
+  let target = path ?? ''
   try {
-    const named = path === undefined ? undefined : await look(target, stat)
-    if (named !== undefined && (named.isCharacterDevice() || named.isFIFO() || DESCRIPTOR.test(target))) {
-      const device = await open(nameToBytes(target), 'a')
-      await writeContent(device, download).finally(async () => { await device.close() })
-      return target
+    if (path !== undefined && await isStream(path)) {
+      await saveToStream(download, path)
+    } else {
+      target = await targetFor(download, path)
+      await saveToDisk(download, target, path !== undefined, options)
     }
-    const inside = named?.isDirectory() === true && download.type !== 'folder'
-    if (path?.endsWith('/') === true && !inside && download.type !== 'folder') {
-      throw new WeftError('unwritable', `There is no folder ${quoted(path)}. Create it, or leave out the last slash to name a file.`)
-    }
-    if (path === undefined || inside) target = inside ? `${target}/${storedName(download)}` : storedName(download)
-    await saveInto(download, target, named?.isDirectory() === true && !inside ? named : await look(target), force)
     return target
   } catch (error) {
     // A pipe's reader may stop listening at any time, and the caller decides whether that is a failure.

@@ -1,78 +1,93 @@
-import { lutimes, mkdir, open, symlink, type FileHandle } from 'node:fs/promises'
-import { WeftError } from '../../protocols/errors.ts'
-import { nameToBytes, quoted } from '../../protocols/format/names.ts'
+import { lutimes, mkdir, open, rm, symlink } from 'node:fs/promises'
+import { baseNameOf, isPlainName, parentOf } from '../../protocols/format/entry.ts'
+import { nameToBytes } from '../../protocols/format/names.ts'
 import { ignore } from '../base/environment.ts'
 import type { ContentEntry } from '../contract/content.ts'
-import { reasonOf } from './system-errors.ts'
+import { restoredMode } from './modes.ts'
+import { cannotWrite, isNameAllowed, NAME_NOT_ALLOWED, refusalOf } from './refusals.ts'
+import { locationOf, systemPath } from './system-path.ts'
+import { writeSparse } from './write-content.ts'
 
-/** Set-user-ID and the like are never restored: the object may be a stranger's. */
-export const PERMISSION_BITS = 0o777
-/** Chunks are written in batches of this size, while the next ones arrive. */
-const BATCH_BYTES = 1024 * 1024
-/** On Windows these would change what a path means. */
-const WINDOWS_SPECIAL = /[\\:]|(^|\/)(con|prn|aux|nul|com\d|lpt\d)(\.|\/|$)|[. ](\/|$)/i
-
-export function cannotWrite (path: string, error: unknown): WeftError {
-  return error instanceof WeftError ? error : new WeftError('unwritable', `Cannot write ${quoted(path)}: ${reasonOf(error)}.`, { cause: error })
+/** A restore under way: its entries are made at `staged`, and then moved to `target`. */
+export interface Restoring {
+  staged: string
+  target: string
+  /** The permission bits that an entry may get. */
+  allowedBits: number
+  /** Told of each entry that is not restored, by its path in the tree. */
+  onRefused: (path: string, reason: string) => void
 }
 
-async function writeBatch (file: FileHandle, batch: Uint8Array[]): Promise<void> {
-  const { bytesWritten } = await file.writev(batch)
-  // A short write hides its cause; writing the rest brings it out.
-  if (bytesWritten < batch.reduce((sum, chunk) => sum + chunk.length, 0)) await file.writeFile(Buffer.concat(batch).subarray(bytesWritten))
-}
-
-export async function writeContent (file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
-  let writing = Promise.resolve()
-  let batch: Uint8Array[] = []
-  let batchBytes = 0
-  for await (const chunk of content) {
-    batch.push(chunk)
-    if ((batchBytes += chunk.length) < BATCH_BYTES) continue
-    await writing
-    writing = writeBatch(file, batch)
-    writing.catch(ignore)
-    batch = []
-    batchBytes = 0
+async function createFile (location: string, entry: ContentEntry, allowedBits: number): Promise<void> {
+  const file = await open(systemPath(location), 'wx', 0o600)
+  try {
+    if (entry.content !== undefined) await writeSparse(file, entry.content)
+    const time = entry.mtimeMs === null ? undefined : new Date(entry.mtimeMs)
+    // Some file systems have neither modes nor times; the content matters more.
+    await Promise.allSettled([file.chmod(restoredMode(entry, allowedBits)), time && file.utimes(time, time)])
+    await file.close()
+  } catch (error) {
+    await file.close().catch(ignore)
+    await rm(systemPath(location))
+    throw error
   }
-  await writing
-  if (batch.length > 0) await writeBatch(file, batch)
 }
 
-async function create (location: Buffer, { type, mode, mtimeMs, target, content }: ContentEntry): Promise<void> {
-  const time = mtimeMs === null ? undefined : new Date(mtimeMs)
+async function create (location: string, entry: ContentEntry, allowedBits: number): Promise<void> {
+  const { type, mtimeMs, target = '' } = entry
   if (type === 'folder') {
-    await mkdir(location, 0o700)
+    await mkdir(systemPath(location), 0o700)
   } else if (type === 'symlink') {
-    await symlink(nameToBytes(target ?? ''), location)
-    if (time !== undefined) await lutimes(location, time, time).catch(ignore)
+    await symlink(nameToBytes(target), systemPath(location))
+    if (mtimeMs !== null) await lutimes(systemPath(location), new Date(mtimeMs), new Date(mtimeMs)).catch(ignore)
   } else {
-    const file = await open(location, 'wx', 0o600)
-    try {
-      if (content !== undefined) await writeContent(file, content)
-      // Some file systems have neither modes nor times; the content matters more.
-      await Promise.all([file.chmod(mode & PERMISSION_BITS).catch(ignore), time && file.utimes(time, time).catch(ignore)])
-    } finally {
-      await file.close()
-    }
+    await createFile(location, entry, allowedBits)
   }
+}
+
+/** Returns why the entry was not made, if the rest can go on without it. */
+async function tryToCreate (entry: ContentEntry, restoring: Restoring): Promise<string | undefined> {
+  const location = locationOf(restoring.staged, entry.path)
+  try {
+    await create(location, entry, restoring.allowedBits)
+    return undefined
+  } catch (error) {
+    const reason = await refusalOf(error, entry.type, location)
+    if (reason !== undefined && entry.path !== '') return reason
+    throw cannotWrite(locationOf(restoring.target, entry.path), error, reason)
+  }
+}
+
+/** Only a folder that this restore made may take an entry: where case is ignored, `a` may lead through a link `A`. */
+function objectionTo (path: string, folders: ReadonlyMap<string, unknown>): string | undefined {
+  if (path === '') return undefined
+  if (!folders.has(parentOf(path))) return 'the folder that it lies in was not restored'
+  const name = baseNameOf(path)
+  return isPlainName(name) && isNameAllowed(name) ? undefined : NAME_NOT_ALLOWED
+}
+
+/** Content that a loop can leave and another can take up where that one stopped. */
+function resumable (content: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  const chunks = content[Symbol.asyncIterator]()
+  return { [Symbol.asyncIterator]: () => ({ next: async () => await chunks.next() }) }
 }
 
 /**
- * Creates checked entries at `top`, which does not exist yet. Nothing is ever opened that was not just created,
+ * Creates entries at `staged`, which does not exist yet. Nothing is ever opened that was not just created,
  * so no link is followed. Returns the folders, whose modes and times must wait until they are in place.
  */
-export async function unpack (entries: AsyncIterable<ContentEntry>, top: string, shownAs: string): Promise<ContentEntry[]> {
-  const folders: ContentEntry[] = []
+export async function unpack (entries: AsyncIterable<ContentEntry>, restoring: Restoring): Promise<ContentEntry[]> {
+  const folders = new Map<string, ContentEntry>()
   for await (const entry of entries) {
-    const suffix = entry.path === '' ? '' : `/${entry.path}`
-    try {
-      if (process.platform === 'win32' && WINDOWS_SPECIAL.test(entry.path)) throw new Error('this system does not allow that name')
-      await create(nameToBytes(top + suffix), entry)
-    } catch (error) {
-      throw cannotWrite(shownAs + suffix, error)
+    const content = entry.content && resumable(entry.content)
+    const refusal = objectionTo(entry.path, folders) ?? await tryToCreate({ ...entry, content }, restoring)
+    if (refusal === undefined) {
+      if (entry.type === 'folder') folders.set(entry.path, entry)
+      continue
     }
-    if (entry.type === 'folder') folders.push(entry)
+    restoring.onRefused(entry.path, refusal)
+    // A download that shows no progress is taken for abandoned, so the content is read all the same.
+    for await (const _ of content ?? []);
   }
-  return folders
+  return [...folders.values()]
 }

@@ -1,8 +1,10 @@
 // How files and trees cross the control API, in either direction. Each frame is a kind (1 byte), a length
 // (4 bytes, big-endian) and a body. A stream is a JSON head, then each entry in JSON followed by its
-// content, then a JSON tail. Only a stream with its tail is complete.
+// content, then a JSON tail. Only a stream with its tail is complete. In an upload, the JSON frame
+// `{"withdrawn": true}` after a file's content takes that file back.
 import { WeftError } from '../../protocols/errors.ts'
 import { ByteReader } from '../base/byte-reader.ts'
+import { EntryWithdrawn } from '../contract/adapters.ts'
 import type { ContentEntry } from '../contract/content.ts'
 
 export const ENTRY_STREAM_TYPE = 'application/vnd.weft.entries'
@@ -39,13 +41,18 @@ export async function * entryFrames (entries: AsyncIterable<ContentEntry>): Asyn
   }
   for await (const { content, ...entry } of entries) {
     if (add(jsonFrame({ entry })) >= BATCH_BYTES) yield flush()
-    for await (const chunk of content ?? []) {
-      for (let at = 0; at < chunk.length; at += MAX_DATA_BYTES) {
-        const part = chunk.subarray(at, at + MAX_DATA_BYTES)
-        add(header(DATA_FRAME, part.length))
-        if (part.length >= BATCH_BYTES) yield * [flush(), part]
-        else if (add(Buffer.from(part)) >= BATCH_BYTES) yield flush()
+    try {
+      for await (const chunk of content ?? []) {
+        for (let at = 0; at < chunk.length; at += MAX_DATA_BYTES) {
+          const part = chunk.subarray(at, at + MAX_DATA_BYTES)
+          add(header(DATA_FRAME, part.length))
+          if (part.length >= BATCH_BYTES) yield * [flush(), part]
+          else if (add(Buffer.from(part)) >= BATCH_BYTES) yield flush()
+        }
       }
+    } catch (error) {
+      if (!(error instanceof EntryWithdrawn)) throw error
+      add(jsonFrame({ withdrawn: true }))
     }
   }
   yield flush()
@@ -77,13 +84,16 @@ export class EntryStreamReader {
     let value = await this.json()
     for (; 'entry' in value; value = await this.json()) {
       const entry = parse(value.entry)
-      yield entry.type === 'file' ? { ...entry, content: this.#content() } : entry
+      yield entry.type === 'file' ? { ...entry, content: this.#content(entry.path) } : entry
     }
     onTail(value)
   }
 
-  async * #content (): AsyncGenerator<Uint8Array> {
+  async * #content (path: string): AsyncGenerator<Uint8Array> {
     for (let chunk = await this.#chunk(); chunk !== undefined; chunk = await this.#chunk()) yield chunk
+    if (this.#next?.withdrawn !== true) return
+    this.#next = undefined
+    throw new EntryWithdrawn(path)
   }
 
   /** Content, or nothing once a JSON frame is next. */

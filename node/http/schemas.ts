@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { CODE_NAMES } from '../../protocols/coding/code.ts'
 import { ERROR_CODES } from '../../protocols/errors.ts'
 import { ENTRY_TYPES, type Entry } from '../../protocols/format/entry.ts'
-import type { GetOptions, PutOptions, PutResult, Transfer } from '../contract/content.ts'
+import { MAX_TIME_MS, type GetOptions, type PutOptions, type PutResult, type Transfer } from '../contract/content.ts'
 import type { PeerEvent } from '../contract/events.ts'
 import type { AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairResult, StoredObject } from '../contract/results.ts'
 
@@ -18,7 +18,7 @@ const outcome = z.enum(['ok', 'offline', 'lost', 'stale', 'lied'])
 
 export const failure = z.object({ error: z.object({ code: z.enum(ERROR_CODES), message: z.string() }) })
 
-export const entryHead = z.object({ path: z.string(), type: z.enum(ENTRY_TYPES), mode: count, mtimeMs: z.number().min(-8e15).max(8e15).nullable(), target: z.string().optional() })
+export const entryHead = z.object({ path: z.string(), type: z.enum(ENTRY_TYPES), mode: count, mtimeMs: z.number().min(-MAX_TIME_MS).max(MAX_TIME_MS).nullable(), target: z.string().optional() })
 export const entry: z.ZodType<Entry> = entryHead.extend({ size: count })
 
 export const putOptions = z.strictObject({

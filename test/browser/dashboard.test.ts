@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { orderFault } from '../../node/devnet/fault-orders.ts'
@@ -117,19 +117,21 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     expect(digest(readFileSync(await download.path()))).toBe(digest(bytes))
   })
 
-  it('stores a folder, dropped or picked', async () => {
+  it('stores a folder, dropped or picked, without the repo in it', async () => {
     // "a.txt" sorts between "a" and "a/b", and the last two sort the other way round in UTF-16.
     const files = ['a.txt', 'a/b', 'ｚ', '🧵']
     const [dropped, picked] = ['dropped', 'picked'].map(name => join(scratch(), name))
     for (const folder of [dropped, picked]) {
       mkdirSync(join(folder, 'a'), { recursive: true })
       for (const [i, name] of files.entries()) writeFileSync(join(folder, name), 'x'.repeat(i))
+      for (const part of ['identity', 'recovery.key']) cpSync(join(devnet.repo(0), part), join(folder, 'a/weft', part))
     }
     await drop(page, dropped)
     const [chooser] = await Promise.all([page.waitForEvent('filechooser'), button('Store a folder').click()])
     await chooser.setFiles(picked)
 
     for (const name of ['dropped', 'picked']) {
+      await page.getByText(`Left out “${name}/a/weft”: it is a Weft repo`).first().waitFor()
       await row(name).waitFor()
       const entries = await owner.entries((await stored(name)).id, { recursive: true })
       expect(entries.filter(({ type }) => type === 'file').map(({ path, size }) => [path, size])).toEqual(files.map((name, i) => [name, i]))

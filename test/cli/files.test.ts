@@ -124,12 +124,10 @@ describe('odd names', () => {
   })
 })
 
-it('names an entry that this system cannot create, or that leads out of the tree, and writes nothing', async () => {
+it('names an entry that leads out of the tree, and writes nothing', async () => {
   const top = folderWith({ cwd: {} })
-  for (const [path, message] of [['x'.repeat(256), `"crafted/${'x'.repeat(256)}": its name is too long`], ['../../planted', '"../../planted" is refused']]) {
-    const id = await storeCrafted(swarm.peer(0), [{ path: '', type: 'folder' }, { path, type: 'file', size: 7 }])
-    expectFailure(await weft(reader, ['get', id, '--force'], { cwd: `${top}/cwd` }), message)
-  }
+  const id = await storeCrafted(swarm.peer(0), [{ path: '', type: 'folder' }, { path: '../../planted', type: 'file', size: 7 }])
+  expectFailure(await weft(reader, ['get', id, '--force'], { cwd: `${top}/cwd` }), '"../../planted" is refused')
   expect(contentOf(top)).toEqual({ cwd: {} })
 })
 
@@ -200,7 +198,7 @@ describe('the output', () => {
     expect([read.code, read.bytes.length > 0, digest(read.bytes)]).toEqual([1, true, digest(bytes.subarray(0, read.bytes.length))])
   })
 
-  it.each([['SIGINT', []], ['SIGKILL', [expect.stringMatching(/^\.weft-.*\.partial$/)]]])('does not appear if %s arrives midway', async (signal, left) => {
+  it.each([['SIGINT', []], ['SIGKILL', [expect.stringMatching(/^\.weft-.*\.partial$/)]]])('does not appear if %s arrives midway, and the next get leaves nothing over', async (signal, left) => {
     const download = await swarm.peer(3).get(largeId)
     const resume = Promise.withResolvers()
     async function * stalling (content) {
@@ -224,6 +222,10 @@ describe('the output', () => {
 
     expect((await command.stop(signal)).code).not.toBe(0)
     expect(readdirSync(cwd)).toEqual(left)
+
+    spy.mockRestore()
+    expect(await weft(reader, ['get', await storeAlbum(), '-o', cwd])).toMatchObject({ code: 0 })
+    expect(contentOf(cwd)).toEqual(album)
   })
 })
 

@@ -1,4 +1,5 @@
 // What a drop or a file picker hands over, as things to store.
+import { quoted } from './text.ts'
 
 /** A file, or with no `file` a folder. The top one has the empty path. */
 export interface PickedEntry {
@@ -30,13 +31,17 @@ export function fromFolderPicker (files: readonly File[]): Picked {
 }
 
 async function walk (entry: FileSystemEntry, path: string, found: PickedEntry[]): Promise<PickedEntry[]> {
+  // The browser's own message names no file.
+  const naming = (reject: (error: Error) => void) => (error: DOMException): void => {
+    reject(new Error(`Cannot store ${quoted(entry.fullPath.slice(1))}: ${error.message}`))
+  }
   if (entry.isFile) {
-    found.push({ path, file: await new Promise((resolve, reject) => { (entry as FileSystemFileEntry).file(resolve, reject) }) })
+    found.push({ path, file: await new Promise((resolve, reject) => { (entry as FileSystemFileEntry).file(resolve, naming(reject)) }) })
     return found
   }
   found.push({ path })
   const reader = (entry as FileSystemDirectoryEntry).createReader()
-  const nextBatch = async (): Promise<FileSystemEntry[]> => await new Promise((resolve, reject) => { reader.readEntries(resolve, reject) })
+  const nextBatch = async (): Promise<FileSystemEntry[]> => await new Promise((resolve, reject) => { reader.readEntries(resolve, naming(reject)) })
   for (let batch = await nextBatch(); batch.length > 0; batch = await nextBatch()) {
     await Promise.all(batch.map(async child => await walk(child, path === '' ? child.name : `${path}/${child.name}`, found)))
   }

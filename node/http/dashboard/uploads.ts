@@ -4,6 +4,7 @@ import { entryBlob, sizeOf } from './entry-blob.ts'
 import { refresh } from './live.ts'
 import { announce, notify } from './notices.ts'
 import { fromDrop, fromFile, fromFolderPicker, type Picked } from './picked.ts'
+import { withoutRepos } from './repos.ts'
 import { changed, state, type Upload } from './state.ts'
 import { quoted } from './text.ts'
 
@@ -30,9 +31,10 @@ async function send (upload: Upload, picked: Picked): Promise<void> {
   try {
     signal.throwIfAborted()
     advance(0)
-    const entries = await picked.entries()
+    const { entries, warnings: leftOut } = await withoutRepos(picked.name, await picked.entries())
     upload.size = sizeOf(entries)
-    const { repeated, warnings } = await put(entryBlob(picked.name, entries), signal, advance)
+    const { repeated, warnings: ofPeer } = await put(entryBlob(picked.name, entries), signal, advance)
+    const warnings = [...leftOut, ...ofPeer]
     const name = quoted(picked.name)
     notify({ tone: warnings.length === 0 ? 'good' : 'warn', text: [repeated ? `${name} was stored already.` : `Stored ${name}.`, ...warnings].join(' ') })
     dismiss(upload)

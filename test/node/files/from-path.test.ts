@@ -1,21 +1,33 @@
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
-import { appendFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
+import { appendFileSync, readFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { fromPath } from '../../../node/files/from-path.ts'
 import { saveTo } from '../../../node/files/save.ts'
+import { modeAndTimeOf } from '../../../node/files/walk.ts'
+import { connectPeer } from '../../../node/index.ts'
 import { refusal } from '../../protocols/format/samples.ts'
-import { MiB, sampleBytes, scratch, shareFiles } from '../../support/data.ts'
-import { LINUX, needs, succeeds } from '../../support/needs.ts'
+import { digest, MiB, sampleBytes, scratch, shareFiles } from '../../support/data.ts'
+import { LINUX, needs } from '../../support/needs.ts'
 import { startSharedSwarm } from '../../support/swarm.ts'
 import { contentOf, create, folderWith } from './trees.ts'
 
 let swarm
-beforeAll(async () => { swarm = await startSharedSwarm({ peers: 4 }) })
+beforeAll(async () => { swarm = await startSharedSwarm({ peers: 4, api: true }) })
 afterAll(() => swarm.close())
 
-const stored = async source => contentOf(await saveTo(await swarm.peer(3).get((await swarm.peer(0).put(source)).id), `${scratch()}/out`))
+async function stored (source, options?, peer = swarm.peer(0)) {
+  const { id } = await peer.put(source, options)
+  return contentOf(await saveTo(await swarm.peer(3).get(id), `${scratch()}/out`))
+}
+
+/** Options for `put` that make a change once, after 2 MiB have been read. */
+function midway (change) {
+  let changes = 0
+  return { onProgress: ({ bytes }) => { if (bytes > 2 * MiB && changes++ === 0) change() } }
+}
+
 const makePipe = path => execFileSync('mkfifo', [path])
 
 async function makeSocket (path) {
@@ -31,23 +43,17 @@ async function expectNothingStored (source, options, error) {
   await expect.poll(state).toEqual(before)
 }
 
-const makeDevice = path => execFileSync('mknod', [path, 'c', '1', '3'])
+// Only root can make a device.
+const devices = process.getuid() === 0 ? [['device', path => execFileSync('mknod', [path, 'c', '1', '3'])]] : []
 
-// In a container, even root may be refused.
-const MKNOD = succeeds('the right to make devices', ['sh', '-c', 'd=$(mktemp -d); mknod "$d/x" c 1 3; s=$?; rm -r "$d"; exit $s'])
-
-describe.each([
-  ['socket', makeSocket, needs()],
-  ['pipe', makePipe, needs('mkfifo')],
-  ['device', makeDevice, needs(MKNOD)]
-])('a %s in a tree', (kind, make, options) => {
-  it('is named before anything is stored', options, async () => {
+describe.each([['socket', makeSocket], ['pipe', makePipe], ...devices])('a %s in a tree', (kind, make) => {
+  it('is named before anything is stored', async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd\n`)
     await expect(fromPath(top)).rejects.toEqual(refusal('unreadable', `Cannot store "${top}/deep/odd\\x0a": it is a ${kind}.\nNothing was stored.`))
   })
 
-  it('is left out on request, and still named', options, async () => {
+  it('is left out on request, and still named', async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd`)
     const skipped = []
@@ -75,13 +81,64 @@ describe('a file that changes while it is being read', () => {
   }))('is named, and nothing is stored, if it %s', async (_, change) => {
     const top = folderWith({ a: 'steady', log: sampleBytes(4 * MiB) })
     utimesSync(`${top}/log`, 1000, 1000)
-    let changes = 0
-    const onProgress = ({ bytes }) => { if (bytes > 2 * MiB && changes++ === 0) change(`${top}/log`) }
-    await expectNothingStored(await fromPath(top), { onProgress }, refusal('file-changed', `"${top}/log" changed while it was being read`))
+    await expectNothingStored(await fromPath(top), midway(() => change(`${top}/log`)), refusal('file-changed', `"${top}/log" changed while it was being read`))
   })
 
-  it('is named if it claims to be empty and is not', needs(LINUX), async () => {
-    await expectNothingStored(await fromPath('/proc/version'), {}, refusal('file-changed', '/proc/version'))
+  it('is stored whole if it was only renamed, as a log is when it is rotated', async () => {
+    const log = sampleBytes(4 * MiB)
+    const top = folderWith({ log })
+    expect(await stored(await fromPath(top), midway(() => renameSync(`${top}/log`, `${top}/log.1`)))).toEqual({ log: digest(log) })
+  })
+})
+
+describe.each([['in this process', () => swarm.peer(0)], ['through the control API', () => connectPeer({ repo: swarm.repo(0) })]])('skipping, %s', (_, peer) => {
+  const log = sampleBytes(4 * MiB)
+  const changed = 'it changed while it was being read'
+
+  it.each([
+    ['grows', path => appendFileSync(path, 'more'), { log: digest(log) }, []],
+    ['shrinks', path => truncateSync(path, MiB), {}, [changed]],
+    ['is overwritten', path => writeFileSync(path, 'new', { flag: 'r+' }), {}, [changed]]
+  ])('gets past a file that %s, and one that vanishes', async (_, change, kept, reasons) => {
+    const top = folderWith({ a: 'before', log, m: 'soon gone', z: 'after' })
+    const skipped = []
+    const source = await fromPath(top, { onSkip: (...what) => skipped.push(what) })
+    const options = midway(() => {
+      change(`${top}/log`)
+      rmSync(`${top}/m`)
+    })
+
+    expect(await stored(source, options, await peer())).toEqual({ a: 'before', ...kept, z: 'after' })
+    expect(skipped).toEqual([...reasons.map(reason => [`${top}/log`, reason]), [`${top}/m`, 'it vanished before it was read']])
+    expect(source.warnings()).toEqual('log' in kept ? [expect.stringContaining(`"${top}/log" was written to`)] : [])
+  })
+})
+
+describe('an odd entry', () => {
+  it('is stored as it reads, if it claims a wrong size', needs(LINUX), async () => {
+    expect(await stored(await fromPath('/proc/version'))).toBe(readFileSync('/proc/version', 'utf8'))
+  })
+
+  it('is named and can be skipped, if its path is too long', needs(LINUX), async () => {
+    const name = 'x'.repeat(250)
+    const half = new Array(9).fill(name).join('/')
+    const top = folderWith({ fine: 'text', [half]: {}, lower: { [half]: {} } })
+    renameSync(`${top}/lower`, `${top}/${half}/lower`)
+    onTestFinished(() => renameSync(`${top}/${half}/lower`, `${top}/lower`))
+
+    await expect(fromPath(top)).rejects.toEqual(refusal('unreadable', /xxx": its path is (too )?long/))
+    const skipped = []
+    const { id } = await swarm.peer(0).put(await fromPath(top, { onSkip: path => skipped.push(path) }))
+    expect([skipped.length, await swarm.peer(3).entries(id)]).toMatchObject([1, [{ path: 'fine' }, { path: name }]])
+  })
+
+  it('loses a time that no date can express, and a source that gives one is told which entry has it', async () => {
+    expect(modeAndTimeOf({ mode: 0o100644n, mtimeNs: 2n ** 62n * 10n ** 9n })).toEqual({ mode: 0o644, mtimeMs: null })
+    async function * entries () {
+      yield { path: '', type: 'folder', mode: 0o755, mtimeMs: null }
+      yield { path: 'late', type: 'folder', mode: 0o755, mtimeMs: 1e19 }
+    }
+    await expectNothingStored({ name: 'times', entries }, {}, refusal('usage', '"late" is refused: its time'))
   })
 })
 

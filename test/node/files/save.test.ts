@@ -1,5 +1,6 @@
-import { existsSync } from 'node:fs'
-import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { existsSync, promises, readdirSync, realpathSync, utimesSync } from 'node:fs'
+import { syncBuiltinESMExports } from 'node:module'
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { fromPath } from '../../../node/files/from-path.ts'
 import { saveTo } from '../../../node/files/save.ts'
 import { refusal } from '../../protocols/format/samples.ts'
@@ -71,7 +72,7 @@ describe('a name that does not suit this system', () => {
 
     await expect(save(id, `${top}/out`)).rejects.toEqual(refusal('unwritable', `"${top}/out/${long}": its name is too long for this system`))
     await save(`${id}/${long}`, `${top}/short`)
-    expect(contentOf(top)).toEqual({ short: 'crafted' })
+    expect(contentOf(top)).toEqual({ out: { a: {} }, short: 'crafted' })
   })
 
   it.each([
@@ -88,7 +89,7 @@ describe('a name that does not suit this system', () => {
     }
 
     await expect(saveTo({ ...download, entries }, `${top}/out`, { force: true })).rejects.toEqual(refusal('unwritable', `"${top}/out/${name}": another entry has the same name`))
-    expect(contentOf(top)).toEqual({ victim: 'untouched' })
+    expect(contentOf(top)).toEqual({ victim: 'untouched', out: { [name]: Object.values(treeFor(top))[0] } })
   })
 })
 
@@ -158,4 +159,31 @@ it('makes no file of an output that is spelled as a folder', async () => {
   const id = await put('text')
   for (const out of [`${top}/missing/`, `${top}/file/`]) await expect(save(id, out, { force: true })).rejects.toEqual(refusal('unwritable', out))
   expect(contentOf(top)).toEqual({ file: 'old' })
+})
+
+it('restores a symlink as one where link() follows symlinks, as on macOS', async () => {
+  const { link } = promises
+  const spy = vi.spyOn(promises, 'link').mockImplementation(async (from, to) => await link(realpathSync(from), to))
+  syncBuiltinESMExports()
+  onTestFinished(() => {
+    spy.mockRestore()
+    syncBuiltinESMExports()
+  })
+  const tree = { file: 'text', link: [`${folderWith({ secret: 'secret' })}/secret`] }
+  expect(contentOf(await save(await put(tree), scratch()))).toEqual(tree)
+  expect(spy).toHaveBeenCalledOnce()
+})
+
+it('clears an old partial folder, but neither a recent one of another machine nor that of a running restore', async () => {
+  const [old, recent] = ['.weft-0123abcd.partial', '.weft-00000000-1-0123abcd.partial']
+  const top = folderWith({ [old]: { content: 'half' }, [recent]: { content: 'half' } })
+  utimesSync(`${top}/${old}`, 1000, 1000)
+  const id = await put('text')
+  const download = await get(id)
+  async function * entries () {
+    yield * download.entries()
+    await save(id, `${top}/second`)
+  }
+  await saveTo({ ...download, entries }, `${top}/first`)
+  expect(readdirSync(top).sort()).toEqual([recent, 'first', 'second'])
 })

@@ -1,0 +1,35 @@
+import { chmod, mkdir, rmdir, stat } from 'node:fs/promises'
+import type { Entry } from '../../protocols/format/entry.ts'
+import { ignore } from '../base/environment.ts'
+import { look } from './look.ts'
+import { systemPath } from './system-path.ts'
+
+/** Set-user-ID and the like are never restored: the object may be a stranger's. */
+export const PERMISSION_BITS = 0o777
+const READ_BITS = 0o444
+const ENTER_BITS = 0o111
+const OWNER_BITS = 0o700
+
+/** The bits that the umask lets through. Asking for the umask clears it for a moment, for every thread. */
+export async function bitsAllowedAt (unusedPath: string): Promise<number> {
+  const location = systemPath(unusedPath)
+  await mkdir(location, PERMISSION_BITS)
+  const { mode } = await stat(location)
+  await rmdir(location)
+  return mode & PERMISSION_BITS
+}
+
+export function restoredMode ({ type, mode }: Pick<Entry, 'type' | 'mode'>, allowedBits: number): number {
+  // Windows has no bit for entering a folder: whoever may read one may enter it.
+  const lacksEnterBits = type === 'folder' && (mode & ENTER_BITS) === 0
+  const usable = lacksEnterBits ? mode | (mode & READ_BITS) >> 2 : mode
+  return usable & allowedBits
+}
+
+/** Lets a folder's owner write to it, and returns the way back. Another's folder stays as it is. */
+export async function unlock (folder: string): Promise<() => Promise<void>> {
+  const mode = (await look(folder, stat))?.mode ?? OWNER_BITS
+  if ((mode & OWNER_BITS) === OWNER_BITS) return async () => {}
+  await chmod(systemPath(folder), (mode & 0o7777) | OWNER_BITS).catch(ignore)
+  return async () => { await chmod(systemPath(folder), mode & 0o7777).catch(ignore) }
+}

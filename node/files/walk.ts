@@ -1,0 +1,127 @@
+import { constants, type BigIntStats } from 'node:fs'
+import { access, lstat, readlink, stat } from 'node:fs/promises'
+import { pMapIterable } from 'p-map'
+import type { WeftError } from '../../protocols/errors.ts'
+import { MAX_PATH_BYTES, type Entry } from '../../protocols/format/entry.ts'
+import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
+import { MAX_TIME_MS } from '../contract/content.ts'
+import { SHARE_MARKER } from '../repo/share-marker.ts'
+import { namesIn } from './look.ts'
+import { cannotStore, skipOrFail, type Tree } from './omissions.ts'
+import { isKeyFile, isRepo, repoAround } from './repos.ts'
+import { childPath, locationOf, systemPath } from './system-path.ts'
+
+const INSPECTED_AT_ONCE = 16
+const NS_PER_MS = 1_000_000n
+
+/** An entry as it was when the tree was walked. */
+export interface Listed extends Entry {
+  inode: bigint
+}
+
+type Inspected = { entry: Listed, names?: string[] } | { excluded: string }
+
+/** A folder that has been listed, and whose content is yet to come. */
+interface Unentered {
+  path: string
+  names: string[]
+  /** Where its content stands in the order. */
+  prefix: Uint8Array
+}
+
+/** A time that no date can express is stored as none. */
+export function modeAndTimeOf (stats: BigIntStats): Pick<Entry, 'mode' | 'mtimeMs'> {
+  const fraction = Number(stats.mtimeNs % NS_PER_MS) / Number(NS_PER_MS)
+  const mtimeMs = Number(stats.mtimeNs / NS_PER_MS) + Math.round(fraction)
+  return { mode: Number(stats.mode) & 0o7777, mtimeMs: Math.abs(mtimeMs) <= MAX_TIME_MS ? mtimeMs : null }
+}
+
+function kindOf (stats: BigIntStats): string {
+  if (stats.isSocket()) return 'a socket'
+  return stats.isFIFO() ? 'a pipe' : 'a device'
+}
+
+async function targetOf (location: string): Promise<string> {
+  const target = await readlink(systemPath(location), 'buffer')
+  if (target.length === 0) throw new Error('it is a link with no target')
+  if (target.length > MAX_PATH_BYTES) throw new Error(`its target is longer than ${MAX_PATH_BYTES} bytes`)
+  return nameFromBytes(target)
+}
+
+/** Links are never followed, except the one that the user named. */
+async function inspect ({ top, onWarning }: Tree, path: string): Promise<Inspected> {
+  if (nameToBytes(path).length > MAX_PATH_BYTES) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
+  const isTop = path === ''
+  const location = locationOf(top, path)
+  const stats = await (isTop ? stat : lstat)(systemPath(location), { bigint: true })
+  const common = { path, ...modeAndTimeOf(stats), size: 0, inode: stats.ino }
+
+  if (stats.isSymbolicLink()) return { entry: { ...common, type: 'symlink', target: await targetOf(location) } }
+  if (stats.isDirectory()) {
+    const names = await namesIn(location)
+    if (await isRepo(location, names)) return { excluded: 'it is a Weft repo, which holds secret keys' }
+    if (!isTop && names.includes(SHARE_MARKER)) return { excluded: 'it is the share folder of a Weft peer' }
+    return { entry: { ...common, type: 'folder' }, names }
+  }
+  if (!stats.isFile()) throw new Error(`it is ${kindOf(stats)}${isTop ? '; use `weft put -` to store a stream' : ''}`)
+
+  const size = Number(stats.size)
+  await access(systemPath(location), constants.R_OK)
+  if (await isKeyFile(location, size)) {
+    if (!isTop) return { excluded: 'it is a Weft recovery key' }
+    onWarning(`${quoted(location)} is a recovery key. Whoever gets this ID can read and delete all that its member stored.`)
+  }
+  return { entry: { ...common, type: 'file', size } }
+}
+
+function refuseRepo (top: string, reason: string): WeftError {
+  const advice = 'To keep your objects safe, save what `weft key export` prints somewhere other than Weft.'
+  return cannotStore(top, new Error(reason), advice)
+}
+
+function inPathOrder (folder: string, names: readonly string[]): Array<{ path: string, bytes: Uint8Array }> {
+  return names
+    .map(name => childPath(folder, name))
+    .map(path => ({ path, bytes: nameToBytes(path) }))
+    .sort((a, b) => Buffer.compare(a.bytes, b.bytes))
+}
+
+async function * walkBeneath (tree: Tree, folder: string, names: readonly string[]): AsyncGenerator<Listed> {
+  const children = pMapIterable(inPathOrder(folder, names), async child => {
+    return { ...child, found: await inspect(tree, child.path).catch((error: unknown) => ({ error })) }
+  }, { concurrency: INSPECTED_AT_ONCE })
+
+  // `a.txt` comes between `a` and `a/b`, so a folder's content may have to wait. The last to wait is the first due.
+  const waiting: Unentered[] = []
+  for await (const { path, bytes, found } of children) {
+    while (waiting.length > 0 && Buffer.compare(waiting[waiting.length - 1].prefix, bytes) < 0) {
+      const [due] = waiting.splice(-1)
+      yield * walkBeneath(tree, due.path, due.names)
+    }
+    if ('error' in found) {
+      skipOrFail(tree, path, found.error)
+    } else if ('excluded' in found) {
+      tree.onExclude(locationOf(tree.top, path), found.excluded)
+    } else {
+      yield found.entry
+      if (found.names !== undefined) waiting.push({ path, names: found.names, prefix: nameToBytes(`${path}/`) })
+    }
+  }
+  for (const due of waiting.reverse()) yield * walkBeneath(tree, due.path, due.names)
+}
+
+/**
+ * Gives all that can be stored of a tree, in the order of the paths' bytes. It holds only the names in the
+ * folders on the way to an entry and in a few next to them.
+ */
+export async function * walk (tree: Tree): AsyncGenerator<Listed> {
+  const { top } = tree
+  // A path that does not resolve is named below, with its cause.
+  const repo = await repoAround(top).catch(() => undefined)
+  if (repo !== undefined) throw refuseRepo(top, `it is part of the Weft repo ${quoted(repo)}, which holds secret keys`)
+
+  const found = await inspect(tree, '').catch((error: unknown) => { throw cannotStore(top, error) })
+  if ('excluded' in found) throw refuseRepo(top, found.excluded)
+  yield found.entry
+  yield * walkBeneath(tree, '', found.names ?? [])
+}

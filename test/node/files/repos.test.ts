@@ -1,0 +1,85 @@
+import { readFileSync } from 'node:fs'
+import { basename } from 'node:path'
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
+import { withoutRepos } from '../../../node/http/dashboard/repos.ts'
+import { connectPeer, createPeer, createSwarm, fromPath } from '../../../node/index.ts'
+import { refusal } from '../../protocols/format/samples.ts'
+import { makeFolder, removeFolder } from '../../support/data.ts'
+import { folderWith } from './trees.ts'
+
+let home, repo, key, identity
+beforeAll(async () => {
+  home = makeFolder()
+  repo = `${home}/weft`
+  await createSwarm('alone', { repo, listen: ['/ip4/127.0.0.1/tcp/0'] })
+  key = readFileSync(`${repo}/recovery.key`, 'utf8')
+  identity = readFileSync(`${repo}/identity`)
+})
+afterAll(() => removeFolder(home))
+
+async function fromDisk (tree) {
+  const top = folderWith({ top: tree })
+  const source = await fromPath(`${top}/top`)
+  const paths = []
+  for await (const { path } of source.entries()) paths.push(path)
+  return { paths, warnings: source.warnings().map(warning => warning.replace(`${top}/`, '')) }
+}
+
+function * picked (content, path = '') {
+  if (typeof content === 'string' || content instanceof Uint8Array) return yield { path, file: new File([content], basename(path)) }
+  yield { path }
+  for (const [name, child] of Object.entries(content)) yield * picked(child, path === '' ? name : `${path}/${name}`)
+}
+
+async function fromDashboard (tree) {
+  const { entries, warnings } = await withoutRepos('top', [...picked(tree)])
+  return { paths: entries.map(({ path }) => path).sort(), warnings }
+}
+
+describe.each([['on disk', fromDisk], ['in the dashboard', fromDashboard]])('a tree %s', (_, list) => {
+  it.each([
+    ['a repo', () => ({ identity, 'recovery.key': key, 'db': { log: 'IDs' } }), 'a Weft repo'],
+    ['a repo whose key was moved away', () => ({ identity, db: {} }), 'a Weft repo'],
+    ['a repo that is half made', () => ({ 'recovery.key': key, 'config.json': '{}' }), 'a Weft repo'],
+    ['a share folder', () => ({ 'WEFT-SHARES.txt': '', 'share': 'bytes' }), 'the share folder'],
+    ['an exported key', () => `My key:\n${key}`, 'a Weft recovery key'],
+    ['a key saved as UTF-16', () => Buffer.from(`\ufeff${key}`, 'utf16le'), 'a Weft recovery key']
+  ])('loses %s, with a notice', async (_, make, reason) => {
+    expect(await list({ a: { kept: 'text', x: make() } }))
+      .toEqual({ paths: ['', 'a', 'a/kept'], warnings: [expect.stringContaining(`Left out "top/a/x": it is ${reason}`)] })
+  })
+
+  it('keeps what only looks like a repo, and what lies beside a key', async () => {
+    const tree = { a: { 'config.json': '{}', 'db': {}, 'identity': 'ssh' }, b: { 'recovery.key': 'other' }, c: { 'recovery.key': key, 'will': 'text' } }
+    expect(await list(tree)).toEqual({
+      paths: ['', 'a', 'a/config.json', 'a/db', 'a/identity', 'b', 'b/recovery.key', 'c', 'c/will'],
+      warnings: ['Left out "top/c/recovery.key": it is a Weft recovery key.']
+    })
+  })
+
+  it('is refused if it is a repo itself', async () => {
+    await expect(list({ identity, 'recovery.key': key })).rejects.toThrow('it is a Weft repo')
+  })
+})
+
+it('refuses a part of a repo, also through a link', async () => {
+  const links = folderWith({ key: [`${repo}/recovery.key`], repo: [repo] })
+  for (const path of [`${repo}/identity`, `${links}/key`, `${links}/repo`]) {
+    await expect(fromPath(path)).rejects.toEqual(refusal('unreadable', 'holds secret keys'))
+  }
+})
+
+it('stores a key that is named on purpose, with a warning', async () => {
+  const source = await fromPath(`${folderWith({ key })}/key`)
+  expect([source.size, source.warnings()]).toEqual([key.length, [expect.stringContaining('is a recovery key')]])
+})
+
+it('tells a user of the library what was left out, in the result of put', async () => {
+  const peer = await createPeer({ repo, http: true })
+  onTestFinished(async () => { await peer.stop() })
+  for (const weft of [peer, await connectPeer({ repo })]) {
+    const { id, warnings } = await weft.put(await fromPath(home))
+    expect(warnings[0]).toBe(`Left out "${repo}": it is a Weft repo, which holds secret keys.`)
+    expect(await weft.entries(id)).toEqual([])
+  }
+})
