@@ -1,7 +1,7 @@
 // Chances, durations and ratios, as the planner and the simulations read and print them.
 import { InvalidArgumentError } from 'commander'
 import { parseDuration } from '../node/base/units.ts'
-import { shortNumber } from './chart-scale.ts'
+import { shortNumber } from './output/chart-scale.ts'
 
 function decimal (text: string): number {
   return /^\s*(\d+\.?\d*|\.\d+)(e-?\d+)?\s*$/i.test(text) ? Number(text) : NaN

@@ -3,7 +3,7 @@ import { parseSize } from '../node/base/units.ts'
 import type { Membership } from '../node/contract/setup.ts'
 import { repeated } from './arguments.ts'
 import type { Session } from './session.ts'
-import { table } from './table.ts'
+import { table } from './output/table.ts'
 
 export interface RepoFlags {
   listen?: string[]

@@ -1,7 +1,7 @@
 import { constants } from 'node:os'
 import { isatty } from 'node:tty'
 import type { Command } from 'commander'
-import { withPeer } from '../node/connect.ts'
+import { withPeer } from '../node/peer/connect.ts'
 import type { Weft } from '../node/contract/weft.ts'
 import type { WeftError } from '../protocols/errors.ts'
 import { printable } from '../protocols/format/names.ts'

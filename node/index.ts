@@ -2,11 +2,11 @@
 import './base/polyfill.ts'
 import { WeftError } from '../protocols/errors.ts'
 import { quoted } from '../protocols/format/names.ts'
-import { runningPeer } from './connect.ts'
+import { runningPeer } from './peer/connect.ts'
 import { withWarningsOf } from './contract/adapters.ts'
 import type { Peer, PeerOptions } from './contract/setup.ts'
 import { WEFT_METHODS, type Weft } from './contract/weft.ts'
-import { LocalPeer } from './peer.ts'
+import { LocalPeer } from './peer/peer.ts'
 import { repoPaths, requireRepo } from './repo/paths.ts'
 
 export { WeftError, type ErrorCode } from '../protocols/errors.ts'
@@ -21,7 +21,7 @@ export type { JoinOptions, Membership, Peer, PeerOptions, RepoOptions } from './
 export type { Weft } from './contract/weft.ts'
 export { fromPath, type FromPathOptions } from './files/from-path.ts'
 export { saveTo, type SaveOptions } from './files/save.ts'
-export { createSwarm, joinSwarm } from './setup.ts'
+export { createSwarm, joinSwarm } from './peer/setup.ts'
 
 /** Only the methods of the contract, so that nothing else comes to be relied on. */
 function publicFace (weft: Weft): Weft {

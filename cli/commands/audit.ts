@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import type { AuditOptions } from '../../node/contract/results.ts'
 import { EXIT } from '../exit.ts'
-import { healthWord } from '../health.ts'
+import { healthWord } from '../output/health.ts'
 import { examples, Session } from '../session.ts'
 
 export function addAudit (program: Command): void {

@@ -1,10 +1,10 @@
 import type { Command } from 'commander'
-import { runningPeer } from '../../node/connect.ts'
+import { runningPeer } from '../../node/peer/connect.ts'
 import type { SettingValue } from '../../node/repo/config.ts'
 import { repoPaths, requireRepo } from '../../node/repo/paths.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 function shown (value: SettingValue): string {
   return Array.isArray(value) ? value.join(' ') : String(value)

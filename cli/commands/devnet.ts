@@ -8,7 +8,7 @@ import { DEVNET_FILE, MAX_DEVNET_PEERS } from '../../node/devnet/layout.ts'
 import { wholeNumber } from '../arguments.ts'
 import { dataFolder } from '../data-folder.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 interface DevnetFlags {
   peers: number

@@ -4,7 +4,7 @@ import type { ByteRange, Download, GetOptions } from '../../node/contract/conten
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { wholeNumber } from '../arguments.ts'
-import { withProgressBar } from '../progress.ts'
+import { withProgressBar } from '../output/progress.ts'
 import { examples, Session } from '../session.ts'
 
 interface GetFlags extends GetOptions {

@@ -10,7 +10,7 @@ export function addJoin (program: Command): void {
     .addHelpText('after', examples('weft join weftinvite1… --capacity 100GB', 'weft join weftinvite1… --recover weft-recovery.txt', 'weft join - < invite.txt    keeps the invite out of the shell\'s history'))
     .action(async (words: string[], { recover, ...flags }: RepoFlags & { recover?: string }, command: Command) => {
       const session = new Session(command)
-      const [{ joinSwarm }, { readTextFile }] = await Promise.all([import('../../node/setup.ts'), import('../../node/repo/text-file.ts')])
+      const [{ joinSwarm }, { readTextFile }] = await Promise.all([import('../../node/peer/setup.ts'), import('../../node/repo/text-file.ts')])
       // An invite that a mailer wrapped reaches us as several words.
       const invite = words.join('') === '-' ? await readTextFile('-', 'bad-invite') : words.join(' ')
       if (/^\W*weftkey1\w{50,}\W*$/i.test(recover ?? '')) {

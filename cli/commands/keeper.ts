@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { plural } from '../../node/base/units.ts'
 import type { KeeperChange } from '../../node/contract/results.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 function warnIfWaiting (session: Session, { waiting }: KeeperChange): void {
   if (waiting === undefined) return

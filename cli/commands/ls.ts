@@ -2,9 +2,9 @@ import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import type { PeerStatus } from '../../node/contract/results.ts'
 import type { Entry } from '../../protocols/format/entry.ts'
-import { healthWord, UNREACHABLE_ADVICE } from '../health.ts'
+import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 function day (ms: number | null): string {
   const date = new Date(ms ?? NaN)

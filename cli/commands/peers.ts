@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 export function addPeers (program: Command): void {
   const command = program.command('peers')

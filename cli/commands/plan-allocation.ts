@@ -6,7 +6,7 @@ import { MAX_SLOTS } from '../../protocols/coding/code.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { wholeNumber, wholeNumbers } from '../arguments.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 interface Options {
   k?: number

@@ -4,10 +4,10 @@ import type { Figures, Yardstick } from '../../protocols/analysis/figures.ts'
 import type { Choice, Plan, Wishes } from '../../protocols/analysis/plan.ts'
 import { MAX_SLOTS } from '../../protocols/coding/code.ts'
 import { wholeNumber } from '../arguments.ts'
-import type { Chart } from '../chart.ts'
+import type { Chart } from '../output/chart.ts'
 import { chance, odds, percent, times } from '../quantities.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 import { addPlanAllocation } from './plan-allocation.ts'
 
 interface Options extends Omit<Wishes, 'losses'> {
@@ -82,7 +82,7 @@ async function run ({ members, losses, liars, eavesdroppers, uptime, unreadable,
   const usual = Math.max(0, Math.min(USUAL_LOSSES, Math.floor((Math.min(members, slots ?? members) - liars - eavesdroppers) / 2)))
   const wishes = { members, losses: losses ?? usual, liars, eavesdroppers, uptime, unreadable }
   const result = plan({ ...wishes, slots })
-  if (svg !== undefined) await (await import('../chart.ts')).writeChart(svg, chart(wishes, result))
+  if (svg !== undefined) await (await import('../output/chart.ts')).writeChart(svg, chart(wishes, result))
   // A session takes Ctrl-C over, and could not have acted on it during the search.
   const session = new Session(command)
   session.print({ wishes, ...result }, lines(wishes, result))

@@ -5,7 +5,7 @@ import type { PutOptions, PutResult, Source } from '../../node/contract/content.
 import { leftOut } from '../../node/files/omissions.ts'
 import { CODE_NAMES } from '../../protocols/coding/code.ts'
 import { wholeNumber, wholeNumbers } from '../arguments.ts'
-import { wipeProgressBar, withProgressBar } from '../progress.ts'
+import { wipeProgressBar, withProgressBar } from '../output/progress.ts'
 import { examples, Session } from '../session.ts'
 
 function summary ({ size, storedBytes, code, holders, survives, repeated }: PutResult): string {

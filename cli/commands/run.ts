@@ -9,7 +9,7 @@ export function addRun (program: Command): void {
     .addHelpText('after', examples('weft run', 'weft run --repo /srv/weft 2>> weft.log'))
     .action(async (flags: { newDisk?: boolean }, command: Command) => {
       const session = new Session(command)
-      const { runUntil } = await import('../../node/daemon.ts')
+      const { runUntil } = await import('../../node/peer/daemon.ts')
       await runUntil(session.signal, { ...flags, repo: session.repo, debug: session.debug }, async peer => {
         const status = await peer.status()
         session.print(status, [`Peer ${status.peer} is running in swarm ${status.swarmName}, with ${plural(status.peersOnline, 'other peer')} online.`])

@@ -5,9 +5,9 @@ import type { AttackResult } from '../../protocols/analysis/attacked-store.ts'
 import type { LimitedResult } from '../../protocols/analysis/limited-adversary.ts'
 import type { OmniscientResult } from '../../protocols/analysis/omniscient-adversary.ts'
 import { wholeNumber } from '../arguments.ts'
-import { writeChart, type Chart } from '../chart.ts'
+import { writeChart, type Chart } from '../output/chart.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 /** The decoders try every set of liars in every trial. */
 const MOST_SLOTS = 12

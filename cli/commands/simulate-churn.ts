@@ -2,10 +2,10 @@ import { Option, type Command } from 'commander'
 import { DAY_MS, formatDuration, HOUR_MS, MINUTE_MS, plural } from '../../node/base/units.ts'
 import type { Churn, ChurnOutcome, ChurnResult } from '../../protocols/analysis/churn.ts'
 import { wholeNumber } from '../arguments.ts'
-import type { Chart } from '../chart.ts'
+import type { Chart } from '../output/chart.ts'
 import { chance, duration, numberFrom, odds, percent, times } from '../quantities.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 interface Options extends Pick<Churn, 'peers' | 'objects' | 'years' | 'uptime' | 'batch' | 'seed'> {
   outage: number
@@ -53,7 +53,7 @@ async function run ({ peers, objects, years, uptime, outage, lifetime, grace, ch
   const { simulateChurn } = await import('../../protocols/analysis/churn.ts')
   const churn = { peers, objects, years, uptime, outageMs: outage, lifetimeMs: lifetime, graceMs: grace, checkEveryMs: checkEvery, batch, seed }
   const result = simulateChurn(churn)
-  if (svg !== undefined) await (await import('../chart.ts')).writeChart(svg, chart(churn, result))
+  if (svg !== undefined) await (await import('../output/chart.ts')).writeChart(svg, chart(churn, result))
   // A session takes Ctrl-C over, and could not have acted on it during the run.
   const session = new Session(command)
   session.print({ ...churn, ...result }, lines(churn, result))

@@ -4,9 +4,9 @@ import type { Leak } from '../../protocols/analysis/eavesdropper.ts'
 import { CODE_NAMES, MAX_SLOTS, type Code } from '../../protocols/coding/code.ts'
 import type { CodeRequest } from '../../protocols/coding/codes.ts'
 import { wholeNumber } from '../arguments.ts'
-import { writeChart } from '../chart.ts'
+import { writeChart } from '../output/chart.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 interface Options extends CodeRequest {
   trials?: number

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { wholeNumber, wholeNumbers } from '../arguments.ts'
 import { examples, Session } from '../session.ts'
-import { table } from '../table.ts'
+import { table } from '../output/table.ts'
 
 interface Options {
   k: number
@@ -40,7 +40,7 @@ async function run (options: Options, command: Command): Promise<void> {
   // A session takes Ctrl-C over, and could not act on it during the trials.
   const session = new Session(command)
   if (svg !== undefined) {
-    const { writeChart } = await import('../chart.ts')
+    const { writeChart } = await import('../output/chart.ts')
     const stride = Math.ceil(attempts / MOST_CHART_POINTS)
     const limits = hitsByAttempt.map((_, i) => i + 1).filter(limit => (attempts - limit) % stride === 0)
     await writeChart(svg, {

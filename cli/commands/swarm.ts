@@ -10,7 +10,7 @@ export function addSwarm (program: Command): void {
     .addHelpText('after', examples('weft swarm create allotments --capacity 200GB', 'weft swarm create lab --listen /ip4/0.0.0.0/tcp/4747 --announce /dns4/lab.example.org/tcp/4747'))
     .action(async (name: string, flags: RepoFlags, command: Command) => {
       const session = new Session(command)
-      const { createSwarm } = await import('../../node/setup.ts')
+      const { createSwarm } = await import('../../node/peer/setup.ts')
       printMembership(session, await createSwarm(name, { ...flags, repo: session.repo }), 'Next: `weft run`, then `weft swarm invite` once for each member.')
     })
 

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import type { Command } from 'commander'
-import { runningPeer } from '../../node/connect.ts'
+import { runningPeer } from '../../node/peer/connect.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { examples, Session } from '../session.ts'
 
@@ -28,7 +28,7 @@ export function addUi (program: Command): void {
         return true
       }
       if (await show()) return
-      const { runUntil } = await import('../../node/daemon.ts')
+      const { runUntil } = await import('../../node/peer/daemon.ts')
       await runUntil(session.signal, { repo: session.repo, debug: session.debug }, async () => {
         await show()
         session.note('No peer was running, so this command runs it. Ctrl-C stops it.')

@@ -1,7 +1,7 @@
 import { objectName } from '../../protocols/format/header.ts'
 import { BLOCK_BYTES, Layout, TAG_BYTES } from '../../protocols/format/layout.ts'
 import type { Manifest } from '../../protocols/format/manifest.ts'
-import type { Share, ShareInfo, ShareStore } from '../holder/share-store.ts'
+import type { Share, ShareInfo, ShareStore } from '../holder/disk/share-store.ts'
 
 function zeros (layout: Layout): Share {
   return {

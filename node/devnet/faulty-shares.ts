@@ -8,8 +8,8 @@ import { objectName } from '../../protocols/format/header.ts'
 import { Layout } from '../../protocols/format/layout.ts'
 import type { TaggedBlock } from '../../protocols/integrity/tags.ts'
 import { ignore } from '../base/environment.ts'
-import { readTrailer, ShareReader } from '../holder/share-file.ts'
-import type { Share, ShareInfo } from '../holder/share-store.ts'
+import { readTrailer, ShareReader } from '../holder/disk/share-file.ts'
+import type { Share, ShareInfo } from '../holder/disk/share-store.ts'
 
 /** Changes a copy of some data in place. The data is a fragment's or a block's, without the tags. */
 type Alter = (data: Uint8Array, fragment: number) => void

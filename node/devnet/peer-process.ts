@@ -14,7 +14,7 @@ process.on('SIGHUP', () => {})
 if (!process.connected) stopping.abort()
 
 loadModulesInTurn()
-const { runUntil } = await import('../daemon.ts')
+const { runUntil } = await import('../peer/daemon.ts')
 const { obeyFaults } = await import('./fault-orders.ts')
 const { Faults } = await import('./faults.ts')
 

@@ -2,7 +2,7 @@ import { shuffled } from '../../protocols/coding/random.ts'
 import { toHex } from '../../protocols/format/bytes.ts'
 import { reportFormat } from '../../protocols/format/report.ts'
 import { REPORTS_TOPIC } from '../../protocols/wire/reports.ts'
-import type { Parts } from '../assemble.ts'
+import type { Parts } from '../peer/assemble.ts'
 import { ignore } from '../base/environment.ts'
 
 /** Votes against every other member, past all limits. Where it can, it names shares that they really hold. */

@@ -3,8 +3,8 @@ import { shuffled } from '../../protocols/coding/random.ts'
 import { Chore } from '../base/chore.ts'
 import type { Environment } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
-import type { Directory } from '../swarm/directory.ts'
-import type { Holdings } from './holdings.ts'
+import type { Directory } from '../swarm/connections/directory.ts'
+import type { Holdings } from './disk/holdings.ts'
 
 /** Provider records last 48 hours. */
 const RENEW_MS = 20 * HOUR_MS

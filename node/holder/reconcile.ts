@@ -3,10 +3,10 @@ import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { manifestDigest, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
 import { Chore } from '../base/chore.ts'
 import { HOUR_MS } from '../base/units.ts'
-import { askPresence, exchange, presenceOf, showsNews } from '../swarm/exchange.ts'
-import type { Mesh } from '../swarm/mesh.ts'
-import type { HolderContext } from './holder-context.ts'
-import type { ShareInfo } from './share-store.ts'
+import { askPresence, exchange, presenceOf, showsNews } from '../swarm/services/exchange.ts'
+import type { Mesh } from '../swarm/connections/mesh.ts'
+import type { HolderContext } from './handlers/holder-context.ts'
+import type { ShareInfo } from './disk/share-store.ts'
 
 const SWEEP_MS = 6 * HOUR_MS
 const BATCH_OBJECTS = 256

@@ -5,8 +5,8 @@ import { count } from '../../protocols/format/cbor.ts'
 import { Chore } from '../base/chore.ts'
 import { MINUTE_MS } from '../base/units.ts'
 import type { Database } from '../repo/database.ts'
-import type { HolderContext } from './holder-context.ts'
-import type { ShareInfo, ShareStore } from './share-store.ts'
+import type { HolderContext } from './handlers/holder-context.ts'
+import type { ShareInfo, ShareStore } from './disk/share-store.ts'
 
 /** Slow enough not to be noticed, and fast enough for 20 TB a month. */
 const BYTES_PER_MS = 10_000

@@ -8,8 +8,8 @@ import type { Weft } from '../contract/weft.ts'
 import type { Config } from '../repo/config.ts'
 import type { RepoPaths } from '../repo/paths.ts'
 import { claimPort } from '../repo/ports.ts'
-import { STARTER_HEADER } from './client.ts'
-import { controlApi } from './control-api.ts'
+import { STARTER_HEADER } from './api/client.ts'
+import { controlApi } from './api/control-api.ts'
 import { dashboardRoutes } from './dashboard-routes.ts'
 import { metrics } from './metrics.ts'
 import { failureOf, statusFor } from './replies.ts'
@@ -85,7 +85,7 @@ export async function startApi (weft: Weft, paths: RepoPaths, config: Config, { 
   const scrape = metrics(weft)
   app.get('/metrics', async (_request, reply) => await scrape().then(async ({ type, text }) => await reply.type(type).send(text)))
   app.get('/health', async (_request, reply) => await weft.status().then(async ({ problems }) => await reply.code(problems.length === 0 ? 200 : 503).send({ ok: problems.length === 0, problems })))
-  app.get('/openapi.json', async () => (await import('./openapi.ts')).openApi(url))
+  app.get('/openapi.json', async () => (await import('./api/openapi.ts')).openApi(url))
   const dashboardLink = dashboardRoutes(app, url, token, random)
   await app.register(async api => { controlApi(api, { weft, dashboardLink }, token) }, { prefix: '/api/v1' })
   await app.listen({ host: LOOPBACK, port })

@@ -2,7 +2,7 @@ import { choreGroup, type Background } from '../base/chore-group.ts'
 import { plural } from '../base/units.ts'
 import type { Health } from '../contract/results.ts'
 import type { Context } from '../objects/context.ts'
-import type { Verdict } from '../objects/verdict.ts'
+import type { Verdict } from '../objects/catalogue/verdict.ts'
 import type { Config } from '../repo/config.ts'
 import { Schedule } from './schedule.ts'
 

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { objectName } from '../../protocols/format/header.ts'
 import type { Background } from '../base/chore-group.ts'
 import type { Departure } from '../contract/results.ts'
-import type { Holdings } from '../holder/holdings.ts'
+import type { Holdings } from '../holder/disk/holdings.ts'
 import type { Context } from '../objects/context.ts'
-import { tellKeeper } from '../objects/entrust.ts'
+import { tellKeeper } from '../objects/catalogue/entrust.ts'
 
 const POLL_MS = 500
 /** Leaving stops waiting when no share has gone and none has been sent for this long. */

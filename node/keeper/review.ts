@@ -1,12 +1,12 @@
 // The steps of a keeper's pass that cost no audit.
 import { isDeepStrictEqual } from 'node:util'
 import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
-import type { Finding, Listing } from '../objects/catalogue.ts'
+import type { Finding, Listing } from '../objects/catalogue/catalogue.ts'
 import type { Context } from '../objects/context.ts'
-import { entrust } from '../objects/entrust.ts'
-import { publish } from '../objects/publish.ts'
-import { deleteObject } from '../objects/remove.ts'
-import { isReadable, wasNeverStored, type Evidence } from '../objects/verdict.ts'
+import { entrust } from '../objects/catalogue/entrust.ts'
+import { publish } from '../objects/catalogue/publish.ts'
+import { deleteObject } from '../objects/catalogue/remove.ts'
+import { isReadable, wasNeverStored, type Evidence } from '../objects/catalogue/verdict.ts'
 import type { Config } from '../repo/config.ts'
 
 export function isStillMineToKeep ({ me, network }: Pick<Context, 'me' | 'network'>, { manifest }: Evidence, config: Config): boolean {

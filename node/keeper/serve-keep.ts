@@ -6,7 +6,7 @@ import { keepRequest, MAX_KEPT_PER_OWNER, type KeepRequest } from '../../protoco
 import { done, Refusal } from '../../protocols/wire/protocol.ts'
 import type { Context } from '../objects/context.ts'
 import type { Config } from '../repo/config.ts'
-import type { Handler } from '../swarm/transport.ts'
+import type { Handler } from '../swarm/streams/transport.ts'
 import type { Keeper } from './keeper.ts'
 
 export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'signal'>, keeper: Keeper, config: () => Config): Handler {

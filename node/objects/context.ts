@@ -5,8 +5,8 @@ import type { Environment } from '../base/environment.ts'
 import type { Happening } from '../contract/events.ts'
 import type { Standing } from '../contract/results.ts'
 import type { Network } from '../swarm/network.ts'
-import type { Transport } from '../swarm/transport.ts'
-import type { Catalogue } from './catalogue.ts'
+import type { Transport } from '../swarm/streams/transport.ts'
+import type { Catalogue } from './catalogue/catalogue.ts'
 
 /** What one operation on objects works with. */
 export interface Context extends Environment {

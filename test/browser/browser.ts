@@ -1,5 +1,5 @@
 import { chromium, type Browser, type Page } from 'playwright-core'
-import { runningPeer } from '../../node/connect.ts'
+import { runningPeer } from '../../node/peer/connect.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { findProgram } from '../support/needs.ts'
 

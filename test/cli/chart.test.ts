@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
-import { renderChart, writeChart } from '../../cli/chart.ts'
+import { renderChart, writeChart } from '../../cli/output/chart.ts'
 import { scratch } from '../support/data.ts'
 
 const chart = (kind, points, words = 'plain', logY = false) => ({ title: words, xLabel: words, yLabel: words, kind, logY, series: [{ name: words, points }] })

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { runningPeer } from '../../node/connect.ts'
+import { runningPeer } from '../../node/peer/connect.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { launch, startDevnet, weft, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes, shareFiles } from '../support/data.ts'

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { runningPeer } from '../../node/connect.ts'
+import { runningPeer } from '../../node/peer/connect.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { startDevnet, weft, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes } from '../support/data.ts'

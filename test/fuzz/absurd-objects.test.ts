@@ -1,6 +1,6 @@
 import { encode } from 'cborg'
 import { afterAll, describe, expect, it } from 'vitest'
-import { encodeSegment } from '../../node/objects/encoder.ts'
+import { encodeSegment } from '../../node/objects/place/encoder.ts'
 import { chooseCode } from '../../protocols/coding/codes.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { sha256 } from '../../protocols/format/bytes.ts'

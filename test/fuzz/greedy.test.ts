@@ -1,5 +1,5 @@
 import { afterAll, afterEach, expect, it, onTestFinished, vi } from 'vitest'
-import { tellKeeper } from '../../node/objects/entrust.ts'
+import { tellKeeper } from '../../node/objects/catalogue/entrust.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { fromCbor } from '../../protocols/format/cbor.ts'
 import { HELP } from '../../protocols/wire/help.ts'

@@ -1,6 +1,6 @@
 import { afterAll, afterEach, describe, expect, it } from 'vitest'
-import { frameHeader } from '../../node/swarm/frame-parser.ts'
-import { DHT_PROTOCOL } from '../../node/swarm/libp2p-node.ts'
+import { frameHeader } from '../../node/swarm/streams/frame-parser.ts'
+import { DHT_PROTOCOL } from '../../node/swarm/connections/libp2p-node.ts'
 import { randomBelow, shuffled } from '../../protocols/coding/random.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { fromCbor } from '../../protocols/format/cbor.ts'

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
 import { Faults } from '../../node/devnet/faults.ts'
-import { LocalPeer } from '../../node/peer.ts'
+import { LocalPeer } from '../../node/peer/peer.ts'
 import { createRepo, foundingInvite } from '../../node/repo/create.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { systemRandom } from '../../protocols/coding/random.ts'

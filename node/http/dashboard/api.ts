@@ -1,6 +1,6 @@
 import type { PutResult } from '../../contract/content.ts'
 import type { PeerEvent } from '../../contract/events.ts'
-import type { CallName, InputOf, OutputOf } from '../calls.ts'
+import type { CallName, InputOf, OutputOf } from '../api/calls.ts'
 
 const TOKEN_KEY = 'weft-token'
 

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
-import { entrust } from '../../../node/objects/entrust.ts'
+import { entrust } from '../../../node/objects/catalogue/entrust.ts'
 import { filesIn, MiB, sampleBytes, shareFiles } from '../../support/data.ts'
 import { allShares, keptObject, listingOf, loseShare, reportsIn, sharesAt } from '../../support/objects.ts'
 import { startSwarm } from '../../support/swarm.ts'

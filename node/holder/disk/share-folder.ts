@@ -1,0 +1,343 @@
+import pMap from 'p-map'
+import { systemCode, WeftError } from '../../../protocols/errors.ts'
+import { asBuffer } from '../../../protocols/format/bytes.ts'
+import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { Layout } from '../../../protocols/format/layout.ts'
+import { encodeManifest, mergeManifests, parseManifest, type Manifest } from '../../../protocols/format/manifest.ts'
+import type { Signed } from '../../../protocols/format/signed.ts'
+import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { ignore, type Environment } from '../../base/environment.ts'
+import { KeyedLock } from '../../base/keyed-lock.ts'
+import { plural } from '../../base/units.ts'
+import type { Disk } from '../../repo/disk.ts'
+import { syncFolder, writeSynced } from '../../repo/durable.ts'
+import { FolderHealth, mayBeTheDisk } from './folder-health.ts'
+import { LeaseTimes } from './lease-times.ts'
+import { readTrailer, ShareReader, type ReadableFile, type Trailer } from './share-file.ts'
+import { ShareIndex, type ManifestFile } from './share-index.ts'
+import { SharePaths, type Place } from './share-paths.ts'
+import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
+import { ShareWriter } from './share-writer.ts'
+
+const SHARE_ENDING = /^-(\d\d?)-([0-9a-f]{32})\.(share|damaged)$/
+const MANIFEST_ENDING = '.manifest'
+
+function endingOf ({ slot, share }: Pick<ShareInfo, 'slot' | 'share'>, damaged: boolean): string {
+  return `-${slot}-${share}.${damaged ? 'damaged' : 'share'}`
+}
+
+interface OpenShare {
+  file: ReadableFile
+  trailer: Trailer
+  layout: Layout
+  close: () => Promise<void>
+}
+
+/** Shares as files. Their names, sizes and times are the whole index, so there is no database to lose. */
+export class ShareFolder implements ShareStore {
+  readonly #folder: string
+  readonly #disk: Disk
+  readonly #environment: Environment
+  readonly #paths: SharePaths
+  readonly #health: FolderHealth
+  readonly #leases: LeaseTimes
+  readonly #nested = new WeakSet<ShareInfo>()
+  /** By share ID, so that a file cannot escape its removal by being renamed. */
+  readonly #naming = new KeyedLock()
+  #index = new ShareIndex()
+  #scanned?: Promise<string | undefined>
+
+  constructor (folder: string, disk: Disk, environment: Environment) {
+    this.#folder = folder
+    this.#disk = disk
+    this.#environment = environment
+    this.#paths = new SharePaths(folder, disk)
+    this.#health = new FolderHealth(folder, disk, environment)
+    this.#leases = new LeaseTimes(folder, disk, this.#health)
+  }
+
+  async problem (): Promise<string | undefined> {
+    return await this.#health.problem() ?? await (this.#scanned ??= this.#scan().then(() => undefined, async error => {
+      this.#scanned = undefined
+      return await this.#health.problem() ??
+        `The share folder ${this.#folder} cannot be read: ${systemCode(error) ?? 'its disk stopped answering'}.`
+    }))
+  }
+
+  warnings (): string[] {
+    const warnings = [...this.#health.warnings(), ...this.#leases.warnings(this.#environment.now())]
+    const damaged = this.all().filter(info => info.damaged).length
+    if (damaged === 0) return warnings
+    return [...warnings, `${plural(damaged, 'share')} failed the checksums here or could not be read, ` +
+      'and will be rebuilt. Check this machine\'s disk.']
+  }
+
+  all (): ShareInfo[] {
+    return this.#index.all()
+  }
+
+  under (locator: string): ShareInfo[] {
+    return this.#index.under(locator)
+  }
+
+  usedBytes (owner?: string): number {
+    return this.#index.usedBytes(owner)
+  }
+
+  manifestFileBytes (key: ObjectKey): number {
+    return this.#index.manifestFile(key)?.bytes ?? 0
+  }
+
+  async diskFreeBytes (): Promise<number> {
+    return await this.#health.freeBytes()
+  }
+
+  largestShareBytes (): number {
+    return this.#health.largestFileBytes
+  }
+
+  async begin (alpha: number): Promise<Upload> {
+    const health = this.#health
+    const salt = asBuffer(this.#environment.random(4)).readUInt32BE()
+    const path = await health.writing(health.temporaryPath())
+    return await health.writing(ShareWriter.create(this.#disk, path, alpha, salt, {
+      adopt: async (manifest, slot, bytes) => await this.#adopt(path, manifest, slot, bytes),
+      onFailure: (error, bytes) => { health.writeFailed(error, bytes) }
+    }))
+  }
+
+  async open (info: ShareInfo): Promise<Share | undefined> {
+    const opened = await this.#open(info)
+    return opened && new ShareReader(opened.file, opened.layout, opened.trailer.salt, {
+      onDamage: async () => { await this.#markDamaged(info) },
+      close: opened.close
+    })
+  }
+
+  async isWhole (info: ShareInfo): Promise<boolean> {
+    const stats = await this.#onFile(info, async path => await this.#disk.stat(path))
+    if (stats !== undefined && stats.size !== info.bytes) await this.#markDamaged(info)
+    return stats !== undefined && !info.damaged
+  }
+
+  async markSound (info: ShareInfo): Promise<void> {
+    await this.#rename(info, false)
+    info.damaged = false
+    this.#environment.log.info({ locator: info.locator, slot: info.slot }, 'a damaged share reads whole again')
+  }
+
+  async renew (info: ShareInfo, now: number): Promise<void> {
+    info.renewedAt = now
+    await this.#leases.record(this.#pathOf(info, info.damaged), now).catch(ignore)
+  }
+
+  async remove (info: ShareInfo): Promise<void> {
+    const wasListed = this.#index.forget(info)
+    try {
+      await this.#naming.run(info.share, async () => {
+        for (const damaged of [false, true]) await this.#disk.rm(this.#pathOf(info, damaged), { force: true })
+      })
+      await this.#paths.sync(this.#placeOf(info))
+      await this.#removeLoneManifest(info)
+    } catch (error) {
+      // It may be back at the next start, so whoever asks again must not be told that it has gone.
+      if (wasListed) this.#index.add(info)
+      this.#health.writeFailed(error)
+      throw error
+    }
+  }
+
+  async readRecord (info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
+    return (await this.#manifestIn(info))?.records[info.slot]
+  }
+
+  /** A share carries the manifest that it came with. Only a newer one needs a file of its own. */
+  async readManifest (key: ObjectKey): Promise<Manifest | undefined> {
+    let manifest: Manifest | undefined
+    for (const info of this.#index.sharesOf(key)) {
+      const carried = await this.#manifestIn(info)
+      if (carried !== undefined) manifest = mergeManifests(manifest ?? carried, carried)
+    }
+    const file = this.#index.manifestFile(key)
+    if (file === undefined) return manifest
+    // Its signatures are its checksum. If it is damaged, the other holders have it too.
+    const newer = await this.#health.attempt(async () =>
+      parseManifest(await this.#disk.readFile(this.#paths.of(file, MANIFEST_ENDING)), manifest))
+    return typeof newer === 'string' ? manifest : mergeManifests(manifest ?? newer, newer)
+  }
+
+  async writeManifest (manifest: Manifest): Promise<void> {
+    await this.#health.writing(this.#writeManifest(manifest.header.value, encodeManifest(manifest)))
+    this.#health.writeSucceeded()
+  }
+
+  async #writeManifest (key: ObjectKey, content: Uint8Array): Promise<void> {
+    const path = await this.#health.temporaryPath()
+    let place: Place | undefined = this.#index.manifestFile(key)
+    try {
+      await writeSynced(path, content, this.#disk)
+      if (place === undefined) place = await this.#paths.moveIn(path, key, MANIFEST_ENDING)
+      else await this.#disk.rename(path, this.#paths.of(place, MANIFEST_ENDING))
+    } catch (error) {
+      await this.#disk.rm(path, { force: true }).catch(ignore)
+      throw error
+    }
+    this.#index.setManifestFile(key, { ...place, bytes: content.length })
+    await this.#paths.sync(place)
+  }
+
+  async #removeLoneManifest (key: ObjectKey): Promise<void> {
+    const file = this.#index.manifestFile(key)
+    if (file === undefined || this.#index.sharesOf(key).length > 0) return
+    // Should a power cut bring it back, the next scan removes it.
+    await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true })
+    this.#index.setManifestFile(key, undefined)
+  }
+
+  async #adopt (path: string, manifest: Manifest, slot: number, bytes: number): Promise<ShareInfo> {
+    const { locator, owner } = manifest.header.value
+    const share = shareIdOf(manifest.records[slot])
+    const info = { locator, owner, slot, share, bytes, damaged: false, renewedAt: this.#environment.now() }
+    const place = await this.#paths.moveIn(path, info, endingOf(info, false))
+    if (place.nested) this.#nested.add(info)
+    try {
+      await this.#paths.sync(place)
+    } catch (error) {
+      await this.#disk.rm(this.#pathOf(info, false), { force: true }).catch(ignore)
+      throw error
+    }
+    // Listed only once it is durable: another holder drops its own copy on hearing that this one is here.
+    this.#index.add(info)
+    this.#health.writeSucceeded()
+    return info
+  }
+
+  async #scan (): Promise<void> {
+    // A folder that cannot be written still serves what it has.
+    await this.#health.prepare().catch(ignore)
+    // A peer that was killed may have left names unsynced, and from here on they are vouched for.
+    await syncFolder(this.#folder, this.#disk).catch(ignore)
+    await this.#leases.load()
+    const index = new ShareIndex()
+    const manifests: ManifestFile[] = []
+    await pMap(this.#paths.list(), async ({ ending, ...place }) => {
+      if (ending !== MANIFEST_ENDING && !SHARE_ENDING.test(ending)) return
+      const stats = await this.#health.attempt(async () => await this.#disk.stat(this.#paths.of(place, ending)))
+      if (stats === 'missing') return
+      const known = stats === 'unreadable' ? undefined : stats
+      if (ending === MANIFEST_ENDING) manifests.push({ ...place, bytes: known?.size ?? 0 })
+      else index.add(this.#describe(place, ending, known))
+    }, { concurrency: 16 })
+    for (const file of manifests) {
+      if (index.sharesOf(file).length > 0 && index.manifestFile(file) === undefined) index.setManifestFile(file, file)
+      else await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true }).catch(ignore)
+    }
+    this.#index = index
+  }
+
+  /** Without `stats`, the file is there but cannot be examined. */
+  #describe ({ locator, owner, nested }: Place, ending: string, stats?: { size: number, mtimeMs: number }): ShareInfo {
+    const [, slot, share, state] = SHARE_ENDING.exec(ending) ?? []
+    const damaged = state === 'damaged' || stats === undefined
+    const renewedAt = this.#leases.renewedAt(stats?.mtimeMs ?? this.#environment.now())
+    const info = { locator, owner, slot: Number(slot), share, bytes: stats?.size ?? 0, damaged, renewedAt }
+    if (nested) this.#nested.add(info)
+    return info
+  }
+
+  async #manifestIn (info: ShareInfo): Promise<Manifest | undefined> {
+    const opened = await this.#open(info)
+    await opened?.close()
+    return opened?.trailer.manifest
+  }
+
+  async #open (info: ShareInfo): Promise<OpenShare | undefined> {
+    const handle = await this.#onFile(info, async path => {
+      // Its size may never have been learnt, or the file may have been put back from a backup.
+      if (info.damaged) this.#index.resize(info, (await this.#disk.stat(path)).size)
+      return await this.#disk.open(path, 'r')
+    })
+    if (handle === undefined) return undefined
+    const file = this.#persevering(handle, info)
+    const close = async (): Promise<void> => { await handle.close().catch(ignore) }
+    try {
+      const trailer = await readTrailer(file, info.bytes)
+      const record = trailer?.manifest.records.at(info.slot)
+      if (trailer?.slot === info.slot && record !== undefined && shareIdOf(record) === info.share) {
+        return { file, trailer, layout: new Layout(trailer.manifest.header.value.shape), close }
+      }
+    } catch (error) {
+      // A trailer that passes its checksum and cannot be understood is as good as damaged.
+      if (!(error instanceof WeftError)) {
+        await close()
+        throw error
+      }
+    }
+    await close()
+    await this.#markDamaged(info)
+    return undefined
+  }
+
+  /** Repeats a failed read on a fresh handle, since a disk that has been reset may not honour the old one. */
+  #persevering (handle: ReadableFile, info: ShareInfo): ReadableFile {
+    return {
+      read: async (...request) => await handle.read(...request).catch(async (error: unknown) => {
+        if (!mayBeTheDisk(error)) throw error
+        return await this.#onFile(info, async path => {
+          const fresh = await this.#disk.open(path, 'r')
+          return await fresh.read(...request).finally(async () => { await fresh.close() })
+        }) ?? { bytesRead: 0 }
+      })
+    }
+  }
+
+  /** Nothing if the file is missing or unreadable, and then the share is lost. */
+  async #onFile<T extends object> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T | undefined> {
+    const result = await this.#health.attempt(async () => await this.#underEitherName(info, use), !info.damaged)
+    if (typeof result !== 'string') return result
+    if (result === 'unreadable') this.#noteDamage(info)
+    else if (this.#index.forget(info)) await this.#removeLoneManifest(info).catch(ignore)
+    return undefined
+  }
+
+  /** The file may be renamed at any moment. */
+  async #underEitherName<T> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T> {
+    const { damaged } = info
+    for (const name of [damaged, !damaged]) {
+      try {
+        return await use(this.#pathOf(info, name))
+      } catch (error) {
+        if (systemCode(error) !== 'ENOENT') throw error
+      }
+    }
+    return await use(this.#pathOf(info, damaged))
+  }
+
+  #noteDamage (info: ShareInfo): void {
+    if (info.damaged) return
+    info.damaged = true
+    const fields = { locator: info.locator, slot: info.slot }
+    this.#environment.log.warn(fields, 'a share is damaged on disk; it counts as lost until it is rebuilt')
+  }
+
+  /** For damage inside the file, which the next run would not notice by itself. */
+  async #markDamaged (info: ShareInfo): Promise<void> {
+    this.#noteDamage(info)
+    await this.#rename(info, true)
+  }
+
+  /** The name is only a note for the next run, so a disk that refuses it changes nothing now. */
+  async #rename (info: ShareInfo, damaged: boolean): Promise<void> {
+    await this.#naming.run(info.share, async () => {
+      await this.#disk.rename(this.#pathOf(info, !damaged), this.#pathOf(info, damaged)).catch(ignore)
+    })
+  }
+
+  #placeOf (info: ShareInfo): Place {
+    return { locator: info.locator, owner: info.owner, nested: this.#nested.has(info) }
+  }
+
+  #pathOf (info: ShareInfo, damaged: boolean): string {
+    return this.#paths.of(this.#placeOf(info), endingOf(info, damaged))
+  }
+}

@@ -1,0 +1,73 @@
+import { LRUCache } from 'lru-cache'
+import { z } from 'zod'
+import { count } from '../../../protocols/format/cbor.ts'
+import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
+import { tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import type { Database, Table } from '../../repo/database.ts'
+
+const HELD_PER_OWNER = 100_000
+const WITNESSED_PER_OWNER = 1024
+
+const rowSchema = z.object({ tombstone: tombstoneFormat.schema, at: count })
+type Row = z.infer<typeof rowSchema>
+
+/** Forgets the oldest rows of each owner that has more than `most`. */
+async function trim (table: Table<Row>, most: number): Promise<void> {
+  const byOwner = new Map<string, Array<{ name: string, at: number }>>()
+  for await (const [name, { tombstone: { value: { owner } }, at }] of table.entries()) {
+    if (byOwner.get(owner)?.push({ name, at }) === undefined) byOwner.set(owner, [{ name, at }])
+  }
+  for (const rows of byOwner.values()) {
+    for (const { name } of rows.sort((a, b) => b.at - a.at).slice(most)) await table.delete(name)
+  }
+}
+
+/** The deletions that a holder knows of. */
+export class Tombstones {
+  /** Of objects that had shares here. */
+  readonly #held: Table<Row>
+  /** Of other objects, from their owners' own hands, so that a deletion can be learnt while all the holders are off. */
+  readonly #witnessed: Table<Row>
+  /** Anyone can make up an owner, so the rest earn no place on disk. Their objects may be about to arrive, though. */
+  readonly #heard = new LRUCache<string, Tombstone>({ max: 1024 })
+  readonly #now: () => number
+  #untrimmed = WITNESSED_PER_OWNER
+
+  constructor (database: Database, now: () => number) {
+    this.#held = database.table('tombstones', rowSchema)
+    this.#witnessed = database.table('witnessed', rowSchema)
+    this.#now = now
+  }
+
+  async get (key: ObjectKey): Promise<Tombstone | undefined> {
+    const name = objectName(key)
+    return this.#heard.get(name) ?? (await this.#held.get(name) ?? await this.#witnessed.get(name))?.tombstone
+  }
+
+  async * under (locator: string): AsyncGenerator<Tombstone> {
+    for (const table of [this.#held, this.#witnessed]) {
+      for await (const [, { tombstone }] of table.entries(locator)) yield tombstone
+    }
+  }
+
+  hear (tombstone: Tombstone): void {
+    this.#heard.set(objectName(tombstone.value), tombstone)
+  }
+
+  async keep (tombstone: Tombstone): Promise<void> {
+    await this.#held.put(objectName(tombstone.value), { tombstone, at: this.#now() }, true)
+  }
+
+  async witness (tombstone: Tombstone): Promise<void> {
+    const name = objectName(tombstone.value)
+    if (await this.#held.get(name) !== undefined) return
+    await this.#witnessed.put(name, { tombstone, at: this.#now() }, true)
+    if (++this.#untrimmed < WITNESSED_PER_OWNER) return
+    this.#untrimmed = 0
+    await trim(this.#witnessed, WITNESSED_PER_OWNER)
+  }
+
+  async trim (): Promise<void> {
+    await trim(this.#held, HELD_PER_OWNER)
+  }
+}

@@ -1,0 +1,47 @@
+import { MAX_SLOTS } from '../../../protocols/coding/code.ts'
+import { provenLocator } from '../../../protocols/format/access-proof.ts'
+import { encodeManifest, MAX_MANIFEST_BYTES, type Manifest } from '../../../protocols/format/manifest.ts'
+import type { Signed } from '../../../protocols/format/signed.ts'
+import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { finding, findRequest, MAX_FINDINGS, type Finding } from '../../../protocols/wire/find.ts'
+import { Refusal } from '../../../protocols/wire/protocol.ts'
+import type { Handler } from '../../swarm/streams/transport.ts'
+import type { HolderContext } from './holder-context.ts'
+import type { Holdings } from '../disk/holdings.ts'
+import type { ShareInfo } from '../disk/share-store.ts'
+
+/** The records of the shares that `manifest` no longer names, as many as fit in `roomBytes`. */
+async function sparesAmong (holdings: Holdings, shares: readonly ShareInfo[], manifest: Manifest, roomBytes: number): Promise<Array<Signed<SlotRecord>>> {
+  const current = new Set(manifest.records.map(shareIdOf))
+  const spares = []
+  for (const info of shares.filter(({ share }) => !current.has(share)).slice(0, MAX_SLOTS)) {
+    const record = await holdings.store.readRecord(info)
+    if (record !== undefined && (roomBytes -= record.bytes.length) >= 0) spares.push(record)
+  }
+  return spares
+}
+
+async function * findingsUnder (holdings: Holdings, locator: string): AsyncGenerator<Finding> {
+  for (const owner of new Set(holdings.store.under(locator).map(info => info.owner))) {
+    const manifest = await holdings.manifest({ locator, owner })
+    if (manifest === undefined) continue
+    const shares = holdings.sharesOf({ locator, owner }).filter(info => !info.damaged).slice(-2 * MAX_SLOTS)
+    const encoded = encodeManifest(manifest)
+    const spares = await sparesAmong(holdings, shares, manifest, MAX_MANIFEST_BYTES - encoded.length)
+    yield { manifest: encoded, shares: shares.map(info => info.share), spares: spares.length === 0 ? undefined : spares }
+  }
+  for await (const tombstone of holdings.tombstones.under(locator)) yield { tombstone }
+}
+
+export function serveFind ({ holdings }: HolderContext): Handler {
+  return async (channel, caller) => {
+    const locator = provenLocator((await channel.receive(findRequest)).proof, caller.peer)
+    if (locator === undefined) throw new Refusal('not-allowed')
+    await holdings.requireAvailable()
+    let sent = 0
+    for await (const each of findingsUnder(holdings, locator)) {
+      await channel.send(finding, each)
+      if (++sent === MAX_FINDINGS) return
+    }
+  }
+}

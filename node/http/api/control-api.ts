@@ -1,0 +1,68 @@
+import { timingSafeEqual } from 'node:crypto'
+import { Readable } from 'node:stream'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { WeftError } from '../../../protocols/errors.ts'
+import { sha256 } from '../../../protocols/format/bytes.ts'
+import type { ContentEntry, Download } from '../../contract/content.ts'
+import type { Weft } from '../../contract/weft.ts'
+import { CALLS, type Call } from './calls.ts'
+import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
+import { failureOf, parseInput, signalFor } from '../replies.ts'
+import { entryHead, eventsRequest, getRequest, putHead } from './schemas.ts'
+
+async function receivePut (weft: Weft, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+  if (request.headers['content-type'] !== ENTRY_STREAM_TYPE) throw new WeftError('usage', `The body must be ${ENTRY_STREAM_TYPE}.`)
+  const cutShort = (): Error => new WeftError('usage', 'The upload ended early.')
+  const stream = new EntryStreamReader(request.raw, cutShort, cutShort)
+  const { options, ...source } = parseInput(putHead, await stream.json())
+  let passes = 0
+  const entries = (): AsyncIterable<ContentEntry> => {
+    if (++passes > 1) throw new WeftError('send-again', 'The content is not stored yet. Send it again, without `repeatable`.')
+    return stream.entries(entry => parseInput(entryHead, entry), tail => { if (tail.end !== true) throw cutShort() })
+  }
+  return await weft.put({ ...source, entries }, { ...options, signal: signalFor(reply) })
+}
+
+async function * downloadFrames (download: Download): AsyncGenerator<Uint8Array> {
+  const { id, name, type, size, totalSize, mtimeMs } = download
+  yield jsonFrame({ id, name, type, size, totalSize, mtimeMs })
+  try {
+    yield * entryFrames(download.entries())
+    yield jsonFrame({ end: true, fetchedBytes: download.fetchedBytes, liars: download.liars, method: download.method })
+  } catch (error) {
+    yield jsonFrame(failureOf(error))
+  }
+}
+
+/** Starts with an empty line, which sends the headers on their way. */
+async function * linesOf (events: AsyncIterable<object>): AsyncGenerator<string> {
+  yield '\n'
+  for await (const event of events) yield `${JSON.stringify(event)}\n`
+}
+
+/** Registers the routes under `/api/v1`. Each needs the token, which only those who can read the repo have. */
+export function controlApi (api: FastifyInstance, { weft, dashboardLink }: { weft: Weft, dashboardLink: () => string }, token: string): void {
+  const expected = sha256(Buffer.from(`Bearer ${token}`))
+  api.addHook('onRequest', async (request, reply) => {
+    if (timingSafeEqual(sha256(Buffer.from(request.headers.authorization ?? '')), expected)) return
+    await reply.code(401).header('www-authenticate', 'Bearer').send(failureOf(new WeftError('not-allowed', 'This needs the token in the repo\'s running.json.')))
+  })
+  api.addContentTypeParser(ENTRY_STREAM_TYPE, (_request, _body, done) => { done(null) })
+
+  for (const [name, call] of Object.entries(CALLS) as Array<[string, Call<unknown, unknown>]>) {
+    api.post(`/${name}`, async (request, reply) => await call.run(weft, parseInput(call.input, request.body ?? {}), signalFor(reply), dashboardLink))
+  }
+  api.post('/events', async (request, reply) => {
+    const events = weft.events({ ...parseInput(eventsRequest, request.body ?? {}), signal: signalFor(reply) })
+    return await reply.type('application/x-ndjson').send(Readable.from(linesOf(events), { highWaterMark: 1 }))
+  })
+  api.post('/objects/put', async (request, reply) => await receivePut(weft, request, reply).finally(() => {
+    // A browser reads the answer only when it has sent everything, so the rest of a refused upload is thrown away.
+    request.raw.removeAllListeners('readable').resume()
+  }))
+  api.post('/objects/get', async (request, reply) => {
+    const { reference, ...options } = parseInput(getRequest, request.body)
+    const download = await weft.get(reference, { ...options, signal: signalFor(reply) })
+    return await reply.type(ENTRY_STREAM_TYPE).send(Readable.from(downloadFrames(download), { highWaterMark: 1 }))
+  })
+}

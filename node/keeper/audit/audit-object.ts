@@ -1,0 +1,57 @@
+import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { mayKeep, shareNameOf } from '../../../protocols/format/manifest.ts'
+import type { ObjectRef, Outcome } from '../../contract/results.ts'
+import { blame } from '../../objects/catalogue/blame.ts'
+import type { Finding, Listing } from '../../objects/catalogue/catalogue.ts'
+import type { Context } from '../../objects/context.ts'
+import { KeptObject } from '../../objects/catalogue/kept-object.ts'
+import { challengeShare, type Depth } from '../../objects/catalogue/challenge-share.ts'
+import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
+import { conditionOf, type Evidence } from '../../objects/catalogue/verdict.ts'
+
+/** An object, and how each of its slots has just fared. */
+export interface Audited extends Evidence {
+  listing: Listing
+  object: KeptObject
+}
+
+export function refOf ({ note, manifest }: Listing): ObjectRef {
+  return { id: note === undefined ? null : formatContentId(note.id), locator: manifest.header.value.locator }
+}
+
+/** The slots that have not proved their shares, each with the time since when it has failed to, in whatever way. */
+function findingsAfterAudit (claimed: Evidence, outcomes: readonly Outcome[], before: readonly Finding[] = [], now: number): Finding[] {
+  return outcomes.flatMap((outcome, slot): Finding[] => {
+    if (outcome === 'ok') return []
+    const { share } = shareNameOf(claimed.manifest, slot)
+    const wasOnlyAway = outcome === 'offline' && claimed.outcomes[slot] === 'offline'
+    return [{ since: now, ...before.find(each => each.share === share), share, outcome, ...wasOnlyAway ? {} : { unproven: true } }]
+  })
+}
+
+/** Catches up with an object's news and challenges every holder. Nothing if it is deleted, or no longer mine to keep. */
+export async function auditObject (context: Context, listed: Listing, depth: Depth, silent: Set<string>, everyone: boolean = false): Promise<Audited | undefined> {
+  const { catalogue, me } = context
+  const key = listed.manifest.header.value
+  const [claimed] = await gatherEvidence(context, [listed], { silent, everyone })
+  if (claimed === undefined) return undefined
+  if (!mayKeep(claimed.manifest, me.member)) return await catalogue.forget(key).then(() => undefined)
+
+  const object = new KeptObject({ ...listed, manifest: claimed.manifest })
+  const records = claimed.manifest.records.map(record => record.value)
+  const proved = await Promise.all(records.map(async ({ peer }, slot) => silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)))
+  // If hardly any share passes, it is likelier that the owner gave out bad tags. My own records I can vouch for.
+  const enoughPass = proved.filter(outcome => outcome === 'ok').length >= key.shape.code.k
+  if (!enoughPass && claimed.swarm === undefined) return await auditObject(context, listed, depth, silent, true)
+  for (const record of records) {
+    if (proved[record.slot] === 'lied' && (enoughPass || record.signer === me.member)) blame(context, key, { record, kind: 'audit' })
+  }
+  // A sample can miss what an earlier one found, so only a full audit clears a share.
+  const outcomes = proved.map((outcome, slot): Outcome => claimed.outcomes[slot] === 'lied' && !(outcome === 'ok' && depth === 'full') ? 'lied' : outcome)
+  const evidence = { ...claimed, outcomes }
+  context.emit({ type: 'audited', ...refOf(listed), ...conditionOf(evidence) })
+  const cutOff = context.network.isolation() !== undefined
+  const listing = await catalogue.update(key, before =>
+    cutOff ? before : { ...before, auditedAt: context.now(), findings: findingsAfterAudit(claimed, outcomes, before.findings, context.now()) })
+  return listing && { ...evidence, listing, object }
+}

@@ -1,0 +1,152 @@
+// The catalogue is only what this peer last heard. Whatever deletes, voids or alarms starts here, by asking the swarm.
+import pMap from 'p-map'
+import { accessFromSeed } from '../../../protocols/format/keys.ts'
+import { holdersOf, manifestDigest, mayKeep, mergeManifests, shareNameOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import type { Presence } from '../../../protocols/wire/presence.ts'
+import { atMost } from '../../base/waiting.ts'
+import type { Outcome } from '../../contract/results.ts'
+import { askPresence, presenceOf, showsNews } from '../../swarm/services/exchange.ts'
+import type { Finding, Listing } from './catalogue.ts'
+import type { Context } from '../context.ts'
+import { spreadDeletion } from './deletion.ts'
+import { Findings } from '../read/holder-answers.ts'
+import { publish } from './publish.ts'
+import { slotsInPlace, type Evidence } from './verdict.ts'
+
+const BATCH_OBJECTS = 256
+const OBJECTS_AT_ONCE = 4
+const PEERS_AT_ONCE = 32
+const MAX_DIALS = 256
+const DIAL_MS = 2000
+
+type Subject = Pick<Listing, 'manifest' | 'accessSeed' | 'findings'>
+
+export interface Inquiry {
+  /** Peers that have failed to answer, and are not waited for again. It grows. */
+  silent: Set<string>
+  /** Ask every member even if enough of the holders have their shares. */
+  everyone?: boolean
+  /** For an object that this peer does not look after: pass no news on. */
+  onlooker?: boolean
+}
+
+/** A holder that has lied about a share, or has failed to prove it, is not taken at its word. */
+function outcomeOf (answer: Presence | undefined, finding: Finding | undefined): Outcome {
+  if (finding?.outcome === 'lied') return 'lied'
+  if (answer === undefined) return 'offline'
+  if (answer.state === 'deleted') return 'lost'
+  return answer.state === 'ok' && finding?.unproven === true ? finding.outcome : answer.state
+}
+
+function fromAnswers ({ network: { roster } }: Context, manifest: Manifest, answers: ReadonlyArray<Presence | undefined>, findings: readonly Finding[] = []): Evidence {
+  const findingFor = (slot: number): Finding | undefined => findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
+  return {
+    manifest,
+    outcomes: answers.map((answer, slot) => roster.isRevoked(manifest.records[slot].value) ? 'lost' : outcomeOf(answer, findingFor(slot))),
+    leaving: answers.flatMap((answer, slot) => answer?.leaving === true ? [slot] : [])
+  }
+}
+
+async function askAgain (context: Context, manifest: Manifest, { findings }: Subject, { silent }: Inquiry): Promise<Evidence> {
+  const [answers] = await presenceOf(context.transport, [manifest], silent, context.signal)
+  return fromAnswers(context, manifest, answers, findings)
+}
+
+async function askHolders (context: Context, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
+  const answers = await presenceOf(context.transport, subjects.map(({ manifest }) => manifest), inquiry.silent, context.signal)
+  return await pMap(subjects, async (subject, i) => {
+    const { manifest, findings } = subject
+    if (inquiry.onlooker === true) return fromAnswers(context, manifest, answers[i], findings)
+    if (await context.catalogue.isDeleted(manifest.header.value)) return await context.catalogue.forget(manifest.header.value).then(() => undefined)
+    if (!showsNews(manifest, answers[i])) return fromAnswers(context, manifest, answers[i], findings)
+    const newest = await publish(context, manifest, inquiry.silent)
+    return newest && await askAgain(context, mergeManifests(manifest, newest), subject, inquiry)
+  }, { concurrency: OBJECTS_AT_ONCE })
+}
+
+function membersPeers ({ network: { roster }, me }: Context): string[] {
+  return [...new Set([me.peer, ...roster.peers().filter(peer => !roster.isRevoked(peer)).map(({ peer }) => peer)])]
+}
+
+/** For each manifest, what each member that can be reached says that it has of the object. */
+async function askMembers (context: Context, manifests: readonly Manifest[], silent: Set<string>): Promise<Array<Map<string, Presence>>> {
+  const { transport, network: { mesh }, me, signal } = context
+  const known = new Set([me.peer, ...mesh.online(), ...mesh.absent(), ...silent])
+  const undialled = membersPeers(context).filter(peer => !known.has(peer)).slice(0, MAX_DIALS)
+  await atMost(DIAL_MS, Promise.allSettled(undialled.map(async peer => await mesh.connect(peer))))
+  const reachable = [me.peer, ...mesh.online()]
+  for (const peer of undialled) if (!reachable.includes(peer)) silent.add(peer)
+
+  const names = manifests.map(manifest => shareNameOf(manifest, 0))
+  const said = manifests.map(() => new Map<string, Presence>())
+  await pMap(reachable.filter(peer => !silent.has(peer)), async peer => {
+    const answers = await askPresence(transport, peer, names, signal)
+    answers.forEach((answer, i) => said[i].set(peer, answer))
+    if (answers.length < names.length) silent.add(peer)
+  }, { concurrency: PEERS_AT_ONCE })
+  signal.throwIfAborted()
+  return said
+}
+
+/** Whether a peer has a tombstone, another manifest, or more shares than the evidence accounts for. */
+function knowsMore ({ manifest, outcomes }: Evidence, peer: string, { state, digest, shares }: Presence): boolean {
+  if (state === 'deleted') return true
+  if (digest === undefined) return false
+  const accounted = manifest.records.filter((record, slot) => record.value.peer === peer && outcomes[slot] === 'ok').length
+  return (shares ?? 1) > accounted || digest !== manifestDigest(manifest)
+}
+
+async function followUp (context: Context, subject: Subject, evidence: Evidence, said: Map<string, Presence>, inquiry: Inquiry): Promise<Evidence | undefined> {
+  const involved = [...said].filter(([, { state, digest }]) => state === 'deleted' || digest !== undefined).map(([peer]) => peer)
+  const holders = involved.filter(peer => said.get(peer)?.digest !== undefined)
+  const unheard = new Set(membersPeers(context).filter(peer => !said.has(peer)))
+  if (![...said].some(([peer, answer]) => knowsMore(evidence, peer, answer))) return { ...evidence, swarm: { holders, spares: [], unheard: [...unheard] } }
+
+  const findings = new Findings(context, accessFromSeed(subject.accessSeed), () => false, evidence.manifest)
+  await pMap(involved, async peer => {
+    if (!inquiry.silent.has(peer)) await findings.ask(peer).catch(() => inquiry.silent.add(peer))
+    // The first release cannot show the record of a spare, nor the tombstone of an object that it never held.
+    if (inquiry.silent.has(peer) || findings.hasUnexplainedClaim(peer) || said.get(peer)?.state === 'deleted') unheard.add(peer)
+  }, { concurrency: PEERS_AT_ONCE })
+  context.signal.throwIfAborted()
+  const { manifest = evidence.manifest, tombstone } = findings
+  if (tombstone !== undefined) {
+    if (inquiry.onlooker !== true) await spreadDeletion(context, tombstone, [...holdersOf(manifest), ...holders])
+    return undefined
+  }
+  await context.catalogue.learn(manifest)
+  const newest = manifest === evidence.manifest ? evidence : await askAgain(context, manifest, subject, inquiry)
+  // Anyone can sign a record. A reader may try such a spare, since hashes judge it, but it is no evidence.
+  const spares = findings.spares.map(record => record.value).filter(({ signer }) => mayKeep(manifest, signer) || manifest.grant?.value.former.includes(signer))
+  return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
+}
+
+/**
+ * Asks each object's holders, and then every member about those that seem unreadable: a keeper, or another peer of the
+ * owner, may have moved every share. What is learnt goes into the catalogue. Nothing for an object that is deleted.
+ */
+export async function gatherEvidence (context: Context, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
+  const all = await askHolders(context, subjects, inquiry)
+  const open = all.flatMap((evidence, at) => {
+    const settled = evidence === undefined || (inquiry.everyone !== true && slotsInPlace(evidence) >= evidence.manifest.header.value.shape.code.k)
+    return settled ? [] : [{ evidence, at }]
+  })
+  if (open.length === 0) return all
+  const said = await askMembers(context, open.map(({ evidence }) => evidence.manifest), inquiry.silent)
+  await pMap(open, async ({ evidence, at }, i) => { all[at] = await followUp(context, subjects[at], evidence, said[i], inquiry) }, { concurrency: OBJECTS_AT_ONCE })
+  return all
+}
+
+/** The listings that pass `filter`, each with its evidence. Deleted objects drop out. */
+export async function * listingsWithEvidence (context: Context, filter: (listing: Listing) => boolean, silent: Set<string>): AsyncGenerator<[Listing, Evidence]> {
+  let batch: Listing[] = []
+  async function * flush (): AsyncGenerator<[Listing, Evidence]> {
+    const listings = batch
+    batch = []
+    for (const [i, evidence] of (await gatherEvidence(context, listings, { silent })).entries()) if (evidence !== undefined) yield [listings[i], evidence]
+  }
+  for await (const listing of context.catalogue.all()) {
+    if (filter(listing) && batch.push(listing) === BATCH_OBJECTS) yield * flush()
+  }
+  yield * flush()
+}

@@ -1,0 +1,73 @@
+import pMap from 'p-map'
+import { WeftError } from '../../../protocols/errors.ts'
+import { accessOf, parseContentId } from '../../../protocols/format/content-id.ts'
+import { objectName, openNote } from '../../../protocols/format/header.ts'
+import { parseManifest, type Manifest } from '../../../protocols/format/manifest.ts'
+import { LIST, listedManifest, listRequest, locatorPage, LOCATORS_PER_PAGE } from '../../../protocols/wire/list.ts'
+import { Refusal } from '../../../protocols/wire/protocol.ts'
+import { tellNews } from '../../swarm/services/exchange.ts'
+import { ask, converse } from '../../swarm/streams/transport.ts'
+import type { Listing } from './catalogue.ts'
+import type { Context } from '../context.ts'
+import { findById } from '../read/lookup.ts'
+
+const PAGE_PATIENCE = { idleMs: 8000 }
+
+/** Lists one of my objects again, from its header alone. */
+export async function adopt ({ keys, me, catalogue }: Context, manifest: Manifest): Promise<Listing> {
+  const { value: header } = manifest.header
+  const note = header.owner === me.member ? openNote(header, keys) : undefined
+  if (note === undefined) throw new Refusal('malformed')
+  const listing = { manifest, accessSeed: accessOf(note.id).seed, tagKey: keys.tagKey(note.nonce), note }
+  await catalogue.add(listing)
+  return listing
+}
+
+/** Every unknown locator must come with a header that I signed, so no peer can keep this going. */
+async function recoverFrom (context: Context, peer: string, known: Set<string>): Promise<void> {
+  await converse(context.transport, peer, LIST, context.signal, async channel => {
+    for (let after: string | undefined, more = true; more;) {
+      await channel.send(listRequest, { after })
+      const page = await channel.receive(locatorPage, PAGE_PATIENCE)
+      more = page.length === LOCATORS_PER_PAGE
+      for (const locator of page) {
+        if (locator <= (after ?? '')) throw new Refusal('malformed')
+        after = locator
+        if (known.has(locator)) continue
+        const tombstone = await context.catalogue.buried.get(objectName({ locator, owner: context.me.member }))
+        if (tombstone !== undefined && await tellNews(context.transport, peer, { tombstone }, context.signal) !== undefined) continue
+        const { manifest } = await ask(channel, listRequest, { locator }, listedManifest)
+        const parsed = manifest && parseManifest(manifest)
+        if (parsed === undefined) more = false
+        else if (parsed.header.value.locator !== locator) throw new Refusal('malformed')
+        else await adopt(context, parsed).then(() => known.add(locator))
+      }
+    }
+  })
+}
+
+/**
+ * Adds to the catalogue whatever `peers` hold of mine: after a recovery, after damage to the database, or when
+ * another of my peers stored it. One that was deleted meanwhile drops out again as soon as its holders are asked.
+ * Returns the peers that answered in full.
+ */
+export async function recoverCatalogue (context: Context, peers: readonly string[] = [context.me.peer, ...context.network.mesh.online()]): Promise<string[]> {
+  if (context.me.role === 'reader' || peers.length === 0) return []
+  const known = await context.catalogue.locatorsOf(context.me.member)
+  const answered = await pMap(peers, async peer => await recoverFrom(context, peer, known).then(() => [peer], () => []), { concurrency: 8 })
+  context.signal.throwIfAborted()
+  return answered.flat()
+}
+
+/** The listing for a content ID, or for the locator by which a keeper knows an object. */
+export async function listingFor (context: Context, text: string): Promise<Listing> {
+  const id = /^\s*[0-9a-f]{64}\s*$/.test(text) ? undefined : parseContentId(text)
+  const locator = id === undefined ? text.trim() : accessOf(id).locator
+  const listed = await context.catalogue.under(locator, context.me.member)
+  if (listed !== undefined) return listed
+  const manifest = id && await (await findById(context, id)).answered()
+  if (manifest?.header.value.owner === context.me.member) await adopt(context, manifest)
+  const adopted = await context.catalogue.under(locator, context.me.member)
+  if (adopted !== undefined) return adopted
+  throw new WeftError('not-allowed', 'Only an object\'s owner and keepers have the key for that, and this peer is neither.\n`weft status <id>` and `weft get --check-all` work for anyone.')
+}

@@ -1,0 +1,57 @@
+import type { Code } from '../../../protocols/coding/code.ts'
+import { WeftError } from '../../../protocols/errors.ts'
+import { seatsOf } from '../../../protocols/format/header.ts'
+import { Layout, rowBytesFor } from '../../../protocols/format/layout.ts'
+import { digestBytesFor } from '../../../protocols/format/object-index.ts'
+import { plural } from '../../base/units.ts'
+import type { Context } from '../context.ts'
+import { describeFailure, isLackOfRoom, SlotUpload } from './slot-upload.ts'
+import { noRoom, type Candidate } from './survey.ts'
+
+/** A share's checksums are a 4,000th of it. */
+const CHECKSUM_SHARE = 1 / 4000
+const RECORD_BYTES = 450
+
+/** About what one share takes on disk. A tree's index comes on top, and is granted as it arrives. */
+export function expectedShareBytes (code: Code, dataBytes: number): number {
+  const rowBytes = rowBytesFor(code)
+  const indexBytes = Math.min(2 ** 27, 256 + Math.ceil(dataBytes / rowBytes / code.dataRows) * digestBytesFor(code))
+  const { shareBytes } = new Layout({ code: code.spec, rowBytes, dataBytes, indexBytes })
+  return Math.ceil(shareBytes * (1 + CHECKSUM_SHARE)) + 1536 + code.spec.n * (RECORD_BYTES + code.spec.alpha * code.sourceRows)
+}
+
+/** Opens an upload for every slot, giving each seat to the best candidate that accepts it. */
+export async function takeSeats (context: Context, code: Code, allocation: readonly number[], candidates: readonly Candidate[], expectedBytes: number): Promise<SlotUpload[]> {
+  if (candidates.length < allocation.length) {
+    throw new WeftError('too-few-members', `This ${allocation.length < code.spec.n ? 'allocation' : 'code'} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.`)
+  }
+  const seats = seatsOf(allocation)
+  const waiting = [...candidates]
+  const take = (slots: number): Candidate | undefined => {
+    const at = waiting.findIndex(candidate => candidate.freeBytes >= slots * expectedBytes)
+    return at < 0 ? undefined : waiting.splice(at, 1)[0]
+  }
+  const largestFirst = [...allocation.entries()].sort(([, a], [, b]) => b - a)
+  const firstChoices = largestFirst.map(([, slots]) => take(slots))
+  if (firstChoices.includes(undefined)) throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * expectedBytes)
+
+  let refusal: unknown
+  const opened = await Promise.all(largestFirst.map(async ([seat, slots], i) => {
+    for (let candidate = firstChoices[i]; candidate !== undefined; candidate = take(slots)) {
+      const uploads: SlotUpload[] = []
+      try {
+        while (uploads.length < slots) uploads.push(await SlotUpload.open(context, seats.indexOf(seat) + uploads.length, candidate, { alpha: code.spec.alpha, expectedBytes }))
+        return uploads
+      } catch (error) {
+        refusal = error
+        for (const upload of uploads) upload.close()
+      }
+    }
+    return []
+  }))
+  const uploads = opened.flat().sort((a, b) => a.slot - b.slot)
+  if (uploads.length === seats.length) return uploads
+  for (const upload of uploads) upload.close()
+  context.signal.throwIfAborted()
+  throw new WeftError(isLackOfRoom(refusal) ? 'no-space' : 'holder-failed', `A member would not take its share (${describeFailure(refusal)}), and no other has room.\nNothing was stored. Try again.`)
+}

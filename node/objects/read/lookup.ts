@@ -1,0 +1,129 @@
+import { WeftError } from '../../../protocols/errors.ts'
+import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
+import { rootUnder } from '../../../protocols/format/header.ts'
+import type { Access } from '../../../protocols/format/keys.ts'
+import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import { ignore } from '../../base/environment.ts'
+import { plural } from '../../base/units.ts'
+import { atMost, Bell, within } from '../../base/waiting.ts'
+import type { Context } from '../context.ts'
+import { Findings } from './holder-answers.ts'
+
+/** The connected peers get this head start on the DHT, whose queries cost far more. */
+const HEAD_START_MS = 250
+const DHT_MS = 5000
+const LATE_ANSWERS_MS = 2000
+const MAX_PEERS_ASKED = 256
+
+export function deletedByOwner (): WeftError {
+  return new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
+}
+
+/** The search for an object's manifest and holders. It keeps learning for as long as answers come in. */
+export class Lookup {
+  readonly findings: Findings
+  readonly #context: Context
+  readonly #asked = new Set<string>()
+  readonly #changed = new Bell()
+  #running = 0
+  #answers = 0
+  #widened = false
+
+  /** `isObject` tells the object from junk that others have filed under its locator. */
+  constructor (context: Context, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
+    this.#context = context
+    this.findings = new Findings(context, access, isObject, known)
+    this.#askHolders()
+    this.#askConnected()
+  }
+
+  /** Resolves as soon as enough holders have answered for a read to start, or nobody is left to ask. */
+  async readable (): Promise<Manifest> {
+    return await this.#search(manifest => manifest.header.value.shape.code.k)
+  }
+
+  /** Resolves when every holder has answered, or nobody is left to ask. */
+  async complete (): Promise<Manifest> {
+    return await this.#search(manifest => manifest.records.length)
+  }
+
+  /** Like `readable`, with a moment for the other peers to answer too. */
+  async answered (): Promise<Manifest> {
+    await this.readable()
+    await this.lateAnswers()
+    return this.#result()
+  }
+
+  /** Gives the peers that have been asked a moment to answer. */
+  async lateAnswers (): Promise<void> {
+    await atMost(LATE_ANSWERS_MS, this.#until(() => this.#running === 0))
+  }
+
+  async #search (needed: (manifest: Manifest) => number): Promise<Manifest> {
+    const { findings } = this
+    const enough = (): boolean => findings.manifest !== undefined && findings.slotsClaimed >= needed(findings.manifest)
+    const over = (): boolean => enough() || this.#running === 0
+    await atMost(HEAD_START_MS, this.#until(over))
+    if (!enough()) this.#widen()
+    await this.#until(over)
+    return this.#result()
+  }
+
+  async #until (condition: () => boolean): Promise<void> {
+    while (!condition()) await this.#changed.next()
+    this.#context.signal.throwIfAborted()
+  }
+
+  #result (): Manifest {
+    const { manifest, tombstone, tombstones, tooNew } = this.findings
+    if (tombstone !== undefined) throw deletedByOwner()
+    if (manifest !== undefined) return manifest
+    // Without the root, nothing shows that whoever signed the tombstone was the owner.
+    if (tombstones.size > 0) throw new WeftError('not-found', 'No peer that answered has this object, and some say that it was deleted.')
+    throw tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found', `No object has this ID on the ${plural(this.#answers, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
+  }
+
+  #askConnected (): void {
+    for (const peer of [this.#context.me.peer, ...this.#context.network.mesh.online()]) this.#ask(peer)
+  }
+
+  #askHolders (): void {
+    const { manifest } = this.findings
+    for (const peer of manifest === undefined ? [] : holdersOf(manifest)) this.#ask(peer)
+  }
+
+  #widen (): void {
+    if (this.#widened) return
+    this.#widened = true
+    const { network, signal } = this.#context
+    this.#track((async () => {
+      if (network.mesh.online().length === 0) await network.gather()
+      this.#askConnected()
+      await within(DHT_MS, signal, async deadline => {
+        for await (const peer of network.directory.holders(this.findings.access.locator, deadline)) this.#ask(peer)
+      })
+    })())
+  }
+
+  #track (work: Promise<void>): void {
+    this.#running++
+    void work.catch(ignore).then(() => {
+      this.#askHolders()
+      this.#running--
+      this.#changed.ring()
+    })
+  }
+
+  #ask (peer: string): void {
+    if (this.#asked.has(peer) || this.#asked.size >= MAX_PEERS_ASKED) return
+    this.#asked.add(peer)
+    this.#track(this.findings.ask(peer).then(() => { this.#answers++ }))
+  }
+}
+
+/** Only a manifest whose root hashes to `id` is believed. */
+export async function findById (context: Context, id: ContentId): Promise<Lookup> {
+  const access = accessOf(id)
+  const listing = await context.catalogue.get({ locator: access.locator, owner: context.me.member })
+  return new Lookup(context, access, manifest => rootUnder(manifest.header.value, id) !== undefined, listing?.manifest)
+}

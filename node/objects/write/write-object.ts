@@ -1,0 +1,92 @@
+import type { Code } from '../../../protocols/coding/code.ts'
+import type { Matrix } from '../../../protocols/coding/matrix.ts'
+import { sha256 } from '../../../protocols/format/bytes.ts'
+import { accessOf } from '../../../protocols/format/content-id.ts'
+import { headerFormat, sealNote, tagCheckOf, type OwnerNote } from '../../../protocols/format/header.ts'
+import { MAX_INDEX_SEGMENTS, rowBytesFor, type Shape } from '../../../protocols/format/layout.ts'
+import { withPairs } from '../../../protocols/format/manifest.ts'
+import { nameToBytes } from '../../../protocols/format/names.ts'
+import { INDEX_SALT_BYTES, indexTooLarge, IndexWriter } from '../../../protocols/format/object-index.ts'
+import { sealRoot } from '../../../protocols/format/root.ts'
+import { toSource } from '../../../protocols/format/segment.ts'
+import { hashOf } from '../../../protocols/format/signed.ts'
+import { signRecord } from '../../../protocols/format/slot-record.ts'
+import { segmentDigest } from '../../../protocols/integrity/segment-digest.ts'
+import { Tagger } from '../../../protocols/integrity/tags.ts'
+import type { ContentEntry } from '../../contract/content.ts'
+import type { Listing } from '../catalogue/catalogue.ts'
+import type { Context } from '../context.ts'
+import { encodeSegment, Segmenter } from '../place/encoder.ts'
+import { scanSource } from './scan-source.ts'
+import type { Seat } from '../place/slot-upload.ts'
+
+export interface Blueprint {
+  name: string
+  code: Code
+  allocation: number[]
+  /** By slot. */
+  holders: readonly Seat[]
+}
+
+export type OwnListing = Listing & { note: OwnerNote }
+
+/** Encrypts, tags and codes a source in one pass, handing on each segment's pieces by slot. Returns all that describes it. */
+export async function writeObject (
+  { keys, random, now, signal }: Pick<Context, 'keys' | 'random' | 'now' | 'signal'>,
+  { name, code, allocation, holders }: Blueprint,
+  entries: AsyncIterable<ContentEntry>,
+  send: (pieces: Uint8Array[]) => Promise<void>
+): Promise<OwnListing> {
+  const key = random(32)
+  const nonce = random(16)
+  const tagKey = keys.tagKey(nonce)
+  const tagger = new Tagger(tagKey, code.sourceRows)
+  const slotRows: Matrix[] = code.drawRows(random)
+  const rowBytes = rowBytesFor(code)
+  const index = new IndexWriter()
+  const indexDigests: Uint8Array[] = []
+  let segments = 0
+  let indexBytes = 0
+
+  const data = new Segmenter(rowBytes * code.dataRows, async payload => {
+    const source = toSource(code, key, 'data', segments, payload, random)
+    index.addDigest(segmentDigest(code, source))
+    await send(encodeSegment(code, slotRows, tagger, segments++, source))
+  })
+  const { size, digest } = await scanSource(entries, signal, { data: async chunk => { await data.write(chunk) }, entry: entry => { index.addEntry(entry) } })
+  await data.flush()
+
+  const indexData = new Segmenter(rowBytes * code.dataRows, async payload => {
+    const source = toSource(code, key, 'index', indexDigests.length, payload, random)
+    // Every read starts at the first index segment, so its table is worth a place in the root. Only encryption
+    // hides the root, though, and random rows promise more than that.
+    const tabled = indexDigests.length === 0 && code.dataRows === code.sourceRows
+    if (indexDigests.push(tabled ? segmentDigest(code, source) : sha256(source)) > MAX_INDEX_SEGMENTS) throw indexTooLarge()
+    indexBytes += payload.length
+    await send(encodeSegment(code, slotRows, tagger, segments++, source))
+  }, () => random(INDEX_SALT_BYTES))
+  for (const part of index.finish(name)) await indexData.write(part)
+  await indexData.flush()
+
+  const owner = keys.member.publicKey
+  const shape: Shape = { code: code.spec, rowBytes, dataBytes: size, indexBytes }
+  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests }, random)
+  const access = accessOf(id)
+  const note = { id, nonce, storedAt: now(), name: nameToBytes(name), digest }
+  // Only encryption hides the note, so under secrecy it tells nothing of the content.
+  const sealedNote = sealNote(code.spec.secrecy === 0 ? note : { id, nonce, storedAt: note.storedAt }, keys, access.locator, random)
+  const header = headerFormat.sign({
+    v: 1,
+    locator: access.locator,
+    owner,
+    shape,
+    allocation,
+    root: sealed,
+    note: sealedNote,
+    tagCheck: tagCheckOf(tagKey)
+  }, keys.member)
+  const records = holders.map(({ peer, member }, slot) =>
+    signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }, slotRows[slot], access, keys.member, random))
+  const manifest = withPairs({ v: 1, header, records }, code.spec.secrecy === 0 ? [] : records.map(record => record.value), keys.member)
+  return { manifest, accessSeed: access.seed, tagKey, note }
+}

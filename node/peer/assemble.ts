@@ -1,0 +1,154 @@
+import { systemRandom } from '../../protocols/coding/random.ts'
+import { memberKeys } from '../../protocols/format/keys.ts'
+import { KEEP } from '../../protocols/wire/keep.ts'
+import { silentLog, type Environment } from '../base/environment.ts'
+import type { Background } from '../base/chore-group.ts'
+import { EventFeed } from '../base/event-feed.ts'
+import { atMost } from '../base/waiting.ts'
+import type { Happening, PeerEvent } from '../contract/events.ts'
+import { announcer } from '../holder/announcer.ts'
+import type { HolderContext } from '../holder/handlers/holder-context.ts'
+import { serveAsHolder } from '../holder/holder.ts'
+import { Holdings } from '../holder/disk/holdings.ts'
+import { reconciler } from '../holder/reconcile.ts'
+import { scrubber } from '../holder/scrub.ts'
+import { ShareFolder } from '../holder/disk/share-folder.ts'
+import type { ShareStore } from '../holder/disk/share-store.ts'
+import { Space } from '../holder/disk/space.ts'
+import { followUp } from '../keeper/audit/follow-up.ts'
+import { Keeper } from '../keeper/keeper.ts'
+import { serveKeep } from '../keeper/serve-keep.ts'
+import { Catalogue } from '../objects/catalogue/catalogue.ts'
+import type { Context } from '../objects/context.ts'
+import { deletionRetrier } from '../objects/catalogue/deletion.ts'
+import { loadConfig, type Config } from '../repo/config.ts'
+import { Database, type Level } from '../repo/database.ts'
+import { systemDisk, type Disk } from '../repo/disk.ts'
+import { readIdentity } from '../repo/identity.ts'
+import { lockRepo, type RepoLock } from '../repo/lock.ts'
+import { repoPaths, type RepoPaths } from '../repo/paths.ts'
+import { markShareFolder } from '../repo/share-marker.ts'
+import { Network } from '../swarm/network.ts'
+import { Reputation } from '../swarm/reputation/reputation.ts'
+import type { Transport } from '../swarm/streams/transport.ts'
+
+const FIRST_CHORE_MS = 1000
+/** Liars often come in company, and one pass then repairs away from them all. */
+const AFTER_BAN_MS = 30_000
+const LAST_WORDS_MS = 5000
+
+export interface AssemblyOptions extends Partial<Environment> {
+  repo: string
+  /** Started for one command: it takes no new shares from others, and does no background work. */
+  transient?: boolean
+  /** Accept an unmarked share folder as a new, empty one. */
+  newDisk?: boolean
+  /** The disk, database, store and transport that the peer is given, in place of the plain ones. */
+  disk?: (plain: Disk) => Disk
+  database?: (plain: Level) => Level
+  store?: (plain: ShareStore) => ShareStore
+  transport?: (plain: Transport) => Transport
+}
+
+/** A peer's parts, wired together and running. */
+export interface Parts {
+  paths: RepoPaths
+  disk: Disk
+  lock: RepoLock
+  /** Replaced when the settings are read again. */
+  settings: { config: Config }
+  network: Network
+  reputation: Reputation
+  holder: HolderContext
+  keeper: Keeper
+  events: EventFeed<PeerEvent>
+  /** Each operation adds its own signal. */
+  context: Omit<Context, 'signal'>
+  chores: Record<'announce' | 'reconcile' | 'scrub' | 'tidy' | 'followUp' | 'keep', Background>
+}
+
+/** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
+export async function assemble (options: AssemblyOptions, onStop: (undo: () => Promise<void>) => void): Promise<Parts> {
+  const { now = Date.now, random = systemRandom, log = silentLog, transient = false } = options
+  const environment = { now, random, log }
+  const paths = repoPaths(options.repo)
+  const identity = await readIdentity(paths)
+  const settings = { config: await loadConfig(paths) }
+  const config = (): Config => settings.config
+  const lock = await lockRepo(paths, transient)
+  onStop(lock.release)
+  const disk = options.disk?.(systemDisk) ?? systemDisk
+  const database = await Database.open(paths.database, log, options.database)
+  onStop(async () => { await database.close() })
+  const network = await Network.create({ paths, identity, config, database, environment })
+  onStop(async () => { await network.stop() })
+
+  const { me, roster } = network
+  const transport = options.transport?.(network.transport) ?? network.transport
+  if (options.newDisk === true) await markShareFolder(paths.shares, disk)
+  const folder = new ShareFolder(paths.shares, disk, environment)
+  await folder.problem()
+  const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment, async (manifest, write) =>
+    await space.withRoomFor(manifest, roster.peers().length, write))
+  const space: Space = new Space(holdings, config, me.member, environment)
+  const holder: HolderContext = {
+    ...environment,
+    me,
+    config,
+    holdings,
+    space,
+    roster,
+    transport,
+    takesSharesOf: owner => me.role === 'member' && config().holding && config().capacity > 0 &&
+      (!transient || owner === me.member) && !network.ownCopy.isRunning
+  }
+  await serveAsHolder(holder)
+
+  const keys = memberKeys(identity.recoveryKey)
+  const reputation = await Reputation.create(network, { key: keys.member, credential: identity.credential }, database, environment)
+  const events = new EventFeed<PeerEvent>()
+  const emit = (happening: Happening): void => { events.emit({ ...happening, at: now() }) }
+  onStop(async () => { events.close() })
+  network.mesh.on('connected', peer => { if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: true }) })
+  network.mesh.on('disconnected', peer => { if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: false }) })
+  const reporting = new Set<Promise<void>>()
+  const context: Parts['context'] = {
+    ...environment,
+    me,
+    keys,
+    network,
+    transport,
+    catalogue: new Catalogue(database),
+    standingOf: member => reputation.standings.of(member).standing,
+    emit,
+    accuse (accusation) {
+      emit({ type: 'lie', locator: accusation.locator, peer: accusation.peer, kind: accusation.kind })
+      const sent = reputation.accuse(accusation).finally(() => reporting.delete(sent))
+      reporting.add(sent)
+    }
+  }
+  const keeper = new Keeper(context, config)
+  await transport.handle(KEEP, serveKeep(context, keeper, config))
+  reputation.standings.on('change', (member, judgement) => {
+    emit({ type: 'standing', member, ...judgement })
+    log.info({ member, standing: judgement.standing }, 'a member\'s standing changed')
+    if (judgement.standing === 'banned') keeper.attend(AFTER_BAN_MS)
+  })
+  const chores = {
+    announce: announcer(holdings, network.directory, environment),
+    reconcile: reconciler(holder, network.mesh),
+    scrub: scrubber(holder, database),
+    tidy: deletionRetrier(context),
+    followUp: followUp(context, reputation.book),
+    keep: keeper.chore
+  }
+  onStop(async () => { await Promise.all(Object.values(chores).map(async chore => { await chore.stop() })) })
+  onStop(async () => {
+    // A peer that ran for one command still owes the swarm what it saw.
+    if (!reputation.hasAccused || !transient) return
+    await atMost(LAST_WORDS_MS, chores.followUp.run().then(async () => await Promise.all(reporting)).then(async () => { await network.spread() }))
+  })
+  await network.start(transient)
+  if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
+  return { paths, disk, lock, settings, network, reputation, holder, keeper, events, context, chores }
+}

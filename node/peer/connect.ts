@@ -1,0 +1,49 @@
+import { existsSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { WeftError } from '../../protocols/errors.ts'
+import type { Weft } from '../contract/weft.ts'
+import { RemotePeer } from '../http/api/client.ts'
+import { repoPaths, type RepoPaths } from '../repo/paths.ts'
+import { readRunning } from '../repo/running.ts'
+
+/** How long to wait for a peer that another process is starting or stopping. */
+const HANDOVER_MS = 30_000
+const PROBE_MS = 10_000
+
+/** The peer that runs on a repo in another process, if one does and answers. */
+export async function runningPeer (paths: RepoPaths, signal?: AbortSignal): Promise<RemotePeer | undefined> {
+  const running = existsSync(paths.identity) ? readRunning(paths) : undefined
+  if (running?.api === undefined || running.token === undefined) return undefined
+  const remote = new RemotePeer(running.api, running.token)
+  const timeout = AbortSignal.timeout(PROBE_MS)
+  return await remote.status({ signal: signal === undefined ? timeout : AbortSignal.any([signal, timeout]) }).then(() => remote, () => undefined)
+}
+
+interface Caller {
+  signal: AbortSignal
+  debug: boolean
+  /** A peer that is started for the caller has no log in which its warnings would be seen. */
+  warn: (line: string) => void
+}
+
+/** Runs `work` on a repo's peer. If none is running, one is started for as long as it is needed. */
+export async function withPeer<T> (repo: string, caller: Caller, work: (weft: Weft) => Promise<T>): Promise<T> {
+  const { signal, debug } = caller
+  const paths = repoPaths(repo)
+  for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(100, undefined, { signal })) {
+    const remote = await runningPeer(paths, signal)
+    if (remote !== undefined) return await work(remote)
+
+    const { startTransient } = await import('./transient.ts')
+    const peer = await startTransient(paths, debug).catch((error: unknown) => {
+      if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() > deadline) throw error
+    })
+    if (peer === undefined) continue
+    try {
+      for (const warning of peer.warnings) caller.warn(warning)
+      return await work(peer.weft)
+    } finally {
+      await peer.release()
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import type { Parts } from './assemble.ts'
+import type { PeerInfo, PeerStatus } from '../contract/results.ts'
+
+export async function describePeer ({ network, holder, keeper, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
+  const { me, roster, mesh, gate, reach } = network
+  const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
+  const remedy = port === undefined
+    ? 'It listens on no port; see `weft config get listen`.'
+    : `Forward TCP port ${port} on your router to this machine, or let Weft ask the router: \`weft config set upnp true\`.`
+  const advice = {
+    direct: null,
+    unknown: null,
+    relayed: `Others reach this peer through a relay, which works but is slower. ${remedy}`,
+    unreachable: `Others cannot reach this peer, and no member is online to relay for it. ${remedy}`
+  }[reach.state]
+  const problems = [...holder.holdings.store.warnings(), await holder.holdings.store.problem(), ...keeper.problems(), ...network.problems()]
+  return {
+    peer: me.peer,
+    member: me.member,
+    role: roster.lineageOf(me.member) === undefined ? me.role : 'steward',
+    swarm: roster.swarm.id,
+    swarmName: roster.swarm.genesis.name,
+    peersOnline: mesh.online().length,
+    peersKnown: roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer)).length,
+    addresses: network.addresses,
+    reachable: reach.state,
+    advice,
+    objects: keeper.census,
+    shares: holder.holdings.store.all().length,
+    usedBytes: holder.space.usedBytes(),
+    capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,
+    streams: network.transport.openStreams,
+    ...gate.traffic,
+    problems: problems.filter(problem => problem !== undefined)
+  }
+}
+
+/** Every other peer that members run. */
+export function describePeers ({ network: { me, roster, mesh }, reputation }: Parts): PeerInfo[] {
+  const online = new Set(mesh.online())
+  return roster.peers()
+    .filter(({ peer }) => peer !== me.peer)
+    .map(({ peer, member }) => ({ peer, member, online: online.has(peer), ...reputation.standings.of(member) }))
+    .sort((a, b) => a.peer < b.peer ? -1 : 1)
+}

@@ -1,0 +1,47 @@
+import { CID } from 'multiformats/cid'
+import { code as RAW } from 'multiformats/codecs/raw'
+import { create as multihash } from 'multiformats/hashes/digest'
+import { fromHex } from '../../../protocols/format/bytes.ts'
+import { within } from '../../base/waiting.ts'
+import type { SwarmNode } from './libp2p-node.ts'
+
+const SHA2_256 = 0x12
+const PROVIDE_MS = 20_000
+
+function keyOf (locator: string): CID {
+  return CID.createV1(RAW, multihash(SHA2_256, fromHex(locator)))
+}
+
+/** The DHT's record of who holds what. */
+export class Directory {
+  readonly #node: SwarmNode
+
+  constructor (node: SwarmNode) {
+    this.#node = node
+  }
+
+  /** Returns how many other peers took the record. */
+  async announce (locator: string, signal: AbortSignal): Promise<number> {
+    if (this.#node.getPeers().length === 0) return 0
+    return await within(PROVIDE_MS, signal, async deadline => {
+      let told = 0
+      for await (const event of this.#node.services.dht.provide(keyOf(locator), { signal: deadline })) {
+        if (event.name === 'PEER_RESPONSE' && event.messageName === 'ADD_PROVIDER') told++
+      }
+      // Otherwise the DHT would renew the record by itself, long after the share is gone.
+      await this.#node.services.dht.cancelReprovide(keyOf(locator))
+      return told
+    })
+  }
+
+  /** Peers that have announced a locator. Ends quietly when `signal` aborts. */
+  async * holders (locator: string, signal: AbortSignal): AsyncGenerator<string> {
+    try {
+      for await (const event of this.#node.services.dht.findProviders(keyOf(locator), { signal })) {
+        if (event.name === 'PROVIDER') yield * event.providers.map(provider => provider.id.toString())
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error
+    }
+  }
+}

@@ -1,0 +1,157 @@
+import type { ConnectionEncrypter, MessageStream, MultiaddrConnection, SecureConnectionOptions, SecuredConnection } from '@libp2p/interface'
+import { noise, type NoiseComponents } from '@libp2p/noise'
+import { lpStream, type AbstractMessageStream } from '@libp2p/utils'
+import type { z } from 'zod'
+import { fromCbor, toCbor } from '../../../protocols/format/cbor.ts'
+import { accountOf, identityOf, type Card, type Identity } from '../../../protocols/format/credential.ts'
+import { ADMIT_ID, answer, greeting, MAX_GREETING_BYTES, type Denial } from '../../../protocols/wire/admit.ts'
+import { ignore, type Log } from '../../base/environment.ts'
+import { UNLIMITED_BYTES, type RateLimit } from '../../base/rate-limit.ts'
+import { atMost } from '../../base/waiting.ts'
+import { isRelayed } from '../membership/addresses.ts'
+import { shortLength, unguard } from '../patches/prefix-guard.ts'
+import type { Roster } from '../membership/roster.ts'
+import { batchWrites, leanDecryption } from '../patches/tuning.ts'
+
+/** Given to a dial's `onProgress` once the listener has proved who it is, and before it is asked for admission. */
+export const AUTHENTICATED = 'weft:authenticated'
+
+const CONNECTIONS_PER_ACCOUNT = 64
+/** A connection is dropped after this many checks in a row without a byte. Yamux pings more often than that. */
+const SILENT_CHECKS = 3
+
+/** libp2p hands the options of a dial on to its handshake. */
+interface ProgressOptions {
+  onProgress?: (event: { type: string }) => void
+}
+
+interface Link {
+  identity: Identity
+  silentChecks: number
+}
+
+/** The only way in: secures a connection, and lets it live only while the peer behind it is admitted. */
+export class Gate {
+  /** Bytes on all connections so far, as they crossed the socket after the handshake. */
+  readonly traffic = { bytesIn: 0, bytesOut: 0 }
+  /** The last reason that another peer gave for turning this one away, until one lets it in. */
+  denial?: Denial
+  readonly #roster: Roster
+  readonly #ownCard: () => Card
+  readonly #log: Log
+  readonly #download: RateLimit
+  readonly #links = new Map<MessageStream, Link>()
+
+  constructor (roster: Roster, ownCard: () => Card, download: RateLimit, log: Log) {
+    this.#download = download
+    this.#roster = roster
+    this.#ownCard = ownCard
+    this.#log = log
+    roster.on('decree', () => { this.#drop(link => roster.isRevoked(link.identity)) })
+  }
+
+  identityOf (peer: string): Identity | undefined {
+    for (const { identity } of this.#links.values()) if (identity.peer === peer) return identity
+    return undefined
+  }
+
+  /** Counts bytes, not pings, so that a saturated link is not taken for a dead one. */
+  dropSilent (): void {
+    this.#drop(link => ++link.silentChecks > SILENT_CHECKS)
+  }
+
+  encrypter (components: NoiseComponents): ConnectionEncrypter {
+    const inner = noise()(components)
+    return {
+      protocol: ADMIT_ID,
+      secureOutbound: async (raw, options) => await this.#swapCards(raw, await inner.secureOutbound(unguard(raw), options), 'dialler', options),
+      secureInbound: async (raw, options) => await this.#swapCards(raw, await inner.secureInbound(unguard(raw), options), 'listener', options)
+    }
+  }
+
+  async #swapCards (raw: MessageStream, secured: SecuredConnection, side: 'dialler' | 'listener', options?: SecureConnectionOptions): Promise<SecuredConnection> {
+    const peer = secured.remotePeer.toString()
+    // Otherwise a negotiation would follow, which no guard watches.
+    if (secured.streamMuxer === undefined) throw new Error('the handshake named no multiplexer')
+    const frames = lpStream(secured.connection, { maxDataLength: MAX_GREETING_BYTES, lengthDecoder: shortLength })
+    const write = async <T>(schema: z.ZodType<T>, value: T): Promise<void> => { await frames.write(toCbor(schema, value), options) }
+    const read = async <T>(schema: z.ZodType<T>): Promise<T> => fromCbor(schema, (await frames.read(options)).subarray(), 'greeting')
+    const swarm = this.#roster.swarm.id
+
+    if (side === 'dialler') {
+      (options as ProgressOptions | undefined)?.onProgress?.({ type: AUTHENTICATED })
+      options?.signal?.throwIfAborted()
+      await write(greeting, { swarm, card: this.#ownCard() })
+    }
+    const theirs = side === 'dialler' ? await read(answer) : await read(greeting)
+    if ('denied' in theirs) {
+      if (theirs.denied !== 'other-swarm') this.denial = theirs.denied
+      throw new Error(`turned away: ${theirs.denied}`)
+    }
+    const denied = 'swarm' in theirs && theirs.swarm !== swarm ? 'other-swarm' : await this.#judge(theirs.card, peer)
+    if (denied !== undefined) {
+      this.#log.debug({ peer, denied }, 'turned a peer away')
+      if (side === 'listener') {
+        await write(answer, { denied })
+        // The dialler hangs up once it has read why. A reset from here could overtake the answer.
+        await atMost(2000, frames.read(options).then(ignore))
+      }
+      throw new Error(`not admitted: ${denied}`)
+    }
+    if (side === 'listener') await write(answer, { card: this.#ownCard() })
+    else this.denial = undefined
+    this.#watch(raw, identityOf(theirs.card.value.credential))
+    batchWrites(raw)
+    leanDecryption(secured.connection)
+    return { ...secured, connection: frames.unwrap() }
+  }
+
+  async #judge (card: Card, peer: string): Promise<Denial | undefined> {
+    const identity = identityOf(card.value.credential)
+    if (identity.peer !== peer) return 'not-invited'
+    const denied = await this.#roster.admit(card)
+    const open = [...this.#links.values()].filter(link => accountOf(link.identity) === accountOf(identity))
+    return denied ?? (open.length >= CONNECTIONS_PER_ACCOUNT ? 'too-many-peers' : undefined)
+  }
+
+  #watch (raw: MessageStream, identity: Identity): void {
+    if (raw.status !== 'open' || this.#roster.isRevoked(identity)) throw new Error('the connection ended during admission')
+    const link = { identity, silentChecks: 0 }
+    this.#links.set(raw, link)
+    raw.addEventListener('close', () => this.#links.delete(raw))
+    raw.addEventListener('message', () => { link.silentChecks = 0 })
+    // A relayed connection's bytes are counted on the connection to its relay.
+    if (!isRelayed((raw as MultiaddrConnection).remoteAddr.toString())) this.#meter(raw as AbstractMessageStream)
+  }
+
+  #meter (raw: AbstractMessageStream): void {
+    raw.addEventListener('message', ({ data }) => {
+      this.traffic.bytesIn += data.byteLength
+      const waitMs = this.#download.book(data.byteLength)
+      if (waitMs === 0 || data.byteLength < UNLIMITED_BYTES || raw.readStatus !== 'readable') return
+      raw.pause()
+      setTimeout(() => { if (raw.readStatus === 'paused') raw.resume() }, waitMs).unref()
+    })
+    const send = raw.send.bind(raw)
+    raw.send = data => {
+      this.traffic.bytesOut += data.byteLength
+      return send(data)
+    }
+  }
+
+  #drop (unwanted: (link: Link) => boolean): void {
+    for (const [raw, link] of this.#links) if (unwanted(link)) raw.abort(new Error('dropped'))
+  }
+}
+
+const DENIAL_TEXT: Record<Denial, string> = {
+  'other-swarm': 'The peers at this invite\'s addresses belong to another swarm.',
+  'not-invited': 'The swarm does not accept this peer\'s credentials.',
+  'invite-used': 'This invite has already been used by someone else.',
+  'revoked': 'The steward has revoked this membership.',
+  'too-many-peers': 'The swarm has as many peers of this member, or as many members, as it allows.'
+}
+
+export function explainDenial (denial: Denial): string {
+  return `${DENIAL_TEXT[denial]} Ask the steward for a new invite.`
+}

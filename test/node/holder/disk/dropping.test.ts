@@ -1,0 +1,18 @@
+import { expect, it } from 'vitest'
+import { withKeepers } from '../../../../protocols/format/manifest.ts'
+import { fileOf, freshKey, holdingsOf, OWNER, ownerAndHolder, storeObject } from './lone-holder.ts'
+
+it('drops no share on the word of a manifest that is being replaced', async () => {
+  const swarm = await ownerAndHolder()
+  const object = await storeObject(swarm)
+  const holdings = holdingsOf(swarm)
+  const [info] = holdings.sharesOf(object.key)
+  const newer = withKeepers(object.manifest, [freshKey()], swarm.peer(OWNER).parts.context.keys.member)
+
+  const [, dropped] = await Promise.all([holdings.learn(newer), holdings.dropIfCurrent(info, object.manifest)])
+  expect(dropped).toBe(false)
+  expect(fileOf(swarm, object)).toBeDefined()
+
+  expect(await holdings.dropIfCurrent(info, newer)).toBe(true)
+  expect(fileOf(swarm, object)).toBeUndefined()
+})

@@ -1,0 +1,33 @@
+import { afterEach, expect, it, vi } from 'vitest'
+import { HOUR_MS } from '../../../../node/base/units.ts'
+import { toHex } from '../../../../protocols/format/bytes.ts'
+import { sampleBytes } from '../../../support/data.ts'
+import { startSwarm } from '../../../support/swarm.ts'
+
+afterEach(() => { vi.restoreAllMocks() })
+
+it('the DHT names a holder for the whole life of its record, and of a renewed one', async () => {
+  const swarm = await startSwarm({ peers: 3 })
+  // A reader keeps no records, so it has only what the others tell it.
+  const reader = await swarm.add({ reader: true })
+  const locator = toHex(sampleBytes(32))
+  const { signal } = new AbortController()
+  const announce = () => swarm.peer(2).parts.network.directory.announce(locator, signal)
+  async function holders () {
+    const found = []
+    for await (const peer of reader.parts.network.directory.holders(locator, signal)) found.push(peer)
+    return found
+  }
+  const { now } = Date
+  const passTo = hours => vi.spyOn(Date, 'now').mockImplementation(() => now() + hours * HOUR_MS)
+  await expect.poll(announce).toBe(2)
+  await expect.poll(holders).toEqual([swarm.ids[2]])
+
+  for (const hours of [2, 47]) {
+    passTo(hours)
+    expect(await holders(), `after ${hours} hours`).toEqual([swarm.ids[2]])
+  }
+  expect(await announce()).toBe(2)
+  passTo(94)
+  expect(await holders()).toEqual([swarm.ids[2]])
+})
