@@ -4,8 +4,9 @@ import { WeftError } from '../protocols/errors.ts'
 import { quoted } from '../protocols/format/names.ts'
 import { runningPeer } from './peer/connect.ts'
 import { withWarningsOf } from './contract/adapters.ts'
+import { DECLARATIONS, type PlainMethods } from './contract/operations.ts'
 import type { Peer, PeerOptions } from './contract/setup.ts'
-import { WEFT_METHODS, type Weft } from './contract/weft.ts'
+import type { Weft } from './contract/weft.ts'
 import { LocalPeer } from './peer/peer.ts'
 import { repoPaths, requireRepo } from './repo/paths.ts'
 
@@ -13,8 +14,9 @@ export { WeftError, type ErrorCode } from '../protocols/errors.ts'
 export type { Entry } from '../protocols/format/entry.ts'
 export type { ByteRange, ContentEntry, Download, GetOptions, Progress, PutOptions, PutResult, Source } from './contract/content.ts'
 export type { PeerEvent } from './contract/events.ts'
+export type { AuditOptions, RepairOptions } from './contract/operations.ts'
 export type {
-  AuditOptions, AuditResult, Departure, Health, KeeperChange, KeeperList, ObjectStatus, Outcome, PeerInfo, PeerStatus, Removal, RepairOptions,
+  AuditResult, Departure, Health, KeeperChange, KeeperList, ObjectStatus, Outcome, PeerInfo, PeerStatus, Removal,
   RepairResult, Standing, StoredObject
 } from './contract/results.ts'
 export type { JoinOptions, Membership, Peer, PeerOptions, RepoOptions } from './contract/setup.ts'
@@ -25,8 +27,12 @@ export { createSwarm, joinSwarm } from './peer/setup.ts'
 
 /** Only the methods of the contract, so that nothing else comes to be relied on. */
 function publicFace (weft: Weft): Weft {
-  const face = Object.fromEntries(WEFT_METHODS.map(name => [name, weft[name].bind(weft)])) as unknown as Weft
-  return { ...face, put: async (content, options) => withWarningsOf(content, await weft.put(content, options)) }
+  return {
+    ...Object.fromEntries(DECLARATIONS.map(([name]) => [name, weft[name]])) as PlainMethods,
+    put: async (content, options) => withWarningsOf(content, await weft.put(content, options)),
+    get: async (reference, options) => await weft.get(reference, options),
+    events: options => weft.events(options)
+  }
 }
 
 /** Runs the peer of a repo in this process, until it is stopped. `createSwarm` or `joinSwarm` makes the repo. */

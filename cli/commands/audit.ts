@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
-import type { AuditOptions } from '../../node/contract/results.ts'
+import type { AuditOptions } from '../../node/contract/operations.ts'
 import { EXIT } from '../exit.ts'
 import { healthWord } from '../output/health.ts'
 import { examples, Session } from '../session.ts'

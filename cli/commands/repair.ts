@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
-import type { RepairOptions } from '../../node/contract/results.ts'
+import type { RepairOptions } from '../../node/contract/operations.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { wholeNumber } from '../arguments.ts'
 import { examples, Session } from '../session.ts'

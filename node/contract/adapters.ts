@@ -20,7 +20,7 @@ async function * once<T> (item: T): AsyncGenerator<T> {
 }
 
 /** Whatever `put` was given, as a source. */
-export function toSource (content: Uint8Array | AsyncIterable<Uint8Array> | Source, name?: string): Source {
+export function asSource (content: Uint8Array | AsyncIterable<Uint8Array> | Source, name?: string): Source {
   const file = (chunks: AsyncIterable<Uint8Array>): AsyncIterable<ContentEntry> => once({ path: '', type: 'file', mode: 0o644, mtimeMs: null, content: chunks })
   if (content instanceof Uint8Array) return { name: name ?? DEFAULT_NAME, size: content.length, repeatable: true, entries: () => file(once(content)) }
   if (typeof content === 'object' && content !== null) {

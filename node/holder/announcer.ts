@@ -14,7 +14,7 @@ const MAX_REST_MS = 10_000
 
 /**
  * Keeps the DHT told of the shares here: new ones, all after a restart, and each before its record expires.
- * There is no hurry, since a reader asks its connected peers first, and any one holder names the others.
+ * There is no runSoon, since a reader asks its connected peers first, and any one holder names the others.
  */
 export function announcer (holdings: Holdings, directory: Directory, { now, random, log }: Environment): Chore {
   const announcedAt = new Map<string, number>()

@@ -5,7 +5,7 @@ import { z } from 'zod'
 import type { Random } from '../../protocols/coding/random.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { toHex } from '../../protocols/format/bytes.ts'
-import { parseInput } from './replies.ts'
+import { parseInput } from './common/replies.ts'
 
 const TICKET_MS = 10 * 60_000
 const TYPES: Record<string, string> = { html: 'text/html', css: 'text/css', js: 'text/javascript', svg: 'image/svg+xml' }

@@ -12,8 +12,8 @@ import { STARTER_HEADER } from './api/client.ts'
 import { controlApi } from './api/control-api.ts'
 import { dashboardRoutes } from './dashboard-routes.ts'
 import { metrics } from './metrics.ts'
-import { failureOf, statusFor } from './replies.ts'
-import { toOriginForm } from './request-target.ts'
+import { failureOf, statusFor } from './common/replies.ts'
+import { toOriginForm } from './common/request-target.ts'
 
 const LOOPBACK = '127.0.0.1'
 const MAX_JSON_BYTES = 64 * 1024

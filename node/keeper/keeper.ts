@@ -1,7 +1,7 @@
 import { choreGroup, type Background } from '../base/chore-group.ts'
 import { plural } from '../base/units.ts'
 import type { Health } from '../contract/results.ts'
-import type { Context } from '../objects/context.ts'
+import type { KeeperContext } from './context.ts'
 import type { Verdict } from '../objects/catalogue/verdict.ts'
 import type { Config } from '../repo/config.ts'
 import { Schedule } from './schedule.ts'
@@ -14,7 +14,7 @@ export class Keeper {
   readonly chore: Background
   readonly #schedules: Schedule[]
 
-  constructor (base: Omit<Context, 'signal'>, config: () => Config) {
+  constructor (base: Omit<KeeperContext, 'signal'>, config: () => Config) {
     this.#schedules = [new Schedule(base, config, 'mine'), new Schedule(base, config, 'others')]
     this.chore = choreGroup(this.#schedules.map(schedule => schedule.chore))
   }
@@ -33,14 +33,14 @@ export class Keeper {
     ]
   }
 
-  /** Like `hurry`, and the pass also tries again the repairs that have failed. */
-  attend (delayMs: number = 0): void {
+  /** Like `runSoon`, and the pass also tries again the repairs that have failed. */
+  retrySoon (delayMs: number = 0): void {
     for (const schedule of this.#schedules) schedule.forgetFailures()
-    this.hurry(delayMs)
+    this.runSoon(delayMs)
   }
 
   /** Brings the next pass forward, as far as its cost allows. Any member may ask for this. */
-  hurry (delayMs: number = 0): void {
+  runSoon (delayMs: number = 0): void {
     for (const schedule of this.#schedules) schedule.runSoon(delayMs)
   }
 

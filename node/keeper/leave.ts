@@ -3,8 +3,9 @@ import { objectName } from '../../protocols/format/header.ts'
 import type { Background } from '../base/chore-group.ts'
 import type { Departure } from '../contract/results.ts'
 import type { Holdings } from '../holder/disk/holdings.ts'
-import type { Context } from '../objects/context.ts'
+import type { CatalogueContext } from '../objects/catalogue/context.ts'
 import { tellKeeper } from '../objects/catalogue/entrust.ts'
+import { startRound } from '../swarm/streams/transport.ts'
 
 const POLL_MS = 500
 /** Leaving stops waiting when no share has gone and none has been sent for this long. */
@@ -32,13 +33,13 @@ async function keepersOf (holdings: Holdings): Promise<Set<string>> {
  * Asks the keepers to move this peer's shares, and waits while they do. The peer has already stopped taking new
  * ones. It deletes nothing itself: each share goes like any other that has been superseded.
  */
-export async function handOver (context: Context, { holdings, chores, bytesOut }: Leaver): Promise<Departure> {
+export async function handOver (context: CatalogueContext, { holdings, chores, bytesOut }: Leaver): Promise<Departure> {
   const { network: { mesh, roster }, me, signal } = context
   const held = (): number => holdings.store.all().length
   const before = held()
   const members = await keepersOf(holdings)
   const asked = mesh.online().filter(peer => members.has(roster.peer(peer)?.member ?? '') && roster.peer(peer)?.member !== me.member)
-  const told = await Promise.all(asked.map(async peer => await tellKeeper(context, peer, { kind: 'attend' })))
+  const told = await Promise.all(asked.map(async peer => await tellKeeper(startRound(context), peer, { kind: 'attend' })))
   if (members.has(me.member)) await chores.keep.run()
 
   let last = { held: Infinity, at: performance.now() }

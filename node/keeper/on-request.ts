@@ -2,36 +2,28 @@ import pMap from 'p-map'
 import { makeCode } from '../../protocols/coding/codes.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import type { ObjectKey } from '../../protocols/format/header.ts'
-import type { AuditOptions, AuditResult, RepairOptions, RepairResult } from '../contract/results.ts'
+import type { AuditOptions, RepairOptions } from '../contract/operations.ts'
+import type { AuditResult, RepairResult } from '../contract/results.ts'
 import type { Listing } from '../objects/catalogue/catalogue.ts'
-import type { Context } from '../objects/context.ts'
+import type { KeeperContext } from './context.ts'
 import { listingsWithEvidence } from '../objects/catalogue/evidence.ts'
 import { requireSomeoneAsked, slotsOf } from '../objects/catalogue/list.ts'
 import { conditionOf } from '../objects/catalogue/verdict.ts'
-import { listingFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
-import { metered } from '../swarm/streams/transport.ts'
+import { listingFor, listingsFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
+import { metered, startRound, type Round } from '../swarm/streams/transport.ts'
 import { auditObject, refOf } from './audit/audit-object.ts'
-import { emptyResult, maintain } from './repair/repair-object.ts'
+import { repairObject } from './repair/repair-object.ts'
+import { emptyResult } from './repair/report.ts'
 import { needsOf } from './repair/needs.ts'
 
 export const AUDITS_AT_ONCE = 4
 export const REPAIRS_AT_ONCE = 2
 
-/** One object, or all that this peer owns or keeps. */
-export async function * listingsFor (context: Context, id: string | undefined): AsyncGenerator<Listing> {
-  if (id !== undefined) return yield await listingFor(context, id)
-  await recoverCatalogue(context)
-  // Others' objects may have holders that stall, so mine go first.
-  for (const mine of [true, false]) {
-    for await (const listing of context.catalogue.all()) if (mine === (listing.note !== undefined)) yield listing
-  }
-}
-
-export async function audit (outer: Context, id: string | undefined, { full }: AuditOptions): Promise<AuditResult> {
+export async function audit (outer: KeeperContext, id: string | undefined, { full }: AuditOptions): Promise<AuditResult> {
   const transport = metered(outer.transport)
-  const silent = new Set<string>()
+  const round = startRound({ ...outer, transport })
   const objects = await pMap(listingsFor(outer, id), async listing => {
-    const audited = await auditObject({ ...outer, transport }, listing, full === true ? 'full' : 'sampled', silent)
+    const audited = await auditObject(round, listing, full === true ? 'full' : 'sampled')
     return audited === undefined ? [] : [{ ...refOf(listing), ...conditionOf(audited), slots: slotsOf(audited) }]
   }, { concurrency: AUDITS_AT_ONCE, signal: outer.signal })
   if (id !== undefined && objects.flat().length === 0) throw new WeftError('not-found', 'This object has been deleted, or this peer is no longer its keeper.')
@@ -39,9 +31,9 @@ export async function audit (outer: Context, id: string | undefined, { full }: A
   return { objects: objects.flat(), networkBytes: transport.bytes() }
 }
 
-async function mostEndangeredFirst (context: Context, mine: boolean, silent: Set<string>): Promise<ObjectKey[]> {
+async function mostEndangeredFirst (context: Round<KeeperContext>, mine: boolean): Promise<ObjectKey[]> {
   const all = []
-  for await (const [listing, evidence] of listingsWithEvidence(context, each => mine === (each.note !== undefined), silent)) {
+  for await (const [listing, evidence] of listingsWithEvidence(context, each => mine === (each.note !== undefined))) {
     const { locator, owner } = listing.manifest.header.value
     all.push({ locator, owner, margin: needsOf(context, listing, evidence, 0).margin })
   }
@@ -62,21 +54,21 @@ function requireTolerance ({ manifest: { header } }: Listing, tolerate: number =
   return header.value
 }
 
-export async function repair (outer: Context, id: string | undefined, { now, relay, tolerate }: RepairOptions, graceMs: number): Promise<RepairResult> {
+export async function repair (outer: KeeperContext, id: string | undefined, { now, relay, tolerate }: RepairOptions, graceMs: number): Promise<RepairResult> {
   const transport = metered(outer.transport)
-  const context = { ...outer, transport }
-  const upkeep = { graceMs: now === true ? 0 : graceMs, relay, tolerate, silent: new Set<string>() }
+  const context = startRound({ ...outer, transport })
+  const upkeep = { graceMs: now === true ? 0 : graceMs, relay, tolerate }
   const result = emptyResult()
-  const maintainAll = async (keys: ObjectKey[]): Promise<number> =>
-    (await pMap(keys, async key => { await maintain(context, key, upkeep, result) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })).length
+  const repairAll = async (keys: ObjectKey[]): Promise<number> =>
+    (await pMap(keys, async key => { await repairObject(context, key, upkeep, result) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })).length
   if (id === undefined) {
     await recoverCatalogue(context)
     // Others' objects may have holders that stall, so mine go first.
     let objects = 0
-    for (const mine of [true, false]) objects += await maintainAll(await mostEndangeredFirst(context, mine, upkeep.silent))
+    for (const mine of [true, false]) objects += await repairAll(await mostEndangeredFirst(context, mine))
     if (objects === 0) requireSomeoneAsked(context)
   } else {
-    await maintainAll([requireTolerance(await listingFor(context, id), tolerate)])
+    await repairAll([requireTolerance(await listingFor(context, id), tolerate)])
   }
   return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
 }

@@ -6,16 +6,18 @@ import { ignore } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
 import { atMost } from '../base/waiting.ts'
 import type { Listing } from '../objects/catalogue/catalogue.ts'
-import type { Context } from '../objects/context.ts'
+import type { KeeperContext } from './context.ts'
 import { entrust } from '../objects/catalogue/entrust.ts'
 import { listingsWithEvidence } from '../objects/catalogue/evidence.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
 import { verdictOn, type Evidence, type Verdict } from '../objects/catalogue/verdict.ts'
 import type { Config } from '../repo/config.ts'
-import { emptyResult, maintain } from './repair/repair-object.ts'
+import { repairObject } from './repair/repair-object.ts'
+import { emptyResult } from './repair/report.ts'
 import { needsOf } from './repair/needs.ts'
 import { REPAIRS_AT_ONCE } from './on-request.ts'
 import { isStillMineToKeep, noteClaims, owesProof, passOnNews, settleUnfinished } from './review.ts'
+import { startRound, type Round } from '../swarm/streams/transport.ts'
 
 const LONGEST_TICK_MS = 10 * MINUTE_MS
 const SHORTEST_TICK_MS = 500
@@ -54,7 +56,7 @@ export class Schedule {
   #arrivals = 0
   #unreadable = 0
 
-  constructor (base: Omit<Context, 'signal'>, config: () => Config, whose: 'mine' | 'others') {
+  constructor (base: Omit<KeeperContext, 'signal'>, config: () => Config, whose: 'mine' | 'others') {
     this.#whose = whose
     this.#config = config
     this.#startedAt = base.now()
@@ -87,24 +89,24 @@ export class Schedule {
     if (this.#unreadable > 0) this.runSoon(AFTER_ARRIVAL_MS)
   }
 
-  async #pass (context: Context): Promise<void> {
-    if (context.network.isolation() !== undefined) return
-    if (this.#whose === 'mine') await this.#relist(context)
+  async #pass (outer: KeeperContext): Promise<void> {
+    if (outer.network.isolation() !== undefined) return
+    if (this.#whose === 'mine') await this.#relist(outer)
 
+    const context = startRound(outer, outer.network.mesh.absent())
     const arrivals = this.#arrivals
-    const silent = context.network.mesh.absent()
     const { grace } = this.#config()
     const graceMs = context.now() - this.#startedAt < Math.min(grace, WARM_UP_MS) ? Infinity : grace
     const tasks: Task[] = []
     const census = { healthy: 0, degraded: 0, unreachable: 0, lost: 0 }
     const isCovered = ({ note }: Listing): boolean => (note !== undefined) === (this.#whose === 'mine')
     let unsettled = 0
-    for await (const [listing, evidence] of listingsWithEvidence(context, isCovered, silent)) {
+    for await (const [listing, evidence] of listingsWithEvidence(context, isCovered)) {
       if (listing.unfinished === true && !await settleUnfinished(context, listing, evidence)) {
         unsettled++
         continue
       }
-      const task = await this.#review(context, listing, evidence, graceMs, silent)
+      const task = await this.#review(context, listing, evidence, graceMs)
       if (task !== undefined) tasks.push(task)
       census[verdictOn(evidence)]++
     }
@@ -115,33 +117,36 @@ export class Schedule {
 
     const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
     const chosen = [...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin), ...scheduled.slice(0, AUDITS_PER_PASS)]
-    await pMap(chosen, async ({ key }) => { await this.#launch(context, key, graceMs, silent) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
+    await pMap(chosen, async ({ key }) => { await this.#launch(context, key, graceMs) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
     if (scheduled.length > AUDITS_PER_PASS) this.chore.soon(this.#restMs)
   }
 
-  async #relist (context: Context): Promise<void> {
+  async #relist (context: KeeperContext): Promise<void> {
     const isDue = (peer: string): boolean => Math.abs(context.now() - (this.#listedAt.get(peer) ?? -Infinity)) >= RELIST_MS
     const peers = [context.me.peer, ...context.network.mesh.online()].filter(isDue)
     for (const peer of await recoverCatalogue(context, peers)) this.#listedAt.set(peer, context.now())
   }
 
   /** Says if an object needs work. */
-  async #review (context: Context, listed: Listing, evidence: Evidence, graceMs: number, silent: Set<string>): Promise<Task | undefined> {
+  async #review (context: Round<KeeperContext>, listed: Listing, evidence: Evidence, graceMs: number): Promise<Task | undefined> {
     const { locator, owner } = evidence.manifest.header.value
     const key = { locator, owner }
     if (!isStillMineToKeep(context, evidence, this.#config())) return await context.catalogue.forget(key).then(() => undefined)
     const listing = await noteClaims(context, listed, evidence)
     if (listing === undefined) return undefined
-    await passOnNews(context, listing, evidence, silent)
+    await passOnNews(context, listing, evidence)
 
     const { due, margin } = needsOf(context, listing, evidence, graceMs)
     const auditedAt = listing.auditedAt ?? listing.note?.storedAt ?? 0
     // Each object keeps its own interval, up to a quarter shorter, so that audits spread out.
     const interval = this.#config().auditEvery * (1 - parseInt(locator.slice(0, 2), 16) / 1024)
-    const changed = evidence.manifest !== listed.manifest || owesProof(listing, evidence, silent)
+    const changed = evidence.manifest !== listed.manifest || owesProof(context, listing, evidence)
     const mayRegrant = listing.keeperOrders !== undefined && verdictOn(evidence) !== 'unreachable'
     const urgent = due.size > 0 && this.#mayTry(key, evidence.leaving, context.now())
-    return urgent || changed || mayRegrant || Math.abs(context.now() - auditedAt) >= interval ? { key, urgent, margin, auditedAt } : undefined
+    const auditDue = Math.abs(context.now() - auditedAt) >= interval
+    if (!urgent && !changed && !mayRegrant && !auditDue) return undefined
+    context.log.debug({ locator, urgent, changed, mayRegrant, auditDue }, 'an object needs work')
+    return { key, urgent, margin, auditedAt }
   }
 
   /** A failed repair waits its turn, but each slot whose holder is leaving earns one early try. */
@@ -154,21 +159,21 @@ export class Schedule {
   }
 
   /** A long repair carries on in the background, so that it does not hold up all the other objects. */
-  async #launch (context: Context, key: ObjectKey, graceMs: number, silent: Set<string>): Promise<void> {
+  async #launch (context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
     const name = objectName(key)
     if (this.#running.has(name)) return
-    const running = this.#maintain(context, key, graceMs, silent).catch(ignore).finally(() => this.#running.delete(name))
+    const running = this.#repairObject(context, key, graceMs).catch(ignore).finally(() => this.#running.delete(name))
     this.#running.set(name, running)
     await atMost(FOREGROUND_MS, running)
     while (this.#running.size >= MAX_RUNNING) await Promise.race(this.#running.values())
   }
 
-  async #maintain (context: Context, key: ObjectKey, graceMs: number, silent: Set<string>): Promise<void> {
+  async #repairObject (context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
     const result = emptyResult()
-    const failure = await maintain(context, key, { graceMs, silent }, result).then(() => result.failed.at(0)?.reason, messageOf)
+    const failure = await repairObject(context, key, { graceMs }, result).then(() => result.failed.at(0)?.reason, messageOf)
     context.signal.throwIfAborted()
     const listing = await context.catalogue.get(key)
-    if (listing !== undefined) await entrust(context, listing, silent, true)
+    if (listing !== undefined) await entrust(context, listing, true)
     const name = objectName(key)
     if (failure === undefined) return void this.#retries.delete(name)
     const delayMs = Math.min(LONGEST_RETRY_MS, 2 * (this.#retries.get(name)?.delayMs ?? this.tickMs / 2))

@@ -4,12 +4,12 @@ import { accessFromSeed } from '../../protocols/format/keys.ts'
 import { mayKeep, parseManifest } from '../../protocols/format/manifest.ts'
 import { keepRequest, MAX_KEPT_PER_OWNER, type KeepRequest } from '../../protocols/wire/keep.ts'
 import { done, Refusal } from '../../protocols/wire/protocol.ts'
-import type { Context } from '../objects/context.ts'
+import type { CatalogueContext } from '../objects/catalogue/context.ts'
 import type { Config } from '../repo/config.ts'
 import type { Handler } from '../swarm/streams/transport.ts'
 import type { Keeper } from './keeper.ts'
 
-export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'signal'>, keeper: Keeper, config: () => Config): Handler {
+export function serveKeep ({ catalogue, me, now, standingOf }: Omit<CatalogueContext, 'signal'>, keeper: Keeper, config: () => Config): Handler {
   /** Never too low: it is counted afresh whenever it reaches the limit. */
   const keptFor = new Map<string, number>()
 
@@ -33,7 +33,7 @@ export function serveKeep ({ catalogue, me, now, standingOf }: Omit<Context, 'si
 
   return async (channel, caller) => {
     const request = await channel.receive(keepRequest)
-    if (request.kind === 'attend') keeper.hurry()
+    if (request.kind === 'attend') keeper.runSoon()
     else await takeUp(request, caller.member)
     await channel.send(done, {})
   }

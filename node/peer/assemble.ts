@@ -4,8 +4,12 @@ import { KEEP } from '../../protocols/wire/keep.ts'
 import { silentLog, type Environment } from '../base/environment.ts'
 import type { Background } from '../base/chore-group.ts'
 import { EventFeed } from '../base/event-feed.ts'
+import { KeyedLock } from '../base/keyed-lock.ts'
+import { Semaphore } from '../base/semaphore.ts'
+import { MINUTE_MS } from '../base/units.ts'
 import { atMost } from '../base/waiting.ts'
 import type { Happening, PeerEvent } from '../contract/events.ts'
+import type { PeerStatus } from '../contract/results.ts'
 import { announcer } from '../holder/announcer.ts'
 import type { HolderContext } from '../holder/handlers/holder-context.ts'
 import { serveAsHolder } from '../holder/holder.ts'
@@ -16,10 +20,10 @@ import { ShareFolder } from '../holder/disk/share-folder.ts'
 import type { ShareStore } from '../holder/disk/share-store.ts'
 import { Space } from '../holder/disk/space.ts'
 import { followUp } from '../keeper/audit/follow-up.ts'
+import { stalledNewcomers, type KeeperContext } from '../keeper/context.ts'
 import { Keeper } from '../keeper/keeper.ts'
 import { serveKeep } from '../keeper/serve-keep.ts'
 import { Catalogue } from '../objects/catalogue/catalogue.ts'
-import type { Context } from '../objects/context.ts'
 import { deletionRetrier } from '../objects/catalogue/deletion.ts'
 import { loadConfig, type Config } from '../repo/config.ts'
 import { Database, type Level } from '../repo/database.ts'
@@ -36,6 +40,8 @@ const FIRST_CHORE_MS = 1000
 /** Liars often come in company, and one pass then repairs away from them all. */
 const AFTER_BAN_MS = 30_000
 const LAST_WORDS_MS = 5000
+const CONCURRENT_PUTS = 4
+const CONCURRENT_READS = 32
 
 export interface AssemblyOptions extends Partial<Environment> {
   repo: string
@@ -50,6 +56,9 @@ export interface AssemblyOptions extends Partial<Environment> {
   transport?: (plain: Transport) => Transport
 }
 
+/** All that any operation may use. Each function takes only the part that it needs. */
+export type PeerContext = KeeperContext
+
 /** A peer's parts, wired together and running. */
 export interface Parts {
   paths: RepoPaths
@@ -63,8 +72,12 @@ export interface Parts {
   keeper: Keeper
   events: EventFeed<PeerEvent>
   /** Each operation adds its own signal. */
-  context: Omit<Context, 'signal'>
-  chores: Record<'announce' | 'reconcile' | 'scrub' | 'tidy' | 'followUp' | 'keep', Background>
+  context: Omit<PeerContext, 'signal'>
+  puts: Semaphore
+  reads: Semaphore
+  /** What `status` says of this peer's own ports. */
+  service: Pick<PeerStatus, 'online' | 'api' | 'gateway'>
+  chores: Record<'announce' | 'reconcile' | 'scrub' | 'retryDeletions' | 'followUp' | 'keep', Background>
 }
 
 /** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
@@ -119,6 +132,8 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     network,
     transport,
     catalogue: new Catalogue(database),
+    objectLocks: new KeyedLock(),
+    stalledNewcomers: stalledNewcomers(),
     standingOf: member => reputation.standings.of(member).standing,
     emit,
     accuse (accusation) {
@@ -132,13 +147,13 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   reputation.standings.on('change', (member, judgement) => {
     emit({ type: 'standing', member, ...judgement })
     log.info({ member, standing: judgement.standing }, 'a member\'s standing changed')
-    if (judgement.standing === 'banned') keeper.attend(AFTER_BAN_MS)
+    if (judgement.standing === 'banned') keeper.retrySoon(AFTER_BAN_MS)
   })
   const chores = {
     announce: announcer(holdings, network.directory, environment),
     reconcile: reconciler(holder, network.mesh),
     scrub: scrubber(holder, database),
-    tidy: deletionRetrier(context),
+    retryDeletions: deletionRetrier(context),
     followUp: followUp(context, reputation.book),
     keep: keeper.chore
   }
@@ -150,5 +165,5 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   })
   await network.start(transient)
   if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
-  return { paths, disk, lock, settings, network, reputation, holder, keeper, events, context, chores }
+  return { paths, disk, lock, settings, network, reputation, holder, keeper, events, context, chores, puts: new Semaphore(CONCURRENT_PUTS, 'uploads'), reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS), service: { online: !transient, api: null, gateway: null } }
 }

@@ -1,32 +1,20 @@
 import '../base/polyfill.ts'
-import { WeftError } from '../../protocols/errors.ts'
-import type { Entry } from '../../protocols/format/entry.ts'
-import { assemble, type AssemblyOptions, type Parts } from './assemble.ts'
-import { Semaphore } from '../base/semaphore.ts'
 import { MINUTE_MS } from '../base/units.ts'
-import { guarded, toDownload, toSource } from '../contract/adapters.ts'
+import { asSource, guarded, toDownload } from '../contract/adapters.ts'
 import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from '../contract/content.ts'
+import type { Call } from '../contract/declaration.ts'
 import type { PeerEvent } from '../contract/events.ts'
-import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from '../contract/results.ts'
-import type { Weft } from '../contract/weft.ts'
-import type { ApiServer, Server } from '../http/server.ts'
-import { addKeeper, listKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
-import { handOver } from '../keeper/leave.ts'
-import { audit, repair } from '../keeper/on-request.ts'
-import { get, listEntries } from '../objects/read/get.ts'
-import { listObjects, objectStatus } from '../objects/catalogue/list.ts'
+import { plainMethods, type OperationName } from '../contract/operations.ts'
+import { WithPlainMethods, type Weft } from '../contract/weft.ts'
+import type { ApiServer } from '../http/server.ts'
+import { get } from '../objects/read/get.ts'
 import { put } from '../objects/write/put.ts'
-import { remove } from '../objects/catalogue/remove.ts'
-import { Operations } from './running-operations.ts'
-import { loadConfig, readSettings, writeSettings } from '../repo/config.ts'
 import { explainFailure } from '../repo/surroundings.ts'
 import { repoWarnings } from '../repo/warnings.ts'
-import { describePeer, describePeers } from './status.ts'
-import { resolveMember } from '../swarm/membership/member-names.ts'
-import { Steward } from '../swarm/membership/steward.ts'
+import { assemble, type AssemblyOptions, type Parts, type PeerContext } from './assemble.ts'
+import { IMPLEMENTATIONS } from './implementations.ts'
+import { RunningOperations } from './running-operations.ts'
 
-const CONCURRENT_PUTS = 4
-const CONCURRENT_READS = 32
 /** A download from which nothing is taken for this long gives up its place. */
 const UNREAD_MS = 60 * MINUTE_MS
 
@@ -36,17 +24,14 @@ export interface LocalPeerOptions extends AssemblyOptions {
 }
 
 /** One running peer, in this process. */
-export class LocalPeer implements Weft {
+export class LocalPeer extends WithPlainMethods implements Weft {
   readonly parts: Parts
-  readonly operations: Operations
+  readonly operations: RunningOperations
   /** About the repo, as it was found at the start. */
   readonly warnings: string[] = []
   readonly #options: LocalPeerOptions
   readonly #undo: Array<() => Promise<void>>
-  readonly #puts = new Semaphore(CONCURRENT_PUTS, 'uploads')
-  readonly #reads = new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS)
   #api?: ApiServer
-  #gateway?: Server
   #stopped?: Promise<void>
 
   static async start (options: LocalPeerOptions): Promise<LocalPeer> {
@@ -65,9 +50,10 @@ export class LocalPeer implements Weft {
   }
 
   private constructor (options: LocalPeerOptions, parts: Parts, undo: Array<() => Promise<void>>) {
+    super(plainMethods(async (name, call) => await this.#perform(name, call)))
     this.#options = options
     this.parts = parts
-    this.operations = new Operations(parts.context)
+    this.operations = new RunningOperations(parts.context)
     this.#undo = undo
   }
 
@@ -77,8 +63,8 @@ export class LocalPeer implements Weft {
 
   async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, options: PutOptions = {}): Promise<PutResult> {
     return await this.operations.run(options.signal, async context => {
-      const source = toSource(content, options.name)
-      await this.#puts.holdUntil(context.signal)
+      const source = asSource(content, options.name)
+      await this.parts.puts.holdUntil(context.signal)
       return await put(context, source, options, this.operations.lasting)
     })
   }
@@ -86,7 +72,7 @@ export class LocalPeer implements Weft {
   async get (reference: string, options: GetOptions = {}): Promise<Download> {
     const { context, end, explain } = this.operations.begin(options.signal)
     try {
-      await this.#reads.holdUntil(context.signal)
+      await this.parts.reads.holdUntil(context.signal)
       const { info, entries, report } = await get(context, reference, options)
       const unread = setTimeout(end, UNREAD_MS).unref()
       const close = (): void => {
@@ -103,89 +89,8 @@ export class LocalPeer implements Weft {
     }
   }
 
-  async entries (reference: string, options: Cancellable & { recursive?: boolean } = {}): Promise<Entry[]> {
-    return await this.operations.run(options.signal, async context => {
-      await this.#reads.holdUntil(context.signal)
-      return await listEntries(context, reference, options.recursive === true)
-    })
-  }
-
-  async list (options: Cancellable = {}): Promise<StoredObject[]> {
-    return await this.operations.run(options.signal, listObjects)
-  }
-
-  async remove (id: string, options: Cancellable = {}): Promise<Removal> {
-    return await this.operations.run(options.signal, async context => await remove(context, id))
-  }
-
-  async objectStatus (id: string, options: Cancellable = {}): Promise<ObjectStatus> {
-    return await this.operations.run(options.signal, async context => await objectStatus(context, id))
-  }
-
-  async audit (id?: string, options: AuditOptions & Cancellable = {}): Promise<AuditResult> {
-    return await this.operations.run(options.signal, async context => await audit(context, id, options))
-  }
-
-  async repair (id?: string, options: RepairOptions & Cancellable = {}): Promise<RepairResult> {
-    return await this.operations.run(options.signal, async context => await repair(context, id, options, this.parts.settings.config.grace))
-  }
-
-  async addKeeper (who: string, id?: string, options: Cancellable = {}): Promise<KeeperChange> {
-    return await this.operations.run(options.signal, async context => await addKeeper(context, who, id))
-  }
-
-  async removeKeeper (who: string, id?: string, options: Cancellable = {}): Promise<KeeperChange> {
-    return await this.operations.run(options.signal, async context => await removeKeeper(context, who, id))
-  }
-
-  async keepers (): Promise<KeeperList> {
-    return await this.operations.run(undefined, listKeepers)
-  }
-
-  async leave (options: Cancellable = {}): Promise<Departure> {
-    const { paths, disk, holder: { holdings }, chores, network } = this.parts
-    return await this.operations.run(options.signal, async context => {
-      await writeSettings(paths, { ...await readSettings(paths), holding: false }, disk)
-      await this.reload()
-      return await handOver(context, { holdings, chores, bytesOut: () => network.gate.traffic.bytesOut })
-    })
-  }
-
   events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
     return this.parts.events.read(signal, recent)
-  }
-
-  async status (): Promise<PeerStatus> {
-    const online = this.#options.transient !== true
-    return { ...await describePeer(this.parts), online, api: online ? this.#api?.url ?? null : null, gateway: this.#gateway?.url ?? null }
-  }
-
-  async peers (): Promise<PeerInfo[]> {
-    return describePeers(this.parts)
-  }
-
-  async pardon (who: string): Promise<void> {
-    const { network: { roster }, reputation } = this.parts
-    const { member } = resolveMember(roster, who)
-    if (roster.isRevoked({ member })) throw new WeftError('not-allowed', 'The steward has revoked that member, and no pardon undoes that.')
-    await reputation.standings.pardon(member)
-  }
-
-  async invite (options: { reader?: boolean } = {}): Promise<string> {
-    return this.#steward().invite(options.reader === true ? 'reader' : 'member', this.parts.context.random)
-  }
-
-  async revoke (who: string): Promise<void> {
-    await this.#steward().revoke(who)
-  }
-
-  async appoint (who: string): Promise<void> {
-    await this.#steward().appoint(who)
-  }
-
-  async reload (): Promise<void> {
-    this.parts.settings.config = await loadConfig(this.parts.paths)
-    for (const chore of Object.values(this.parts.chores)) chore.reschedule()
   }
 
   /** Whether a command other than the one that started this peer is using it. */
@@ -197,8 +102,9 @@ export class LocalPeer implements Weft {
     await (this.#stopped ??= (async () => { for (const step of this.#undo) await step() })())
   }
 
-  #steward (): Steward {
-    return new Steward(this.parts.network, this.parts.context.keys.member)
+  async #perform (name: OperationName, { input, signal }: Call): Promise<unknown> {
+    const implementation = IMPLEMENTATIONS[name] as (input: Call['input'], context: PeerContext, parts: Parts) => Promise<unknown>
+    return await this.operations.run(signal, async context => await implementation(input, context, this.parts))
   }
 
   async #serve (): Promise<void> {
@@ -207,8 +113,9 @@ export class LocalPeer implements Weft {
     this.#api = await startApi(this, paths, settings.config, context)
     this.#undo.unshift(this.#api.close)
     if (this.#options.transient !== true) {
-      this.#gateway = await startGateway(this, paths, settings.config, context)
-      this.#undo.unshift(this.#gateway.close)
+      const gateway = await startGateway(this, paths, settings.config, context)
+      this.#undo.unshift(gateway.close)
+      Object.assign(this.parts.service, { api: this.#api.url, gateway: gateway.url })
     }
     await lock.publish({ api: this.#api.url, token: this.#api.token })
   }

@@ -1,29 +1,29 @@
 import { toWeftError, WeftError } from '../../protocols/errors.ts'
 import { ignore } from '../base/environment.ts'
 import { atMost, childController, unlessAborted } from '../base/waiting.ts'
-import type { Context } from '../objects/context.ts'
+import type { PeerContext } from './assemble.ts'
 
 /** How long a stopping peer lets cancelled operations take back what they began. */
 const CLEAN_UP_MS = 3000
 
 /** Gives each operation a context that ends with it, and lets a stopping peer cancel them all. */
-export class Operations {
-  readonly #base: Omit<Context, 'signal'>
+export class RunningOperations {
+  readonly #base: Omit<PeerContext, 'signal'>
   readonly #stopping = childController()
   readonly #stopped = childController()
   readonly #running = new Set<Promise<unknown>>()
 
-  constructor (base: Omit<Context, 'signal'>) {
+  constructor (base: Omit<PeerContext, 'signal'>) {
     this.#base = base
   }
 
   /** For clean-up, which goes on after an operation is cancelled. */
-  get lasting (): Context {
+  get lasting (): PeerContext {
     return { ...this.#base, signal: this.#stopped.signal }
   }
 
   /** For an operation that outlives its call. `end` releases all that it holds. */
-  begin (signal: AbortSignal | undefined): { context: Context, end: () => void, explain: (error: unknown) => WeftError } {
+  begin (signal: AbortSignal | undefined): { context: PeerContext, end: () => void, explain: (error: unknown) => WeftError } {
     const controller = childController(this.#stopping.signal, signal)
     return {
       context: { ...this.#base, signal: controller.signal },
@@ -35,7 +35,7 @@ export class Operations {
     }
   }
 
-  async run<T> (signal: AbortSignal | undefined, work: (context: Context) => Promise<T>): Promise<T> {
+  async run<T> (signal: AbortSignal | undefined, work: (context: PeerContext) => Promise<T>): Promise<T> {
     const { context, end, explain } = this.begin(signal)
     try {
       context.signal.throwIfAborted()

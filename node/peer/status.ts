@@ -1,7 +1,7 @@
 import type { Parts } from './assemble.ts'
 import type { PeerInfo, PeerStatus } from '../contract/results.ts'
 
-export async function describePeer ({ network, holder, keeper, settings }: Parts): Promise<Omit<PeerStatus, 'online' | 'api' | 'gateway'>> {
+export async function describePeer ({ network, holder, keeper, settings, service }: Parts): Promise<PeerStatus> {
   const { me, roster, mesh, gate, reach } = network
   const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
   const remedy = port === undefined
@@ -31,6 +31,7 @@ export async function describePeer ({ network, holder, keeper, settings }: Parts
     capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,
     streams: network.transport.openStreams,
     ...gate.traffic,
+    ...service,
     problems: problems.filter(problem => problem !== undefined)
   }
 }

@@ -67,7 +67,7 @@ export class KeptObjects {
     this.#up = new Int8Array(objects)
     this.#extant = new Int8Array(objects)
     this.#reviewAt = new Float64Array(objects).fill(Infinity)
-    for (const object of range(objects)) for (const slot of range(scheme.n)) this.#seat(object, object * scheme.n + slot)
+    for (const object of range(objects)) for (const slot of range(scheme.n)) this.#group(object, object * scheme.n + slot)
   }
 
   /** Call it once the peer's entry in `online` has changed. */
@@ -120,14 +120,14 @@ export class KeptObjects {
       else if (!answers) this.#reviewBy(object, this.#missedSince[place] + graceSteps)
     }
     if (up < k || due.length < (up - k <= 1 ? 1 : batch)) return
-    const rebuilt = due.filter(place => this.#seat(object, place)).length
+    const rebuilt = due.filter(place => this.#group(object, place)).length
     this.rebuiltSlots += rebuilt
     this.traffic += cheapestRepair(tariff, up, rebuilt)
     if (rebuilt < due.length) this.#reviewBy(object, step + 1)
   }
 
   /** Gives a slot that is not online to a random online peer with no other slot of the object. The old share no longer counts. */
-  #seat (object: number, place: number): boolean {
+  #group (object: number, place: number): boolean {
     const { n } = this.#scheme
     const fellows = this.#holder.subarray(object * n, (object + 1) * n)
     for (let tries = 0; tries < NEWCOMER_TRIES; tries++) {

@@ -47,9 +47,9 @@ export const headerFormat = signedFormat<Header>('header', objectKeySchema.exten
   tagCheck: bytesOf(32)
 }), MAX_SEALED_ROOT_BYTES + 4096)
 
-/** For each slot, its seat: the slots of one seat may share a member, and no others may. */
-export function seatsOf (allocation: readonly number[]): number[] {
-  return allocation.flatMap((slots, seat) => new Array<number>(slots).fill(seat))
+/** For each slot, its group: the slots of one group may share a member, and no others may. */
+export function slotGroupsOf (allocation: readonly number[]): number[] {
+  return allocation.flatMap((slots, group) => new Array<number>(slots).fill(group))
 }
 
 export function tagCheckOf (tagKey: Uint8Array): Uint8Array {

@@ -1,9 +1,10 @@
 import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
+import { WeftError } from '../errors.ts'
 import { sameBytes, sha256, toHex } from './bytes.ts'
-import { bytesUpTo, fromCbor, malformed, toCbor, version1 } from './cbor.ts'
+import { bytesUpTo, fromCbor, toCbor, version1 } from './cbor.ts'
 import { grantFormat, type Grant } from './grant.ts'
-import { headerFormat, seatsOf, type Header, type ObjectKey } from './header.ts'
+import { headerFormat, slotGroupsOf, type Header, type ObjectKey } from './header.ts'
 import type { KeyPair } from './keys.ts'
 import { Layout } from './layout.ts'
 import { MAX_PAIRS, pairingFormat, type Pair, type Pairing } from './pairing.ts'
@@ -55,6 +56,11 @@ export function mayKeep (manifest: Pick<Manifest, 'header' | 'grant'>, member: s
   return member === manifest.header.value.owner || manifest.grant?.value.keepers.includes(member) === true
 }
 
+/** A former keeper still knows the tag key, so tags show nothing about what it holds. */
+export function isFormerKeeper ({ grant }: Pick<Manifest, 'grant'>, member: string): boolean {
+  return grant?.value.former.includes(member) === true
+}
+
 export function isAuthorised (manifest: Manifest, record: Signed<SlotRecord>): boolean {
   return record.value.epoch <= epochOf(manifest) &&
     (mayKeep(manifest, record.value.signer) || manifest.grant?.value.standing.includes(shareIdOf(record)) === true)
@@ -97,24 +103,57 @@ export function peekManifest (bytes: Uint8Array): ObjectKey {
   return fromCbor(z.object({ header: headerFormat.schema }), bytes, 'manifest').header.value
 }
 
+function demand (holds: boolean, otherwise: string): void {
+  if (!holds) throw new WeftError('bad-format', `The manifest is malformed: ${otherwise}.`)
+}
+
+function isKnown (part: Signed<unknown>, known?: Signed<unknown>): boolean {
+  return known !== undefined && sameBytes(part.bytes, known.bytes)
+}
+
+function checkHeader ({ header, records }: Manifest, known?: Manifest): void {
+  const { owner, shape, allocation } = header.value
+  demand(isKnown(header, known?.header) || headerFormat.isSignedBy(header, owner), 'its owner did not sign the header')
+  demand(records.length === new Layout(shape).code.spec.n, 'it does not have a record for each slot')
+  demand(records.length === slotGroupsOf(allocation).length, 'its allocation does not add up to its slots')
+}
+
+function checkGrant ({ header, grant }: Manifest, known?: Manifest): void {
+  if (grant === undefined) return
+  demand(grant.value.header === hashOf(header), 'the grant is for another object')
+  demand(isKnown(grant, known?.grant) || grantFormat.isSignedBy(grant, header.value.owner), 'its owner did not sign the grant')
+}
+
+function checkRecords (manifest: Manifest, known?: Manifest): void {
+  const headerHash = hashOf(manifest.header)
+  for (const [slot, record] of manifest.records.entries()) {
+    const { value } = record
+    demand(value.header === headerHash && value.slot === slot, 'a record is for another object or slot')
+    demand(isAuthorised(manifest, record), 'the grant does not allow a record')
+    demand(isKnown(record, known?.records[slot]) || recordFormat.isSignedBy(record, value.signer), 'a record is forged')
+  }
+}
+
+function checkPairings (manifest: Manifest, known?: Manifest): void {
+  const { header, pairings = [] } = manifest
+  demand(haveRoom(pairings), 'it has too many pairings')
+  for (const [i, pairing] of pairings.entries()) {
+    const { signer } = pairing.value
+    const wasChecked = known?.pairings?.some(before => isKnown(pairing, before)) === true
+    demand(pairing.value.header === hashOf(header), 'a pairing is for another object')
+    demand(mayKeep(manifest, signer), 'the grant does not allow a pairing')
+    demand(i === 0 || byBytes(pairings[i - 1], pairing) < 0, 'the pairings are out of order')
+    demand(wasChecked || pairingFormat.isSignedBy(pairing, signer), 'a pairing is forged')
+  }
+}
+
 /** Parses a peer's manifest and checks all of it. Signatures that `known` already has are not checked again. */
 export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
   const manifest = fromCbor(storedManifest, bytes, 'manifest')
-  const { header, grant, records, pairings = [] } = manifest
-  const { owner, shape, allocation } = header.value
-  const headerHash = hashOf(header)
-  const seen = (part: Signed<unknown>, before?: Signed<unknown>): boolean => before !== undefined && sameBytes(part.bytes, before.bytes)
-
-  const valid = (seen(header, known?.header) || headerFormat.isSignedBy(header, owner)) &&
-    records.length === new Layout(shape).code.spec.n && records.length === seatsOf(allocation).length &&
-    (grant === undefined || (grant.value.header === headerHash && (seen(grant, known?.grant) || grantFormat.isSignedBy(grant, owner)))) &&
-    records.every((record, slot) => record.value.header === headerHash && record.value.slot === slot && isAuthorised(manifest, record) &&
-      (seen(record, known?.records[slot]) || recordFormat.isSignedBy(record, record.value.signer))) &&
-    haveRoom(pairings) &&
-    pairings.every((pairing, i) => pairing.value.header === headerHash && mayKeep(manifest, pairing.value.signer) &&
-      (i === 0 || byBytes(pairings[i - 1], pairing) < 0) &&
-      (known?.pairings?.some(before => seen(pairing, before)) === true || pairingFormat.isSignedBy(pairing, pairing.value.signer)))
-  if (!valid) throw malformed('manifest')
+  checkHeader(manifest, known)
+  checkGrant(manifest, known)
+  checkRecords(manifest, known)
+  checkPairings(manifest, known)
   return manifest
 }
 

@@ -6,14 +6,14 @@ import { recordFormat, shareIdSchema } from '../format/slot-record.ts'
 import { tombstoneFormat } from '../format/tombstone.ts'
 import type { Protocol } from './protocol.ts'
 
-/** Asks what a peer has under a locator. It sends one finding per owner, and closes. */
+/** Asks what a peer has under a locator. It sends one findAnswer per owner, and closes. */
 export const FIND: Protocol = { id: '/weft/find/1', openToReaders: true, maxMessageBytes: MAX_MANIFEST_BYTES + 4096, maxBulkBytes: 0, streamsPerAccount: 128 }
 
-export const MAX_FINDINGS = 32
+export const MAX_FIND_ANSWERS = 32
 
 export const findRequest = z.object({ proof: accessProofSchema })
 
-export const finding = z.union([
+export const findAnswer = z.union([
   z.object({
     manifest: manifestBytes,
     shares: z.array(shareIdSchema).max(2 * MAX_SLOTS),
@@ -23,4 +23,4 @@ export const finding = z.union([
   z.object({ tombstone: tombstoneFormat.schema })
 ])
 
-export type Finding = z.infer<typeof finding>
+export type FindAnswer = z.infer<typeof findAnswer>

@@ -15,7 +15,7 @@ import { hashOf } from '../../protocols/format/signed.ts'
 import { shareIdOf, signRecord } from '../../protocols/format/slot-record.ts'
 import { makeChallenge, picksOf } from '../../protocols/integrity/challenge.ts'
 import { Tagger } from '../../protocols/integrity/tags.ts'
-import { FIND, finding, findRequest } from '../../protocols/wire/find.ts'
+import { FIND, findAnswer, findRequest } from '../../protocols/wire/find.ts'
 import { Refusal } from '../../protocols/wire/protocol.ts'
 import { pieceRequest, READ, shareRequest } from '../../protocols/wire/read.ts'
 import { STORE, storeRequest, storeStep } from '../../protocols/wire/store.ts'
@@ -76,7 +76,7 @@ describe('a reader whose holder is the owner\'s accomplice', () => {
     await node.unhandle([FIND.id, READ.id])
     await transport.handle(FIND, async channel => {
       await channel.receive(findRequest)
-      await channel.send(finding, { manifest: object.manifest, shares: [object.share] })
+      await channel.send(findAnswer, { manifest: object.manifest, shares: [object.share] })
     })
     await transport.handle(READ, async channel => {
       await channel.receive(shareRequest)

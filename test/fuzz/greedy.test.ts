@@ -1,4 +1,5 @@
 import { afterAll, afterEach, expect, it, onTestFinished, vi } from 'vitest'
+import { startRound } from '../../node/swarm/streams/transport.ts'
 import { tellKeeper } from '../../node/objects/catalogue/entrust.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { fromCbor } from '../../protocols/format/cbor.ts'
@@ -111,7 +112,7 @@ it('leaves a failed repair to wait however often a member asks, but tries once f
   configure(loser, { holding: false })
   await loseShare(loser, id)
   async function failuresAfterAsking () {
-    expect(await tellKeeper(asker.operations.lasting, owner.id, { kind: 'attend' })).toBe(true)
+    expect(await tellKeeper(startRound(asker.operations.lasting), owner.id, { kind: 'attend' })).toBe(true)
     await owner.parts.chores.keep.run()
     return swarm.logs[0].filter(line => line.includes('could not repair')).length
   }

@@ -28,7 +28,7 @@ const SAMPLES = {
   signRequest: [{ challenge: key.owner }],
   signOfLife: [{ sign: signOfLifeFormat.sign({ v: 1, run: key.locator, challenge: key.owner }, peer.key) }],
   findRequest: [shareRequest],
-  finding: [{ manifest: bytes, shares: [share] }, { tombstone }],
+  findAnswer: [{ manifest: bytes, shares: [share] }, { tombstone }],
   helpRequest: [{ order }],
   keepRequest: [{ kind: 'entrust', manifest: bytes, accessSeed: random(32), tagKey: random(32) }, { kind: 'dismiss', manifest: bytes }, { kind: 'attend' }],
   listRequest: [{ after: key.locator, locator: key.locator }],

@@ -57,7 +57,7 @@ export class Life {
     const cast = this.#cast
     this.story.push('everyone comes on')
     await cast.on(['keeper', ...HOLDERS, ...this.#owners].join(' '))
-    for (const owner of this.#owners) await cast.peer(owner).parts.chores.tidy.run()
+    for (const owner of this.#owners) await cast.peer(owner).parts.chores.retryDeletions.run()
     await cast.reconcile()
     for (const owner of this.#owners) {
       const listed = await this.#check(owner)

@@ -3,7 +3,7 @@ import { provenLocator } from '../../../protocols/format/access-proof.ts'
 import { encodeManifest, MAX_MANIFEST_BYTES, type Manifest } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
-import { finding, findRequest, MAX_FINDINGS, type Finding } from '../../../protocols/wire/find.ts'
+import { findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
@@ -21,7 +21,7 @@ async function sparesAmong (holdings: Holdings, shares: readonly ShareInfo[], ma
   return spares
 }
 
-async function * findingsUnder (holdings: Holdings, locator: string): AsyncGenerator<Finding> {
+async function * findingsUnder (holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
   for (const owner of new Set(holdings.store.under(locator).map(info => info.owner))) {
     const manifest = await holdings.manifest({ locator, owner })
     if (manifest === undefined) continue
@@ -40,8 +40,8 @@ export function serveFind ({ holdings }: HolderContext): Handler {
     await holdings.requireAvailable()
     let sent = 0
     for await (const each of findingsUnder(holdings, locator)) {
-      await channel.send(finding, each)
-      if (++sent === MAX_FINDINGS) return
+      await channel.send(findAnswer, each)
+      if (++sent === MAX_FIND_ANSWERS) return
     }
   }
 }

@@ -1,15 +1,14 @@
-// The command line loads this file and no more to talk to a running peer, so it imports only types from the rest.
+// The command line loads this file and no more to talk to a running peer, so it imports nothing heavy.
 import { request, type ClientRequest, type IncomingMessage } from 'node:http'
 import { messageOf, WeftError, type ErrorCode } from '../../../protocols/errors.ts'
-import type { Entry } from '../../../protocols/format/entry.ts'
 import { concat } from '../../base/byte-reader.ts'
 import { ignore } from '../../base/environment.ts'
-import { guarded, toDownload, toSource, withProgress } from '../../contract/adapters.ts'
+import { guarded, toDownload, asSource, withProgress } from '../../contract/adapters.ts'
 import type { Cancellable, ContentEntry, Download, DownloadInfo, GetOptions, PutOptions, PutResult, ReadReport, Source } from '../../contract/content.ts'
+import { resultFromAnswer, type Call } from '../../contract/declaration.ts'
 import type { PeerEvent } from '../../contract/events.ts'
-import type { AuditOptions, AuditResult, Departure, KeeperChange, KeeperList, ObjectStatus, PeerInfo, PeerStatus, Removal, RepairOptions, RepairResult, StoredObject } from '../../contract/results.ts'
-import type { Weft } from '../../contract/weft.ts'
-import type { CallName, InputOf, OutputOf } from './calls.ts'
+import { OPERATIONS, plainMethods, type OperationName } from '../../contract/operations.ts'
+import { WithPlainMethods, type Weft } from '../../contract/weft.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
 
 /** Marks the calls of the command that started a peer, which says by other means when it is done. */
@@ -60,17 +59,18 @@ async function * eventsIn (pending: Promise<IncomingMessage>): AsyncGenerator<Pe
 }
 
 /** A peer in another process, through its control API. */
-export class RemotePeer implements Weft {
+export class RemotePeer extends WithPlainMethods implements Weft {
   readonly #api: string
   readonly #headers: Record<string, string>
 
   constructor (api: string, token: string, { starter = false } = {}) {
+    super(plainMethods(async (name, call) => await this.#perform(name, call)))
     this.#api = api
     this.#headers = { authorization: `Bearer ${token}`, ...starter ? { [STARTER_HEADER]: '1' } : {} }
   }
 
   async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, { signal, onProgress, name, ...options }: PutOptions = {}): Promise<PutResult> {
-    const source = toSource(content, name)
+    const source = asSource(content, name)
     async function * body (repeatable?: boolean): AsyncGenerator<Uint8Array> {
       yield jsonFrame({ name: source.name, size: source.size, repeatable, options })
       yield * entryFrames(withProgress(source.entries(), source.size, onProgress))
@@ -93,46 +93,6 @@ export class RemotePeer implements Weft {
     })
   }
 
-  async entries (reference: string, { signal, recursive }: Cancellable & { recursive?: boolean } = {}): Promise<Entry[]> {
-    return (await this.#call('objects/entries', { reference, recursive }, signal)).entries
-  }
-
-  async list ({ signal }: Cancellable = {}): Promise<StoredObject[]> {
-    return (await this.#call('objects', {}, signal)).objects
-  }
-
-  async remove (id: string, { signal }: Cancellable = {}): Promise<Removal> {
-    return await this.#call('objects/remove', { id }, signal)
-  }
-
-  async objectStatus (id: string, { signal }: Cancellable = {}): Promise<ObjectStatus> {
-    return await this.#call('objects/status', { id }, signal)
-  }
-
-  async audit (id?: string, { signal, ...options }: AuditOptions & Cancellable = {}): Promise<AuditResult> {
-    return await this.#call('objects/audit', { id, ...options }, signal)
-  }
-
-  async repair (id?: string, { signal, ...options }: RepairOptions & Cancellable = {}): Promise<RepairResult> {
-    return await this.#call('objects/repair', { id, ...options }, signal)
-  }
-
-  async addKeeper (who: string, id?: string, { signal }: Cancellable = {}): Promise<KeeperChange> {
-    return await this.#call('keepers/add', { who, id }, signal)
-  }
-
-  async removeKeeper (who: string, id?: string, { signal }: Cancellable = {}): Promise<KeeperChange> {
-    return await this.#call('keepers/remove', { who, id }, signal)
-  }
-
-  async keepers (): Promise<KeeperList> {
-    return await this.#call('keepers', {})
-  }
-
-  async leave ({ signal }: Cancellable = {}): Promise<Departure> {
-    return await this.#call('leave', {}, signal)
-  }
-
   events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
     const response = this.#post('events', { recent }, signal, async answer => answer)
     response.catch(ignore)
@@ -140,39 +100,12 @@ export class RemotePeer implements Weft {
   }
 
   async dashboardLink (): Promise<string> {
-    return (await this.#call('dashboard', {})).url
+    return (await this.#post('dashboard', {}, undefined, jsonOf<{ url: string }>)).url
   }
 
-  async status ({ signal }: Cancellable = {}): Promise<PeerStatus> {
-    return await this.#call('status', {}, signal)
-  }
-
-  async peers (): Promise<PeerInfo[]> {
-    return (await this.#call('peers', {})).peers
-  }
-
-  async pardon (who: string): Promise<void> {
-    await this.#call('peers/pardon', { who })
-  }
-
-  async invite (options: { reader?: boolean } = {}): Promise<string> {
-    return (await this.#call('swarm/invite', options)).invite
-  }
-
-  async revoke (who: string): Promise<void> {
-    await this.#call('swarm/revoke', { who })
-  }
-
-  async appoint (who: string): Promise<void> {
-    await this.#call('swarm/appoint', { who })
-  }
-
-  async reload (): Promise<void> {
-    await this.#call('config/reload', {})
-  }
-
-  async #call<Name extends CallName> (name: Name, input: InputOf<Name>, signal?: AbortSignal): Promise<OutputOf<Name>> {
-    return await this.#post(name, input, signal, jsonOf<OutputOf<Name>>)
+  async #perform (name: OperationName, { input, signal }: Call): Promise<unknown> {
+    const declaration = OPERATIONS[name]
+    return resultFromAnswer(declaration, await this.#post(declaration.route, input, signal, jsonOf<Record<string, unknown>>))
   }
 
   async #post<T> (route: string, body: object | AsyncIterable<Uint8Array>, signal: AbortSignal | undefined, read: (response: IncomingMessage) => Promise<T>): Promise<T> {

@@ -1,14 +1,16 @@
 import { timingSafeEqual } from 'node:crypto'
 import { Readable } from 'node:stream'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { z } from 'zod'
 import { WeftError } from '../../../protocols/errors.ts'
 import { sha256 } from '../../../protocols/format/bytes.ts'
 import type { ContentEntry, Download } from '../../contract/content.ts'
+import { entryHead } from '../../contract/results.ts'
 import type { Weft } from '../../contract/weft.ts'
-import { CALLS, type Call } from './calls.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
-import { failureOf, parseInput, signalFor } from '../replies.ts'
-import { entryHead, eventsRequest, getRequest, putHead } from './schemas.ts'
+import { failureOf, parseInput, signalFor } from '../common/replies.ts'
+import { ROUTES } from './routes.ts'
+import { eventsRequest, getRequest, putHead } from './schemas.ts'
 
 async function receivePut (weft: Weft, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
   if (request.headers['content-type'] !== ENTRY_STREAM_TYPE) throw new WeftError('usage', `The body must be ${ENTRY_STREAM_TYPE}.`)
@@ -49,9 +51,13 @@ export function controlApi (api: FastifyInstance, { weft, dashboardLink }: { wef
   })
   api.addContentTypeParser(ENTRY_STREAM_TYPE, (_request, _body, done) => { done(null) })
 
-  for (const [name, call] of Object.entries(CALLS) as Array<[string, Call<unknown, unknown>]>) {
-    api.post(`/${name}`, async (request, reply) => await call.run(weft, parseInput(call.input, request.body ?? {}), signalFor(reply), dashboardLink))
+  for (const { route, request: schema, serve } of ROUTES) {
+    api.post(`/${route}`, async (request, reply) => await serve(weft, { input: parseInput(schema, request.body ?? {}), signal: signalFor(reply) }))
   }
+  api.post('/dashboard', async request => {
+    parseInput(z.strictObject({}), request.body ?? {})
+    return { url: dashboardLink() }
+  })
   api.post('/events', async (request, reply) => {
     const events = weft.events({ ...parseInput(eventsRequest, request.body ?? {}), signal: signalFor(reply) })
     return await reply.type('application/x-ndjson').send(Readable.from(linesOf(events), { highWaterMark: 1 }))

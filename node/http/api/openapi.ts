@@ -1,7 +1,8 @@
 import { z } from 'zod'
-import { CALLS } from './calls.ts'
+import { entryHead } from '../../contract/results.ts'
 import { ENTRY_STREAM_TYPE } from './entry-stream.ts'
-import { entryHead, eventsRequest, failure, getRequest, peerEvent, putHead, putResult } from './schemas.ts'
+import { ROUTES } from './routes.ts'
+import { eventsRequest, failure, getRequest, peerEvent, putHead, putResult } from './schemas.ts'
 
 const FRAMES = 'Frames of a kind (1 byte: 0 for JSON, 1 for content), a length (4 bytes, big-endian) and a body.'
 
@@ -35,7 +36,8 @@ export function openApi (api: string): object {
     servers: [{ url: api }],
     security: [{ token: [] }],
     paths: Object.fromEntries([
-      ...Object.entries(CALLS).map(([name, call]) => route(name, call.summary, json(call.input), json(call.output))),
+      ...ROUTES.map(each => route(each.route, each.summary, json(each.request), json(each.answer))),
+      route('dashboard', 'A link that opens the dashboard once', json(z.strictObject({})), json(z.object({ url: z.string() }))),
       route('objects/put', 'Store a file or a tree', stream, json(putResult),
         `${FRAMES} First a PutHead; then for each entry {"entry": EntryHead} and its content; then {"end": true}.`),
       route('objects/get', 'Read an object, or part of one', json(getRequest), stream,

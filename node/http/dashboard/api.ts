@@ -1,6 +1,9 @@
 import type { PutResult } from '../../contract/content.ts'
+import type { AnswerOf, InputOf } from '../../contract/declaration.ts'
 import type { PeerEvent } from '../../contract/events.ts'
-import type { CallName, InputOf, OutputOf } from '../api/calls.ts'
+import type { OperationName, Operations } from '../../contract/operations.ts'
+
+type Routes = { [Name in OperationName as Operations[Name]['route']]: Operations[Name] }
 
 const TOKEN_KEY = 'weft-token'
 
@@ -44,8 +47,8 @@ export async function redeem (ticket: string): Promise<void> {
   sessionStorage.setItem(TOKEN_KEY, token)
 }
 
-export async function call<Name extends CallName> (name: Name, input: InputOf<Name>): Promise<OutputOf<Name>> {
-  return await (await post(`/api/v1/${name}`, input)).json() as OutputOf<Name>
+export async function call<Route extends keyof Routes> (route: Route, input: InputOf<Routes[Route]>): Promise<AnswerOf<Routes[Route]>> {
+  return await (await post(`/api/v1/${route}`, input)).json() as AnswerOf<Routes[Route]>
 }
 
 /** The recent events, and then each as it happens. */

@@ -3,11 +3,12 @@ import { mayKeep, shareNameOf } from '../../../protocols/format/manifest.ts'
 import type { ObjectRef, Outcome } from '../../contract/results.ts'
 import { blame } from '../../objects/catalogue/blame.ts'
 import type { Finding, Listing } from '../../objects/catalogue/catalogue.ts'
-import type { Context } from '../../objects/context.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { challengeShare, type Depth } from '../../objects/catalogue/challenge-share.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
 import { conditionOf, type Evidence } from '../../objects/catalogue/verdict.ts'
+import type { Round } from '../../swarm/streams/transport.ts'
 
 /** An object, and how each of its slots has just fared. */
 export interface Audited extends Evidence {
@@ -30,10 +31,10 @@ function findingsAfterAudit (claimed: Evidence, outcomes: readonly Outcome[], be
 }
 
 /** Catches up with an object's news and challenges every holder. Nothing if it is deleted, or no longer mine to keep. */
-export async function auditObject (context: Context, listed: Listing, depth: Depth, silent: Set<string>, everyone: boolean = false): Promise<Audited | undefined> {
-  const { catalogue, me } = context
+export async function auditObject (context: Round<MemberContext>, listed: Listing, depth: Depth, everyone: boolean = false): Promise<Audited | undefined> {
+  const { catalogue, me, silent } = context
   const key = listed.manifest.header.value
-  const [claimed] = await gatherEvidence(context, [listed], { silent, everyone })
+  const [claimed] = await gatherEvidence(context, [listed], { everyone })
   if (claimed === undefined) return undefined
   if (!mayKeep(claimed.manifest, me.member)) return await catalogue.forget(key).then(() => undefined)
 
@@ -42,13 +43,14 @@ export async function auditObject (context: Context, listed: Listing, depth: Dep
   const proved = await Promise.all(records.map(async ({ peer }, slot) => silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)))
   // If hardly any share passes, it is likelier that the owner gave out bad tags. My own records I can vouch for.
   const enoughPass = proved.filter(outcome => outcome === 'ok').length >= key.shape.code.k
-  if (!enoughPass && claimed.swarm === undefined) return await auditObject(context, listed, depth, silent, true)
+  if (!enoughPass && claimed.swarm === undefined) return await auditObject(context, listed, depth, true)
   for (const record of records) {
     if (proved[record.slot] === 'lied' && (enoughPass || record.signer === me.member)) blame(context, key, { record, kind: 'audit' })
   }
   // A sample can miss what an earlier one found, so only a full audit clears a share.
   const outcomes = proved.map((outcome, slot): Outcome => claimed.outcomes[slot] === 'lied' && !(outcome === 'ok' && depth === 'full') ? 'lied' : outcome)
   const evidence = { ...claimed, outcomes }
+  context.log.debug({ locator: key.locator, depth, outcomes, ...conditionOf(evidence) }, 'audited an object')
   context.emit({ type: 'audited', ...refOf(listed), ...conditionOf(evidence) })
   const cutOff = context.network.isolation() !== undefined
   const listing = await catalogue.update(key, before =>

@@ -4,12 +4,12 @@ import type { Accusation } from '../../../protocols/format/report.ts'
 import { shareIdOf } from '../../../protocols/format/slot-record.ts'
 import { blame } from '../../objects/catalogue/blame.ts'
 import type { Listing } from '../../objects/catalogue/catalogue.ts'
-import type { Context } from '../../objects/context.ts'
+import type { CatalogueContext } from '../../objects/catalogue/context.ts'
 import { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { ShareLink } from '../../objects/read/share-link.ts'
 import { challengeShare } from '../../objects/catalogue/challenge-share.ts'
 
-export async function checkShare (context: Context, listing: Listing, slot: number): Promise<void> {
+export async function checkShare (context: CatalogueContext, listing: Listing, slot: number): Promise<void> {
   const { header, records } = listing.manifest
   if (await challengeShare(context, new KeptObject(listing), slot, 'sampled') !== 'lied') return
   blame(context, header.value, { record: records[slot].value, kind: 'audit' })
@@ -19,7 +19,7 @@ export async function checkShare (context: Context, listing: Listing, slot: numb
  * Reads the very piece that a report names, if it is of an object that I look after, and checks its tags.
  * To the holder this is a read like any other.
  */
-export async function checkReportedPiece (context: Context, accusation: Accusation): Promise<void> {
+export async function checkReportedPiece (context: CatalogueContext, accusation: Accusation): Promise<void> {
   const { slot, segment, member, owner } = accusation
   const listing = await context.catalogue.get(accusation)
   const record = listing?.manifest.records.at(slot)

@@ -6,7 +6,7 @@ import { Chore } from '../../base/chore.ts'
 import { ignore } from '../../base/environment.ts'
 import { MINUTE_MS } from '../../base/units.ts'
 import type { Listing } from '../../objects/catalogue/catalogue.ts'
-import type { Context } from '../../objects/context.ts'
+import type { CatalogueContext } from '../../objects/catalogue/context.ts'
 import type { ReportBook } from '../../swarm/reputation/report-book.ts'
 import { checkReportedPiece, checkShare } from './check-report.ts'
 
@@ -17,7 +17,7 @@ const SPOT_CHECKS = 4
 const SPOT_CHECK_MS = MINUTE_MS
 
 /** Up to `SPOT_CHECKS` of the shares that I wrote to each of these members, picked evenly. Only those can convict. */
-async function sampleShares ({ catalogue, random, me }: Context, members: readonly string[]): Promise<Array<{ listing: Listing, slot: number }>> {
+async function sampleShares ({ catalogue, random, me }: CatalogueContext, members: readonly string[]): Promise<Array<{ listing: Listing, slot: number }>> {
   const samples = new Map(members.map(member => [member, { seen: 0, picked: [] as Array<{ listing: Listing, slot: number }> }]))
   for await (const listing of members.length === 0 ? [] : catalogue.all()) {
     for (const { value: { member, slot, signer } } of listing.manifest.records) {
@@ -31,7 +31,7 @@ async function sampleShares ({ catalogue, random, me }: Context, members: readon
 }
 
 /** Looks into each new report at once. A report alone only makes a member suspect; what this finds can ban it. */
-export function followUp (base: Omit<Context, 'signal'>, book: ReportBook): Chore {
+export function followUp (base: Omit<CatalogueContext, 'signal'>, book: ReportBook): Chore {
   const queue: Accusation[] = []
   const spotChecked = new LRUCache<string, true>({ max: 1024, ttl: SPOT_CHECK_MS })
   const chore = new Chore('follow-up', () => Infinity, base.log, async signal => {

@@ -4,7 +4,7 @@ import { shareNameOf } from '../../../protocols/format/manifest.ts'
 import { orderFormat } from '../../../protocols/format/repair-order.ts'
 import { ORDER_LIFETIME_MS } from '../../../protocols/wire/help.ts'
 import type { Helper } from '../../holder/handlers/help-streams.ts'
-import type { Context } from '../../objects/context.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
 import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
 
 /** How one try at one slot went. */
@@ -18,7 +18,7 @@ export type Attempt =
   /** The newcomer, or the helpers that it points at. There is only its word for which. */
   | { kind: 'disputed', slots: number[] }
 
-export function ordersFor ({ keys, now }: Context, { manifest }: KeptObject, helpers: RepairPlan['helpers'], target: number, recipient: string): Helper[] {
+export function ordersFor ({ keys, now }: MemberContext, { manifest }: KeptObject, helpers: RepairPlan['helpers'], target: number, recipient: string): Helper[] {
   return helpers.map(({ slot, mix }) => ({
     peer: manifest.records[slot].value.peer,
     order: orderFormat.sign({ v: 1, ...shareNameOf(manifest, slot), signer: keys.member.publicKey, mix, recipient, target, expiresAt: now() + ORDER_LIFETIME_MS }, keys.member)

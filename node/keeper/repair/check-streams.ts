@@ -1,6 +1,6 @@
 import type { RepairPlan } from '../../../protocols/coding/code.ts'
 import { withHelpStreams } from '../../holder/handlers/help-streams.ts'
-import type { Context } from '../../objects/context.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
 import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { ordersFor, streamRows } from './attempt.ts'
 
@@ -11,7 +11,7 @@ export type OnHelperLie = (slot: number, segment: number) => void
  * `use` gets each helper's fragments, or nothing for one that has lied or failed. Returns the slots of those.
  */
 export async function checkStreams (
-  context: Context, object: KeptObject, helpers: RepairPlan['helpers'], target: number, onLie: OnHelperLie,
+  context: MemberContext, object: KeptObject, helpers: RepairPlan['helpers'], target: number, onLie: OnHelperLie,
   use: (fragments: Array<Uint8Array[] | undefined>) => Promise<boolean>
 ): Promise<number[]> {
   const { layout, tagger } = object

@@ -1,9 +1,13 @@
-import { seatsOf } from '../../../protocols/format/header.ts'
-import { shareNameOf } from '../../../protocols/format/manifest.ts'
+import type { Random } from '../../../protocols/coding/random.ts'
+import { range } from '../../../protocols/coding/subsets.ts'
+import { slotGroupsOf } from '../../../protocols/format/header.ts'
+import { isFormerKeeper, shareNameOf } from '../../../protocols/format/manifest.ts'
+import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { MINUTE_MS } from '../../base/units.ts'
 import type { Listing } from '../../objects/catalogue/catalogue.ts'
-import type { Context } from '../../objects/context.ts'
-import type { Evidence } from '../../objects/catalogue/verdict.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
+import { slotsInPlace, type Evidence } from '../../objects/catalogue/verdict.ts'
+import type { Audited } from '../audit/audit-object.ts'
 
 /** The grace period for an object that is within one slot of k. */
 const URGENT_GRACE_MS = 15 * MINUTE_MS
@@ -23,19 +27,24 @@ export interface Needs {
   margin: number
 }
 
+/** Two keepers at once can give one member slots of two groups. It keeps the first. */
+function holdsEarlierGroup ({ manifest, outcomes }: Evidence, { slot, member }: SlotRecord): boolean {
+  const groups = slotGroupsOf(manifest.header.value.allocation)
+  const earlier = manifest.records.slice(0, slot).map(record => record.value)
+  return earlier.some(other => other.member === member && groups[other.slot] !== groups[slot] && outcomes[other.slot] === 'ok')
+}
+
 /** `graceMs` is the configured grace period, 0 to skip it, or Infinity to leave offline holders alone. */
-export function needsOf ({ standingOf, now }: Pick<Context, 'standingOf' | 'now'>, { findings }: Listing, evidence: Evidence, graceMs: number): Needs {
+export function needsOf ({ standingOf, now }: Pick<SwarmContext, 'standingOf' | 'now'>, { findings }: Listing, evidence: Evidence, graceMs: number): Needs {
   const { manifest, outcomes } = evidence
-  const { shape, allocation } = manifest.header.value
-  const seats = seatsOf(allocation)
-  const records = manifest.records.map(record => record.value)
-  const margin = outcomes.filter(outcome => outcome === 'ok').length - shape.code.k
+  const margin = slotsInPlace(evidence) - manifest.header.value.shape.code.k
   const grace = margin <= 1 && graceMs < Infinity ? Math.min(graceMs, URGENT_GRACE_MS) : graceMs
   const needs: Needs = { due: new Map(), waiting: new Map(), margin }
 
-  for (const { slot, member } of records) {
+  for (const { value: record } of manifest.records) {
+    const { slot, member } = record
     const outcome = outcomes[slot]
-    if (outcome === 'lied' || standingOf(member) === 'banned' || manifest.grant?.value.former.includes(member) === true) {
+    if (outcome === 'lied' || standingOf(member) === 'banned' || isFormerKeeper(manifest, member)) {
       needs.due.set(slot, 'distrusted')
     } else if (outcome === 'offline') {
       const { share } = shareNameOf(manifest, slot)
@@ -44,10 +53,23 @@ export function needsOf ({ standingOf, now }: Pick<Context, 'standingOf' | 'now'
       else needs.waiting.set(slot, until)
     } else if (outcome !== 'ok') {
       needs.due.set(slot, 'gone')
-    } else if (evidence.leaving.includes(slot) || records.slice(0, slot).some(other => other.member === member && seats[other.slot] !== seats[slot] && outcomes[other.slot] === 'ok')) {
-      // Two keepers at once can give two seats to one member.
+    } else if (evidence.leaving.includes(slot) || holdsEarlierGroup(evidence, record)) {
       needs.due.set(slot, 'moving')
     }
   }
   return needs
+}
+
+/** Slots whose rows, after a merge of two keepers' records, leave some k slots unable to decode. */
+export function deficientSlots ({ object, outcomes }: Audited, random: Random): number[] {
+  if (object.manifest.records.every(record => record.value.generation === 0)) return []
+  const counted = range(outcomes.length).filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline')
+  const rows = object.rowsOf(counted)
+  const deficient = []
+  for (;;) {
+    const slot = object.layout.code.findDeficient(rows, random)
+    if (slot === undefined) return deficient
+    deficient.push(slot)
+    rows.delete(slot)
+  }
 }

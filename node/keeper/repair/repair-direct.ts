@@ -1,6 +1,6 @@
 import type { RepairPlan } from '../../../protocols/coding/code.ts'
 import { pullOutcome, storeStep } from '../../../protocols/wire/store.ts'
-import type { Context } from '../../objects/context.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
 import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { commitShare, verifyShare } from '../../objects/place/new-share.ts'
 import type { SlotUpload } from '../../objects/place/slot-upload.ts'
@@ -13,7 +13,7 @@ const SLOWEST_BYTES_PER_MS = 100
 
 /** The newcomer pulls from the helpers, and only challenges and proofs cross the keeper's link. */
 export async function repairDirect (
-  context: Context, object: KeptObject, plan: RepairPlan, upload: SlotUpload, onPulled: (bytes: number) => void, onLie: OnHelperLie
+  context: MemberContext, object: KeptObject, plan: RepairPlan, upload: SlotUpload, onPulled: (bytes: number) => void, onLie: OnHelperLie
 ): Promise<Attempt> {
   const { channel } = upload
   // Helpers never see this seed, so they cannot make errors that it misses.

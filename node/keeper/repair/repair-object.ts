@@ -1,81 +1,138 @@
-import { range } from '../../../protocols/coding/subsets.ts'
+// One repair, from top to bottom. Each step that is named here has a file of its own beside this one.
+import type { RepairPlan } from '../../../protocols/coding/code.ts'
+import { messageOf, WeftError } from '../../../protocols/errors.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { manifestDigest } from '../../../protocols/format/manifest.ts'
-import type { RepairResult } from '../../contract/results.ts'
-import type { Context } from '../../objects/context.ts'
+import type { RepairPath, RepairResult } from '../../contract/results.ts'
 import { publish } from '../../objects/catalogue/publish.ts'
-import { auditObject, refOf, type Audited } from '../audit/audit-object.ts'
-import { needsOf } from './needs.ts'
+import { beginShare } from '../../objects/place/new-share.ts'
+import { chooseNewcomers, type Target } from '../../objects/place/newcomers.ts'
+import { pairUp } from '../../objects/place/pair-up.ts'
+import { rebuildDecoded } from '../../objects/place/rebuild-decoded.ts'
+import type { Round } from '../../swarm/streams/transport.ts'
+import { auditObject } from '../audit/audit-object.ts'
 import { regrant } from '../grants/regrant.ts'
-import { Rebuild, type RebuildOptions } from './rebuild.ts'
+import type { Attempt } from './attempt.ts'
+import type { KeeperContext } from '../context.ts'
+import { cheapestPlan, onlookersOf } from './plan.ts'
+import { Progress, type RepairTerms } from './progress.ts'
+import { repairDirect } from './repair-direct.ts'
+import { repairRelayed } from './repair-relayed.ts'
+import { reportLeftOver, reportRebuilt } from './report.ts'
 
-/** A repair can expose a liar, or meet another keeper's work, and so call for another. */
-const MAX_ROUNDS = 3
+/** A repair can expose a liar, or meet another keeper's work, and so call for another audit. */
+const MAX_AUDITS = 3
+/** Failed tries, over all the slots of one object, before it is left for later. */
+const MAX_FAILURES = 12
 
-export interface Upkeep extends RebuildOptions {
-  graceMs: number
-  /** Peers that have not answered in this pass, and are not waited for again. */
-  silent: Set<string>
-}
+/** Audits one object and rebuilds what needs it, adding to `result`. Only one such call works on an object at a time. */
+export async function repairObject (context: Round<KeeperContext>, key: ObjectKey, terms: RepairTerms, result: RepairResult): Promise<void> {
+  const { catalogue, objectLocks } = context
+  await objectLocks.run(objectName(key), async () => {
+    const listed = await catalogue.get(key)
+    if (listed?.keeperOrders !== undefined) await regrant(context, listed)
 
-export function emptyResult (): RepairResult {
-  return { repaired: [], waiting: [], failed: [], liars: [], networkBytes: 0, keeperBytes: 0 }
-}
+    for (let audits = 1; ; audits++) {
+      // An update that changes nothing waits its turn behind those under way, which a plain read would not.
+      const listing = await catalogue.update(key, same => same)
+      const audited = listing && await auditObject(context, listing, 'sampled')
+      if (audited === undefined) return
 
-/** Slots whose rows, after a merge of two keepers' records, leave some k slots unable to decode. */
-function deficientSlots ({ random }: Context, { object, outcomes }: Audited): number[] {
-  if (object.manifest.records.every(record => record.value.generation === 0)) return []
-  const rows = object.rowsOf(range(outcomes.length).filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline'))
-  const slots = []
-  for (let slot = object.layout.code.findDeficient(rows, random); slot !== undefined; slot = object.layout.code.findDeficient(rows, random)) {
-    slots.push(slot)
-    rows.delete(slot)
-  }
-  return slots
-}
+      const progress = new Progress(context, audited, terms)
+      const metOtherWork = await rebuildDueSlots(context, progress)
+      reportRebuilt(context, progress, result)
 
-/** Says whether another round is called for. */
-async function round (context: Context, audited: Audited, upkeep: Upkeep, result: RepairResult, isLast: boolean): Promise<boolean> {
-  const { object, listing, outcomes } = audited
-  const ref = refOf(listing)
-  const { due, waiting } = needsOf(context, listing, audited, upkeep.graceMs)
-  const deficient = deficientSlots(context, audited)
-  for (const slot of deficient) due.set(slot, due.get(slot) === 'distrusted' ? 'distrusted' : 'gone')
-
-  if (due.size > 0) context.emit({ type: 'repairing', ...ref, slots: [...due.keys()] })
-  const rebuild = new Rebuild(context, audited, due, deficient, upkeep)
-  let metOthers = false
-  await rebuild.run(async () => {
-    const newest = await publish(context, object.manifest, upkeep.silent)
-    metOthers = newest === undefined || manifestDigest(newest) !== manifestDigest(object.manifest)
-    return !metOthers
+      const auditAgain = audits < MAX_AUDITS && (metOtherWork || progress.liars.size > 0)
+      if (!auditAgain) return reportLeftOver(context, progress, result)
+    }
   })
+}
 
-  const liars = [...audited.manifest.records.filter((_, slot) => outcomes[slot] === 'lied').map(record => record.value.peer), ...rebuild.liars]
-  result.liars.push(...new Set(liars.filter(liar => !result.liars.includes(liar))))
-  result.networkBytes += rebuild.pulledBytes
-  for (const { slot, peer, path } of rebuild.rebuilt) {
-    result.repaired.push({ ...ref, slot, peer, path })
-    context.emit({ type: 'repaired', ...ref, slot, peer, path })
-    context.log.info({ locator: ref.locator, slot, peer, path }, 'rebuilt a slot')
+/** Rebuilds each slot by the path that moves fewest bytes. It stops early, and says so, if another keeper is at work too. */
+async function rebuildDueSlots (context: Round<KeeperContext>, progress: Progress): Promise<boolean> {
+  const { due, ref, rebuilt } = progress
+  if (due.size > 0) context.emit({ type: 'repairing', ...ref, slots: [...due.keys()] })
+
+  for (let failures = 0; due.size > 0 && failures < MAX_FAILURES;) {
+    const targets = await findNewcomers(context, progress)
+    if (targets.length === 0) {
+      progress.foundNoNewcomer(failures)
+      break
+    }
+
+    const before = rebuilt.length
+    const plan = cheapestPlan(context, progress, targets)
+    if (plan !== undefined) await rebuildFromHelpers(context, progress, targets[0], plan)
+    else if (!await rebuildByDecoding(context, progress, targets)) break
+
+    if (rebuilt.length === before) failures++
+    else if (await publishAndMeetOtherWork(context, progress)) return true
   }
-  if (!isLast && (metOthers || rebuild.liars.size > 0)) return true
-  for (const [slot, until] of waiting) result.waiting.push({ ...ref, slot, peer: audited.manifest.records[slot].value.peer, until })
-  for (const slot of due.keys()) result.failed.push({ ...ref, slot, reason: rebuild.obstacle })
-  if (due.size > 0) context.emit({ type: 'repair-failed', ...ref, slots: [...due.keys()], reason: rebuild.obstacle })
   return false
 }
 
-/** Audits one object and rebuilds what needs it, adding to `result`. Only one such call works on an object at a time. */
-export async function maintain (context: Context, key: ObjectKey, upkeep: Upkeep, result: RepairResult): Promise<void> {
-  await context.catalogue.working.run(objectName(key), async () => {
-    const listed = await context.catalogue.get(key)
-    if (listed?.keeperOrders !== undefined) await regrant(context, listed, upkeep.silent)
-    for (let number = 1, again = true; again; number++) {
-      // An update that changes nothing waits its turn behind those under way, which a plain read would not.
-      const listing = await context.catalogue.update(key, same => same)
-      const audited = listing && await auditObject(context, listing, 'sampled', upkeep.silent)
-      again = audited !== undefined && await round(context, audited, upkeep, result, number === MAX_ROUNDS)
-    }
+/** A member that has been in a dispute is chosen only if nobody else can take a slot. */
+async function findNewcomers (context: KeeperContext, { object, due, unfit, doubtedNewcomers }: Progress): Promise<Target[]> {
+  const mayRetake = (slot: number): boolean => due.get(slot) === 'gone'
+  const choose = async (avoid: Iterable<string>): Promise<Target[]> => await chooseNewcomers(context, object, [...due.keys()], new Set(avoid), mayRetake)
+  const undoubted = doubtedNewcomers.size === 0 ? [] : await choose([...unfit, ...doubtedNewcomers])
+  return undoubted.length > 0 ? undoubted : await choose(unfit)
+}
+
+async function rebuildFromHelpers (context: KeeperContext, progress: Progress, target: Target, plan: RepairPlan): Promise<void> {
+  const path = progress.relays || context.stalledNewcomers.has(target.member) ? 'relayed' : 'direct'
+  const fields = { locator: progress.ref.locator, slot: target.slot, peer: target.peer, path }
+  context.log.debug({ ...fields, helpers: plan.helpers.map(helper => helper.slot) }, 'rebuilding a slot from helpers')
+
+  const attempt = await tryHelpers(context, progress, target, plan, path).catch((error: unknown): Attempt => {
+    context.signal.throwIfAborted()
+    context.log.debug({ ...fields, error: messageOf(error) }, 'a newcomer failed')
+    return { kind: 'newcomer-failed' }
   })
+  context.log.debug({ ...fields, ...attempt }, 'an attempt at a slot ended')
+  progress.record(target, path, attempt)
+}
+
+/** Either path verifies every block of the new share before its record is signed. */
+async function tryHelpers (context: KeeperContext, progress: Progress, target: Target, plan: RepairPlan, path: RepairPath): Promise<Attempt> {
+  const { object } = progress
+  if ((await pairUp(context, object, [target])).length === 0) {
+    progress.obstacle = 'Under secrecy a newcomer must first be recorded with enough of the holders, and none could be.'
+    return { kind: 'newcomer-failed' }
+  }
+
+  const onLie = (slot: number, segment: number): void => { progress.caught(progress.recordOf(slot), segment) }
+  const onPulled = (bytes: number): void => { progress.pulledBytes += bytes }
+  const upload = await beginShare(context, object, target)
+  try {
+    if (path === 'direct') return await repairDirect(context, object, plan, upload, onPulled, onLie)
+    return await repairRelayed(context, object, plan, upload, onlookersOf(context, progress, plan), onLie)
+  } finally {
+    upload.close()
+  }
+}
+
+/** Says whether the object could be read at all. */
+async function rebuildByDecoding (context: KeeperContext, progress: Progress, targets: readonly Target[]): Promise<boolean> {
+  const slots = targets.map(target => target.slot)
+  const staying = [...progress.counted].filter(slot => !slots.includes(slot))
+  context.log.debug({ locator: progress.ref.locator, slots }, 'rebuilding by decoding: helpers would move more, or do not suffice')
+  try {
+    const rebuilt = await rebuildDecoded(context, progress.object, targets, staying, ({ record }, segment) => { progress.caught(record, segment) })
+    for (const target of targets) {
+      const worked = rebuilt.some(({ slot }) => slot === target.slot)
+      progress.record(target, 'decoded', { kind: worked ? 'rebuilt' : 'newcomer-failed' })
+    }
+    return true
+  } catch (error) {
+    if (!(error instanceof WeftError) || context.signal.aborted) throw error
+    progress.obstacle = error.message.replace('\n', ' ')
+    return false
+  }
+}
+
+/** Tells the holders of the new records. Says whether they knew of others, or of a deletion. */
+async function publishAndMeetOtherWork (context: Round<KeeperContext>, { object }: Progress): Promise<boolean> {
+  const newest = await publish(context, object.manifest)
+  return newest === undefined || manifestDigest(newest) !== manifestDigest(object.manifest)
 }

@@ -1,6 +1,6 @@
 import type { RepairPlan } from '../../../protocols/coding/code.ts'
 import { multiplyRows } from '../../../protocols/coding/kernel.ts'
-import type { Context } from '../../objects/context.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
 import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { commitShare, verifyShare } from '../../objects/place/new-share.ts'
 import type { SlotUpload } from '../../objects/place/slot-upload.ts'
@@ -12,7 +12,7 @@ import { checkStreams, type OnHelperLie } from './check-streams.ts'
  * helper that lies. The streams of `onlookers` are checked too, but not used.
  */
 export async function repairRelayed (
-  context: Context, object: KeptObject, plan: RepairPlan, upload: SlotUpload, onlookers: RepairPlan['helpers'], onLie: OnHelperLie
+  context: MemberContext, object: KeptObject, plan: RepairPlan, upload: SlotUpload, onlookers: RepairPlan['helpers'], onLie: OnHelperLie
 ): Promise<Attempt> {
   const failed = await checkStreams(context, object, [...plan.helpers, ...onlookers], upload.slot, onLie, async fragments => {
     const needed = fragments.slice(0, plan.helpers.length)

@@ -2,7 +2,7 @@ import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { LieKind } from '../../../protocols/format/report.ts'
 import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { ignore } from '../../base/environment.ts'
-import type { Context } from '../context.ts'
+import type { CatalogueContext } from './context.ts'
 
 export interface Lie {
   record: SlotRecord
@@ -10,16 +10,12 @@ export interface Lie {
   segment?: number
 }
 
-/** For bytes that differ from a segment's verified content. They may be the owner's fault, so this never bans. */
-export function flag ({ accuse }: Context, { locator, owner }: ObjectKey, { record: { member, peer, slot }, kind, segment }: Lie): void {
-  accuse({ locator, owner, member, peer, slot, segment, kind, vote: false })
-}
-
 /**
  * For a share that fails its tags. Only if I signed its record do I know that the holder was given good data,
  * and only then is this a ban and a vote. Either way the slot will be rebuilt elsewhere.
  */
-export function blame ({ accuse, me, catalogue, now }: Context, { locator, owner }: ObjectKey, { record: { member, peer, slot, signer }, kind, segment }: Lie): void {
+export function blame ({ accuse, me, catalogue, now, log }: CatalogueContext, { locator, owner }: ObjectKey, { record: { member, peer, slot, signer }, kind, segment }: Lie): void {
+  log.debug({ locator, slot, peer, kind, vote: signer === me.member }, 'a share failed its tags')
   catalogue.noteLie({ locator, owner }, slot, member, now()).catch(ignore)
   accuse({ locator, owner, member, peer, slot, segment, kind, vote: signer === me.member })
 }

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { sha256, toHex } from '../../../protocols/format/bytes.ts'
 import { bytesOf, count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
@@ -7,7 +6,6 @@ import { holdersOf, mergeManifests, shareNameOf, storedManifest, type Manifest }
 import { shareIdSchema } from '../../../protocols/format/slot-record.ts'
 import { tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
-import { DAY_MS } from '../../base/units.ts'
 import type { Outcome } from '../../contract/results.ts'
 import type { Database, Table } from '../../repo/database.ts'
 
@@ -88,10 +86,6 @@ export class Catalogue {
   readonly storing = new Set<string>()
   /** Keepers of all that I store: the named peer, by member. */
   readonly keepers: Table<string>
-  /** Held, by object, while its placement is being changed. */
-  readonly working = new KeyedLock()
-  /** Members that have lately kept a repair waiting in vain. */
-  readonly stallers = new LRUCache<string, true>({ max: 1024, ttl: DAY_MS })
   /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */
   readonly buried: Table<Tombstone>
   readonly #listings: Table<Listing>
@@ -121,7 +115,7 @@ export class Catalogue {
     return new Set((await this.#listings.keys()).filter(name => name.endsWith(owner)).map(name => name.split('-')[0]))
   }
 
-  async standingKeepers (): Promise<Array<{ member: string, peer: string }>> {
+  async futureKeepers (): Promise<Array<{ member: string, peer: string }>> {
     const keepers = []
     for await (const [member, peer] of this.keepers.entries()) keepers.push({ member, peer })
     return keepers

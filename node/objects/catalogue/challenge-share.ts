@@ -4,7 +4,7 @@ import { shareNameOf } from '../../../protocols/format/manifest.ts'
 import { coversEveryBlock, makeChallenge, nonZeroRow, proofMs } from '../../../protocols/integrity/challenge.ts'
 import { AUDIT, auditRequest } from '../../../protocols/wire/audit.ts'
 import type { Outcome } from '../../contract/results.ts'
-import type { Context } from '../context.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
 import type { KeptObject } from './kept-object.ts'
 import { absenceFor, ShareLink } from '../read/share-link.ts'
 import { converse } from '../../swarm/streams/transport.ts'
@@ -15,7 +15,7 @@ export type Depth = 'sampled' | 'full'
  * Every read starts at the first segment of the index, and a sample of a large share would seldom touch it.
  * So this reads one random mix of that piece, and checks its tags.
  */
-async function checkIndexStart (context: Context, object: KeptObject, slot: number, rows: Matrix): Promise<Outcome> {
+async function checkIndexStart (context: SwarmContext, object: KeptObject, slot: number, rows: Matrix): Promise<Outcome> {
   const { layout, manifest, tagger } = object
   const { owner, share } = shareNameOf(manifest, slot)
   const link = new ShareLink(context, layout, manifest.records[slot].value, rows, { proof: proveAccess(object.access, context.me.peer), owner, slot, share })
@@ -30,7 +30,7 @@ async function checkIndexStart (context: Context, object: KeptObject, slot: numb
 }
 
 /** Only a proof that fails its tags is a lie. Whatever else goes wrong, the holder has claimed nothing. */
-export async function challengeShare (context: Context, object: KeptObject, slot: number, depth: Depth): Promise<Outcome> {
+export async function challengeShare (context: SwarmContext, object: KeptObject, slot: number, depth: Depth): Promise<Outcome> {
   const rows = object.rowsOf([slot]).get(slot)
   if (rows === undefined) return 'lost'
   const { owner, share } = shareNameOf(object.manifest, slot)

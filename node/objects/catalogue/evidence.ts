@@ -1,17 +1,18 @@
 // The catalogue is only what this peer last heard. Whatever deletes, voids or alarms starts here, by asking the swarm.
 import pMap from 'p-map'
 import { accessFromSeed } from '../../../protocols/format/keys.ts'
-import { holdersOf, manifestDigest, mayKeep, mergeManifests, shareNameOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import { holdersOf, isFormerKeeper, manifestDigest, mayKeep, mergeManifests, shareNameOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import type { Presence } from '../../../protocols/wire/presence.ts'
 import { atMost } from '../../base/waiting.ts'
 import type { Outcome } from '../../contract/results.ts'
 import { askPresence, presenceOf, showsNews } from '../../swarm/services/exchange.ts'
 import type { Finding, Listing } from './catalogue.ts'
-import type { Context } from '../context.ts'
+import type { CatalogueContext } from './context.ts'
 import { spreadDeletion } from './deletion.ts'
-import { Findings } from '../read/holder-answers.ts'
+import { HolderAnswers } from '../read/holder-answers.ts'
 import { publish } from './publish.ts'
 import { slotsInPlace, type Evidence } from './verdict.ts'
+import type { Round } from '../../swarm/streams/transport.ts'
 
 const BATCH_OBJECTS = 256
 const OBJECTS_AT_ONCE = 4
@@ -22,8 +23,6 @@ const DIAL_MS = 2000
 type Subject = Pick<Listing, 'manifest' | 'accessSeed' | 'findings'>
 
 export interface Inquiry {
-  /** Peers that have failed to answer, and are not waited for again. It grows. */
-  silent: Set<string>
   /** Ask every member even if enough of the holders have their shares. */
   everyone?: boolean
   /** For an object that this peer does not look after: pass no news on. */
@@ -38,7 +37,7 @@ function outcomeOf (answer: Presence | undefined, finding: Finding | undefined):
   return answer.state === 'ok' && finding?.unproven === true ? finding.outcome : answer.state
 }
 
-function fromAnswers ({ network: { roster } }: Context, manifest: Manifest, answers: ReadonlyArray<Presence | undefined>, findings: readonly Finding[] = []): Evidence {
+function fromAnswers ({ network: { roster } }: CatalogueContext, manifest: Manifest, answers: ReadonlyArray<Presence | undefined>, findings: readonly Finding[] = []): Evidence {
   const findingFor = (slot: number): Finding | undefined => findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
   return {
     manifest,
@@ -47,30 +46,30 @@ function fromAnswers ({ network: { roster } }: Context, manifest: Manifest, answ
   }
 }
 
-async function askAgain (context: Context, manifest: Manifest, { findings }: Subject, { silent }: Inquiry): Promise<Evidence> {
-  const [answers] = await presenceOf(context.transport, [manifest], silent, context.signal)
+async function askAgain (context: Round<CatalogueContext>, manifest: Manifest, { findings }: Subject): Promise<Evidence> {
+  const [answers] = await presenceOf(context, [manifest])
   return fromAnswers(context, manifest, answers, findings)
 }
 
-async function askHolders (context: Context, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
-  const answers = await presenceOf(context.transport, subjects.map(({ manifest }) => manifest), inquiry.silent, context.signal)
+async function askHolders (context: Round<CatalogueContext>, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
+  const answers = await presenceOf(context, subjects.map(({ manifest }) => manifest))
   return await pMap(subjects, async (subject, i) => {
     const { manifest, findings } = subject
     if (inquiry.onlooker === true) return fromAnswers(context, manifest, answers[i], findings)
     if (await context.catalogue.isDeleted(manifest.header.value)) return await context.catalogue.forget(manifest.header.value).then(() => undefined)
     if (!showsNews(manifest, answers[i])) return fromAnswers(context, manifest, answers[i], findings)
-    const newest = await publish(context, manifest, inquiry.silent)
-    return newest && await askAgain(context, mergeManifests(manifest, newest), subject, inquiry)
+    const newest = await publish(context, manifest)
+    return newest && await askAgain(context, mergeManifests(manifest, newest), subject)
   }, { concurrency: OBJECTS_AT_ONCE })
 }
 
-function membersPeers ({ network: { roster }, me }: Context): string[] {
+function membersPeers ({ network: { roster }, me }: CatalogueContext): string[] {
   return [...new Set([me.peer, ...roster.peers().filter(peer => !roster.isRevoked(peer)).map(({ peer }) => peer)])]
 }
 
 /** For each manifest, what each member that can be reached says that it has of the object. */
-async function askMembers (context: Context, manifests: readonly Manifest[], silent: Set<string>): Promise<Array<Map<string, Presence>>> {
-  const { transport, network: { mesh }, me, signal } = context
+async function askMembers (context: Round<CatalogueContext>, manifests: readonly Manifest[]): Promise<Array<Map<string, Presence>>> {
+  const { transport, network: { mesh }, me, signal, silent } = context
   const known = new Set([me.peer, ...mesh.online(), ...mesh.absent(), ...silent])
   const undialled = membersPeers(context).filter(peer => !known.has(peer)).slice(0, MAX_DIALS)
   await atMost(DIAL_MS, Promise.allSettled(undialled.map(async peer => await mesh.connect(peer))))
@@ -96,28 +95,28 @@ function knowsMore ({ manifest, outcomes }: Evidence, peer: string, { state, dig
   return (shares ?? 1) > accounted || digest !== manifestDigest(manifest)
 }
 
-async function followUp (context: Context, subject: Subject, evidence: Evidence, said: Map<string, Presence>, inquiry: Inquiry): Promise<Evidence | undefined> {
+async function askInvolved (context: Round<CatalogueContext>, subject: Subject, evidence: Evidence, said: Map<string, Presence>, inquiry: Inquiry): Promise<Evidence | undefined> {
   const involved = [...said].filter(([, { state, digest }]) => state === 'deleted' || digest !== undefined).map(([peer]) => peer)
   const holders = involved.filter(peer => said.get(peer)?.digest !== undefined)
   const unheard = new Set(membersPeers(context).filter(peer => !said.has(peer)))
   if (![...said].some(([peer, answer]) => knowsMore(evidence, peer, answer))) return { ...evidence, swarm: { holders, spares: [], unheard: [...unheard] } }
 
-  const findings = new Findings(context, accessFromSeed(subject.accessSeed), () => false, evidence.manifest)
+  const answers = new HolderAnswers(context, accessFromSeed(subject.accessSeed), () => false, evidence.manifest)
   await pMap(involved, async peer => {
-    if (!inquiry.silent.has(peer)) await findings.ask(peer).catch(() => inquiry.silent.add(peer))
+    if (!context.silent.has(peer)) await answers.ask(peer).catch(() => context.silent.add(peer))
     // The first release cannot show the record of a spare, nor the tombstone of an object that it never held.
-    if (inquiry.silent.has(peer) || findings.hasUnexplainedClaim(peer) || said.get(peer)?.state === 'deleted') unheard.add(peer)
+    if (context.silent.has(peer) || answers.hasUnexplainedClaim(peer) || said.get(peer)?.state === 'deleted') unheard.add(peer)
   }, { concurrency: PEERS_AT_ONCE })
   context.signal.throwIfAborted()
-  const { manifest = evidence.manifest, tombstone } = findings
+  const { manifest = evidence.manifest, tombstone } = answers
   if (tombstone !== undefined) {
     if (inquiry.onlooker !== true) await spreadDeletion(context, tombstone, [...holdersOf(manifest), ...holders])
     return undefined
   }
   await context.catalogue.learn(manifest)
-  const newest = manifest === evidence.manifest ? evidence : await askAgain(context, manifest, subject, inquiry)
+  const newest = manifest === evidence.manifest ? evidence : await askAgain(context, manifest, subject)
   // Anyone can sign a record. A reader may try such a spare, since hashes judge it, but it is no evidence.
-  const spares = findings.spares.map(record => record.value).filter(({ signer }) => mayKeep(manifest, signer) || manifest.grant?.value.former.includes(signer))
+  const spares = answers.spares.map(record => record.value).filter(({ signer }) => mayKeep(manifest, signer) || isFormerKeeper(manifest, signer))
   return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
 }
 
@@ -125,25 +124,26 @@ async function followUp (context: Context, subject: Subject, evidence: Evidence,
  * Asks each object's holders, and then every member about those that seem unreadable: a keeper, or another peer of the
  * owner, may have moved every share. What is learnt goes into the catalogue. Nothing for an object that is deleted.
  */
-export async function gatherEvidence (context: Context, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
+export async function gatherEvidence (context: Round<CatalogueContext>, subjects: readonly Subject[], inquiry: Inquiry = {}): Promise<Array<Evidence | undefined>> {
   const all = await askHolders(context, subjects, inquiry)
   const open = all.flatMap((evidence, at) => {
     const settled = evidence === undefined || (inquiry.everyone !== true && slotsInPlace(evidence) >= evidence.manifest.header.value.shape.code.k)
     return settled ? [] : [{ evidence, at }]
   })
   if (open.length === 0) return all
-  const said = await askMembers(context, open.map(({ evidence }) => evidence.manifest), inquiry.silent)
-  await pMap(open, async ({ evidence, at }, i) => { all[at] = await followUp(context, subjects[at], evidence, said[i], inquiry) }, { concurrency: OBJECTS_AT_ONCE })
+  for (const { evidence: { manifest, outcomes } } of open) context.log.debug({ locator: manifest.header.value.locator, outcomes }, 'asking every member about an object')
+  const said = await askMembers(context, open.map(({ evidence }) => evidence.manifest))
+  await pMap(open, async ({ evidence, at }, i) => { all[at] = await askInvolved(context, subjects[at], evidence, said[i], inquiry) }, { concurrency: OBJECTS_AT_ONCE })
   return all
 }
 
 /** The listings that pass `filter`, each with its evidence. Deleted objects drop out. */
-export async function * listingsWithEvidence (context: Context, filter: (listing: Listing) => boolean, silent: Set<string>): AsyncGenerator<[Listing, Evidence]> {
+export async function * listingsWithEvidence (context: Round<CatalogueContext>, filter: (listing: Listing) => boolean): AsyncGenerator<[Listing, Evidence]> {
   let batch: Listing[] = []
   async function * flush (): AsyncGenerator<[Listing, Evidence]> {
     const listings = batch
     batch = []
-    for (const [i, evidence] of (await gatherEvidence(context, listings, { silent })).entries()) if (evidence !== undefined) yield [listings[i], evidence]
+    for (const [i, evidence] of (await gatherEvidence(context, listings)).entries()) if (evidence !== undefined) yield [listings[i], evidence]
   }
   for await (const listing of context.catalogue.all()) {
     if (filter(listing) && batch.push(listing) === BATCH_OBJECTS) yield * flush()

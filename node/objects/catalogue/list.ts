@@ -4,12 +4,13 @@ import { nameFromBytes, nameToBytes } from '../../../protocols/format/names.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { childController } from '../../base/waiting.ts'
 import type { ObjectStatus, SlotStatus, StoredObject } from '../../contract/results.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from './context.ts'
 import { gatherEvidence, listingsWithEvidence } from './evidence.ts'
 import { deletedByOwner, findById } from '../read/lookup.ts'
 import { ObjectReader } from '../read/object-reader.ts'
 import { recoverCatalogue } from './recover.ts'
 import { conditionOf, isReadable, type Evidence } from './verdict.ts'
+import { startRound } from '../../swarm/streams/transport.ts'
 
 export function slotsOf ({ manifest, outcomes }: Evidence): SlotStatus[] {
   return manifest.records.map(({ value: { peer, generation } }, slot) => ({ slot, peer, generation, outcome: outcomes[slot] }))
@@ -27,7 +28,7 @@ function statusOf (id: ContentId, evidence: Evidence): ObjectStatus {
 }
 
 /** The header of an object with secrecy does not hold its name, so after a recovery that is read from the index. */
-async function restoreName (context: Context, note: OwnerNote, evidence: Evidence): Promise<Uint8Array> {
+async function restoreName (context: MemberContext, note: OwnerNote, evidence: Evidence): Promise<Uint8Array> {
   const controller = childController(context.signal)
   const reader = !isReadable(evidence) ? undefined : await ObjectReader.open({ ...context, signal: controller.signal }, note.id).catch(() => undefined)
   controller.abort()
@@ -37,29 +38,29 @@ async function restoreName (context: Context, note: OwnerNote, evidence: Evidenc
 }
 
 /** An empty catalogue, as after a recovery, does not show that nothing is stored. */
-export function requireSomeoneAsked ({ network, me }: Pick<Context, 'network' | 'me'>): void {
+export function requireSomeoneAsked ({ network, me }: Pick<MemberContext, 'network' | 'me'>): void {
   const isolation = network.isolation()
   if (isolation === undefined || me.role === 'reader') return
   throw new WeftError(isolation.code, `Nobody could be asked for your objects, and this peer knows of none.\n${isolation.message}`)
 }
 
 /** Oldest first. */
-export async function listObjects (context: Context): Promise<StoredObject[]> {
+export async function listObjects (context: MemberContext): Promise<StoredObject[]> {
   await recoverCatalogue(context)
   const objects: StoredObject[] = []
-  for await (const [{ note }, evidence] of listingsWithEvidence(context, listing => listing.note !== undefined, new Set())) {
+  for await (const [{ note }, evidence] of listingsWithEvidence(startRound(context), listing => listing.note !== undefined)) {
     if (note !== undefined) objects.push({ ...statusOf(note.id, evidence), name: nameFromBytes(note.name ?? await restoreName(context, note, evidence)), storedAt: note.storedAt })
   }
   if (objects.length === 0) requireSomeoneAsked(context)
   return objects.sort((a, b) => a.storedAt - b.storedAt)
 }
 
-export async function objectStatus (context: Context, text: string): Promise<ObjectStatus> {
+export async function objectStatus (context: MemberContext, text: string): Promise<ObjectStatus> {
   const id = parseContentId(text)
   const manifest = await (await findById(context, id)).answered()
   const findings = (await context.catalogue.get(manifest.header.value))?.findings
   const subject = { manifest: await context.catalogue.learn(manifest), accessSeed: accessOf(id).seed, findings }
-  const [evidence] = await gatherEvidence(context, [subject], { silent: new Set(), onlooker: true })
+  const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
   if (evidence === undefined) throw deletedByOwner()
   return statusOf(id, evidence)
 }

@@ -1,15 +1,16 @@
 import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import { exchange } from '../../swarm/services/exchange.ts'
-import type { Context } from '../context.ts'
+import type { CatalogueContext } from './context.ts'
 import { spreadDeletion } from './deletion.ts'
+import type { Round } from '../../swarm/streams/transport.ts'
 
 /** Swaps news of a listed object with its holders, and with former ones that have yet to hear. Returns the newest manifest, or nothing if the object is deleted. */
-export async function publish (context: Context, manifest: Manifest, silent: Set<string> = new Set()): Promise<Manifest | undefined> {
-  const { catalogue } = context
+export async function publish (context: Round<CatalogueContext>, manifest: Manifest): Promise<Manifest | undefined> {
+  const { catalogue, silent } = context
   const key = manifest.header.value
   for (let round = 1; ; round++) {
     const { unaware = [] } = await catalogue.get(key) ?? {}
-    const exchanged = await exchange(context.transport, manifest, context.signal, unaware, silent)
+    const exchanged = await exchange(context, manifest, unaware)
     if (exchanged.tombstone !== undefined) return await spreadDeletion(context, exchanged.tombstone, [...holdersOf(exchanged.manifest), ...unaware]).then(() => undefined)
     const told = unaware.filter(peer => !silent.has(peer) && !holdersOf(exchanged.manifest).includes(peer))
     if (told.length > 0) await catalogue.update(key, before => ({ ...before, unaware: before.unaware?.filter(peer => !told.includes(peer)) }))

@@ -8,13 +8,13 @@ import { Refusal } from '../../../protocols/wire/protocol.ts'
 import { tellNews } from '../../swarm/services/exchange.ts'
 import { ask, converse } from '../../swarm/streams/transport.ts'
 import type { Listing } from './catalogue.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from './context.ts'
 import { findById } from '../read/lookup.ts'
 
 const PAGE_PATIENCE = { idleMs: 8000 }
 
 /** Lists one of my objects again, from its header alone. */
-export async function adopt ({ keys, me, catalogue }: Context, manifest: Manifest): Promise<Listing> {
+export async function adopt ({ keys, me, catalogue }: MemberContext, manifest: Manifest): Promise<Listing> {
   const { value: header } = manifest.header
   const note = header.owner === me.member ? openNote(header, keys) : undefined
   if (note === undefined) throw new Refusal('malformed')
@@ -24,7 +24,7 @@ export async function adopt ({ keys, me, catalogue }: Context, manifest: Manifes
 }
 
 /** Every unknown locator must come with a header that I signed, so no peer can keep this going. */
-async function recoverFrom (context: Context, peer: string, known: Set<string>): Promise<void> {
+async function recoverFrom (context: MemberContext, peer: string, known: Set<string>): Promise<void> {
   await converse(context.transport, peer, LIST, context.signal, async channel => {
     for (let after: string | undefined, more = true; more;) {
       await channel.send(listRequest, { after })
@@ -51,7 +51,7 @@ async function recoverFrom (context: Context, peer: string, known: Set<string>):
  * another of my peers stored it. One that was deleted meanwhile drops out again as soon as its holders are asked.
  * Returns the peers that answered in full.
  */
-export async function recoverCatalogue (context: Context, peers: readonly string[] = [context.me.peer, ...context.network.mesh.online()]): Promise<string[]> {
+export async function recoverCatalogue (context: MemberContext, peers: readonly string[] = [context.me.peer, ...context.network.mesh.online()]): Promise<string[]> {
   if (context.me.role === 'reader' || peers.length === 0) return []
   const known = await context.catalogue.locatorsOf(context.me.member)
   const answered = await pMap(peers, async peer => await recoverFrom(context, peer, known).then(() => [peer], () => []), { concurrency: 8 })
@@ -60,7 +60,7 @@ export async function recoverCatalogue (context: Context, peers: readonly string
 }
 
 /** The listing for a content ID, or for the locator by which a keeper knows an object. */
-export async function listingFor (context: Context, text: string): Promise<Listing> {
+export async function listingFor (context: MemberContext, text: string): Promise<Listing> {
   const id = /^\s*[0-9a-f]{64}\s*$/.test(text) ? undefined : parseContentId(text)
   const locator = id === undefined ? text.trim() : accessOf(id).locator
   const listed = await context.catalogue.under(locator, context.me.member)
@@ -70,4 +70,14 @@ export async function listingFor (context: Context, text: string): Promise<Listi
   const adopted = await context.catalogue.under(locator, context.me.member)
   if (adopted !== undefined) return adopted
   throw new WeftError('not-allowed', 'Only an object\'s owner and keepers have the key for that, and this peer is neither.\n`weft status <id>` and `weft get --check-all` work for anyone.')
+}
+
+/** One object, or all that this peer owns or keeps. */
+export async function * listingsFor (context: MemberContext, id: string | undefined): AsyncGenerator<Listing> {
+  if (id !== undefined) return yield await listingFor(context, id)
+  await recoverCatalogue(context)
+  // Others' objects may have holders that stall, so mine go first.
+  for (const mine of [true, false]) {
+    for await (const listing of context.catalogue.all()) if (mine === (listing.note !== undefined)) yield listing
+  }
 }

@@ -4,12 +4,14 @@ import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
 import type { Removal } from '../../contract/results.ts'
 import type { Listing } from './catalogue.ts'
-import { myOtherPeers, type Context } from '../context.ts'
+import type { MemberContext } from './context.ts'
+import { myOtherPeers } from '../../swarm/context.ts'
 import { recordDeletion, repeatDeletion, tellTombstone } from './deletion.ts'
 import { gatherEvidence } from './evidence.ts'
 import { findById } from '../read/lookup.ts'
 import { adopt } from './recover.ts'
 import type { Evidence } from './verdict.ts'
+import { startRound } from '../../swarm/streams/transport.ts'
 
 function nobodyHeard (): WeftError {
   return new WeftError('no-peers', 'No other member could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.')
@@ -21,7 +23,7 @@ function unlessDiskFull (error: unknown): void {
 }
 
 /** The online peers that would pass a tombstone on to my other peers. My own do not count: a repeat does not wait for them. */
-function witnessesOnline ({ network: { roster, mesh }, me }: Context): string[] {
+function witnessesOnline ({ network: { roster, mesh }, me }: MemberContext): string[] {
   const hasOtherMembers = roster.peers().some(peer => peer.member !== me.member && !roster.isRevoked(peer))
   return mesh.online().filter(peer => !hasOtherMembers || roster.peer(peer)?.member !== me.member)
 }
@@ -37,12 +39,13 @@ export interface DeleteOptions {
  * The one place that signs a tombstone. It asks the swarm who has shares, and returns those that could not be told.
  * A member with several peers may not keep a tombstone to itself, since another of them could give out the ID again.
  */
-export async function deleteObject (context: Context, listing: Listing, { alsoTell = [], onlyIf }: DeleteOptions = {}): Promise<string[]> {
+export async function deleteObject (context: MemberContext, listing: Listing, { alsoTell = [], onlyIf }: DeleteOptions = {}): Promise<string[]> {
   const { catalogue, keys, me } = context
   const { locator, owner } = listing.manifest.header.value
   const needsWitness = myOtherPeers(context).length > 0
-  const silent = new Set<string>()
-  const [evidence] = await gatherEvidence(context, [listing], { silent, everyone: true })
+  const round = startRound(context)
+  const { silent } = round
+  const [evidence] = await gatherEvidence(round, [listing], { everyone: true })
   if (evidence === undefined) return await repeatDeletion(context, { locator, owner }, holdersOf(listing.manifest))
   if (onlyIf?.(evidence) === false) return []
   const witnesses = needsWitness ? witnessesOnline(context).filter(peer => !silent.has(peer)) : []
@@ -63,7 +66,7 @@ export async function deleteObject (context: Context, listing: Listing, { alsoTe
   return pending
 }
 
-export async function remove (context: Context, text: string): Promise<Removal> {
+export async function remove (context: MemberContext, text: string): Promise<Removal> {
   const id = parseContentId(text)
   const key = { locator: accessOf(id).locator, owner: context.me.member }
   if ((await context.catalogue.stillToTell(key)).length > 0) return { id: formatContentId(id), pending: await repeatDeletion(context, key) }

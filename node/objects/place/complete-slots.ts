@@ -2,16 +2,17 @@ import { range } from '../../../protocols/coding/subsets.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { blame } from '../catalogue/blame.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from '../catalogue/context.ts'
 import type { KeptObject } from '../catalogue/kept-object.ts'
 import { chooseNewcomers } from './newcomers.ts'
 import { publish } from '../catalogue/publish.ts'
 import { rebuildDecoded } from './rebuild-decoded.ts'
+import { startRound } from '../../swarm/streams/transport.ts'
 
 const ATTEMPTS = 3
 
 /** Rebuilds slots at once, for a `put` that may not finish without them. Says whether all are now on a holder's disk. */
-export async function mendByDecoding (context: Context, object: KeptObject, slots: readonly number[], unfit: readonly string[] = []): Promise<boolean> {
+export async function completeSlots (context: MemberContext, object: KeptObject, slots: readonly number[], unfit: readonly string[] = []): Promise<boolean> {
   const formerHolders = holdersOf(object.manifest)
   const avoid = new Set(unfit)
   let missing = slots
@@ -32,5 +33,5 @@ export async function mendByDecoding (context: Context, object: KeptObject, slot
   }
   // The holders that failed have kept this `put` waiting long enough. The keeper tells them later.
   const failed = new Set(formerHolders.filter(peer => !holdersOf(object.manifest).includes(peer)))
-  return await publish(context, object.manifest, failed) !== undefined && missing.length === 0
+  return await publish(startRound(context, failed), object.manifest) !== undefined && missing.length === 0
 }

@@ -1,10 +1,10 @@
 import type { Code } from '../../../protocols/coding/code.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import { seatsOf } from '../../../protocols/format/header.ts'
+import { slotGroupsOf } from '../../../protocols/format/header.ts'
 import { Layout, rowBytesFor } from '../../../protocols/format/layout.ts'
 import { digestBytesFor } from '../../../protocols/format/object-index.ts'
 import { plural } from '../../base/units.ts'
-import type { Context } from '../context.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
 import { describeFailure, isLackOfRoom, SlotUpload } from './slot-upload.ts'
 import { noRoom, type Candidate } from './survey.ts'
 
@@ -20,12 +20,12 @@ export function expectedShareBytes (code: Code, dataBytes: number): number {
   return Math.ceil(shareBytes * (1 + CHECKSUM_SHARE)) + 1536 + code.spec.n * (RECORD_BYTES + code.spec.alpha * code.sourceRows)
 }
 
-/** Opens an upload for every slot, giving each seat to the best candidate that accepts it. */
-export async function takeSeats (context: Context, code: Code, allocation: readonly number[], candidates: readonly Candidate[], expectedBytes: number): Promise<SlotUpload[]> {
+/** Opens an upload for every slot, giving each group to the best candidate that accepts it. */
+export async function openFirstHolders (context: SwarmContext, code: Code, allocation: readonly number[], candidates: readonly Candidate[], expectedBytes: number): Promise<SlotUpload[]> {
   if (candidates.length < allocation.length) {
     throw new WeftError('too-few-members', `This ${allocation.length < code.spec.n ? 'allocation' : 'code'} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.`)
   }
-  const seats = seatsOf(allocation)
+  const groups = slotGroupsOf(allocation)
   const waiting = [...candidates]
   const take = (slots: number): Candidate | undefined => {
     const at = waiting.findIndex(candidate => candidate.freeBytes >= slots * expectedBytes)
@@ -36,13 +36,14 @@ export async function takeSeats (context: Context, code: Code, allocation: reado
   if (firstChoices.includes(undefined)) throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * expectedBytes)
 
   let refusal: unknown
-  const opened = await Promise.all(largestFirst.map(async ([seat, slots], i) => {
+  const opened = await Promise.all(largestFirst.map(async ([group, slots], i) => {
     for (let candidate = firstChoices[i]; candidate !== undefined; candidate = take(slots)) {
       const uploads: SlotUpload[] = []
       try {
-        while (uploads.length < slots) uploads.push(await SlotUpload.open(context, seats.indexOf(seat) + uploads.length, candidate, { alpha: code.spec.alpha, expectedBytes }))
+        while (uploads.length < slots) uploads.push(await SlotUpload.open(context, groups.indexOf(group) + uploads.length, candidate, { alpha: code.spec.alpha, expectedBytes }))
         return uploads
       } catch (error) {
+        context.log.debug({ peer: candidate.peer, reason: describeFailure(error) }, 'a member would not take its share')
         refusal = error
         for (const upload of uploads) upload.close()
       }
@@ -50,7 +51,7 @@ export async function takeSeats (context: Context, code: Code, allocation: reado
     return []
   }))
   const uploads = opened.flat().sort((a, b) => a.slot - b.slot)
-  if (uploads.length === seats.length) return uploads
+  if (uploads.length === groups.length) return uploads
   for (const upload of uploads) upload.close()
   context.signal.throwIfAborted()
   throw new WeftError(isLackOfRoom(refusal) ? 'no-space' : 'holder-failed', `A member would not take its share (${describeFailure(refusal)}), and no other has room.\nNothing was stored. Try again.`)

@@ -3,23 +3,23 @@ import { epochOf, mergeManifests, withRecord } from '../../../protocols/format/m
 import { hashOf } from '../../../protocols/format/signed.ts'
 import { MAX_GENERATION, signRecord } from '../../../protocols/format/slot-record.ts'
 import { makeChallenge } from '../../../protocols/integrity/challenge.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from '../catalogue/context.ts'
 import type { KeptObject } from '../catalogue/kept-object.ts'
 import type { Target } from './newcomers.ts'
 import { SlotUpload } from './slot-upload.ts'
 
-export async function beginShare (context: Context, { manifest, layout }: KeptObject, target: Target): Promise<SlotUpload> {
+export async function beginShare (context: MemberContext, { manifest, layout }: KeptObject, target: Target): Promise<SlotUpload> {
   return await SlotUpload.open(context, target.slot, target, { alpha: layout.code.spec.alpha, expectedBytes: layout.shareBytes, manifest })
 }
 
 /** Challenges every block of an uploaded share, with a seed drawn only now. */
-export async function verifyShare (context: Context, object: KeptObject, upload: SlotUpload, rows: Matrix): Promise<boolean> {
+export async function verifyShare (context: MemberContext, object: KeptObject, upload: SlotUpload, rows: Matrix): Promise<boolean> {
   const challenge = makeChallenge('full', context.random)
   return await object.accepts(challenge, rows, await upload.prove(challenge, object.layout), context.signal)
 }
 
 /** Signs a verified share's record, which exists nowhere before this, and has the newcomer commit it. */
-export async function commitShare ({ keys, random, catalogue }: Context, object: KeptObject, upload: SlotUpload, rows: Matrix): Promise<void> {
+export async function commitShare ({ keys, random, catalogue }: MemberContext, object: KeptObject, upload: SlotUpload, rows: Matrix): Promise<void> {
   const { manifest } = object
   const { slot, holder: { peer, member } } = upload
   const generation = Math.min(MAX_GENERATION, Math.max(manifest.records[slot].value.generation, object.signedGenerations.get(slot) ?? 0) + 1)

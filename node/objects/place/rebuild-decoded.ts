@@ -1,7 +1,7 @@
 import type { Matrix } from '../../../protocols/coding/matrix.ts'
 import { readAhead } from '../../base/read-ahead.ts'
 import { childController } from '../../base/waiting.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from '../catalogue/context.ts'
 import type { KeptObject } from '../catalogue/kept-object.ts'
 import { beginShare, commitShare, verifyShare } from './new-share.ts'
 import type { Target } from './newcomers.ts'
@@ -16,7 +16,7 @@ const WINDOW = 4
  * Reads the object's ciphertext once and sends every target its new share. Shares that are damaged in part
  * still serve. `staying` are the slots whose rows the new ones must go with. Returns the targets that succeeded.
  */
-export async function rebuildDecoded (outer: Context, object: KeptObject, targets: readonly Target[], staying: readonly number[], onLie: OnLie): Promise<Target[]> {
+export async function rebuildDecoded (outer: MemberContext, object: KeptObject, targets: readonly Target[], staying: readonly number[], onLie: OnLie): Promise<Target[]> {
   const controller = childController(outer.signal)
   const context = { ...outer, signal: controller.signal }
   const { layout } = object

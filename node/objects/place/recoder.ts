@@ -1,10 +1,10 @@
 import { splitRows } from '../../../protocols/coding/kernel.ts'
 import type { Matrix } from '../../../protocols/coding/matrix.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import { isAuthorised, sameHeader } from '../../../protocols/format/manifest.ts'
+import { isAuthorised, isFormerKeeper, sameHeader } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
-import type { Context } from '../context.ts'
+import type { ReadContext } from '../read/context.ts'
 import { encodeSegment } from './encoder.ts'
 import { Fetcher } from '../read/fetcher.ts'
 import type { KeptObject } from '../catalogue/kept-object.ts'
@@ -22,23 +22,23 @@ export type CheckedSegment = { fragments: Fragment[] } | { segment: number, sour
  * a former keeper holds or may have signed since, so only the owner, who can check the hashes, falls back on those.
  */
 export class Recoder {
-  readonly #context: Context
+  readonly #context: ReadContext
   readonly #object: KeptObject
   readonly #fetcher: Fetcher
   readonly #onLie: OnLie
   #reader?: Promise<ObjectReader>
 
-  static async open (context: Context, object: KeptObject, onLie: OnLie): Promise<Recoder> {
+  static async open (context: ReadContext, object: KeptObject, onLie: OnLie): Promise<Recoder> {
     const lookup = new Lookup(context, object.access, found => sameHeader(found, object.manifest), object.manifest)
     await lookup.readable()
     const tagsCanJudge = (record: Signed<SlotRecord>): boolean => {
-      const manifest = lookup.findings.manifest ?? object.manifest
-      return isAuthorised(manifest, record) && manifest.grant?.value.former.includes(record.value.member) !== true
+      const manifest = lookup.answers.manifest ?? object.manifest
+      return isAuthorised(manifest, record) && !isFormerKeeper(manifest, record.value.member)
     }
     return new Recoder(context, object, new Fetcher(context, lookup, object.layout, tagsCanJudge), onLie)
   }
 
-  private constructor (context: Context, object: KeptObject, fetcher: Fetcher, onLie: OnLie) {
+  private constructor (context: ReadContext, object: KeptObject, fetcher: Fetcher, onLie: OnLie) {
     this.#context = context
     this.#object = object
     this.#fetcher = fetcher

@@ -6,9 +6,9 @@ import { done, refusalOf } from '../../../protocols/wire/protocol.ts'
 import { COMMIT_MS, STORE, storeRequest, storeStep } from '../../../protocols/wire/store.ts'
 import type { Channel } from '../../swarm/streams/channel.ts'
 import { ask } from '../../swarm/streams/transport.ts'
-import type { Context } from '../context.ts'
+import type { Caller } from '../../swarm/streams/transport.ts'
 
-export interface Seat {
+export interface Holder {
   peer: string
   member: string
 }
@@ -16,7 +16,7 @@ export interface Seat {
 /** One share on its way to one peer. Unless it is committed, the peer forgets it when this is closed. */
 export class SlotUpload {
   readonly slot: number
-  readonly holder: Seat
+  readonly holder: Holder
   readonly channel: Channel
   /** Why the upload is over, if it is. */
   failure?: Error
@@ -24,7 +24,7 @@ export class SlotUpload {
   #sending: Promise<void> = Promise.resolve()
 
   /** `manifest` is given in a repair. */
-  static async open ({ transport, signal }: Context, slot: number, holder: Seat, terms: { alpha: number, expectedBytes: number, manifest?: Manifest }): Promise<SlotUpload> {
+  static async open ({ transport, signal }: Caller, slot: number, holder: Holder, terms: { alpha: number, expectedBytes: number, manifest?: Manifest }): Promise<SlotUpload> {
     const channel = await transport.open(holder.peer, STORE, signal)
     try {
       await ask(channel, storeRequest, { ...terms, manifest: terms.manifest && encodeManifest(terms.manifest) }, done)
@@ -35,7 +35,7 @@ export class SlotUpload {
     return new SlotUpload(slot, holder, channel)
   }
 
-  private constructor (slot: number, holder: Seat, channel: Channel) {
+  private constructor (slot: number, holder: Holder, channel: Channel) {
     this.slot = slot
     this.holder = holder
     this.channel = channel

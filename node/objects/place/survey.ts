@@ -2,10 +2,11 @@ import { randomBelow } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { OFFER, offerAnswer, offerRequest, type Offer } from '../../../protocols/wire/offer.ts'
 import { ignore } from '../../base/environment.ts'
+import { byFaults } from '../../base/preference.ts'
 import { formatSize, plural } from '../../base/units.ts'
 import { atMost, within } from '../../base/waiting.ts'
 import { ask, converse } from '../../swarm/streams/transport.ts'
-import type { Context } from '../context.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
 
 const SURVEY_MS = 15_000
 /** Once enough members have answered, the rest get this much longer. */
@@ -16,16 +17,18 @@ export interface Candidate extends Offer {
   member: string
 }
 
-async function collect (context: Context, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
+async function collect (context: SwarmContext, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
   const { me, network, transport } = context
   const byMember = new Map<string, Candidate>()
   const satisfied = Promise.withResolvers<void>()
   await within(SURVEY_MS, context.signal, async signal => {
     const answered = Promise.all([me.peer, ...network.mesh.online()].map(async peer => {
       const member = network.roster.peer(peer)?.member
-      if (member === undefined || context.standingOf(member) === 'banned') return
+      const passOver = (reason: string): void => { context.log.debug({ peer, reason }, 'passing a member over') }
+      if (member === undefined || context.standingOf(member) === 'banned') return passOver('banned')
       const offer = await converse(transport, peer, OFFER, signal, async channel => await ask(channel, offerRequest, { owner }, offerAnswer)).catch(ignore)
-      if (offer?.holding === true && offer.freeBytes >= (byMember.get(member)?.freeBytes ?? 0)) byMember.set(member, { ...offer, peer, member })
+      if (offer?.holding !== true) passOver(offer === undefined ? 'no answer' : 'takes no shares')
+      else if (offer.freeBytes >= (byMember.get(member)?.freeBytes ?? 0)) byMember.set(member, { ...offer, peer, member })
       if (enough([...byMember.values()])) satisfied.resolve()
     }))
     await Promise.race([answered, satisfied.promise])
@@ -39,7 +42,7 @@ async function collect (context: Context, owner: string, enough: (found: Candida
  * One peer of each member that takes shares, best first: good standing before suspect, this member and the owner last,
  * and otherwise at random in proportion to free space.
  */
-export async function survey (context: Context, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
+export async function survey (context: SwarmContext, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
   const { network } = context
   let found = await collect(context, owner, enough)
   const online = network.mesh.online().length
@@ -47,11 +50,17 @@ export async function survey (context: Context, owner: string, enough: (found: C
     await network.gather()
     if (network.mesh.online().length > online) found = await collect(context, owner, enough)
   }
-  const tier = ({ member }: Candidate): number => member === owner ? 3 : member === context.me.member ? 2 : Number(context.standingOf(member) !== 'good')
-  return found
-    .map(candidate => ({ candidate, draw: -Math.log((1 + randomBelow(context.random, 2 ** 32)) / 2 ** 32) / (1 + candidate.freeBytes) }))
-    .sort((a, b) => tier(a.candidate) - tier(b.candidate) || a.draw - b.draw)
-    .map(({ candidate }) => candidate)
+  const drawn = found.map(candidate => {
+    const uniform = (1 + randomBelow(context.random, 2 ** 32)) / 2 ** 32
+    return { ...candidate, draw: -Math.log(uniform) / (1 + candidate.freeBytes) }
+  })
+  const isMine = (member: string): boolean => member === owner || member === context.me.member
+  return drawn.sort(byFaults([
+    ({ member }) => member === owner,
+    ({ member }) => isMine(member),
+    ({ member }) => !isMine(member) && context.standingOf(member) !== 'good',
+    ({ draw }) => draw
+  ]))
 }
 
 export function noRoom (candidates: readonly Candidate[], needed: number, bytes: number): WeftError {

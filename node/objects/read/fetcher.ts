@@ -4,9 +4,10 @@ import type { Layout } from '../../../protocols/format/layout.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { openRows, shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { byFaults } from '../../base/preference.ts'
 import { SleepWatch } from '../../base/sleep-watch.ts'
 import { onAbort } from '../../base/waiting.ts'
-import type { Context } from '../context.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
 import { Hedge } from './hedge.ts'
 import type { Lookup } from './lookup.ts'
 import { ShareLink } from './share-link.ts'
@@ -24,7 +25,7 @@ export class Fetcher {
   /** While this is above zero, a holder that lags is waited for all the same. */
   patientWaiters = 0
   trustsMixes = true
-  readonly #context: Context
+  readonly #context: SwarmContext
   readonly #lookup: Lookup
   readonly #wanted: (record: Signed<SlotRecord>) => boolean
   readonly #sleep: SleepWatch
@@ -35,7 +36,7 @@ export class Fetcher {
   #cutOff?: { since: number, bytesIn: number }
 
   /** `wanted` can rule slots out. The fetcher stops with the context's signal. */
-  constructor (context: Context, lookup: Lookup, layout: Layout, wanted: (record: Signed<SlotRecord>) => boolean = () => true) {
+  constructor (context: SwarmContext, lookup: Lookup, layout: Layout, wanted: (record: Signed<SlotRecord>) => boolean = () => true) {
     this.#context = context
     this.#lookup = lookup
     this.layout = layout
@@ -52,20 +53,30 @@ export class Fetcher {
   /** The shares that may be readable, best first. Even a liar's come last, not never: all bytes are verified anyway. */
   ranked (): ShareLink[] {
     this.#followPlacement()
-    const { findings } = this.#lookup
+    const { answers } = this.#lookup
     const { systematic, k } = this.layout.code.spec
-    const scored = this.#links.filter(link => link.absence === undefined).map(link => {
-      const claimed = findings.claimOf(link.record.peer, link.share)
-      const standing = STANDINGS.indexOf(this.#context.standingOf(link.record.member))
+    const order = byFaults<ShareLink>([
+      link => link.lied,
+      link => link.isSpare,
+      link => link.strikes,
+      link => STANDINGS.indexOf(this.#context.standingOf(link.record.member)),
       // Systematic slots need no decoding.
-      return { link, score: [Number(link.lied), Number(link.isSpare), link.strikes, standing, Number(systematic && link.record.slot >= k), claimed ?? Number.MAX_SAFE_INTEGER] }
-    })
-    return scored.sort((a, b) => a.score.map((value, i) => value - b.score[i]).find(order => order !== 0) ?? 0).map(({ link }) => link)
+      link => systematic && link.record.slot >= k,
+      link => answers.claimOf(link.record.peer, link.share) ?? Number.MAX_SAFE_INTEGER
+    ])
+    return this.#links.filter(link => link.absence === undefined).sort(order)
   }
 
   /** Call after making requests. */
   watch (): void {
-    this.#hedge.watch(link => { if (this.patientWaiters === 0) link.cancel() })
+    this.#hedge.watch(link => {
+      this.debug({ peer: link.record.peer, strikes: link.strikes }, 'a holder lags behind the others')
+      if (this.patientWaiters === 0) link.cancel()
+    })
+  }
+
+  debug (fields: object, message: string): void {
+    this.#context.log.debug({ locator: this.#lookup.answers.access.locator, ...fields }, message)
   }
 
   /** Marks every slot of the link's holder. */
@@ -75,6 +86,7 @@ export class Fetcher {
 
   /** The last resort: hears every peer out, turns to spares, and gives links that broke off another try. */
   async reconsider (): Promise<void> {
+    this.debug({}, 'too few shares are usable: hearing everyone out, spares included')
     await this.#lookup.complete()
     await this.#lookup.lateAnswers()
     this.#usesSpares = true
@@ -85,6 +97,7 @@ export class Fetcher {
   /** If it may be this machine that went away, dials the holders again. Says whether the read should try once more. */
   async redial (): Promise<boolean> {
     if (this.#sleep.sleptWithin(AFTER_SLEEP_MS) === undefined && !this.#wasCutOffLately()) return false
+    this.debug({}, 'this machine was away: redialling')
     await delay(REDIAL_MS, undefined, { signal: this.signal })
     await this.#context.network.gather()
     for (const link of this.#links) if (link.absence === 'offline') link.absence = undefined
@@ -103,7 +116,7 @@ export class Fetcher {
   shortage (usable: readonly ShareLink[]): WeftError {
     const { n, k } = this.layout.code.spec
     // A holder that never claimed its share was not reached, even if no request has failed yet.
-    const reached = usable.filter(link => link.meter.bytesIn > 0 || this.#lookup.findings.claimOf(link.record.peer, link.share) !== undefined)
+    const reached = usable.filter(link => link.meter.bytesIn > 0 || this.#lookup.answers.claimOf(link.record.peer, link.share) !== undefined)
     const offline = this.#links.filter(link => link.absence === 'offline').length + usable.length - reached.length
     const slots = new Set(reached.map(link => link.record.slot)).size
     const others = n - slots - offline
@@ -112,11 +125,11 @@ export class Fetcher {
   }
 
   #followPlacement (): void {
-    const { findings } = this.#lookup
-    const { manifest, access, proof } = findings
+    const { answers } = this.#lookup
+    const { manifest, access, proof } = answers
     if (manifest === undefined || manifest === this.#manifest) return
     this.#manifest = manifest
-    const spares = this.#usesSpares ? findings.spares : []
+    const spares = this.#usesSpares ? answers.spares : []
     if (spares.length > 0) this.trustsMixes = false
     const before = this.#links
     this.#links = [...manifest.records, ...spares].filter(this.#wanted).flatMap(record => {

@@ -8,7 +8,7 @@ import { ByteReader } from '../../base/byte-reader.ts'
 import type { DownloadParts } from '../../contract/adapters.ts'
 import type { ByteRange, ContentEntry, GetOptions } from '../../contract/content.ts'
 import { metered } from '../../swarm/streams/transport.ts'
-import type { Context } from '../context.ts'
+import type { ReadContext } from './context.ts'
 import { ObjectReader } from './object-reader.ts'
 
 /** A path may be given as it is stored, as a listing shows it, or in another Unicode form. */
@@ -44,7 +44,7 @@ function clip (entry: IndexEntry, { start, end }: ByteRange): IndexEntry {
   return { ...entry, offset: entry.offset + first, size: last - first + 1 }
 }
 
-export async function get (outer: Context, reference: string, options: GetOptions): Promise<Omit<DownloadParts, 'close'>> {
+export async function get (outer: ReadContext, reference: string, options: GetOptions): Promise<Omit<DownloadParts, 'close'>> {
   const { id, path } = parseReference(reference)
   const transport = metered(outer.transport)
   const reader = await ObjectReader.open({ ...outer, transport }, id, options)
@@ -77,7 +77,7 @@ export async function get (outer: Context, reference: string, options: GetOption
 }
 
 /** Paths are relative to the folder listed. A file lists as itself, under its name. */
-export async function listEntries (context: Context, reference: string, recursive: boolean): Promise<Entry[]> {
+export async function listEntries (context: ReadContext, reference: string, recursive: boolean): Promise<Entry[]> {
   const { id, path } = parseReference(reference)
   const { index } = await ObjectReader.open(context, id)
   const top = await resolve(index, path)

@@ -6,19 +6,19 @@ import { encodeManifest, isRecordOf, mergeManifests, parseManifest, sameHeader, 
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
-import { FIND, finding, findRequest, MAX_FINDINGS, type Finding } from '../../../protocols/wire/find.ts'
+import { FIND, findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
 import { within } from '../../base/waiting.ts'
 import { converse } from '../../swarm/streams/transport.ts'
-import type { Context } from '../context.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
 
 const ASK_MS = 10_000
 /** Beyond the slots that one member may hold. More would only let one peer slow down the search for liars. */
 const EXTRA_SHARES_PER_PEER = 3
 
-type Held = Extract<Finding, { manifest: unknown }>
+type Held = Extract<FindAnswer, { manifest: unknown }>
 
 /** What peers say that they have of one object, checked and merged. */
-export class Findings {
+export class HolderAnswers {
   readonly access: Access
   readonly proof: AccessProof
   /** The newest known. */
@@ -27,7 +27,7 @@ export class Findings {
   readonly tombstones = new Map<string, Tombstone>()
   /** Set if some peer's manifest is of a later format. */
   tooNew?: WeftError
-  readonly #context: Pick<Context, 'transport' | 'network' | 'me' | 'signal'>
+  readonly #context: Pick<SwarmContext, 'transport' | 'network' | 'me' | 'signal'>
   readonly #isObject: (manifest: Manifest) => boolean
   /** `peer share` for every share that a peer says it has, numbered in order of arrival. */
   readonly #claims = new Map<string, number>()
@@ -36,7 +36,7 @@ export class Findings {
   #encoded?: Uint8Array
 
   /** `isObject` tells the object from junk that others have filed under its locator. */
-  constructor (context: Pick<Context, 'transport' | 'network' | 'me' | 'signal'>, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
+  constructor (context: Pick<SwarmContext, 'transport' | 'network' | 'me' | 'signal'>, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
     this.#context = context
     this.access = access
     this.proof = proveAccess(access, context.me.peer)
@@ -76,7 +76,7 @@ export class Findings {
     await within(ASK_MS, signal, async deadline => {
       await converse(transport, peer, FIND, deadline, async channel => {
         await channel.send(findRequest, { proof: this.proof })
-        for await (const found of channel.messages(finding, MAX_FINDINGS)) {
+        for await (const found of channel.messages(findAnswer, MAX_FIND_ANSWERS)) {
           if ('manifest' in found) this.#takeHeld(peer, found)
           else this.#takeTombstone(found.tombstone)
         }

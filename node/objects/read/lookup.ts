@@ -6,8 +6,8 @@ import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ignore } from '../../base/environment.ts'
 import { plural } from '../../base/units.ts'
 import { atMost, Bell, within } from '../../base/waiting.ts'
-import type { Context } from '../context.ts'
-import { Findings } from './holder-answers.ts'
+import type { ReadContext } from './context.ts'
+import { HolderAnswers } from './holder-answers.ts'
 
 /** The connected peers get this head start on the DHT, whose queries cost far more. */
 const HEAD_START_MS = 250
@@ -21,18 +21,18 @@ export function deletedByOwner (): WeftError {
 
 /** The search for an object's manifest and holders. It keeps learning for as long as answers come in. */
 export class Lookup {
-  readonly findings: Findings
-  readonly #context: Context
+  readonly answers: HolderAnswers
+  readonly #context: ReadContext
   readonly #asked = new Set<string>()
   readonly #changed = new Bell()
   #running = 0
-  #answers = 0
+  #answered = 0
   #widened = false
 
   /** `isObject` tells the object from junk that others have filed under its locator. */
-  constructor (context: Context, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
+  constructor (context: ReadContext, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
     this.#context = context
-    this.findings = new Findings(context, access, isObject, known)
+    this.answers = new HolderAnswers(context, access, isObject, known)
     this.#askHolders()
     this.#askConnected()
   }
@@ -60,12 +60,13 @@ export class Lookup {
   }
 
   async #search (needed: (manifest: Manifest) => number): Promise<Manifest> {
-    const { findings } = this
-    const enough = (): boolean => findings.manifest !== undefined && findings.slotsClaimed >= needed(findings.manifest)
+    const { answers } = this
+    const enough = (): boolean => answers.manifest !== undefined && answers.slotsClaimed >= needed(answers.manifest)
     const over = (): boolean => enough() || this.#running === 0
     await atMost(HEAD_START_MS, this.#until(over))
     if (!enough()) this.#widen()
     await this.#until(over)
+    this.#context.log.debug({ locator: answers.access.locator, answered: this.#answered, slots: answers.slotsClaimed }, 'looked an object up')
     return this.#result()
   }
 
@@ -75,12 +76,12 @@ export class Lookup {
   }
 
   #result (): Manifest {
-    const { manifest, tombstone, tombstones, tooNew } = this.findings
+    const { manifest, tombstone, tombstones, tooNew } = this.answers
     if (tombstone !== undefined) throw deletedByOwner()
     if (manifest !== undefined) return manifest
     // Without the root, nothing shows that whoever signed the tombstone was the owner.
     if (tombstones.size > 0) throw new WeftError('not-found', 'No peer that answered has this object, and some say that it was deleted.')
-    throw tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found', `No object has this ID on the ${plural(this.#answers, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
+    throw tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found', `No object has this ID on the ${plural(this.#answered, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
   }
 
   #askConnected (): void {
@@ -88,19 +89,20 @@ export class Lookup {
   }
 
   #askHolders (): void {
-    const { manifest } = this.findings
+    const { manifest } = this.answers
     for (const peer of manifest === undefined ? [] : holdersOf(manifest)) this.#ask(peer)
   }
 
   #widen (): void {
     if (this.#widened) return
     this.#widened = true
-    const { network, signal } = this.#context
+    const { network, signal, log } = this.#context
+    log.debug({ locator: this.answers.access.locator }, 'too few holders have answered: asking the DHT')
     this.#track((async () => {
       if (network.mesh.online().length === 0) await network.gather()
       this.#askConnected()
       await within(DHT_MS, signal, async deadline => {
-        for await (const peer of network.directory.holders(this.findings.access.locator, deadline)) this.#ask(peer)
+        for await (const peer of network.directory.holders(this.answers.access.locator, deadline)) this.#ask(peer)
       })
     })())
   }
@@ -117,12 +119,12 @@ export class Lookup {
   #ask (peer: string): void {
     if (this.#asked.has(peer) || this.#asked.size >= MAX_PEERS_ASKED) return
     this.#asked.add(peer)
-    this.#track(this.findings.ask(peer).then(() => { this.#answers++ }))
+    this.#track(this.answers.ask(peer).then(() => { this.#answered++ }))
   }
 }
 
 /** Only a manifest whose root hashes to `id` is believed. */
-export async function findById (context: Context, id: ContentId): Promise<Lookup> {
+export async function findById (context: ReadContext, id: ContentId): Promise<Lookup> {
   const access = accessOf(id)
   const listing = await context.catalogue.get({ locator: access.locator, owner: context.me.member })
   return new Lookup(context, access, manifest => rootUnder(manifest.header.value, id) !== undefined, listing?.manifest)

@@ -7,8 +7,7 @@ import { INDEX_SALT_BYTES, IndexReader } from '../../../protocols/format/object-
 import type { Root } from '../../../protocols/format/root.ts'
 import { fromSource } from '../../../protocols/format/segment.ts'
 import { readAhead } from '../../base/read-ahead.ts'
-import { flag } from '../catalogue/blame.ts'
-import type { Context } from '../context.ts'
+import type { ReadContext } from './context.ts'
 import { Fetcher } from './fetcher.ts'
 import { findById } from './lookup.ts'
 import { SegmentReader, type Scrutiny } from './segment-reader.ts'
@@ -25,14 +24,16 @@ export class ObjectReader {
   readonly #layout: Layout
   readonly #indexSegments = new LRUCache<number, Promise<Uint8Array>>({ max: CACHED_INDEX_SEGMENTS })
 
-  static async open (context: Context, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
+  static async open (context: ReadContext, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
     const lookup = await findById(context, id)
     const { value: header } = (await lookup.readable()).header
     const root = rootUnder(header, id)
     if (root === undefined) throw malformed('root')
     const layout = new Layout(root.shape)
     const reader = new ObjectReader(root, layout, new SegmentReader(new Fetcher(context, lookup, layout), scrutiny, context.random, ({ record }, segment) => {
-      flag(context, header, { record, kind: 'read', segment })
+      // Wrong bytes may be the owner's fault, so a reader's report is never a vote.
+      const { member, peer, slot } = record
+      context.accuse({ locator: header.locator, owner: header.owner, member, peer, slot, segment, kind: 'read', vote: false })
     }))
     reader.index = await IndexReader.open(async (offset, length) => await reader.#readIndex(offset, length), layout)
     return reader

@@ -14,7 +14,7 @@ export interface Fragment {
   bytes: Uint8Array
 }
 
-type Wanted = Omit<Fragment, 'bytes'> & { bytes?: Uint8Array }
+type Requested = Omit<Fragment, 'bytes'> & { bytes?: Uint8Array }
 
 /** The fragments of one segment, as they are asked for and come in. */
 export class SegmentFetch {
@@ -23,7 +23,7 @@ export class SegmentFetch {
   readonly #changed = new Bell()
   /** Links that cannot or must not supply this segment. */
   readonly #excluded = new Set<ShareLink>()
-  #wanted: Wanted[] = []
+  #wanted: Requested[] = []
 
   constructor (fetcher: Fetcher, segment: number) {
     this.#fetcher = fetcher
@@ -48,9 +48,9 @@ export class SegmentFetch {
         continue
       }
       this.#request(chosen)
-      const standing = (): boolean => chosen.every(each => this.#wanted.includes(each))
-      while (standing() && chosen.some(each => each.bytes === undefined)) await this.#changed.next()
-      if (standing()) return chosen as Fragment[]
+      const stillWanted = (): boolean => chosen.every(each => this.#wanted.includes(each))
+      while (stillWanted() && chosen.some(each => each.bytes === undefined)) await this.#changed.next()
+      if (stillWanted()) return chosen as Fragment[]
     }
   }
 
@@ -61,6 +61,7 @@ export class SegmentFetch {
       ? planDegradedRead(code, this.#fetcher.ranked().filter(link => !link.lied && link.strikes === 0))
       : undefined
     if (plan === undefined) return undefined
+    this.#fetcher.debug({ segment: this.segment }, 'one systematic slot is missing: a degraded read')
     const basis = new Basis(code.field)
     this.#request([...plan.whole.flatMap(link => this.#unasked(link)).filter(({ row }) => basis.add(row)), ...plan.streams.map(stream => ({ ...stream, number: -1 }))])
     for (; ; await this.#changed.next()) {
@@ -97,27 +98,28 @@ export class SegmentFetch {
   }
 
   /** What is in hand counts first, then what is on its way, then what could be asked for. */
-  #choose (usable: readonly ShareLink[]): Wanted[] | undefined {
+  #choose (usable: readonly ShareLink[]): Requested[] | undefined {
     const { field, sourceRows } = this.#fetcher.layout.code
     const basis = new Basis(field)
     const known = [...this.fragments, ...this.#wanted.filter(each => each.bytes === undefined)]
     const fresh = usable.flatMap(link => this.#unasked(link))
-    const trusted = (each: Wanted): boolean => !each.link.lied
+    const trusted = (each: Requested): boolean => !each.link.lied
     const chosen = [...known.filter(trusted), ...fresh.filter(trusted), ...[...known, ...fresh].filter(each => !trusted(each))].filter(each => basis.add(each.row))
     return basis.rank === sourceRows ? chosen : undefined
   }
 
-  #unasked (link: ShareLink): Wanted[] {
+  #unasked (link: ShareLink): Requested[] {
     const asked = new Set(this.#wanted.filter(each => each.link === link).map(each => each.number))
     return link.rows.map((row, number) => ({ link, number, row })).filter(each => !asked.has(each.number))
   }
 
-  #request (wanted: readonly Wanted[]): void {
+  #request (wanted: readonly Requested[]): void {
     const fresh = wanted.filter(each => !this.#wanted.includes(each))
     this.#wanted.push(...fresh)
     for (const link of new Set(fresh.map(each => each.link))) {
       const batch = fresh.filter(each => each.link === link)
       void link.fetch(this.segment, batch[0].mix ?? batch.map(each => each.number)).then(answer => {
+        if (typeof answer === 'string') this.#fetcher.debug({ segment: this.segment, peer: link.record.peer, reason: link.absence ?? answer }, 'passing a holder over')
         if (answer === 'damaged') this.#excluded.add(link)
         if (typeof answer === 'string') this.#wanted = this.#wanted.filter(each => !batch.includes(each))
         else batch.forEach((each, i) => { each.bytes = answer[i] })

@@ -52,6 +52,7 @@ export class SegmentReader {
       const liarsKnown = this.liars.size
       const source = this.#decoder.mix(await fetch.degraded() ?? await fetch.enough(), this.#fetcher.layout.rowBytes(segment))
       if (sameBytes(sha256(source), digest.subarray(0, HASH_BYTES))) return source
+      this.#fetcher.debug({ segment }, 'a segment does not match its hash')
       if (fetch.dropMixes()) continue
       // Other segments are under way from the same liars. One inquiry names them for all.
       while (this.#inquiry !== undefined) await this.#inquiry
@@ -119,6 +120,7 @@ export class SegmentReader {
   #name (link: ShareLink, segment: number, method: Method): void {
     if (this.liars.has(link.record.peer)) return
     if (this.liars.size === 0) this.method = method
+    this.#fetcher.debug({ segment, peer: link.record.peer, method }, 'found a liar')
     this.liars.add(link.record.peer)
     this.#fetcher.distrust(link)
     this.#onLie(link, segment)

@@ -8,7 +8,7 @@ import { pieceRequest, READ, shareRequest, type ShareRequest } from '../../../pr
 import { ignore } from '../../base/environment.ts'
 import { childController } from '../../base/waiting.ts'
 import type { Channel, Meter } from '../../swarm/streams/channel.ts'
-import type { Context } from '../context.ts'
+import type { Caller } from '../../swarm/streams/transport.ts'
 
 const PATIENCE = { idleMs: 15_000 }
 /** An unused stream is closed after this long, and opened again when needed. */
@@ -26,7 +26,8 @@ export type Absence = 'offline' | 'lost' | 'stale'
 
 export function absenceFor (error: unknown): Absence {
   const reason = refusalOf(error)
-  return reason === 'stale' ? 'stale' : reason === 'lost' || reason === 'deleted' ? 'lost' : 'offline'
+  if (reason === 'stale') return 'stale'
+  return reason === 'lost' || reason === 'deleted' ? 'lost' : 'offline'
 }
 
 /** A reader's line to one share. */
@@ -46,7 +47,7 @@ export class ShareLink {
   isSpare = false
   /** Bytes asked for and not yet in. */
   awaitedBytes = 0
-  readonly #context: Context
+  readonly #context: Caller
   readonly #request: ShareRequest
   readonly #layout: Layout
   #session?: Session
@@ -54,7 +55,7 @@ export class ShareLink {
   #busySince = 0
   #busyBeforeMs = 0
 
-  constructor (context: Context, layout: Layout, record: SlotRecord, rows: Matrix, request: ShareRequest) {
+  constructor (context: Caller, layout: Layout, record: SlotRecord, rows: Matrix, request: ShareRequest) {
     this.#context = context
     this.#layout = layout
     this.record = record

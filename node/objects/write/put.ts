@@ -12,20 +12,21 @@ import { SleepWatch } from '../../base/sleep-watch.ts'
 import { formatDuration } from '../../base/units.ts'
 import { withProgress } from '../../contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../../contract/content.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from '../catalogue/context.ts'
 import { entrust } from '../catalogue/entrust.ts'
 import { KeptObject } from '../catalogue/kept-object.ts'
-import { mendByDecoding } from '../place/complete-slots.ts'
+import { completeSlots } from '../place/complete-slots.ts'
 import { membersSurvived, placementWarnings, withAllocation } from './redundancy.ts'
 import { deleteObject } from '../catalogue/remove.ts'
 import { findRepeat, mayRepeat } from './repeat.ts'
 import { scanSource, tooMuchData } from './scan-source.ts'
-import { expectedShareBytes, takeSeats } from '../place/first-holders.ts'
+import { expectedShareBytes, openFirstHolders } from '../place/first-holders.ts'
 import { describeFailure, Fanout, isLackOfRoom, type SlotUpload } from '../place/slot-upload.ts'
 import { survey } from '../place/survey.ts'
 import { writeObject, type OwnListing } from './write-object.ts'
+import { startRound } from '../../swarm/streams/transport.ts'
 
-function resultOf (context: Context, { manifest, note }: OwnListing, repeated: boolean): PutResult {
+function resultOf (context: MemberContext, { manifest, note }: OwnListing, repeated: boolean): PutResult {
   const { shape, allocation } = manifest.header.value
   const { name, n, k, d } = shape.code
   return {
@@ -45,7 +46,7 @@ function holdersFailed (failed: readonly SlotUpload[], then: string): WeftError 
   return new WeftError(isLackOfRoom(failure) ? 'no-space' : 'holder-failed', `${failed.length} of the holders failed (${holder.peer}: ${describeFailure(failure)}), ${then}.\nNothing was stored. ${isLackOfRoom(failure) ? 'Free space with `weft rm`, or ask members for more.' : 'Try again.'}`)
 }
 
-function requireEnough (context: Context, code: Code, uploads: readonly SlotUpload[]): SlotUpload[] {
+function requireEnough (context: MemberContext, code: Code, uploads: readonly SlotUpload[]): SlotUpload[] {
   context.signal.throwIfAborted()
   const failed = uploads.filter(upload => upload.failure !== undefined)
   if (failed.length > code.spec.n - code.spec.k) throw holdersFailed(failed, 'more than the code can make up for')
@@ -53,14 +54,14 @@ function requireEnough (context: Context, code: Code, uploads: readonly SlotUplo
 }
 
 /** When this machine is the one that went away, the holders are not to blame. */
-function ownAbsence ({ network }: Context, sleep: SleepWatch): string | undefined {
+function ownAbsence ({ network }: MemberContext, sleep: SleepWatch): string | undefined {
   const sleptMs = sleep.sleptWithin(Infinity)
   if (sleptMs !== undefined) return `This machine slept for ${formatDuration(sleptMs)} during the upload, and the holders stopped waiting for it.`
   return network.isolation() === undefined ? undefined : 'This peer lost its connection to all the others during the upload.'
 }
 
 /** Commits every slot, rebuilds those whose holders failed, and takes all of it back if that cannot be done. */
-async function commit (context: Context, listing: OwnListing, uploads: readonly SlotUpload[], cleanUp: Context): Promise<OwnListing> {
+async function commit (context: MemberContext, listing: OwnListing, uploads: readonly SlotUpload[], cleanUp: MemberContext): Promise<OwnListing> {
   const { catalogue } = context
   const object = new KeptObject(listing)
   const key = listing.manifest.header.value
@@ -70,10 +71,12 @@ async function commit (context: Context, listing: OwnListing, uploads: readonly 
     await catalogue.add({ ...listing, unfinished: true })
     await Promise.all(uploads.map(async upload => { await upload.commit(listing.manifest).catch((error: unknown) => { upload.fail(error) }) }))
     const failed = requireEnough(context, object.layout.code, uploads)
-    if (failed.length > 0 && !await mendByDecoding(context, object, failed.map(upload => upload.slot))) throw holdersFailed(failed, 'and no other member could step in')
+    for (const { slot, holder, failure } of failed) context.log.debug({ locator: key.locator, slot, peer: holder.peer, reason: describeFailure(failure) }, 'a holder failed: rebuilding its slot elsewhere')
+    if (failed.length > 0 && !await completeSlots(context, object, failed.map(upload => upload.slot))) throw holdersFailed(failed, 'and no other member could step in')
     await catalogue.markFinished(key)
     return { ...listing, manifest: object.manifest }
   } catch (error) {
+    context.log.debug({ locator: key.locator }, 'a put failed: taking its shares back')
     await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, { alsoTell: holdersOf(listing.manifest) }).catch(ignore)
     throw error
   } finally {
@@ -82,7 +85,7 @@ async function commit (context: Context, listing: OwnListing, uploads: readonly 
 }
 
 /** `cleanUp` outlives the caller's patience: what a cancelled `put` has committed must still be taken back. */
-export async function put (context: Context, source: Source, options: PutOptions, cleanUp: Context): Promise<PutResult> {
+export async function put (context: MemberContext, source: Source, options: PutOptions, cleanUp: MemberContext): Promise<PutResult> {
   const { name, size } = source
   if (context.me.role === 'reader') throw new WeftError('not-allowed', 'This peer joined with a reader\'s invite, and cannot store. Ask the steward for a member\'s invite.')
   if (!isPlainName(name) || nameToBytes(name).length > MAX_NAME_BYTES) throw new WeftError('usage', `${quoted(name.slice(0, 80))} cannot be a name: a name has 1 to ${MAX_NAME_BYTES} bytes and no slash.`)
@@ -95,6 +98,7 @@ export async function put (context: Context, source: Source, options: PutOptions
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
   const code = chooseCode(request, candidates.length)
+  context.log.debug({ members: candidates.length, code: code.spec }, 'chose a code')
   const allocation = options.allocation ?? new Array<number>(code.spec.n).fill(1)
   const wanted = { name, code, allocation, options: request }
   const entries = (): ReturnType<Source['entries']> => withProgress(source.entries(), size, options.onProgress)
@@ -105,7 +109,8 @@ export async function put (context: Context, source: Source, options: PutOptions
   }
 
   const sleep = new SleepWatch(context.now, context.signal)
-  const uploads = await takeSeats(context, code, allocation, candidates, expectedShareBytes(code, size ?? 0))
+  const uploads = await openFirstHolders(context, code, allocation, candidates, expectedShareBytes(code, size ?? 0))
+  context.log.debug({ holders: uploads.map(upload => upload.holder.peer) }, 'chose the holders')
   const fanout = new Fanout(uploads)
   try {
     const listing = await writeObject(context, { ...wanted, holders: uploads.map(upload => upload.holder) }, entries(), async pieces => {
@@ -114,12 +119,12 @@ export async function put (context: Context, source: Source, options: PutOptions
     })
     const stored = await findRepeat(context, wanted, { size: listing.manifest.header.value.shape.dataBytes, digest: listing.note.digest ?? '' })
     if (stored !== undefined) return resultOf(context, stored, true)
-    const keepers = (await context.catalogue.standingKeepers()).filter(({ member }) => context.standingOf(member) !== 'banned')
+    const keepers = (await context.catalogue.futureKeepers()).filter(({ member }) => context.standingOf(member) !== 'banned')
     const manifest = withKeepers(listing.manifest, keepers.map(({ member }) => member), context.keys.member)
     const committed = await commit(context, { ...listing, manifest, keepers }, uploads, cleanUp)
     const result = resultOf(context, committed, false)
     context.emit({ type: 'stored', id: result.id, name, size: result.size })
-    for (const peer of await entrust(context, committed, context.network.mesh.absent())) result.warnings.push(`The keeper ${peer} is offline or has declined, and does not keep this object yet.`)
+    for (const peer of await entrust(startRound(context, context.network.mesh.absent()), committed)) result.warnings.push(`The keeper ${peer} is offline or has declined, and does not keep this object yet.`)
     return result
   } catch (cause) {
     const absence = cause instanceof WeftError && cause.code === 'holder-failed' ? ownAbsence(context, sleep) : undefined

@@ -4,7 +4,7 @@ import { WeftError } from '../../../protocols/errors.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
 import { plural } from '../../base/units.ts'
 import type { PutOptions } from '../../contract/content.ts'
-import type { Context } from '../context.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
 
 /** The options, with n set by the allocation if there is one. */
 export function withAllocation (options: PutOptions): PutOptions {
@@ -30,7 +30,7 @@ export function membersSurvived ({ n, k }: CodeSpec, allocation: readonly number
 }
 
 /** What an owner should know about how safe a new object is. */
-export function placementWarnings ({ network, me }: Context, manifest: Manifest): string[] {
+export function placementWarnings ({ network, me }: SwarmContext, manifest: Manifest): string[] {
   const { shape, allocation } = manifest.header.value
   const warnings = []
   if (manifest.records.every(record => record.value.member === me.member)) {

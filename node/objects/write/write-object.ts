@@ -15,24 +15,24 @@ import { segmentDigest } from '../../../protocols/integrity/segment-digest.ts'
 import { Tagger } from '../../../protocols/integrity/tags.ts'
 import type { ContentEntry } from '../../contract/content.ts'
 import type { Listing } from '../catalogue/catalogue.ts'
-import type { Context } from '../context.ts'
+import type { MemberContext } from '../catalogue/context.ts'
 import { encodeSegment, Segmenter } from '../place/encoder.ts'
 import { scanSource } from './scan-source.ts'
-import type { Seat } from '../place/slot-upload.ts'
+import type { Holder } from '../place/slot-upload.ts'
 
 export interface Blueprint {
   name: string
   code: Code
   allocation: number[]
   /** By slot. */
-  holders: readonly Seat[]
+  holders: readonly Holder[]
 }
 
 export type OwnListing = Listing & { note: OwnerNote }
 
 /** Encrypts, tags and codes a source in one pass, handing on each segment's pieces by slot. Returns all that describes it. */
 export async function writeObject (
-  { keys, random, now, signal }: Pick<Context, 'keys' | 'random' | 'now' | 'signal'>,
+  { keys, random, now, signal }: Pick<MemberContext, 'keys' | 'random' | 'now' | 'signal'>,
   { name, code, allocation, holders }: Blueprint,
   entries: AsyncIterable<ContentEntry>,
   send: (pieces: Uint8Array[]) => Promise<void>

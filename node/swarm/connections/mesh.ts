@@ -11,7 +11,7 @@ import type { SwarmNode } from './libp2p-node.ts'
 import type { Roster } from '../membership/roster.ts'
 
 /** Connections kept open. In a larger swarm, other peers are dialled when they are needed. */
-const STANDING_CONNECTIONS = 64
+const UNPROMPTED_CONNECTIONS = 64
 const DIAL_MS = 15_000
 const MAX_FOUND_ADDRESSES = 25
 const NEARBY_MS = 1000
@@ -80,7 +80,7 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
   async reconnect (now: boolean): Promise<void> {
     const online = new Set(this.online())
     const due = this.#wanted().filter(peer => !online.has(peer) && (now || (this.#retries.get(peer)?.at ?? 0) <= performance.now()))
-    await Promise.all(shuffled(this.#environment.random, due).slice(0, Math.max(0, STANDING_CONNECTIONS - online.size)).map(async peer => {
+    await Promise.all(shuffled(this.#environment.random, due).slice(0, Math.max(0, UNPROMPTED_CONNECTIONS - online.size)).map(async peer => {
       await this.connect(peer).catch(ignore)
     }))
     await Promise.all(this.online().map(async peer => { await this.#bypassRelay(peer) }))

@@ -53,7 +53,7 @@ export class Steward {
     if (!revoked.every(key => roster.isRevoked({ member: key, invite: key }))) await this.#decree({ revoked })
   }
 
-  async appoint (who: string): Promise<void> {
+  async makeSteward (who: string): Promise<void> {
     const { roster } = this.#network
     const { member } = resolveMember(roster, who)
     if (roster.lineageOf(member) !== undefined) return

@@ -4,7 +4,7 @@ import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombsto
 import { news, PLACEMENT, type News } from '../../../protocols/wire/placement.ts'
 import { PRESENCE, presenceAnswer, presenceRequest, SHARES_PER_QUESTION, type Presence, type ShareName } from '../../../protocols/wire/presence.ts'
 import { within } from '../../base/waiting.ts'
-import { ask, converse, type Transport } from '../streams/transport.ts'
+import { ask, converse, type Round, type Transport } from '../streams/transport.ts'
 
 const NEWS_MS = 15_000
 const PRESENCE_MS = 8000
@@ -29,8 +29,8 @@ export async function askPresence (transport: Transport, peer: string, names: re
   return answers
 }
 
-/** For each manifest and slot, what its holder says. Each is asked once; those that do not answer are added to `silent`. */
-export async function presenceOf (transport: Transport, manifests: readonly Manifest[], silent: Set<string>, signal: AbortSignal): Promise<Array<Array<Presence | undefined>>> {
+/** For each manifest and slot, what its holder says. Each is asked once. */
+export async function presenceOf ({ transport, signal, silent }: Round, manifests: readonly Manifest[]): Promise<Array<Array<Presence | undefined>>> {
   const result = manifests.map(manifest => manifest.records.map((): Presence | undefined => undefined))
   const places = manifests.flatMap((manifest, object) => manifest.records.map((record, slot) => ({ object, peer: record.value.peer, name: shareNameOf(manifest, slot) })))
   await pMap(new Set(places.map(place => place.peer).filter(peer => !silent.has(peer))), async peer => {
@@ -59,20 +59,19 @@ export interface Exchanged {
 
 /**
  * Brings an object's holders, and `others`, level with a manifest and with whatever newer they know.
- * Peers in `skip` are not asked, and those that do not answer are added to it.
  */
-export async function exchange (transport: Transport, start: Manifest, signal: AbortSignal, others: readonly string[] = [], skip: Set<string> = new Set()): Promise<Exchanged> {
+export async function exchange ({ transport, signal, silent }: Round, start: Manifest, others: readonly string[] = []): Promise<Exchanged> {
   let manifest = start
   let tombstone: Tombstone | undefined
   const digests = new Map<string, string | undefined>()
   for (let round = 0; round < ROUNDS && tombstone === undefined; round++) {
     const digest = manifestDigest(manifest)
     const message = { manifest: encodeManifest(manifest) }
-    const behind = [...new Set([...holdersOf(manifest), ...others])].filter(peer => !skip.has(peer) && (!digests.has(peer) || (digests.get(peer) ?? digest) !== digest))
+    const behind = [...new Set([...holdersOf(manifest), ...others])].filter(peer => !silent.has(peer) && (!digests.has(peer) || (digests.get(peer) ?? digest) !== digest))
     await Promise.all(behind.map(async peer => {
       const answer = await tellNews(transport, peer, message, signal)
       digests.set(peer, undefined)
-      if (answer === undefined) skip.add(peer)
+      if (answer === undefined) silent.add(peer)
       if (answer?.tombstone !== undefined && isTombstoneOf(answer.tombstone, start.header.value)) tombstone = answer.tombstone
       if (answer?.manifest === undefined) return
       try {
@@ -80,7 +79,7 @@ export async function exchange (transport: Transport, start: Manifest, signal: A
         manifest = mergeManifests(manifest, theirs)
         digests.set(peer, manifestDigest(theirs))
       } catch {
-        skip.add(peer)
+        silent.add(peer)
       }
     }))
     signal.throwIfAborted()

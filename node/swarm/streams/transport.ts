@@ -27,6 +27,23 @@ export interface Transport {
   handle: (protocol: Protocol, handler: Handler) => Promise<void>
 }
 
+/** For work that only talks to the peers that it is given. */
+export interface Caller {
+  transport: Transport
+  /** Aborts when the caller gives up, the operation ends or the peer stops. */
+  signal: AbortSignal
+}
+
+/** Work on many objects, which waits only once for each peer that does not answer. */
+export type Round<Context = Caller> = Context & {
+  /** The peers that have failed to answer so far. */
+  silent: Set<string>
+}
+
+export function startRound<Context extends Caller> (context: Context, silent: Iterable<string> = []): Round<Context> {
+  return { ...context, silent: new Set(silent) }
+}
+
 /** Runs one conversation, and cleans up its stream however it ends. */
 export async function converse<T> (transport: Transport, peer: string, protocol: Protocol, signal: AbortSignal, talk: (channel: Channel) => Promise<T>): Promise<T> {
   const channel = await transport.open(peer, protocol, signal)

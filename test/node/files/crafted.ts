@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, openSync, writeSync } from 'node:fs'
 import { encodeSegment } from '../../../node/objects/place/encoder.ts'
-import { takeSeats } from '../../../node/objects/place/first-holders.ts'
+import { openFirstHolders } from '../../../node/objects/place/first-holders.ts'
 import { survey } from '../../../node/objects/place/survey.ts'
 import { chooseCode } from '../../../protocols/coding/codes.ts'
 import { sha256 } from '../../../protocols/format/bytes.ts'
@@ -36,7 +36,7 @@ export async function storeCrafted (peer, entries, name = 'crafted') {
     const note = sealNote({ id, nonce, storedAt: 0 }, keys, access.locator, random)
     const header = headerFormat.sign({ v: 1, locator: access.locator, owner, shape, allocation, root: sealed, note, tagCheck: tagCheckOf(keys.tagKey(nonce)) }, keys.member)
 
-    const uploads = await takeSeats(context, code, allocation, await survey(context, owner, () => false), 100_000)
+    const uploads = await openFirstHolders(context, code, allocation, await survey(context, owner, () => false), 100_000)
     const records = uploads.map(({ slot, holder: { peer, member } }) => signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }, rows[slot], access, keys.member, random))
     const pieces = sources.map((source, segment) => encodeSegment(code, rows, new Tagger(keys.tagKey(nonce), code.sourceRows), segment, source))
     for (const upload of uploads) {

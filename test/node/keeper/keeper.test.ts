@@ -192,7 +192,7 @@ describe('a keeper that declines', () => {
     expect((await owner.addKeeper(keeper)).unreached).toEqual([keeper])
 
     const silent = new Set()
-    expect(await entrust(owner.operations.lasting, await listingOf(owner, stored[0].id), silent)).toEqual([keeper])
+    expect(await entrust({ ...owner.operations.lasting, silent }, await listingOf(owner, stored[0].id))).toEqual([keeper])
     expect([...silent]).toEqual([])
   })
 })

@@ -73,7 +73,7 @@ describe('a power cut at any step', () => {
       async check ({ id, bytes }, result) {
         await cast.on('A B C')
         const again = await cast.peer('owner').put(bytes, { n: 3 })
-        await cast.peer('owner').parts.chores.tidy.run()
+        await cast.peer('owner').parts.chores.retryDeletions.run()
         const listed = (await cast.peer('owner').list()).some(object => object.id === id)
         expect(cast.holders(id)).toBe(listed && result === undefined ? 'A B C' : '')
         await cast.expectToRead('owner', again.id, bytes)

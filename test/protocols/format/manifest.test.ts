@@ -3,7 +3,7 @@ import { chooseCode } from '../../../protocols/coding/codes.ts'
 import { seededRandom, shuffled } from '../../../protocols/coding/random.ts'
 import { accessOf, rootKeyOf } from '../../../protocols/format/content-id.ts'
 import { grantFormat } from '../../../protocols/format/grant.ts'
-import { headerFormat, openNote, rootUnder, sealNote, seatsOf, tagCheckOf } from '../../../protocols/format/header.ts'
+import { headerFormat, openNote, rootUnder, sealNote, slotGroupsOf, tagCheckOf } from '../../../protocols/format/header.ts'
 import { rowBytesFor } from '../../../protocols/format/layout.ts'
 import { encodeManifest, holdersOf, manifestDigest, mergeManifests, parseManifest, peekManifest, withRecord } from '../../../protocols/format/manifest.ts'
 import { openRoot, sealRoot } from '../../../protocols/format/root.ts'
@@ -87,8 +87,8 @@ describe('the header', () => {
     expect(openNote({ ...header.value, note: sealed }, ownerKeys)).toEqual(longest)
   })
 
-  it('gives each slot its seat', () => {
-    expect(seatsOf([3, 2, 1])).toEqual([0, 0, 0, 1, 1, 2])
+  it('gives each slot its group', () => {
+    expect(slotGroupsOf([3, 2, 1])).toEqual([0, 0, 0, 1, 1, 2])
   })
 })
 

@@ -77,9 +77,9 @@ describe('what holders can learn and do', () => {
   it('reads past junk that another member files under the same locator', async () => {
     const context = swarm.peer(holders[0]).operations.lasting
     const code = chooseCode({}, 12)
-    const seats = listing.manifest.records.map(record => record.value)
-    const uploads = await Promise.all(seats.map((seat, slot) => SlotUpload.open(context, slot, seat, { alpha: 5, expectedBytes: 0 })))
-    const junk = await writeObject(context, { name: 'junk', code, allocation: seats.map(() => 1), holders: seats }, toSource(sampleBytes(999)).entries(),
+    const groups = listing.manifest.records.map(record => record.value)
+    const uploads = await Promise.all(groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: 5, expectedBytes: 0 })))
+    const junk = await writeObject(context, { name: 'junk', code, allocation: groups.map(() => 1), holders: groups }, toSource(sampleBytes(999)).entries(),
       async pieces => { await Promise.all(uploads.map(upload => upload.push(pieces[upload.slot]))) })
     const { locator, root } = listing.manifest.header.value
     const header = headerFormat.sign({ ...junk.manifest.header.value, locator, root }, context.keys.member)

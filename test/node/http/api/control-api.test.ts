@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { request } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { CALLS } from '../../../../node/http/api/calls.ts'
+import { ROUTES } from '../../../../node/http/api/routes.ts'
 import { RemotePeer } from '../../../../node/http/api/client.ts'
 import { ENTRY_STREAM_TYPE, jsonFrame } from '../../../../node/http/api/entry-stream.ts'
 import { digest, MiB, sampleBytes } from '../../../support/data.ts'
@@ -55,7 +55,7 @@ describe('the control API', () => {
   it('describes every route that it has, from the schemas that check them', async () => {
     const { paths } = await (await fetch(`${api}/openapi.json`)).json()
     expect(paths['/api/v1/objects/repair'].post.requestBody.content['application/json'].schema.properties).toHaveProperty('relay')
-    expect(Object.keys(paths)).toHaveLength(Object.keys(CALLS).length + 3)
+    expect(Object.keys(paths)).toHaveLength(ROUTES.length + 4)
     for (const path of Object.keys(paths)) expect(await post(path.replace('/api/v1/', ''), {})).toBe(401)
   })
 

@@ -1,6 +1,7 @@
 import { copyFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { describe, expect, it } from 'vitest'
+import { startRound } from '../../../../node/swarm/streams/transport.ts'
 import { toSource } from '../../../../node/contract/adapters.ts'
 import { ordersFor } from '../../../../node/keeper/repair/attempt.ts'
 import { beginShare, commitShare } from '../../../../node/objects/place/new-share.ts'
@@ -78,7 +79,7 @@ describe('an honest peer is not banned', () => {
     await expect(replayed.commit(object.manifest)).rejects.toMatchObject({ reason: 'not-allowed' })
 
     await commitShare(keeper.operations.lasting, object, await garbageShare(keeper, object, { ...victim.parts.network.me, slot: 0 }), object.rowsOf([0]).get(0))
-    await exchange(keeper.parts.network.transport, object.manifest, AbortSignal.timeout(60_000))
+    await exchange(startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }), object.manifest)
     expect(await outcomes()).toEqual(['lied', 'lost', 'ok', 'ok', 'ok'])
     expect(await bannedIn(swarm)).toEqual([])
     expect((await owner.repair(id)).failed).toEqual([])
@@ -91,7 +92,7 @@ describe('an honest peer is not banned', () => {
     await owner.addKeeper(keeper.id, id)
     const object = await keptObject(keeper, locatorOf(id))
     for (const slot of range(5)) await commitShare(keeper.operations.lasting, object, await garbageShare(keeper, object, { ...keeper.parts.network.me, slot }), object.rowsOf([slot]).get(slot))
-    await exchange(keeper.parts.network.transport, object.manifest, AbortSignal.timeout(60_000), holders)
+    await exchange(startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }), object.manifest, holders)
 
     for (const holder of holders) await swarm.peer(holder).parts.chores.reconcile.run()
     expect(holders.map(holder => sharesAt(swarm.peer(holder), id).length)).toEqual([1, 1, 1, 1, 1])
@@ -115,7 +116,7 @@ describe('an honest peer is not banned', () => {
     expect((await keeper.keepers()).keeping).toEqual([])
     // A peer that holds nothing of the object has not heard of the removal.
     await commitShare(context, object, await garbageShare(keeper, object, { ...other.parts.network.me, slot: 0 }), object.rowsOf([0]).get(0))
-    await exchange(context.transport, object.manifest, context.signal)
+    await exchange(startRound(context), object.manifest)
     await expect.poll(() => sharesAt(other, id)).toEqual([])
     expect(await outcomes()).toEqual(Array(5).fill('ok'))
 
@@ -131,9 +132,9 @@ describe('an honest peer is not banned', () => {
     for (const peer of swarm.running) await peer.parts.chores.keep.stop()
     const context = swarm.peer(0).operations.lasting
     const code = chooseCode(CODE, 6)
-    const seats = [1, 2, 3, 4, 5].map(index => swarm.peer(index).parts.network.me)
-    const uploads = await Promise.all(seats.map((seat, slot) => SlotUpload.open(context, slot, seat, { alpha: code.spec.alpha, expectedBytes: 0 })))
-    const listing = await writeObject(context, { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: seats }, toSource(bytes).entries(),
+    const groups = [1, 2, 3, 4, 5].map(index => swarm.peer(index).parts.network.me)
+    const uploads = await Promise.all(groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: code.spec.alpha, expectedBytes: 0 })))
+    const listing = await writeObject(context, { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups }, toSource(bytes).entries(),
       async pieces => { await Promise.all(uploads.map(upload => upload.push(upload.slot === 4 ? pieces[4].fill(0, pieces[4].length - 100) : pieces[upload.slot]))) })
     await Promise.all(uploads.map(upload => upload.commit(listing.manifest)))
     await context.catalogue.add(listing)

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest'
+import { startRound } from '../../../../node/swarm/streams/transport.ts'
 import { rebuildDecoded } from '../../../../node/objects/place/rebuild-decoded.ts'
 import { exchange } from '../../../../node/swarm/services/exchange.ts'
 import { GF256 } from '../../../../protocols/coding/field.ts'
@@ -119,7 +120,7 @@ describe('two keepers at once', () => {
     const rival = { ...context, catalogue: { learn: async manifest => manifest, get: key => context.catalogue.get(key) } }
     first.signedGenerations.set(0, 1)
     await rebuildDecoded(rival, first, [{ slot: 0, ...swarm.peer(winner).parts.network.me }], [1, 2, 3, 4], () => {})
-    await exchange(context.transport, first.manifest, context.signal)
+    await exchange(startRound(context), first.manifest)
 
     await owner.parts.chores.keep.run()
     await expect.poll(() => sharesAt(swarm.peer(loser), id)).toEqual([])

@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
+import { startRound } from '../../../../node/swarm/streams/transport.ts'
 import { settleUnfinished } from '../../../../node/keeper/review.ts'
 import { publish } from '../../../../node/objects/catalogue/publish.ts'
 import { withKeepers } from '../../../../protocols/format/manifest.ts'
@@ -12,14 +13,14 @@ import { until } from '../../../support/swarm.ts'
 const bytes = sampleBytes(60_000)
 
 /** While its owner is off, the keeper moves an object's first two slots, from A and B to D and E. */
-async function movedByKeeper (holders, beforeOwnerLeaves = async (_owner, _id) => {}) {
+async function movedByKeeper (holders, beforeOwnerLeaves = async (_owner, _id, _cast) => {}) {
   const cast = await startCast()
   await cast.join('keeper', HOLDS_NOTHING)
   await cast.join('owner', IDLE)
   await cast.join(holders)
   await cast.peer('owner').addKeeper(cast.id('keeper'))
   const { id } = await cast.peer('owner').put(bytes)
-  await beforeOwnerLeaves(cast.peer('owner'), id)
+  await beforeOwnerLeaves(cast.peer('owner'), id, cast)
   await cast.off('owner')
   await cast.join('D E')
   await until(async () => {
@@ -109,6 +110,14 @@ describe('removing a keeper', () => {
     expect((await cast.peer('keeper').keepers()).keeping).toEqual([])
   })
 
+  it('waits while the only holder online has not heard of its repairs', async () => {
+    const { cast } = await movedByKeeper('A B C', (_owner, _id, cast) => cast.off('C'))
+    await cast.off('keeper D E')
+    await cast.on('C owner')
+
+    expect(await cast.peer('owner').removeKeeper(cast.id('keeper'))).toMatchObject({ objects: 0, waiting: 1 })
+  })
+
   it('leaves no grant behind that no holder has taken, to void its later repairs', async () => {
     const cast = await startCast()
     await cast.join('keeper', HOLDS_NOTHING)
@@ -131,7 +140,7 @@ describe('removing a keeper', () => {
     const { catalogue, keys } = owner.parts.context
     const voiding = await catalogue.learn(withKeepers(stale, [], keys.member))
     await catalogue.update(voiding.header.value, before => ({ ...before, unaware: [cast.id('D'), cast.id('E')] }))
-    await publish(owner.operations.lasting, voiding)
+    await publish(startRound(owner.operations.lasting), voiding)
     await cast.reconcile()
 
     expect((await owner.list())[0]).toMatchObject({ health: 'degraded', slots: expect.arrayContaining([expect.objectContaining({ peer: cast.id('A'), outcome: 'lost' })]) })

@@ -60,7 +60,7 @@ describe('a repeated put', () => {
     await catalogue[table].put(objectName(tombstone.value), table === 'buried' ? tombstone : { tombstone, peers: holders, since: Date.now() })
 
     const again = await owner.put(bytes)
-    await owner.parts.chores.tidy.run()
+    await owner.parts.chores.retryDeletions.run()
     expect(again.id).not.toBe(id)
     await cast.expectToRead('owner', again.id, bytes)
   })
@@ -107,7 +107,7 @@ describe('an owner with two peers', () => {
 
     const again = await cast.peer('laptop').put(bytes)
     await cast.on('owner')
-    await cast.peer('owner').parts.chores.tidy.run()
+    await cast.peer('owner').parts.chores.retryDeletions.run()
     expect(cast.shares(id)).toEqual([])
     await cast.expectToRead('laptop', again.id, bytes)
   })
@@ -118,7 +118,7 @@ describe('an owner with two peers', () => {
 
     await expect(cast.peer('owner').remove(id)).rejects.toMatchObject({ code: 'no-peers' })
     await cast.on('A B C')
-    await cast.peer('owner').parts.chores.tidy.run()
+    await cast.peer('owner').parts.chores.retryDeletions.run()
     await cast.expectToRead('owner', id, bytes)
   })
 })

@@ -132,9 +132,9 @@ describe('an honest peer', () => {
     const swarm = await startSwarm({ peers: 6 })
     const context = swarm.peer(5).operations.lasting
     const code = chooseCode({ n: 5 }, 6)
-    const seats = [0, 1, 2, 3, 4].map(index => swarm.peer(index).parts.network.me)
-    const uploads = await Promise.all(seats.map((seat, slot) => SlotUpload.open(context, slot, seat, { alpha: code.spec.alpha, expectedBytes: 0 })))
-    const listing = await writeObject(context, { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: seats }, toSource(bytes).entries(),
+    const groups = [0, 1, 2, 3, 4].map(index => swarm.peer(index).parts.network.me)
+    const uploads = await Promise.all(groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: code.spec.alpha, expectedBytes: 0 })))
+    const listing = await writeObject(context, { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups }, toSource(bytes).entries(),
       async pieces => { await Promise.all(uploads.map(upload => upload.push(upload.slot === 4 ? sampleBytes(pieces[4].length) : pieces[upload.slot]))) })
     await Promise.all(uploads.map(upload => upload.commit(listing.manifest)))
     await context.catalogue.add(listing)

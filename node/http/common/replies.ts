@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import type { z } from 'zod'
-import { toWeftError, WeftError, type ErrorCode } from '../../protocols/errors.ts'
+import { toWeftError, WeftError, type ErrorCode } from '../../../protocols/errors.ts'
 
 const STATUS_CODES: Partial<Record<ErrorCode, number>> = {
   'usage': 400,

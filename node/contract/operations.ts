@@ -1,0 +1,155 @@
+import { callFromArguments, type Call, type Declaration, type LazySchema, type MethodOf, type OptionsOf } from './declaration.ts'
+
+const reference: LazySchema<string> = s => s.reference
+const anyReference: LazySchema<string | undefined> = s => s.reference.optional()
+const flag: LazySchema<boolean | undefined> = s => s.flag.optional()
+const count: LazySchema<number | undefined> = s => s.count.optional()
+
+/** Each becomes a method of the library, a route of the control API, a method of its client, and a part of OpenAPI. */
+export const OPERATIONS = {
+  entries: {
+    route: 'objects/entries',
+    summary: 'The entries of a stored folder',
+    input: { reference, recursive: flag },
+    args: ['reference'],
+    result: s => s.entry.array(),
+    wrappedIn: 'entries'
+  },
+  /** With their health as their holders give it now. */
+  list: {
+    route: 'objects',
+    summary: 'My objects',
+    input: {},
+    args: [],
+    result: s => s.storedObject.array(),
+    wrappedIn: 'objects'
+  },
+  remove: {
+    route: 'objects/remove',
+    summary: 'Delete one of my objects',
+    input: { id: reference },
+    args: ['id'],
+    result: s => s.removal
+  },
+  objectStatus: {
+    route: 'objects/status',
+    summary: 'One object, as its holders describe it now',
+    input: { id: reference },
+    args: ['id'],
+    result: s => s.objectStatus
+  },
+  /** With no ID, all that this peer owns or keeps. */
+  audit: {
+    route: 'objects/audit',
+    summary: 'Challenge the holders of one object, or of all',
+    input: {
+      id: anyReference,
+      /** Challenge every block, not a sample. */
+      full: flag
+    },
+    args: ['id'],
+    result: s => s.auditResult
+  },
+  /** A slot that cannot be rebuilt is listed in the result, and is not an error. */
+  repair: {
+    route: 'objects/repair',
+    summary: 'Audit, then rebuild',
+    input: {
+      id: anyReference,
+      /** Skip the grace period for offline holders. */
+      now: flag,
+      /** Pull the helpers' streams through this peer and check each, to name one that lies. */
+      relay: flag,
+      /** For `mbr` and `msr`: use d + 2·tolerate helpers, so that the newcomer corrects that many liars. */
+      tolerate: count
+    },
+    args: ['id'],
+    result: s => s.repairResult
+  },
+  /** With no ID, for all my objects, those stored later too. */
+  addKeeper: {
+    route: 'keepers/add',
+    summary: 'Name a keeper for one object, or for all',
+    input: { who: reference, id: anyReference },
+    args: ['who', 'id'],
+    result: s => s.keeperChange
+  },
+  removeKeeper: {
+    route: 'keepers/remove',
+    summary: 'Dismiss a keeper',
+    input: { who: reference, id: anyReference },
+    args: ['who', 'id'],
+    result: s => s.keeperChange
+  },
+  keepers: {
+    route: 'keepers',
+    summary: 'My keepers, and whose objects I keep',
+    input: {},
+    args: [],
+    result: s => s.keeperList
+  },
+  /** Stops taking shares, and waits while their keepers move those that are here. */
+  leave: {
+    route: 'leave',
+    summary: 'Hand this peer\'s shares on, and stop holding',
+    input: {},
+    args: [],
+    result: s => s.departure
+  },
+  status: { route: 'status', summary: 'This peer', input: {}, args: [], result: s => s.peerStatus },
+  peers: {
+    route: 'peers',
+    summary: 'The other peers, and their standing',
+    input: {},
+    args: [],
+    result: s => s.peerInfo.array(),
+    wrappedIn: 'peers'
+  },
+  /** It holds on this peer only. */
+  pardon: {
+    route: 'peers/pardon',
+    summary: 'Set aside what is known against a member',
+    input: { who: reference },
+    args: ['who'],
+    result: s => s.nothing
+  },
+  invite: {
+    route: 'swarm/invite',
+    summary: 'Make an invite',
+    input: { reader: flag },
+    args: [],
+    result: s => s.text,
+    wrappedIn: 'invite'
+  },
+  /** `who` is a member key, a peer ID or an invite. */
+  revoke: {
+    route: 'swarm/revoke',
+    summary: 'Expel a member, or cancel an invite',
+    input: { who: reference },
+    args: ['who'],
+    result: s => s.nothing
+  },
+  appoint: {
+    route: 'swarm/appoint',
+    summary: 'Make a member a steward',
+    input: { who: reference },
+    args: ['who'],
+    result: s => s.nothing
+  },
+  reload: { route: 'config/reload', summary: 'Read config.json again', input: {}, args: [], result: s => s.nothing }
+} as const satisfies Record<string, Declaration>
+
+export type Operations = typeof OPERATIONS
+export type OperationName = keyof Operations
+export type PlainMethods = { -readonly [Name in keyof Operations]: MethodOf<Operations[Name]> }
+
+export type AuditOptions = OptionsOf<Operations['audit']>
+export type RepairOptions = OptionsOf<Operations['repair']>
+
+export const DECLARATIONS = Object.entries(OPERATIONS) as Array<[OperationName, Declaration]>
+
+/** A method for each operation. All of them go through `perform`. */
+export function plainMethods (perform: (name: OperationName, call: Call) => Promise<unknown>): PlainMethods {
+  const methods = DECLARATIONS.map(([name, declaration]) => [name, async (...given: unknown[]) => await perform(name, callFromArguments(declaration, given))])
+  return Object.fromEntries(methods) as PlainMethods
+}
