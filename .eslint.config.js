@@ -11,7 +11,7 @@ export default typescript.config(
     languageOptions: { globals: globals.node },
     rules: {
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', varsIgnorePattern: '^_' }],
-      'eqeqeq': 'error',
+      eqeqeq: 'error',
       'no-nested-ternary': 'error'
     }
   },
@@ -31,16 +31,34 @@ export default typescript.config(
   {
     files: ['node/http/dashboard/*.ts'],
     rules: {
-      'no-restricted-imports': ['error', { patterns: [{ regex: '^(?!\\./)', allowTypeImports: true, message: 'The browser can load only this folder.' }] }],
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [{ regex: '^(?!\\./)', allowTypeImports: true, message: 'The browser can load only this folder.' }]
+        }
+      ],
       '@typescript-eslint/no-import-type-side-effects': 'error',
       'no-restricted-globals': ['error', 'Buffer', 'process'],
-      'no-restricted-properties': ['error', ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map(property => ({ property, message: 'Names are untrusted text.' }))]
+      'no-restricted-properties': [
+        'error',
+        ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map(property => ({
+          property,
+          message: 'Names are untrusted text.'
+        }))
+      ]
     }
   },
   {
     files: ['protocols/**/*.ts'],
     rules: {
-      'no-restricted-imports': ['error', { patterns: [{ regex: '^node:(?!crypto$|buffer$|util$)', message: 'protocols/ has no disk, no network and no clock.' }] }],
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            { regex: '^node:(?!crypto$|buffer$|util$)', message: 'protocols/ has no disk, no network and no clock.' }
+          ]
+        }
+      ],
       'no-restricted-globals': ['error', 'Date', 'performance', 'setTimeout', 'setInterval', 'process']
     }
   }

@@ -2,7 +2,16 @@
 // `--installed` comes from npm's own `prepare` step, when the dependencies are already in place.
 import { execFileSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync
+} from 'node:fs'
 import { join } from 'node:path'
 
 process.chdir(join(import.meta.dirname, '..'))
@@ -13,7 +22,7 @@ const DASHBOARD = 'node/http/dashboard'
 const TSC = 'node_modules/typescript/bin/tsc'
 
 /** Runs `work` unless `stamp` already records these very inputs. */
-async function whenChanged (stamp, inputs, work) {
+async function whenChanged(stamp, inputs, work) {
   const hash = createHash('sha256')
   for (const file of inputs) hash.update(file).update(readFileSync(file))
   const digest = hash.digest('hex')
@@ -22,18 +31,18 @@ async function whenChanged (stamp, inputs, work) {
   writeFileSync(stamp, digest)
 }
 
-function run (command, args) {
+function run(command, args) {
   // Build output goes to stderr: `npm pack` and scripts read stdout.
   execFileSync(command, args, { stdio: ['ignore', 2, 2], shell: command === 'npm' && process.platform === 'win32' })
 }
 
-function install () {
+function install() {
   if (process.argv.includes('--installed')) return
   console.error('Installing dependencies…')
   run('npm', ['ci', '--include=dev', '--ignore-scripts', '--loglevel=error', '--no-audit', '--no-fund'])
 }
 
-async function compileKernel () {
+async function compileKernel() {
   const { default: asc } = await import('assemblyscript/asc')
   const { error, stderr, binary } = await asc.compileString(readFileSync(KERNEL_SOURCE, 'utf8'), {
     optimizeLevel: 3,
@@ -43,18 +52,21 @@ async function compileKernel () {
   })
   if (error) throw new Error(stderr.toString())
   const text = Buffer.from(binary).toString('base64')
-  writeFileSync(KERNEL_MODULE, `// Compiled from assembly/kernel.ts by the build.\nexport const KERNEL_BASE64: string = '${text}'\n`)
+  writeFileSync(
+    KERNEL_MODULE,
+    `// Compiled from assembly/kernel.ts by the build.\nexport const KERNEL_BASE64: string = '${text}'\n`
+  )
 }
 
 /** It takes only types from outside its folder, so its files compile alone. `npm run lint` checks the types. */
-function buildDashboard () {
+function buildDashboard() {
   run(process.execPath, [TSC, '-p', DASHBOARD, '--noCheck', '--noResolve'])
   for (const name of readdirSync(DASHBOARD)) {
     if (/\.(html|css|svg)$/.test(name)) copyFileSync(join(DASHBOARD, name), join('dist', DASHBOARD, name))
   }
 }
 
-async function build () {
+async function build() {
   console.error('Building…')
   rmSync('dist', { recursive: true, force: true })
   await compileKernel()
@@ -71,7 +83,11 @@ const sources = ['cli', 'node', 'protocols']
 try {
   await whenChanged('node_modules/.weft-installed', ['package-lock.json'], install)
   if (!existsSync(KERNEL_MODULE) || !existsSync('dist/cli/main.js')) rmSync('node_modules/.weft-built', { force: true })
-  await whenChanged('node_modules/.weft-built', [...sources, 'tsconfig.json', 'package-lock.json', '.scripts/build.js'], build)
+  await whenChanged(
+    'node_modules/.weft-built',
+    [...sources, 'tsconfig.json', 'package-lock.json', '.scripts/build.js'],
+    build
+  )
 } catch (error) {
   rmSync('node_modules/.weft-built', { force: true })
   console.error(`The build failed: ${error.message}`)

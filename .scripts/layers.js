@@ -65,6 +65,11 @@ export const layersRule = {
         context.report({ node: source, message: `${own} may not import from ${other}, which lies above it.` })
       }
     }
-    return { ImportDeclaration: check, ImportExpression: check, ExportNamedDeclaration: check, ExportAllDeclaration: check }
+    return {
+      ImportDeclaration: check,
+      ImportExpression: check,
+      ExportNamedDeclaration: check,
+      ExportAllDeclaration: check
+    }
   }
 }

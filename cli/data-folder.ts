@@ -1,7 +1,7 @@
 import { homedir } from 'node:os'
 import { WeftError } from '../protocols/errors.ts'
 
-function hasHome (): boolean {
+function hasHome(): boolean {
   try {
     return homedir() !== ''
   } catch {
@@ -13,7 +13,10 @@ function hasHome (): boolean {
 const envPaths = hasHome() ? (await import('env-paths')).default : undefined
 
 /** The folder `name` in this system's data folder. `otherwise` says how to name another. */
-export function dataFolder (name: string, otherwise: string): string {
+export function dataFolder(name: string, otherwise: string): string {
   if (envPaths !== undefined) return envPaths(name, { suffix: '' }).data
-  throw new WeftError('usage', `This user has no home folder, so Weft has no default place.\nSet HOME, or ${otherwise}.`)
+  throw new WeftError(
+    'usage',
+    `This user has no home folder, so Weft has no default place.\nSet HOME, or ${otherwise}.`
+  )
 }

@@ -18,13 +18,16 @@ process.stdout.on('error', error => {
 })
 process.stderr.on('error', () => {})
 
-function usageError (error: CommanderError): WeftError {
-  const message = error.code === 'commander.help' ? 'A command is missing.' : error.message.replace(/^error: (.)/, (_, first: string) => first.toUpperCase()).replace(/\n/g, ' ')
+function usageError(error: CommanderError): WeftError {
+  const message =
+    error.code === 'commander.help'
+      ? 'A command is missing.'
+      : error.message.replace(/^error: (.)/, (_, first: string) => first.toUpperCase()).replace(/\n/g, ' ')
   return new WeftError('usage', `${message}\nAdd --help to see the usage.`)
 }
 
 /** Says what went wrong, and returns the exit code. */
-export function reportFailure (thrown: unknown, words: readonly string[]): number {
+export function reportFailure(thrown: unknown, words: readonly string[]): number {
   if ((thrown instanceof CommanderError && thrown.exitCode === 0) || systemCode(thrown) === 'EPIPE') return EXIT.done
   const error = thrown instanceof CommanderError ? usageError(thrown) : explainFailure(thrown)
   const flags = words.includes('--') ? words.slice(0, words.indexOf('--')) : words
@@ -34,12 +37,12 @@ export function reportFailure (thrown: unknown, words: readonly string[]): numbe
   return USAGE_CODES.includes(error.code) ? EXIT.usage : EXIT.failed
 }
 
-async function flush (stream: NodeJS.WriteStream): Promise<void> {
+async function flush(stream: NodeJS.WriteStream): Promise<void> {
   await new Promise(resolve => stream.write('', resolve))
 }
 
 /** Ends the process once its output is out, without waiting for the timers that libraries leave behind. */
-export async function exit (code: number): Promise<never> {
+export async function exit(code: number): Promise<never> {
   // A stream reports a failed write on a later tick.
   await setImmediate()
   const failure = code === EXIT.failed ? undefined : outputFailure

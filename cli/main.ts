@@ -29,27 +29,33 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   devnet: async () => (await import('./commands/devnet.ts')).addDevnet
 }
 
-const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string }
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+  version: string
+}
 
 const program = new Command('weft')
   .description('Store files in a swarm of peers that you need not trust, and read them back by content ID.')
   .version(version)
-  .option('--repo <dir>', 'the peer\'s folder (default: $WEFT_REPO, or this system\'s data folder)')
+  .option('--repo <dir>', "the peer's folder (default: $WEFT_REPO, or this system's data folder)")
   .option('--json', 'print one JSON object on stdout')
   .option('--debug', 'show stack traces and debug logs')
   .configureHelp({ showGlobalOptions: true })
   .configureOutput({ outputError: () => {} })
   .exitOverride()
-  .addHelpText('after', examples(
-    'weft join weftinvite1…      join a swarm',
-    'weft run                    hold shares for the others',
-    'weft put photos/            store a folder, and print its ID',
-    'weft get weft1…             read it back, on any peer'
-  ))
+  .addHelpText(
+    'after',
+    examples(
+      'weft join weftinvite1…      join a swarm',
+      'weft run                    hold shares for the others',
+      'weft put photos/            store a folder, and print its ID',
+      'weft get weft1…             read it back, on any peer'
+    )
+  )
 
-async function run (words: string[]): Promise<number> {
+async function run(words: string[]): Promise<number> {
   loadModulesInTurn()
-  const named = words.find((word, i) => !['--repo', '--json', '--debug'].includes(word) && words[i - 1] !== '--repo') ?? ''
+  const named =
+    words.find((word, i) => !['--repo', '--json', '--debug'].includes(word) && words[i - 1] !== '--repo') ?? ''
   const needed = Object.hasOwn(COMMANDS, named) ? [COMMANDS[named]] : Object.values(COMMANDS)
   for (const add of await Promise.all(needed.map(async load => await load()))) add(program)
   await program.parseAsync(words, { from: 'user' })

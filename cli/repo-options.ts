@@ -11,22 +11,34 @@ export interface RepoFlags {
   capacity?: string
 }
 
-function size (text: string): string {
+function size(text: string): string {
   if (parseSize(text) === undefined) throw new InvalidArgumentError('It must be a size such as 500MB, 1.5GiB or 2t.')
   return text.trim()
 }
 
 /** The flags of the two commands that make a repo. */
-export function withRepoFlags (command: Command): Command {
+export function withRepoFlags(command: Command): Command {
   return command
-    .option('--listen <addr>', 'a multiaddr to listen on; repeatable (default: /ip4/0.0.0.0/tcp/0, a free port that is then kept)', repeated)
+    .option(
+      '--listen <addr>',
+      'a multiaddr to listen on; repeatable (default: /ip4/0.0.0.0/tcp/0, a free port that is then kept)',
+      repeated
+    )
     .option('--announce <addr>', 'a further address by which others reach this peer; repeatable', repeated)
     .option('--capacity <size>', 'disk space to give to the swarm (default: 50GB)', size)
 }
 
-export function printMembership (session: Session, membership: Membership, next: string): void {
+export function printMembership(session: Session, membership: Membership, next: string): void {
   const { swarm, swarmName, peer, role, warnings } = membership
   for (const warning of warnings) session.warn(warning)
-  session.print(membership, table([['swarm', `${swarmName} (${swarm})`], ['peer', peer], ['role', role], ['repo', session.repo]]))
+  session.print(
+    membership,
+    table([
+      ['swarm', `${swarmName} (${swarm})`],
+      ['peer', peer],
+      ['role', role],
+      ['repo', session.repo]
+    ])
+  )
   session.note(next)
 }

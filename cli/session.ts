@@ -24,8 +24,8 @@ export class Session {
   readonly signal: AbortSignal
   readonly #repo?: string
 
-  constructor (command: Command) {
-    const { repo, json, debug } = command.optsWithGlobals<{ repo?: string, json?: boolean, debug?: boolean }>()
+  constructor(command: Command) {
+    const { repo, json, debug } = command.optsWithGlobals<{ repo?: string; json?: boolean; debug?: boolean }>()
     this.#repo = repo ?? (process.env.WEFT_REPO || undefined)
     this.json = json === true
     this.debug = debug === true
@@ -42,19 +42,20 @@ export class Session {
     }
   }
 
-  get repo (): string {
+  get repo(): string {
     return this.#repo ?? dataFolder('weft', 'name a repo with --repo or WEFT_REPO')
   }
 
-  async withPeer<T> (work: (weft: Weft) => Promise<T>): Promise<T> {
+  async withPeer<T>(work: (weft: Weft) => Promise<T>): Promise<T> {
     return await withPeer(this.repo, this, work)
   }
 
   /** The result, on stdout: `value` with `--json`, otherwise the lines. `failure` says what part of the work was not done. */
-  print (value: object, lines: readonly string[] = [], failure?: WeftError): void {
+  print(value: object, lines: readonly string[] = [], failure?: WeftError): void {
     const whole = failure === undefined ? value : { error: { code: failure.code, message: failure.message }, ...value }
     // JSON allows the C1 control codes raw, and a terminal acts on them.
-    if (this.json) console.log(JSON.stringify(whole).replace(/[\x7f-\x9f]/g, code => `\\u00${code.charCodeAt(0).toString(16)}`))
+    if (this.json)
+      console.log(JSON.stringify(whole).replace(/[\x7f-\x9f]/g, code => `\\u00${code.charCodeAt(0).toString(16)}`))
     else if (lines.length > 0) console.log(lines.map(printable).join('\n'))
     if (failure === undefined) return
     for (const line of failure.message.split('\n')) this.note(line)
@@ -62,15 +63,15 @@ export class Session {
   }
 
   /** For the person, on stderr. */
-  note (line: string): void {
+  note(line: string): void {
     if (!this.json) console.error(printable(line))
   }
 
-  warn (line: string): void {
+  warn(line: string): void {
     console.error(`Warning: ${printable(line)}`)
   }
 }
 
-export function examples (...lines: string[]): string {
+export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map(line => `  ${line}`).join('\n')}`
 }

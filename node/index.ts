@@ -12,12 +12,32 @@ import { repoPaths, requireRepo } from './repo/paths.ts'
 
 export { WeftError, type ErrorCode } from '../protocols/errors.ts'
 export type { Entry } from '../protocols/format/entry.ts'
-export type { ByteRange, ContentEntry, Download, GetOptions, Progress, PutOptions, PutResult, Source } from './contract/content.ts'
+export type {
+  ByteRange,
+  ContentEntry,
+  Download,
+  GetOptions,
+  Progress,
+  PutOptions,
+  PutResult,
+  Source
+} from './contract/content.ts'
 export type { PeerEvent } from './contract/events.ts'
 export type { AuditOptions, RepairOptions } from './contract/operations.ts'
 export type {
-  AuditResult, Departure, Health, KeeperChange, KeeperList, ObjectStatus, Outcome, PeerInfo, PeerStatus, Removal,
-  RepairResult, Standing, StoredObject
+  AuditResult,
+  Departure,
+  Health,
+  KeeperChange,
+  KeeperList,
+  ObjectStatus,
+  Outcome,
+  PeerInfo,
+  PeerStatus,
+  Removal,
+  RepairResult,
+  Standing,
+  StoredObject
 } from './contract/results.ts'
 export type { JoinOptions, Membership, Peer, PeerOptions, RepoOptions } from './contract/setup.ts'
 export type { Weft } from './contract/weft.ts'
@@ -26,9 +46,9 @@ export { saveTo, type SaveOptions } from './files/save.ts'
 export { createSwarm, joinSwarm } from './peer/setup.ts'
 
 /** Only the methods of the contract, so that nothing else comes to be relied on. */
-function publicFace (weft: Weft): Weft {
+function publicFace(weft: Weft): Weft {
   return {
-    ...Object.fromEntries(DECLARATIONS.map(([name]) => [name, weft[name]])) as PlainMethods,
+    ...(Object.fromEntries(DECLARATIONS.map(([name]) => [name, weft[name]])) as PlainMethods),
     put: async (content, options) => withWarningsOf(content, await weft.put(content, options)),
     get: async (reference, options) => await weft.get(reference, options),
     events: options => weft.events(options)
@@ -36,16 +56,26 @@ function publicFace (weft: Weft): Weft {
 }
 
 /** Runs the peer of a repo in this process, until it is stopped. `createSwarm` or `joinSwarm` makes the repo. */
-export async function createPeer ({ repo, http, log }: PeerOptions): Promise<Peer> {
+export async function createPeer({ repo, http, log }: PeerOptions): Promise<Peer> {
   const peer = await LocalPeer.start({ repo, api: http, log })
-  return { ...publicFace(peer), id: peer.id, stop: async () => { await peer.stop() } }
+  return {
+    ...publicFace(peer),
+    id: peer.id,
+    stop: async () => {
+      await peer.stop()
+    }
+  }
 }
 
 /** The peer that another process, such as `weft run`, is running on a repo. */
-export async function connectPeer ({ repo }: { repo: string }): Promise<Weft> {
+export async function connectPeer({ repo }: { repo: string }): Promise<Weft> {
   const paths = repoPaths(repo)
   requireRepo(paths)
   const remote = await runningPeer(paths)
-  if (remote === undefined) throw new WeftError('peer-gone', `No peer is running on ${quoted(paths.root)}. Start one with \`weft run\`, or with createPeer.`)
+  if (remote === undefined)
+    throw new WeftError(
+      'peer-gone',
+      `No peer is running on ${quoted(paths.root)}. Start one with \`weft run\`, or with createPeer.`
+    )
   return publicFace(remote)
 }

@@ -38,31 +38,31 @@ export const ERROR_CODES = [
   'unwritable'
 ] as const
 
-export type ErrorCode = typeof ERROR_CODES[number]
+export type ErrorCode = (typeof ERROR_CODES)[number]
 
 /** An error meant for a person: the message says what happened and what to do next. */
 export class WeftError extends Error {
   override readonly name = 'WeftError'
   readonly code: ErrorCode
 
-  constructor (code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options)
     this.code = code
   }
 }
 
 /** The `code` of a system or library error, such as `ENOENT`. */
-export function systemCode (error: unknown): string | undefined {
+export function systemCode(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code
   return typeof code === 'string' ? code : undefined
 }
 
-export function messageOf (error: unknown): string {
+export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
 /** Gives every failure a code, so that nothing uncoded crosses the library's edge. */
-export function toWeftError (error: unknown): WeftError {
+export function toWeftError(error: unknown): WeftError {
   if (error instanceof WeftError) return error
   if (error instanceof Error && (error.name === 'AbortError' || error.name === 'TimeoutError')) {
     return new WeftError('aborted', 'The operation was cancelled.', { cause: error })

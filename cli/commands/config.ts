@@ -6,12 +6,12 @@ import { WeftError } from '../../protocols/errors.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
 
-function shown (value: SettingValue): string {
+function shown(value: SettingValue): string {
   return Array.isArray(value) ? value.join(' ') : String(value)
 }
 
 /** A mistake in what was typed is wrong usage; one in the file is not. */
-function asUsage<T> (check: () => T): T {
+function asUsage<T>(check: () => T): T {
   try {
     return check()
   } catch (error) {
@@ -19,10 +19,11 @@ function asUsage<T> (check: () => T): T {
   }
 }
 
-export function addConfig (program: Command): void {
-  const config = program.command('config').description('read and change this peer\'s settings')
+export function addConfig(program: Command): void {
+  const config = program.command('config').description("read and change this peer's settings")
 
-  config.command('get [name]')
+  config
+    .command('get [name]')
     .description('print one setting, or all')
     .addHelpText('after', examples('weft config get', 'weft config get capacity'))
     .action(async (text: string | undefined, _flags: unknown, command: Command) => {
@@ -34,14 +35,19 @@ export function addConfig (program: Command): void {
       await loadConfig(paths)
       for (const warning of await settingsWarnings(paths)) session.warn(warning)
       const settings = withDefaults(await readSettings(paths))
-      if (text === undefined) return session.print(settings, table(Object.entries(settings).map(([name, value]) => [name, shown(value)])))
+      if (text === undefined)
+        return session.print(settings, table(Object.entries(settings).map(([name, value]) => [name, shown(value)])))
       const name = asUsage(() => settingName(text))
       session.print({ [name]: settings[name] }, [shown(settings[name])])
     })
 
-  config.command('set <name> <value...>')
+  config
+    .command('set <name> <value...>')
     .description('check and change one setting')
-    .addHelpText('after', examples('weft config set capacity 1.5TB', 'weft config set listen /ip4/0.0.0.0/tcp/4747 /ip6/::/tcp/4747'))
+    .addHelpText(
+      'after',
+      examples('weft config set capacity 1.5TB', 'weft config set listen /ip4/0.0.0.0/tcp/4747 /ip6/::/tcp/4747')
+    )
     .action(async (text: string, words: string[], _flags: unknown, command: Command) => {
       const session = new Session(command)
       const paths = repoPaths(session.repo)
@@ -51,7 +57,7 @@ export function addConfig (program: Command): void {
       const name = asUsage(() => settingName(text))
       const value = asUsage(() => storedForm(name, words.join(' ')))
       const wasBlank = await isBlank(paths)
-      await writeSettings(paths, { ...await readSettings(paths), [name]: value })
+      await writeSettings(paths, { ...(await readSettings(paths)), [name]: value })
       if (wasBlank) session.warn('The settings file was empty or missing, so all other settings have their defaults.')
       for (const warning of sizeWarnings({ [name]: value })) session.warn(warning)
       const running = await runningPeer(paths, session.signal)

@@ -13,21 +13,30 @@ interface GetFlags extends GetOptions {
   exactModes?: boolean
 }
 
-function byteRange (text: string): ByteRange {
-  const [start, end] = (/^\s*(\d{0,15})-(\d{0,15})\s*$/.exec(text) ?? []).slice(1).map(part => part === '' ? undefined : Number(part))
-  if ((start ?? end) === undefined || (start ?? 0) > (end ?? Infinity)) throw new InvalidArgumentError('It must be FIRST-LAST, FIRST- or -COUNT, in bytes from 0.')
+function byteRange(text: string): ByteRange {
+  const [start, end] = (/^\s*(\d{0,15})-(\d{0,15})\s*$/.exec(text) ?? [])
+    .slice(1)
+    .map(part => (part === '' ? undefined : Number(part)))
+  if ((start ?? end) === undefined || (start ?? 0) > (end ?? Infinity))
+    throw new InvalidArgumentError('It must be FIRST-LAST, FIRST- or -COUNT, in bytes from 0.')
   return { start, end }
 }
 
-async function toStdout (download: Download): Promise<undefined> {
+async function toStdout(download: Download): Promise<undefined> {
   for await (const chunk of download) {
-    await new Promise<void>((resolve, reject) => process.stdout.write(chunk, error => { if (error) reject(error); else resolve() }))
+    await new Promise<void>((resolve, reject) =>
+      process.stdout.write(chunk, error => {
+        if (error) reject(error)
+        else resolve()
+      })
+    )
   }
   return undefined
 }
 
-export function addGet (program: Command): void {
-  program.command('get <id[/path]>')
+export function addGet(program: Command): void {
+  program
+    .command('get <id[/path]>')
     .description('read an object, or one file or folder in it, verifying every byte')
     .option('-o, --output <path>', 'where to write, or - for stdout (default: the stored name)')
     .option('--range <a-b>', 'only these bytes of a file, both ends included', byteRange)
@@ -35,21 +44,41 @@ export function addGet (program: Command): void {
     .option('--tolerate <p>', 'read k+2P slots from the start, to correct P liars at once', wholeNumber(0))
     .option('--force', 'overwrite files that exist')
     .option('--exact-modes', 'restore permission bits as they were stored, whatever the umask')
-    .addHelpText('after', examples('weft get weft1…', 'weft get weft1…/2026/june.jpg -o june.jpg', 'weft get weft1… -o - | tar x', 'weft get weft1… --range 0-1023 -o -'))
+    .addHelpText(
+      'after',
+      examples(
+        'weft get weft1…',
+        'weft get weft1…/2026/june.jpg -o june.jpg',
+        'weft get weft1… -o - | tar x',
+        'weft get weft1… --range 0-1023 -o -'
+      )
+    )
     .action(async (reference: string, { output, force, exactModes, ...options }: GetFlags, command: Command) => {
       const session = new Session(command)
-      if (output === '-' && session.json) throw new WeftError('usage', '--json and -o - both need stdout. Leave one out.')
+      if (output === '-' && session.json)
+        throw new WeftError('usage', '--json and -o - both need stdout. Leave one out.')
       const { notRestored, partlyRestored, saveTo } = await import('../../node/files/save.ts')
-      const skipped: Array<{ path: string, reason: string }> = []
-      const onSkip = (path: string, reason: string): void => { skipped.push({ path, reason }) }
+      const skipped: Array<{ path: string; reason: string }> = []
+      const onSkip = (path: string, reason: string): void => {
+        skipped.push({ path, reason })
+      }
       await session.withPeer(async weft => {
         const { download, path } = await withProgressBar('Reading', async onProgress => {
-          const download = await weft.get(reference, { ...options, signal: session.signal, onProgress: output === '-' && process.stdout.isTTY ? undefined : onProgress })
-          return { download, path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force, exactModes, onSkip })) }
+          const download = await weft.get(reference, {
+            ...options,
+            signal: session.signal,
+            onProgress: output === '-' && process.stdout.isTTY ? undefined : onProgress
+          })
+          return {
+            download,
+            path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force, exactModes, onSkip }))
+          }
         })
         const { id, size, fetchedBytes, liars, method } = download
         if (liars.length > 0) {
-          session.warn(`${plural(liars.length, 'holder')} sent wrong bytes, and the swarm has been told. Your data is right all the same: every byte matched the content ID.`)
+          session.warn(
+            `${plural(liars.length, 'holder')} sent wrong bytes, and the swarm has been told. Your data is right all the same: every byte matched the content ID.`
+          )
           for (const liar of liars) session.note(`  lied: ${liar} (found by ${method})`)
         }
         const result = { id, size, fetchedBytes, liars, method, path }

@@ -4,27 +4,38 @@ import type { KeeperChange } from '../../node/contract/results.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
 
-function warnIfWaiting (session: Session, { waiting }: KeeperChange): void {
+function warnIfWaiting(session: Session, { waiting }: KeeperChange): void {
   if (waiting === undefined) return
-  session.warn(`For ${plural(waiting, 'object')} too few holders answered, so the change waits: \`weft run\` or \`weft repair\` makes it when they are back.`)
+  session.warn(
+    `For ${plural(waiting, 'object')} too few holders answered, so the change waits: \`weft run\` or \`weft repair\` makes it when they are back.`
+  )
 }
 
-export function addKeeper (program: Command): void {
-  const keeper = program.command('keeper').description('let a trusted peer audit and repair my objects while I am off; it cannot read them')
+export function addKeeper(program: Command): void {
+  const keeper = program
+    .command('keeper')
+    .description('let a trusted peer audit and repair my objects while I am off; it cannot read them')
 
-  keeper.command('add <peer> [id]')
+  keeper
+    .command('add <peer> [id]')
     .description('name a keeper for one object, or for all, those stored later too')
     .addHelpText('after', examples('weft keeper add 12D3KooW…', 'weft keeper add 12D3KooW… weft1…'))
     .action(async (peer: string, id: string | undefined, _flags: unknown, command: Command) => {
       const session = new Session(command)
       const change = await session.withPeer(async weft => await weft.addKeeper(peer, id, { signal: session.signal }))
       session.print(change)
-      session.note(`${change.peer} now keeps ${plural(change.objects, 'more object')}${id === undefined ? ', and all that you store later' : ''}.`)
+      session.note(
+        `${change.peer} now keeps ${plural(change.objects, 'more object')}${id === undefined ? ', and all that you store later' : ''}.`
+      )
       warnIfWaiting(session, change)
-      if (change.unreached.includes(change.peer)) session.warn('The keeper is offline or does not keep for others, and has no keys yet. It gets them when both of you run at the same time.')
+      if (change.unreached.includes(change.peer))
+        session.warn(
+          'The keeper is offline or does not keep for others, and has no keys yet. It gets them when both of you run at the same time.'
+        )
     })
 
-  keeper.command('remove <peer> [id]')
+  keeper
+    .command('remove <peer> [id]')
     .description('dismiss a keeper from one object, or from all')
     .addHelpText('after', examples('weft keeper remove 12D3KooW…'))
     .action(async (peer: string, id: string | undefined, _flags: unknown, command: Command) => {
@@ -33,21 +44,34 @@ export function addKeeper (program: Command): void {
       session.print(change)
       session.note(`${change.peer} no longer keeps ${plural(change.objects, 'object')}.`)
       if (change.objects > 0) {
-        session.note('It still has the keys to fetch their ciphertext and to forge their tags, and its repairs stand. To be rid of all that, check with `weft get --check-all`, then `rm` and `put` again.')
+        session.note(
+          'It still has the keys to fetch their ciphertext and to forge their tags, and its repairs stand. To be rid of all that, check with `weft get --check-all`, then `rm` and `put` again.'
+        )
       }
       warnIfWaiting(session, change)
-      if (change.unreached.length > 0) session.warn(`${plural(change.unreached.length, 'peer')} could not be reached, and will hear of it on return.`)
+      if (change.unreached.length > 0)
+        session.warn(`${plural(change.unreached.length, 'peer')} could not be reached, and will hear of it on return.`)
     })
 
-  keeper.command('list')
+  keeper
+    .command('list')
     .description('show my keepers, and whose objects I keep')
     .addHelpText('after', examples('weft keeper list'))
     .action(async (_flags: unknown, command: Command) => {
       const session = new Session(command)
       const list = await session.withPeer(async weft => await weft.keepers())
-      session.print(list, table([
-        ...list.keepers.map(({ member, peer, objects, future }) => [peer ?? member, `keeps ${plural(objects, 'object')} of mine${future ? ', and all that I store later' : ''}`]),
-        ...list.keeping.map(({ member, peer, objects }) => [peer ?? member, `has ${plural(objects, 'object')} kept by me`])
-      ]))
+      session.print(
+        list,
+        table([
+          ...list.keepers.map(({ member, peer, objects, future }) => [
+            peer ?? member,
+            `keeps ${plural(objects, 'object')} of mine${future ? ', and all that I store later' : ''}`
+          ]),
+          ...list.keeping.map(({ member, peer, objects }) => [
+            peer ?? member,
+            `has ${plural(objects, 'object')} kept by me`
+          ])
+        ])
+      )
     })
 }

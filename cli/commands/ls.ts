@@ -6,22 +6,27 @@ import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
 
-function day (ms: number | null): string {
+function day(ms: number | null): string {
   const date = new Date(ms ?? NaN)
   return Number.isNaN(date.getTime()) ? '-' : date.toISOString().split('T')[0]
 }
 
-function rowOf ({ type, size, mtimeMs, path, target }: Entry): string[] {
-  return [type === 'file' ? formatSize(size) : type, day(mtimeMs), type === 'folder' ? `${path}/` : target === undefined ? path : `${path} -> ${target}`]
+function rowOf({ type, size, mtimeMs, path, target }: Entry): string[] {
+  return [
+    type === 'file' ? formatSize(size) : type,
+    day(mtimeMs),
+    type === 'folder' ? `${path}/` : target === undefined ? path : `${path} -> ${target}`
+  ]
 }
 
-function whyEmpty ({ peersOnline, peersKnown, role }: PeerStatus): string {
+function whyEmpty({ peersOnline, peersKnown, role }: PeerStatus): string {
   if (peersOnline >= peersKnown || role === 'reader') return 'You have stored nothing yet. Try `weft put FILE`.'
   return `No object of yours is on the peers that answered, but ${plural(peersKnown - peersOnline, 'peer')} could not be asked.`
 }
 
-export function addLs (program: Command): void {
-  program.command('ls [id[/path]]')
+export function addLs(program: Command): void {
+  program
+    .command('ls [id[/path]]')
     .description('list my objects, or the entries of a stored folder')
     .option('-r, --recursive', 'list everything beneath the folder')
     .addHelpText('after', examples('weft ls', 'weft ls weft1…/2026', 'weft ls -r weft1… --json'))
@@ -35,7 +40,18 @@ export function addLs (program: Command): void {
           return
         }
         const objects = await weft.list({ signal })
-        session.print({ objects }, table(objects.map(object => [object.id, healthWord(object), formatSize(object.size), day(object.storedAt), object.name])))
+        session.print(
+          { objects },
+          table(
+            objects.map(object => [
+              object.id,
+              healthWord(object),
+              formatSize(object.size),
+              day(object.storedAt),
+              object.name
+            ])
+          )
+        )
         if (objects.some(object => object.unreachable)) session.note(UNREACHABLE_ADVICE)
         if (objects.length === 0) session.note(whyEmpty(await weft.status()))
       })

@@ -2,26 +2,37 @@ import type { Command } from 'commander'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
 
-export function addPeers (program: Command): void {
-  const command = program.command('peers')
+export function addPeers(program: Command): void {
+  const command = program
+    .command('peers')
     .description('list the other peers, their standing, and why')
     .addHelpText('after', examples('weft peers', 'weft peers --json'))
     .action(async (_flags: unknown, command: Command) => {
       const session = new Session(command)
       const peers = await session.withPeer(async weft => await weft.peers())
-      session.print({ peers }, table([
-        ['PEER', 'MEMBER', 'STATE', 'STANDING'],
-        ...peers.map(({ peer, member, online, standing, reasons }) =>
-          [peer, member.slice(0, 12), online ? 'online' : 'offline', reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`])
-      ]))
+      session.print(
+        { peers },
+        table([
+          ['PEER', 'MEMBER', 'STATE', 'STANDING'],
+          ...peers.map(({ peer, member, online, standing, reasons }) => [
+            peer,
+            member.slice(0, 12),
+            online ? 'online' : 'offline',
+            reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`
+          ])
+        ])
+      )
     })
 
-  command.command('pardon <peer>')
-    .description('set aside all that is known so far against a peer\'s member, on this peer only')
+  command
+    .command('pardon <peer>')
+    .description("set aside all that is known so far against a peer's member, on this peer only")
     .addHelpText('after', examples('weft peers pardon 12D3KooW…'))
     .action(async (peer: string, _flags: unknown, command: Command) => {
       const session = new Session(command)
-      await session.withPeer(async weft => { await weft.pardon(peer) })
+      await session.withPeer(async weft => {
+        await weft.pardon(peer)
+      })
       session.print({})
       session.note('Pardoned here. New reports will count again.')
     })

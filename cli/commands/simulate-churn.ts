@@ -17,18 +17,27 @@ interface Options extends Pick<Churn, 'peers' | 'objects' | 'years' | 'uptime' |
 
 const counted = (count: number): string => count.toLocaleString('en-US')
 
-function nameOf ({ name, n, k, batch }: ChurnOutcome): string {
-  return name === 'reed-solomon' ? `Reed-Solomon (${n},${k}), ${batch === 1 ? 'singly' : `${batch} at once`}` : `${name} (${n},${k})`
+function nameOf({ name, n, k, batch }: ChurnOutcome): string {
+  return name === 'reed-solomon'
+    ? `Reed-Solomon (${n},${k}), ${batch === 1 ? 'singly' : `${batch} at once`}`
+    : `${name} (${n},${k})`
 }
 
-function lines (churn: Churn, { outages, departures, codes }: ChurnResult): string[] {
+function lines(churn: Churn, { outages, departures, codes }: ChurnResult): string[] {
   return [
     `${plural(churn.years, 'year')} of ${counted(churn.peers)} peers, each online ${percent(churn.uptime)} of the time: ${counted(outages)} outages and ${counted(departures)} departures.`,
     `Objects under each code: ${counted(churn.objects)}. Their keeper looks every ${formatDuration(churn.checkEveryMs)}, with a grace period of ${formatDuration(churn.graceMs)}.`,
     '',
     ...table([
       ['code', 'storage', 'objects lost', 'unreadable', 'repairs a year', 'traffic a year'],
-      ...codes.map(code => [nameOf(code), times(code.storage), code.lost, odds(code.unreadable), code.repairsPerYear.toFixed(1), times(code.trafficPerYear)])
+      ...codes.map(code => [
+        nameOf(code),
+        times(code.storage),
+        code.lost,
+        odds(code.unreadable),
+        code.repairsPerYear.toFixed(1),
+        times(code.trafficPerYear)
+      ])
     ]),
     '',
     'Repairs are slots rebuilt for one object. Storage and traffic are multiples of its size.',
@@ -36,11 +45,11 @@ function lines (churn: Churn, { outages, departures, codes }: ChurnResult): stri
   ]
 }
 
-function chart ({ years, peers, objects }: Churn, { codes }: ChurnResult): Chart {
+function chart({ years, peers, objects }: Churn, { codes }: ChurnResult): Chart {
   return {
     title: `Repair traffic and losses among ${counted(objects)} objects, in ${plural(years, 'year')} of ${counted(peers)} peers`,
     xLabel: 'Code, and objects lost',
-    yLabel: 'Multiples of the object\'s size',
+    yLabel: "Multiples of the object's size",
     kind: 'bars',
     series: (['trafficPerYear', 'storage'] as const).map(figure => ({
       name: figure === 'storage' ? 'storage' : 'repair traffic a year',
@@ -49,9 +58,23 @@ function chart ({ years, peers, objects }: Churn, { codes }: ChurnResult): Chart
   }
 }
 
-async function run ({ peers, objects, years, uptime, outage, lifetime, grace, checkEvery, batch, seed, svg }: Options, command: Command): Promise<void> {
+async function run(
+  { peers, objects, years, uptime, outage, lifetime, grace, checkEvery, batch, seed, svg }: Options,
+  command: Command
+): Promise<void> {
   const { simulateChurn } = await import('../../protocols/analysis/churn.ts')
-  const churn = { peers, objects, years, uptime, outageMs: outage, lifetimeMs: lifetime, graceMs: grace, checkEveryMs: checkEvery, batch, seed }
+  const churn = {
+    peers,
+    objects,
+    years,
+    uptime,
+    outageMs: outage,
+    lifetimeMs: lifetime,
+    graceMs: grace,
+    checkEveryMs: checkEvery,
+    batch,
+    seed
+  }
   const result = simulateChurn(churn)
   if (svg !== undefined) await (await import('../output/chart.ts')).writeChart(svg, chart(churn, result))
   // A session takes Ctrl-C over, and could not have acted on it during the run.
@@ -60,28 +83,45 @@ async function run ({ peers, objects, years, uptime, outage, lifetime, grace, ch
   if (svg !== undefined) session.note(`Wrote the chart to ${svg}.`)
 }
 
-function durationOption (flag: string, description: string, least: string, defaultMs: number): Option {
-  return new Option(`${flag} <duration>`, description).argParser(duration(least, '1000y')).default(defaultMs, formatDuration(defaultMs))
+function durationOption(flag: string, description: string, least: string, defaultMs: number): Option {
+  return new Option(`${flag} <duration>`, description)
+    .argParser(duration(least, '1000y'))
+    .default(defaultMs, formatDuration(defaultMs))
 }
 
-export function addSimulateChurn (simulate: Command): void {
-  simulate.command('churn')
+export function addSimulateChurn(simulate: Command): void {
+  simulate
+    .command('churn')
     .description('keep objects for years among peers that come and go, and count the losses and the repair traffic')
-    .option('--peers <count>', 'peers in the swarm; each that departs is replaced by an empty one', wholeNumber(1, 100_000), 10_000)
+    .option(
+      '--peers <count>',
+      'peers in the swarm; each that departs is replaced by an empty one',
+      wholeNumber(1, 100_000),
+      10_000
+    )
     .option('--objects <count>', 'objects stored under each code', wholeNumber(1, 100_000), 500)
     .option('--years <count>', 'time to simulate', numberFrom(0.01, 100), 3)
-    .addOption(new Option('--uptime <share>', 'how much of the time a peer is online, such as 0.95 or 95%').argParser(chance(0.1)).default(0.9, '90%'))
+    .addOption(
+      new Option('--uptime <share>', 'how much of the time a peer is online, such as 0.95 or 95%')
+        .argParser(chance(0.1))
+        .default(0.9, '90%')
+    )
     .addOption(durationOption('--outage', 'the mean length of an outage', '5m', 12 * HOUR_MS))
-    .addOption(durationOption('--lifetime', 'the mean time until a peer leaves for good, without warning', '1h', 180 * DAY_MS))
+    .addOption(
+      durationOption('--lifetime', 'the mean time until a peer leaves for good, without warning', '1h', 180 * DAY_MS)
+    )
     .addOption(durationOption('--grace', 'how long the keeper waits for an offline holder', '0', DAY_MS))
     .addOption(durationOption('--check-every', 'how often the keeper looks at who is online', '5m', 10 * MINUTE_MS))
     .option('--batch <slots>', 'lost slots that batched Reed-Solomon waits for', wholeNumber(2, 4), 3)
     .option('--seed <text>', 'the same seed gives the same result', '1')
     .option('--svg <file>', 'also draw the result as a chart')
-    .addHelpText('after', examples(
-      'weft simulate churn --svg churn.svg',
-      'weft simulate churn --check-every 30d     a keeper that looks once a month',
-      'weft simulate churn --peers 200 --uptime 70% --lifetime 60d --years 1'
-    ))
+    .addHelpText(
+      'after',
+      examples(
+        'weft simulate churn --svg churn.svg',
+        'weft simulate churn --check-every 30d     a keeper that looks once a month',
+        'weft simulate churn --peers 200 --uptime 70% --lifetime 60d --years 1'
+      )
+    )
     .action(run)
 }

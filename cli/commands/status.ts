@@ -6,30 +6,37 @@ import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
 
-function peerLines (status: PeerStatus): string[] {
+function peerLines(status: PeerStatus): string[] {
   return table([
     ['peer', `${status.peer} (${status.online ? 'running' : 'not running; start it with `weft run`'})`],
     ['swarm', `${status.swarmName}, as ${status.role}`],
     ['peers', `${status.peersOnline} of ${status.peersKnown} others online`],
-    ['holding', `${plural(status.shares, 'share')}, ${formatSize(status.usedBytes)} of ${formatSize(status.capacityBytes)}`],
+    [
+      'holding',
+      `${plural(status.shares, 'share')}, ${formatSize(status.usedBytes)} of ${formatSize(status.capacityBytes)}`
+    ],
     ...status.addresses.map(address => ['address', address]),
     ['reachable', status.advice === null ? status.reachable : `${status.reachable}. ${status.advice}`],
-    ...status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]],
-    ...status.api === null ? [] : [['api', status.api]],
+    ...(status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]]),
+    ...(status.api === null ? [] : [['api', status.api]]),
     ...status.problems.map(problem => ['PROBLEM', problem])
   ])
 }
 
-function objectLines (status: ObjectStatus): string[] {
+function objectLines(status: ObjectStatus): string[] {
   const { size, code, slots } = status
   return [
     `${healthWord(status)}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
-    ...table([['SLOT', 'PEER', 'GENERATION', 'STATE'], ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])])
+    ...table([
+      ['SLOT', 'PEER', 'GENERATION', 'STATE'],
+      ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])
+    ])
   ]
 }
 
-export function addStatus (program: Command): void {
-  program.command('status [id]')
+export function addStatus(program: Command): void {
+  program
+    .command('status [id]')
     .description('show this peer, or one object; exits 3 if the object is not healthy')
     .addHelpText('after', examples('weft status', 'weft status weft1… --json'))
     .action(async (id: string | undefined, _flags: unknown, command: Command) => {

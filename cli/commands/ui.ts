@@ -4,16 +4,22 @@ import { runningPeer } from '../../node/peer/connect.ts'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { examples, Session } from '../session.ts'
 
-const OPENERS: Partial<Record<NodeJS.Platform, string[]>> = { darwin: ['open'], win32: ['rundll32', 'url.dll,FileProtocolHandler'] }
-
-function openInBrowser (url: string): void {
-  const [command, ...args] = OPENERS[process.platform] ?? ['xdg-open']
-  // With no browser to be found, the printed link still serves.
-  spawn(command, [...args, url], { stdio: 'ignore', detached: true }).on('error', () => {}).unref()
+const OPENERS: Partial<Record<NodeJS.Platform, string[]>> = {
+  darwin: ['open'],
+  win32: ['rundll32', 'url.dll,FileProtocolHandler']
 }
 
-export function addUi (program: Command): void {
-  program.command('ui')
+function openInBrowser(url: string): void {
+  const [command, ...args] = OPENERS[process.platform] ?? ['xdg-open']
+  // With no browser to be found, the printed link still serves.
+  spawn(command, [...args, url], { stdio: 'ignore', detached: true })
+    .on('error', () => {})
+    .unref()
+}
+
+export function addUi(program: Command): void {
+  program
+    .command('ui')
     .description('open the dashboard in a browser; runs the peer if none is running')
     .option('--no-open', 'only print the link, which works once')
     .addHelpText('after', examples('weft ui', 'weft ui --no-open'))

@@ -2,7 +2,7 @@ import { range } from '../../protocols/coding/subsets.ts'
 
 /** One axis of a chart. */
 export interface Scale {
-  ticks: Array<{ at: number, label: string }>
+  ticks: Array<{ at: number; label: string }>
   /** From 0 at the start of the axis to 1 at its end. */
   place: (value: number | string) => number
 }
@@ -11,18 +11,22 @@ const TICKS = 6
 const MOST_DECADES_LABELLED = 8
 const MOST_CATEGORIES_LABELLED = 24
 
-export function shortNumber (value: number, digits: number = 6): string {
+export function shortNumber(value: number, digits: number = 6): string {
   const rounded = Number(value.toPrecision(digits))
   const size = Math.abs(rounded)
-  return size !== 0 && (size < 1e-4 || size >= 1e7) ? rounded.toExponential().replace('e+', 'e') : rounded.toLocaleString('en-US', { maximumFractionDigits: 10 })
+  return size !== 0 && (size < 1e-4 || size >= 1e7)
+    ? rounded.toExponential().replace('e+', 'e')
+    : rounded.toLocaleString('en-US', { maximumFractionDigits: 10 })
 }
 
-function extent (values: readonly number[]): [number, number] {
-  return values.length === 0 ? [0, 1] : [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))]
+function extent(values: readonly number[]): [number, number] {
+  return values.length === 0
+    ? [0, 1]
+    : [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))]
 }
 
 /** Ticks at 1, 2 or 5 times a power of ten. Whole values get whole ticks, since they are usually counts. */
-export function linearScale (values: readonly number[]): Scale {
+export function linearScale(values: readonly number[]): Scale {
   const [least, most] = extent(values)
   const high = most > least ? most : least + (Math.abs(least) || 1)
   const rough = Math.max((high - least) / TICKS, values.every(Number.isInteger) ? 1 : 0)
@@ -37,7 +41,7 @@ export function linearScale (values: readonly number[]): Scale {
 }
 
 /** For positive values. The axis starts below the least, so that even its bar has a height. */
-export function logScale (values: readonly number[]): Scale {
+export function logScale(values: readonly number[]): Scale {
   const [least, most] = extent(values.map(Math.log10))
   const first = Math.ceil(least) - 1
   const stride = Math.ceil((Math.ceil(most) - first) / MOST_DECADES_LABELLED)
@@ -49,7 +53,7 @@ export function logScale (values: readonly number[]): Scale {
 }
 
 /** Equal bands, in the order given. */
-export function categoryScale (names: readonly string[]): Scale {
+export function categoryScale(names: readonly string[]): Scale {
   const centres = new Map(names.map((name, i) => [name, (i + 0.5) / names.length]))
   const stride = Math.ceil(names.length / MOST_CATEGORIES_LABELLED)
   return {

@@ -18,37 +18,40 @@ export class Chore {
   #last: Promise<void> = Promise.resolve()
   #queued?: Promise<void>
 
-  constructor (name: string, everyMs: () => number, log: Log, pass: (signal: AbortSignal) => Promise<void>) {
+  constructor(name: string, everyMs: () => number, log: Log, pass: (signal: AbortSignal) => Promise<void>) {
     this.#name = name
     this.#pass = pass
     this.#everyMs = everyMs
     this.#log = log
   }
 
-  start (delayMs: number = this.#everyMs()): void {
+  start(delayMs: number = this.#everyMs()): void {
     this.#started = true
     this.soon(delayMs)
   }
 
   /** Brings the next pass forward, if the timer is running. */
-  soon (delayMs: number = 0): void {
+  soon(delayMs: number = 0): void {
     const dueAt = performance.now() + delayMs
     if (!this.#started || dueAt >= this.#dueAt) return
     clearTimeout(this.#timer)
     this.#dueAt = dueAt
-    this.#timer = setTimeout(() => {
-      this.#dueAt = Infinity
-      void this.run()
-    }, Math.min(delayMs, MAX_DELAY_MS)).unref()
+    this.#timer = setTimeout(
+      () => {
+        this.#dueAt = Infinity
+        void this.run()
+      },
+      Math.min(delayMs, MAX_DELAY_MS)
+    ).unref()
   }
 
   /** Takes up a shorter interval. */
-  reschedule (): void {
+  reschedule(): void {
     this.soon(this.#everyMs())
   }
 
   /** Resolves after a pass that began after this call. A failed pass is logged, and tried again on schedule. */
-  async run (): Promise<void> {
+  async run(): Promise<void> {
     this.#queued ??= this.#last = this.#last.then(async () => {
       this.#queued = undefined
       const { signal } = this.#stopping
@@ -62,7 +65,7 @@ export class Chore {
     await this.#queued
   }
 
-  async stop (): Promise<void> {
+  async stop(): Promise<void> {
     this.#started = false
     clearTimeout(this.#timer)
     this.#stopping.abort()

@@ -11,6 +11,6 @@ export interface Environment {
   log: Log
 }
 
-export function ignore (): void {}
+export function ignore(): void {}
 
 export const silentLog: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore }

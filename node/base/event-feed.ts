@@ -10,23 +10,25 @@ export class EventFeed<T> {
   #count = 0
   #closed = false
 
-  emit (event: T): void {
+  emit(event: T): void {
     this.#kept[this.#count++ % KEPT_EVENTS] = event
     this.#changed.ring()
   }
 
-  close (): void {
+  close(): void {
     this.#closed = true
     this.#changed.ring()
   }
 
   /** From this call on, or with `recent` from a little earlier, until `signal` aborts or the feed closes. */
-  read (signal: AbortSignal | undefined, recent: boolean = false): AsyncIterable<T> {
+  read(signal: AbortSignal | undefined, recent: boolean = false): AsyncIterable<T> {
     return this.#from(Math.max(0, this.#count - (recent ? RECENT_EVENTS : 0)), signal)
   }
 
-  async * #from (next: number, signal: AbortSignal | undefined): AsyncGenerator<T> {
-    const cancel = onAbort(signal, () => { this.#changed.ring() })
+  async *#from(next: number, signal: AbortSignal | undefined): AsyncGenerator<T> {
+    const cancel = onAbort(signal, () => {
+      this.#changed.ring()
+    })
     try {
       while (signal?.aborted !== true) {
         next = Math.max(next, this.#count - KEPT_EVENTS)

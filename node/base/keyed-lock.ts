@@ -4,7 +4,7 @@ import { ignore } from './environment.ts'
 export class KeyedLock {
   readonly #tails = new Map<string, Promise<void>>()
 
-  async run<T> (key: string, work: () => Promise<T>): Promise<T> {
+  async run<T>(key: string, work: () => Promise<T>): Promise<T> {
     const result = (this.#tails.get(key) ?? Promise.resolve()).then(work)
     const tail = result.then(ignore, ignore)
     this.#tails.set(key, tail)

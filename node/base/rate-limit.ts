@@ -10,16 +10,16 @@ export class RateLimit {
   readonly bytesPerSecond: () => number
   #freeAt = 0
 
-  constructor (bytesPerSecond: () => number) {
+  constructor(bytesPerSecond: () => number) {
     this.bytesPerSecond = bytesPerSecond
   }
 
   /** Books `bytes`, and returns how many milliseconds their sender must wait. */
-  book (bytes: number): number {
+  book(bytes: number): number {
     const rate = this.bytesPerSecond()
-    if (rate === 0) return this.#freeAt = 0
+    if (rate === 0) return (this.#freeAt = 0)
     const now = performance.now()
-    this.#freeAt = Math.max(this.#freeAt, now - BURST_MS) + 1000 * bytes / rate
+    this.#freeAt = Math.max(this.#freeAt, now - BURST_MS) + (1000 * bytes) / rate
     return Math.max(0, this.#freeAt - now)
   }
 }

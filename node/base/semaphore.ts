@@ -10,22 +10,27 @@ export class Semaphore {
   readonly #waitMs: number
   #free: number
 
-  constructor (size: number, what: string, waitMs: number = 3_600_000) {
+  constructor(size: number, what: string, waitMs: number = 3_600_000) {
     this.#waitMs = waitMs
     this.#free = size
     this.#what = what
   }
 
   /** Takes a place, and keeps it until `signal` aborts. */
-  async holdUntil (signal: AbortSignal): Promise<void> {
+  async holdUntil(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted()
-    const busy = (): WeftError => new WeftError('busy', `This peer has too many ${this.#what} under way. Try again when some have finished.`)
+    const busy = (): WeftError =>
+      new WeftError('busy', `This peer has too many ${this.#what} under way. Try again when some have finished.`)
     if (this.#waiting.size >= MAX_WAITING) throw busy()
     let timer: NodeJS.Timeout | undefined
     await new Promise<void>((resolve, reject) => {
-      const leave = (error: Error): void => { if (this.#waiting.delete(admit)) reject(error) }
+      const leave = (error: Error): void => {
+        if (this.#waiting.delete(admit)) reject(error)
+      }
       const admit = (): void => {
-        onAbort(signal, () => { this.#release() })
+        onAbort(signal, () => {
+          this.#release()
+        })
         resolve()
       }
       if (this.#free > 0) {
@@ -33,12 +38,18 @@ export class Semaphore {
         return admit()
       }
       this.#waiting.add(admit)
-      timer = setTimeout(() => { leave(busy()) }, this.#waitMs)
-      onAbort(signal, () => { leave(signal.reason as Error) })
-    }).finally(() => { clearTimeout(timer) })
+      timer = setTimeout(() => {
+        leave(busy())
+      }, this.#waitMs)
+      onAbort(signal, () => {
+        leave(signal.reason as Error)
+      })
+    }).finally(() => {
+      clearTimeout(timer)
+    })
   }
 
-  #release (): void {
+  #release(): void {
     const [next] = this.#waiting
     if (this.#waiting.delete(next)) next()
     else this.#free++

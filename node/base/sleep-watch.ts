@@ -8,23 +8,27 @@ const SLEEP_MS = 15_000
 export class SleepWatch {
   readonly #now: () => number
   #tickedAt: number
-  #last?: { sleptMs: number, wokeAt: number }
+  #last?: { sleptMs: number; wokeAt: number }
 
   /** It watches until `signal` aborts. */
-  constructor (now: () => number, signal: AbortSignal) {
+  constructor(now: () => number, signal: AbortSignal) {
     this.#now = now
     this.#tickedAt = now()
-    const timer = setInterval(() => { this.#tick() }, TICK_MS).unref()
-    onAbort(signal, () => { clearInterval(timer) })
+    const timer = setInterval(() => {
+      this.#tick()
+    }, TICK_MS).unref()
+    onAbort(signal, () => {
+      clearInterval(timer)
+    })
   }
 
   /** How long the latest sleep was, if one has ended in the last `ms`. */
-  sleptWithin (ms: number): number | undefined {
+  sleptWithin(ms: number): number | undefined {
     this.#tick()
     return this.#last !== undefined && performance.now() - this.#last.wokeAt < ms ? this.#last.sleptMs : undefined
   }
 
-  #tick (): void {
+  #tick(): void {
     const gapMs = this.#now() - this.#tickedAt
     if (gapMs >= SLEEP_MS) this.#last = { sleptMs: gapMs, wokeAt: performance.now() }
     this.#tickedAt += gapMs

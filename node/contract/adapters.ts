@@ -10,56 +10,77 @@ const DEFAULT_NAME = 'data'
  * has had belong to none. It is an error so that a reader who does not know of it keeps no half of a file.
  */
 export class EntryWithdrawn extends WeftError {
-  constructor (path: string) {
+  constructor(path: string) {
     super('file-changed', `${quoted(path)} could not be read to its end.`)
   }
 }
 
-async function * once<T> (item: T): AsyncGenerator<T> {
+async function* once<T>(item: T): AsyncGenerator<T> {
   yield item
 }
 
 /** Whatever `put` was given, as a source. */
-export function asSource (content: Uint8Array | AsyncIterable<Uint8Array> | Source, name?: string): Source {
-  const file = (chunks: AsyncIterable<Uint8Array>): AsyncIterable<ContentEntry> => once({ path: '', type: 'file', mode: 0o644, mtimeMs: null, content: chunks })
-  if (content instanceof Uint8Array) return { name: name ?? DEFAULT_NAME, size: content.length, repeatable: true, entries: () => file(once(content)) }
+export function asSource(content: Uint8Array | AsyncIterable<Uint8Array> | Source, name?: string): Source {
+  const file = (chunks: AsyncIterable<Uint8Array>): AsyncIterable<ContentEntry> =>
+    once({ path: '', type: 'file', mode: 0o644, mtimeMs: null, content: chunks })
+  if (content instanceof Uint8Array)
+    return { name: name ?? DEFAULT_NAME, size: content.length, repeatable: true, entries: () => file(once(content)) }
   if (typeof content === 'object' && content !== null) {
     if (Symbol.asyncIterator in content) return { name: name ?? DEFAULT_NAME, entries: () => file(content) }
     if (typeof content.entries === 'function' && typeof content.name === 'string') {
-      return { name: name ?? content.name, size: content.size, repeatable: content.repeatable, entries: () => content.entries() }
+      return {
+        name: name ?? content.name,
+        size: content.size,
+        repeatable: content.repeatable,
+        entries: () => content.entries()
+      }
     }
   }
-  throw new WeftError('usage', '`put` takes a Uint8Array, an async iterable of them, or a source such as `await fromPath(path)`.')
+  throw new WeftError(
+    'usage',
+    '`put` takes a Uint8Array, an async iterable of them, or a source such as `await fromPath(path)`.'
+  )
 }
 
 /** The result of a `put`, with the warnings of what it was given. Only the caller's process knows those. */
-export function withWarningsOf (content: Uint8Array | AsyncIterable<Uint8Array> | Source, result: PutResult): PutResult {
+export function withWarningsOf(content: Uint8Array | AsyncIterable<Uint8Array> | Source, result: PutResult): PutResult {
   if (!('warnings' in content) || typeof content.warnings !== 'function') return result
   return { ...result, warnings: [...content.warnings(), ...result.warnings] }
 }
 
 /** The same entries, reporting their content as it is taken. */
-export async function * withProgress (entries: AsyncIterable<ContentEntry>, totalBytes: number | undefined, onProgress: Transfer['onProgress']): AsyncGenerator<ContentEntry> {
+export async function* withProgress(
+  entries: AsyncIterable<ContentEntry>,
+  totalBytes: number | undefined,
+  onProgress: Transfer['onProgress']
+): AsyncGenerator<ContentEntry> {
   let bytes = 0
-  async function * counted (content: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async function* counted(content: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     for await (const chunk of content) {
       yield chunk
-      onProgress?.({ bytes: bytes += chunk.length, totalBytes })
+      onProgress?.({ bytes: (bytes += chunk.length), totalBytes })
     }
   }
-  for await (const entry of entries) yield entry.content === undefined || onProgress === undefined ? entry : { ...entry, content: counted(entry.content) }
+  for await (const entry of entries)
+    yield entry.content === undefined || onProgress === undefined
+      ? entry
+      : { ...entry, content: counted(entry.content) }
 }
 
 /** The same entries, with every failure passed through `explain`. */
-export async function * guarded (entries: AsyncIterable<ContentEntry>, explain: (error: unknown) => WeftError): AsyncGenerator<ContentEntry> {
-  async function * guard<T> (items: AsyncIterable<T>): AsyncGenerator<T> {
+export async function* guarded(
+  entries: AsyncIterable<ContentEntry>,
+  explain: (error: unknown) => WeftError
+): AsyncGenerator<ContentEntry> {
+  async function* guard<T>(items: AsyncIterable<T>): AsyncGenerator<T> {
     try {
-      yield * items
+      yield* items
     } catch (error) {
       throw explain(error)
     }
   }
-  for await (const entry of guard(entries)) yield entry.content === undefined ? entry : { ...entry, content: guard(entry.content) }
+  for await (const entry of guard(entries))
+    yield entry.content === undefined ? entry : { ...entry, content: guard(entry.content) }
 }
 
 export interface DownloadParts {
@@ -69,28 +90,41 @@ export interface DownloadParts {
   close: () => void
 }
 
-export function toDownload ({ info, entries, report, close }: DownloadParts, onProgress: Transfer['onProgress']): Download {
+export function toDownload(
+  { info, entries, report, close }: DownloadParts,
+  onProgress: Transfer['onProgress']
+): Download {
   let taken = false
-  async function * take (): AsyncGenerator<ContentEntry> {
+  async function* take(): AsyncGenerator<ContentEntry> {
     if (taken) throw new WeftError('usage', 'A download can be read once. Call `get` again.')
     taken = true
     try {
-      yield * withProgress(entries, info.size, onProgress)
+      yield* withProgress(entries, info.size, onProgress)
     } finally {
       close()
     }
   }
-  async function * chunks (): AsyncGenerator<Uint8Array> {
+  async function* chunks(): AsyncGenerator<Uint8Array> {
     for await (const entry of take()) {
-      if (entry.content === undefined) throw new WeftError('is-folder', `${quoted(info.name)} is a ${info.type}, not a file. Name a file within it, or save it to a path.`)
-      yield * entry.content
+      if (entry.content === undefined)
+        throw new WeftError(
+          'is-folder',
+          `${quoted(info.name)} is a ${info.type}, not a file. Name a file within it, or save it to a path.`
+        )
+      yield* entry.content
     }
   }
   return {
     ...info,
-    get fetchedBytes () { return report().fetchedBytes },
-    get liars () { return report().liars },
-    get method () { return report().method },
+    get fetchedBytes() {
+      return report().fetchedBytes
+    },
+    get liars() {
+      return report().liars
+    },
+    get method() {
+      return report().method
+    },
     entries: take,
     bytes: async () => await concat(chunks()),
     close,

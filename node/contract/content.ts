@@ -47,7 +47,7 @@ export interface PutResult {
   size: number
   /** On all the holders together. */
   storedBytes: number
-  code: { name: string, n: number, k: number, d: number }
+  code: { name: string; n: number; k: number; d: number }
   /** Peer IDs, by slot. */
   holders: string[]
   /** How many members can be lost, whichever they are. */

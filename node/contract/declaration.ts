@@ -29,7 +29,9 @@ type WithOptional<T> = Omit<T, OptionalIn<T>> & Partial<Pick<T, OptionalIn<T>>>
 export type InputOf<D extends Declaration> = WithOptional<Values<D['input']>>
 export type OptionsOf<D extends Declaration> = WithOptional<Omit<Values<D['input']>, D['args'][number]>>
 export type ResultOf<D extends Declaration> = ValueOf<D['result']>
-export type AnswerOf<D extends Declaration> = D extends { wrappedIn: infer Field extends string } ? Record<Field, ResultOf<D>> : ResultOf<D>
+export type AnswerOf<D extends Declaration> = D extends { wrappedIn: infer Field extends string }
+  ? Record<Field, ResultOf<D>>
+  : ResultOf<D>
 
 type Arguments<Input, Names, Options> = Names extends readonly [infer First extends keyof Input, ...infer Rest]
   ? Argument<Input[First], Arguments<Input, Rest, Options>>
@@ -45,22 +47,22 @@ export interface Call extends Cancellable {
   input: Record<string, unknown>
 }
 
-export function callFromArguments ({ input, args }: Declaration, given: readonly unknown[]): Call {
+export function callFromArguments({ input, args }: Declaration, given: readonly unknown[]): Call {
   const options = (given[args.length] ?? {}) as Record<string, unknown> & Cancellable
-  const valueOf = (field: string): unknown => args.includes(field) ? given[args.indexOf(field)] : options[field]
+  const valueOf = (field: string): unknown => (args.includes(field) ? given[args.indexOf(field)] : options[field])
   return { input: Object.fromEntries(Object.keys(input).map(field => [field, valueOf(field)])), signal: options.signal }
 }
 
-export function argumentsFromCall ({ args }: Declaration, { input, ...rest }: Call): unknown[] {
+export function argumentsFromCall({ args }: Declaration, { input, ...rest }: Call): unknown[] {
   return [...args.map(field => input[field]), { ...input, ...rest }]
 }
 
-export function answerFromResult ({ wrappedIn }: Declaration, result: unknown): unknown {
-  return wrappedIn === undefined ? result ?? {} : { [wrappedIn]: result }
+export function answerFromResult({ wrappedIn }: Declaration, result: unknown): unknown {
+  return wrappedIn === undefined ? (result ?? {}) : { [wrappedIn]: result }
 }
 
 /** The empty answer stands for no result. */
-export function resultFromAnswer ({ wrappedIn }: Declaration, answer: Record<string, unknown>): unknown {
+export function resultFromAnswer({ wrappedIn }: Declaration, answer: Record<string, unknown>): unknown {
   if (wrappedIn !== undefined) return answer[wrappedIn]
   return Object.keys(answer).length === 0 ? undefined : answer
 }

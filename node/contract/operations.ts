@@ -1,4 +1,11 @@
-import { callFromArguments, type Call, type Declaration, type LazySchema, type MethodOf, type OptionsOf } from './declaration.ts'
+import {
+  callFromArguments,
+  type Call,
+  type Declaration,
+  type LazySchema,
+  type MethodOf,
+  type OptionsOf
+} from './declaration.ts'
 
 const reference: LazySchema<string> = s => s.reference
 const anyReference: LazySchema<string | undefined> = s => s.reference.optional()
@@ -91,7 +98,7 @@ export const OPERATIONS = {
   /** Stops taking shares, and waits while their keepers move those that are here. */
   leave: {
     route: 'leave',
-    summary: 'Hand this peer\'s shares on, and stop holding',
+    summary: "Hand this peer's shares on, and stop holding",
     input: {},
     args: [],
     result: s => s.departure
@@ -149,7 +156,10 @@ export type RepairOptions = OptionsOf<Operations['repair']>
 export const DECLARATIONS = Object.entries(OPERATIONS) as Array<[OperationName, Declaration]>
 
 /** A method for each operation. All of them go through `perform`. */
-export function plainMethods (perform: (name: OperationName, call: Call) => Promise<unknown>): PlainMethods {
-  const methods = DECLARATIONS.map(([name, declaration]) => [name, async (...given: unknown[]) => await perform(name, callFromArguments(declaration, given))])
+export function plainMethods(perform: (name: OperationName, call: Call) => Promise<unknown>): PlainMethods {
+  const methods = DECLARATIONS.map(([name, declaration]) => [
+    name,
+    async (...given: unknown[]) => await perform(name, callFromArguments(declaration, given))
+  ])
   return Object.fromEntries(methods) as PlainMethods
 }

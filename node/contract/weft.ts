@@ -17,7 +17,7 @@ export interface Weft extends StreamingMethods, PlainMethods {}
 
 /** For a class that takes its plain methods from the declarations: it passes them to `super`. */
 export const WithPlainMethods = class {
-  constructor (methods: PlainMethods) {
+  constructor(methods: PlainMethods) {
     Object.assign(this, methods)
   }
 } as new (methods: PlainMethods) => PlainMethods

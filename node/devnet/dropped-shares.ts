@@ -3,12 +3,15 @@ import { BLOCK_BYTES, Layout, TAG_BYTES } from '../../protocols/format/layout.ts
 import type { Manifest } from '../../protocols/format/manifest.ts'
 import type { Share, ShareInfo, ShareStore } from '../holder/disk/share-store.ts'
 
-function zeros (layout: Layout): Share {
+function zeros(layout: Layout): Share {
   return {
     layout,
     readFragments: async (segment, numbers) => numbers.map(() => new Uint8Array(layout.fragmentBytes(segment))),
-    readBlocks: async ({ segment, places }) => places.map(({ block }) =>
-      ({ data: new Uint8Array(Math.min(BLOCK_BYTES, layout.rowBytes(segment) - block * BLOCK_BYTES)), tag: new Uint8Array(TAG_BYTES) })),
+    readBlocks: async ({ segment, places }) =>
+      places.map(({ block }) => ({
+        data: new Uint8Array(Math.min(BLOCK_BYTES, layout.rowBytes(segment) - block * BLOCK_BYTES)),
+        tag: new Uint8Array(TAG_BYTES)
+      })),
     close: async () => {}
   }
 }
@@ -18,11 +21,11 @@ export class DroppedShares {
   readonly #store: ShareStore
   readonly #dropped = new Map<ShareInfo, Manifest>()
 
-  constructor (store: ShareStore) {
+  constructor(store: ShareStore) {
     this.#store = store
   }
 
-  async drop (info: ShareInfo): Promise<void> {
+  async drop(info: ShareInfo): Promise<void> {
     if (this.#dropped.has(info)) return
     const manifest = await this.#store.readManifest(info)
     if (manifest !== undefined) this.#dropped.set(info, manifest)
@@ -30,17 +33,17 @@ export class DroppedShares {
   }
 
   /** From here on they are simply lost. */
-  ownUp (): void {
+  ownUp(): void {
     this.#dropped.clear()
   }
 
   /** The methods that must change for the pretence. */
-  overrides (): Partial<ShareStore> & Pick<ShareStore, 'open'> {
+  overrides(): Partial<ShareStore> & Pick<ShareStore, 'open'> {
     const [store, dropped] = [this.#store, this.#dropped]
     return {
       all: () => [...store.all(), ...dropped.keys()],
       under: locator => [...store.under(locator), ...[...dropped.keys()].filter(info => info.locator === locator)],
-      isWhole: async info => dropped.has(info) || await store.isWhole(info),
+      isWhole: async info => dropped.has(info) || (await store.isWhole(info)),
       open: async info => {
         const manifest = dropped.get(info)
         return manifest === undefined ? await store.open(info) : zeros(new Layout(manifest.header.value.shape))
@@ -49,7 +52,8 @@ export class DroppedShares {
         dropped.delete(info)
         await store.remove(info)
       },
-      readManifest: async key => await store.readManifest(key) ?? [...dropped].find(([info]) => objectName(info) === objectName(key))?.[1]
+      readManifest: async key =>
+        (await store.readManifest(key)) ?? [...dropped].find(([info]) => objectName(info) === objectName(key))?.[1]
     }
   }
 }

@@ -14,18 +14,18 @@ const SLOW_BYTES_PER_MS = 100
 const SLANDER_MS = 3000
 
 /** `base`, with some of its methods replaced. */
-function overriding<T extends object> (base: T, overrides: Partial<T>): T {
+function overriding<T extends object>(base: T, overrides: Partial<T>): T {
   return new Proxy(base, {
-    get (target, name) {
+    get(target, name) {
       const value: unknown = Reflect.get(overrides, name) ?? Reflect.get(target, name)
-      return typeof value === 'function' ? value.bind(target) as unknown : value
+      return typeof value === 'function' ? (value.bind(target) as unknown) : value
     }
   })
 }
 
-function withScrambledBulk (channel: Channel): Channel {
+function withScrambledBulk(channel: Channel): Channel {
   return overriding(channel, {
-    async sendBulk (...parts) {
+    async sendBulk(...parts) {
       const bytes = Buffer.concat(parts)
       scramble(bytes)
       await channel.sendBulk(bytes)
@@ -42,18 +42,20 @@ export class Faults {
   #freeAt = 0
 
   /** `shareFolders` are those of the whole local swarm, from which a replayer steals. */
-  constructor (shareFolders: () => readonly string[]) {
+  constructor(shareFolders: () => readonly string[]) {
     this.#shareFolders = shareFolders
   }
 
   /** Takes effect at once for streams that are opened from now on. `hang` and `slow` also catch those under way. */
-  async set (kind: FaultKind, parts: Parts): Promise<void> {
+  async set(kind: FaultKind, parts: Parts): Promise<void> {
     this.#kind = kind
     clearInterval(this.#slandering)
     if (kind !== 'drop') this.#dropped?.ownUp()
     else for (const info of parts.holder.holdings.store.all()) await this.#dropped?.drop(info)
     if (kind !== 'slander') return
-    this.#slandering = setInterval(() => { slander(parts).catch(ignore) }, SLANDER_MS).unref()
+    this.#slandering = setInterval(() => {
+      slander(parts).catch(ignore)
+    }, SLANDER_MS).unref()
     await slander(parts)
   }
 
@@ -63,23 +65,29 @@ export class Faults {
       ...pretence,
       open: async info => {
         const share = await pretence.open(info)
-        return share && await this.#falsified(share, info)
+        return share && (await this.#falsified(share, info))
       },
       begin: async alpha => this.#falsifiedUpload(await plain.begin(alpha))
     })
   }
 
-  readonly transport = (plain: Transport): Transport => overriding(plain, {
-    handle: async (protocol, handler) => {
-      await plain.handle(protocol, async (channel, caller) => {
-        channel.pacers.push(async bytes => { await this.#pace(channel, bytes) })
-        await this.#pace(channel, 0)
-        await handler(protocol === HELP && this.#kind === 'pollute-repair' ? withScrambledBulk(channel) : channel, caller)
-      })
-    }
-  })
+  readonly transport = (plain: Transport): Transport =>
+    overriding(plain, {
+      handle: async (protocol, handler) => {
+        await plain.handle(protocol, async (channel, caller) => {
+          channel.pacers.push(async bytes => {
+            await this.#pace(channel, bytes)
+          })
+          await this.#pace(channel, 0)
+          await handler(
+            protocol === HELP && this.#kind === 'pollute-repair' ? withScrambledBulk(channel) : channel,
+            caller
+          )
+        })
+      }
+    })
 
-  async #falsified (share: Share, info: ShareInfo): Promise<Share> {
+  async #falsified(share: Share, info: ShareInfo): Promise<Share> {
     if (this.#kind === 'pollute') return polluted(share)
     if (this.#kind === 'pollute-once') return pollutedOnce(share, info)
     if (this.#kind === 'collude') return colluding(share, info)
@@ -88,9 +96,9 @@ export class Faults {
     return other ?? share
   }
 
-  #falsifiedUpload (upload: Upload): Upload {
+  #falsifiedUpload(upload: Upload): Upload {
     return overriding(upload, {
-      view: layout => this.#kind === 'pollute' ? polluted(upload.view(layout)) : upload.view(layout),
+      view: layout => (this.#kind === 'pollute' ? polluted(upload.view(layout)) : upload.view(layout)),
       commit: async (manifest, slot) => {
         const info = await upload.commit(manifest, slot)
         if (this.#kind === 'drop') await this.#dropped?.drop(info)
@@ -99,13 +107,14 @@ export class Faults {
     })
   }
 
-  async #pace (channel: Channel, bytes: number): Promise<void> {
+  async #pace(channel: Channel, bytes: number): Promise<void> {
     while (this.#kind === 'hang') {
       channel.throwIfBroken()
       await sleep(200)
     }
     if (this.#kind !== 'slow') return
     this.#freeAt = Math.max(this.#freeAt, performance.now()) + bytes / SLOW_BYTES_PER_MS
-    while (this.#kind === 'slow' && performance.now() < this.#freeAt) await sleep(Math.min(100, this.#freeAt - performance.now()))
+    while (this.#kind === 'slow' && performance.now() < this.#freeAt)
+      await sleep(Math.min(100, this.#freeAt - performance.now()))
   }
 }

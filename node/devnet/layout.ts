@@ -11,6 +11,6 @@ export interface DevnetPeer {
   gateway: string | null
 }
 
-export function peerRepo (dir: string, index: number): string {
+export function peerRepo(dir: string, index: number): string {
   return join(dir, `peer-${index}`)
 }

@@ -8,7 +8,10 @@ import { MAX_DEVNET_PEERS, peerRepo } from './layout.ts'
 
 const [dir, index] = process.argv.slice(2)
 const stopping = new AbortController()
-for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.on(event, () => { stopping.abort() })
+for (const event of ['SIGINT', 'SIGTERM', 'disconnect'])
+  process.on(event, () => {
+    stopping.abort()
+  })
 // Whether a closed terminal ends the devnet is for the devnet to decide.
 process.on('SIGHUP', () => {})
 if (!process.connected) stopping.abort()
@@ -23,7 +26,9 @@ const faults = new Faults(() => range(MAX_DEVNET_PEERS).map(each => repoPaths(pe
 
 try {
   await runUntil(stopping.signal, { repo, store: faults.store, transport: faults.transport }, async peer => {
-    await obeyFaults(repo, stopping.signal, async kind => { await faults.set(kind, peer.parts) })
+    await obeyFaults(repo, stopping.signal, async kind => {
+      await faults.set(kind, peer.parts)
+    })
   })
   process.exit(0)
 } catch (error) {

@@ -13,14 +13,14 @@ export interface FromPathOptions extends Cancellable {
 }
 
 /** NTFS and exFAT count a name's characters, so its bytes can be more than an object's name may have. */
-function nameFor (path: string): string {
-  const characters = [...basename(resolve(path)) || 'root']
+function nameFor(path: string): string {
+  const characters = [...(basename(resolve(path)) || 'root')]
   while (nameToBytes(characters.join('')).length > MAX_NAME_BYTES) characters.pop()
   return characters.join('')
 }
 
 /** A `put` may read its source twice, and each entry is to be named once. */
-function oncePerPath (report: (path: string, reason: string) => void): typeof report {
+function oncePerPath(report: (path: string, reason: string) => void): typeof report {
   const reported = new Set<string>()
   return (path, reason) => {
     if (reported.has(path)) return
@@ -29,7 +29,7 @@ function oncePerPath (report: (path: string, reason: string) => void): typeof re
   }
 }
 
-async function listWhole (tree: Tree, signal?: AbortSignal): Promise<Listed[]> {
+async function listWhole(tree: Tree, signal?: AbortSignal): Promise<Listed[]> {
   const listed: Listed[] = []
   for await (const entry of walk(tree)) {
     signal?.throwIfAborted()
@@ -45,13 +45,13 @@ async function listWhole (tree: Tree, signal?: AbortSignal): Promise<Listed[]> {
  * A file or a tree on disk, to give to `put`. It is listed now, so that whatever cannot be stored is named
  * before any upload. Weft's repos and recovery keys are always left out.
  */
-export async function fromPath (path: string, { onSkip, signal }: FromPathOptions = {}): Promise<Source> {
+export async function fromPath(path: string, { onSkip, signal }: FromPathOptions = {}): Promise<Source> {
   const exclusions: string[] = []
   let cautions: string[] = []
   const tree: Tree = {
     top: path,
     onSkip: onSkip === undefined ? undefined : oncePerPath(onSkip),
-    onExclude (location, reason) {
+    onExclude(location, reason) {
       exclusions.push(leftOut(location, reason))
       onSkip?.(location, reason)
     },
@@ -64,7 +64,7 @@ export async function fromPath (path: string, { onSkip, signal }: FromPathOption
     name: nameFor(path),
     size: listed.reduce((sum, entry) => sum + entry.size, 0),
     repeatable: true,
-    entries () {
+    entries() {
       // Only the last reading is the one that is stored.
       cautions = []
       return readTree(tree, listed)

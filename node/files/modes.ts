@@ -11,7 +11,7 @@ const ENTER_BITS = 0o111
 const OWNER_BITS = 0o700
 
 /** The bits that the umask lets through. Asking for the umask clears it for a moment, for every thread. */
-export async function bitsAllowedAt (unusedPath: string): Promise<number> {
+export async function bitsAllowedAt(unusedPath: string): Promise<number> {
   const location = systemPath(unusedPath)
   await mkdir(location, PERMISSION_BITS)
   const { mode } = await stat(location)
@@ -19,17 +19,19 @@ export async function bitsAllowedAt (unusedPath: string): Promise<number> {
   return mode & PERMISSION_BITS
 }
 
-export function restoredMode ({ type, mode }: Pick<Entry, 'type' | 'mode'>, allowedBits: number): number {
+export function restoredMode({ type, mode }: Pick<Entry, 'type' | 'mode'>, allowedBits: number): number {
   // Windows has no bit for entering a folder: whoever may read one may enter it.
   const lacksEnterBits = type === 'folder' && (mode & ENTER_BITS) === 0
-  const usable = lacksEnterBits ? mode | (mode & READ_BITS) >> 2 : mode
+  const usable = lacksEnterBits ? mode | ((mode & READ_BITS) >> 2) : mode
   return usable & allowedBits
 }
 
 /** Lets a folder's owner write to it, and returns the way back. Another's folder stays as it is. */
-export async function unlock (folder: string): Promise<() => Promise<void>> {
+export async function unlock(folder: string): Promise<() => Promise<void>> {
   const mode = (await look(folder, stat))?.mode ?? OWNER_BITS
   if ((mode & OWNER_BITS) === OWNER_BITS) return async () => {}
   await chmod(systemPath(folder), (mode & 0o7777) | OWNER_BITS).catch(ignore)
-  return async () => { await chmod(systemPath(folder), mode & 0o7777).catch(ignore) }
+  return async () => {
+    await chmod(systemPath(folder), mode & 0o7777).catch(ignore)
+  }
 }

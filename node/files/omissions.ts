@@ -15,16 +15,16 @@ export interface Tree {
 }
 
 export class FileChanged extends Error {
-  constructor () {
+  constructor() {
     super('it changed while it was being read')
   }
 }
 
-export function leftOut (location: string, reason: string): string {
+export function leftOut(location: string, reason: string): string {
   return `Left out ${quoted(location)}: ${reason}.`
 }
 
-export function cannotStore (location: string, error: unknown, advice?: string): WeftError {
+export function cannotStore(location: string, error: unknown, advice?: string): WeftError {
   if (error instanceof FileChanged) {
     const next = advice ?? 'Try again when nothing is writing to it.'
     const message = `${quoted(location)} changed while it was being read.\nNothing was stored. ${next}`
@@ -35,7 +35,7 @@ export function cannotStore (location: string, error: unknown, advice?: string):
 }
 
 /** Reports an entry as left out, or throws if the tree cannot go on without it. */
-export function skipOrFail ({ top, onSkip }: Tree, path: string, error: unknown): void {
+export function skipOrFail({ top, onSkip }: Tree, path: string, error: unknown): void {
   const location = locationOf(top, path)
   if (path === '' || isExhaustion(error)) throw cannotStore(location, error)
   if (onSkip === undefined) {

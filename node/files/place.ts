@@ -17,7 +17,7 @@ export interface Placing extends Restoring {
 type Relock = () => Promise<void>
 
 /** The paths to move, merging folders. It fails if a file would replace a folder. */
-async function movesWithin (placing: Placing, folder: string, relocks: Relock[]): Promise<string[]> {
+async function movesWithin(placing: Placing, folder: string, relocks: Relock[]): Promise<string[]> {
   const moves = []
   for (const name of await namesIn(locationOf(placing.staged, folder))) {
     moves.push(await movesFor(placing, childPath(folder, name), relocks))
@@ -25,7 +25,7 @@ async function movesWithin (placing: Placing, folder: string, relocks: Relock[])
   return moves.flat()
 }
 
-async function movesFor (placing: Placing, path: string, relocks: Relock[]): Promise<string[]> {
+async function movesFor(placing: Placing, path: string, relocks: Relock[]): Promise<string[]> {
   const to = locationOf(placing.target, path)
   const there = await look(to)
   if (there === undefined) return [path]
@@ -38,21 +38,28 @@ async function movesFor (placing: Placing, path: string, relocks: Relock[]): Pro
   return await movesWithin(placing, path, relocks)
 }
 
-async function moveOver (from: string, to: string, moved: Stats): Promise<void> {
-  if (moved.isDirectory() && await look(to) !== undefined) await rm(systemPath(to))
+async function moveOver(from: string, to: string, moved: Stats): Promise<void> {
+  if (moved.isDirectory() && (await look(to)) !== undefined) await rm(systemPath(to))
   await rename(systemPath(from), systemPath(to))
 }
 
-async function moveBeside (from: string, to: string, moved: Stats): Promise<void> {
+async function moveBeside(from: string, to: string, moved: Stats): Promise<void> {
   // A hard link fails if the name was taken meanwhile, where a rename would overwrite. Some disks have none,
   // and on macOS one made of a symlink leads to whatever that points at.
-  if (moved.isFile() && await link(systemPath(from), systemPath(to)).then(() => true, () => false)) return
-  if (await look(to) !== undefined) throw exists(to)
+  if (
+    moved.isFile() &&
+    (await link(systemPath(from), systemPath(to)).then(
+      () => true,
+      () => false
+    ))
+  )
+    return
+  if ((await look(to)) !== undefined) throw exists(to)
   await rename(systemPath(from), systemPath(to))
 }
 
 /** Returns whether the entry is in place. */
-async function move ({ staged, target, force, onRefused }: Placing, path: string): Promise<boolean> {
+async function move({ staged, target, force, onRefused }: Placing, path: string): Promise<boolean> {
   const [from, to] = [locationOf(staged, path), locationOf(target, path)]
   const moved = await lstat(systemPath(from))
   try {
@@ -71,12 +78,12 @@ async function move ({ staged, target, force, onRefused }: Placing, path: string
  * Moves what is staged to its target, and returns the paths that could not be moved. Read-only folders on
  * the way are left writable, for the caller to give them their stored modes, unless it fails.
  */
-export async function place (placing: Placing): Promise<Set<string>> {
+export async function place(placing: Placing): Promise<Set<string>> {
   const relocks: Relock[] = []
   const unmoved = new Set<string>()
   try {
     const moves = await (placing.merging ? movesWithin : movesFor)(placing, '', relocks)
-    for (const path of moves) if (!await move(placing, path)) unmoved.add(path)
+    for (const path of moves) if (!(await move(placing, path))) unmoved.add(path)
     return unmoved
   } catch (error) {
     for (const relock of relocks.reverse()) await relock()

@@ -21,15 +21,15 @@ const SINCE_LISTING: Record<string, string> = {
 }
 
 /** Whether a folder on the way to an entry has become a link. */
-async function leadsThroughLink (top: string, path: string): Promise<boolean> {
+async function leadsThroughLink(top: string, path: string): Promise<boolean> {
   try {
-    return await realLocation(locationOf(top, path)) !== resolve(await realLocation(top), path)
+    return (await realLocation(locationOf(top, path))) !== resolve(await realLocation(top), path)
   } catch {
     return true
   }
 }
 
-async function openListed (top: string, path: string): Promise<FileHandle> {
+async function openListed(top: string, path: string): Promise<FileHandle> {
   // It may have been swapped for a link or a pipe since the listing.
   const flags = constants.O_RDONLY | constants.O_NONBLOCK | (path === '' ? 0 : constants.O_NOFOLLOW)
   return await open(systemPath(locationOf(top, path)), flags).catch((error: unknown) => {
@@ -39,18 +39,18 @@ async function openListed (top: string, path: string): Promise<FileHandle> {
 }
 
 /** Part of the content has been handed on when it fails, so leaving the file out means taking that back. */
-async function * orWithdrawn (tree: Tree, path: string, content: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+async function* orWithdrawn(tree: Tree, path: string, content: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   try {
-    yield * content
+    yield* content
   } catch (error) {
     skipOrFail(tree, path, error)
     throw new EntryWithdrawn(path)
   }
 }
 
-async function entryOf (tree: Tree, { path, inode }: Listed, file: FileHandle): Promise<ContentEntry> {
+async function entryOf(tree: Tree, { path, inode }: Listed, file: FileHandle): Promise<ContentEntry> {
   const opened = await file.stat({ bigint: true })
-  if (!opened.isFile() || (opened.ino !== inode && await leadsThroughLink(tree.top, path))) throw new FileChanged()
+  if (!opened.isFile() || (opened.ino !== inode && (await leadsThroughLink(tree.top, path)))) throw new FileChanged()
   const onWritten = (bytes: number): void => {
     const shown = quoted(locationOf(tree.top, path))
     tree.onWarning(`${shown} was written to while it was being read. Its first ${bytes} bytes are stored.`)
@@ -60,14 +60,19 @@ async function entryOf (tree: Tree, { path, inode }: Listed, file: FileHandle): 
 }
 
 /** Gives listed entries with their content. One file is open at a time, until the next entry is asked for. */
-export async function * readTree (tree: Tree, listed: Iterable<Listed> | AsyncIterable<Listed>): AsyncGenerator<ContentEntry> {
+export async function* readTree(
+  tree: Tree,
+  listed: Iterable<Listed> | AsyncIterable<Listed>
+): AsyncGenerator<ContentEntry> {
   for await (const each of listed) {
     const { size: _size, inode: _inode, ...bare } = each
     if (each.type !== 'file') {
       yield bare
       continue
     }
-    const skip = (error: unknown): void => { skipOrFail(tree, each.path, error) }
+    const skip = (error: unknown): void => {
+      skipOrFail(tree, each.path, error)
+    }
     const file = await openListed(tree.top, each.path).catch(skip)
     if (file === undefined) continue
     try {

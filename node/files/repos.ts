@@ -21,7 +21,7 @@ const MAX_KEY_FILE_BYTES = 256
 const MAX_PART_BYTES = 64 * 1024
 
 /** The start of a file, with the zeros of UTF-16 dropped. */
-async function startOf (location: string, bytes: number): Promise<string> {
+async function startOf(location: string, bytes: number): Promise<string> {
   const file = await open(systemPath(location), constants.O_RDONLY | constants.O_NONBLOCK)
   try {
     const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(bytes))
@@ -32,25 +32,25 @@ async function startOf (location: string, bytes: number): Promise<string> {
 }
 
 /** Whether a file is a recovery key, under its own name or another. */
-export async function isKeyFile (location: string, size: number): Promise<boolean> {
+export async function isKeyFile(location: string, size: number): Promise<boolean> {
   const limit = basename(location) === KEY_NAME ? MAX_PART_BYTES : MAX_KEY_FILE_BYTES
   return size >= KEY_BYTES && size <= limit && RECOVERY_KEY.test(await startOf(location, size))
 }
 
 /** A part that cannot be read says nothing here, and is dealt with like any other unreadable file. */
-async function textOfPart (folder: string, name: string): Promise<string> {
+async function textOfPart(folder: string, name: string): Promise<string> {
   const location = locationOf(folder, name)
   if ((await look(location))?.isFile() !== true) return ''
   return await startOf(location, MAX_PART_BYTES).catch(() => '')
 }
 
 /** Also true of `db.damaged`, `identity.new` and the like. */
-function isPartName (name: string): boolean {
+function isPartName(name: string): boolean {
   return PART_NAMES.some(part => name === part || name.startsWith(`${part}.`))
 }
 
 /** Whether a folder with these names is a repo, or a copy of part of one. A key among other files does not make one. */
-export async function isRepo (folder: string, names: readonly string[]): Promise<boolean> {
+export async function isRepo(folder: string, names: readonly string[]): Promise<boolean> {
   const hasKey = names.includes(KEY_NAME)
   if (names.includes(IDENTITY_NAME)) return hasKey || (await textOfPart(folder, IDENTITY_NAME)).includes('peerSeed')
   if (!hasKey || !RECOVERY_KEY.test(await textOfPart(folder, KEY_NAME))) return false
@@ -59,10 +59,10 @@ export async function isRepo (folder: string, names: readonly string[]): Promise
 }
 
 /** The repo that `path` is a part of. What a user keeps in a repo's folder under other names is no part of it. */
-export async function repoAround (path: string): Promise<string | undefined> {
+export async function repoAround(path: string): Promise<string | undefined> {
   for (let inner = await realLocation(path); dirname(inner) !== inner; inner = dirname(inner)) {
     const folder = dirname(inner)
-    if (isPartName(basename(inner)) && await isRepo(folder, await namesIn(folder).catch(() => []))) return folder
+    if (isPartName(basename(inner)) && (await isRepo(folder, await namesIn(folder).catch(() => [])))) return folder
   }
   return undefined
 }

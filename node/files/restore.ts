@@ -26,20 +26,21 @@ export interface RestoreOptions {
   onSkip: (location: string, reason: string) => void
 }
 
-function liesWithin (path: string, tops: ReadonlySet<string>): boolean {
+function liesWithin(path: string, tops: ReadonlySet<string>): boolean {
   return path !== '' && (tops.has(path) || liesWithin(parentOf(path), tops))
 }
 
 /** The deepest go first, since a folder's mode may close the way to what is in it. */
-async function finishFolders (folders: readonly ContentEntry[], { target, allowedBits }: Placing): Promise<void> {
+async function finishFolders(folders: readonly ContentEntry[], { target, allowedBits }: Placing): Promise<void> {
   for (const folder of folders.toReversed()) {
     const location = systemPath(locationOf(target, folder.path))
-    if (folder.mtimeMs !== null) await utimes(location, new Date(folder.mtimeMs), new Date(folder.mtimeMs)).catch(ignore)
+    if (folder.mtimeMs !== null)
+      await utimes(location, new Date(folder.mtimeMs), new Date(folder.mtimeMs)).catch(ignore)
     await chmod(location, restoredMode(folder, allowedBits)).catch(ignore)
   }
 }
 
-async function unpackAndPlace (content: Restorable, placing: Placing): Promise<void> {
+async function unpackAndPlace(content: Restorable, placing: Placing): Promise<void> {
   const folders = await unpack(content.entries(), placing)
   const unmoved = await place(placing)
   // A target that was there keeps its own mode. What stands where a folder could not go may be a link.
@@ -47,21 +48,23 @@ async function unpackAndPlace (content: Restorable, placing: Placing): Promise<v
   await finishFolders(placed, placing)
 }
 
-async function isVacant (target: string, merging: boolean): Promise<boolean> {
-  return merging ? (await namesIn(target)).every(isStagingName) : await look(target) === undefined
+async function isVacant(target: string, merging: boolean): Promise<boolean> {
+  return merging ? (await namesIn(target)).every(isStagingName) : (await look(target)) === undefined
 }
 
 /** Writes a file or a tree to `target`. Nothing appears under its final name until all of it has been read. */
-export async function restore (content: Restorable, target: string, options: RestoreOptions): Promise<void> {
+export async function restore(content: Restorable, target: string, options: RestoreOptions): Promise<void> {
   const { force, exactModes, onSkip } = options
   const there = await look(target, options.followLink ? stat : lstat)
   const merging = content.type === 'folder' && there?.isDirectory() === true
   const folder = merging ? target : dirname(target)
-  const onRefused = (path: string, reason: string): void => { onSkip(locationOf(target, path), reason) }
+  const onRefused = (path: string, reason: string): void => {
+    onSkip(locationOf(target, path), reason)
+  }
   const relock = merging && force ? await unlock(target) : undefined
   try {
     await clearAbandoned(folder)
-    if (!force && !await isVacant(target, merging)) throw exists(target)
+    if (!force && !(await isVacant(target, merging))) throw exists(target)
     await withStaging(folder, async staged => {
       const allowedBits = exactModes ? PERMISSION_BITS : await bitsAllowedAt(staged)
       await unpackAndPlace(content, { staged, target, allowedBits, onRefused, force, merging })

@@ -23,26 +23,27 @@ export interface SaveOptions {
   onSkip?: (path: string, reason: string) => void
 }
 
-export function notRestored (path: string, reason: string): string {
+export function notRestored(path: string, reason: string): string {
   return `Cannot write ${quoted(path)}: ${reason}.`
 }
 
 /** `named` has a line for each entry that has not been named to the user yet. */
-export function partlyRestored (target: string, count: number, named: readonly string[] = []): WeftError {
+export function partlyRestored(target: string, count: number, named: readonly string[] = []): WeftError {
   const entries = count === 1 ? '1 entry' : `${count} entries`
-  const summary = `${entries} could not be restored; the rest is in ${quoted(target)}. ` +
+  const summary =
+    `${entries} could not be restored; the rest is in ${quoted(target)}. ` +
     'Use another disk, or read a file under another name with `weft get ID/PATH -o NAME`.'
   return new WeftError('unwritable', [...named, summary].join('\n'))
 }
 
-function storedName ({ name }: Download): string {
+function storedName({ name }: Download): string {
   if (name !== basename(name) || !isPlainName(name) || !isNameAllowed(name)) {
     throw new WeftError('unwritable', `The stored name ${quoted(name)} cannot be a file's name. Choose one with -o.`)
   }
   return name
 }
 
-async function targetFor (download: Download, path: string | undefined): Promise<string> {
+async function targetFor(download: Download, path: string | undefined): Promise<string> {
   if (path === undefined) return storedName(download)
   const named = path.replace(/(?<=.)\/+$/, '')
   if (download.type === 'folder') return named
@@ -54,17 +55,24 @@ async function targetFor (download: Download, path: string | undefined): Promise
   return named
 }
 
-async function isStream (path: string): Promise<boolean> {
+async function isStream(path: string): Promise<boolean> {
   const stats = await look(path, stat)
   return stats !== undefined && (stats.isCharacterDevice() || stats.isFIFO() || DESCRIPTOR.test(path))
 }
 
-async function saveToStream (download: Download, path: string): Promise<void> {
+async function saveToStream(download: Download, path: string): Promise<void> {
   const stream = await open(systemPath(path), 'a')
-  await writeStream(stream, download).finally(async () => { await stream.close() })
+  await writeStream(stream, download).finally(async () => {
+    await stream.close()
+  })
 }
 
-async function saveToDisk (download: Download, target: string, followLink: boolean, options: SaveOptions): Promise<void> {
+async function saveToDisk(
+  download: Download,
+  target: string,
+  followLink: boolean,
+  options: SaveOptions
+): Promise<void> {
   const { force = false, exactModes = false } = options
   const named: string[] = []
   let skipped = 0
@@ -79,10 +87,10 @@ async function saveToDisk (download: Download, target: string, followLink: boole
  * Writes a download to `path`, by default its stored name, and returns where it went. A file is put inside
  * `path` if that is a folder. Nothing appears under its final name until all of it has been read and verified.
  */
-export async function saveTo (download: Download, path?: string, options: SaveOptions = {}): Promise<string> {
+export async function saveTo(download: Download, path?: string, options: SaveOptions = {}): Promise<string> {
   let target = path ?? ''
   try {
-    if (path !== undefined && await isStream(path)) {
+    if (path !== undefined && (await isStream(path))) {
       await saveToStream(download, path)
     } else {
       target = await targetFor(download, path)

@@ -15,21 +15,21 @@ const CONTENT_NAME = 'content'
 const TOUCH_EVERY_MS = 60_000
 const ABANDONED_AFTER_MS = 60 * 60_000
 
-export function isStagingName (name: string): boolean {
+export function isStagingName(name: string): boolean {
   return STAGING_NAME.test(name)
 }
 
 /** Equal for processes that see the same process IDs, which containers on one host do not. */
-async function machineTag (): Promise<string> {
+async function machineTag(): Promise<string> {
   const namespace = await readlink('/proc/self/ns/pid').catch(() => '')
   return createHash('sha256').update(`${hostname()} ${namespace}`).digest('hex').slice(0, 8)
 }
 
-function newName (machine: string): string {
+function newName(machine: string): string {
   return `.weft-${machine}-${process.pid}-${randomBytes(4).toString('hex')}.partial`
 }
 
-function hasEnded (pid: number): boolean {
+function hasEnded(pid: number): boolean {
   try {
     // Signal 0 only asks whether the process exists.
     process.kill(pid, 0)
@@ -39,7 +39,7 @@ function hasEnded (pid: number): boolean {
   }
 }
 
-async function isAbandoned (folder: string, name: string, machine: string): Promise<boolean> {
+async function isAbandoned(folder: string, name: string, machine: string): Promise<boolean> {
   const location = locationOf(folder, name)
   const stats = await look(location)
   if (stats?.isDirectory() !== true || (await namesIn(location)).some(each => each !== CONTENT_NAME)) return false
@@ -48,8 +48,8 @@ async function isAbandoned (folder: string, name: string, machine: string): Prom
   return Date.now() - stats.mtimeMs > ABANDONED_AFTER_MS
 }
 
-async function removeIfAbandoned (folder: string, name: string, machine: string): Promise<void> {
-  if (!await isAbandoned(folder, name, machine)) return
+async function removeIfAbandoned(folder: string, name: string, machine: string): Promise<void> {
+  if (!(await isAbandoned(folder, name, machine))) return
   // Should its process wake up after all, it must find everything gone, and not go on with half a tree.
   const doomed = systemPath(locationOf(folder, newName(machine)))
   await rename(systemPath(locationOf(folder, name)), doomed)
@@ -57,16 +57,19 @@ async function removeIfAbandoned (folder: string, name: string, machine: string)
 }
 
 /** Removes what killed restores left in a folder, as far as this user may. */
-export async function clearAbandoned (folder: string): Promise<void> {
+export async function clearAbandoned(folder: string): Promise<void> {
   const names = await namesIn(folder).catch(() => [])
-  for (const name of names.filter(isStagingName)) await removeIfAbandoned(folder, name, await machineTag()).catch(ignore)
+  for (const name of names.filter(isStagingName))
+    await removeIfAbandoned(folder, name, await machineTag()).catch(ignore)
 }
 
 /** Gives `work` an unused path that only this user can reach, in `folder`, and removes what it leaves there. */
-export async function withStaging<T> (folder: string, work: (staged: string) => Promise<T>): Promise<T> {
+export async function withStaging<T>(folder: string, work: (staged: string) => Promise<T>): Promise<T> {
   const staging = locationOf(folder, newName(await machineTag()))
   await mkdir(systemPath(staging), 0o700)
-  const touch = (): void => { utimes(systemPath(staging), new Date(), new Date()).catch(ignore) }
+  const touch = (): void => {
+    utimes(systemPath(staging), new Date(), new Date()).catch(ignore)
+  }
   const touching = setInterval(touch, TOUCH_EVERY_MS).unref()
   try {
     return await work(locationOf(staging, CONTENT_NAME))

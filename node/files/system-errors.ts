@@ -28,14 +28,16 @@ const REASONS: Record<string, string> = {
 const SHORTEST_PATH_LIMIT = 1024
 const USUAL_NAME_LIMIT = 255
 
-function isPathTooLong ({ code, path = '' }: NodeJS.ErrnoException): boolean {
-  return code === 'ENAMETOOLONG' &&
+function isPathTooLong({ code, path = '' }: NodeJS.ErrnoException): boolean {
+  return (
+    code === 'ENAMETOOLONG' &&
     Buffer.byteLength(path) >= SHORTEST_PATH_LIMIT &&
     Buffer.byteLength(basename(path)) <= USUAL_NAME_LIMIT
+  )
 }
 
 /** A file system error in plain words, without the path, which the caller quotes safely. */
-export function reasonOf (error: unknown): string {
+export function reasonOf(error: unknown): string {
   const code = systemCode(error)
   if (code === undefined) return messageOf(error)
   const failure = error as NodeJS.ErrnoException
@@ -45,6 +47,6 @@ export function reasonOf (error: unknown): string {
 }
 
 /** Whether the process has run out of something, so that the entry at hand is not to blame. */
-export function isExhaustion (error: unknown): boolean {
+export function isExhaustion(error: unknown): boolean {
   return ['EMFILE', 'ENFILE', 'ENOMEM'].includes(systemCode(error) ?? '')
 }

@@ -18,7 +18,7 @@ export interface Restoring {
   onRefused: (path: string, reason: string) => void
 }
 
-async function createFile (location: string, entry: ContentEntry, allowedBits: number): Promise<void> {
+async function createFile(location: string, entry: ContentEntry, allowedBits: number): Promise<void> {
   const file = await open(systemPath(location), 'wx', 0o600)
   try {
     if (entry.content !== undefined) await writeSparse(file, entry.content)
@@ -33,7 +33,7 @@ async function createFile (location: string, entry: ContentEntry, allowedBits: n
   }
 }
 
-async function create (location: string, entry: ContentEntry, allowedBits: number): Promise<void> {
+async function create(location: string, entry: ContentEntry, allowedBits: number): Promise<void> {
   const { type, mtimeMs, target = '' } = entry
   if (type === 'folder') {
     await mkdir(systemPath(location), 0o700)
@@ -46,7 +46,7 @@ async function create (location: string, entry: ContentEntry, allowedBits: numbe
 }
 
 /** Returns why the entry was not made, if the rest can go on without it. */
-async function tryToCreate (entry: ContentEntry, restoring: Restoring): Promise<string | undefined> {
+async function tryToCreate(entry: ContentEntry, restoring: Restoring): Promise<string | undefined> {
   const location = locationOf(restoring.staged, entry.path)
   try {
     await create(location, entry, restoring.allowedBits)
@@ -59,7 +59,7 @@ async function tryToCreate (entry: ContentEntry, restoring: Restoring): Promise<
 }
 
 /** Only a folder that this restore made may take an entry: where case is ignored, `a` may lead through a link `A`. */
-function objectionTo (path: string, folders: ReadonlyMap<string, unknown>): string | undefined {
+function objectionTo(path: string, folders: ReadonlyMap<string, unknown>): string | undefined {
   if (path === '') return undefined
   if (!folders.has(parentOf(path))) return 'the folder that it lies in was not restored'
   const name = baseNameOf(path)
@@ -67,7 +67,7 @@ function objectionTo (path: string, folders: ReadonlyMap<string, unknown>): stri
 }
 
 /** Content that a loop can leave and another can take up where that one stopped. */
-function resumable (content: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+function resumable(content: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
   const chunks = content[Symbol.asyncIterator]()
   return { [Symbol.asyncIterator]: () => ({ next: async () => await chunks.next() }) }
 }
@@ -76,11 +76,11 @@ function resumable (content: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Arra
  * Creates entries at `staged`, which does not exist yet. Nothing is ever opened that was not just created,
  * so no link is followed. Returns the folders, whose modes and times must wait until they are in place.
  */
-export async function unpack (entries: AsyncIterable<ContentEntry>, restoring: Restoring): Promise<ContentEntry[]> {
+export async function unpack(entries: AsyncIterable<ContentEntry>, restoring: Restoring): Promise<ContentEntry[]> {
   const folders = new Map<string, ContentEntry>()
   for await (const entry of entries) {
     const content = entry.content && resumable(entry.content)
-    const refusal = objectionTo(entry.path, folders) ?? await tryToCreate({ ...entry, content }, restoring)
+    const refusal = objectionTo(entry.path, folders) ?? (await tryToCreate({ ...entry, content }, restoring))
     if (refusal === undefined) {
       if (entry.type === 'folder') folders.set(entry.path, entry)
       continue

@@ -19,7 +19,7 @@ export interface Listed extends Entry {
   inode: bigint
 }
 
-type Inspected = { entry: Listed, names?: string[] } | { excluded: string }
+type Inspected = { entry: Listed; names?: string[] } | { excluded: string }
 
 /** A folder that has been listed, and whose content is yet to come. */
 interface Unentered {
@@ -30,18 +30,18 @@ interface Unentered {
 }
 
 /** A time that no date can express is stored as none. */
-export function modeAndTimeOf (stats: BigIntStats): Pick<Entry, 'mode' | 'mtimeMs'> {
+export function modeAndTimeOf(stats: BigIntStats): Pick<Entry, 'mode' | 'mtimeMs'> {
   const fraction = Number(stats.mtimeNs % NS_PER_MS) / Number(NS_PER_MS)
   const mtimeMs = Number(stats.mtimeNs / NS_PER_MS) + Math.round(fraction)
   return { mode: Number(stats.mode) & 0o7777, mtimeMs: Math.abs(mtimeMs) <= MAX_TIME_MS ? mtimeMs : null }
 }
 
-function kindOf (stats: BigIntStats): string {
+function kindOf(stats: BigIntStats): string {
   if (stats.isSocket()) return 'a socket'
   return stats.isFIFO() ? 'a pipe' : 'a device'
 }
 
-async function targetOf (location: string): Promise<string> {
+async function targetOf(location: string): Promise<string> {
   const target = await readlink(systemPath(location), 'buffer')
   if (target.length === 0) throw new Error('it is a link with no target')
   if (target.length > MAX_PATH_BYTES) throw new Error(`its target is longer than ${MAX_PATH_BYTES} bytes`)
@@ -49,7 +49,7 @@ async function targetOf (location: string): Promise<string> {
 }
 
 /** Links are never followed, except the one that the user named. */
-async function inspect ({ top, onWarning }: Tree, path: string): Promise<Inspected> {
+async function inspect({ top, onWarning }: Tree, path: string): Promise<Inspected> {
   if (nameToBytes(path).length > MAX_PATH_BYTES) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
   const isTop = path === ''
   const location = locationOf(top, path)
@@ -69,34 +69,40 @@ async function inspect ({ top, onWarning }: Tree, path: string): Promise<Inspect
   await access(systemPath(location), constants.R_OK)
   if (await isKeyFile(location, size)) {
     if (!isTop) return { excluded: 'it is a Weft recovery key' }
-    onWarning(`${quoted(location)} is a recovery key. Whoever gets this ID can read and delete all that its member stored.`)
+    onWarning(
+      `${quoted(location)} is a recovery key. Whoever gets this ID can read and delete all that its member stored.`
+    )
   }
   return { entry: { ...common, type: 'file', size } }
 }
 
-function refuseRepo (top: string, reason: string): WeftError {
+function refuseRepo(top: string, reason: string): WeftError {
   const advice = 'To keep your objects safe, save what `weft key export` prints somewhere other than Weft.'
   return cannotStore(top, new Error(reason), advice)
 }
 
-function inPathOrder (folder: string, names: readonly string[]): Array<{ path: string, bytes: Uint8Array }> {
+function inPathOrder(folder: string, names: readonly string[]): Array<{ path: string; bytes: Uint8Array }> {
   return names
     .map(name => childPath(folder, name))
     .map(path => ({ path, bytes: nameToBytes(path) }))
     .sort((a, b) => Buffer.compare(a.bytes, b.bytes))
 }
 
-async function * walkBeneath (tree: Tree, folder: string, names: readonly string[]): AsyncGenerator<Listed> {
-  const children = pMapIterable(inPathOrder(folder, names), async child => {
-    return { ...child, found: await inspect(tree, child.path).catch((error: unknown) => ({ error })) }
-  }, { concurrency: INSPECTED_AT_ONCE })
+async function* walkBeneath(tree: Tree, folder: string, names: readonly string[]): AsyncGenerator<Listed> {
+  const children = pMapIterable(
+    inPathOrder(folder, names),
+    async child => {
+      return { ...child, found: await inspect(tree, child.path).catch((error: unknown) => ({ error })) }
+    },
+    { concurrency: INSPECTED_AT_ONCE }
+  )
 
   // `a.txt` comes between `a` and `a/b`, so a folder's content may have to wait. The last to wait is the first due.
   const waiting: Unentered[] = []
   for await (const { path, bytes, found } of children) {
     while (waiting.length > 0 && Buffer.compare(waiting[waiting.length - 1].prefix, bytes) < 0) {
       const [due] = waiting.splice(-1)
-      yield * walkBeneath(tree, due.path, due.names)
+      yield* walkBeneath(tree, due.path, due.names)
     }
     if ('error' in found) {
       skipOrFail(tree, path, found.error)
@@ -107,21 +113,23 @@ async function * walkBeneath (tree: Tree, folder: string, names: readonly string
       if (found.names !== undefined) waiting.push({ path, names: found.names, prefix: nameToBytes(`${path}/`) })
     }
   }
-  for (const due of waiting.reverse()) yield * walkBeneath(tree, due.path, due.names)
+  for (const due of waiting.reverse()) yield* walkBeneath(tree, due.path, due.names)
 }
 
 /**
  * Gives all that can be stored of a tree, in the order of the paths' bytes. It holds only the names in the
  * folders on the way to an entry and in a few next to them.
  */
-export async function * walk (tree: Tree): AsyncGenerator<Listed> {
+export async function* walk(tree: Tree): AsyncGenerator<Listed> {
   const { top } = tree
   // A path that does not resolve is named below, with its cause.
   const repo = await repoAround(top).catch(() => undefined)
   if (repo !== undefined) throw refuseRepo(top, `it is part of the Weft repo ${quoted(repo)}, which holds secret keys`)
 
-  const found = await inspect(tree, '').catch((error: unknown) => { throw cannotStore(top, error) })
+  const found = await inspect(tree, '').catch((error: unknown) => {
+    throw cannotStore(top, error)
+  })
   if ('excluded' in found) throw refuseRepo(top, found.excluded)
   yield found.entry
-  yield * walkBeneath(tree, '', found.names ?? [])
+  yield* walkBeneath(tree, '', found.names ?? [])
 }

@@ -14,20 +14,25 @@ interface Run {
   chunks: Uint8Array[]
 }
 
-async function writeAll (file: FileHandle, { length, chunks }: Run, position?: number): Promise<void> {
+async function writeAll(file: FileHandle, { length, chunks }: Run, position?: number): Promise<void> {
   let { bytesWritten: done } = await file.writev(chunks, position)
   if (done === length) return
   // A short write hides its cause; writing the rest brings it out.
   const bytes = Buffer.concat(chunks)
   while (done < length) {
-    const { bytesWritten } = await file.write(bytes, done, length - done, position === undefined ? null : position + done)
+    const { bytesWritten } = await file.write(
+      bytes,
+      done,
+      length - done,
+      position === undefined ? null : position + done
+    )
     if (bytesWritten === 0) throw new Error('the disk takes no more bytes')
     done += bytesWritten
   }
 }
 
 /** Returns the length of the content. */
-async function inBatches (content: AsyncIterable<Uint8Array>, write: (batch: Run) => Promise<void>): Promise<number> {
+async function inBatches(content: AsyncIterable<Uint8Array>, write: (batch: Run) => Promise<void>): Promise<number> {
   let writing = Promise.resolve()
   let batch: Run = { position: 0, length: 0, chunks: [] }
   try {
@@ -49,15 +54,15 @@ async function inBatches (content: AsyncIterable<Uint8Array>, write: (batch: Run
   return batch.position + batch.length
 }
 
-function isZero (chunk: Uint8Array, start: number, end: number): boolean {
+function isZero(chunk: Uint8Array, start: number, end: number): boolean {
   return chunk[start] === 0 && ZERO_BLOCK.compare(chunk, start, end, 0, end - start) === 0
 }
 
 /** The stretches of a chunk at `position` that are left when its zeros are taken out, block by block. */
-function * dataIn (chunk: Uint8Array, position: number): Generator<[start: number, end: number]> {
+function* dataIn(chunk: Uint8Array, position: number): Generator<[start: number, end: number]> {
   let start = 0
   for (let at = 0; at < chunk.length;) {
-    const blockEnd = Math.min(chunk.length, at + BLOCK_BYTES - (position + at) % BLOCK_BYTES)
+    const blockEnd = Math.min(chunk.length, at + BLOCK_BYTES - ((position + at) % BLOCK_BYTES))
     if (isZero(chunk, at, blockEnd)) {
       if (start < at) yield [start, at]
       start = blockEnd
@@ -67,7 +72,7 @@ function * dataIn (chunk: Uint8Array, position: number): Generator<[start: numbe
   if (start < chunk.length) yield [start, chunk.length]
 }
 
-function withoutZeros (batch: Run): Run[] {
+function withoutZeros(batch: Run): Run[] {
   const runs: Run[] = []
   let position = batch.position
   for (const chunk of batch.chunks) {
@@ -86,12 +91,14 @@ function withoutZeros (batch: Run): Run[] {
 }
 
 /** Writes every byte in turn, as a pipe or a device needs. */
-export async function writeStream (file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
-  await inBatches(content, async batch => { await writeAll(file, batch) })
+export async function writeStream(file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
+  await inBatches(content, async batch => {
+    await writeAll(file, batch)
+  })
 }
 
 /** Fills an empty file, leaving a hole for each block of zeros. */
-export async function writeSparse (file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
+export async function writeSparse(file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
   let end = 0
   const size = await inBatches(content, async batch => {
     for (const run of withoutZeros(batch)) {

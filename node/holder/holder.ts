@@ -18,7 +18,7 @@ import { servePresence } from './handlers/serve-presence.ts'
 import { serveRead } from './handlers/serve-read.ts'
 import { serveStore } from './handlers/serve-store.ts'
 
-export async function serveAsHolder (context: HolderContext): Promise<void> {
+export async function serveAsHolder(context: HolderContext): Promise<void> {
   const { transport } = context
   await transport.handle(OFFER, serveOffer(context))
   await transport.handle(STORE, serveStore(context))

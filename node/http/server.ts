@@ -32,16 +32,16 @@ export interface ApiServer extends Server {
 }
 
 /** A web page can send requests to loopback, and by DNS rebinding under a name of its own it could read the answers. */
-function isLoopbackHost (host: string): boolean {
+function isLoopbackHost(host: string): boolean {
   return /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i.test(host)
 }
 
 /** zod checks every request. Fastify's own schema compilers would take a tenth of a second to load. */
-function noSchemas (): never {
+function noSchemas(): never {
   throw new Error('routes have no Fastify schemas')
 }
 
-function guardedApp (log: Log): FastifyInstance {
+function guardedApp(log: Log): FastifyInstance {
   const app = fastify({
     bodyLimit: MAX_JSON_BYTES,
     forceCloseConnections: true,
@@ -51,21 +51,37 @@ function guardedApp (log: Log): FastifyInstance {
   app.server.maxConnections = MAX_CONNECTIONS
   app.addHook('onRequest', async (request, reply) => {
     const { host = '', origin = `http://${host}` } = request.headers
-    void reply.headers({ 'cache-control': 'no-store', 'referrer-policy': 'same-origin', 'x-content-type-options': 'nosniff', 'cross-origin-resource-policy': 'same-origin' })
-    if (!isLoopbackHost(host) || origin !== `http://${host}`) throw new WeftError('not-allowed', 'The control API answers only this machine\'s own programs, at 127.0.0.1.')
+    void reply.headers({
+      'cache-control': 'no-store',
+      'referrer-policy': 'same-origin',
+      'x-content-type-options': 'nosniff',
+      'cross-origin-resource-policy': 'same-origin'
+    })
+    if (!isLoopbackHost(host) || origin !== `http://${host}`)
+      throw new WeftError('not-allowed', "The control API answers only this machine's own programs, at 127.0.0.1.")
   })
   app.setErrorHandler(async (error: FastifyError, _request, reply) => {
     const status = error.statusCode !== undefined && error.statusCode < 500 ? error.statusCode : undefined
     const known = status === undefined ? toWeftError(error) : new WeftError('usage', error.message)
     if (known.code === 'internal') log.error({ error: messageOf(known.cause) }, 'a request failed')
-    await reply.code(status ?? statusFor(known)).type('application/json').send(failureOf(known))
+    await reply
+      .code(status ?? statusFor(known))
+      .type('application/json')
+      .send(failureOf(known))
   })
-  app.setNotFoundHandler(() => { throw new WeftError('not-found', 'There is no such route.') })
+  app.setNotFoundHandler(() => {
+    throw new WeftError('not-found', 'There is no such route.')
+  })
   return app
 }
 
 /** Serves the control API, the dashboard and the monitoring routes on loopback. Requests are not logged: they hold content IDs. */
-export async function startApi (weft: Weft, paths: RepoPaths, config: Config, { random, log }: Environment): Promise<ApiServer> {
+export async function startApi(
+  weft: Weft,
+  paths: RepoPaths,
+  config: Config,
+  { random, log }: Environment
+): Promise<ApiServer> {
   const port = await claimPort(paths, 'api', LOOPBACK, config.apiPort, 'apiPort', random)
   const url = `http://${LOOPBACK}:${port}`
   const token = toHex(random(32))
@@ -83,22 +99,46 @@ export async function startApi (weft: Weft, paths: RepoPaths, config: Config, { 
   })
 
   const scrape = metrics(weft)
-  app.get('/metrics', async (_request, reply) => await scrape().then(async ({ type, text }) => await reply.type(type).send(text)))
-  app.get('/health', async (_request, reply) => await weft.status().then(async ({ problems }) => await reply.code(problems.length === 0 ? 200 : 503).send({ ok: problems.length === 0, problems })))
+  app.get(
+    '/metrics',
+    async (_request, reply) => await scrape().then(async ({ type, text }) => await reply.type(type).send(text))
+  )
+  app.get(
+    '/health',
+    async (_request, reply) =>
+      await weft
+        .status()
+        .then(
+          async ({ problems }) =>
+            await reply.code(problems.length === 0 ? 200 : 503).send({ ok: problems.length === 0, problems })
+        )
+  )
   app.get('/openapi.json', async () => (await import('./api/openapi.ts')).openApi(url))
   const dashboardLink = dashboardRoutes(app, url, token, random)
-  await app.register(async api => { controlApi(api, { weft, dashboardLink }, token) }, { prefix: '/api/v1' })
+  await app.register(
+    async api => {
+      controlApi(api, { weft, dashboardLink }, token)
+    },
+    { prefix: '/api/v1' }
+  )
   await app.listen({ host: LOOPBACK, port })
   return {
     url,
     token,
     hasGuests: () => active > 0 || performance.now() - lastActiveAt < IDLE_MS,
-    close: async () => { await app.close() }
+    close: async () => {
+      await app.close()
+    }
   }
 }
 
 /** The gateway has a port of its own, so that stored content never shares an origin with the API. */
-export async function startGateway (weft: Weft, paths: RepoPaths, { gatewayHost: host, gatewayPort }: Config, { random }: Environment): Promise<Server> {
+export async function startGateway(
+  weft: Weft,
+  paths: RepoPaths,
+  { gatewayHost: host, gatewayPort }: Config,
+  { random }: Environment
+): Promise<Server> {
   const port = await claimPort(paths, 'gateway', host, gatewayPort, 'gatewayPort', random)
   const { gateway } = await import('./gateway/gateway.ts')
   const server = createServer(gateway(weft, host === LOOPBACK || host === '::1' ? isLoopbackHost : () => true))
@@ -106,7 +146,7 @@ export async function startGateway (weft: Weft, paths: RepoPaths, { gatewayHost:
   await once(server.listen(port, host), 'listening')
   return {
     url: `http://${host === '0.0.0.0' || host === '::' ? LOOPBACK : host.includes(':') ? `[${host}]` : host}:${port}`,
-    async close () {
+    async close() {
       server.close().closeAllConnections()
     }
   }

@@ -11,6 +11,6 @@ export interface KeeperContext extends MemberContext {
   stalledNewcomers: LRUCache<string, true>
 }
 
-export function stalledNewcomers (): KeeperContext['stalledNewcomers'] {
+export function stalledNewcomers(): KeeperContext['stalledNewcomers'] {
   return new LRUCache({ max: 1024, ttl: DAY_MS })
 }

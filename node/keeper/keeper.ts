@@ -14,37 +14,47 @@ export class Keeper {
   readonly chore: Background
   readonly #schedules: Schedule[]
 
-  constructor (base: Omit<KeeperContext, 'signal'>, config: () => Config) {
+  constructor(base: Omit<KeeperContext, 'signal'>, config: () => Config) {
     this.#schedules = [new Schedule(base, config, 'mine'), new Schedule(base, config, 'others')]
     this.chore = choreGroup(this.#schedules.map(schedule => schedule.chore))
   }
 
   /** How the objects looked at the start of the last passes. */
-  get census (): Record<Health, number> | null {
+  get census(): Record<Health, number> | null {
     if (this.#schedules.every(schedule => schedule.census === undefined)) return null
-    return { healthy: this.#count('healthy'), degraded: this.#count('degraded'), lost: this.#count('lost') + this.#count('unreachable') }
+    return {
+      healthy: this.#count('healthy'),
+      degraded: this.#count('degraded'),
+      lost: this.#count('lost') + this.#count('unreachable')
+    }
   }
 
-  problems (): string[] {
+  problems(): string[] {
     const [lost, unreachable] = [this.#count('lost'), this.#count('unreachable')]
     return [
-      ...lost > 0 ? [`${plural(lost, 'object')} had lost too many shares to be read, at the last look. \`weft ls\` shows which.`] : [],
-      ...unreachable > 0 ? [`${plural(unreachable, 'object')} could not be read at the last look, since members are offline. \`weft ls\` shows which.`] : []
+      ...(lost > 0
+        ? [`${plural(lost, 'object')} had lost too many shares to be read, at the last look. \`weft ls\` shows which.`]
+        : []),
+      ...(unreachable > 0
+        ? [
+            `${plural(unreachable, 'object')} could not be read at the last look, since members are offline. \`weft ls\` shows which.`
+          ]
+        : [])
     ]
   }
 
   /** Like `runSoon`, and the pass also tries again the repairs that have failed. */
-  retrySoon (delayMs: number = 0): void {
+  retrySoon(delayMs: number = 0): void {
     for (const schedule of this.#schedules) schedule.forgetFailures()
     this.runSoon(delayMs)
   }
 
   /** Brings the next pass forward, as far as its cost allows. Any member may ask for this. */
-  runSoon (delayMs: number = 0): void {
+  runSoon(delayMs: number = 0): void {
     for (const schedule of this.#schedules) schedule.runSoon(delayMs)
   }
 
-  #count (verdict: Verdict): number {
+  #count(verdict: Verdict): number {
     return this.#schedules.reduce((sum, schedule) => sum + (schedule.census?.[verdict] ?? 0), 0)
   }
 }

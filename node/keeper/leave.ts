@@ -16,15 +16,16 @@ const BUSY_BYTES = 16 * 1024
 export interface Leaver {
   holdings: Holdings
   /** Run directly, since a peer that was started for this command has no timers. */
-  chores: { keep: Background, reconcile: Background }
+  chores: { keep: Background; reconcile: Background }
   bytesOut: () => number
 }
 
 /** The members who can sign new records for the shares here. */
-async function keepersOf (holdings: Holdings): Promise<Set<string>> {
+async function keepersOf(holdings: Holdings): Promise<Set<string>> {
   const members = new Set<string>()
   for (const key of new Map(holdings.store.all().map(info => [objectName(info), info])).values()) {
-    for (const member of [key.owner, ...(await holdings.manifest(key))?.grant?.value.keepers ?? []]) members.add(member)
+    for (const member of [key.owner, ...((await holdings.manifest(key))?.grant?.value.keepers ?? [])])
+      members.add(member)
   }
   return members
 }
@@ -33,20 +34,36 @@ async function keepersOf (holdings: Holdings): Promise<Set<string>> {
  * Asks the keepers to move this peer's shares, and waits while they do. The peer has already stopped taking new
  * ones. It deletes nothing itself: each share goes like any other that has been superseded.
  */
-export async function handOver (context: CatalogueContext, { holdings, chores, bytesOut }: Leaver): Promise<Departure> {
-  const { network: { mesh, roster }, me, signal } = context
+export async function handOver(context: CatalogueContext, { holdings, chores, bytesOut }: Leaver): Promise<Departure> {
+  const {
+    network: { mesh, roster },
+    me,
+    signal
+  } = context
   const held = (): number => holdings.store.all().length
   const before = held()
   const members = await keepersOf(holdings)
-  const asked = mesh.online().filter(peer => members.has(roster.peer(peer)?.member ?? '') && roster.peer(peer)?.member !== me.member)
-  const told = await Promise.all(asked.map(async peer => await tellKeeper(startRound(context), peer, { kind: 'attend' })))
+  const asked = mesh
+    .online()
+    .filter(peer => members.has(roster.peer(peer)?.member ?? '') && roster.peer(peer)?.member !== me.member)
+  const told = await Promise.all(
+    asked.map(async peer => await tellKeeper(startRound(context), peer, { kind: 'attend' }))
+  )
   if (members.has(me.member)) await chores.keep.run()
 
   let last = { held: Infinity, at: performance.now() }
-  for (await chores.reconcile.run(); held() > 0 && told.includes(true) && performance.now() - last.at < STALL_MS; await chores.reconcile.run()) {
+  for (
+    await chores.reconcile.run();
+    held() > 0 && told.includes(true) && performance.now() - last.at < STALL_MS;
+    await chores.reconcile.run()
+  ) {
     const sent = bytesOut()
     await sleep(POLL_MS, undefined, { signal })
     last = { held: held(), at: held() < last.held || bytesOut() - sent > BUSY_BYTES ? performance.now() : last.at }
   }
-  return { handedOn: Math.max(0, before - held()), remaining: held(), owners: [...new Set(holdings.store.all().map(info => info.owner))] }
+  return {
+    handedOn: Math.max(0, before - held()),
+    remaining: held(),
+    owners: [...new Set(holdings.store.all().map(info => info.owner))]
+  }
 }

@@ -50,17 +50,24 @@ export class Schedule {
   readonly #config: () => Config
   readonly #startedAt: number
   readonly #listedAt = new Map<string, number>()
-  readonly #retries = new Map<string, { at: number, delayMs: number, leavers: Set<number> }>()
+  readonly #retries = new Map<string, { at: number; delayMs: number; leavers: Set<number> }>()
   readonly #running = new Map<string, Promise<void>>()
   #restMs = 0
   #arrivals = 0
   #unreadable = 0
 
-  constructor (base: Omit<KeeperContext, 'signal'>, config: () => Config, whose: 'mine' | 'others') {
+  constructor(base: Omit<KeeperContext, 'signal'>, config: () => Config, whose: 'mine' | 'others') {
     this.#whose = whose
     this.#config = config
     this.#startedAt = base.now()
-    this.chore = new Chore('keep', () => this.tickMs, base.log, async signal => { await this.#pass({ ...base, signal }) })
+    this.chore = new Chore(
+      'keep',
+      () => this.tickMs,
+      base.log,
+      async signal => {
+        await this.#pass({ ...base, signal })
+      }
+    )
     // Whoever has arrived may be the helper or newcomer that was missing.
     base.network.mesh.on('connected', () => {
       this.#retries.clear()
@@ -70,26 +77,26 @@ export class Schedule {
   }
 
   /** Often enough for the grace period and the audits. */
-  get tickMs (): number {
+  get tickMs(): number {
     const { grace, auditEvery } = this.#config()
     return Math.max(SHORTEST_TICK_MS, this.#restMs, Math.min(LONGEST_TICK_MS, grace / 2, auditEvery / 2))
   }
 
   /** The next pass tries again the repairs that have failed. */
-  forgetFailures (): void {
+  forgetFailures(): void {
     this.#retries.clear()
   }
 
   /** Brings the next pass forward, as far as its cost allows. */
-  runSoon (delayMs: number): void {
+  runSoon(delayMs: number): void {
     this.chore.soon(Math.max(delayMs, this.#restMs))
   }
 
-  #lookAgainIfLost (): void {
+  #lookAgainIfLost(): void {
     if (this.#unreadable > 0) this.runSoon(AFTER_ARRIVAL_MS)
   }
 
-  async #pass (outer: KeeperContext): Promise<void> {
+  async #pass(outer: KeeperContext): Promise<void> {
     if (outer.network.isolation() !== undefined) return
     if (this.#whose === 'mine') await this.#relist(outer)
 
@@ -102,7 +109,7 @@ export class Schedule {
     const isCovered = ({ note }: Listing): boolean => (note !== undefined) === (this.#whose === 'mine')
     let unsettled = 0
     for await (const [listing, evidence] of listingsWithEvidence(context, isCovered)) {
-      if (listing.unfinished === true && !await settleUnfinished(context, listing, evidence)) {
+      if (listing.unfinished === true && !(await settleUnfinished(context, listing, evidence))) {
         unsettled++
         continue
       }
@@ -116,22 +123,38 @@ export class Schedule {
     if (this.#arrivals > arrivals) this.#lookAgainIfLost()
 
     const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
-    const chosen = [...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin), ...scheduled.slice(0, AUDITS_PER_PASS)]
-    await pMap(chosen, async ({ key }) => { await this.#launch(context, key, graceMs) }, { concurrency: REPAIRS_AT_ONCE, signal: context.signal })
+    const chosen = [
+      ...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin),
+      ...scheduled.slice(0, AUDITS_PER_PASS)
+    ]
+    await pMap(
+      chosen,
+      async ({ key }) => {
+        await this.#launch(context, key, graceMs)
+      },
+      { concurrency: REPAIRS_AT_ONCE, signal: context.signal }
+    )
     if (scheduled.length > AUDITS_PER_PASS) this.chore.soon(this.#restMs)
   }
 
-  async #relist (context: KeeperContext): Promise<void> {
-    const isDue = (peer: string): boolean => Math.abs(context.now() - (this.#listedAt.get(peer) ?? -Infinity)) >= RELIST_MS
+  async #relist(context: KeeperContext): Promise<void> {
+    const isDue = (peer: string): boolean =>
+      Math.abs(context.now() - (this.#listedAt.get(peer) ?? -Infinity)) >= RELIST_MS
     const peers = [context.me.peer, ...context.network.mesh.online()].filter(isDue)
     for (const peer of await recoverCatalogue(context, peers)) this.#listedAt.set(peer, context.now())
   }
 
   /** Says if an object needs work. */
-  async #review (context: Round<KeeperContext>, listed: Listing, evidence: Evidence, graceMs: number): Promise<Task | undefined> {
+  async #review(
+    context: Round<KeeperContext>,
+    listed: Listing,
+    evidence: Evidence,
+    graceMs: number
+  ): Promise<Task | undefined> {
     const { locator, owner } = evidence.manifest.header.value
     const key = { locator, owner }
-    if (!isStillMineToKeep(context, evidence, this.#config())) return await context.catalogue.forget(key).then(() => undefined)
+    if (!isStillMineToKeep(context, evidence, this.#config()))
+      return await context.catalogue.forget(key).then(() => undefined)
     const listing = await noteClaims(context, listed, evidence)
     if (listing === undefined) return undefined
     await passOnNews(context, listing, evidence)
@@ -150,7 +173,7 @@ export class Schedule {
   }
 
   /** A failed repair waits its turn, but each slot whose holder is leaving earns one early try. */
-  #mayTry (key: ObjectKey, leaving: readonly number[], now: number): boolean {
+  #mayTry(key: ObjectKey, leaving: readonly number[], now: number): boolean {
     const retry = this.#retries.get(objectName(key))
     if (retry === undefined) return true
     const known = retry.leavers.size
@@ -159,25 +182,34 @@ export class Schedule {
   }
 
   /** A long repair carries on in the background, so that it does not hold up all the other objects. */
-  async #launch (context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
+  async #launch(context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
     const name = objectName(key)
     if (this.#running.has(name)) return
-    const running = this.#repairObject(context, key, graceMs).catch(ignore).finally(() => this.#running.delete(name))
+    const running = this.#repairObject(context, key, graceMs)
+      .catch(ignore)
+      .finally(() => this.#running.delete(name))
     this.#running.set(name, running)
     await atMost(FOREGROUND_MS, running)
     while (this.#running.size >= MAX_RUNNING) await Promise.race(this.#running.values())
   }
 
-  async #repairObject (context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
+  async #repairObject(context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
     const result = emptyResult()
-    const failure = await repairObject(context, key, { graceMs }, result).then(() => result.failed.at(0)?.reason, messageOf)
+    const failure = await repairObject(context, key, { graceMs }, result).then(
+      () => result.failed.at(0)?.reason,
+      messageOf
+    )
     context.signal.throwIfAborted()
     const listing = await context.catalogue.get(key)
     if (listing !== undefined) await entrust(context, listing, true)
     const name = objectName(key)
     if (failure === undefined) return void this.#retries.delete(name)
     const delayMs = Math.min(LONGEST_RETRY_MS, 2 * (this.#retries.get(name)?.delayMs ?? this.tickMs / 2))
-    this.#retries.set(name, { at: context.now() + delayMs, delayMs, leavers: this.#retries.get(name)?.leavers ?? new Set() })
+    this.#retries.set(name, {
+      at: context.now() + delayMs,
+      delayMs,
+      leavers: this.#retries.get(name)?.leavers ?? new Set()
+    })
     context.log.warn({ locator: key.locator, reason: failure }, 'could not repair an object')
   }
 }

@@ -9,21 +9,26 @@ import type { Config } from '../repo/config.ts'
 import type { Handler } from '../swarm/streams/transport.ts'
 import type { Keeper } from './keeper.ts'
 
-export function serveKeep ({ catalogue, me, now, standingOf }: Omit<CatalogueContext, 'signal'>, keeper: Keeper, config: () => Config): Handler {
+export function serveKeep(
+  { catalogue, me, now, standingOf }: Omit<CatalogueContext, 'signal'>,
+  keeper: Keeper,
+  config: () => Config
+): Handler {
   /** Never too low: it is counted afresh whenever it reaches the limit. */
   const keptFor = new Map<string, number>()
 
-  async function takeUp (request: Exclude<KeepRequest, { kind: 'attend' }>, owner: string): Promise<void> {
+  async function takeUp(request: Exclude<KeepRequest, { kind: 'attend' }>, owner: string): Promise<void> {
     const offered = parseManifest(request.manifest)
     const key = offered.header.value
     if (key.owner !== owner || owner === me.member || standingOf(owner) === 'banned') throw new Refusal('not-allowed')
     const manifest = await catalogue.learn(offered)
     if (!mayKeep(manifest, me.member)) return await catalogue.forget(key)
-    if (request.kind === 'dismiss' || await catalogue.get(key) !== undefined) return
+    if (request.kind === 'dismiss' || (await catalogue.get(key)) !== undefined) return
 
     if (!config().keepForOthers) throw new Refusal('not-allowed')
     const { accessSeed, tagKey } = request
-    if (accessFromSeed(accessSeed).locator !== key.locator || !sameBytes(tagCheckOf(tagKey), key.tagCheck)) throw new Refusal('malformed')
+    if (accessFromSeed(accessSeed).locator !== key.locator || !sameBytes(tagCheckOf(tagKey), key.tagCheck))
+      throw new Refusal('malformed')
     const estimate = keptFor.get(owner) ?? Infinity
     const count = estimate < MAX_KEPT_PER_OWNER ? estimate : (await catalogue.locatorsOf(owner)).size
     if (count >= MAX_KEPT_PER_OWNER) throw new Refusal('over-quota')

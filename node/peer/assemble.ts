@@ -81,7 +81,7 @@ export interface Parts {
 }
 
 /** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
-export async function assemble (options: AssemblyOptions, onStop: (undo: () => Promise<void>) => void): Promise<Parts> {
+export async function assemble(options: AssemblyOptions, onStop: (undo: () => Promise<void>) => void): Promise<Parts> {
   const { now = Date.now, random = systemRandom, log = silentLog, transient = false } = options
   const environment = { now, random, log }
   const paths = repoPaths(options.repo)
@@ -92,17 +92,25 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   onStop(lock.release)
   const disk = options.disk?.(systemDisk) ?? systemDisk
   const database = await Database.open(paths.database, log, options.database)
-  onStop(async () => { await database.close() })
+  onStop(async () => {
+    await database.close()
+  })
   const network = await Network.create({ paths, identity, config, database, environment })
-  onStop(async () => { await network.stop() })
+  onStop(async () => {
+    await network.stop()
+  })
 
   const { me, roster } = network
   const transport = options.transport?.(network.transport) ?? network.transport
   if (options.newDisk === true) await markShareFolder(paths.shares, disk)
   const folder = new ShareFolder(paths.shares, disk, environment)
   await folder.problem()
-  const holdings = new Holdings(options.store?.(folder) ?? folder, database, environment, async (manifest, write) =>
-    await space.withRoomFor(manifest, roster.peers().length, write))
+  const holdings = new Holdings(
+    options.store?.(folder) ?? folder,
+    database,
+    environment,
+    async (manifest, write) => await space.withRoomFor(manifest, roster.peers().length, write)
+  )
   const space: Space = new Space(holdings, config, me.member, environment)
   const holder: HolderContext = {
     ...environment,
@@ -112,18 +120,35 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     space,
     roster,
     transport,
-    takesSharesOf: owner => me.role === 'member' && config().holding && config().capacity > 0 &&
-      (!transient || owner === me.member) && !network.ownCopy.isRunning
+    takesSharesOf: owner =>
+      me.role === 'member' &&
+      config().holding &&
+      config().capacity > 0 &&
+      (!transient || owner === me.member) &&
+      !network.ownCopy.isRunning
   }
   await serveAsHolder(holder)
 
   const keys = memberKeys(identity.recoveryKey)
-  const reputation = await Reputation.create(network, { key: keys.member, credential: identity.credential }, database, environment)
+  const reputation = await Reputation.create(
+    network,
+    { key: keys.member, credential: identity.credential },
+    database,
+    environment
+  )
   const events = new EventFeed<PeerEvent>()
-  const emit = (happening: Happening): void => { events.emit({ ...happening, at: now() }) }
-  onStop(async () => { events.close() })
-  network.mesh.on('connected', peer => { if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: true }) })
-  network.mesh.on('disconnected', peer => { if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: false }) })
+  const emit = (happening: Happening): void => {
+    events.emit({ ...happening, at: now() })
+  }
+  onStop(async () => {
+    events.close()
+  })
+  network.mesh.on('connected', peer => {
+    if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: true })
+  })
+  network.mesh.on('disconnected', peer => {
+    if (roster.peer(peer) !== undefined) emit({ type: 'peer', peer, online: false })
+  })
   const reporting = new Set<Promise<void>>()
   const context: Parts['context'] = {
     ...environment,
@@ -136,7 +161,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     stalledNewcomers: stalledNewcomers(),
     standingOf: member => reputation.standings.of(member).standing,
     emit,
-    accuse (accusation) {
+    accuse(accusation) {
       emit({ type: 'lie', locator: accusation.locator, peer: accusation.peer, kind: accusation.kind })
       const sent = reputation.accuse(accusation).finally(() => reporting.delete(sent))
       reporting.add(sent)
@@ -146,7 +171,7 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
   await transport.handle(KEEP, serveKeep(context, keeper, config))
   reputation.standings.on('change', (member, judgement) => {
     emit({ type: 'standing', member, ...judgement })
-    log.info({ member, standing: judgement.standing }, 'a member\'s standing changed')
+    log.info({ member, standing: judgement.standing }, "a member's standing changed")
     if (judgement.standing === 'banned') keeper.retrySoon(AFTER_BAN_MS)
   })
   const chores = {
@@ -157,13 +182,42 @@ export async function assemble (options: AssemblyOptions, onStop: (undo: () => P
     followUp: followUp(context, reputation.book),
     keep: keeper.chore
   }
-  onStop(async () => { await Promise.all(Object.values(chores).map(async chore => { await chore.stop() })) })
+  onStop(async () => {
+    await Promise.all(
+      Object.values(chores).map(async chore => {
+        await chore.stop()
+      })
+    )
+  })
   onStop(async () => {
     // A peer that ran for one command still owes the swarm what it saw.
     if (!reputation.hasAccused || !transient) return
-    await atMost(LAST_WORDS_MS, chores.followUp.run().then(async () => await Promise.all(reporting)).then(async () => { await network.spread() }))
+    await atMost(
+      LAST_WORDS_MS,
+      chores.followUp
+        .run()
+        .then(async () => await Promise.all(reporting))
+        .then(async () => {
+          await network.spread()
+        })
+    )
   })
   await network.start(transient)
   if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
-  return { paths, disk, lock, settings, network, reputation, holder, keeper, events, context, chores, puts: new Semaphore(CONCURRENT_PUTS, 'uploads'), reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS), service: { online: !transient, api: null, gateway: null } }
+  return {
+    paths,
+    disk,
+    lock,
+    settings,
+    network,
+    reputation,
+    holder,
+    keeper,
+    events,
+    context,
+    chores,
+    puts: new Semaphore(CONCURRENT_PUTS, 'uploads'),
+    reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS),
+    service: { online: !transient, api: null, gateway: null }
+  }
 }

@@ -11,12 +11,15 @@ const HANDOVER_MS = 30_000
 const PROBE_MS = 10_000
 
 /** The peer that runs on a repo in another process, if one does and answers. */
-export async function runningPeer (paths: RepoPaths, signal?: AbortSignal): Promise<RemotePeer | undefined> {
+export async function runningPeer(paths: RepoPaths, signal?: AbortSignal): Promise<RemotePeer | undefined> {
   const running = existsSync(paths.identity) ? readRunning(paths) : undefined
   if (running?.api === undefined || running.token === undefined) return undefined
   const remote = new RemotePeer(running.api, running.token)
   const timeout = AbortSignal.timeout(PROBE_MS)
-  return await remote.status({ signal: signal === undefined ? timeout : AbortSignal.any([signal, timeout]) }).then(() => remote, () => undefined)
+  return await remote.status({ signal: signal === undefined ? timeout : AbortSignal.any([signal, timeout]) }).then(
+    () => remote,
+    () => undefined
+  )
 }
 
 interface Caller {
@@ -27,7 +30,7 @@ interface Caller {
 }
 
 /** Runs `work` on a repo's peer. If none is running, one is started for as long as it is needed. */
-export async function withPeer<T> (repo: string, caller: Caller, work: (weft: Weft) => Promise<T>): Promise<T> {
+export async function withPeer<T>(repo: string, caller: Caller, work: (weft: Weft) => Promise<T>): Promise<T> {
   const { signal, debug } = caller
   const paths = repoPaths(repo)
   for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(100, undefined, { signal })) {

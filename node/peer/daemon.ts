@@ -12,7 +12,7 @@ import { readRunning } from '../repo/running.ts'
 /** How long to wait for a command that has started a peer of its own on the repo. */
 const COMMAND_MS = 10 * MINUTE_MS
 
-async function startAfterCommands (options: LocalPeerOptions, signal: AbortSignal): Promise<LocalPeer> {
+async function startAfterCommands(options: LocalPeerOptions, signal: AbortSignal): Promise<LocalPeer> {
   const startedAt = performance.now()
   for (let told = false; ; await sleep(100, undefined, { signal })) {
     try {
@@ -21,30 +21,41 @@ async function startAfterCommands (options: LocalPeerOptions, signal: AbortSigna
       const other = readRunning(repoPaths(options.repo))
       // A process takes the lock a moment before it says who it is.
       const patienceMs = other?.transient === false ? 0 : other === undefined && !told ? 2000 : COMMAND_MS
-      if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() - startedAt >= patienceMs) throw error
-      if (other !== undefined && !told) options.log?.info({ pid: other.pid }, 'waiting for a command that is using the repo')
+      if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() - startedAt >= patienceMs)
+        throw error
+      if (other !== undefined && !told)
+        options.log?.info({ pid: other.pid }, 'waiting for a command that is using the repo')
       told ||= other !== undefined
     }
   }
 }
 
 /** Readies a process whose whole job is one peer. Its log has one JSON line per event, on stderr. */
-export function prepareProcess (level: string): Log {
+export function prepareProcess(level: string): Log {
   tuneGarbageCollector()
   // A log that cannot be written, as on a full disk, must not stop the peer.
   process.stderr.on('error', ignore)
-  const log = pino({
-    level,
-    base: undefined,
-    timestamp: pino.stdTimeFunctions.isoTime,
-    formatters: { level: level => ({ level }) }
-  }, process.stderr)
+  const log = pino(
+    {
+      level,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: level => ({ level }) }
+    },
+    process.stderr
+  )
   // Other people's shares depend on this process, and a promise that a library dropped is no reason to end it.
-  process.on('unhandledRejection', error => { log.error({ error: messageOf(error) }, 'unhandled rejection') })
+  process.on('unhandledRejection', error => {
+    log.error({ error: messageOf(error) }, 'unhandled rejection')
+  })
   return log
 }
 
-export async function runUntil (signal: AbortSignal, options: LocalPeerOptions & { debug?: boolean }, onStarted?: (peer: LocalPeer) => Promise<void>): Promise<void> {
+export async function runUntil(
+  signal: AbortSignal,
+  options: LocalPeerOptions & { debug?: boolean },
+  onStarted?: (peer: LocalPeer) => Promise<void>
+): Promise<void> {
   const log = prepareProcess(options.debug === true ? 'debug' : 'info')
   const peer = await startAfterCommands({ ...options, log, api: true }, signal)
   try {

@@ -14,21 +14,25 @@ import type { Parts, PeerContext } from './assemble.ts'
 import { describePeer, describePeers } from './status.ts'
 
 type Implementations = {
-  [Name in OperationName]: (input: InputOf<Operations[Name]>, context: PeerContext, parts: Parts) => Promise<ResultOf<Operations[Name]>>
+  [Name in OperationName]: (
+    input: InputOf<Operations[Name]>,
+    context: PeerContext,
+    parts: Parts
+  ) => Promise<ResultOf<Operations[Name]>>
 }
 
-async function reload ({ settings, paths, chores }: Parts): Promise<void> {
+async function reload({ settings, paths, chores }: Parts): Promise<void> {
   settings.config = await loadConfig(paths)
   for (const chore of Object.values(chores)) chore.reschedule()
 }
 
-function stewardOf ({ network, context }: Parts): Steward {
+function stewardOf({ network, context }: Parts): Steward {
   return new Steward(network, context.keys.member)
 }
 
 /** What each declared operation does in a local peer. */
 export const IMPLEMENTATIONS: Implementations = {
-  async entries ({ reference, recursive }, context, { reads }) {
+  async entries({ reference, recursive }, context, { reads }) {
     await reads.holdUntil(context.signal)
     return await listEntries(context, reference, recursive === true)
   },
@@ -40,20 +44,22 @@ export const IMPLEMENTATIONS: Implementations = {
   addKeeper: ({ who, id }, context) => addKeeper(context, who, id),
   removeKeeper: ({ who, id }, context) => removeKeeper(context, who, id),
   keepers: (_, context) => listKeepers(context),
-  async leave (_, context, parts) {
+  async leave(_, context, parts) {
     const { paths, disk, holder, chores, network } = parts
-    await writeSettings(paths, { ...await readSettings(paths), holding: false }, disk)
+    await writeSettings(paths, { ...(await readSettings(paths)), holding: false }, disk)
     await reload(parts)
     return await handOver(context, { holdings: holder.holdings, chores, bytesOut: () => network.gate.traffic.bytesOut })
   },
   status: (_input, _context, parts) => describePeer(parts),
   peers: async (_input, _context, parts) => describePeers(parts),
-  async pardon ({ who }, _context, { network: { roster }, reputation }) {
+  async pardon({ who }, _context, { network: { roster }, reputation }) {
     const { member } = resolveMember(roster, who)
-    if (roster.isRevoked({ member })) throw new WeftError('not-allowed', 'The steward has revoked that member, and no pardon undoes that.')
+    if (roster.isRevoked({ member }))
+      throw new WeftError('not-allowed', 'The steward has revoked that member, and no pardon undoes that.')
     await reputation.standings.pardon(member)
   },
-  invite: async ({ reader }, { random }, parts) => stewardOf(parts).invite(reader === true ? 'reader' : 'member', random),
+  invite: async ({ reader }, { random }, parts) =>
+    stewardOf(parts).invite(reader === true ? 'reader' : 'member', random),
   revoke: ({ who }, _context, parts) => stewardOf(parts).revoke(who),
   appoint: ({ who }, _context, parts) => stewardOf(parts).makeSteward(who),
   reload: (_input, _context, parts) => reload(parts)

@@ -34,14 +34,16 @@ export class LocalPeer extends WithPlainMethods implements Weft {
   #api?: ApiServer
   #stopped?: Promise<void>
 
-  static async start (options: LocalPeerOptions): Promise<LocalPeer> {
+  static async start(options: LocalPeerOptions): Promise<LocalPeer> {
     const undo: Array<() => Promise<void>> = []
     try {
       const peer = new LocalPeer(options, await assemble(options, step => undo.unshift(step)), undo)
-      peer.warnings.push(...await repoWarnings(peer.parts.paths, peer.parts.lock))
+      peer.warnings.push(...(await repoWarnings(peer.parts.paths, peer.parts.lock)))
       for (const warning of peer.warnings) options.log?.warn({}, warning)
       if (options.api === true) await peer.#serve()
-      undo.unshift(async () => { await peer.operations.stop() })
+      undo.unshift(async () => {
+        await peer.operations.stop()
+      })
       return peer
     } catch (error) {
       for (const step of undo) await step()
@@ -49,7 +51,7 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     }
   }
 
-  private constructor (options: LocalPeerOptions, parts: Parts, undo: Array<() => Promise<void>>) {
+  private constructor(options: LocalPeerOptions, parts: Parts, undo: Array<() => Promise<void>>) {
     super(plainMethods(async (name, call) => await this.#perform(name, call)))
     this.#options = options
     this.parts = parts
@@ -57,11 +59,11 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     this.#undo = undo
   }
 
-  get id (): string {
+  get id(): string {
     return this.parts.network.me.peer
   }
 
-  async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, options: PutOptions = {}): Promise<PutResult> {
+  async put(content: Uint8Array | AsyncIterable<Uint8Array> | Source, options: PutOptions = {}): Promise<PutResult> {
     return await this.operations.run(options.signal, async context => {
       const source = asSource(content, options.name)
       await this.parts.puts.holdUntil(context.signal)
@@ -69,7 +71,7 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     })
   }
 
-  async get (reference: string, options: GetOptions = {}): Promise<Download> {
+  async get(reference: string, options: GetOptions = {}): Promise<Download> {
     const { context, end, explain } = this.operations.begin(options.signal)
     try {
       await this.parts.reads.holdUntil(context.signal)
@@ -89,25 +91,31 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     }
   }
 
-  events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
+  events({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
     return this.parts.events.read(signal, recent)
   }
 
   /** Whether a command other than the one that started this peer is using it. */
-  get hasGuests (): boolean {
+  get hasGuests(): boolean {
     return this.#api?.hasGuests() === true
   }
 
-  async stop (): Promise<void> {
-    await (this.#stopped ??= (async () => { for (const step of this.#undo) await step() })())
+  async stop(): Promise<void> {
+    await (this.#stopped ??= (async () => {
+      for (const step of this.#undo) await step()
+    })())
   }
 
-  async #perform (name: OperationName, { input, signal }: Call): Promise<unknown> {
-    const implementation = IMPLEMENTATIONS[name] as (input: Call['input'], context: PeerContext, parts: Parts) => Promise<unknown>
+  async #perform(name: OperationName, { input, signal }: Call): Promise<unknown> {
+    const implementation = IMPLEMENTATIONS[name] as (
+      input: Call['input'],
+      context: PeerContext,
+      parts: Parts
+    ) => Promise<unknown>
     return await this.operations.run(signal, async context => await implementation(input, context, this.parts))
   }
 
-  async #serve (): Promise<void> {
+  async #serve(): Promise<void> {
     const { paths, lock, settings, context } = this.parts
     const { startApi, startGateway } = await import('../http/server.ts')
     this.#api = await startApi(this, paths, settings.config, context)

@@ -13,29 +13,38 @@ export class RunningOperations {
   readonly #stopped = childController()
   readonly #running = new Set<Promise<unknown>>()
 
-  constructor (base: Omit<PeerContext, 'signal'>) {
+  constructor(base: Omit<PeerContext, 'signal'>) {
     this.#base = base
   }
 
   /** For clean-up, which goes on after an operation is cancelled. */
-  get lasting (): PeerContext {
+  get lasting(): PeerContext {
     return { ...this.#base, signal: this.#stopped.signal }
   }
 
   /** For an operation that outlives its call. `end` releases all that it holds. */
-  begin (signal: AbortSignal | undefined): { context: PeerContext, end: () => void, explain: (error: unknown) => WeftError } {
+  begin(signal: AbortSignal | undefined): {
+    context: PeerContext
+    end: () => void
+    explain: (error: unknown) => WeftError
+  } {
     const controller = childController(this.#stopping.signal, signal)
     return {
       context: { ...this.#base, signal: controller.signal },
-      end: () => { controller.abort() },
+      end: () => {
+        controller.abort()
+      },
       explain: error => {
-        if (signal?.aborted === true) return new WeftError('aborted', 'The operation was cancelled.', { cause: signal.reason })
-        return this.#stopping.signal.aborted ? new WeftError('peer-gone', 'The peer has stopped.', { cause: error }) : toWeftError(error)
+        if (signal?.aborted === true)
+          return new WeftError('aborted', 'The operation was cancelled.', { cause: signal.reason })
+        return this.#stopping.signal.aborted
+          ? new WeftError('peer-gone', 'The peer has stopped.', { cause: error })
+          : toWeftError(error)
       }
     }
   }
 
-  async run<T> (signal: AbortSignal | undefined, work: (context: PeerContext) => Promise<T>): Promise<T> {
+  async run<T>(signal: AbortSignal | undefined, work: (context: PeerContext) => Promise<T>): Promise<T> {
     const { context, end, explain } = this.begin(signal)
     try {
       context.signal.throwIfAborted()
@@ -50,7 +59,7 @@ export class RunningOperations {
     }
   }
 
-  async stop (): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopping.abort()
     await atMost(CLEAN_UP_MS, Promise.allSettled(this.#running))
     this.#stopped.abort()

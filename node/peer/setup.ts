@@ -9,8 +9,14 @@ import { parseRecoveryKey } from '../repo/identity.ts'
 import { repoPaths } from '../repo/paths.ts'
 
 /** Makes the repo and runs its peer once, which claims its port and presents the invite. A refusal leaves nothing behind. */
-async function enter (invite: Invite, recoveryKey: Uint8Array, { repo, listen, announce, capacity }: RepoOptions): Promise<Membership> {
-  const settings = Object.fromEntries(Object.entries({ listen, announce, capacity }).filter(([, value]) => value !== undefined))
+async function enter(
+  invite: Invite,
+  recoveryKey: Uint8Array,
+  { repo, listen, announce, capacity }: RepoOptions
+): Promise<Membership> {
+  const settings = Object.fromEntries(
+    Object.entries({ listen, announce, capacity }).filter(([, value]) => value !== undefined)
+  )
   const undo = await createRepo(repoPaths(repo), invite, recoveryKey, settings, systemRandom)
   let peer: LocalPeer | undefined
   let isolation: WeftError | undefined
@@ -34,13 +40,18 @@ async function enter (invite: Invite, recoveryKey: Uint8Array, { repo, listen, a
 }
 
 /** Makes a repo whose member is the steward of a new swarm. */
-export async function createSwarm (name: string, options: RepoOptions): Promise<Membership> {
+export async function createSwarm(name: string, options: RepoOptions): Promise<Membership> {
   const recoveryKey = systemRandom(32)
   return await enter(foundingInvite(name, recoveryKey, systemRandom), recoveryKey, options)
 }
 
 /** Makes a repo whose member belongs to the invite's swarm. */
-export async function joinSwarm (invite: string, options: JoinOptions): Promise<Membership> {
-  if (typeof invite !== 'string') throw new WeftError('bad-invite', 'An invite is a string that starts with "weftinvite1".')
-  return await enter(parseInvite(invite), options.recoveryKey === undefined ? systemRandom(32) : parseRecoveryKey(options.recoveryKey), options)
+export async function joinSwarm(invite: string, options: JoinOptions): Promise<Membership> {
+  if (typeof invite !== 'string')
+    throw new WeftError('bad-invite', 'An invite is a string that starts with "weftinvite1".')
+  return await enter(
+    parseInvite(invite),
+    options.recoveryKey === undefined ? systemRandom(32) : parseRecoveryKey(options.recoveryKey),
+    options
+  )
 }

@@ -1,19 +1,25 @@
 import type { Parts } from './assemble.ts'
 import type { PeerInfo, PeerStatus } from '../contract/results.ts'
 
-export async function describePeer ({ network, holder, keeper, settings, service }: Parts): Promise<PeerStatus> {
+export async function describePeer({ network, holder, keeper, settings, service }: Parts): Promise<PeerStatus> {
   const { me, roster, mesh, gate, reach } = network
   const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
-  const remedy = port === undefined
-    ? 'It listens on no port; see `weft config get listen`.'
-    : `Forward TCP port ${port} on your router to this machine, or let Weft ask the router: \`weft config set upnp true\`.`
+  const remedy =
+    port === undefined
+      ? 'It listens on no port; see `weft config get listen`.'
+      : `Forward TCP port ${port} on your router to this machine, or let Weft ask the router: \`weft config set upnp true\`.`
   const advice = {
     direct: null,
     unknown: null,
     relayed: `Others reach this peer through a relay, which works but is slower. ${remedy}`,
     unreachable: `Others cannot reach this peer, and no member is online to relay for it. ${remedy}`
   }[reach.state]
-  const problems = [...holder.holdings.store.warnings(), await holder.holdings.store.problem(), ...keeper.problems(), ...network.problems()]
+  const problems = [
+    ...holder.holdings.store.warnings(),
+    await holder.holdings.store.problem(),
+    ...keeper.problems(),
+    ...network.problems()
+  ]
   return {
     peer: me.peer,
     member: me.member,
@@ -37,10 +43,11 @@ export async function describePeer ({ network, holder, keeper, settings, service
 }
 
 /** Every other peer that members run. */
-export function describePeers ({ network: { me, roster, mesh }, reputation }: Parts): PeerInfo[] {
+export function describePeers({ network: { me, roster, mesh }, reputation }: Parts): PeerInfo[] {
   const online = new Set(mesh.online())
-  return roster.peers()
+  return roster
+    .peers()
     .filter(({ peer }) => peer !== me.peer)
     .map(({ peer, member }) => ({ peer, member, online: online.has(peer), ...reputation.standings.of(member) }))
-    .sort((a, b) => a.peer < b.peer ? -1 : 1)
+    .sort((a, b) => (a.peer < b.peer ? -1 : 1))
 }

@@ -9,9 +9,12 @@ import type { StartReport } from './transient.ts'
 
 const [repo, logLevel] = process.argv.slice(2)
 const stopping = new AbortController()
-process.on('SIGTERM', () => { stopping.abort() })
+process.on('SIGTERM', () => {
+  stopping.abort()
+})
 const released = Promise.race([once(process, 'message'), once(process, 'disconnect'), once(stopping.signal, 'abort')])
-const tell = async (message: StartReport): Promise<unknown> => await new Promise(resolve => process.send?.(message, resolve))
+const tell = async (message: StartReport): Promise<unknown> =>
+  await new Promise(resolve => process.send?.(message, resolve))
 
 try {
   loadModulesInTurn()

@@ -23,15 +23,23 @@ interface Setting<T> {
 
 const MAX_ADDRESSES = 8
 
-function addresses (fallback: string[], pattern: RegExp, example: string): Setting<string[]> {
+function addresses(fallback: string[], pattern: RegExp, example: string): Setting<string[]> {
   return {
     default: fallback,
     expects: `up to ${MAX_ADDRESSES} TCP addresses such as ${example}`,
     live: false,
-    parse (value) {
-      const list = (Array.isArray(value) ? value : String(value).split(/[\s,]+/).filter(Boolean)).map(each => String(each).trim())
+    parse(value) {
+      const list = (
+        Array.isArray(value)
+          ? value
+          : String(value)
+              .split(/[\s,]+/)
+              .filter(Boolean)
+      ).map(each => String(each).trim())
       try {
-        return list.length <= MAX_ADDRESSES && list.every(each => pattern.test(each)) ? list.map(each => multiaddr(each).toString()) : undefined
+        return list.length <= MAX_ADDRESSES && list.every(each => pattern.test(each))
+          ? list.map(each => multiaddr(each).toString())
+          : undefined
       } catch {
         return undefined
       }
@@ -39,11 +47,16 @@ function addresses (fallback: string[], pattern: RegExp, example: string): Setti
   }
 }
 
-function size (fallback: string): Setting<number> {
-  return { default: fallback, expects: 'a size such as 500MB or 1.5GiB', live: true, parse: value => parseSize(String(value)) }
+function size(fallback: string): Setting<number> {
+  return {
+    default: fallback,
+    expects: 'a size such as 500MB or 1.5GiB',
+    live: true,
+    parse: value => parseSize(String(value))
+  }
 }
 
-function duration (fallback: string, leastMs: number): Setting<number> {
+function duration(fallback: string, leastMs: number): Setting<number> {
   return {
     default: fallback,
     expects: `a duration such as 90s, 24h or 30d${leastMs > 0 ? `, and at least ${leastMs / 1000}s` : ''}`,
@@ -52,17 +65,23 @@ function duration (fallback: string, leastMs: number): Setting<number> {
   }
 }
 
-function flag (fallback: boolean): Setting<boolean> {
-  return { default: fallback, expects: 'true or false', live: true, parse: value => /^(true|yes|on)$/i.test(String(value)) || (/^(false|no|off)$/i.test(String(value)) ? false : undefined) }
+function flag(fallback: boolean): Setting<boolean> {
+  return {
+    default: fallback,
+    expects: 'true or false',
+    live: true,
+    parse: value =>
+      /^(true|yes|on)$/i.test(String(value)) || (/^(false|no|off)$/i.test(String(value)) ? false : undefined)
+  }
 }
 
 const quota: Setting<(capacityBytes: number) => number> = {
   default: '50%',
   expects: 'a size such as 5GB, or a share of the capacity such as 25%',
   live: true,
-  parse (value) {
+  parse(value) {
     const percent = Number(/^(\d+(?:\.\d+)?)\s*%$/.exec(String(value).trim())?.[1])
-    if (percent <= 100) return capacityBytes => Math.floor(capacityBytes * percent / 100)
+    if (percent <= 100) return capacityBytes => Math.floor((capacityBytes * percent) / 100)
     const bytes = parseSize(String(value))
     return bytes === undefined ? undefined : () => bytes
   }
@@ -72,7 +91,7 @@ const port: Setting<number> = {
   default: 0,
   expects: 'a port number, or 0 for any free port',
   live: false,
-  parse: value => /^\d{1,5}$/.test(String(value)) && Number(value) <= 65535 ? Number(value) : undefined
+  parse: value => (/^\d{1,5}$/.test(String(value)) && Number(value) <= 65535 ? Number(value) : undefined)
 }
 
 const SLOWEST_RATE = 50_000
@@ -81,14 +100,15 @@ const rate: Setting<number> = {
   default: '0',
   expects: 'bytes per second, such as 2MB, from 50KB up; or 0 for no limit',
   live: true,
-  parse: value => [parseSize(String(value).replace(/\s*\/\s*s\s*$/i, ''))].find(bytes => bytes === 0 || Number(bytes) >= SLOWEST_RATE)
+  parse: value =>
+    [parseSize(String(value).replace(/\s*\/\s*s\s*$/i, ''))].find(bytes => bytes === 0 || Number(bytes) >= SLOWEST_RATE)
 }
 
 const host: Setting<string> = {
   default: '127.0.0.1',
   expects: 'an IP address of this machine, or 0.0.0.0 for all',
   live: false,
-  parse: value => isIP(String(value).trim()) === 0 ? undefined : String(value).trim()
+  parse: value => (isIP(String(value).trim()) === 0 ? undefined : String(value).trim())
 }
 
 const SETTINGS = {
@@ -114,45 +134,54 @@ const SETTINGS = {
 export type SettingName = keyof typeof SETTINGS
 export type Settings = Partial<Record<SettingName, SettingValue>>
 /** Parsed settings: sizes in bytes, durations in milliseconds. */
-export type Config = { [Name in SettingName]: NonNullable<ReturnType<typeof SETTINGS[Name]['parse']>> }
+export type Config = { [Name in SettingName]: NonNullable<ReturnType<(typeof SETTINGS)[Name]['parse']>> }
 
 const NAMES = Object.keys(SETTINGS) as SettingName[]
 
 /** Takes `api-port` and `API_PORT` for `apiPort`. */
-export function settingName (text: string): SettingName {
+export function settingName(text: string): SettingName {
   const name = NAMES.find(each => each.toLowerCase() === text.trim().replace(/[-_.]/g, '').toLowerCase())
-  if (name === undefined) throw new WeftError('bad-config', `There is no setting ${quoted(text)}. The settings are ${NAMES.join(', ')}.`)
+  if (name === undefined)
+    throw new WeftError('bad-config', `There is no setting ${quoted(text)}. The settings are ${NAMES.join(', ')}.`)
   return name
 }
 
-export function isLive (name: SettingName): boolean {
+export function isLive(name: SettingName): boolean {
   return SETTINGS[name].live
 }
 
-export function withDefaults (settings: Settings): Record<SettingName, SettingValue> {
-  return Object.fromEntries(NAMES.map(name => [name, settings[name] === undefined ? SETTINGS[name].default : settings[name]])) as Record<SettingName, SettingValue>
+export function withDefaults(settings: Settings): Record<SettingName, SettingValue> {
+  return Object.fromEntries(
+    NAMES.map(name => [name, settings[name] === undefined ? SETTINGS[name].default : settings[name]])
+  ) as Record<SettingName, SettingValue>
 }
 
-export function parseConfig (settings: Settings): Config {
+export function parseConfig(settings: Settings): Config {
   const values = withDefaults(settings)
-  return Object.fromEntries(NAMES.map(name => {
-    const parsed = SETTINGS[name].parse(values[name])
-    if (parsed === undefined) throw new WeftError('bad-config', `"${name}" must be ${SETTINGS[name].expects}, not ${printable(JSON.stringify(values[name]))}.`)
-    return [name, parsed]
-  })) as Config
+  return Object.fromEntries(
+    NAMES.map(name => {
+      const parsed = SETTINGS[name].parse(values[name])
+      if (parsed === undefined)
+        throw new WeftError(
+          'bad-config',
+          `"${name}" must be ${SETTINGS[name].expects}, not ${printable(JSON.stringify(values[name]))}.`
+        )
+      return [name, parsed]
+    })
+  ) as Config
 }
 
 /** What a typed value looks like in the file, if it is valid. */
-export function storedForm (name: SettingName, text: string): SettingValue {
+export function storedForm(name: SettingName, text: string): SettingValue {
   const parsed = parseConfig({ [name]: text })[name]
-  return typeof SETTINGS[name].default === 'string' ? text.trim() : parsed as SettingValue
+  return typeof SETTINGS[name].default === 'string' ? text.trim() : (parsed as SettingValue)
 }
 
 /** Less than this is of no use to a swarm. */
 const LEAST_PLAUSIBLE_BYTES = 100_000
 
 /** For sizes whose unit seems to have been forgotten. */
-export function sizeWarnings (settings: Settings): string[] {
+export function sizeWarnings(settings: Settings): string[] {
   return (['capacity', 'quota'] as const).flatMap(name => {
     const number = Number(settings[name])
     if (!(number > 0 && number < LEAST_PLAUSIBLE_BYTES)) return []
@@ -161,7 +190,7 @@ export function sizeWarnings (settings: Settings): string[] {
   })
 }
 
-function inFile<T> (paths: RepoPaths, read: () => T): T {
+function inFile<T>(paths: RepoPaths, read: () => T): T {
   try {
     return read()
   } catch (cause) {
@@ -169,38 +198,44 @@ function inFile<T> (paths: RepoPaths, read: () => T): T {
   }
 }
 
-function parseJson (text: string): object {
+function parseJson(text: string): object {
   let parsed: unknown
   try {
     parsed = text.trim() === '' ? {} : JSON.parse(text)
   } catch (error) {
     const position = /position (\d+)/.exec(messageOf(error))?.[1]
-    throw new Error(`The settings are not valid JSON${position === undefined ? `: ${messageOf(error)}` : `, at line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}`}.`, { cause: error })
+    throw new Error(
+      `The settings are not valid JSON${position === undefined ? `: ${messageOf(error)}` : `, at line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}`}.`,
+      { cause: error }
+    )
   }
-  if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed)) throw new Error('The settings must be one JSON object.')
+  if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed))
+    throw new Error('The settings must be one JSON object.')
   return parsed
 }
 
-async function readText (paths: RepoPaths): Promise<string> {
+async function readText(paths: RepoPaths): Promise<string> {
   return existsSync(paths.config) ? await readTextFile(paths.config, 'bad-config') : ''
 }
 
-export async function isBlank (paths: RepoPaths): Promise<boolean> {
+export async function isBlank(paths: RepoPaths): Promise<boolean> {
   return (await readText(paths)).trim() === ''
 }
 
 /** The settings as written, with their names checked but not their values. */
-export async function readSettings (paths: RepoPaths): Promise<Settings> {
+export async function readSettings(paths: RepoPaths): Promise<Settings> {
   const text = await readText(paths)
-  return inFile(paths, () => Object.fromEntries(Object.entries(parseJson(text)).map(([name, value]) => [settingName(name), value])))
+  return inFile(paths, () =>
+    Object.fromEntries(Object.entries(parseJson(text)).map(([name, value]) => [settingName(name), value]))
+  )
 }
 
-export async function loadConfig (paths: RepoPaths): Promise<Config> {
+export async function loadConfig(paths: RepoPaths): Promise<Config> {
   const settings = await readSettings(paths)
   return inFile(paths, () => parseConfig(settings))
 }
 
-export async function writeSettings (paths: RepoPaths, settings: Settings, disk?: Disk): Promise<void> {
+export async function writeSettings(paths: RepoPaths, settings: Settings, disk?: Disk): Promise<void> {
   inFile(paths, () => parseConfig(settings))
   await writeDurably(paths.config, `${JSON.stringify(settings, undefined, 2)}\n`, disk)
   await giveToOwner(paths, paths.config)

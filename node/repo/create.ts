@@ -17,19 +17,29 @@ import { markShareFolder } from './share-marker.ts'
 import { systemReason } from './surroundings.ts'
 
 /** Founds a swarm, and returns the invite by which its steward joins it like any member. */
-export function foundingInvite (name: string, recoveryKey: Uint8Array, random: Random): Invite {
-  if (name.trim() === '' || name.length > MAX_SWARM_NAME_LENGTH || /\p{Cs}/u.test(name)) throw new WeftError('usage', `A swarm's name has 1 to ${MAX_SWARM_NAME_LENGTH} characters.`)
+export function foundingInvite(name: string, recoveryKey: Uint8Array, random: Random): Invite {
+  if (name.trim() === '' || name.length > MAX_SWARM_NAME_LENGTH || /\p{Cs}/u.test(name))
+    throw new WeftError('usage', `A swarm's name has 1 to ${MAX_SWARM_NAME_LENGTH} characters.`)
   const steward = memberKeys(recoveryKey).member
   const swarm = swarmOf({ v: 1, name, steward: steward.publicKey, nonce: random(16) })
   return makeInvite(swarm, steward, { lineage: [], role: 'member', bootstrap: [] }, random)
 }
 
 /** Writes a new repo, touching no network. Returns a function that removes what it made. */
-export async function createRepo (paths: RepoPaths, invite: Invite, recoveryKey: Uint8Array, settings: Settings, random: Random): Promise<() => Promise<void>> {
+export async function createRepo(
+  paths: RepoPaths,
+  invite: Invite,
+  recoveryKey: Uint8Array,
+  settings: Settings,
+  random: Random
+): Promise<() => Promise<void>> {
   if ([paths.identity, paths.recoveryKey, paths.database].some(existsSync)) {
-    throw new WeftError('repo-exists', `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\nPick another folder with --repo.`)
+    throw new WeftError(
+      'repo-exists',
+      `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\nPick another folder with --repo.`
+    )
   }
-  const merged = { ...await readSettings(paths), ...settings }
+  const merged = { ...(await readSettings(paths)), ...settings }
   parseConfig(merged)
   const { root, ...parts } = paths
   const made = Object.values(parts).filter(path => !existsSync(path))
@@ -45,7 +55,13 @@ export async function createRepo (paths: RepoPaths, invite: Invite, recoveryKey:
     const peerSeed = random(32)
     const peer = peerIdFromPrivateKey(await generateKeyPairFromSeed('Ed25519', peerSeed)).toString()
     const credential = redeemInvite(invite, memberKeys(recoveryKey).member, peer)
-    await writeIdentity(paths, { recoveryKey, peerSeed, genesis: invite.genesis, credential, bootstrap: invite.bootstrap })
+    await writeIdentity(paths, {
+      recoveryKey,
+      peerSeed,
+      genesis: invite.genesis,
+      credential,
+      bootstrap: invite.bootstrap
+    })
   } catch (cause) {
     await undo()
     throw new WeftError('unwritable', `Cannot make a repo in ${quoted(root)}: ${systemReason(cause)}.`, { cause })

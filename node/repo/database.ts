@@ -21,10 +21,14 @@ export interface Table<T> {
 /** The LevelDB beneath the tables. */
 export type Level = ClassicLevel<string, Buffer>
 
-async function openLevel (folder: string): Promise<Level> {
+async function openLevel(folder: string): Promise<Level> {
   // The catalogue holds content IDs.
   await mkdir(folder, { recursive: true, mode: 0o700 })
-  const level: Level = new ClassicLevel(folder, { valueEncoding: 'buffer', compression: false, cacheSize: 2 * 1024 * 1024 })
+  const level: Level = new ClassicLevel(folder, {
+    valueEncoding: 'buffer',
+    compression: false,
+    cacheSize: 2 * 1024 * 1024
+  })
   try {
     await level.open()
     // Damage to a table file shows only when it is read.
@@ -46,24 +50,27 @@ export class Database {
   #closed = false
 
   /** The caller holds the repo's lock. */
-  static async open (folder: string, log: Log, wrap = (plain: Level): Level => plain): Promise<Database> {
+  static async open(folder: string, log: Log, wrap = (plain: Level): Level => plain): Promise<Database> {
     try {
       return new Database(wrap(await openLevel(folder)), log)
     } catch (error) {
       if (!/Corruption|No such file|Invalid argument/.test(messageOf(error))) throw error
       await rm(`${folder}.damaged`, { recursive: true, force: true })
       await rename(folder, `${folder}.damaged`)
-      log.warn({ error: messageOf(error) }, 'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm')
+      log.warn(
+        { error: messageOf(error) },
+        'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm'
+      )
       return new Database(wrap(await openLevel(folder)), log)
     }
   }
 
-  private constructor (level: Level, log: Log) {
+  private constructor(level: Level, log: Log) {
     this.#level = level
     this.#log = log
   }
 
-  table<T> (name: string, schema: z.ZodType<T>): Table<T> {
+  table<T>(name: string, schema: z.ZodType<T>): Table<T> {
     // LevelDB does not check what it reads, so each row carries a checksum.
     const encode = (value: T): Buffer => {
       const row = Buffer.concat([new Uint8Array(4), toCbor(schema, value)])
@@ -72,7 +79,8 @@ export class Database {
     }
     const decode = (row: Buffer | undefined): T | undefined => {
       if (row === undefined) return undefined
-      if (row.length > 4 && row.readUInt32BE() === crc32(row.subarray(4))) return fromCbor(schema, row.subarray(4), 'database row')
+      if (row.length > 4 && row.readUInt32BE() === crc32(row.subarray(4)))
+        return fromCbor(schema, row.subarray(4), 'database row')
       this.#log.warn({ table: name }, 'a database row is damaged, and is ignored')
       return undefined
     }
@@ -81,13 +89,20 @@ export class Database {
       get: async key => decode(await use(async level => await level.get(`${name}/${key}`))),
       put: async (key, value, durable = false) => {
         const row = encode(value)
-        await use(async level => { await level.put(`${name}/${key}`, row, { sync: durable }) })
+        await use(async level => {
+          await level.put(`${name}/${key}`, row, { sync: durable })
+        })
       },
       delete: async (key, durable = false) => {
-        await use(async level => { await level.del(`${name}/${key}`, { sync: durable }) })
+        await use(async level => {
+          await level.del(`${name}/${key}`, { sync: durable })
+        })
       },
-      keys: async () => (await use(async level => await level.keys({ gte: `${name}/`, lt: `${name}0` }).all())).map(key => key.slice(name.length + 1)),
-      async * entries (prefix = '') {
+      keys: async () =>
+        (await use(async level => await level.keys({ gte: `${name}/`, lt: `${name}0` }).all())).map(key =>
+          key.slice(name.length + 1)
+        ),
+      async *entries(prefix = '') {
         const lt = `${name}/${prefix}\x7f`
         for (let bounds: object = { gte: `${name}/${prefix}` }; ;) {
           const page = await use(async level => await level.iterator({ ...bounds, lt, limit: PAGE_ROWS }).all())
@@ -102,21 +117,28 @@ export class Database {
     }
   }
 
-  async close (): Promise<void> {
+  async close(): Promise<void> {
     this.#closed = true
     await this.#reopening?.catch(() => {})
     await this.#level.close()
   }
 
   /** After a failed write, such as on a full disk, LevelDB works again only once it is reopened. */
-  async #use<T> (work: (level: Level) => Promise<T>): Promise<T> {
+  async #use<T>(work: (level: Level) => Promise<T>): Promise<T> {
     try {
       return await work(this.#level)
     } catch (error) {
       if (this.#closed) throw new WeftError('aborted', 'The peer has stopped.', { cause: error })
     }
     try {
-      await (this.#reopening ??= this.#level.close().then(async () => { await this.#level.open() }).finally(() => { this.#reopening = undefined }))
+      await (this.#reopening ??= this.#level
+        .close()
+        .then(async () => {
+          await this.#level.open()
+        })
+        .finally(() => {
+          this.#reopening = undefined
+        }))
       return await work(this.#level)
     } catch (cause) {
       if (!messageOf((cause as Error).cause ?? cause).includes('No space')) throw cause

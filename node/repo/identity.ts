@@ -30,29 +30,35 @@ const identityFile = z.object({
   bootstrap: z.array(addressSchema)
 })
 
-export function formatRecoveryKey (key: Uint8Array): string {
+export function formatRecoveryKey(key: Uint8Array): string {
   return toPasted('key', key)
 }
 
 /** Finds the key in what a person has saved. One on a line that starts with `#` counts only if there is no other. */
-export function parseRecoveryKey (text: string): Uint8Array {
+export function parseRecoveryKey(text: string): Uint8Array {
   const exported = /^\s*\{\s*"key":\s*"(\w+)"/.exec(text)?.[1]
   const uncommented = text.replace(/^[^\S\r\n]*#.*$/gm, '')
   const keyIsCommented = /weftkey1/i.test(text) && !/weftkey1/i.test(uncommented.replace(/[^a-z0-9]/gi, ''))
   return findPasted('key', exported ?? (keyIsCommented ? text : uncommented), 32)
 }
 
-export async function writeIdentity (paths: RepoPaths, { recoveryKey, ...rest }: StoredIdentity): Promise<void> {
+export async function writeIdentity(paths: RepoPaths, { recoveryKey, ...rest }: StoredIdentity): Promise<void> {
   await writeDurably(paths.recoveryKey, `${formatRecoveryKey(recoveryKey)}\n`)
   await writeDurably(paths.identity, toCbor(identityFile, { v: 1, ...rest }))
 }
 
-export async function readIdentity (paths: RepoPaths): Promise<StoredIdentity> {
+export async function readIdentity(paths: RepoPaths): Promise<StoredIdentity> {
   requireRepo(paths)
   const recoveryKey = parseRecoveryKey(await readTextFile(paths.recoveryKey, 'bad-key'))
-  const stored = fromCbor(identityFile, await readFile(paths.identity), 'repo\'s identity file')
-  if (!isValidCredential(stored.credential, swarmOf(stored.genesis)) || identityOf(stored.credential).member !== memberKeys(recoveryKey).member.publicKey) {
-    throw new WeftError('bad-key', `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\nJoin again in a new repo with \`weft join INVITE --recover KEYFILE\`.`)
+  const stored = fromCbor(identityFile, await readFile(paths.identity), "repo's identity file")
+  if (
+    !isValidCredential(stored.credential, swarmOf(stored.genesis)) ||
+    identityOf(stored.credential).member !== memberKeys(recoveryKey).member.publicKey
+  ) {
+    throw new WeftError(
+      'bad-key',
+      `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\nJoin again in a new repo with \`weft join INVITE --recover KEYFILE\`.`
+    )
   }
   return { ...stored, recoveryKey }
 }

@@ -14,7 +14,7 @@ export interface RepoLock {
   release: () => Promise<void>
 }
 
-function inUse (paths: RepoPaths): WeftError {
+function inUse(paths: RepoPaths): WeftError {
   const pid = readRunning(paths)?.pid
   const who = pid === undefined ? '' : `, as process ${pid}`
   const remedy = 'Stop it first, or pick another repo with --repo.'
@@ -22,7 +22,7 @@ function inUse (paths: RepoPaths): WeftError {
 }
 
 /** An empty LevelDB is a lock that the system releases when the process dies, however that happens. */
-async function take (folder: string, paths: RepoPaths): Promise<ClassicLevel> {
+async function take(folder: string, paths: RepoPaths): Promise<ClassicLevel> {
   const level = new ClassicLevel(folder)
   try {
     await level.open()
@@ -41,7 +41,7 @@ async function take (folder: string, paths: RepoPaths): Promise<ClassicLevel> {
  * first pass a gate that has nothing to lose: LevelDB lists the paths that all threads of a process have open, and goes
  * on refusing them whatever has become of the system's lock.
  */
-export async function lockRepo (paths: RepoPaths, transient: boolean): Promise<RepoLock> {
+export async function lockRepo(paths: RepoPaths, transient: boolean): Promise<RepoLock> {
   await mkdir(paths.lock, { recursive: true, mode: 0o700 })
   const gateFolder = join(await realpath(paths.lock), 'gate')
   const gate = await take(gateFolder, paths)
@@ -51,7 +51,9 @@ export async function lockRepo (paths: RepoPaths, transient: boolean): Promise<R
     throw error
   })
   const original = originalPeer(paths)
-  const publish: RepoLock['publish'] = async api => { await writeRunning(paths, { transient, ...api }) }
+  const publish: RepoLock['publish'] = async api => {
+    await writeRunning(paths, { transient, ...api })
+  }
   const release = async (): Promise<void> => {
     try {
       await rm(paths.running, { force: true })

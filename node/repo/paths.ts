@@ -21,7 +21,7 @@ export interface RepoPaths {
   shares: string
 }
 
-export function repoPaths (folder: string): RepoPaths {
+export function repoPaths(folder: string): RepoPaths {
   // An unset variable in a script must not turn the working folder into a repo.
   if (folder === '') throw new WeftError('usage', 'The repo\'s path is empty. For the working folder, give ".".')
   const root = resolve(folder)
@@ -38,26 +38,31 @@ export function repoPaths (folder: string): RepoPaths {
   }
 }
 
-export function requireRepo (paths: RepoPaths): void {
+export function requireRepo(paths: RepoPaths): void {
   try {
     statSync(paths.identity)
   } catch (cause) {
     if (systemCode(cause) === 'EACCES') {
-      throw new WeftError('unreadable', `Cannot enter ${quoted(paths.root)}: permission denied.\n${OWNER_REMEDY}`, { cause })
+      throw new WeftError('unreadable', `Cannot enter ${quoted(paths.root)}: permission denied.\n${OWNER_REMEDY}`, {
+        cause
+      })
     }
-    throw new WeftError('no-repo', `There is no peer in ${quoted(paths.root)}.\nRun \`weft join INVITE\` or \`weft swarm create NAME\` first, or pick another repo with --repo.`)
+    throw new WeftError(
+      'no-repo',
+      `There is no peer in ${quoted(paths.root)}.\nRun \`weft join INVITE\` or \`weft swarm create NAME\` first, or pick another repo with --repo.`
+    )
   }
 }
 
 /** Whose repo it is, if root is at work in another user's. */
-export function foreignOwner (paths: RepoPaths): { uid: number, gid: number } | undefined {
+export function foreignOwner(paths: RepoPaths): { uid: number; gid: number } | undefined {
   if (process.getuid?.() !== 0) return undefined
   const identity = statSync(paths.identity, { throwIfNoEntry: false })
   return identity?.uid === 0 ? undefined : identity
 }
 
 /** After a command under `sudo`, the repo's owner must still be able to open these. */
-export async function giveToOwner (paths: RepoPaths, ...files: string[]): Promise<void> {
+export async function giveToOwner(paths: RepoPaths, ...files: string[]): Promise<void> {
   const owner = foreignOwner(paths)
   if (owner !== undefined) for (const file of files) await lchown(file, owner.uid, owner.gid).catch(ignore)
 }

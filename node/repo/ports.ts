@@ -18,11 +18,17 @@ const REASONS: Record<string, string | undefined> = {
 }
 
 /** The system's error code if nothing can listen there. */
-async function probe (host: string, port: number): Promise<string | undefined> {
+async function probe(host: string, port: number): Promise<string | undefined> {
   return await new Promise(resolve => {
     const server = createServer(socket => socket.destroy())
-    server.once('error', error => { resolve(systemCode(error) ?? 'failed') })
-    server.listen({ host, port, ipv6Only: true }, () => server.close(() => { resolve(undefined) }))
+    server.once('error', error => {
+      resolve(systemCode(error) ?? 'failed')
+    })
+    server.listen({ host, port, ipv6Only: true }, () =>
+      server.close(() => {
+        resolve(undefined)
+      })
+    )
   })
 }
 
@@ -30,16 +36,31 @@ async function probe (host: string, port: number): Promise<string | undefined> {
  * The port to listen on. For port 0 it picks a free one and remembers it under `purpose`,
  * so that addresses in invites and bookmarks outlive a restart.
  */
-export async function claimPort (paths: RepoPaths, purpose: string, host: string, port: number, setting: string, random: Random): Promise<number> {
-  const remembered = await readFile(paths.ports, 'utf8').then(text => ({ ...JSON.parse(text) as Record<string, number> })).catch((): Record<string, number> => ({}))
+export async function claimPort(
+  paths: RepoPaths,
+  purpose: string,
+  host: string,
+  port: number,
+  setting: string,
+  random: Random
+): Promise<number> {
+  const remembered = await readFile(paths.ports, 'utf8')
+    .then(text => ({ ...(JSON.parse(text) as Record<string, number>) }))
+    .catch((): Record<string, number> => ({}))
   const pick = (): number => FIRST_PORT + randomBelow(random, PORT_COUNT)
-  let candidate = port !== 0 ? port : remembered[purpose] > 0 && remembered[purpose] < 65536 ? remembered[purpose] : pick()
+  let candidate =
+    port !== 0 ? port : remembered[purpose] > 0 && remembered[purpose] < 65536 ? remembered[purpose] : pick()
   let failure = await probe(host, candidate)
-  for (let tries = 0; failure === 'EADDRINUSE' && port === 0 && tries < TRIES; tries++) failure = await probe(host, candidate = pick())
+  for (let tries = 0; failure === 'EADDRINUSE' && port === 0 && tries < TRIES; tries++)
+    failure = await probe(host, (candidate = pick()))
   if (failure !== undefined) {
     const reason = REASONS[failure] ?? failure
-    throw new WeftError('port-taken', `Cannot listen on port ${candidate} of ${host}: ${reason}.\nFree it, or choose another with \`weft config set ${setting} …\`.`)
+    throw new WeftError(
+      'port-taken',
+      `Cannot listen on port ${candidate} of ${host}: ${reason}.\nFree it, or choose another with \`weft config set ${setting} …\`.`
+    )
   }
-  if (port === 0 && remembered[purpose] !== candidate) await writeDurably(paths.ports, JSON.stringify({ ...remembered, [purpose]: candidate }))
+  if (port === 0 && remembered[purpose] !== candidate)
+    await writeDurably(paths.ports, JSON.stringify({ ...remembered, [purpose]: candidate }))
   return candidate
 }

@@ -14,19 +14,19 @@ export interface Running {
 }
 
 /** The same by every path to a folder, and different for a copy or a snapshot. */
-function folderId (paths: RepoPaths): string {
+function folderId(paths: RepoPaths): string {
   const { dev, ino } = statSync(paths.root, { bigint: true })
   return `${dev}:${ino}`
 }
 
-export async function writeRunning (paths: RepoPaths, running: Omit<Running, 'pid' | 'folder'>): Promise<void> {
+export async function writeRunning(paths: RepoPaths, running: Omit<Running, 'pid' | 'folder'>): Promise<void> {
   const content = JSON.stringify({ pid: process.pid, folder: folderId(paths), ...running } satisfies Running)
   // A file that is there already would keep its mode, and a copy's may let anyone read the token.
   await rm(paths.running, { force: true })
   await writeFile(paths.running, content, { mode: 0o600 })
 }
 
-function readIfAlive (paths: RepoPaths): { running: Running, isCopy: boolean } | undefined {
+function readIfAlive(paths: RepoPaths): { running: Running; isCopy: boolean } | undefined {
   try {
     const running = JSON.parse(readFileSync(paths.running, 'utf8')) as Running
     // Signal 0 only asks whether the process exists. Its port may belong to a stranger by now, who must not get the token.
@@ -37,13 +37,13 @@ function readIfAlive (paths: RepoPaths): { running: Running, isCopy: boolean } |
   }
 }
 
-export function readRunning (paths: RepoPaths): Running | undefined {
+export function readRunning(paths: RepoPaths): Running | undefined {
   const found = readIfAlive(paths)
   return found?.isCopy === false ? found.running : undefined
 }
 
 /** In a copy of a repo, the file describes the original's peer. This gives away only its process. */
-export function originalPeer (paths: RepoPaths): number | undefined {
+export function originalPeer(paths: RepoPaths): number | undefined {
   const found = readIfAlive(paths)
   return found?.isCopy === true ? found.running.pid : undefined
 }

@@ -27,11 +27,16 @@ const CAUSES: Cause[] = [
     remedy: 'A peer writes to its repo even to read. Mount the disk for writing, or copy the repo to another.'
   },
   { sign: /\bEACCES\b|permission denied/i, code: 'unwritable', what: 'Permission was denied', remedy: OWNER_REMEDY },
-  { sign: /no space left/i, code: 'no-space', what: 'The local disk is full', remedy: 'Free some space and try again.' },
+  {
+    sign: /no space left/i,
+    code: 'no-space',
+    what: 'The local disk is full',
+    remedy: 'Free some space and try again.'
+  },
   {
     sign: /\bENOLCK\b|no locks available/i,
     code: 'unwritable',
-    what: 'The repo\'s disk cannot lock files',
+    what: "The repo's disk cannot lock files",
     remedy: 'Keep the repo on a local disk. Its share folder may stay on this one.'
   },
   {
@@ -55,13 +60,13 @@ const CAUSES: Cause[] = [
 ]
 
 /** The system's words for an error, such as "permission denied", without the path. */
-export function systemReason (error: unknown): string {
+export function systemReason(error: unknown): string {
   const { errno = 0 } = error as NodeJS.ErrnoException
   return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error)
 }
 
 /** Like `toWeftError`, and names the cause and the remedy of what would otherwise be an unexpected failure. */
-export function explainFailure (thrown: unknown): WeftError {
+export function explainFailure(thrown: unknown): WeftError {
   const error = toWeftError(thrown)
   if (error.code !== 'internal') return error
   const original = error.cause ?? error

@@ -7,13 +7,13 @@ import { systemReason } from './surroundings.ts'
 const MAX_TEXT_BYTES = 64 * 1024
 
 /** Decodes text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. It must begin in ASCII. */
-export function decodeText (bytes: Uint8Array): string {
+export function decodeText(bytes: Uint8Array): string {
   const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)
   const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0
   return new TextDecoder(littleEndian ? 'utf-16le' : bigEndian ? 'utf-16be' : 'utf-8').decode(bytes)
 }
 
-async function * head (chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+async function* head(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   let length = 0
   for await (const chunk of chunks) {
     yield chunk
@@ -22,13 +22,17 @@ async function * head (chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8A
 }
 
 /** Reads a small file that a person may have saved, or stdin for `-`. */
-export async function readTextFile (path: string, code: ErrorCode): Promise<string> {
+export async function readTextFile(path: string, code: ErrorCode): Promise<string> {
   let bytes: Uint8Array
   try {
     bytes = await concat(head(path === '-' ? process.stdin : createReadStream(path)))
   } catch (cause) {
     throw new WeftError(code, `Cannot read ${quoted(path)}: ${systemReason(cause)}.`, { cause })
   }
-  if (bytes.length > MAX_TEXT_BYTES) throw new WeftError(code, `${quoted(path)} is larger than ${MAX_TEXT_BYTES} bytes, so it is not the file that is needed here.`)
+  if (bytes.length > MAX_TEXT_BYTES)
+    throw new WeftError(
+      code,
+      `${quoted(path)} is larger than ${MAX_TEXT_BYTES} bytes, so it is not the file that is needed here.`
+    )
   return decodeText(bytes)
 }

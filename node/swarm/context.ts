@@ -12,6 +12,9 @@ export interface SwarmContext extends Caller, Environment {
 }
 
 /** The other peers that this member runs, or once ran. */
-export function myOtherPeers ({ network, me }: Pick<SwarmContext, 'network' | 'me'>): string[] {
-  return network.roster.peers().filter(({ peer, member }) => member === me.member && peer !== me.peer).map(({ peer }) => peer)
+export function myOtherPeers({ network, me }: Pick<SwarmContext, 'network' | 'me'>): string[] {
+  return network.roster
+    .peers()
+    .filter(({ peer, member }) => member === me.member && peer !== me.peer)
+    .map(({ peer }) => peer)
 }

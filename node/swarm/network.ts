@@ -1,6 +1,12 @@
 import { randomBelow } from '../../protocols/coding/random.ts'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
-import { cardFormat, identityOf, MAX_PEER_ADDRESSES, type Card, type Identity } from '../../protocols/format/credential.ts'
+import {
+  cardFormat,
+  identityOf,
+  MAX_PEER_ADDRESSES,
+  type Card,
+  type Identity
+} from '../../protocols/format/credential.ts'
 import { swarmOf } from '../../protocols/format/genesis.ts'
 import { keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { COPIES } from '../../protocols/wire/copies.ts'
@@ -79,7 +85,7 @@ export class Network {
   readonly #chores: Chore[]
 
   /** Handlers may be added between this and `start`. */
-  static async create (options: NetworkOptions): Promise<Network> {
+  static async create(options: NetworkOptions): Promise<Network> {
     const { paths, identity, config, database, environment } = options
     const me = identityOf(identity.credential)
     const roster = new Roster(swarmOf(identity.genesis), database, environment.log)
@@ -89,11 +95,17 @@ export class Network {
     const good = new GoodAddresses(database)
     await good.load(roster)
     const listening = await claimAddresses(paths, config().listen, environment)
-    const node = await createNode({ peerSeed: identity.peerSeed, role: me.role, listen: listening.addresses, config: config(), gate })
+    const node = await createNode({
+      peerSeed: identity.peerSeed,
+      role: me.role,
+      listen: listening.addresses,
+      config: config(),
+      gate
+    })
     return new Network(options, { node, roster, gate, own, good, listening })
   }
 
-  private constructor (options: NetworkOptions, { node, roster, gate, own, good, listening }: Prepared) {
+  private constructor(options: NetworkOptions, { node, roster, gate, own, good, listening }: Prepared) {
     const { identity, environment } = options
     this.#options = options
     this.#own = own
@@ -106,47 +118,82 @@ export class Network {
     const upload = new RateLimit(() => options.config().uploadLimit)
     boundRelaying(node, upload)
     this.transport = new Libp2pTransport(node, gate, this.mesh, this.me, upload, environment.log)
-    this.reach = new Reach(this, environment, async () => { await this.#refreshCard() })
+    this.reach = new Reach(this, environment, async () => {
+      await this.#refreshCard()
+    })
     this.directory = new Directory(node)
     this.ownCopy = new OwnCopy(keyPairFromSeed(identity.peerSeed), () => this.addresses, environment)
     this.copyWitness = new CopyWitness(node, roster, environment.log)
     this.facts = roster.factSources()
-    this.upkeep = new Chore('connections', () => UPKEEP_MS, environment.log, async () => {
-      await this.#refreshCard()
-      await this.mesh.reconnect(false)
-    })
-    this.#spreading = new Chore('spread', () => Infinity, environment.log, async () => { await this.spread() })
+    this.upkeep = new Chore(
+      'connections',
+      () => UPKEEP_MS,
+      environment.log,
+      async () => {
+        await this.#refreshCard()
+        await this.mesh.reconnect(false)
+      }
+    )
+    this.#spreading = new Chore(
+      'spread',
+      () => Infinity,
+      environment.log,
+      async () => {
+        await this.spread()
+      }
+    )
     this.#chores = [
       this.upkeep,
       this.#spreading,
       this.reach.chore,
       this.copyWitness.chore,
-      new Chore('silence', () => UPKEEP_MS, environment.log, async () => { gate.dropSilent() }),
-      new Chore('sync', () => RESYNC_MS, environment.log, async () => {
-        const online = this.mesh.online()
-        if (online.length > 0) await this.#sync(online[randomBelow(environment.random, online.length)])
-        await this.mesh.searchForOne()
-      })
+      new Chore(
+        'silence',
+        () => UPKEEP_MS,
+        environment.log,
+        async () => {
+          gate.dropSilent()
+        }
+      ),
+      new Chore(
+        'sync',
+        () => RESYNC_MS,
+        environment.log,
+        async () => {
+          const online = this.mesh.online()
+          if (online.length > 0) await this.#sync(online[randomBelow(environment.random, online.length)])
+          await this.mesh.searchForOne()
+        }
+      )
     ]
   }
 
   /** Where others can reach this peer, without its ID. */
-  get addresses (): string[] {
+  get addresses(): string[] {
     return this.#own.card.value.addresses
   }
 
   /** Resolves once this peer has met all the others that answer promptly. */
-  async start (transient: boolean): Promise<void> {
+  async start(transient: boolean): Promise<void> {
     await this.transport.handle(REACH, serveReach(this, this.#stopping.signal))
     // Found by mDNS, perhaps. The gate decides whether it belongs.
-    if (this.#options.config().mdns) this.node.addEventListener('peer:discovery', ({ detail }) => { void this.mesh.dialFound(detail) })
+    if (this.#options.config().mdns)
+      this.node.addEventListener('peer:discovery', ({ detail }) => {
+        void this.mesh.dialFound(detail)
+      })
     await this.transport.handle(SYNC, serveSync(this.facts))
-    await this.transport.handle(COPIES, async channel => { await this.ownCopy.serve(channel) })
+    await this.transport.handle(COPIES, async channel => {
+      await this.ownCopy.serve(channel)
+    })
     this.node.addEventListener('connection:open', ({ detail }) => {
       if (detail.direction === 'outbound') void this.#sync(detail.remotePeer.toString())
     })
-    this.roster.on('peer', () => { this.upkeep.soon(1000) })
-    this.roster.on('decree', () => { this.#spreading.soon(100) })
+    this.roster.on('peer', () => {
+      this.upkeep.soon(1000)
+    })
+    this.roster.on('decree', () => {
+      this.#spreading.soon(100)
+    })
     await this.node.start()
     await this.#refreshCard(true)
     await this.gather()
@@ -159,63 +206,90 @@ export class Network {
   }
 
   /** Dials every known peer, and then those that they know. */
-  async gather (): Promise<void> {
-    await atMost(GATHER_MS, (async () => {
-      for (let known = -1; known !== this.roster.peers().length && !this.#stopping.signal.aborted;) {
-        known = this.roster.peers().length
-        // One unreachable address must not keep this peer from those that it has just heard of.
-        const dialled = this.mesh.reconnect(true)
-        await atMost(GATHER_MS / 3, dialled)
-        if (this.mesh.online().length === 0) await dialled
-        await Promise.all(this.#syncing)
-      }
-    })())
+  async gather(): Promise<void> {
+    await atMost(
+      GATHER_MS,
+      (async () => {
+        for (let known = -1; known !== this.roster.peers().length && !this.#stopping.signal.aborted;) {
+          known = this.roster.peers().length
+          // One unreachable address must not keep this peer from those that it has just heard of.
+          const dialled = this.mesh.reconnect(true)
+          await atMost(GATHER_MS / 3, dialled)
+          if (this.mesh.online().length === 0) await dialled
+          await Promise.all(this.#syncing)
+        }
+      })()
+    )
   }
 
   /** Brings every connected peer level with this one. */
-  async spread (): Promise<void> {
-    await atMost(GATHER_MS, Promise.all(this.mesh.online().map(async peer => { await this.#sync(peer) })))
+  async spread(): Promise<void> {
+    await atMost(
+      GATHER_MS,
+      Promise.all(
+        this.mesh.online().map(async peer => {
+          await this.#sync(peer)
+        })
+      )
+    )
   }
 
   /** The error for an operation that failed while no other peer could be reached, if that is so. */
-  isolation (): WeftError | undefined {
+  isolation(): WeftError | undefined {
     if (this.mesh.online().length > 0) return undefined
     if (this.gate.denial !== undefined) return new WeftError('refused', explainDenial(this.gate.denial))
     const others = this.roster.peers().filter(peer => peer.peer !== this.me.peer && !this.roster.isRevoked(peer))
     if (others.length === 0 && this.#options.identity.bootstrap.length === 0) return undefined
-    return new WeftError('no-peers', 'No other peer of the swarm is online or reachable.\nCheck your connection and try again; `weft peers` lists them.')
+    return new WeftError(
+      'no-peers',
+      'No other peer of the swarm is online or reachable.\nCheck your connection and try again; `weft peers` lists them.'
+    )
   }
 
   /** What needs the operator's attention. */
-  problems (): string[] {
+  problems(): string[] {
     const isolation = this.isolation()
     return [
-      ...isolation === undefined ? [] : [isolation.message.replace('\n', ' ')],
+      ...(isolation === undefined ? [] : [isolation.message.replace('\n', ' ')]),
       ...this.#listening.warnings,
       ...this.ownCopy.problems(),
       ...this.copyWitness.problems()
     ]
   }
 
-  async stop (): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopping.abort()
-    await Promise.all([...this.#chores.map(async chore => { await chore.stop() }), this.transport.stop(), ...this.#syncing])
+    await Promise.all([
+      ...this.#chores.map(async chore => {
+        await chore.stop()
+      }),
+      this.transport.stop(),
+      ...this.#syncing
+    ])
     await this.node.stop()
   }
 
-  async #sync (peer: string): Promise<void> {
-    const syncing = within(SYNC_MS, this.#stopping.signal, async signal => { await syncWith(this.transport, peer, this.facts, signal) })
-      .catch((error: unknown) => { this.#options.environment.log.debug({ peer, error: messageOf(error) }, 'could not sync') })
+  async #sync(peer: string): Promise<void> {
+    const syncing = within(SYNC_MS, this.#stopping.signal, async signal => {
+      await syncWith(this.transport, peer, this.facts, signal)
+    }).catch((error: unknown) => {
+      this.#options.environment.log.debug({ peer, error: messageOf(error) }, 'could not sync')
+    })
     this.#syncing.add(syncing)
     await syncing
     this.#syncing.delete(syncing)
   }
 
-  async #refreshCard (starting: boolean = false): Promise<void> {
+  async #refreshCard(starting: boolean = false): Promise<void> {
     const { identity, config, environment } = this.#options
     const { confirmed, relays, guessed } = this.reach
-    const listening = this.node.getMultiaddrs().map(address => address.toString().replace(/\/p2p\/\w+$/, '')).filter(address => !isRelayed(address) && !guessed.has(address))
-    const direct = [...new Set([...config().announce, ...confirmed, ...listening])].sort((a, b) => Number(isLoopback(a)) - Number(isLoopback(b)))
+    const listening = this.node
+      .getMultiaddrs()
+      .map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
+      .filter(address => !isRelayed(address) && !guessed.has(address))
+    const direct = [...new Set([...config().announce, ...confirmed, ...listening])].sort(
+      (a, b) => Number(isLoopback(a)) - Number(isLoopback(b))
+    )
     const addresses = [...direct.slice(0, MAX_PEER_ADDRESSES - relays.length), ...relays.toSorted().map(relayedAddress)]
     const { sequence } = this.#own.card.value
     const newest = Math.max(sequence, this.roster.peer(this.me.peer)?.card.value.sequence ?? 0)
@@ -228,6 +302,6 @@ export class Network {
   }
 }
 
-function signCard ({ credential, peerSeed }: StoredIdentity, addresses: string[], sequence: number): Card {
+function signCard({ credential, peerSeed }: StoredIdentity, addresses: string[], sequence: number): Card {
   return cardFormat.sign({ v: 1, credential, addresses, sequence }, keyPairFromSeed(peerSeed))
 }

@@ -24,32 +24,45 @@ export interface AdversaryResult extends Required<Omit<AdversaryRequest, 'kind'>
   limited?: LimitedResult
 }
 
-function isPrime (value: number): boolean {
-  return value >= 2 && range(value).slice(2).every(divisor => value % divisor !== 0)
+function isPrime(value: number): boolean {
+  return (
+    value >= 2 &&
+    range(value)
+      .slice(2)
+      .every(divisor => value % divisor !== 0)
+  )
 }
 
-function fieldFor ({ n, field }: AdversaryRequest, isRepetition: boolean): Field {
+function fieldFor({ n, field }: AdversaryRequest, isRepetition: boolean): Field {
   const symbols = symbolsIn(n, n)
   const least = range(256).find(order => order >= symbols && isPrime(order)) ?? 256
   const order = field ?? least
   if (order === 256) return GF256
-  if (order > 256 || !isPrime(order)) throw new WeftError('usage', `--field is 256 or a prime below it, and ${order} is neither. Try --field ${least}.`)
-  if (order < symbols && !isRepetition) throw new WeftError('bad-code', `${n} slots need a field of at least ${symbols} elements. Try --field ${least}.`)
+  if (order > 256 || !isPrime(order))
+    throw new WeftError('usage', `--field is 256 or a prime below it, and ${order} is neither. Try --field ${least}.`)
+  if (order < symbols && !isRepetition)
+    throw new WeftError('bad-code', `${n} slots need a field of at least ${symbols} elements. Try --field ${least}.`)
   return primeField(order)
 }
 
 /** Pawar et al.'s two active adversaries. Each has its own stream of the seed, so its figures are the same when it runs alone. */
-export function simulateAdversary (request: AdversaryRequest): AdversaryResult {
+export function simulateAdversary(request: AdversaryRequest): AdversaryResult {
   const { kind, n, k, liars, trials, seed } = request
   if (k >= n || k <= 2 * liars) {
     const fitting = Math.max(2 * liars + 1, Math.min(k, n - 1))
-    throw new WeftError('bad-code', `-k must be more than twice --liars, and less than -n. Try -n ${Math.max(n, fitting + 1)} -k ${fitting}.`)
+    throw new WeftError(
+      'bad-code',
+      `-k must be more than twice --liars, and less than -n. Try -n ${Math.max(n, fitting + 1)} -k ${fitting}.`
+    )
   }
   const rowsWith = (hashTable: boolean): number => rskrRows({ n, k, liars, secrecy: 0, hashTable }).sourceRows
   // Theorem 15's condition.
   const isLimited = symbolsIn(n, liars) < rowsWith(true)
   if (kind === 'limited' && !isLimited) {
-    throw new WeftError('bad-code', `With -n ${n} -k ${k} --liars ${liars} the liars hold enough to work out all the data. Try --kind omniscient, or fewer liars in a wider code.`)
+    throw new WeftError(
+      'bad-code',
+      `With -n ${n} -k ${k} --liars ${liars} the liars hold enough to work out all the data. Try --kind omniscient, or fewer liars in a wider code.`
+    )
   }
   const runsLimited = isLimited && kind !== 'omniscient'
   const scenario = { n, k, liars, trials, field: fieldFor(request, !runsLimited && rowsWith(false) === 1) }

@@ -5,7 +5,7 @@ import { WeftError } from '../errors.ts'
 import { sum } from './mind-model.ts'
 
 /** The flags that make `weft put` store this allocation, a slot for each fragment, or null if it cannot. */
-export function allocationFlags (k: number, allocation: readonly number[]): string | null {
+export function allocationFlags(k: number, allocation: readonly number[]): string | null {
   const n = sum(allocation)
   if (n > MAX_SLOTS) return null
   // The α that `put` would choose can cut a segment into too many rows. The largest that does not is then spelt out.

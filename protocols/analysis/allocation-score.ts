@@ -24,15 +24,16 @@ export interface Score {
 /** At M · width + j, the number of ways to choose M members who hold j virtual nodes. */
 export type Attacks = Float64Array
 
-export function colludingPotential (allocation: readonly number[], liars: number): number {
+export function colludingPotential(allocation: readonly number[], liars: number): number {
   return sum(allocation.toSorted((a, b) => b - a).slice(0, liars))
 }
 
 /** At index M, the chance that the liars among `holders` are M given ones, if there are any: Eq. 14's factor for one attack. */
-function attackChances ({ members, liars }: Threat, holders: number): number[] {
+function attackChances({ members, liars }: Threat, holders: number): number[] {
   const chances = range(Math.min(liars, holders) + 1).map(lying => {
     let chance = lying === 0 ? 0 : 1
-    for (let i = 0; i < holders; i++) chance *= (i < lying ? liars - i : Math.max(0, members - liars - (i - lying))) / (members - i)
+    for (let i = 0; i < holders; i++)
+      chance *= (i < lying ? liars - i : Math.max(0, members - liars - (i - lying))) / (members - i)
     return chance
   })
   const any = sum(chances.map((chance, lying) => chance * binomial(holders, lying)))
@@ -53,7 +54,7 @@ export class Scorer {
   readonly #binomials: number[][]
 
   /** Attacks on more than `mostPolluted` virtual nodes count as misses. */
-  constructor (setting: MindSetting, n: number, threat: Threat, mostPolluted: number = Infinity) {
+  constructor(setting: MindSetting, n: number, threat: Threat, mostPolluted: number = Infinity) {
     const nodes = n / setting.x
     this.#threat = threat
     // A hit needs more than k clean fragments.
@@ -66,12 +67,12 @@ export class Scorer {
   }
 
   /** The attacks on no members. */
-  empty (): Attacks {
+  empty(): Attacks {
     return new Float64Array(this.#depth * this.#width).fill(1, 0, 1)
   }
 
   /** Counts one more member, in place. */
-  add (attacks: Attacks, size: number): void {
+  add(attacks: Attacks, size: number): void {
     const width = this.#width
     for (let row = attacks.length - width; row > 0; row -= width) {
       for (let j = size; j < width; j++) attacks[row + j] += attacks[row - width + j - size]
@@ -80,20 +81,22 @@ export class Scorer {
   }
 
   /** Eq. 14 for `holders` members: those counted in `attacks`, and `singles` more with one virtual node each. */
-  hit (attacks: Attacks, singles: number, holders: number): number {
+  hit(attacks: Attacks, singles: number, holders: number): number {
     return this.#average(this.#hits, attacks, singles, holders)
   }
 
   /** Eqs. 14 and 15. */
-  score (sizes: readonly number[]): Pick<Score, 'hit' | 'attempts'> {
+  score(sizes: readonly number[]): Pick<Score, 'hit' | 'attempts'> {
     const attacks = this.empty()
     for (const size of sizes) this.add(attacks, size)
-    const [hit, attempts, possible] = [this.#hits, this.#attempts, this.#hits.map(Math.sign)].map(values => this.#average(values, attacks, 0, sizes.length))
+    const [hit, attempts, possible] = [this.#hits, this.#attempts, this.#hits.map(Math.sign)].map(values =>
+      this.#average(values, attacks, 0, sizes.length)
+    )
     return { hit: Math.min(1, hit), attempts: possible === 0 ? null : attempts / possible }
   }
 
-  #average (values: readonly number[], attacks: Attacks, singles: number, holders: number): number {
-    const chances = this.#chances[holders] ??= attackChances(this.#threat, holders)
+  #average(values: readonly number[], attacks: Attacks, singles: number, holders: number): number {
+    const chances = (this.#chances[holders] ??= attackChances(this.#threat, holders))
     const width = this.#width
     const depth = Math.min(this.#depth, chances.length)
     let total = 0
@@ -110,7 +113,7 @@ export class Scorer {
 }
 
 /** How an allocation, in fragments, fares against liars who fall anywhere among the members. */
-export function scoreAllocation (setting: MindSetting, allocation: readonly number[], threat: Threat): Score {
+export function scoreAllocation(setting: MindSetting, allocation: readonly number[], threat: Threat): Score {
   const potential = colludingPotential(allocation, threat.liars)
   const score = new Scorer(setting, sum(allocation), threat).score(allocation.map(held => held / setting.x))
   return { ...score, colludingPotential: potential, resistant: potential < setting.k }

@@ -35,25 +35,27 @@ interface Search {
   cap: number
   leastHolders: number
   mostHolders: number
-  best: { sizes: number[], hit: number }
+  best: { sizes: number[]; hit: number }
   examined: number
 }
 
-function evenly (nodes: number, holders: number): number[] {
+function evenly(nodes: number, holders: number): number[] {
   return range(holders).map(i => Math.ceil((nodes - i) / holders))
 }
 
 /** The least that the `count` largest of `holders` can hold, which they do when `nodes` are spread evenly. */
-function leastHeld (nodes: number, holders: number, count: number): number {
-  return nodes === 0 || count <= 0 ? 0 : Math.min(count, holders) * Math.floor(nodes / holders) + Math.min(count, nodes % holders)
+function leastHeld(nodes: number, holders: number, count: number): number {
+  return nodes === 0 || count <= 0
+    ? 0
+    : Math.min(count, holders) * Math.floor(nodes / holders) + Math.min(count, nodes % holders)
 }
 
 /** Scores every resistant allocation, and says whether `budget` was enough. Those that begin alike share that part of the count. */
-function tryAll (search: Search, budget: number): boolean {
+function tryAll(search: Search, budget: number): boolean {
   const { scorer, nodes, liars, cap, leastHolders, mostHolders } = search
   const tables = range(mostHolders + 1).map(() => scorer.empty())
   const sizes: number[] = []
-  function extend (left: number, largest: number, held: number): boolean {
+  function extend(left: number, largest: number, held: number): boolean {
     const placed = sizes.length
     if ((scorer.work += CANDIDATE_WORK) > budget) return false
     if (placed + left <= mostHolders) {
@@ -78,8 +80,10 @@ function tryAll (search: Search, budget: number): boolean {
 }
 
 /** The shapes of §6.4's optima: even, or one member as large as resistance allows, then a plateau, then single nodes. */
-function * shapes ({ nodes, liars, cap, leastHolders, mostHolders }: Search): Generator<number[]> {
-  const counts = range(mostHolders + 1).slice(leastHolders).reverse()
+function* shapes({ nodes, liars, cap, leastHolders, mostHolders }: Search): Generator<number[]> {
+  const counts = range(mostHolders + 1)
+    .slice(leastHolders)
+    .reverse()
   for (const holders of counts) yield evenly(nodes, holders)
   for (let plateau = 1; plateau * liars <= cap; plateau++) {
     for (const holders of counts) {
@@ -95,20 +99,24 @@ function * shapes ({ nodes, liars, cap, leastHolders, mostHolders }: Search): Ge
 }
 
 /** Every allocation that moving some of one member's nodes to another, or to a newcomer, gives. */
-function * neighbours (sizes: readonly number[]): Generator<number[]> {
+function* neighbours(sizes: readonly number[]): Generator<number[]> {
   const padded = [...sizes, 0]
   for (const giver of new Set(sizes)) {
     for (const taker of new Set(padded)) {
       const [from, to] = [padded.indexOf(giver), padded.lastIndexOf(taker)]
       for (let moved = 1; moved <= giver && from !== to; moved++) {
-        yield padded.with(from, giver - moved).with(to, taker + moved).filter(size => size > 0).sort((a, b) => b - a)
+        yield padded
+          .with(from, giver - moved)
+          .with(to, taker + moved)
+          .filter(size => size > 0)
+          .sort((a, b) => b - a)
       }
     }
   }
 }
 
 /** Tries the likely shapes, then climbs from the best so far. */
-function tryLikely (search: Search, budget: number): void {
+function tryLikely(search: Search, budget: number): void {
   const { scorer, liars, cap, leastHolders, mostHolders } = search
   const tryEach = (candidates: Iterable<number[]>, until: number): boolean => {
     const before = search.best
@@ -126,21 +134,39 @@ function tryLikely (search: Search, budget: number): void {
   while (tryEach(neighbours(search.best.sizes), end));
 }
 
-export function bestAllocation (setting: MindSetting, problem: AllocationProblem, work: typeof SEARCH_WORK = SEARCH_WORK): BestAllocation {
+export function bestAllocation(
+  setting: MindSetting,
+  problem: AllocationProblem,
+  work: typeof SEARCH_WORK = SEARCH_WORK
+): BestAllocation {
   const { k, x } = setting
   const { n, members, liars, holders } = problem
   const nodes = n / x
   const mostHolders = holders ?? Math.min(members, nodes)
-  if (mostHolders > Math.min(members, nodes)) refuse(`Each holder is one of ${members} members, and needs one of ${nodes} virtual nodes.\nTry --holders ${Math.min(members, nodes)} or fewer.`)
+  if (mostHolders > Math.min(members, nodes))
+    refuse(
+      `Each holder is one of ${members} members, and needs one of ${nodes} virtual nodes.\nTry --holders ${Math.min(members, nodes)} or fewer.`
+    )
   const cap = Math.ceil(k / x) - 1
   const even = evenly(nodes, mostHolders)
   if (colludingPotential(even, liars) > cap) {
     const resisted = range(liars).findLast(count => colludingPotential(even, count) <= cap) ?? 0
-    refuse(`No allocation resists this collusion: however ${n} fragments are spread, the liars can hold ${x * colludingPotential(even, liars)}, and forging takes ${k}.\n` +
-      `${resisted > 0 ? `Try --liars ${resisted}, or raise` : 'Raise'} -k, or spread them wider with more ${holders === undefined ? '--members' : '--holders'} or a smaller --x.`)
+    refuse(
+      `No allocation resists this collusion: however ${n} fragments are spread, the liars can hold ${x * colludingPotential(even, liars)}, and forging takes ${k}.\n` +
+        `${resisted > 0 ? `Try --liars ${resisted}, or raise` : 'Raise'} -k, or spread them wider with more ${holders === undefined ? '--members' : '--holders'} or a smaller --x.`
+    )
   }
   const scorer = new Scorer(setting, n, problem, cap)
-  const search = { scorer, nodes, liars, cap, leastHolders: holders ?? 1, mostHolders, best: { sizes: even, hit: scorer.score(even).hit }, examined: 0 }
+  const search = {
+    scorer,
+    nodes,
+    liars,
+    cap,
+    leastHolders: holders ?? 1,
+    mostHolders,
+    best: { sizes: even, hit: scorer.score(even).hit },
+    examined: 0
+  }
   const heuristic = !tryAll(search, work.exhaustive)
   if (heuristic) tryLikely(search, work.heuristic)
   const allocation = search.best.sizes.map(size => size * x)

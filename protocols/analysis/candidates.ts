@@ -19,7 +19,7 @@ const MOST_RLNC_SETS = 640
 const TRIAL_REPAIRS = 6
 const TRIAL_EXCESS = 1.05
 
-function unlessRefused<T> (attempt: () => T): T | undefined {
+function unlessRefused<T>(attempt: () => T): T | undefined {
   try {
     return attempt()
   } catch (error) {
@@ -28,34 +28,39 @@ function unlessRefused<T> (attempt: () => T): T | undefined {
   }
 }
 
-function * requests (n: number, k: number, { losses, liars, eavesdroppers: secrecy }: Threats): Generator<CodeRequest> {
+function* requests(n: number, k: number, { losses, liars, eavesdroppers: secrecy }: Threats): Generator<CodeRequest> {
   const helperCounts = range(Math.max(2, n)).slice(k)
   const rlncSets = range(k).reduce((sum, size) => sum + binomial(n - 1, size), 0)
   for (const code of n - k >= losses + liars ? CODE_NAMES : []) {
     if (code === 'rskr') yield { code, n, k, secrecy }
-    else if (code !== 'rlnc') yield * helperCounts.map(d => ({ code, n, k, d, secrecy }))
+    else if (code !== 'rlnc') yield* helperCounts.map(d => ({ code, n, k, d, secrecy }))
     // Below α = d−k+1, the last helpers add traffic and no data.
-    else if (secrecy === 0 && rlncSets <= MOST_RLNC_SETS) yield * helperCounts.flatMap(d => range(k).map(i => ({ code, n, k, d, alpha: d - i })))
+    else if (secrecy === 0 && rlncSets <= MOST_RLNC_SETS)
+      yield* helperCounts.flatMap(d => range(k).map(i => ({ code, n, k, d, alpha: d - i })))
   }
-  if (liars > 0) yield * [false, true].map(hashTable => ({ code: 'rskr' as const, n, k, secrecy, liars, hashTable }))
+  if (liars > 0) yield* [false, true].map(hashTable => ({ code: 'rskr' as const, n, k, secrecy, liars, hashTable }))
 }
 
 /** The codes of n slots that withstand the threats. `chooseCode` alone decides which exist. */
-export function codesWith (n: number, threats: Threats): Code[] {
-  return range(Math.max(0, n - threats.losses)).flatMap(i => i < threats.eavesdroppers
-    ? []
-    : [...requests(n, i + 1, threats)].flatMap(request => unlessRefused(() => chooseCode(request, n)) ?? []))
+export function codesWith(n: number, threats: Threats): Code[] {
+  return range(Math.max(0, n - threats.losses)).flatMap(i =>
+    i < threats.eavesdroppers
+      ? []
+      : [...requests(n, i + 1, threats)].flatMap(request => unlessRefused(() => chooseCode(request, n)) ?? [])
+  )
 }
 
 /** Valid `rlnc` parameters may still need extra fragments in a field as small as GF(2^8), which only a trial shows. */
-export function repairsAsStated (code: Code): boolean {
+export function repairsAsStated(code: Code): boolean {
   const { name, n, d } = code.spec
   if (name !== 'rlnc' || n === 1) return true
-  return (unlessRefused(() => measureRepair(code, d, TRIAL_REPAIRS, seededRandom('plan'))) ?? Infinity) <= d * TRIAL_EXCESS
+  return (
+    (unlessRefused(() => measureRepair(code, d, TRIAL_REPAIRS, seededRandom('plan'))) ?? Infinity) <= d * TRIAL_EXCESS
+  )
 }
 
 /** What to give `put` for this code, in a swarm of any size. */
-export function flagsOf ({ name, n, k, d, alpha, secrecy, liars, hashTable }: CodeSpec): string {
+export function flagsOf({ name, n, k, d, alpha, secrecy, liars, hashTable }: CodeSpec): string {
   return [
     `--code ${name} -n ${n} -k ${k}`,
     name !== 'rskr' && `-d ${d}`,
@@ -63,5 +68,7 @@ export function flagsOf ({ name, n, k, d, alpha, secrecy, liars, hashTable }: Co
     secrecy > 0 && `--secrecy ${secrecy}`,
     liars > 0 && `--liars ${liars}`,
     hashTable && '--hash-table'
-  ].filter(Boolean).join(' ')
+  ]
+    .filter(Boolean)
+    .join(' ')
 }

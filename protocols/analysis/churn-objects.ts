@@ -23,7 +23,7 @@ export interface Keeping {
   checkEveryMs: number
 }
 
-export function graceFor (margin: number, graceMs: number): number {
+export function graceFor(margin: number, graceMs: number): number {
   return margin <= 1 ? Math.min(graceMs, URGENT_GRACE_MS) : graceMs
 }
 
@@ -54,7 +54,7 @@ export class KeptObjects {
   readonly #reviews = new Map<number, number[]>()
 
   /** `online` is the population's own array, and changes with it. */
-  constructor (scheme: Scheme, keeping: Keeping, online: Uint8Array, uniform: () => number) {
+  constructor(scheme: Scheme, keeping: Keeping, online: Uint8Array, uniform: () => number) {
     const { objects } = keeping
     this.#scheme = scheme
     this.#keeping = keeping
@@ -67,11 +67,12 @@ export class KeptObjects {
     this.#up = new Int8Array(objects)
     this.#extant = new Int8Array(objects)
     this.#reviewAt = new Float64Array(objects).fill(Infinity)
-    for (const object of range(objects)) for (const slot of range(scheme.n)) this.#group(object, object * scheme.n + slot)
+    for (const object of range(objects))
+      for (const slot of range(scheme.n)) this.#group(object, object * scheme.n + slot)
   }
 
   /** Call it once the peer's entry in `online` has changed. */
-  notice (peer: number, change: Change, step: number, wasOnline: boolean): void {
+  notice(peer: number, change: Change, step: number, wasOnline: boolean): void {
     const { n, k } = this.#scheme
     const places = this.#places[peer]
     for (const place of places) {
@@ -90,7 +91,7 @@ export class KeptObjects {
     if (change === 'departed') places.length = 0
   }
 
-  finishStep (step: number): void {
+  finishStep(step: number): void {
     this.livedSteps += this.#keeping.objects - this.lost
     this.unreadableSteps += this.#unreadable
     const objects = step % this.#checkSteps === 0 ? this.#reviews.get(step) : undefined
@@ -99,14 +100,14 @@ export class KeptObjects {
     this.#reviews.delete(step)
   }
 
-  #reviewBy (object: number, step: number): void {
+  #reviewBy(object: number, step: number): void {
     const at = Math.ceil(step / this.#checkSteps) * this.#checkSteps
     if (at >= this.#reviewAt[object]) return
     this.#reviewAt[object] = at
     if (this.#reviews.get(at)?.push(object) === undefined) this.#reviews.set(at, [object])
   }
 
-  #review (object: number, step: number): void {
+  #review(object: number, step: number): void {
     const { n, k, batch, tariff } = this.#scheme
     const up = this.#up[object]
     const graceSteps = graceFor(up - k, this.#keeping.graceMs) / STEP_MS
@@ -127,7 +128,7 @@ export class KeptObjects {
   }
 
   /** Gives a slot that is not online to a random online peer with no other slot of the object. The old share no longer counts. */
-  #group (object: number, place: number): boolean {
+  #group(object: number, place: number): boolean {
     const { n } = this.#scheme
     const fellows = this.#holder.subarray(object * n, (object + 1) * n)
     for (let tries = 0; tries < NEWCOMER_TRIES; tries++) {

@@ -16,7 +16,7 @@ export interface Habits {
 export type Change = 'down' | 'up' | 'departed'
 
 /** Numbers in (0, 1), drawn in bulk since a run needs millions. */
-export function uniforms (random: Random): () => number {
+export function uniforms(random: Random): () => number {
   let view: DataView = new DataView(new ArrayBuffer(0))
   let at = 0
   return () => {
@@ -41,7 +41,7 @@ export class Population {
   readonly #first: Int32Array
   readonly #next: Int32Array
 
-  constructor (habits: Habits, steps: number, random: Random) {
+  constructor(habits: Habits, steps: number, random: Random) {
     this.#habits = habits
     this.#uniform = uniforms(random)
     this.online = new Uint8Array(habits.peers)
@@ -54,7 +54,7 @@ export class Population {
     }
   }
 
-  advance (step: number, onChange: (peer: number, change: Change, wasOnline: boolean) => void): void {
+  advance(step: number, onChange: (peer: number, change: Change, wasOnline: boolean) => void): void {
     for (let peer = this.#first[step], next; peer >= 0; peer = next) {
       next = this.#next[peer]
       const wasOnline = this.online[peer] === 1
@@ -71,21 +71,26 @@ export class Population {
     }
   }
 
-  #arrive (peer: number, step: number): void {
+  #arrive(peer: number, step: number): void {
     this.online[peer] = Number(this.#uniform() < this.#habits.uptime)
     this.#departsAt[peer] = step + this.#stepsAround(this.#habits.lifetimeMs)
   }
 
-  #schedule (peer: number, step: number): void {
+  #schedule(peer: number, step: number): void {
     const { uptime, outageMs } = this.#habits
-    const at = Math.min(this.#departsAt[peer], step + this.#stepsAround(this.online[peer] === 1 ? outageMs * uptime / (1 - uptime) : outageMs))
+    const at = Math.min(
+      this.#departsAt[peer],
+      step + this.#stepsAround(this.online[peer] === 1 ? (outageMs * uptime) / (1 - uptime) : outageMs)
+    )
     if (at >= this.#first.length) return
     this.#next[peer] = this.#first[at]
     this.#first[at] = peer
   }
 
   /** Geometric, so that whole steps still have the stated mean. */
-  #stepsAround (meanMs: number): number {
-    return meanMs === Infinity ? Infinity : Math.max(1, Math.ceil(Math.log(this.#uniform()) / Math.log1p(-Math.min(1, STEP_MS / meanMs))))
+  #stepsAround(meanMs: number): number {
+    return meanMs === Infinity
+      ? Infinity
+      : Math.max(1, Math.ceil(Math.log(this.#uniform()) / Math.log1p(-Math.min(1, STEP_MS / meanMs))))
   }
 }

@@ -40,35 +40,64 @@ export interface ChurnResult {
 }
 
 /** The default of each code, then Reed-Solomon with the n and k of `rlnc`, and with the extra slots that the same disk space buys it. */
-function schemesFor ({ batch, seed }: Churn): Array<Scheme & { name: string, storage: number }> {
+function schemesFor({ batch, seed }: Churn): Array<Scheme & { name: string; storage: number }> {
   const own = CODE_NAMES.map(name => {
     const code = chooseCode({ code: name }, MEMBERS_FOR_DEFAULT)
     const { n, k, alpha } = code.spec
-    return { name, n, k, batch: 1, storage: n * alpha / code.dataRows, tariff: tariffOf(code, seededRandom(`repairs ${seed}`)) }
+    return {
+      name,
+      n,
+      k,
+      batch: 1,
+      storage: (n * alpha) / code.dataRows,
+      tariff: tariffOf(code, seededRandom(`repairs ${seed}`))
+    }
   })
   const { n, k, storage } = own[0]
-  return [...own, ...[[n, 1], [n, batch], [Math.floor(k * storage), batch]].map(([n, batch]) => ({ name: 'reed-solomon', n, k, batch, storage: n / k, tariff: reedSolomonTariff(k) }))]
+  return [
+    ...own,
+    ...[
+      [n, 1],
+      [n, batch],
+      [Math.floor(k * storage), batch]
+    ].map(([n, batch]) => ({ name: 'reed-solomon', n, k, batch, storage: n / k, tariff: reedSolomonTariff(k) }))
+  ]
 }
 
-function check ({ peers, objects, years, uptime, outageMs, lifetimeMs }: Churn, slotsPerObject: number): void {
-  if (peers * uptime < LEAST_ONLINE) throw new WeftError('usage', `Too few peers would be online to take rebuilt slots.\nUse --peers ${Math.ceil(LEAST_ONLINE / uptime)} or more.`)
-  if (outageMs * uptime / (1 - uptime) < STEP_MS * (1 - 1e-9)) {
-    throw new WeftError('usage', `Peers would stay online for less than the simulation's step of 5 minutes.\nUse --outage ${Math.ceil(5 * (1 - uptime) / uptime - 1e-9)}m or more, or raise --uptime.`)
+function check({ peers, objects, years, uptime, outageMs, lifetimeMs }: Churn, slotsPerObject: number): void {
+  if (peers * uptime < LEAST_ONLINE)
+    throw new WeftError(
+      'usage',
+      `Too few peers would be online to take rebuilt slots.\nUse --peers ${Math.ceil(LEAST_ONLINE / uptime)} or more.`
+    )
+  if ((outageMs * uptime) / (1 - uptime) < STEP_MS * (1 - 1e-9)) {
+    throw new WeftError(
+      'usage',
+      `Peers would stay online for less than the simulation's step of 5 minutes.\nUse --outage ${Math.ceil((5 * (1 - uptime)) / uptime - 1e-9)}m or more, or raise --uptime.`
+    )
   }
-  const events = years * YEAR_MS * (2 * (1 - uptime) / outageMs + 1 / lifetimeMs) * (peers + objects * slotsPerObject)
+  const events = years * YEAR_MS * ((2 * (1 - uptime)) / outageMs + 1 / lifetimeMs) * (peers + objects * slotsPerObject)
   if (events > MOST_EVENTS) {
-    throw new WeftError('usage', `This run is ${(Math.ceil(10 * events / MOST_EVENTS) / 10).toFixed(1)} times the largest allowed.\nLower --years, --objects or --peers, or lengthen --outage.`)
+    throw new WeftError(
+      'usage',
+      `This run is ${(Math.ceil((10 * events) / MOST_EVENTS) / 10).toFixed(1)} times the largest allowed.\nLower --years, --objects or --peers, or lengthen --outage.`
+    )
   }
 }
 
 /** Every scheme lives through the same history of peers. */
-export function simulateChurn (churn: Churn): ChurnResult {
+export function simulateChurn(churn: Churn): ChurnResult {
   const schemes = schemesFor(churn)
-  check(churn, schemes.reduce((sum, { n }) => sum + n, 0))
-  const steps = Math.max(1, Math.round(churn.years * YEAR_MS / STEP_MS))
+  check(
+    churn,
+    schemes.reduce((sum, { n }) => sum + n, 0)
+  )
+  const steps = Math.max(1, Math.round((churn.years * YEAR_MS) / STEP_MS))
   const population = new Population(churn, steps, seededRandom(`peers ${churn.seed}`))
   // One seed for all, so that schemes which decide alike also meet the same luck.
-  const stores = schemes.map(scheme => new KeptObjects(scheme, churn, population.online, uniforms(seededRandom(`placement ${churn.seed}`))))
+  const stores = schemes.map(
+    scheme => new KeptObjects(scheme, churn, population.online, uniforms(seededRandom(`placement ${churn.seed}`)))
+  )
   let step = 0
   const onChange = (peer: number, change: Change, wasOnline: boolean): void => {
     for (const store of stores) store.notice(peer, change, step, wasOnline)
@@ -80,8 +109,18 @@ export function simulateChurn (churn: Churn): ChurnResult {
   const codes = schemes.map(({ name, n, k, batch, storage }, i) => {
     const { lost, rebuiltSlots, traffic, unreadableSteps } = stores[i]
     const livedSteps = Math.max(1, stores[i].livedSteps)
-    const years = livedSteps * STEP_MS / YEAR_MS
-    return { name, n, k, batch, storage, lost, unreadable: unreadableSteps / livedSteps, repairsPerYear: rebuiltSlots / years, trafficPerYear: traffic / years }
+    const years = (livedSteps * STEP_MS) / YEAR_MS
+    return {
+      name,
+      n,
+      k,
+      batch,
+      storage,
+      lost,
+      unreadable: unreadableSteps / livedSteps,
+      repairsPerYear: rebuiltSlots / years,
+      trafficPerYear: traffic / years
+    }
   })
   return { outages: population.outages, departures: population.departures, codes }
 }

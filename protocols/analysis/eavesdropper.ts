@@ -20,7 +20,7 @@ export interface Leak {
 }
 
 /** What `put` would use. It refuses secrecy for `rlnc`; here that gets the random rows which Theorem 1 calls for, to show why. */
-export function codeToWatch (request: CodeRequest): Code {
+export function codeToWatch(request: CodeRequest): Code {
   const { secrecy = 0 } = request
   if (request.code !== 'rlnc' || secrecy === 0) return chooseCode(request, Infinity)
   const code = chooseCode({ ...request, secrecy: 0 }, Infinity)
@@ -30,14 +30,14 @@ export function codeToWatch (request: CodeRequest): Code {
 }
 
 /** The data rows given away by the first 0, 1, … of `views`: the rank of all that is seen, less that of its random columns. */
-export function rowsLearned ({ field, dataRows }: Pick<Code, 'field' | 'dataRows'>, views: readonly Matrix[]): number[] {
+export function rowsLearned({ field, dataRows }: Pick<Code, 'field' | 'dataRows'>, views: readonly Matrix[]): number[] {
   const whole = new Basis(field)
   const masks = new Basis(field)
   return [0, ...views.map(view => whole.addAll(view).rank - masks.addAll(view.map(row => row.subarray(dataRows))).rank)]
 }
 
 /** Rebuilds `slots` in turn, each from helpers picked at random, and returns the rows that each newcomer downloaded. */
-export function watchRepairs (code: Code, start: readonly Matrix[], slots: readonly number[], random: Random): Matrix[] {
+export function watchRepairs(code: Code, start: readonly Matrix[], slots: readonly number[], random: Random): Matrix[] {
   const rows = [...start]
   return slots.map(slot => {
     const others = new Map([...rows.entries()].filter(([each]) => each !== slot))
@@ -50,12 +50,14 @@ export function watchRepairs (code: Code, start: readonly Matrix[], slots: reado
 }
 
 /** One entry for each of 0 … k eavesdroppers. They are sampled, so a leak that is shown is certain and one that is not is only unlikely. */
-export function simulateEavesdropper (code: Code, trials: number, random: Random): Leak[] {
+export function simulateEavesdropper(code: Code, trials: number, random: Random): Leak[] {
   const { name, n, k, secrecy, repairTaps } = code.spec
   const rows = code.drawRows(random)
   const [storage, someRepairs, repairs] = range(3).map(() => range(k + 1).fill(0))
   const record = (most: number[], views: readonly Matrix[]): void => {
-    rowsLearned(code, views).forEach((learned, count) => { most[count] = Math.max(most[count], learned) })
+    rowsLearned(code, views).forEach((learned, count) => {
+      most[count] = Math.max(most[count], learned)
+    })
   }
   const tapsLimited = name === 'msr' && repairTaps < secrecy
   for (let trial = 0; trial < trials; trial++) {
@@ -66,12 +68,21 @@ export function simulateEavesdropper (code: Code, trials: number, random: Random
     record(repairs, downloaded)
     if (tapsLimited) record(someRepairs, [...downloaded.slice(0, repairTaps), ...stored.slice(repairTaps)])
     // Fig. 3: one slot fails again and again. No eavesdropper then helps another, so no download is known already.
-    if (trial % 4 === 0) record(repairs, watchRepairs(code, rows, slots.map(() => slots[0]), random))
+    if (trial % 4 === 0)
+      record(
+        repairs,
+        watchRepairs(
+          code,
+          rows,
+          slots.map(() => slots[0]),
+          random
+        )
+      )
   }
   return storage.map((learned, count) => ({
     eavesdroppers: count,
     storage: learned,
-    ...tapsLimited && { someRepairs: someRepairs[count] },
+    ...(tapsLimited && { someRepairs: someRepairs[count] }),
     repairs: Math.max(learned, repairs[count])
   }))
 }

@@ -40,32 +40,42 @@ export interface Yardstick extends Figures {
   batch: number
 }
 
-function chanceOfExactly (online: number, holders: number, uptime: number): number {
+function chanceOfExactly(online: number, holders: number, uptime: number): number {
   return binomial(holders, online) * uptime ** online * (1 - uptime) ** (holders - online)
 }
 
-export function chanceOfFewer (needed: number, holders: number, uptime: number): number {
-  return Math.min(1, range(Math.min(needed, holders + 1)).reduce((sum, online) => sum + chanceOfExactly(online, holders, uptime), 0))
+export function chanceOfFewer(needed: number, holders: number, uptime: number): number {
+  return Math.min(
+    1,
+    range(Math.min(needed, holders + 1)).reduce((sum, online) => sum + chanceOfExactly(online, holders, uptime), 0)
+  )
 }
 
 /** A repair waits until k helpers are online, and so the mean is over those cases alone. A lone slot can only be copied. */
-function meanRepairOf (code: Code, helpers: number, uptime: number): number {
+function meanRepairOf(code: Code, helpers: number, uptime: number): number {
   const { spec, dataRows } = code
   if (spec.n === 1) return 1
   const costWith = (online: number): number => {
     if (online >= spec.d) return spec.d / dataRows
-    return Math.min(decodedCost(code, 1), spec.name === 'rlnc' ? leastFunctionalRepair(spec, online) / dataRows : Infinity)
+    return Math.min(
+      decodedCost(code, 1),
+      spec.name === 'rlnc' ? leastFunctionalRepair(spec, online) / dataRows : Infinity
+    )
   }
-  const cases = range(helpers + 1).slice(spec.k).map(online => ({ chance: chanceOfExactly(online, helpers, uptime), cost: costWith(online) }))
+  const cases = range(helpers + 1)
+    .slice(spec.k)
+    .map(online => ({ chance: chanceOfExactly(online, helpers, uptime), cost: costWith(online) }))
   const possible = cases.reduce((sum, { chance }) => sum + chance, 0)
-  return possible === 0 ? decodedCost(code, 1) : cases.reduce((sum, { chance, cost }) => sum + chance * cost, 0) / possible
+  return possible === 0
+    ? decodedCost(code, 1)
+    : cases.reduce((sum, { chance, cost }) => sum + chance * cost, 0) / possible
 }
 
 /** The segment hash lets any code read from k honest slots, so a liar costs one slot unless the code itself absorbs it. */
-export function figuresOf (code: Code, { liars, uptime }: Conditions): CodeFigures {
+export function figuresOf(code: Code, { liars, uptime }: Conditions): CodeFigures {
   const { spec, dataRows } = code
   const useful = spec.n - Math.max(0, liars - spec.liars)
-  const storage = spec.n * spec.alpha / dataRows
+  const storage = (spec.n * spec.alpha) / dataRows
   const meanRepair = meanRepairOf(code, spec.n - 1 - liars, uptime)
   return {
     storage,
@@ -80,8 +90,19 @@ export function figuresOf (code: Code, { liars, uptime }: Conditions): CodeFigur
 }
 
 /** Batching saves traffic by living with batch−1 slots missing, so its safety is given for that state. */
-export function reedSolomon (n: number, k: number, batch: number, { liars, uptime }: Conditions): Yardstick {
+export function reedSolomon(n: number, k: number, batch: number, { liars, uptime }: Conditions): Yardstick {
   const useful = n - liars - (batch - 1)
   const repair = reedSolomonTariff(k).decoded(batch) / batch
-  return { name: 'reed-solomon', n, k, batch, storage: n / k, repair, meanRepair: repair, losses: useful - k, unreadable: chanceOfFewer(k, useful, uptime), cost: n / k + n * repair }
+  return {
+    name: 'reed-solomon',
+    n,
+    k,
+    batch,
+    storage: n / k,
+    repair,
+    meanRepair: repair,
+    losses: useful - k,
+    unreadable: chanceOfFewer(k, useful, uptime),
+    cost: n / k + n * repair
+  }
 }

@@ -19,18 +19,18 @@ export interface LimitedResult {
 /** From the symbols that it knows, the adversary settles on how to alter each of its own. */
 type Forgery = (field: Field, known: Matrix, random: Random) => (symbol: Uint8Array) => Uint8Array
 
-function dot (field: Field, a: Uint8Array, b: Uint8Array): number {
+function dot(field: Field, a: Uint8Array, b: Uint8Array): number {
   return a.reduce((sum, value, i) => field.add(sum, field.mul(value, b[i])), 0)
 }
 
-function plus (field: Field, row: Uint8Array, error: Uint8Array, factor: number): Uint8Array {
+function plus(field: Field, row: Uint8Array, error: Uint8Array, factor: number): Uint8Array {
   const sum = new Uint8Array(row)
   field.addScaled(sum, error, factor)
   return sum
 }
 
 /** Some e ≠ 0 with ⟨e, e⟩ = 0 that is orthogonal to all of `known`. Any space of three dimensions has one. */
-function invisibleError (field: Field, known: Matrix, random: Random): Uint8Array {
+function invisibleError(field: Field, known: Matrix, random: Random): Uint8Array {
   const columns = transpose(known)
   for (;;) {
     const guesses = randomMatrix(field, 4, columns.length, random)
@@ -69,18 +69,22 @@ const reflection: Forgery = (field, known, random) => {
 }
 
 /** A read fails if the set that the table trusts most holds a wrong symbol. A real read would go on to the segment's hash. */
-export function simulateLimited (scenario: Scenario, random: Random): LimitedResult {
+export function simulateLimited(scenario: Scenario, random: Random): LimitedResult {
   const { liars, field, trials } = scenario
   const store = new AttackedStore(scenario, { liars, hashTable: true }, random)
   const { sourceRows, dataRows } = store.code
 
-  function fails (forge: Forgery, knowsAll: boolean): boolean {
+  function fails(forge: Forgery, knowsAll: boolean): boolean {
     const source = randomMatrix(field, sourceRows, sourceRows + SPARE_WIDTH, random)
     const symbols = multiply(field, store.rows, source)
     const cast = store.cast(liars, random)
     const own = store.symbolsAt(cast.liars)
     const alter = forge(field, knowsAll ? source : own.map(symbol => symbols[symbol]), random)
-    const received = store.readAfterRepairs(cast, symbols, symbols.map((value, symbol) => own.includes(symbol) ? alter(value) : value))
+    const received = store.readAfterRepairs(
+      cast,
+      symbols,
+      symbols.map((value, symbol) => (own.includes(symbol) ? alter(value) : value))
+    )
     // In no order, so that a tie between trusted sets favours neither side.
     const word = shuffled(random, [...store.word(received)])
     const witnesses = word.map(([symbol, value]) => ({ rows: [store.rows[symbol]], fragments: [value] }))
@@ -89,7 +93,16 @@ export function simulateLimited (scenario: Scenario, random: Random): LimitedRes
   }
 
   const run = (attack: string, forge: Forgery, knowsAll: boolean = false): AttackResult =>
-    attackResult(attack, range(trials).map(() => fails(forge, knowsAll)), knowsAll ? null : 1 / field.order)
-  const attacks = [run('noise', noise), run('orthogonal', orthogonal), run('reflection', reflection), run('knows-data', orthogonal, true)]
+    attackResult(
+      attack,
+      range(trials).map(() => fails(forge, knowsAll)),
+      knowsAll ? null : 1 / field.order
+    )
+  const attacks = [
+    run('noise', noise),
+    run('orthogonal', orthogonal),
+    run('reflection', reflection),
+    run('knows-data', orthogonal, true)
+  ]
   return { dataRows, attacks, keyless: simulateKeyless(scenario, sourceRows, random) }
 }

@@ -19,7 +19,7 @@ export interface Measurement {
   /** The mean over those trials, or null if there were none. */
   attempts: number | null
   /** The standard errors of the two. */
-  error: { hit: number, attempts: number | null }
+  error: { hit: number; attempts: number | null }
   /** Hits that named any other set than the polluted virtual nodes. */
   wrong: number
   /** At index i, the hits that came at attempt i+1. */
@@ -27,34 +27,46 @@ export interface Measurement {
 }
 
 /** Refuses an experiment that would run for more than some minutes. */
-export function checkEffort ({ k, attempts }: MindParameters, { allocation }: Scenario, { hit, attemptsPerHit }: Prediction, trials: number): void {
+export function checkEffort(
+  { k, attempts }: MindParameters,
+  { allocation }: Scenario,
+  { hit, attemptsPerHit }: Prediction,
+  trials: number
+): void {
   // Drawing a trial and checking its hit cost about as much as five attempts.
   const eliminations = 5 + hit * (attemptsPerHit ?? 0) + (1 - hit) * attempts
   const most = Math.floor(MAX_EFFORT / (eliminations * sum(allocation) * (k + FRAGMENT_BITS) ** 2))
-  if (trials > most) refuse(`${trials} trials of this size would take too long.\nTry --trials ${most} or fewer, or lower --attempts.`)
+  if (trials > most)
+    refuse(`${trials} trials of this size would take too long.\nTry --trials ${most} or fewer, or lower --attempts.`)
 }
 
-function randomWords (random: Random, count: number): number[] {
+function randomWords(random: Random, count: number): number[] {
   const bytes = random(4 * count)
-  return range(count).map(i => bytes[4 * i] << 24 | bytes[4 * i + 1] << 16 | bytes[4 * i + 2] << 8 | bytes[4 * i + 3])
+  return range(count).map(
+    i => (bytes[4 * i] << 24) | (bytes[4 * i + 1] << 16) | (bytes[4 * i + 2] << 8) | bytes[4 * i + 3]
+  )
 }
 
 /** A random combination of the source words, plus `error`. */
-function encode (source: readonly number[], error: number, random: Random): Equation {
+function encode(source: readonly number[], error: number, random: Random): Equation {
   const k = source.length
-  const coefficients = random(k + 7 >> 3)
+  const coefficients = random((k + 7) >> 3)
   const claim = new Uint8Array(k + FRAGMENT_BITS)
   let value = error
   for (let i = 0; i < k; i++) {
-    claim[i] = coefficients[i >> 3] >> (i & 7) & 1
+    claim[i] = (coefficients[i >> 3] >> (i & 7)) & 1
     value ^= source[i] & -claim[i]
   }
-  for (let bit = 0; bit < FRAGMENT_BITS; bit++) claim[k + bit] = value >> bit & 1
+  for (let bit = 0; bit < FRAGMENT_BITS; bit++) claim[k + bit] = (value >> bit) & 1
   return claim
 }
 
 /** New data, newly encoded. Each liar alters fragments of its own, chosen at random, by independent errors. */
-export function drawTrial (k: number, { allocation, attack }: Scenario, random: Random): { nodes: Equation[][], altered: Set<Equation> } {
+export function drawTrial(
+  k: number,
+  { allocation, attack }: Scenario,
+  random: Random
+): { nodes: Equation[][]; altered: Set<Equation> } {
   const source = randomWords(random, k)
   const altered = new Set<Equation>()
   const nodes = allocation.map((held, member) => {
@@ -69,7 +81,7 @@ export function drawTrial (k: number, { allocation, attack }: Scenario, random: 
   return { nodes, altered }
 }
 
-export function measure (parameters: MindParameters, scenario: Scenario, trials: number, random: Random): Measurement {
+export function measure(parameters: MindParameters, scenario: Scenario, trials: number, random: Random): Measurement {
   const hitsByAttempt = new Array<number>(parameters.attempts).fill(0)
   let wrong = 0
   for (let trial = 0; trial < trials; trial++) {
@@ -84,6 +96,6 @@ export function measure (parameters: MindParameters, scenario: Scenario, trials:
   const hit = hits / trials
   const mean = sum(hitsByAttempt.map((count, i) => count * (i + 1))) / hits
   const variance = sum(hitsByAttempt.map((count, i) => count * (i + 1 - mean) ** 2)) / (hits - 1)
-  const error = { hit: Math.sqrt(hit * (1 - hit) / trials), attempts: hits > 1 ? Math.sqrt(variance / hits) : null }
+  const error = { hit: Math.sqrt((hit * (1 - hit)) / trials), attempts: hits > 1 ? Math.sqrt(variance / hits) : null }
   return { hit, attempts: hits > 0 ? mean : null, error, wrong, hitsByAttempt }
 }

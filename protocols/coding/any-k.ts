@@ -11,7 +11,13 @@ const WORK_LIMIT = 5e7
  * Whether `rows` together with any j−1 of `others` reach rank `floors[j−1]`, for every j.
  * The floors below k matter too: a slot that misses one can leave a later repair with no solution.
  */
-export function keepsRank (field: Field, floors: readonly number[], rows: Matrix, others: readonly Matrix[], random: Random): boolean {
+export function keepsRank(
+  field: Field,
+  floors: readonly number[],
+  rows: Matrix,
+  others: readonly Matrix[],
+  random: Random
+): boolean {
   const basis = new Basis(field).addAll(rows)
   if (basis.rank < floors[0]) return false
   const depth = Math.min(floors.length - 1, others.length)
@@ -27,7 +33,9 @@ export function keepsRank (field: Field, floors: readonly number[], rows: Matrix
   }
   const randomChain = (): boolean => {
     basis.truncate(floors[0])
-    return shuffled(random, others).slice(0, depth).every((other, i) => basis.addAll(other).rank >= floors[i + 1])
+    return shuffled(random, others)
+      .slice(0, depth)
+      .every((other, i) => basis.addAll(other).rank >= floors[i + 1])
   }
 
   const subsetCount = range(depth).reduce((sum, i) => sum + binomial(others.length, i + 1), 0)

@@ -8,17 +8,17 @@ export class Basis {
   readonly #pivots: number[] = []
 
   /** Only the first `pivotColumns` columns count towards the rank; any others are carried along. */
-  constructor (field: Field, pivotColumns: number = Infinity) {
+  constructor(field: Field, pivotColumns: number = Infinity) {
     this.#field = field
     this.#pivotColumns = pivotColumns
   }
 
-  get rank (): number {
+  get rank(): number {
     return this.#rows.length
   }
 
   /** A copy of `row` less its part within the span. */
-  reduce (row: Uint8Array): Uint8Array {
+  reduce(row: Uint8Array): Uint8Array {
     const rest = new Uint8Array(row)
     for (let i = 0; i < this.#rows.length; i++) {
       const factor = rest[this.#pivots[i]]
@@ -28,18 +28,18 @@ export class Basis {
   }
 
   /** Adds `row` if it is independent of the others, and says whether it was. */
-  add (row: Uint8Array): boolean {
+  add(row: Uint8Array): boolean {
     return this.#rows.length < Math.min(row.length, this.#pivotColumns) && this.#keep(this.reduce(row))
   }
 
   /** Adds `row` if it is independent, and says whether it now lies in the span, carried columns and all. */
-  absorb (row: Uint8Array): boolean {
+  absorb(row: Uint8Array): boolean {
     const rest = this.reduce(row)
     return this.#keep(rest) || rest.every(value => value === 0)
   }
 
   /** Takes a reduced row for its own, unless it has no pivot. */
-  #keep (rest: Uint8Array): boolean {
+  #keep(rest: Uint8Array): boolean {
     const columns = Math.min(rest.length, this.#pivotColumns)
     let pivot = 0
     while (pivot < columns && rest[pivot] === 0) pivot++
@@ -51,13 +51,13 @@ export class Basis {
     return true
   }
 
-  addAll (rows: readonly Uint8Array[]): this {
+  addAll(rows: readonly Uint8Array[]): this {
     for (const row of rows) this.add(row)
     return this
   }
 
   /** Returns to the state in which the rank was `rank`. */
-  truncate (rank: number): void {
+  truncate(rank: number): void {
     this.#rows.length = rank
     this.#pivots.length = rank
   }

@@ -9,29 +9,30 @@ export class BitBasis {
   readonly #pivots: number[] = []
   #rank = 0
 
-  constructor (pivotColumns: number) {
+  constructor(pivotColumns: number) {
     this.#pivotColumns = pivotColumns
   }
 
-  get rank (): number {
+  get rank(): number {
     return this.#rank
   }
 
   /** As `Basis.absorb`. */
-  absorb (row: Uint8Array): boolean {
+  absorb(row: Uint8Array): boolean {
     const words = this.#words
     const pivots = this.#pivots
     const rank = this.#rank
-    const width = row.length + 31 >> 5
+    const width = (row.length + 31) >> 5
     const rest = rank * width
     for (let i = 0; i < width; i++) {
       let word = 0
-      for (let column = Math.min(row.length, 32 * i + 32) - 1; column >= 32 * i; column--) word = word << 1 | row[column]
+      for (let column = Math.min(row.length, 32 * i + 32) - 1; column >= 32 * i; column--)
+        word = (word << 1) | row[column]
       words[rest + i] = word
     }
     for (let r = 0; r < rank; r++) {
       // A mask, since a branch on a random bit is mispredicted half the time.
-      const mask = words[rest + (pivots[r] >> 5)] << 31 - (pivots[r] & 31) >> 31
+      const mask = (words[rest + (pivots[r] >> 5)] << (31 - (pivots[r] & 31))) >> 31
       for (let i = 0; i < width; i++) words[rest + i] ^= words[r * width + i] & mask
     }
     for (let i = 0; i < width; i++) {
@@ -46,7 +47,7 @@ export class BitBasis {
   }
 
   /** Returns to the state in which the rank was `rank`. */
-  truncate (rank: number): void {
+  truncate(rank: number): void {
     this.#rank = rank
   }
 }

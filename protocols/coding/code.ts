@@ -3,7 +3,7 @@ import type { Matrix } from './matrix.ts'
 import type { Random } from './random.ts'
 
 export const CODE_NAMES = ['rlnc', 'mbr', 'msr', 'rskr'] as const
-export type CodeName = typeof CODE_NAMES[number]
+export type CodeName = (typeof CODE_NAMES)[number]
 
 export const MAX_SLOTS = 32
 export const MAX_SOURCE_ROWS = 256
@@ -47,7 +47,7 @@ export interface RepairRequest {
 
 /** The same for every segment: each helper sends `mix` × its fragments, and `combine` × all that is the new share. */
 export interface RepairPlan {
-  helpers: Array<{ slot: number, mix: Matrix }>
+  helpers: Array<{ slot: number; mix: Matrix }>
   combine: Matrix
   /** The new share's rows. */
   rows: Matrix

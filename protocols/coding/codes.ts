@@ -18,16 +18,18 @@ const CODES: Record<CodeName, (spec: CodeSpec, field: Field) => Code> = { rlnc, 
  * Builds the code, or says which parameter is impossible: `spec` may come from anyone's header.
  * Cheap: no matrix is made until it is asked for, and a refusal does not search for advice.
  */
-export function makeCode (spec: CodeSpec, field: Field = GF256): Code {
+export function makeCode(spec: CodeSpec, field: Field = GF256): Code {
   const request = { ...spec, code: spec.name }
   const complete = completeRequest(request, MEMBERS_FOR_DEFAULT)
-  const reason = findFlaw(request, MEMBERS_FOR_DEFAULT)?.reason ?? (spec.name === 'rskr' ? rskrFlaw(complete, field.order) : undefined)
+  const reason =
+    findFlaw(request, MEMBERS_FOR_DEFAULT)?.reason ??
+    (spec.name === 'rskr' ? rskrFlaw(complete, field.order) : undefined)
   if (reason !== undefined) throw new WeftError('bad-code', reason)
   return CODES[complete.name](complete, field)
 }
 
 /** Completes a request for a swarm in which `members` can take a slot, or refuses it with flags that would work. */
-export function chooseCode (request: CodeRequest, members: number): Code {
+export function chooseCode(request: CodeRequest, members: number): Code {
   const flaw = findFlaw(request, members)
   if (flaw !== undefined) throw refusal(flaw, request, members, GF256.order)
   const spec = completeRequest(request, members)

@@ -2,11 +2,27 @@ import { KERNEL_BASE64 } from './kernel-binary.ts'
 import type { Matrix } from './matrix.ts'
 
 interface KernelExports {
-  memory: { buffer: ArrayBuffer, grow: (pages: number) => number }
+  memory: { buffer: ArrayBuffer; grow: (pages: number) => number }
   firstFreeByte: () => number
-  multiply: (matrix: number, outputs: number, inputs: number, rows: number, out: number, stride: number, width: number) => void
+  multiply: (
+    matrix: number,
+    outputs: number,
+    inputs: number,
+    rows: number,
+    out: number,
+    stride: number,
+    width: number
+  ) => void
   copyLines: (from: number, fromStride: number, to: number, toStride: number, count: number) => void
-  innerProducts: (rows: number, stride: number, count: number, first: number, width: number, columns: number, out: number) => void
+  innerProducts: (
+    rows: number,
+    stride: number,
+    count: number,
+    first: number,
+    width: number,
+    columns: number,
+    out: number
+  ) => void
 }
 
 declare const WebAssembly: {
@@ -26,27 +42,29 @@ const LANES = 32
 const kernel = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(KERNEL_BASE64, 'base64'))).exports
 const MATRIX_AT = kernel.firstFreeByte()
 
-function roundUp (bytes: number, unit: number): number {
+function roundUp(bytes: number, unit: number): number {
   return Math.ceil(bytes / unit) * unit
 }
 
 /** An odd number of strips, so that the rows of one column fall in different cache sets. */
-function strideFor (width: number): number {
+function strideFor(width: number): number {
   return (Math.ceil(width / STRIP_BYTES) | 1) * STRIP_BYTES
 }
 
 /** Copies the first `columns` columns of the matrix in, and makes room for `workBytes` at `workAt`. */
-function load (matrix: Matrix, columns: number, workBytes: number): { memory: Uint8Array, workAt: number } {
+function load(matrix: Matrix, columns: number, workBytes: number): { memory: Uint8Array; workAt: number } {
   const workAt = roundUp(MATRIX_AT + matrix.length * columns, STRIP_BYTES)
   const missing = workAt + workBytes - kernel.memory.buffer.byteLength
   if (missing > 0) kernel.memory.grow(Math.ceil(missing / PAGE_BYTES))
   const memory = new Uint8Array(kernel.memory.buffer)
-  matrix.forEach((row, i) => { memory.set(row.subarray(0, columns), MATRIX_AT + i * columns) })
+  matrix.forEach((row, i) => {
+    memory.set(row.subarray(0, columns), MATRIX_AT + i * columns)
+  })
   return { memory, workAt }
 }
 
 /** Cuts `bytes` into `count` equal rows. They alias it. */
-export function splitRows (bytes: Uint8Array, count: number): Uint8Array[] {
+export function splitRows(bytes: Uint8Array, count: number): Uint8Array[] {
   const width = bytes.length / count
   return Array.from({ length: count }, (_, i) => bytes.subarray(i * width, (i + 1) * width))
 }
@@ -55,9 +73,13 @@ export function splitRows (bytes: Uint8Array, count: number): Uint8Array[] {
  * outputs = matrix × rows over GF(2^8). The rows are equally long, and no output is shorter.
  * An output may be one of the rows.
  */
-export function multiplyInto (matrix: Matrix, rows: readonly Uint8Array[], outputs: readonly Uint8Array[]): void {
+export function multiplyInto(matrix: Matrix, rows: readonly Uint8Array[], outputs: readonly Uint8Array[]): void {
   const width = rows[0].length
-  if (outputs.length !== matrix.length || matrix.some(row => row.length !== rows.length) || rows.some(row => row.length !== width)) {
+  if (
+    outputs.length !== matrix.length ||
+    matrix.some(row => row.length !== rows.length) ||
+    rows.some(row => row.length !== width)
+  ) {
     throw new RangeError('the matrix does not fit its rows')
   }
   const tile = Math.min(width, roundUp(TILE_BYTES / (rows.length + outputs.length), STRIP_BYTES))
@@ -68,12 +90,13 @@ export function multiplyInto (matrix: Matrix, rows: readonly Uint8Array[], outpu
     const length = Math.min(tile, width - start)
     for (let i = 0; i < rows.length; i++) memory.set(rows[i].subarray(start, start + length), workAt + i * stride)
     kernel.multiply(MATRIX_AT, outputs.length, rows.length, workAt, outAt, stride, length)
-    for (let i = 0; i < outputs.length; i++) outputs[i].set(memory.subarray(outAt + i * stride, outAt + i * stride + length), start)
+    for (let i = 0; i < outputs.length; i++)
+      outputs[i].set(memory.subarray(outAt + i * stride, outAt + i * stride + length), start)
   }
 }
 
 /** matrix × rows over GF(2^8), as one new buffer with the result rows end to end. */
-export function multiplyRows (matrix: Matrix, rows: readonly Uint8Array[]): Uint8Array {
+export function multiplyRows(matrix: Matrix, rows: readonly Uint8Array[]): Uint8Array {
   const result = Buffer.allocUnsafe(matrix.length * rows[0].length)
   multiplyInto(matrix, rows, splitRows(result, matrix.length))
   return result
@@ -83,7 +106,7 @@ export function multiplyRows (matrix: Matrix, rows: readonly Uint8Array[]): Uint
  * Reads each block as a column of 16-byte lines, and returns matrix × block for each, end to end.
  * A block's length is a multiple of 16; lines that it lacks count as zero.
  */
-export function multiplyLines (matrix: Matrix, blocks: readonly Uint8Array[]): Uint8Array {
+export function multiplyLines(matrix: Matrix, blocks: readonly Uint8Array[]): Uint8Array {
   const blockBytes = blocks.reduce((longest, block) => Math.max(longest, block.length), LINE_BYTES)
   const lines = blockBytes / LINE_BYTES
   if (matrix.some(row => row.length < lines)) throw new RangeError('the matrix does not fit its blocks')
@@ -112,8 +135,11 @@ export function multiplyLines (matrix: Matrix, blocks: readonly Uint8Array[]): U
 }
 
 /** ⟨r_i, r_j⟩ over GF(2^8) for every pair of equally long rows. */
-export function innerProducts (rows: readonly Uint8Array[]): Matrix {
-  const { length: count, 0: { length: width } } = rows
+export function innerProducts(rows: readonly Uint8Array[]): Matrix {
+  const {
+    length: count,
+    0: { length: width }
+  } = rows
   const tile = Math.min(width, INNER_TILE_BYTES)
   const outBytes = Math.ceil(count / LANES) * count * LANES
   const { memory, workAt: outAt } = load([], 0, outBytes + (count + LANES) * tile)
@@ -121,9 +147,12 @@ export function innerProducts (rows: readonly Uint8Array[]): Matrix {
   memory.fill(0, outAt, rowsAt)
   for (let start = 0; start < width; start += tile) {
     const length = Math.min(tile, width - start)
-    rows.forEach((row, i) => { memory.set(row.subarray(start, start + length), rowsAt + i * tile) })
-    for (let first = 0; first < count; first += LANES) kernel.innerProducts(rowsAt, tile, count, first, length, rowsAt + count * tile, outAt + first * count)
+    rows.forEach((row, i) => {
+      memory.set(row.subarray(start, start + length), rowsAt + i * tile)
+    })
+    for (let first = 0; first < count; first += LANES)
+      kernel.innerProducts(rowsAt, tile, count, first, length, rowsAt + count * tile, outAt + first * count)
   }
-  const at = (i: number, j: number): number => memory[outAt + (j - j % LANES) * count + i * LANES + j % LANES]
-  return rows.map((_, i) => Uint8Array.from(rows, (_, j) => j <= i ? at(i, j) : at(j, i)))
+  const at = (i: number, j: number): number => memory[outAt + (j - (j % LANES)) * count + i * LANES + (j % LANES)]
+  return rows.map((_, i) => Uint8Array.from(rows, (_, j) => (j <= i ? at(i, j) : at(j, i))))
 }

@@ -5,28 +5,30 @@ import { randomBelow, type Random } from './random.ts'
 /** Rows of equal length. No function here changes its arguments. */
 export type Matrix = readonly Uint8Array[]
 
-export function unitRow (length: number, index: number): Uint8Array {
+export function unitRow(length: number, index: number): Uint8Array {
   const row = new Uint8Array(length)
   row[index] = 1
   return row
 }
 
-export function identity (size: number): Matrix {
+export function identity(size: number): Matrix {
   return Array.from({ length: size }, (_, i) => unitRow(size, i))
 }
 
-export function randomMatrix (field: Field, rows: number, columns: number, random: Random): Matrix {
-  return Array.from({ length: rows }, () => 256 % field.order === 0
-    ? new Uint8Array(random(columns)).map(byte => byte % field.order)
-    : Uint8Array.from({ length: columns }, () => randomBelow(random, field.order)))
+export function randomMatrix(field: Field, rows: number, columns: number, random: Random): Matrix {
+  return Array.from({ length: rows }, () =>
+    256 % field.order === 0
+      ? new Uint8Array(random(columns)).map(byte => byte % field.order)
+      : Uint8Array.from({ length: columns }, () => randomBelow(random, field.order))
+  )
 }
 
-export function transpose (matrix: Matrix): Matrix {
+export function transpose(matrix: Matrix): Matrix {
   return Array.from(matrix[0], (_, column) => Uint8Array.from(matrix, row => row[column]))
 }
 
 /** a × b, one element at a time. Bulk data goes through the kernel instead. */
-export function multiply (field: Field, a: Matrix, b: Matrix): Matrix {
+export function multiply(field: Field, a: Matrix, b: Matrix): Matrix {
   return a.map(coefficients => {
     const row = new Uint8Array(b[0].length)
     coefficients.forEach((factor, i) => {
@@ -36,12 +38,12 @@ export function multiply (field: Field, a: Matrix, b: Matrix): Matrix {
   })
 }
 
-export function rank (field: Field, matrix: Matrix): number {
+export function rank(field: Field, matrix: Matrix): number {
   return new Basis(field).addAll(matrix).rank
 }
 
 /** Some X with X × rows = targets, or nothing if a target lies outside the span of the rows. */
-export function express (field: Field, targets: Matrix, rows: Matrix): Matrix | undefined {
+export function express(field: Field, targets: Matrix, rows: Matrix): Matrix | undefined {
   const columns = targets[0].length
   const widen = (row: Uint8Array): Uint8Array => {
     const wide = new Uint8Array(columns + rows.length)
@@ -57,6 +59,6 @@ export function express (field: Field, targets: Matrix, rows: Matrix): Matrix | 
 }
 
 /** A left inverse: the matrix that turns fragments with these rows back into the source rows. */
-export function invert (field: Field, rows: Matrix): Matrix | undefined {
+export function invert(field: Field, rows: Matrix): Matrix | undefined {
   return express(field, identity(rows[0].length), rows)
 }

@@ -12,28 +12,42 @@ export interface MsrNode {
 }
 
 /** Eqs. 36 and 37: entry j is column j of Q = ΦS₂Φᵀ, less the diagonal, which the shares do not show. */
-function columnsOfQ (field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): Matrix[] {
+function columnsOfQ(field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): Matrix[] {
   const phi = nodes.map(({ x }) => powers(field, x, shares[0].length))
   const products = shares.map(share => multiply(field, phi, share))
-  return nodes.map((own, j) => range(nodes.length).toSpliced(j, 1).map(i => {
-    const factor = field.inv(field.add(nodes[i].lambda, field.neg(own.lambda)))
-    return multiply(field, [Uint8Array.of(factor, field.neg(factor))], [products[i][j], products[j][i]])[0]
-  }))
+  return nodes.map((own, j) =>
+    range(nodes.length)
+      .toSpliced(j, 1)
+      .map(i => {
+        const factor = field.inv(field.add(nodes[i].lambda, field.neg(own.lambda)))
+        return multiply(field, [Uint8Array.of(factor, field.neg(factor))], [products[i][j], products[j][i]])[0]
+      })
+  )
 }
 
 /** The rows of S₁ and then of S₂, each with its entries end to end, from the shares of α+1 nodes. */
-export function decodeMessage (field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): Matrix {
+export function decodeMessage(field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): Matrix {
   const alpha = nodes.length - 1
   const phi = nodes.map(({ x }) => powers(field, x, alpha))
-  const phiS2 = columnsOfQ(field, nodes, shares).slice(0, alpha).map((column, j) => joinRows(solve(field, phi.toSpliced(j, 1), column)))
-  const phiS1 = phiS2.map((row, j) => multiply(field, [Uint8Array.of(1, field.neg(nodes[j].lambda))], [joinRows(shares[j]), row])[0])
+  const phiS2 = columnsOfQ(field, nodes, shares)
+    .slice(0, alpha)
+    .map((column, j) => joinRows(solve(field, phi.toSpliced(j, 1), column)))
+  const phiS1 = phiS2.map(
+    (row, j) => multiply(field, [Uint8Array.of(1, field.neg(nodes[j].lambda))], [joinRows(shares[j]), row])[0]
+  )
   return [phiS1, phiS2].flatMap(product => solve(field, phi.slice(0, alpha), product))
 }
 
 /** Whom each node's column of Q shows to be wrong, by position, or nothing for a column that does not decode. */
-function accusations (field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): Array<number[] | undefined> {
+function accusations(field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): Array<number[] | undefined> {
   return columnsOfQ(field, nodes, shares).map((column, j) =>
-    locateErrors(field, nodes.toSpliced(j, 1).map(({ x }) => x), shares[0].length, column)?.map(i => i < j ? i : i + 1))
+    locateErrors(
+      field,
+      nodes.toSpliced(j, 1).map(({ x }) => x),
+      shares[0].length,
+      column
+    )?.map(i => (i < j ? i : i + 1))
+  )
 }
 
 /**
@@ -41,7 +55,11 @@ function accusations (field: Field, nodes: readonly MsrNode[], shares: readonly 
  * is enough to find the liars. An honest node's column accuses only liars, and an error can hide from at most α−1
  * columns. So a liar has more than p accusers, and an honest node has at most p.
  */
-export function findWrongShares (field: Field, nodes: readonly MsrNode[], shares: readonly Matrix[]): number[] | undefined {
+export function findWrongShares(
+  field: Field,
+  nodes: readonly MsrNode[],
+  shares: readonly Matrix[]
+): number[] | undefined {
   const p = Math.floor((nodes.length - shares[0].length - 1) / 2)
   const accused = accusations(field, nodes, shares)
   const wrong = range(nodes.length).filter(i => accused.filter(list => list?.includes(i)).length > p)

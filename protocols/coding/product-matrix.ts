@@ -26,47 +26,60 @@ export interface Construction {
 }
 
 /** The places [row, column] on and above the diagonal, in the first `rows` rows of a symmetric matrix, row by row. */
-export function upperTriangle (size: number, rows: number = size): Array<[number, number]> {
-  return range(rows).flatMap(row => range(size).slice(row).map((column): [number, number] => [row, column]))
+export function upperTriangle(size: number, rows: number = size): Array<[number, number]> {
+  return range(rows).flatMap(row =>
+    range(size)
+      .slice(row)
+      .map((column): [number, number] => [row, column])
+  )
 }
 
 /** The X with `square` × X = `product`, where the construction guarantees that there is one. */
-export function solve (field: Field, square: Matrix, product: Matrix): Matrix {
+export function solve(field: Field, square: Matrix, product: Matrix): Matrix {
   const inverse = invert(field, square)
   if (inverse === undefined) throw new RangeError('the points of a product-matrix code are not distinct')
   return multiply(field, inverse, product)
 }
 
-export function productMatrixCode (spec: CodeSpec, field: Field, construction: Construction): Code {
+export function productMatrixCode(spec: CodeSpec, field: Field, construction: Construction): Code {
   const { n, k, d, alpha } = spec
   const { sourceRows, dataRows, zeroNodes, psi, mix, fold } = construction
   const isSlot = (slot: number): boolean => Number.isInteger(slot) && slot >= 0 && slot < n
   const nodesFor = (slots: readonly number[]): number[] => [...range(zeroNodes), ...slots.map(slot => zeroNodes + slot)]
   let message: Matrix | undefined
 
-  function rowsOf (slot: number): Matrix {
+  function rowsOf(slot: number): Matrix {
     message ??= construction.message()
     return splitRows(multiply(field, [psi(zeroNodes + slot)], message)[0], alpha)
   }
 
   /** Theorems 1 and 5: d streams and the zero nodes' zeros give Mμ. */
-  function planRepair ({ slot, helpers, spare = 0 }: RepairRequest): RepairPlan | undefined {
+  function planRepair({ slot, helpers, spare = 0 }: RepairRequest): RepairPlan | undefined {
     const chosen = [...new Set(helpers)].filter(helper => isSlot(helper) && helper !== slot).slice(0, d + spare)
     if (!isSlot(slot) || chosen.length < d) return undefined
     const weights = express(field, fold(zeroNodes + slot), nodesFor(chosen.slice(0, d)).map(psi))
-    return weights && {
-      helpers: chosen.map(helper => ({ slot: helper, mix: [mix(zeroNodes + slot)] })),
-      combine: weights.map(row => joinRows([row.subarray(zeroNodes), new Uint8Array(chosen.length - d)])),
-      rows: rowsOf(slot)
-    }
+    return (
+      weights && {
+        helpers: chosen.map(helper => ({ slot: helper, mix: [mix(zeroNodes + slot)] })),
+        combine: weights.map(row => joinRows([row.subarray(zeroNodes), new Uint8Array(chosen.length - d)])),
+        rows: rowsOf(slot)
+      }
+    )
   }
 
   /** Theorem 7: the zero nodes take part in every decoding. A result that blames one of them is a false one. */
-  function wrongSlots (received: readonly SlotValues[], least: number, locate: Construction['wrongShares']): number[] | undefined {
+  function wrongSlots(
+    received: readonly SlotValues[],
+    least: number,
+    locate: Construction['wrongShares']
+  ): number[] | undefined {
     const slots = received.map(({ slot }) => slot)
     if (slots.length < least || new Set(slots.filter(isSlot)).size < slots.length) return undefined
     const zeros = received[0].values.map(row => new Uint8Array(row.length))
-    const wrong = locate(nodesFor(slots), [...range(zeroNodes).map(() => zeros), ...received.map(({ values }) => values)])
+    const wrong = locate(nodesFor(slots), [
+      ...range(zeroNodes).map(() => zeros),
+      ...received.map(({ values }) => values)
+    ])
     return wrong?.every(at => at >= zeroNodes) === true ? wrong.map(at => slots[at - zeroNodes]) : undefined
   }
 
@@ -78,11 +91,18 @@ export function productMatrixCode (spec: CodeSpec, field: Field, construction: C
     drawRows: () => range(n).map(rowsOf),
     redrawRows: rowsOf,
     planRepair,
-    findDeficient: rows => [...rows].find(([slot, held]) => Buffer.compare(joinRows(held), joinRows(rowsOf(slot))) !== 0)?.[0],
+    findDeficient: rows =>
+      [...rows].find(([slot, held]) => Buffer.compare(joinRows(held), joinRows(rowsOf(slot))) !== 0)?.[0],
     corrector: {
       method: 'on-demand',
       inShares: received => wrongSlots(received, k, construction.wrongShares),
-      inRepair: (_slot, received) => wrongSlots(received, d, (nodes, streams) => construction.wrongStreams(nodes, streams.map(([stream]) => stream)))
+      inRepair: (_slot, received) =>
+        wrongSlots(received, d, (nodes, streams) =>
+          construction.wrongStreams(
+            nodes,
+            streams.map(([stream]) => stream)
+          )
+        )
     }
   }
 }

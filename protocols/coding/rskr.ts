@@ -13,12 +13,12 @@ import { range } from './subsets.ts'
  * Symbol s is a polynomial's value at the field element s. The random rows are its low coefficients and the data
  * rows its high ones, so the random part is a Reed-Solomon code by itself: the nesting of Definition 4.
  */
-export function outerCode (spec: CodeSpec, field: Field): OuterCode {
+export function outerCode(spec: CodeSpec, field: Field): OuterCode {
   checkRskr(spec, field.order)
   const { sourceRows, dataRows } = rskrRows(spec)
   const isParity = outerKind(spec) === 'parity'
 
-  function symbolRow (symbol: number): Uint8Array {
+  function symbolRow(symbol: number): Uint8Array {
     // As in Example 3: the sum of the one data row and all the keys, and then each key.
     if (isParity) return symbol === 0 ? new Uint8Array(sourceRows).fill(1) : unitRow(sourceRows, symbol)
     const row = unitRow(sourceRows, dataRows % sourceRows)
@@ -33,12 +33,12 @@ export function outerCode (spec: CodeSpec, field: Field): OuterCode {
 }
 
 /** Exact repair by plain transfer: a newcomer downloads just what it will store, so a repair shows nothing more. */
-export function rskr (spec: CodeSpec, field: Field): Code {
+export function rskr(spec: CodeSpec, field: Field): Code {
   const { n, alpha, liars, hashTable } = spec
   const outer = outerCode(spec, field)
   const rowsOf = (slot: number): Matrix => symbolsOf(n, slot).map(outer.symbolRow)
 
-  function planRepair ({ slot, helpers }: RepairRequest): RepairPlan | undefined {
+  function planRepair({ slot, helpers }: RepairRequest): RepairPlan | undefined {
     const needed = neighbours(n, slot)
     if (!needed.every(helper => helpers.includes(helper))) return undefined
     return {
@@ -57,6 +57,9 @@ export function rskr (spec: CodeSpec, field: Field): Code {
     planRepair,
     findDeficient: () => undefined,
     // At the hash table's higher rate, two different sources can each survive a puncturing.
-    ...liars > 0 && !hashTable && { corrector: { method: 'puncturing', inShares: received => puncture(outer, received)?.wrongSlots } }
+    ...(liars > 0 &&
+      !hashTable && {
+        corrector: { method: 'puncturing', inShares: received => puncture(outer, received)?.wrongSlots }
+      })
   }
 }

@@ -1,13 +1,13 @@
 /** C(n, k), as a float. */
-export function binomial (n: number, k: number): number {
+export function binomial(n: number, k: number): number {
   if (k < 0 || k > n) return 0
   let result = 1
-  for (let i = 1; i <= Math.min(k, n - k); i++) result = result * (n - i + 1) / i
+  for (let i = 1; i <= Math.min(k, n - k); i++) result = (result * (n - i + 1)) / i
   return Math.round(result)
 }
 
 /** Every choice of `size` items, in lexicographic order. */
-export function * subsets<T> (items: readonly T[], size: number, from: number = 0): Generator<T[]> {
+export function* subsets<T>(items: readonly T[], size: number, from: number = 0): Generator<T[]> {
   if (size === 0) {
     yield []
     return
@@ -18,6 +18,6 @@ export function * subsets<T> (items: readonly T[], size: number, from: number = 
 }
 
 /** 0 … length−1 */
-export function range (length: number): number[] {
+export function range(length: number): number[] {
   return Array.from({ length }, (_, i) => i)
 }

@@ -10,12 +10,12 @@ const MAX_ITEMS = 500_000
 class BoundedTokenizer extends Tokenizer {
   #itemsLeft: number
 
-  constructor (bytes: Uint8Array) {
+  constructor(bytes: Uint8Array) {
     super(bytes, decodeOptions)
     this.#itemsLeft = Math.min(bytes.length, MAX_ITEMS)
   }
 
-  override next (): Token {
+  override next(): Token {
     const token = super.next()
     if (token.type === Type.array || token.type === Type.map) this.#itemsLeft -= Number(token.value)
     if (this.#itemsLeft < 0) throw new RangeError('too many items')
@@ -24,12 +24,12 @@ class BoundedTokenizer extends Tokenizer {
 }
 
 /** Canonical DAG-CBOR of a value that fits `schema`. */
-export function toCbor<T> (schema: z.ZodType<T>, value: T): Uint8Array {
+export function toCbor<T>(schema: z.ZodType<T>, value: T): Uint8Array {
   return encode(z.encode(schema, value), { ...encodeOptions, ignoreUndefinedProperties: true })
 }
 
 /** Parses untrusted bytes. Fields that the schema does not name are ignored, so later versions can add some. */
-export function fromCbor<T> (schema: z.ZodType<T>, bytes: Uint8Array, what: string): T {
+export function fromCbor<T>(schema: z.ZodType<T>, bytes: Uint8Array, what: string): T {
   let raw: unknown
   try {
     // A plain view: slices of a Buffer would alias it, and keep all of it alive.
@@ -47,20 +47,20 @@ export function fromCbor<T> (schema: z.ZodType<T>, bytes: Uint8Array, what: stri
   throw malformed(what, parsed.error)
 }
 
-export function malformed (what: string, cause?: unknown): WeftError {
+export function malformed(what: string, cause?: unknown): WeftError {
   return new WeftError('bad-format', `The ${what} is malformed.`, { cause })
 }
 
-export function bytesUpTo (maxLength: number): z.ZodType<Uint8Array> {
+export function bytesUpTo(maxLength: number): z.ZodType<Uint8Array> {
   return z.custom<Uint8Array>(value => value instanceof Uint8Array && value.length <= maxLength)
 }
 
-export function bytesOf (length: number): z.ZodType<Uint8Array> {
+export function bytesOf(length: number): z.ZodType<Uint8Array> {
   return z.custom<Uint8Array>(value => value instanceof Uint8Array && value.length === length)
 }
 
 /** Bytes when stored, hex in memory, where they serve as keys of maps. */
-export function hexOf (length: number): z.ZodType<string> {
+export function hexOf(length: number): z.ZodType<string> {
   return z.codec(bytesOf(length), z.string(), { decode: toHex, encode: fromHex })
 }
 

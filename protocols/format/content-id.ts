@@ -12,34 +12,34 @@ export const CID_BYTES = 36
 /** The binary CID of an object's root. It is the capability to read: never log it or send it to a peer. */
 export type ContentId = Uint8Array
 
-function cidOf (digest: Uint8Array): ContentId {
+function cidOf(digest: Uint8Array): ContentId {
   return CID.createV1(DAG_CBOR, multihash(SHA2_256, digest)).bytes
 }
 
-export function contentIdOf (root: Uint8Array): ContentId {
+export function contentIdOf(root: Uint8Array): ContentId {
   return cidOf(sha256(root))
 }
 
-export function formatContentId (id: ContentId): string {
+export function formatContentId(id: ContentId): string {
   return toPasted('id', id)
 }
 
-export function parseContentId (text: string): ContentId {
+export function parseContentId(text: string): ContentId {
   const id = fromPasted('id', text, CID_BYTES)
   if (!sameBytes(id, cidOf(id.subarray(-32)))) throw new WeftError('bad-id', 'That is not a content ID that Weft made.')
   return id
 }
 
 /** Splits `ID[/PATH]`. Quotes and spaces at the end count as part of the path unless the ID was wrapped in them too. */
-export function parseReference (text: string): { id: ContentId, path: string } {
+export function parseReference(text: string): { id: ContentId; path: string } {
   const [id, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/(?<![\s"'`”’>])[\s"'`”’>]+$/, '') : text).split('/')
   return { id: parseContentId(id), path: path.filter(name => name !== '' && name !== '.').join('/') }
 }
 
-export function accessOf (id: ContentId): Access {
+export function accessOf(id: ContentId): Access {
   return accessFromSeed(deriveKey(id, 'access'))
 }
 
-export function rootKeyOf (id: ContentId): Uint8Array {
+export function rootKeyOf(id: ContentId): Uint8Array {
   return deriveKey(id, 'root')
 }

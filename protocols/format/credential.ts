@@ -16,8 +16,8 @@ const certificateFormat = signedFormat('certificate', z.object({ v: version1, in
 /** The chain from a steward to a peer: steward → invite key → member key → peer. */
 export interface Credential {
   admission: Signed<Admission>
-  membership: Signed<{ v: 1, member: string }>
-  certificate: Signed<{ v: 1, invite: string, peer: string }>
+  membership: Signed<{ v: 1; member: string }>
+  certificate: Signed<{ v: 1; invite: string; peer: string }>
 }
 
 export const credentialSchema: z.ZodType<Credential> = z.object({
@@ -26,7 +26,7 @@ export const credentialSchema: z.ZodType<Credential> = z.object({
   certificate: certificateFormat.schema
 })
 
-export function redeemInvite (invite: Invite, member: KeyPair, peer: string): Credential {
+export function redeemInvite(invite: Invite, member: KeyPair, peer: string): Credential {
   return {
     admission: invite.admission,
     membership: membershipFormat.sign({ v: 1, member: member.publicKey }, keyPairFromSeed(invite.seed)),
@@ -42,37 +42,52 @@ export interface Identity {
   role: Role
 }
 
-export function identityOf ({ admission, membership, certificate }: Credential): Identity {
-  return { peer: certificate.value.peer, member: membership.value.member, invite: admission.value.invite, role: admission.value.role }
+export function identityOf({ admission, membership, certificate }: Credential): Identity {
+  return {
+    peer: certificate.value.peer,
+    member: membership.value.member,
+    invite: admission.value.invite,
+    role: admission.value.role
+  }
 }
 
 /** Whose allowance a peer uses. Readers can make member keys at will, so all who share an invite count as one. */
-export function accountOf ({ role, member, invite }: Identity): string {
+export function accountOf({ role, member, invite }: Identity): string {
   return role === 'reader' ? invite : member
 }
 
-export function isValidCredential (credential: Credential, swarm: Swarm): boolean {
+export function isValidCredential(credential: Credential, swarm: Swarm): boolean {
   const { member, invite } = identityOf(credential)
-  return credential.certificate.value.invite === invite &&
+  return (
+    credential.certificate.value.invite === invite &&
     isAdmittedTo(credential.admission, swarm) &&
     membershipFormat.isSignedBy(credential.membership, invite) &&
     certificateFormat.isSignedBy(credential.certificate, member)
+  )
 }
 
 /** A peer's credential and addresses, signed by the peer. A higher sequence number replaces a lower one. */
-export type Card = Signed<{ v: 1, credential: Credential, addresses: string[], sequence: number }>
+export type Card = Signed<{ v: 1; credential: Credential; addresses: string[]; sequence: number }>
 
-export const cardFormat = signedFormat<Card['value']>('card', z.object({
-  v: version1,
-  credential: credentialSchema,
-  addresses: z.array(addressSchema).max(MAX_PEER_ADDRESSES),
-  sequence: count
-}), MAX_CARD_BYTES)
+export const cardFormat = signedFormat<Card['value']>(
+  'card',
+  z.object({
+    v: version1,
+    credential: credentialSchema,
+    addresses: z.array(addressSchema).max(MAX_PEER_ADDRESSES),
+    sequence: count
+  }),
+  MAX_CARD_BYTES
+)
 
-export function isValidCard (card: Card, swarm: Swarm): boolean {
+export function isValidCard(card: Card, swarm: Swarm): boolean {
   try {
     const key = peerIdFromString(identityOf(card.value.credential).peer).publicKey
-    return key !== undefined && cardFormat.isSignedBy(card, toHex(key.raw)) && isValidCredential(card.value.credential, swarm)
+    return (
+      key !== undefined &&
+      cardFormat.isSignedBy(card, toHex(key.raw)) &&
+      isValidCredential(card.value.credential, swarm)
+    )
   } catch {
     return false
   }

@@ -15,16 +15,24 @@ export type Decree = Signed<{
   appointed?: Lineage
 }>
 
-export const decreeFormat = signedFormat<Decree['value']>('decree', z.object({
-  v: version1,
-  swarm: hex32,
-  lineage: lineageSchema,
-  revoked: z.array(hex32).max(32),
-  appointed: lineageSchema.optional()
-}), 8192)
+export const decreeFormat = signedFormat<Decree['value']>(
+  'decree',
+  z.object({
+    v: version1,
+    swarm: hex32,
+    lineage: lineageSchema,
+    revoked: z.array(hex32).max(32),
+    appointed: lineageSchema.optional()
+  }),
+  8192
+)
 
-export function isValidDecree (decree: Decree, swarm: Swarm): boolean {
+export function isValidDecree(decree: Decree, swarm: Swarm): boolean {
   const { lineage, appointed } = decree.value
   const steward = decree.value.swarm === swarm.id ? stewardAfter(lineage, swarm) : undefined
-  return steward !== undefined && decreeFormat.isSignedBy(decree, steward) && stewardAfter(appointed ?? [], swarm) !== undefined
+  return (
+    steward !== undefined &&
+    decreeFormat.isSignedBy(decree, steward) &&
+    stewardAfter(appointed ?? [], swarm) !== undefined
+  )
 }

@@ -9,7 +9,7 @@ export const MAX_ENTRIES = 2_000_000
 
 /** Stored as their positions. Type 3 is reserved for an entry that joins other objects end to end. */
 export const ENTRY_TYPES = ['file', 'folder', 'symlink'] as const
-export type EntryType = typeof ENTRY_TYPES[number]
+export type EntryType = (typeof ENTRY_TYPES)[number]
 
 /** A file, folder or link in an object. */
 export interface Entry {
@@ -31,33 +31,54 @@ export interface IndexEntry extends Entry {
   offset: number
 }
 
-const stored = z.tuple([bytesUpTo(MAX_PATH_BYTES), count, count.max(0o7777), z.int().nullable(), count, count, bytesUpTo(MAX_PATH_BYTES), z.record(z.string(), z.unknown())])
+const stored = z.tuple([
+  bytesUpTo(MAX_PATH_BYTES),
+  count,
+  count.max(0o7777),
+  z.int().nullable(),
+  count,
+  count,
+  bytesUpTo(MAX_PATH_BYTES),
+  z.record(z.string(), z.unknown())
+])
 
 /** [path, type, mode, mtime, offset, size, link target, metadata] */
 export const entrySchema: z.ZodType<IndexEntry> = z.codec(stored, z.custom<IndexEntry>(), {
-  decode ([path, type, mode, mtimeMs, offset, size, target]) {
-    if (type >= ENTRY_TYPES.length) throw new WeftError('newer-format', 'This object has a kind of entry that only a newer Weft knows. Upgrade to read it.')
+  decode([path, type, mode, mtimeMs, offset, size, target]) {
+    if (type >= ENTRY_TYPES.length)
+      throw new WeftError(
+        'newer-format',
+        'This object has a kind of entry that only a newer Weft knows. Upgrade to read it.'
+      )
     const entry = { path: nameFromBytes(path), type: ENTRY_TYPES[type], mode, mtimeMs, offset, size }
     return entry.type === 'symlink' ? { ...entry, target: nameFromBytes(target) } : entry
   },
-  encode: ({ path, type, mode, mtimeMs, offset, size, target }): z.infer<typeof stored> =>
-    [nameToBytes(path), ENTRY_TYPES.indexOf(type), mode, mtimeMs, offset, size, nameToBytes(target ?? ''), {}]
+  encode: ({ path, type, mode, mtimeMs, offset, size, target }): z.infer<typeof stored> => [
+    nameToBytes(path),
+    ENTRY_TYPES.indexOf(type),
+    mode,
+    mtimeMs,
+    offset,
+    size,
+    nameToBytes(target ?? ''),
+    {}
+  ]
 })
 
 /** Whether this is one name that can only mean a child of the folder that it is created in. */
-export function isPlainName (name: string): boolean {
+export function isPlainName(name: string): boolean {
   return name !== '' && name !== '.' && name !== '..' && !/[/\0]/.test(name)
 }
 
-export function comparePaths (a: string, b: string): number {
+export function comparePaths(a: string, b: string): number {
   return Buffer.compare(nameToBytes(a), nameToBytes(b))
 }
 
-export function parentOf (path: string): string {
+export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')))
 }
 
-export function baseNameOf (path: string): string {
+export function baseNameOf(path: string): string {
   return path.slice(path.lastIndexOf('/') + 1)
 }
 
@@ -68,21 +89,24 @@ export class TreeCheck {
   #previous?: Uint8Array
 
   /** `code` tells a caller's mistake from a crafted index. */
-  constructor (code: ErrorCode) {
+  constructor(code: ErrorCode) {
     this.#code = code
   }
 
-  add (entry: Omit<Entry, 'size'>): void {
+  add(entry: Omit<Entry, 'size'>): void {
     const path = nameToBytes(entry.path)
     const problem = this.#problemWith(entry, path)
-    if (problem !== undefined) throw new WeftError(this.#code, `The entry ${quoted(entry.path)} is refused: ${problem}.`)
+    if (problem !== undefined)
+      throw new WeftError(this.#code, `The entry ${quoted(entry.path)} is refused: ${problem}.`)
     if (entry.type === 'folder') this.#folders.add(entry.path)
     this.#previous = path
   }
 
-  #problemWith ({ path, type, target = '' }: Omit<Entry, 'size'>, bytes: Uint8Array): string | undefined {
-    if (type === 'symlink' && (target === '' || target.includes('\0') || nameToBytes(target).length > MAX_PATH_BYTES)) return 'its link target is not a path'
-    if (this.#previous === undefined) return path === '' ? undefined : 'the top entry, with an empty path, must come first'
+  #problemWith({ path, type, target = '' }: Omit<Entry, 'size'>, bytes: Uint8Array): string | undefined {
+    if (type === 'symlink' && (target === '' || target.includes('\0') || nameToBytes(target).length > MAX_PATH_BYTES))
+      return 'its link target is not a path'
+    if (this.#previous === undefined)
+      return path === '' ? undefined : 'the top entry, with an empty path, must come first'
     if (bytes.length > MAX_PATH_BYTES) return `its path is longer than ${MAX_PATH_BYTES} bytes`
     if (!path.split('/').every(isPlainName)) return 'its path could lead out of the tree'
     if (Buffer.compare(bytes, this.#previous) <= 0) return 'it is repeated or out of order'

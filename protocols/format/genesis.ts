@@ -27,7 +27,7 @@ export interface Swarm {
   readonly genesis: Genesis
 }
 
-export function swarmOf (genesis: Genesis): Swarm {
+export function swarmOf(genesis: Genesis): Swarm {
   return { id: toHex(sha256(toCbor(genesisSchema, genesis))), genesis }
 }
 
@@ -38,7 +38,11 @@ export interface Succession {
   steward: string
 }
 
-export const successionFormat = signedFormat<Succession>('succession', z.object({ v: version1, swarm: hex32, steward: hex32 }), 256)
+export const successionFormat = signedFormat<Succession>(
+  'succession',
+  z.object({ v: version1, swarm: hex32, steward: hex32 }),
+  256
+)
 
 /** The appointments that lead from the first steward to another. Empty for the first. */
 export type Lineage = Array<Signed<Succession>>
@@ -46,7 +50,7 @@ export type Lineage = Array<Signed<Succession>>
 export const lineageSchema: z.ZodType<Lineage> = z.array(successionFormat.schema).max(MAX_SUCCESSIONS)
 
 /** The steward at the end of a lineage, or nothing if a link is forged. */
-export function stewardAfter (lineage: Lineage, swarm: Swarm): string | undefined {
+export function stewardAfter(lineage: Lineage, swarm: Swarm): string | undefined {
   let steward = swarm.genesis.steward
   for (const link of lineage) {
     if (link.value.swarm !== swarm.id || !successionFormat.isSignedBy(link, steward)) return undefined

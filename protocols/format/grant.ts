@@ -23,12 +23,16 @@ export interface Grant {
   paired: Pair[]
 }
 
-export const grantFormat = signedFormat<Grant>('grant', z.object({
-  v: version1,
-  header: hex32,
-  epoch: count.min(1),
-  keepers: z.array(hex32).max(MAX_KEEPERS),
-  former: z.array(hex32).max(MAX_FORMER_KEEPERS),
-  standing: z.array(shareIdSchema).max(MAX_SLOTS),
-  paired: z.array(pairSchema).max(MAX_PAIRS)
-}), 65_536)
+export const grantFormat = signedFormat<Grant>(
+  'grant',
+  z.object({
+    v: version1,
+    header: hex32,
+    epoch: count.min(1),
+    keepers: z.array(hex32).max(MAX_KEEPERS),
+    former: z.array(hex32).max(MAX_FORMER_KEEPERS),
+    standing: z.array(shareIdSchema).max(MAX_SLOTS),
+    paired: z.array(pairSchema).max(MAX_PAIRS)
+  }),
+  65_536
+)

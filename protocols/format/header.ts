@@ -20,7 +20,7 @@ export interface ObjectKey {
 
 export const objectKeySchema = z.object({ locator: hex32, owner: hex32 })
 
-export function objectName ({ locator, owner }: ObjectKey): string {
+export function objectName({ locator, owner }: ObjectKey): string {
   return `${locator}-${owner}`
 }
 
@@ -38,30 +38,38 @@ export interface Header extends ObjectKey {
   tagCheck: Uint8Array
 }
 
-export const headerFormat = signedFormat<Header>('header', objectKeySchema.extend({
-  v: version1,
-  shape: shapeSchema,
-  allocation: z.array(z.int().min(1).max(MAX_SLOTS)).max(MAX_SLOTS),
-  root: bytesUpTo(MAX_SEALED_ROOT_BYTES),
-  note: bytesUpTo(2048),
-  tagCheck: bytesOf(32)
-}), MAX_SEALED_ROOT_BYTES + 4096)
+export const headerFormat = signedFormat<Header>(
+  'header',
+  objectKeySchema.extend({
+    v: version1,
+    shape: shapeSchema,
+    allocation: z.array(z.int().min(1).max(MAX_SLOTS)).max(MAX_SLOTS),
+    root: bytesUpTo(MAX_SEALED_ROOT_BYTES),
+    note: bytesUpTo(2048),
+    tagCheck: bytesOf(32)
+  }),
+  MAX_SEALED_ROOT_BYTES + 4096
+)
 
 /** For each slot, its group: the slots of one group may share a member, and no others may. */
-export function slotGroupsOf (allocation: readonly number[]): number[] {
+export function slotGroupsOf(allocation: readonly number[]): number[] {
   return allocation.flatMap((slots, group) => new Array<number>(slots).fill(group))
 }
 
-export function tagCheckOf (tagKey: Uint8Array): Uint8Array {
+export function tagCheckOf(tagKey: Uint8Array): Uint8Array {
   return deriveKey(tagKey, 'tag-check')
 }
 
 /** The root under this header, if it is the one that `id` names and it agrees with the header. */
-export function rootUnder (header: Header, id: ContentId): Root | undefined {
+export function rootUnder(header: Header, id: ContentId): Root | undefined {
   const root = openRoot(id, header.root)
   if (root?.owner !== header.owner || !isDeepStrictEqual(root.shape, header.shape)) return undefined
   const { indexSegments, code } = new Layout(root.shape)
-  if (root.indexDigests.length !== indexSegments || root.indexDigests.some(({ length }) => length !== HASH_BYTES && length !== digestBytesFor(code))) throw malformed('root')
+  if (
+    root.indexDigests.length !== indexSegments ||
+    root.indexDigests.some(({ length }) => length !== HASH_BYTES && length !== digestBytesFor(code))
+  )
+    throw malformed('root')
   return root
 }
 
@@ -87,7 +95,7 @@ export const noteSchema: z.ZodType<OwnerNote> = z.object({
 /** Every note is padded to this length, which hides the length of the name. */
 const NOTE_BYTES = 448
 
-export function sealNote (note: OwnerNote, keys: MemberKeys, locator: string, random: Random): Uint8Array {
+export function sealNote(note: OwnerNote, keys: MemberKeys, locator: string, random: Random): Uint8Array {
   const cbor = toCbor(noteSchema, note)
   const padded = Buffer.alloc(NOTE_BYTES)
   padded.writeUInt16BE(cbor.length)
@@ -95,7 +103,7 @@ export function sealNote (note: OwnerNote, keys: MemberKeys, locator: string, ra
   return seal(keys.noteKey, padded, fromHex(locator), random)
 }
 
-export function openNote (header: Header, keys: MemberKeys): OwnerNote | undefined {
+export function openNote(header: Header, keys: MemberKeys): OwnerNote | undefined {
   const padded = unseal(keys.noteKey, header.note, fromHex(header.locator))
-  return padded && fromCbor(noteSchema, padded.subarray(2, 2 + (padded[0] << 8 | padded[1])), 'owner\'s note')
+  return padded && fromCbor(noteSchema, padded.subarray(2, 2 + ((padded[0] << 8) | padded[1])), "owner's note")
 }

@@ -3,7 +3,15 @@ import { z } from 'zod'
 import type { Random } from '../coding/random.ts'
 import { WeftError } from '../errors.ts'
 import { bytesOf, bytesUpTo, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
-import { genesisSchema, lineageSchema, stewardAfter, swarmOf, type Genesis, type Lineage, type Swarm } from './genesis.ts'
+import {
+  genesisSchema,
+  lineageSchema,
+  stewardAfter,
+  swarmOf,
+  type Genesis,
+  type Lineage,
+  type Swarm
+} from './genesis.ts'
 import { keyPairFromSeed, type KeyPair } from './keys.ts'
 import { findPasted, toPasted } from './pasted.ts'
 import { signedFormat, type Signed } from './signed.ts'
@@ -22,22 +30,26 @@ export interface Admission {
   lineage: Lineage
 }
 
-export const admissionFormat = signedFormat<Admission>('admission', z.object({
-  v: version1,
-  swarm: hex32,
-  invite: hex32,
-  role: z.enum(['member', 'reader']),
-  lineage: lineageSchema
-}), 4096)
+export const admissionFormat = signedFormat<Admission>(
+  'admission',
+  z.object({
+    v: version1,
+    swarm: hex32,
+    invite: hex32,
+    role: z.enum(['member', 'reader']),
+    lineage: lineageSchema
+  }),
+  4096
+)
 
-export function isAdmittedTo (admission: Signed<Admission>, swarm: Swarm): boolean {
+export function isAdmittedTo(admission: Signed<Admission>, swarm: Swarm): boolean {
   const steward = admission.value.swarm === swarm.id ? stewardAfter(admission.value.lineage, swarm) : undefined
   return steward !== undefined && admissionFormat.isSignedBy(admission, steward)
 }
 
 /** A multiaddr: binary when stored, text in memory. */
 export const addressSchema: z.ZodType<string> = z.codec(bytesUpTo(256), z.string(), {
-  decode (bytes, context) {
+  decode(bytes, context) {
     try {
       const text = multiaddr(bytes).toString()
       // The binary form can hold values, such as a name with a slash, that do not parse back from text.
@@ -66,24 +78,36 @@ const inviteSchema: z.ZodType<Invite> = z.object({
   bootstrap: z.array(addressSchema).max(MAX_BOOTSTRAP_ADDRESSES)
 })
 
-export function makeInvite (swarm: Swarm, steward: KeyPair, terms: { lineage: Lineage, role: Role, bootstrap: string[] }, random: Random): Invite {
+export function makeInvite(
+  swarm: Swarm,
+  steward: KeyPair,
+  terms: { lineage: Lineage; role: Role; bootstrap: string[] },
+  random: Random
+): Invite {
   const { lineage, role, bootstrap } = terms
   const seed = random(32)
-  const admission = admissionFormat.sign({ v: 1, swarm: swarm.id, invite: keyPairFromSeed(seed).publicKey, role, lineage }, steward)
+  const admission = admissionFormat.sign(
+    { v: 1, swarm: swarm.id, invite: keyPairFromSeed(seed).publicKey, role, lineage },
+    steward
+  )
   return { genesis: swarm.genesis, admission, seed, bootstrap }
 }
 
-export function formatInvite (invite: Invite): string {
+export function formatInvite(invite: Invite): string {
   return toPasted('invite', toCbor(inviteSchema, invite))
 }
 
-export function parseInvite (text: string): Invite {
+export function parseInvite(text: string): Invite {
   const bytes = findPasted('invite', text)
   try {
     const invite = fromCbor(inviteSchema, bytes, 'invite')
-    if (isAdmittedTo(invite.admission, swarmOf(invite.genesis)) && keyPairFromSeed(invite.seed).publicKey === invite.admission.value.invite) return invite
+    if (
+      isAdmittedTo(invite.admission, swarmOf(invite.genesis)) &&
+      keyPairFromSeed(invite.seed).publicKey === invite.admission.value.invite
+    )
+      return invite
   } catch (error) {
     if (error instanceof WeftError && error.code === 'newer-format') throw error
   }
-  throw new WeftError('bad-invite', 'This invite was not signed by its swarm\'s steward. Ask the steward for a new one.')
+  throw new WeftError('bad-invite', "This invite was not signed by its swarm's steward. Ask the steward for a new one.")
 }

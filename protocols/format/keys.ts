@@ -9,7 +9,7 @@ export interface KeyPair {
 
 const PKCS8_ED25519 = fromHex('302e020100300506032b657004220420')
 
-export function keyPairFromSeed (seed: Uint8Array): KeyPair {
+export function keyPairFromSeed(seed: Uint8Array): KeyPair {
   const key = createPrivateKey({ key: Buffer.concat([PKCS8_ED25519, seed]), format: 'der', type: 'pkcs8' })
   return {
     publicKey: Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url').toString('hex'),
@@ -17,7 +17,7 @@ export function keyPairFromSeed (seed: Uint8Array): KeyPair {
   }
 }
 
-export function verifySignature (publicKey: string, message: Uint8Array, signature: Uint8Array): boolean {
+export function verifySignature(publicKey: string, message: Uint8Array, signature: Uint8Array): boolean {
   try {
     const x = asBuffer(fromHex(publicKey)).toString('base64url')
     return verify(null, message, createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x }, format: 'jwk' }), signature)
@@ -27,7 +27,7 @@ export function verifySignature (publicKey: string, message: Uint8Array, signatu
 }
 
 /** HKDF-SHA-256 with the info `weft/1/<label>`. */
-export function deriveKey (secret: Uint8Array, label: string, salt: Uint8Array = new Uint8Array(0)): Uint8Array {
+export function deriveKey(secret: Uint8Array, label: string, salt: Uint8Array = new Uint8Array(0)): Uint8Array {
   return new Uint8Array(hkdfSync('sha256', secret, salt, `weft/1/${label}`, 32))
 }
 
@@ -41,7 +41,7 @@ export interface MemberKeys {
   tagKey: (nonce: Uint8Array) => Uint8Array
 }
 
-export function memberKeys (recoveryKey: Uint8Array): MemberKeys {
+export function memberKeys(recoveryKey: Uint8Array): MemberKeys {
   return {
     member: keyPairFromSeed(deriveKey(recoveryKey, 'member')),
     noteKey: deriveKey(recoveryKey, 'note'),
@@ -57,11 +57,11 @@ export interface Access {
   readonly rowsKey: Uint8Array
 }
 
-export function locatorOf (accessKey: string): string {
+export function locatorOf(accessKey: string): string {
   return toHex(sha256(fromHex(accessKey)))
 }
 
-export function accessFromSeed (seed: Uint8Array): Access {
+export function accessFromSeed(seed: Uint8Array): Access {
   const key = keyPairFromSeed(deriveKey(seed, 'access-key'))
   return { seed, key, locator: locatorOf(key.publicKey), rowsKey: deriveKey(seed, 'rows') }
 }

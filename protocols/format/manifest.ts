@@ -38,93 +38,118 @@ export const storedManifest: z.ZodType<Manifest> = z.object({
 /** How a manifest travels, so that it can only become a `Manifest` through `parseManifest`. */
 export const manifestBytes = bytesUpTo(MAX_MANIFEST_BYTES)
 
-export function encodeManifest (manifest: Manifest): Uint8Array {
+export function encodeManifest(manifest: Manifest): Uint8Array {
   return toCbor(storedManifest, manifest)
 }
 
 /** Equal for equal manifests. */
-export function manifestDigest (manifest: Manifest): string {
+export function manifestDigest(manifest: Manifest): string {
   return toHex(sha256(encodeManifest(manifest)).subarray(0, 16))
 }
 
-export function epochOf (manifest: Manifest): number {
+export function epochOf(manifest: Manifest): number {
   return manifest.grant?.value.epoch ?? 0
 }
 
 /** Whether a member is the object's owner or one of its keepers. */
-export function mayKeep (manifest: Pick<Manifest, 'header' | 'grant'>, member: string): boolean {
+export function mayKeep(manifest: Pick<Manifest, 'header' | 'grant'>, member: string): boolean {
   return member === manifest.header.value.owner || manifest.grant?.value.keepers.includes(member) === true
 }
 
 /** A former keeper still knows the tag key, so tags show nothing about what it holds. */
-export function isFormerKeeper ({ grant }: Pick<Manifest, 'grant'>, member: string): boolean {
+export function isFormerKeeper({ grant }: Pick<Manifest, 'grant'>, member: string): boolean {
   return grant?.value.former.includes(member) === true
 }
 
-export function isAuthorised (manifest: Manifest, record: Signed<SlotRecord>): boolean {
-  return record.value.epoch <= epochOf(manifest) &&
+export function isAuthorised(manifest: Manifest, record: Signed<SlotRecord>): boolean {
+  return (
+    record.value.epoch <= epochOf(manifest) &&
     (mayKeep(manifest, record.value.signer) || manifest.grant?.value.standing.includes(shareIdOf(record)) === true)
+  )
 }
 
 /** Whether a record is for a slot of this object, and from its signer. The grant may not allow that signer. */
-export function isRecordOf ({ header, records }: Manifest, record: Signed<SlotRecord>): boolean {
-  return record.value.header === hashOf(header) && record.value.slot < records.length && recordFormat.isSignedBy(record, record.value.signer)
+export function isRecordOf({ header, records }: Manifest, record: Signed<SlotRecord>): boolean {
+  return (
+    record.value.header === hashOf(header) &&
+    record.value.slot < records.length &&
+    recordFormat.isSignedBy(record, record.value.signer)
+  )
 }
 
-function byBytes (a: Signed<unknown>, b: Signed<unknown>): number {
+function byBytes(a: Signed<unknown>, b: Signed<unknown>): number {
   return Buffer.compare(a.bytes, b.bytes)
 }
 
-function haveRoom (pairings: readonly Pairing[]): boolean {
-  return pairings.flatMap(pairing => pairing.value.pairs).length <= MAX_PAIRS && pairings.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MAX_PAIRINGS_BYTES
+function haveRoom(pairings: readonly Pairing[]): boolean {
+  return (
+    pairings.flatMap(pairing => pairing.value.pairs).length <= MAX_PAIRS &&
+    pairings.reduce((sum, { bytes }) => sum + bytes.length, 0) <= MAX_PAIRINGS_BYTES
+  )
 }
 
 /** Adds those of `offered` that are new and that the grant allows, while there is room. Returns `manifest` itself if none. */
-function withPairings (manifest: Manifest, offered: readonly Pairing[]): Manifest {
+function withPairings(manifest: Manifest, offered: readonly Pairing[]): Manifest {
   const before = manifest.pairings ?? []
-  const pairings = [...before, ...offered.filter(pairing => mayKeep(manifest, pairing.value.signer) && !before.some(each => byBytes(each, pairing) === 0))]
-  return pairings.length === before.length || !haveRoom(pairings) ? manifest : { ...manifest, pairings: pairings.sort(byBytes) }
+  const pairings = [
+    ...before,
+    ...offered.filter(
+      pairing => mayKeep(manifest, pairing.value.signer) && !before.some(each => byBytes(each, pairing) === 0)
+    )
+  ]
+  return pairings.length === before.length || !haveRoom(pairings)
+    ? manifest
+    : { ...manifest, pairings: pairings.sort(byBytes) }
 }
 
 /** Who has ever been offered which slot, without repeats. Empty unless the object has secrecy. */
-export function pairsOf ({ grant, pairings = [] }: Manifest): Pair[] {
-  const pairs = [...grant?.value.paired ?? [], ...pairings.flatMap(pairing => pairing.value.pairs)]
+export function pairsOf({ grant, pairings = [] }: Manifest): Pair[] {
+  const pairs = [...(grant?.value.paired ?? []), ...pairings.flatMap(pairing => pairing.value.pairs)]
   return [...new Map(pairs.map(pair => [`${pair.member} ${pair.slot}`, pair])).values()]
 }
 
-export function withPairs (manifest: Manifest, wanted: readonly Pair[], signer: KeyPair): Manifest {
+export function withPairs(manifest: Manifest, wanted: readonly Pair[], signer: KeyPair): Manifest {
   const known = pairsOf(manifest)
-  const pairs = wanted.filter(pair => !known.some(each => each.member === pair.member && each.slot === pair.slot)).map(({ member, slot }) => ({ member, slot }))
-  return pairs.length === 0 ? manifest : withPairings(manifest, [pairingFormat.sign({ v: 1, header: hashOf(manifest.header), signer: signer.publicKey, pairs }, signer)])
+  const pairs = wanted
+    .filter(pair => !known.some(each => each.member === pair.member && each.slot === pair.slot))
+    .map(({ member, slot }) => ({ member, slot }))
+  return pairs.length === 0
+    ? manifest
+    : withPairings(manifest, [
+        pairingFormat.sign({ v: 1, header: hashOf(manifest.header), signer: signer.publicKey, pairs }, signer)
+      ])
 }
 
 /** The object that a manifest claims to be of, unchecked. */
-export function peekManifest (bytes: Uint8Array): ObjectKey {
+export function peekManifest(bytes: Uint8Array): ObjectKey {
   return fromCbor(z.object({ header: headerFormat.schema }), bytes, 'manifest').header.value
 }
 
-function demand (holds: boolean, otherwise: string): void {
+function demand(holds: boolean, otherwise: string): void {
   if (!holds) throw new WeftError('bad-format', `The manifest is malformed: ${otherwise}.`)
 }
 
-function isKnown (part: Signed<unknown>, known?: Signed<unknown>): boolean {
+function isKnown(part: Signed<unknown>, known?: Signed<unknown>): boolean {
   return known !== undefined && sameBytes(part.bytes, known.bytes)
 }
 
-function checkHeader ({ header, records }: Manifest, known?: Manifest): void {
+function checkHeader({ header, records }: Manifest, known?: Manifest): void {
   const { owner, shape, allocation } = header.value
   demand(isKnown(header, known?.header) || headerFormat.isSignedBy(header, owner), 'its owner did not sign the header')
   demand(records.length === new Layout(shape).code.spec.n, 'it does not have a record for each slot')
   demand(records.length === slotGroupsOf(allocation).length, 'its allocation does not add up to its slots')
 }
 
-function checkGrant ({ header, grant }: Manifest, known?: Manifest): void {
+function checkGrant({ header, grant }: Manifest, known?: Manifest): void {
   if (grant === undefined) return
   demand(grant.value.header === hashOf(header), 'the grant is for another object')
-  demand(isKnown(grant, known?.grant) || grantFormat.isSignedBy(grant, header.value.owner), 'its owner did not sign the grant')
+  demand(
+    isKnown(grant, known?.grant) || grantFormat.isSignedBy(grant, header.value.owner),
+    'its owner did not sign the grant'
+  )
 }
 
-function checkRecords (manifest: Manifest, known?: Manifest): void {
+function checkRecords(manifest: Manifest, known?: Manifest): void {
   const headerHash = hashOf(manifest.header)
   for (const [slot, record] of manifest.records.entries()) {
     const { value } = record
@@ -134,7 +159,7 @@ function checkRecords (manifest: Manifest, known?: Manifest): void {
   }
 }
 
-function checkPairings (manifest: Manifest, known?: Manifest): void {
+function checkPairings(manifest: Manifest, known?: Manifest): void {
   const { header, pairings = [] } = manifest
   demand(haveRoom(pairings), 'it has too many pairings')
   for (const [i, pairing] of pairings.entries()) {
@@ -148,7 +173,7 @@ function checkPairings (manifest: Manifest, known?: Manifest): void {
 }
 
 /** Parses a peer's manifest and checks all of it. Signatures that `known` already has are not checked again. */
-export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
+export function parseManifest(bytes: Uint8Array, known?: Manifest): Manifest {
   const manifest = fromCbor(storedManifest, bytes, 'manifest')
   checkHeader(manifest, known)
   checkGrant(manifest, known)
@@ -157,7 +182,7 @@ export function parseManifest (bytes: Uint8Array, known?: Manifest): Manifest {
   return manifest
 }
 
-export function sameHeader (a: Manifest, b: Manifest): boolean {
+export function sameHeader(a: Manifest, b: Manifest): boolean {
   return sameBytes(a.header.bytes, b.header.bytes)
 }
 
@@ -165,34 +190,49 @@ export function sameHeader (a: Manifest, b: Manifest): boolean {
  * The newer grant, and for each slot the newest record that this grant allows. Peers that keep merging end up equal.
  * Returns `mine` itself if `theirs` adds nothing, or belongs to another header.
  */
-export function mergeManifests (mine: Manifest, theirs: Manifest): Manifest {
+export function mergeManifests(mine: Manifest, theirs: Manifest): Manifest {
   if (!sameHeader(mine, theirs)) return mine
-  const order = epochOf(theirs) - epochOf(mine) || (mine.grant && theirs.grant ? Buffer.compare(theirs.grant.bytes, mine.grant.bytes) : 0)
+  const order =
+    epochOf(theirs) - epochOf(mine) ||
+    (mine.grant && theirs.grant ? Buffer.compare(theirs.grant.bytes, mine.grant.bytes) : 0)
   const [base, other] = order > 0 ? [theirs, mine] : [mine, theirs]
   const records = base.records.map((record, slot) =>
-    compareRecords(other.records[slot], record) > 0 && isAuthorised(base, other.records[slot]) ? other.records[slot] : record)
-  return withPairings(records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records }, other.pairings ?? [])
+    compareRecords(other.records[slot], record) > 0 && isAuthorised(base, other.records[slot])
+      ? other.records[slot]
+      : record
+  )
+  return withPairings(
+    records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records },
+    other.pairings ?? []
+  )
 }
 
-export function withRecord (manifest: Manifest, record: Signed<SlotRecord>): Manifest {
+export function withRecord(manifest: Manifest, record: Signed<SlotRecord>): Manifest {
   return { ...manifest, records: manifest.records.with(record.value.slot, record) }
 }
 
 /** The distinct peers that hold slots. */
-export function holdersOf (manifest: Manifest): string[] {
+export function holdersOf(manifest: Manifest): string[] {
   return [...new Set(manifest.records.map(record => record.value.peer))]
 }
 
-export function shareNameOf ({ header, records }: Manifest, slot: number): ObjectKey & { slot: number, share: string } {
+export function shareNameOf({ header, records }: Manifest, slot: number): ObjectKey & { slot: number; share: string } {
   return { locator: header.value.locator, owner: header.value.owner, slot, share: shareIdOf(records[slot]) }
 }
 
 /** The manifest under a new grant that names exactly these keepers, or itself if it does already. */
-export function withKeepers (manifest: Manifest, keepers: string[], owner: KeyPair): Manifest {
+export function withKeepers(manifest: Manifest, keepers: string[], owner: KeyPair): Manifest {
   const before = manifest.grant?.value ?? { keepers: [], former: [] }
-  if (keepers.length === before.keepers.length && before.keepers.every(keeper => keepers.includes(keeper))) return manifest
+  if (keepers.length === before.keepers.length && before.keepers.every(keeper => keepers.includes(keeper)))
+    return manifest
   const former = [...before.former, ...before.keepers].filter(member => !keepers.includes(member))
-  const terms = { header: hashOf(manifest.header), epoch: epochOf(manifest) + 1, keepers, former, standing: manifest.records.map(shareIdOf) }
+  const terms = {
+    header: hashOf(manifest.header),
+    epoch: epochOf(manifest) + 1,
+    keepers,
+    former,
+    standing: manifest.records.map(shareIdOf)
+  }
   const pairings = manifest.pairings?.filter(({ value: { signer } }) => !former.includes(signer))
   const grant = grantFormat.sign({ v: 1, ...terms, paired: pairsOf(manifest).slice(0, MAX_PAIRS) }, owner)
   return { ...manifest, grant, pairings: pairings?.length === 0 ? undefined : pairings }

@@ -5,7 +5,7 @@ import { asBuffer } from './bytes.ts'
 // lone surrogate U+DC00 + byte, which no valid name can contain, so the round trip is exact.
 const ESCAPED_BYTE = /([\udc80-\udcff])/u
 
-export function nameFromBytes (bytes: Uint8Array): string {
+export function nameFromBytes(bytes: Uint8Array): string {
   const buffer = asBuffer(bytes)
   if (isUtf8(buffer)) return buffer.toString()
   let name = ''
@@ -17,26 +17,30 @@ export function nameFromBytes (bytes: Uint8Array): string {
   return name
 }
 
-export function nameToBytes (name: string): Buffer {
+export function nameToBytes(name: string): Buffer {
   const parts = name.split(ESCAPED_BYTE)
   if (parts.length === 1) return Buffer.from(name)
-  return Buffer.concat(parts.map((part, i) => i % 2 === 1 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part)))
+  return Buffer.concat(
+    parts.map((part, i) => (i % 2 === 1 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part)))
+  )
 }
 
 /** Control codes, line separators, the marks that reorder text, and escaped bytes. */
 const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 
 /** Text from a user or a peer, made safe for a terminal: whatever could act on it is shown as `\xNN` bytes. */
-export function printable (text: string): string {
+export function printable(text: string): string {
   return text.replace(UNSAFE, character => nameToBytes(character).toString('hex').replace(/../g, '\\x$&'))
 }
 
 /** Undoes `printable`, for a name copied from a listing. */
-export function fromPrintable (text: string): string {
-  const bytes = nameToBytes(text).toString('latin1').replace(/\\x([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
+export function fromPrintable(text: string): string {
+  const bytes = nameToBytes(text)
+    .toString('latin1')
+    .replace(/\\x([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
   return nameFromBytes(Buffer.from(bytes, 'latin1'))
 }
 
-export function quoted (text: string): string {
+export function quoted(text: string): string {
   return `"${printable(text)}"`
 }

@@ -21,38 +21,42 @@ const MAX_CONTENTS_BYTES = 8 * 1024 * 1024
 const contentsSchema = z.object({
   v: version1,
   name: bytesUpTo(MAX_NAME_BYTES),
-  pages: z.array(z.tuple([bytesUpTo(MAX_PATH_BYTES), z.int().min(1).max(MAX_PAGE_BYTES)])).min(1).max(4096)
+  pages: z
+    .array(z.tuple([bytesUpTo(MAX_PATH_BYTES), z.int().min(1).max(MAX_PAGE_BYTES)]))
+    .min(1)
+    .max(4096)
 })
 const pageSchema = z.array(entrySchema).min(1).max(PAGE_ENTRIES)
 
 /** A data segment's digest is its hash, then its hash table if the object has them. */
-export function digestBytesFor ({ spec, sourceRows }: Code): number {
-  return HASH_BYTES + (spec.hashTable ? sourceRows * (sourceRows + 1) / 2 : 0)
+export function digestBytesFor({ spec, sourceRows }: Code): number {
+  return HASH_BYTES + (spec.hashTable ? (sourceRows * (sourceRows + 1)) / 2 : 0)
 }
 
 /** Collects an index while the data streams past. Entries come sorted by path. */
 export class IndexWriter {
   readonly #digests: Uint8Array[] = []
-  readonly #pages: Array<{ firstPath: Uint8Array, bytes: Uint8Array }> = []
+  readonly #pages: Array<{ firstPath: Uint8Array; bytes: Uint8Array }> = []
   #open: IndexEntry[] = []
   #openPathBytes = 0
   #entries = 0
   #bytes = 0
 
-  addDigest (digest: Uint8Array): void {
+  addDigest(digest: Uint8Array): void {
     this.#digests.push(digest)
     this.#grow(digest.length)
   }
 
-  addEntry (entry: IndexEntry): void {
-    if (++this.#entries > MAX_ENTRIES) throw new WeftError('too-large', `An object holds at most ${MAX_ENTRIES} entries. Store the tree in parts.`)
+  addEntry(entry: IndexEntry): void {
+    if (++this.#entries > MAX_ENTRIES)
+      throw new WeftError('too-large', `An object holds at most ${MAX_ENTRIES} entries. Store the tree in parts.`)
     this.#open.push(entry)
     this.#openPathBytes += Buffer.byteLength(entry.path + (entry.target ?? ''))
     if (this.#open.length === PAGE_ENTRIES || this.#openPathBytes >= PAGE_PATH_BYTES) this.#closePage()
   }
 
   /** The index, in parts to be joined end to end. */
-  finish (name: string): Uint8Array[] {
+  finish(name: string): Uint8Array[] {
     this.#closePage()
     const contents = toCbor(contentsSchema, {
       v: 1,
@@ -64,7 +68,7 @@ export class IndexWriter {
     return [length, contents, ...this.#digests, ...this.#pages.map(page => page.bytes)]
   }
 
-  #closePage (): void {
+  #closePage(): void {
     if (this.#open.length === 0) return
     const bytes = toCbor(pageSchema, this.#open)
     this.#pages.push({ firstPath: nameToBytes(this.#open[0].path), bytes })
@@ -73,14 +77,17 @@ export class IndexWriter {
     this.#grow(bytes.length)
   }
 
-  #grow (bytes: number): void {
+  #grow(bytes: number): void {
     this.#bytes += bytes
     if (this.#bytes > MAX_INDEX_BYTES - 2 * MAX_CONTENTS_BYTES) throw indexTooLarge()
   }
 }
 
-export function indexTooLarge (): WeftError {
-  return new WeftError('too-large', 'This is too large for one object: its index would pass the limit. Store it in parts.')
+export function indexTooLarge(): WeftError {
+  return new WeftError(
+    'too-large',
+    'This is too large for one object: its index would pass the limit. Store it in parts.'
+  )
 }
 
 /** Returns exactly `length` verified bytes of the index from `offset`. */
@@ -93,9 +100,9 @@ export class IndexReader {
   readonly #read: ReadIndex
   readonly #layout: Layout
   readonly #digestsAt: number
-  readonly #pages: Array<{ firstPath: Uint8Array, offset: number, length: number }>
+  readonly #pages: Array<{ firstPath: Uint8Array; offset: number; length: number }>
 
-  static async open (read: ReadIndex, layout: Layout): Promise<IndexReader> {
+  static async open(read: ReadIndex, layout: Layout): Promise<IndexReader> {
     const indexBytes = layout.shape.indexBytes - layout.indexSegments * INDEX_SALT_BYTES
     const bounded: ReadIndex = async (offset, length) => {
       if (offset + length > indexBytes) throw malformed('index')
@@ -106,7 +113,7 @@ export class IndexReader {
     return new IndexReader(bounded, layout, 4 + length, fromCbor(contentsSchema, await bounded(4, length), 'index'))
   }
 
-  private constructor (read: ReadIndex, layout: Layout, digestsAt: number, contents: z.infer<typeof contentsSchema>) {
+  private constructor(read: ReadIndex, layout: Layout, digestsAt: number, contents: z.infer<typeof contentsSchema>) {
     this.name = nameFromBytes(contents.name)
     this.#read = read
     this.#layout = layout
@@ -115,17 +122,17 @@ export class IndexReader {
     this.#pages = contents.pages.map(([firstPath, length]) => ({ firstPath, offset: (end += length) - length, length }))
   }
 
-  async digest (segment: number): Promise<Uint8Array> {
+  async digest(segment: number): Promise<Uint8Array> {
     const length = digestBytesFor(this.#layout.code)
     return await this.#read(this.#digestsAt + segment * length, length)
   }
 
-  async find (path: string): Promise<IndexEntry | undefined> {
+  async find(path: string): Promise<IndexEntry | undefined> {
     return (await this.#page(this.#pageFor(nameToBytes(path)))).find(entry => entry.path === path)
   }
 
   /** Everything beneath a folder, at any depth, in order. */
-  async * beneath (folder: string): AsyncGenerator<IndexEntry> {
+  async *beneath(folder: string): AsyncGenerator<IndexEntry> {
     const prefix = folder === '' ? '' : `${folder}/`
     // '0' is the byte after '/'.
     const lastPage = folder === '' ? this.#pages.length - 1 : this.#pageFor(nameToBytes(`${folder}0`))
@@ -141,14 +148,18 @@ export class IndexReader {
     }
   }
 
-  #pageFor (path: Uint8Array): number {
-    return Math.max(0, this.#pages.findLastIndex(page => Buffer.compare(page.firstPath, path) <= 0))
+  #pageFor(path: Uint8Array): number {
+    return Math.max(
+      0,
+      this.#pages.findLastIndex(page => Buffer.compare(page.firstPath, path) <= 0)
+    )
   }
 
-  async #page (page: number): Promise<IndexEntry[]> {
+  async #page(page: number): Promise<IndexEntry[]> {
     const { offset, length } = this.#pages[page]
     const entries = fromCbor(pageSchema, await this.#read(offset, length), 'index')
-    const fits = (entry: IndexEntry): boolean => entry.offset + entry.size <= this.#layout.shape.dataBytes && (entry.type === 'file' || entry.size === 0)
+    const fits = (entry: IndexEntry): boolean =>
+      entry.offset + entry.size <= this.#layout.shape.dataBytes && (entry.type === 'file' || entry.size === 0)
     if (!entries.every(fits)) throw malformed('index')
     return entries
   }

@@ -15,11 +15,15 @@ export interface Pair {
 export const pairSchema: z.ZodType<Pair> = z.object({ member: hex32, slot: slotNumber })
 
 /** Signed, and given to the holders, before a byte goes to any of its members. */
-export type Pairing = Signed<{ v: 1, header: string, signer: string, pairs: Pair[] }>
+export type Pairing = Signed<{ v: 1; header: string; signer: string; pairs: Pair[] }>
 
-export const pairingFormat = signedFormat<Pairing['value']>('pairing', z.object({
-  v: version1,
-  header: hex32,
-  signer: hex32,
-  pairs: z.array(pairSchema).min(1).max(MAX_SLOTS)
-}), 2048)
+export const pairingFormat = signedFormat<Pairing['value']>(
+  'pairing',
+  z.object({
+    v: version1,
+    header: hex32,
+    signer: hex32,
+    pairs: z.array(pairSchema).min(1).max(MAX_SLOTS)
+  }),
+  2048
+)

@@ -7,7 +7,7 @@ const KINDS = {
   id: { prefix: 'weft', name: 'content ID', article: 'a', code: 'bad-id', maxLength: 200 },
   invite: { prefix: 'weftinvite', name: 'invite', article: 'an', code: 'bad-invite', maxLength: 16_000 },
   key: { prefix: 'weftkey', name: 'recovery key', article: 'a', code: 'bad-key', maxLength: 200 }
-} satisfies Record<string, { prefix: string, name: string, article: string, code: ErrorCode, maxLength: number }>
+} satisfies Record<string, { prefix: string; name: string; article: string; code: ErrorCode; maxLength: number }>
 
 type Kind = keyof typeof KINDS
 
@@ -16,34 +16,53 @@ const ALPHABET = 'qpzry9x8gf2tvdw0s3jn54khce6mua7l'
 /** What mailers, chat programs and shells add: line breaks, reply marks, quotes and invisible characters. */
 const WRAPPING = /[\s\p{Cf}<>="'`‘’“”«»]/gu
 
-export function toPasted (kind: Kind, body: Uint8Array): string {
+export function toPasted(kind: Kind, body: Uint8Array): string {
   return bech32m.encode(KINDS[kind].prefix, bech32m.toWords(Buffer.concat([Uint8Array.of(VERSION), body])), false)
 }
 
 /** No message repeats the text: each of these strings is a secret. */
-export function fromPasted (kind: Kind, pasted: string, bodyBytes?: number): Uint8Array {
+export function fromPasted(kind: Kind, pasted: string, bodyBytes?: number): Uint8Array {
   const { prefix, name, article, code, maxLength } = KINDS[kind]
-  const refuse = (reason: string): never => { throw new WeftError(code, reason) }
-  const text = pasted.replace(WRAPPING, '').replace(/[.,;]$/, '').toLowerCase()
+  const refuse = (reason: string): never => {
+    throw new WeftError(code, reason)
+  }
+  const text = pasted
+    .replace(WRAPPING, '')
+    .replace(/[.,;]$/, '')
+    .toLowerCase()
 
   if (!text.startsWith(`${prefix}1`)) {
     const other = Object.values(KINDS).find(each => text.startsWith(`${each.prefix}1`))
-    if (other !== undefined) refuse(`That is ${other.article} ${other.name}, and ${article} ${name} is needed here. It starts with "${prefix}1".`)
+    if (other !== undefined)
+      refuse(
+        `That is ${other.article} ${other.name}, and ${article} ${name} is needed here. It starts with "${prefix}1".`
+      )
     refuse(`That is not ${article} ${name}: it should start with "${prefix}1". Check that you copied all of it.`)
   }
-  if (text.length > maxLength) refuse(`That is too long for ${article} ${name}. Check that nothing else was copied with it.`)
+  if (text.length > maxLength)
+    refuse(`That is too long for ${article} ${name}. Check that nothing else was copied with it.`)
   const stray = [...text].findIndex((character, i) => i > prefix.length && !ALPHABET.includes(character))
-  if (stray >= 0) refuse(`The ${name} has a typo: character ${stray + 1} cannot occur in one (1, b, i and o never do). Copy it again.`)
+  if (stray >= 0)
+    refuse(
+      `The ${name} has a typo: character ${stray + 1} cannot occur in one (1, b, i and o never do). Copy it again.`
+    )
 
   const words = bech32m.decodeUnsafe(text, false)?.words
   const payload = words === undefined ? undefined : bech32m.fromWordsUnsafe(words)
   if (payload === undefined) {
     const expected = bodyBytes === undefined ? text.length : toPasted(kind, new Uint8Array(bodyBytes)).length
-    if (text.length !== expected) refuse(`The ${name} has ${text.length} characters and should have ${expected}: ${text.length < expected ? 'part of it is missing' : 'some are extra'}. Copy it again.`)
-    return refuse(`The ${name} fails its checksum: it has a typo${bodyBytes === undefined ? ' or was cut short' : ''}. Copy it again.`)
+    if (text.length !== expected)
+      refuse(
+        `The ${name} has ${text.length} characters and should have ${expected}: ${text.length < expected ? 'part of it is missing' : 'some are extra'}. Copy it again.`
+      )
+    return refuse(
+      `The ${name} fails its checksum: it has a typo${bodyBytes === undefined ? ' or was cut short' : ''}. Copy it again.`
+    )
   }
-  if (payload[0] > VERSION) throw new WeftError('newer-format', `This ${name} was made by a newer Weft. Upgrade to use it.`)
-  if (payload[0] !== VERSION || payload.length - 1 !== (bodyBytes ?? payload.length - 1)) refuse(`That is not ${article} ${name} that Weft made.`)
+  if (payload[0] > VERSION)
+    throw new WeftError('newer-format', `This ${name} was made by a newer Weft. Upgrade to use it.`)
+  if (payload[0] !== VERSION || payload.length - 1 !== (bodyBytes ?? payload.length - 1))
+    refuse(`That is not ${article} ${name} that Weft made.`)
   return payload.subarray(1)
 }
 
@@ -56,27 +75,33 @@ const MAX_LOOKALIKE_WORDS = 32
  * For each word that starts with the prefix, the strings that could begin there, shortest first. A mailer may have broken
  * one anywhere, so only the checksum can tell which word is its last.
  */
-function readingsIn (text: string, prefix: string): string[][] {
-  const words = text.replace(/\p{Cf}/gu, '').toLowerCase().match(/[a-z0-9]+/g) ?? []
+function readingsIn(text: string, prefix: string): string[][] {
+  const words =
+    text
+      .replace(/\p{Cf}/gu, '')
+      .toLowerCase()
+      .match(/[a-z0-9]+/g) ?? []
   const joined = words.join('')
   const edges = new Set([0])
   let offset = 0
-  for (const word of words) edges.add(offset += word.length)
+  for (const word of words) edges.add((offset += word.length))
 
   const starts = [...joined.matchAll(new RegExp(`(?=(${prefix}1[${ALPHABET}]*))`, 'g'))]
-  return starts.filter(({ index }) => edges.has(index)).map(({ index, 1: run }) => {
-    const lengths = range(run.length + 1).filter(length => length > prefix.length && edges.has(index + length))
-    return lengths.slice(-MAX_LOOKALIKE_WORDS - 1).map(length => run.slice(0, length))
-  })
+  return starts
+    .filter(({ index }) => edges.has(index))
+    .map(({ index, 1: run }) => {
+      const lengths = range(run.length + 1).filter(length => length > prefix.length && edges.has(index + length))
+      return lengths.slice(-MAX_LOOKALIKE_WORDS - 1).map(length => run.slice(0, length))
+    })
 }
 
 /** Of a text that has no sound string, the part that was meant as one: from its prefix to where the text goes on. */
-function attemptIn (text: string, prefix: string): string | undefined {
+function attemptIn(text: string, prefix: string): string | undefined {
   return new RegExp(`\\b${prefix}1\\w*(?:[\\s>=]+\\w{16,})*`, 'i').exec(text)?.[0]
 }
 
 /** Like `fromPasted`, for a string that may stand under a label, in a command or in a letter. */
-export function findPasted (kind: Kind, text: string, bodyBytes?: number): Uint8Array {
+export function findPasted(kind: Kind, text: string, bodyBytes?: number): Uint8Array {
   const { prefix, name, code } = KINDS[kind]
   if (text.length > MAX_SEARCHED_LENGTH) return fromPasted(kind, text, bodyBytes)
   const isSound = (reading: string): boolean => bech32m.decodeUnsafe(reading, false) !== undefined

@@ -7,29 +7,38 @@ import { signedFormat, type Signed } from './signed.ts'
 import { shareIdSchema, slotNumber } from './slot-record.ts'
 
 /** A keeper's word to one helper: send this mix of that share to this peer, and to no other. */
-export type RepairOrder = Signed<ObjectKey & {
-  v: 1
-  signer: string
-  /** The helper's slot and share. */
-  slot: number
-  share: string
-  /** One row of α coefficients for each fragment to send. They say nothing of the share's own rows. */
-  mix: Matrix
-  recipient: string
-  /** The slot being rebuilt. */
-  target: number
-  expiresAt: number
-}>
+export type RepairOrder = Signed<
+  ObjectKey & {
+    v: 1
+    signer: string
+    /** The helper's slot and share. */
+    slot: number
+    share: string
+    /** One row of α coefficients for each fragment to send. They say nothing of the share's own rows. */
+    mix: Matrix
+    recipient: string
+    /** The slot being rebuilt. */
+    target: number
+    expiresAt: number
+  }
+>
 
-export const matrixSchema: z.ZodType<Matrix> = z.array(bytesUpTo(4 * MAX_SOURCE_ROWS)).min(1).max(MAX_SOURCE_ROWS)
+export const matrixSchema: z.ZodType<Matrix> = z
+  .array(bytesUpTo(4 * MAX_SOURCE_ROWS))
+  .min(1)
+  .max(MAX_SOURCE_ROWS)
 
-export const orderFormat = signedFormat<RepairOrder['value']>('order', objectKeySchema.extend({
-  v: version1,
-  signer: hex32,
-  slot: slotNumber,
-  share: shareIdSchema,
-  mix: matrixSchema,
-  recipient: peerIdText,
-  target: slotNumber,
-  expiresAt: count
-}), 4096)
+export const orderFormat = signedFormat<RepairOrder['value']>(
+  'order',
+  objectKeySchema.extend({
+    v: version1,
+    signer: hex32,
+    slot: slotNumber,
+    share: shareIdSchema,
+    mix: matrixSchema,
+    recipient: peerIdText,
+    target: slotNumber,
+    expiresAt: count
+  }),
+  4096
+)

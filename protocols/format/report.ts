@@ -8,7 +8,7 @@ import { slotNumber } from './slot-record.ts'
 
 export const MAX_REPORT_BYTES = 4096
 export const LIE_KINDS = ['read', 'audit', 'repair'] as const
-export type LieKind = typeof LIE_KINDS[number]
+export type LieKind = (typeof LIE_KINDS)[number]
 
 /** Who lied, and about what. It carries no data and no content ID, and so proves nothing by itself. */
 export interface Accusation extends ObjectKey {
@@ -23,22 +23,30 @@ export interface Accusation extends ObjectKey {
 }
 
 /** Signed with the reporter's member key. The credential lets a peer check a reader that it has never met. */
-export type Report = Signed<Accusation & { v: 1, reporter: Credential, at: number }>
+export type Report = Signed<Accusation & { v: 1; reporter: Credential; at: number }>
 
-export const reportFormat = signedFormat<Report['value']>('report', objectKeySchema.extend({
-  v: version1,
-  reporter: credentialSchema,
-  at: count,
-  member: hex32,
-  peer: peerIdText,
-  slot: slotNumber,
-  segment: count.optional(),
-  kind: z.enum(LIE_KINDS),
-  vote: z.boolean()
-}), MAX_REPORT_BYTES)
+export const reportFormat = signedFormat<Report['value']>(
+  'report',
+  objectKeySchema.extend({
+    v: version1,
+    reporter: credentialSchema,
+    at: count,
+    member: hex32,
+    peer: peerIdText,
+    slot: slotNumber,
+    segment: count.optional(),
+    kind: z.enum(LIE_KINDS),
+    vote: z.boolean()
+  }),
+  MAX_REPORT_BYTES
+)
 
-export function isValidReport (report: Report, swarm: Swarm): boolean {
+export function isValidReport(report: Report, swarm: Swarm): boolean {
   const { member, role } = identityOf(report.value.reporter)
-  return member !== report.value.member && (role === 'member' || !report.value.vote) &&
-    reportFormat.isSignedBy(report, member) && isValidCredential(report.value.reporter, swarm)
+  return (
+    member !== report.value.member &&
+    (role === 'member' || !report.value.vote) &&
+    reportFormat.isSignedBy(report, member) &&
+    isValidCredential(report.value.reporter, swarm)
+  )
 }

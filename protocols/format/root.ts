@@ -18,7 +18,7 @@ export interface Root {
   indexDigests: Uint8Array[]
 }
 
-const MAX_DIGEST_BYTES = 32 + MAX_SOURCE_ROWS * (MAX_SOURCE_ROWS + 1) / 2
+const MAX_DIGEST_BYTES = 32 + (MAX_SOURCE_ROWS * (MAX_SOURCE_ROWS + 1)) / 2
 
 const rootSchema: z.ZodType<Root> = z.object({
   v: version1,
@@ -31,14 +31,14 @@ const rootSchema: z.ZodType<Root> = z.object({
 export const MAX_SEALED_ROOT_BYTES = 1024 + MAX_DIGEST_BYTES + 34 * MAX_INDEX_SEGMENTS
 const NO_CONTEXT = new Uint8Array(0)
 
-export function sealRoot (root: Root, random: Random): { id: ContentId, sealed: Uint8Array } {
+export function sealRoot(root: Root, random: Random): { id: ContentId; sealed: Uint8Array } {
   const bytes = toCbor(rootSchema, root)
   const id = contentIdOf(bytes)
   return { id, sealed: seal(rootKeyOf(id), bytes, NO_CONTEXT, random) }
 }
 
 /** The root that `id` names, or nothing if `sealed` is anything else. */
-export function openRoot (id: ContentId, sealed: Uint8Array): Root | undefined {
+export function openRoot(id: ContentId, sealed: Uint8Array): Root | undefined {
   const bytes = unseal(rootKeyOf(id), sealed, NO_CONTEXT)
   return bytes !== undefined && sameBytes(contentIdOf(bytes), id) ? fromCbor(rootSchema, bytes, 'root') : undefined
 }

@@ -19,14 +19,18 @@ export interface SignedFormat<T> {
 }
 
 /** A kind of signed statement. The label is signed too, so that one kind never passes for another. */
-export function signedFormat<T> (label: string, body: z.ZodType<T>, maxBytes: number): SignedFormat<T> {
+export function signedFormat<T>(label: string, body: z.ZodType<T>, maxBytes: number): SignedFormat<T> {
   const message = (cbor: Uint8Array): Uint8Array => Buffer.concat([Buffer.from(`weft/1/${label}\0`), cbor])
   return {
-    schema: z.codec(bytesUpTo(maxBytes), z.custom<Signed<T>>(value => value !== undefined), {
-      decode: bytes => ({ value: fromCbor(body, bytes.subarray(SIGNATURE_BYTES), label), bytes }),
-      encode: signed => signed.bytes
-    }),
-    sign (value, key) {
+    schema: z.codec(
+      bytesUpTo(maxBytes),
+      z.custom<Signed<T>>(value => value !== undefined),
+      {
+        decode: bytes => ({ value: fromCbor(body, bytes.subarray(SIGNATURE_BYTES), label), bytes }),
+        encode: signed => signed.bytes
+      }
+    ),
+    sign(value, key) {
       const cbor = toCbor(body, value)
       return { value, bytes: Buffer.concat([key.sign(message(cbor)), cbor]) }
     },
@@ -36,6 +40,6 @@ export function signedFormat<T> (label: string, body: z.ZodType<T>, maxBytes: nu
 }
 
 /** SHA-256 of what was signed, in hex. */
-export function hashOf (signed: Signed<unknown>): string {
+export function hashOf(signed: Signed<unknown>): string {
   return toHex(sha256(signed.bytes.subarray(SIGNATURE_BYTES)))
 }

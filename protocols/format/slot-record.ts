@@ -43,23 +43,37 @@ const boundFields = z.object({
 export const recordFormat = signedFormat<SlotRecord>('record', boundFields.extend({ rows: bytesUpTo(8448) }), 9216)
 
 /** A share is named by the hash of its record, so nobody can put other data under the name of a share that I signed. */
-export function shareIdOf (record: Signed<SlotRecord>): string {
+export function shareIdOf(record: Signed<SlotRecord>): string {
   return hashOf(record).slice(0, 32)
 }
 
-export function signRecord (fields: Omit<SlotRecord, 'v' | 'signer' | 'rows'>, rows: Matrix, access: Access, signer: KeyPair, random: Random): Signed<SlotRecord> {
+export function signRecord(
+  fields: Omit<SlotRecord, 'v' | 'signer' | 'rows'>,
+  rows: Matrix,
+  access: Access,
+  signer: KeyPair,
+  random: Random
+): Signed<SlotRecord> {
   const bound = { ...fields, v: 1 as const, signer: signer.publicKey }
-  return recordFormat.sign({ ...bound, rows: seal(access.rowsKey, Buffer.concat(rows), toCbor(boundFields, bound), random) }, signer)
+  return recordFormat.sign(
+    { ...bound, rows: seal(access.rowsKey, Buffer.concat(rows), toCbor(boundFields, bound), random) },
+    signer
+  )
 }
 
 /** The slot's rows, or nothing if its signer sealed anything else. */
-export function openRows (record: SlotRecord, access: Access, code: Code): Matrix | undefined {
+export function openRows(record: SlotRecord, access: Access, code: Code): Matrix | undefined {
   const bytes = unseal(access.rowsKey, record.rows, toCbor(boundFields, record))
-  return bytes?.length === code.spec.alpha * code.sourceRows ? splitRows(new Uint8Array(bytes), code.spec.alpha) : undefined
+  return bytes?.length === code.spec.alpha * code.sourceRows
+    ? splitRows(new Uint8Array(bytes), code.spec.alpha)
+    : undefined
 }
 
 /** Orders the records of one slot: positive if `a` supersedes `b`. */
-export function compareRecords (a: Signed<SlotRecord>, b: Signed<SlotRecord>): number {
-  return a.value.epoch - b.value.epoch || a.value.generation - b.value.generation ||
+export function compareRecords(a: Signed<SlotRecord>, b: Signed<SlotRecord>): number {
+  return (
+    a.value.epoch - b.value.epoch ||
+    a.value.generation - b.value.generation ||
     Buffer.compare(Buffer.from(shareIdOf(a)), Buffer.from(shareIdOf(b)))
+  )
 }

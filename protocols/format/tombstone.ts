@@ -5,8 +5,16 @@ import { signedFormat, type Signed } from './signed.ts'
 /** The owner's order to delete an object. Holders keep it, so that one who was away cannot bring the object back. */
 export type Tombstone = Signed<ObjectKey & { v: 1 }>
 
-export const tombstoneFormat = signedFormat<Tombstone['value']>('tombstone', objectKeySchema.extend({ v: version1 }), 256)
+export const tombstoneFormat = signedFormat<Tombstone['value']>(
+  'tombstone',
+  objectKeySchema.extend({ v: version1 }),
+  256
+)
 
-export function isTombstoneOf (tombstone: Tombstone, { locator, owner }: ObjectKey): boolean {
-  return tombstone.value.locator === locator && tombstone.value.owner === owner && tombstoneFormat.isSignedBy(tombstone, owner)
+export function isTombstoneOf(tombstone: Tombstone, { locator, owner }: ObjectKey): boolean {
+  return (
+    tombstone.value.locator === locator &&
+    tombstone.value.owner === owner &&
+    tombstoneFormat.isSignedBy(tombstone, owner)
+  )
 }

@@ -23,14 +23,18 @@ export interface Challenge {
   sums: number
 }
 
-export const challengeSchema: z.ZodType<Challenge> = z.object({ seed: bytesOf(32), everyBlock: z.boolean(), sums: z.int().min(1).max(FULL_SUMS) })
+export const challengeSchema: z.ZodType<Challenge> = z.object({
+  seed: bytesOf(32),
+  everyBlock: z.boolean(),
+  sums: z.int().min(1).max(FULL_SUMS)
+})
 
-export function makeChallenge (depth: 'sampled' | 'full', random: Random): Challenge {
+export function makeChallenge(depth: 'sampled' | 'full', random: Random): Challenge {
   return { seed: random(32), everyBlock: depth === 'full', sums: depth === 'full' ? FULL_SUMS : 1 }
 }
 
 /** How long a holder may take over a proof: a minute, and for every block the time that a 2 MB/s disk needs. */
-export function proofMs (challenge: Challenge, layout: Layout): number {
+export function proofMs(challenge: Challenge, layout: Layout): number {
   return 60_000 + (challenge.everyBlock ? layout.shareBytes / 2000 : 0)
 }
 
@@ -46,7 +50,7 @@ export interface Pick {
   multipliers: Matrix
 }
 
-export function nonZeroRow (length: number, random: Random): Uint8Array {
+export function nonZeroRow(length: number, random: Random): Uint8Array {
   return new Uint8Array(random(length)).map(byte => {
     while (byte === 0) byte = random(1)[0]
     return byte
@@ -54,24 +58,24 @@ export function nonZeroRow (length: number, random: Random): Uint8Array {
 }
 
 /** Distinct block numbers in order. Blocks are numbered by segment, then fragment, then block. */
-function sampleBlocks (total: number, random: Random): number[] {
+function sampleBlocks(total: number, random: Random): number[] {
   const chosen = new Set<number>()
   while (chosen.size < SAMPLED_BLOCKS) chosen.add(randomBelow(random, total))
   return [...chosen].sort((a, b) => a - b)
 }
 
 /** Takes no memory, however many segments a header claims. */
-function * upTo (end: number): Generator<number> {
+function* upTo(end: number): Generator<number> {
   for (let number = 0; number < end; number++) yield number
 }
 
 /** A sample of a small share is all of it. */
-export function coversEveryBlock (challenge: Challenge, layout: Layout, fragments: number): boolean {
+export function coversEveryBlock(challenge: Challenge, layout: Layout, fragments: number): boolean {
   return challenge.everyBlock || fragments * layout.sum(blocksIn) <= SAMPLED_BLOCKS
 }
 
 /** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
-export function * picksOf (challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
+export function* picksOf(challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
   const random = seededRandom(challenge.seed)
   const total = fragments * layout.sum(blocksIn)
   const sample = coversEveryBlock(challenge, layout, fragments) ? undefined : sampleBlocks(total, random)
@@ -80,10 +84,14 @@ export function * picksOf (challenge: Challenge, layout: Layout, fragments: numb
   for (const run of layout.runs) {
     const blocks = blocksIn(run.rowBytes)
     const perSegment = fragments * blocks
-    const inRun = sample?.map(number => number - runBlock).filter(number => number >= 0 && number < run.segments * perSegment)
+    const inRun = sample
+      ?.map(number => number - runBlock)
+      .filter(number => number >= 0 && number < run.segments * perSegment)
     const segments = inRun && new Set(inRun.map(number => Math.floor(number / perSegment)))
     for (const segment of segments ?? upTo(run.segments)) {
-      const numbers = inRun?.map(number => number - segment * perSegment).filter(number => number >= 0 && number < perSegment) ?? range(perSegment)
+      const numbers =
+        inRun?.map(number => number - segment * perSegment).filter(number => number >= 0 && number < perSegment) ??
+        range(perSegment)
       yield {
         segment: runSegment + segment,
         places: numbers.map(number => ({ fragment: Math.floor(number / blocks), block: number % blocks })),
@@ -96,7 +104,7 @@ export function * picksOf (challenge: Challenge, layout: Layout, fragments: numb
 }
 
 /** A proof is its sums end to end, each a block and a tag. An object with only short rows has short sums. */
-function sumBytesFor (layout: Layout): number {
+function sumBytesFor(layout: Layout): number {
   return Math.min(BLOCK_BYTES, Math.max(...layout.runs.map(run => run.rowBytes))) + TAG_BYTES
 }
 
@@ -106,18 +114,22 @@ export class Prover {
   readonly #data: Uint8Array[]
   readonly #tags: Uint8Array[]
 
-  constructor (challenge: Challenge, layout: Layout) {
+  constructor(challenge: Challenge, layout: Layout) {
     this.proof = new Uint8Array(challenge.sums * sumBytesFor(layout))
     const sums = splitRows(this.proof, challenge.sums)
     this.#data = sums.map(sum => sum.subarray(0, -TAG_BYTES))
     this.#tags = sums.map(sum => sum.subarray(-TAG_BYTES))
   }
 
-  add ({ multipliers }: Pick, blocks: readonly TaggedBlock[]): void {
+  add({ multipliers }: Pick, blocks: readonly TaggedBlock[]): void {
     const width = this.#data[0].length
     // The running sums are further inputs, each with multiplier 1.
     const matrix = multipliers.map((row, i) => Buffer.concat([row, unitRow(multipliers.length, i)]))
-    multiplyInto(matrix, [...blocks.map(({ data }) => data.length === width ? data : Buffer.concat([data], width)), ...this.#data], this.#data)
+    multiplyInto(
+      matrix,
+      [...blocks.map(({ data }) => (data.length === width ? data : Buffer.concat([data], width))), ...this.#data],
+      this.#data
+    )
     multiplyInto(matrix, [...blocks.map(({ tag }) => tag), ...this.#tags], this.#tags)
   }
 }
@@ -130,7 +142,7 @@ export class Verifier {
   readonly #sumBytes: number
   readonly #pads: Uint8Array
 
-  constructor (challenge: Challenge, layout: Layout, tagger: Tagger, rows: Matrix) {
+  constructor(challenge: Challenge, layout: Layout, tagger: Tagger, rows: Matrix) {
     this.#tagger = tagger
     this.#rows = rows
     this.#sums = challenge.sums
@@ -138,20 +150,22 @@ export class Verifier {
     this.#pads = new Uint8Array(challenge.sums * TAG_BYTES)
   }
 
-  add ({ segment, places, multipliers }: Pick): void {
+  add({ segment, places, multipliers }: Pick): void {
     const sourceRows = this.#rows[0].length
     const first = Math.min(...places.map(place => place.block))
     const blocks = Math.max(...places.map(place => place.block)) - first + 1
     const weights = multipliers.map(row => {
       const weight = new Uint8Array(blocks * sourceRows)
-      places.forEach(({ fragment, block }, i) => { GF256.addScaled(weight.subarray((block - first) * sourceRows), this.#rows[fragment], row[i]) })
+      places.forEach(({ fragment, block }, i) => {
+        GF256.addScaled(weight.subarray((block - first) * sourceRows), this.#rows[fragment], row[i])
+      })
       return weight
     })
     GF256.addScaled(this.#pads, multiplyRows(weights, this.#tagger.pads(segment, first, blocks)), 1)
   }
 
   /** Call once every pick has been added. */
-  accepts (proof: Uint8Array): boolean {
+  accepts(proof: Uint8Array): boolean {
     if (proof.length !== this.#sums * this.#sumBytes) return false
     const sums = splitRows(proof, this.#sums)
     const expected = this.#tagger.hashBlocks(sums.map(sum => sum.subarray(0, -TAG_BYTES)))

@@ -9,7 +9,7 @@ import type { Matrix } from '../coding/matrix.ts'
  */
 export type Equation = Uint8Array
 
-export function equation (row: Uint8Array, value: Uint8Array): Equation {
+export function equation(row: Uint8Array, value: Uint8Array): Equation {
   const joined = new Uint8Array(row.length + value.length)
   joined.set(row)
   joined.set(value, row.length)
@@ -21,21 +21,21 @@ export class LinearSystem {
   readonly #basis: Basis | BitBasis
   readonly #unknowns: number
 
-  constructor (field: Field, unknowns: number) {
+  constructor(field: Field, unknowns: number) {
     this.#basis = field.order === 2 ? new BitBasis(unknowns) : new Basis(field, unknowns)
     this.#unknowns = unknowns
   }
 
-  get rank (): number {
+  get rank(): number {
     return this.#basis.rank
   }
 
-  get decodable (): boolean {
+  get decodable(): boolean {
     return this.#basis.rank === this.#unknowns
   }
 
   /** Adds all of them, or none if that would be a contradiction. Says which. */
-  tryAdd (equations: readonly Equation[]): boolean {
+  tryAdd(equations: readonly Equation[]): boolean {
     const before = this.#basis.rank
     const consistent = equations.every(each => this.#basis.absorb(each))
     if (!consistent) this.#basis.truncate(before)
@@ -43,7 +43,7 @@ export class LinearSystem {
   }
 
   /** Returns to the state in which the rank was `rank`. */
-  truncate (rank: number): void {
+  truncate(rank: number): void {
     this.#basis.truncate(rank)
   }
 }
@@ -52,7 +52,12 @@ export class LinearSystem {
  * Whether, with any one of `groups` left out, the rest either decode or pass `excused`. The groups must not contradict
  * each other. Each half is added once for all the omissions in the other, so n groups cost at most n log n additions.
  */
-export function decodesWithoutAny (field: Field, unknowns: number, groups: ReadonlyArray<readonly Equation[]>, excused: (rest: LinearSystem) => boolean): boolean {
+export function decodesWithoutAny(
+  field: Field,
+  unknowns: number,
+  groups: ReadonlyArray<readonly Equation[]>,
+  excused: (rest: LinearSystem) => boolean
+): boolean {
   const system = new LinearSystem(field, unknowns)
   const addThenOmit = (added: typeof groups, omitted: typeof groups): boolean => {
     const before = system.rank
@@ -70,6 +75,14 @@ export function decodesWithoutAny (field: Field, unknowns: number, groups: Reado
 }
 
 /** Whether the rows decode, and still do with any one of them left out (Gaeta and Grangetto, Definition 2.1). */
-export function isCertain (field: Field, rows: Matrix): boolean {
-  return rows.length > 0 && decodesWithoutAny(field, rows[0].length, rows.map(row => [row]), () => false)
+export function isCertain(field: Field, rows: Matrix): boolean {
+  return (
+    rows.length > 0 &&
+    decodesWithoutAny(
+      field,
+      rows[0].length,
+      rows.map(row => [row]),
+      () => false
+    )
+  )
 }

@@ -13,9 +13,14 @@ const FOLDED_LINES = 8
  * Shrinks equally long fragments to 16 bytes each, keeping the linear relations between them.
  * Call it after the fragments arrive: a holder who knows the random map can hide an error.
  */
-export function fingerprint (fragments: readonly Uint8Array[], random: Random): readonly Uint8Array[] {
+export function fingerprint(fragments: readonly Uint8Array[], random: Random): readonly Uint8Array[] {
   const { length } = fragments[0]
-  const blocks = fragments.flatMap(fragment => range(blocksIn(length)).map(block => fragment.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES)))
-  const folded = splitRows(multiplyLines(randomMatrix(GF256, FOLDED_LINES, Math.min(length, BLOCK_BYTES) / LINE_BYTES, random), blocks), fragments.length)
+  const blocks = fragments.flatMap(fragment =>
+    range(blocksIn(length)).map(block => fragment.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES))
+  )
+  const folded = splitRows(
+    multiplyLines(randomMatrix(GF256, FOLDED_LINES, Math.min(length, BLOCK_BYTES) / LINE_BYTES, random), blocks),
+    fragments.length
+  )
   return multiply(GF256, folded, splitRows(random(folded[0].length * FINGERPRINT_BYTES), folded[0].length))
 }

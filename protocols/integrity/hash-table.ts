@@ -11,18 +11,18 @@ import { range } from '../coding/subsets.ts'
 const MAX_STEPS = 10_000
 
 /** ⟨r_i, r_j⟩ for every pair of rows. */
-export function gramMatrix (field: Field, rows: Matrix): Matrix {
+export function gramMatrix(field: Field, rows: Matrix): Matrix {
   return field === GF256 ? innerProducts(rows) : multiply(field, rows, transpose(rows))
 }
 
 /** A hash table as it is stored: the lower triangle, row by row. */
-export function packTable (table: Matrix): Uint8Array {
+export function packTable(table: Matrix): Uint8Array {
   return Buffer.concat(table.map((row, i) => row.subarray(0, i + 1)))
 }
 
-export function unpackTable (packed: Uint8Array, size: number): Matrix {
-  const at = (i: number, j: number): number => packed[i * (i + 1) / 2 + j]
-  return range(size).map(i => Uint8Array.from(range(size), j => j <= i ? at(i, j) : at(j, i)))
+export function unpackTable(packed: Uint8Array, size: number): Matrix {
+  const at = (i: number, j: number): number => packed[(i * (i + 1)) / 2 + j]
+  return range(size).map(i => Uint8Array.from(range(size), j => (j <= i ? at(i, j) : at(j, i))))
 }
 
 /** Fragments that are trusted or not as one: a slot's, or a single symbol as in the paper. */
@@ -32,14 +32,19 @@ export interface Witness {
 }
 
 /** The paper's Table IV: entry (a, b) says whether every inner product between witnesses a and b is as `table` predicts. */
-export function comparisonTable (field: Field, table: Matrix, witnesses: readonly Witness[]): boolean[][] {
+export function comparisonTable(field: Field, table: Matrix, witnesses: readonly Witness[]): boolean[][] {
   const rows = witnesses.flatMap(witness => witness.rows)
   const predicted = multiply(field, multiply(field, rows, table), transpose(rows))
-  const observed = gramMatrix(field, witnesses.flatMap(witness => witness.fragments))
+  const observed = gramMatrix(
+    field,
+    witnesses.flatMap(witness => witness.fragments)
+  )
   const owners = witnesses.flatMap((witness, i) => witness.rows.map(() => i))
   const agree = witnesses.map(() => witnesses.map(() => true))
   predicted.forEach((row, i) => {
-    row.forEach((value, j) => { agree[owners[i]][owners[j]] &&= value === observed[i][j] })
+    row.forEach((value, j) => {
+      agree[owners[i]][owners[j]] &&= value === observed[i][j]
+    })
   })
   return agree
 }
@@ -48,7 +53,7 @@ export function comparisonTable (field: Field, table: Matrix, witnesses: readonl
  * The largest sets of witnesses that all agree with each other and can decode, largest first. They are only
  * a hint: whoever knows enough of the data can make errors that leave every inner product as it was.
  */
-export function trustedSets (field: Field, agree: boolean[][], witnesses: readonly Witness[]): number[][] {
+export function trustedSets(field: Field, agree: boolean[][], witnesses: readonly Witness[]): number[][] {
   const found: number[][] = []
   let steps = 0
   // Bron and Kerbosch's search for maximal cliques, with a pivot.
@@ -58,11 +63,22 @@ export function trustedSets (field: Field, agree: boolean[][], witnesses: readon
     for (const next of candidates.filter(each => each === pivot || !agree[pivot][each])) {
       if (++steps > MAX_STEPS) return
       candidates = candidates.filter(each => each !== next)
-      extend([...chosen, next], candidates.filter(each => agree[next][each]), tried.filter(each => agree[next][each]))
+      extend(
+        [...chosen, next],
+        candidates.filter(each => agree[next][each]),
+        tried.filter(each => agree[next][each])
+      )
       tried = [...tried, next]
     }
   }
-  extend([], range(witnesses.length).filter(each => agree[each][each]), [])
+  extend(
+    [],
+    range(witnesses.length).filter(each => agree[each][each]),
+    []
+  )
   const sourceRows = witnesses.flatMap(witness => witness.rows).at(0)?.length
-  return found.sort((a, b) => b.length - a.length).slice(0, 8).filter(set => new Basis(field).addAll(set.flatMap(each => witnesses[each].rows)).rank === sourceRows)
+  return found
+    .sort((a, b) => b.length - a.length)
+    .slice(0, 8)
+    .filter(set => new Basis(field).addAll(set.flatMap(each => witnesses[each].rows)).rank === sourceRows)
 }

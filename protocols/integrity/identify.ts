@@ -36,59 +36,88 @@ export interface Verdict<T extends Testimony> {
 }
 
 /** Positions of testimonies that might all be true, or nothing as a sign of life. */
-type Candidate = { detector: Detector, set: number[] } | undefined
+type Candidate = { detector: Detector; set: number[] } | undefined
 
 /** Every smallest set of slots that decodes without contradiction, in the order given. */
-function * search (code: Code, equations: ReadonlyArray<readonly Equation[]>): Generator<Candidate> {
+function* search(code: Code, equations: ReadonlyArray<readonly Equation[]>): Generator<Candidate> {
   const system = new LinearSystem(code.field, code.sourceRows)
   const workPerSlot = code.spec.alpha * code.sourceRows * equations.flat()[0].length
   let work = 0
-  function * extend (set: number[]): Generator<Candidate> {
+  function* extend(set: number[]): Generator<Candidate> {
     const before = system.rank
     for (let next = (set.at(-1) ?? -1) + 1; next < equations.length && work < SEARCH_WORK; next++) {
       if (Math.floor(work / WORK_PER_STEP) < Math.floor((work += workPerSlot) / WORK_PER_STEP)) yield undefined
       if (!system.tryAdd(equations[next]) || system.rank === before) continue
       if (system.decodable) yield { detector: 'search', set: [...set, next] }
-      else yield * extend([...set, next])
+      else yield* extend([...set, next])
       system.truncate(before)
     }
   }
-  yield * extend([])
+  yield* extend([])
 }
 
-function * candidates (code: Code, testimonies: readonly Testimony[], table: Uint8Array, equations: () => Equation[][], random: Random): Generator<Candidate> {
+function* candidates(
+  code: Code,
+  testimonies: readonly Testimony[],
+  table: Uint8Array,
+  equations: () => Equation[][],
+  random: Random
+): Generator<Candidate> {
   const { field, sourceRows, spec, corrector } = code
   if (table.length > 0) {
     const agree = comparisonTable(field, unpackTable(table, sourceRows), testimonies)
     for (const set of trustedSets(field, agree, testimonies)) yield { detector: 'hash-table', set }
   }
   // A spare speaks for the same slot as its successor, and a corrector takes each slot once.
-  const isFirstOfSlot = (each: number): boolean => testimonies.findIndex(({ slot }) => slot === testimonies[each].slot) === each
-  const whole = range(testimonies.length).filter(each => testimonies[each].rows.length === spec.alpha && isFirstOfSlot(each))
+  const isFirstOfSlot = (each: number): boolean =>
+    testimonies.findIndex(({ slot }) => slot === testimonies[each].slot) === each
+  const whole = range(testimonies.length).filter(
+    each => testimonies[each].rows.length === spec.alpha && isFirstOfSlot(each)
+  )
   if (corrector !== undefined && whole.length >= spec.k) {
-    const wrong = corrector.inShares(whole.map(each => ({ slot: testimonies[each].slot, values: equations()[each].map(claim => claim.subarray(sourceRows)) })))
-    if (wrong !== undefined) yield { detector: corrector.method, set: whole.filter(each => !wrong.includes(testimonies[each].slot)) }
+    const wrong = corrector.inShares(
+      whole.map(each => ({
+        slot: testimonies[each].slot,
+        values: equations()[each].map(claim => claim.subarray(sourceRows))
+      }))
+    )
+    if (wrong !== undefined)
+      yield { detector: corrector.method, set: whole.filter(each => !wrong.includes(testimonies[each].slot)) }
   }
   // A slot is a virtual node. The working set is as small as can decode, which makes it likeliest to be clean.
   const basis = new Basis(field)
   const w = 1 + testimonies.findIndex(({ rows }) => basis.addAll(rows).rank === sourceRows)
   const result = mind(field, equations(), { k: sourceRows, x: spec.alpha, w, attempts: MIND_ATTEMPTS }, random)
   if (result.kind === 'hit') yield { detector: 'mind', set: result.honest.map(({ node }) => node) }
-  yield * search(code, equations())
+  yield* search(code, equations())
 }
 
-function decode (code: Code, set: readonly Testimony[]): Uint8Array | undefined {
+function decode(code: Code, set: readonly Testimony[]): Uint8Array | undefined {
   const basis = new Basis(code.field)
-  const chosen = set.flatMap(({ rows, fragments }) => rows.map((row, i) => ({ row, fragment: fragments[i] }))).filter(({ row }) => basis.add(row))
-  const inverse = invert(code.field, chosen.map(({ row }) => row))
-  return inverse && multiplyRows(inverse, chosen.map(({ fragment }) => fragment))
+  const chosen = set
+    .flatMap(({ rows, fragments }) => rows.map((row, i) => ({ row, fragment: fragments[i] })))
+    .filter(({ row }) => basis.add(row))
+  const inverse = invert(
+    code.field,
+    chosen.map(({ row }) => row)
+  )
+  return (
+    inverse &&
+    multiplyRows(
+      inverse,
+      chosen.map(({ fragment }) => fragment)
+    )
+  )
 }
 
 /** Blame rests on this alone, never on a detector's word. */
-function liarsGiven<T extends Testimony> (code: Code, source: Uint8Array, testimonies: readonly T[]): T[] {
+function liarsGiven<T extends Testimony>(code: Code, source: Uint8Array, testimonies: readonly T[]): T[] {
   const rows = testimonies.flatMap(testimony => testimony.rows)
   const expected = splitRows(multiplyRows(rows, splitRows(source, code.sourceRows)), rows.length).values()
-  return testimonies.filter(({ fragments }) => fragments.filter(fragment => !sameBytes(fragment, expected.next().value as Uint8Array)).length > 0)
+  return testimonies.filter(
+    ({ fragments }) =>
+      fragments.filter(fragment => !sameBytes(fragment, expected.next().value as Uint8Array)).length > 0
+  )
 }
 
 /**
@@ -96,26 +125,42 @@ function liarsGiven<T extends Testimony> (code: Code, source: Uint8Array, testim
  * Detectors only propose; the hash at the start of `digest` decides. The generator pauses between
  * steps of a few milliseconds, so that its caller can let other work run.
  */
-export function * identify<T extends Testimony> (code: Code, testimonies: readonly T[], digest: Uint8Array, random: Random): Generator<void, Verdict<T> | undefined> {
+export function* identify<T extends Testimony>(
+  code: Code,
+  testimonies: readonly T[],
+  digest: Uint8Array,
+  random: Random
+): Generator<void, Verdict<T> | undefined> {
   if (new Basis(code.field).addAll(testimonies.flatMap(({ rows }) => rows)).rank < code.sourceRows) return undefined
   let known: Equation[][] | undefined
   const equations = (): Equation[][] => {
     if (known !== undefined) return known
-    const prints = fingerprint(testimonies.flatMap(({ fragments }) => fragments), random).values()
-    return known = testimonies.map(({ rows }) => rows.map(row => equation(row, prints.next().value as Uint8Array)))
+    const prints = fingerprint(
+      testimonies.flatMap(({ fragments }) => fragments),
+      random
+    ).values()
+    return (known = testimonies.map(({ rows }) => rows.map(row => equation(row, prints.next().value as Uint8Array))))
   }
   /** Each holds the slots that agree on one source which failed the hash. */
   const refuted: Array<Set<number>> = []
   for (const candidate of candidates(code, testimonies, digest.subarray(HASH_BYTES), equations, random)) {
     if (candidate === undefined) yield
     if (candidate === undefined || refuted.some(agreeing => candidate.set.every(each => agreeing.has(each)))) continue
-    const source = decode(code, candidate.set.map(each => testimonies[each]))
+    const source = decode(
+      code,
+      candidate.set.map(each => testimonies[each])
+    )
     if (source !== undefined && sameBytes(sha256(source), digest.subarray(0, HASH_BYTES))) {
       return { source, liars: liarsGiven(code, source, testimonies), detector: candidate.detector }
     }
     const system = new LinearSystem(code.field, code.sourceRows)
     const consistent = candidate.set.every(each => system.tryAdd(equations()[each])) && system.decodable
-    if (refuted.push(new Set(consistent ? range(testimonies.length).filter(each => system.tryAdd(equations()[each])) : [])) >= SEARCH_DECODINGS) break
+    if (
+      refuted.push(
+        new Set(consistent ? range(testimonies.length).filter(each => system.tryAdd(equations()[each])) : [])
+      ) >= SEARCH_DECODINGS
+    )
+      break
     yield
   }
   return undefined

@@ -22,32 +22,53 @@ export interface MindParameters {
 }
 
 export type MindResult =
-  | { kind: 'hit', attempts: number, honest: VirtualNode[], malicious: VirtualNode[] }
-  | { kind: 'miss', attempts: number }
+  | { kind: 'hit'; attempts: number; honest: VirtualNode[]; malicious: VirtualNode[] }
+  | { kind: 'miss'; attempts: number }
 
 /** Lines 1-5. */
-export function virtualNodes (nodes: ReadonlyArray<readonly Equation[]>, x: number): VirtualNode[] {
-  return nodes.flatMap((equations, node) => Array.from({ length: Math.ceil(equations.length / x) }, (_, j) => ({ node, equations: equations.slice(j * x, (j + 1) * x) })))
+export function virtualNodes(nodes: ReadonlyArray<readonly Equation[]>, x: number): VirtualNode[] {
+  return nodes.flatMap((equations, node) =>
+    Array.from({ length: Math.ceil(equations.length / x) }, (_, j) => ({
+      node,
+      equations: equations.slice(j * x, (j + 1) * x)
+    }))
+  )
 }
 
-function systemOf (field: Field, k: number, set: readonly VirtualNode[]): LinearSystem | undefined {
+function systemOf(field: Field, k: number, set: readonly VirtualNode[]): LinearSystem | undefined {
   const system = new LinearSystem(field, k)
   return set.every(({ equations }) => system.tryAdd(equations)) ? system : undefined
 }
 
 /** Line 18: the honest fragments are certain, and putting any malicious node in the place of any honest one shows pollution. */
-function isConvincing (field: Field, k: number, honest: readonly VirtualNode[], malicious: readonly VirtualNode[]): boolean {
+function isConvincing(
+  field: Field,
+  k: number,
+  honest: readonly VirtualNode[],
+  malicious: readonly VirtualNode[]
+): boolean {
   const groups = honest.map(({ equations }) => equations)
   // Honest nodes that decode have the working set's solution, which every malicious node is known to contradict.
-  return isCertain(field, groups.flat().map(each => each.slice(0, k))) &&
-    (malicious.length === 0 || decodesWithoutAny(field, k, groups, rest => malicious.every(({ equations }) => !rest.tryAdd(equations))))
+  return (
+    isCertain(
+      field,
+      groups.flat().map(each => each.slice(0, k))
+    ) &&
+    (malicious.length === 0 ||
+      decodesWithoutAny(field, k, groups, rest => malicious.every(({ equations }) => !rest.tryAdd(equations))))
+  )
 }
 
 /**
  * Looks for a clean, decodable working set, and sorts every other virtual node by whether it agrees.
  * `nodes` holds each storage node's equations, however many. Colluders with k fragments can make a hit wrong.
  */
-export function mind (field: Field, nodes: ReadonlyArray<readonly Equation[]>, { k, x, w, attempts }: MindParameters, random: Random): MindResult {
+export function mind(
+  field: Field,
+  nodes: ReadonlyArray<readonly Equation[]>,
+  { k, x, w, attempts }: MindParameters,
+  random: Random
+): MindResult {
   const all = virtualNodes(nodes, x)
   for (let attempt = 1; attempt <= attempts; attempt++) {
     const order = shuffled(random, all)

@@ -10,7 +10,11 @@ import type { Protocol } from './protocol.ts'
  * `signRequest`, answered by `signOfLife`; then the other's `signOfLife`. A witness cannot make that up or replay it.
  */
 export const COPIES: Protocol = {
-  id: '/weft/copies/1', openToReaders: false, maxMessageBytes: 1024, maxBulkBytes: 0, streamsPerAccount: 8
+  id: '/weft/copies/1',
+  openToReaders: false,
+  maxMessageBytes: 1024,
+  maxBulkBytes: 0,
+  streamsPerAccount: 8
 }
 
 export const runRequest = z.object({ v: version1 })
@@ -21,12 +25,16 @@ export const runAnswer = z.object({ run: hex32, challenge: hex32 })
 export const signRequest = z.object({ challenge: hex32 })
 
 /** Signed with the peer key. */
-export const signOfLifeFormat = signedFormat('sign-of-life', z.object({
-  v: version1,
-  run: hex32,
-  challenge: hex32,
-  /** Helps the operator to find the copy. */
-  address: addressSchema.optional()
-}), 768)
+export const signOfLifeFormat = signedFormat(
+  'sign-of-life',
+  z.object({
+    v: version1,
+    run: hex32,
+    challenge: hex32,
+    /** Helps the operator to find the copy. */
+    address: addressSchema.optional()
+  }),
+  768
+)
 
 export const signOfLife = z.object({ sign: signOfLifeFormat.schema })

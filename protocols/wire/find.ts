@@ -7,7 +7,13 @@ import { tombstoneFormat } from '../format/tombstone.ts'
 import type { Protocol } from './protocol.ts'
 
 /** Asks what a peer has under a locator. It sends one findAnswer per owner, and closes. */
-export const FIND: Protocol = { id: '/weft/find/1', openToReaders: true, maxMessageBytes: MAX_MANIFEST_BYTES + 4096, maxBulkBytes: 0, streamsPerAccount: 128 }
+export const FIND: Protocol = {
+  id: '/weft/find/1',
+  openToReaders: true,
+  maxMessageBytes: MAX_MANIFEST_BYTES + 4096,
+  maxBulkBytes: 0,
+  streamsPerAccount: 128
+}
 
 export const MAX_FIND_ANSWERS = 32
 

@@ -4,7 +4,13 @@ import { orderFormat } from '../format/repair-order.ts'
 import type { Protocol } from './protocol.ts'
 
 /** A repair stream. The recipient presents the order, and the helper sends one bulk frame for each segment. */
-export const HELP: Protocol = { id: '/weft/help/1', openToReaders: false, maxMessageBytes: 4200, maxBulkBytes: MAX_PIECE_BYTES, streamsPerAccount: 64 }
+export const HELP: Protocol = {
+  id: '/weft/help/1',
+  openToReaders: false,
+  maxMessageBytes: 4200,
+  maxBulkBytes: MAX_PIECE_BYTES,
+  streamsPerAccount: 64
+}
 
 export const helpRequest = z.object({ order: orderFormat.schema })
 

@@ -4,7 +4,13 @@ import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
 import type { Protocol } from './protocol.ts'
 
 /** A word to an object's keeper. It is answered with an empty message once it is taken in. */
-export const KEEP: Protocol = { id: '/weft/keep/1', openToReaders: false, maxMessageBytes: MAX_MANIFEST_BYTES + 256, maxBulkBytes: 0, streamsPerAccount: 32 }
+export const KEEP: Protocol = {
+  id: '/weft/keep/1',
+  openToReaders: false,
+  maxMessageBytes: MAX_MANIFEST_BYTES + 256,
+  maxBulkBytes: 0,
+  streamsPerAccount: 32
+}
 
 /** Objects that a peer keeps for any one other member. */
 export const MAX_KEPT_PER_OWNER = 50_000

@@ -6,7 +6,13 @@ import type { Protocol } from './protocol.ts'
 export const LOCATORS_PER_PAGE = 4096
 
 /** Lists the caller's own objects, and nobody else's. Any number of requests, each answered in turn. */
-export const LIST: Protocol = { id: '/weft/list/1', openToReaders: false, maxMessageBytes: MAX_MANIFEST_BYTES + 256, maxBulkBytes: 0, streamsPerAccount: 8 }
+export const LIST: Protocol = {
+  id: '/weft/list/1',
+  openToReaders: false,
+  maxMessageBytes: MAX_MANIFEST_BYTES + 256,
+  maxBulkBytes: 0,
+  streamsPerAccount: 8
+}
 
 /** With `locator`, answered by `listedManifest`. Otherwise by the next `locatorPage`. */
 export const listRequest = z.object({ after: hex32.optional(), locator: hex32.optional() })

@@ -3,7 +3,13 @@ import { count, hex32 } from '../format/cbor.ts'
 import type { Protocol } from './protocol.ts'
 
 /** Asks how much a peer would hold for an owner. */
-export const OFFER: Protocol = { id: '/weft/offer/1', openToReaders: false, maxMessageBytes: 256, maxBulkBytes: 0, streamsPerAccount: 64 }
+export const OFFER: Protocol = {
+  id: '/weft/offer/1',
+  openToReaders: false,
+  maxMessageBytes: 256,
+  maxBulkBytes: 0,
+  streamsPerAccount: 64
+}
 
 export const offerRequest = z.object({ owner: hex32 })
 

@@ -7,7 +7,13 @@ import type { Protocol } from './protocol.ts'
 export const SHARES_PER_QUESTION = 256
 
 /** Asks, of many shares at once, whether a peer says that it has them. Only an audit proves it. */
-export const PRESENCE: Protocol = { id: '/weft/presence/1', openToReaders: true, maxMessageBytes: 64 * 1024, maxBulkBytes: 0, streamsPerAccount: 32 }
+export const PRESENCE: Protocol = {
+  id: '/weft/presence/1',
+  openToReaders: true,
+  maxMessageBytes: 64 * 1024,
+  maxBulkBytes: 0,
+  streamsPerAccount: 32
+}
 
 const shareName = objectKeySchema.extend({ slot: slotNumber, share: shareIdSchema })
 

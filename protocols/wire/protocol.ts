@@ -27,21 +27,32 @@ export const FRAME_HEADER_BYTES = 4
 export const MAX_REFUSAL_BYTES = 32
 
 /** All that a peer ever says about a failure. `unavailable` is the holder's own trouble, and counts as offline. */
-export const REFUSALS = ['malformed', 'not-allowed', 'busy', 'unavailable', 'no-space', 'over-quota', 'deleted', 'superseded', 'lost', 'stale'] as const
-export type RefusalReason = typeof REFUSALS[number]
+export const REFUSALS = [
+  'malformed',
+  'not-allowed',
+  'busy',
+  'unavailable',
+  'no-space',
+  'over-quota',
+  'deleted',
+  'superseded',
+  'lost',
+  'stale'
+] as const
+export type RefusalReason = (typeof REFUSALS)[number]
 
 /** Thrown by a handler to refuse, and again on the other side of the stream. */
 export class Refusal extends Error {
   override readonly name = 'Refusal'
   readonly reason: RefusalReason
 
-  constructor (reason: RefusalReason) {
+  constructor(reason: RefusalReason) {
     super(`refused: ${reason}`)
     this.reason = reason
   }
 }
 
-export function refusalOf (error: unknown): RefusalReason | undefined {
+export function refusalOf(error: unknown): RefusalReason | undefined {
   return error instanceof Refusal ? error.reason : undefined
 }
 

@@ -10,7 +10,13 @@ import type { Protocol } from './protocol.ts'
  * Reads from one share. After `shareRequest` come any number of `pieceRequest`s, answered in order: by a bulk
  * frame with the fragments end to end, tags included, or by an empty message if the disk has damaged them.
  */
-export const READ: Protocol = { id: '/weft/read/1', openToReaders: true, maxMessageBytes: 1024, maxBulkBytes: MAX_PIECE_BYTES, streamsPerAccount: 128 }
+export const READ: Protocol = {
+  id: '/weft/read/1',
+  openToReaders: true,
+  maxMessageBytes: 1024,
+  maxBulkBytes: MAX_PIECE_BYTES,
+  streamsPerAccount: 128
+}
 
 /** Names one share. A holder that has another share in that slot refuses with `stale`; one that has none, with `lost`. */
 export const shareRequest = z.object({ proof: accessProofSchema, owner: hex32, slot: slotNumber, share: shareIdSchema })

@@ -30,7 +30,10 @@ export const storeRequest = z.object({
 
 const pullStep = z.object({
   step: z.literal('pull'),
-  helpers: z.array(z.object({ peer: peerIdText, order: orderFormat.schema })).min(1).max(MAX_SLOTS),
+  helpers: z
+    .array(z.object({ peer: peerIdText, order: orderFormat.schema }))
+    .min(1)
+    .max(MAX_SLOTS),
   /** Makes the share's α fragments from all the helpers' fragments, in order. */
   combine: matrixSchema,
   fold: challengeSchema,

@@ -12,12 +12,17 @@ import { median, MiB } from './rig.js'
 
 const PROTOCOL = '/bench/1'
 
-async function startNode (listen) {
-  return await createLibp2p({ addresses: { listen }, transports: [tcp()], connectionEncrypters: [noise()], streamMuxers: [yamux()] })
+async function startNode(listen) {
+  return await createLibp2p({
+    addresses: { listen },
+    transports: [tcp()],
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux()]
+  })
 }
 
 /** In MiB/s. Several sizes of write are tried, and the best counts. */
-export async function bareStream (runs) {
+export async function bareStream(runs) {
   const receiver = fork(import.meta.filename, ['receive'])
   const node = await startNode([])
   try {
@@ -46,7 +51,9 @@ if (process.argv[2] === 'receive') {
   const node = await startNode(['/ip4/127.0.0.1/tcp/0'])
   await node.handle(PROTOCOL, stream => {
     stream.addEventListener('message', () => {})
-    stream.addEventListener('remoteCloseWrite', () => { stream.close().catch(() => {}) })
+    stream.addEventListener('remoteCloseWrite', () => {
+      stream.close().catch(() => {})
+    })
   })
   process.on('disconnect', () => process.exit())
   process.send(node.getMultiaddrs()[0].toString())

@@ -6,6 +6,7 @@ const connect = net.connect
 net.connect = (...args) => {
   const socket = connect(...args)
   const emit = socket.emit.bind(socket)
-  socket.emit = (name, ...rest) => name === 'data' ? Boolean(setTimeout(emit, 50, name, ...rest)) : emit(name, ...rest)
+  socket.emit = (name, ...rest) =>
+    name === 'data' ? Boolean(setTimeout(emit, 50, name, ...rest)) : emit(name, ...rest)
   return socket
 }

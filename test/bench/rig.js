@@ -11,7 +11,7 @@ import { startDevnet } from '../../dist/node/devnet/devnet.js'
 export const MiB = 1024 * 1024
 export const MAIN = join(import.meta.dirname, '../../dist/cli/main.js')
 
-export async function withDevnet (peers, work) {
+export async function withDevnet(peers, work) {
   const dir = mkdtempSync(join(tmpdir(), 'weft-bench-'))
   try {
     const devnet = await startDevnet(dir, peers, new AbortController().signal)
@@ -26,9 +26,11 @@ export async function withDevnet (peers, work) {
 }
 
 /** Joins with `invite`, and runs `weft run` with these flags for Node for the length of `work`. */
-export async function withPeer (repo, invite, nodeFlags, work) {
+export async function withPeer(repo, invite, nodeFlags, work) {
   await weft(repo, 'join', invite, '--listen', '/ip4/127.0.0.1/tcp/0')
-  const child = spawn(process.execPath, [...nodeFlags, MAIN, '--repo', repo, 'run'], { stdio: ['ignore', 'pipe', 'ignore'] })
+  const child = spawn(process.execPath, [...nodeFlags, MAIN, '--repo', repo, 'run'], {
+    stdio: ['ignore', 'pipe', 'ignore']
+  })
   try {
     await once(child.stdout, 'data')
     return await work(repo)
@@ -38,7 +40,7 @@ export async function withPeer (repo, invite, nodeFlags, work) {
   }
 }
 
-export function writeRandomFile (path, bytes) {
+export function writeRandomFile(path, bytes) {
   const cipher = createCipheriv('aes-256-ctr', randomBytes(32), randomBytes(16))
   const file = openSync(path, 'w')
   for (let left = bytes; left > 0; left -= MiB) writeSync(file, cipher.update(new Uint8Array(Math.min(MiB, left))))
@@ -47,31 +49,37 @@ export function writeRandomFile (path, bytes) {
   return path
 }
 
-export async function requireSameFiles (...paths) {
-  const hashes = await Promise.all(paths.map(async path => {
-    const hash = createHash('sha256')
-    for await (const chunk of createReadStream(path, { highWaterMark: MiB })) hash.update(chunk)
-    return hash.digest('hex')
-  }))
+export async function requireSameFiles(...paths) {
+  const hashes = await Promise.all(
+    paths.map(async path => {
+      const hash = createHash('sha256')
+      for await (const chunk of createReadStream(path, { highWaterMark: MiB })) hash.update(chunk)
+      return hash.digest('hex')
+    })
+  )
   if (new Set(hashes).size > 1) throw new Error(`${paths.join(' and ')} differ`)
 }
 
 /** A process's peak resident memory so far, in MB. Linux only. */
-export function peakMB (pid) {
+export function peakMB(pid) {
   try {
-    return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) * 1024 / 1e6
+    return (Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) * 1024) / 1e6
   } catch {
     return 0
   }
 }
 
 /** Runs the command with `--json`, and returns its answer, its time and its peak memory. */
-export async function weft (repo, ...args) {
+export async function weft(repo, ...args) {
   const startedAt = performance.now()
-  const child = spawn(process.execPath, [MAIN, '--repo', repo, '--json', ...args.map(String)], { stdio: ['ignore', 'pipe', 'ignore'] })
+  const child = spawn(process.execPath, [MAIN, '--repo', repo, '--json', ...args.map(String)], {
+    stdio: ['ignore', 'pipe', 'ignore']
+  })
   const chunks = []
   let peak = 0
-  const watch = setInterval(() => { peak = Math.max(peak, peakMB(child.pid)) }, 50)
+  const watch = setInterval(() => {
+    peak = Math.max(peak, peakMB(child.pid))
+  }, 50)
   child.stdout.on('data', chunk => chunks.push(chunk))
   const [code] = await once(child, 'close')
   const seconds = (performance.now() - startedAt) / 1000
@@ -80,6 +88,6 @@ export async function weft (repo, ...args) {
   return { ...JSON.parse(Buffer.concat(chunks)), seconds, peakMB: peak }
 }
 
-export function median (values) {
+export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1]
 }

@@ -9,28 +9,38 @@ import { median, MiB, peakMB, weft, withDevnet, writeRandomFile } from './rig.js
 const PEERS = 50
 const OBJECTS = 5000
 
-async function timed (what, work) {
+async function timed(what, work) {
   const startedAt = performance.now()
   const detail = await work()
-  console.log(`${what.padEnd(52)}${((performance.now() - startedAt) / 1000).toFixed(2)} s${typeof detail === 'string' ? `, ${detail}` : ''}`)
+  console.log(
+    `${what.padEnd(52)}${((performance.now() - startedAt) / 1000).toFixed(2)} s${typeof detail === 'string' ? `, ${detail}` : ''}`
+  )
   return detail
 }
 
 /** Linux only. */
-function cpuSeconds ({ pid }) {
+function cpuSeconds({ pid }) {
   const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13)
   return (Number(user) + Number(system)) / 100
 }
 
-async function atRest (what, { peers, clients }) {
-  const sample = () => Promise.all(peers.map(async (peer, index) => [cpuSeconds(peer), (await clients[index].status()).bytesOut]))
+async function atRest(what, { peers, clients }) {
+  const sample = () =>
+    Promise.all(peers.map(async (peer, index) => [cpuSeconds(peer), (await clients[index].status()).bytesOut]))
   const before = await sample()
   await sleep(60_000)
-  const [cpu, bytes] = [0, 1].map((after => column => median(after.map((row, index) => row[column] - before[index][column])) / 60)(await sample()))
-  console.log(`${what.padEnd(52)}${(100 * cpu).toFixed(1)}% of a core, ${(bytes / 1000).toFixed(1)} KB/s sent, ${median(peers.map(({ pid }) => peakMB(pid))).toFixed(0)} MB at peak`)
+  const [cpu, bytes] = [0, 1].map(
+    (
+      after => column =>
+        median(after.map((row, index) => row[column] - before[index][column])) / 60
+    )(await sample())
+  )
+  console.log(
+    `${what.padEnd(52)}${(100 * cpu).toFixed(1)}% of a core, ${(bytes / 1000).toFixed(1)} KB/s sent, ${median(peers.map(({ pid }) => peakMB(pid))).toFixed(0)} MB at peak`
+  )
 }
 
-async function restart (what, devnet, index) {
+async function restart(what, devnet, index) {
   await devnet.kill(index)
   await timed(what, async () => {
     await devnet.restart(index)
@@ -38,7 +48,7 @@ async function restart (what, devnet, index) {
   })
 }
 
-async function manyPeers () {
+async function manyPeers() {
   const startedAt = performance.now()
   await withDevnet(PEERS, async devnet => {
     const { dir, peers } = devnet
@@ -52,14 +62,17 @@ async function manyPeers () {
   })
 }
 
-async function manyObjects () {
+async function manyObjects() {
   await withDevnet(12, async devnet => {
     const { peers, clients } = devnet
     console.log(`${OBJECTS} objects of 4 KB, one owner, 12 peers`)
-    await timed('  storing them, four at a time', () => pMap(Array(OBJECTS).keys(), () => clients[0].put(randomBytes(4096)), { concurrency: 4 }))
+    await timed('  storing them, four at a time', () =>
+      pMap(Array(OBJECTS).keys(), () => clients[0].put(randomBytes(4096)), { concurrency: 4 })
+    )
     const count = async (...args) => {
       const { objects, networkBytes } = await weft(peers[0].repo, ...args)
-      if (objects.filter(({ health }) => health === 'healthy').length !== OBJECTS) throw new Error(`${args[0]} did not find them all healthy`)
+      if (objects.filter(({ health }) => health === 'healthy').length !== OBJECTS)
+        throw new Error(`${args[0]} did not find them all healthy`)
       return networkBytes && `${(networkBytes / 1e6).toFixed(0)} MB on the network`
     }
     await timed('  ls', () => count('ls'))
@@ -68,7 +81,7 @@ async function manyObjects () {
     await restart('  restart of a holder', devnet, 1)
     await restart('  restart of the owner', devnet, 0)
     await timed('  ls, straight after', () => count('ls'))
-    console.log(`${'  the owner\'s peak memory'.padEnd(52)}${peakMB(peers[0].pid).toFixed(0)} MB`)
+    console.log(`${"  the owner's peak memory".padEnd(52)}${peakMB(peers[0].pid).toFixed(0)} MB`)
   })
 }
 

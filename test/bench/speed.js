@@ -13,41 +13,41 @@ import { MAIN, median, MiB, requireSameFiles, weft, withDevnet, withPeer, writeR
 const RUNS = 5
 const SIZE = 256
 
-async function medianOf (runs, measure) {
+async function medianOf(runs, measure) {
   const values = []
   for (let run = 0; run < runs; run++) values.push(await measure(run))
   return median(values)
 }
 
-async function msOf (work) {
+async function msOf(work) {
   const startedAt = performance.now()
   await work()
   return performance.now() - startedAt
 }
 
-function report (measure, figure, aim) {
+function report(measure, figure, aim) {
   console.log(`${measure.padEnd(46)}${figure.padEnd(44)}${aim ?? ''}`)
 }
 
 /** One object of `SIZE` MiB in a devnet, and the ways of timing it. */
 class Bench {
-  constructor (devnet) {
+  constructor(devnet) {
     Object.assign(this, devnet)
     this.owner = this.peers[0].repo
   }
 
-  index (id) {
+  index(id) {
     return this.peers.findIndex(({ peer }) => peer === id)
   }
 
-  async put (path) {
+  async put(path) {
     if (this.stored !== undefined) await weft(this.owner, 'rm', this.stored.id)
     this.stored = await weft(this.owner, 'put', path)
     this.reader = this.peers.findLastIndex(({ peer }) => !this.stored.holders.includes(peer))
     return this.stored.seconds
   }
 
-  async get (original, repo = this.peers[this.reader].repo) {
+  async get(original, repo = this.peers[this.reader].repo) {
     const copy = join(this.dir, 'copy')
     const read = await weft(repo, 'get', this.stored.id, '-o', copy)
     if (original !== undefined) await requireSameFiles(original, copy)
@@ -56,7 +56,7 @@ class Bench {
   }
 
   /** Runs `work` while these peers misbehave. */
-  async during (kind, indexes, work) {
+  async during(kind, indexes, work) {
     for (const index of indexes) await orderFault(this.dir, index, kind)
     const result = await work()
     for (const index of indexes) await orderFault(this.dir, index, 'none')
@@ -64,7 +64,7 @@ class Bench {
   }
 }
 
-async function transfers (bench, S) {
+async function transfers(bench, S) {
   const file = writeRandomFile(join(bench.dir, 'file'), SIZE * MiB)
   const speed = seconds => `${(SIZE / seconds).toFixed(0)} MiB/s = ${(SIZE / seconds / S).toFixed(2)} S`
   report('weft put', speed(await medianOf(RUNS, () => bench.put(file))), '0.22 S')
@@ -83,77 +83,134 @@ async function transfers (bench, S) {
     return await reading
   }
   for (const kind of ['hang', 'slow']) {
-    report(`get, one holder turns ${kind} mid-read`, against(await medianOf(3, async () => {
-      const reading = favouring(() => bench.get(file))
-      await new Promise(resolve => setTimeout(resolve, 700))
-      return (await bench.during(kind, [holder(0)], () => reading)).seconds
-    })), '1.3 ×')
+    report(
+      `get, one holder turns ${kind} mid-read`,
+      against(
+        await medianOf(3, async () => {
+          const reading = favouring(() => bench.get(file))
+          await new Promise(resolve => setTimeout(resolve, 700))
+          return (await bench.during(kind, [holder(0)], () => reading)).seconds
+        })
+      ),
+      '1.3 ×'
+    )
   }
 
   const invite = (await weft(bench.owner, 'swarm', 'invite', '--reader')).invite
   await withPeer(join(bench.dir, 'far'), invite, ['--import', join(import.meta.dirname, 'delay.js')], async repo => {
-    report('get, 50 ms round trips', against(await medianOf(3, async () => (await bench.get(file, repo)).seconds)), '2 ×')
+    report(
+      'get, 50 ms round trips',
+      against(await medianOf(3, async () => (await bench.get(file, repo)).seconds)),
+      '2 ×'
+    )
   })
 
-  report('repair of one slot', against(await medianOf(RUNS, async () => {
-    const { peer } = (await bench.clients[0].objectStatus(bench.stored.id)).slots[9]
-    const shares = join(bench.peers[bench.index(peer)].repo, 'shares')
-    for (const name of readdirSync(shares).filter(each => each.endsWith('.share'))) rmSync(join(shares, name))
-    const { repaired, seconds } = await weft(bench.owner, 'repair', bench.stored.id)
-    if (repaired.length !== 1) throw new Error('nothing was repaired')
-    return seconds
-  })), '0.5 ×')
+  report(
+    'repair of one slot',
+    against(
+      await medianOf(RUNS, async () => {
+        const { peer } = (await bench.clients[0].objectStatus(bench.stored.id)).slots[9]
+        const shares = join(bench.peers[bench.index(peer)].repo, 'shares')
+        for (const name of readdirSync(shares).filter(each => each.endsWith('.share'))) rmSync(join(shares, name))
+        const { repaired, seconds } = await weft(bench.owner, 'repair', bench.stored.id)
+        if (repaired.length !== 1) throw new Error('nothing was repaired')
+        return seconds
+      })
+    ),
+    '0.5 ×'
+  )
   return async () => {
-    report('get, two liars among the holders read', against(await bench.during('pollute', [holder(0), holder(1)], () => medianOf(3, async () => {
-      for (const slot of [0, 1]) await bench.clients[bench.reader].pardon(bench.stored.holders[slot])
-      const read = await favouring(() => bench.get(file))
-      if (read.liars.length !== 2) throw new Error('the liars were not met')
-      return read.seconds
-    }))), '1.5 ×')
+    report(
+      'get, two liars among the holders read',
+      against(
+        await bench.during('pollute', [holder(0), holder(1)], () =>
+          medianOf(3, async () => {
+            for (const slot of [0, 1]) await bench.clients[bench.reader].pardon(bench.stored.holders[slot])
+            const read = await favouring(() => bench.get(file))
+            if (read.liars.length !== 2) throw new Error('the liars were not met')
+            return read.seconds
+          })
+        )
+      ),
+      '1.5 ×'
+    )
   }
 }
 
-async function latencies (bench) {
+async function latencies(bench) {
   const [owner, reader] = [bench.clients[0], bench.clients[11]]
   const ids = []
-  report('put of 4 KB through the API', `${(await medianOf(41, () => msOf(async () => ids.push((await owner.put(randomBytes(4096))).id)))).toFixed(0)} ms`, '100 ms')
-  report('get of 4 KB through the API', `${(await medianOf(41, run => msOf(async () => await (await reader.get(ids[run])).bytes()))).toFixed(0)} ms`, '100 ms')
+  report(
+    'put of 4 KB through the API',
+    `${(await medianOf(41, () => msOf(async () => ids.push((await owner.put(randomBytes(4096))).id)))).toFixed(0)} ms`,
+    '100 ms'
+  )
+  report(
+    'get of 4 KB through the API',
+    `${(await medianOf(41, run => msOf(async () => await (await reader.get(ids[run])).bytes()))).toFixed(0)} ms`,
+    '100 ms'
+  )
   for (const id of ids) await owner.remove(id)
 
   const bare = await medianOf(21, () => msOf(() => execFileSync(process.execPath, ['-e', '0'])))
-  const status = await medianOf(21, () => msOf(() => execFileSync(process.execPath, [MAIN, '--repo', bench.owner, 'status'])))
+  const status = await medianOf(21, () =>
+    msOf(() => execFileSync(process.execPath, [MAIN, '--repo', bench.owner, 'status']))
+  )
   report('weft status, as a process', `${status.toFixed(0)} ms = ${(status / bare).toFixed(1)} × node -e 0`, '3 ×')
 
   const waits = []
   let storing = true
-  const put = bench.put(join(bench.dir, 'file')).finally(() => { storing = false })
+  const put = bench.put(join(bench.dir, 'file')).finally(() => {
+    storing = false
+  })
   for (; storing; await new Promise(resolve => setTimeout(resolve, 100))) waits.push(await msOf(() => owner.status()))
   await put
-  report('status through the API during a put', `${median(waits).toFixed(0)} ms, at worst ${Math.max(...waits).toFixed(0)}`, '200 ms')
+  report(
+    'status through the API during a put',
+    `${median(waits).toFixed(0)} ms, at worst ${Math.max(...waits).toFixed(0)}`,
+    '200 ms'
+  )
 }
 
-async function scaling (bench) {
+async function scaling(bench) {
   const tree = files => {
     const path = join(bench.dir, `tree-${files}`)
     mkdirSync(path)
     for (let i = 0; i < files; i++) writeFileSync(join(path, `file-${i}`), randomBytes(1000))
     return path
   }
-  for (const [what, make, small] of [['size (100 → 1,000 MiB)', size => writeRandomFile(join(bench.dir, `file-${size}`), size * MiB), 100], ['files (5,000 → 50,000)', tree, 5000]]) {
+  for (const [what, make, small] of [
+    ['size (100 → 1,000 MiB)', size => writeRandomFile(join(bench.dir, `file-${size}`), size * MiB), 100],
+    ['files (5,000 → 50,000)', tree, 5000]
+  ]) {
     const seconds = []
     for (const path of [small, 10 * small].map(make)) {
       seconds.push([await bench.put(path), (await bench.get()).seconds])
       rmSync(path, { recursive: true })
     }
-    report(`ten times the ${what}`, `put ${(seconds[1][0] / seconds[0][0]).toFixed(1)} ×, get ${(seconds[1][1] / seconds[0][1]).toFixed(1)} ×`, '11 ×')
+    report(
+      `ten times the ${what}`,
+      `put ${(seconds[1][0] / seconds[0][0]).toFixed(1)} ×, get ${(seconds[1][1] / seconds[0][1]).toFixed(1)} ×`,
+      '11 ×'
+    )
   }
 }
 
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}; 12 peers, the default code, ${SIZE} MiB\n`)
 report('MEASURE', 'FIGURE', 'AIM')
 const kernel = kernelSpeeds(RUNS)
-report('kernel, 50 × 22', `${kernel.weft.toFixed(0)} G/s${kernel.isal === undefined ? '' : ` = ${(kernel.weft / kernel.isal).toFixed(2)} of ISA-L's ${kernel.isal.toFixed(0)}`}`, '0.25')
-report('finding 2 liars among 10', Object.entries(identifyTimes()).map(([detector, ms]) => `${detector} ${ms.toFixed(1)} ms`).join(', '), '20 ms')
+report(
+  'kernel, 50 × 22',
+  `${kernel.weft.toFixed(0)} G/s${kernel.isal === undefined ? '' : ` = ${(kernel.weft / kernel.isal).toFixed(2)} of ISA-L's ${kernel.isal.toFixed(0)}`}`,
+  '0.25'
+)
+report(
+  'finding 2 liars among 10',
+  Object.entries(identifyTimes())
+    .map(([detector, ms]) => `${detector} ${ms.toFixed(1)} ms`)
+    .join(', '),
+  '20 ms'
+)
 const S = await bareStream(RUNS)
 report('S', `${S.toFixed(0)} MiB/s`)
 await withDevnet(12, async devnet => {

@@ -16,19 +16,23 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
   const row = name => page.locator('.object').filter({ hasText: name })
   const slots = async name => await row(name).getByRole('img').getAttribute('aria-label')
   const stored = async name => (await owner.list()).find(object => object.name === name)
-  const focused = async () => await page.evaluate(() => document.activeElement.getAttribute('aria-label') ?? document.activeElement.textContent)
-  const overflow = async () => await page.evaluate(() => document.documentElement.scrollWidth - document.documentElement.clientWidth)
+  const focused = async () =>
+    await page.evaluate(() => document.activeElement.getAttribute('aria-label') ?? document.activeElement.textContent)
+  const overflow = async () =>
+    await page.evaluate(() => document.documentElement.scrollWidth - document.documentElement.clientWidth)
 
-  async function tabTo (label) {
+  async function tabTo(label) {
     for (let presses = 0; !(await focused()).startsWith(label); presses++) {
       expect(presses, `Tab never reached "${label}"`).toBeLessThan(60)
       await page.keyboard.press('Tab')
     }
   }
 
-  async function anotherTab () {
+  async function anotherTab() {
     const other = await openTab(browser)
-    onTestFinished(async () => { await other.page.context().close() })
+    onTestFinished(async () => {
+      await other.page.context().close()
+    })
     return other.page
   }
 
@@ -40,7 +44,9 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     tab = await openTab(browser)
     page = tab.page
   })
-  afterAll(async () => { await Promise.all([browser?.close(), devnet?.close()]) })
+  afterAll(async () => {
+    await Promise.all([browser?.close(), devnet?.close()])
+  })
 
   it('opens by a link that works once, and leaves no ticket behind', async () => {
     await page.goto(link)
@@ -87,7 +93,10 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     await button('Copy ID').waitFor()
     await tabTo('Copy ID')
     await page.keyboard.press('Space')
-    const { id, slots: [, { peer }] } = await stored('harvest.bin')
+    const {
+      id,
+      slots: [, { peer }]
+    } = await stored('harvest.bin')
     await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe(id)
 
     await devnet.kill(peer)
@@ -134,7 +143,9 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
       await page.getByText(`Left out “${name}/a/weft”: it is a Weft repo`).first().waitFor()
       await row(name).waitFor()
       const entries = await owner.entries((await stored(name)).id, { recursive: true })
-      expect(entries.filter(({ type }) => type === 'file').map(({ path, size }) => [path, size])).toEqual(files.map((name, i) => [name, i]))
+      expect(entries.filter(({ type }) => type === 'file').map(({ path, size }) => [path, size])).toEqual(
+        files.map((name, i) => [name, i])
+      )
     }
   })
 
@@ -150,7 +161,9 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
 
   it('keeps hostile names as text, and fits 360 px', async () => {
     await owner.put(sampleBytes(10), { name: `<img src=x onerror=alert(1)>\u202egpj\n\udcff${'W'.repeat(150)}` })
-    expect(await row('<img').locator('.name').textContent()).toBe(`<img src=x onerror=alert(1)>\\xe2\\x80\\xaegpj\\x0a\\xff${'W'.repeat(150)}`)
+    expect(await row('<img').locator('.name').textContent()).toBe(
+      `<img src=x onerror=alert(1)>\\xe2\\x80\\xaegpj\\x0a\\xff${'W'.repeat(150)}`
+    )
     await row('<img').locator('.opener').click()
 
     await page.setViewportSize({ width: 360, height: 740 })
@@ -189,7 +202,12 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
 
   it('pages and filters a listing of 5,000 objects', async () => {
     const model = await stored('harvest.bin')
-    const objects = Array.from({ length: 5000 }, (_, i) => ({ ...model, id: `weft1x${i}`, name: `photo-${i}.jpg`, health: i === 7 ? 'degraded' : 'healthy' }))
+    const objects = Array.from({ length: 5000 }, (_, i) => ({
+      ...model,
+      id: `weft1x${i}`,
+      name: `photo-${i}.jpg`,
+      health: i === 7 ? 'degraded' : 'healthy'
+    }))
     const other = await anotherTab()
     await other.route('**/api/v1/objects', route => route.fulfill({ json: { objects } }))
     await other.goto(await owner.dashboardLink())

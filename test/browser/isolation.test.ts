@@ -11,7 +11,7 @@ const PICTURE = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
 
 describe('pages that are not the dashboard', needs(CHROMIUM), () => {
   let devnet, browser, peer, api, gateway, secret, listener, elsewhere, tab, page
-  let heard: Array<{ url: string, headers: object }>
+  let heard: Array<{ url: string; headers: object }>
 
   /** Marks the document, then tries the test's listener, the API, the dashboard and another object. */
   const script = () => `
@@ -30,7 +30,7 @@ describe('pages that are not the dashboard', needs(CHROMIUM), () => {
     <iframe xmlns="http://www.w3.org/1999/xhtml" src="${api}/"/></foreignObject>
     <a href="${elsewhere}/link" referrerpolicy="unsafe-url"><text x="10" y="30">a link</text></a></svg>`
 
-  const ran = async () => await page.locator(':root').getAttribute('data-ran') === 'yes'
+  const ran = async () => (await page.locator(':root').getAttribute('data-ran')) === 'yes'
 
   beforeAll(async () => {
     browser = await launchBrowser()
@@ -40,7 +40,9 @@ describe('pages that are not the dashboard', needs(CHROMIUM), () => {
     secret = `${gateway}/weft/${(await peer.put(Buffer.from(PICTURE), { name: 'secret.svg' })).id}`
     listener = createServer(({ url, headers }, response) => {
       heard.push({ url, headers })
-      response.setHeader('content-type', url === '/copy.svg' ? 'image/svg+xml' : 'text/html').end({ '/copy.html': html(), '/copy.svg': svg() }[url] ?? '<p>elsewhere')
+      response
+        .setHeader('content-type', url === '/copy.svg' ? 'image/svg+xml' : 'text/html')
+        .end({ '/copy.html': html(), '/copy.svg': svg() }[url] ?? '<p>elsewhere')
     })
     await once(listener.listen(0, '127.0.0.1'), 'listening')
     elsewhere = `http://127.0.0.1:${listener.address().port}`
@@ -49,14 +51,19 @@ describe('pages that are not the dashboard', needs(CHROMIUM), () => {
     heard = []
     tab = await openTab(browser)
     page = tab.page
-    return async () => { await page.context().close() }
+    return async () => {
+      await page.context().close()
+    }
   })
   afterAll(async () => {
     listener?.close().closeAllConnections()
     await Promise.all([browser?.close(), devnet?.close()])
   })
 
-  describe.each([['html', html], ['svg', svg]])('a stored %s file with a script', (extension, content) => {
+  describe.each([
+    ['html', html],
+    ['svg', svg]
+  ])('a stored %s file with a script', (extension, content) => {
     const store = async () => (await peer.put(Buffer.from(content()), { name: `page.${extension}` })).id
 
     it('does run when a plain server serves it', async () => {
@@ -90,15 +97,24 @@ describe('pages that are not the dashboard', needs(CHROMIUM), () => {
     const link = await peer.dashboardLink()
     const { id } = await peer.put(Buffer.from('keep me'))
     await page.goto(elsewhere)
-    const outcomes = await page.evaluate(async ({ api, token, id, ticket }) => {
-      const headers = { 'authorization': `Bearer ${token}`, 'content-type': 'application/json' }
-      const attempt = async (path, init) => await fetch(api + path, { method: 'POST', headers, ...init }).then(async response => await response.text(), () => '')
-      return await Promise.all(['cors', 'no-cors'].flatMap(mode => [
-        attempt('/api/v1/objects', { mode, body: '{}' }),
-        attempt('/api/v1/objects/remove', { mode, body: JSON.stringify({ id }) }),
-        attempt('/session', { mode, body: JSON.stringify({ ticket }) })
-      ]))
-    }, { api, token, id, ticket: new URL(link).hash.slice(1) })
+    const outcomes = await page.evaluate(
+      async ({ api, token, id, ticket }) => {
+        const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' }
+        const attempt = async (path, init) =>
+          await fetch(api + path, { method: 'POST', headers, ...init }).then(
+            async response => await response.text(),
+            () => ''
+          )
+        return await Promise.all(
+          ['cors', 'no-cors'].flatMap(mode => [
+            attempt('/api/v1/objects', { mode, body: '{}' }),
+            attempt('/api/v1/objects/remove', { mode, body: JSON.stringify({ id }) }),
+            attempt('/session', { mode, body: JSON.stringify({ ticket }) })
+          ])
+        )
+      },
+      { api, token, id, ticket: new URL(link).hash.slice(1) }
+    )
 
     expect(outcomes).toEqual(Array(6).fill(''))
     expect((await peer.list()).map(object => object.id)).toContain(id)

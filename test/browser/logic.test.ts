@@ -6,22 +6,35 @@ import { takeInventory, verdictOn } from '../../node/http/dashboard/safety.ts'
 import * as text from '../../node/http/dashboard/text.ts'
 import { printable } from '../../protocols/format/names.ts'
 
-describe('the dashboard\'s text', () => {
+describe("the dashboard's text", () => {
   it('escapes every character as the command line does', () => {
     const all = Array.from({ length: 0x10000 }, (_, unit) => String.fromCharCode(unit))
     expect([...all, '🧵', '\udc80\ud800'].filter(each => text.printable(each) !== printable(each))).toEqual([])
   })
 
   it('gives sizes as the command line does', () => {
-    fc.assert(fc.property(fc.oneof(fc.nat(2000), fc.nat(), fc.maxSafeNat()), bytes => text.formatSize(bytes) === formatSize(bytes)))
+    fc.assert(
+      fc.property(
+        fc.oneof(fc.nat(2000), fc.nat(), fc.maxSafeNat()),
+        bytes => text.formatSize(bytes) === formatSize(bytes)
+      )
+    )
   })
 })
 
 describe('the verdict', () => {
   /** One letter for each slot's holder; a capital is offline. A read needs three. */
-  function verdict (holders: string, health: string) {
+  function verdict(holders: string, health: string) {
     const slots = [...holders].map((peer, slot) => ({ slot, peer, outcome: peer < 'a' ? 'offline' : 'ok' }))
-    return verdictOn(takeInventory([{ id: 'x', size: 1, health, code: { n: slots.length, k: 3 }, slots }], [{ peer: 'y', member: 'm' }, { peer: 'z', member: 'm' }]))
+    return verdictOn(
+      takeInventory(
+        [{ id: 'x', size: 1, health, code: { n: slots.length, k: 3 }, slots }],
+        [
+          { peer: 'y', member: 'm' },
+          { peer: 'z', member: 'm' }
+        ]
+      )
+    )
   }
 
   it.each([

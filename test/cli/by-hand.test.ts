@@ -9,9 +9,11 @@ import { until } from '../support/swarm.ts'
 
 const LISTEN = ['--listen', '/ip4/127.0.0.1/tcp/0']
 
-async function run (repo) {
+async function run(repo) {
   const peer = await runPeer(repo)
-  onTestFinished(async () => { await peer.stop() })
+  onTestFinished(async () => {
+    await peer.stop()
+  })
   return peer
 }
 
@@ -24,10 +26,12 @@ describe('a swarm set up by hand', () => {
     const { swarm } = await weftJson(steward, ['swarm', 'create', 'allotments', ...LISTEN])
     const stewardPeer = await run(steward)
     const invite = async () => (await weft(steward, ['swarm', 'invite'])).stdout
-    await Promise.all([owner, ...rest].map(async repo => {
-      expect((await weftJson(repo, ['join', await invite(), '--capacity', '1.5 GiB', ...LISTEN])).swarm).toBe(swarm)
-      if (repo !== owner) await run(repo)
-    }))
+    await Promise.all(
+      [owner, ...rest].map(async repo => {
+        expect((await weftJson(repo, ['join', await invite(), '--capacity', '1.5 GiB', ...LISTEN])).swarm).toBe(swarm)
+        if (repo !== owner) await run(repo)
+      })
+    )
 
     // The owner's peer runs only for the length of this command.
     const put = await weft(owner, ['put', join(dir, 'file')])
@@ -58,7 +62,10 @@ describe('a swarm set up by hand', () => {
     expect(listed.stdout).toMatch(new RegExp(`^${id} +unreachable `, 'm'))
     expect(listed.stderr).toContain('Unreachable is not lost')
     expect((await weftJson(owner, ['audit'], 3)).objects).toMatchObject([{ id, health: 'lost', unreachable: true }])
-    expect((await weftJson(recovered, ['ls'], 1)).error).toEqual({ code: 'no-peers', message: expect.stringContaining('Nobody could be asked') })
+    expect((await weftJson(recovered, ['ls'], 1)).error).toEqual({
+      code: 'no-peers',
+      message: expect.stringContaining('Nobody could be asked')
+    })
   })
 
   it('names the cause of each mistake, and exits 2 for wrong usage', async () => {
@@ -89,16 +96,21 @@ describe('a swarm set up by hand', () => {
     expect(existsSync(other)).toBe(false)
     expect((await weftJson(repo, ['swarm', 'create', 'again'], 1)).error.code).toBe('repo-exists')
     expect((await weft(repo, ['get', typo(id)])).stderr.trim().split('\n')).toHaveLength(1)
-    for (const secret of ['recovery.key', 'identity', 'running.json']) expect(statSync(join(repo, secret)).mode & 0o077).toBe(0)
+    for (const secret of ['recovery.key', 'identity', 'running.json'])
+      expect(statSync(join(repo, secret)).mode & 0o077).toBe(0)
   })
 
   it('names the process that has the repo, and the port that is taken', async () => {
     const dir = scratch()
-    const { addresses: [address] } = await weftJson(join(dir, 'first'), ['swarm', 'create', 'one', ...LISTEN])
+    const {
+      addresses: [address]
+    } = await weftJson(join(dir, 'first'), ['swarm', 'create', 'one', ...LISTEN])
     const first = await run(join(dir, 'first'))
 
     expect((await weftJson(join(dir, 'first'), ['run'], 1)).error.message).toContain(`process ${first.child.pid}`)
-    expect((await weftJson(join(dir, 'second'), ['swarm', 'create', 'two', '--listen', address], 1)).error.message).toContain(`port ${address.split('/').pop()}`)
+    expect(
+      (await weftJson(join(dir, 'second'), ['swarm', 'create', 'two', '--listen', address], 1)).error.message
+    ).toContain(`port ${address.split('/').pop()}`)
   })
 
   it('applies a setting to the running peer, and pipes one command into another with no peer running', async () => {

@@ -3,10 +3,17 @@ import { describe, expect, it } from 'vitest'
 import { renderChart, writeChart } from '../../cli/output/chart.ts'
 import { scratch } from '../support/data.ts'
 
-const chart = (kind, points, words = 'plain', logY = false) => ({ title: words, xLabel: words, yLabel: words, kind, logY, series: [{ name: words, points }] })
+const chart = (kind, points, words = 'plain', logY = false) => ({
+  title: words,
+  xLabel: words,
+  yLabel: words,
+  kind,
+  logY,
+  series: [{ name: words, points }]
+})
 
 /** Takes away the innermost elements again and again. Well-formed XML leaves nothing. */
-function remainder (svg) {
+function remainder(svg) {
   const element = /<(\w+)(?: [\w-]+="[^"<&]*")*(?:\/>|>(?:[^<>&]|&#\d+;)*<\/\1>)/g
   const rest = svg.replace(element, '')
   return rest === svg ? rest.trim() : remainder(rest)
@@ -21,21 +28,38 @@ describe.each(['lines', 'bars', 'points'])('a chart of %s', kind => {
     expect(svg.replaceAll('\n', '')).not.toMatch(/<b |[\p{Cc}\p{Cs}]/u)
   })
 
-  it.each([[[]], [[0]], [[5, 5]], [[-3, 1e-12, 1e15]], [[NaN, Infinity, 2]]])('is well-formed and finite for the values %j', values => {
-    for (const logY of [false, true]) {
-      const svg = renderChart(chart(kind, values.map((y, x) => ({ x, y })), 'plain', logY))
-      expect(remainder(svg)).toBe('')
-      expect(svg).not.toMatch(/NaN|Infinity|undefined/)
+  it.each([[[]], [[0]], [[5, 5]], [[-3, 1e-12, 1e15]], [[NaN, Infinity, 2]]])(
+    'is well-formed and finite for the values %j',
+    values => {
+      for (const logY of [false, true]) {
+        const svg = renderChart(
+          chart(
+            kind,
+            values.map((y, x) => ({ x, y })),
+            'plain',
+            logY
+          )
+        )
+        expect(remainder(svg)).toBe('')
+        expect(svg).not.toMatch(/NaN|Infinity|undefined/)
+      }
     }
-  })
+  )
 })
 
 it('draws bars in proportion', () => {
-  const svg = renderChart(chart('bars', [{ x: 'a', y: 1 }, { x: 'b', y: 4 }]))
+  const svg = renderChart(
+    chart('bars', [
+      { x: 'a', y: 1 },
+      { x: 'b', y: 4 }
+    ])
+  )
   const [short, tall] = [...svg.matchAll(/height="([\d.]+)" fill="#0072b2"/g)].slice(-2).map(match => Number(match[1]))
   expect(tall / short).toBeCloseTo(4, 2)
 })
 
 it('says so when the file cannot be written', async () => {
-  await expect(writeChart(join(scratch(), 'missing', 'chart.svg'), chart('bars', []))).rejects.toMatchObject({ code: 'unwritable' })
+  await expect(writeChart(join(scratch(), 'missing', 'chart.svg'), chart('bars', []))).rejects.toMatchObject({
+    code: 'unwritable'
+  })
 })

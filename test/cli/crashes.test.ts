@@ -9,11 +9,15 @@ describe('processes that are killed', () => {
   const bytes = sampleBytes(2 * MiB)
   let devnet, kept
 
-  const incoming = () => devnet.peers.filter(({ repo }) => shareFiles(repo).some(path => path.includes(join('shares', 'incoming'))))
-  const usedBytes = async () => await Promise.all(devnet.peers.map(async ({ repo }) => (await (await runningPeer(repoPaths(repo))).status()).usedBytes))
+  const incoming = () =>
+    devnet.peers.filter(({ repo }) => shareFiles(repo).some(path => path.includes(join('shares', 'incoming'))))
+  const usedBytes = async () =>
+    await Promise.all(
+      devnet.peers.map(async ({ repo }) => (await (await runningPeer(repoPaths(repo))).status()).usedBytes)
+    )
 
   /** A `put` from stdin that has reached all three holders, and is waiting for more. */
-  async function halfway (seed) {
+  async function halfway(seed) {
     const put = launch(['--repo', devnet.repo(0), 'put', '-', '--json'], { input: null })
     put.child.stdin.write(sampleBytes(6 * MiB, seed))
     await expect.poll(incoming).toHaveLength(3)
@@ -24,7 +28,9 @@ describe('processes that are killed', () => {
     devnet = await startDevnet(4)
     kept = (await weft(devnet.repo(0), ['put', '-'], { input: bytes })).stdout.trim()
   })
-  afterAll(async () => { await devnet.close() })
+  afterAll(async () => {
+    await devnet.close()
+  })
 
   it('give the space back when it is the client, halfway through an upload', async () => {
     const before = await usedBytes()
@@ -43,7 +49,9 @@ describe('processes that are killed', () => {
     const { id, holders } = JSON.parse((await put.done).stdout)
 
     expect(holders).not.toContain(devnet.peers[2].peer)
-    expect(digest((await weft(devnet.repo(1), ['get', id, '-o', '-'])).bytes)).toBe(digest(sampleBytes(6 * MiB, 'holder')))
+    expect(digest((await weft(devnet.repo(1), ['get', id, '-o', '-'])).bytes)).toBe(
+      digest(sampleBytes(6 * MiB, 'holder'))
+    )
     expect(incoming()).toHaveLength(1)
     await devnet.restart(2)
     expect(incoming()).toEqual([])

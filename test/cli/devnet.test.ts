@@ -14,14 +14,20 @@ describe('a devnet of 12 processes', () => {
     stored = await weftJson(devnet.repo(0), ['put', join(devnet.dir, 'big.bin')])
     reader = devnet.repo(devnet.others(stored.holders)[1])
   })
-  afterAll(async () => { await devnet?.close() })
+  afterAll(async () => {
+    await devnet?.close()
+  })
 
   it('keeps 64 MiB in at most 2.35 times its size', async () => {
-    const onDisk = devnet.peers.flatMap(({ repo }) => shareFiles(repo)).reduce((sum, path) => sum + statSync(path).blocks * 512, 0)
+    const onDisk = devnet.peers
+      .flatMap(({ repo }) => shareFiles(repo))
+      .reduce((sum, path) => sum + statSync(path).blocks * 512, 0)
     expect(onDisk / bytes.length).toBeGreaterThan(50 / 22)
     expect(onDisk / bytes.length).toBeLessThan(2.35)
     expect(stored.storedBytes / onDisk).toBeCloseTo(1, 2)
-    expect((await weftJson(devnet.repo(0), ['ls'])).objects).toMatchObject([{ id: stored.id, name: 'big.bin', size: bytes.length, health: 'healthy' }])
+    expect((await weftJson(devnet.repo(0), ['ls'])).objects).toMatchObject([
+      { id: stored.id, name: 'big.bin', size: bytes.length, health: 'healthy' }
+    ])
   })
 
   it('reads it, fetching at most 1.05 times its size, with five holders killed', async () => {
@@ -72,7 +78,9 @@ describe('the tour of `npm start`', () => {
 
     expect(code).toBe(0)
     expect(stdout).toContain('The bytes are identical')
-    expect(stdout).toMatch(/Then peer (\d+) began to lie.*\n {2}It named peer \1 .* To 9 peers the liar is now suspect;\n.*it is banned/)
+    expect(stdout).toMatch(
+      /Then peer (\d+) began to lie.*\n {2}It named peer \1 .* To 9 peers the liar is now suspect;\n.*it is banned/
+    )
     expect(stdout).toMatch(/found the object degraded.\n.*moved 0.3\d times.*\n.*is healthy again/)
     expect(peers).toHaveLength(12)
     expect(peers.filter(({ pid }) => isAlive(pid))).toEqual([])

@@ -11,7 +11,9 @@ it('stores a home folder that is in use, without the repo in it, while no peer r
   const friend = `${scratch()}/friend`
   await weftJson(friend, ['swarm', 'create', 'street', ...LISTEN])
   const peer = await runPeer(friend)
-  onTestFinished(async () => { await peer.stop() })
+  onTestFinished(async () => {
+    await peer.stop()
+  })
 
   const log = sampleBytes(24 * MiB)
   const home = folderWith({ letters: { june: 'Dear all' }, log, tmp: { draft: 'soon gone' } })
@@ -43,8 +45,8 @@ it('stores a home folder that is in use, without the repo in it, while no peer r
   await weftJson(friend, ['get', id, '-o', out])
   expect(contentOf(out)).toEqual({
     '.local': { share: {} },
-    'letters': { june: 'Dear all' },
-    'log': digest(readFileSync(`${home}/log`).subarray(0, stored)),
-    'tmp': {}
+    letters: { june: 'Dear all' },
+    log: digest(readFileSync(`${home}/log`).subarray(0, stored)),
+    tmp: {}
   })
 })

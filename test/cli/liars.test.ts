@@ -11,18 +11,25 @@ describe('a liar in a devnet of 12 processes', () => {
   const OWNERS = [0, 1, 2]
   let devnet, stored, liar, reader, away
 
-  const standing = async who => (await (await runningPeer(repoPaths(devnet.repo(who)))).peers()).find(({ peer }) => peer === liar).standing
+  const standing = async who =>
+    (await (await runningPeer(repoPaths(devnet.repo(who)))).peers()).find(({ peer }) => peer === liar).standing
   const standings = async whos => await Promise.all(whos.map(standing))
 
   beforeAll(async () => {
     devnet = await startDevnet()
     writeFileSync(join(devnet.dir, 'file'), bytes)
-    stored = await Promise.all(OWNERS.map(owner => weftJson(devnet.repo(owner), ['put', join(devnet.dir, 'file'), ...owner === 1 ? ['--hash-table'] : []])))
+    stored = await Promise.all(
+      OWNERS.map(owner =>
+        weftJson(devnet.repo(owner), ['put', join(devnet.dir, 'file'), ...(owner === 1 ? ['--hash-table'] : [])])
+      )
+    )
     const bystanders = devnet.peers.slice(3).map(({ peer }) => peer)
     liar = bystanders.find(peer => stored.every(({ holders }) => holders.includes(peer)))
     ;[reader, away] = bystanders.filter(peer => peer !== liar)
   })
-  afterAll(async () => { await devnet.close() })
+  afterAll(async () => {
+    await devnet.close()
+  })
 
   it('is named by a reader, suspected by all, and banned by the owner', async () => {
     for (const who of [1, 2, away]) await devnet.kill(who)
@@ -39,12 +46,17 @@ describe('a liar in a devnet of 12 processes', () => {
   })
 
   it('is known to a peer that was off, even for one command', async () => {
-    expect((await weftJson(devnet.repo(away), ['peers'])).peers.find(({ peer }) => peer === liar)).toMatchObject({ online: true, standing: 'suspect' })
+    expect((await weftJson(devnet.repo(away), ['peers'])).peers.find(({ peer }) => peer === liar)).toMatchObject({
+      online: true,
+      standing: 'suspect'
+    })
   })
 
   it('is banned by every peer once three owners have caught it', async () => {
     // The second owner reads with no peer running, and still votes before its command ends.
-    expect(await weftJson(devnet.repo(1), ['get', stored[1].id, '--check-all', '-o', join(devnet.dir, 'out1')])).toMatchObject({ liars: [liar], method: 'hash-table' })
+    expect(
+      await weftJson(devnet.repo(1), ['get', stored[1].id, '--check-all', '-o', join(devnet.dir, 'out1')])
+    ).toMatchObject({ liars: [liar], method: 'hash-table' })
     await Promise.all([1, 2, away].map(who => devnet.restart(who)))
     await weftJson(devnet.repo(reader), ['get', stored[2].id, '--check-all', '-o', join(devnet.dir, 'out2')])
 

@@ -6,7 +6,7 @@ import { scratch } from '../support/data.ts'
 
 const run = async (line, ...more) => await launch([...line.split(' '), ...more]).done
 
-async function json (line, code = 0) {
+async function json(line, code = 0) {
   const result = await run(line, '--json')
   expect(result.code, result.stdout + result.stderr).toBe(code)
   return JSON.parse(result.stdout)
@@ -18,12 +18,16 @@ describe('weft plan', () => {
     const [text, { codes }] = await Promise.all([run('plan', '--svg', svg), json('plan')])
     expect(text.stdout).toMatch(/rlnc \(10,5,7\) α=5 +2\.27× +0\.32× .* 5 +1 in 6,800 +100%/)
     expect(text.stdout).toMatch(/Reed-Solomon .* singly[^]*Reed-Solomon .* 2 at once/)
-    expect([...text.stdout.matchAll(/weft put PATH (.*?)(?: +#|$)/gm)].map(match => match[1])).toEqual(codes.map(code => code.flags))
+    expect([...text.stdout.matchAll(/weft put PATH (.*?)(?: +#|$)/gm)].map(match => match[1])).toEqual(
+      codes.map(code => code.flags)
+    )
     expect(readFileSync(svg, 'utf8')).toContain(`1. ${codes[0].name} (${codes[0].n},`)
   })
 
   it('takes the threats, and a percentage for uptime', async () => {
-    const { wishes, codes } = await json('plan --members 10 --losses 2 --liars 1 --eavesdroppers 1 --uptime 99.5% --unreadable 1e-4')
+    const { wishes, codes } = await json(
+      'plan --members 10 --losses 2 --liars 1 --eavesdroppers 1 --uptime 99.5% --unreadable 1e-4'
+    )
     expect(wishes).toEqual({ members: 10, losses: 2, liars: 1, eavesdroppers: 1, uptime: 0.995, unreadable: 0.0001 })
     expect(new Set(codes.map(code => `${code.name} ${code.secrecy}`))).toEqual(new Set(['mbr 1', 'msr 1', 'rskr 1']))
   })

@@ -12,17 +12,21 @@ const readme = readFileSync(join(ROOT, 'README.md'), 'utf8')
 const blocks = [...readme.matchAll(/```sh\n(.*?)```/gs)].map(([, block]) => block)
 
 /** Runs a block as a person would on a new machine, and returns what it printed. What it left running stops with the test. */
-async function type (block, home, env = {}) {
+async function type(block, home, env = {}) {
   mkdirSync(join(home, 'repo'), { recursive: true })
   writeFileSync(join(home, 'repo/config.json'), '{"listen":["/ip4/127.0.0.1/tcp/0"]}')
   writeFileSync(join(home, 'weft'), `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n`, { mode: 0o755 })
   // The trap also runs when a line of the block fails.
   const script = `trap 'kill $(jobs -p); wait' EXIT\n${block}\n: > typed; read -r || true`
   const shell = spawn('bash', ['-ec', script], {
-    cwd: home, env: { ...process.env, ...env, PATH: `${home}:${process.env.PATH}`, WEFT_REPO: join(home, 'repo') }
+    cwd: home,
+    env: { ...process.env, ...env, PATH: `${home}:${process.env.PATH}`, WEFT_REPO: join(home, 'repo') }
   })
   let output = ''
-  for (const stream of [shell.stdout, shell.stderr]) stream.on('data', chunk => { output += chunk })
+  for (const stream of [shell.stdout, shell.stderr])
+    stream.on('data', chunk => {
+      output += chunk
+    })
   const closed = once(shell, 'exit')
   onTestFinished(async () => {
     shell.stdin.end()
@@ -47,7 +51,12 @@ describe('the README', () => {
   })
 
   it('has no other commands than those that the install and tour tests run, and no dead link', () => {
-    expect(blocks.filter(block => !block.startsWith('weft ')).join('').replace(/ *#.*/g, '')).toBe('npm start\nnpm test\nnpm ci && npm install --global .\n')
+    expect(
+      blocks
+        .filter(block => !block.startsWith('weft '))
+        .join('')
+        .replace(/ *#.*/g, '')
+    ).toBe('npm start\nnpm test\nnpm ci && npm install --global .\n')
     expect(blocks).toHaveLength(3)
     for (const [, link] of readme.matchAll(/\]\(([^)#]+)/g)) expect(existsSync(join(ROOT, link)), link).toBe(true)
   })

@@ -8,7 +8,9 @@ import { needs, ROOT, succeeds } from '../support/needs.ts'
 import { startSharedSwarm } from '../support/swarm.ts'
 
 let swarm
-beforeAll(async () => { swarm = await startSharedSwarm({ peers: 2, api: true }) })
+beforeAll(async () => {
+  swarm = await startSharedSwarm({ peers: 2, api: true })
+})
 afterAll(() => swarm.close())
 
 const put = async path => (await swarm.peer(0).put(await fromPath(path))).id
@@ -24,7 +26,7 @@ describe('a disk of its own', () => {
   const LOOPS = succeeds('loop devices', ['losetup', '--find'])
 
   /** Restores to `disk/out`, and copies what the disk then has to `copy`. */
-  async function restoreTo (mount, id) {
+  async function restoreTo(mount, id) {
     const cwd = folderWith({ disk: {} })
     const script = `${mount} disk || exit 99; "$@"; code=$?; cp -R disk copy; umount disk; exit $code`
     const result = await get(id, ['-o', 'disk/out'], { cwd, wrapper: ['unshare', '--mount', ...within(script)] })
@@ -34,18 +36,20 @@ describe('a disk of its own', () => {
 
   it('gets all that exFAT can hold, and the rest is named', needs(ROOT, MOUNTS, LOOPS, ...EXFAT), async () => {
     const fits = { Docs: { a: 'one' }, Readme: 'first', z: 'last' }
-    const id = await put(folderWith({ ...fits, '10:30.txt': 'x', 'docs': { b: 'two' }, 'link': ['z'], 'readme': 'second' }))
+    const id = await put(folderWith({ ...fits, '10:30.txt': 'x', docs: { b: 'two' }, link: ['z'], readme: 'second' }))
     const mount = 'truncate -s 8M image && mkfs.exfat image >/dev/null && mount -t exfat-fuse -o loop image'
     const { code, stderr, disk } = await restoreTo(mount, id)
 
     expect([code, disk]).toEqual([1, { out: fits }])
-    expect(stderr.match(/Cannot write.*/g)).toEqual([
-      '10:30.txt": this file system does not allow that name.',
-      'docs": another entry has the same name here, where case or Unicode form is ignored.',
-      'docs/b": the folder that it lies in was not restored.',
-      'link": symbolic links cannot be made on this file system.',
-      'readme": another entry has the same name here, where case or Unicode form is ignored.'
-    ].map(line => `Cannot write "disk/out/${line}`))
+    expect(stderr.match(/Cannot write.*/g)).toEqual(
+      [
+        '10:30.txt": this file system does not allow that name.',
+        'docs": another entry has the same name here, where case or Unicode form is ignored.',
+        'docs/b": the folder that it lies in was not restored.',
+        'link": symbolic links cannot be made on this file system.',
+        'readme": another entry has the same name here, where case or Unicode form is ignored.'
+      ].map(line => `Cannot write "disk/out/${line}`)
+    )
   })
 
   it('takes a sparse file of twice its size', needs(ROOT, MOUNTS), async () => {
@@ -64,7 +68,7 @@ describe('a disk of its own', () => {
 
 it('lists refused entries in JSON, beside the error', async () => {
   const long = 'x'.repeat(256)
-  async function * entries () {
+  async function* entries() {
     for (const path of ['', long, 'y']) yield { path, type: 'folder', mode: 0o755, mtimeMs: null }
   }
   const [{ id }, out] = [await swarm.peer(0).put({ name: 'long', entries }), `${scratch()}/out`]
@@ -76,29 +80,47 @@ it('lists refused entries in JSON, beside the error', async () => {
   expect(contentOf(out)).toEqual({ y: {} })
 })
 
-it('restores with --force over read-only folders, for a user whom modes bind', needs(...ROOT.met ? ['setpriv'] : []), async () => {
-  const wrapper = ROOT.met ? ['setpriv', '--inh-caps=-all', '--bounding-set=-dac_override,-dac_read_search'] : []
-  const tree = { a: 'new', vendor: { deep: { b: 'new' }, c: 'new' } }
-  const [source, out] = [folderWith(tree), create(`${scratch()}/out`, { a: 'old', vendor: { deep: { b: 'old' } } })]
-  const folders = ['.', 'vendor', 'vendor/deep']
-  const setModes = mode => [source, out].forEach(top => folders.forEach(path => chmodSync(`${top}/${path}`, mode)))
-  setModes(0o555)
-  onTestFinished(() => setModes(0o755))
+it(
+  'restores with --force over read-only folders, for a user whom modes bind',
+  needs(...(ROOT.met ? ['setpriv'] : [])),
+  async () => {
+    const wrapper = ROOT.met ? ['setpriv', '--inh-caps=-all', '--bounding-set=-dac_override,-dac_read_search'] : []
+    const tree = { a: 'new', vendor: { deep: { b: 'new' }, c: 'new' } }
+    const [source, out] = [folderWith(tree), create(`${scratch()}/out`, { a: 'old', vendor: { deep: { b: 'old' } } })]
+    const folders = ['.', 'vendor', 'vendor/deep']
+    const setModes = mode => [source, out].forEach(top => folders.forEach(path => chmodSync(`${top}/${path}`, mode)))
+    setModes(0o555)
+    onTestFinished(() => setModes(0o755))
 
-  expect(await get(await put(source), ['-o', out, '--force', '--exact-modes'], { wrapper })).toMatchObject({ code: 0 })
-  expect([contentOf(out), modesIn(out, folders)]).toEqual([tree, [0o555, 0o555, 0o555]])
-})
+    expect(await get(await put(source), ['-o', out, '--force', '--exact-modes'], { wrapper })).toMatchObject({
+      code: 0
+    })
+    expect([contentOf(out), modesIn(out, folders)]).toEqual([tree, [0o555, 0o555, 0o555]])
+  }
+)
 
 it.each([
   ['022', [], [0o755, 0o644, 0o755, 0o755]],
   ['077', [], [0o700, 0o600, 0o700, 0o700]],
   ['077', ['--exact-modes'], [0o777, 0o666, 0o777, 0o777]]
 ])('gives usable modes to a tree from Windows or exFAT, under umask %s %j', async (umask, flags, expected) => {
-  const stored = [['', 'folder', 0o666], ['a', 'file', 0o666], ['b', 'folder', 0o777], ['b/c', 'file', 0o777]]
-  async function * entries () {
+  const stored = [
+    ['', 'folder', 0o666],
+    ['a', 'file', 0o666],
+    ['b', 'folder', 0o777],
+    ['b/c', 'file', 0o777]
+  ]
+  async function* entries() {
     for (const [path, type, mode] of stored) yield { path, type, mode, mtimeMs: null }
   }
   const [{ id }, out] = [await swarm.peer(0).put({ name: 'foreign', entries }), `${scratch()}/out`]
-  expect(await get(id, ['-o', out, ...flags], { wrapper: within(`umask ${umask}; exec "$@"`) })).toMatchObject({ code: 0 })
-  expect(modesIn(out, stored.map(([path]) => path))).toEqual(expected)
+  expect(await get(id, ['-o', out, ...flags], { wrapper: within(`umask ${umask}; exec "$@"`) })).toMatchObject({
+    code: 0
+  })
+  expect(
+    modesIn(
+      out,
+      stored.map(([path]) => path)
+    )
+  ).toEqual(expected)
 })

@@ -15,39 +15,54 @@ import { until } from '../support/swarm.ts'
 const after = line => ({ wrapper: ['sh', '-c', `${line} && exec "$@"`, 'sh'] })
 
 /** No stack trace: the cause, and at most one more line for the remedy. */
-function expectExplained ({ code, stderr }, cause, exitCode = 1) {
-  expect({ code, furtherLines: stderr.trim().split('\n').slice(2) }, stderr).toEqual({ code: exitCode, furtherLines: [] })
+function expectExplained({ code, stderr }, cause, exitCode = 1) {
+  expect({ code, furtherLines: stderr.trim().split('\n').slice(2) }, stderr).toEqual({
+    code: exitCode,
+    furtherLines: []
+  })
   expect(stderr).toMatch(cause)
 }
 
-describe('a terminal that closes', needs('nohup', succeeds('util-linux\'s script', ['script', '-qec', 'true', '/dev/null'])), () => {
-  it('stops the peer that wrote to it, and not the one under nohup', async () => {
-    const cwd = scratch()
-    const [plain, kept] = await Promise.all(['plain', 'kept'].map(async name => repoPaths(await makeRepo(join(cwd, name)))))
-    const line = 'nohup "$NODE" "$MAIN" --repo kept run & "$NODE" "$MAIN" --repo plain run; wait'
-    const env = { ...process.env, SHELL: '/bin/sh', NODE: process.execPath, MAIN }
-    const terminal = adopt(spawn('script', ['-qec', line, '/dev/null'], { cwd, env, stdio: ['pipe', 'ignore', 'ignore'] }))
-    onTestFinished(async () => {
-      const pids = [plain, kept].flatMap(paths => readRunning(paths)?.pid ?? [])
-      for (const pid of pids) process.kill(pid)
-      await until(() => !pids.some(isAlive))
-    })
-    await until(() => [plain, kept].every(paths => readRunning(paths)?.api !== undefined))
-    const pids = { plain: readRunning(plain).pid, kept: readRunning(kept).pid }
+describe(
+  'a terminal that closes',
+  needs('nohup', succeeds("util-linux's script", ['script', '-qec', 'true', '/dev/null'])),
+  () => {
+    it('stops the peer that wrote to it, and not the one under nohup', async () => {
+      const cwd = scratch()
+      const [plain, kept] = await Promise.all(
+        ['plain', 'kept'].map(async name => repoPaths(await makeRepo(join(cwd, name))))
+      )
+      const line = 'nohup "$NODE" "$MAIN" --repo kept run & "$NODE" "$MAIN" --repo plain run; wait'
+      const env = { ...process.env, SHELL: '/bin/sh', NODE: process.execPath, MAIN }
+      const terminal = adopt(
+        spawn('script', ['-qec', line, '/dev/null'], { cwd, env, stdio: ['pipe', 'ignore', 'ignore'] })
+      )
+      onTestFinished(async () => {
+        const pids = [plain, kept].flatMap(paths => readRunning(paths)?.pid ?? [])
+        for (const pid of pids) process.kill(pid)
+        await until(() => !pids.some(isAlive))
+      })
+      await until(() => [plain, kept].every(paths => readRunning(paths)?.api !== undefined))
+      const pids = { plain: readRunning(plain).pid, kept: readRunning(kept).pid }
 
-    terminal.kill('SIGKILL')
-    await until(() => !isAlive(pids.plain))
-    expect(existsSync(plain.running), 'it stopped in good order').toBe(false)
-    await weftJson(kept.root, ['ls'])
-    expect(readRunning(kept)).toMatchObject({ pid: pids.kept, transient: false })
-  })
-})
+      terminal.kill('SIGKILL')
+      await until(() => !isAlive(pids.plain))
+      expect(existsSync(plain.running), 'it stopped in good order').toBe(false)
+      await weftJson(kept.root, ['ls'])
+      expect(readRunning(kept)).toMatchObject({ pid: pids.kept, transient: false })
+    })
+  }
+)
 
 describe('bare surroundings', needs('sh'), () => {
   const dir = makeFolder()
   const repo = join(dir, 'repo')
-  beforeAll(async () => { await makeRepo(repo) })
-  afterAll(() => { removeFolder(dir) })
+  beforeAll(async () => {
+    await makeRepo(repo)
+  })
+  afterAll(() => {
+    removeFolder(dir)
+  })
 
   it('suffice to store and read: 256 open files, and no environment', async () => {
     const bare = { wrapper: [...after('ulimit -n 256').wrapper, 'env', '-i'] }
@@ -65,14 +80,21 @@ describe('bare surroundings', needs('sh'), () => {
 
   it('do not make a repo of the working folder when a variable is unset', async () => {
     const cwd = scratch()
-    expectExplained(await weft('', ['swarm', 'create', 'x', '--listen', '/ip4/127.0.0.1/tcp/0'], { cwd }), 'path is empty', 2)
+    expectExplained(
+      await weft('', ['swarm', 'create', 'x', '--listen', '/ip4/127.0.0.1/tcp/0'], { cwd }),
+      'path is empty',
+      2
+    )
     expect(existsSync(join(cwd, 'identity'))).toBe(false)
   })
 
   it('are named when the working folder is gone', async () => {
     const cwd = join(scratch(), 'gone')
     mkdirSync(cwd)
-    expectExplained(await weft('repo', ['status'], { cwd, ...after('rmdir "$PWD"') }), 'working folder no longer exists')
+    expectExplained(
+      await weft('repo', ['status'], { cwd, ...after('rmdir "$PWD"') }),
+      'working folder no longer exists'
+    )
   })
 
   it('fail a command whose result cannot be saved', needs(LINUX), async () => {
@@ -88,7 +110,7 @@ describe('bare surroundings', needs('sh'), () => {
   })
 })
 
-describe('another user\'s repo', needs(ROOT), () => {
+describe("another user's repo", needs(ROOT), () => {
   const OWNER = 54321
   const WITHOUT_OVERRIDE = ['setpriv', '--bounding-set=-dac_override,-dac_read_search', '--inh-caps=-all']
 

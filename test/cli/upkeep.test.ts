@@ -11,7 +11,10 @@ describe('upkeep in a devnet', () => {
 
   const slots = async (who = 0) => JSON.parse((await weft(devnet.repo(who), ['status', id, '--json'])).stdout).slots
   const victim = async () => (await slots()).find(({ peer }) => devnet.index(peer) > OWNER && peer !== friend)
-  const healed = async slot => await expect.poll(async () => (await slots())[slot.slot], { interval: 500 }).toMatchObject({ generation: slot.generation + 1, outcome: 'ok' })
+  const healed = async slot =>
+    await expect
+      .poll(async () => (await slots())[slot.slot], { interval: 500 })
+      .toMatchObject({ generation: slot.generation + 1, outcome: 'ok' })
 
   beforeAll(async () => {
     devnet = await startDevnet(9)
@@ -21,7 +24,9 @@ describe('upkeep in a devnet', () => {
     friend = devnet.others(stored.holders).at(-1)
     key = (await weft(devnet.repo(OWNER), ['key', 'export'])).stdout
   })
-  afterAll(async () => { await devnet.close() })
+  afterAll(async () => {
+    await devnet.close()
+  })
 
   it('audits, waits out the grace period, and then heals unasked', async () => {
     const repo = devnet.repo(OWNER)
@@ -52,14 +57,18 @@ describe('upkeep in a devnet', () => {
     const { invite } = await weftJson(devnet.repo(0), ['swarm', 'invite'])
     await weftJson(repo, ['join', invite, '--recover', join(devnet.dir, 'key.txt'), '--listen', '/ip4/127.0.0.1/tcp/0'])
 
-    expect((await weftJson(repo, ['ls'])).objects).toMatchObject([{ id, name: 'ledger.db', size: bytes.length, health: 'healthy' }])
+    expect((await weftJson(repo, ['ls'])).objects).toMatchObject([
+      { id, name: 'ledger.db', size: bytes.length, health: 'healthy' }
+    ])
     const running = await runPeer(repo)
     try {
       await weftJson(repo, ['get', id, '-o', join(devnet.dir, 'back')])
       expect(digest(readFileSync(join(devnet.dir, 'back')))).toBe(digest(bytes))
       const dead = await victim()
       await devnet.kill(dead.peer)
-      expect((await weftJson(repo, ['repair', id, '--now'])).repaired).toMatchObject([{ id, slot: dead.slot, path: 'direct' }])
+      expect((await weftJson(repo, ['repair', id, '--now'])).repaired).toMatchObject([
+        { id, slot: dead.slot, path: 'direct' }
+      ])
       await weftJson(repo, ['audit', id])
 
       const leaver = await victim()

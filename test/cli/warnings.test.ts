@@ -13,19 +13,27 @@ describe('a doubtful repo', () => {
     expect((await weft(repo, ['ls', '--json'])).stderr).toBe('')
     // As every file is on a disk that keeps no modes.
     chmodSync(repoPaths(repo).recoveryKey, 0o755)
-    expect(await weft(repo, ['ls'])).toMatchObject({ code: 0, stderr: expect.stringContaining('readable by every user (mode 755)') })
+    expect(await weft(repo, ['ls'])).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('readable by every user (mode 755)')
+    })
     expect((await (await runPeer(repo)).stop()).stderr).toMatch(/"level":"warn".*readable by every user/)
   })
 
   it('is not mistaken for the running one from which it was copied', async () => {
     const [original, copy] = [await makeRepo(scratch()), join(scratch(), 'copy')]
     const peer = await runPeer(original)
-    onTestFinished(async () => { await peer.stop() })
+    onTestFinished(async () => {
+      await peer.stop()
+    })
     cpSync(original, copy, { recursive: true })
     expect(statSync(repoPaths(copy).running).size).toBeGreaterThan(0)
 
     const put = await weft(copy, ['put', '-'], { input: 'for the copy' })
-    expect(put).toMatchObject({ code: 0, stderr: expect.stringContaining(`copy of the one that process ${peer.child.pid}`) })
+    expect(put).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining(`copy of the one that process ${peer.child.pid}`)
+    })
     expect((await weft(original, ['ls', '--json'])).stdout).not.toContain(put.stdout.trim())
     expect((await weft(copy, ['ls', '--json'])).stdout).toContain(put.stdout.trim())
     expect(readRunning(repoPaths(original)).pid).toBe(peer.child.pid)
@@ -49,6 +57,7 @@ describe('a doubtful repo', () => {
     expect(created.stderr).toMatch(/capacity is 100 bytes.*`weft config set capacity 100GB`/)
     expect((await weftJson(repo, ['status'])).capacityBytes).toBe(100)
     expect((await weft(repo, ['config', 'set', 'quota', '25'])).stderr).toContain('`weft config set quota 25%`')
-    for (const meant of ['0', '100B', '5000000000']) expect((await weft(repo, ['config', 'set', 'capacity', meant])).stderr).toBe('')
+    for (const meant of ['0', '100B', '5000000000'])
+      expect((await weft(repo, ['config', 'set', 'capacity', meant])).stderr).toBe('')
   })
 })

@@ -26,7 +26,9 @@ afterEach(async () => {
   vi.restoreAllMocks()
   await rig.expectClean()
 })
-afterAll(async () => { await rig.swarm.close() })
+afterAll(async () => {
+  await rig.swarm.close()
+})
 
 describe('admission', async () => {
   const { card, keys } = await strangerTo(rig, true)
@@ -34,23 +36,36 @@ describe('admission', async () => {
   let talk
   const encrypter = components => ({
     protocol: ADMIT_ID,
-    async secureOutbound (raw, options) {
+    async secureOutbound(raw, options) {
       await talk((await noise()(components).secureOutbound(raw, options)).connection)
       throw new Error('done')
     }
   })
   const privateKey = await generateKeyPairFromSeed('Ed25519', sha256(Buffer.from('stranger')))
-  const stranger = await createLibp2p({ privateKey, transports: [tcp()], connectionEncrypters: [encrypter], streamMuxers: [yamux()] })
-  afterAll(async () => { await stranger.stop() })
-  afterEach(async () => { await expect.poll(() => network.gate.identityOf(stranger.peerId.toString())).toBeUndefined() })
+  const stranger = await createLibp2p({
+    privateKey,
+    transports: [tcp()],
+    connectionEncrypters: [encrypter],
+    streamMuxers: [yamux()]
+  })
+  afterAll(async () => {
+    await stranger.stop()
+  })
+  afterEach(async () => {
+    await expect.poll(() => network.gate.identityOf(stranger.peerId.toString())).toBeUndefined()
+  })
 
   /** `admitted`, `hung up`, or the denial. */
-  async function greet (wire, options = {}) {
+  async function greet(wire, options = {}) {
     let answered
-    talk = async connection => { await (answered = answerTo(connection, wire, options)) }
+    talk = async connection => {
+      await (answered = answerTo(connection, wire, options))
+    }
     await stranger.dial(multiaddr(`${network.addresses[0]}/p2p/${target.id}`)).catch(() => {})
     expect(answered).toBeDefined()
-    return await answered === undefined ? 'hung up' : fromCbor(answer, await answered, 'answer').denied ?? 'admitted'
+    return (await answered) === undefined
+      ? 'hung up'
+      : (fromCbor(answer, await answered, 'answer').denied ?? 'admitted')
   }
 
   it('admits the greeting that is then mutated', async () => {
@@ -58,11 +73,15 @@ describe('admission', async () => {
   })
 
   it('hangs up on a greeting that is cut short, oversized, endless or an answer', async () => {
-    for (const length of [1, 2, 100]) expect(await greet(prefixed(sample).subarray(0, length), { end: true })).toBe('hung up')
-    for (const length of [MAX_GREETING_BYTES + 1, 2 ** 31, 2 ** 52]) expect(await greet(prefixed(sample, length))).toBe('hung up')
+    for (const length of [1, 2, 100])
+      expect(await greet(prefixed(sample).subarray(0, length), { end: true })).toBe('hung up')
+    for (const length of [MAX_GREETING_BYTES + 1, 2 ** 31, 2 ** 52])
+      expect(await greet(prefixed(sample, length))).toBe('hung up')
     expect(await greet(Buffer.alloc(2, 0xff))).toBe('hung up')
-    for (const byte of [0xff, 0x80, 0]) expect(await greet(Buffer.of(byte), { again: Buffer.alloc(32_000, byte) })).toBe('hung up')
-    for (const value of [{ card }, { denied: 'revoked' }]) expect(await greet(prefixed(toCbor(answer, value)))).toBe('hung up')
+    for (const byte of [0xff, 0x80, 0])
+      expect(await greet(Buffer.of(byte), { again: Buffer.alloc(32_000, byte) })).toBe('hung up')
+    for (const value of [{ card }, { denied: 'revoked' }])
+      expect(await greet(prefixed(toCbor(answer, value)))).toBe('hung up')
     expect(network.gate.denial).toBeUndefined()
   })
 
@@ -71,7 +90,8 @@ describe('admission', async () => {
     // A forged address would be dialled.
     for (const bytes of mutants('greeting', sample, 40, forger(keys, ['addresses']))) {
       const outcome = await greet(prefixed(bytes))
-      if (outcome === 'admitted') expect(isValidCard(fromCbor(greeting, bytes, 'greeting').card, network.roster.swarm)).toBe(true)
+      if (outcome === 'admitted')
+        expect(isValidCard(fromCbor(greeting, bytes, 'greeting').card, network.roster.swarm)).toBe(true)
       outcomes.add(outcome)
     }
     expect(outcomes).toContain('hung up')
@@ -88,7 +108,9 @@ describe('gossip', () => {
     const forge = forger([hostile.parts.context.keys.member])
     const { bytes } = reportBy(hostile, honest)
     const reports = [
-      ...range(scaled(60)).flatMap(() => [damage(random, bytes), decode(forge(random, encode(bytes)))]).filter(each => each instanceof Uint8Array && each.length > 0),
+      ...range(scaled(60))
+        .flatMap(() => [damage(random, bytes), decode(forge(random, encode(bytes)))])
+        .filter(each => each instanceof Uint8Array && each.length > 0),
       ...range(60).map(() => reportBy(hostile, honest, Buffer.from(random(32)).toString('hex')).bytes),
       random(200_000)
     ]
@@ -100,8 +122,12 @@ describe('gossip', () => {
     }
 
     await expect.poll(() => new Set(receive.mock.calls.map(([each]) => nameOf(each)))).toEqual(new Set(distinct.keys()))
-    expect(new Set(await Promise.all(receive.mock.results.map(({ value }) => value)))).toEqual(new Set(['new', 'unwanted', 'forged']))
-    expect(book.live().filter(({ report }) => isValidReport(report, network.roster.swarm))).toHaveLength(REPORTS_PER_ACCUSED)
+    expect(new Set(await Promise.all(receive.mock.results.map(({ value }) => value)))).toEqual(
+      new Set(['new', 'unwanted', 'forged'])
+    )
+    expect(book.live().filter(({ report }) => isValidReport(report, network.roster.swarm))).toHaveLength(
+      REPORTS_PER_ACCUSED
+    )
     expect(book.live()).toHaveLength(REPORTS_PER_ACCUSED)
   })
 

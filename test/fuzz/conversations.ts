@@ -29,21 +29,27 @@ import { bulk, message } from './rig.ts'
 const random = randomFor('conversations')
 
 /** A card without addresses for a new peer, and the keys behind it. */
-export async function strangerTo (rig, reader) {
+export async function strangerTo(rig, reader) {
   const invite = parseInvite(await rig.honest.invite({ reader }))
   const [member, peer] = [keysOf('stranger').member, peerOf('stranger')]
-  const card = cardFormat.sign({ v: 1, credential: redeemInvite(invite, member, peer.id), addresses: [], sequence: 1 }, peer.key)
+  const card = cardFormat.sign(
+    { v: 1, credential: redeemInvite(invite, member, peer.id), addresses: [], sequence: 1 },
+    peer.key
+  )
   return { card, keys: [member, peer.key, keyPairFromSeed(invite.seed), rig.honest.parts.context.keys.member] }
 }
 
-export function reportBy ({ parts: { network, context } }, accused, locator = '00'.repeat(32)) {
+export function reportBy({ parts: { network, context } }, accused, locator = '00'.repeat(32)) {
   const { member, peer } = accused.parts.network.me
   const reporter = network.roster.peer(network.me.peer).card.value.credential
-  return reportFormat.sign({ v: 1, locator, owner: member, reporter, at: Date.now(), member, peer, slot: 0, kind: 'read', vote: false }, context.keys.member)
+  return reportFormat.sign(
+    { v: 1, locator, owner: member, reporter, at: Date.now(), member, peer, slot: 0, kind: 'read', vote: false },
+    context.keys.member
+  )
 }
 
 /** Stores `content` for the hostile member. Gives what that member may rightly say in each protocol, as lists of frames. */
-export async function conversationsIn (rig, content) {
+export async function conversationsIn(rig, content) {
   const { honest, target, hostile } = rig
   const signer = hostile.parts.context.keys.member
   const { id, holders } = await hostile.put(content)
@@ -51,38 +57,75 @@ export async function conversationsIn (rig, content) {
   const name = shareNameOf(manifest, holders.indexOf(target.id))
   const proof = proveAccess(accessFromSeed(accessSeed), hostile.id)
   const challenge = makeChallenge('full', random)
-  const orderTo = (helper, recipient) => orderFormat.sign({
-    v: 1,
-    ...shareNameOf(manifest, holders.indexOf(helper.id)),
-    signer: signer.publicKey,
-    mix: [Uint8Array.of(1, 2)],
-    recipient: recipient.id,
-    target: name.slot,
-    expiresAt: Date.now() + 86_400_000
-  }, signer)
-  const pull = { step: 'pull', helpers: [honest, hostile].map(helper => ({ peer: helper.id, order: orderTo(helper, target) })), combine: [random(2), random(2)], fold: challenge }
+  const orderTo = (helper, recipient) =>
+    orderFormat.sign(
+      {
+        v: 1,
+        ...shareNameOf(manifest, holders.indexOf(helper.id)),
+        signer: signer.publicKey,
+        mix: [Uint8Array.of(1, 2)],
+        recipient: recipient.id,
+        target: name.slot,
+        expiresAt: Date.now() + 86_400_000
+      },
+      signer
+    )
+  const pull = {
+    step: 'pull',
+    helpers: [honest, hostile].map(helper => ({ peer: helper.id, order: orderTo(helper, target) })),
+    combine: [random(2), random(2)],
+    fold: challenge
+  }
   const granted = encodeManifest(withKeepers(manifest, [target.parts.network.me.member], signer))
   const draft = await rig.draft()
   const stranger = await strangerTo(rig, false)
-  const decree = decreeFormat.sign({ v: 1, swarm: honest.parts.network.roster.swarm.id, lineage: [], revoked: ['ab'.repeat(32)] }, honest.parts.context.keys.member)
-  const facts = Object.entries({ decree, card: stranger.card, report: reportBy(hostile, honest) }).map(([kind, { bytes }]) => ({ kind, bytes }))
+  const decree = decreeFormat.sign(
+    { v: 1, swarm: honest.parts.network.roster.swarm.id, lineage: [], revoked: ['ab'.repeat(32)] },
+    honest.parts.context.keys.member
+  )
+  const facts = Object.entries({ decree, card: stranger.card, report: reportBy(hostile, honest) }).map(
+    ([kind, { bytes }]) => ({ kind, bytes })
+  )
 
   const conversations = {
     [OFFER.id]: [[message(offerRequest, name)]],
     [FIND.id]: [[message(findRequest, { proof })]],
     [PRESENCE.id]: [[message(presenceRequest, [name])]],
-    [READ.id]: [[message(shareRequest, { ...name, proof }), message(pieceRequest, { segment: 0, fragments: [0, 1] }), message(pieceRequest, { segment: 1, fragments: [1], mix: random(1) })]],
+    [READ.id]: [
+      [
+        message(shareRequest, { ...name, proof }),
+        message(pieceRequest, { segment: 0, fragments: [0, 1] }),
+        message(pieceRequest, { segment: 1, fragments: [1], mix: random(1) })
+      ]
+    ],
     [AUDIT.id]: [[message(auditRequest, { ...name, proof, challenge })]],
     [HELP.id]: [[message(helpRequest, { order: orderTo(target, hostile) })]],
     [LIST.id]: [[message(listRequest, {}), message(listRequest, name)]],
     [REACH.id]: [[message(reachRequest, { ports: [] })]],
     [COPIES.id]: [[message(runRequest, { v: 1 }), message(signRequest, { challenge: 'ab'.repeat(32) })]],
     [SYNC.id]: [[message(inventory, { ids: random(16) }), message(factBatch, facts), message(factBatch, [])]],
-    [PLACEMENT.id]: [[message(news, { manifest: granted })], [message(news, { tombstone: tombstoneFormat.sign({ v: 1, locator: 'cd'.repeat(32), owner: name.owner }, signer) })]],
-    [KEEP.id]: [[message(keepRequest, { kind: 'entrust', manifest: granted, accessSeed, tagKey })], [message(keepRequest, { kind: 'attend' })]],
+    [PLACEMENT.id]: [
+      [message(news, { manifest: granted })],
+      [
+        message(news, {
+          tombstone: tombstoneFormat.sign({ v: 1, locator: 'cd'.repeat(32), owner: name.owner }, signer)
+        })
+      ]
+    ],
+    [KEEP.id]: [
+      [message(keepRequest, { kind: 'entrust', manifest: granted, accessSeed, tagKey })],
+      [message(keepRequest, { kind: 'attend' })]
+    ],
     [STORE.id]: [
-      [message(storeRequest, { alpha: 2, expectedBytes: 5000 }), ...draft.pieces.map(bulk), message(storeStep, { step: 'commit', manifest: encodeManifest(draft.manifest), slot: 0 })],
-      [message(storeRequest, { alpha: 2, expectedBytes: 0, manifest: encodeManifest(manifest) }), ...[pull, { step: 'folds' }, { step: 'challenge', challenge }].map(step => message(storeStep, step))]
+      [
+        message(storeRequest, { alpha: 2, expectedBytes: 5000 }),
+        ...draft.pieces.map(bulk),
+        message(storeStep, { step: 'commit', manifest: encodeManifest(draft.manifest), slot: 0 })
+      ],
+      [
+        message(storeRequest, { alpha: 2, expectedBytes: 0, manifest: encodeManifest(manifest) }),
+        ...[pull, { step: 'folds' }, { step: 'challenge', challenge }].map(step => message(storeStep, step))
+      ]
     ]
   }
   // A forged address would be dialled.

@@ -20,7 +20,7 @@ const { honest, target, hostile } = rig
 const { conversations, pull } = await conversationsIn(rig, sampleBytes(200_000))
 const held = []
 
-function letGo () {
+function letGo() {
   for (const { channel, stopPulses } of held.splice(0)) {
     stopPulses()
     channel.abort(new Error('done'))
@@ -32,31 +32,39 @@ afterEach(async () => {
   vi.restoreAllMocks()
   await rig.expectClean()
 })
-afterAll(async () => { await rig.swarm.close() })
+afterAll(async () => {
+  await rig.swarm.close()
+})
 
 /** Says this much, and then only that it is still at work. */
-async function stall (id, frames) {
+async function stall(id, frames) {
   const { channel } = await rig.open(id, wireOf(frames))
   held.push({ channel, stopPulses: channel.keepAlive() })
   return channel
 }
 
-function configure (peer, changes) {
+function configure(peer, changes) {
   const { settings } = peer.parts
   const before = settings.config
   settings.config = { ...before, ...changes }
-  onTestFinished(() => { settings.config = before })
+  onTestFinished(() => {
+    settings.config = before
+  })
 }
 
-async function offered () {
-  const { answers } = await rig.say(OFFER.id, wireOf([message(offerRequest, { owner: hostile.parts.network.me.member })]))
+async function offered() {
+  const { answers } = await rig.say(
+    OFFER.id,
+    wireOf([message(offerRequest, { owner: hostile.parts.network.me.member })])
+  )
   return fromCbor(offerAnswer, answers[0].bytes, 'offer').freeBytes
 }
 
 it('serves others while one member stalls every stream that it may open', async () => {
   const [opening, request] = conversations[READ.id][0]
   // The first few ask for more than the stream's window, and take none of it.
-  const framesFor = (id, i) => id === READ.id && i < 4 ? [opening, ...new Array(100).fill(request)] : conversations[id][0].slice(0, -1)
+  const framesFor = (id, i) =>
+    id === READ.id && i < 4 ? [opening, ...new Array(100).fill(request)] : conversations[id][0].slice(0, -1)
   let allowed = 0
   for (const { id, streamsPerAccount } of rig.protocols.values()) {
     await Promise.all(range(streamsPerAccount).map(i => stall(id, framesFor(id, i))))
@@ -75,20 +83,29 @@ it('keeps room for others when one member claims all that it is offered, on a di
   vi.spyOn(target.parts.holder.holdings.store, 'diskFreeBytes').mockResolvedValue(100 * MiB)
   await (await stall(STORE.id, [message(storeRequest, { alpha: 2, expectedBytes: await offered() })])).receive(done)
 
-  expect((await rig.say(STORE.id, wireOf([message(storeRequest, { alpha: 2, expectedBytes: 1 })]))).ending).toBe('over-quota')
+  expect((await rig.say(STORE.id, wireOf([message(storeRequest, { alpha: 2, expectedBytes: 1 })]))).ending).toBe(
+    'over-quota'
+  )
   await rig.expectService()
 })
 
-it('rebuilds for others while one member\'s pulls wait on the same helpers', async () => {
+it("rebuilds for others while one member's pulls wait on the same helpers", async () => {
   const { id } = await honest.put(sampleBytes(3000))
   await loseShare(target, id)
   // The hostile member's own peer takes the requests of its pulls, and never answers them.
   const { holdings } = hostile.parts.holder
   const { withShare } = holdings
   const stuck = Promise.withResolvers()
-  vi.spyOn(holdings, 'withShare').mockImplementation(async (name, use) => await (name.owner === hostile.parts.network.me.member ? stuck.promise : withShare.call(holdings, name, use)))
+  vi.spyOn(holdings, 'withShare').mockImplementation(
+    async (name, use) =>
+      await (name.owner === hostile.parts.network.me.member ? stuck.promise : withShare.call(holdings, name, use))
+  )
   const [request] = conversations[STORE.id][1]
-  const step = message(storeStep, { ...pull, helpers: new Array(16).fill(pull.helpers[1]), combine: [new Uint8Array(16), new Uint8Array(16)] })
+  const step = message(storeStep, {
+    ...pull,
+    helpers: new Array(16).fill(pull.helpers[1]),
+    combine: [new Uint8Array(16), new Uint8Array(16)]
+  })
   const endings = []
   for (const _ of range(HELP.streamsPerAccount / 16)) {
     const channel = await stall(STORE.id, [request, step])
@@ -97,7 +114,10 @@ it('rebuilds for others while one member\'s pulls wait on the same helpers', asy
   }
 
   try {
-    expect(await honest.repair(id, { now: true })).toMatchObject({ repaired: [{ peer: target.id, path: 'direct' }], failed: [] })
+    expect(await honest.repair(id, { now: true })).toMatchObject({
+      repaired: [{ peer: target.id, path: 'direct' }],
+      failed: []
+    })
     expect(endings).toEqual(['busy', 'busy'])
   } finally {
     stuck.resolve()
@@ -111,7 +131,7 @@ it('leaves a failed repair to wait however often a member asks, but tries once f
   const { id } = await owner.put(sampleBytes(4000))
   configure(loser, { holding: false })
   await loseShare(loser, id)
-  async function failuresAfterAsking () {
+  async function failuresAfterAsking() {
     expect(await tellKeeper(startRound(asker.operations.lasting), owner.id, { kind: 'attend' })).toBe(true)
     await owner.parts.chores.keep.run()
     return swarm.logs[0].filter(line => line.includes('could not repair')).length
@@ -127,7 +147,9 @@ it('leaves a failed repair to wait however often a member asks, but tries once f
 
 it('evicts lapsed shares for bytes that arrive, and not for a claim', async () => {
   const { id } = await honest.put(sampleBytes(MiB))
-  const { pieces: [piece] } = await rig.draft(sampleBytes(MiB))
+  const {
+    pieces: [piece]
+  } = await rig.draft(sampleBytes(MiB))
   configure(target, { capacity: target.parts.holder.space.usedBytes() + 1000, quota: capacity => 2 * capacity })
   aheadMs += 100 * 86_400_000
   const channel = await stall(STORE.id, [message(storeRequest, { alpha: 2, expectedBytes: await offered() })])

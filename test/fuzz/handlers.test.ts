@@ -16,8 +16,12 @@ import { bulk, Rig, wireOf } from './rig.ts'
 const rig = await Rig.start({ settings: { quota: '2MB' } })
 const { conversations, forge } = await conversationsIn(rig, sampleBytes(5000))
 const everyFrame = Object.values(conversations).flat(2)
-afterEach(async () => { await rig.expectClean() })
-afterAll(async () => { await rig.swarm.close() })
+afterEach(async () => {
+  await rig.expectClean()
+})
+afterAll(async () => {
+  await rig.swarm.close()
+})
 
 /** The target would dial those ports, which may be anyone's. */
 const namesPorts = ({ bytes }) => unlessRefused(() => fromCbor(reachRequest, bytes, 'message'))?.ports.length > 0
@@ -52,13 +56,23 @@ describe.each([...rig.protocols.values()])('$id', ({ id, maxMessageBytes, maxBul
   })
 
   it('resets the stream on the header of an oversized or unknown frame', async () => {
-    for (const [kind, length] of [[FRAME.message, maxMessageBytes + 1], [FRAME.bulk, maxBulkBytes + 1], [FRAME.bulk, 2 ** 24 - 1], [FRAME.pulse, 1], [FRAME.refusal, 33], [4 + randomBelow(random, 252), 0]]) {
+    for (const [kind, length] of [
+      [FRAME.message, maxMessageBytes + 1],
+      [FRAME.bulk, maxBulkBytes + 1],
+      [FRAME.bulk, 2 ** 24 - 1],
+      [FRAME.pulse, 1],
+      [FRAME.refusal, 33],
+      [4 + randomBelow(random, 252), 0]
+    ]) {
       expect(await rig.say(id, frameHeader(kind, length), true)).toEqual({ answers: [], ending: 'reset' })
     }
   })
 
   it('refuses a message of the largest size that is noise, and bulk in place of a request', async () => {
-    for (const frame of [{ kind: FRAME.message, bytes: sampleBytes(maxMessageBytes).fill(0x81, 0, maxMessageBytes / 2) }, bulk(new Uint8Array(0))]) {
+    for (const frame of [
+      { kind: FRAME.message, bytes: sampleBytes(maxMessageBytes).fill(0x81, 0, maxMessageBytes / 2) },
+      bulk(new Uint8Array(0))
+    ]) {
       expect(await rig.say(id, wireOf([frame]), true)).toEqual({ answers: [], ending: 'malformed' })
     }
   })
@@ -67,7 +81,20 @@ describe.each([...rig.protocols.values()])('$id', ({ id, maxMessageBytes, maxBul
     const endings = []
     for (const _ of range(scaled(10))) {
       const frames = pick(random, conversations[id])
-      endings.push((await rig.say(id, wireOf(shuffled(random, [...frames, pick(random, frames), ...range(3).map(() => pick(random, everyFrame))]).slice(1)))).ending)
+      endings.push(
+        (
+          await rig.say(
+            id,
+            wireOf(
+              shuffled(random, [
+                ...frames,
+                pick(random, frames),
+                ...range(3).map(() => pick(random, everyFrame))
+              ]).slice(1)
+            )
+          )
+        ).ending
+      )
     }
     expect(endings.filter(ending => ending !== 'end')).not.toEqual([])
   })
@@ -79,7 +106,8 @@ describe.each([...rig.protocols.values()])('$id', ({ id, maxMessageBytes, maxBul
       const at = randomBelow(random, frames.length)
       const { kind, bytes } = frames[at]
       const mutant = { kind, bytes: kind === FRAME.bulk || i % 4 === 0 ? damage(random, bytes) : forge(random, bytes) }
-      if (id !== REACH.id || !namesPorts(mutant)) endings.push((await rig.say(id, wireOf(frames.with(at, mutant)))).ending)
+      if (id !== REACH.id || !namesPorts(mutant))
+        endings.push((await rig.say(id, wireOf(frames.with(at, mutant)))).ending)
     }
     expect(endings).toContain('malformed')
   })
@@ -87,7 +115,14 @@ describe.each([...rig.protocols.values()])('$id', ({ id, maxMessageBytes, maxBul
   it('stops a caller that repeats itself without end', async () => {
     const again = sample[1] ?? sample[0]
     // Far more than the quota or the count of messages allows, with the queue and the window on top.
-    expect(await rig.flood(id, wireOf([sample[0]]), wireOf(new Array(Math.ceil(32_000 / (again.bytes.length + 4))).fill(again)), 16 * MiB)).toBeLessThan(16 * MiB)
+    expect(
+      await rig.flood(
+        id,
+        wireOf([sample[0]]),
+        wireOf(new Array(Math.ceil(32_000 / (again.bytes.length + 4))).fill(again)),
+        16 * MiB
+      )
+    ).toBeLessThan(16 * MiB)
   })
 })
 

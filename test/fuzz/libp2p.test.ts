@@ -22,21 +22,28 @@ afterEach(async () => {
   vi.restoreAllMocks()
   await rig.expectClean()
 })
-afterAll(async () => { await rig.swarm.close() })
+afterAll(async () => {
+  await rig.swarm.close()
+})
 
 describe('the negotiation of a protocol', () => {
   const opening = prefixed(Buffer.from('/multistream/1.0.0\n'))
-  const endless = [['length', Buffer.alloc(20_000, 0xff)], ['list of proposals', Buffer.concat(range(1000).map(() => prefixed(Buffer.from('/x\n'))))]]
+  const endless = [
+    ['length', Buffer.alloc(20_000, 0xff)],
+    ['list of proposals', Buffer.concat(range(1000).map(() => prefixed(Buffer.from('/x\n'))))]
+  ]
 
   it.each(endless)('is cut off at an endless %s from a stranger', async (_, bytes) => {
     const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
-    const socket = connect(Number(network.addresses[0].split('/')[4]), '127.0.0.1').on('error', () => {}).resume()
+    const socket = connect(Number(network.addresses[0].split('/')[4]), '127.0.0.1')
+      .on('error', () => {})
+      .resume()
     socket.write(Buffer.concat([opening, bytes]))
     await once(socket, 'close').catch(() => {})
     expectCutOff(abort)
   })
 
-  it.each(endless)('is cut off at an endless %s on a member\'s stream', async (_, bytes) => {
+  it.each(endless)("is cut off at an endless %s on a member's stream", async (_, bytes) => {
     const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
     const stream = await (await hostile.parts.network.mesh.connect(target.id)).muxer.createStream()
     stream.send(Buffer.concat([opening, bytes]))
@@ -44,19 +51,23 @@ describe('the negotiation of a protocol', () => {
     expectCutOff(abort)
   })
 
-  it.each([DHT_PROTOCOL, '/ipfs/id/1.0.0', '/libp2p/circuit/relay/0.2.0/hop'])('is cut off at an endless length right behind a proposal of %s', async id => {
-    const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
-    const stream = await (await hostile.parts.network.mesh.connect(target.id)).muxer.createStream()
-    stream.send(Buffer.concat([opening, prefixed(Buffer.from(`${id}\n`)), endless[0][1]]))
-    await once(stream, 'close')
-    expectCutOff(abort)
-  })
+  it.each([DHT_PROTOCOL, '/ipfs/id/1.0.0', '/libp2p/circuit/relay/0.2.0/hop'])(
+    'is cut off at an endless length right behind a proposal of %s',
+    async id => {
+      const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
+      const stream = await (await hostile.parts.network.mesh.connect(target.id)).muxer.createStream()
+      stream.send(Buffer.concat([opening, prefixed(Buffer.from(`${id}\n`)), endless[0][1]]))
+      await once(stream, 'close')
+      expectCutOff(abort)
+    }
+  )
 })
 
 describe('the DHT', () => {
   /** GET_PROVIDERS in protobuf, for a CID. It has no field for an address that a mutation could change. */
   const sample = Buffer.concat([Buffer.from('0803122401551220', 'hex'), random(32)])
-  const query = async (wire, options) => await answerTo(await (await hostile.parts.network.mesh.connect(target.id)).newStream(DHT_PROTOCOL), wire, options)
+  const query = async (wire, options) =>
+    await answerTo(await (await hostile.parts.network.mesh.connect(target.id)).newStream(DHT_PROTOCOL), wire, options)
 
   it('answers or hangs up on damaged, oversized and endless requests, and then answers a good one', async () => {
     for (const _ of range(scaled(40))) await query(prefixed(damage(random, sample)), { end: true })
@@ -72,7 +83,9 @@ describe('the DHT', () => {
 it('still relays bytes that look like no length at all', async () => {
   await honest.parts.network.reach.chore.stop()
   await honest.parts.network.node.services.internals.transportManager.listen([multiaddr(relayedAddress(target.id))])
-  const circuit = await hostile.parts.network.node.dial(multiaddr(`${relayedAddress(target.id)}/p2p/${honest.id}`), { force: true })
+  const circuit = await hostile.parts.network.node.dial(multiaddr(`${relayedAddress(target.id)}/p2p/${honest.id}`), {
+    force: true
+  })
   const channel = new Channel(await circuit.newStream(SYNC.id), SYNC)
   const ids = random(200_000)
 

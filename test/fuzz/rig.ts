@@ -16,7 +16,8 @@ import { startSharedSwarm } from '../support/swarm.ts'
 
 export const message = (schema, value) => ({ kind: FRAME.message, bytes: toCbor(schema, value) })
 export const bulk = bytes => ({ kind: FRAME.bulk, bytes })
-export const wireOf = frames => Buffer.concat(frames.flatMap(({ kind, bytes }) => [frameHeader(kind, bytes.length), bytes]))
+export const wireOf = frames =>
+  Buffer.concat(frames.flatMap(({ kind, bytes }) => [frameHeader(kind, bytes.length), bytes]))
 
 const ANY_FRAME = { maxMessageBytes: 2 ** 24, maxBulkBytes: 2 ** 24 }
 /** What a handler sees of a caller that goes away. */
@@ -32,7 +33,7 @@ export class Rig {
   #puts = 0
 
   /** Three members: `honest`, `target` and `hostile`. Keepers run only when a test steps them, and the hostile member says only what a test makes it say. */
-  static async start (options = {}) {
+  static async start(options = {}) {
     const rig = new Rig()
     const { handle } = Libp2pTransport.prototype
     const spy = vi.spyOn(Libp2pTransport.prototype, 'handle').mockImplementation(async function (protocol, handler) {
@@ -40,21 +41,27 @@ export class Rig {
       await handle.call(this, protocol, async (channel, caller) => {
         const counts = Number(this === rig.target?.parts.network.transport && caller.peer === rig.hostile.id)
         rig.serving += counts
-        await handler(channel, caller).catch(error => {
-          if (!(error instanceof Refusal || error instanceof WeftError || HANG_UP.test(error.message))) rig.crashes.push(`${protocol.id}: ${error.stack}`)
-          throw error
-        }).finally(() => { rig.serving -= counts })
+        await handler(channel, caller)
+          .catch(error => {
+            if (!(error instanceof Refusal || error instanceof WeftError || HANG_UP.test(error.message)))
+              rig.crashes.push(`${protocol.id}: ${error.stack}`)
+            throw error
+          })
+          .finally(() => {
+            rig.serving -= counts
+          })
       })
     })
     rig.swarm = await startSharedSwarm({ peers: 3, ...options }).finally(() => spy.mockRestore())
     ;[rig.honest, rig.target, rig.hostile] = rig.swarm.running
     for (const peer of rig.swarm.running) await peer.parts.chores.keep.stop()
-    for (const chore of [...Object.values(rig.hostile.parts.chores), rig.hostile.parts.network.reach.chore]) await chore.stop()
+    for (const chore of [...Object.values(rig.hostile.parts.chores), rig.hostile.parts.network.reach.chore])
+      await chore.stop()
     return rig
   }
 
   /** A stream from the hostile member to the target, on which `wire` has been sent. */
-  async open (id, wire) {
+  async open(id, wire) {
     const connection = await this.hostile.parts.network.mesh.connect(this.target.id)
     const stream = await connection.newStream(id, { maxOutboundStreams: 1024 })
     const channel = new Channel(stream, ANY_FRAME)
@@ -63,7 +70,7 @@ export class Rig {
   }
 
   /** Sends `wire`, and then ends the stream unless it is to `stall`. Gives the answers, and `end`, `reset` or the refusal. */
-  async say (id, wire, stall = false) {
+  async say(id, wire, stall = false) {
     const { stream, channel } = await this.open(id, wire)
     if (!stall) stream.close().catch(() => {})
     const answers = []
@@ -79,10 +86,16 @@ export class Rig {
   }
 
   /** Sends `first`, and then `again` until the target ends the stream or `most` bytes have gone. Gives the bytes sent. */
-  async flood (id, first, again, most) {
+  async flood(id, first, again, most) {
     const { stream, channel } = await this.open(id, first)
     let [sent, over] = [0, false]
-    const listening = (async () => { while (await channel.next() !== undefined); })().catch(() => {}).then(() => { over = true })
+    const listening = (async () => {
+      while ((await channel.next()) !== undefined);
+    })()
+      .catch(() => {})
+      .then(() => {
+        over = true
+      })
     while (!over && sent < most && stream.writeStatus === 'writable') {
       if (!stream.writableNeedsDrain) {
         stream.send(again)
@@ -96,15 +109,22 @@ export class Rig {
   }
 
   /** An object of the hostile member's that is stored nowhere yet, with the pieces of slot 0, which is the target's. */
-  async draft (bytes = sampleBytes(999)) {
+  async draft(bytes = sampleBytes(999)) {
     const holders = [this.target, this.honest, this.hostile].map(peer => peer.parts.network.me)
     const pieces = []
-    const listing = await writeObject(this.hostile.operations.lasting, { name: 'draft', code: chooseCode({}, 3), allocation: [1, 1, 1], holders }, toSource(bytes).entries(), async ([piece]) => { pieces.push(piece) })
+    const listing = await writeObject(
+      this.hostile.operations.lasting,
+      { name: 'draft', code: chooseCode({}, 3), allocation: [1, 1, 1], holders },
+      toSource(bytes).entries(),
+      async ([piece]) => {
+        pieces.push(piece)
+      }
+    )
     return { ...listing, pieces }
   }
 
   /** The honest member stores an object with a share at the target, then reads and audits every share. */
-  async expectService () {
+  async expectService() {
     const bytes = sampleBytes(20_000, `put ${this.#puts++}`)
     const { id, holders } = await this.honest.put(bytes, { n: 3, k: 2 })
     expect(holders).toContain(this.target.id)
@@ -114,14 +134,27 @@ export class Rig {
   }
 
   /** The target has nothing left of what the hostile member began, and met no error of its own. */
-  async expectClean () {
-    const { network, holder: { space, holdings }, paths } = this.target.parts
-    await expect.poll(() => ({
-      handlers: this.serving,
-      streams: network.node.getConnections().flatMap(({ streams }) => streams).filter(stream => this.protocols.has(stream.protocol)).length,
-      uploads: readdirSync(paths.shares, { recursive: true }).filter(name => name.startsWith(join('incoming', '/'))).length,
-      reserved: space.usedBytes() - holdings.store.usedBytes()
-    }), { timeout: 20_000, interval: 10 }).toEqual({ handlers: 0, streams: 0, uploads: 0, reserved: 0 })
+  async expectClean() {
+    const {
+      network,
+      holder: { space, holdings },
+      paths
+    } = this.target.parts
+    await expect
+      .poll(
+        () => ({
+          handlers: this.serving,
+          streams: network.node
+            .getConnections()
+            .flatMap(({ streams }) => streams)
+            .filter(stream => this.protocols.has(stream.protocol)).length,
+          uploads: readdirSync(paths.shares, { recursive: true }).filter(name => name.startsWith(join('incoming', '/')))
+            .length,
+          reserved: space.usedBytes() - holdings.store.usedBytes()
+        }),
+        { timeout: 20_000, interval: 10 }
+      )
+      .toEqual({ handlers: 0, streams: 0, uploads: 0, reserved: 0 })
     expect(this.crashes.splice(0)).toEqual([])
     expect(this.swarm.logs[1].filter(line => /background work failed|Unexpected failure/.test(line))).toEqual([])
   }

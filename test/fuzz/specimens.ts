@@ -32,33 +32,96 @@ const addresses = ['/ip4/127.0.0.1/tcp/4001', `/ip4/127.0.0.1/tcp/4002/p2p/${pee
 export const invite = makeInvite(swarm, keeper, { lineage, role: 'member', bootstrap: addresses }, random)
 const credential = redeemInvite(invite, owner, peer.id)
 export const card = cardFormat.sign({ v: 1, credential, addresses, sequence: 1 }, peer.key)
-export const decree = decreeFormat.sign({ v: 1, swarm: swarm.id, lineage: [], revoked: [owner.publicKey], appointed: lineage }, steward)
+export const decree = decreeFormat.sign(
+  { v: 1, swarm: swarm.id, lineage: [], revoked: [owner.publicKey], appointed: lineage },
+  steward
+)
 
 export const forge = forger([owner, steward, keeper, peer.key, keyPairFromSeed(invite.seed)])
 
-export function makeObject (request = {}) {
+export function makeObject(request = {}) {
   const code = chooseCode(request, 3)
   const shape = { code: code.spec, rowBytes: rowBytesFor(code), dataBytes: 1000, indexBytes: 200 }
-  const { id, sealed } = sealRoot({ v: 1, owner: owner.publicKey, key: random(32), shape, indexDigests: [random(32)] }, random)
+  const { id, sealed } = sealRoot(
+    { v: 1, owner: owner.publicKey, key: random(32), shape, indexDigests: [random(32)] },
+    random
+  )
   const access = accessOf(id)
   const key = { locator: access.locator, owner: owner.publicKey }
   const note = sealNote({ id, nonce: random(16), storedAt: 1, name: random(9) }, ownerKeys, key.locator, random)
-  const header = headerFormat.sign({ v: 1, ...key, shape, allocation: range(code.spec.n).map(() => 1), root: sealed, note, tagCheck: tagCheckOf(random(32)) }, owner)
-  const records = code.drawRows(random).map((rows, slot) =>
-    signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer: peer.id, member: steward.publicKey }, rows, access, owner, random))
-  const manifest = withKeepers(withPairs({ v: 1, header, records }, [records[0].value], owner), [keeper.publicKey], owner)
+  const header = headerFormat.sign(
+    {
+      v: 1,
+      ...key,
+      shape,
+      allocation: range(code.spec.n).map(() => 1),
+      root: sealed,
+      note,
+      tagCheck: tagCheckOf(random(32))
+    },
+    owner
+  )
+  const records = code
+    .drawRows(random)
+    .map((rows, slot) =>
+      signRecord(
+        { header: hashOf(header), slot, epoch: 0, generation: 0, peer: peer.id, member: steward.publicKey },
+        rows,
+        access,
+        owner,
+        random
+      )
+    )
+  const manifest = withKeepers(
+    withPairs({ v: 1, header, records }, [records[0].value], owner),
+    [keeper.publicKey],
+    owner
+  )
   return { id, key, access, manifest }
 }
 
 export const { id, key, access, manifest } = makeObject()
 export const share = shareIdOf(manifest.records[0])
 export const tombstone = tombstoneFormat.sign({ v: 1, ...key }, owner)
-export const order = orderFormat.sign({ v: 1, ...key, signer: owner.publicKey, slot: 0, share, mix: [random(2)], recipient: peer.id, target: 1, expiresAt: 1 }, owner)
-export const report = reportFormat.sign({ v: 1, ...key, reporter: credential, at: 1, member: keeper.publicKey, peer: peer.id, slot: 0, segment: 0, kind: 'read', vote: true }, owner)
+export const order = orderFormat.sign(
+  {
+    v: 1,
+    ...key,
+    signer: owner.publicKey,
+    slot: 0,
+    share,
+    mix: [random(2)],
+    recipient: peer.id,
+    target: 1,
+    expiresAt: 1
+  },
+  owner
+)
+export const report = reportFormat.sign(
+  {
+    v: 1,
+    ...key,
+    reporter: credential,
+    at: 1,
+    member: keeper.publicKey,
+    peer: peer.id,
+    slot: 0,
+    segment: 0,
+    kind: 'read',
+    vote: true
+  },
+  owner
+)
 
 /** The bytes of a manifest whose header has this body, and whose records are all signed for that header. */
-export function manifestAround (body, { records }, signer = owner) {
+export function manifestAround(body, { records }, signer = owner) {
   const header = signAs('header', signer, body)
   const hash = Buffer.from(hashOf({ bytes: header }), 'hex')
-  return encode({ v: 1, header, records: records.map(({ bytes }) => signAs('record', signer, encode({ ...decode(bytes.subarray(64)), header: hash }))) })
+  return encode({
+    v: 1,
+    header,
+    records: records.map(({ bytes }) =>
+      signAs('record', signer, encode({ ...decode(bytes.subarray(64)), header: hash }))
+    )
+  })
 }

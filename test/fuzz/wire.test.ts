@@ -12,7 +12,11 @@ import { MAX_REFUSAL_BYTES, Refusal } from '../../protocols/wire/protocol.ts'
 import { mutants, randomFor, runsOf, verdicts } from './mutate.ts'
 import { access, card, forge, key, manifest, order, peer, share, swarm, tombstone } from './specimens.ts'
 
-const modules = await Promise.all(readdirSync(new URL('../../protocols/wire', import.meta.url)).map(name => import(`../../protocols/wire/${name.slice(0, -3)}.ts`)))
+const modules = await Promise.all(
+  readdirSync(new URL('../../protocols/wire', import.meta.url)).map(
+    name => import(`../../protocols/wire/${name.slice(0, -3)}.ts`)
+  )
+)
 const schemas = Object.fromEntries(modules.flatMap(Object.entries).filter(([, value]) => value instanceof z.ZodType))
 
 const random = randomFor('wire')
@@ -30,7 +34,11 @@ const SAMPLES = {
   findRequest: [shareRequest],
   findAnswer: [{ manifest: bytes, shares: [share] }, { tombstone }],
   helpRequest: [{ order }],
-  keepRequest: [{ kind: 'entrust', manifest: bytes, accessSeed: random(32), tagKey: random(32) }, { kind: 'dismiss', manifest: bytes }, { kind: 'attend' }],
+  keepRequest: [
+    { kind: 'entrust', manifest: bytes, accessSeed: random(32), tagKey: random(32) },
+    { kind: 'dismiss', manifest: bytes },
+    { kind: 'attend' }
+  ],
   listRequest: [{ after: key.locator, locator: key.locator }],
   locatorPage: [[key.locator, key.owner]],
   listedManifest: [{ manifest: bytes }],
@@ -46,7 +54,11 @@ const SAMPLES = {
   pieceRequest: [{ segment: 0, fragments: [0, 1], mix: random(2) }],
   storeRequest: [{ alpha: 2, expectedBytes: 1, manifest: bytes }],
   pullOutcome: [{ failed: [0], wrong: [1], whole: false, bytes: 1 }],
-  storeStep: [{ step: 'pull', helpers: [{ peer: peer.id, order }], combine: [random(1)], fold: challenge, correct: true }, { step: 'challenge', challenge }, { step: 'commit', manifest: bytes, slot: 0 }],
+  storeStep: [
+    { step: 'pull', helpers: [{ peer: peer.id, order }], combine: [random(1)], fold: challenge, correct: true },
+    { step: 'challenge', challenge },
+    { step: 'commit', manifest: bytes, slot: 0 }
+  ],
   inventory: [{ ids: random(16) }],
   factBatch: [[{ kind: 'card', bytes: card.bytes }]]
 }
@@ -55,7 +67,9 @@ it.each(Object.keys(schemas))('refuses a mutated %s, or reads a value that it ca
   expect(SAMPLES).toHaveProperty(name)
   const schema = schemas[name]
   for (const sample of SAMPLES[name]) {
-    const { refused } = await verdicts(mutants(name, toCbor(schema, sample), 100, forge), input => toCbor(schema, fromCbor(schema, input, 'message')))
+    const { refused } = await verdicts(mutants(name, toCbor(schema, sample), 100, forge), input =>
+      toCbor(schema, fromCbor(schema, input, 'message'))
+    )
     expect(refused).toBeGreaterThan(0)
   }
 })
@@ -63,30 +77,56 @@ it.each(Object.keys(schemas))('refuses a mutated %s, or reads a value that it ca
 describe('the frame parser', () => {
   const protocol = { maxMessageBytes: 40, maxBulkBytes: 300 }
   const limits = [40, 300, 0, MAX_REFUSAL_BYTES]
-  const frames = fc.array(fc.nat(3).chain(kind => fc.record({ kind: fc.constant(kind), bytes: fc.uint8Array({ maxLength: limits[kind], size: 'max' }) })))
+  const frames = fc.array(
+    fc
+      .nat(3)
+      .chain(kind =>
+        fc.record({ kind: fc.constant(kind), bytes: fc.uint8Array({ maxLength: limits[kind], size: 'max' }) })
+      )
+  )
   const cuts = fc.array(fc.integer({ min: 1, max: 50 }), { minLength: 1 })
   const wireOf = list => Buffer.concat(list.flatMap(({ kind, bytes }) => [frameHeader(kind, bytes.length), bytes]))
 
-  function feed (wire, sizes, parser = new FrameParser(protocol), found = []) {
-    for (let at = 0, i = 0; at < wire.length; at += sizes[i++ % sizes.length]) parser.push(wire.subarray(at, at + sizes[i % sizes.length]), frame => found.push(frame))
+  function feed(wire, sizes, parser = new FrameParser(protocol), found = []) {
+    for (let at = 0, i = 0; at < wire.length; at += sizes[i++ % sizes.length])
+      parser.push(wire.subarray(at, at + sizes[i % sizes.length]), frame => found.push(frame))
     return { found, midFrame: parser.midFrame }
   }
 
   it('gives the whole frames of any prefix, however it is cut up, and knows if more is due', () => {
-    fc.assert(fc.property(frames, cuts, fc.nat(), (list, sizes, end) => {
-      const wire = wireOf(list).subarray(0, end % (wireOf(list).length + 1))
-      const { found, midFrame } = feed(wire, sizes)
-      expect(found).toHaveLength(list.filter((_, i) => wireOf(list.slice(0, i + 1)).length <= wire.length).length)
-      expect(wire.subarray(0, wireOf(found).length).equals(wireOf(found))).toBe(true)
-      expect(midFrame).toBe(wireOf(found).length < wire.length)
-    }), runsOf(300))
+    fc.assert(
+      fc.property(frames, cuts, fc.nat(), (list, sizes, end) => {
+        const wire = wireOf(list).subarray(0, end % (wireOf(list).length + 1))
+        const { found, midFrame } = feed(wire, sizes)
+        expect(found).toHaveLength(list.filter((_, i) => wireOf(list.slice(0, i + 1)).length <= wire.length).length)
+        expect(wire.subarray(0, wireOf(found).length).equals(wireOf(found))).toBe(true)
+        expect(midFrame).toBe(wireOf(found).length < wire.length)
+      }),
+      runsOf(300)
+    )
   })
 
   it('refuses an unknown kind or an excess length on the header alone', () => {
-    fc.assert(fc.property(frames, cuts, fc.oneof(fc.nat(4), fc.nat(255)), fc.oneof(fc.nat(1), fc.nat(2 ** 24 - 302)), (list, sizes, kind, excess) => {
-      const found = []
-      expect(() => feed(Buffer.concat([wireOf(list), frameHeader(kind, (limits[kind] ?? -1) + 1 + excess)]), sizes, undefined, found)).toThrow(Refusal)
-      expect(found).toHaveLength(list.length)
-    }), runsOf(300))
+    fc.assert(
+      fc.property(
+        frames,
+        cuts,
+        fc.oneof(fc.nat(4), fc.nat(255)),
+        fc.oneof(fc.nat(1), fc.nat(2 ** 24 - 302)),
+        (list, sizes, kind, excess) => {
+          const found = []
+          expect(() =>
+            feed(
+              Buffer.concat([wireOf(list), frameHeader(kind, (limits[kind] ?? -1) + 1 + excess)]),
+              sizes,
+              undefined,
+              found
+            )
+          ).toThrow(Refusal)
+          expect(found).toHaveLength(list.length)
+        }
+      ),
+      runsOf(300)
+    )
   })
 })

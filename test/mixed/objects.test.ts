@@ -6,7 +6,7 @@ import { MixedSwarm } from './mixed-swarm.ts'
 const HOLDERS = ['old-a', 'new-a', 'old-b', 'new-b']
 const CODE = ['-n', '3', '-k', '2']
 
-describe('peers of the first release, beside today\'s', () => {
+describe("peers of the first release, beside today's", () => {
   const swarm = new MixedSwarm()
   beforeAll(async () => {
     await swarm.join(HOLDERS.join(' '))
@@ -14,13 +14,16 @@ describe('peers of the first release, beside today\'s', () => {
   })
   afterAll(() => swarm.close())
 
-  async function expectNobodyBlamed () {
+  async function expectNobodyBlamed() {
     for (const name of ['old-owner', 'new-owner']) {
       expect((await swarm.json(name, ['peers'])).peers.filter(({ standing }) => standing !== 'good')).toEqual([])
     }
   }
 
-  it.each([['old-owner', 'new-owner'], ['new-owner', 'old-owner']])('hold, read, audit, repair and delete what %s stores, with %s as its keeper', async (owner, other) => {
+  it.each([
+    ['old-owner', 'new-owner'],
+    ['new-owner', 'old-owner']
+  ])('hold, read, audit, repair and delete what %s stores, with %s as its keeper', async (owner, other) => {
     const object = await swarm.put(owner, 3 * MiB, CODE)
     const { id } = object
     await swarm.expectToRead(other, object)
@@ -38,7 +41,9 @@ describe('peers of the first release, beside today\'s', () => {
     }
     await swarm.json(owner, ['keeper', 'remove', swarm.id(other), id])
     const [audited] = (await swarm.json(owner, ['audit', id, '--full'])).objects
-    expect(audited.slots.map(({ generation, outcome }) => [generation > 0, outcome])).toEqual(new Array(3).fill([true, 'ok']))
+    expect(audited.slots.map(({ generation, outcome }) => [generation > 0, outcome])).toEqual(
+      new Array(3).fill([true, 'ok'])
+    )
     await swarm.expectToRead(other, object)
     expect(await swarm.json(owner, ['put', object.path, ...CODE])).toMatchObject({ id, repeated: true })
     await expectNobodyBlamed()
@@ -57,9 +62,16 @@ describe('peers of the first release, beside today\'s', () => {
 
     await until(async () => (await swarm.command('old-owner', ['status', object.id])).code === 0)
     expect(await swarm.json('old-owner', ['ls'])).toMatchObject(before)
-    expect((await swarm.json('old-owner', ['audit', '--full'])).objects).toMatchObject([{ id: object.id, health: 'healthy' }])
-    expect((await swarm.json('old-owner', ['keeper', 'list'])).keepers).toMatchObject([{ peer: swarm.id('new-owner'), objects: 1, future: true }])
-    expect(await swarm.json('old-owner', ['put', object.path, '-n', '4', '-k', '3'])).toMatchObject({ id: object.id, repeated: true })
+    expect((await swarm.json('old-owner', ['audit', '--full'])).objects).toMatchObject([
+      { id: object.id, health: 'healthy' }
+    ])
+    expect((await swarm.json('old-owner', ['keeper', 'list'])).keepers).toMatchObject([
+      { peer: swarm.id('new-owner'), objects: 1, future: true }
+    ])
+    expect(await swarm.json('old-owner', ['put', object.path, '-n', '4', '-k', '3'])).toMatchObject({
+      id: object.id,
+      repeated: true
+    })
     // The founder has been upgraded, and its invites must still admit the first release.
     await swarm.join('old-late', { holding: false })
     await swarm.expectToRead('old-late', object)

@@ -8,7 +8,7 @@ const ROOT = new URL('../..', import.meta.url).pathname
 export const RELEASED = 'aaa50a5'
 
 /** Builds a commit of this repository with its own lock file, once, and returns the path of its command. */
-export function buildRelease (commit) {
+export function buildRelease(commit) {
   const folder = join(ROOT, '.releases', commit)
   if (!existsSync(folder)) {
     const partial = `${folder}.partial`

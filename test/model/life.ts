@@ -10,7 +10,10 @@ const HOLDERS = ['A', 'B', 'C', 'D', 'E']
 const EXCUSES = ['no-peers', 'too-few-members', 'holder-failed', 'not-found', 'peer-gone', 'aborted']
 
 /** `doubtful`: an rm began and was not confirmed, so either outcome is right. */
-interface Stored { bytes: Uint8Array, state: 'kept' | 'doubtful' | 'removed' }
+interface Stored {
+  bytes: Uint8Array
+  state: 'kept' | 'doubtful' | 'removed'
+}
 
 /** One owner's objects, through seeded events, beside a model of what the owner has been promised. */
 export class Life {
@@ -22,13 +25,13 @@ export class Life {
   #contents: Uint8Array[] = []
   #owners = ['desk', 'laptop']
 
-  constructor (cast, seed) {
+  constructor(cast, seed) {
     this.#cast = cast
     this.#seed = seed
     this.#random = seededRandom(`life ${seed}`)
   }
 
-  async begin () {
+  async begin() {
     const cast = this.#cast
     await cast.join('keeper', { ...HOLDS_NOTHING, power: true })
     await cast.join(HOLDERS.join(' '), { power: true })
@@ -41,7 +44,7 @@ export class Life {
   }
 
   /** The swarm changes while the owner is off. Then one of the owner's peers comes on, acts, and is checked. */
-  async day () {
+  async day() {
     for (let events = 1 + this.#below(4); events > 0; events--) await this.#swarmEvent()
     if (this.#below(10) === 0) await this.#recover()
     const owner = this.#pick(this.#owners)
@@ -53,7 +56,7 @@ export class Life {
     if (this.#below(6) > 0) await this.#cast.off(this.#owners.join(' '))
   }
 
-  async end () {
+  async end() {
     const cast = this.#cast
     this.story.push('everyone comes on')
     await cast.on(['keeper', ...HOLDERS, ...this.#owners].join(' '))
@@ -69,28 +72,33 @@ export class Life {
     }
   }
 
-  #below (count) {
+  #below(count) {
     return randomBelow(this.#random, count)
   }
 
-  #pick (choices) {
+  #pick(choices) {
     return choices[this.#below(Math.max(1, choices.length))]
   }
 
-  #kept () {
+  #kept() {
     return [...this.#objects].filter(([, { state }]) => state === 'kept').map(([id]) => id)
   }
 
-  #slots (id, counts = (_name: string) => true) {
-    return new Set(this.#cast.shares(id).filter(({ name }) => counts(name)).map(({ slot }) => slot)).size
+  #slots(id, counts = (_name: string) => true) {
+    return new Set(
+      this.#cast
+        .shares(id)
+        .filter(({ name }) => counts(name))
+        .map(({ slot }) => slot)
+    ).size
   }
 
-  #newContent () {
+  #newContent() {
     this.#contents.push(sampleBytes(3000, `${this.#seed} ${this.#contents.length}`))
     return this.#contents.at(-1)
   }
 
-  async #attempt (what, name, act) {
+  async #attempt(what, name, act) {
     this.story.push(`${name}: ${what}`)
     try {
       return await act(this.#cast.peer(name))
@@ -101,9 +109,12 @@ export class Life {
   }
 
   /** One time in four, the actor or a holder loses power during `act`, or just after it, and is restarted. */
-  async #withPowerCut (actor, act) {
+  async #withPowerCut(actor, act) {
     const cast = this.#cast
-    const victim = this.#below(4) > 0 ? undefined : this.#pick([actor, actor, ...HOLDERS.filter(name => cast.isOn(name)).slice(0, 1)])
+    const victim =
+      this.#below(4) > 0
+        ? undefined
+        : this.#pick([actor, actor, ...HOLDERS.filter(name => cast.isOn(name)).slice(0, 1)])
     if (victim === undefined) return await act()
     const step = 1 + this.#below(8)
     this.story.push(`${victim} will lose power at step ${step}`)
@@ -113,22 +124,25 @@ export class Life {
     await cast.on(victim)
   }
 
-  async #put (owner, bytes) {
-    const result = await this.#attempt(`put content ${this.#contents.indexOf(bytes)}`, owner, peer => peer.put(bytes, CODE))
+  async #put(owner, bytes) {
+    const result = await this.#attempt(`put content ${this.#contents.indexOf(bytes)}`, owner, peer =>
+      peer.put(bytes, CODE)
+    )
     if (result === undefined) return
     this.story.push(`  gives ${result.id.slice(-6)}`)
     expect(this.#objects.get(result.id)?.state, 'a removed ID was given out again').not.toBe('removed')
     this.#objects.set(result.id, { bytes, state: 'kept' })
   }
 
-  async #remove (owner, id) {
+  async #remove(owner, id) {
     const object = this.#objects.get(id)
     if (object === undefined) return
     object.state = 'doubtful'
-    if (await this.#attempt(`rm ${id.slice(-6)}`, owner, peer => peer.remove(id)) !== undefined) object.state = 'removed'
+    if ((await this.#attempt(`rm ${id.slice(-6)}`, owner, peer => peer.remove(id))) !== undefined)
+      object.state = 'removed'
   }
 
-  async #ownerEvent (owner) {
+  async #ownerEvent(owner) {
     const keeper = this.#cast.id('keeper')
     await this.#pick([
       () => this.#put(owner, this.#newContent()),
@@ -142,7 +156,7 @@ export class Life {
     ])()
   }
 
-  async #swarmEvent () {
+  async #swarmEvent() {
     const cast = this.#cast
     const holder = this.#pick(HOLDERS)
     await this.#pick([
@@ -156,19 +170,21 @@ export class Life {
     ])()
   }
 
-  async #switch (name) {
+  async #switch(name) {
     this.story.push(`${name} goes ${this.#cast.isOn(name) ? 'off' : 'on'}`)
     await (this.#cast.isOn(name) ? this.#cast.off(name) : this.#cast.on(name))
   }
 
-  async #keeperRepairs () {
+  async #keeperRepairs() {
     await this.#cast.on('keeper')
-    await this.#withPowerCut('keeper', () => this.#attempt('repair', 'keeper', peer => peer.repair(undefined, { now: true })))
+    await this.#withPowerCut('keeper', () =>
+      this.#attempt('repair', 'keeper', peer => peer.repair(undefined, { now: true }))
+    )
     await this.#cast.reconcile()
   }
 
   /** The holder waits for one repair by the keeper, and no longer. */
-  async #leaveOrReturn (name) {
+  async #leaveOrReturn(name) {
     const cast = this.#cast
     await cast.on(name)
     const leaver = HOLDERS.find(each => !cast.peer(each).parts.settings.config.holding)
@@ -181,7 +197,9 @@ export class Life {
     await this.#withPowerCut(name, async () => {
       const impatience = new AbortController()
       let ended = false
-      const leaving = this.#attempt('leave', name, peer => peer.leave({ signal: impatience.signal })).finally(() => { ended = true })
+      const leaving = this.#attempt('leave', name, peer => peer.leave({ signal: impatience.signal })).finally(() => {
+        ended = true
+      })
       await expect.poll(() => ended || !cast.peer(name).parts.settings.config.holding).toBe(true)
       await this.#attempt('repair', 'keeper', peer => peer.repair())
       await cast.reconcile()
@@ -191,15 +209,20 @@ export class Life {
   }
 
   /** A disk fails only while the object can afford it, so that any other loss is Weft's own doing. */
-  async #loseShare (name, id) {
+  async #loseShare(name, id) {
     if (id === undefined || !this.#cast.isOn(name)) return
     const shares = this.#cast.shares(id)
-    if (shares.length !== CODE.n || this.#slots(id) < CODE.n || shares.filter(share => share.name === name).length !== 1) return
+    if (
+      shares.length !== CODE.n ||
+      this.#slots(id) < CODE.n ||
+      shares.filter(share => share.name === name).length !== 1
+    )
+      return
     this.story.push(`${name} loses its share of ${id.slice(-6)}`)
     await loseShare(this.#cast.peer(name), id)
   }
 
-  async #recover () {
+  async #recover() {
     const cast = this.#cast
     const [lost] = this.#owners.splice(this.#below(2), 1)
     const name = `recovered-${this.story.push(`${lost} is lost, and recovered`)}`
@@ -210,9 +233,9 @@ export class Life {
     this.#owners.push(name)
   }
 
-  async #check (owner) {
+  async #check(owner) {
     const cast = this.#cast
-    const listed = await this.#attempt('ls', owner, peer => peer.list()) ?? []
+    const listed = (await this.#attempt('ls', owner, peer => peer.list())) ?? []
     for (const id of this.#kept()) {
       const what = `${id.slice(-6)}, held by ${cast.holders(id)},`
       const entry = listed.find(object => object.id === id)
@@ -221,7 +244,10 @@ export class Life {
       if (this.#slots(id, name => cast.isOn(name)) < CODE.k) continue
       await cast.expectToRead(owner, id, this.#objects.get(id)!.bytes)
       // Background repairs may have been under way during the listing.
-      const health = entry?.health === 'lost' ? (await cast.peer(owner).list()).find(object => object.id === id)?.health : entry?.health
+      const health =
+        entry?.health === 'lost'
+          ? (await cast.peer(owner).list()).find(object => object.id === id)?.health
+          : entry?.health
       expect(['healthy', 'degraded'], `${what} is listed as readable`).toContain(health)
     }
     return listed

@@ -12,9 +12,13 @@ describe('peers behind different NATs', () => {
     const [hub, holder, owner] = [net.publicHost('hub', 10), net.homeHost('holder', 21), net.homeHost('owner', 22)]
     await hub.weft(['swarm', 'create', 'street', '--capacity', '0'])
     await hub.run()
-    const holderId = (await holder.weft(['join', (await hub.weft(['swarm', 'invite'])).invite, '--listen', '/ip4/0.0.0.0/tcp/4747'])).peer
+    const holderId = (
+      await holder.weft(['join', (await hub.weft(['swarm', 'invite'])).invite, '--listen', '/ip4/0.0.0.0/tcp/4747'])
+    ).peer
     const holding = await holder.run()
-    await expect.poll(() => holder.weft(['status']), POLL).toMatchObject({ reachable: 'relayed', advice: expect.stringContaining('Forward TCP port 4747') })
+    await expect
+      .poll(() => holder.weft(['status']), POLL)
+      .toMatchObject({ reachable: 'relayed', advice: expect.stringContaining('Forward TCP port 4747') })
     await owner.weft(['join', (await hub.weft(['swarm', 'invite'])).invite, '--capacity', '0'])
 
     // The owner runs no peer of its own: each command starts one.
@@ -34,7 +38,13 @@ describe('peers behind different NATs', () => {
     holder.forward(4747)
     await holding.stop()
     await holder.run()
-    await expect.poll(() => holder.weft(['status']), POLL).toMatchObject({ reachable: 'direct', advice: null, addresses: expect.arrayContaining(['/ip4/203.0.113.21/tcp/4747']) })
+    await expect
+      .poll(() => holder.weft(['status']), POLL)
+      .toMatchObject({
+        reachable: 'direct',
+        advice: null,
+        addresses: expect.arrayContaining(['/ip4/203.0.113.21/tcp/4747'])
+      })
     await owner.weft(['get', id, '-o', join(net.dir, 'back'), '--force'])
     expect((await hub.weft(['status'])).bytesOut - relayed.bytesOut).toBeLessThan(1_000_000)
   })

@@ -9,7 +9,7 @@ const repo = peerRepo(process.argv[2], Number(process.argv[3]))
 let cut = []
 let held = []
 
-function readCut () {
+function readCut() {
   try {
     cut = JSON.parse(readFileSync(join(repo, 'cut'), 'utf8'))
   } catch {
@@ -20,7 +20,7 @@ function readCut () {
   for (const [port, step] of waiting) pass(port, step)
 }
 
-function pass (port, step) {
+function pass(port, step) {
   if (cut.includes(port)) held.push([port, step])
   else step()
 }
@@ -34,10 +34,15 @@ net.connect = options => {
   const socket = connect(options)
   const port = Number(options.port)
   const emit = socket.emit.bind(socket)
-  socket.emit = (name, ...rest) => ['data', 'end'].includes(name) ? (pass(port, () => socket.destroyed || emit(name, ...rest)), true) : emit(name, ...rest)
+  socket.emit = (name, ...rest) =>
+    ['data', 'end'].includes(name)
+      ? (pass(port, () => socket.destroyed || emit(name, ...rest)), true)
+      : emit(name, ...rest)
   for (const name of ['_write', '_writev']) {
     const write = socket[name].bind(socket)
-    socket[name] = (...rest) => { pass(port, () => socket.destroyed || write(...rest)) }
+    socket[name] = (...rest) => {
+      pass(port, () => socket.destroyed || write(...rest))
+    }
   }
   return socket
 }

@@ -11,7 +11,16 @@ import { startDevnet } from '../../dist/node/devnet/devnet.js'
 import { readSettings, writeSettings } from '../../dist/node/repo/config.js'
 import { repoPaths } from '../../dist/node/repo/paths.js'
 import { randomBelow, seededRandom, shuffled } from '../../dist/protocols/coding/random.js'
-import { allConnected, allHealthy, liveMemory, noHonestPeerBanned, noInternalErrors, noMemoryLeaked, noShareLeaked, nothingInUse } from './demands.js'
+import {
+  allConnected,
+  allHealthy,
+  liveMemory,
+  noHonestPeerBanned,
+  noInternalErrors,
+  noMemoryLeaked,
+  noShareLeaked,
+  nothingInUse
+} from './demands.js'
 import { ACCIDENTS, CRIMES } from './mishaps.js'
 import { Workload } from './workload.js'
 
@@ -26,53 +35,83 @@ const UNLUCKY = Array.from({ length: 11 }, (_, i) => i + 1)
 const USERS = 3
 const ROUND_MS = 20_000
 
-const { values: { seed, minutes } } = parseArgs({ options: { seed: { type: 'string', default: '1' }, minutes: { type: 'string', default: '10' } } })
+const {
+  values: { seed, minutes }
+} = parseArgs({ options: { seed: { type: 'string', default: '1' }, minutes: { type: 'string', default: '10' } } })
 assert.ok(Number(minutes) > 0, '--minutes takes a number above 0')
 
-function diceFor (purpose) {
+function diceFor(purpose) {
   const random = seededRandom(`${purpose} ${seed}`)
   const below = limit => randomBelow(random, limit)
   /** Deals every item once before it deals any again. */
-  const deck = (items, left = []) => () => (left = left.length > 0 ? left : shuffled(random, items)).pop()
-  return { below, deck, pick: items => items[below(Math.max(1, items.length))], some: (count, items) => shuffled(random, items).slice(0, count) }
+  const deck =
+    (items, left = []) =>
+    () =>
+      (left = left.length > 0 ? left : shuffled(random, items)).pop()
+  return {
+    below,
+    deck,
+    pick: items => items[below(Math.max(1, items.length))],
+    some: (count, items) => shuffled(random, items).slice(0, count)
+  }
 }
 
 const fate = diceFor('faults')
 const [nextAccident, nextCrime] = [ACCIDENTS, CRIMES].map(mishaps => fate.deck(Object.entries(mishaps)))
 
 /** Four peers suffer, which no object's code may notice. Each has two mishaps, one after the other. */
-async function round (devnet, workload) {
+async function round(devnet, workload) {
   const rogues = fate.some(1 + fate.below(2), ROGUES)
   const plans = [...rogues, ...fate.some(4 - rogues.length, UNLUCKY)].map(index => ({
     index,
-    mishaps: [0, 1].map(() => ({ mishap: rogues.includes(index) ? nextCrime() : nextAccident(), calmMs: fate.below(ROUND_MS / 8), ms: ROUND_MS / 8 + fate.below(ROUND_MS / 2) }))
+    mishaps: [0, 1].map(() => ({
+      mishap: rogues.includes(index) ? nextCrime() : nextAccident(),
+      calmMs: fate.below(ROUND_MS / 8),
+      ms: ROUND_MS / 8 + fate.below(ROUND_MS / 2)
+    }))
   }))
-  console.log(`  ${plans.map(({ index, mishaps }) => `${index}: ${mishaps.map(({ mishap }) => mishap[0]).join(', ')}`).join('; ')}`)
+  console.log(
+    `  ${plans.map(({ index, mishaps }) => `${index}: ${mishaps.map(({ mishap }) => mishap[0]).join(', ')}`).join('; ')}`
+  )
   const harmed = new Set(plans.map(({ index }) => index))
   let raging = true
-  const storm = Promise.all(plans.map(async ({ index, mishaps }) => {
-    for (const { mishap: [, strike], calmMs, ms } of mishaps) {
-      await sleep(calmMs)
-      const undo = await strike(devnet, index, diceFor(`bits ${ms}`))
-      await sleep(ms)
-      await undo()
-    }
-  })).finally(() => { raging = false })
-  await Promise.all([storm, ...Array.from({ length: USERS }, async () => { for (; raging; await sleep(100)) await workload.step(harmed) })])
+  const storm = Promise.all(
+    plans.map(async ({ index, mishaps }) => {
+      for (const {
+        mishap: [, strike],
+        calmMs,
+        ms
+      } of mishaps) {
+        await sleep(calmMs)
+        const undo = await strike(devnet, index, diceFor(`bits ${ms}`))
+        await sleep(ms)
+        await undo()
+      }
+    })
+  ).finally(() => {
+    raging = false
+  })
+  await Promise.all([
+    storm,
+    ...Array.from({ length: USERS }, async () => {
+      for (; raging; await sleep(100)) await workload.step(harmed)
+    })
+  ])
 }
 
-async function heal (devnet, workload) {
+async function heal(devnet, workload) {
   await allConnected(devnet)
   await noHonestPeerBanned(devnet, ROGUES)
   await allHealthy(devnet, workload, OWNERS)
   // A banned peer gets no shares, and would have nothing to lie about in the next round.
-  for (const [index, client] of devnet.clients.entries()) for (const rogue of ROGUES) if (rogue !== index) await client.pardon(devnet.peers[rogue].peer)
+  for (const [index, client] of devnet.clients.entries())
+    for (const rogue of ROGUES) if (rogue !== index) await client.pardon(devnet.peers[rogue].peer)
 }
 
-async function soak (devnet) {
+async function soak(devnet) {
   for (const [index, { repo }] of devnet.peers.entries()) {
     const paths = repoPaths(repo)
-    await writeSettings(paths, { ...await readSettings(paths), grace: '5s', auditEvery: '30s' })
+    await writeSettings(paths, { ...(await readSettings(paths)), grace: '5s', auditEvery: '30s' })
     await devnet.clients[index].reload()
   }
   for (const owner of [1, 2]) await devnet.clients[owner].addKeeper(devnet.peers[KEEPER].peer)
@@ -89,7 +128,8 @@ async function soak (devnet) {
   }
   const took = elapsed()
 
-  for (const id of workload.objects.keys()) assert.deepEqual((await workload.read(PEERS - 3, id, { checkAll: true })).liars, [])
+  for (const id of workload.objects.keys())
+    assert.deepEqual((await workload.read(PEERS - 3, id, { checkAll: true })).liars, [])
   await noShareLeaked(devnet, workload)
   const kept = workload.objects.size
   workload.objects.clear()
@@ -99,7 +139,9 @@ async function soak (devnet) {
   await noHonestPeerBanned(devnet, ROGUES)
   const growth = await noMemoryLeaked(devnet, memory)
   noInternalErrors(devnet)
-  console.log(`Seed ${seed} passed: ${took.toFixed(1)} min, ${JSON.stringify(workload.counts)}, ${kept} objects whole at the end, live memory up ${(growth / 1e6).toFixed(1)} MB at most.`)
+  console.log(
+    `Seed ${seed} passed: ${took.toFixed(1)} min, ${JSON.stringify(workload.counts)}, ${kept} objects whole at the end, live memory up ${(growth / 1e6).toFixed(1)} MB at most.`
+  )
 }
 
 // The peers' processes inherit these.

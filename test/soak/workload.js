@@ -31,44 +31,56 @@ export class Workload {
   #owners
   #made = 0
 
-  constructor (devnet, dice, owners) {
+  constructor(devnet, dice, owners) {
     this.#devnet = devnet
     this.#dice = dice
     this.#owners = owners
   }
 
   /** One put, get or removal. `harmed` are the peers whose own operations may fail. */
-  async step (harmed) {
+  async step(harmed) {
     const [dice, ids] = [this.#dice, [...this.objects.keys()]]
-    const kind = ids.length < 4 ? 'put' : dice.pick(['get', 'get', 'get', ids.length < MAX_OBJECTS ? 'put' : 'rm', 'put', 'rm'])
+    const kind =
+      ids.length < 4 ? 'put' : dice.pick(['get', 'get', 'get', ids.length < MAX_OBJECTS ? 'put' : 'rm', 'put', 'rm'])
     const id = dice.pick(ids)
-    const who = kind === 'put' ? dice.pick(this.#owners) : kind === 'rm' ? this.objects.get(id).owner : dice.below(this.#devnet.peers.length)
+    const who =
+      kind === 'put'
+        ? dice.pick(this.#owners)
+        : kind === 'rm'
+          ? this.objects.get(id).owner
+          : dice.below(this.#devnet.peers.length)
     const signal = AbortSignal.timeout(HUNG_MS)
     try {
-      await (kind === 'put' ? this.#put(who, signal) : kind === 'rm' ? this.#remove(who, id, signal) : this.read(who, id, { signal }))
+      await (kind === 'put'
+        ? this.#put(who, signal)
+        : kind === 'rm'
+          ? this.#remove(who, id, signal)
+          : this.read(who, id, { signal }))
       this.counts[kind]++
     } catch (error) {
-      const excused = harmed.has(who) || (kind === 'put' && error.code !== 'internal') || (kind === 'get' && !this.objects.has(id))
-      if (error instanceof assert.AssertionError || signal.aborted || !excused) throw new Error(`${kind} on peer ${who} failed: ${error.message}`, { cause: error })
+      const excused =
+        harmed.has(who) || (kind === 'put' && error.code !== 'internal') || (kind === 'get' && !this.objects.has(id))
+      if (error instanceof assert.AssertionError || signal.aborted || !excused)
+        throw new Error(`${kind} on peer ${who} failed: ${error.message}`, { cause: error })
       this.counts.refused++
     }
   }
 
-  async read (who, id, options) {
+  async read(who, id, options) {
     const { digest } = this.objects.get(id)
     const download = await this.#devnet.clients[who].get(id, options)
     assert.equal(digestOf(await download.bytes()), digest, 'a read returned wrong bytes')
     return download
   }
 
-  async #put (owner, signal) {
+  async #put(owner, signal) {
     const name = `object-${this.#made++}`
     const bytes = seededRandom(name)(this.#dice.below(this.#dice.pick(SIZES)))
     const { id } = await this.#devnet.clients[owner].put(bytes, { ...this.#dice.pick(CODES), name, signal })
     this.objects.set(id, { owner, digest: digestOf(bytes) })
   }
 
-  async #remove (owner, id, signal) {
+  async #remove(owner, id, signal) {
     this.objects.delete(id)
     await this.#devnet.clients[owner].remove(id, { signal })
     this.removed.add(id)

@@ -13,101 +13,118 @@ export const IDLE = { ...HOLDS_NOTHING, transient: true }
 /** A swarm whose peers have names, for scenarios that read as stories. The first to join is the steward. */
 export class Cast {
   swarm
-  #joined = new Map<string, { index: number, recoveryKey: Uint8Array, invite?: string }>()
+  #joined = new Map<string, { index: number; recoveryKey: Uint8Array; invite?: string }>()
 
-  constructor (swarm) {
+  constructor(swarm) {
     this.swarm = swarm
   }
 
-  index (name) {
+  index(name) {
     return this.#joined.get(name)!.index
   }
 
-  peer (name) {
+  peer(name) {
     return this.swarm.peer(this.index(name))
   }
 
-  id (name) {
+  id(name) {
     return this.swarm.ids[this.index(name)]
   }
 
-  nameOf (peer) {
+  nameOf(peer) {
     return [...this.#joined.keys()].find(name => this.id(name) === peer)
   }
 
-  isOn (name) {
+  isOn(name) {
     return this.swarm.running.includes(this.peer(name))
   }
 
   /** With `as`, it is another peer of that member, joined by its recovery key. */
-  async join (names, { as, ...options }: { as?: string } = {}) {
+  async join(names, { as, ...options }: { as?: string } = {}) {
     for (const name of names.split(' ')) {
       const index = this.swarm.ids.length
-      const { recoveryKey = systemRandom(32), invite = index === 0 ? undefined : await this.swarm.peer(0).invite() } = this.#joined.get(as!) ?? {}
+      const { recoveryKey = systemRandom(32), invite = index === 0 ? undefined : await this.swarm.peer(0).invite() } =
+        this.#joined.get(as!) ?? {}
       this.#joined.set(name, { index, recoveryKey, invite })
       await this.swarm.add({ recoveryKey, invite, ...options })
     }
     await this.meet()
   }
 
-  async on (names, options = {}) {
+  async on(names, options = {}) {
     for (const name of names.split(' ')) if (!this.isOn(name)) await this.swarm.start(this.index(name), options)
     await this.meet()
   }
 
-  async off (names) {
-    await this.swarm.stop(...names.split(' ').filter(name => this.isOn(name)).map(name => this.index(name)))
+  async off(names) {
+    await this.swarm.stop(
+      ...names
+        .split(' ')
+        .filter(name => this.isOn(name))
+        .map(name => this.index(name))
+    )
   }
 
-  async configure (name, settings) {
+  async configure(name, settings) {
     const { paths } = this.peer(name).parts
-    await writeSettings(paths, { ...await readSettings(paths), ...settings })
+    await writeSettings(paths, { ...(await readSettings(paths)), ...settings })
     await this.peer(name).reload()
   }
 
   /** Resolves when every running peer is connected to all that members run. */
-  async meet () {
+  async meet() {
     const { swarm } = this
     const members = () => swarm.running.filter(peer => peer.parts.network.me.role === 'member').map(peer => peer.id)
-    const lonely = () => swarm.running.filter(peer => members().some(id => id !== peer.id && !peer.parts.network.mesh.online().includes(id)))
+    const lonely = () =>
+      swarm.running.filter(peer =>
+        members().some(id => id !== peer.id && !peer.parts.network.mesh.online().includes(id))
+      )
     await until(async () => {
-      for (const { parts: { network } } of lonely()) await network.spread().then(() => network.gather())
+      for (const {
+        parts: { network }
+      } of lonely())
+        await network.spread().then(() => network.gather())
       return lonely().length === 0
     })
   }
 
   /** Lets the holders drop what has been rebuilt elsewhere. */
-  async reconcile () {
+  async reconcile() {
     for (const peer of this.swarm.running) await peer.parts.chores.reconcile.run()
   }
 
   /** The shares of an object on every disk, running or not. */
-  shares (id) {
+  shares(id) {
     const locator = locatorOf(id)
-    return [...this.#joined.keys()].flatMap(name => shareFiles(this.swarm.repo(this.index(name)))
-      .filter(path => basename(path).startsWith(locator) && path.endsWith('.share'))
-      .map(path => ({ name, path, slot: Number(basename(path).split('-')[2]) })))
+    return [...this.#joined.keys()].flatMap(name =>
+      shareFiles(this.swarm.repo(this.index(name)))
+        .filter(path => basename(path).startsWith(locator) && path.endsWith('.share'))
+        .map(path => ({ name, path, slot: Number(basename(path).split('-')[2]) }))
+    )
   }
 
-  holders (id) {
-    return this.shares(id).map(({ name }) => name).join(' ')
+  holders(id) {
+    return this.shares(id)
+      .map(({ name }) => name)
+      .join(' ')
   }
 
-  async expectToRead (name, id, bytes) {
+  async expectToRead(name, id, bytes) {
     const download = await this.peer(name).get(id)
     expect(digest(await download.bytes())).toBe(digest(bytes))
     expect(download.liars).toEqual([])
   }
 }
 
-export async function startCast () {
+export async function startCast() {
   return new Cast(await startSwarm({ peers: 0 }))
 }
 
 /** A `transport` option that puts `serve` in front of a peer's handlers. */
-export function intercepting (serve) {
+export function intercepting(serve) {
   return plain => ({
     open: (...args) => plain.open(...args),
-    handle: (protocol, handler) => plain.handle(protocol, (channel, caller) => serve(protocol, channel, () => handler(channel, caller)))
+    handle: (protocol, handler) =>
+      plain.handle(protocol, (channel, caller) => serve(protocol, channel, () => handler(channel, caller)))
   })
 }

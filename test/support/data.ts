@@ -9,43 +9,47 @@ export const MiB = 1024 * 1024
 export const SEGMENT_BYTES = 22 * 64 * 1024
 
 /** Incompressible, and the same for the same seed. */
-export function sampleBytes (length, seed = 'sample') {
-  return createCipheriv('aes-256-ctr', createHash('sha256').update(seed).digest(), new Uint8Array(16)).update(new Uint8Array(length))
+export function sampleBytes(length, seed = 'sample') {
+  return createCipheriv('aes-256-ctr', createHash('sha256').update(seed).digest(), new Uint8Array(16)).update(
+    new Uint8Array(length)
+  )
 }
 
 /** Compare these, not large buffers: a failed comparison of megabytes takes minutes to print. */
-export function digest (bytes) {
+export function digest(bytes) {
   return createHash('sha256').update(bytes).digest('hex')
 }
 
-export function makeFolder () {
+export function makeFolder() {
   return mkdtempSync(join(tmpdir(), 'weft-test-'))
 }
 
-export function removeFolder (folder) {
+export function removeFolder(folder) {
   rmSync(folder, { recursive: true, force: true })
 }
 
 /** A folder that is removed when the current test ends. */
-export function scratch () {
+export function scratch() {
   const folder = makeFolder()
   onTestFinished(() => removeFolder(folder))
   return folder
 }
 
-export function filesIn (folder) {
-  return readdirSync(folder, { recursive: true }).map(name => join(folder, String(name))).filter(path => statSync(path, { throwIfNoEntry: false })?.isFile())
+export function filesIn(folder) {
+  return readdirSync(folder, { recursive: true })
+    .map(name => join(folder, String(name)))
+    .filter(path => statSync(path, { throwIfNoEntry: false })?.isFile())
 }
 
 /** A repo's shares, manifests and unfinished uploads. */
-export function shareFiles (repo) {
+export function shareFiles(repo) {
   return filesIn(join(repo, 'shares')).filter(path => !path.endsWith('.txt'))
 }
 
 /** `base`, with some of its methods replaced. */
-export function overriding (base, overrides) {
+export function overriding(base, overrides) {
   return new Proxy(base, {
-    get (target, name) {
+    get(target, name) {
       const value = Object.hasOwn(overrides, name) ? overrides[name] : target[name]
       return typeof value === 'function' ? value.bind(target) : value
     }

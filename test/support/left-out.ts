@@ -2,7 +2,7 @@ import type { Reporter, TestModule } from 'vitest/node'
 
 /** Ends a run with the tests that `needs` left out, so that a pass is not taken for more than it is. */
 export class LeftOutReporter implements Reporter {
-  onTestRunEnd (modules: readonly TestModule[]) {
+  onTestRunEnd(modules: readonly TestModule[]) {
     const counts = new Map<string, number>()
     for (const module of modules) {
       for (const test of module.children.allTests()) {

@@ -14,19 +14,30 @@ export const sharesAt = (peer, id) => peer.parts.holder.holdings.store.under(loc
 export const allShares = (swarm, id) => swarm.running.flatMap(peer => sharesAt(peer, id))
 
 /** The holder's disk loses its share, and the holder does not hide it. */
-export async function loseShare (peer, id) {
+export async function loseShare(peer, id) {
   for (const info of sharesAt(peer, id)) await peer.parts.holder.holdings.drop(info)
 }
 
-export const reportsIn = swarm => swarm.running.flatMap(peer => peer.parts.reputation.book.live().map(({ report }) => report.value))
+export const reportsIn = swarm =>
+  swarm.running.flatMap(peer => peer.parts.reputation.book.live().map(({ report }) => report.value))
 
-export async function bannedIn (swarm) {
+export async function bannedIn(swarm) {
   const views = await Promise.all(swarm.running.map(peer => peer.peers()))
-  return [...new Set(views.flat().filter(({ standing }) => standing === 'banned').map(({ peer }) => peer))]
+  return [
+    ...new Set(
+      views
+        .flat()
+        .filter(({ standing }) => standing === 'banned')
+        .map(({ peer }) => peer)
+    )
+  ]
 }
 
 /** Bytes that have crossed all the swarm's sockets, and one peer's. */
-export function traffic (swarm, who) {
+export function traffic(swarm, who) {
   const { bytesIn, bytesOut } = swarm.peer(who).parts.network.gate.traffic
-  return { all: swarm.running.reduce((sum, peer) => sum + peer.parts.network.gate.traffic.bytesOut, 0), own: bytesIn + bytesOut }
+  return {
+    all: swarm.running.reduce((sum, peer) => sum + peer.parts.network.gate.traffic.bytesOut, 0),
+    own: bytesIn + bytesOut
+  }
 }

@@ -15,20 +15,20 @@ export class Power {
   #onCut
   #files
   /** The rows that unsynced database writes replaced, oldest first. */
-  #replaced: Array<{ key: string, row?: Buffer }> = []
+  #replaced: Array<{ key: string; row?: Buffer }> = []
   #cutStep = Infinity
   #seed
   #lastStep: Promise<unknown> = Promise.resolve()
 
   /** `onCut` is called at the instant of a cut, and must silence and stop the peer. */
-  constructor (repo, onCut) {
+  constructor(repo, onCut) {
     this.#repo = repo
     this.#onCut = onCut
     this.#files = new UnsyncedFiles(`${repo}.attic`)
   }
 
   /** A peer's options, with its disk, database and transport running on this supply. */
-  supply (options) {
+  supply(options) {
     this.isOn = true
     const { disk = plain => plain, database = plain => plain, transport = plain => plain } = options
     return {
@@ -39,12 +39,12 @@ export class Power {
     }
   }
 
-  cutAt (step, seed?) {
+  cutAt(step, seed?) {
     this.#cutStep = this.steps + step
     this.#seed = seed
   }
 
-  cut (seed?) {
+  cut(seed?) {
     if (!this.isOn) return
     this.isOn = false
     this.#cutStep = Infinity
@@ -53,10 +53,10 @@ export class Power {
   }
 
   /** Once the peer has stopped, takes out of the real repo what the cut has cost. */
-  async dropUnsynced () {
+  async dropUnsynced() {
     await this.#lastStep
     const random = seededRandom(String(this.#seed))
-    const kept = count => this.#seed === undefined ? 0 : randomBelow(random, count + 1)
+    const kept = count => (this.#seed === undefined ? 0 : randomBelow(random, count + 1))
     this.#files.drop(kept)
     this.#files = new UnsyncedFiles(`${this.#repo}.attic`)
 
@@ -68,12 +68,12 @@ export class Power {
     await level.close()
   }
 
-  #requireOn () {
+  #requireOn() {
     if (!this.isOn) throw new Error('the power is off')
   }
 
   /** Steps take turns, so that each is wholly before or after any other. */
-  async #step (work) {
+  async #step(work) {
     const step = this.#lastStep.then(() => {
       if (this.isOn && ++this.steps === this.#cutStep) this.cut(this.#seed)
       this.#requireOn()
@@ -87,14 +87,19 @@ export class Power {
   }
 
   /** Methods that write nothing, and so only need the power to be on. */
-  #guarded (base, names) {
-    return Object.fromEntries(names.map(name => [name, async (...args) => {
-      this.#requireOn()
-      return await base[name](...args)
-    }]))
+  #guarded(base, names) {
+    return Object.fromEntries(
+      names.map(name => [
+        name,
+        async (...args) => {
+          this.#requireOn()
+          return await base[name](...args)
+        }
+      ])
+    )
   }
 
-  #disk (plain) {
+  #disk(plain) {
     const files = this.#files
     const reads = this.#guarded(plain, ['open', 'readdir', 'readFile', 'stat', 'statfs'])
     const create = async (path, flags, mode) => {
@@ -105,9 +110,10 @@ export class Power {
     }
     return {
       ...reads,
-      open: async (path, flags, mode) => flags === 'r'
-        ? this.#file(await reads.open(path, flags), () => files.folderSynced(path))
-        : await this.#step(() => create(path, flags, mode)),
+      open: async (path, flags, mode) =>
+        flags === 'r'
+          ? this.#file(await reads.open(path, flags), () => files.folderSynced(path))
+          : await this.#step(() => create(path, flags, mode)),
       mkdir: (path, options) => this.#step(() => files.makeFolder(path, () => plain.mkdir(path, options))),
       rename: (from, to) => this.#step(() => files.change(to, () => plain.rename(from, to), from)),
       rm: (path, options) => this.#step(() => files.change(path, () => plain.rm(path, options))),
@@ -115,7 +121,7 @@ export class Power {
     }
   }
 
-  #file (plain, onSynced) {
+  #file(plain, onSynced) {
     return overriding(plain, {
       ...this.#guarded(plain, ['read']),
       writev: (...args) => this.#step(() => plain.writev(...args)),
@@ -125,15 +131,16 @@ export class Power {
     })
   }
 
-  #database (plain) {
+  #database(plain) {
     // Opening a LevelDB syncs all that its log holds.
     this.#replaced = []
-    const write = (key, options, work) => this.#step(async () => {
-      const row = await plain.get(key)
-      await work()
-      if (options?.sync === true) this.#replaced = []
-      else this.#replaced.push({ key, row })
-    })
+    const write = (key, options, work) =>
+      this.#step(async () => {
+        const row = await plain.get(key)
+        await work()
+        if (options?.sync === true) this.#replaced = []
+        else this.#replaced.push({ key, row })
+      })
     return overriding(plain, {
       ...this.#guarded(plain, ['open', 'get']),
       put: (key, row, options) => write(key, options, () => plain.put(key, row, options)),

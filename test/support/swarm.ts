@@ -24,48 +24,66 @@ export class TestSwarm {
   #running = new Set<number>()
   #defaults
 
-  constructor (defaults) {
+  constructor(defaults) {
     this.#defaults = defaults
   }
 
-  index (who) {
+  index(who) {
     return typeof who === 'number' ? who : this.ids.indexOf(who)
   }
 
-  peer (who) {
+  peer(who) {
     return this.#peers[this.index(who)]
   }
 
-  repo (who) {
+  repo(who) {
     return join(this.dir, `peer-${this.index(who)}`)
   }
 
-  get running () {
+  get running() {
     return [...this.#running].map(index => this.#peers[index])
   }
 
   /** The running peers that are not among `ids`, in order. */
-  others (ids) {
+  others(ids) {
     return this.ids.filter((id, index) => !ids.includes(id) && this.#running.has(index))
   }
 
   /** Options are those of a peer, and `invite`, `reader`, `recoveryKey`, `settings`, and `power` to allow cuts. */
-  async add (options: Record<string, never> | object = {}) {
-    const { invite, reader, recoveryKey = systemRandom(32), settings, power, ...rest } = { ...this.#defaults, ...options }
+  async add(options: Record<string, never> | object = {}) {
+    const {
+      invite,
+      reader,
+      recoveryKey = systemRandom(32),
+      settings,
+      power,
+      ...rest
+    } = { ...this.#defaults, ...options }
     const index = this.ids.push('') - 1
-    const parsed = index === 0 ? foundingInvite('test', recoveryKey, systemRandom) : parseInvite(invite ?? await this.peer(0).invite({ reader }))
-    await createRepo(repoPaths(this.repo(index)), parsed, recoveryKey, { listen: ['/ip4/127.0.0.1/tcp/0'], ...settings }, systemRandom)
+    const parsed =
+      index === 0
+        ? foundingInvite('test', recoveryKey, systemRandom)
+        : parseInvite(invite ?? (await this.peer(0).invite({ reader })))
+    await createRepo(
+      repoPaths(this.repo(index)),
+      parsed,
+      recoveryKey,
+      { listen: ['/ip4/127.0.0.1/tcp/0'], ...settings },
+      systemRandom
+    )
     this.logs[index] = []
     this.#options[index] = rest
     if (power) this.#powers[index] = new Power(this.repo(index), () => this.#outages.set(index, this.#blackOut(index)))
     return await this.start(index)
   }
 
-  async start (who, options = {}) {
+  async start(who, options = {}) {
     const index = this.index(who)
     const write = (fields, message) => this.logs[index].push(JSON.stringify({ ...fields, message }))
     const log = { debug: write, info: write, warn: write, error: write }
-    const { store, transport } = this.#faults[index] = new Faults(() => this.ids.map((_, each) => repoPaths(this.repo(each)).shares))
+    const { store, transport } = (this.#faults[index] = new Faults(() =>
+      this.ids.map((_, each) => repoPaths(this.repo(each)).shares)
+    ))
     await this.#outages.get(index)
     this.#outages.delete(index)
     const given = { repo: this.repo(index), log, store, transport, ...this.#options[index], ...options }
@@ -75,12 +93,12 @@ export class TestSwarm {
     return this.#peers[index]
   }
 
-  async fault (who, kind) {
+  async fault(who, kind) {
     await this.#faults[this.index(who)].set(kind, this.peer(who).parts)
   }
 
   /** How many writes and syncs a peer has begun, over all its runs. */
-  steps (who) {
+  steps(who) {
     return this.#power(who).steps
   }
 
@@ -88,27 +106,27 @@ export class TestSwarm {
    * Cuts the power now, unless it is off already, and resolves once the others have noticed. All that was not synced
    * is lost; with a `seed`, only some of it. `start` brings the peer back.
    */
-  async cutPower (who, seed?) {
+  async cutPower(who, seed?) {
     this.#power(who).cut(seed)
     await this.#outages.get(this.index(who))
   }
 
   /** Cuts a running peer's power in place of its `step`th write or sync from now, counting from 1. */
-  cutPowerAt (who, step, seed?) {
+  cutPowerAt(who, step, seed?) {
     this.#power(who).cutAt(step, seed)
   }
 
-  hasPower (who) {
+  hasPower(who) {
     return this.#power(who).isOn
   }
 
-  #power (who) {
+  #power(who) {
     const power = this.#powers[this.index(who)]
     if (power === undefined) throw new Error('Add the peer with `power: true` to cut its power.')
     return power
   }
 
-  async #blackOut (index) {
+  async #blackOut(index) {
     const { node } = this.#peers[index].parts.network
     const sever = connection => connection.abort(new Error('the power is off'))
     node.getConnections().forEach(sever)
@@ -118,24 +136,26 @@ export class TestSwarm {
   }
 
   /** What `who` thinks of `other`. */
-  standing (who, other) {
+  standing(who, other) {
     return this.peer(who).parts.context.standingOf(this.peer(other).parts.network.me.member)
   }
 
   /** Resolves once the others have noticed. */
-  async stop (...whos) {
+  async stop(...whos) {
     const indexes = whos.map(who => this.index(who))
     for (const index of indexes) this.#running.delete(index)
     await Promise.all(indexes.map(index => this.#peers[index].stop()))
-    await until(() => this.running.every(peer => indexes.every(index => !peer.parts.network.mesh.online().includes(this.ids[index]))))
+    await until(() =>
+      this.running.every(peer => indexes.every(index => !peer.parts.network.mesh.online().includes(this.ids[index])))
+    )
   }
 
   /** Starts whichever peers are stopped. */
-  async startAll () {
+  async startAll() {
     for (const index of this.ids.keys()) if (!this.#running.has(index)) await this.start(index)
   }
 
-  async close () {
+  async close() {
     for (const power of this.#powers) power?.cutAt(Infinity)
     await Promise.all(this.#outages.values())
     await Promise.all(this.running.map(peer => this.fault(peer.id, 'none').then(() => peer.stop())))
@@ -144,14 +164,18 @@ export class TestSwarm {
 }
 
 /** For use outside a test too, where `expect.poll` cannot be. */
-export async function until (condition) {
-  for (const deadline = Date.now() + 150_000; !await condition(); await new Promise(resolve => setTimeout(resolve, 20))) {
+export async function until(condition) {
+  for (
+    const deadline = Date.now() + 150_000;
+    !(await condition());
+    await new Promise(resolve => setTimeout(resolve, 20))
+  ) {
     expect(Date.now(), `never came true: ${condition}`).toBeLessThan(deadline)
   }
 }
 
 /** For `beforeAll`: the caller closes it. */
-export async function startSharedSwarm ({ peers, ...defaults }) {
+export async function startSharedSwarm({ peers, ...defaults }) {
   const swarm = new TestSwarm(defaults)
   for (let i = 0; i < peers; i++) await swarm.add()
   await until(() => swarm.running.every(peer => peer.parts.network.mesh.online().length === peers - 1))
@@ -159,7 +183,7 @@ export async function startSharedSwarm ({ peers, ...defaults }) {
 }
 
 /** A swarm that is closed when the current test ends. */
-export async function startSwarm (options) {
+export async function startSwarm(options) {
   const swarm = await startSharedSwarm(options)
   onTestFinished(() => swarm.close())
   return swarm

@@ -2,9 +2,16 @@ import { existsSync, linkSync, lstatSync, mkdirSync, rmSync, statSync, truncateS
 import { dirname, join } from 'node:path'
 
 /** A file's content, whatever its names are. A hard link in the attic keeps it when the last of them goes. */
-interface Content { link: string, syncedBytes: number }
+interface Content {
+  link: string
+  syncedBytes: number
+}
 /** A creation, a removal (no content) or a renaming (with `from`). It is durable once the folder of `path` is synced. */
-interface Change { path: string, content?: Content, from?: string }
+interface Change {
+  path: string
+  content?: Content
+  from?: string
+}
 
 /** What a disk has been told and has not yet promised to keep. Data is taken to be written from front to back. */
 export class UnsyncedFiles {
@@ -15,12 +22,12 @@ export class UnsyncedFiles {
   #durable = new Map<string, Content | undefined>()
   #newFolders = new Set<string>()
 
-  constructor (attic) {
+  constructor(attic) {
     this.#attic = attic
   }
 
   /** Whatever a file held before it was first seen here counts as synced. */
-  contentAt (path) {
+  contentAt(path) {
     const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false })
     if (!stats?.isFile()) return undefined
     if (!this.#contents.has(stats.ino)) {
@@ -33,19 +40,21 @@ export class UnsyncedFiles {
   }
 
   /** Runs `work`, which creates or removes `path`, or renames `from` to it. */
-  async change (path, work, from?) {
+  async change(path, work, from?) {
     const names = from === undefined ? [path] : [path, from]
     const before = names.map(name => this.contentAt(name))
     const result = await work()
     const content = this.contentAt(path)
     if (content === before[0]) return result
-    names.forEach((name, i) => { if (!this.#durable.has(name)) this.#durable.set(name, before[i]) })
+    names.forEach((name, i) => {
+      if (!this.#durable.has(name)) this.#durable.set(name, before[i])
+    })
     this.#changes.push({ path, content, from })
     return result
   }
 
   /** Runs `work`, which makes the folder `path` and those above it. */
-  async makeFolder (path, work) {
+  async makeFolder(path, work) {
     const missing = []
     for (let folder = path; !existsSync(folder); folder = dirname(folder)) missing.push(folder)
     const result = await work()
@@ -53,11 +62,11 @@ export class UnsyncedFiles {
     return result
   }
 
-  fileSynced (content) {
+  fileSynced(content) {
     content.syncedBytes = statSync(content.link).size
   }
 
-  folderSynced (folder) {
+  folderSynced(folder) {
     const inFolder = this.#changes.filter(({ path }) => dirname(path) === folder)
     const movedIn = new Set(inFolder.map(({ from }) => from))
     const settled = this.#changes.filter(change => inFolder.includes(change) || movedIn.has(change.path))
@@ -69,7 +78,7 @@ export class UnsyncedFiles {
   }
 
   /** Puts the real files as a cut leaves them. Of n unsynced things, `kept(n)` reached the platter by themselves. */
-  drop (kept) {
+  drop(kept) {
     for (const { link, syncedBytes } of this.#contents.values()) {
       const { size } = statSync(link)
       if (size <= syncedBytes) continue
@@ -86,7 +95,7 @@ export class UnsyncedFiles {
     rmSync(this.#attic, { recursive: true, force: true })
   }
 
-  #settle ({ path, content, from }) {
+  #settle({ path, content, from }) {
     if (from !== undefined) this.#durable.set(from, undefined)
     this.#durable.set(path, content)
   }

@@ -20,12 +20,12 @@ const BURIALS_PER_TRIM = 10_000
 /** Runs `write` if there is room for the manifest, and says whether there was. */
 export type ManifestGate = (manifest: Manifest, write: () => Promise<void>) => Promise<boolean>
 
-function signedBytesIn ({ header, grant, records, pairings = [] }: Manifest): number {
+function signedBytesIn({ header, grant, records, pairings = [] }: Manifest): number {
   return [header, grant, ...records, ...pairings].reduce((sum, part) => sum + (part?.bytes.length ?? 0), 0)
 }
 
 /** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
-export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generation: number], news: [Manifest] }> {
+export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generation: number]; news: [Manifest] }> {
   readonly store: ShareStore
   readonly tombstones: Tombstones
   readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: signedBytesIn })
@@ -34,7 +34,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   readonly #withRoomFor: ManifestGate
   #burials = 0
 
-  constructor (store: ShareStore, database: Database, environment: Environment, withRoomFor: ManifestGate) {
+  constructor(store: ShareStore, database: Database, environment: Environment, withRoomFor: ManifestGate) {
     super()
     this.#withRoomFor = withRoomFor
     this.store = store
@@ -42,25 +42,25 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   }
 
   /** A peer that cannot reach its shares says so, and does not call them lost. */
-  async requireAvailable (): Promise<void> {
-    if (await this.store.problem() !== undefined) throw new Refusal('unavailable')
+  async requireAvailable(): Promise<void> {
+    if ((await this.store.problem()) !== undefined) throw new Refusal('unavailable')
   }
 
-  sharesOf ({ locator, owner }: ObjectKey): ShareInfo[] {
+  sharesOf({ locator, owner }: ObjectKey): ShareInfo[] {
     return this.store.under(locator).filter(info => info.owner === owner)
   }
 
   /** The share, or why it is not here: `stale` if another share stands in its slot. */
-  find (name: ShareName): ShareInfo | 'lost' | 'stale' {
+  find(name: ShareName): ShareInfo | 'lost' | 'stale' {
     const inSlot = this.sharesOf(name).filter(info => info.slot === name.slot)
     return inSlot.find(info => info.share === name.share) ?? (inSlot.length > 0 ? 'stale' : 'lost')
   }
 
   /** Opens a share for the length of `use`, or refuses. */
-  async withShare (name: ShareName, use: (share: Share, info: ShareInfo) => Promise<void>): Promise<void> {
+  async withShare(name: ShareName, use: (share: Share, info: ShareInfo) => Promise<void>): Promise<void> {
     await this.requireAvailable()
     const info = this.find(name)
-    if (typeof info === 'string') throw new Refusal(await this.tombstone(name) === undefined ? info : 'deleted')
+    if (typeof info === 'string') throw new Refusal((await this.tombstone(name)) === undefined ? info : 'deleted')
     const share = await this.store.open(info)
     if (share === undefined) throw new Refusal('lost')
     try {
@@ -70,20 +70,23 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     }
   }
 
-  async manifest (key: ObjectKey): Promise<Manifest | undefined> {
+  async manifest(key: ObjectKey): Promise<Manifest | undefined> {
     return await this.#lock.run(objectName(key), async () => await this.#manifest(key))
   }
 
-  async digest (key: ObjectKey): Promise<string | undefined> {
+  async digest(key: ObjectKey): Promise<string | undefined> {
     if (this.sharesOf(key).length === 0) return undefined
-    return this.#digests.get(objectName(key)) ?? await this.#lock.run(objectName(key), async () => {
-      const manifest = await this.#manifest(key)
-      if (manifest !== undefined) this.#digests.set(objectName(key), manifestDigest(manifest))
-      return this.#digests.get(objectName(key))
-    })
+    return (
+      this.#digests.get(objectName(key)) ??
+      (await this.#lock.run(objectName(key), async () => {
+        const manifest = await this.#manifest(key)
+        if (manifest !== undefined) this.#digests.set(objectName(key), manifestDigest(manifest))
+        return this.#digests.get(objectName(key))
+      }))
+    )
   }
 
-  async tombstone (key: ObjectKey): Promise<Tombstone | undefined> {
+  async tombstone(key: ObjectKey): Promise<Tombstone | undefined> {
     return await this.tombstones.get(key)
   }
 
@@ -91,7 +94,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
    * Gives an upload its place as the share of `slot`, unless the object or that record is already out of date.
    * The share carries all that is known here, which may be more than was offered: `makeRoom` may refuse that.
    */
-  async commit (
+  async commit(
     upload: Upload,
     offered: Manifest,
     slot: number,
@@ -99,13 +102,14 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   ): Promise<void> {
     const key = offered.header.value
     await this.#lock.run(objectName(key), async () => {
-      if (await this.tombstone(key) !== undefined) throw new Refusal('deleted')
+      if ((await this.tombstone(key)) !== undefined) throw new Refusal('deleted')
       const known = await this.#manifest(key)
       if (known !== undefined && !sameHeader(known, offered)) throw new Refusal('not-allowed')
       const manifest = known === undefined ? offered : mergeManifests(known, offered)
       const share = shareIdOf(offered.records[slot])
       // Shares are written once.
-      if (shareIdOf(manifest.records[slot]) !== share || typeof this.find({ ...key, slot, share }) !== 'string') throw new Refusal('superseded')
+      if (shareIdOf(manifest.records[slot]) !== share || typeof this.find({ ...key, slot, share }) !== 'string')
+        throw new Refusal('superseded')
       await makeRoom(manifest)
       const info = await upload.commit(manifest, slot)
       this.#remember(manifest)
@@ -117,7 +121,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
    * Merges a checked manifest into the one on disk, as far as there is room. Returns what is then on disk,
    * or nothing if no share of the object is here.
    */
-  async learn (offered: Manifest): Promise<Manifest | undefined> {
+  async learn(offered: Manifest): Promise<Manifest | undefined> {
     const key = offered.header.value
     return await this.#lock.run(objectName(key), async () => {
       const known = await this.#manifest(key)
@@ -126,7 +130,12 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
       for (const news of [offered, { ...offered, pairings: undefined }]) {
         const manifest = known === undefined ? news : mergeManifests(known, news)
         if (manifest === known) break
-        if (!await this.#withRoomFor(manifest, async () => { await this.store.writeManifest(manifest) })) continue
+        if (
+          !(await this.#withRoomFor(manifest, async () => {
+            await this.store.writeManifest(manifest)
+          }))
+        )
+          continue
         this.#remember(manifest)
         this.emit('news', manifest)
         return manifest
@@ -136,7 +145,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   }
 
   /** Deletes an object on its owner's checked order. The shares go first, so that this works on a full disk. */
-  async bury (tombstone: Tombstone): Promise<void> {
+  async bury(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
     await this.#lock.run(name, async () => {
       this.tombstones.hear(tombstone)
@@ -149,12 +158,14 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     })
   }
 
-  async drop (info: ShareInfo): Promise<void> {
-    await this.#lock.run(objectName(info), async () => { await this.#remove(info) })
+  async drop(info: ShareInfo): Promise<void> {
+    await this.#lock.run(objectName(info), async () => {
+      await this.#remove(info)
+    })
   }
 
   /** Drops a share only if `judged` is still the manifest here, and says whether it did. No news can come between. */
-  async dropIfCurrent (info: ShareInfo, judged: Manifest): Promise<boolean> {
+  async dropIfCurrent(info: ShareInfo, judged: Manifest): Promise<boolean> {
     return await this.#lock.run(objectName(info), async () => {
       const current = await this.#manifest(info)
       if (current === undefined || manifestDigest(current) !== manifestDigest(judged)) return false
@@ -163,26 +174,26 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     })
   }
 
-  async #remove (info: ShareInfo): Promise<void> {
+  async #remove(info: ShareInfo): Promise<void> {
     await this.store.remove(info)
     this.#manifests.delete(objectName(info))
   }
 
-  async #manifest (key: ObjectKey): Promise<Manifest | undefined> {
+  async #manifest(key: ObjectKey): Promise<Manifest | undefined> {
     if (this.sharesOf(key).length === 0) return undefined
-    const manifest = this.#manifests.get(objectName(key)) ?? await this.store.readManifest(key)
+    const manifest = this.#manifests.get(objectName(key)) ?? (await this.store.readManifest(key))
     if (manifest !== undefined) this.#manifests.set(objectName(key), manifest)
     return manifest
   }
 
-  #remember (manifest: Manifest): void {
+  #remember(manifest: Manifest): void {
     this.#manifests.set(objectName(manifest.header.value), manifest)
     this.#digests.delete(objectName(manifest.header.value))
   }
 }
 
 /** The share that a request names, if `peer` has shown that it knows the object's access key. */
-export function requestedShare ({ proof, owner, slot, share }: ShareRequest, peer: string): ShareName {
+export function requestedShare({ proof, owner, slot, share }: ShareRequest, peer: string): ShareName {
   const locator = provenLocator(proof, peer)
   if (locator === undefined) throw new Refusal('not-allowed')
   return { locator, owner, slot, share }

@@ -8,7 +8,7 @@ const GRANT_BYTES = 4096
 const PAIR_BYTES = 320
 
 /** The most that repairs and changes of keepers can make of the manifest that these shares came with. */
-export function honestManifestBytes ({ header }: Manifest, shares: readonly ShareInfo[], members: number): number {
+export function honestManifestBytes({ header }: Manifest, shares: readonly ShareInfo[], members: number): number {
   const { shareBytes, code } = new Layout(header.value.shape)
   const trailerBytes = shares.reduce((most, info) => Math.max(most, info.bytes - shareBytes), 0)
   return trailerBytes + GRANT_BYTES + (code.spec.secrecy > 0 ? members * PAIR_BYTES : 0)

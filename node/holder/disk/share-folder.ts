@@ -22,7 +22,7 @@ import { ShareWriter } from './share-writer.ts'
 const SHARE_ENDING = /^-(\d\d?)-([0-9a-f]{32})\.(share|damaged)$/
 const MANIFEST_ENDING = '.manifest'
 
-function endingOf ({ slot, share }: Pick<ShareInfo, 'slot' | 'share'>, damaged: boolean): string {
+function endingOf({ slot, share }: Pick<ShareInfo, 'slot' | 'share'>, damaged: boolean): string {
   return `-${slot}-${share}.${damaged ? 'damaged' : 'share'}`
 }
 
@@ -47,7 +47,7 @@ export class ShareFolder implements ShareStore {
   #index = new ShareIndex()
   #scanned?: Promise<string | undefined>
 
-  constructor (folder: string, disk: Disk, environment: Environment) {
+  constructor(folder: string, disk: Disk, environment: Environment) {
     this.#folder = folder
     this.#disk = disk
     this.#environment = environment
@@ -56,82 +56,102 @@ export class ShareFolder implements ShareStore {
     this.#leases = new LeaseTimes(folder, disk, this.#health)
   }
 
-  async problem (): Promise<string | undefined> {
-    return await this.#health.problem() ?? await (this.#scanned ??= this.#scan().then(() => undefined, async error => {
-      this.#scanned = undefined
-      return await this.#health.problem() ??
-        `The share folder ${this.#folder} cannot be read: ${systemCode(error) ?? 'its disk stopped answering'}.`
-    }))
+  async problem(): Promise<string | undefined> {
+    return (
+      (await this.#health.problem()) ??
+      (await (this.#scanned ??= this.#scan().then(
+        () => undefined,
+        async error => {
+          this.#scanned = undefined
+          return (
+            (await this.#health.problem()) ??
+            `The share folder ${this.#folder} cannot be read: ${systemCode(error) ?? 'its disk stopped answering'}.`
+          )
+        }
+      )))
+    )
   }
 
-  warnings (): string[] {
+  warnings(): string[] {
     const warnings = [...this.#health.warnings(), ...this.#leases.warnings(this.#environment.now())]
     const damaged = this.all().filter(info => info.damaged).length
     if (damaged === 0) return warnings
-    return [...warnings, `${plural(damaged, 'share')} failed the checksums here or could not be read, ` +
-      'and will be rebuilt. Check this machine\'s disk.']
+    return [
+      ...warnings,
+      `${plural(damaged, 'share')} failed the checksums here or could not be read, ` +
+        "and will be rebuilt. Check this machine's disk."
+    ]
   }
 
-  all (): ShareInfo[] {
+  all(): ShareInfo[] {
     return this.#index.all()
   }
 
-  under (locator: string): ShareInfo[] {
+  under(locator: string): ShareInfo[] {
     return this.#index.under(locator)
   }
 
-  usedBytes (owner?: string): number {
+  usedBytes(owner?: string): number {
     return this.#index.usedBytes(owner)
   }
 
-  manifestFileBytes (key: ObjectKey): number {
+  manifestFileBytes(key: ObjectKey): number {
     return this.#index.manifestFile(key)?.bytes ?? 0
   }
 
-  async diskFreeBytes (): Promise<number> {
+  async diskFreeBytes(): Promise<number> {
     return await this.#health.freeBytes()
   }
 
-  largestShareBytes (): number {
+  largestShareBytes(): number {
     return this.#health.largestFileBytes
   }
 
-  async begin (alpha: number): Promise<Upload> {
+  async begin(alpha: number): Promise<Upload> {
     const health = this.#health
     const salt = asBuffer(this.#environment.random(4)).readUInt32BE()
     const path = await health.writing(health.temporaryPath())
-    return await health.writing(ShareWriter.create(this.#disk, path, alpha, salt, {
-      adopt: async (manifest, slot, bytes) => await this.#adopt(path, manifest, slot, bytes),
-      onFailure: (error, bytes) => { health.writeFailed(error, bytes) }
-    }))
+    return await health.writing(
+      ShareWriter.create(this.#disk, path, alpha, salt, {
+        adopt: async (manifest, slot, bytes) => await this.#adopt(path, manifest, slot, bytes),
+        onFailure: (error, bytes) => {
+          health.writeFailed(error, bytes)
+        }
+      })
+    )
   }
 
-  async open (info: ShareInfo): Promise<Share | undefined> {
+  async open(info: ShareInfo): Promise<Share | undefined> {
     const opened = await this.#open(info)
-    return opened && new ShareReader(opened.file, opened.layout, opened.trailer.salt, {
-      onDamage: async () => { await this.#markDamaged(info) },
-      close: opened.close
-    })
+    return (
+      opened &&
+      new ShareReader(opened.file, opened.layout, opened.trailer.salt, {
+        onDamage: async () => {
+          await this.#markDamaged(info)
+        },
+        close: opened.close
+      })
+    )
   }
 
-  async isWhole (info: ShareInfo): Promise<boolean> {
+  async isWhole(info: ShareInfo): Promise<boolean> {
     const stats = await this.#onFile(info, async path => await this.#disk.stat(path))
     if (stats !== undefined && stats.size !== info.bytes) await this.#markDamaged(info)
     return stats !== undefined && !info.damaged
   }
 
-  async markSound (info: ShareInfo): Promise<void> {
+  async markSound(info: ShareInfo): Promise<void> {
     await this.#rename(info, false)
     info.damaged = false
     this.#environment.log.info({ locator: info.locator, slot: info.slot }, 'a damaged share reads whole again')
   }
 
-  async renew (info: ShareInfo, now: number): Promise<void> {
+  async renew(info: ShareInfo, now: number): Promise<void> {
     info.renewedAt = now
     await this.#leases.record(this.#pathOf(info, info.damaged), now).catch(ignore)
   }
 
-  async remove (info: ShareInfo): Promise<void> {
+  async remove(info: ShareInfo): Promise<void> {
     const wasListed = this.#index.forget(info)
     try {
       await this.#naming.run(info.share, async () => {
@@ -147,12 +167,12 @@ export class ShareFolder implements ShareStore {
     }
   }
 
-  async readRecord (info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
+  async readRecord(info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
     return (await this.#manifestIn(info))?.records[info.slot]
   }
 
   /** A share carries the manifest that it came with. Only a newer one needs a file of its own. */
-  async readManifest (key: ObjectKey): Promise<Manifest | undefined> {
+  async readManifest(key: ObjectKey): Promise<Manifest | undefined> {
     let manifest: Manifest | undefined
     for (const info of this.#index.sharesOf(key)) {
       const carried = await this.#manifestIn(info)
@@ -162,16 +182,17 @@ export class ShareFolder implements ShareStore {
     if (file === undefined) return manifest
     // Its signatures are its checksum. If it is damaged, the other holders have it too.
     const newer = await this.#health.attempt(async () =>
-      parseManifest(await this.#disk.readFile(this.#paths.of(file, MANIFEST_ENDING)), manifest))
+      parseManifest(await this.#disk.readFile(this.#paths.of(file, MANIFEST_ENDING)), manifest)
+    )
     return typeof newer === 'string' ? manifest : mergeManifests(manifest ?? newer, newer)
   }
 
-  async writeManifest (manifest: Manifest): Promise<void> {
+  async writeManifest(manifest: Manifest): Promise<void> {
     await this.#health.writing(this.#writeManifest(manifest.header.value, encodeManifest(manifest)))
     this.#health.writeSucceeded()
   }
 
-  async #writeManifest (key: ObjectKey, content: Uint8Array): Promise<void> {
+  async #writeManifest(key: ObjectKey, content: Uint8Array): Promise<void> {
     const path = await this.#health.temporaryPath()
     let place: Place | undefined = this.#index.manifestFile(key)
     try {
@@ -186,7 +207,7 @@ export class ShareFolder implements ShareStore {
     await this.#paths.sync(place)
   }
 
-  async #removeLoneManifest (key: ObjectKey): Promise<void> {
+  async #removeLoneManifest(key: ObjectKey): Promise<void> {
     const file = this.#index.manifestFile(key)
     if (file === undefined || this.#index.sharesOf(key).length > 0) return
     // Should a power cut bring it back, the next scan removes it.
@@ -194,7 +215,7 @@ export class ShareFolder implements ShareStore {
     this.#index.setManifestFile(key, undefined)
   }
 
-  async #adopt (path: string, manifest: Manifest, slot: number, bytes: number): Promise<ShareInfo> {
+  async #adopt(path: string, manifest: Manifest, slot: number, bytes: number): Promise<ShareInfo> {
     const { locator, owner } = manifest.header.value
     const share = shareIdOf(manifest.records[slot])
     const info = { locator, owner, slot, share, bytes, damaged: false, renewedAt: this.#environment.now() }
@@ -212,7 +233,7 @@ export class ShareFolder implements ShareStore {
     return info
   }
 
-  async #scan (): Promise<void> {
+  async #scan(): Promise<void> {
     // A folder that cannot be written still serves what it has.
     await this.#health.prepare().catch(ignore)
     // A peer that was killed may have left names unsynced, and from here on they are vouched for.
@@ -220,14 +241,18 @@ export class ShareFolder implements ShareStore {
     await this.#leases.load()
     const index = new ShareIndex()
     const manifests: ManifestFile[] = []
-    await pMap(this.#paths.list(), async ({ ending, ...place }) => {
-      if (ending !== MANIFEST_ENDING && !SHARE_ENDING.test(ending)) return
-      const stats = await this.#health.attempt(async () => await this.#disk.stat(this.#paths.of(place, ending)))
-      if (stats === 'missing') return
-      const known = stats === 'unreadable' ? undefined : stats
-      if (ending === MANIFEST_ENDING) manifests.push({ ...place, bytes: known?.size ?? 0 })
-      else index.add(this.#describe(place, ending, known))
-    }, { concurrency: 16 })
+    await pMap(
+      this.#paths.list(),
+      async ({ ending, ...place }) => {
+        if (ending !== MANIFEST_ENDING && !SHARE_ENDING.test(ending)) return
+        const stats = await this.#health.attempt(async () => await this.#disk.stat(this.#paths.of(place, ending)))
+        if (stats === 'missing') return
+        const known = stats === 'unreadable' ? undefined : stats
+        if (ending === MANIFEST_ENDING) manifests.push({ ...place, bytes: known?.size ?? 0 })
+        else index.add(this.#describe(place, ending, known))
+      },
+      { concurrency: 16 }
+    )
     for (const file of manifests) {
       if (index.sharesOf(file).length > 0 && index.manifestFile(file) === undefined) index.setManifestFile(file, file)
       else await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true }).catch(ignore)
@@ -236,7 +261,7 @@ export class ShareFolder implements ShareStore {
   }
 
   /** Without `stats`, the file is there but cannot be examined. */
-  #describe ({ locator, owner, nested }: Place, ending: string, stats?: { size: number, mtimeMs: number }): ShareInfo {
+  #describe({ locator, owner, nested }: Place, ending: string, stats?: { size: number; mtimeMs: number }): ShareInfo {
     const [, slot, share, state] = SHARE_ENDING.exec(ending) ?? []
     const damaged = state === 'damaged' || stats === undefined
     const renewedAt = this.#leases.renewedAt(stats?.mtimeMs ?? this.#environment.now())
@@ -245,13 +270,13 @@ export class ShareFolder implements ShareStore {
     return info
   }
 
-  async #manifestIn (info: ShareInfo): Promise<Manifest | undefined> {
+  async #manifestIn(info: ShareInfo): Promise<Manifest | undefined> {
     const opened = await this.#open(info)
     await opened?.close()
     return opened?.trailer.manifest
   }
 
-  async #open (info: ShareInfo): Promise<OpenShare | undefined> {
+  async #open(info: ShareInfo): Promise<OpenShare | undefined> {
     const handle = await this.#onFile(info, async path => {
       // Its size may never have been learnt, or the file may have been put back from a backup.
       if (info.damaged) this.#index.resize(info, (await this.#disk.stat(path)).size)
@@ -259,7 +284,9 @@ export class ShareFolder implements ShareStore {
     })
     if (handle === undefined) return undefined
     const file = this.#persevering(handle, info)
-    const close = async (): Promise<void> => { await handle.close().catch(ignore) }
+    const close = async (): Promise<void> => {
+      await handle.close().catch(ignore)
+    }
     try {
       const trailer = await readTrailer(file, info.bytes)
       const record = trailer?.manifest.records.at(info.slot)
@@ -279,20 +306,25 @@ export class ShareFolder implements ShareStore {
   }
 
   /** Repeats a failed read on a fresh handle, since a disk that has been reset may not honour the old one. */
-  #persevering (handle: ReadableFile, info: ShareInfo): ReadableFile {
+  #persevering(handle: ReadableFile, info: ShareInfo): ReadableFile {
     return {
-      read: async (...request) => await handle.read(...request).catch(async (error: unknown) => {
-        if (!mayBeTheDisk(error)) throw error
-        return await this.#onFile(info, async path => {
-          const fresh = await this.#disk.open(path, 'r')
-          return await fresh.read(...request).finally(async () => { await fresh.close() })
-        }) ?? { bytesRead: 0 }
-      })
+      read: async (...request) =>
+        await handle.read(...request).catch(async (error: unknown) => {
+          if (!mayBeTheDisk(error)) throw error
+          return (
+            (await this.#onFile(info, async path => {
+              const fresh = await this.#disk.open(path, 'r')
+              return await fresh.read(...request).finally(async () => {
+                await fresh.close()
+              })
+            })) ?? { bytesRead: 0 }
+          )
+        })
     }
   }
 
   /** Nothing if the file is missing or unreadable, and then the share is lost. */
-  async #onFile<T extends object> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T | undefined> {
+  async #onFile<T extends object>(info: ShareInfo, use: (path: string) => Promise<T>): Promise<T | undefined> {
     const result = await this.#health.attempt(async () => await this.#underEitherName(info, use), !info.damaged)
     if (typeof result !== 'string') return result
     if (result === 'unreadable') this.#noteDamage(info)
@@ -301,7 +333,7 @@ export class ShareFolder implements ShareStore {
   }
 
   /** The file may be renamed at any moment. */
-  async #underEitherName<T> (info: ShareInfo, use: (path: string) => Promise<T>): Promise<T> {
+  async #underEitherName<T>(info: ShareInfo, use: (path: string) => Promise<T>): Promise<T> {
     const { damaged } = info
     for (const name of [damaged, !damaged]) {
       try {
@@ -313,7 +345,7 @@ export class ShareFolder implements ShareStore {
     return await use(this.#pathOf(info, damaged))
   }
 
-  #noteDamage (info: ShareInfo): void {
+  #noteDamage(info: ShareInfo): void {
     if (info.damaged) return
     info.damaged = true
     const fields = { locator: info.locator, slot: info.slot }
@@ -321,23 +353,23 @@ export class ShareFolder implements ShareStore {
   }
 
   /** For damage inside the file, which the next run would not notice by itself. */
-  async #markDamaged (info: ShareInfo): Promise<void> {
+  async #markDamaged(info: ShareInfo): Promise<void> {
     this.#noteDamage(info)
     await this.#rename(info, true)
   }
 
   /** The name is only a note for the next run, so a disk that refuses it changes nothing now. */
-  async #rename (info: ShareInfo, damaged: boolean): Promise<void> {
+  async #rename(info: ShareInfo, damaged: boolean): Promise<void> {
     await this.#naming.run(info.share, async () => {
       await this.#disk.rename(this.#pathOf(info, !damaged), this.#pathOf(info, damaged)).catch(ignore)
     })
   }
 
-  #placeOf (info: ShareInfo): Place {
+  #placeOf(info: ShareInfo): Place {
     return { locator: info.locator, owner: info.owner, nested: this.#nested.has(info) }
   }
 
-  #pathOf (info: ShareInfo, damaged: boolean): string {
+  #pathOf(info: ShareInfo, damaged: boolean): string {
     return this.#paths.of(this.#placeOf(info), endingOf(info, damaged))
   }
 }

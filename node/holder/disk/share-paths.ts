@@ -30,19 +30,19 @@ export class SharePaths {
   /** At least as many as there are. */
   #flatNames = 0
 
-  constructor (folder: string, disk: Disk) {
+  constructor(folder: string, disk: Disk) {
     this.#folder = folder
     this.#disk = disk
   }
 
-  of (place: Place, ending: string): string {
+  of(place: Place, ending: string): string {
     const { locator, owner, nested } = place
     if (!nested) return join(this.#folder, objectName(place) + ending)
     return join(this.#folder, NESTED, owner, locator.slice(0, 2), locator + ending)
   }
 
   /** Every file that is named after an object, the flat ones first. */
-  async * list (): AsyncGenerator<Place & { ending: string }> {
+  async *list(): AsyncGenerator<Place & { ending: string }> {
     const names = await this.#disk.readdir(this.#folder)
     this.#flatNames = names.length
     for (const name of names) {
@@ -60,7 +60,7 @@ export class SharePaths {
   }
 
   /** Gives the file at `from` a name that no file has yet. It is durable after `sync`. */
-  async moveIn (from: string, { locator, owner }: ObjectKey, ending: string): Promise<Place> {
+  async moveIn(from: string, { locator, owner }: ObjectKey, ending: string): Promise<Place> {
     // A folder that is full has no room for a subfolder either.
     if (++this.#flatNames > CROWDED_NAMES) await this.#makeFolder(join(this.#folder, NESTED)).catch(ignore)
     const flat = { locator, owner, nested: false }
@@ -77,17 +77,17 @@ export class SharePaths {
   }
 
   /** Syncs the folder of a place, and those above it, which may be new. */
-  async sync (place: Place): Promise<void> {
+  async sync(place: Place): Promise<void> {
     for (let path = this.of(place, ''); path !== this.#folder; path = dirname(path)) {
       await syncFolder(dirname(path), this.#disk)
     }
   }
 
-  async #makeFolder (path: string): Promise<void> {
+  async #makeFolder(path: string): Promise<void> {
     await this.#disk.mkdir(path, { recursive: true, mode: 0o700 })
   }
 
-  async #namesIn (pattern: RegExp, ...subfolders: string[]): Promise<string[]> {
+  async #namesIn(pattern: RegExp, ...subfolders: string[]): Promise<string[]> {
     return (await this.#disk.readdir(join(this.#folder, NESTED, ...subfolders))).filter(name => pattern.test(name))
   }
 }

@@ -10,7 +10,7 @@ import type { TaggedBlock } from '../../../protocols/integrity/tags.ts'
 export const DISK_BLOCK_BYTES = 4096
 
 /** What a file of this length counts for against the capacity and its owner's quota. */
-export function roomFor (bytes: number): number {
+export function roomFor(bytes: number): number {
   return Math.ceil(bytes / DISK_BLOCK_BYTES) * DISK_BLOCK_BYTES
 }
 

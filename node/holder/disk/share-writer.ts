@@ -12,9 +12,11 @@ const FLUSH_BYTES = 8 * 1024 * 1024
 /** Full and short segments, of the data and of the index. */
 const MAX_RUNS = 4
 
-function addRun (runs: Run[], { rowBytes, segments }: Run): Run[] {
+function addRun(runs: Run[], { rowBytes, segments }: Run): Run[] {
   const last = runs.at(-1)
-  return last?.rowBytes === rowBytes ? runs.with(-1, { rowBytes, segments: last.segments + segments }) : [...runs, { rowBytes, segments }]
+  return last?.rowBytes === rowBytes
+    ? runs.with(-1, { rowBytes, segments: last.segments + segments })
+    : [...runs, { rowBytes, segments }]
 }
 
 export interface WriterHooks {
@@ -37,11 +39,11 @@ export class ShareWriter implements Upload {
   #flushedAt = 0
   #flushing: Promise<void> = Promise.resolve()
 
-  static async create (disk: Disk, path: string, alpha: number, salt: number, hooks: WriterHooks): Promise<ShareWriter> {
+  static async create(disk: Disk, path: string, alpha: number, salt: number, hooks: WriterHooks): Promise<ShareWriter> {
     return new ShareWriter(disk, path, await disk.open(path, 'wx+', 0o600), alpha, salt, hooks)
   }
 
-  private constructor (disk: Disk, path: string, file: DiskFile, alpha: number, salt: number, hooks: WriterHooks) {
+  private constructor(disk: Disk, path: string, file: DiskFile, alpha: number, salt: number, hooks: WriterHooks) {
     this.#disk = disk
     this.#path = path
     this.#file = file
@@ -50,7 +52,7 @@ export class ShareWriter implements Upload {
     this.#hooks = hooks
   }
 
-  async append (piece: Uint8Array): Promise<void> {
+  async append(piece: Uint8Array): Promise<void> {
     const rowBytes = rowBytesIn(piece.length / this.#alpha)
     if (rowBytes === undefined) throw new Refusal('malformed')
     this.#runs = addRun(this.#runs, { rowBytes, segments: 1 })
@@ -66,12 +68,12 @@ export class ShareWriter implements Upload {
     this.#flushing.catch(ignore)
   }
 
-  view (layout: Layout): Share {
+  view(layout: Layout): Share {
     this.#requireAllOf(layout)
     return new ShareReader(this.#file, layout, this.#salt, { onDamage: async () => {}, close: async () => {} })
   }
 
-  async commit (manifest: Manifest, slot: number): Promise<ShareInfo> {
+  async commit(manifest: Manifest, slot: number): Promise<ShareInfo> {
     this.#requireAllOf(new Layout(manifest.header.value.shape))
     await this.#write([encodeTrailer({ v: 1, slot, salt: this.#salt, manifest })])
     await this.#watched(this.#flushing)
@@ -80,16 +82,20 @@ export class ShareWriter implements Upload {
     return await this.#watched(this.#hooks.adopt(manifest, slot, this.bytes))
   }
 
-  async discard (): Promise<void> {
+  async discard(): Promise<void> {
     await this.#file.close().catch(ignore)
     await this.#disk.rm(this.#path, { force: true })
   }
 
-  #requireAllOf (layout: Layout): void {
-    if (layout.code.spec.alpha !== this.#alpha || JSON.stringify(layout.runs.reduce(addRun, [])) !== JSON.stringify(this.#runs)) throw new Refusal('malformed')
+  #requireAllOf(layout: Layout): void {
+    if (
+      layout.code.spec.alpha !== this.#alpha ||
+      JSON.stringify(layout.runs.reduce(addRun, [])) !== JSON.stringify(this.#runs)
+    )
+      throw new Refusal('malformed')
   }
 
-  async #write (parts: Uint8Array[]): Promise<void> {
+  async #write(parts: Uint8Array[]): Promise<void> {
     const length = parts.reduce((sum, part) => sum + part.length, 0)
     const { bytesWritten } = await this.#watched(this.#file.writev(parts, this.bytes))
     if (bytesWritten === 0) throw new Refusal('no-space')
@@ -98,7 +104,7 @@ export class ShareWriter implements Upload {
     if (bytesWritten < length) await this.#write([Buffer.concat(parts).subarray(bytesWritten)])
   }
 
-  async #watched<T> (write: Promise<T>): Promise<T> {
+  async #watched<T>(write: Promise<T>): Promise<T> {
     try {
       return await write
     } catch (error) {

@@ -37,7 +37,7 @@ export class Space {
   readonly #reservations = new Set<Tally>()
   readonly #startedAt: number
 
-  constructor (holdings: Holdings, config: () => Config, ownMember: string, environment: Environment) {
+  constructor(holdings: Holdings, config: () => Config, ownMember: string, environment: Environment) {
     this.#holdings = holdings
     this.#config = config
     this.#ownMember = ownMember
@@ -45,24 +45,29 @@ export class Space {
     this.#startedAt = environment.now()
   }
 
-  usedBytes (owner?: string): number {
-    return [...this.#reservations].reduce((sum, each) => sum + (each.owner === (owner ?? each.owner) ? each.claimed : 0), this.#holdings.store.usedBytes(owner))
+  usedBytes(owner?: string): number {
+    return [...this.#reservations].reduce(
+      (sum, each) => sum + (each.owner === (owner ?? each.owner) ? each.claimed : 0),
+      this.#holdings.store.usedBytes(owner)
+    )
   }
 
   /** Shares whose leases have lapsed count as free space. */
-  async freeFor (owner: string): Promise<{ freeBytes: number, quotaBound: boolean }> {
+  async freeFor(owner: string): Promise<{ freeBytes: number; quotaBound: boolean }> {
     const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
     const room = this.#room(diskFreeBytes, 'claimed') + this.#freedBy(this.#lapsed())
     const allowance = this.#allowance(owner, diskFreeBytes)
     const most = Math.max(0, Math.min(room, allowance, this.#holdings.store.largestShareBytes()))
-    return { freeBytes: most - most % DISK_BLOCK_BYTES, quotaBound: allowance < room }
+    return { freeBytes: most - (most % DISK_BLOCK_BYTES), quotaBound: allowance < room }
   }
 
-  reserve (owner: string): Reservation {
+  reserve(owner: string): Reservation {
     const tally = { owner, claimed: 0, arrived: 0, written: 0, borrows: false }
     this.#reservations.add(tally)
     return {
-      claim: async bytes => { this.#claim(tally, roomFor(bytes), await this.#holdings.store.diskFreeBytes()) },
+      claim: async bytes => {
+        this.#claim(tally, roomFor(bytes), await this.#holdings.store.diskFreeBytes())
+      },
       fill: async length => {
         const bytes = roomFor(length)
         // While every claim has room of its own, there is no need to ask the disk for each piece.
@@ -79,8 +84,12 @@ export class Space {
         if (tally.borrows && short > this.#freedBy(lapsed)) throw new Refusal('no-space')
         await this.#evict(lapsed, short)
       },
-      written: bytes => { tally.written = bytes },
-      release: () => { this.#reservations.delete(tally) }
+      written: bytes => {
+        tally.written = bytes
+      },
+      release: () => {
+        this.#reservations.delete(tally)
+      }
     }
   }
 
@@ -88,7 +97,7 @@ export class Space {
    * Runs `write`, which stores this manifest, unless there is no room for it. A full holder must still hear of repairs
    * and of keepers, so one that is no larger than those can make it is always written, and counts all the same.
    */
-  async withRoomFor (manifest: Manifest, members: number, write: () => Promise<void>): Promise<boolean> {
+  async withRoomFor(manifest: Manifest, members: number, write: () => Promise<void>): Promise<boolean> {
     const { store } = this.#holdings
     const key = manifest.header.value
     const bytes = encodeManifest(manifest).length
@@ -104,7 +113,7 @@ export class Space {
     return true
   }
 
-  #claim (tally: Tally, bytes: number, diskFreeBytes: number): void {
+  #claim(tally: Tally, bytes: number, diskFreeBytes: number): void {
     const wanted = bytes - tally.claimed
     if (wanted <= 0) return
     if (bytes > this.#holdings.store.largestShareBytes()) throw new Refusal('no-space')
@@ -116,24 +125,27 @@ export class Space {
   }
 
   /** Negative if the uploads, by this measure, need the place of lapsed shares. */
-  #room (diskFreeBytes: number, measure: 'claimed' | 'arrived'): number {
+  #room(diskFreeBytes: number, measure: 'claimed' | 'arrived'): number {
     const unwritten = this.#total(each => Math.max(0, each[measure] - each.written))
-    return Math.min(diskFreeBytes - unwritten, this.#config().capacity - this.#holdings.store.usedBytes() - this.#total(each => each[measure]))
+    return Math.min(
+      diskFreeBytes - unwritten,
+      this.#config().capacity - this.#holdings.store.usedBytes() - this.#total(each => each[measure])
+    )
   }
 
   /** On a disk smaller than the capacity, a share of the capacity could be all that there is. */
-  #allowance (owner: string, diskFreeBytes: number): number {
+  #allowance(owner: string, diskFreeBytes: number): number {
     const { capacity, quota } = this.#config()
     const diskBytes = diskFreeBytes + this.#holdings.store.usedBytes() + this.#total(each => each.written)
     return owner === this.#ownMember ? Infinity : quota(Math.min(capacity, diskBytes)) - this.usedBytes(owner)
   }
 
-  #total (measure: (tally: Tally) => number): number {
+  #total(measure: (tally: Tally) => number): number {
     return [...this.#reservations].reduce((sum, each) => sum + measure(each), 0)
   }
 
   /** A manifest file goes with the last share of its object. */
-  #freedBy (shares: readonly ShareInfo[]): number {
+  #freedBy(shares: readonly ShareInfo[]): number {
     const holdings = this.#holdings
     return shares.reduce((sum, info) => {
       const manifestBytes = holdings.sharesOf(info).length === 1 ? holdings.store.manifestFileBytes(info) : 0
@@ -142,15 +154,18 @@ export class Space {
   }
 
   /** Longest lapsed first. A clock may jump by days, and a peer that was off must first give keepers the time to renew. */
-  #lapsed (): ShareInfo[] {
+  #lapsed(): ShareInfo[] {
     const { lease } = this.#config()
     const now = this.#environment.now()
     if (now - this.#startedAt < Math.min(HOUR_MS, lease / 10)) return []
     const cutoff = now - lease - Math.min(3 * DAY_MS, lease / 10)
-    return this.#holdings.store.all().filter(info => info.renewedAt < cutoff && info.owner !== this.#ownMember).sort((a, b) => a.renewedAt - b.renewedAt)
+    return this.#holdings.store
+      .all()
+      .filter(info => info.renewedAt < cutoff && info.owner !== this.#ownMember)
+      .sort((a, b) => a.renewedAt - b.renewedAt)
   }
 
-  async #evict (lapsed: readonly ShareInfo[], bytes: number): Promise<void> {
+  async #evict(lapsed: readonly ShareInfo[], bytes: number): Promise<void> {
     for (const info of lapsed) {
       if (bytes <= 0) return
       bytes -= this.#freedBy([info])

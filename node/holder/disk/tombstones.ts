@@ -12,9 +12,17 @@ const rowSchema = z.object({ tombstone: tombstoneFormat.schema, at: count })
 type Row = z.infer<typeof rowSchema>
 
 /** Forgets the oldest rows of each owner that has more than `most`. */
-async function trim (table: Table<Row>, most: number): Promise<void> {
-  const byOwner = new Map<string, Array<{ name: string, at: number }>>()
-  for await (const [name, { tombstone: { value: { owner } }, at }] of table.entries()) {
+async function trim(table: Table<Row>, most: number): Promise<void> {
+  const byOwner = new Map<string, Array<{ name: string; at: number }>>()
+  for await (const [
+    name,
+    {
+      tombstone: {
+        value: { owner }
+      },
+      at
+    }
+  ] of table.entries()) {
     if (byOwner.get(owner)?.push({ name, at }) === undefined) byOwner.set(owner, [{ name, at }])
   }
   for (const rows of byOwner.values()) {
@@ -33,41 +41,41 @@ export class Tombstones {
   readonly #now: () => number
   #untrimmed = WITNESSED_PER_OWNER
 
-  constructor (database: Database, now: () => number) {
+  constructor(database: Database, now: () => number) {
     this.#held = database.table('tombstones', rowSchema)
     this.#witnessed = database.table('witnessed', rowSchema)
     this.#now = now
   }
 
-  async get (key: ObjectKey): Promise<Tombstone | undefined> {
+  async get(key: ObjectKey): Promise<Tombstone | undefined> {
     const name = objectName(key)
-    return this.#heard.get(name) ?? (await this.#held.get(name) ?? await this.#witnessed.get(name))?.tombstone
+    return this.#heard.get(name) ?? ((await this.#held.get(name)) ?? (await this.#witnessed.get(name)))?.tombstone
   }
 
-  async * under (locator: string): AsyncGenerator<Tombstone> {
+  async *under(locator: string): AsyncGenerator<Tombstone> {
     for (const table of [this.#held, this.#witnessed]) {
       for await (const [, { tombstone }] of table.entries(locator)) yield tombstone
     }
   }
 
-  hear (tombstone: Tombstone): void {
+  hear(tombstone: Tombstone): void {
     this.#heard.set(objectName(tombstone.value), tombstone)
   }
 
-  async keep (tombstone: Tombstone): Promise<void> {
+  async keep(tombstone: Tombstone): Promise<void> {
     await this.#held.put(objectName(tombstone.value), { tombstone, at: this.#now() }, true)
   }
 
-  async witness (tombstone: Tombstone): Promise<void> {
+  async witness(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
-    if (await this.#held.get(name) !== undefined) return
+    if ((await this.#held.get(name)) !== undefined) return
     await this.#witnessed.put(name, { tombstone, at: this.#now() }, true)
     if (++this.#untrimmed < WITNESSED_PER_OWNER) return
     this.#untrimmed = 0
     await trim(this.#witnessed, WITNESSED_PER_OWNER)
   }
 
-  async trim (): Promise<void> {
+  async trim(): Promise<void> {
     await trim(this.#held, HELD_PER_OWNER)
   }
 }

@@ -8,7 +8,7 @@ export class HelpAllowance {
   readonly #open = new Map<string, number>()
 
   /** Counts a stream from each of `helpers` against `member` for the length of `use`, or refuses. */
-  async during<T> (member: string, helpers: readonly string[], use: () => Promise<T>): Promise<T> {
+  async during<T>(member: string, helpers: readonly string[], use: () => Promise<T>): Promise<T> {
     const keys = helpers.map(peer => `${member} ${peer}`)
     const counts = keys.map(key => this.#count(key, 1))
     try {
@@ -19,7 +19,7 @@ export class HelpAllowance {
     }
   }
 
-  #count (key: string, change: number): number {
+  #count(key: string, change: number): number {
     const count = (this.#open.get(key) ?? 0) + change
     if (count === 0) this.#open.delete(key)
     else this.#open.set(key, count)

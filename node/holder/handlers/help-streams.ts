@@ -17,8 +17,12 @@ export interface Helper {
 export type HelpStream = () => Promise<Uint8Array[] | undefined>
 
 /** Opens a repair stream from each helper for the length of `use`. */
-export async function withHelpStreams<T> (
-  transport: Transport, layout: Layout, helpers: readonly Helper[], signal: AbortSignal, use: (streams: HelpStream[]) => Promise<T>
+export async function withHelpStreams<T>(
+  transport: Transport,
+  layout: Layout,
+  helpers: readonly Helper[],
+  signal: AbortSignal,
+  use: (streams: HelpStream[]) => Promise<T>
 ): Promise<T> {
   const controller = childController(signal)
   const streams = helpers.map(({ peer, order }): HelpStream => {

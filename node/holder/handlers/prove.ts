@@ -4,7 +4,7 @@ import type { Channel } from '../../swarm/streams/channel.ts'
 import type { Share } from '../disk/share-store.ts'
 
 /** Answers a challenge with its proof, or refuses with `lost` if a challenged block is damaged. */
-export async function sendProof (channel: Channel, share: Share, challenge: Challenge): Promise<void> {
+export async function sendProof(channel: Channel, share: Share, challenge: Challenge): Promise<void> {
   const prover = new Prover(challenge, share.layout)
   const stopPulses = channel.keepAlive()
   try {

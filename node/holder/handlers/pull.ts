@@ -16,19 +16,35 @@ export interface Pulled {
 }
 
 /** The newcomer's part in a direct repair: mixes the helpers' streams into the pieces of a new share. */
-export async function pull ({ transport: plain, random }: HolderContext, layout: Layout, step: PullStep, signal: AbortSignal, append: (piece: Uint8Array) => Promise<void>): Promise<Pulled> {
+export async function pull(
+  { transport: plain, random }: HolderContext,
+  layout: Layout,
+  step: PullStep,
+  signal: AbortSignal,
+  append: (piece: Uint8Array) => Promise<void>
+): Promise<Pulled> {
   const { helpers, combine, fold } = step
   const { alpha } = layout.code.spec
   const counts = helpers.map(({ order }) => order.value.mix.length)
   const total = counts.reduce((sum, count) => sum + count, 0)
-  if (combine.length !== alpha || combine.some(row => row.length !== total) || counts.some(count => count > alpha) || !fold.everyBlock) throw new Refusal('malformed')
+  if (
+    combine.length !== alpha ||
+    combine.some(row => row.length !== total) ||
+    counts.some(count => count > alpha) ||
+    !fold.everyBlock
+  )
+    throw new Refusal('malformed')
 
   const orders = helpers.map(({ order }) => order.value)
   const slots = orders.map(({ slot }) => slot)
-  const correctable = layout.code.corrector?.inRepair !== undefined && total === helpers.length && new Set([orders[0].target, ...slots]).size > slots.length &&
+  const correctable =
+    layout.code.corrector?.inRepair !== undefined &&
+    total === helpers.length &&
+    new Set([orders[0].target, ...slots]).size > slots.length &&
     [orders[0].target, ...slots].every(slot => slot < layout.code.spec.n)
   if (step.correct === true && !correctable) throw new Refusal('malformed')
-  const corrector = step.correct === true ? new StreamCorrector(layout.code, orders[0].target, slots, random) : undefined
+  const corrector =
+    step.correct === true ? new StreamCorrector(layout.code, orders[0].target, slots, random) : undefined
 
   let failed: number[] = []
   const transport = metered(plain)
@@ -37,16 +53,28 @@ export async function pull ({ transport: plain, random }: HolderContext, layout:
     for (let segment = 0; segment < layout.segments; segment++) {
       const received = await Promise.all(streams.map(async next => await next()))
       signal.throwIfAborted()
-      failed = received.flatMap((fragments, i) => fragments === undefined ? [i] : [])
-      const piece = corrector !== undefined ? corrector.piece(received) : received.every(each => each !== undefined) ? multiplyRows(combine, received.flat()) : undefined
+      failed = received.flatMap((fragments, i) => (fragments === undefined ? [i] : []))
+      const piece =
+        corrector !== undefined
+          ? corrector.piece(received)
+          : received.every(each => each !== undefined)
+            ? multiplyRows(combine, received.flat())
+            : undefined
       if (piece === undefined) return false
       folding.forEach(({ prover, picks }, i) => {
         const [pick, fragments] = [picks.next().value, received[i]]
-        if (pick && fragments) prover.add(pick, pick.places.map(({ fragment, block }) => blockOf(fragments[fragment], layout.rowBytes(segment), block)))
+        if (pick && fragments)
+          prover.add(
+            pick,
+            pick.places.map(({ fragment, block }) => blockOf(fragments[fragment], layout.rowBytes(segment), block))
+          )
       })
       await append(piece)
     }
     return true
   })
-  return { outcome: { failed, wrong: [...corrector?.liars ?? []], whole, bytes: transport.bytes() }, folds: folding.map(({ prover }) => prover.proof) }
+  return {
+    outcome: { failed, wrong: [...(corrector?.liars ?? [])], whole, bytes: transport.bytes() },
+    folds: folding.map(({ prover }) => prover.proof)
+  }
 }

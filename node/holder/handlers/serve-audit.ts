@@ -6,7 +6,7 @@ import type { HolderContext } from './holder-context.ts'
 import { requestedShare } from '../disk/holdings.ts'
 import { sendProof } from './prove.ts'
 
-export function serveAudit ({ holdings, now }: HolderContext): Handler {
+export function serveAudit({ holdings, now }: HolderContext): Handler {
   return async (channel, caller) => {
     const request = await channel.receive(auditRequest)
     await holdings.withShare(requestedShare(request, caller.peer), async (share, info) => {

@@ -11,7 +11,12 @@ import type { Holdings } from '../disk/holdings.ts'
 import type { ShareInfo } from '../disk/share-store.ts'
 
 /** The records of the shares that `manifest` no longer names, as many as fit in `roomBytes`. */
-async function sparesAmong (holdings: Holdings, shares: readonly ShareInfo[], manifest: Manifest, roomBytes: number): Promise<Array<Signed<SlotRecord>>> {
+async function sparesAmong(
+  holdings: Holdings,
+  shares: readonly ShareInfo[],
+  manifest: Manifest,
+  roomBytes: number
+): Promise<Array<Signed<SlotRecord>>> {
   const current = new Set(manifest.records.map(shareIdOf))
   const spares = []
   for (const info of shares.filter(({ share }) => !current.has(share)).slice(0, MAX_SLOTS)) {
@@ -21,19 +26,26 @@ async function sparesAmong (holdings: Holdings, shares: readonly ShareInfo[], ma
   return spares
 }
 
-async function * findingsUnder (holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
+async function* findingsUnder(holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
   for (const owner of new Set(holdings.store.under(locator).map(info => info.owner))) {
     const manifest = await holdings.manifest({ locator, owner })
     if (manifest === undefined) continue
-    const shares = holdings.sharesOf({ locator, owner }).filter(info => !info.damaged).slice(-2 * MAX_SLOTS)
+    const shares = holdings
+      .sharesOf({ locator, owner })
+      .filter(info => !info.damaged)
+      .slice(-2 * MAX_SLOTS)
     const encoded = encodeManifest(manifest)
     const spares = await sparesAmong(holdings, shares, manifest, MAX_MANIFEST_BYTES - encoded.length)
-    yield { manifest: encoded, shares: shares.map(info => info.share), spares: spares.length === 0 ? undefined : spares }
+    yield {
+      manifest: encoded,
+      shares: shares.map(info => info.share),
+      spares: spares.length === 0 ? undefined : spares
+    }
   }
   for await (const tombstone of holdings.tombstones.under(locator)) yield { tombstone }
 }
 
-export function serveFind ({ holdings }: HolderContext): Handler {
+export function serveFind({ holdings }: HolderContext): Handler {
   return async (channel, caller) => {
     const locator = provenLocator((await channel.receive(findRequest)).proof, caller.peer)
     if (locator === undefined) throw new Refusal('not-allowed')

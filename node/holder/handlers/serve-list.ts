@@ -3,11 +3,20 @@ import { listedManifest, listRequest, locatorPage, LOCATORS_PER_PAGE } from '../
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
-export function serveList ({ holdings }: HolderContext): Handler {
+export function serveList({ holdings }: HolderContext): Handler {
   return async (channel, { member: owner }) => {
     await holdings.requireAvailable()
-    const locators = [...new Set(holdings.store.all().filter(info => info.owner === owner).map(info => info.locator))].sort()
-    for await (const { after = '', locator } of channel.messages(listRequest, 2 * locators.length + 2, { idleMs: 60_000 })) {
+    const locators = [
+      ...new Set(
+        holdings.store
+          .all()
+          .filter(info => info.owner === owner)
+          .map(info => info.locator)
+      )
+    ].sort()
+    for await (const { after = '', locator } of channel.messages(listRequest, 2 * locators.length + 2, {
+      idleMs: 60_000
+    })) {
       if (locator === undefined) {
         await channel.send(locatorPage, locators.filter(each => each > after).slice(0, LOCATORS_PER_PAGE))
       } else {

@@ -2,10 +2,10 @@ import { offerAnswer, offerRequest } from '../../../protocols/wire/offer.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
-export function serveOffer ({ holdings, space, takesSharesOf }: HolderContext): Handler {
+export function serveOffer({ holdings, space, takesSharesOf }: HolderContext): Handler {
   return async channel => {
     const { owner } = await channel.receive(offerRequest)
     await holdings.requireAvailable()
-    await channel.send(offerAnswer, { holding: takesSharesOf(owner), ...await space.freeFor(owner) })
+    await channel.send(offerAnswer, { holding: takesSharesOf(owner), ...(await space.freeFor(owner)) })
   }
 }

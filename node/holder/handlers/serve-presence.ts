@@ -4,18 +4,31 @@ import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 import type { Holdings } from '../disk/holdings.ts'
 
-async function presenceOf (holdings: Holdings, name: ShareName): Promise<Presence> {
+async function presenceOf(holdings: Holdings, name: ShareName): Promise<Presence> {
   const info = holdings.find(name)
   const digest = await holdings.digest(name)
-  if (typeof info !== 'string') return { state: await holdings.store.isWhole(info) ? 'ok' : 'lost', digest }
-  return { state: await holdings.tombstone(name) === undefined ? info : 'deleted', digest }
+  if (typeof info !== 'string') return { state: (await holdings.store.isWhole(info)) ? 'ok' : 'lost', digest }
+  return { state: (await holdings.tombstone(name)) === undefined ? info : 'deleted', digest }
 }
 
-export function servePresence ({ holdings, config }: HolderContext): Handler {
+export function servePresence({ holdings, config }: HolderContext): Handler {
   return async channel => {
     const names = await channel.receive(presenceRequest)
     await holdings.requireAvailable()
     const leaving = config().holding ? undefined : true
-    await channel.send(presenceAnswer, await channel.whileWorking(pMap(names, async name => ({ ...await presenceOf(holdings, name), shares: holdings.sharesOf(name).filter(info => !info.damaged).length, leaving }), { concurrency: 4 })))
+    await channel.send(
+      presenceAnswer,
+      await channel.whileWorking(
+        pMap(
+          names,
+          async name => ({
+            ...(await presenceOf(holdings, name)),
+            shares: holdings.sharesOf(name).filter(info => !info.damaged).length,
+            leaving
+          }),
+          { concurrency: 4 }
+        )
+      )
+    )
   }
 }

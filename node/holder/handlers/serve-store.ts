@@ -1,9 +1,23 @@
 import { systemCode } from '../../../protocols/errors.ts'
 import type { Identity } from '../../../protocols/format/credential.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
-import { encodeManifest, mayKeep, mergeManifests, parseManifest, sameHeader, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  encodeManifest,
+  mayKeep,
+  mergeManifests,
+  parseManifest,
+  sameHeader,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import { done, FRAME, Refusal } from '../../../protocols/wire/protocol.ts'
-import { pullOutcome, STORE_PAUSE_MS, storeRequest, storeStep, type PullStep, type StoreStep } from '../../../protocols/wire/store.ts'
+import {
+  pullOutcome,
+  STORE_PAUSE_MS,
+  storeRequest,
+  storeStep,
+  type PullStep,
+  type StoreStep
+} from '../../../protocols/wire/store.ts'
 import { parseMessage, type Channel } from '../../swarm/streams/channel.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import { HelpAllowance } from './help-allowance.ts'
@@ -32,29 +46,33 @@ interface Intake {
 }
 
 /** The manifest of a repair, merged with what this peer knows, if the caller may repair that object. */
-async function repairable ({ holdings, roster }: HolderContext, bytes: Uint8Array, caller: Identity): Promise<Manifest> {
+async function repairable({ holdings, roster }: HolderContext, bytes: Uint8Array, caller: Identity): Promise<Manifest> {
   const offered = parseManifest(bytes)
   const key = offered.header.value
-  const manifest = mergeManifests(offered, await holdings.manifest(key) ?? offered)
+  const manifest = mergeManifests(offered, (await holdings.manifest(key)) ?? offered)
   // Anyone can make up an owner key, and a quota with it.
   if (!mayKeep(manifest, caller.member) || !roster.isMember(key.owner)) throw new Refusal('not-allowed')
-  if (await holdings.tombstone(key) !== undefined) throw new Refusal('deleted')
+  if ((await holdings.tombstone(key)) !== undefined) throw new Refusal('deleted')
   return manifest
 }
 
-async function append ({ upload, reservation }: Intake, piece: Uint8Array): Promise<void> {
+async function append({ upload, reservation }: Intake, piece: Uint8Array): Promise<void> {
   await reservation.fill(upload.bytes + piece.length)
   await upload.append(piece)
   reservation.written(upload.bytes)
 }
 
-async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit' }>): Promise<void> {
+async function commit(intake: Intake, step: Extract<StoreStep, { step: 'commit' }>): Promise<void> {
   const { context, caller, upload, reservation } = intake
   const manifest = parseManifest(step.manifest, intake.manifest)
   const record = manifest.records.at(step.slot)?.value
   // Only its signer may put data under a record: that is what makes a failed audit the holder's fault.
-  const allowed = record?.signer === caller.member && record.peer === context.me.peer && record.member === context.me.member &&
-    manifest.header.value.owner === intake.owner && sameHeader(manifest, intake.manifest ?? manifest)
+  const allowed =
+    record?.signer === caller.member &&
+    record.peer === context.me.peer &&
+    record.member === context.me.member &&
+    manifest.header.value.owner === intake.owner &&
+    sameHeader(manifest, intake.manifest ?? manifest)
   if (!allowed) throw new Refusal('not-allowed')
   await reservation.fill(upload.bytes + step.manifest.length + TRAILER_BYTES)
   await context.holdings.commit(upload, manifest, step.slot, async carried => {
@@ -62,18 +80,27 @@ async function commit (intake: Intake, step: Extract<StoreStep, { step: 'commit'
   })
 }
 
-async function pullShare (intake: Intake, layout: Layout, step: PullStep): Promise<Uint8Array[]> {
+async function pullShare(intake: Intake, layout: Layout, step: PullStep): Promise<Uint8Array[]> {
   const { context, channel, caller, allowance } = intake
-  const { outcome, folds } = await allowance.during(caller.member, step.helpers.map(({ peer }) => peer), async () =>
-    await channel.whileWorking(pull(context, layout, step, channel.gone, async piece => { await append(intake, piece) })))
+  const { outcome, folds } = await allowance.during(
+    caller.member,
+    step.helpers.map(({ peer }) => peer),
+    async () =>
+      await channel.whileWorking(
+        pull(context, layout, step, channel.gone, async piece => {
+          await append(intake, piece)
+        })
+      )
+  )
   await channel.send(pullOutcome, outcome)
   return folds
 }
 
-async function receive (intake: Intake): Promise<void> {
+async function receive(intake: Intake): Promise<void> {
   const { channel, manifest, upload } = intake
   let frame = await channel.next(PATIENCE)
-  for (; frame?.kind === FRAME.bulk; frame = await channel.next(PATIENCE)) await channel.whileWorking(append(intake, frame.bytes))
+  for (; frame?.kind === FRAME.bulk; frame = await channel.next(PATIENCE))
+    await channel.whileWorking(append(intake, frame.bytes))
   let folds: Uint8Array[] = []
   for (let steps = 0; steps < MAX_STEPS; steps++, frame = await channel.next(PATIENCE)) {
     const step = parseMessage(storeStep, frame)
@@ -88,12 +115,12 @@ async function receive (intake: Intake): Promise<void> {
   throw new Refusal('malformed')
 }
 
-export function serveStore (context: HolderContext): Handler {
+export function serveStore(context: HolderContext): Handler {
   const allowance = new HelpAllowance()
   return async (channel, caller) => {
     const request = await channel.receive(storeRequest)
     await context.holdings.requireAvailable()
-    const manifest = request.manifest && await repairable(context, request.manifest, caller)
+    const manifest = request.manifest && (await repairable(context, request.manifest, caller))
     const owner = manifest?.header.value.owner ?? caller.member
     if (!context.takesSharesOf(owner)) throw new Refusal('no-space')
 

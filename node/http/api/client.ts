@@ -4,7 +4,17 @@ import { messageOf, WeftError, type ErrorCode } from '../../../protocols/errors.
 import { concat } from '../../base/byte-reader.ts'
 import { ignore } from '../../base/environment.ts'
 import { guarded, toDownload, asSource, withProgress } from '../../contract/adapters.ts'
-import type { Cancellable, ContentEntry, Download, DownloadInfo, GetOptions, PutOptions, PutResult, ReadReport, Source } from '../../contract/content.ts'
+import type {
+  Cancellable,
+  ContentEntry,
+  Download,
+  DownloadInfo,
+  GetOptions,
+  PutOptions,
+  PutResult,
+  ReadReport,
+  Source
+} from '../../contract/content.ts'
 import { resultFromAnswer, type Call } from '../../contract/declaration.ts'
 import type { PeerEvent } from '../../contract/events.ts'
 import { OPERATIONS, plainMethods, type OperationName } from '../../contract/operations.ts'
@@ -14,22 +24,29 @@ import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './
 /** Marks the calls of the command that started a peer, which says by other means when it is done. */
 export const STARTER_HEADER = 'weft-starter'
 
-function remoteError (error: unknown): WeftError {
-  const { code = 'internal', message = 'The peer gave an answer that makes no sense.' } = (error ?? {}) as { code?: ErrorCode, message?: string }
+function remoteError(error: unknown): WeftError {
+  const { code = 'internal', message = 'The peer gave an answer that makes no sense.' } = (error ?? {}) as {
+    code?: ErrorCode
+    message?: string
+  }
   return new WeftError(code, message)
 }
 
-function explain (error: unknown, signal: AbortSignal | undefined): WeftError {
+function explain(error: unknown, signal: AbortSignal | undefined): WeftError {
   if (signal?.aborted === true) return new WeftError('aborted', 'The operation was cancelled.', { cause: error })
   if (error instanceof WeftError) return error
-  return new WeftError('peer-gone', `The running peer stopped answering (${messageOf(error)}).\nCheck that it is running, and try again.`, { cause: error })
+  return new WeftError(
+    'peer-gone',
+    `The running peer stopped answering (${messageOf(error)}).\nCheck that it is running, and try again.`,
+    { cause: error }
+  )
 }
 
-async function jsonOf<T> (response: IncomingMessage): Promise<T> {
+async function jsonOf<T>(response: IncomingMessage): Promise<T> {
   return JSON.parse((await concat(response)).toString()) as T
 }
 
-async function write (outgoing: ClientRequest, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+async function write(outgoing: ClientRequest, chunks: AsyncIterable<Uint8Array>): Promise<void> {
   for await (const chunk of chunks) {
     if (outgoing.destroyed) return
     if (outgoing.write(chunk)) continue
@@ -44,14 +61,14 @@ async function write (outgoing: ClientRequest, chunks: AsyncIterable<Uint8Array>
   outgoing.end()
 }
 
-async function * eventsIn (pending: Promise<IncomingMessage>): AsyncGenerator<PeerEvent> {
+async function* eventsIn(pending: Promise<IncomingMessage>): AsyncGenerator<PeerEvent> {
   const response = await pending
   let rest = ''
   try {
     for await (const text of response.setEncoding('utf8') as AsyncIterable<string>) {
       const lines = (rest + text).split('\n')
       rest = lines.pop() ?? ''
-      yield * lines.filter(line => line !== '').map(line => JSON.parse(line) as PeerEvent)
+      yield* lines.filter(line => line !== '').map(line => JSON.parse(line) as PeerEvent)
     }
   } catch {
     // The peer has stopped, or the caller has had enough. Either way the events are over.
@@ -63,56 +80,86 @@ export class RemotePeer extends WithPlainMethods implements Weft {
   readonly #api: string
   readonly #headers: Record<string, string>
 
-  constructor (api: string, token: string, { starter = false } = {}) {
+  constructor(api: string, token: string, { starter = false } = {}) {
     super(plainMethods(async (name, call) => await this.#perform(name, call)))
     this.#api = api
-    this.#headers = { authorization: `Bearer ${token}`, ...starter ? { [STARTER_HEADER]: '1' } : {} }
+    this.#headers = { authorization: `Bearer ${token}`, ...(starter ? { [STARTER_HEADER]: '1' } : {}) }
   }
 
-  async put (content: Uint8Array | AsyncIterable<Uint8Array> | Source, { signal, onProgress, name, ...options }: PutOptions = {}): Promise<PutResult> {
+  async put(
+    content: Uint8Array | AsyncIterable<Uint8Array> | Source,
+    { signal, onProgress, name, ...options }: PutOptions = {}
+  ): Promise<PutResult> {
     const source = asSource(content, name)
-    async function * body (repeatable?: boolean): AsyncGenerator<Uint8Array> {
+    async function* body(repeatable?: boolean): AsyncGenerator<Uint8Array> {
       yield jsonFrame({ name: source.name, size: source.size, repeatable, options })
-      yield * entryFrames(withProgress(source.entries(), source.size, onProgress))
+      yield* entryFrames(withProgress(source.entries(), source.size, onProgress))
       yield jsonFrame({ end: true })
     }
-    const send = async (repeatable?: boolean): Promise<PutResult> => await this.#post('objects/put', body(repeatable), signal, jsonOf<PutResult>)
+    const send = async (repeatable?: boolean): Promise<PutResult> =>
+      await this.#post('objects/put', body(repeatable), signal, jsonOf<PutResult>)
     return await send(source.repeatable).catch(async (error: WeftError) => {
       if (error.code !== 'send-again') throw error
       return await send()
     })
   }
 
-  async get (reference: string, { signal, onProgress, ...options }: GetOptions = {}): Promise<Download> {
+  async get(reference: string, { signal, onProgress, ...options }: GetOptions = {}): Promise<Download> {
     return await this.#post('objects/get', { reference, ...options }, signal, async response => {
       const stream = new EntryStreamReader(response, () => new Error('the download was cut short'), remoteError)
-      const info = await stream.json() as unknown as DownloadInfo
+      const info = (await stream.json()) as unknown as DownloadInfo
       let report: ReadReport = { fetchedBytes: 0, liars: [], method: 'none' }
-      const entries = stream.entries(entry => entry as ContentEntry, tail => { report = tail as unknown as ReadReport })
-      return toDownload({ info, entries: guarded(entries, error => explain(error, signal)), report: () => report, close: () => response.destroy() }, onProgress)
+      const entries = stream.entries(
+        entry => entry as ContentEntry,
+        tail => {
+          report = tail as unknown as ReadReport
+        }
+      )
+      return toDownload(
+        {
+          info,
+          entries: guarded(entries, error => explain(error, signal)),
+          report: () => report,
+          close: () => response.destroy()
+        },
+        onProgress
+      )
     })
   }
 
-  events ({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
+  events({ signal, recent }: Cancellable & { recent?: boolean } = {}): AsyncIterable<PeerEvent> {
     const response = this.#post('events', { recent }, signal, async answer => answer)
     response.catch(ignore)
     return eventsIn(response)
   }
 
-  async dashboardLink (): Promise<string> {
+  async dashboardLink(): Promise<string> {
     return (await this.#post('dashboard', {}, undefined, jsonOf<{ url: string }>)).url
   }
 
-  async #perform (name: OperationName, { input, signal }: Call): Promise<unknown> {
+  async #perform(name: OperationName, { input, signal }: Call): Promise<unknown> {
     const declaration = OPERATIONS[name]
-    return resultFromAnswer(declaration, await this.#post(declaration.route, input, signal, jsonOf<Record<string, unknown>>))
+    return resultFromAnswer(
+      declaration,
+      await this.#post(declaration.route, input, signal, jsonOf<Record<string, unknown>>)
+    )
   }
 
-  async #post<T> (route: string, body: object | AsyncIterable<Uint8Array>, signal: AbortSignal | undefined, read: (response: IncomingMessage) => Promise<T>): Promise<T> {
+  async #post<T>(
+    route: string,
+    body: object | AsyncIterable<Uint8Array>,
+    signal: AbortSignal | undefined,
+    read: (response: IncomingMessage) => Promise<T>
+  ): Promise<T> {
     const streamed = Symbol.asyncIterator in body
     const headers = { ...this.#headers, 'content-type': streamed ? ENTRY_STREAM_TYPE : 'application/json' }
     // Keeping the connection alive lets an early refusal be read while the upload is still being sent.
-    const outgoing = request(`${this.#api}/api/v1/${route}`, { method: 'POST', headers: { ...headers, connection: 'keep-alive' }, signal, agent: false })
+    const outgoing = request(`${this.#api}/api/v1/${route}`, {
+      method: 'POST',
+      headers: { ...headers, connection: 'keep-alive' },
+      signal,
+      agent: false
+    })
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
         outgoing.on('response', resolve).on('error', reject)

@@ -12,24 +12,31 @@ import { failureOf, parseInput, signalFor } from '../common/replies.ts'
 import { ROUTES } from './routes.ts'
 import { eventsRequest, getRequest, putHead } from './schemas.ts'
 
-async function receivePut (weft: Weft, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
-  if (request.headers['content-type'] !== ENTRY_STREAM_TYPE) throw new WeftError('usage', `The body must be ${ENTRY_STREAM_TYPE}.`)
+async function receivePut(weft: Weft, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+  if (request.headers['content-type'] !== ENTRY_STREAM_TYPE)
+    throw new WeftError('usage', `The body must be ${ENTRY_STREAM_TYPE}.`)
   const cutShort = (): Error => new WeftError('usage', 'The upload ended early.')
   const stream = new EntryStreamReader(request.raw, cutShort, cutShort)
   const { options, ...source } = parseInput(putHead, await stream.json())
   let passes = 0
   const entries = (): AsyncIterable<ContentEntry> => {
-    if (++passes > 1) throw new WeftError('send-again', 'The content is not stored yet. Send it again, without `repeatable`.')
-    return stream.entries(entry => parseInput(entryHead, entry), tail => { if (tail.end !== true) throw cutShort() })
+    if (++passes > 1)
+      throw new WeftError('send-again', 'The content is not stored yet. Send it again, without `repeatable`.')
+    return stream.entries(
+      entry => parseInput(entryHead, entry),
+      tail => {
+        if (tail.end !== true) throw cutShort()
+      }
+    )
   }
   return await weft.put({ ...source, entries }, { ...options, signal: signalFor(reply) })
 }
 
-async function * downloadFrames (download: Download): AsyncGenerator<Uint8Array> {
+async function* downloadFrames(download: Download): AsyncGenerator<Uint8Array> {
   const { id, name, type, size, totalSize, mtimeMs } = download
   yield jsonFrame({ id, name, type, size, totalSize, mtimeMs })
   try {
-    yield * entryFrames(download.entries())
+    yield* entryFrames(download.entries())
     yield jsonFrame({ end: true, fetchedBytes: download.fetchedBytes, liars: download.liars, method: download.method })
   } catch (error) {
     yield jsonFrame(failureOf(error))
@@ -37,22 +44,35 @@ async function * downloadFrames (download: Download): AsyncGenerator<Uint8Array>
 }
 
 /** Starts with an empty line, which sends the headers on their way. */
-async function * linesOf (events: AsyncIterable<object>): AsyncGenerator<string> {
+async function* linesOf(events: AsyncIterable<object>): AsyncGenerator<string> {
   yield '\n'
   for await (const event of events) yield `${JSON.stringify(event)}\n`
 }
 
 /** Registers the routes under `/api/v1`. Each needs the token, which only those who can read the repo have. */
-export function controlApi (api: FastifyInstance, { weft, dashboardLink }: { weft: Weft, dashboardLink: () => string }, token: string): void {
+export function controlApi(
+  api: FastifyInstance,
+  { weft, dashboardLink }: { weft: Weft; dashboardLink: () => string },
+  token: string
+): void {
   const expected = sha256(Buffer.from(`Bearer ${token}`))
   api.addHook('onRequest', async (request, reply) => {
     if (timingSafeEqual(sha256(Buffer.from(request.headers.authorization ?? '')), expected)) return
-    await reply.code(401).header('www-authenticate', 'Bearer').send(failureOf(new WeftError('not-allowed', 'This needs the token in the repo\'s running.json.')))
+    await reply
+      .code(401)
+      .header('www-authenticate', 'Bearer')
+      .send(failureOf(new WeftError('not-allowed', "This needs the token in the repo's running.json.")))
   })
-  api.addContentTypeParser(ENTRY_STREAM_TYPE, (_request, _body, done) => { done(null) })
+  api.addContentTypeParser(ENTRY_STREAM_TYPE, (_request, _body, done) => {
+    done(null)
+  })
 
   for (const { route, request: schema, serve } of ROUTES) {
-    api.post(`/${route}`, async (request, reply) => await serve(weft, { input: parseInput(schema, request.body ?? {}), signal: signalFor(reply) }))
+    api.post(
+      `/${route}`,
+      async (request, reply) =>
+        await serve(weft, { input: parseInput(schema, request.body ?? {}), signal: signalFor(reply) })
+    )
   }
   api.post('/dashboard', async request => {
     parseInput(z.strictObject({}), request.body ?? {})
@@ -62,10 +82,14 @@ export function controlApi (api: FastifyInstance, { weft, dashboardLink }: { wef
     const events = weft.events({ ...parseInput(eventsRequest, request.body ?? {}), signal: signalFor(reply) })
     return await reply.type('application/x-ndjson').send(Readable.from(linesOf(events), { highWaterMark: 1 }))
   })
-  api.post('/objects/put', async (request, reply) => await receivePut(weft, request, reply).finally(() => {
-    // A browser reads the answer only when it has sent everything, so the rest of a refused upload is thrown away.
-    request.raw.removeAllListeners('readable').resume()
-  }))
+  api.post(
+    '/objects/put',
+    async (request, reply) =>
+      await receivePut(weft, request, reply).finally(() => {
+        // A browser reads the answer only when it has sent everything, so the rest of a refused upload is thrown away.
+        request.raw.removeAllListeners('readable').resume()
+      })
+  )
   api.post('/objects/get', async (request, reply) => {
     const { reference, ...options } = parseInput(getRequest, request.body)
     const download = await weft.get(reference, { ...options, signal: signalFor(reply) })

@@ -17,22 +17,22 @@ const MAX_DATA_BYTES = 2 ** 30
 /** Smaller frames are sent together, so that a tree of small files does not cost a system call for each. */
 const BATCH_BYTES = 64 * 1024
 
-function header (kind: number, length: number): Buffer {
+function header(kind: number, length: number): Buffer {
   const bytes = Buffer.allocUnsafe(HEADER_BYTES).fill(kind, 0, 1)
   bytes.writeUInt32BE(length, 1)
   return bytes
 }
 
-export function jsonFrame (value: object): Uint8Array {
+export function jsonFrame(value: object): Uint8Array {
   const body = Buffer.from(JSON.stringify(value))
   return Buffer.concat([header(JSON_FRAME, body.length), body])
 }
 
 /** If `entries` fails, what was produced so far ends on a whole frame. */
-export async function * entryFrames (entries: AsyncIterable<ContentEntry>): AsyncGenerator<Uint8Array> {
+export async function* entryFrames(entries: AsyncIterable<ContentEntry>): AsyncGenerator<Uint8Array> {
   let batch: Uint8Array[] = []
   let batchBytes = 0
-  const add = (bytes: Uint8Array): number => batchBytes += batch[batch.push(bytes) - 1].length
+  const add = (bytes: Uint8Array): number => (batchBytes += batch[batch.push(bytes) - 1].length)
   const flush = (): Uint8Array => {
     const bytes = Buffer.concat(batch)
     batch = []
@@ -46,7 +46,7 @@ export async function * entryFrames (entries: AsyncIterable<ContentEntry>): Asyn
         for (let at = 0; at < chunk.length; at += MAX_DATA_BYTES) {
           const part = chunk.subarray(at, at + MAX_DATA_BYTES)
           add(header(DATA_FRAME, part.length))
-          if (part.length >= BATCH_BYTES) yield * [flush(), part]
+          if (part.length >= BATCH_BYTES) yield* [flush(), part]
           else if (add(Buffer.from(part)) >= BATCH_BYTES) yield flush()
         }
       }
@@ -66,21 +66,24 @@ export class EntryStreamReader {
   #next?: Record<string, unknown>
 
   /** `onError` turns the `error` of a tail into what is thrown. */
-  constructor (chunks: AsyncIterable<Uint8Array>, onShort: () => Error, onError: (error: unknown) => Error) {
+  constructor(chunks: AsyncIterable<Uint8Array>, onShort: () => Error, onError: (error: unknown) => Error) {
     this.#bytes = new ByteReader(chunks, onShort)
     this.#onError = onError
   }
 
   /** The next JSON frame. Content that was not read is skipped. */
-  async json (): Promise<Record<string, unknown>> {
-    while (await this.#chunk() !== undefined);
+  async json(): Promise<Record<string, unknown>> {
+    while ((await this.#chunk()) !== undefined);
     const value = this.#next ?? {}
     this.#next = undefined
     return value
   }
 
   /** Ends by handing over the tail. */
-  async * entries (parse: (entry: unknown) => ContentEntry, onTail: (tail: Record<string, unknown>) => void): AsyncGenerator<ContentEntry> {
+  async *entries(
+    parse: (entry: unknown) => ContentEntry,
+    onTail: (tail: Record<string, unknown>) => void
+  ): AsyncGenerator<ContentEntry> {
     let value = await this.json()
     for (; 'entry' in value; value = await this.json()) {
       const entry = parse(value.entry)
@@ -89,7 +92,7 @@ export class EntryStreamReader {
     onTail(value)
   }
 
-  async * #content (path: string): AsyncGenerator<Uint8Array> {
+  async *#content(path: string): AsyncGenerator<Uint8Array> {
     for (let chunk = await this.#chunk(); chunk !== undefined; chunk = await this.#chunk()) yield chunk
     if (this.#next?.withdrawn !== true) return
     this.#next = undefined
@@ -97,20 +100,23 @@ export class EntryStreamReader {
   }
 
   /** Content, or nothing once a JSON frame is next. */
-  async #chunk (): Promise<Uint8Array | undefined> {
+  async #chunk(): Promise<Uint8Array | undefined> {
     while (this.#next === undefined) {
       if (this.#bytes.position < this.#dataEnd) return await this.#bytes.some(this.#dataEnd - this.#bytes.position)
       const head = await this.#bytes.exactly(HEADER_BYTES)
       const length = head.readUInt32BE(1)
       if (head[0] === DATA_FRAME) this.#dataEnd = this.#bytes.position + length
-      else this.#next = parseJson(head[0] === JSON_FRAME && length <= MAX_JSON_BYTES ? (await this.#bytes.exactly(length)).toString() : '')
+      else
+        this.#next = parseJson(
+          head[0] === JSON_FRAME && length <= MAX_JSON_BYTES ? (await this.#bytes.exactly(length)).toString() : ''
+        )
     }
     if ('error' in this.#next) throw this.#onError(this.#next.error)
     return undefined
   }
 }
 
-function parseJson (text: string): Record<string, unknown> {
+function parseJson(text: string): Record<string, unknown> {
   try {
     const value: unknown = JSON.parse(text)
     if (typeof value === 'object' && value !== null) return value as Record<string, unknown>

@@ -13,20 +13,20 @@ export interface Route {
   serve: (weft: Weft, call: Call) => Promise<unknown>
 }
 
-function answerSchema ({ result, wrappedIn }: Declaration): z.ZodType {
+function answerSchema({ result, wrappedIn }: Declaration): z.ZodType {
   const schema = result(schemas)
   if (wrappedIn !== undefined) return z.object({ [wrappedIn]: schema })
   return schema === schemas.nothing ? z.object({}) : schema
 }
 
-function routeFor ([name, declaration]: [OperationName, Declaration]): Route {
+function routeFor([name, declaration]: [OperationName, Declaration]): Route {
   const fields = Object.entries(declaration.input).map(([field, schema]) => [field, schema(schemas)] as const)
   return {
     route: declaration.route,
     summary: declaration.summary,
     request: z.strictObject(Object.fromEntries(fields)),
     answer: answerSchema(declaration),
-    async serve (weft, call) {
+    async serve(weft, call) {
       const method = weft[name] as (...args: unknown[]) => Promise<unknown>
       return answerFromResult(declaration, await method(...argumentsFromCall(declaration, call)))
     }

@@ -8,22 +8,29 @@ import { code, condition, count, objectRef, reference, repairPath, standing, tex
 
 export const failure = z.object({ error: z.object({ code: z.enum(ERROR_CODES), message: z.string() }) })
 
-export const putOptions = z.strictObject({
-  name: z.string(),
-  code: z.enum(CODE_NAMES),
-  n: count,
-  k: count,
-  d: count,
-  alpha: count,
-  hashTable: z.boolean(),
-  systematic: z.boolean(),
-  secrecy: count,
-  repairTaps: count,
-  liars: count,
-  allocation: z.array(count).max(1024)
-}).partial() satisfies z.ZodType<Omit<PutOptions, keyof Transfer>>
+export const putOptions = z
+  .strictObject({
+    name: z.string(),
+    code: z.enum(CODE_NAMES),
+    n: count,
+    k: count,
+    d: count,
+    alpha: count,
+    hashTable: z.boolean(),
+    systematic: z.boolean(),
+    secrecy: count,
+    repairTaps: count,
+    liars: count,
+    allocation: z.array(count).max(1024)
+  })
+  .partial() satisfies z.ZodType<Omit<PutOptions, keyof Transfer>>
 
-export const putHead = z.strictObject({ name: z.string(), size: count.optional(), repeatable: z.boolean().optional(), options: putOptions.optional() })
+export const putHead = z.strictObject({
+  name: z.string(),
+  size: count.optional(),
+  repeatable: z.boolean().optional(),
+  options: putOptions.optional()
+})
 
 export const putResult: z.ZodType<PutResult> = z.object({
   id: z.string(),
@@ -45,14 +52,21 @@ export const getRequest = z.strictObject({
 
 export const eventsRequest = z.strictObject({ recent: z.boolean().optional() })
 
-export const peerEvent: z.ZodType<PeerEvent> = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('peer'), peer: z.string(), online: z.boolean() }),
-  z.object({ type: z.literal('standing'), member: z.string(), standing, reasons: texts }),
-  z.object({ type: z.literal('stored'), id: z.string(), name: z.string(), size: count }),
-  z.object({ type: z.literal('removed'), id: z.string() }),
-  z.object({ type: z.literal('lie'), locator: z.string(), peer: z.string(), kind: z.enum(['read', 'audit', 'repair']) }),
-  objectRef.extend({ type: z.literal('audited'), ...condition.shape }),
-  objectRef.extend({ type: z.literal('repairing'), slots: z.array(count) }),
-  objectRef.extend({ type: z.literal('repaired'), slot: count, peer: z.string(), path: repairPath }),
-  objectRef.extend({ type: z.literal('repair-failed'), slots: z.array(count), reason: z.string() })
-]).and(z.object({ at: count }))
+export const peerEvent: z.ZodType<PeerEvent> = z
+  .discriminatedUnion('type', [
+    z.object({ type: z.literal('peer'), peer: z.string(), online: z.boolean() }),
+    z.object({ type: z.literal('standing'), member: z.string(), standing, reasons: texts }),
+    z.object({ type: z.literal('stored'), id: z.string(), name: z.string(), size: count }),
+    z.object({ type: z.literal('removed'), id: z.string() }),
+    z.object({
+      type: z.literal('lie'),
+      locator: z.string(),
+      peer: z.string(),
+      kind: z.enum(['read', 'audit', 'repair'])
+    }),
+    objectRef.extend({ type: z.literal('audited'), ...condition.shape }),
+    objectRef.extend({ type: z.literal('repairing'), slots: z.array(count) }),
+    objectRef.extend({ type: z.literal('repaired'), slot: count, peer: z.string(), path: repairPath }),
+    objectRef.extend({ type: z.literal('repair-failed'), slots: z.array(count), reason: z.string() })
+  ])
+  .and(z.object({ at: count }))

@@ -3,7 +3,7 @@ import type { z } from 'zod'
 import { toWeftError, WeftError, type ErrorCode } from '../../../protocols/errors.ts'
 
 const STATUS_CODES: Partial<Record<ErrorCode, number>> = {
-  'usage': 400,
+  usage: 400,
   'bad-id': 400,
   'bad-invite': 400,
   'bad-code': 400,
@@ -16,7 +16,7 @@ const STATUS_CODES: Partial<Record<ErrorCode, number>> = {
   'send-again': 409,
   'too-large': 413,
   'bad-range': 416,
-  'internal': 500,
+  internal: 500,
   'bad-format': 502,
   'newer-format': 502,
   'too-many-liars': 502,
@@ -24,16 +24,16 @@ const STATUS_CODES: Partial<Record<ErrorCode, number>> = {
 }
 
 /** What is not listed may work later. */
-export function statusFor (error: WeftError): number {
+export function statusFor(error: WeftError): number {
   return STATUS_CODES[error.code] ?? 503
 }
 
-export function failureOf (error: unknown): { error: { code: ErrorCode, message: string } } {
+export function failureOf(error: unknown): { error: { code: ErrorCode; message: string } } {
   const { code, message } = toWeftError(error)
   return { error: { code, message } }
 }
 
-export function parseInput<T> (schema: z.ZodType<T>, value: unknown): T {
+export function parseInput<T>(schema: z.ZodType<T>, value: unknown): T {
   const parsed = schema.safeParse(value)
   if (parsed.success) return parsed.data
   const { path, message } = parsed.error.issues[0]
@@ -41,9 +41,11 @@ export function parseInput<T> (schema: z.ZodType<T>, value: unknown): T {
 }
 
 /** Aborts when the client goes away, and when the reply is over. */
-export function signalFor (reply: FastifyReply): AbortSignal {
+export function signalFor(reply: FastifyReply): AbortSignal {
   const controller = new AbortController()
   if (reply.raw.destroyed) controller.abort()
-  reply.raw.once('close', () => { controller.abort() })
+  reply.raw.once('close', () => {
+    controller.abort()
+  })
   return controller.signal
 }

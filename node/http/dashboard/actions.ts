@@ -18,7 +18,7 @@ export interface Action {
   run: () => Promise<Sentence | undefined>
 }
 
-async function perform ({ key, run }: Action): Promise<void> {
+async function perform({ key, run }: Action): Promise<void> {
   if (state.busy.has(key)) return
   state.busy.add(key)
   changed()
@@ -29,26 +29,35 @@ async function perform ({ key, run }: Action): Promise<void> {
   refresh()
 }
 
-export function actionButton (action: Action, attributes: Attributes = {}): HTMLElement {
+export function actionButton(action: Action, attributes: Attributes = {}): HTMLElement {
   const busy = state.busy.has(action.key)
-  return button(busy ? action.busyLabel : action.label, async () => { await perform(action) }, { 'data-key': action.key, 'inactive': busy || state.connection !== 'live', ...attributes })
+  return button(
+    busy ? action.busyLabel : action.label,
+    async () => {
+      await perform(action)
+    },
+    { 'data-key': action.key, inactive: busy || state.connection !== 'live', ...attributes }
+  )
 }
 
 /** With no ID, of everything that this peer owns or keeps. */
-export function audit (id?: string): Action {
+export function audit(id?: string): Action {
   return {
     key: `audit ${id}`,
     label: id === undefined ? 'Audit all' : 'Audit',
     busyLabel: 'Auditing…',
-    async run () {
+    async run() {
       const slots = (await call('objects/audit', { id })).objects.flatMap(object => object.slots)
       const passed = slots.filter(({ outcome }) => outcome === 'ok').length
-      return { tone: passed === slots.length ? 'good' : 'warn', text: `${formatCount(passed)} of ${plural(slots.length, 'slot')} passed the audit.` }
+      return {
+        tone: passed === slots.length ? 'good' : 'warn',
+        text: `${formatCount(passed)} of ${plural(slots.length, 'slot')} passed the audit.`
+      }
     }
   }
 }
 
-export function repair (id: string | undefined, now: boolean): Action {
+export function repair(id: string | undefined, now: boolean): Action {
   return {
     key: `repair ${id} ${now}`,
     label: `Repair${id === undefined ? ' all' : ''}${now ? ' now' : ''}`,
@@ -57,33 +66,40 @@ export function repair (id: string | undefined, now: boolean): Action {
   }
 }
 
-export function remove ({ id, name }: StoredObject): Action {
+export function remove({ id, name }: StoredObject): Action {
   return {
     key: `remove ${id}`,
     label: 'Remove…',
     busyLabel: 'Removing…',
-    async run () {
-      if (!await confirmRemoval(name)) return undefined
+    async run() {
+      if (!(await confirmRemoval(name))) return undefined
       const { pending } = await call('objects/remove', { id })
-      changed({ inventory: state.inventory && takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.peers) })
-      return { tone: 'good', text: `Removed ${quoted(name)}.${pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`}` }
+      changed({
+        inventory:
+          state.inventory &&
+          takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.peers)
+      })
+      return {
+        tone: 'good',
+        text: `Removed ${quoted(name)}.${pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`}`
+      }
     }
   }
 }
 
-export function pardon (peer: string): Action {
+export function pardon(peer: string): Action {
   return {
     key: `pardon ${peer}`,
     label: 'Pardon',
     busyLabel: 'Pardoning…',
-    async run () {
+    async run() {
       await call('peers/pardon', { who: peer })
       return { tone: 'good', text: `Pardoned ${shortName(peer)}, on this peer only. New reports will count again.` }
     }
   }
 }
 
-export async function copyId (id: string): Promise<void> {
+export async function copyId(id: string): Promise<void> {
   try {
     await navigator.clipboard.writeText(id)
     notify({ tone: 'good', text: 'Copied. Any member who has this ID can read the object.' })

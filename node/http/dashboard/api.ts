@@ -11,48 +11,55 @@ const TOKEN_KEY = 'weft-token'
 export class CallError extends Error {
   readonly status: number
 
-  constructor (status: number, message: string) {
+  constructor(status: number, message: string) {
     super(message)
     this.status = status
   }
 }
 
-export function messageOf (error: unknown): string {
+export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
-function failureOf (status: number, body: unknown): CallError {
-  return new CallError(status, (body as { error?: { message?: string } } | null)?.error?.message ?? `The peer answered with status ${status}.`)
+function failureOf(status: number, body: unknown): CallError {
+  return new CallError(
+    status,
+    (body as { error?: { message?: string } } | null)?.error?.message ?? `The peer answered with status ${status}.`
+  )
 }
 
-function authorization (): string {
+function authorization(): string {
   return `Bearer ${sessionStorage.getItem(TOKEN_KEY) ?? ''}`
 }
 
-async function post (path: string, input: object, signal?: AbortSignal): Promise<Response> {
-  const headers = { 'authorization': authorization(), 'content-type': 'application/json' }
-  const response = await fetch(path, { method: 'POST', headers, body: JSON.stringify(input), signal })
-    .catch(() => { throw new CallError(0, 'The peer does not answer. Is `weft run` still running?') })
+async function post(path: string, input: object, signal?: AbortSignal): Promise<Response> {
+  const headers = { authorization: authorization(), 'content-type': 'application/json' }
+  const response = await fetch(path, { method: 'POST', headers, body: JSON.stringify(input), signal }).catch(() => {
+    throw new CallError(0, 'The peer does not answer. Is `weft run` still running?')
+  })
   if (!response.ok) throw failureOf(response.status, await response.json().catch(() => null))
   return response
 }
 
-export function hasToken (): boolean {
+export function hasToken(): boolean {
   return sessionStorage.getItem(TOKEN_KEY) !== null
 }
 
 /** Swaps a link's ticket for the token, which lasts as long as this tab and this run of the peer. */
-export async function redeem (ticket: string): Promise<void> {
-  const { token } = await (await post('/session', { ticket })).json() as { token: string }
+export async function redeem(ticket: string): Promise<void> {
+  const { token } = (await (await post('/session', { ticket })).json()) as { token: string }
   sessionStorage.setItem(TOKEN_KEY, token)
 }
 
-export async function call<Route extends keyof Routes> (route: Route, input: InputOf<Routes[Route]>): Promise<AnswerOf<Routes[Route]>> {
-  return await (await post(`/api/v1/${route}`, input)).json() as AnswerOf<Routes[Route]>
+export async function call<Route extends keyof Routes>(
+  route: Route,
+  input: InputOf<Routes[Route]>
+): Promise<AnswerOf<Routes[Route]>> {
+  return (await (await post(`/api/v1/${route}`, input)).json()) as AnswerOf<Routes[Route]>
 }
 
 /** The recent events, and then each as it happens. */
-export async function * events (signal: AbortSignal): AsyncGenerator<PeerEvent> {
+export async function* events(signal: AbortSignal): AsyncGenerator<PeerEvent> {
   const { body } = await post('/api/v1/events', { recent: true }, signal)
   if (body === null) return
   const reader = body.pipeThrough(new TextDecoderStream()).getReader()
@@ -65,20 +72,29 @@ export async function * events (signal: AbortSignal): AsyncGenerator<PeerEvent> 
 }
 
 /** Sends an entry stream. Unlike `fetch`, XMLHttpRequest reports how much of a body has gone. */
-export async function put (stream: Blob, signal: AbortSignal, onProgress: (fraction: number) => void): Promise<PutResult> {
+export async function put(
+  stream: Blob,
+  signal: AbortSignal,
+  onProgress: (fraction: number) => void
+): Promise<PutResult> {
   signal.throwIfAborted()
   return await new Promise((resolve, reject) => {
     const request = new XMLHttpRequest()
     request.open('POST', '/api/v1/objects/put')
     request.responseType = 'json'
     request.setRequestHeader('authorization', authorization())
-    request.upload.onprogress = ({ loaded }) => { onProgress(loaded / stream.size) }
+    request.upload.onprogress = ({ loaded }) => {
+      onProgress(loaded / stream.size)
+    }
     request.onloadend = () => {
       if (request.status === 200) resolve(request.response as PutResult)
-      else if (request.status === 0) reject(new CallError(0, 'The upload broke off: the peer stopped, or a file changed or could not be read.'))
+      else if (request.status === 0)
+        reject(new CallError(0, 'The upload broke off: the peer stopped, or a file changed or could not be read.'))
       else reject(failureOf(request.status, request.response))
     }
-    signal.addEventListener('abort', () => { request.abort() })
+    signal.addEventListener('abort', () => {
+      request.abort()
+    })
     request.send(stream)
   })
 }

@@ -12,21 +12,46 @@ const ICONS = {
   upload: 'M8 11V3M4.5 6L8 2.5 11.5 6M3 13.5h10'
 }
 
-export function icon (name: keyof typeof ICONS): SVGElement {
-  return svg('svg', { 'class': `icon ${name}`, 'viewBox': '0 0 16 16', 'aria-hidden': true }, svg('path', { d: ICONS[name] }))
+export function icon(name: keyof typeof ICONS): SVGElement {
+  return svg(
+    'svg',
+    { class: `icon ${name}`, viewBox: '0 0 16 16', 'aria-hidden': true },
+    svg('path', { d: ICONS[name] })
+  )
 }
 
 /** An `inactive` button does nothing, but unlike a disabled one it keeps the focus. */
-export function button (label: Child, action: () => unknown, { inactive = false, ...attributes }: Attributes = {}): HTMLElement {
-  return h('button', { 'type': 'button', 'aria-disabled': inactive === true || undefined, 'onclick': () => { if (inactive !== true) void action() }, ...attributes }, label)
+export function button(
+  label: Child,
+  action: () => unknown,
+  { inactive = false, ...attributes }: Attributes = {}
+): HTMLElement {
+  return h(
+    'button',
+    {
+      type: 'button',
+      'aria-disabled': inactive === true || undefined,
+      onclick: () => {
+        if (inactive !== true) void action()
+      },
+      ...attributes
+    },
+    label
+  )
 }
 
 /** A message from the peer, with its `commands` set as code. */
-export function prose (text: string): Child {
-  return printable(text.replaceAll('\n', ' ')).split(/`([^`]+)`/).map((part, i) => i % 2 === 1 ? h('code', {}, part) : part)
+export function prose(text: string): Child {
+  return printable(text.replaceAll('\n', ' '))
+    .split(/`([^`]+)`/)
+    .map((part, i) => (i % 2 === 1 ? h('code', {}, part) : part))
 }
 
-export function section (name: string, title: string, aside: Child, ...body: Child[]): HTMLElement {
-  return h('section', { 'class': name, 'aria-labelledby': `${name}-title` },
-    h('div', { class: 'heading' }, h('h2', { id: `${name}-title`, tabindex: -1 }, title), aside), body)
+export function section(name: string, title: string, aside: Child, ...body: Child[]): HTMLElement {
+  return h(
+    'section',
+    { class: name, 'aria-labelledby': `${name}-title` },
+    h('div', { class: 'heading' }, h('h2', { id: `${name}-title`, tabindex: -1 }, title), aside),
+    body
+  )
 }

@@ -13,13 +13,17 @@ export interface Line {
   count: number
 }
 
-function isAlike (a: PeerEvent, b: PeerEvent): boolean {
+function isAlike(a: PeerEvent, b: PeerEvent): boolean {
   if (a.type === 'audited' && b.type === 'audited') return a.health === b.health
   return a.type === 'peer' && b.type === 'peer' && a.online && b.online && a.peer !== b.peer
 }
 
-function endsRepair (start: PeerEvent, end: PeerEvent): boolean {
-  return start.type === 'repairing' && (end.type === 'repaired' || end.type === 'repair-failed') && start.locator === end.locator
+function endsRepair(start: PeerEvent, end: PeerEvent): boolean {
+  return (
+    start.type === 'repairing' &&
+    (end.type === 'repaired' || end.type === 'repair-failed') &&
+    start.locator === end.locator
+  )
 }
 
 /** What has happened lately. A pass over thousands of objects takes one line. */
@@ -27,30 +31,31 @@ export class History {
   /** Newest first. */
   readonly lines: Line[] = []
   readonly #seen = new Set<string>()
-  readonly #repairs = new Map<string, { slots: number[], at: number }>()
+  readonly #repairs = new Map<string, { slots: number[]; at: number }>()
   #keys = 0
 
   /** Says whether the event is news. */
-  add (event: PeerEvent): boolean {
+  add(event: PeerEvent): boolean {
     const text = JSON.stringify(event)
     if (this.#seen.has(text)) return false
     if (this.#seen.add(text).size > MAX_REMEMBERED) this.#seen.delete(this.#seen.values().next().value ?? '')
     this.#followRepairs(event)
 
     const last = this.lines.at(0)
-    if (last !== undefined && isAlike(last.event, event)) this.lines[0] = { key: last.key, event, count: last.count + 1 }
+    if (last !== undefined && isAlike(last.event, event))
+      this.lines[0] = { key: last.key, event, count: last.count + 1 }
     else if (last !== undefined && endsRepair(last.event, event)) this.lines[0] = { key: last.key, event, count: 1 }
     else this.lines.unshift({ key: this.#keys++, event, count: 1 })
     this.lines.splice(MAX_LINES)
     return true
   }
 
-  slotsInRepair (id: string): number[] {
+  slotsInRepair(id: string): number[] {
     const repair = this.#repairs.get(id)
     return repair !== undefined && Date.now() - repair.at < REPAIR_SHOWN_MS ? repair.slots : []
   }
 
-  #followRepairs (event: PeerEvent): void {
+  #followRepairs(event: PeerEvent): void {
     if (!('id' in event) || event.id === null) return
     if (event.type === 'repairing') this.#repairs.set(event.id, event)
     else if (event.type !== 'audited') this.#repairs.delete(event.id)

@@ -17,14 +17,18 @@ export const RATES_KEPT = 60
 let measuredAt = 0
 let listening = new AbortController()
 
-function isAdmitted (): boolean {
+function isAdmitted(): boolean {
   return ['opening', 'live', 'stopped'].includes(state.connection)
 }
 
-function noteRate (status: PeerStatus): void {
+function noteRate(status: PeerStatus): void {
   const now = performance.now()
-  const perSecond = (name: 'bytesIn' | 'bytesOut'): number => Math.max(0, status[name] - (state.status ?? status)[name]) * 1000 / (now - measuredAt)
-  if (state.status !== undefined) state.rates = [...state.rates, { bytesIn: perSecond('bytesIn'), bytesOut: perSecond('bytesOut') }].slice(-RATES_KEPT)
+  const perSecond = (name: 'bytesIn' | 'bytesOut'): number =>
+    (Math.max(0, status[name] - (state.status ?? status)[name]) * 1000) / (now - measuredAt)
+  if (state.status !== undefined)
+    state.rates = [...state.rates, { bytesIn: perSecond('bytesIn'), bytesOut: perSecond('bytesOut') }].slice(
+      -RATES_KEPT
+    )
   measuredAt = now
 }
 
@@ -51,26 +55,30 @@ const overview = new Poller(STATUS_EVERY_MS, async () => {
   }
 })
 
-export function refresh (): void {
+export function refresh(): void {
   overview.soon()
   listing.soon()
 }
 
-function changesListing (event: PeerEvent): boolean {
+function changesListing(event: PeerEvent): boolean {
   if (event.type === 'peer') return state.inventory?.slotsByPeer.has(event.peer) ?? true
-  if (event.type === 'audited') return event.id !== null && (event.health !== 'healthy' || state.inventory?.byId.get(event.id)?.health !== 'healthy')
+  if (event.type === 'audited')
+    return (
+      event.id !== null && (event.health !== 'healthy' || state.inventory?.byId.get(event.id)?.health !== 'healthy')
+    )
   return event.type !== 'repairing'
 }
 
-function take (event: PeerEvent, since: number): void {
+function take(event: PeerEvent, since: number): void {
   if (!state.history.add(event)) return
   if (event.type === 'peer' || event.type === 'standing') overview.soon()
   if (changesListing(event)) listing.soon()
-  if (event.at > since && ['standing', 'repaired', 'repair-failed'].includes(event.type)) announce(describe(event, 1).text)
+  if (event.at > since && ['standing', 'repaired', 'repair-failed'].includes(event.type))
+    announce(describe(event, 1).text)
   changed()
 }
 
-async function listen (): Promise<void> {
+async function listen(): Promise<void> {
   for (; isAdmitted(); await sleep(RECONNECT_MS)) {
     if (document.hidden) continue
     listening = new AbortController()
@@ -84,9 +92,12 @@ async function listen (): Promise<void> {
   }
 }
 
-export function goLive (): void {
+export function goLive(): void {
   // A browser allows six connections to the peer in all, so hidden tabs give theirs up.
-  document.addEventListener('visibilitychange', () => { if (document.hidden) listening.abort(); else refresh() })
+  document.addEventListener('visibilitychange', () => {
+    if (document.hidden) listening.abort()
+    else refresh()
+  })
   overview.soon()
   void listen()
 }

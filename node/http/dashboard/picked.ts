@@ -13,12 +13,12 @@ export interface Picked {
   entries: () => Promise<PickedEntry[]>
 }
 
-export function fromFile (file: File): Picked {
+export function fromFile(file: File): Picked {
   return { name: file.name, entries: async () => [{ path: '', file }] }
 }
 
 /** A folder picker gives only the files, so the folders are inferred and empty ones are missed. */
-export function fromFolderPicker (files: readonly File[]): Picked {
+export function fromFolderPicker(files: readonly File[]): Picked {
   const entries = new Map<string, PickedEntry>()
   for (const file of files) {
     const names = file.webkitRelativePath.split('/').slice(1)
@@ -30,26 +30,38 @@ export function fromFolderPicker (files: readonly File[]): Picked {
   return { name: files[0].webkitRelativePath.split('/')[0], entries: async () => [...entries.values()] }
 }
 
-async function walk (entry: FileSystemEntry, path: string, found: PickedEntry[]): Promise<PickedEntry[]> {
+async function walk(entry: FileSystemEntry, path: string, found: PickedEntry[]): Promise<PickedEntry[]> {
   // The browser's own message names no file.
-  const naming = (reject: (error: Error) => void) => (error: DOMException): void => {
-    reject(new Error(`Cannot store ${quoted(entry.fullPath.slice(1))}: ${error.message}`))
-  }
+  const naming =
+    (reject: (error: Error) => void) =>
+    (error: DOMException): void => {
+      reject(new Error(`Cannot store ${quoted(entry.fullPath.slice(1))}: ${error.message}`))
+    }
   if (entry.isFile) {
-    found.push({ path, file: await new Promise((resolve, reject) => { (entry as FileSystemFileEntry).file(resolve, naming(reject)) }) })
+    found.push({
+      path,
+      file: await new Promise((resolve, reject) => {
+        ;(entry as FileSystemFileEntry).file(resolve, naming(reject))
+      })
+    })
     return found
   }
   found.push({ path })
   const reader = (entry as FileSystemDirectoryEntry).createReader()
-  const nextBatch = async (): Promise<FileSystemEntry[]> => await new Promise((resolve, reject) => { reader.readEntries(resolve, naming(reject)) })
+  const nextBatch = async (): Promise<FileSystemEntry[]> =>
+    await new Promise((resolve, reject) => {
+      reader.readEntries(resolve, naming(reject))
+    })
   for (let batch = await nextBatch(); batch.length > 0; batch = await nextBatch()) {
-    await Promise.all(batch.map(async child => await walk(child, path === '' ? child.name : `${path}/${child.name}`, found)))
+    await Promise.all(
+      batch.map(async child => await walk(child, path === '' ? child.name : `${path}/${child.name}`, found))
+    )
   }
   return found
 }
 
 /** Call it during the drop event: the items are gone afterwards. */
-export function fromDrop ({ items }: DataTransfer): Picked[] {
+export function fromDrop({ items }: DataTransfer): Picked[] {
   return [...items].flatMap(item => {
     const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()]
     if (entry?.isDirectory === true) return [{ name: entry.name, entries: async () => await walk(entry, '', []) }]

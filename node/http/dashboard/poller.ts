@@ -2,7 +2,7 @@ const LEAST_REST_MS = 500
 /** Rests this many times as long as a pass took, so that a costly one takes little of the peer's time. */
 const REST_FACTOR = 3
 
-export async function sleep (ms: number): Promise<void> {
+export async function sleep(ms: number): Promise<void> {
   await new Promise(resolve => setTimeout(resolve, ms))
 }
 
@@ -15,17 +15,17 @@ export class Poller {
   #timer?: number
 
   /** `pass` must not reject. */
-  constructor (everyMs: number, pass: () => Promise<void>) {
+  constructor(everyMs: number, pass: () => Promise<void>) {
     this.#everyMs = everyMs
     this.#pass = pass
   }
 
-  soon (): void {
+  soon(): void {
     this.#wanted = true
     if (!this.#running) void this.#run()
   }
 
-  async #run (): Promise<void> {
+  async #run(): Promise<void> {
     this.#running = true
     clearTimeout(this.#timer)
     while (this.#wanted && !document.hidden) {
@@ -35,6 +35,8 @@ export class Poller {
       await sleep(Math.max(LEAST_REST_MS, Math.min(this.#everyMs, REST_FACTOR * (performance.now() - start))))
     }
     this.#running = false
-    this.#timer = window.setTimeout(() => { this.soon() }, this.#everyMs)
+    this.#timer = window.setTimeout(() => {
+      this.soon()
+    }, this.#everyMs)
   }
 }

@@ -21,39 +21,42 @@ export interface Screened {
   warnings: string[]
 }
 
-function parentOf (path: string): string {
+function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')))
 }
 
 /** A file that cannot be read says nothing here, and fails the upload if it is sent. */
-async function startOf (file: File | undefined): Promise<string> {
-  const text = await file?.slice(0, MAX_PART_BYTES).text().catch(() => '')
+async function startOf(file: File | undefined): Promise<string> {
+  const text = await file
+    ?.slice(0, MAX_PART_BYTES)
+    .text()
+    .catch(() => '')
   return text?.replaceAll('\0', '') ?? ''
 }
 
-async function isKeyFile (file: File): Promise<boolean> {
+async function isKeyFile(file: File): Promise<boolean> {
   const limit = file.name === KEY_NAME ? MAX_PART_BYTES : MAX_KEY_FILE_BYTES
   return file.size >= KEY_BYTES && file.size <= limit && RECOVERY_KEY.test(await startOf(file))
 }
 
-function isPartName (name: string): boolean {
+function isPartName(name: string): boolean {
   return PART_NAMES.some(part => name === part || name.startsWith(`${part}.`))
 }
 
-async function isRepo (children: Children): Promise<boolean> {
+async function isRepo(children: Children): Promise<boolean> {
   const [key, identity] = [children.get(KEY_NAME), children.get(IDENTITY_NAME)]
   if (identity !== undefined) return key !== undefined || (await startOf(identity.file)).includes('peerSeed')
   if (!RECOVERY_KEY.test(await startOf(key?.file))) return false
   return STATE_NAMES.some(name => children.has(name)) || [...children.keys()].every(isPartName)
 }
 
-async function reasonToExclude ({ file }: PickedEntry, children: Children): Promise<string | undefined> {
-  if (file !== undefined) return await isKeyFile(file) ? 'it is a Weft recovery key' : undefined
+async function reasonToExclude({ file }: PickedEntry, children: Children): Promise<string | undefined> {
+  if (file !== undefined) return (await isKeyFile(file)) ? 'it is a Weft recovery key' : undefined
   if (await isRepo(children)) return 'it is a Weft repo, which holds secret keys'
   return children.has(SHARE_MARKER) ? 'it is the share folder of a Weft peer' : undefined
 }
 
-function childrenByFolder (entries: readonly PickedEntry[]): Map<string, Children> {
+function childrenByFolder(entries: readonly PickedEntry[]): Map<string, Children> {
   const folders = new Map<string, Map<string, PickedEntry>>()
   for (const entry of entries.filter(({ path }) => path !== '')) {
     const children = folders.get(parentOf(entry.path)) ?? new Map<string, PickedEntry>()
@@ -63,7 +66,7 @@ function childrenByFolder (entries: readonly PickedEntry[]): Map<string, Childre
 }
 
 /** Throws if the top is itself left out. A page cannot see whether a key was picked from within a repo. */
-export async function withoutRepos (name: string, picked: readonly PickedEntry[]): Promise<Screened> {
+export async function withoutRepos(name: string, picked: readonly PickedEntry[]): Promise<Screened> {
   const folders = childrenByFolder(picked)
   const screened: Screened = { entries: [], warnings: [] }
   const pending = picked.filter(({ path }) => path === '')

@@ -58,12 +58,12 @@ export const state: State = {
 let draw = (): void => {}
 let drawing = false
 
-export function onChange (listener: () => void): void {
+export function onChange(listener: () => void): void {
   draw = listener
 }
 
 /** Draws the page again, at most once a frame. */
-export function changed (changes: Partial<State> = {}): void {
+export function changed(changes: Partial<State> = {}): void {
   Object.assign(state, changes)
   if (drawing) return
   drawing = true

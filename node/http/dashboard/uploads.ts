@@ -12,17 +12,17 @@ import { quoted } from './text.ts'
 let queue = Promise.resolve()
 let keys = 0
 
-export function canStore (): boolean {
+export function canStore(): boolean {
   return state.connection === 'live' && state.status?.role !== 'reader'
 }
 
 /** Cancels it too, if it is under way. */
-export function dismiss (upload: Upload): void {
+export function dismiss(upload: Upload): void {
   upload.controller.abort()
   changed({ uploads: state.uploads.filter(each => each !== upload) })
 }
 
-async function send (upload: Upload, picked: Picked): Promise<void> {
+async function send(upload: Upload, picked: Picked): Promise<void> {
   const { signal } = upload.controller
   const advance = (fraction: number): void => {
     upload.fraction = fraction
@@ -36,7 +36,10 @@ async function send (upload: Upload, picked: Picked): Promise<void> {
     const { repeated, warnings: ofPeer } = await put(entryBlob(picked.name, entries), signal, advance)
     const warnings = [...leftOut, ...ofPeer]
     const name = quoted(picked.name)
-    notify({ tone: warnings.length === 0 ? 'good' : 'warn', text: [repeated ? `${name} was stored already.` : `Stored ${name}.`, ...warnings].join(' ') })
+    notify({
+      tone: warnings.length === 0 ? 'good' : 'warn',
+      text: [repeated ? `${name} was stored already.` : `Stored ${name}.`, ...warnings].join(' ')
+    })
     dismiss(upload)
     refresh()
   } catch (error) {
@@ -47,19 +50,24 @@ async function send (upload: Upload, picked: Picked): Promise<void> {
   }
 }
 
-function store (items: readonly Picked[]): void {
+function store(items: readonly Picked[]): void {
   for (const picked of items) {
     const upload = { key: keys++, name: picked.name, controller: new AbortController() }
     state.uploads.push(upload)
-    queue = queue.then(async () => { await send(upload, picked) })
+    queue = queue.then(async () => {
+      await send(upload, picked)
+    })
   }
   changed({ page: 0 })
 }
 
-function acceptDrops (): void {
+function acceptDrops(): void {
   const veil = byId('drop-veil')
   let depth = 0
-  const onFiles = (type: 'dragenter' | 'dragover' | 'dragleave' | 'drop', handle: (transfer: DataTransfer) => void): void => {
+  const onFiles = (
+    type: 'dragenter' | 'dragover' | 'dragleave' | 'drop',
+    handle: (transfer: DataTransfer) => void
+  ): void => {
     window.addEventListener(type, event => {
       if (event.dataTransfer?.types.includes('Files') !== true) return
       // Or else the browser would leave the page to show the file.
@@ -68,27 +76,35 @@ function acceptDrops (): void {
       veil.hidden = depth === 0 || !canStore()
     })
   }
-  onFiles('dragenter', () => { depth++ })
-  onFiles('dragleave', () => { depth = Math.max(0, depth - 1) })
-  onFiles('dragover', transfer => { transfer.dropEffect = canStore() ? 'copy' : 'none' })
+  onFiles('dragenter', () => {
+    depth++
+  })
+  onFiles('dragleave', () => {
+    depth = Math.max(0, depth - 1)
+  })
+  onFiles('dragover', transfer => {
+    transfer.dropEffect = canStore() ? 'copy' : 'none'
+  })
   onFiles('drop', transfer => {
     depth = 0
     if (canStore()) store(fromDrop(transfer))
   })
 }
 
-function acceptPicks (id: string, toPicked: (files: File[]) => Picked[]): void {
+function acceptPicks(id: string, toPicked: (files: File[]) => Picked[]): void {
   const input = byId<HTMLInputElement>(id)
   input.addEventListener('change', () => {
-    const files = [...input.files ?? []]
+    const files = [...(input.files ?? [])]
     input.value = ''
     if (files.length > 0) store(toPicked(files))
   })
 }
 
-export function acceptUploads (): void {
+export function acceptUploads(): void {
   acceptDrops()
   acceptPicks('pick-files', files => files.map(fromFile))
   acceptPicks('pick-folder', files => [fromFolderPicker(files)])
-  window.addEventListener('beforeunload', event => { if (state.uploads.some(({ error }) => error === undefined)) event.preventDefault() })
+  window.addEventListener('beforeunload', event => {
+    if (state.uploads.some(({ error }) => error === undefined)) event.preventDefault()
+  })
 }

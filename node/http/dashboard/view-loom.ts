@@ -11,7 +11,7 @@ const FRINGE = 10
 const HEIGHT = ROWS * ROW_HEIGHT + 2 * FRINGE
 const WARP_WIDTH = 12
 
-function weftThread ({ slots }: StoredObject, row: number, places: ReadonlyMap<string, number>, pitch: number): Child {
+function weftThread({ slots }: StoredObject, row: number, places: ReadonlyMap<string, number>, pitch: number): Child {
   const half = Math.min(pitch / 2 - 2, 22)
   return slots.map(({ peer, outcome }) => {
     const x = places.get(peer)
@@ -23,18 +23,45 @@ function weftThread ({ slots }: StoredObject, row: number, places: ReadonlyMap<s
   })
 }
 
-export function loomView (): HTMLElement {
+export function loomView(): HTMLElement {
   const objects = state.inventory?.objects ?? []
-  const shown = [...objects.filter(({ health }) => health !== 'healthy'), ...objects.filter(({ health }) => health === 'healthy')].slice(0, ROWS)
-  const holders = shown.flatMap(({ slots }) => slots.toSorted((a, b) => Number(a.outcome === 'ok') - Number(b.outcome === 'ok'))).map(({ peer }) => peer)
-  const warp = [...new Set([...holders, ...state.peers.map(({ peer }) => peer), state.status?.peer ?? ''])].slice(0, MAX_WARP).sort()
+  const shown = [
+    ...objects.filter(({ health }) => health !== 'healthy'),
+    ...objects.filter(({ health }) => health === 'healthy')
+  ].slice(0, ROWS)
+  const holders = shown
+    .flatMap(({ slots }) => slots.toSorted((a, b) => Number(a.outcome === 'ok') - Number(b.outcome === 'ok')))
+    .map(({ peer }) => peer)
+  const warp = [...new Set([...holders, ...state.peers.map(({ peer }) => peer), state.status?.peer ?? ''])]
+    .slice(0, MAX_WARP)
+    .sort()
   const offline = new Set(state.peers.filter(({ online }) => !online).map(({ peer }) => peer))
   const pitch = WIDTH / warp.length
   const places = new Map(warp.map((peer, i) => [peer, (i + 0.5) * pitch]))
-  return h('figure', { 'class': 'loom', 'aria-hidden': true },
-    svg('svg', { viewBox: `0 0 ${WIDTH} ${HEIGHT}` },
-      Array.from({ length: ROWS }, (_, row) => svg('path', { class: row < shown.length ? 'weft' : 'weft unwoven', d: `M0 ${FRINGE + (row + 0.5) * ROW_HEIGHT}H${WIDTH}` })),
-      [...places].map(([peer, x]) => svg('rect', { class: offline.has(peer) ? 'warp offline' : 'warp', x: x - WARP_WIDTH / 2, y: 1, width: WARP_WIDTH, height: HEIGHT - 2, rx: 3 })),
-      shown.map((object, row) => weftThread(object, row, places, pitch))),
-    h('figcaption', {}, 'Peers run down, objects across. Each stitch is a slot.'))
+  return h(
+    'figure',
+    { class: 'loom', 'aria-hidden': true },
+    svg(
+      'svg',
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}` },
+      Array.from({ length: ROWS }, (_, row) =>
+        svg('path', {
+          class: row < shown.length ? 'weft' : 'weft unwoven',
+          d: `M0 ${FRINGE + (row + 0.5) * ROW_HEIGHT}H${WIDTH}`
+        })
+      ),
+      [...places].map(([peer, x]) =>
+        svg('rect', {
+          class: offline.has(peer) ? 'warp offline' : 'warp',
+          x: x - WARP_WIDTH / 2,
+          y: 1,
+          width: WARP_WIDTH,
+          height: HEIGHT - 2,
+          rx: 3
+        })
+      ),
+      shown.map((object, row) => weftThread(object, row, places, pitch))
+    ),
+    h('figcaption', {}, 'Peers run down, objects across. Each stitch is a slot.')
+  )
 }

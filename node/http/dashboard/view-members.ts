@@ -10,36 +10,84 @@ const TONES = { good: 'good', suspect: 'warn', banned: 'bad' } as const
 const EFFECTS = { suspect: 'Read last, and given new shares last.', banned: 'Given no new shares.' }
 
 /** Standing belongs to the member, so any of its peers speaks for it. */
-function memberView (peers: readonly PeerInfo[]): HTMLElement {
+function memberView(peers: readonly PeerInfo[]): HTMLElement {
   const [{ peer, member, standing, reasons }] = peers
   const online = peers.some(each => each.online)
   const held = peers.reduce((sum, each) => sum + (state.inventory?.slotsByPeer.get(each.peer) ?? 0), 0)
-  return h('li', { 'class': 'member', 'data-key': member },
-    h('div', { class: 'line' },
-      h('span', { 'class': online ? 'dot online' : 'dot', 'aria-hidden': true }),
-      h('span', { class: 'id', title: peers.map(each => each.peer).join('\n') }, peers.map(each => shortName(each.peer)).join(', ')),
+  return h(
+    'li',
+    { class: 'member', 'data-key': member },
+    h(
+      'div',
+      { class: 'line' },
+      h('span', { class: online ? 'dot online' : 'dot', 'aria-hidden': true }),
+      h(
+        'span',
+        { class: 'id', title: peers.map(each => each.peer).join('\n') },
+        peers.map(each => shortName(each.peer)).join(', ')
+      ),
       h('small', {}, online ? 'online' : 'offline', held > 0 && ` · ${plural(held, 'slot')}`),
-      h('span', { class: `standing ${standing === 'good' ? 'hint' : TONES[standing]}` }, standing !== 'good' && icon(TONES[standing]), capitalised(standing))),
-    standing !== 'good' && h('div', { class: 'reasons' },
-      h('p', {}, reasons.map(reason => [prose(capitalised(reason)), '. ']), EFFECTS[standing]),
-      // A pardon cannot undo a revocation.
-      !reasons.includes('revoked by the steward') && actionButton(pardon(peer), { 'aria-label': `Pardon ${shortName(peer)}` })))
+      h(
+        'span',
+        { class: `standing ${standing === 'good' ? 'hint' : TONES[standing]}` },
+        standing !== 'good' && icon(TONES[standing]),
+        capitalised(standing)
+      )
+    ),
+    standing !== 'good' &&
+      h(
+        'div',
+        { class: 'reasons' },
+        h(
+          'p',
+          {},
+          reasons.map(reason => [prose(capitalised(reason)), '. ']),
+          EFFECTS[standing]
+        ),
+        // A pardon cannot undo a revocation.
+        !reasons.includes('revoked by the steward') &&
+          actionButton(pardon(peer), { 'aria-label': `Pardon ${shortName(peer)}` })
+      )
+  )
 }
 
-function concernOver (peers: readonly PeerInfo[]): number {
+function concernOver(peers: readonly PeerInfo[]): number {
   return (peers[0].standing === 'good' ? 0 : 2) + (peers.some(({ online }) => online) ? 0 : 1)
 }
 
-export function membersView (): HTMLElement {
+export function membersView(): HTMLElement {
   const byMember = new Map<string, PeerInfo[]>()
-  for (const peer of state.peers) if (peer.member !== state.status?.member) byMember.set(peer.member, [...byMember.get(peer.member) ?? [], peer])
+  for (const peer of state.peers)
+    if (peer.member !== state.status?.member) byMember.set(peer.member, [...(byMember.get(peer.member) ?? []), peer])
   const members = [...byMember.values()].sort((a, b) => concernOver(b) - concernOver(a))
   if (members.length === 0) {
-    return section('members', 'Members', undefined, h('p', { class: 'empty' }, state.status?.role === 'steward' ? 'Nobody else is here yet. Invite a few people: files are safe only on several members’ disks.' : 'This peer has not met another member yet.'))
+    return section(
+      'members',
+      'Members',
+      undefined,
+      h(
+        'p',
+        { class: 'empty' },
+        state.status?.role === 'steward'
+          ? 'Nobody else is here yet. Invite a few people: files are safe only on several members’ disks.'
+          : 'This peer has not met another member yet.'
+      )
+    )
   }
   const online = members.filter(peers => peers.some(peer => peer.online)).length
   const { allMembers } = state
-  return section('members', 'Members', h('p', { class: 'hint' }, `${formatCount(online)} of ${plural(members.length, 'other')} online`),
+  return section(
+    'members',
+    'Members',
+    h('p', { class: 'hint' }, `${formatCount(online)} of ${plural(members.length, 'other')} online`),
     h('ul', {}, (allMembers ? members : members.slice(0, MEMBERS_SHOWN)).map(memberView)),
-    members.length > MEMBERS_SHOWN && button(allMembers ? 'Show fewer' : `Show all ${formatCount(members.length)}`, () => { changed({ allMembers: !allMembers }) }, { class: 'more' }))
+    members.length > MEMBERS_SHOWN &&
+      button(
+        allMembers ? 'Show fewer' : `Show all ${formatCount(members.length)}`,
+        () => {
+          changed({ allMembers: !allMembers })
+        },
+        { class: 'more' }
+      )
+  )
 }

@@ -10,39 +10,68 @@ import { peerView } from './view-peer.ts'
 import { verdictView } from './view-verdict.ts'
 
 const CLOSED: Record<Exclude<Connection, 'live'>, [headline: string, advice: string]> = {
-  'opening': ['Opening…', 'Asking your peer how things stand.'],
-  'no-link': ['This page needs a link.', 'Run `weft ui` in a terminal. It opens the dashboard with a link that works once.'],
-  'expired': ['This link has expired.', 'A link works once, within ten minutes. Run `weft ui` for a new one.'],
-  'restarted': ['Your peer has restarted.', 'That ends this page’s access. Run `weft ui` for a new link.'],
-  'stopped': ['Your peer has stopped.', 'Run `weft ui` to start it and get a new link.']
+  opening: ['Opening…', 'Asking your peer how things stand.'],
+  'no-link': [
+    'This page needs a link.',
+    'Run `weft ui` in a terminal. It opens the dashboard with a link that works once.'
+  ],
+  expired: ['This link has expired.', 'A link works once, within ten minutes. Run `weft ui` for a new one.'],
+  restarted: ['Your peer has restarted.', 'That ends this page’s access. Run `weft ui` for a new link.'],
+  stopped: ['Your peer has stopped.', 'Run `weft ui` to start it and get a new link.']
 }
 
-function masthead (withPeer: boolean): HTMLElement {
+function masthead(withPeer: boolean): HTMLElement {
   const status = withPeer ? state.status : undefined
-  return h('header', { class: 'masthead' },
+  return h(
+    'header',
+    { class: 'masthead' },
     h('p', { class: 'brand' }, h('img', { src: '/ui/icon.svg', alt: '', width: 28, height: 28 }), 'Weft'),
-    status && h('p', { class: 'whoami' }, h('bdi', {}, printable(status.swarmName)), h('span', {}, `${status.role} · `, h('span', { class: 'id', title: status.peer }, shortName(status.peer)))),
-    status?.role === 'steward' && button('Invite…', offerInvites, { inactive: state.connection !== 'live' }))
+    status &&
+      h(
+        'p',
+        { class: 'whoami' },
+        h('bdi', {}, printable(status.swarmName)),
+        h('span', {}, `${status.role} · `, h('span', { class: 'id', title: status.peer }, shortName(status.peer)))
+      ),
+    status?.role === 'steward' && button('Invite…', offerInvites, { inactive: state.connection !== 'live' })
+  )
 }
 
-function problemsView (): HTMLElement {
-  const problems = state.connection === 'live' ? state.status?.problems ?? [] : []
-  return h('div', { class: 'problems', role: 'alert' }, problems.map(problem => h('p', { class: 'callout' }, icon('warn'), h('span', {}, prose(problem)))))
+function problemsView(): HTMLElement {
+  const problems = state.connection === 'live' ? (state.status?.problems ?? []) : []
+  return h(
+    'div',
+    { class: 'problems', role: 'alert' },
+    problems.map(problem => h('p', { class: 'callout' }, icon('warn'), h('span', {}, prose(problem))))
+  )
 }
 
-export function pageView (): Child {
+export function pageView(): Child {
   const { connection, status } = state
   if (status === undefined || (connection !== 'live' && connection !== 'stopped')) {
     const [headline, advice] = CLOSED[connection === 'live' ? 'opening' : connection]
-    return [masthead(false), h('main', { class: 'closed' }, h('div', { role: 'status' }, h('h1', { tabindex: -1 }, headline), h('p', {}, prose(advice))))]
+    return [
+      masthead(false),
+      h(
+        'main',
+        { class: 'closed' },
+        h('div', { role: 'status' }, h('h1', { tabindex: -1 }, headline), h('p', {}, prose(advice)))
+      )
+    ]
   }
   return [
     masthead(true),
-    h('main', { class: `open ${connection}` },
+    h(
+      'main',
+      { class: `open ${connection}` },
       verdictView(),
       problemsView(),
-      h('div', { class: 'columns' },
+      h(
+        'div',
+        { class: 'columns' },
         h('div', { class: 'wide' }, objectsView(), activityView()),
-        h('div', { class: 'narrow' }, membersView(), peerView(status))))
+        h('div', { class: 'narrow' }, membersView(), peerView(status))
+      )
+    )
   ]
 }

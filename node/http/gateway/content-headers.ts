@@ -9,17 +9,25 @@ const PASSIVE = /^(audio\/|video\/|image\/(?!svg)|application\/pdf)/
  * Stored content is a stranger's. A sandbox gives it no script, no form and an origin of its own, and it may load
  * pictures and styles from its own object only. `base` is that object's URL.
  */
-export function policyFor (type: string, base: string): string {
+export function policyFor(type: string, base: string): string {
   const sources = `default-src 'none'; img-src ${base} ${base}/ data:; media-src ${base} ${base}/; font-src ${base}/ data:; style-src ${base}/ 'unsafe-inline'`
-  return PASSIVE.test(type) && !type.includes('xml') ? sources : `sandbox allow-downloads; ${sources}; form-action 'none'; base-uri 'none'`
+  return PASSIVE.test(type) && !type.includes('xml')
+    ? sources
+    : `sandbox allow-downloads; ${sources}; form-action 'none'; base-uri 'none'`
 }
 
-export function contentHeaders (name: string, query: URLSearchParams): { 'content-type': string, 'content-disposition': string } {
+export function contentHeaders(
+  name: string,
+  query: URLSearchParams
+): { 'content-type': string; 'content-disposition': string } {
   // Cut by characters: half of a surrogate pair cannot be encoded.
   const shown = [...printable(query.get('filename') ?? name).replace(/[/\\]/g, '_')].slice(0, 255).join('')
   const extension = /\.[^./]+$/.exec(shown)?.[0]
   return {
     'content-type': (extension !== undefined && contentType(extension)) || 'application/octet-stream',
-    'content-disposition': contentDisposition(shown || 'download', { type: query.has('download') ? 'attachment' : 'inline', fallback: shown.replace(/[^\x20-\x7e]/g, '_') || true })
+    'content-disposition': contentDisposition(shown || 'download', {
+      type: query.has('download') ? 'attachment' : 'inline',
+      fallback: shown.replace(/[^\x20-\x7e]/g, '_') || true
+    })
   }
 }

@@ -27,13 +27,25 @@ interface Exchange {
   signal: AbortSignal
 }
 
-function sendText (response: ServerResponse, status: number, text: string, headers: OutgoingHttpHeaders = {}): void {
+function sendText(response: ServerResponse, status: number, text: string, headers: OutgoingHttpHeaders = {}): void {
   const body = `${text}\n`
-  response.writeHead(status, { 'content-type': 'text/plain; charset=utf-8', 'content-length': Buffer.byteLength(body), 'cache-control': 'no-store', ...headers }).end(body)
+  response
+    .writeHead(status, {
+      'content-type': 'text/plain; charset=utf-8',
+      'content-length': Buffer.byteLength(body),
+      'cache-control': 'no-store',
+      ...headers
+    })
+    .end(body)
 }
 
 /** Waits for the first verified bytes before it commits to a status. A later failure cuts the connection short of its length. */
-async function send ({ request, response }: Exchange, status: number, headers: OutgoingHttpHeaders, body: AsyncIterable<Uint8Array>): Promise<void> {
+async function send(
+  { request, response }: Exchange,
+  status: number,
+  headers: OutgoingHttpHeaders,
+  body: AsyncIterable<Uint8Array>
+): Promise<void> {
   if (request.method === 'HEAD') return void response.writeHead(status, headers).end()
   const chunks = body[Symbol.asyncIterator]()
   const first = await chunks.next()
@@ -42,52 +54,101 @@ async function send ({ request, response }: Exchange, status: number, headers: O
   await pipeline({ [Symbol.asyncIterator]: () => chunks }, response)
 }
 
-async function sendSpans (exchange: Exchange, spans: readonly Span[], size: number, headers: OutgoingHttpHeaders): Promise<void> {
+async function sendSpans(
+  exchange: Exchange,
+  spans: readonly Span[],
+  size: number,
+  headers: OutgoingHttpHeaders
+): Promise<void> {
   const { weft, reference, signal } = exchange
   const rangeOf = ({ start, end }: Span): string => `bytes ${start}-${end}/${size}`
   const boundary = randomUUID()
   const several = spans.length > 1
-  const openings = spans.map(span => Buffer.from(several ? `\r\n--${boundary}\r\ncontent-type: ${headers['content-type']}\r\ncontent-range: ${rangeOf(span)}\r\n\r\n` : ''))
+  const openings = spans.map(span =>
+    Buffer.from(
+      several
+        ? `\r\n--${boundary}\r\ncontent-type: ${headers['content-type']}\r\ncontent-range: ${rangeOf(span)}\r\n\r\n`
+        : ''
+    )
+  )
   const closing = Buffer.from(several ? `\r\n--${boundary}--\r\n` : '')
-  async function * body (): AsyncGenerator<Uint8Array> {
+  async function* body(): AsyncGenerator<Uint8Array> {
     for (const [i, range] of spans.entries()) {
       if (several) yield openings[i]
-      yield * await weft.get(reference, { range, signal })
+      yield* await weft.get(reference, { range, signal })
     }
     if (several) yield closing
   }
   const length = spans.reduce((sum, { start, end }, i) => sum + openings[i].length + end - start + 1, closing.length)
-  const framing = several ? { 'content-type': `multipart/byteranges; boundary=${boundary}` } : { 'content-range': rangeOf(spans[0]) }
+  const framing = several
+    ? { 'content-type': `multipart/byteranges; boundary=${boundary}` }
+    : { 'content-range': rangeOf(spans[0]) }
   await send(exchange, 206, { ...headers, ...framing, 'content-length': length }, body())
 }
 
-async function sendFile (exchange: Exchange, download: Download, validators: Validators, common: OutgoingHttpHeaders): Promise<void> {
+async function sendFile(
+  exchange: Exchange,
+  download: Download,
+  validators: Validators,
+  common: OutgoingHttpHeaders
+): Promise<void> {
   const { request, response, query, base } = exchange
   const described = contentHeaders(download.name, query)
-  const headers = { ...common, ...described, 'accept-ranges': 'bytes', 'content-security-policy': policyFor(described['content-type'], base) }
+  const headers = {
+    ...common,
+    ...described,
+    'accept-ranges': 'bytes',
+    'content-security-policy': policyFor(described['content-type'], base)
+  }
   const spans = request.method === 'GET' ? spansFor(wantedRange(request.headers, validators), download.size) : undefined
   if (spans === undefined) return await send(exchange, 200, { ...headers, 'content-length': download.size }, download)
   download.close()
-  if (spans.length === 0) sendText(response, 416, `The file has ${download.size} bytes.`, { 'content-range': `bytes */${download.size}` })
+  if (spans.length === 0)
+    sendText(response, 416, `The file has ${download.size} bytes.`, { 'content-range': `bytes */${download.size}` })
   else await sendSpans(exchange, spans, download.size, headers)
 }
 
-async function sendListing ({ weft, response, reference, query, base, signal }: Exchange, name: string, common: OutgoingHttpHeaders): Promise<void> {
+async function sendListing(
+  { weft, response, reference, query, base, signal }: Exchange,
+  name: string,
+  common: OutgoingHttpHeaders
+): Promise<void> {
   const page = Math.max(1, Math.floor(Number(query.get('page'))) || 1)
   const html = listingPage(name, await weft.entries(reference, { signal }), page, !/\/./.test(reference))
-  response.writeHead(200, { ...common, 'content-type': 'text/html; charset=utf-8', 'content-length': Buffer.byteLength(html), 'content-security-policy': policyFor('text/html', base) }).end(html)
+  response
+    .writeHead(200, {
+      ...common,
+      'content-type': 'text/html; charset=utf-8',
+      'content-length': Buffer.byteLength(html),
+      'content-security-policy': policyFor('text/html', base)
+    })
+    .end(html)
 }
 
-async function serve (exchange: Exchange, rawPath: string): Promise<void> {
+async function serve(exchange: Exchange, rawPath: string): Promise<void> {
   const { weft, request, response, reference, query, signal } = exchange
   const download = await weft.get(reference, { signal })
-  if (download.type === 'symlink') throw new WeftError('no-such-path', 'This is a symbolic link, and links are never followed.')
-  if (download.type === 'folder' && !rawPath.endsWith('/')) return sendText(response, 301, 'This is a folder.', { location: `./${rawPath.slice(rawPath.lastIndexOf('/') + 1)}/` })
+  if (download.type === 'symlink')
+    throw new WeftError('no-such-path', 'This is a symbolic link, and links are never followed.')
+  if (download.type === 'folder' && !rawPath.endsWith('/'))
+    return sendText(response, 301, 'This is a folder.', {
+      location: `./${rawPath.slice(rawPath.lastIndexOf('/') + 1)}/`
+    })
 
   // A time in the future would make conditional requests misfire.
-  const modifiedMs = download.mtimeMs === null || download.mtimeMs < 0 || download.mtimeMs > Date.now() ? undefined : Math.floor(download.mtimeMs / 1000) * 1000
-  const validators = { etag: `"${toHex(sha256(nameToBytes(`${reference}?${query.get('page')}`))).slice(0, 32)}"`, modifiedMs }
-  const common = { 'etag': validators.etag, 'cache-control': CACHING, ...modifiedMs === undefined ? {} : { 'last-modified': new Date(modifiedMs).toUTCString() } }
+  const modifiedMs =
+    download.mtimeMs === null || download.mtimeMs < 0 || download.mtimeMs > Date.now()
+      ? undefined
+      : Math.floor(download.mtimeMs / 1000) * 1000
+  const validators = {
+    etag: `"${toHex(sha256(nameToBytes(`${reference}?${query.get('page')}`))).slice(0, 32)}"`,
+    modifiedMs
+  }
+  const common = {
+    etag: validators.etag,
+    'cache-control': CACHING,
+    ...(modifiedMs === undefined ? {} : { 'last-modified': new Date(modifiedMs).toUTCString() })
+  }
   const failed = failedCondition(request.headers, validators)
   if (failed === 304) return void response.writeHead(304, common).end()
   if (failed === 412) return sendText(response, 412, 'The precondition does not hold.')
@@ -97,19 +158,38 @@ async function serve (exchange: Exchange, rawPath: string): Promise<void> {
 }
 
 /** `GET /weft/<id>[/path]`. Nothing here is logged, since every URL holds a content ID. */
-export function gateway (weft: Weft, acceptsHost: (host: string) => boolean): (request: IncomingMessage, response: ServerResponse) => void {
+export function gateway(
+  weft: Weft,
+  acceptsHost: (host: string) => boolean
+): (request: IncomingMessage, response: ServerResponse) => void {
   return (request, response) => {
     const controller = new AbortController()
-    response.once('close', () => { controller.abort() })
-    response.setHeader('referrer-policy', 'no-referrer').setHeader('x-content-type-options', 'nosniff').setHeader('content-security-policy', 'sandbox; default-src \'none\'')
+    response.once('close', () => {
+      controller.abort()
+    })
+    response
+      .setHeader('referrer-policy', 'no-referrer')
+      .setHeader('x-content-type-options', 'nosniff')
+      .setHeader('content-security-policy', "sandbox; default-src 'none'")
     const target = toOriginForm(request)
     const { host = '' } = request.headers
     const [, rawPath, id, path, search] = /^(\/weft\/(\w+)(\/[^?]*)?)(?:\?(.*))?$/s.exec(target) ?? []
-    if (!/^[\w.:[\]-]+$/.test(host) || !acceptsHost(host)) return sendText(response, 403, 'This gateway answers only at 127.0.0.1.')
-    if (request.method !== 'GET' && request.method !== 'HEAD') return sendText(response, 405, 'The gateway only reads.', { allow: 'GET, HEAD' })
-    if (id === undefined) return sendText(response, 404, 'This is a Weft gateway. Objects are at /weft/<content ID>[/path].')
+    if (!/^[\w.:[\]-]+$/.test(host) || !acceptsHost(host))
+      return sendText(response, 403, 'This gateway answers only at 127.0.0.1.')
+    if (request.method !== 'GET' && request.method !== 'HEAD')
+      return sendText(response, 405, 'The gateway only reads.', { allow: 'GET, HEAD' })
+    if (id === undefined)
+      return sendText(response, 404, 'This is a Weft gateway. Objects are at /weft/<content ID>[/path].')
 
-    const exchange = { weft, request, response, reference: id + decodeName(path ?? ''), query: new URLSearchParams(search), base: `${host}/weft/${id}`, signal: controller.signal }
+    const exchange = {
+      weft,
+      request,
+      response,
+      reference: id + decodeName(path ?? ''),
+      query: new URLSearchParams(search),
+      base: `${host}/weft/${id}`,
+      signal: controller.signal
+    }
     serve(exchange, rawPath).catch((thrown: unknown) => {
       const error = toWeftError(thrown)
       if (response.headersSent) response.destroy()

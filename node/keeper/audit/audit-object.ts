@@ -16,22 +16,40 @@ export interface Audited extends Evidence {
   object: KeptObject
 }
 
-export function refOf ({ note, manifest }: Listing): ObjectRef {
+export function refOf({ note, manifest }: Listing): ObjectRef {
   return { id: note === undefined ? null : formatContentId(note.id), locator: manifest.header.value.locator }
 }
 
 /** The slots that have not proved their shares, each with the time since when it has failed to, in whatever way. */
-function findingsAfterAudit (claimed: Evidence, outcomes: readonly Outcome[], before: readonly Finding[] = [], now: number): Finding[] {
+function findingsAfterAudit(
+  claimed: Evidence,
+  outcomes: readonly Outcome[],
+  before: readonly Finding[] = [],
+  now: number
+): Finding[] {
   return outcomes.flatMap((outcome, slot): Finding[] => {
     if (outcome === 'ok') return []
     const { share } = shareNameOf(claimed.manifest, slot)
     const wasOnlyAway = outcome === 'offline' && claimed.outcomes[slot] === 'offline'
-    return [{ since: now, ...before.find(each => each.share === share), share, outcome, ...wasOnlyAway ? {} : { unproven: true } }]
+    return [
+      {
+        since: now,
+        ...before.find(each => each.share === share),
+        share,
+        outcome,
+        ...(wasOnlyAway ? {} : { unproven: true })
+      }
+    ]
   })
 }
 
 /** Catches up with an object's news and challenges every holder. Nothing if it is deleted, or no longer mine to keep. */
-export async function auditObject (context: Round<MemberContext>, listed: Listing, depth: Depth, everyone: boolean = false): Promise<Audited | undefined> {
+export async function auditObject(
+  context: Round<MemberContext>,
+  listed: Listing,
+  depth: Depth,
+  everyone: boolean = false
+): Promise<Audited | undefined> {
   const { catalogue, me, silent } = context
   const key = listed.manifest.header.value
   const [claimed] = await gatherEvidence(context, [listed], { everyone })
@@ -40,20 +58,34 @@ export async function auditObject (context: Round<MemberContext>, listed: Listin
 
   const object = new KeptObject({ ...listed, manifest: claimed.manifest })
   const records = claimed.manifest.records.map(record => record.value)
-  const proved = await Promise.all(records.map(async ({ peer }, slot) => silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)))
+  const proved = await Promise.all(
+    records.map(async ({ peer }, slot) =>
+      silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)
+    )
+  )
   // If hardly any share passes, it is likelier that the owner gave out bad tags. My own records I can vouch for.
   const enoughPass = proved.filter(outcome => outcome === 'ok').length >= key.shape.code.k
   if (!enoughPass && claimed.swarm === undefined) return await auditObject(context, listed, depth, true)
   for (const record of records) {
-    if (proved[record.slot] === 'lied' && (enoughPass || record.signer === me.member)) blame(context, key, { record, kind: 'audit' })
+    if (proved[record.slot] === 'lied' && (enoughPass || record.signer === me.member))
+      blame(context, key, { record, kind: 'audit' })
   }
   // A sample can miss what an earlier one found, so only a full audit clears a share.
-  const outcomes = proved.map((outcome, slot): Outcome => claimed.outcomes[slot] === 'lied' && !(outcome === 'ok' && depth === 'full') ? 'lied' : outcome)
+  const outcomes = proved.map((outcome, slot): Outcome =>
+    claimed.outcomes[slot] === 'lied' && !(outcome === 'ok' && depth === 'full') ? 'lied' : outcome
+  )
   const evidence = { ...claimed, outcomes }
   context.log.debug({ locator: key.locator, depth, outcomes, ...conditionOf(evidence) }, 'audited an object')
   context.emit({ type: 'audited', ...refOf(listed), ...conditionOf(evidence) })
   const cutOff = context.network.isolation() !== undefined
   const listing = await catalogue.update(key, before =>
-    cutOff ? before : { ...before, auditedAt: context.now(), findings: findingsAfterAudit(claimed, outcomes, before.findings, context.now()) })
+    cutOff
+      ? before
+      : {
+          ...before,
+          auditedAt: context.now(),
+          findings: findingsAfterAudit(claimed, outcomes, before.findings, context.now())
+        }
+  )
   return listing && { ...evidence, listing, object }
 }

@@ -9,9 +9,9 @@ import { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { ShareLink } from '../../objects/read/share-link.ts'
 import { challengeShare } from '../../objects/catalogue/challenge-share.ts'
 
-export async function checkShare (context: CatalogueContext, listing: Listing, slot: number): Promise<void> {
+export async function checkShare(context: CatalogueContext, listing: Listing, slot: number): Promise<void> {
   const { header, records } = listing.manifest
-  if (await challengeShare(context, new KeptObject(listing), slot, 'sampled') !== 'lied') return
+  if ((await challengeShare(context, new KeptObject(listing), slot, 'sampled')) !== 'lied') return
   blame(context, header.value, { record: records[slot].value, kind: 'audit' })
 }
 
@@ -19,7 +19,7 @@ export async function checkShare (context: CatalogueContext, listing: Listing, s
  * Reads the very piece that a report names, if it is of an object that I look after, and checks its tags.
  * To the holder this is a read like any other.
  */
-export async function checkReportedPiece (context: CatalogueContext, accusation: Accusation): Promise<void> {
+export async function checkReportedPiece(context: CatalogueContext, accusation: Accusation): Promise<void> {
   const { slot, segment, member, owner } = accusation
   const listing = await context.catalogue.get(accusation)
   const record = listing?.manifest.records.at(slot)
@@ -29,9 +29,18 @@ export async function checkReportedPiece (context: CatalogueContext, accusation:
   const rows = object.rowsOf([slot]).get(slot)
   if (rows === undefined || segment >= object.layout.segments) return
 
-  const link = new ShareLink(context, object.layout, record.value, rows, { proof: proveAccess(object.access, context.me.peer), owner, slot, share: shareIdOf(record) })
+  const link = new ShareLink(context, object.layout, record.value, rows, {
+    proof: proveAccess(object.access, context.me.peer),
+    owner,
+    slot,
+    share: shareIdOf(record)
+  })
   const fragments = await link.fetch(segment, range(rows.length))
   link.cancel()
-  if (typeof fragments === 'string' || object.tagger.checkFragments(segment, object.layout.rowBytes(segment), rows, fragments).every(Boolean)) return
+  if (
+    typeof fragments === 'string' ||
+    object.tagger.checkFragments(segment, object.layout.rowBytes(segment), rows, fragments).every(Boolean)
+  )
+    return
   blame(context, accusation, { record: record.value, kind: 'read', segment })
 }

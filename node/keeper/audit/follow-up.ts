@@ -17,10 +17,17 @@ const SPOT_CHECKS = 4
 const SPOT_CHECK_MS = MINUTE_MS
 
 /** Up to `SPOT_CHECKS` of the shares that I wrote to each of these members, picked evenly. Only those can convict. */
-async function sampleShares ({ catalogue, random, me }: CatalogueContext, members: readonly string[]): Promise<Array<{ listing: Listing, slot: number }>> {
-  const samples = new Map(members.map(member => [member, { seen: 0, picked: [] as Array<{ listing: Listing, slot: number }> }]))
+async function sampleShares(
+  { catalogue, random, me }: CatalogueContext,
+  members: readonly string[]
+): Promise<Array<{ listing: Listing; slot: number }>> {
+  const samples = new Map(
+    members.map(member => [member, { seen: 0, picked: [] as Array<{ listing: Listing; slot: number }> }])
+  )
   for await (const listing of members.length === 0 ? [] : catalogue.all()) {
-    for (const { value: { member, slot, signer } } of listing.manifest.records) {
+    for (const {
+      value: { member, slot, signer }
+    } of listing.manifest.records) {
       const sample = samples.get(member)
       if (sample === undefined || signer !== me.member) continue
       const place = ++sample.seen <= SPOT_CHECKS ? sample.seen - 1 : randomBelow(random, sample.seen)
@@ -31,20 +38,39 @@ async function sampleShares ({ catalogue, random, me }: CatalogueContext, member
 }
 
 /** Looks into each new report at once. A report alone only makes a member suspect; what this finds can ban it. */
-export function followUp (base: Omit<CatalogueContext, 'signal'>, book: ReportBook): Chore {
+export function followUp(base: Omit<CatalogueContext, 'signal'>, book: ReportBook): Chore {
   const queue: Accusation[] = []
   const spotChecked = new LRUCache<string, true>({ max: 1024, ttl: SPOT_CHECK_MS })
-  const chore = new Chore('follow-up', () => Infinity, base.log, async signal => {
-    const context = { ...base, signal }
-    const accusations = queue.splice(0).filter(({ member }) => member !== base.me.member)
-    // A member banned by others' votes needs no further look; nor does one that I have caught.
-    const isOpen = (member: string): boolean => base.standingOf(member) !== 'banned'
-    await pMap(accusations, async accusation => { if (isOpen(accusation.member)) await checkReportedPiece(context, accusation).catch(ignore) }, { concurrency: AT_ONCE })
-    const members = [...new Set(accusations.map(({ member }) => member))].filter(member => isOpen(member) && !spotChecked.has(member))
-    const shares = await sampleShares(context, members)
-    for (const { listing, slot } of shares) spotChecked.set(listing.manifest.records[slot].value.member, true)
-    await pMap(shares, async ({ listing, slot }) => { await checkShare(context, listing, slot).catch(ignore) }, { concurrency: AT_ONCE })
-  })
+  const chore = new Chore(
+    'follow-up',
+    () => Infinity,
+    base.log,
+    async signal => {
+      const context = { ...base, signal }
+      const accusations = queue.splice(0).filter(({ member }) => member !== base.me.member)
+      // A member banned by others' votes needs no further look; nor does one that I have caught.
+      const isOpen = (member: string): boolean => base.standingOf(member) !== 'banned'
+      await pMap(
+        accusations,
+        async accusation => {
+          if (isOpen(accusation.member)) await checkReportedPiece(context, accusation).catch(ignore)
+        },
+        { concurrency: AT_ONCE }
+      )
+      const members = [...new Set(accusations.map(({ member }) => member))].filter(
+        member => isOpen(member) && !spotChecked.has(member)
+      )
+      const shares = await sampleShares(context, members)
+      for (const { listing, slot } of shares) spotChecked.set(listing.manifest.records[slot].value.member, true)
+      await pMap(
+        shares,
+        async ({ listing, slot }) => {
+          await checkShare(context, listing, slot).catch(ignore)
+        },
+        { concurrency: AT_ONCE }
+      )
+    }
+  )
   book.on('report', ({ value }) => {
     if (queue.push(value) > MAX_QUEUED) queue.shift()
     chore.soon()

@@ -11,56 +11,92 @@ import { regrant } from './regrant.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
 /** Gives an order for each of my objects, or for one. */
-async function changeKeepers (context: KeeperContext, id: string | undefined, order: KeeperOrder): Promise<KeeperChange> {
+async function changeKeepers(
+  context: KeeperContext,
+  id: string | undefined,
+  order: KeeperOrder
+): Promise<KeeperChange> {
   const { catalogue } = context
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
   const round = startRound(context)
-  const results = await pMap(listingsFor(context, id), async ({ note, manifest }) => {
-    const key = manifest.header.value
-    if (note === undefined && id !== undefined) throw new WeftError('not-allowed', 'Only its owner can name an object\'s keepers.')
-    return note && await context.objectLocks.run(objectName(key), async () => {
-      const listing = await catalogue.update(key, before =>
-        ({ ...before, keeperOrders: [...before.keeperOrders?.filter(({ member }) => member !== order.member) ?? [], order] }), true)
-      return listing && await regrant(round, listing)
-    })
-  }, { concurrency: 4, signal: context.signal })
+  const results = await pMap(
+    listingsFor(context, id),
+    async ({ note, manifest }) => {
+      const key = manifest.header.value
+      if (note === undefined && id !== undefined)
+        throw new WeftError('not-allowed', "Only its owner can name an object's keepers.")
+      return (
+        note &&
+        (await context.objectLocks.run(objectName(key), async () => {
+          const listing = await catalogue.update(
+            key,
+            before => ({
+              ...before,
+              keeperOrders: [...(before.keeperOrders?.filter(({ member }) => member !== order.member) ?? []), order]
+            }),
+            true
+          )
+          return listing && (await regrant(round, listing))
+        }))
+      )
+    },
+    { concurrency: 4, signal: context.signal }
+  )
   const count = (state: string): number => results.filter(result => result?.state === state).length
   const unreached = [...new Set(results.flatMap(result => result?.unreached ?? []))]
-  return { peer: order.peer, objects: count('changed'), ...count('waiting') > 0 ? { waiting: count('waiting') } : {}, unreached }
+  return {
+    peer: order.peer,
+    objects: count('changed'),
+    ...(count('waiting') > 0 ? { waiting: count('waiting') } : {}),
+    unreached
+  }
 }
 
 /** With no ID, for all my objects, those stored later too. */
-export async function addKeeper (context: KeeperContext, who: string, id: string | undefined): Promise<KeeperChange> {
+export async function addKeeper(context: KeeperContext, who: string, id: string | undefined): Promise<KeeperChange> {
   const { catalogue, me, network } = context
   const { peer, member } = resolveMember(network.roster, who)
-  if (member === me.member) throw new WeftError('usage', 'That is one of your own peers, and it keeps your objects already.')
-  if (context.standingOf(member) === 'banned') throw new WeftError('not-allowed', 'That member is banned. `weft peers` says why.')
+  if (member === me.member)
+    throw new WeftError('usage', 'That is one of your own peers, and it keeps your objects already.')
+  if (context.standingOf(member) === 'banned')
+    throw new WeftError('not-allowed', 'That member is banned. `weft peers` says why.')
   if (id === undefined) {
-    if ((await catalogue.futureKeepers()).filter(keeper => keeper.member !== member).length >= MAX_KEEPERS) throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers.`)
+    if ((await catalogue.futureKeepers()).filter(keeper => keeper.member !== member).length >= MAX_KEEPERS)
+      throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers.`)
     await catalogue.keepers.put(member, peer, true)
   }
   return await changeKeepers(context, id, { member, peer, keeps: true })
 }
 
-export async function removeKeeper (context: KeeperContext, who: string, id: string | undefined): Promise<KeeperChange> {
+export async function removeKeeper(context: KeeperContext, who: string, id: string | undefined): Promise<KeeperChange> {
   const { catalogue, network } = context
   const { peer, member } = resolveMember(network.roster, who)
   if (id === undefined) await catalogue.keepers.delete(member, true)
   return await changeKeepers(context, id, { member, peer, keeps: false })
 }
 
-export async function listKeepers ({ catalogue, network, me }: KeeperContext): Promise<KeeperList> {
+export async function listKeepers({ catalogue, network, me }: KeeperContext): Promise<KeeperList> {
   const future = await catalogue.futureKeepers()
   const named = new Map(future.map(({ member }) => [member, 0]))
   const kept = new Map<string, number>()
-  for await (const { manifest: { header, grant } } of catalogue.all()) {
+  for await (const {
+    manifest: { header, grant }
+  } of catalogue.all()) {
     if (header.value.owner !== me.member) kept.set(header.value.owner, (kept.get(header.value.owner) ?? 0) + 1)
     else for (const member of grant?.value.keepers ?? []) named.set(member, (named.get(member) ?? 0) + 1)
   }
-  const peerOf = (member: string): string | null => future.find(keeper => keeper.member === member)?.peer ?? network.roster.peers().find(peer => peer.member === member)?.peer ?? null
+  const peerOf = (member: string): string | null =>
+    future.find(keeper => keeper.member === member)?.peer ??
+    network.roster.peers().find(peer => peer.member === member)?.peer ??
+    null
   return {
-    keepers: [...named].map(([member, objects]) => ({ member, peer: peerOf(member), objects, future: future.some(keeper => keeper.member === member) })),
+    keepers: [...named].map(([member, objects]) => ({
+      member,
+      peer: peerOf(member),
+      objects,
+      future: future.some(keeper => keeper.member === member)
+    })),
     keeping: [...kept].map(([member, objects]) => ({ member, peer: peerOf(member), objects }))
   }
 }

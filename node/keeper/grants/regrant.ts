@@ -16,7 +16,7 @@ export interface Regranted {
   unreached: string[]
 }
 
-function keepersAfter ({ grant }: Manifest, orders: readonly KeeperOrder[]): string[] {
+function keepersAfter({ grant }: Manifest, orders: readonly KeeperOrder[]): string[] {
   const keepers = new Set(grant?.value.keepers)
   for (const { member, keeps } of orders) {
     if (keeps) keepers.add(member)
@@ -25,18 +25,21 @@ function keepersAfter ({ grant }: Manifest, orders: readonly KeeperOrder[]): str
   return [...keepers]
 }
 
-function fits ({ grant }: Manifest): boolean {
-  return grant === undefined || (grant.value.keepers.length <= MAX_KEEPERS && grant.value.former.length <= MAX_FORMER_KEEPERS)
+function fits({ grant }: Manifest): boolean {
+  return (
+    grant === undefined ||
+    (grant.value.keepers.length <= MAX_KEEPERS && grant.value.former.length <= MAX_FORMER_KEEPERS)
+  )
 }
 
 /** Nothing if the keepers are too many for a grant. */
-function grantFor ({ keys }: MemberContext, manifest: Manifest, orders: readonly KeeperOrder[]): Manifest | undefined {
+function grantFor({ keys }: MemberContext, manifest: Manifest, orders: readonly KeeperOrder[]): Manifest | undefined {
   const granted = withKeepers(manifest, keepersAfter(manifest, orders), keys.member)
   return fits(granted) ? granted : undefined
 }
 
 /** A grant that only this peer had would surface much later, and void every repair made meanwhile. So others get it first. */
-async function reachesAnotherHolder (context: Round<MemberContext>, granted: Manifest): Promise<boolean> {
+async function reachesAnotherHolder(context: Round<MemberContext>, granted: Manifest): Promise<boolean> {
   const { me, silent } = context
   if (holdersOf(granted).every(peer => peer === me.peer)) return true
   const { agreed } = await exchange(startRound(context, [...silent, me.peer]), granted)
@@ -44,13 +47,26 @@ async function reachesAnotherHolder (context: Round<MemberContext>, granted: Man
 }
 
 /** Notes which peer of each keeper was named, and tells the keepers. Returns those that are still without the keys. */
-async function tellKeepers (context: Round<MemberContext>, { manifest, keepers = [] }: Listing, orders: readonly KeeperOrder[]): Promise<string[]> {
+async function tellKeepers(
+  context: Round<MemberContext>,
+  { manifest, keepers = [] }: Listing,
+  orders: readonly KeeperOrder[]
+): Promise<string[]> {
   const isOrdered = ({ member }: { member: string }): boolean => orders.some(order => order.member === member)
   const named = orders.filter(order => order.keeps).map(({ member, peer }) => ({ member, peer }))
-  const listing = await context.catalogue.update(manifest.header.value, before =>
-    ({ ...before, keeperOrders: undefined, keepers: [...before.keepers?.filter(keeper => !isOrdered(keeper)) ?? [], ...named] }), true)
+  const listing = await context.catalogue.update(
+    manifest.header.value,
+    before => ({
+      ...before,
+      keeperOrders: undefined,
+      keepers: [...(before.keepers?.filter(keeper => !isOrdered(keeper)) ?? []), ...named]
+    }),
+    true
+  )
   if (listing === undefined) return []
-  for (const { peer } of keepers.filter(keeper => orders.some(order => order.member === keeper.member && !order.keeps))) {
+  for (const { peer } of keepers.filter(keeper =>
+    orders.some(order => order.member === keeper.member && !order.keeps)
+  )) {
     await tellKeeper(context, peer, { kind: 'dismiss', manifest: encodeManifest(listing.manifest) })
   }
   return named.length === 0 ? [] : await entrust(context, listing)
@@ -60,23 +76,30 @@ async function tellKeepers (context: Round<MemberContext>, { manifest, keepers =
  * Carries out the changes of keepers that are noted in a listing, unless the object is unreachable: then they stay
  * noted, and upkeep tries again. This is the one place that signs a grant for a stored object. The caller has its lock.
  */
-export async function regrant (context: Round<MemberContext>, listing: Listing): Promise<Regranted> {
+export async function regrant(context: Round<MemberContext>, listing: Listing): Promise<Regranted> {
   const { catalogue, silent } = context
   const { keeperOrders: orders = [] } = listing
   const [evidence] = await gatherEvidence(context, [listing], { everyone: true })
   if (evidence === undefined) return { state: 'unchanged', unreached: [] }
-  const concerned = [...holdersOf(evidence.manifest), ...listing.unaware ?? [], ...orders.map(order => order.peer)]
+  const concerned = [...holdersOf(evidence.manifest), ...(listing.unaware ?? []), ...orders.map(order => order.peer)]
   if (!maySignGrant(evidence)) return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
 
   const granted = grantFor(context, evidence.manifest, orders)
   if (granted === undefined) {
     await catalogue.update(listing.manifest.header.value, before => ({ ...before, keeperOrders: undefined }))
-    throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers, and ${MAX_FORMER_KEEPERS} former ones.`)
+    throw new WeftError(
+      'too-large',
+      `An object has at most ${MAX_KEEPERS} keepers, and ${MAX_FORMER_KEEPERS} former ones.`
+    )
   }
   if (granted !== evidence.manifest) {
-    if (!await reachesAnotherHolder(context, granted)) return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
+    if (!(await reachesAnotherHolder(context, granted)))
+      return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
     await publish(context, await catalogue.learn(granted))
   }
   const missed = await tellKeepers(context, listing, orders)
-  return { state: granted === evidence.manifest ? 'unchanged' : 'changed', unreached: [...concerned.filter(peer => silent.has(peer)), ...missed] }
+  return {
+    state: granted === evidence.manifest ? 'unchanged' : 'changed',
+    unreached: [...concerned.filter(peer => silent.has(peer)), ...missed]
+  }
 }

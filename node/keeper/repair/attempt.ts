@@ -11,21 +11,38 @@ import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
 export type Attempt =
   | { kind: 'rebuilt' }
   /** The keeper has seen these helpers lie or fail for itself. */
-  | { kind: 'helpers-failed', slots: number[] }
+  | { kind: 'helpers-failed'; slots: number[] }
   | { kind: 'newcomer-failed' }
   /** The newcomer said that it was at work for longer than it was allowed. */
   | { kind: 'stalled' }
   /** The newcomer, or the helpers that it points at. There is only its word for which. */
-  | { kind: 'disputed', slots: number[] }
+  | { kind: 'disputed'; slots: number[] }
 
-export function ordersFor ({ keys, now }: MemberContext, { manifest }: KeptObject, helpers: RepairPlan['helpers'], target: number, recipient: string): Helper[] {
+export function ordersFor(
+  { keys, now }: MemberContext,
+  { manifest }: KeptObject,
+  helpers: RepairPlan['helpers'],
+  target: number,
+  recipient: string
+): Helper[] {
   return helpers.map(({ slot, mix }) => ({
     peer: manifest.records[slot].value.peer,
-    order: orderFormat.sign({ v: 1, ...shareNameOf(manifest, slot), signer: keys.member.publicKey, mix, recipient, target, expiresAt: now() + ORDER_LIFETIME_MS }, keys.member)
+    order: orderFormat.sign(
+      {
+        v: 1,
+        ...shareNameOf(manifest, slot),
+        signer: keys.member.publicKey,
+        mix,
+        recipient,
+        target,
+        expiresAt: now() + ORDER_LIFETIME_MS
+      },
+      keys.member
+    )
   }))
 }
 
 /** The rows of the fragments that a helper is told to send. */
-export function streamRows (object: KeptObject, { slot, mix }: RepairPlan['helpers'][number]): Matrix {
+export function streamRows(object: KeptObject, { slot, mix }: RepairPlan['helpers'][number]): Matrix {
   return multiply(object.layout.code.field, mix, object.rowsOf([slot]).get(slot) ?? [])
 }

@@ -28,14 +28,21 @@ export interface Needs {
 }
 
 /** Two keepers at once can give one member slots of two groups. It keeps the first. */
-function holdsEarlierGroup ({ manifest, outcomes }: Evidence, { slot, member }: SlotRecord): boolean {
+function holdsEarlierGroup({ manifest, outcomes }: Evidence, { slot, member }: SlotRecord): boolean {
   const groups = slotGroupsOf(manifest.header.value.allocation)
   const earlier = manifest.records.slice(0, slot).map(record => record.value)
-  return earlier.some(other => other.member === member && groups[other.slot] !== groups[slot] && outcomes[other.slot] === 'ok')
+  return earlier.some(
+    other => other.member === member && groups[other.slot] !== groups[slot] && outcomes[other.slot] === 'ok'
+  )
 }
 
 /** `graceMs` is the configured grace period, 0 to skip it, or Infinity to leave offline holders alone. */
-export function needsOf ({ standingOf, now }: Pick<SwarmContext, 'standingOf' | 'now'>, { findings }: Listing, evidence: Evidence, graceMs: number): Needs {
+export function needsOf(
+  { standingOf, now }: Pick<SwarmContext, 'standingOf' | 'now'>,
+  { findings }: Listing,
+  evidence: Evidence,
+  graceMs: number
+): Needs {
   const { manifest, outcomes } = evidence
   const margin = slotsInPlace(evidence) - manifest.header.value.shape.code.k
   const grace = margin <= 1 && graceMs < Infinity ? Math.min(graceMs, URGENT_GRACE_MS) : graceMs
@@ -61,7 +68,7 @@ export function needsOf ({ standingOf, now }: Pick<SwarmContext, 'standingOf' | 
 }
 
 /** Slots whose rows, after a merge of two keepers' records, leave some k slots unable to decode. */
-export function deficientSlots ({ object, outcomes }: Audited, random: Random): number[] {
+export function deficientSlots({ object, outcomes }: Audited, random: Random): number[] {
   if (object.manifest.records.every(record => record.value.generation === 0)) return []
   const counted = range(outcomes.length).filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline')
   const rows = object.rowsOf(counted)

@@ -8,14 +8,20 @@ import type { SwarmContext } from '../../swarm/context.ts'
 import type { Progress } from './progress.ts'
 
 /** Best first. This peer comes late, so that a repair spares its link. */
-function rankHelpers ({ standingOf, me, random }: SwarmContext, progress: Progress, slots: number[]): number[] {
+function rankHelpers({ standingOf, me, random }: SwarmContext, progress: Progress, slots: number[]): number[] {
   const isDoubted = (slot: number): boolean => progress.doubtedHelpers.has(slot)
   const isSuspect = (slot: number): boolean => standingOf(progress.recordOf(slot).member) !== 'good'
   const isThisPeer = (slot: number): boolean => progress.recordOf(slot).peer === me.peer
   return shuffled(random, slots).sort(byFaults([isDoubted, isSuspect, isThisPeer]))
 }
 
-function planFor (context: SwarmContext, progress: Progress, slot: number, rows: ReadonlyMap<number, Matrix>, sound: ReadonlySet<number>): RepairPlan | undefined {
+function planFor(
+  context: SwarmContext,
+  progress: Progress,
+  slot: number,
+  rows: ReadonlyMap<number, Matrix>,
+  sound: ReadonlySet<number>
+): RepairPlan | undefined {
   const own = rows.get(slot)
   const canBeCopied = sound.has(slot) && progress.due.get(slot) === 'moving' && !progress.doubtedHelpers.has(slot)
   if (own !== undefined && canBeCopied) {
@@ -23,15 +29,29 @@ function planFor (context: SwarmContext, progress: Progress, slot: number, rows:
   }
 
   const others = new Map([...rows].filter(([other]) => other !== slot))
-  const all = rankHelpers(context, progress, [...sound].filter(other => others.has(other)))
+  const all = rankHelpers(
+    context,
+    progress,
+    [...sound].filter(other => others.has(other))
+  )
   const undoubted = all.filter(helper => !progress.doubtedHelpers.has(helper))
   const plan = (helpers: number[]): RepairPlan | undefined =>
-    progress.object.layout.code.planRepair({ slot, others, helpers, spare: progress.extraHelpers, random: context.random })
+    progress.object.layout.code.planRepair({
+      slot,
+      others,
+      helpers,
+      spare: progress.extraHelpers,
+      random: context.random
+    })
   return plan(undoubted) ?? (undoubted.length < all.length ? plan(all) : undefined)
 }
 
 /** A plan for the first target, unless decoding once for all of them moves fewer bytes than one repair after another. */
-export function cheapestPlan (context: SwarmContext, progress: Progress, targets: readonly Target[]): RepairPlan | undefined {
+export function cheapestPlan(
+  context: SwarmContext,
+  progress: Progress,
+  targets: readonly Target[]
+): RepairPlan | undefined {
   const rows = progress.object.rowsOf(progress.counted)
   const sound = new Set(progress.sound)
   const pathIsSet = progress.terms.relay === true || progress.extraHelpers > 0
@@ -53,7 +73,11 @@ export function cheapestPlan (context: SwarmContext, progress: Progress, targets
 }
 
 /** Whoever asks for a relay is looking for a liar, who may not be among the helpers that the plan needs. */
-export function onlookersOf ({ random }: Pick<SwarmContext, 'random'>, progress: Progress, plan: RepairPlan): RepairPlan['helpers'] {
+export function onlookersOf(
+  { random }: Pick<SwarmContext, 'random'>,
+  progress: Progress,
+  plan: RepairPlan
+): RepairPlan['helpers'] {
   if (progress.terms.relay !== true) return []
   const { field, spec } = progress.object.layout.code
   const idle = [...progress.sound].filter(slot => !plan.helpers.some(helper => helper.slot === slot))

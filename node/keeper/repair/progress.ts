@@ -49,7 +49,7 @@ export class Progress {
   readonly #context: KeeperContext
   #disputes = 0
 
-  constructor (context: KeeperContext, audited: Audited, terms: RepairTerms) {
+  constructor(context: KeeperContext, audited: Audited, terms: RepairTerms) {
     const { object, listing, outcomes } = audited
     const { due, waiting, margin } = needsOf(context, listing, audited, terms.graceMs)
     const deficient = deficientSlots(audited, context.random)
@@ -72,21 +72,21 @@ export class Progress {
     context.log.debug(fields, 'decided which slots to rebuild')
   }
 
-  get relays (): boolean {
+  get relays(): boolean {
     return this.terms.relay === true || this.#disputes >= MAX_DISPUTES
   }
 
   /** How many helpers beyond d a newcomer should pull from, to correct liars among them. */
-  get extraHelpers (): number {
+  get extraHelpers(): number {
     const canCorrect = !this.relays && this.object.layout.code.corrector?.inRepair !== undefined
     return canCorrect ? 2 * (this.terms.tolerate ?? 0) : 0
   }
 
-  recordOf (slot: number): SlotRecord {
+  recordOf(slot: number): SlotRecord {
     return this.object.manifest.records[slot].value
   }
 
-  record (target: Target, path: RepairPath, attempt: Attempt): void {
+  record(target: Target, path: RepairPath, attempt: Attempt): void {
     switch (attempt.kind) {
       case 'rebuilt':
         this.rebuilt.push({ ...target, path })
@@ -110,20 +110,20 @@ export class Progress {
     }
   }
 
-  caught (record: SlotRecord, segment: number): void {
+  caught(record: SlotRecord, segment: number): void {
     this.liars.add(record.peer)
     this.sound.delete(record.slot)
     blame(this.#context, this.object.manifest.header.value, { record, kind: 'repair', segment })
   }
 
   /** If newcomers were tried and failed, that stays the better explanation. */
-  foundNoNewcomer (failures: number): void {
+  foundNoNewcomer(failures: number): void {
     if (this.unfit.size > 0 && failures > 0) return
     const unseen = this.object.layout.code.spec.secrecy > 0 ? ' who has not seen another slot of it' : ''
     this.obstacle = `No other member is online with room for the share${unseen}. Invite one, or free some space.`
   }
 
-  #dispute (newcomer: Target, helpers: readonly number[]): void {
+  #dispute(newcomer: Target, helpers: readonly number[]): void {
     this.#disputes++
     this.doubtedNewcomers.add(newcomer.member)
     for (const slot of helpers) this.doubtedHelpers.add(slot)

@@ -26,7 +26,12 @@ const MAX_AUDITS = 3
 const MAX_FAILURES = 12
 
 /** Audits one object and rebuilds what needs it, adding to `result`. Only one such call works on an object at a time. */
-export async function repairObject (context: Round<KeeperContext>, key: ObjectKey, terms: RepairTerms, result: RepairResult): Promise<void> {
+export async function repairObject(
+  context: Round<KeeperContext>,
+  key: ObjectKey,
+  terms: RepairTerms,
+  result: RepairResult
+): Promise<void> {
   const { catalogue, objectLocks } = context
   await objectLocks.run(objectName(key), async () => {
     const listed = await catalogue.get(key)
@@ -35,7 +40,7 @@ export async function repairObject (context: Round<KeeperContext>, key: ObjectKe
     for (let audits = 1; ; audits++) {
       // An update that changes nothing waits its turn behind those under way, which a plain read would not.
       const listing = await catalogue.update(key, same => same)
-      const audited = listing && await auditObject(context, listing, 'sampled')
+      const audited = listing && (await auditObject(context, listing, 'sampled'))
       if (audited === undefined) return
 
       const progress = new Progress(context, audited, terms)
@@ -49,7 +54,7 @@ export async function repairObject (context: Round<KeeperContext>, key: ObjectKe
 }
 
 /** Rebuilds each slot by the path that moves fewest bytes. It stops early, and says so, if another keeper is at work too. */
-async function rebuildDueSlots (context: Round<KeeperContext>, progress: Progress): Promise<boolean> {
+async function rebuildDueSlots(context: Round<KeeperContext>, progress: Progress): Promise<boolean> {
   const { due, ref, rebuilt } = progress
   if (due.size > 0) context.emit({ type: 'repairing', ...ref, slots: [...due.keys()] })
 
@@ -63,7 +68,7 @@ async function rebuildDueSlots (context: Round<KeeperContext>, progress: Progres
     const before = rebuilt.length
     const plan = cheapestPlan(context, progress, targets)
     if (plan !== undefined) await rebuildFromHelpers(context, progress, targets[0], plan)
-    else if (!await rebuildByDecoding(context, progress, targets)) break
+    else if (!(await rebuildByDecoding(context, progress, targets))) break
 
     if (rebuilt.length === before) failures++
     else if (await publishAndMeetOtherWork(context, progress)) return true
@@ -72,14 +77,23 @@ async function rebuildDueSlots (context: Round<KeeperContext>, progress: Progres
 }
 
 /** A member that has been in a dispute is chosen only if nobody else can take a slot. */
-async function findNewcomers (context: KeeperContext, { object, due, unfit, doubtedNewcomers }: Progress): Promise<Target[]> {
+async function findNewcomers(
+  context: KeeperContext,
+  { object, due, unfit, doubtedNewcomers }: Progress
+): Promise<Target[]> {
   const mayRetake = (slot: number): boolean => due.get(slot) === 'gone'
-  const choose = async (avoid: Iterable<string>): Promise<Target[]> => await chooseNewcomers(context, object, [...due.keys()], new Set(avoid), mayRetake)
+  const choose = async (avoid: Iterable<string>): Promise<Target[]> =>
+    await chooseNewcomers(context, object, [...due.keys()], new Set(avoid), mayRetake)
   const undoubted = doubtedNewcomers.size === 0 ? [] : await choose([...unfit, ...doubtedNewcomers])
   return undoubted.length > 0 ? undoubted : await choose(unfit)
 }
 
-async function rebuildFromHelpers (context: KeeperContext, progress: Progress, target: Target, plan: RepairPlan): Promise<void> {
+async function rebuildFromHelpers(
+  context: KeeperContext,
+  progress: Progress,
+  target: Target,
+  plan: RepairPlan
+): Promise<void> {
   const path = progress.relays || context.stalledNewcomers.has(target.member) ? 'relayed' : 'direct'
   const fields = { locator: progress.ref.locator, slot: target.slot, peer: target.peer, path }
   context.log.debug({ ...fields, helpers: plan.helpers.map(helper => helper.slot) }, 'rebuilding a slot from helpers')
@@ -94,15 +108,25 @@ async function rebuildFromHelpers (context: KeeperContext, progress: Progress, t
 }
 
 /** Either path verifies every block of the new share before its record is signed. */
-async function tryHelpers (context: KeeperContext, progress: Progress, target: Target, plan: RepairPlan, path: RepairPath): Promise<Attempt> {
+async function tryHelpers(
+  context: KeeperContext,
+  progress: Progress,
+  target: Target,
+  plan: RepairPlan,
+  path: RepairPath
+): Promise<Attempt> {
   const { object } = progress
   if ((await pairUp(context, object, [target])).length === 0) {
     progress.obstacle = 'Under secrecy a newcomer must first be recorded with enough of the holders, and none could be.'
     return { kind: 'newcomer-failed' }
   }
 
-  const onLie = (slot: number, segment: number): void => { progress.caught(progress.recordOf(slot), segment) }
-  const onPulled = (bytes: number): void => { progress.pulledBytes += bytes }
+  const onLie = (slot: number, segment: number): void => {
+    progress.caught(progress.recordOf(slot), segment)
+  }
+  const onPulled = (bytes: number): void => {
+    progress.pulledBytes += bytes
+  }
   const upload = await beginShare(context, object, target)
   try {
     if (path === 'direct') return await repairDirect(context, object, plan, upload, onPulled, onLie)
@@ -113,12 +137,21 @@ async function tryHelpers (context: KeeperContext, progress: Progress, target: T
 }
 
 /** Says whether the object could be read at all. */
-async function rebuildByDecoding (context: KeeperContext, progress: Progress, targets: readonly Target[]): Promise<boolean> {
+async function rebuildByDecoding(
+  context: KeeperContext,
+  progress: Progress,
+  targets: readonly Target[]
+): Promise<boolean> {
   const slots = targets.map(target => target.slot)
   const staying = [...progress.counted].filter(slot => !slots.includes(slot))
-  context.log.debug({ locator: progress.ref.locator, slots }, 'rebuilding by decoding: helpers would move more, or do not suffice')
+  context.log.debug(
+    { locator: progress.ref.locator, slots },
+    'rebuilding by decoding: helpers would move more, or do not suffice'
+  )
   try {
-    const rebuilt = await rebuildDecoded(context, progress.object, targets, staying, ({ record }, segment) => { progress.caught(record, segment) })
+    const rebuilt = await rebuildDecoded(context, progress.object, targets, staying, ({ record }, segment) => {
+      progress.caught(record, segment)
+    })
     for (const target of targets) {
       const worked = rebuilt.some(({ slot }) => slot === target.slot)
       progress.record(target, 'decoded', { kind: worked ? 'rebuilt' : 'newcomer-failed' })
@@ -132,7 +165,7 @@ async function rebuildByDecoding (context: KeeperContext, progress: Progress, ta
 }
 
 /** Tells the holders of the new records. Says whether they knew of others, or of a deletion. */
-async function publishAndMeetOtherWork (context: Round<KeeperContext>, { object }: Progress): Promise<boolean> {
+async function publishAndMeetOtherWork(context: Round<KeeperContext>, { object }: Progress): Promise<boolean> {
   const newest = await publish(context, object.manifest)
   return newest === undefined || manifestDigest(newest) !== manifestDigest(object.manifest)
 }

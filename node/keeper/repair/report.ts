@@ -5,12 +5,15 @@ import type { Progress } from './progress.ts'
 
 type Reporter = Pick<MemberContext, 'emit' | 'log'>
 
-export function emptyResult (): RepairResult {
+export function emptyResult(): RepairResult {
   return { repaired: [], waiting: [], failed: [], liars: [], networkBytes: 0, keeperBytes: 0 }
 }
 
-export function reportRebuilt ({ emit, log }: Reporter, progress: Progress, result: RepairResult): void {
-  const { ref, audited: { manifest, outcomes } } = progress
+export function reportRebuilt({ emit, log }: Reporter, progress: Progress, result: RepairResult): void {
+  const {
+    ref,
+    audited: { manifest, outcomes }
+  } = progress
   const liedInAudit = manifest.records.filter((_, slot) => outcomes[slot] === 'lied').map(record => record.value.peer)
   result.liars = [...new Set([...result.liars, ...liedInAudit, ...progress.liars])]
   result.networkBytes += progress.pulledBytes
@@ -21,9 +24,16 @@ export function reportRebuilt ({ emit, log }: Reporter, progress: Progress, resu
   }
 }
 
-export function reportLeftOver ({ emit }: Reporter, progress: Progress, result: RepairResult): void {
-  const { ref, due, waiting, obstacle: reason, audited: { manifest } } = progress
-  for (const [slot, until] of waiting) result.waiting.push({ ...ref, slot, peer: manifest.records[slot].value.peer, until })
+export function reportLeftOver({ emit }: Reporter, progress: Progress, result: RepairResult): void {
+  const {
+    ref,
+    due,
+    waiting,
+    obstacle: reason,
+    audited: { manifest }
+  } = progress
+  for (const [slot, until] of waiting)
+    result.waiting.push({ ...ref, slot, peer: manifest.records[slot].value.peer, until })
   for (const slot of due.keys()) result.failed.push({ ...ref, slot, reason })
   if (due.size > 0) emit({ type: 'repair-failed', ...ref, slots: [...due.keys()], reason })
 }

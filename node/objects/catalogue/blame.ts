@@ -14,7 +14,11 @@ export interface Lie {
  * For a share that fails its tags. Only if I signed its record do I know that the holder was given good data,
  * and only then is this a ban and a vote. Either way the slot will be rebuilt elsewhere.
  */
-export function blame ({ accuse, me, catalogue, now, log }: CatalogueContext, { locator, owner }: ObjectKey, { record: { member, peer, slot, signer }, kind, segment }: Lie): void {
+export function blame(
+  { accuse, me, catalogue, now, log }: CatalogueContext,
+  { locator, owner }: ObjectKey,
+  { record: { member, peer, slot, signer }, kind, segment }: Lie
+): void {
   log.debug({ locator, slot, peer, kind, vote: signer === me.member }, 'a share failed its tags')
   catalogue.noteLie({ locator, owner }, slot, member, now()).catch(ignore)
   accuse({ locator, owner, member, peer, slot, segment, kind, vote: signer === me.member })

@@ -15,32 +15,66 @@ export type Depth = 'sampled' | 'full'
  * Every read starts at the first segment of the index, and a sample of a large share would seldom touch it.
  * So this reads one random mix of that piece, and checks its tags.
  */
-async function checkIndexStart (context: SwarmContext, object: KeptObject, slot: number, rows: Matrix): Promise<Outcome> {
+async function checkIndexStart(
+  context: SwarmContext,
+  object: KeptObject,
+  slot: number,
+  rows: Matrix
+): Promise<Outcome> {
   const { layout, manifest, tagger } = object
   const { owner, share } = shareNameOf(manifest, slot)
-  const link = new ShareLink(context, layout, manifest.records[slot].value, rows, { proof: proveAccess(object.access, context.me.peer), owner, slot, share })
+  const link = new ShareLink(context, layout, manifest.records[slot].value, rows, {
+    proof: proveAccess(object.access, context.me.peer),
+    owner,
+    slot,
+    share
+  })
   const mix = nonZeroRow(rows.length, context.random)
   const fragments = await link.fetch(layout.dataSegments, mix)
   link.cancel()
   context.signal.throwIfAborted()
   if (fragments === 'damaged') return 'lost'
   if (fragments === 'failed') return link.absence ?? 'offline'
-  const [sound] = tagger.checkFragments(layout.dataSegments, layout.rowBytes(layout.dataSegments), multiply(layout.code.field, [mix], rows), fragments)
+  const [sound] = tagger.checkFragments(
+    layout.dataSegments,
+    layout.rowBytes(layout.dataSegments),
+    multiply(layout.code.field, [mix], rows),
+    fragments
+  )
   return sound ? 'ok' : 'lied'
 }
 
 /** Only a proof that fails its tags is a lie. Whatever else goes wrong, the holder has claimed nothing. */
-export async function challengeShare (context: SwarmContext, object: KeptObject, slot: number, depth: Depth): Promise<Outcome> {
+export async function challengeShare(
+  context: SwarmContext,
+  object: KeptObject,
+  slot: number,
+  depth: Depth
+): Promise<Outcome> {
   const rows = object.rowsOf([slot]).get(slot)
   if (rows === undefined) return 'lost'
   const { owner, share } = shareNameOf(object.manifest, slot)
   const challenge = makeChallenge(depth, context.random)
-  const proof = await converse(context.transport, object.manifest.records[slot].value.peer, AUDIT, context.signal, async channel => {
-    await channel.send(auditRequest, { proof: proveAccess(object.access, context.me.peer), owner, slot, share, challenge })
-    return await channel.receiveBulk({ waitMs: proofMs(challenge, object.layout) })
-  }).catch(absenceFor)
+  const proof = await converse(
+    context.transport,
+    object.manifest.records[slot].value.peer,
+    AUDIT,
+    context.signal,
+    async channel => {
+      await channel.send(auditRequest, {
+        proof: proveAccess(object.access, context.me.peer),
+        owner,
+        slot,
+        share,
+        challenge
+      })
+      return await channel.receiveBulk({ waitMs: proofMs(challenge, object.layout) })
+    }
+  ).catch(absenceFor)
   context.signal.throwIfAborted()
   if (typeof proof === 'string') return proof
-  if (!await object.accepts(challenge, rows, proof, context.signal)) return 'lied'
-  return coversEveryBlock(challenge, object.layout, rows.length) ? 'ok' : await checkIndexStart(context, object, slot, rows)
+  if (!(await object.accepts(challenge, rows, proof, context.signal))) return 'lied'
+  return coversEveryBlock(challenge, object.layout, rows.length)
+    ? 'ok'
+    : await checkIndexStart(context, object, slot, rows)
 }

@@ -11,38 +11,55 @@ import type { CatalogueContext } from './context.ts'
 const RETRY_MS = 365 * DAY_MS
 
 /** Returns the peers that have still not heard. */
-export async function tellTombstone ({ transport, signal }: CatalogueContext, tombstone: Tombstone, peers: readonly string[]): Promise<string[]> {
+export async function tellTombstone(
+  { transport, signal }: CatalogueContext,
+  tombstone: Tombstone,
+  peers: readonly string[]
+): Promise<string[]> {
   const answers = await Promise.all(peers.map(async peer => await tellNews(transport, peer, { tombstone }, signal)))
   return peers.filter((_, i) => answers[i] === undefined)
 }
 
-async function note ({ catalogue }: CatalogueContext, deletion: Deletion): Promise<void> {
+async function note({ catalogue }: CatalogueContext, deletion: Deletion): Promise<void> {
   const name = objectName(deletion.tombstone.value)
   await (deletion.peers.length === 0 ? catalogue.deletions.delete(name) : catalogue.deletions.put(name, deletion, true))
 }
 
 /** Drops an object from the catalogue for good, and notes the holders that have yet to be told. */
-export async function recordDeletion (context: CatalogueContext, tombstone: Tombstone, pending: string[]): Promise<void> {
+export async function recordDeletion(
+  context: CatalogueContext,
+  tombstone: Tombstone,
+  pending: string[]
+): Promise<void> {
   await note(context, { tombstone, peers: pending, since: context.now() })
   await context.catalogue.bury(tombstone)
 }
 
 /** For a tombstone that is in the swarm already: tells `peers`, now or when they return. */
-export async function spreadDeletion (context: CatalogueContext, tombstone: Tombstone, peers: readonly string[]): Promise<void> {
+export async function spreadDeletion(
+  context: CatalogueContext,
+  tombstone: Tombstone,
+  peers: readonly string[]
+): Promise<void> {
   // With a full disk this cannot be noted until the shares here are gone.
   await context.catalogue.bury(tombstone).catch(ignore)
   await recordDeletion(context, tombstone, await tellTombstone(context, tombstone, [...new Set(peers)]))
 }
 
 /** For an object that is deleted already: tells those who have yet to hear, and returns those who still have not. */
-export async function repeatDeletion (context: CatalogueContext, key: ObjectKey, alsoTell: readonly string[] = []): Promise<string[]> {
+export async function repeatDeletion(
+  context: CatalogueContext,
+  key: ObjectKey,
+  alsoTell: readonly string[] = []
+): Promise<string[]> {
   const { catalogue } = context
   const tombstone = await catalogue.buried.get(objectName(key))
-  if (tombstone !== undefined) await spreadDeletion(context, tombstone, [...await catalogue.stillToTell(key), ...alsoTell])
+  if (tombstone !== undefined)
+    await spreadDeletion(context, tombstone, [...(await catalogue.stillToTell(key)), ...alsoTell])
   return await catalogue.stillToTell(key)
 }
 
-async function retryDeletions (context: CatalogueContext): Promise<void> {
+async function retryDeletions(context: CatalogueContext): Promise<void> {
   const reachable = new Set([context.me.peer, ...context.network.mesh.online()])
   for await (const [, deletion] of context.catalogue.deletions.entries()) {
     await context.catalogue.bury(deletion.tombstone)
@@ -55,8 +72,17 @@ async function retryDeletions (context: CatalogueContext): Promise<void> {
 }
 
 /** Tells the holders that are back of what was deleted while they were away. */
-export function deletionRetrier (base: Omit<CatalogueContext, 'signal'>): Chore {
-  const chore = new Chore('deletions', () => 5 * MINUTE_MS, base.log, async signal => { await retryDeletions({ ...base, signal }) })
-  base.network.mesh.on('connected', () => { chore.soon(500) })
+export function deletionRetrier(base: Omit<CatalogueContext, 'signal'>): Chore {
+  const chore = new Chore(
+    'deletions',
+    () => 5 * MINUTE_MS,
+    base.log,
+    async signal => {
+      await retryDeletions({ ...base, signal })
+    }
+  )
+  base.network.mesh.on('connected', () => {
+    chore.soon(500)
+  })
   return chore
 }

@@ -1,7 +1,15 @@
 // The catalogue is only what this peer last heard. Whatever deletes, voids or alarms starts here, by asking the swarm.
 import pMap from 'p-map'
 import { accessFromSeed } from '../../../protocols/format/keys.ts'
-import { holdersOf, isFormerKeeper, manifestDigest, mayKeep, mergeManifests, shareNameOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  holdersOf,
+  isFormerKeeper,
+  manifestDigest,
+  mayKeep,
+  mergeManifests,
+  shareNameOf,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import type { Presence } from '../../../protocols/wire/presence.ts'
 import { atMost } from '../../base/waiting.ts'
 import type { Outcome } from '../../contract/results.ts'
@@ -30,83 +38,146 @@ export interface Inquiry {
 }
 
 /** A holder that has lied about a share, or has failed to prove it, is not taken at its word. */
-function outcomeOf (answer: Presence | undefined, finding: Finding | undefined): Outcome {
+function outcomeOf(answer: Presence | undefined, finding: Finding | undefined): Outcome {
   if (finding?.outcome === 'lied') return 'lied'
   if (answer === undefined) return 'offline'
   if (answer.state === 'deleted') return 'lost'
   return answer.state === 'ok' && finding?.unproven === true ? finding.outcome : answer.state
 }
 
-function fromAnswers ({ network: { roster } }: CatalogueContext, manifest: Manifest, answers: ReadonlyArray<Presence | undefined>, findings: readonly Finding[] = []): Evidence {
-  const findingFor = (slot: number): Finding | undefined => findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
+function fromAnswers(
+  { network: { roster } }: CatalogueContext,
+  manifest: Manifest,
+  answers: ReadonlyArray<Presence | undefined>,
+  findings: readonly Finding[] = []
+): Evidence {
+  const findingFor = (slot: number): Finding | undefined =>
+    findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
   return {
     manifest,
-    outcomes: answers.map((answer, slot) => roster.isRevoked(manifest.records[slot].value) ? 'lost' : outcomeOf(answer, findingFor(slot))),
-    leaving: answers.flatMap((answer, slot) => answer?.leaving === true ? [slot] : [])
+    outcomes: answers.map((answer, slot) =>
+      roster.isRevoked(manifest.records[slot].value) ? 'lost' : outcomeOf(answer, findingFor(slot))
+    ),
+    leaving: answers.flatMap((answer, slot) => (answer?.leaving === true ? [slot] : []))
   }
 }
 
-async function askAgain (context: Round<CatalogueContext>, manifest: Manifest, { findings }: Subject): Promise<Evidence> {
+async function askAgain(
+  context: Round<CatalogueContext>,
+  manifest: Manifest,
+  { findings }: Subject
+): Promise<Evidence> {
   const [answers] = await presenceOf(context, [manifest])
   return fromAnswers(context, manifest, answers, findings)
 }
 
-async function askHolders (context: Round<CatalogueContext>, subjects: readonly Subject[], inquiry: Inquiry): Promise<Array<Evidence | undefined>> {
-  const answers = await presenceOf(context, subjects.map(({ manifest }) => manifest))
-  return await pMap(subjects, async (subject, i) => {
-    const { manifest, findings } = subject
-    if (inquiry.onlooker === true) return fromAnswers(context, manifest, answers[i], findings)
-    if (await context.catalogue.isDeleted(manifest.header.value)) return await context.catalogue.forget(manifest.header.value).then(() => undefined)
-    if (!showsNews(manifest, answers[i])) return fromAnswers(context, manifest, answers[i], findings)
-    const newest = await publish(context, manifest)
-    return newest && await askAgain(context, mergeManifests(manifest, newest), subject)
-  }, { concurrency: OBJECTS_AT_ONCE })
+async function askHolders(
+  context: Round<CatalogueContext>,
+  subjects: readonly Subject[],
+  inquiry: Inquiry
+): Promise<Array<Evidence | undefined>> {
+  const answers = await presenceOf(
+    context,
+    subjects.map(({ manifest }) => manifest)
+  )
+  return await pMap(
+    subjects,
+    async (subject, i) => {
+      const { manifest, findings } = subject
+      if (inquiry.onlooker === true) return fromAnswers(context, manifest, answers[i], findings)
+      if (await context.catalogue.isDeleted(manifest.header.value))
+        return await context.catalogue.forget(manifest.header.value).then(() => undefined)
+      if (!showsNews(manifest, answers[i])) return fromAnswers(context, manifest, answers[i], findings)
+      const newest = await publish(context, manifest)
+      return newest && (await askAgain(context, mergeManifests(manifest, newest), subject))
+    },
+    { concurrency: OBJECTS_AT_ONCE }
+  )
 }
 
-function membersPeers ({ network: { roster }, me }: CatalogueContext): string[] {
-  return [...new Set([me.peer, ...roster.peers().filter(peer => !roster.isRevoked(peer)).map(({ peer }) => peer)])]
+function membersPeers({ network: { roster }, me }: CatalogueContext): string[] {
+  return [
+    ...new Set([
+      me.peer,
+      ...roster
+        .peers()
+        .filter(peer => !roster.isRevoked(peer))
+        .map(({ peer }) => peer)
+    ])
+  ]
 }
 
 /** For each manifest, what each member that can be reached says that it has of the object. */
-async function askMembers (context: Round<CatalogueContext>, manifests: readonly Manifest[]): Promise<Array<Map<string, Presence>>> {
-  const { transport, network: { mesh }, me, signal, silent } = context
+async function askMembers(
+  context: Round<CatalogueContext>,
+  manifests: readonly Manifest[]
+): Promise<Array<Map<string, Presence>>> {
+  const {
+    transport,
+    network: { mesh },
+    me,
+    signal,
+    silent
+  } = context
   const known = new Set([me.peer, ...mesh.online(), ...mesh.absent(), ...silent])
-  const undialled = membersPeers(context).filter(peer => !known.has(peer)).slice(0, MAX_DIALS)
+  const undialled = membersPeers(context)
+    .filter(peer => !known.has(peer))
+    .slice(0, MAX_DIALS)
   await atMost(DIAL_MS, Promise.allSettled(undialled.map(async peer => await mesh.connect(peer))))
   const reachable = [me.peer, ...mesh.online()]
   for (const peer of undialled) if (!reachable.includes(peer)) silent.add(peer)
 
   const names = manifests.map(manifest => shareNameOf(manifest, 0))
   const said = manifests.map(() => new Map<string, Presence>())
-  await pMap(reachable.filter(peer => !silent.has(peer)), async peer => {
-    const answers = await askPresence(transport, peer, names, signal)
-    answers.forEach((answer, i) => said[i].set(peer, answer))
-    if (answers.length < names.length) silent.add(peer)
-  }, { concurrency: PEERS_AT_ONCE })
+  await pMap(
+    reachable.filter(peer => !silent.has(peer)),
+    async peer => {
+      const answers = await askPresence(transport, peer, names, signal)
+      answers.forEach((answer, i) => said[i].set(peer, answer))
+      if (answers.length < names.length) silent.add(peer)
+    },
+    { concurrency: PEERS_AT_ONCE }
+  )
   signal.throwIfAborted()
   return said
 }
 
 /** Whether a peer has a tombstone, another manifest, or more shares than the evidence accounts for. */
-function knowsMore ({ manifest, outcomes }: Evidence, peer: string, { state, digest, shares }: Presence): boolean {
+function knowsMore({ manifest, outcomes }: Evidence, peer: string, { state, digest, shares }: Presence): boolean {
   if (state === 'deleted') return true
   if (digest === undefined) return false
-  const accounted = manifest.records.filter((record, slot) => record.value.peer === peer && outcomes[slot] === 'ok').length
+  const accounted = manifest.records.filter(
+    (record, slot) => record.value.peer === peer && outcomes[slot] === 'ok'
+  ).length
   return (shares ?? 1) > accounted || digest !== manifestDigest(manifest)
 }
 
-async function askInvolved (context: Round<CatalogueContext>, subject: Subject, evidence: Evidence, said: Map<string, Presence>, inquiry: Inquiry): Promise<Evidence | undefined> {
-  const involved = [...said].filter(([, { state, digest }]) => state === 'deleted' || digest !== undefined).map(([peer]) => peer)
+async function askInvolved(
+  context: Round<CatalogueContext>,
+  subject: Subject,
+  evidence: Evidence,
+  said: Map<string, Presence>,
+  inquiry: Inquiry
+): Promise<Evidence | undefined> {
+  const involved = [...said]
+    .filter(([, { state, digest }]) => state === 'deleted' || digest !== undefined)
+    .map(([peer]) => peer)
   const holders = involved.filter(peer => said.get(peer)?.digest !== undefined)
   const unheard = new Set(membersPeers(context).filter(peer => !said.has(peer)))
-  if (![...said].some(([peer, answer]) => knowsMore(evidence, peer, answer))) return { ...evidence, swarm: { holders, spares: [], unheard: [...unheard] } }
+  if (![...said].some(([peer, answer]) => knowsMore(evidence, peer, answer)))
+    return { ...evidence, swarm: { holders, spares: [], unheard: [...unheard] } }
 
   const answers = new HolderAnswers(context, accessFromSeed(subject.accessSeed), () => false, evidence.manifest)
-  await pMap(involved, async peer => {
-    if (!context.silent.has(peer)) await answers.ask(peer).catch(() => context.silent.add(peer))
-    // The first release cannot show the record of a spare, nor the tombstone of an object that it never held.
-    if (context.silent.has(peer) || answers.hasUnexplainedClaim(peer) || said.get(peer)?.state === 'deleted') unheard.add(peer)
-  }, { concurrency: PEERS_AT_ONCE })
+  await pMap(
+    involved,
+    async peer => {
+      if (!context.silent.has(peer)) await answers.ask(peer).catch(() => context.silent.add(peer))
+      // The first release cannot show the record of a spare, nor the tombstone of an object that it never held.
+      if (context.silent.has(peer) || answers.hasUnexplainedClaim(peer) || said.get(peer)?.state === 'deleted')
+        unheard.add(peer)
+    },
+    { concurrency: PEERS_AT_ONCE }
+  )
   context.signal.throwIfAborted()
   const { manifest = evidence.manifest, tombstone } = answers
   if (tombstone !== undefined) {
@@ -116,7 +187,9 @@ async function askInvolved (context: Round<CatalogueContext>, subject: Subject, 
   await context.catalogue.learn(manifest)
   const newest = manifest === evidence.manifest ? evidence : await askAgain(context, manifest, subject)
   // Anyone can sign a record. A reader may try such a spare, since hashes judge it, but it is no evidence.
-  const spares = answers.spares.map(record => record.value).filter(({ signer }) => mayKeep(manifest, signer) || isFormerKeeper(manifest, signer))
+  const spares = answers.spares
+    .map(record => record.value)
+    .filter(({ signer }) => mayKeep(manifest, signer) || isFormerKeeper(manifest, signer))
   return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
 }
 
@@ -124,29 +197,51 @@ async function askInvolved (context: Round<CatalogueContext>, subject: Subject, 
  * Asks each object's holders, and then every member about those that seem unreadable: a keeper, or another peer of the
  * owner, may have moved every share. What is learnt goes into the catalogue. Nothing for an object that is deleted.
  */
-export async function gatherEvidence (context: Round<CatalogueContext>, subjects: readonly Subject[], inquiry: Inquiry = {}): Promise<Array<Evidence | undefined>> {
+export async function gatherEvidence(
+  context: Round<CatalogueContext>,
+  subjects: readonly Subject[],
+  inquiry: Inquiry = {}
+): Promise<Array<Evidence | undefined>> {
   const all = await askHolders(context, subjects, inquiry)
   const open = all.flatMap((evidence, at) => {
-    const settled = evidence === undefined || (inquiry.everyone !== true && slotsInPlace(evidence) >= evidence.manifest.header.value.shape.code.k)
+    const settled =
+      evidence === undefined ||
+      (inquiry.everyone !== true && slotsInPlace(evidence) >= evidence.manifest.header.value.shape.code.k)
     return settled ? [] : [{ evidence, at }]
   })
   if (open.length === 0) return all
-  for (const { evidence: { manifest, outcomes } } of open) context.log.debug({ locator: manifest.header.value.locator, outcomes }, 'asking every member about an object')
-  const said = await askMembers(context, open.map(({ evidence }) => evidence.manifest))
-  await pMap(open, async ({ evidence, at }, i) => { all[at] = await askInvolved(context, subjects[at], evidence, said[i], inquiry) }, { concurrency: OBJECTS_AT_ONCE })
+  for (const {
+    evidence: { manifest, outcomes }
+  } of open)
+    context.log.debug({ locator: manifest.header.value.locator, outcomes }, 'asking every member about an object')
+  const said = await askMembers(
+    context,
+    open.map(({ evidence }) => evidence.manifest)
+  )
+  await pMap(
+    open,
+    async ({ evidence, at }, i) => {
+      all[at] = await askInvolved(context, subjects[at], evidence, said[i], inquiry)
+    },
+    { concurrency: OBJECTS_AT_ONCE }
+  )
   return all
 }
 
 /** The listings that pass `filter`, each with its evidence. Deleted objects drop out. */
-export async function * listingsWithEvidence (context: Round<CatalogueContext>, filter: (listing: Listing) => boolean): AsyncGenerator<[Listing, Evidence]> {
+export async function* listingsWithEvidence(
+  context: Round<CatalogueContext>,
+  filter: (listing: Listing) => boolean
+): AsyncGenerator<[Listing, Evidence]> {
   let batch: Listing[] = []
-  async function * flush (): AsyncGenerator<[Listing, Evidence]> {
+  async function* flush(): AsyncGenerator<[Listing, Evidence]> {
     const listings = batch
     batch = []
-    for (const [i, evidence] of (await gatherEvidence(context, listings)).entries()) if (evidence !== undefined) yield [listings[i], evidence]
+    for (const [i, evidence] of (await gatherEvidence(context, listings)).entries())
+      if (evidence !== undefined) yield [listings[i], evidence]
   }
   for await (const listing of context.catalogue.all()) {
-    if (filter(listing) && batch.push(listing) === BATCH_OBJECTS) yield * flush()
+    if (filter(listing) && batch.push(listing) === BATCH_OBJECTS) yield* flush()
   }
-  yield * flush()
+  yield* flush()
 }

@@ -22,7 +22,7 @@ export class KeptObject {
   /** By slot. A record whose commit went unanswered may still surface, and the next try must outrank it. */
   readonly signedGenerations = new Map<number, number>()
 
-  constructor ({ manifest, accessSeed, tagKey, note }: Listing) {
+  constructor({ manifest, accessSeed, tagKey, note }: Listing) {
     this.id = note?.id
     this.manifest = manifest
     this.layout = new Layout(manifest.header.value.shape)
@@ -31,15 +31,17 @@ export class KeptObject {
   }
 
   /** The rows of those `slots` whose records can be opened. */
-  rowsOf (slots: Iterable<number>): Map<number, Matrix> {
-    return new Map([...slots].flatMap(slot => {
-      const rows = openRows(this.manifest.records[slot].value, this.access, this.layout.code)
-      return rows === undefined ? [] : [[slot, rows] as const]
-    }))
+  rowsOf(slots: Iterable<number>): Map<number, Matrix> {
+    return new Map(
+      [...slots].flatMap(slot => {
+        const rows = openRows(this.manifest.records[slot].value, this.access, this.layout.code)
+        return rows === undefined ? [] : [[slot, rows] as const]
+      })
+    )
   }
 
   /** Whether `proof` answers `challenge` for a share, or a repair stream, with these rows. */
-  async accepts (challenge: Challenge, rows: Matrix, proof: Uint8Array, signal: AbortSignal): Promise<boolean> {
+  async accepts(challenge: Challenge, rows: Matrix, proof: Uint8Array, signal: AbortSignal): Promise<boolean> {
     const verifier = new Verifier(challenge, this.layout, this.tagger, rows)
     let picks = 0
     for (const pick of picksOf(challenge, this.layout, rows.length)) {

@@ -12,12 +12,20 @@ import { recoverCatalogue } from './recover.ts'
 import { conditionOf, isReadable, type Evidence } from './verdict.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
-export function slotsOf ({ manifest, outcomes }: Evidence): SlotStatus[] {
-  return manifest.records.map(({ value: { peer, generation } }, slot) => ({ slot, peer, generation, outcome: outcomes[slot] }))
+export function slotsOf({ manifest, outcomes }: Evidence): SlotStatus[] {
+  return manifest.records.map(({ value: { peer, generation } }, slot) => ({
+    slot,
+    peer,
+    generation,
+    outcome: outcomes[slot]
+  }))
 }
 
-function statusOf (id: ContentId, evidence: Evidence): ObjectStatus {
-  const { code: { name, n, k, d }, dataBytes } = evidence.manifest.header.value.shape
+function statusOf(id: ContentId, evidence: Evidence): ObjectStatus {
+  const {
+    code: { name, n, k, d },
+    dataBytes
+  } = evidence.manifest.header.value.shape
   return {
     id: formatContentId(id),
     size: dataBytes,
@@ -28,34 +36,48 @@ function statusOf (id: ContentId, evidence: Evidence): ObjectStatus {
 }
 
 /** The header of an object with secrecy does not hold its name, so after a recovery that is read from the index. */
-async function restoreName (context: MemberContext, note: OwnerNote, evidence: Evidence): Promise<Uint8Array> {
+async function restoreName(context: MemberContext, note: OwnerNote, evidence: Evidence): Promise<Uint8Array> {
   const controller = childController(context.signal)
-  const reader = !isReadable(evidence) ? undefined : await ObjectReader.open({ ...context, signal: controller.signal }, note.id).catch(() => undefined)
+  const reader = !isReadable(evidence)
+    ? undefined
+    : await ObjectReader.open({ ...context, signal: controller.signal }, note.id).catch(() => undefined)
   controller.abort()
   const name = nameToBytes(reader?.index.name ?? '')
-  if (reader !== undefined) await context.catalogue.update(evidence.manifest.header.value, before => ({ ...before, note: { ...note, name } }))
+  if (reader !== undefined)
+    await context.catalogue.update(evidence.manifest.header.value, before => ({ ...before, note: { ...note, name } }))
   return name
 }
 
 /** An empty catalogue, as after a recovery, does not show that nothing is stored. */
-export function requireSomeoneAsked ({ network, me }: Pick<MemberContext, 'network' | 'me'>): void {
+export function requireSomeoneAsked({ network, me }: Pick<MemberContext, 'network' | 'me'>): void {
   const isolation = network.isolation()
   if (isolation === undefined || me.role === 'reader') return
-  throw new WeftError(isolation.code, `Nobody could be asked for your objects, and this peer knows of none.\n${isolation.message}`)
+  throw new WeftError(
+    isolation.code,
+    `Nobody could be asked for your objects, and this peer knows of none.\n${isolation.message}`
+  )
 }
 
 /** Oldest first. */
-export async function listObjects (context: MemberContext): Promise<StoredObject[]> {
+export async function listObjects(context: MemberContext): Promise<StoredObject[]> {
   await recoverCatalogue(context)
   const objects: StoredObject[] = []
-  for await (const [{ note }, evidence] of listingsWithEvidence(startRound(context), listing => listing.note !== undefined)) {
-    if (note !== undefined) objects.push({ ...statusOf(note.id, evidence), name: nameFromBytes(note.name ?? await restoreName(context, note, evidence)), storedAt: note.storedAt })
+  for await (const [{ note }, evidence] of listingsWithEvidence(
+    startRound(context),
+    listing => listing.note !== undefined
+  )) {
+    if (note !== undefined)
+      objects.push({
+        ...statusOf(note.id, evidence),
+        name: nameFromBytes(note.name ?? (await restoreName(context, note, evidence))),
+        storedAt: note.storedAt
+      })
   }
   if (objects.length === 0) requireSomeoneAsked(context)
   return objects.sort((a, b) => a.storedAt - b.storedAt)
 }
 
-export async function objectStatus (context: MemberContext, text: string): Promise<ObjectStatus> {
+export async function objectStatus(context: MemberContext, text: string): Promise<ObjectStatus> {
   const id = parseContentId(text)
   const manifest = await (await findById(context, id)).answered()
   const findings = (await context.catalogue.get(manifest.header.value))?.findings

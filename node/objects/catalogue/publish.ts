@@ -5,15 +5,22 @@ import { spreadDeletion } from './deletion.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 
 /** Swaps news of a listed object with its holders, and with former ones that have yet to hear. Returns the newest manifest, or nothing if the object is deleted. */
-export async function publish (context: Round<CatalogueContext>, manifest: Manifest): Promise<Manifest | undefined> {
+export async function publish(context: Round<CatalogueContext>, manifest: Manifest): Promise<Manifest | undefined> {
   const { catalogue, silent } = context
   const key = manifest.header.value
   for (let round = 1; ; round++) {
-    const { unaware = [] } = await catalogue.get(key) ?? {}
+    const { unaware = [] } = (await catalogue.get(key)) ?? {}
     const exchanged = await exchange(context, manifest, unaware)
-    if (exchanged.tombstone !== undefined) return await spreadDeletion(context, exchanged.tombstone, [...holdersOf(exchanged.manifest), ...unaware]).then(() => undefined)
+    if (exchanged.tombstone !== undefined)
+      return await spreadDeletion(context, exchanged.tombstone, [...holdersOf(exchanged.manifest), ...unaware]).then(
+        () => undefined
+      )
     const told = unaware.filter(peer => !silent.has(peer) && !holdersOf(exchanged.manifest).includes(peer))
-    if (told.length > 0) await catalogue.update(key, before => ({ ...before, unaware: before.unaware?.filter(peer => !told.includes(peer)) }))
+    if (told.length > 0)
+      await catalogue.update(key, before => ({
+        ...before,
+        unaware: before.unaware?.filter(peer => !told.includes(peer))
+      }))
     const newest = await catalogue.learn(exchanged.manifest)
     // Another keeper's record may have displaced a holder that only this one knows of.
     if (round === 2 || holdersOf(manifest).every(peer => holdersOf(newest).includes(peer))) return newest

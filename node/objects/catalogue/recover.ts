@@ -14,7 +14,7 @@ import { findById } from '../read/lookup.ts'
 const PAGE_PATIENCE = { idleMs: 8000 }
 
 /** Lists one of my objects again, from its header alone. */
-export async function adopt ({ keys, me, catalogue }: MemberContext, manifest: Manifest): Promise<Listing> {
+export async function adopt({ keys, me, catalogue }: MemberContext, manifest: Manifest): Promise<Listing> {
   const { value: header } = manifest.header
   const note = header.owner === me.member ? openNote(header, keys) : undefined
   if (note === undefined) throw new Refusal('malformed')
@@ -24,7 +24,7 @@ export async function adopt ({ keys, me, catalogue }: MemberContext, manifest: M
 }
 
 /** Every unknown locator must come with a header that I signed, so no peer can keep this going. */
-async function recoverFrom (context: MemberContext, peer: string, known: Set<string>): Promise<void> {
+async function recoverFrom(context: MemberContext, peer: string, known: Set<string>): Promise<void> {
   await converse(context.transport, peer, LIST, context.signal, async channel => {
     for (let after: string | undefined, more = true; more;) {
       await channel.send(listRequest, { after })
@@ -35,7 +35,11 @@ async function recoverFrom (context: MemberContext, peer: string, known: Set<str
         after = locator
         if (known.has(locator)) continue
         const tombstone = await context.catalogue.buried.get(objectName({ locator, owner: context.me.member }))
-        if (tombstone !== undefined && await tellNews(context.transport, peer, { tombstone }, context.signal) !== undefined) continue
+        if (
+          tombstone !== undefined &&
+          (await tellNews(context.transport, peer, { tombstone }, context.signal)) !== undefined
+        )
+          continue
         const { manifest } = await ask(channel, listRequest, { locator }, listedManifest)
         const parsed = manifest && parseManifest(manifest)
         if (parsed === undefined) more = false
@@ -51,29 +55,43 @@ async function recoverFrom (context: MemberContext, peer: string, known: Set<str
  * another of my peers stored it. One that was deleted meanwhile drops out again as soon as its holders are asked.
  * Returns the peers that answered in full.
  */
-export async function recoverCatalogue (context: MemberContext, peers: readonly string[] = [context.me.peer, ...context.network.mesh.online()]): Promise<string[]> {
+export async function recoverCatalogue(
+  context: MemberContext,
+  peers: readonly string[] = [context.me.peer, ...context.network.mesh.online()]
+): Promise<string[]> {
   if (context.me.role === 'reader' || peers.length === 0) return []
   const known = await context.catalogue.locatorsOf(context.me.member)
-  const answered = await pMap(peers, async peer => await recoverFrom(context, peer, known).then(() => [peer], () => []), { concurrency: 8 })
+  const answered = await pMap(
+    peers,
+    async peer =>
+      await recoverFrom(context, peer, known).then(
+        () => [peer],
+        () => []
+      ),
+    { concurrency: 8 }
+  )
   context.signal.throwIfAborted()
   return answered.flat()
 }
 
 /** The listing for a content ID, or for the locator by which a keeper knows an object. */
-export async function listingFor (context: MemberContext, text: string): Promise<Listing> {
+export async function listingFor(context: MemberContext, text: string): Promise<Listing> {
   const id = /^\s*[0-9a-f]{64}\s*$/.test(text) ? undefined : parseContentId(text)
   const locator = id === undefined ? text.trim() : accessOf(id).locator
   const listed = await context.catalogue.under(locator, context.me.member)
   if (listed !== undefined) return listed
-  const manifest = id && await (await findById(context, id)).answered()
+  const manifest = id && (await (await findById(context, id)).answered())
   if (manifest?.header.value.owner === context.me.member) await adopt(context, manifest)
   const adopted = await context.catalogue.under(locator, context.me.member)
   if (adopted !== undefined) return adopted
-  throw new WeftError('not-allowed', 'Only an object\'s owner and keepers have the key for that, and this peer is neither.\n`weft status <id>` and `weft get --check-all` work for anyone.')
+  throw new WeftError(
+    'not-allowed',
+    "Only an object's owner and keepers have the key for that, and this peer is neither.\n`weft status <id>` and `weft get --check-all` work for anyone."
+  )
 }
 
 /** One object, or all that this peer owns or keeps. */
-export async function * listingsFor (context: MemberContext, id: string | undefined): AsyncGenerator<Listing> {
+export async function* listingsFor(context: MemberContext, id: string | undefined): AsyncGenerator<Listing> {
   if (id !== undefined) return yield await listingFor(context, id)
   await recoverCatalogue(context)
   // Others' objects may have holders that stall, so mine go first.

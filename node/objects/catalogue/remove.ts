@@ -13,17 +13,20 @@ import { adopt } from './recover.ts'
 import type { Evidence } from './verdict.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
-function nobodyHeard (): WeftError {
-  return new WeftError('no-peers', 'No other member could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.')
+function nobodyHeard(): WeftError {
+  return new WeftError(
+    'no-peers',
+    'No other member could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.'
+  )
 }
 
 /** On a full disk the mark cannot be written until shares have gone, and deleting must work there above all. */
-function unlessDiskFull (error: unknown): void {
+function unlessDiskFull(error: unknown): void {
   if (!(error instanceof WeftError && error.code === 'no-space')) throw error
 }
 
 /** The online peers that would pass a tombstone on to my other peers. My own do not count: a repeat does not wait for them. */
-function witnessesOnline ({ network: { roster, mesh }, me }: MemberContext): string[] {
+function witnessesOnline({ network: { roster, mesh }, me }: MemberContext): string[] {
   const hasOtherMembers = roster.peers().some(peer => peer.member !== me.member && !roster.isRevoked(peer))
   return mesh.online().filter(peer => !hasOtherMembers || roster.peer(peer)?.member !== me.member)
 }
@@ -39,7 +42,11 @@ export interface DeleteOptions {
  * The one place that signs a tombstone. It asks the swarm who has shares, and returns those that could not be told.
  * A member with several peers may not keep a tombstone to itself, since another of them could give out the ID again.
  */
-export async function deleteObject (context: MemberContext, listing: Listing, { alsoTell = [], onlyIf }: DeleteOptions = {}): Promise<string[]> {
+export async function deleteObject(
+  context: MemberContext,
+  listing: Listing,
+  { alsoTell = [], onlyIf }: DeleteOptions = {}
+): Promise<string[]> {
   const { catalogue, keys, me } = context
   const { locator, owner } = listing.manifest.header.value
   const needsWitness = myOtherPeers(context).length > 0
@@ -54,26 +61,36 @@ export async function deleteObject (context: MemberContext, listing: Listing, { 
   await catalogue.update({ locator, owner }, before => ({ ...before, removing: true }), true).catch(unlessDiskFull)
   const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
   const found = (evidence.swarm?.holders ?? []).filter(peer => peer !== me.peer)
-  const recorded = [...holdersOf(evidence.manifest), ...holdersOf(listing.manifest), ...listing.unaware ?? [], ...alsoTell]
+  const recorded = [
+    ...holdersOf(evidence.manifest),
+    ...holdersOf(listing.manifest),
+    ...(listing.unaware ?? []),
+    ...alsoTell
+  ]
   const holders = [...new Set([...found, ...recorded])].filter(peer => peer !== me.peer)
   const asked = [...new Set([...holders, ...witnesses])].filter(peer => !silent.has(peer))
   const missed = await tellTombstone(context, tombstone, asked)
   context.signal.throwIfAborted()
   if (needsWitness && witnesses.every(peer => missed.includes(peer))) throw nobodyHeard()
 
-  const pending = [...holders.filter(peer => silent.has(peer) || missed.includes(peer)), ...await tellTombstone(context, tombstone, [me.peer])]
+  const pending = [
+    ...holders.filter(peer => silent.has(peer) || missed.includes(peer)),
+    ...(await tellTombstone(context, tombstone, [me.peer]))
+  ]
   await recordDeletion(context, tombstone, pending)
   return pending
 }
 
-export async function remove (context: MemberContext, text: string): Promise<Removal> {
+export async function remove(context: MemberContext, text: string): Promise<Removal> {
   const id = parseContentId(text)
   const key = { locator: accessOf(id).locator, owner: context.me.member }
-  if ((await context.catalogue.stillToTell(key)).length > 0) return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
+  if ((await context.catalogue.stillToTell(key)).length > 0)
+    return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
   let listing = await context.catalogue.get(key)
   if (listing === undefined) {
     const manifest = await (await findById(context, id)).answered()
-    if (manifest.header.value.owner !== context.me.member) throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
+    if (manifest.header.value.owner !== context.me.member)
+      throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
     listing = await adopt(context, manifest)
   }
   const pending = await deleteObject(context, listing)

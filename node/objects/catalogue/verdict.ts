@@ -23,43 +23,45 @@ export interface Evidence {
 /** `unreachable`: too few shares can be had now, but not everyone has answered. `lost`: everyone has. */
 export type Verdict = 'healthy' | 'degraded' | 'unreachable' | 'lost'
 
-export function slotsInPlace ({ outcomes }: Evidence): number {
+export function slotsInPlace({ outcomes }: Evidence): number {
   return outcomes.filter(outcome => outcome === 'ok').length
 }
 
-function everyoneAnswered ({ outcomes, swarm }: Evidence): boolean {
+function everyoneAnswered({ outcomes, swarm }: Evidence): boolean {
   return swarm?.unheard.length === 0 && !outcomes.includes('offline')
 }
 
 /** Absence proves nothing: without the word of every member, nothing is lost. */
-export function verdictOn (evidence: Evidence): Verdict {
+export function verdictOn(evidence: Evidence): Verdict {
   const { manifest, outcomes, swarm } = evidence
   const { n, k } = manifest.header.value.shape.code
   if (slotsInPlace(evidence) === n) return 'healthy'
-  const readable = outcomes.filter((outcome, slot) => outcome === 'ok' || swarm?.spares.some(spare => spare.slot === slot))
+  const readable = outcomes.filter(
+    (outcome, slot) => outcome === 'ok' || swarm?.spares.some(spare => spare.slot === slot)
+  )
   if (readable.length >= k) return 'degraded'
   return everyoneAnswered(evidence) ? 'lost' : 'unreachable'
 }
 
-export function isReadable (evidence: Evidence): boolean {
+export function isReadable(evidence: Evidence): boolean {
   return ['healthy', 'degraded'].includes(verdictOn(evidence))
 }
 
 /** As results give it: their `health` has one word for all that cannot be read now. */
-export function conditionOf (evidence: Evidence): Condition {
+export function conditionOf(evidence: Evidence): Condition {
   const verdict = verdictOn(evidence)
   const health: Health = verdict === 'unreachable' ? 'lost' : verdict
   return verdict === 'unreachable' ? { health, unreachable: true } : { health }
 }
 
 /** A grant voids the records of which its signer has not heard, so it waits while those may be all that is left. */
-export function maySignGrant (evidence: Evidence): boolean {
+export function maySignGrant(evidence: Evidence): boolean {
   const { k } = evidence.manifest.header.value.shape.code
   return evidence.swarm !== undefined && (slotsInPlace(evidence) >= k || everyoneAnswered(evidence))
 }
 
 /** Whether a `put` that was cut short can never be read. A damaged share may yet serve, so none may be left. */
-export function wasNeverStored (evidence: Evidence): boolean {
+export function wasNeverStored(evidence: Evidence): boolean {
   const { manifest, outcomes, swarm } = evidence
   const sound = manifest.records.filter((_, slot) => outcomes[slot] === 'ok').map(record => record.value.peer)
   return verdictOn(evidence) === 'lost' && swarm?.holders.every(peer => sound.includes(peer)) === true
@@ -69,7 +71,7 @@ export function wasNeverStored (evidence: Evidence): boolean {
  * Whether an object's ID may be given out again. Another peer of the owner may have deleted it, and told only members
  * who are off now. Those peers themselves need not answer: they delete nothing without telling another member.
  */
-export function mayGiveIdAgain (evidence: Evidence, ownersOtherPeers: readonly string[]): boolean {
+export function mayGiveIdAgain(evidence: Evidence, ownersOtherPeers: readonly string[]): boolean {
   if (evidence.swarm === undefined || !isReadable(evidence)) return false
   return ownersOtherPeers.length === 0 || evidence.swarm.unheard.every(peer => ownersOtherPeers.includes(peer))
 }

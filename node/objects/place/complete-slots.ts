@@ -12,7 +12,12 @@ import { startRound } from '../../swarm/streams/transport.ts'
 const ATTEMPTS = 3
 
 /** Rebuilds slots at once, for a `put` that may not finish without them. Says whether all are now on a holder's disk. */
-export async function completeSlots (context: MemberContext, object: KeptObject, slots: readonly number[], unfit: readonly string[] = []): Promise<boolean> {
+export async function completeSlots(
+  context: MemberContext,
+  object: KeptObject,
+  slots: readonly number[],
+  unfit: readonly string[] = []
+): Promise<boolean> {
   const formerHolders = holdersOf(object.manifest)
   const avoid = new Set(unfit)
   let missing = slots
@@ -21,9 +26,11 @@ export async function completeSlots (context: MemberContext, object: KeptObject,
     if (targets.length < missing.length) break
     const staying = range(object.manifest.records.length).filter(slot => !missing.includes(slot))
     try {
-      const rebuilt = (await rebuildDecoded(context, object, targets, staying, ({ record }, segment) => {
-        blame(context, object.manifest.header.value, { record, kind: 'repair', segment })
-      })).map(target => target.slot)
+      const rebuilt = (
+        await rebuildDecoded(context, object, targets, staying, ({ record }, segment) => {
+          blame(context, object.manifest.header.value, { record, kind: 'repair', segment })
+        })
+      ).map(target => target.slot)
       missing = missing.filter(slot => !rebuilt.includes(slot))
     } catch (error) {
       if (!(error instanceof WeftError) || context.signal.aborted) throw error
@@ -33,5 +40,5 @@ export async function completeSlots (context: MemberContext, object: KeptObject,
   }
   // The holders that failed have kept this `put` waiting long enough. The keeper tells them later.
   const failed = new Set(formerHolders.filter(peer => !holdersOf(object.manifest).includes(peer)))
-  return await publish(startRound(context, failed), object.manifest) !== undefined && missing.length === 0
+  return (await publish(startRound(context, failed), object.manifest)) !== undefined && missing.length === 0
 }

@@ -13,17 +13,30 @@ const CHECKSUM_SHARE = 1 / 4000
 const RECORD_BYTES = 450
 
 /** About what one share takes on disk. A tree's index comes on top, and is granted as it arrives. */
-export function expectedShareBytes (code: Code, dataBytes: number): number {
+export function expectedShareBytes(code: Code, dataBytes: number): number {
   const rowBytes = rowBytesFor(code)
   const indexBytes = Math.min(2 ** 27, 256 + Math.ceil(dataBytes / rowBytes / code.dataRows) * digestBytesFor(code))
   const { shareBytes } = new Layout({ code: code.spec, rowBytes, dataBytes, indexBytes })
-  return Math.ceil(shareBytes * (1 + CHECKSUM_SHARE)) + 1536 + code.spec.n * (RECORD_BYTES + code.spec.alpha * code.sourceRows)
+  return (
+    Math.ceil(shareBytes * (1 + CHECKSUM_SHARE)) +
+    1536 +
+    code.spec.n * (RECORD_BYTES + code.spec.alpha * code.sourceRows)
+  )
 }
 
 /** Opens an upload for every slot, giving each group to the best candidate that accepts it. */
-export async function openFirstHolders (context: SwarmContext, code: Code, allocation: readonly number[], candidates: readonly Candidate[], expectedBytes: number): Promise<SlotUpload[]> {
+export async function openFirstHolders(
+  context: SwarmContext,
+  code: Code,
+  allocation: readonly number[],
+  candidates: readonly Candidate[],
+  expectedBytes: number
+): Promise<SlotUpload[]> {
   if (candidates.length < allocation.length) {
-    throw new WeftError('too-few-members', `This ${allocation.length < code.spec.n ? 'allocation' : 'code'} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.`)
+    throw new WeftError(
+      'too-few-members',
+      `This ${allocation.length < code.spec.n ? 'allocation' : 'code'} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.`
+    )
   }
   const groups = slotGroupsOf(allocation)
   const waiting = [...candidates]
@@ -33,26 +46,41 @@ export async function openFirstHolders (context: SwarmContext, code: Code, alloc
   }
   const largestFirst = [...allocation.entries()].sort(([, a], [, b]) => b - a)
   const firstChoices = largestFirst.map(([, slots]) => take(slots))
-  if (firstChoices.includes(undefined)) throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * expectedBytes)
+  if (firstChoices.includes(undefined))
+    throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * expectedBytes)
 
   let refusal: unknown
-  const opened = await Promise.all(largestFirst.map(async ([group, slots], i) => {
-    for (let candidate = firstChoices[i]; candidate !== undefined; candidate = take(slots)) {
-      const uploads: SlotUpload[] = []
-      try {
-        while (uploads.length < slots) uploads.push(await SlotUpload.open(context, groups.indexOf(group) + uploads.length, candidate, { alpha: code.spec.alpha, expectedBytes }))
-        return uploads
-      } catch (error) {
-        context.log.debug({ peer: candidate.peer, reason: describeFailure(error) }, 'a member would not take its share')
-        refusal = error
-        for (const upload of uploads) upload.close()
+  const opened = await Promise.all(
+    largestFirst.map(async ([group, slots], i) => {
+      for (let candidate = firstChoices[i]; candidate !== undefined; candidate = take(slots)) {
+        const uploads: SlotUpload[] = []
+        try {
+          while (uploads.length < slots)
+            uploads.push(
+              await SlotUpload.open(context, groups.indexOf(group) + uploads.length, candidate, {
+                alpha: code.spec.alpha,
+                expectedBytes
+              })
+            )
+          return uploads
+        } catch (error) {
+          context.log.debug(
+            { peer: candidate.peer, reason: describeFailure(error) },
+            'a member would not take its share'
+          )
+          refusal = error
+          for (const upload of uploads) upload.close()
+        }
       }
-    }
-    return []
-  }))
+      return []
+    })
+  )
   const uploads = opened.flat().sort((a, b) => a.slot - b.slot)
   if (uploads.length === groups.length) return uploads
   for (const upload of uploads) upload.close()
   context.signal.throwIfAborted()
-  throw new WeftError(isLackOfRoom(refusal) ? 'no-space' : 'holder-failed', `A member would not take its share (${describeFailure(refusal)}), and no other has room.\nNothing was stored. Try again.`)
+  throw new WeftError(
+    isLackOfRoom(refusal) ? 'no-space' : 'holder-failed',
+    `A member would not take its share (${describeFailure(refusal)}), and no other has room.\nNothing was stored. Try again.`
+  )
 }

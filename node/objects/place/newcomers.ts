@@ -13,7 +13,7 @@ export interface Target extends Holder {
 }
 
 /** A member with slots of two groups would make two losses, or two eavesdroppers, of one. */
-function mayHold (manifest: Manifest, taken: readonly Target[], member: string, slot: number): boolean {
+function mayHold(manifest: Manifest, taken: readonly Target[], member: string, slot: number): boolean {
   const groups = slotGroupsOf(manifest.header.value.allocation)
   const places = [...manifest.records.map(record => record.value), ...pairsOf(manifest), ...taken]
   const itsSlots = places.filter(place => place.member === member).map(place => place.slot)
@@ -21,30 +21,43 @@ function mayHold (manifest: Manifest, taken: readonly Target[], member: string, 
 }
 
 /** The placement policy. `eligible` are in the survey's order. */
-function bestFor (context: SwarmContext, manifest: Manifest, slot: number, eligible: readonly Candidate[], taken: readonly Target[]): Candidate | undefined {
+function bestFor(
+  context: SwarmContext,
+  manifest: Manifest,
+  slot: number,
+  eligible: readonly Candidate[],
+  taken: readonly Target[]
+): Candidate | undefined {
   const { owner, allocation } = manifest.header.value
   const groups = slotGroupsOf(allocation)
-  const takesSiblingSlot = ({ member }: Candidate): boolean => taken.some(target => target.member === member && groups[target.slot] === groups[slot])
-  const isGoodOutsider = ({ member }: Candidate): boolean => member !== owner && member !== context.me.member && context.standingOf(member) === 'good'
-  const isGoodAndNew = (candidate: Candidate): boolean => isGoodOutsider(candidate) && candidate.member !== manifest.records[slot].value.member
+  const takesSiblingSlot = ({ member }: Candidate): boolean =>
+    taken.some(target => target.member === member && groups[target.slot] === groups[slot])
+  const isGoodOutsider = ({ member }: Candidate): boolean =>
+    member !== owner && member !== context.me.member && context.standingOf(member) === 'good'
+  const isGoodAndNew = (candidate: Candidate): boolean =>
+    isGoodOutsider(candidate) && candidate.member !== manifest.records[slot].value.member
   const anyone = (): boolean => true
   return firstBy(eligible, [takesSiblingSlot, isGoodAndNew, isGoodOutsider, anyone])
 }
 
 /** A newcomer for as many of `slots` as possible. It is never a member in `avoid`, nor the slot's own holder unless `mayRetake` allows. */
-export async function chooseNewcomers (
-  context: SwarmContext, { manifest, layout }: KeptObject, slots: readonly number[], avoid: ReadonlySet<string>, mayRetake: (slot: number) => boolean
+export async function chooseNewcomers(
+  context: SwarmContext,
+  { manifest, layout }: KeptObject,
+  slots: readonly number[],
+  avoid: ReadonlySet<string>,
+  mayRetake: (slot: number) => boolean
 ): Promise<Target[]> {
   const { owner, locator } = manifest.header.value
   const shareBytes = expectedShareBytes(layout.code, 0) + layout.shareBytes
 
-  function isEligible ({ member, freeBytes }: Candidate, slot: number, taken: readonly Target[]): boolean {
+  function isEligible({ member, freeBytes }: Candidate, slot: number, taken: readonly Target[]): boolean {
     if (avoid.has(member) || (member === manifest.records[slot].value.member && !mayRetake(slot))) return false
     const shares = 1 + taken.filter(target => target.member === member).length
     return freeBytes >= shares * shareBytes && mayHold(manifest, taken, member, slot)
   }
 
-  function assign (candidates: readonly Candidate[]): Target[] {
+  function assign(candidates: readonly Candidate[]): Target[] {
     const taken: Target[] = []
     for (const slot of slots) {
       const eligible = candidates.filter(candidate => isEligible(candidate, slot, taken))

@@ -11,7 +11,11 @@ import { startRound } from '../../swarm/streams/transport.ts'
  * each pair is first put on the disks of all the holders that answer, at least k, and a majority if the object has keepers.
  * Two of them who pair one member with different slots then see each other's pair, and at least one of them stands back.
  */
-export async function pairUp (context: MemberContext, object: KeptObject, targets: readonly Target[]): Promise<readonly Target[]> {
+export async function pairUp(
+  context: MemberContext,
+  object: KeptObject,
+  targets: readonly Target[]
+): Promise<readonly Target[]> {
   const { secrecy, n, k } = object.layout.code.spec
   if (secrecy === 0) return targets
   if (pairsOf(object.manifest).length + targets.length > MAX_PAIRS) return []
@@ -21,5 +25,8 @@ export async function pairUp (context: MemberContext, object: KeptObject, target
   const quorum = Math.max(k, manifest.grant?.value.keepers.length ? Math.floor(n / 2) + 1 : 0)
   if (holdersOf(manifest).filter(peer => agreed.has(peer)).length < quorum) return []
   const pairs = pairsOf(object.manifest)
-  return targets.filter(({ member, slot }) => pairs.some(pair => pair.member === member) && pairs.every(pair => pair.member !== member || pair.slot === slot))
+  return targets.filter(
+    ({ member, slot }) =>
+      pairs.some(pair => pair.member === member) && pairs.every(pair => pair.member !== member || pair.slot === slot)
+  )
 }

@@ -15,7 +15,7 @@ import { SegmentFetch, type Fragment } from '../read/segment-fetch.ts'
 import type { OnLie } from '../read/share-link.ts'
 
 /** Enough of one segment to make any piece of it: B fragments whose tags hold, or the source that has its hash. */
-export type CheckedSegment = { fragments: Fragment[] } | { segment: number, source: Uint8Array }
+export type CheckedSegment = { fragments: Fragment[] } | { segment: number; source: Uint8Array }
 
 /**
  * Makes new pieces of an object from whichever shares are left, spares included. Tags show nothing about a share that
@@ -28,7 +28,7 @@ export class Recoder {
   readonly #onLie: OnLie
   #reader?: Promise<ObjectReader>
 
-  static async open (context: ReadContext, object: KeptObject, onLie: OnLie): Promise<Recoder> {
+  static async open(context: ReadContext, object: KeptObject, onLie: OnLie): Promise<Recoder> {
     const lookup = new Lookup(context, object.access, found => sameHeader(found, object.manifest), object.manifest)
     await lookup.readable()
     const tagsCanJudge = (record: Signed<SlotRecord>): boolean => {
@@ -38,14 +38,14 @@ export class Recoder {
     return new Recoder(context, object, new Fetcher(context, lookup, object.layout, tagsCanJudge), onLie)
   }
 
-  private constructor (context: ReadContext, object: KeptObject, fetcher: Fetcher, onLie: OnLie) {
+  private constructor(context: ReadContext, object: KeptObject, fetcher: Fetcher, onLie: OnLie) {
     this.#context = context
     this.#object = object
     this.#fetcher = fetcher
     this.#onLie = onLie
   }
 
-  async fetch (segment: number): Promise<CheckedSegment> {
+  async fetch(segment: number): Promise<CheckedSegment> {
     const { id } = this.#object
     try {
       if (this.#reader === undefined) return { fragments: await this.#fetchByTags(segment) }
@@ -57,21 +57,30 @@ export class Recoder {
   }
 
   /** Makes one piece for each of `slotRows`. */
-  coderFor (slotRows: readonly Matrix[]): (checked: CheckedSegment) => Uint8Array[] {
-    const { layout: { code }, tagger } = this.#object
+  coderFor(slotRows: readonly Matrix[]): (checked: CheckedSegment) => Uint8Array[] {
+    const {
+      layout: { code },
+      tagger
+    } = this.#object
     const mixer = new Mixer(code, slotRows.flat())
-    return checked => 'source' in checked
-      ? encodeSegment(code, slotRows, tagger, checked.segment, checked.source)
-      : splitRows(mixer.mix(checked.fragments, checked.fragments[0].bytes.length), slotRows.length)
+    return checked =>
+      'source' in checked
+        ? encodeSegment(code, slotRows, tagger, checked.segment, checked.source)
+        : splitRows(mixer.mix(checked.fragments, checked.fragments[0].bytes.length), slotRows.length)
   }
 
   /** Tags judge each fragment by itself, so no search is needed. */
-  async #fetchByTags (segment: number): Promise<Fragment[]> {
+  async #fetchByTags(segment: number): Promise<Fragment[]> {
     const { tagger, layout } = this.#object
     const fetch = new SegmentFetch(this.#fetcher, segment)
     for (;;) {
       const fragments = await fetch.enough()
-      const sound = tagger.checkFragments(segment, layout.rowBytes(segment), fragments.map(({ row }) => row), fragments.map(({ bytes }) => bytes))
+      const sound = tagger.checkFragments(
+        segment,
+        layout.rowBytes(segment),
+        fragments.map(({ row }) => row),
+        fragments.map(({ bytes }) => bytes)
+      )
       if (sound.every(Boolean)) return fragments
       for (const link of new Set(fragments.filter((_, i) => !sound[i]).map(fragment => fragment.link))) {
         if (!link.lied) this.#onLie(link, segment)

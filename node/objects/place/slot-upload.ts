@@ -24,7 +24,12 @@ export class SlotUpload {
   #sending: Promise<void> = Promise.resolve()
 
   /** `manifest` is given in a repair. */
-  static async open ({ transport, signal }: Caller, slot: number, holder: Holder, terms: { alpha: number, expectedBytes: number, manifest?: Manifest }): Promise<SlotUpload> {
+  static async open(
+    { transport, signal }: Caller,
+    slot: number,
+    holder: Holder,
+    terms: { alpha: number; expectedBytes: number; manifest?: Manifest }
+  ): Promise<SlotUpload> {
     const channel = await transport.open(holder.peer, STORE, signal)
     try {
       await ask(channel, storeRequest, { ...terms, manifest: terms.manifest && encodeManifest(terms.manifest) }, done)
@@ -35,7 +40,7 @@ export class SlotUpload {
     return new SlotUpload(slot, holder, channel)
   }
 
-  private constructor (slot: number, holder: Holder, channel: Channel) {
+  private constructor(slot: number, holder: Holder, channel: Channel) {
     this.slot = slot
     this.holder = holder
     this.channel = channel
@@ -43,19 +48,22 @@ export class SlotUpload {
   }
 
   /** Waits for the piece before, and starts this one. A failure is noted, not thrown. */
-  async push (piece: Uint8Array): Promise<void> {
+  async push(piece: Uint8Array): Promise<void> {
     await this.#sending
-    if (this.failure === undefined) this.#sending = this.channel.sendBulk(piece).catch((error: unknown) => { this.fail(error) })
+    if (this.failure === undefined)
+      this.#sending = this.channel.sendBulk(piece).catch((error: unknown) => {
+        this.fail(error)
+      })
   }
 
-  async prove (challenge: Challenge, layout: Layout): Promise<Uint8Array> {
+  async prove(challenge: Challenge, layout: Layout): Promise<Uint8Array> {
     await this.#flush()
     await this.channel.send(storeStep, { step: 'challenge', challenge })
     return await this.channel.receiveBulk({ idleMs: 30_000, waitMs: COMMIT_MS + proofMs(challenge, layout) })
   }
 
   /** Resolves when the share is on the holder's disk. */
-  async commit (manifest: Manifest): Promise<void> {
+  async commit(manifest: Manifest): Promise<void> {
     await this.#flush()
     await this.channel.send(storeStep, { step: 'commit', manifest: encodeManifest(manifest), slot: this.slot })
     await this.channel.receive(done, { idleMs: 30_000, waitMs: COMMIT_MS })
@@ -63,17 +71,17 @@ export class SlotUpload {
     this.channel.close()
   }
 
-  fail (error: unknown): void {
+  fail(error: unknown): void {
     this.failure ??= error as Error
     this.close()
   }
 
-  close (): void {
+  close(): void {
     this.#stopPulses()
     if (!this.channel.closing) this.channel.abort(new Error('the upload was given up'))
   }
 
-  async #flush (): Promise<void> {
+  async #flush(): Promise<void> {
     await this.#sending
     if (this.failure !== undefined) throw this.failure
   }
@@ -92,34 +100,38 @@ export class Fanout {
   #waitedMs = 0
   #bytes = 0
 
-  constructor (uploads: readonly SlotUpload[]) {
+  constructor(uploads: readonly SlotUpload[]) {
     this.#uploads = uploads
   }
 
   /** `pieces` are in the order of the uploads. */
-  async push (pieces: readonly Uint8Array[]): Promise<void> {
+  async push(pieces: readonly Uint8Array[]): Promise<void> {
     const waiting = new Set(this.#uploads)
     let mostDoneAt: number | undefined
-    await Promise.all(this.#uploads.map(async (upload, i) => {
-      await upload.push(pieces[i])
-      waiting.delete(upload)
-      if (mostDoneAt !== undefined) this.#lagMs.set(upload, (this.#lagMs.get(upload) ?? 0) + performance.now() - mostDoneAt)
-      else if (waiting.size < this.#uploads.length / 2) mostDoneAt = performance.now()
-    }))
+    await Promise.all(
+      this.#uploads.map(async (upload, i) => {
+        await upload.push(pieces[i])
+        waiting.delete(upload)
+        if (mostDoneAt !== undefined)
+          this.#lagMs.set(upload, (this.#lagMs.get(upload) ?? 0) + performance.now() - mostDoneAt)
+        else if (waiting.size < this.#uploads.length / 2) mostDoneAt = performance.now()
+      })
+    )
     this.#waitedMs += performance.now() - (mostDoneAt ?? performance.now())
     const neededMs = performance.now() - this.#startedAt - this.#waitedMs
     this.#bytes += pieces[0].length
     const allowedMs = LAG_MS + Math.max(LAG_FACTOR * neededMs, this.#bytes / SLOW_BYTES_PER_MS)
-    for (const [upload, ms] of this.#lagMs) if (ms > allowedMs) upload.fail(new Error('it is far slower than the others'))
+    for (const [upload, ms] of this.#lagMs)
+      if (ms > allowedMs) upload.fail(new Error('it is far slower than the others'))
   }
 }
 
-export function isLackOfRoom (failure: unknown): boolean {
+export function isLackOfRoom(failure: unknown): boolean {
   return refusalOf(failure) === 'no-space' || refusalOf(failure) === 'over-quota'
 }
 
 /** In a few words, for a message. */
-export function describeFailure (failure: unknown): string {
+export function describeFailure(failure: unknown): string {
   if (refusalOf(failure) === 'over-quota') return 'your quota there is full'
   return refusalOf(failure) === 'no-space' ? 'it has no space left' : messageOf(failure)
 }

@@ -17,20 +17,35 @@ export interface Candidate extends Offer {
   member: string
 }
 
-async function collect (context: SwarmContext, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
+async function collect(
+  context: SwarmContext,
+  owner: string,
+  enough: (found: Candidate[]) => boolean
+): Promise<Candidate[]> {
   const { me, network, transport } = context
   const byMember = new Map<string, Candidate>()
   const satisfied = Promise.withResolvers<void>()
   await within(SURVEY_MS, context.signal, async signal => {
-    const answered = Promise.all([me.peer, ...network.mesh.online()].map(async peer => {
-      const member = network.roster.peer(peer)?.member
-      const passOver = (reason: string): void => { context.log.debug({ peer, reason }, 'passing a member over') }
-      if (member === undefined || context.standingOf(member) === 'banned') return passOver('banned')
-      const offer = await converse(transport, peer, OFFER, signal, async channel => await ask(channel, offerRequest, { owner }, offerAnswer)).catch(ignore)
-      if (offer?.holding !== true) passOver(offer === undefined ? 'no answer' : 'takes no shares')
-      else if (offer.freeBytes >= (byMember.get(member)?.freeBytes ?? 0)) byMember.set(member, { ...offer, peer, member })
-      if (enough([...byMember.values()])) satisfied.resolve()
-    }))
+    const answered = Promise.all(
+      [me.peer, ...network.mesh.online()].map(async peer => {
+        const member = network.roster.peer(peer)?.member
+        const passOver = (reason: string): void => {
+          context.log.debug({ peer, reason }, 'passing a member over')
+        }
+        if (member === undefined || context.standingOf(member) === 'banned') return passOver('banned')
+        const offer = await converse(
+          transport,
+          peer,
+          OFFER,
+          signal,
+          async channel => await ask(channel, offerRequest, { owner }, offerAnswer)
+        ).catch(ignore)
+        if (offer?.holding !== true) passOver(offer === undefined ? 'no answer' : 'takes no shares')
+        else if (offer.freeBytes >= (byMember.get(member)?.freeBytes ?? 0))
+          byMember.set(member, { ...offer, peer, member })
+        if (enough([...byMember.values()])) satisfied.resolve()
+      })
+    )
     await Promise.race([answered, satisfied.promise])
     await atMost(GRACE_MS, answered)
   })
@@ -42,7 +57,11 @@ async function collect (context: SwarmContext, owner: string, enough: (found: Ca
  * One peer of each member that takes shares, best first: good standing before suspect, this member and the owner last,
  * and otherwise at random in proportion to free space.
  */
-export async function survey (context: SwarmContext, owner: string, enough: (found: Candidate[]) => boolean): Promise<Candidate[]> {
+export async function survey(
+  context: SwarmContext,
+  owner: string,
+  enough: (found: Candidate[]) => boolean
+): Promise<Candidate[]> {
   const { network } = context
   let found = await collect(context, owner, enough)
   const online = network.mesh.online().length
@@ -55,17 +74,22 @@ export async function survey (context: SwarmContext, owner: string, enough: (fou
     return { ...candidate, draw: -Math.log(uniform) / (1 + candidate.freeBytes) }
   })
   const isMine = (member: string): boolean => member === owner || member === context.me.member
-  return drawn.sort(byFaults([
-    ({ member }) => member === owner,
-    ({ member }) => isMine(member),
-    ({ member }) => !isMine(member) && context.standingOf(member) !== 'good',
-    ({ draw }) => draw
-  ]))
+  return drawn.sort(
+    byFaults([
+      ({ member }) => member === owner,
+      ({ member }) => isMine(member),
+      ({ member }) => !isMine(member) && context.standingOf(member) !== 'good',
+      ({ draw }) => draw
+    ])
+  )
 }
 
-export function noRoom (candidates: readonly Candidate[], needed: number, bytes: number): WeftError {
+export function noRoom(candidates: readonly Candidate[], needed: number, bytes: number): WeftError {
   const full = candidates.filter(candidate => candidate.freeBytes < bytes)
   const overQuota = full.filter(candidate => candidate.quotaBound).length
-  return new WeftError('no-space', `This needs ${plural(needed, 'member')} with ${formatSize(bytes)} free, and ${candidates.length - full.length} of the ${candidates.length} online have room` +
-    `${overQuota > 0 ? ` (at ${overQuota}, it would exceed your quota)` : ''}.\nFree space with \`weft rm\`, or ask members to raise their capacity or quota.`)
+  return new WeftError(
+    'no-space',
+    `This needs ${plural(needed, 'member')} with ${formatSize(bytes)} free, and ${candidates.length - full.length} of the ${candidates.length} online have room` +
+      `${overQuota > 0 ? ` (at ${overQuota}, it would exceed your quota)` : ''}.\nFree space with \`weft rm\`, or ask members to raise their capacity or quota.`
+  )
 }

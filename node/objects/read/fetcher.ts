@@ -33,10 +33,15 @@ export class Fetcher {
   #links: ShareLink[] = []
   #manifest?: Manifest
   #usesSpares = false
-  #cutOff?: { since: number, bytesIn: number }
+  #cutOff?: { since: number; bytesIn: number }
 
   /** `wanted` can rule slots out. The fetcher stops with the context's signal. */
-  constructor (context: SwarmContext, lookup: Lookup, layout: Layout, wanted: (record: Signed<SlotRecord>) => boolean = () => true) {
+  constructor(
+    context: SwarmContext,
+    lookup: Lookup,
+    layout: Layout,
+    wanted: (record: Signed<SlotRecord>) => boolean = () => true
+  ) {
     this.#context = context
     this.#lookup = lookup
     this.layout = layout
@@ -51,7 +56,7 @@ export class Fetcher {
   }
 
   /** The shares that may be readable, best first. Even a liar's come last, not never: all bytes are verified anyway. */
-  ranked (): ShareLink[] {
+  ranked(): ShareLink[] {
     this.#followPlacement()
     const { answers } = this.#lookup
     const { systematic, k } = this.layout.code.spec
@@ -68,34 +73,35 @@ export class Fetcher {
   }
 
   /** Call after making requests. */
-  watch (): void {
+  watch(): void {
     this.#hedge.watch(link => {
       this.debug({ peer: link.record.peer, strikes: link.strikes }, 'a holder lags behind the others')
       if (this.patientWaiters === 0) link.cancel()
     })
   }
 
-  debug (fields: object, message: string): void {
+  debug(fields: object, message: string): void {
     this.#context.log.debug({ locator: this.#lookup.answers.access.locator, ...fields }, message)
   }
 
   /** Marks every slot of the link's holder. */
-  distrust (liar: ShareLink): void {
+  distrust(liar: ShareLink): void {
     for (const link of this.#links) if (link.record.peer === liar.record.peer) link.lied = true
   }
 
   /** The last resort: hears every peer out, turns to spares, and gives links that broke off another try. */
-  async reconsider (): Promise<void> {
+  async reconsider(): Promise<void> {
     this.debug({}, 'too few shares are usable: hearing everyone out, spares included')
     await this.#lookup.complete()
     await this.#lookup.lateAnswers()
     this.#usesSpares = true
     this.#manifest = undefined
-    for (const link of this.#links.filter(each => each.mayRecover)) Object.assign(link, { absence: undefined, mayRecover: false })
+    for (const link of this.#links.filter(each => each.mayRecover))
+      Object.assign(link, { absence: undefined, mayRecover: false })
   }
 
   /** If it may be this machine that went away, dials the holders again. Says whether the read should try once more. */
-  async redial (): Promise<boolean> {
+  async redial(): Promise<boolean> {
     if (this.#sleep.sleptWithin(AFTER_SLEEP_MS) === undefined && !this.#wasCutOffLately()) return false
     this.debug({}, 'this machine was away: redialling')
     await delay(REDIAL_MS, undefined, { signal: this.signal })
@@ -105,26 +111,38 @@ export class Fetcher {
   }
 
   /** A read that has had nothing from any other peer was never connected, and fails at once. */
-  #wasCutOffLately (): boolean {
+  #wasCutOffLately(): boolean {
     const remote = this.#links.filter(link => link.record.peer !== this.#context.me.peer)
     const bytesIn = remote.reduce((sum, link) => sum + link.meter.bytesIn, 0)
-    if (bytesIn > (this.#cutOff?.bytesIn ?? 0) && this.#context.network.isolation() !== undefined) this.#cutOff = { since: performance.now(), bytesIn }
+    if (bytesIn > (this.#cutOff?.bytesIn ?? 0) && this.#context.network.isolation() !== undefined)
+      this.#cutOff = { since: performance.now(), bytesIn }
     return this.#cutOff !== undefined && performance.now() - this.#cutOff.since < CUT_OFF_MS
   }
 
   /** The error for a segment that only the `usable` links can supply. */
-  shortage (usable: readonly ShareLink[]): WeftError {
+  shortage(usable: readonly ShareLink[]): WeftError {
     const { n, k } = this.layout.code.spec
     // A holder that never claimed its share was not reached, even if no request has failed yet.
-    const reached = usable.filter(link => link.meter.bytesIn > 0 || this.#lookup.answers.claimOf(link.record.peer, link.share) !== undefined)
+    const reached = usable.filter(
+      link => link.meter.bytesIn > 0 || this.#lookup.answers.claimOf(link.record.peer, link.share) !== undefined
+    )
     const offline = this.#links.filter(link => link.absence === 'offline').length + usable.length - reached.length
     const slots = new Set(reached.map(link => link.record.slot)).size
     const others = n - slots - offline
-    const causes = [offline > 0 && `${offline} ${offline === 1 ? 'holder is' : 'holders are'} offline`, others > 0 && `${others} ${others === 1 ? 'share is' : 'shares are'} lost or damaged`]
-    return this.#context.network.isolation() ?? new WeftError('too-few-shares', `Only ${slots} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\nTry again when more holders are back; \`weft status <id>\` lists them.`)
+    const causes = [
+      offline > 0 && `${offline} ${offline === 1 ? 'holder is' : 'holders are'} offline`,
+      others > 0 && `${others} ${others === 1 ? 'share is' : 'shares are'} lost or damaged`
+    ]
+    return (
+      this.#context.network.isolation() ??
+      new WeftError(
+        'too-few-shares',
+        `Only ${slots} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\nTry again when more holders are back; \`weft status <id>\` lists them.`
+      )
+    )
   }
 
-  #followPlacement (): void {
+  #followPlacement(): void {
     const { answers } = this.#lookup
     const { manifest, access, proof } = answers
     if (manifest === undefined || manifest === this.#manifest) return

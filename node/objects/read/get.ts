@@ -12,7 +12,7 @@ import type { ReadContext } from './context.ts'
 import { ObjectReader } from './object-reader.ts'
 
 /** A path may be given as it is stored, as a listing shows it, or in another Unicode form. */
-async function resolve (index: IndexReader, path: string): Promise<IndexEntry> {
+async function resolve(index: IndexReader, path: string): Promise<IndexEntry> {
   for (const spelling of new Set([path, fromPrintable(path), path.normalize('NFC'), path.normalize('NFD')])) {
     const entry = await index.find(spelling)
     if (entry !== undefined) return entry
@@ -21,7 +21,7 @@ async function resolve (index: IndexReader, path: string): Promise<IndexEntry> {
 }
 
 /** `top` and all beneath it, with paths relative to it. */
-async function * subtree (index: IndexReader, top: IndexEntry): AsyncGenerator<IndexEntry> {
+async function* subtree(index: IndexReader, top: IndexEntry): AsyncGenerator<IndexEntry> {
   const check = new TreeCheck('bad-format')
   check.add({ ...top, path: '' })
   yield { ...top, path: '' }
@@ -33,18 +33,25 @@ async function * subtree (index: IndexReader, top: IndexEntry): AsyncGenerator<I
   }
 }
 
-function clip (entry: IndexEntry, { start, end }: ByteRange): IndexEntry {
+function clip(entry: IndexEntry, { start, end }: ByteRange): IndexEntry {
   if (entry.type !== 'file') throw new WeftError('is-folder', `A range applies to a file, and this is a ${entry.type}.`)
-  if (![start ?? end, end ?? start].every(value => Number.isSafeInteger(value) && Number(value) >= 0) || (start ?? 0) > (end ?? Infinity)) {
+  if (
+    ![start ?? end, end ?? start].every(value => Number.isSafeInteger(value) && Number(value) >= 0) ||
+    (start ?? 0) > (end ?? Infinity)
+  ) {
     throw new WeftError('usage', 'A range is two byte offsets, the first no greater than the second.')
   }
   const first = start ?? Math.max(0, entry.size - (end ?? 0))
-  const last = Math.min(entry.size - 1, start === undefined ? Infinity : end ?? Infinity)
+  const last = Math.min(entry.size - 1, start === undefined ? Infinity : (end ?? Infinity))
   if (first > last) throw new WeftError('bad-range', `The range lies outside the file, which has ${entry.size} bytes.`)
   return { ...entry, offset: entry.offset + first, size: last - first + 1 }
 }
 
-export async function get (outer: ReadContext, reference: string, options: GetOptions): Promise<Omit<DownloadParts, 'close'>> {
+export async function get(
+  outer: ReadContext,
+  reference: string,
+  options: GetOptions
+): Promise<Omit<DownloadParts, 'close'>> {
   const { id, path } = parseReference(reference)
   const transport = metered(outer.transport)
   const reader = await ObjectReader.open({ ...outer, transport }, id, options)
@@ -62,7 +69,7 @@ export async function get (outer: ReadContext, reference: string, options: GetOp
     size += entry.size
   }
 
-  async function * entries (): AsyncGenerator<ContentEntry> {
+  async function* entries(): AsyncGenerator<ContentEntry> {
     const data = new ByteReader(reader.data(start, end), () => malformed('index'))
     for await (const { offset, size: length, ...entry } of subtree(reader.index, top)) {
       if (length > 0) await data.skipTo(offset - start)
@@ -70,14 +77,25 @@ export async function get (outer: ReadContext, reference: string, options: GetOp
     }
   }
   return {
-    info: { id: formatContentId(id), name: found.path === '' ? reader.index.name : baseNameOf(found.path), type: top.type, size, totalSize: top === found ? size : found.size, mtimeMs: top.mtimeMs },
+    info: {
+      id: formatContentId(id),
+      name: found.path === '' ? reader.index.name : baseNameOf(found.path),
+      type: top.type,
+      size,
+      totalSize: top === found ? size : found.size,
+      mtimeMs: top.mtimeMs
+    },
     entries: entries(),
-    report: () => ({ fetchedBytes: transport.bytesIn(), liars: [...reader.segments.liars], method: reader.segments.method })
+    report: () => ({
+      fetchedBytes: transport.bytesIn(),
+      liars: [...reader.segments.liars],
+      method: reader.segments.method
+    })
   }
 }
 
 /** Paths are relative to the folder listed. A file lists as itself, under its name. */
-export async function listEntries (context: ReadContext, reference: string, recursive: boolean): Promise<Entry[]> {
+export async function listEntries(context: ReadContext, reference: string, recursive: boolean): Promise<Entry[]> {
   const { id, path } = parseReference(reference)
   const { index } = await ObjectReader.open(context, id)
   const top = await resolve(index, path)

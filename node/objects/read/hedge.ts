@@ -9,7 +9,7 @@ const CHUNK_BYTES = 64 * 1024
 /** With nobody to compare with, only silence counts, and only for this long. */
 const SILENCE_MS = 4000
 
-function median (values: number[]): number | undefined {
+function median(values: number[]): number | undefined {
   return values.sort((a, b) => a - b)[values.length >> 1]
 }
 
@@ -20,39 +20,45 @@ function median (values: number[]): number | undefined {
 export class Hedge {
   readonly #links: () => ShareLink[]
   readonly #needed: number
-  readonly #marks = new Map<ShareLink, { busyMs: number, bytes: number }>()
+  readonly #marks = new Map<ShareLink, { busyMs: number; bytes: number }>()
   #timer?: NodeJS.Timeout
 
   /** `links` gives those that can be used; the read needs `needed` of them. */
-  constructor (links: () => ShareLink[], needed: number) {
+  constructor(links: () => ShareLink[], needed: number) {
     this.#links = links
     this.#needed = needed
   }
 
   /** Watches until no request is under way. `onLag` is called after a strike. */
-  watch (onLag: (link: ShareLink) => void): void {
+  watch(onLag: (link: ShareLink) => void): void {
     this.#timer ??= setInterval(() => {
       const links = this.#links()
       if (links.every(link => link.awaitedBytes === 0)) this.stop()
-      const rate = median(links.filter(link => link.awaitedBytes === 0 && link.meter.bytesIn > 0 && link.strikes === 0).map(link => link.meter.bytesIn / link.busyMs))
+      const rate = median(
+        links
+          .filter(link => link.awaitedBytes === 0 && link.meter.bytesIn > 0 && link.strikes === 0)
+          .map(link => link.meter.bytesIn / link.busyMs)
+      )
       for (const link of links.filter(each => each.awaitedBytes > 0 && this.#lags(each, rate))) {
-        if (links.filter(other => other !== link && !other.lied && other.strikes <= link.strikes).length < this.#needed) continue
+        if (links.filter(other => other !== link && !other.lied && other.strikes <= link.strikes).length < this.#needed)
+          continue
         link.strikes++
         onLag(link)
       }
     }, CHECK_MS).unref()
   }
 
-  stop (): void {
+  stop(): void {
     clearInterval(this.#timer)
     this.#timer = undefined
   }
 
-  #lags (link: ShareLink, bytesPerMs: number | undefined): boolean {
+  #lags(link: ShareLink, bytesPerMs: number | undefined): boolean {
     const mark = this.#marks.get(link) ?? { busyMs: 0, bytes: 0 }
     const ms = link.busyMs - mark.busyMs
     const bytes = link.meter.bytesIn - mark.bytes
-    const chunkMs = bytesPerMs === undefined ? Infinity : LAG_FACTOR * Math.min(CHUNK_BYTES, link.awaitedBytes) / bytesPerMs
+    const chunkMs =
+      bytesPerMs === undefined ? Infinity : (LAG_FACTOR * Math.min(CHUNK_BYTES, link.awaitedBytes)) / bytesPerMs
     const patienceMs = Math.max(FIRST_PATIENCE_MS, Math.min(SILENCE_MS, chunkMs)) * 4 ** link.strikes
     if (ms < patienceMs) {
       // A burst starts the measurement afresh, so that old speed does not hide a stall.

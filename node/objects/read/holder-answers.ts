@@ -2,7 +2,14 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { proveAccess, type AccessProof } from '../../../protocols/format/access-proof.ts'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
 import type { Access } from '../../../protocols/format/keys.ts'
-import { encodeManifest, isRecordOf, mergeManifests, parseManifest, sameHeader, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  encodeManifest,
+  isRecordOf,
+  mergeManifests,
+  parseManifest,
+  sameHeader,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
@@ -36,7 +43,12 @@ export class HolderAnswers {
   #encoded?: Uint8Array
 
   /** `isObject` tells the object from junk that others have filed under its locator. */
-  constructor (context: Pick<SwarmContext, 'transport' | 'network' | 'me' | 'signal'>, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
+  constructor(
+    context: Pick<SwarmContext, 'transport' | 'network' | 'me' | 'signal'>,
+    access: Access,
+    isObject: (manifest: Manifest) => boolean,
+    known?: Manifest
+  ) {
     this.#context = context
     this.access = access
     this.proof = proveAccess(access, context.me.peer)
@@ -44,34 +56,39 @@ export class HolderAnswers {
     if (known !== undefined) this.#adopt(known)
   }
 
-  get tombstone (): Tombstone | undefined {
+  get tombstone(): Tombstone | undefined {
     return this.manifest && this.tombstones.get(this.manifest.header.value.owner)
   }
 
   /** How early a share was claimed, or nothing if it has not been. */
-  claimOf (peer: string, share: string): number | undefined {
+  claimOf(peer: string, share: string): number | undefined {
     return this.#claims.get(`${peer} ${share}`)
   }
 
   /** How many of the newest manifest's shares are claimed. */
-  get slotsClaimed (): number {
-    return this.manifest?.records.filter(record => this.claimOf(record.value.peer, shareIdOf(record)) !== undefined).length ?? 0
+  get slotsClaimed(): number {
+    return (
+      this.manifest?.records.filter(record => this.claimOf(record.value.peer, shareIdOf(record)) !== undefined)
+        .length ?? 0
+    )
   }
 
   /** The claimed shares that the newest manifest does not name. */
-  get spares (): Array<Signed<SlotRecord>> {
+  get spares(): Array<Signed<SlotRecord>> {
     const current = new Set(this.manifest?.records.map(shareIdOf))
     return [...this.#records].filter(([share]) => !current.has(share)).map(([, record]) => record)
   }
 
   /** Whether a peer has claimed a share whose record nobody has shown. */
-  hasUnexplainedClaim (peer: string): boolean {
-    const explained = new Set([...this.#records.keys(), ...this.manifest?.records.map(shareIdOf) ?? []])
-    return [...this.#claims.keys()].some(claim => claim.startsWith(`${peer} `) && !explained.has(claim.slice(peer.length + 1)))
+  hasUnexplainedClaim(peer: string): boolean {
+    const explained = new Set([...this.#records.keys(), ...(this.manifest?.records.map(shareIdOf) ?? [])])
+    return [...this.#claims.keys()].some(
+      claim => claim.startsWith(`${peer} `) && !explained.has(claim.slice(peer.length + 1))
+    )
   }
 
   /** Rejects unless the peer answers in full. */
-  async ask (peer: string): Promise<void> {
+  async ask(peer: string): Promise<void> {
     const { transport, signal } = this.#context
     await within(ASK_MS, signal, async deadline => {
       await converse(transport, peer, FIND, deadline, async channel => {
@@ -84,12 +101,12 @@ export class HolderAnswers {
     })
   }
 
-  #takeTombstone (tombstone: Tombstone): void {
+  #takeTombstone(tombstone: Tombstone): void {
     const { owner } = tombstone.value
     if (isTombstoneOf(tombstone, { owner, locator: this.access.locator })) this.tombstones.set(owner, tombstone)
   }
 
-  #takeHeld (peer: string, { manifest: bytes, shares, spares = [] }: Held): void {
+  #takeHeld(peer: string, { manifest: bytes, shares, spares = [] }: Held): void {
     const theirs = this.#parse(bytes)
     if (theirs === undefined) return
     const merged = mergeManifests(this.manifest ?? theirs, theirs)
@@ -97,15 +114,20 @@ export class HolderAnswers {
     for (const share of shares) this.#claims.set(`${peer} ${share}`, this.#claims.size)
 
     const member = this.#context.network.roster.peer(peer)?.member
-    const isClaimed = (record: Signed<SlotRecord>): boolean => record.value.peer === peer && shares.includes(shareIdOf(record))
+    const isClaimed = (record: Signed<SlotRecord>): boolean =>
+      record.value.peer === peer && shares.includes(shareIdOf(record))
     const most = Math.max(...theirs.header.value.allocation) + EXTRA_SHARES_PER_PEER
     // The member is checked so that no spare can get another blamed for its bytes.
-    const offered = spares.filter(isClaimed).slice(0, most).filter(record => record.value.member === member && isRecordOf(theirs, record))
+    const offered = spares
+      .filter(isClaimed)
+      .slice(0, most)
+      .filter(record => record.value.member === member && isRecordOf(theirs, record))
     const before = [...this.#records.values()].filter(record => record.value.peer === peer).length
-    for (const record of [...theirs.records.filter(isClaimed), ...offered].slice(0, Math.max(0, most - before))) this.#records.set(shareIdOf(record), record)
+    for (const record of [...theirs.records.filter(isClaimed), ...offered].slice(0, Math.max(0, most - before)))
+      this.#records.set(shareIdOf(record), record)
   }
 
-  #parse (bytes: Uint8Array): Manifest | undefined {
+  #parse(bytes: Uint8Array): Manifest | undefined {
     if (this.#encoded !== undefined && sameBytes(bytes, this.#encoded)) return this.manifest
     try {
       const found = parseManifest(bytes, this.manifest)
@@ -117,7 +139,7 @@ export class HolderAnswers {
     }
   }
 
-  #adopt (manifest: Manifest): void {
+  #adopt(manifest: Manifest): void {
     this.manifest = manifest
     this.#encoded = encodeManifest(manifest)
   }

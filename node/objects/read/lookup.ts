@@ -15,7 +15,7 @@ const DHT_MS = 5000
 const LATE_ANSWERS_MS = 2000
 const MAX_PEERS_ASKED = 256
 
-export function deletedByOwner (): WeftError {
+export function deletedByOwner(): WeftError {
   return new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
 }
 
@@ -30,7 +30,7 @@ export class Lookup {
   #widened = false
 
   /** `isObject` tells the object from junk that others have filed under its locator. */
-  constructor (context: ReadContext, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
+  constructor(context: ReadContext, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
     this.#context = context
     this.answers = new HolderAnswers(context, access, isObject, known)
     this.#askHolders()
@@ -38,76 +38,92 @@ export class Lookup {
   }
 
   /** Resolves as soon as enough holders have answered for a read to start, or nobody is left to ask. */
-  async readable (): Promise<Manifest> {
+  async readable(): Promise<Manifest> {
     return await this.#search(manifest => manifest.header.value.shape.code.k)
   }
 
   /** Resolves when every holder has answered, or nobody is left to ask. */
-  async complete (): Promise<Manifest> {
+  async complete(): Promise<Manifest> {
     return await this.#search(manifest => manifest.records.length)
   }
 
   /** Like `readable`, with a moment for the other peers to answer too. */
-  async answered (): Promise<Manifest> {
+  async answered(): Promise<Manifest> {
     await this.readable()
     await this.lateAnswers()
     return this.#result()
   }
 
   /** Gives the peers that have been asked a moment to answer. */
-  async lateAnswers (): Promise<void> {
-    await atMost(LATE_ANSWERS_MS, this.#until(() => this.#running === 0))
+  async lateAnswers(): Promise<void> {
+    await atMost(
+      LATE_ANSWERS_MS,
+      this.#until(() => this.#running === 0)
+    )
   }
 
-  async #search (needed: (manifest: Manifest) => number): Promise<Manifest> {
+  async #search(needed: (manifest: Manifest) => number): Promise<Manifest> {
     const { answers } = this
     const enough = (): boolean => answers.manifest !== undefined && answers.slotsClaimed >= needed(answers.manifest)
     const over = (): boolean => enough() || this.#running === 0
     await atMost(HEAD_START_MS, this.#until(over))
     if (!enough()) this.#widen()
     await this.#until(over)
-    this.#context.log.debug({ locator: answers.access.locator, answered: this.#answered, slots: answers.slotsClaimed }, 'looked an object up')
+    this.#context.log.debug(
+      { locator: answers.access.locator, answered: this.#answered, slots: answers.slotsClaimed },
+      'looked an object up'
+    )
     return this.#result()
   }
 
-  async #until (condition: () => boolean): Promise<void> {
+  async #until(condition: () => boolean): Promise<void> {
     while (!condition()) await this.#changed.next()
     this.#context.signal.throwIfAborted()
   }
 
-  #result (): Manifest {
+  #result(): Manifest {
     const { manifest, tombstone, tombstones, tooNew } = this.answers
     if (tombstone !== undefined) throw deletedByOwner()
     if (manifest !== undefined) return manifest
     // Without the root, nothing shows that whoever signed the tombstone was the owner.
-    if (tombstones.size > 0) throw new WeftError('not-found', 'No peer that answered has this object, and some say that it was deleted.')
-    throw tooNew ?? this.#context.network.isolation() ?? new WeftError('not-found', `No object has this ID on the ${plural(this.#answered, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`)
+    if (tombstones.size > 0)
+      throw new WeftError('not-found', 'No peer that answered has this object, and some say that it was deleted.')
+    throw (
+      tooNew ??
+      this.#context.network.isolation() ??
+      new WeftError(
+        'not-found',
+        `No object has this ID on the ${plural(this.#answered, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`
+      )
+    )
   }
 
-  #askConnected (): void {
+  #askConnected(): void {
     for (const peer of [this.#context.me.peer, ...this.#context.network.mesh.online()]) this.#ask(peer)
   }
 
-  #askHolders (): void {
+  #askHolders(): void {
     const { manifest } = this.answers
     for (const peer of manifest === undefined ? [] : holdersOf(manifest)) this.#ask(peer)
   }
 
-  #widen (): void {
+  #widen(): void {
     if (this.#widened) return
     this.#widened = true
     const { network, signal, log } = this.#context
     log.debug({ locator: this.answers.access.locator }, 'too few holders have answered: asking the DHT')
-    this.#track((async () => {
-      if (network.mesh.online().length === 0) await network.gather()
-      this.#askConnected()
-      await within(DHT_MS, signal, async deadline => {
-        for await (const peer of network.directory.holders(this.answers.access.locator, deadline)) this.#ask(peer)
-      })
-    })())
+    this.#track(
+      (async () => {
+        if (network.mesh.online().length === 0) await network.gather()
+        this.#askConnected()
+        await within(DHT_MS, signal, async deadline => {
+          for await (const peer of network.directory.holders(this.answers.access.locator, deadline)) this.#ask(peer)
+        })
+      })()
+    )
   }
 
-  #track (work: Promise<void>): void {
+  #track(work: Promise<void>): void {
     this.#running++
     void work.catch(ignore).then(() => {
       this.#askHolders()
@@ -116,15 +132,19 @@ export class Lookup {
     })
   }
 
-  #ask (peer: string): void {
+  #ask(peer: string): void {
     if (this.#asked.has(peer) || this.#asked.size >= MAX_PEERS_ASKED) return
     this.#asked.add(peer)
-    this.#track(this.answers.ask(peer).then(() => { this.#answered++ }))
+    this.#track(
+      this.answers.ask(peer).then(() => {
+        this.#answered++
+      })
+    )
   }
 }
 
 /** Only a manifest whose root hashes to `id` is believed. */
-export async function findById (context: ReadContext, id: ContentId): Promise<Lookup> {
+export async function findById(context: ReadContext, id: ContentId): Promise<Lookup> {
   const access = accessOf(id)
   const listing = await context.catalogue.get({ locator: access.locator, owner: context.me.member })
   return new Lookup(context, access, manifest => rootUnder(manifest.header.value, id) !== undefined, listing?.manifest)

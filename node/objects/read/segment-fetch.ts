@@ -25,24 +25,24 @@ export class SegmentFetch {
   readonly #excluded = new Set<ShareLink>()
   #wanted: Requested[] = []
 
-  constructor (fetcher: Fetcher, segment: number) {
+  constructor(fetcher: Fetcher, segment: number) {
     this.#fetcher = fetcher
     this.segment = segment
   }
 
   /** All that has come in. */
-  get fragments (): Fragment[] {
+  get fragments(): Fragment[] {
     return this.#wanted.filter((each): each is Fragment => each.bytes !== undefined)
   }
 
   /** B independent fragments from the best holders, and no byte more unless one fails or lags. */
-  async enough (): Promise<Fragment[]> {
+  async enough(): Promise<Fragment[]> {
     for (let reconsidered = false; ;) {
       this.#fetcher.signal.throwIfAborted()
       const usable = this.#fetcher.ranked().filter(link => !this.#excluded.has(link))
       const chosen = this.#choose(usable)
       if (chosen === undefined) {
-        if (reconsidered && !await this.#fetcher.redial()) throw this.#fetcher.shortage(usable)
+        if (reconsidered && !(await this.#fetcher.redial())) throw this.#fetcher.shortage(usable)
         await this.#fetcher.reconsider()
         reconsidered = true
         continue
@@ -55,15 +55,22 @@ export class SegmentFetch {
   }
 
   /** B independent fragments by a degraded read, if one is called for and works out. */
-  async degraded (): Promise<Fragment[] | undefined> {
+  async degraded(): Promise<Fragment[] | undefined> {
     const { code } = this.#fetcher.layout
-    const plan = code.spec.systematic && this.#fetcher.trustsMixes && this.#wanted.length === 0
-      ? planDegradedRead(code, this.#fetcher.ranked().filter(link => !link.lied && link.strikes === 0))
-      : undefined
+    const plan =
+      code.spec.systematic && this.#fetcher.trustsMixes && this.#wanted.length === 0
+        ? planDegradedRead(
+            code,
+            this.#fetcher.ranked().filter(link => !link.lied && link.strikes === 0)
+          )
+        : undefined
     if (plan === undefined) return undefined
     this.#fetcher.debug({ segment: this.segment }, 'one systematic slot is missing: a degraded read')
     const basis = new Basis(code.field)
-    this.#request([...plan.whole.flatMap(link => this.#unasked(link)).filter(({ row }) => basis.add(row)), ...plan.streams.map(stream => ({ ...stream, number: -1 }))])
+    this.#request([
+      ...plan.whole.flatMap(link => this.#unasked(link)).filter(({ row }) => basis.add(row)),
+      ...plan.streams.map(stream => ({ ...stream, number: -1 }))
+    ])
     for (; ; await this.#changed.next()) {
       basis.truncate(0)
       const chosen = this.fragments.filter(({ row }) => basis.add(row))
@@ -75,7 +82,7 @@ export class SegmentFetch {
   }
 
   /** After a mismatch: mixes cannot be compared slot by slot, so this read uses them no more. Says whether there were any. */
-  dropMixes (): boolean {
+  dropMixes(): boolean {
     const { length } = this.#wanted
     this.#wanted = this.#wanted.filter(each => each.mix === undefined)
     if (this.#wanted.length < length) this.#fetcher.trustsMixes = false
@@ -83,7 +90,7 @@ export class SegmentFetch {
   }
 
   /** Asks `links` for all that they have, and waits for each to answer or fail. Unless `patient`, one that lags is given up. */
-  async hear (links: readonly ShareLink[], patient: boolean): Promise<void> {
+  async hear(links: readonly ShareLink[], patient: boolean): Promise<void> {
     this.#fetcher.patientWaiters += Number(patient)
     this.#request(links.filter(link => !this.#excluded.has(link)).flatMap(link => this.#unasked(link)))
     while (this.#wanted.some(each => each.bytes === undefined && links.includes(each.link))) await this.#changed.next()
@@ -92,37 +99,48 @@ export class SegmentFetch {
   }
 
   /** Forgets what a link sent for this segment, and asks it no more. */
-  exclude (link: ShareLink): void {
+  exclude(link: ShareLink): void {
     this.#excluded.add(link)
     this.#wanted = this.#wanted.filter(each => each.link !== link)
   }
 
   /** What is in hand counts first, then what is on its way, then what could be asked for. */
-  #choose (usable: readonly ShareLink[]): Requested[] | undefined {
+  #choose(usable: readonly ShareLink[]): Requested[] | undefined {
     const { field, sourceRows } = this.#fetcher.layout.code
     const basis = new Basis(field)
     const known = [...this.fragments, ...this.#wanted.filter(each => each.bytes === undefined)]
     const fresh = usable.flatMap(link => this.#unasked(link))
     const trusted = (each: Requested): boolean => !each.link.lied
-    const chosen = [...known.filter(trusted), ...fresh.filter(trusted), ...[...known, ...fresh].filter(each => !trusted(each))].filter(each => basis.add(each.row))
+    const chosen = [
+      ...known.filter(trusted),
+      ...fresh.filter(trusted),
+      ...[...known, ...fresh].filter(each => !trusted(each))
+    ].filter(each => basis.add(each.row))
     return basis.rank === sourceRows ? chosen : undefined
   }
 
-  #unasked (link: ShareLink): Requested[] {
+  #unasked(link: ShareLink): Requested[] {
     const asked = new Set(this.#wanted.filter(each => each.link === link).map(each => each.number))
     return link.rows.map((row, number) => ({ link, number, row })).filter(each => !asked.has(each.number))
   }
 
-  #request (wanted: readonly Requested[]): void {
+  #request(wanted: readonly Requested[]): void {
     const fresh = wanted.filter(each => !this.#wanted.includes(each))
     this.#wanted.push(...fresh)
     for (const link of new Set(fresh.map(each => each.link))) {
       const batch = fresh.filter(each => each.link === link)
       void link.fetch(this.segment, batch[0].mix ?? batch.map(each => each.number)).then(answer => {
-        if (typeof answer === 'string') this.#fetcher.debug({ segment: this.segment, peer: link.record.peer, reason: link.absence ?? answer }, 'passing a holder over')
+        if (typeof answer === 'string')
+          this.#fetcher.debug(
+            { segment: this.segment, peer: link.record.peer, reason: link.absence ?? answer },
+            'passing a holder over'
+          )
         if (answer === 'damaged') this.#excluded.add(link)
         if (typeof answer === 'string') this.#wanted = this.#wanted.filter(each => !batch.includes(each))
-        else batch.forEach((each, i) => { each.bytes = answer[i] })
+        else
+          batch.forEach((each, i) => {
+            each.bytes = answer[i]
+          })
         this.#changed.ring()
       })
     }

@@ -30,11 +30,14 @@ export class SegmentReader {
   readonly #decoder: Mixer
   #inquiry?: Promise<unknown>
 
-  constructor (fetcher: Fetcher, scrutiny: Scrutiny, random: Random, onLie: OnLie) {
+  constructor(fetcher: Fetcher, scrutiny: Scrutiny, random: Random, onLie: OnLie) {
     const { n, k } = fetcher.layout.code.spec
     const { tolerate = 0 } = scrutiny
     if (!Number.isInteger(tolerate) || tolerate < 0 || k + 2 * tolerate > n) {
-      throw new WeftError('bad-code', `--tolerate P reads k + 2P slots, and this object has k = ${k} of ${n}. Try --tolerate ${Math.floor((n - k) / 2)}, or --check-all.`)
+      throw new WeftError(
+        'bad-code',
+        `--tolerate P reads k + 2P slots, and this object has k = ${k} of ${n}. Try --tolerate ${Math.floor((n - k) / 2)}, or --check-all.`
+      )
     }
     this.#fetcher = fetcher
     this.#scrutiny = scrutiny
@@ -43,14 +46,17 @@ export class SegmentReader {
     this.#decoder = new Mixer(fetcher.layout.code, identity(fetcher.layout.code.sourceRows))
   }
 
-  async read (segment: number, digest: Uint8Array): Promise<Uint8Array> {
+  async read(segment: number, digest: Uint8Array): Promise<Uint8Array> {
     const fetch = new SegmentFetch(this.#fetcher, segment)
     if (this.#scrutiny.checkAll === true) return await this.#inquire(fetch, digest, true)
     const tolerated = await this.#tolerate(fetch, digest)
     if (tolerated !== undefined) return tolerated
     for (;;) {
       const liarsKnown = this.liars.size
-      const source = this.#decoder.mix(await fetch.degraded() ?? await fetch.enough(), this.#fetcher.layout.rowBytes(segment))
+      const source = this.#decoder.mix(
+        (await fetch.degraded()) ?? (await fetch.enough()),
+        this.#fetcher.layout.rowBytes(segment)
+      )
       if (sameBytes(sha256(source), digest.subarray(0, HASH_BYTES))) return source
       this.#fetcher.debug({ segment }, 'a segment does not match its hash')
       if (fetch.dropMixes()) continue
@@ -58,19 +64,24 @@ export class SegmentReader {
       while (this.#inquiry !== undefined) await this.#inquiry
       if (this.liars.size > liarsKnown) continue
       const inquiry = this.#inquire(fetch, digest, false)
-      this.#inquiry = inquiry.catch(ignore).then(() => { this.#inquiry = undefined })
+      this.#inquiry = inquiry.catch(ignore).then(() => {
+        this.#inquiry = undefined
+      })
       return await inquiry
     }
   }
 
   /** On-demand security: with two more slots for each liar, the first answers are enough to correct them. */
-  async #tolerate (fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
+  async #tolerate(fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
     const { tolerate = 0 } = this.#scrutiny
     if (tolerate === 0) return undefined
     const asked = new Set<ShareLink>()
     for (;;) {
       const answered = new Set(fetch.fragments.map(({ link }) => link)).size
-      const links = this.#fetcher.ranked().filter(link => !link.lied && !asked.has(link)).slice(0, this.#fetcher.layout.code.spec.k + 2 * tolerate - answered)
+      const links = this.#fetcher
+        .ranked()
+        .filter(link => !link.lied && !asked.has(link))
+        .slice(0, this.#fetcher.layout.code.spec.k + 2 * tolerate - answered)
       if (links.length === 0) return await this.#judge(fetch, digest)
       for (const link of links) asked.add(link)
       await fetch.hear(links, false)
@@ -78,9 +89,12 @@ export class SegmentReader {
   }
 
   /** First hears the holders that have done nothing wrong. If that is not enough, hears everyone, however slow. */
-  async #inquire (fetch: SegmentFetch, digest: Uint8Array, patient: boolean): Promise<Uint8Array> {
+  async #inquire(fetch: SegmentFetch, digest: Uint8Array, patient: boolean): Promise<Uint8Array> {
     const fetcher = this.#fetcher
-    await fetch.hear(fetcher.ranked().filter(link => !link.lied && (patient || link.strikes === 0)), patient)
+    await fetch.hear(
+      fetcher.ranked().filter(link => !link.lied && (patient || link.strikes === 0)),
+      patient
+    )
     const source = await this.#judge(fetch, digest)
     if (source !== undefined) return source
 
@@ -92,19 +106,31 @@ export class SegmentReader {
     return (fetch.fragments.length > heard ? await this.#judge(fetch, digest) : undefined) ?? this.#giveUp(fetch)
   }
 
-  async #judge (fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
+  async #judge(fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
     // The search is bounded, so spares must not crowd out the sets of the slots' own shares.
     const own = fetch.fragments.filter(({ link }) => !link.isSpare)
     const source = await this.#judgeAmong(own, fetch.segment, digest)
-    return source ?? (own.length < fetch.fragments.length ? await this.#judgeAmong(fetch.fragments, fetch.segment, digest) : undefined)
+    return (
+      source ??
+      (own.length < fetch.fragments.length ? await this.#judgeAmong(fetch.fragments, fetch.segment, digest) : undefined)
+    )
   }
 
-  async #judgeAmong (fragments: readonly Fragment[], segment: number, digest: Uint8Array): Promise<Uint8Array | undefined> {
+  async #judgeAmong(
+    fragments: readonly Fragment[],
+    segment: number,
+    digest: Uint8Array
+  ): Promise<Uint8Array | undefined> {
     const { layout, signal } = this.#fetcher
     const links = [...new Set(fragments.map(({ link }) => link))].sort((a, b) => Number(a.lied) - Number(b.lied))
     const testimonies = links.map(link => {
       const own = fragments.filter(fragment => fragment.link === link).sort((a, b) => a.number - b.number)
-      return { link, slot: link.record.slot, rows: own.map(({ row }) => row), fragments: own.map(({ bytes }) => bytes.subarray(0, layout.rowBytes(segment))) }
+      return {
+        link,
+        slot: link.record.slot,
+        rows: own.map(({ row }) => row),
+        fragments: own.map(({ bytes }) => bytes.subarray(0, layout.rowBytes(segment)))
+      }
     })
     const steps = identify(layout.code, testimonies, digest, this.#random)
     let step = steps.next()
@@ -117,7 +143,7 @@ export class SegmentReader {
     return verdict?.source
   }
 
-  #name (link: ShareLink, segment: number, method: Method): void {
+  #name(link: ShareLink, segment: number, method: Method): void {
     if (this.liars.has(link.record.peer)) return
     if (this.liars.size === 0) this.method = method
     this.#fetcher.debug({ segment, peer: link.record.peer, method }, 'found a liar')
@@ -126,10 +152,13 @@ export class SegmentReader {
     this.#onLie(link, segment)
   }
 
-  #giveUp (fetch: SegmentFetch): never {
+  #giveUp(fetch: SegmentFetch): never {
     const answered = new Set(fetch.fragments.map(({ link }) => link)).size
     const { n, k } = this.#fetcher.layout.code.spec
-    throw new WeftError('too-many-liars', `${answered} of ${n} slots answered, and no ${k} of them give the stored bytes: too many holders are lying. No wrong byte was released.\n` +
-      (answered < n ? 'Try again when the other holders are back.' : 'The owner\'s `weft audit` can tell which.'))
+    throw new WeftError(
+      'too-many-liars',
+      `${answered} of ${n} slots answered, and no ${k} of them give the stored bytes: too many holders are lying. No wrong byte was released.\n` +
+        (answered < n ? 'Try again when the other holders are back.' : "The owner's `weft audit` can tell which.")
+    )
   }
 }

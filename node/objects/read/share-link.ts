@@ -24,7 +24,7 @@ interface Session {
 
 export type Absence = 'offline' | 'lost' | 'stale'
 
-export function absenceFor (error: unknown): Absence {
+export function absenceFor(error: unknown): Absence {
   const reason = refusalOf(error)
   if (reason === 'stale') return 'stale'
   return reason === 'lost' || reason === 'deleted' ? 'lost' : 'offline'
@@ -55,7 +55,7 @@ export class ShareLink {
   #busySince = 0
   #busyBeforeMs = 0
 
-  constructor (context: Caller, layout: Layout, record: SlotRecord, rows: Matrix, request: ShareRequest) {
+  constructor(context: Caller, layout: Layout, record: SlotRecord, rows: Matrix, request: ShareRequest) {
     this.#context = context
     this.#layout = layout
     this.record = record
@@ -65,25 +65,32 @@ export class ShareLink {
   }
 
   /** Time spent waiting for this holder so far. */
-  get busyMs (): number {
+  get busyMs(): number {
     return this.#busyBeforeMs + (this.awaitedBytes > 0 ? performance.now() - this.#busySince : 0)
   }
 
   /** Takes fragment numbers, or one mix of all the fragments. Never rejects. `damaged` concerns this segment alone; `failed` means cancelled, or see `absence`. */
-  async fetch (segment: number, wanted: number[] | Uint8Array): Promise<Uint8Array[] | 'damaged' | 'failed'> {
-    const request = Array.isArray(wanted) ? { segment, fragments: wanted } : { segment, fragments: range(wanted.length), mix: wanted }
+  async fetch(segment: number, wanted: number[] | Uint8Array): Promise<Uint8Array[] | 'damaged' | 'failed'> {
+    const request = Array.isArray(wanted)
+      ? { segment, fragments: wanted }
+      : { segment, fragments: range(wanted.length), mix: wanted }
     const count = Array.isArray(wanted) ? wanted.length : 1
-    const session = this.#session ??= this.#open()
+    const session = (this.#session ??= this.#open())
     const bytes = count * this.#layout.fragmentBytes(segment)
     clearTimeout(this.#idleTimer)
     if (this.awaitedBytes === 0) this.#busySince = performance.now()
     this.awaitedBytes += bytes
-    session.channel.then(async channel => { await channel.send(pieceRequest, request) }).catch(ignore)
+    session.channel
+      .then(async channel => {
+        await channel.send(pieceRequest, request)
+      })
+      .catch(ignore)
     const answer = session.last.then(async () => await (await session.channel).next(PATIENCE))
     session.last = answer
     try {
       const frame = await answer
-      if (frame === undefined || (frame.kind === FRAME.bulk && frame.bytes.length !== bytes)) throw new Refusal('malformed')
+      if (frame === undefined || (frame.kind === FRAME.bulk && frame.bytes.length !== bytes))
+        throw new Refusal('malformed')
       session.answered = true
       return frame.kind === FRAME.bulk ? splitRows(frame.bytes, count) : 'damaged'
     } catch (error) {
@@ -96,20 +103,22 @@ export class ShareLink {
     } finally {
       if (this.awaitedBytes === bytes) {
         this.#busyBeforeMs = this.busyMs
-        this.#idleTimer = setTimeout(() => { this.cancel() }, IDLE_MS).unref()
+        this.#idleTimer = setTimeout(() => {
+          this.cancel()
+        }, IDLE_MS).unref()
       }
       this.awaitedBytes -= bytes
     }
   }
 
   /** Fails the requests under way. Later ones open a new stream. */
-  cancel (): void {
+  cancel(): void {
     clearTimeout(this.#idleTimer)
     this.#session?.controller.abort(new Error('the read moved on'))
     this.#session = undefined
   }
 
-  #open (): Session {
+  #open(): Session {
     const controller = childController(this.#context.signal)
     const channel = this.#context.transport.open(this.record.peer, READ, controller.signal).then(opened => {
       opened.meters.push(this.meter)

@@ -24,15 +24,21 @@ export interface PutTerms {
 }
 
 /** Whether a stored object has the code that this `put` would use, now or with more members online. */
-function hasCode ({ manifest }: Listing, { code, allocation, options }: PutTerms): boolean {
+function hasCode({ manifest }: Listing, { code, allocation, options }: PutTerms): boolean {
   const { shape, allocation: stored } = manifest.header.value
-  if (shape.code.n === code.spec.n) return isDeepStrictEqual(shape.code, code.spec) && isDeepStrictEqual(stored, allocation)
-  return shape.code.n > code.spec.n && stored.length === shape.code.n && isDeepStrictEqual(shape.code, chooseCode(options, shape.code.n + 1).spec)
+  if (shape.code.n === code.spec.n)
+    return isDeepStrictEqual(shape.code, code.spec) && isDeepStrictEqual(stored, allocation)
+  return (
+    shape.code.n > code.spec.n &&
+    stored.length === shape.code.n &&
+    isDeepStrictEqual(shape.code, chooseCode(options, shape.code.n + 1).spec)
+  )
 }
 
 /** Whether it is worth reading a source once just to see if it is stored already. */
-export async function mayRepeat ({ catalogue }: MemberContext, wanted: PutTerms, size: number): Promise<boolean> {
-  for await (const listing of catalogue.lookalikes(nameToBytes(wanted.name), size)) if (hasCode(listing, wanted)) return true
+export async function mayRepeat({ catalogue }: MemberContext, wanted: PutTerms, size: number): Promise<boolean> {
+  for await (const listing of catalogue.lookalikes(nameToBytes(wanted.name), size))
+    if (hasCode(listing, wanted)) return true
   return false
 }
 
@@ -40,27 +46,49 @@ export async function mayRepeat ({ catalogue }: MemberContext, wanted: PutTerms,
  * Makes a stored object as safe as a new one: every block of every share is proved, which renews the leases too, and
  * what fails is rebuilt. Returns its manifest, or nothing if that cannot be done.
  */
-async function makeWhole (context: MemberContext, listing: Listing): Promise<Manifest | undefined> {
+async function makeWhole(context: MemberContext, listing: Listing): Promise<Manifest | undefined> {
   const round = startRound(context)
   const [evidence] = await gatherEvidence(round, [listing], { everyone: true })
   if (evidence === undefined || !mayGiveIdAgain(evidence, myOtherPeers(context))) return undefined
   const object = new KeptObject({ ...listing, manifest: evidence.manifest })
   const records = evidence.manifest.records.map(record => record.value)
-  const outcomes = await Promise.all(records.map(async ({ peer, slot }) => round.silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, 'full')))
+  const outcomes = await Promise.all(
+    records.map(async ({ peer, slot }) =>
+      round.silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, 'full')
+    )
+  )
   // A former keeper can forge tags, so its proof shows nothing.
-  const distrusted = records.filter(({ slot, member }) => outcomes[slot] === 'lied' || isFormerKeeper(evidence.manifest, member))
-  const missing = records.filter(record => outcomes[record.slot] !== 'ok' || distrusted.includes(record)).map(({ slot }) => slot)
-  const whole = missing.length === 0 || await completeSlots(context, object, missing, distrusted.map(({ member }) => member))
+  const distrusted = records.filter(
+    ({ slot, member }) => outcomes[slot] === 'lied' || isFormerKeeper(evidence.manifest, member)
+  )
+  const missing = records
+    .filter(record => outcomes[record.slot] !== 'ok' || distrusted.includes(record))
+    .map(({ slot }) => slot)
+  const whole =
+    missing.length === 0 ||
+    (await completeSlots(
+      context,
+      object,
+      missing,
+      distrusted.map(({ member }) => member)
+    ))
   return whole ? object.manifest : undefined
 }
 
 /** The same content, stored before and now whole on every holder. */
-export async function findRepeat (context: MemberContext, wanted: PutTerms, { size, digest }: Scan): Promise<OwnListing | undefined> {
+export async function findRepeat(
+  context: MemberContext,
+  wanted: PutTerms,
+  { size, digest }: Scan
+): Promise<OwnListing | undefined> {
   const { catalogue } = context
   for await (const listing of catalogue.lookalikes(nameToBytes(wanted.name), size, digest)) {
     if (listing.note === undefined || listing.removing === true || !hasCode(listing, wanted)) continue
     const manifest = await makeWhole(context, listing)
-    context.log.debug({ locator: listing.manifest.header.value.locator, whole: manifest !== undefined }, 'the content is stored already')
+    context.log.debug(
+      { locator: listing.manifest.header.value.locator, whole: manifest !== undefined },
+      'the content is stored already'
+    )
     if (manifest === undefined) continue
     await catalogue.markFinished(manifest.header.value)
     // The proofs may have taken long enough for an `rm` to begin.

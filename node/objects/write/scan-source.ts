@@ -19,23 +19,27 @@ export interface Scan {
   digest: string
 }
 
-export function tooMuchData (): WeftError {
+export function tooMuchData(): WeftError {
   return new WeftError('too-large', `An object holds at most ${formatSize(MAX_DATA_BYTES)}. Store it in parts.`)
 }
 
-function checkTime (path: string, mtimeMs: number | null): void {
+function checkTime(path: string, mtimeMs: number | null): void {
   if (mtimeMs === null || Math.abs(mtimeMs) <= MAX_TIME_MS) return
   throw new WeftError('usage', `The entry ${quoted(path)} is refused: its time is ${mtimeMs}. Give null for none.`)
 }
 
 /** Reads a source once, checking that it is a proper tree. */
-export async function scanSource (entries: AsyncIterable<ContentEntry>, signal: AbortSignal, sink?: Sink): Promise<Scan> {
+export async function scanSource(
+  entries: AsyncIterable<ContentEntry>,
+  signal: AbortSignal,
+  sink?: Sink
+): Promise<Scan> {
   const check = new TreeCheck('usage')
   const data = createHash('sha256')
   const listing = createHash('sha256')
   let size = 0
   let empty = true
-  async function take (chunk: Uint8Array): Promise<void> {
+  async function take(chunk: Uint8Array): Promise<void> {
     signal.throwIfAborted()
     if (!(chunk instanceof Uint8Array)) throw new WeftError('usage', 'Content must come as Uint8Array chunks.')
     if ((size += chunk.length) > MAX_DATA_BYTES) throw tooMuchData()
@@ -53,7 +57,15 @@ export async function scanSource (entries: AsyncIterable<ContentEntry>, signal: 
       throw error
     }
     signal.throwIfAborted()
-    const entry = { path, type, mode: mode & 0o7777, mtimeMs: mtimeMs === null ? null : Math.floor(mtimeMs), offset, size: size - offset, target }
+    const entry = {
+      path,
+      type,
+      mode: mode & 0o7777,
+      mtimeMs: mtimeMs === null ? null : Math.floor(mtimeMs),
+      offset,
+      size: size - offset,
+      target
+    }
     listing.update(JSON.stringify(Object.values(entry)))
     sink?.entry(entry)
     empty = false

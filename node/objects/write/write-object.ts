@@ -31,7 +31,7 @@ export interface Blueprint {
 export type OwnListing = Listing & { note: OwnerNote }
 
 /** Encrypts, tags and codes a source in one pass, handing on each segment's pieces by slot. Returns all that describes it. */
-export async function writeObject (
+export async function writeObject(
   { keys, random, now, signal }: Pick<MemberContext, 'keys' | 'random' | 'now' | 'signal'>,
   { name, code, allocation, holders }: Blueprint,
   entries: AsyncIterable<ContentEntry>,
@@ -53,18 +53,30 @@ export async function writeObject (
     index.addDigest(segmentDigest(code, source))
     await send(encodeSegment(code, slotRows, tagger, segments++, source))
   })
-  const { size, digest } = await scanSource(entries, signal, { data: async chunk => { await data.write(chunk) }, entry: entry => { index.addEntry(entry) } })
+  const { size, digest } = await scanSource(entries, signal, {
+    data: async chunk => {
+      await data.write(chunk)
+    },
+    entry: entry => {
+      index.addEntry(entry)
+    }
+  })
   await data.flush()
 
-  const indexData = new Segmenter(rowBytes * code.dataRows, async payload => {
-    const source = toSource(code, key, 'index', indexDigests.length, payload, random)
-    // Every read starts at the first index segment, so its table is worth a place in the root. Only encryption
-    // hides the root, though, and random rows promise more than that.
-    const tabled = indexDigests.length === 0 && code.dataRows === code.sourceRows
-    if (indexDigests.push(tabled ? segmentDigest(code, source) : sha256(source)) > MAX_INDEX_SEGMENTS) throw indexTooLarge()
-    indexBytes += payload.length
-    await send(encodeSegment(code, slotRows, tagger, segments++, source))
-  }, () => random(INDEX_SALT_BYTES))
+  const indexData = new Segmenter(
+    rowBytes * code.dataRows,
+    async payload => {
+      const source = toSource(code, key, 'index', indexDigests.length, payload, random)
+      // Every read starts at the first index segment, so its table is worth a place in the root. Only encryption
+      // hides the root, though, and random rows promise more than that.
+      const tabled = indexDigests.length === 0 && code.dataRows === code.sourceRows
+      if (indexDigests.push(tabled ? segmentDigest(code, source) : sha256(source)) > MAX_INDEX_SEGMENTS)
+        throw indexTooLarge()
+      indexBytes += payload.length
+      await send(encodeSegment(code, slotRows, tagger, segments++, source))
+    },
+    () => random(INDEX_SALT_BYTES)
+  )
   for (const part of index.finish(name)) await indexData.write(part)
   await indexData.flush()
 
@@ -74,19 +86,38 @@ export async function writeObject (
   const access = accessOf(id)
   const note = { id, nonce, storedAt: now(), name: nameToBytes(name), digest }
   // Only encryption hides the note, so under secrecy it tells nothing of the content.
-  const sealedNote = sealNote(code.spec.secrecy === 0 ? note : { id, nonce, storedAt: note.storedAt }, keys, access.locator, random)
-  const header = headerFormat.sign({
-    v: 1,
-    locator: access.locator,
-    owner,
-    shape,
-    allocation,
-    root: sealed,
-    note: sealedNote,
-    tagCheck: tagCheckOf(tagKey)
-  }, keys.member)
+  const sealedNote = sealNote(
+    code.spec.secrecy === 0 ? note : { id, nonce, storedAt: note.storedAt },
+    keys,
+    access.locator,
+    random
+  )
+  const header = headerFormat.sign(
+    {
+      v: 1,
+      locator: access.locator,
+      owner,
+      shape,
+      allocation,
+      root: sealed,
+      note: sealedNote,
+      tagCheck: tagCheckOf(tagKey)
+    },
+    keys.member
+  )
   const records = holders.map(({ peer, member }, slot) =>
-    signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }, slotRows[slot], access, keys.member, random))
-  const manifest = withPairs({ v: 1, header, records }, code.spec.secrecy === 0 ? [] : records.map(record => record.value), keys.member)
+    signRecord(
+      { header: hashOf(header), slot, epoch: 0, generation: 0, peer, member },
+      slotRows[slot],
+      access,
+      keys.member,
+      random
+    )
+  )
+  const manifest = withPairs(
+    { v: 1, header, records },
+    code.spec.secrecy === 0 ? [] : records.map(record => record.value),
+    keys.member
+  )
   return { manifest, accessSeed: access.seed, tagKey, note }
 }

@@ -5,7 +5,7 @@ const MAX_DHT_RECORDS = 200_000
 const PROVIDERS_PER_LOCATOR = 128
 const PROVIDER_PREFIX = '/dht/provider/'
 
-function parentOf (key: string): string {
+function parentOf(key: string): string {
   return key.slice(0, key.lastIndexOf('/'))
 }
 
@@ -18,14 +18,15 @@ export class DhtDatastore extends MemoryDatastore {
   readonly #providers = new Map<string, Map<string, string>>()
   #records = 0
 
-  override put (key: Key, value: Uint8Array): Key | Promise<Key> {
+  override put(key: Key, value: Uint8Array): Key | Promise<Key> {
     const name = key.toString()
     // Weft keeps no other kind of record in the DHT.
     if (!name.startsWith(PROVIDER_PREFIX)) return name.startsWith('/dht/') ? key : super.put(key, value)
     const locator = parentOf(name)
     const providers = this.#providers.get(locator) ?? new Map<string, string>()
     this.#forget(locator)
-    if (providers.size < PROVIDERS_PER_LOCATOR || providers.has(name.slice(locator.length))) providers.set(name.slice(locator.length), Buffer.from(value).toString('hex'))
+    if (providers.size < PROVIDERS_PER_LOCATOR || providers.has(name.slice(locator.length)))
+      providers.set(name.slice(locator.length), Buffer.from(value).toString('hex'))
     this.#providers.set(locator, providers)
     this.#records += providers.size
     for (const oldest of this.#providers.keys()) {
@@ -35,7 +36,7 @@ export class DhtDatastore extends MemoryDatastore {
     return key
   }
 
-  override delete (key: Key): void | Promise<void> {
+  override delete(key: Key): void | Promise<void> {
     const locator = parentOf(key.toString())
     const providers = this.#providers.get(locator)
     if (providers?.delete(key.toString().slice(locator.length)) === true) this.#records--
@@ -43,22 +44,23 @@ export class DhtDatastore extends MemoryDatastore {
     return super.delete(key)
   }
 
-  override * _all (query: Query): Generator<Pair> {
+  override *_all(query: Query): Generator<Pair> {
     const prefix = query.prefix ?? ''
     if (!prefix.startsWith('/dht/')) {
-      yield * super._all(query) as Generator<Pair>
+      yield* super._all(query) as Generator<Pair>
       return
     }
     for (const locator of prefix.length > PROVIDER_PREFIX.length ? [prefix] : this.#providers.keys()) {
-      for (const [rest, value] of this.#providers.get(locator) ?? []) yield { key: new Key(locator + rest), value: Buffer.from(value, 'hex') }
+      for (const [rest, value] of this.#providers.get(locator) ?? [])
+        yield { key: new Key(locator + rest), value: Buffer.from(value, 'hex') }
     }
   }
 
-  override * _allKeys (query: KeyQuery): Generator<Key> {
+  override *_allKeys(query: KeyQuery): Generator<Key> {
     for (const { key } of this._all({ prefix: query.prefix })) yield key
   }
 
-  #forget (locator: string): void {
+  #forget(locator: string): void {
     this.#records -= this.#providers.get(locator)?.size ?? 0
     this.#providers.delete(locator)
   }

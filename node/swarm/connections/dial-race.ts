@@ -20,13 +20,15 @@ class Race {
   readonly #underWay = new Set<AbortController>()
   #decided = false
 
-  constructor (transports: TransportManager, deadline: AbortSignal) {
+  constructor(transports: TransportManager, deadline: AbortSignal) {
     this.#transports = transports
     this.#deadline = deadline
-    onAbort(deadline, () => { this.#decide() })
+    onAbort(deadline, () => {
+      this.#decide()
+    })
   }
 
-  async run (addresses: readonly string[], headStartMs: number): Promise<Connection> {
+  async run(addresses: readonly string[], headStartMs: number): Promise<Connection> {
     const attempts: Array<Promise<Connection>> = []
     for (const address of addresses) {
       if (this.#decided) break
@@ -40,7 +42,7 @@ class Race {
     throw new Error(`the peer cannot be reached at any of its ${addresses.length} known addresses`)
   }
 
-  async #attempt (address: string): Promise<Connection> {
+  async #attempt(address: string): Promise<Connection> {
     const controller = new AbortController()
     const options = {
       signal: controller.signal,
@@ -58,15 +60,18 @@ class Race {
     }
   }
 
-  #decide (winner?: AbortController): void {
+  #decide(winner?: AbortController): void {
     this.#decided = true
     for (const controller of this.#underWay) if (controller !== winner) controller.abort()
   }
 }
 
 /** Opens a new connection at whichever address answers first. Each address ends in the peer's ID. */
-export async function dialFirstToAnswer (
-  transports: TransportManager, addresses: readonly string[], ms: number, signal: AbortSignal
+export async function dialFirstToAnswer(
+  transports: TransportManager,
+  addresses: readonly string[],
+  ms: number,
+  signal: AbortSignal
 ): Promise<Connection> {
   // Even the last address gets half of the time.
   const headStartMs = Math.min(HEAD_START_MS, ms / 2 / addresses.length)

@@ -8,7 +8,7 @@ import type { SwarmNode } from './libp2p-node.ts'
 const SHA2_256 = 0x12
 const PROVIDE_MS = 20_000
 
-function keyOf (locator: string): CID {
+function keyOf(locator: string): CID {
   return CID.createV1(RAW, multihash(SHA2_256, fromHex(locator)))
 }
 
@@ -16,12 +16,12 @@ function keyOf (locator: string): CID {
 export class Directory {
   readonly #node: SwarmNode
 
-  constructor (node: SwarmNode) {
+  constructor(node: SwarmNode) {
     this.#node = node
   }
 
   /** Returns how many other peers took the record. */
-  async announce (locator: string, signal: AbortSignal): Promise<number> {
+  async announce(locator: string, signal: AbortSignal): Promise<number> {
     if (this.#node.getPeers().length === 0) return 0
     return await within(PROVIDE_MS, signal, async deadline => {
       let told = 0
@@ -35,10 +35,10 @@ export class Directory {
   }
 
   /** Peers that have announced a locator. Ends quietly when `signal` aborts. */
-  async * holders (locator: string, signal: AbortSignal): AsyncGenerator<string> {
+  async *holders(locator: string, signal: AbortSignal): AsyncGenerator<string> {
     try {
       for await (const event of this.#node.services.dht.findProviders(keyOf(locator), { signal })) {
-        if (event.name === 'PROVIDER') yield * event.providers.map(provider => provider.id.toString())
+        if (event.name === 'PROVIDER') yield* event.providers.map(provider => provider.id.toString())
       }
     } catch (error) {
       if (!signal.aborted) throw error

@@ -1,4 +1,10 @@
-import type { ConnectionEncrypter, MessageStream, MultiaddrConnection, SecureConnectionOptions, SecuredConnection } from '@libp2p/interface'
+import type {
+  ConnectionEncrypter,
+  MessageStream,
+  MultiaddrConnection,
+  SecureConnectionOptions,
+  SecuredConnection
+} from '@libp2p/interface'
 import { noise, type NoiseComponents } from '@libp2p/noise'
 import { lpStream, type AbstractMessageStream } from '@libp2p/utils'
 import type { z } from 'zod'
@@ -42,44 +48,56 @@ export class Gate {
   readonly #download: RateLimit
   readonly #links = new Map<MessageStream, Link>()
 
-  constructor (roster: Roster, ownCard: () => Card, download: RateLimit, log: Log) {
+  constructor(roster: Roster, ownCard: () => Card, download: RateLimit, log: Log) {
     this.#download = download
     this.#roster = roster
     this.#ownCard = ownCard
     this.#log = log
-    roster.on('decree', () => { this.#drop(link => roster.isRevoked(link.identity)) })
+    roster.on('decree', () => {
+      this.#drop(link => roster.isRevoked(link.identity))
+    })
   }
 
-  identityOf (peer: string): Identity | undefined {
+  identityOf(peer: string): Identity | undefined {
     for (const { identity } of this.#links.values()) if (identity.peer === peer) return identity
     return undefined
   }
 
   /** Counts bytes, not pings, so that a saturated link is not taken for a dead one. */
-  dropSilent (): void {
+  dropSilent(): void {
     this.#drop(link => ++link.silentChecks > SILENT_CHECKS)
   }
 
-  encrypter (components: NoiseComponents): ConnectionEncrypter {
+  encrypter(components: NoiseComponents): ConnectionEncrypter {
     const inner = noise()(components)
     return {
       protocol: ADMIT_ID,
-      secureOutbound: async (raw, options) => await this.#swapCards(raw, await inner.secureOutbound(unguard(raw), options), 'dialler', options),
-      secureInbound: async (raw, options) => await this.#swapCards(raw, await inner.secureInbound(unguard(raw), options), 'listener', options)
+      secureOutbound: async (raw, options) =>
+        await this.#swapCards(raw, await inner.secureOutbound(unguard(raw), options), 'dialler', options),
+      secureInbound: async (raw, options) =>
+        await this.#swapCards(raw, await inner.secureInbound(unguard(raw), options), 'listener', options)
     }
   }
 
-  async #swapCards (raw: MessageStream, secured: SecuredConnection, side: 'dialler' | 'listener', options?: SecureConnectionOptions): Promise<SecuredConnection> {
+  async #swapCards(
+    raw: MessageStream,
+    secured: SecuredConnection,
+    side: 'dialler' | 'listener',
+    options?: SecureConnectionOptions
+  ): Promise<SecuredConnection> {
     const peer = secured.remotePeer.toString()
     // Otherwise a negotiation would follow, which no guard watches.
     if (secured.streamMuxer === undefined) throw new Error('the handshake named no multiplexer')
     const frames = lpStream(secured.connection, { maxDataLength: MAX_GREETING_BYTES, lengthDecoder: shortLength })
-    const write = async <T>(schema: z.ZodType<T>, value: T): Promise<void> => { await frames.write(toCbor(schema, value), options) }
-    const read = async <T>(schema: z.ZodType<T>): Promise<T> => fromCbor(schema, (await frames.read(options)).subarray(), 'greeting')
+    const write = async <T>(schema: z.ZodType<T>, value: T): Promise<void> => {
+      await frames.write(toCbor(schema, value), options)
+    }
+    const read = async <T>(schema: z.ZodType<T>): Promise<T> =>
+      fromCbor(schema, (await frames.read(options)).subarray(), 'greeting')
     const swarm = this.#roster.swarm.id
 
     if (side === 'dialler') {
-      (options as ProgressOptions | undefined)?.onProgress?.({ type: AUTHENTICATED })
+      ;(options as ProgressOptions | undefined)?.onProgress?.({ type: AUTHENTICATED })
       options?.signal?.throwIfAborted()
       await write(greeting, { swarm, card: this.#ownCard() })
     }
@@ -106,7 +124,7 @@ export class Gate {
     return { ...secured, connection: frames.unwrap() }
   }
 
-  async #judge (card: Card, peer: string): Promise<Denial | undefined> {
+  async #judge(card: Card, peer: string): Promise<Denial | undefined> {
     const identity = identityOf(card.value.credential)
     if (identity.peer !== peer) return 'not-invited'
     const denied = await this.#roster.admit(card)
@@ -114,23 +132,28 @@ export class Gate {
     return denied ?? (open.length >= CONNECTIONS_PER_ACCOUNT ? 'too-many-peers' : undefined)
   }
 
-  #watch (raw: MessageStream, identity: Identity): void {
-    if (raw.status !== 'open' || this.#roster.isRevoked(identity)) throw new Error('the connection ended during admission')
+  #watch(raw: MessageStream, identity: Identity): void {
+    if (raw.status !== 'open' || this.#roster.isRevoked(identity))
+      throw new Error('the connection ended during admission')
     const link = { identity, silentChecks: 0 }
     this.#links.set(raw, link)
     raw.addEventListener('close', () => this.#links.delete(raw))
-    raw.addEventListener('message', () => { link.silentChecks = 0 })
+    raw.addEventListener('message', () => {
+      link.silentChecks = 0
+    })
     // A relayed connection's bytes are counted on the connection to its relay.
     if (!isRelayed((raw as MultiaddrConnection).remoteAddr.toString())) this.#meter(raw as AbstractMessageStream)
   }
 
-  #meter (raw: AbstractMessageStream): void {
+  #meter(raw: AbstractMessageStream): void {
     raw.addEventListener('message', ({ data }) => {
       this.traffic.bytesIn += data.byteLength
       const waitMs = this.#download.book(data.byteLength)
       if (waitMs === 0 || data.byteLength < UNLIMITED_BYTES || raw.readStatus !== 'readable') return
       raw.pause()
-      setTimeout(() => { if (raw.readStatus === 'paused') raw.resume() }, waitMs).unref()
+      setTimeout(() => {
+        if (raw.readStatus === 'paused') raw.resume()
+      }, waitMs).unref()
     })
     const send = raw.send.bind(raw)
     raw.send = data => {
@@ -139,19 +162,19 @@ export class Gate {
     }
   }
 
-  #drop (unwanted: (link: Link) => boolean): void {
+  #drop(unwanted: (link: Link) => boolean): void {
     for (const [raw, link] of this.#links) if (unwanted(link)) raw.abort(new Error('dropped'))
   }
 }
 
 const DENIAL_TEXT: Record<Denial, string> = {
-  'other-swarm': 'The peers at this invite\'s addresses belong to another swarm.',
-  'not-invited': 'The swarm does not accept this peer\'s credentials.',
+  'other-swarm': "The peers at this invite's addresses belong to another swarm.",
+  'not-invited': "The swarm does not accept this peer's credentials.",
   'invite-used': 'This invite has already been used by someone else.',
-  'revoked': 'The steward has revoked this membership.',
+  revoked: 'The steward has revoked this membership.',
   'too-many-peers': 'The swarm has as many peers of this member, or as many members, as it allows.'
 }
 
-export function explainDenial (denial: Denial): string {
+export function explainDenial(denial: Denial): string {
   return `${DENIAL_TEXT[denial]} Ask the steward for a new invite.`
 }

@@ -45,7 +45,7 @@ interface Internals {
   transportManager: TransportManager
 }
 
-export type SwarmNode = Libp2p<{ dht: KadDHT, pubsub: GossipSub, internals: Internals }>
+export type SwarmNode = Libp2p<{ dht: KadDHT; pubsub: GossipSub; internals: Internals }>
 
 export interface NodeOptions {
   peerSeed: Uint8Array
@@ -56,7 +56,7 @@ export interface NodeOptions {
 }
 
 /** Not yet started. It knows no bootstrap peer, and sends no multicast unless UPnP or mDNS is switched on. */
-export async function createNode ({ peerSeed, role, listen, config, gate }: NodeOptions): Promise<SwarmNode> {
+export async function createNode({ peerSeed, role, listen, config, gate }: NodeOptions): Promise<SwarmNode> {
   const socketOptions = { highWaterMark: SOCKET_BUFFER_BYTES, noDelay: true }
   return await createLibp2p({
     start: false,
@@ -70,12 +70,17 @@ export async function createNode ({ peerSeed, role, listen, config, gate }: Node
     connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
     connectionProtector: () => connectionGuard,
     connectionEncrypters: [components => gate.encrypter(components)],
-    streamMuxers: [() => withGuardedStreams(yamux({
-      keepAliveInterval: 10_000,
-      // A peer may open many streams before this side has finished setting up the connection.
-      maxEarlyStreams: 256,
-      streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
-    })())],
+    streamMuxers: [
+      () =>
+        withGuardedStreams(
+          yamux({
+            keepAliveInterval: 10_000,
+            // A peer may open many streams before this side has finished setting up the connection.
+            maxEarlyStreams: 256,
+            streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
+          })()
+        )
+    ],
     // The gate watches connections instead: a ping stuck behind bulk data says nothing about the peer.
     connectionMonitor: { enabled: false },
     connectionManager: {
@@ -93,8 +98,15 @@ export async function createNode ({ peerSeed, role, listen, config, gate }: Node
       internals: ({ addressManager, transportManager }: Internals) => ({ addressManager, transportManager }),
       dcutr: dcutr(),
       // Only admitted peers get this far, so a circuit has no limit of size or time.
-      ...role === 'member' ? { relay: circuitRelayServer(RELAY_SERVER) } : {},
-      ...config.upnp ? { upnp: (await import('@libp2p/upnp-nat')).uPnPNAT({ autoConfirmAddress: true, portMappingDescription: 'Weft' }) } : {},
+      ...(role === 'member' ? { relay: circuitRelayServer(RELAY_SERVER) } : {}),
+      ...(config.upnp
+        ? {
+            upnp: (await import('@libp2p/upnp-nat')).uPnPNAT({
+              autoConfirmAddress: true,
+              portMappingDescription: 'Weft'
+            })
+          }
+        : {}),
       pubsub: gossipsub({
         globalSignaturePolicy: StrictNoSign,
         allowedTopics: [REPORTS_TOPIC],

@@ -11,8 +11,10 @@ export interface Listening {
 }
 
 /** Claims a port at each of the `listen` addresses that can be had. Fails only if none can. */
-export async function claimAddresses (
-  paths: RepoPaths, wanted: readonly string[], { random, log }: Environment
+export async function claimAddresses(
+  paths: RepoPaths,
+  wanted: readonly string[],
+  { random, log }: Environment
 ): Promise<Listening> {
   const addresses = []
   const failures = []

@@ -22,13 +22,13 @@ const LAST_RETRY_MS = 5 * 60_000
 const PROBATION_MS = 2000
 
 /** Direct before relayed, and newer before older, which may be the ghost of a peer that has restarted. */
-function preferred (open: readonly Connection[]): Connection {
+function preferred(open: readonly Connection[]): Connection {
   const best = open.some(connection => connection.direct) ? open.filter(connection => connection.direct) : open
   return best.findLast(connection => Date.now() - connection.timeline.open > PROBATION_MS) ?? best[0]
 }
 
 /** Keeps this peer connected to the others, from remembered addresses and, when those fail, the DHT. */
-export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected: [peer: string] }> {
+export class Mesh extends EventEmitter<{ connected: [peer: string]; disconnected: [peer: string] }> {
   readonly #libp2p: SwarmNode
   readonly #roster: Roster
   readonly #good: GoodAddresses
@@ -38,11 +38,15 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
   readonly #dialling = new Map<string, Promise<Connection>>()
   /** Peers that `dialFound` is dialling. */
   readonly #found = new Set<string>()
-  readonly #retries = new Map<string, { at: number, delayMs: number }>()
+  readonly #retries = new Map<string, { at: number; delayMs: number }>()
 
-  constructor (
-    libp2p: SwarmNode, roster: Roster, good: GoodAddresses, bootstrap: readonly string[],
-    environment: Environment, stopping: AbortSignal
+  constructor(
+    libp2p: SwarmNode,
+    roster: Roster,
+    good: GoodAddresses,
+    bootstrap: readonly string[],
+    environment: Environment,
+    stopping: AbortSignal
   ) {
     super()
     this.#libp2p = libp2p
@@ -57,18 +61,20 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
   }
 
   /** Members' peers that are connected now, without this one. */
-  online (): string[] {
+  online(): string[] {
     const open = this.#libp2p.getConnections().filter(connection => connection.status === 'open')
-    return [...new Set(open.map(connection => connection.remotePeer.toString()))].filter(peer => this.#roster.peer(peer) !== undefined)
+    return [...new Set(open.map(connection => connection.remotePeer.toString()))].filter(
+      peer => this.#roster.peer(peer) !== undefined
+    )
   }
 
   /** Peers whose last dial failed and that have not called since. Background work does not wait for them again. */
-  absent (): Set<string> {
+  absent(): Set<string> {
     const online = this.online()
     return new Set([...this.#retries.keys()].filter(peer => !online.includes(peer)))
   }
 
-  async connect (peer: string): Promise<Connection> {
+  async connect(peer: string): Promise<Connection> {
     const open = this.#libp2p.getConnections(peerIdFromString(peer)).filter(connection => connection.status === 'open')
     if (open.length > 0) return preferred(open)
     const dialling = this.#dialling.get(peer) ?? this.#dial(peer).finally(() => this.#dialling.delete(peer))
@@ -77,17 +83,27 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
   }
 
   /** Dials the peers that are missing. Unless `now`, one that failed lately is left alone for a while. */
-  async reconnect (now: boolean): Promise<void> {
+  async reconnect(now: boolean): Promise<void> {
     const online = new Set(this.online())
-    const due = this.#wanted().filter(peer => !online.has(peer) && (now || (this.#retries.get(peer)?.at ?? 0) <= performance.now()))
-    await Promise.all(shuffled(this.#environment.random, due).slice(0, Math.max(0, UNPROMPTED_CONNECTIONS - online.size)).map(async peer => {
-      await this.connect(peer).catch(ignore)
-    }))
-    await Promise.all(this.online().map(async peer => { await this.#bypassRelay(peer) }))
+    const due = this.#wanted().filter(
+      peer => !online.has(peer) && (now || (this.#retries.get(peer)?.at ?? 0) <= performance.now())
+    )
+    await Promise.all(
+      shuffled(this.#environment.random, due)
+        .slice(0, Math.max(0, UNPROMPTED_CONNECTIONS - online.size))
+        .map(async peer => {
+          await this.connect(peer).catch(ignore)
+        })
+    )
+    await Promise.all(
+      this.online().map(async peer => {
+        await this.#bypassRelay(peer)
+      })
+    )
   }
 
   /** Asks the DHT where one missing peer has moved to. */
-  async searchForOne (): Promise<void> {
+  async searchForOne(): Promise<void> {
     const online = this.online()
     const peer = shuffled(this.#environment.random, [...this.#retries.keys()]).find(each => !online.includes(each))
     if (peer === undefined || online.length === 0) return
@@ -97,57 +113,88 @@ export class Mesh extends EventEmitter<{ connected: [peer: string], disconnected
   }
 
   /** Dials a peer at addresses that come from elsewhere than its card, unless it is connected. Never rejects. */
-  async dialFound ({ id, multiaddrs }: PeerInfo): Promise<void> {
+  async dialFound({ id, multiaddrs }: PeerInfo): Promise<void> {
     const peer = id.toString()
     if (id.equals(this.#libp2p.peerId) || this.#libp2p.getConnections(id).length > 0 || this.#found.has(peer)) return
     const bare = multiaddrs.slice(0, MAX_FOUND_ADDRESSES).map(address => address.toString().replace(/\/p2p\/\w+$/, ''))
     const directFirst = bare.toSorted((a, b) => Number(isRelayed(a)) - Number(isRelayed(b)))
     this.#found.add(peer)
-    await this.#dialAny(peer, directFirst.map(address => `${address}/p2p/${peer}`), DIAL_MS).catch(ignore)
+    await this.#dialAny(
+      peer,
+      directFirst.map(address => `${address}/p2p/${peer}`),
+      DIAL_MS
+    ).catch(ignore)
     this.#found.delete(peer)
   }
 
   /** A peer that was reached through a relay may since have said that it needs none. */
-  async #bypassRelay (peer: string): Promise<void> {
+  async #bypassRelay(peer: string): Promise<void> {
     const addresses = this.#roster.peer(peer)?.card.value.addresses ?? []
-    if (addresses.length === 0 || addresses.some(isRelayed) || this.#libp2p.getConnections(peerIdFromString(peer)).some(connection => connection.direct)) return
-    await this.#dialAny(peer, addresses.map(address => `${address}/p2p/${peer}`), NEARBY_MS).catch(ignore)
+    if (
+      addresses.length === 0 ||
+      addresses.some(isRelayed) ||
+      this.#libp2p.getConnections(peerIdFromString(peer)).some(connection => connection.direct)
+    )
+      return
+    await this.#dialAny(
+      peer,
+      addresses.map(address => `${address}/p2p/${peer}`),
+      NEARBY_MS
+    ).catch(ignore)
   }
 
-  #wanted (): string[] {
-    const invited = this.#bootstrap.map(address => address.slice(address.lastIndexOf('/') + 1)).filter(peer => this.#roster.peer(peer) === undefined)
-    const members = this.#roster.peers().filter(peer => !this.#roster.isRevoked(peer)).map(({ peer }) => peer)
+  #wanted(): string[] {
+    const invited = this.#bootstrap
+      .map(address => address.slice(address.lastIndexOf('/') + 1))
+      .filter(peer => this.#roster.peer(peer) === undefined)
+    const members = this.#roster
+      .peers()
+      .filter(peer => !this.#roster.isRevoked(peer))
+      .map(({ peer }) => peer)
     return [...new Set([...invited, ...members])].filter(peer => peer !== this.#libp2p.peerId.toString())
   }
 
-  async #dialAny (peer: string, addresses: readonly string[], ms: number): Promise<Connection> {
+  async #dialAny(peer: string, addresses: readonly string[], ms: number): Promise<Connection> {
     if (addresses.length === 0) throw new Error('the peer has no known address')
     const { transportManager } = this.#libp2p.services.internals
-    const connection = await dialFirstToAnswer(transportManager, this.#good.inOrder(peer, addresses), ms, this.#stopping)
-    if (connection.direct && this.#roster.peer(peer) !== undefined) await this.#good.note(peer, connection.remoteAddr.toString())
+    const connection = await dialFirstToAnswer(
+      transportManager,
+      this.#good.inOrder(peer, addresses),
+      ms,
+      this.#stopping
+    )
+    if (connection.direct && this.#roster.peer(peer) !== undefined)
+      await this.#good.note(peer, connection.remoteAddr.toString())
     return connection
   }
 
-  async #dialThroughRelay (peer: string, addresses: readonly string[]): Promise<Connection> {
+  async #dialThroughRelay(peer: string, addresses: readonly string[]): Promise<Connection> {
     for (const address of addresses) {
       const relay = this.#roster.peer(relayIn(address) ?? '')
       // A relay that needs a relay itself could lead round in a circle.
       if (relay === undefined || relay.card.value.addresses.some(isRelayed)) continue
-      const connection = await this.connect(relay.peer).then(async () => await this.#dialAny(peer, [address], DIAL_MS)).catch(ignore)
+      const connection = await this.connect(relay.peer)
+        .then(async () => await this.#dialAny(peer, [address], DIAL_MS))
+        .catch(ignore)
       if (connection !== undefined) return connection
     }
     throw new Error('the peer cannot be reached')
   }
 
-  async #dial (peer: string): Promise<Connection> {
+  async #dial(peer: string): Promise<Connection> {
     const known = this.#roster.peer(peer)
     if (known !== undefined && this.#roster.isRevoked(known)) throw new Error('the peer is revoked')
-    const addresses = known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ?? this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))
+    const addresses =
+      known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ??
+      this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))
     const relayed = addresses.filter(isRelayed)
     try {
       // A peer behind NAT can be reached directly only from its own network, and that answers at once or never.
-      const connection = await this.#dialAny(peer, addresses.filter(address => !isRelayed(address)), relayed.length > 0 ? NEARBY_MS : DIAL_MS)
-        .catch(async () => await this.#dialThroughRelay(peer, relayed))
+      const connection = await this.#dialAny(
+        peer,
+        addresses.filter(address => !isRelayed(address)),
+        relayed.length > 0 ? NEARBY_MS : DIAL_MS
+      ).catch(async () => await this.#dialThroughRelay(peer, relayed))
       this.#retries.delete(peer)
       return connection
     } catch (error) {

@@ -1,9 +1,14 @@
 import type { ComponentLogger, Logger } from '@libp2p/interface'
 
 const nothing = (): void => {}
-const silent: Logger = Object.assign(() => {}, { error: nothing, trace: nothing, enabled: false, newScope: () => silent })
+const silent: Logger = Object.assign(() => {}, {
+  error: nothing,
+  trace: nothing,
+  enabled: false,
+  newScope: () => silent
+})
 
 /** libp2p's own logger sets up two channels for every stream, with a system call for each, even when it is off. `DEBUG=libp2p:*` brings it back. */
-export function silentUnlessDebugging (): ComponentLogger | undefined {
+export function silentUnlessDebugging(): ComponentLogger | undefined {
   return process.env.DEBUG === undefined ? { forComponent: () => silent } : undefined
 }

@@ -11,7 +11,7 @@ export interface FactSource {
 
 const ids = new WeakMap<Uint8Array, string>()
 
-export function factId (bytes: Uint8Array): string {
+export function factId(bytes: Uint8Array): string {
   const id = ids.get(bytes) ?? toHex(sha256(bytes).subarray(0, FACT_ID_BYTES))
   ids.set(bytes, id)
   return id

@@ -19,17 +19,17 @@ export interface KnownPeer extends Identity {
 }
 
 /** Who belongs to the swarm: members' peers, the member behind each invite, and the stewards' decrees. Readers are not listed. */
-export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
+export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly swarm: Swarm
   readonly #log: Log
-  readonly #tables: { cards: Table<Card>, invites: Table<string>, decrees: Table<Decree> }
+  readonly #tables: { cards: Table<Card>; invites: Table<string>; decrees: Table<Decree> }
   readonly #peers = new Map<string, KnownPeer>()
   /** The first member key seen with each invite. It never changes, so an invite found later is useless. */
   readonly #invites = new Map<string, string>()
   readonly #decrees = new Map<string, Decree>()
   readonly #revoked = new Set<string>()
 
-  constructor (swarm: Swarm, database: Database, log: Log) {
+  constructor(swarm: Swarm, database: Database, log: Log) {
     super()
     this.swarm = swarm
     this.#log = log
@@ -40,46 +40,52 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
     }
   }
 
-  async load (): Promise<void> {
+  async load(): Promise<void> {
     for await (const [invite, member] of this.#tables.invites.entries()) this.#invites.set(invite, member)
-    for await (const [peer, card] of this.#tables.cards.entries()) this.#peers.set(peer, { ...identityOf(card.value.credential), card })
+    for await (const [peer, card] of this.#tables.cards.entries())
+      this.#peers.set(peer, { ...identityOf(card.value.credential), card })
     for await (const [, decree] of this.#tables.decrees.entries()) this.#remember(decree)
   }
 
   /** Revoked members' peers too. */
-  peers (): KnownPeer[] {
+  peers(): KnownPeer[] {
     return [...this.#peers.values()]
   }
 
-  peer (peer: string): KnownPeer | undefined {
+  peer(peer: string): KnownPeer | undefined {
     return this.#peers.get(peer)
   }
 
-  invitesOf (member: string): string[] {
+  invitesOf(member: string): string[] {
     return [...this.#invites].filter(([, bound]) => bound === member).map(([invite]) => invite)
   }
 
-  memberBehind (invite: string): string | undefined {
+  memberBehind(invite: string): string | undefined {
     return this.#invites.get(invite)
   }
 
-  isMember (member: string): boolean {
+  isMember(member: string): boolean {
     return this.invitesOf(member).length > 0 && !this.isRevoked({ member })
   }
 
-  isRevoked ({ member, invite }: { member: string, invite?: string }): boolean {
+  isRevoked({ member, invite }: { member: string; invite?: string }): boolean {
     if (this.#revoked.size === 0) return false
-    return this.#revoked.has(member) || (invite === undefined ? this.invitesOf(member) : [invite]).some(each => this.#revoked.has(each))
+    return (
+      this.#revoked.has(member) ||
+      (invite === undefined ? this.invitesOf(member) : [invite]).some(each => this.#revoked.has(each))
+    )
   }
 
   /** What proves that `member` is a steward, if it is one. */
-  lineageOf (member: string): Lineage | undefined {
+  lineageOf(member: string): Lineage | undefined {
     if (member === this.swarm.genesis.steward) return []
-    return [...this.#decrees.values()].map(decree => decree.value.appointed).find(lineage => lineage?.at(-1)?.value.steward === member)
+    return [...this.#decrees.values()]
+      .map(decree => decree.value.appointed)
+      .find(lineage => lineage?.at(-1)?.value.steward === member)
   }
 
   /** Checks a card and remembers it. Returns why its peer may not take part, if it may not. */
-  async admit (card: Card): Promise<Denial | undefined> {
+  async admit(card: Card): Promise<Denial | undefined> {
     const identity = identityOf(card.value.credential)
     const { peer, member, invite, role } = identity
     if (!isValidCard(card, this.swarm)) return 'not-invited'
@@ -90,10 +96,16 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
     if ((this.#invites.get(invite) ?? member) !== member) return 'invite-used'
     if (known !== undefined && known.card.value.sequence >= card.value.sequence) return undefined
 
-    const siblings = this.peers().filter(each => each.member === member && each !== known).sort((a, b) => b.card.value.sequence - a.card.value.sequence)
+    const siblings = this.peers()
+      .filter(each => each.member === member && each !== known)
+      .sort((a, b) => b.card.value.sequence - a.card.value.sequence)
     const displaced = siblings.at(MAX_PEERS_PER_MEMBER - 1)
     const isNewInvite = !this.#invites.has(invite)
-    if ((displaced !== undefined && displaced.card.value.sequence >= card.value.sequence) || (isNewInvite && this.#invites.size >= MAX_INVITES)) return 'too-many-peers'
+    if (
+      (displaced !== undefined && displaced.card.value.sequence >= card.value.sequence) ||
+      (isNewInvite && this.#invites.size >= MAX_INVITES)
+    )
+      return 'too-many-peers'
 
     this.#invites.set(invite, member)
     this.#peers.set(peer, { ...identity, card })
@@ -108,7 +120,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
   }
 
   /** Says whether the decree is now in force, which it is unless there are too many. */
-  async addDecree (decree: Decree): Promise<boolean> {
+  async addDecree(decree: Decree): Promise<boolean> {
     const id = factId(decree.bytes)
     if (this.#decrees.has(id) || this.#decrees.size >= MAX_DECREES) return this.#decrees.has(id)
     if (!isValidDecree(decree, this.swarm)) throw malformed('decree')
@@ -119,25 +131,32 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer], decree: [] }> {
   }
 
   /** Decrees come first, so that a revoked member's cards are refused. */
-  factSources (): FactSource[] {
-    return [{
-      kind: 'decree',
-      all: () => [...this.#decrees.values()].map(decree => decree.bytes),
-      offer: async bytes => { await this.addDecree(z.decode(decreeFormat.schema, bytes)) }
-    }, {
-      kind: 'card',
-      all: () => this.peers().map(peer => peer.card.bytes),
-      offer: async bytes => await this.admit(z.decode(cardFormat.schema, bytes))
-    }]
+  factSources(): FactSource[] {
+    return [
+      {
+        kind: 'decree',
+        all: () => [...this.#decrees.values()].map(decree => decree.bytes),
+        offer: async bytes => {
+          await this.addDecree(z.decode(decreeFormat.schema, bytes))
+        }
+      },
+      {
+        kind: 'card',
+        all: () => this.peers().map(peer => peer.card.bytes),
+        offer: async bytes => await this.admit(z.decode(cardFormat.schema, bytes))
+      }
+    ]
   }
 
-  #remember (decree: Decree): void {
+  #remember(decree: Decree): void {
     this.#decrees.set(factId(decree.bytes), decree)
     for (const key of decree.value.revoked) this.#revoked.add(key)
   }
 
   /** A full disk must not keep peers out: what is not saved now is learnt again from the swarm. */
-  async #persist (writes: Array<Promise<void> | false>): Promise<void> {
-    await Promise.all(writes.filter(write => write !== false)).catch((error: unknown) => { this.#log.warn({ error: messageOf(error) }, 'could not save the roster') })
+  async #persist(writes: Array<Promise<void> | false>): Promise<void> {
+    await Promise.all(writes.filter(write => write !== false)).catch((error: unknown) => {
+      this.#log.warn({ error: messageOf(error) }, 'could not save the roster')
+    })
   }
 }

@@ -2,7 +2,13 @@ import { shuffled, type Random } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { decreeFormat, type Decree } from '../../../protocols/format/decree.ts'
 import { MAX_SUCCESSIONS, successionFormat, type Lineage } from '../../../protocols/format/genesis.ts'
-import { formatInvite, makeInvite, MAX_BOOTSTRAP_ADDRESSES, parseInvite, type Role } from '../../../protocols/format/invite.ts'
+import {
+  formatInvite,
+  makeInvite,
+  MAX_BOOTSTRAP_ADDRESSES,
+  parseInvite,
+  type Role
+} from '../../../protocols/format/invite.ts'
 import type { KeyPair } from '../../../protocols/format/keys.ts'
 import { isRelayed } from './addresses.ts'
 import { resolveMember } from './member-names.ts'
@@ -15,29 +21,45 @@ export class Steward {
   readonly #key: KeyPair
   readonly #lineage: Lineage
 
-  constructor (network: Network, key: KeyPair) {
+  constructor(network: Network, key: KeyPair) {
     const lineage = network.roster.lineageOf(key.publicKey)
-    if (lineage === undefined) throw new WeftError('not-allowed', 'Only the swarm\'s steward can do that. Ask whoever invited you.')
+    if (lineage === undefined)
+      throw new WeftError('not-allowed', "Only the swarm's steward can do that. Ask whoever invited you.")
     this.#network = network
     this.#key = key
     this.#lineage = lineage
   }
 
   /** The invite names several peers, so that it works while the steward is off. */
-  invite (role: Role, random: Random): string {
+  invite(role: Role, random: Random): string {
     const { roster, mesh, me } = this.#network
     const online = new Set(mesh.online())
-    const others = shuffled(random, roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer)))
-      .sort((a, b) => Number(online.has(b.peer)) - Number(online.has(a.peer)))
-    const lists = [{ peer: me.peer, addresses: this.#network.addresses }, ...others.map(({ peer, card }) => ({ peer, addresses: card.value.addresses }))]
+    const others = shuffled(
+      random,
+      roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer))
+    ).sort((a, b) => Number(online.has(b.peer)) - Number(online.has(a.peer)))
+    const lists = [
+      { peer: me.peer, addresses: this.#network.addresses },
+      ...others.map(({ peer, card }) => ({ peer, addresses: card.value.addresses }))
+    ]
     // The steward's own first four, then each peer's best address, then each one's second best. Peers behind NAT rank a step lower.
-    const ranked = lists.flatMap(({ peer, addresses }, i) => addresses.filter(address => !isRelayed(address)).map((address, rank) => ({ rank: addresses.some(isRelayed) ? rank + 1 : i === 0 ? rank - 3 : rank, address: `${address}/p2p/${peer}` })))
-    const bootstrap = ranked.sort((a, b) => a.rank - b.rank).slice(0, MAX_BOOTSTRAP_ADDRESSES).map(({ address }) => address)
+    const ranked = lists.flatMap(({ peer, addresses }, i) =>
+      addresses
+        .filter(address => !isRelayed(address))
+        .map((address, rank) => ({
+          rank: addresses.some(isRelayed) ? rank + 1 : i === 0 ? rank - 3 : rank,
+          address: `${address}/p2p/${peer}`
+        }))
+    )
+    const bootstrap = ranked
+      .sort((a, b) => a.rank - b.rank)
+      .slice(0, MAX_BOOTSTRAP_ADDRESSES)
+      .map(({ address }) => address)
     return formatInvite(makeInvite(roster.swarm, this.#key, { lineage: this.#lineage, role, bootstrap }, random))
   }
 
   /** `who` names a member or one of its peers, or is an invite, whether used or not. */
-  async revoke (who: string): Promise<void> {
+  async revoke(who: string): Promise<void> {
     const { roster, gate } = this.#network
     const reader = gate.identityOf(who.trim())
     let revoked: string[]
@@ -49,24 +71,33 @@ export class Steward {
       const { member } = resolveMember(roster, who)
       revoked = [member, ...roster.invitesOf(member)].slice(0, 32)
     }
-    if (revoked.some(key => roster.lineageOf(roster.memberBehind(key) ?? key) !== undefined)) throw new WeftError('not-allowed', 'A steward cannot be revoked.')
+    if (revoked.some(key => roster.lineageOf(roster.memberBehind(key) ?? key) !== undefined))
+      throw new WeftError('not-allowed', 'A steward cannot be revoked.')
     if (!revoked.every(key => roster.isRevoked({ member: key, invite: key }))) await this.#decree({ revoked })
   }
 
-  async makeSteward (who: string): Promise<void> {
+  async makeSteward(who: string): Promise<void> {
     const { roster } = this.#network
     const { member } = resolveMember(roster, who)
     if (roster.lineageOf(member) !== undefined) return
     if (roster.isRevoked({ member })) throw new WeftError('not-allowed', 'That member is revoked.')
-    if (this.#lineage.length >= MAX_SUCCESSIONS) throw new WeftError('not-allowed', `A line of stewards ends after ${MAX_SUCCESSIONS} appointments. Ask an earlier steward.`)
+    if (this.#lineage.length >= MAX_SUCCESSIONS)
+      throw new WeftError(
+        'not-allowed',
+        `A line of stewards ends after ${MAX_SUCCESSIONS} appointments. Ask an earlier steward.`
+      )
     const succession = successionFormat.sign({ v: 1, swarm: roster.swarm.id, steward: member }, this.#key)
     await this.#decree({ revoked: [], appointed: [...this.#lineage, succession] })
   }
 
-  async #decree (terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {
+  async #decree(terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {
     const { roster } = this.#network
     const decree = decreeFormat.sign({ v: 1, swarm: roster.swarm.id, lineage: this.#lineage, ...terms }, this.#key)
-    if (!await roster.addDecree(decree)) throw new WeftError('too-large', `A swarm holds at most ${MAX_DECREES} revocations and appointments, and this one is full.`)
+    if (!(await roster.addDecree(decree)))
+      throw new WeftError(
+        'too-large',
+        `A swarm holds at most ${MAX_DECREES} revocations and appointments, and this one is full.`
+      )
     await this.#network.spread()
   }
 }

@@ -13,14 +13,14 @@ const ALWAYS_PREFIXED = /^\/(weft\/kad|ipfs\/id|libp2p\/dcutr)\b/
 const ONCE_PREFIXED = /^\/libp2p\/circuit\/relay\//
 
 /** Follows the messages on a stream for as long as they have varint lengths, and aborts it at one that is absurd. */
-function guard (stream: AbstractMessageStream): void {
+function guard(stream: AbstractMessageStream): void {
   const onData = stream.onData.bind(stream)
   let negotiated = 0
   let afterwards = 0
   let prefix: number[] = []
   let bodyLeft = 0
 
-  function isSound (data: Uint8Array | Uint8ArrayList): boolean {
+  function isSound(data: Uint8Array | Uint8ArrayList): boolean {
     const { protocol = '' } = stream as Partial<Stream>
     const bytes = data.subarray()
     for (let at = 0; at < bytes.length && isPrefixed(protocol);) {
@@ -44,11 +44,13 @@ function guard (stream: AbstractMessageStream): void {
     return true
   }
 
-  function isPrefixed (protocol: string): boolean {
+  function isPrefixed(protocol: string): boolean {
     return protocol === '' || ALWAYS_PREFIXED.test(protocol) || (afterwards === 0 && ONCE_PREFIXED.test(protocol))
   }
 
-  const refuse = (): void => { stream.abort(new Error('a length prefix or a negotiation did not end')) }
+  const refuse = (): void => {
+    stream.abort(new Error('a length prefix or a negotiation did not end'))
+  }
   stream.onData = data => {
     if (!isPrefixed((stream as Partial<Stream>).protocol ?? '')) unguard(stream)
     else if (!isSound(data)) return refuse()
@@ -60,23 +62,23 @@ function guard (stream: AbstractMessageStream): void {
   refuse()
 }
 
-export function unguard (stream: MessageStream): MessageStream {
+export function unguard(stream: MessageStream): MessageStream {
   Reflect.deleteProperty(stream, 'onData')
   return stream
 }
 
 /** Guards a new connection, from anyone, until its security protocol is agreed and calls `unguard`. */
 export const connectionGuard: ConnectionProtector = {
-  async protect (connection) {
+  async protect(connection) {
     guard(connection as AbstractMessageStream)
     return connection
   }
 }
 
-export function withGuardedStreams (factory: StreamMuxerFactory): StreamMuxerFactory {
+export function withGuardedStreams(factory: StreamMuxerFactory): StreamMuxerFactory {
   return {
     protocol: factory.protocol,
-    createStreamMuxer (connection) {
+    createStreamMuxer(connection) {
       const muxer = factory.createStreamMuxer(connection) as AbstractStreamMuxer
       const [onRemoteStream, createStream] = [muxer.onRemoteStream.bind(muxer), muxer.createStream.bind(muxer)]
       muxer.onRemoteStream = stream => {
@@ -94,7 +96,7 @@ export function withGuardedStreams (factory: StreamMuxerFactory): StreamMuxerFac
 }
 
 /** For a message below 16 KiB on a stream that has no guard. A `RangeError` asks libp2p for another byte. */
-export function shortLength (prefix: Uint8ArrayList): number {
+export function shortLength(prefix: Uint8ArrayList): number {
   const last = prefix.get(prefix.length - 1)
   if (last >= 0x80) throw prefix.length === 1 ? new RangeError('more is due') : new Error('the length is too long')
   return prefix.length === 1 ? last : last * 128 + prefix.get(0) - 0x80

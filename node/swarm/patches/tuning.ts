@@ -11,14 +11,16 @@ export const SOCKET_BUFFER_BYTES = 512 * 1024
 const WINDOW_UPDATE_BYTES = 256 * 1024
 
 /** A Noise message reaches the socket in four parts. This sends all the parts of one turn of the event loop in one system call. */
-export function batchWrites (raw: MessageStream): void {
+export function batchWrites(raw: MessageStream): void {
   const { socket } = raw as { socket?: Socket }
   if (socket === undefined) return
   const write = socket.write.bind(socket) as (bytes: Uint8Array) => boolean
   socket.write = (bytes: Uint8Array) => {
     if (socket.writableCorked === 0) {
       socket.cork()
-      process.nextTick(() => { socket.uncork() })
+      process.nextTick(() => {
+        socket.uncork()
+      })
     }
     return write(bytes)
   }
@@ -27,20 +29,20 @@ export function batchWrites (raw: MessageStream): void {
 interface NoiseStream {
   handshake?: { decrypt: (message: Uint8ArrayList) => Uint8Array | Uint8ArrayList }
   decrypt?: (message: Uint8ArrayList) => Uint8ArrayList
-  decoder?: { decode: (bytes: Uint8Array | Uint8ArrayList) => Iterable<Uint8ArrayList>, buffer?: Uint8ArrayList }
+  decoder?: { decode: (bytes: Uint8Array | Uint8ArrayList) => Iterable<Uint8ArrayList>; buffer?: Uint8ArrayList }
 }
 
 /** Noise copies each message into a buffer that it then does not use, and throws an error at the end of every read. */
-export function leanDecryption (secured: MessageStream): void {
+export function leanDecryption(secured: MessageStream): void {
   const stream = secured as NoiseStream
   const { handshake, decoder } = stream
   const buffer = decoder?.buffer
   if (handshake === undefined || decoder === undefined || buffer === undefined) return
   stream.decrypt = message => new Uint8ArrayList(handshake.decrypt(message))
-  decoder.decode = function * (bytes) {
+  decoder.decode = function* (bytes) {
     buffer.append(bytes)
     while (buffer.length >= 2) {
-      const end = 2 + (buffer.get(0) << 8 | buffer.get(1))
+      const end = 2 + ((buffer.get(0) << 8) | buffer.get(1))
       if (buffer.length < end) return
       const message = buffer.sublist(2, end)
       buffer.consume(end)
@@ -50,7 +52,7 @@ export function leanDecryption (secured: MessageStream): void {
 }
 
 /** Yamux answers every data frame with a window update. This lets it do so only now and then. */
-export function thinWindowUpdates (stream: Stream, bytesIn: () => number): void {
+export function thinWindowUpdates(stream: Stream, bytesIn: () => number): void {
   const yamux = stream as { sendWindowUpdate?: () => void }
   const send = yamux.sendWindowUpdate?.bind(yamux)
   if (send === undefined) return

@@ -27,36 +27,53 @@ export class Reputation {
   /** Whether this peer has caught anyone since it started. */
   hasAccused = false
   readonly #network: Network
-  readonly #signer: { key: KeyPair, credential: Credential }
+  readonly #signer: { key: KeyPair; credential: Credential }
   readonly #environment: Environment
   readonly #recent = new LRUCache<string, true>({ max: 1024, ttl: REPEAT_MS })
 
   /** Call before the network starts. */
-  static async create (network: Network, signer: { key: KeyPair, credential: Credential }, database: Database, environment: Environment): Promise<Reputation> {
+  static async create(
+    network: Network,
+    signer: { key: KeyPair; credential: Credential },
+    database: Database,
+    environment: Environment
+  ): Promise<Reputation> {
     const reputation = new Reputation(network, signer, database, environment)
     await reputation.book.load()
     await reputation.standings.load()
     return reputation
   }
 
-  private constructor (network: Network, signer: { key: KeyPair, credential: Credential }, database: Database, environment: Environment) {
+  private constructor(
+    network: Network,
+    signer: { key: KeyPair; credential: Credential },
+    database: Database,
+    environment: Environment
+  ) {
     this.#network = network
     this.#signer = signer
     this.#environment = environment
     this.book = new ReportBook(network.roster, database, environment)
     this.standings = new Standings(network.roster, this.book, network.me.member, database, environment)
     // Only what is accepted here is forwarded.
-    network.node.services.pubsub.topicValidators.set(REPORTS_TOPIC, async (_, { data }) => VALIDATION[await this.#receive(data)])
-    network.node.addEventListener('start', () => { network.node.services.pubsub.subscribe(REPORTS_TOPIC) })
+    network.node.services.pubsub.topicValidators.set(
+      REPORTS_TOPIC,
+      async (_, { data }) => VALIDATION[await this.#receive(data)]
+    )
+    network.node.addEventListener('start', () => {
+      network.node.services.pubsub.subscribe(REPORTS_TOPIC)
+    })
     network.facts.push({
       kind: 'report',
       all: () => this.book.live().map(({ report }) => report.bytes),
-      offer: async bytes => { if (await this.#receive(bytes) === 'forged') throw malformed('report') }
+      offer: async bytes => {
+        if ((await this.#receive(bytes)) === 'forged') throw malformed('report')
+      }
     })
   }
 
   /** Acts on a lie that this peer has seen for itself, and tells the swarm. Never rejects. */
-  async accuse (accusation: Accusation): Promise<void> {
+  async accuse(accusation: Accusation): Promise<void> {
     const { member, peer, locator, slot, kind, vote } = accusation
     const { me, node, mesh } = this.#network
     const subject = `${member} ${locator} ${vote}`
@@ -67,14 +84,20 @@ export class Reputation {
     this.#recent.set(subject, true)
     this.#environment.log.warn({ peer, locator, slot, kind, vote }, 'caught a peer lying')
 
-    const { bytes } = reportFormat.sign({ ...accusation, v: 1, reporter: this.#signer.credential, at: this.#environment.now() }, this.#signer.key)
-    if (await this.#receive(bytes) !== 'new') return
-    const told = await node.services.pubsub.publish(REPORTS_TOPIC, bytes).then(({ recipients }) => recipients.length, () => 0)
+    const { bytes } = reportFormat.sign(
+      { ...accusation, v: 1, reporter: this.#signer.credential, at: this.#environment.now() },
+      this.#signer.key
+    )
+    if ((await this.#receive(bytes)) !== 'new') return
+    const told = await node.services.pubsub.publish(REPORTS_TOPIC, bytes).then(
+      ({ recipients }) => recipients.length,
+      () => 0
+    )
     // A peer that has only just connected does not yet know who subscribes.
     if (told < mesh.online().length) await this.#network.spread()
   }
 
-  async #receive (bytes: Uint8Array): Promise<Reception> {
+  async #receive(bytes: Uint8Array): Promise<Reception> {
     // A copy, or the report would keep the whole buffer that it arrived in.
     return await this.book.receive(new Uint8Array(bytes), member => this.standings.of(member).standing === 'banned')
   }

@@ -18,17 +18,21 @@ export interface Judgement {
 
 /** What this peer itself has decided about a member. */
 interface Ruling {
-  caught?: { at: number, kind: LieKind }
+  caught?: { at: number; kind: LieKind }
   pardonedAt?: number
 }
 
-const LIES: Record<LieKind, string> = { read: 'wrong bytes in a read', audit: 'a false proof in an audit', repair: 'wrong bytes in a repair' }
+const LIES: Record<LieKind, string> = {
+  read: 'wrong bytes in a read',
+  audit: 'a false proof in an audit',
+  repair: 'wrong bytes in a repair'
+}
 
-function day (ms: number): string {
+function day(ms: number): string {
   return new Date(ms).toISOString().slice(0, 10)
 }
 
-function votersIn (filed: readonly Filed[]): Set<string> {
+function votersIn(filed: readonly Filed[]): Set<string> {
   return new Set(filed.filter(({ report }) => report.value.vote).map(({ report }) => reporterOf(report)))
 }
 
@@ -43,51 +47,61 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
   #judgements = new Map<string, Judgement>()
   #judgedAt = -Infinity
 
-  constructor (roster: Roster, book: ReportBook, ownMember: string, database: Database, { now }: Environment) {
+  constructor(roster: Roster, book: ReportBook, ownMember: string, database: Database, { now }: Environment) {
     super()
     this.#roster = roster
     this.#book = book
     this.#ownMember = ownMember
     this.#now = now
-    this.#table = database.table('rulings', z.object({ caught: z.object({ at: count, kind: z.enum(LIE_KINDS) }).optional(), pardonedAt: count.optional() }))
-    book.on('report', () => { this.#judge() })
-    roster.on('decree', () => { this.#judge() })
+    this.#table = database.table(
+      'rulings',
+      z.object({ caught: z.object({ at: count, kind: z.enum(LIE_KINDS) }).optional(), pardonedAt: count.optional() })
+    )
+    book.on('report', () => {
+      this.#judge()
+    })
+    roster.on('decree', () => {
+      this.#judge()
+    })
   }
 
-  async load (): Promise<void> {
+  async load(): Promise<void> {
     for await (const [member, ruling] of this.#table.entries()) this.#rulings.set(member, ruling)
     this.#judge()
   }
 
-  of (member: string): Judgement {
+  of(member: string): Judgement {
     if (Math.abs(this.#now() - this.#judgedAt) > MINUTE_MS) this.#judge()
     return this.#judgements.get(member) ?? { standing: 'good', reasons: [] }
   }
 
   /** Bans a member on this peer's own evidence. */
-  async convict (member: string, kind: LieKind): Promise<void> {
+  async convict(member: string, kind: LieKind): Promise<void> {
     await this.#rule(member, { ...this.#rulings.get(member), caught: { at: this.#now(), kind } }).catch(ignore)
   }
 
   /** Sets aside all that is known against a member so far, on this peer only. */
-  async pardon (member: string): Promise<void> {
+  async pardon(member: string): Promise<void> {
     await this.#rule(member, { pardonedAt: this.#now() })
   }
 
-  async #rule (member: string, ruling: Ruling): Promise<void> {
+  async #rule(member: string, ruling: Ruling): Promise<void> {
     this.#rulings.set(member, ruling)
     this.#judge()
     await this.#table.put(member, ruling, true)
   }
 
-  #judge (): void {
+  #judge(): void {
     const judgements = new Map<string, Judgement>()
     for (const { member } of this.#roster.peers()) {
       const caught = this.#rulings.get(member)?.caught
       if (this.#roster.isRevoked({ member })) {
         judgements.set(member, { standing: 'banned', reasons: ['revoked by the steward'] })
       } else if (caught !== undefined && this.#now() - caught.at < REPORT_LIFETIME_MS) {
-        judgements.set(member, { standing: 'banned', reasons: [`caught by me on a share that I wrote: ${LIES[caught.kind]} on ${day(caught.at)}`] })
+        judgements.set(member, {
+          standing: 'banned',
+          reasons: [`caught by me on a share that I wrote: ${LIES[caught.kind]} on ${day(caught.at)}`]
+        })
       }
     }
     for (const [member, filed] of this.#credibleReports(new Set(judgements.keys()))) {
@@ -97,9 +111,9 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
       judgements.set(member, {
         standing: earlier?.standing ?? (voters >= VOTES_TO_BAN ? 'banned' : 'suspect'),
         reasons: [
-          ...earlier?.reasons ?? [],
+          ...(earlier?.reasons ?? []),
           `reported by ${plural(reporters, 'member')}, last for ${LIES[last.report.value.kind]} on ${day(last.receivedAt)}`,
-          ...voters === 0 ? [] : [`${plural(voters, 'vote')} against it, where ${VOTES_TO_BAN} mean a ban`]
+          ...(voters === 0 ? [] : [`${plural(voters, 'vote')} against it, where ${VOTES_TO_BAN} mean a ban`])
         ]
       })
     }
@@ -107,21 +121,32 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
     this.#judgements = judgements
     this.#judgedAt = this.#now()
     for (const member of new Set([...before.keys(), ...judgements.keys()])) {
-      if (before.get(member)?.standing !== judgements.get(member)?.standing) this.emit('change', member, this.of(member))
+      if (before.get(member)?.standing !== judgements.get(member)?.standing)
+        this.emit('change', member, this.of(member))
     }
   }
 
   /** By accused. Votes are counted in order of arrival, so members banned by vote cannot ban their accusers in turn. */
-  #credibleReports (banned: Set<string>): Map<string, Filed[]> {
+  #credibleReports(banned: Set<string>): Map<string, Filed[]> {
     const byAccused = new Map<string, Filed[]>()
-    const isCredible = ({ report }: Filed): boolean => !banned.has(reporterOf(report)) && !this.#roster.isRevoked(identityOf(report.value.reporter))
+    const isCredible = ({ report }: Filed): boolean =>
+      !banned.has(reporterOf(report)) && !this.#roster.isRevoked(identityOf(report.value.reporter))
     for (const filed of this.#book.live()) {
       const { member } = filed.report.value
-      if (member === this.#ownMember || !isCredible(filed) || filed.receivedAt <= (this.#rulings.get(member)?.pardonedAt ?? -1)) continue
-      const against = [...byAccused.get(member) ?? [], filed]
+      if (
+        member === this.#ownMember ||
+        !isCredible(filed) ||
+        filed.receivedAt <= (this.#rulings.get(member)?.pardonedAt ?? -1)
+      )
+        continue
+      const against = [...(byAccused.get(member) ?? []), filed]
       byAccused.set(member, against)
       if (votersIn(against).size >= VOTES_TO_BAN) banned.add(member)
     }
-    return new Map([...byAccused].map(([member, filed]) => [member, filed.filter(isCredible)] as const).filter(([, filed]) => filed.length > 0))
+    return new Map(
+      [...byAccused]
+        .map(([member, filed]) => [member, filed.filter(isCredible)] as const)
+        .filter(([, filed]) => filed.length > 0)
+    )
   }
 }

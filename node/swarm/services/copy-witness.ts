@@ -23,21 +23,29 @@ interface Conversation extends z.infer<typeof runAnswer> {
 }
 
 /** Hangs up when `over` aborts. */
-async function askForRun (connection: Connection, over: AbortSignal): Promise<Conversation> {
+async function askForRun(connection: Connection, over: AbortSignal): Promise<Conversation> {
   const stream = await within(ANSWER_MS, over, async signal => await connection.newStream(COPIES.id, { signal }))
   const channel = new Channel(stream, COPIES)
-  onAbort(over, () => { channel.close() })
+  onAbort(over, () => {
+    channel.close()
+  })
   await channel.send(runRequest, { v: 1 })
-  return { channel, ...await channel.receive(runAnswer, { idleMs: ANSWER_MS }) }
+  return { channel, ...(await channel.receive(runAnswer, { idleMs: ANSWER_MS })) }
 }
 
 /** Brings each run a sign of life from the one before it. */
-async function introduce (runs: readonly Conversation[]): Promise<void> {
-  const signs = await Promise.all(runs.map(async ({ channel }, i) => {
-    const { challenge } = runs[(i + 1) % runs.length]
-    return await ask(channel, signRequest, { challenge }, signOfLife)
-  }))
-  await Promise.all(signs.map(async (sign, i) => { await runs[(i + 1) % runs.length].channel.send(signOfLife, sign) }))
+async function introduce(runs: readonly Conversation[]): Promise<void> {
+  const signs = await Promise.all(
+    runs.map(async ({ channel }, i) => {
+      const { challenge } = runs[(i + 1) % runs.length]
+      return await ask(channel, signRequest, { challenge }, signOfLife)
+    })
+  )
+  await Promise.all(
+    signs.map(async (sign, i) => {
+      await runs[(i + 1) % runs.length].channel.send(signOfLife, sign)
+    })
+  )
 }
 
 /** Notices when another peer is running twice, as from a copied repo, and tells the copies, which cannot meet. */
@@ -48,11 +56,18 @@ export class CopyWitness {
   readonly #log: Log
   #copied: string[] = []
 
-  constructor (node: Libp2p, roster: Roster, log: Log) {
+  constructor(node: Libp2p, roster: Roster, log: Log) {
     this.#node = node
     this.#roster = roster
     this.#log = log
-    this.chore = new Chore('copies', () => MINUTE_MS, log, async signal => { await this.#pass(signal) })
+    this.chore = new Chore(
+      'copies',
+      () => MINUTE_MS,
+      log,
+      async signal => {
+        await this.#pass(signal)
+      }
+    )
     node.addEventListener('connection:open', ({ detail }) => {
       if (node.getConnections(detail.remotePeer).length > 1) this.chore.soon(SETTLE_MS)
     })
@@ -61,28 +76,41 @@ export class CopyWitness {
     })
   }
 
-  problems (): string[] {
-    return this.#copied.map(peer => `Peer ${peer} is running twice, as from a copied repo, ` +
-      'so its shares may seem to come and go. Ask its operator to stop one of the two.')
+  problems(): string[] {
+    return this.#copied.map(
+      peer =>
+        `Peer ${peer} is running twice, as from a copied repo, ` +
+        'so its shares may seem to come and go. Ask its operator to stop one of the two.'
+    )
   }
 
-  async #pass (signal: AbortSignal): Promise<void> {
+  async #pass(signal: AbortSignal): Promise<void> {
     const members = this.#node.getPeers().filter(peer => this.#roster.peer(peer.toString()) !== undefined)
-    const found = await pMap(members, async peer => {
-      const open = this.#node.getConnections(peer).filter(({ status }) => status === 'open')
-      return open.length > 1 && await this.#compare(open.slice(-CONNECTIONS_COMPARED), signal) ? [peer.toString()] : []
-    }, { concurrency: PEERS_AT_ONCE })
-    for (const peer of found.flat()) if (!this.#copied.includes(peer)) this.#log.warn({ peer }, 'a peer is running twice')
+    const found = await pMap(
+      members,
+      async peer => {
+        const open = this.#node.getConnections(peer).filter(({ status }) => status === 'open')
+        return open.length > 1 && (await this.#compare(open.slice(-CONNECTIONS_COMPARED), signal))
+          ? [peer.toString()]
+          : []
+      },
+      { concurrency: PEERS_AT_ONCE }
+    )
+    for (const peer of found.flat())
+      if (!this.#copied.includes(peer)) this.#log.warn({ peer }, 'a peer is running twice')
     this.#copied = found.flat()
   }
 
   /** Whether these connections end in more than one running process. */
-  async #compare (connections: readonly Connection[], signal: AbortSignal): Promise<boolean> {
+  async #compare(connections: readonly Connection[], signal: AbortSignal): Promise<boolean> {
     return await within(COMPARE_MS, signal, async over => {
       const answers = await Promise.all(connections.map(async each => await askForRun(each, over).catch(ignore)))
       const runs = [...new Map(answers.filter(each => each !== undefined).map(each => [each.run, each])).values()]
       if (runs.length < 2) return false
-      return await introduce(runs).then(() => true, () => false)
+      return await introduce(runs).then(
+        () => true,
+        () => false
+      )
     })
   }
 }

@@ -16,27 +16,29 @@ export class OwnCopy {
   readonly #addresses: () => string[]
   readonly #environment: Environment
   readonly #run: string
-  #seen?: { at: number, address?: string }
+  #seen?: { at: number; address?: string }
 
-  constructor (key: KeyPair, addresses: () => string[], environment: Environment) {
+  constructor(key: KeyPair, addresses: () => string[], environment: Environment) {
     this.#key = key
     this.#addresses = addresses
     this.#environment = environment
     this.#run = toHex(environment.random(32))
   }
 
-  get isRunning (): boolean {
+  get isRunning(): boolean {
     return this.#seen !== undefined && Math.abs(this.#environment.now() - this.#seen.at) < EVIDENCE_MS
   }
 
-  problems (): string[] {
+  problems(): string[] {
     if (!this.isRunning) return []
     const where = this.#seen?.address === undefined ? '' : `, at ${quoted(this.#seen.address)}`
-    return [`Another copy of this repo is running with the same identity${where}. Neither takes new shares. ` +
-      'Stop one of them; a second machine needs a repo of its own, which `weft join` makes.']
+    return [
+      `Another copy of this repo is running with the same identity${where}. Neither takes new shares. ` +
+        'Stop one of them; a second machine needs a repo of its own, which `weft join` makes.'
+    ]
   }
 
-  async serve (channel: Channel): Promise<void> {
+  async serve(channel: Channel): Promise<void> {
     await channel.receive(runRequest)
     const challenge = toHex(this.#environment.random(32))
     await channel.send(runAnswer, { run: this.#run, challenge })
@@ -48,13 +50,14 @@ export class OwnCopy {
       for await (const { sign } of channel.messages(signOfLife, 1)) {
         const isFresh = sign.value.challenge === challenge
         const isAnother = sign.value.run !== this.#run
-        if (!isFresh || !isAnother || !signOfLifeFormat.isSignedBy(sign, this.#key.publicKey)) throw new Refusal('malformed')
+        if (!isFresh || !isAnother || !signOfLifeFormat.isSignedBy(sign, this.#key.publicKey))
+          throw new Refusal('malformed')
         this.#note(sign.value.address)
       }
     }
   }
 
-  #note (address: string | undefined): void {
+  #note(address: string | undefined): void {
     if (!this.isRunning) this.#environment.log.warn({ address }, 'another copy of this repo is running')
     this.#seen = { at: this.#environment.now(), address }
   }

@@ -18,22 +18,30 @@ const DIALS_BACK = 4
 const WITNESSES = 2
 const RELAYS = 2
 
-function addressAt (ip: string, port: number): string {
+function addressAt(ip: string, port: number): string {
   return `/${ip.includes(':') ? 'ip6' : 'ip4'}/${ip}/tcp/${port}`
 }
 
-export function serveReach ({ node, roster }: Network, signal: AbortSignal): Handler {
+export function serveReach({ node, roster }: Network, signal: AbortSignal): Handler {
   return async (channel, { peer }) => {
     const { ports } = await channel.receive(reachRequest)
-    const from = node.getConnections().find(connection => connection.direct && connection.remotePeer.toString() === peer)
+    const from = node
+      .getConnections()
+      .find(connection => connection.direct && connection.remotePeer.toString() === peer)
     const seenAs = from && getNetConfig(from.remoteAddr).host
-    const candidates: Array<{ address: string, port?: number }> = [
-      ...seenAs === undefined ? [] : ports.map(port => ({ address: addressAt(seenAs, port), port })),
+    const candidates: Array<{ address: string; port?: number }> = [
+      ...(seenAs === undefined ? [] : ports.map(port => ({ address: addressAt(seenAs, port), port }))),
       // A private address says nothing of whether others can come in.
-      ...(roster.peer(peer)?.card.value.addresses ?? []).filter(address => !isRelayed(address) && !isPrivate(multiaddr(address))).map(address => ({ address }))
+      ...(roster.peer(peer)?.card.value.addresses ?? [])
+        .filter(address => !isRelayed(address) && !isPrivate(multiaddr(address)))
+        .map(address => ({ address }))
     ]
     for (const { address, port } of candidates.slice(0, DIALS_BACK)) {
-      const probe = await within(DIAL_BACK_MS, signal, async deadline => await node.dial(multiaddr(`${address}/p2p/${peer}`), { force: true, signal: deadline })).catch(ignore)
+      const probe = await within(
+        DIAL_BACK_MS,
+        signal,
+        async deadline => await node.dial(multiaddr(`${address}/p2p/${peer}`), { force: true, signal: deadline })
+      ).catch(ignore)
       if (probe === undefined) continue
       await probe.close().catch(ignore)
       return await channel.send(reachAnswer, { reached: true, seenAs, port })
@@ -62,84 +70,136 @@ export class Reach {
   /** Witnesses that could not dial back lie outside this peer's NAT, which makes them the best relays. */
   #outside: string[] = []
 
-  constructor (network: Network, environment: Environment, onChange: () => Promise<void>) {
+  constructor(network: Network, environment: Environment, onChange: () => Promise<void>) {
     this.#network = network
     this.#environment = environment
     this.#onChange = onChange
-    this.chore = new Chore('reach', () => this.state === 'direct' ? PROBE_MS : MINUTE_MS, environment.log, async signal => { await this.#pass(signal) })
-    const review = (): void => { if (this.#direct !== true || this.#hasBetterWitness()) this.chore.soon(500) }
+    this.chore = new Chore(
+      'reach',
+      () => (this.state === 'direct' ? PROBE_MS : MINUTE_MS),
+      environment.log,
+      async signal => {
+        await this.#pass(signal)
+      }
+    )
+    const review = (): void => {
+      if (this.#direct !== true || this.#hasBetterWitness()) this.chore.soon(500)
+    }
     network.mesh.on('connected', review)
     network.node.addEventListener('peer:disconnect', review)
   }
 
-  get state (): Reachability {
-    return this.#direct === undefined ? 'unknown' : this.#direct ? 'direct' : this.relays.length > 0 ? 'relayed' : 'unreachable'
+  get state(): Reachability {
+    return this.#direct === undefined
+      ? 'unknown'
+      : this.#direct
+        ? 'direct'
+        : this.relays.length > 0
+          ? 'relayed'
+          : 'unreachable'
   }
 
   /** The peers that relay for this one. */
-  get relays (): string[] {
+  get relays(): string[] {
     const addresses = this.#network.node.services.internals.transportManager.getAddrs().map(String)
     return [...new Set(addresses.flatMap(address => relayIn(address) ?? []))]
   }
 
   /** Direct connections to members, public addresses first. */
-  #witnesses (): Connection[] {
+  #witnesses(): Connection[] {
     const { node, roster } = this.#network
-    const direct = node.getConnections().filter(connection => connection.direct && connection.status === 'open' && roster.peer(connection.remotePeer.toString()) !== undefined)
+    const direct = node
+      .getConnections()
+      .filter(
+        connection =>
+          connection.direct &&
+          connection.status === 'open' &&
+          roster.peer(connection.remotePeer.toString()) !== undefined
+      )
     const distinct = [...new Map(direct.map(connection => [connection.remotePeer.toString(), connection])).values()]
-    return shuffled(this.#environment.random, distinct).sort((a, b) => Number(isPrivate(a.remoteAddr)) - Number(isPrivate(b.remoteAddr)))
+    return shuffled(this.#environment.random, distinct).sort(
+      (a, b) => Number(isPrivate(a.remoteAddr)) - Number(isPrivate(b.remoteAddr))
+    )
   }
 
-  #hasBetterWitness (): boolean {
+  #hasBetterWitness(): boolean {
     return !this.#askedOutside && this.#witnesses().some(connection => !isPrivate(connection.remoteAddr))
   }
 
-  async #pass (signal: AbortSignal): Promise<void> {
-    if (this.#direct === undefined || this.#hasBetterWitness() || performance.now() - this.#probedAt >= this.#probeAfterMs) await this.#probe(signal)
+  async #pass(signal: AbortSignal): Promise<void> {
+    if (
+      this.#direct === undefined ||
+      this.#hasBetterWitness() ||
+      performance.now() - this.#probedAt >= this.#probeAfterMs
+    )
+      await this.#probe(signal)
     const wanted = this.#direct === false ? this.#relayCandidates().slice(0, RELAYS) : []
     // Renewing daily, by this peer's own timer, makes the relay's clock irrelevant.
-    if (wanted.toSorted().join() !== this.relays.toSorted().join() || performance.now() - this.#reservedAt > DAY_MS) await this.#reserve(wanted)
+    if (wanted.toSorted().join() !== this.relays.toSorted().join() || performance.now() - this.#reservedAt > DAY_MS)
+      await this.#reserve(wanted)
     await this.#onChange()
   }
 
-  async #probe (signal: AbortSignal): Promise<void> {
+  async #probe(signal: AbortSignal): Promise<void> {
     const { transport, node } = this.#network
-    const listening = node.services.internals.transportManager.getAddrs().filter(address => !isRelayed(address.toString()))
+    const listening = node.services.internals.transportManager
+      .getAddrs()
+      .filter(address => !isRelayed(address.toString()))
     const ports = [...new Set(listening.flatMap(address => getNetConfig(address).port ?? []))].slice(0, 2)
     const witnesses = this.#witnesses().slice(0, WITNESSES)
-    const answers = (await Promise.all(witnesses.map(async ({ remotePeer }): Promise<Array<ReachAnswer & { peer: string }>> => {
-      const peer = remotePeer.toString()
-      return await converse(transport, peer, REACH, signal, async channel => [{ ...await ask(channel, reachRequest, { ports }, reachAnswer), peer }]).catch(() => [])
-    }))).flat()
+    const answers = (
+      await Promise.all(
+        witnesses.map(async ({ remotePeer }): Promise<Array<ReachAnswer & { peer: string }>> => {
+          const peer = remotePeer.toString()
+          return await converse(transport, peer, REACH, signal, async channel => [
+            { ...(await ask(channel, reachRequest, { ports }, reachAnswer)), peer }
+          ]).catch(() => [])
+        })
+      )
+    ).flat()
     this.#askedOutside = witnesses.some(connection => !isPrivate(connection.remoteAddr))
     if (answers.length === 0) return
     this.#probedAt = performance.now()
     const direct = answers.every(answer => answer.reached)
-    this.#probeAfterMs = direct ? PROBE_MS : this.#direct === false ? Math.min(PROBE_MS, 4 * this.#probeAfterMs) : MINUTE_MS / 2
+    this.#probeAfterMs = direct
+      ? PROBE_MS
+      : this.#direct === false
+        ? Math.min(PROBE_MS, 4 * this.#probeAfterMs)
+        : MINUTE_MS / 2
     this.#direct = direct
     this.#outside = answers.filter(answer => !answer.reached).map(answer => answer.peer)
-    this.confirmed = answers.flatMap(({ seenAs, port }) => seenAs !== undefined && port !== undefined && ports.includes(port) ? [addressAt(seenAs, port)] : [])
+    this.confirmed = answers.flatMap(({ seenAs, port }) =>
+      seenAs !== undefined && port !== undefined && ports.includes(port) ? [addressAt(seenAs, port)] : []
+    )
 
     const { addressManager } = node.services.internals
     for (const address of this.guessed) addressManager.removeObservedAddr(multiaddr(address))
     this.guessed.clear()
-    for (const { reached, seenAs } of answers) if (!reached && seenAs !== undefined && ports.length > 0) this.guessed.add(addressAt(seenAs, ports[0]))
+    for (const { reached, seenAs } of answers)
+      if (!reached && seenAs !== undefined && ports.length > 0) this.guessed.add(addressAt(seenAs, ports[0]))
     for (const address of listening) this.guessed.delete(address.toString())
-    for (const address of this.guessed) addressManager.confirmObservedAddr(multiaddr(address), { type: 'observed', ttl: 2 * PROBE_MS })
+    for (const address of this.guessed)
+      addressManager.confirmObservedAddr(multiaddr(address), { type: 'observed', ttl: 2 * PROBE_MS })
   }
 
   /** Members that this peer has dialled directly, and that need no relay themselves. Those in use come first. */
-  #relayCandidates (): string[] {
+  #relayCandidates(): string[] {
     const { node, roster } = this.#network
-    const dialled = new Set(node.getConnections().filter(connection => connection.direct && connection.direction === 'outbound').map(connection => connection.remotePeer.toString()))
-    const rank = (peer: string): number => this.relays.includes(peer) ? 0 : this.#outside.includes(peer) ? 1 : 2
-    return this.#witnesses().map(connection => connection.remotePeer.toString())
+    const dialled = new Set(
+      node
+        .getConnections()
+        .filter(connection => connection.direct && connection.direction === 'outbound')
+        .map(connection => connection.remotePeer.toString())
+    )
+    const rank = (peer: string): number => (this.relays.includes(peer) ? 0 : this.#outside.includes(peer) ? 1 : 2)
+    return this.#witnesses()
+      .map(connection => connection.remotePeer.toString())
       .filter(peer => dialled.has(peer) && roster.peer(peer)?.card.value.addresses.some(isRelayed) === false)
       .sort((a, b) => rank(a) - rank(b))
   }
 
   /** Closing one relay listener cancels every reservation, so all are made afresh. */
-  async #reserve (relays: readonly string[]): Promise<void> {
+  async #reserve(relays: readonly string[]): Promise<void> {
     const { transportManager } = this.#network.node.services.internals
     for (const listener of this.#listeners) await listener.close()
     const before = new Set(transportManager.getListeners())

@@ -1,28 +1,37 @@
 import { fromHex, toHex } from '../../../protocols/format/bytes.ts'
-import { FACT_ID_BYTES, FACTS_PER_MESSAGE, factBatch, inventory, MAX_FACTS, SYNC } from '../../../protocols/wire/sync.ts'
+import {
+  FACT_ID_BYTES,
+  FACTS_PER_MESSAGE,
+  factBatch,
+  inventory,
+  MAX_FACTS,
+  SYNC
+} from '../../../protocols/wire/sync.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { Channel } from '../streams/channel.ts'
 import { factId, type FactSource } from '../membership/facts.ts'
 import { ask, converse, type Handler, type Transport } from '../streams/transport.ts'
 
-type Facts = Map<string, { kind: string, bytes: Uint8Array }>
+type Facts = Map<string, { kind: string; bytes: Uint8Array }>
 
-function factsOf (sources: readonly FactSource[]): Facts {
-  const facts = sources.flatMap(source => [...source.all()].map(bytes => [factId(bytes), { kind: source.kind, bytes }] as const))
+function factsOf(sources: readonly FactSource[]): Facts {
+  const facts = sources.flatMap(source =>
+    [...source.all()].map(bytes => [factId(bytes), { kind: source.kind, bytes }] as const)
+  )
   return new Map(facts.slice(0, MAX_FACTS))
 }
 
-function idsIn ({ ids }: { ids: Uint8Array }): Set<string> {
+function idsIn({ ids }: { ids: Uint8Array }): Set<string> {
   return new Set(toHex(ids).match(new RegExp(`.{${2 * FACT_ID_BYTES}}`, 'g')))
 }
 
-async function sendFacts (channel: Channel, facts: Facts, wanted: (id: string) => boolean): Promise<void> {
+async function sendFacts(channel: Channel, facts: Facts, wanted: (id: string) => boolean): Promise<void> {
   const chosen = [...facts].filter(([id]) => wanted(id)).map(([, fact]) => fact)
   while (chosen.length > 0) await channel.send(factBatch, chosen.splice(0, FACTS_PER_MESSAGE))
   await channel.send(factBatch, [])
 }
 
-async function receiveFacts (channel: Channel, sources: readonly FactSource[]): Promise<void> {
+async function receiveFacts(channel: Channel, sources: readonly FactSource[]): Promise<void> {
   for (let batches = 0; batches <= MAX_FACTS / FACTS_PER_MESSAGE; batches++) {
     const batch = await channel.receive(factBatch)
     if (batch.length === 0) return
@@ -34,7 +43,12 @@ async function receiveFacts (channel: Channel, sources: readonly FactSource[]): 
 }
 
 /** When this resolves, both peers know all that either knew. */
-export async function syncWith (transport: Transport, peer: string, sources: readonly FactSource[], signal: AbortSignal): Promise<void> {
+export async function syncWith(
+  transport: Transport,
+  peer: string,
+  sources: readonly FactSource[],
+  signal: AbortSignal
+): Promise<void> {
   await converse(transport, peer, SYNC, signal, async channel => {
     const facts = factsOf(sources)
     const wanted = idsIn(await ask(channel, inventory, { ids: fromHex([...facts.keys()].join('')) }, inventory))
@@ -44,7 +58,7 @@ export async function syncWith (transport: Transport, peer: string, sources: rea
   })
 }
 
-export function serveSync (sources: readonly FactSource[]): Handler {
+export function serveSync(sources: readonly FactSource[]): Handler {
   return async channel => {
     const theirs = idsIn(await channel.receive(inventory))
     const facts = factsOf(sources)

@@ -55,7 +55,7 @@ export class Channel {
   #closing = false
   #failure?: Error
 
-  constructor (stream: Stream, protocol: Protocol, chunkBytes: number = CHUNK_BYTES) {
+  constructor(stream: Stream, protocol: Protocol, chunkBytes: number = CHUNK_BYTES) {
     this.#chunkBytes = Math.min(CHUNK_BYTES, chunkBytes)
     this.#stream = stream
     this.#parser = new FrameParser(protocol)
@@ -66,8 +66,12 @@ export class Channel {
       bytesIn += data.byteLength
       this.#onData(data)
     })
-    stream.addEventListener('drain', () => { this.#changed.ring() })
-    stream.addEventListener('close', () => { this.#changed.ring() })
+    stream.addEventListener('drain', () => {
+      this.#changed.ring()
+    })
+    stream.addEventListener('close', () => {
+      this.#changed.ring()
+    })
     stream.addEventListener('end', () => {
       this.#ended = true
       this.#changed.ring()
@@ -75,39 +79,44 @@ export class Channel {
   }
 
   /** Whether this side has finished with the channel. */
-  get closing (): boolean {
+  get closing(): boolean {
     return this.#closing
   }
 
   /** Aborts when the stream has closed or broken. */
-  get gone (): AbortSignal {
+  get gone(): AbortSignal {
     const controller = new AbortController()
-    if (this.#stream.status === 'open') this.#stream.addEventListener('close', () => { controller.abort() })
+    if (this.#stream.status === 'open')
+      this.#stream.addEventListener('close', () => {
+        controller.abort()
+      })
     else controller.abort()
     return controller.signal
   }
 
   /** For long work between frames, which is pointless once the other side has gone. */
-  throwIfBroken (): void {
-    if (this.#failure !== undefined || this.#stream.status !== 'open') throw this.#failure ?? new Error('the stream broke')
+  throwIfBroken(): void {
+    if (this.#failure !== undefined || this.#stream.status !== 'open')
+      throw this.#failure ?? new Error('the stream broke')
   }
 
-  async send<T> (schema: z.ZodType<T>, value: T): Promise<void> {
+  async send<T>(schema: z.ZodType<T>, value: T): Promise<void> {
     await this.#write(FRAME.message, [toCbor(schema, value)])
   }
 
   /** Sends the parts as one frame. They must not change afterwards. */
-  async sendBulk (...parts: readonly Uint8Array[]): Promise<void> {
+  async sendBulk(...parts: readonly Uint8Array[]): Promise<void> {
     await this.#write(FRAME.bulk, parts)
   }
 
   /** The next message or bulk frame, or nothing once the other side has finished. */
-  async next (patience?: Partial<Patience>): Promise<Frame | undefined> {
+  async next(patience?: Partial<Patience>): Promise<Frame | undefined> {
     await this.#until(() => this.#queue.length > 0 || this.#ended, { ...DEFAULT_PATIENCE, ...patience })
     const frame = this.#queue.shift()
     if (frame === undefined) {
       if (this.#failure !== undefined) throw this.#failure
-      if (this.#parser.midFrame || this.#stream.status === 'reset' || this.#stream.status === 'aborted') throw new Error('the stream broke')
+      if (this.#parser.midFrame || this.#stream.status === 'reset' || this.#stream.status === 'aborted')
+        throw new Error('the stream broke')
       return undefined
     }
     this.#queuedBytes -= frame.bytes.length + FRAME_COST_BYTES
@@ -115,24 +124,24 @@ export class Channel {
     return frame
   }
 
-  async receive<T> (schema: z.ZodType<T>, patience?: Partial<Patience>): Promise<T> {
+  async receive<T>(schema: z.ZodType<T>, patience?: Partial<Patience>): Promise<T> {
     return parseMessage(schema, await this.next(patience))
   }
 
   /** Messages until the other side finishes, which it must within `most` of them. */
-  async * messages<T> (schema: z.ZodType<T>, most: number, patience?: Partial<Patience>): AsyncGenerator<T> {
+  async *messages<T>(schema: z.ZodType<T>, most: number, patience?: Partial<Patience>): AsyncGenerator<T> {
     for (let frame = await this.next(patience); frame !== undefined; frame = await this.next(patience)) {
       if (most-- <= 0) throw new Refusal('malformed')
       yield parseMessage(schema, frame)
     }
   }
 
-  async receiveBulk (patience?: Partial<Patience>): Promise<Uint8Array> {
+  async receiveBulk(patience?: Partial<Patience>): Promise<Uint8Array> {
     return payloadOf(FRAME.bulk, await this.next(patience))
   }
 
   /** Sends pulses until `work` settles, so that the other side keeps waiting. */
-  async whileWorking<T> (work: Promise<T>): Promise<T> {
+  async whileWorking<T>(work: Promise<T>): Promise<T> {
     const stop = this.keepAlive()
     try {
       return await work
@@ -142,26 +151,38 @@ export class Channel {
   }
 
   /** Sends pulses until the returned function is called. */
-  keepAlive (): () => void {
-    const timer = setInterval(() => { this.#pulse() }, PULSE_MS / 2).unref()
-    return () => { clearInterval(timer) }
+  keepAlive(): () => void {
+    const timer = setInterval(() => {
+      this.#pulse()
+    }, PULSE_MS / 2).unref()
+    return () => {
+      clearInterval(timer)
+    }
   }
 
   /** Finishes after what was sent, with a refusal if given. Whatever still arrives is dropped. */
-  close (refusal?: RefusalReason): void {
+  close(refusal?: RefusalReason): void {
     if (this.#closing) return
     if (refusal !== undefined) this.#enqueue(FRAME.refusal, [Buffer.from(refusal)]).catch(ignore)
     this.#closing = true
     this.#queue = []
     this.#resume()
-    this.#writes.then(async () => { await this.#stream.close() }).catch(ignore)
+    this.#writes
+      .then(async () => {
+        await this.#stream.close()
+      })
+      .catch(ignore)
     if (this.#stream.status !== 'open') return
-    const linger = setTimeout(() => { this.abort(new Error('the other side never closed')) }, LINGER_MS).unref()
-    this.#stream.addEventListener('close', () => { clearTimeout(linger) })
+    const linger = setTimeout(() => {
+      this.abort(new Error('the other side never closed'))
+    }, LINGER_MS).unref()
+    this.#stream.addEventListener('close', () => {
+      clearTimeout(linger)
+    })
   }
 
   /** Stops at once. Every wait on this channel fails with `error`. */
-  abort (error: Error): void {
+  abort(error: Error): void {
     this.#failure ??= error
     this.#closing = true
     this.#queue = []
@@ -169,23 +190,27 @@ export class Channel {
     this.#changed.ring()
   }
 
-  #onData (data: Uint8Array | Uint8ArrayList): void {
+  #onData(data: Uint8Array | Uint8ArrayList): void {
     for (const meter of this.meters) meter.bytesIn += data.byteLength
     this.#heardAt = performance.now()
     if (this.#closing || this.#failure !== undefined) return
     const before = this.#payloadBytesIn
     try {
-      for (const chunk of data instanceof Uint8Array ? [data] : data) this.#payloadBytesIn += this.#parser.push(chunk, frame => { this.#onFrame(frame) })
+      for (const chunk of data instanceof Uint8Array ? [data] : data)
+        this.#payloadBytesIn += this.#parser.push(chunk, frame => {
+          this.#onFrame(frame)
+        })
     } catch (error) {
       this.abort(error as Error)
       return
     }
     // The sender cannot see through the socket buffers of a slow link, so tell it that its bytes are arriving.
     if (this.#payloadBytesIn > before) this.#pulse()
-    if (this.#queuedBytes >= QUEUE_BYTES && !this.#resuming && this.#stream.readStatus === 'readable') this.#stream.pause()
+    if (this.#queuedBytes >= QUEUE_BYTES && !this.#resuming && this.#stream.readStatus === 'readable')
+      this.#stream.pause()
   }
 
-  #onFrame (frame: Frame): void {
+  #onFrame(frame: Frame): void {
     if (frame.kind === FRAME.pulse || this.#failure !== undefined) return
     if (frame.kind === FRAME.refusal) {
       const text = Buffer.from(frame.bytes).toString()
@@ -197,7 +222,7 @@ export class Channel {
     this.#changed.ring()
   }
 
-  #resume (): void {
+  #resume(): void {
     if (this.#stream.readStatus !== 'paused') return
     // resume() delivers what is buffered and then reopens the window, which would undo a pause made meanwhile.
     this.#resuming = true
@@ -209,42 +234,54 @@ export class Channel {
     this.#resuming = false
   }
 
-  #pulse (): void {
-    if (this.#pendingWrites === 0 && performance.now() - this.#spokeAt >= PULSE_MS) this.#write(FRAME.pulse, []).catch(ignore)
+  #pulse(): void {
+    if (this.#pendingWrites === 0 && performance.now() - this.#spokeAt >= PULSE_MS)
+      this.#write(FRAME.pulse, []).catch(ignore)
   }
 
-  async #write (kind: number, parts: readonly Uint8Array[]): Promise<void> {
+  async #write(kind: number, parts: readonly Uint8Array[]): Promise<void> {
     if (this.#failure !== undefined || this.#closing) throw this.#failure ?? new Error('the stream is closed')
     await this.#enqueue(kind, parts)
   }
 
-  async #enqueue (kind: number, parts: readonly Uint8Array[]): Promise<void> {
-    const frame = new Uint8ArrayList(frameHeader(kind, parts.reduce((sum, part) => sum + part.length, 0)), ...parts)
+  async #enqueue(kind: number, parts: readonly Uint8Array[]): Promise<void> {
+    const frame = new Uint8ArrayList(
+      frameHeader(
+        kind,
+        parts.reduce((sum, part) => sum + part.length, 0)
+      ),
+      ...parts
+    )
     this.#pendingWrites++
     const written = this.#writes.then(async () => {
       const stream = this.#stream
       for (let at = 0; at < frame.length; at += this.#chunkBytes) {
         const chunk = frame.sublist(at, Math.min(frame.length, at + this.#chunkBytes))
         for (const pace of this.pacers) await pace(chunk.length)
-        if (stream.writableNeedsDrain) await this.#until(() => !stream.writableNeedsDrain || stream.writeStatus !== 'writable', SEND_PATIENCE)
-        if (this.#failure !== undefined || stream.writeStatus !== 'writable') throw this.#failure ?? new Error('the stream broke')
+        if (stream.writableNeedsDrain)
+          await this.#until(() => !stream.writableNeedsDrain || stream.writeStatus !== 'writable', SEND_PATIENCE)
+        if (this.#failure !== undefined || stream.writeStatus !== 'writable')
+          throw this.#failure ?? new Error('the stream broke')
         for (const meter of this.meters) meter.bytesOut += chunk.length
         stream.send(chunk)
         this.#spokeAt = performance.now()
       }
     })
-    this.#writes = written.catch(ignore).then(() => { this.#pendingWrites-- })
+    this.#writes = written.catch(ignore).then(() => {
+      this.#pendingWrites--
+    })
     await written
   }
 
-  async #until (ready: () => boolean, { idleMs, waitMs }: Patience): Promise<void> {
+  async #until(ready: () => boolean, { idleMs, waitMs }: Patience): Promise<void> {
     if (ready()) return
     const startedAt = performance.now()
     const payloadBefore = this.#payloadBytesIn
-    const msLeft = (): number => Math.min(
-      Math.max(startedAt, this.#heardAt) + idleMs,
-      startedAt + waitMs + (this.#payloadBytesIn - payloadBefore) / SLOWEST_BYTES_PER_MS
-    ) - performance.now()
+    const msLeft = (): number =>
+      Math.min(
+        Math.max(startedAt, this.#heardAt) + idleMs,
+        startedAt + waitMs + (this.#payloadBytesIn - payloadBefore) / SLOWEST_BYTES_PER_MS
+      ) - performance.now()
     // After a stall of this process, timers fire before the sockets are read, so look twice.
     const check = (overdue: boolean): void => {
       const left = msLeft()
@@ -263,12 +300,12 @@ export class Channel {
   }
 }
 
-function payloadOf (kind: number, frame: Frame | undefined): Uint8Array {
+function payloadOf(kind: number, frame: Frame | undefined): Uint8Array {
   if (frame === undefined) throw new Error('the stream ended early')
   if (frame.kind !== kind) throw new Refusal('malformed')
   return frame.bytes
 }
 
-export function parseMessage<T> (schema: z.ZodType<T>, frame: Frame | undefined): T {
+export function parseMessage<T>(schema: z.ZodType<T>, frame: Frame | undefined): T {
   return fromCbor(schema, payloadOf(FRAME.message, frame), 'message')
 }

@@ -1,12 +1,18 @@
-import { FRAME, FRAME_HEADER_BYTES, MAX_REFUSAL_BYTES, Refusal, type Protocol } from '../../../protocols/wire/protocol.ts'
+import {
+  FRAME,
+  FRAME_HEADER_BYTES,
+  MAX_REFUSAL_BYTES,
+  Refusal,
+  type Protocol
+} from '../../../protocols/wire/protocol.ts'
 
 export interface Frame {
   kind: number
   bytes: Uint8Array
 }
 
-export function frameHeader (kind: number, length: number): Uint8Array {
-  return Uint8Array.of(kind, length >> 16, length >> 8 & 0xff, length & 0xff)
+export function frameHeader(kind: number, length: number): Uint8Array {
+  return Uint8Array.of(kind, length >> 16, (length >> 8) & 0xff, length & 0xff)
 }
 
 /** Cuts a stream into frames. A frame over its protocol's limit is refused on its header alone. */
@@ -16,17 +22,22 @@ export class FrameParser {
   #frame?: Frame
   #filled = 0
 
-  constructor ({ maxMessageBytes, maxBulkBytes }: Protocol) {
-    this.#limits = { [FRAME.message]: maxMessageBytes, [FRAME.bulk]: maxBulkBytes, [FRAME.pulse]: 0, [FRAME.refusal]: MAX_REFUSAL_BYTES }
+  constructor({ maxMessageBytes, maxBulkBytes }: Protocol) {
+    this.#limits = {
+      [FRAME.message]: maxMessageBytes,
+      [FRAME.bulk]: maxBulkBytes,
+      [FRAME.pulse]: 0,
+      [FRAME.refusal]: MAX_REFUSAL_BYTES
+    }
   }
 
   /** Whether the input so far stops inside a frame. */
-  get midFrame (): boolean {
+  get midFrame(): boolean {
     return this.#frame !== undefined || this.#filled > 0
   }
 
   /** Returns how many bytes of `chunk` were payload. */
-  push (chunk: Uint8Array, onFrame: (frame: Frame) => void): number {
+  push(chunk: Uint8Array, onFrame: (frame: Frame) => void): number {
     let payloadBytes = 0
     while (chunk.length > 0) {
       const target = this.#frame?.bytes ?? this.#header
@@ -44,9 +55,9 @@ export class FrameParser {
     return payloadBytes
   }
 
-  #begin (): Frame {
+  #begin(): Frame {
     const [kind, high, middle, low] = this.#header
-    const length = high << 16 | middle << 8 | low
+    const length = (high << 16) | (middle << 8) | low
     if (length > (this.#limits[kind] ?? -1)) throw new Refusal('malformed')
     return { kind, bytes: Buffer.allocUnsafe(length) }
   }

@@ -5,7 +5,7 @@ import type { Uint8ArrayList } from 'uint8arraylist'
 class LoopbackStream extends AbstractStream {
   other!: LoopbackStream
 
-  sendData (data: Uint8ArrayList): SendResult {
+  sendData(data: Uint8ArrayList): SendResult {
     const sentBytes = data.byteLength
     // One chunk per turn of the event loop, as from a socket, so that a local transfer starves nothing else.
     setImmediate(() => {
@@ -15,26 +15,28 @@ class LoopbackStream extends AbstractStream {
     return { sentBytes, canSendMore: false }
   }
 
-  sendPause (): void {}
+  sendPause(): void {}
 
-  sendResume (): void {
+  sendResume(): void {
     setImmediate(() => this.other.safeDispatchEvent('drain'))
   }
 
-  sendReset (): void {
-    setImmediate(() => { this.other.onRemoteReset() })
+  sendReset(): void {
+    setImmediate(() => {
+      this.other.onRemoteReset()
+    })
   }
 
-  async sendCloseWrite (): Promise<void> {
+  async sendCloseWrite(): Promise<void> {
     await new Promise(setImmediate)
     this.other.onRemoteCloseWrite()
   }
 
-  async sendCloseRead (): Promise<void> {}
+  async sendCloseRead(): Promise<void> {}
 }
 
 /** Two ends of a stream within this process. libp2p cannot dial itself, and a peer may hold its own shares. */
-export function loopbackPair (log: Logger): [Stream, Stream] {
+export function loopbackPair(log: Logger): [Stream, Stream] {
   const outbound = new LoopbackStream({ id: 'loopback', log, direction: 'outbound' })
   const inbound = new LoopbackStream({ id: 'loopback', log, direction: 'inbound' })
   outbound.other = inbound

@@ -40,12 +40,18 @@ export type Round<Context = Caller> = Context & {
   silent: Set<string>
 }
 
-export function startRound<Context extends Caller> (context: Context, silent: Iterable<string> = []): Round<Context> {
+export function startRound<Context extends Caller>(context: Context, silent: Iterable<string> = []): Round<Context> {
   return { ...context, silent: new Set(silent) }
 }
 
 /** Runs one conversation, and cleans up its stream however it ends. */
-export async function converse<T> (transport: Transport, peer: string, protocol: Protocol, signal: AbortSignal, talk: (channel: Channel) => Promise<T>): Promise<T> {
+export async function converse<T>(
+  transport: Transport,
+  peer: string,
+  protocol: Protocol,
+  signal: AbortSignal,
+  talk: (channel: Channel) => Promise<T>
+): Promise<T> {
   const channel = await transport.open(peer, protocol, signal)
   try {
     const result = await talk(channel)
@@ -58,17 +64,19 @@ export async function converse<T> (transport: Transport, peer: string, protocol:
 }
 
 /** One message and its answer. */
-export async function ask<Q, A> (channel: Channel, question: z.ZodType<Q>, value: Q, answer: z.ZodType<A>): Promise<A> {
+export async function ask<Q, A>(channel: Channel, question: z.ZodType<Q>, value: Q, answer: z.ZodType<A>): Promise<A> {
   await channel.send(question, value)
   return await channel.receive(answer)
 }
 
 /** A transport that also counts the frame bytes on every channel that is opened through it. */
-export function metered (transport: Transport): Transport & { bytesIn: () => number, bytes: () => number } {
+export function metered(transport: Transport): Transport & { bytesIn: () => number; bytes: () => number } {
   const total = { bytesIn: 0, bytesOut: 0 }
   return {
-    handle: async (protocol, handler) => { await transport.handle(protocol, handler) },
-    async open (peer, protocol, signal) {
+    handle: async (protocol, handler) => {
+      await transport.handle(protocol, handler)
+    },
+    async open(peer, protocol, signal) {
       const channel = await transport.open(peer, protocol, signal)
       channel.meters.push(total)
       return channel
@@ -90,7 +98,7 @@ export class Libp2pTransport implements Transport {
   readonly #counts = new Map<string, number>()
   #stopped = false
 
-  constructor (libp2p: Libp2p, gate: Gate, mesh: Mesh, me: Identity, upload: RateLimit, log: Log) {
+  constructor(libp2p: Libp2p, gate: Gate, mesh: Mesh, me: Identity, upload: RateLimit, log: Log) {
     this.#upload = upload
     this.#libp2p = libp2p
     this.#gate = gate
@@ -99,37 +107,53 @@ export class Libp2pTransport implements Transport {
     this.#log = log
   }
 
-  get openStreams (): number {
-    return this.#libp2p.getConnections().flatMap(({ streams }) => streams).filter(({ protocol }) => this.#handlers.has(protocol)).length
+  get openStreams(): number {
+    return this.#libp2p
+      .getConnections()
+      .flatMap(({ streams }) => streams)
+      .filter(({ protocol }) => this.#handlers.has(protocol)).length
   }
 
-  async open (peer: string, protocol: Protocol, signal: AbortSignal): Promise<Channel> {
-    const stream = peer === this.#me.peer
-      ? this.#openLocal(protocol)
-      : await within(OPEN_MS, signal, async opening => {
-          const connection = await unlessAborted(opening, this.#mesh.connect(peer))
-          return await connection.newStream(protocol.id, { signal: opening, maxOutboundStreams: STREAMS_PER_CONNECTION })
-        })
+  async open(peer: string, protocol: Protocol, signal: AbortSignal): Promise<Channel> {
+    const stream =
+      peer === this.#me.peer
+        ? this.#openLocal(protocol)
+        : await within(OPEN_MS, signal, async opening => {
+            const connection = await unlessAborted(opening, this.#mesh.connect(peer))
+            return await connection.newStream(protocol.id, {
+              signal: opening,
+              maxOutboundStreams: STREAMS_PER_CONNECTION
+            })
+          })
     const channel = this.#channelOn(stream, protocol, peer)
-    stream.addEventListener('close', onAbort(signal, () => { if (!channel.closing) channel.abort(signal.reason as Error) }))
+    stream.addEventListener(
+      'close',
+      onAbort(signal, () => {
+        if (!channel.closing) channel.abort(signal.reason as Error)
+      })
+    )
     return channel
   }
 
-  async handle (protocol: Protocol, handler: Handler): Promise<void> {
+  async handle(protocol: Protocol, handler: Handler): Promise<void> {
     this.#handlers.set(protocol.id, handler)
-    await this.#libp2p.handle(protocol.id, (stream, connection) => {
-      this.#serve(stream, protocol, this.#gate.identityOf(connection.remotePeer.toString()))
-    }, { maxInboundStreams: STREAMS_PER_CONNECTION, maxOutboundStreams: STREAMS_PER_CONNECTION })
+    await this.#libp2p.handle(
+      protocol.id,
+      (stream, connection) => {
+        this.#serve(stream, protocol, this.#gate.identityOf(connection.remotePeer.toString()))
+      },
+      { maxInboundStreams: STREAMS_PER_CONNECTION, maxOutboundStreams: STREAMS_PER_CONNECTION }
+    )
   }
 
   /** Cuts every stream that is being served, and waits for its handler to clean up. */
-  async stop (): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopped = true
     for (const channel of this.#serving.keys()) channel.abort(new Error('the peer is stopping'))
     await Promise.all(this.#serving.values())
   }
 
-  #channelOn (stream: Stream, protocol: Protocol, peer: string | undefined): Channel {
+  #channelOn(stream: Stream, protocol: Protocol, peer: string | undefined): Channel {
     const rate = peer === this.#me.peer ? 0 : this.#upload.bytesPerSecond()
     // Under a tight limit, many streams take turns, and each must be heard from before the other side gives up.
     const channel = new Channel(stream, protocol, rate === 0 ? undefined : Math.floor(rate / 8))
@@ -142,32 +166,42 @@ export class Libp2pTransport implements Transport {
     return channel
   }
 
-  #openLocal (protocol: Protocol): Stream {
+  #openLocal(protocol: Protocol): Stream {
     const [outbound, inbound] = loopbackPair(this.#libp2p.logger.forComponent('weft:loopback'))
     this.#serve(inbound, protocol, this.#me)
     return outbound
   }
 
-  #serve (stream: Stream, protocol: Protocol, caller: Identity | undefined): void {
+  #serve(stream: Stream, protocol: Protocol, caller: Identity | undefined): void {
     const channel = this.#channelOn(stream, protocol, caller?.peer)
     const handler = this.#handlers.get(protocol.id)
     if (handler === undefined || this.#stopped) return channel.close('unavailable')
-    if (caller === undefined || (caller.role === 'reader' && !protocol.openToReaders)) return channel.close('not-allowed')
+    if (caller === undefined || (caller.role === 'reader' && !protocol.openToReaders))
+      return channel.close('not-allowed')
     const account = `${protocol.id} ${accountOf(caller)}`
-    if (this.#count(account, 0) >= protocol.streamsPerAccount || this.#count(protocol.id, 0) >= STREAMS_PER_PROTOCOL) return channel.close('busy')
+    if (this.#count(account, 0) >= protocol.streamsPerAccount || this.#count(protocol.id, 0) >= STREAMS_PER_PROTOCOL)
+      return channel.close('busy')
 
     for (const key of [account, protocol.id]) this.#count(key, 1)
-    this.#serving.set(channel, handler(channel, caller).then(() => undefined, (error: unknown) => {
-      this.#log.debug({ protocol: protocol.id, peer: caller.peer, error: messageOf(error) }, 'a request failed')
-      return reasonFor(error)
-    }).then(refusal => {
-      channel.close(refusal)
-      this.#serving.delete(channel)
-      for (const key of [account, protocol.id]) this.#count(key, -1)
-    }))
+    this.#serving.set(
+      channel,
+      handler(channel, caller)
+        .then(
+          () => undefined,
+          (error: unknown) => {
+            this.#log.debug({ protocol: protocol.id, peer: caller.peer, error: messageOf(error) }, 'a request failed')
+            return reasonFor(error)
+          }
+        )
+        .then(refusal => {
+          channel.close(refusal)
+          this.#serving.delete(channel)
+          for (const key of [account, protocol.id]) this.#count(key, -1)
+        })
+    )
   }
 
-  #count (key: string, change: number): number {
+  #count(key: string, change: number): number {
     const count = (this.#counts.get(key) ?? 0) + change
     if (count === 0) this.#counts.delete(key)
     else this.#counts.set(key, count)
@@ -175,8 +209,12 @@ export class Libp2pTransport implements Transport {
   }
 }
 
-function reasonFor (error: unknown): RefusalReason {
+function reasonFor(error: unknown): RefusalReason {
   if (error instanceof Refusal) return error.reason
   if (!(error instanceof WeftError)) return 'unavailable'
-  return error.code === 'no-space' ? 'no-space' : ['bad-format', 'bad-code', 'newer-format'].includes(error.code) ? 'malformed' : 'unavailable'
+  return error.code === 'no-space'
+    ? 'no-space'
+    : ['bad-format', 'bad-code', 'newer-format'].includes(error.code)
+      ? 'malformed'
+      : 'unavailable'
 }

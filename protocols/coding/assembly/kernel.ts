@@ -15,16 +15,16 @@ const MAX_OUTPUTS: i32 = 64
 const MAX_GROUPS: i32 = 16
 
 /** Memory from here on belongs to the caller. */
-export function firstFreeByte (): usize {
+export function firstFreeByte(): usize {
   return PROGRAM + <usize>(MAX_OUTPUTS * 8 * MAX_GROUPS * 4)
 }
 
-function twice (x: v128): v128 {
+function twice(x: v128): v128 {
   return v128.xor(i8x16.add(x, x), v128.and(i8x16.lt_s(x, i8x16.splat(0)), i8x16.splat(0x1d)))
 }
 
 /** Entry e of the table becomes the XOR of the rows named by the bits of e. Entry 0 is zero. */
-function tabulate (table: usize, rows: usize, stride: usize, count: i32): void {
+function tabulate(table: usize, rows: usize, stride: usize, count: i32): void {
   for (let half: usize = 0; half < STRIP; half += 64) {
     const zero = i8x16.splat(0)
     const base = table + half
@@ -51,7 +51,7 @@ function tabulate (table: usize, rows: usize, stride: usize, count: i32): void {
 }
 
 /** Lists, for each output, bit and group, the address of the table entry to add. */
-function compile (matrix: usize, columns: i32, outputs: i32, inputs: i32, groupSize: i32): void {
+function compile(matrix: usize, columns: i32, outputs: i32, inputs: i32, groupSize: i32): void {
   let at = PROGRAM
   for (let output = 0; output < outputs; output++) {
     const row = matrix + <usize>(output * columns)
@@ -59,7 +59,7 @@ function compile (matrix: usize, columns: i32, outputs: i32, inputs: i32, groupS
       for (let first = 0, table = 0; first < inputs; first += groupSize, table += 1 << groupSize) {
         let entry = 0
         for (let i = min(groupSize, inputs - first) - 1; i >= 0; i--) {
-          entry = entry << 1 | (<i32>load<u8>(row + <usize>(first + i)) >> bit) & 1
+          entry = (entry << 1) | (((<i32>load<u8>(row + <usize>(first + i))) >> bit) & 1)
         }
         store<u32>(at, <u32>(TABLE + <usize>(table + entry) * STRIP))
         at += 4
@@ -68,7 +68,7 @@ function compile (matrix: usize, columns: i32, outputs: i32, inputs: i32, groupS
   }
 }
 
-function evaluate (out: usize, stride: usize, outputs: i32, groups: i32, accumulate: bool): void {
+function evaluate(out: usize, stride: usize, outputs: i32, groups: i32, accumulate: bool): void {
   let at = PROGRAM
   for (let output = 0; output < outputs; output++, out += stride) {
     let a0 = i8x16.splat(0)
@@ -125,7 +125,7 @@ function evaluate (out: usize, stride: usize, outputs: i32, groups: i32, accumul
 }
 
 /** Larger tables cost more to fill and save lookups, so they pay off with more outputs. */
-function groupSizeFor (outputs: i32): i32 {
+function groupSizeFor(outputs: i32): i32 {
   return outputs >= 20 ? 6 : outputs >= 12 ? 5 : outputs >= 5 ? 4 : outputs >= 2 ? 3 : 2
 }
 
@@ -133,7 +133,15 @@ function groupSizeFor (outputs: i32): i32 {
  * out = matrix × rows. Rows lie `stride` apart on both sides; `width` is rounded up to a strip,
  * and the caller leaves room for that. `outputs` and `inputs` are at least 1.
  */
-export function multiply (matrix: usize, outputs: i32, inputs: i32, rows: usize, out: usize, stride: usize, width: usize): void {
+export function multiply(
+  matrix: usize,
+  outputs: i32,
+  inputs: i32,
+  rows: usize,
+  out: usize,
+  stride: usize,
+  width: usize
+): void {
   for (let firstOutput = 0; firstOutput < outputs; firstOutput += MAX_OUTPUTS) {
     const outputCount = min(MAX_OUTPUTS, outputs - firstOutput)
     const groupSize = groupSizeFor(outputCount)
@@ -155,7 +163,7 @@ export function multiply (matrix: usize, outputs: i32, inputs: i32, rows: usize,
 }
 
 /** Copies `count` 16-byte lines, which lie `fromStride` apart, to places `toStride` apart. */
-export function copyLines (from: usize, fromStride: usize, to: usize, toStride: usize, count: i32): void {
+export function copyLines(from: usize, fromStride: usize, to: usize, toStride: usize, count: i32): void {
   for (let i = 0; i < count; i++, from += fromStride, to += toStride) {
     v128.store(to, v128.load(from))
   }
@@ -166,7 +174,15 @@ export function copyLines (from: usize, fromStride: usize, to: usize, toStride: 
  * For each row, columns are summed in 256 buckets by that row's byte, so only the buckets need multiplying.
  * `columns` is scratch space of 32 × width bytes.
  */
-export function innerProducts (rows: usize, stride: usize, count: i32, first: i32, width: usize, columns: usize, out: usize): void {
+export function innerProducts(
+  rows: usize,
+  stride: usize,
+  count: i32,
+  first: i32,
+  width: usize,
+  columns: usize,
+  out: usize
+): void {
   for (let j = 0; j < min(32, count - first); j++) {
     const row = rows + <usize>(first + j) * stride
     for (let c: usize = 0; c < width; c++) store<u8>(columns + (c << 5) + <usize>j, load<u8>(row + c))
@@ -174,7 +190,7 @@ export function innerProducts (rows: usize, stride: usize, count: i32, first: i3
   for (let i = first; i < count; i++) {
     memory.fill(TABLE, 0, 256 * 32)
     for (let at = rows + <usize>i * stride, column = columns, end = at + width; at < end; at++, column += 32) {
-      const bucket = <usize>load<u8>(at) << 5
+      const bucket = (<usize>load<u8>(at)) << 5
       v128.store(bucket, v128.xor(v128.load(bucket, TABLE), v128.load(column)), TABLE)
       v128.store(bucket, v128.xor(v128.load(bucket, TABLE + 16), v128.load(column, 16)), TABLE + 16)
     }
@@ -189,7 +205,7 @@ export function innerProducts (rows: usize, stride: usize, count: i32, first: i3
           v128.store(bucket, v128.xor(v128.load(bucket), upper))
         }
       }
-      const to = out + (<usize>i << 5) + lane
+      const to = out + ((<usize>i) << 5) + lane
       v128.store(to, v128.xor(v128.load(to), sum))
     }
   }

@@ -5,7 +5,10 @@ it('runs work on one key in turn, even after a failure, and holds up no other ke
   const lock = new KeyedLock()
   const first = Promise.withResolvers()
   const order = []
-  const queued = Promise.allSettled([lock.run('a', () => first.promise), ...['second', 'third'].map(name => lock.run('a', async () => order.push(name)))])
+  const queued = Promise.allSettled([
+    lock.run('a', () => first.promise),
+    ...['second', 'third'].map(name => lock.run('a', async () => order.push(name)))
+  ])
   await lock.run('b', async () => order.push('other key'))
   expect(order).toEqual(['other key'])
 

@@ -3,9 +3,9 @@ import { describe, expect, it } from 'vitest'
 import { ByteReader, concat } from '../../../node/base/byte-reader.ts'
 import { readAhead } from '../../../node/base/read-ahead.ts'
 
-async function * streamOf (chunks, onEnd = () => {}) {
+async function* streamOf(chunks, onEnd = () => {}) {
   try {
-    yield * chunks
+    yield* chunks
   } finally {
     onEnd()
   }
@@ -15,24 +15,36 @@ describe('ByteReader', () => {
   const short = () => new Error('too short')
 
   it('takes and skips exact lengths, however the stream is cut', async () => {
-    await fc.assert(fc.asyncProperty(fc.array(fc.uint8Array()), fc.array(fc.tuple(fc.nat(12), fc.boolean())), async (chunks, steps) => {
-      const all = Buffer.concat(chunks)
-      const reader = new ByteReader(streamOf(chunks), short)
-      let at = 0
-      for (const [length, skip] of steps) {
-        const end = Math.min(all.length, at + length)
-        if (skip) await reader.skipTo(end)
-        else expect(await reader.exactly(end - at)).toEqual(all.subarray(at, end))
-        expect(reader.position).toBe(at = end)
-      }
-      expect(await concat(reader.until(all.length))).toEqual(all.subarray(at))
-      await expect(reader.some(1)).rejects.toThrow('too short')
-    }), { seed: 1 })
+    await fc.assert(
+      fc.asyncProperty(
+        fc.array(fc.uint8Array()),
+        fc.array(fc.tuple(fc.nat(12), fc.boolean())),
+        async (chunks, steps) => {
+          const all = Buffer.concat(chunks)
+          const reader = new ByteReader(streamOf(chunks), short)
+          let at = 0
+          for (const [length, skip] of steps) {
+            const end = Math.min(all.length, at + length)
+            if (skip) await reader.skipTo(end)
+            else expect(await reader.exactly(end - at)).toEqual(all.subarray(at, end))
+            expect(reader.position).toBe((at = end))
+          }
+          expect(await concat(reader.until(all.length))).toEqual(all.subarray(at))
+          await expect(reader.some(1)).rejects.toThrow('too short')
+        }
+      ),
+      { seed: 1 }
+    )
   })
 
   it('ends its stream when it is closed', async () => {
     let ended = false
-    const reader = new ByteReader(streamOf([Buffer.from('ab'), Buffer.from('cd')], () => { ended = true }), short)
+    const reader = new ByteReader(
+      streamOf([Buffer.from('ab'), Buffer.from('cd')], () => {
+        ended = true
+      }),
+      short
+    )
     await reader.some(1)
     await reader.close()
     expect(ended).toBe(true)
@@ -55,7 +67,16 @@ describe('readAhead', () => {
     let newest
     const seen = []
     for await (const number of readAhead(10, 17, 4, async each => (newest = each))) seen.push([number, newest])
-    expect(seen).toEqual([[10, 11], [11, 13], [12, 15], [13, 16], [14, 17], [15, 17], [16, 17], [17, 17]])
+    expect(seen).toEqual([
+      [10, 11],
+      [11, 13],
+      [12, 15],
+      [13, 16],
+      [14, 17],
+      [15, 17],
+      [16, 17],
+      [17, 17]
+    ])
   })
 
   it('fails at the first failure in order, after the results before it', async () => {

@@ -1,16 +1,54 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { DAY_MS, formatDuration, formatSize, HOUR_MS, MINUTE_MS, parseDuration, parseSize, plural } from '../../../node/base/units.ts'
+import {
+  DAY_MS,
+  formatDuration,
+  formatSize,
+  HOUR_MS,
+  MINUTE_MS,
+  parseDuration,
+  parseSize,
+  plural
+} from '../../../node/base/units.ts'
 
-it.each(Object.entries({ '0': 0, '123': 123, '7B': 7, '500MB': 5e8, '1.5 GiB': 1.5 * 2 ** 30, '2t': 2e12, ' 4 ki ': 4096, '.5kb': 500, '1.1GB': 1.1e9, '1PiB': 2 ** 50 }))('reads the size %j', (text, bytes) => {
+it.each(
+  Object.entries({
+    '0': 0,
+    '123': 123,
+    '7B': 7,
+    '500MB': 5e8,
+    '1.5 GiB': 1.5 * 2 ** 30,
+    '2t': 2e12,
+    ' 4 ki ': 4096,
+    '.5kb': 500,
+    '1.1GB': 1.1e9,
+    '1PiB': 2 ** 50
+  })
+)('reads the size %j', (text, bytes) => {
   expect(parseSize(text)).toBe(bytes)
 })
 
-it.each(['', 'GB', '-1GB', '1,5GB', '1e9', '0x10', '1.2.3', '5 bananas', '5iB', '1GB 2MB', 'Infinity', '99999PB'])('refuses the size %j', text => {
-  expect(parseSize(text)).toBeUndefined()
-})
+it.each(['', 'GB', '-1GB', '1,5GB', '1e9', '0x10', '1.2.3', '5 bananas', '5iB', '1GB 2MB', 'Infinity', '99999PB'])(
+  'refuses the size %j',
+  text => {
+    expect(parseSize(text)).toBeUndefined()
+  }
+)
 
-it.each(Object.entries({ '0': 0, '250ms': 250, '90s': 90_000, '15m': 15 * MINUTE_MS, '15 Minutes': 15 * MINUTE_MS, '24h': DAY_MS, '1.5 hours': 1.5 * HOUR_MS, '30d': 30 * DAY_MS, '2w': 14 * DAY_MS, '1y': 365.25 * DAY_MS }))('reads the duration %j', (text, ms) => {
+it.each(
+  Object.entries({
+    '0': 0,
+    '250ms': 250,
+    '90s': 90_000,
+    '15m': 15 * MINUTE_MS,
+    '15 Minutes': 15 * MINUTE_MS,
+    '24h': DAY_MS,
+    '1.5 hours': 1.5 * HOUR_MS,
+    '30d': 30 * DAY_MS,
+    '2w': 14 * DAY_MS,
+    '1y': 365.25 * DAY_MS
+  })
+)('reads the duration %j', (text, ms) => {
   expect(parseDuration(text)).toBe(ms)
 })
 
@@ -19,14 +57,26 @@ it.each(['', '90', 'h', '-1s', '1 month', '1h30m', '1 constructor', '999999999y'
 })
 
 it('shows sizes to three digits, moving up a unit before rounding reaches 1000', () => {
-  expect([0, 999, 1000, 1234, 999_499, 999_501, 1.5e9, 2e15].map(formatSize)).toEqual(['0 B', '999 B', '1 KB', '1.23 KB', '999 KB', '1 MB', '1.5 GB', '2 PB'])
+  expect([0, 999, 1000, 1234, 999_499, 999_501, 1.5e9, 2e15].map(formatSize)).toEqual([
+    '0 B',
+    '999 B',
+    '1 KB',
+    '1.23 KB',
+    '999 KB',
+    '1 MB',
+    '1.5 GB',
+    '2 PB'
+  ])
 })
 
 it('reads back any size that it shows, within the rounding', () => {
-  fc.assert(fc.property(fc.nat(99_999), fc.nat(10), (digits, power) => {
-    const bytes = digits * 10 ** power
-    expect(Math.abs(parseSize(formatSize(bytes)) - bytes)).toBeLessThanOrEqual(bytes / 200)
-  }), { seed: 1, numRuns: 500 })
+  fc.assert(
+    fc.property(fc.nat(99_999), fc.nat(10), (digits, power) => {
+      const bytes = digits * 10 ** power
+      expect(Math.abs(parseSize(formatSize(bytes)) - bytes)).toBeLessThanOrEqual(bytes / 200)
+    }),
+    { seed: 1, numRuns: 500 }
+  )
 })
 
 it('shows durations in their largest unit, and counts with their noun', () => {

@@ -6,17 +6,28 @@ import { Semaphore } from '../../../node/base/semaphore.ts'
 import { DAY_MS } from '../../../node/base/units.ts'
 import { atMost, Bell, childController, onAbort, unlessAborted, within } from '../../../node/base/waiting.ts'
 
-beforeEach(() => { vi.useFakeTimers() })
-afterEach(() => { vi.useRealTimers() })
+beforeEach(() => {
+  vi.useFakeTimers()
+})
+afterEach(() => {
+  vi.useRealTimers()
+})
 
 const never = () => new Promise(() => {})
 const after = (ms = 0) => vi.advanceTimersByTimeAsync(ms)
 const listenersOf = signal => getEventListeners(signal, 'abort')
 
 /** Shows how a promise stands, without waiting for it. */
-function watch (promise) {
+function watch(promise) {
   const watched = { state: 'waiting' }
-  promise.then(() => { watched.state = 'done' }, error => { watched.state = error.message })
+  promise.then(
+    () => {
+      watched.state = 'done'
+    },
+    error => {
+      watched.state = error.message
+    }
+  )
   return watched
 }
 
@@ -45,14 +56,19 @@ it('a child controller aborts with any parent, lets go of the others, and aborts
   const [first, second] = [new AbortController(), new AbortController()]
   const child = childController(first.signal, undefined, second.signal)
   first.abort('the reason')
-  expect([child.signal.reason, childController(first.signal, second.signal).signal.reason]).toEqual(['the reason', 'the reason'])
+  expect([child.signal.reason, childController(first.signal, second.signal).signal.reason]).toEqual([
+    'the reason',
+    'the reason'
+  ])
   expect([second.signal.aborted, listenersOf(second.signal)]).toEqual([false, []])
 })
 
 describe('within', () => {
   it('aborts work that takes too long, or whose parent aborts', async () => {
     const parent = new AbortController()
-    const [late, cancelled] = [undefined, parent.signal].map(each => watch(within(2000, each, signal => unlessAborted(signal, never()))))
+    const [late, cancelled] = [undefined, parent.signal].map(each =>
+      watch(within(2000, each, signal => unlessAborted(signal, never())))
+    )
     parent.abort(new Error('cancelled'))
     await after(2000)
     expect([late.state, cancelled.state]).toEqual(['no answer within 2 s', 'cancelled'])
@@ -83,9 +99,11 @@ it('a bell wakes all who wait, and nobody who comes later', async () => {
 })
 
 describe('a semaphore', () => {
-  function enter (semaphore) {
+  function enter(semaphore) {
     const controller = new AbortController()
-    return Object.assign(watch(semaphore.holdUntil(controller.signal)), { leave: () => controller.abort(new Error('left')) })
+    return Object.assign(watch(semaphore.holdUntil(controller.signal)), {
+      leave: () => controller.abort(new Error('left'))
+    })
   }
 
   it('hands on each place in order of arrival, passing over those who gave up', async () => {
@@ -114,7 +132,11 @@ describe('a semaphore', () => {
     late.leave()
     const next = [enter(semaphore), enter(semaphore)]
     await after()
-    expect([late, ...next].map(user => user.state)).toEqual([expect.stringContaining('too many reads'), 'done', 'waiting'])
+    expect([late, ...next].map(user => user.state)).toEqual([
+      expect.stringContaining('too many reads'),
+      'done',
+      'waiting'
+    ])
   })
 
   it('bounds its queue', async () => {
@@ -145,7 +167,12 @@ describe('a chore', () => {
 
   it('answers all who ask during a pass with one further pass, after it', async () => {
     const passes = []
-    const chore = new Chore('sweep', () => 1000, silentLog, () => new Promise(resolve => passes.push(resolve)))
+    const chore = new Chore(
+      'sweep',
+      () => 1000,
+      silentLog,
+      () => new Promise(resolve => passes.push(resolve))
+    )
     const callers = [watch(chore.run())]
     await after()
     callers.push(watch(chore.run()), watch(chore.run()))
@@ -162,9 +189,16 @@ describe('a chore', () => {
 
   it('logs a failure and tries again', async () => {
     const warn = vi.fn()
-    new Chore('sweep', () => 1000, { ...silentLog, warn }, () => Promise.reject(new Error('disk trouble'))).start()
+    new Chore(
+      'sweep',
+      () => 1000,
+      { ...silentLog, warn },
+      () => Promise.reject(new Error('disk trouble'))
+    ).start()
     await after(2000)
-    expect(warn.mock.calls.map(([fields]) => fields)).toEqual([1, 2].map(() => ({ chore: 'sweep', error: 'disk trouble' })))
+    expect(warn.mock.calls.map(([fields]) => fields)).toEqual(
+      [1, 2].map(() => ({ chore: 'sweep', error: 'disk trouble' }))
+    )
   })
 
   it('stops by aborting its pass, quietly and for good', async () => {

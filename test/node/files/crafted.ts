@@ -16,11 +16,17 @@ import { Tagger } from '../../../protocols/integrity/tags.ts'
 import { digest, MiB, sampleBytes, shareFiles } from '../../support/data.ts'
 
 /** Stores an object as `put` would, but with these index entries and this name unchecked. Its data is "crafted". */
-export async function storeCrafted (peer, entries, name = 'crafted') {
+export async function storeCrafted(peer, entries, name = 'crafted') {
   return await peer.operations.run(undefined, async context => {
     const { keys, random } = context
     const code = chooseCode({}, 3)
-    const [key, nonce, rows, owner, allocation] = [random(32), random(16), code.drawRows(random), keys.member.publicKey, [1, 1, 1]]
+    const [key, nonce, rows, owner, allocation] = [
+      random(32),
+      random(16),
+      code.drawRows(random),
+      keys.member.publicKey,
+      [1, 1, 1]
+    ]
 
     const data = Buffer.from('crafted')
     const sources = [toSource(code, key, 'data', 0, data, random)]
@@ -34,11 +40,39 @@ export async function storeCrafted (peer, entries, name = 'crafted') {
     const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests: [sha256(sources[1])] }, random)
     const access = accessOf(id)
     const note = sealNote({ id, nonce, storedAt: 0 }, keys, access.locator, random)
-    const header = headerFormat.sign({ v: 1, locator: access.locator, owner, shape, allocation, root: sealed, note, tagCheck: tagCheckOf(keys.tagKey(nonce)) }, keys.member)
+    const header = headerFormat.sign(
+      {
+        v: 1,
+        locator: access.locator,
+        owner,
+        shape,
+        allocation,
+        root: sealed,
+        note,
+        tagCheck: tagCheckOf(keys.tagKey(nonce))
+      },
+      keys.member
+    )
 
-    const uploads = await openFirstHolders(context, code, allocation, await survey(context, owner, () => false), 100_000)
-    const records = uploads.map(({ slot, holder: { peer, member } }) => signRecord({ header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }, rows[slot], access, keys.member, random))
-    const pieces = sources.map((source, segment) => encodeSegment(code, rows, new Tagger(keys.tagKey(nonce), code.sourceRows), segment, source))
+    const uploads = await openFirstHolders(
+      context,
+      code,
+      allocation,
+      await survey(context, owner, () => false),
+      100_000
+    )
+    const records = uploads.map(({ slot, holder: { peer, member } }) =>
+      signRecord(
+        { header: hashOf(header), slot, epoch: 0, generation: 0, peer, member },
+        rows[slot],
+        access,
+        keys.member,
+        random
+      )
+    )
+    const pieces = sources.map((source, segment) =>
+      encodeSegment(code, rows, new Tagger(keys.tagKey(nonce), code.sourceRows), segment, source)
+    )
     for (const upload of uploads) {
       for (const bySlot of pieces) await upload.push(bySlot[upload.slot])
       await upload.commit({ v: 1, header, records })
@@ -48,7 +82,7 @@ export async function storeCrafted (peer, entries, name = 'crafted') {
 }
 
 /** Stores a file whose beginning can be read, and whose end is then damaged on every holder's disk. */
-export async function storeWithDamagedEnd (swarm) {
+export async function storeWithDamagedEnd(swarm) {
   const allFiles = () => swarm.ids.flatMap(peer => shareFiles(swarm.repo(peer)))
   const before = new Set(allFiles())
   const bytes = sampleBytes(9 * MiB, digest([...before].join()))
@@ -56,7 +90,7 @@ export async function storeWithDamagedEnd (swarm) {
   for (const path of allFiles().filter(each => !before.has(each))) {
     const file = openSync(path, 'r+')
     const { size } = fstatSync(file)
-    if (size > MiB) writeSync(file, Buffer.alloc(size / 5 | 0), 0, size / 5 | 0, size * 0.75 | 0)
+    if (size > MiB) writeSync(file, Buffer.alloc((size / 5) | 0), 0, (size / 5) | 0, (size * 0.75) | 0)
     closeSync(file)
   }
   return { id, bytes }

@@ -14,29 +14,37 @@ import { startSharedSwarm } from '../../support/swarm.ts'
 import { contentOf, create, folderWith } from './trees.ts'
 
 let swarm
-beforeAll(async () => { swarm = await startSharedSwarm({ peers: 4, api: true }) })
+beforeAll(async () => {
+  swarm = await startSharedSwarm({ peers: 4, api: true })
+})
 afterAll(() => swarm.close())
 
-async function stored (source, options?, peer = swarm.peer(0)) {
+async function stored(source, options?, peer = swarm.peer(0)) {
   const { id } = await peer.put(source, options)
   return contentOf(await saveTo(await swarm.peer(3).get(id), `${scratch()}/out`))
 }
 
 /** Options for `put` that make a change once, after 2 MiB have been read. */
-function midway (change) {
+function midway(change) {
   let changes = 0
-  return { onProgress: ({ bytes }) => { if (bytes > 2 * MiB && changes++ === 0) change() } }
+  return {
+    onProgress: ({ bytes }) => {
+      if (bytes > 2 * MiB && changes++ === 0) change()
+    }
+  }
 }
 
 const makePipe = path => execFileSync('mkfifo', [path])
 
-async function makeSocket (path) {
+async function makeSocket(path) {
   const server = createServer().listen(path)
-  onTestFinished(() => { server.close() })
+  onTestFinished(() => {
+    server.close()
+  })
   await once(server, 'listening')
 }
 
-async function expectNothingStored (source, options, error) {
+async function expectNothingStored(source, options, error) {
   const state = async () => [await swarm.peer(0).list(), swarm.ids.flatMap(peer => shareFiles(swarm.repo(peer)))]
   const before = await state()
   await expect(swarm.peer(0).put(source, options)).rejects.toEqual(error)
@@ -50,48 +58,71 @@ describe.each([['socket', makeSocket], ['pipe', makePipe], ...devices])('a %s in
   it('is named before anything is stored', async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd\n`)
-    await expect(fromPath(top)).rejects.toEqual(refusal('unreadable', `Cannot store "${top}/deep/odd\\x0a": it is a ${kind}.\nNothing was stored.`))
+    await expect(fromPath(top)).rejects.toEqual(
+      refusal('unreadable', `Cannot store "${top}/deep/odd\\x0a": it is a ${kind}.\nNothing was stored.`)
+    )
   })
 
   it('is left out on request, and still named', async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd`)
     const skipped = []
-    expect(await stored(await fromPath(top, { onSkip: (...what) => skipped.push(what) }))).toEqual({ file: 'text', deep: {} })
+    expect(await stored(await fromPath(top, { onSkip: (...what) => skipped.push(what) }))).toEqual({
+      file: 'text',
+      deep: {}
+    })
     expect(skipped).toEqual([[`${top}/deep/odd`, `it is a ${kind}`]])
   })
 })
 
 it('refuses a path that is a device, missing or a loop, even when asked to leave such things out', async () => {
   const top = folderWith({ loop: ['loop'] })
-  for (const [path, reason] of [['/dev/null', 'it is a device; use `weft put -`'], [`${top}/missing`, 'there is no such file'], [`${top}/loop`, 'its links form a loop']]) {
+  for (const [path, reason] of [
+    ['/dev/null', 'it is a device; use `weft put -`'],
+    [`${top}/missing`, 'there is no such file'],
+    [`${top}/loop`, 'its links form a loop']
+  ]) {
     await expect(fromPath(path, { onSkip: () => {} })).rejects.toEqual(refusal('unreadable', `"${path}": ${reason}`))
   }
 })
 
 describe('a file that changes while it is being read', () => {
-  it.each(Object.entries({
-    'grows': path => appendFileSync(path, 'more'),
-    'shrinks': path => truncateSync(path, MiB),
-    'is overwritten in place': path => writeFileSync(path, 'new', { flag: 'r+' }),
-    'is overwritten, with its time put back': path => {
-      writeFileSync(path, 'new', { flag: 'r+' })
-      utimesSync(path, 1000, 1000)
-    }
-  }))('is named, and nothing is stored, if it %s', async (_, change) => {
+  it.each(
+    Object.entries({
+      grows: path => appendFileSync(path, 'more'),
+      shrinks: path => truncateSync(path, MiB),
+      'is overwritten in place': path => writeFileSync(path, 'new', { flag: 'r+' }),
+      'is overwritten, with its time put back': path => {
+        writeFileSync(path, 'new', { flag: 'r+' })
+        utimesSync(path, 1000, 1000)
+      }
+    })
+  )('is named, and nothing is stored, if it %s', async (_, change) => {
     const top = folderWith({ a: 'steady', log: sampleBytes(4 * MiB) })
     utimesSync(`${top}/log`, 1000, 1000)
-    await expectNothingStored(await fromPath(top), midway(() => change(`${top}/log`)), refusal('file-changed', `"${top}/log" changed while it was being read`))
+    await expectNothingStored(
+      await fromPath(top),
+      midway(() => change(`${top}/log`)),
+      refusal('file-changed', `"${top}/log" changed while it was being read`)
+    )
   })
 
   it('is stored whole if it was only renamed, as a log is when it is rotated', async () => {
     const log = sampleBytes(4 * MiB)
     const top = folderWith({ log })
-    expect(await stored(await fromPath(top), midway(() => renameSync(`${top}/log`, `${top}/log.1`)))).toEqual({ log: digest(log) })
+    expect(
+      await stored(
+        await fromPath(top),
+        midway(() => renameSync(`${top}/log`, `${top}/log.1`))
+      )
+    ).toEqual({ log: digest(log) })
   })
 })
 
-describe.each([['in this process', () => swarm.peer(0)], ['through the control API', () => connectPeer({ repo: swarm.repo(0) })]])('skipping, %s', (_, peer) => {
+describe.each([
+  ['in this process', () => swarm.peer(0)],
+  ['through the control API', () => connectPeer({ repo: swarm.repo(0) })]
+])('skipping, %s', (_, peer) => {
   const log = sampleBytes(4 * MiB)
   const changed = 'it changed while it was being read'
 
@@ -109,7 +140,10 @@ describe.each([['in this process', () => swarm.peer(0)], ['through the control A
     })
 
     expect(await stored(source, options, await peer())).toEqual({ a: 'before', ...kept, z: 'after' })
-    expect(skipped).toEqual([...reasons.map(reason => [`${top}/log`, reason]), [`${top}/m`, 'it vanished before it was read']])
+    expect(skipped).toEqual([
+      ...reasons.map(reason => [`${top}/log`, reason]),
+      [`${top}/m`, 'it vanished before it was read']
+    ])
     expect(source.warnings()).toEqual('log' in kept ? [expect.stringContaining(`"${top}/log" was written to`)] : [])
   })
 })
@@ -134,7 +168,7 @@ describe('an odd entry', () => {
 
   it('loses a time that no date can express, and a source that gives one is told which entry has it', async () => {
     expect(modeAndTimeOf({ mode: 0o100644n, mtimeNs: 2n ** 62n * 10n ** 9n })).toEqual({ mode: 0o644, mtimeMs: null })
-    async function * entries () {
+    async function* entries() {
       yield { path: '', type: 'folder', mode: 0o755, mtimeMs: null }
       yield { path: 'late', type: 'folder', mode: 0o755, mtimeMs: 1e19 }
     }

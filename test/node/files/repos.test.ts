@@ -17,7 +17,7 @@ beforeAll(async () => {
 })
 afterAll(() => removeFolder(home))
 
-async function fromDisk (tree) {
+async function fromDisk(tree) {
   const top = folderWith({ top: tree })
   const source = await fromPath(`${top}/top`)
   const paths = []
@@ -25,32 +25,42 @@ async function fromDisk (tree) {
   return { paths, warnings: source.warnings().map(warning => warning.replace(`${top}/`, '')) }
 }
 
-function * picked (content, path = '') {
-  if (typeof content === 'string' || content instanceof Uint8Array) return yield { path, file: new File([content], basename(path)) }
+function* picked(content, path = '') {
+  if (typeof content === 'string' || content instanceof Uint8Array)
+    return yield { path, file: new File([content], basename(path)) }
   yield { path }
-  for (const [name, child] of Object.entries(content)) yield * picked(child, path === '' ? name : `${path}/${name}`)
+  for (const [name, child] of Object.entries(content)) yield* picked(child, path === '' ? name : `${path}/${name}`)
 }
 
-async function fromDashboard (tree) {
+async function fromDashboard(tree) {
   const { entries, warnings } = await withoutRepos('top', [...picked(tree)])
   return { paths: entries.map(({ path }) => path).sort(), warnings }
 }
 
-describe.each([['on disk', fromDisk], ['in the dashboard', fromDashboard]])('a tree %s', (_, list) => {
+describe.each([
+  ['on disk', fromDisk],
+  ['in the dashboard', fromDashboard]
+])('a tree %s', (_, list) => {
   it.each([
-    ['a repo', () => ({ identity, 'recovery.key': key, 'db': { log: 'IDs' } }), 'a Weft repo'],
+    ['a repo', () => ({ identity, 'recovery.key': key, db: { log: 'IDs' } }), 'a Weft repo'],
     ['a repo whose key was moved away', () => ({ identity, db: {} }), 'a Weft repo'],
     ['a repo that is half made', () => ({ 'recovery.key': key, 'config.json': '{}' }), 'a Weft repo'],
-    ['a share folder', () => ({ 'WEFT-SHARES.txt': '', 'share': 'bytes' }), 'the share folder'],
+    ['a share folder', () => ({ 'WEFT-SHARES.txt': '', share: 'bytes' }), 'the share folder'],
     ['an exported key', () => `My key:\n${key}`, 'a Weft recovery key'],
     ['a key saved as UTF-16', () => Buffer.from(`\ufeff${key}`, 'utf16le'), 'a Weft recovery key']
   ])('loses %s, with a notice', async (_, make, reason) => {
-    expect(await list({ a: { kept: 'text', x: make() } }))
-      .toEqual({ paths: ['', 'a', 'a/kept'], warnings: [expect.stringContaining(`Left out "top/a/x": it is ${reason}`)] })
+    expect(await list({ a: { kept: 'text', x: make() } })).toEqual({
+      paths: ['', 'a', 'a/kept'],
+      warnings: [expect.stringContaining(`Left out "top/a/x": it is ${reason}`)]
+    })
   })
 
   it('keeps what only looks like a repo, and what lies beside a key', async () => {
-    const tree = { a: { 'config.json': '{}', 'db': {}, 'identity': 'ssh' }, b: { 'recovery.key': 'other' }, c: { 'recovery.key': key, 'will': 'text' } }
+    const tree = {
+      a: { 'config.json': '{}', db: {}, identity: 'ssh' },
+      b: { 'recovery.key': 'other' },
+      c: { 'recovery.key': key, will: 'text' }
+    }
     expect(await list(tree)).toEqual({
       paths: ['', 'a', 'a/config.json', 'a/db', 'a/identity', 'b', 'b/recovery.key', 'c', 'c/will'],
       warnings: ['Left out "top/c/recovery.key": it is a Weft recovery key.']
@@ -76,7 +86,9 @@ it('stores a key that is named on purpose, with a warning', async () => {
 
 it('tells a user of the library what was left out, in the result of put', async () => {
   const peer = await createPeer({ repo, http: true })
-  onTestFinished(async () => { await peer.stop() })
+  onTestFinished(async () => {
+    await peer.stop()
+  })
   for (const weft of [peer, await connectPeer({ repo })]) {
     const { id, warnings } = await weft.put(await fromPath(home))
     expect(warnings[0]).toBe(`Left out "${repo}": it is a Weft repo, which holds secret keys.`)

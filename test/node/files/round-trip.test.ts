@@ -8,7 +8,9 @@ import { startSharedSwarm } from '../../support/swarm.ts'
 import { contentOf, folderWith, ODD_NAMES, oddTree } from './trees.ts'
 
 let swarm
-beforeAll(async () => { swarm = await startSharedSwarm({ peers: 11 }) })
+beforeAll(async () => {
+  swarm = await startSharedSwarm({ peers: 11 })
+})
 afterAll(() => swarm.close())
 
 const put = async path => await swarm.peer(0).put(await fromPath(path))
@@ -19,28 +21,50 @@ const textOf = async (reference, options?) => String(await (await get(reference,
 describe('sizes', () => {
   const B = 22
 
-  it.each([0, 1, B - 1, B, 16 * B + 1, SEGMENT_BYTES - 1, SEGMENT_BYTES, SEGMENT_BYTES + 1])('stores a file of %i bytes and reads it back exactly', async size => {
-    const file = sampleBytes(size)
-    const stored = await put(`${folderWith({ file })}/file`)
-    expect(stored).toMatchObject({ size, code: { n: 10, k: 5, d: 7 } })
-    expect(digest(readFileSync(await saved(stored.id)))).toBe(digest(file))
-  })
+  it.each([0, 1, B - 1, B, 16 * B + 1, SEGMENT_BYTES - 1, SEGMENT_BYTES, SEGMENT_BYTES + 1])(
+    'stores a file of %i bytes and reads it back exactly',
+    async size => {
+      const file = sampleBytes(size)
+      const stored = await put(`${folderWith({ file })}/file`)
+      expect(stored).toMatchObject({ size, code: { n: 10, k: 5, d: 7 } })
+      expect(digest(readFileSync(await saved(stored.id)))).toBe(digest(file))
+    }
+  )
 
-  it.each([{}, { empty: {}, nested: { deeper: {} }, nothing: '' }])('stores the folder %j, which has no data', async tree => {
-    const { id, size } = await put(folderWith(tree))
-    expect([size, contentOf(await saved(id))]).toEqual([0, tree])
-    expect((await swarm.peer(10).entries(id)).map(entry => entry.path)).toEqual(Object.keys(tree))
-  })
+  it.each([{}, { empty: {}, nested: { deeper: {} }, nothing: '' }])(
+    'stores the folder %j, which has no data',
+    async tree => {
+      const { id, size } = await put(folderWith(tree))
+      expect([size, contentOf(await saved(id))]).toEqual([0, tree])
+      expect((await swarm.peer(10).entries(id)).map(entry => entry.path)).toEqual(Object.keys(tree))
+    }
+  )
 
-  it('reads files and ranges on either side of a segment\'s end', async () => {
+  it("reads files and ranges on either side of a segment's end", async () => {
     const tree = { a: sampleBytes(SEGMENT_BYTES - 2), b: '', c: 'astride', d: { e: '', f: 'last' } }
     const { id } = await put(folderWith(tree))
 
     expect(contentOf(await saved(id))).toEqual({ ...tree, a: digest(tree.a) })
     expect(contentOf(await saved(`${id}/d`))).toEqual(tree.d)
     expect(await textOf(`${id}/b`)).toBe('')
-    const ranges = [undefined, { start: 0, end: 1 }, { start: 1, end: 2 }, { start: 2 }, { end: 3 }, { end: 99 }, { start: 6, end: 99 }]
-    expect(await Promise.all(ranges.map(range => textOf(`${id}/c`, { range })))).toEqual(['astride', 'as', 'st', 'tride', 'ide', 'astride', 'e'])
+    const ranges = [
+      undefined,
+      { start: 0, end: 1 },
+      { start: 1, end: 2 },
+      { start: 2 },
+      { end: 3 },
+      { end: 99 },
+      { start: 6, end: 99 }
+    ]
+    expect(await Promise.all(ranges.map(range => textOf(`${id}/c`, { range })))).toEqual([
+      'astride',
+      'as',
+      'st',
+      'tride',
+      'ide',
+      'astride',
+      'e'
+    ])
   })
 })
 
@@ -57,7 +81,8 @@ describe('names', () => {
     const tree = oddTree()
     const { id } = await put(folderWith(tree))
     for (const name of ODD_NAMES) {
-      for (const spelling of new Set([name, printable(name)])) expect(await textOf(`${id}/${spelling}`)).toBe(tree[name])
+      for (const spelling of new Set([name, printable(name)]))
+        expect(await textOf(`${id}/${spelling}`)).toBe(tree[name])
     }
   })
 
@@ -77,7 +102,17 @@ describe('names', () => {
 describe('symlinks', () => {
   it('are stored as links and never followed: dangling, looping, to a folder or out of the tree', async () => {
     const outside = folderWith({ secret: 'not to be stored' })
-    const links = { dangling: ['nowhere\udcff'], self: ['self'], ping: ['pong'], pong: ['ping'], here: ['.'], toFolder: ['folder'], up: ['..'], outFolder: [outside], outFile: [`${outside}/secret`] }
+    const links = {
+      dangling: ['nowhere\udcff'],
+      self: ['self'],
+      ping: ['pong'],
+      pong: ['ping'],
+      here: ['.'],
+      toFolder: ['folder'],
+      up: ['..'],
+      outFolder: [outside],
+      outFile: [`${outside}/secret`]
+    }
     const tree = { ...links, folder: { file: 'four' } }
     const top = folderWith(tree)
     lutimesSync(`${top}/outFile`, 1000, 1000)
@@ -99,13 +134,15 @@ describe('symlinks', () => {
 
 it('restores modes and times, but never set-user-ID', async () => {
   const top = folderWith({ folder: { private: 'a', program: 'b' }, link: ['folder'] })
-  const modes = { 'folder/private': 0o400, 'folder/program': 0o4755, 'folder': 0o750, '.': 0o711 }
+  const modes = { 'folder/private': 0o400, 'folder/program': 0o4755, folder: 0o750, '.': 0o711 }
   const paths = [...Object.keys(modes), 'link']
   for (const [path, mode] of Object.entries(modes)) chmodSync(`${top}/${path}`, mode)
   paths.forEach((path, i) => lutimesSync(`${top}/${path}`, 1e9 + i, 1e9 + i))
 
   const out = await saved((await put(top)).id)
 
-  expect(Object.keys(modes).map(path => lstatSync(`${out}/${path}`).mode & 0o7777)).toEqual([0o400, 0o755, 0o750, 0o711])
+  expect(Object.keys(modes).map(path => lstatSync(`${out}/${path}`).mode & 0o7777)).toEqual([
+    0o400, 0o755, 0o750, 0o711
+  ])
   expect(paths.map(path => lstatSync(`${out}/${path}`).mtimeMs)).toEqual(paths.map((_, i) => (1e9 + i) * 1000))
 })

@@ -10,7 +10,9 @@ import { storeCrafted, storeWithDamagedEnd } from './crafted.ts'
 import { contentOf, create, folderWith } from './trees.ts'
 
 let swarm
-beforeAll(async () => { swarm = await startSharedSwarm({ peers: 4 }) })
+beforeAll(async () => {
+  swarm = await startSharedSwarm({ peers: 4 })
+})
 afterAll(() => swarm.close())
 
 const put = async content => (await swarm.peer(0).put(await fromPath(create(`${scratch()}/stored`, content)))).id
@@ -26,20 +28,24 @@ describe('a crafted index', () => {
     expect(contentOf(await save(id, scratch()))).toEqual({ a: { b: ['..'] }, c: 'crafted' })
   })
 
-  it.each(Object.entries({
-    'a path that starts with ..': () => [folder(''), file('../../victim')],
-    'a folder named ..': () => [folder(''), folder('..'), folder('../..'), file('../../victim')],
-    'a path with .. inside': () => [folder(''), folder('a'), file('a/../../../victim')],
-    'an absolute path': top => [folder(''), file(`${top}/victim`)],
-    'a file beneath a symlink': top => [folder(''), link('a', top), file('a/planted')],
-    'a folder that is also a symlink': top => [folder(''), link('a', top), folder('a'), file('a/planted')],
-    'a file that is also a symlink': top => [folder(''), link('a', `${top}/victim`), file('a')],
-    'a NUL in a name': () => [folder(''), file('a\0b')]
-  }))('with %s is refused, and nothing is written', async (_, entriesFor) => {
+  it.each(
+    Object.entries({
+      'a path that starts with ..': () => [folder(''), file('../../victim')],
+      'a folder named ..': () => [folder(''), folder('..'), folder('../..'), file('../../victim')],
+      'a path with .. inside': () => [folder(''), folder('a'), file('a/../../../victim')],
+      'an absolute path': top => [folder(''), file(`${top}/victim`)],
+      'a file beneath a symlink': top => [folder(''), link('a', top), file('a/planted')],
+      'a folder that is also a symlink': top => [folder(''), link('a', top), folder('a'), file('a/planted')],
+      'a file that is also a symlink': top => [folder(''), link('a', `${top}/victim`), file('a')],
+      'a NUL in a name': () => [folder(''), file('a\0b')]
+    })
+  )('with %s is refused, and nothing is written', async (_, entriesFor) => {
     const top = folderWith({ victim: 'untouched', target: {} })
     const id = await storeCrafted(swarm.peer(0), entriesFor(top))
 
-    await expect(save(id, `${top}/target/out`, { force: true })).rejects.toEqual(refusal('bad-format', /^The entry ".+" is refused/))
+    await expect(save(id, `${top}/target/out`, { force: true })).rejects.toEqual(
+      refusal('bad-format', /^The entry ".+" is refused/)
+    )
     await expect(swarm.peer(3).entries(id)).rejects.toEqual(refusal('bad-format'))
     expect(contentOf(top)).toEqual({ victim: 'untouched', target: {} })
   })
@@ -51,17 +57,24 @@ describe('a crafted index', () => {
   })
 
   it('cannot fill the disk by listing the same data again and again', async () => {
-    await expect(get(await storeCrafted(swarm.peer(0), [folder(''), file('a'), file('b')]))).rejects.toEqual(refusal('bad-format'))
+    await expect(get(await storeCrafted(swarm.peer(0), [folder(''), file('a'), file('b')]))).rejects.toEqual(
+      refusal('bad-format')
+    )
   })
 
-  it.each(['../victim', '/victim', '..', '.', '', 'a\0b'])('cannot choose where it lands by the name %j', async name => {
-    const top = folderWith({ victim: 'untouched', target: {} })
-    const id = await storeCrafted(swarm.peer(0), [file('')], name)
+  it.each(['../victim', '/victim', '..', '.', '', 'a\0b'])(
+    'cannot choose where it lands by the name %j',
+    async name => {
+      const top = folderWith({ victim: 'untouched', target: {} })
+      const id = await storeCrafted(swarm.peer(0), [file('')], name)
 
-    await expect(save(id, `${top}/target`, { force: true })).rejects.toEqual(refusal('unwritable', 'Choose one with -o'))
-    await save(id, `${top}/target/chosen`)
-    expect(contentOf(top)).toEqual({ victim: 'untouched', target: { chosen: 'crafted' } })
-  })
+      await expect(save(id, `${top}/target`, { force: true })).rejects.toEqual(
+        refusal('unwritable', 'Choose one with -o')
+      )
+      await save(id, `${top}/target/chosen`)
+      expect(contentOf(top)).toEqual({ victim: 'untouched', target: { chosen: 'crafted' } })
+    }
+  )
 })
 
 describe('a name that does not suit this system', () => {
@@ -70,7 +83,9 @@ describe('a name that does not suit this system', () => {
     const id = await storeCrafted(swarm.peer(0), [folder(''), folder('a'), file(long)])
     const top = scratch()
 
-    await expect(save(id, `${top}/out`)).rejects.toEqual(refusal('unwritable', `"${top}/out/${long}": its name is too long for this system`))
+    await expect(save(id, `${top}/out`)).rejects.toEqual(
+      refusal('unwritable', `"${top}/out/${long}": its name is too long for this system`)
+    )
     await save(`${id}/${long}`, `${top}/short`)
     expect(contentOf(top)).toEqual({ out: { a: {} }, short: 'crafted' })
   })
@@ -84,11 +99,13 @@ describe('a name that does not suit this system', () => {
     const top = folderWith({ victim: 'untouched' })
     const download = await get(await put(treeFor(top)))
     // The names as a disk that ignores case and Unicode form sees them.
-    async function * entries () {
+    async function* entries() {
       for await (const entry of download.entries()) yield { ...entry, path: entry.path.toLowerCase().normalize() }
     }
 
-    await expect(saveTo({ ...download, entries }, `${top}/out`, { force: true })).rejects.toEqual(refusal('unwritable', `"${top}/out/${name}": another entry has the same name`))
+    await expect(saveTo({ ...download, entries }, `${top}/out`, { force: true })).rejects.toEqual(
+      refusal('unwritable', `"${top}/out/${name}": another entry has the same name`)
+    )
     expect(contentOf(top)).toEqual({ victim: 'untouched', out: { [name]: Object.values(treeFor(top))[0] } })
   })
 })
@@ -115,7 +132,17 @@ describe('an output that exists', () => {
 
   it('loses only files of the same names with force, and its links are replaced, not followed', async () => {
     const outside = { victim: 'untouched', folder: {} }
-    const top = folderWith({ ...outside, out: { same: 'old', mine: 'kept', sub: { same: 'old', mine: 'kept' }, toFile: ['../victim'], toFolder: ['../folder'], wasFile: 'old' } })
+    const top = folderWith({
+      ...outside,
+      out: {
+        same: 'old',
+        mine: 'kept',
+        sub: { same: 'old', mine: 'kept' },
+        toFile: ['../victim'],
+        toFolder: ['../folder'],
+        wasFile: 'old'
+      }
+    })
     const tree = { same: 'new', sub: { same: 'new' }, toFile: 'new', toFolder: { file: 'new' }, wasFile: {} }
 
     await save(await put(tree), `${top}/out`, { force: true })
@@ -126,7 +153,9 @@ describe('an output that exists', () => {
   it('is not touched at all if a file would replace a folder, even with force', async () => {
     const out = { a: 'old', b: { precious: 'kept' } }
     const top = folderWith({ out })
-    await expect(save(await put({ a: 'new', b: 'new' }), `${top}/out`, { force: true })).rejects.toEqual(refusal('exists', `"${top}/out/b" is a folder`))
+    await expect(save(await put({ a: 'new', b: 'new' }), `${top}/out`, { force: true })).rejects.toEqual(
+      refusal('exists', `"${top}/out/b" is a folder`)
+    )
     expect(contentOf(top)).toEqual({ out })
   })
 })
@@ -142,7 +171,11 @@ it('leaves no partial file, and keeps the old one, when the read fails midway', 
   const { id } = await storeWithDamagedEnd(swarm)
   const top = folderWith({ out: 'old' })
   let read = 0
-  const download = await get(id, { onProgress: ({ bytes }) => { read = bytes } })
+  const download = await get(id, {
+    onProgress: ({ bytes }) => {
+      read = bytes
+    }
+  })
 
   await expect(saveTo(download, `${top}/out`, { force: true })).rejects.toEqual(refusal('too-few-shares'))
   expect(read).toBeGreaterThan(0)
@@ -151,13 +184,16 @@ it('leaves no partial file, and keeps the old one, when the read fails midway', 
 
 it('names the output when its folder is missing', async () => {
   const out = `${scratch()}/missing/out`
-  await expect(save(await put('text'), out)).rejects.toEqual(refusal('unwritable', `"${out}": there is no such file or folder`))
+  await expect(save(await put('text'), out)).rejects.toEqual(
+    refusal('unwritable', `"${out}": there is no such file or folder`)
+  )
 })
 
 it('makes no file of an output that is spelled as a folder', async () => {
   const top = folderWith({ file: 'old' })
   const id = await put('text')
-  for (const out of [`${top}/missing/`, `${top}/file/`]) await expect(save(id, out, { force: true })).rejects.toEqual(refusal('unwritable', out))
+  for (const out of [`${top}/missing/`, `${top}/file/`])
+    await expect(save(id, out, { force: true })).rejects.toEqual(refusal('unwritable', out))
   expect(contentOf(top)).toEqual({ file: 'old' })
 })
 
@@ -180,8 +216,8 @@ it('clears an old partial folder, but neither a recent one of another machine no
   utimesSync(`${top}/${old}`, 1000, 1000)
   const id = await put('text')
   const download = await get(id)
-  async function * entries () {
-    yield * download.entries()
+  async function* entries() {
+    yield* download.entries()
     await save(id, `${top}/second`)
   }
   await saveTo({ ...download, entries }, `${top}/first`)

@@ -29,7 +29,7 @@ export const ODD_NAMES = [
 ]
 
 /** Creates a file from a string or bytes, a link from `['target']`, and a folder from an object. */
-export function create (path, content) {
+export function create(path, content) {
   if (Array.isArray(content)) {
     symlinkSync(nameToBytes(content[0]), nameToBytes(path))
   } else if (typeof content === 'string' || content instanceof Uint8Array) {
@@ -42,17 +42,21 @@ export function create (path, content) {
 }
 
 /** A folder with this content, removed when the test ends. */
-export function folderWith (content) {
+export function folderWith(content) {
   return create(scratch(), content)
 }
 
 /** What is at `path`, in the form that `create` takes. Large files are shown by their digest. */
-export function contentOf (path) {
+export function contentOf(path) {
   const location = nameToBytes(path)
   const stats = lstatSync(location)
   if (stats.isSymbolicLink()) return [nameFromBytes(readlinkSync(location, 'buffer'))]
   if (stats.isFile()) return stats.size > 1000 ? digest(readFileSync(location)) : readFileSync(location, 'utf8')
-  return Object.fromEntries(readdirSync(location, 'buffer').map(nameFromBytes).map(name => [name, contentOf(`${path}/${name}`)]))
+  return Object.fromEntries(
+    readdirSync(location, 'buffer')
+      .map(nameFromBytes)
+      .map(name => [name, contentOf(`${path}/${name}`)])
+  )
 }
 
 export const oddTree = () => Object.fromEntries(ODD_NAMES.map((name, i) => [name, `file ${i}`]))

@@ -5,19 +5,24 @@ import { walk } from '../../../node/files/walk.ts'
 import { comparePaths } from '../../../protocols/format/entry.ts'
 import { create, folderWith } from './trees.ts'
 
-async function pathsIn (walking) {
+async function pathsIn(walking) {
   const paths = []
   for await (const { path } of walking) paths.push(path)
   return paths
 }
 
-it('gives every entry once, in the order of the paths\' bytes', async () => {
+it("gives every entry once, in the order of the paths' bytes", async () => {
   const name = fc.constantFrom('a', 'a-', 'a-.', 'a.', 'a.b', 'a0', 'b', 'ｚ', '🧵')
-  const treeOf = depth => fc.dictionary(name, depth === 0 ? fc.constant('') : fc.oneof(fc.constant(''), treeOf(depth - 1)), { maxKeys: 6 })
-  const beneath = tree => Object.entries(tree).flatMap(([name, child]) => [name, ...beneath(child).map(path => `${name}/${path}`)])
-  await fc.assert(fc.asyncProperty(treeOf(2), async tree => {
-    expect(await pathsIn(walk({ top: folderWith(tree) }))).toEqual(['', ...beneath(tree)].sort(comparePaths))
-  }), { numRuns: 50 })
+  const treeOf = depth =>
+    fc.dictionary(name, depth === 0 ? fc.constant('') : fc.oneof(fc.constant(''), treeOf(depth - 1)), { maxKeys: 6 })
+  const beneath = tree =>
+    Object.entries(tree).flatMap(([name, child]) => [name, ...beneath(child).map(path => `${name}/${path}`)])
+  await fc.assert(
+    fc.asyncProperty(treeOf(2), async tree => {
+      expect(await pathsIn(walk({ top: folderWith(tree) }))).toEqual(['', ...beneath(tree)].sort(comparePaths))
+    }),
+    { numRuns: 50 }
+  )
 })
 
 it('looks into a folder only when it draws near', async () => {

@@ -12,14 +12,15 @@ const DAY = 24 * HOUR
 const bytes = sampleBytes(100_000)
 
 /** A swarm whose clocks the test moves, and whose keeper it steps. */
-async function steppedSwarm (peers, settings = {}) {
+async function steppedSwarm(peers, settings = {}) {
   let ahead = 0
   const swarm = await startSwarm({ peers, settings, now: () => Date.now() + ahead })
   const after = async (ms, who = 0) => {
     ahead += ms
     await swarm.peer(who).parts.chores.keep.run()
   }
-  const generations = async id => (await keptObject(swarm.peer(0), id)).manifest.records.map(record => record.value.generation)
+  const generations = async id =>
+    (await keptObject(swarm.peer(0), id)).manifest.records.map(record => record.value.generation)
   return { swarm, after, generations }
 }
 
@@ -58,7 +59,9 @@ describe('the keeper', () => {
     await swarm.stop(6)
     await after(HOUR)
     await after(16 * MINUTE)
-    expect([await generations(safe.id), await generations(tight.id)].map(each => each.reduce((a, b) => a + b))).toEqual([0, 1])
+    expect([await generations(safe.id), await generations(tight.id)].map(each => each.reduce((a, b) => a + b))).toEqual(
+      [0, 1]
+    )
 
     await swarm.start(6)
     const ids = []
@@ -67,7 +70,10 @@ describe('the keeper', () => {
     const logged = swarm.logs[0].length
     for (const id of ids) await loseShare(swarm.peer(1), id)
     await after(0)
-    const rebuilt = swarm.logs[0].slice(logged).filter(line => line.includes('rebuilt a slot')).map(line => JSON.parse(line).locator)
+    const rebuilt = swarm.logs[0]
+      .slice(logged)
+      .filter(line => line.includes('rebuilt a slot'))
+      .map(line => JSON.parse(line).locator)
     expect(rebuilt).toHaveLength(5)
     // Two objects are repaired at a time.
     expect(rebuilt.slice(0, 3)).toContain((await keptObject(owner, ids[4])).access.locator)
@@ -94,7 +100,7 @@ describe('the keeper', () => {
     await expect.poll(() => [1, 2].map(judge => swarm.standing(judge, 3))).toEqual(['banned', 'suspect'])
   })
 
-  it('can be a friend\'s peer, which gets the keys when it appears and cannot read', async () => {
+  it("can be a friend's peer, which gets the keys when it appears and cannot read", async () => {
     const { swarm, after } = await steppedSwarm(8)
     const friend = swarm.ids[7]
     await swarm.stop(friend)
@@ -108,7 +114,10 @@ describe('the keeper', () => {
     await swarm.stop(0, holders[0])
     await after(HOUR, 7)
     await after(DAY, 7)
-    expect((await swarm.peer(friend).audit()).objects).toMatchObject([{ id: null, health: 'healthy' }, { id: null, health: 'healthy' }])
+    expect((await swarm.peer(friend).audit()).objects).toMatchObject([
+      { id: null, health: 'healthy' },
+      { id: null, health: 'healthy' }
+    ])
     expect(await swarm.peer(friend).list()).toEqual([])
     expect(filesIn(swarm.repo(friend)).filter(path => readFileSync(path).includes('diary-2026'))).toEqual([])
 
@@ -122,7 +131,10 @@ describe('a holder', () => {
   it('evicts a share only when its lease has lapsed and its space is needed', async () => {
     const { swarm, after } = await steppedSwarm(3, { capacity: '2MB', quota: '1GB' })
     for (const peer of swarm.running) await peer.parts.chores.keep.stop()
-    const [audited, forgotten] = [await swarm.peer(0).put(sampleBytes(MiB, 'a'), { n: 2, k: 1 }), await swarm.peer(0).put(sampleBytes(0.7 * MiB >> 0, 'b'), { n: 2, k: 1 })]
+    const [audited, forgotten] = [
+      await swarm.peer(0).put(sampleBytes(MiB, 'a'), { n: 2, k: 1 }),
+      await swarm.peer(0).put(sampleBytes((0.7 * MiB) >> 0, 'b'), { n: 2, k: 1 })
+    ]
     const third = async () => await swarm.peer(0).put(sampleBytes(MiB / 2, 'c'), { n: 2, k: 1 })
     await after(91 * DAY)
     await swarm.peer(0).audit(audited.id)
@@ -164,7 +176,8 @@ describe('a holder', () => {
     expect((await leaver.leave()).remaining).toBe(0)
     expect((await swarm.peer(0).put(sampleBytes(10))).holders).not.toContain(leaver.id)
     await swarm.stop(4)
-    for (const [owner, id] of ids.entries()) expect((await swarm.peer(owner).audit(id, { full: true })).objects[0].health).toBe('healthy')
+    for (const [owner, id] of ids.entries())
+      expect((await swarm.peer(owner).audit(id, { full: true })).objects[0].health).toBe('healthy')
   })
 })
 
@@ -192,7 +205,9 @@ describe('a keeper that declines', () => {
     expect((await owner.addKeeper(keeper)).unreached).toEqual([keeper])
 
     const silent = new Set()
-    expect(await entrust({ ...owner.operations.lasting, silent }, await listingOf(owner, stored[0].id))).toEqual([keeper])
+    expect(await entrust({ ...owner.operations.lasting, silent }, await listingOf(owner, stored[0].id))).toEqual([
+      keeper
+    ])
     expect([...silent]).toEqual([])
   })
 })

@@ -3,7 +3,7 @@ import { HOLDS_NOTHING, IDLE, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
 import { listingOf, loseShare } from '../../support/objects.ts'
 
-async function powered (holders) {
+async function powered(holders) {
   const cast = await startCast()
   await cast.join('owner', { ...IDLE, power: true })
   await cast.join(holders, { power: true })
@@ -14,7 +14,7 @@ async function powered (holders) {
  * Cuts one peer's power in place of each write or sync of `act` in turn, and lastly just after it has ended.
  * `check` runs once the peer is back, with the result if there was one. Returns the number of cuts.
  */
-async function cutAtEveryStep (cast, name, { prepare, act, check }) {
+async function cutAtEveryStep(cast, name, { prepare, act, check }) {
   const index = cast.index(name)
   for (let step = 1; ; step++) {
     const subject = await prepare(step)
@@ -31,12 +31,12 @@ async function cutAtEveryStep (cast, name, { prepare, act, check }) {
   }
 }
 
-async function storeOne (cast, step) {
+async function storeOne(cast, step) {
   const bytes = sampleBytes(5000, `object ${step}`)
-  return { bytes, ...await cast.peer('owner').put(bytes, { n: 3 }) }
+  return { bytes, ...(await cast.peer('owner').put(bytes, { n: 3 })) }
 }
 
-async function expectToHeal (cast, { id, bytes }) {
+async function expectToHeal(cast, { id, bytes }) {
   await cast.expectToRead('owner', id, bytes)
   expect((await cast.peer('owner').repair(id)).failed).toEqual([])
   expect((await cast.peer('owner').audit(id, { full: true })).objects[0].health).toBe('healthy')
@@ -48,7 +48,7 @@ describe('a power cut at any step', () => {
     const cuts = await cutAtEveryStep(cast, 'owner', {
       prepare: step => sampleBytes(5000, `object ${step}`),
       act: bytes => cast.peer('owner').put(bytes),
-      async check (bytes, result) {
+      async check(bytes, result) {
         const owner = cast.peer('owner')
         if (result !== undefined) expect((await listingOf(owner, result.id)).unfinished).toBeUndefined()
         await owner.parts.chores.keep.run()
@@ -64,13 +64,13 @@ describe('a power cut at any step', () => {
   it('of an rm leaves a whole object or none, and none if it was confirmed, even on a holder that was off', async () => {
     const cast = await powered('A B C')
     const cuts = await cutAtEveryStep(cast, 'owner', {
-      async prepare (step) {
+      async prepare(step) {
         const object = await storeOne(cast, step)
         await cast.off('A B C')
         return object
       },
       act: ({ id }) => cast.peer('owner').remove(id),
-      async check ({ id, bytes }, result) {
+      async check({ id, bytes }, result) {
         await cast.on('A B C')
         const again = await cast.peer('owner').put(bytes, { n: 3 })
         await cast.peer('owner').parts.chores.retryDeletions.run()
@@ -85,7 +85,7 @@ describe('a power cut at any step', () => {
   it.each(['owner', 'D'])('of a repair, at %s, loses nothing', async name => {
     const cast = await powered('A B C D')
     const cuts = await cutAtEveryStep(cast, name, {
-      async prepare (step) {
+      async prepare(step) {
         await cast.off('D')
         const object = await storeOne(cast, step)
         await cast.on('D')
@@ -93,7 +93,7 @@ describe('a power cut at any step', () => {
         return object
       },
       act: ({ id }) => cast.peer('owner').repair(id),
-      async check (object, result) {
+      async check(object, result) {
         if (result?.repaired[0]?.peer === cast.id('D')) expect(cast.holders(object.id)).toBe('B C D')
         await expectToHeal(cast, object)
         await cast.peer('owner').remove(object.id)
@@ -107,7 +107,7 @@ describe('a power cut at any step', () => {
     await cast.join('owner', HOLDS_NOTHING)
     await cast.join('A B C D', { power: true })
     const cuts = await cutAtEveryStep(cast, 'A', {
-      async prepare (step) {
+      async prepare(step) {
         await cast.configure('A', { holding: true })
         await cast.off('D')
         const object = await storeOne(cast, step)
@@ -115,7 +115,7 @@ describe('a power cut at any step', () => {
         return object
       },
       act: () => cast.peer('A').leave(),
-      async check (object, result) {
+      async check(object, result) {
         expect(new Set(cast.shares(object.id).map(({ slot }) => slot)).size).toBe(3)
         if (result !== undefined) expect(cast.peer('A').parts.settings.config.holding).toBe(false)
         await expectToHeal(cast, object)

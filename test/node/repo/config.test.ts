@@ -4,7 +4,7 @@ import { loadConfig } from '../../../node/repo/config.ts'
 import { repoPaths } from '../../../node/repo/paths.ts'
 import { scratch } from '../../support/data.ts'
 
-async function load (content) {
+async function load(content) {
   const paths = repoPaths(scratch())
   writeFileSync(paths.config, content)
   return await loadConfig(paths)

@@ -11,10 +11,16 @@ it('refuses a second peer in one process, by any path, and still keeps other pro
   const alias = join(scratch(), 'alias')
   symlinkSync(repo, alias)
   const first = await createPeer({ repo })
-  onTestFinished(async () => { await first.stop() })
+  onTestFinished(async () => {
+    await first.stop()
+  })
 
-  for (const path of [repo, alias, repo]) await expect(createPeer({ repo: path })).rejects.toMatchObject({ code: 'repo-locked' })
-  expect((await weftJson(repo, ['run'], 1)).error).toEqual({ code: 'repo-locked', message: expect.stringContaining(`process ${process.pid}`) })
+  for (const path of [repo, alias, repo])
+    await expect(createPeer({ repo: path })).rejects.toMatchObject({ code: 'repo-locked' })
+  expect((await weftJson(repo, ['run'], 1)).error).toEqual({
+    code: 'repo-locked',
+    message: expect.stringContaining(`process ${process.pid}`)
+  })
   expect(await first.list()).toEqual([])
 
   await first.stop()

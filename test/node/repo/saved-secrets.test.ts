@@ -21,7 +21,10 @@ describe.each([
     ['in JSON', JSON.stringify({ saved: text, at: 2024 })],
     ['in a code block', `\`\`\`sh\n${text}\n\`\`\``],
     ['on a comment line', `# ${text}`],
-    ['wrapped in a letter, before words of its own alphabet', `Hello,\n> ${text.replace(/.{30}/g, '$&\n> ')}\nsee ya\nSam`],
+    [
+      'wrapped in a letter, before words of its own alphabet',
+      `Hello,\n> ${text.replace(/.{30}/g, '$&\n> ')}\nsee ya\nSam`
+    ],
     ['twice', `${text}\n${text}\n`],
     ['beside the other kind', `invite: ${invite}\nkey: ${key}\n`]
   ])('is found %s', (_, saved) => {

@@ -2,11 +2,12 @@ import { describe, expect, it } from 'vitest'
 import { explainFailure } from '../../../node/repo/surroundings.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 
-describe('a failure that is the machine\'s doing', () => {
-  const fromLevel = message => new Error('Database failed to open', { cause: new Error(`IO error: /repo/lock/LOCK: ${message}`) })
+describe("a failure that is the machine's doing", () => {
+  const fromLevel = message =>
+    new Error('Database failed to open', { cause: new Error(`IO error: /repo/lock/LOCK: ${message}`) })
 
   it.each([
-    [new Error('EMFILE: too many open files, open \'/repo/identity\''), 'busy', 'ulimit -n'],
+    [new Error("EMFILE: too many open files, open '/repo/identity'"), 'busy', 'ulimit -n'],
     [fromLevel('Read-only file system'), 'unwritable', 'Mount the disk for writing'],
     [fromLevel('Permission denied'), 'unwritable', 'chown -R'],
     [fromLevel('No space left on device'), 'no-space', 'Free some space'],

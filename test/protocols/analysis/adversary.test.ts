@@ -8,7 +8,13 @@ const byName = ({ attacks }) => Object.fromEntries(attacks.map(each => [each.att
 const between = (n, pairs) => pairs.map(([a, b]) => symbolsOf(n, a).find(symbol => symbolsOf(n, b).includes(symbol)))
 
 describe('the omniscient adversary', () => {
-  it.each([[4, 3, 1, 2], [5, 3, 1, 11], [7, 5, 2, 23], [7, 6, 2, 256], [8, 7, 3, 29]])('never wins with n = %i, k = %i, b = %i over GF(%i), but does with one liar more', (n, k, liars, field) => {
+  it.each([
+    [4, 3, 1, 2],
+    [5, 3, 1, 11],
+    [7, 5, 2, 23],
+    [7, 6, 2, 256],
+    [8, 7, 3, 29]
+  ])('never wins with n = %i, k = %i, b = %i over GF(%i), but does with one liar more', (n, k, liars, field) => {
     const result = simulateAdversary({ kind: 'omniscient', n, k, liars, field, trials: 40, seed: 'a' }).omniscient!
     expect(result.attacks.map(({ rate }) => rate)).toEqual([0, 0, 0, 1])
     expect(result.wrongSymbols.most).toBeGreaterThan(result.wrongSymbols.classicalLimit)
@@ -22,12 +28,43 @@ describe('the list of suspects', () => {
   it('has both holders of a lone wrong symbol, and only the common holder of many', () => {
     expect(suspects(5, 1, [])).toEqual([])
     expect(suspects(5, 1, between(5, [[1, 3]]))).toEqual([1, 3])
-    expect(suspects(5, 1, between(5, [[1, 3], [1, 4]]))).toEqual([1])
-    expect(suspects(5, 2, between(5, [[1, 3], [1, 4]]))).toEqual([1, 3, 4])
+    expect(
+      suspects(
+        5,
+        1,
+        between(5, [
+          [1, 3],
+          [1, 4]
+        ])
+      )
+    ).toEqual([1])
+    expect(
+      suspects(
+        5,
+        2,
+        between(5, [
+          [1, 3],
+          [1, 4]
+        ])
+      )
+    ).toEqual([1, 3, 4])
   })
 
-  it('cannot keep to the paper\'s 2b with four liars', () => {
-    expect(suspects(9, 4, between(9, [[0, 1], [0, 2], [3, 4], [3, 5], [6, 7], [6, 8]]))).toEqual(range(9))
+  it("cannot keep to the paper's 2b with four liars", () => {
+    expect(
+      suspects(
+        9,
+        4,
+        between(9, [
+          [0, 1],
+          [0, 2],
+          [3, 4],
+          [3, 5],
+          [6, 7],
+          [6, 8]
+        ])
+      )
+    ).toEqual(range(9))
   })
 })
 
@@ -49,8 +86,20 @@ describe('the limited-knowledge adversary', () => {
   })
 
   it('leaves a keyless table whole when it knows much less than is stored', () => {
-    const { keyless } = simulateAdversary({ kind: 'limited', n: 6, k: 5, liars: 1, field: 256, trials: 10, seed: 'a' }).limited!
-    expect(keyless.attacks.map(({ trials, failures }) => [trials > 0, failures])).toEqual([[true, 0], [true, 0], [true, 0]])
+    const { keyless } = simulateAdversary({
+      kind: 'limited',
+      n: 6,
+      k: 5,
+      liars: 1,
+      field: 256,
+      trials: 10,
+      seed: 'a'
+    }).limited!
+    expect(keyless.attacks.map(({ trials, failures }) => [trials > 0, failures])).toEqual([
+      [true, 0],
+      [true, 0],
+      [true, 0]
+    ])
   })
 
   it('is left out, or refused, where the liars can decode', () => {

@@ -1,10 +1,19 @@
 import { describe, expect, it } from 'vitest'
-import { codeToWatch, rowsLearned, simulateEavesdropper, watchRepairs } from '../../../protocols/analysis/eavesdropper.ts'
+import {
+  codeToWatch,
+  rowsLearned,
+  simulateEavesdropper,
+  watchRepairs
+} from '../../../protocols/analysis/eavesdropper.ts'
 import { seededRandom } from '../../../protocols/coding/random.ts'
 
-function learned (request) {
+function learned(request) {
   const leaks = simulateEavesdropper(codeToWatch(request), 8, seededRandom('eve'))
-  return { storage: leaks.map(leak => leak.storage), someRepairs: leaks.map(leak => leak.someRepairs), repairs: leaks.map(leak => leak.repairs) }
+  return {
+    storage: leaks.map(leak => leak.storage),
+    someRepairs: leaks.map(leak => leak.someRepairs),
+    repairs: leaks.map(leak => leak.repairs)
+  }
 }
 
 describe('eavesdroppers', () => {
@@ -19,11 +28,17 @@ describe('eavesdroppers', () => {
     expect(twoRepairs({ code: 'rskr', secrecy: 2 })).toEqual([0, 0, 0])
   })
 
-  it('learn from rlnc\'s repairs what its shares keep hidden', () => {
-    expect(learned({ code: 'rlnc', n: 4, k: 3, d: 3, alpha: 2, secrecy: 2 })).toMatchObject({ storage: [0, 0, 0, 1], repairs: [0, 0, 1, 1] })
+  it("learn from rlnc's repairs what its shares keep hidden", () => {
+    expect(learned({ code: 'rlnc', n: 4, k: 3, d: 3, alpha: 2, secrecy: 2 })).toMatchObject({
+      storage: [0, 0, 0, 1],
+      repairs: [0, 0, 1, 1]
+    })
   })
 
-  it.each([['rskr', 9, [0, 0, 0, 7, 13, 18]], ['mbr', 7, [0, 0, 0, 5, 9, 12]]])('learn nothing of %s up to ℓ, and no more from its repairs', (code, d, rows) => {
+  it.each([
+    ['rskr', 9, [0, 0, 0, 7, 13, 18]],
+    ['mbr', 7, [0, 0, 0, 5, 9, 12]]
+  ])('learn nothing of %s up to ℓ, and no more from its repairs', (code, d, rows) => {
     expect(learned({ code, n: 10, k: 5, d, secrecy: 2 })).toMatchObject({ storage: rows, repairs: rows })
   })
 

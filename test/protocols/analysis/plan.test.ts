@@ -14,12 +14,12 @@ const CALM = { liars: 0, uptime: 1 }
 const figures = (request, conditions = CALM) => figuresOf(chooseCode(request, 32), conditions)
 
 /** The chance of fewer than k heads in n tosses, by Pascal's rule. */
-function fewer (k, n, p) {
+function fewer(k, n, p) {
   return k <= 0 ? 0 : n === 0 ? 1 : p * fewer(k - 1, n - 1, p) + (1 - p) * fewer(k, n - 1, p)
 }
 
 /** The flags as `weft put` itself reads them. */
-function requestOf (flags) {
+function requestOf(flags) {
   const program = new Command().exitOverride()
   addPut(program)
   const [put] = program.commands
@@ -39,14 +39,20 @@ describe('the figures of a code', () => {
     [{ code: 'rskr', n: 5, k: 3, d: 4, liars: 1, hashTable: true }, 4, 5, 5]
   ])('follow the papers for %o', (request, alpha, dataRows, capacity) => {
     const { n, k, d } = request
-    expect(figures(request)).toMatchObject({ dataRows, capacity, losses: n - k, storage: n * alpha / dataRows, repair: d / dataRows })
+    expect(figures(request)).toMatchObject({
+      dataRows,
+      capacity,
+      losses: n - k,
+      storage: (n * alpha) / dataRows,
+      repair: d / dataRows
+    })
   })
 
   it('average a repair over the helpers that are online', () => {
     // Three helpers send 3 of 5 fragments. Two cannot, so 5 are read and 3 sent on.
     const [all, two] = [0.8 ** 3, 3 * 0.8 ** 2 * 0.2]
     const { meanRepair, cost } = figures({ code: 'mbr', n: 4, k: 2, d: 3 }, { liars: 0, uptime: 0.8 })
-    expect(meanRepair).toBeCloseTo((all * 3 / 5 + two * 8 / 5) / (all + two), 12)
+    expect(meanRepair).toBeCloseTo(((all * 3) / 5 + (two * 8) / 5) / (all + two), 12)
     expect(cost).toBeCloseTo(12 / 5 + 4 * meanRepair, 12)
   })
 
@@ -57,7 +63,11 @@ describe('the figures of a code', () => {
 
   it('charge Reed-Solomon the object for one slot, and rate a batch while it waits', () => {
     expect(reedSolomon(10, 5, 1, CALM)).toMatchObject({ storage: 2, repair: 1, losses: 5 })
-    expect(reedSolomon(10, 5, 3, { liars: 0, uptime: 0.9 })).toMatchObject({ repair: expect.closeTo(7 / 15, 12), losses: 3, unreadable: expect.closeTo(fewer(5, 8, 0.9), 12) })
+    expect(reedSolomon(10, 5, 3, { liars: 0, uptime: 0.9 })).toMatchObject({
+      repair: expect.closeTo(7 / 15, 12),
+      losses: 3,
+      unreadable: expect.closeTo(fewer(5, 8, 0.9), 12)
+    })
   })
 })
 
@@ -77,7 +87,10 @@ describe('a plan', () => {
     for (const [i, code] of codes.entries()) {
       const { name, n, k, d, alpha, liars, hashTable, flags } = code
       for (const members of [n, wishes.members, MEMBERS_FOR_DEFAULT]) {
-        expect(chooseCode(requestOf(flags), members)).toMatchObject({ dataRows: code.dataRows, spec: { name, n, k, d, alpha, liars, hashTable, secrecy: wishes.eavesdroppers } })
+        expect(chooseCode(requestOf(flags), members)).toMatchObject({
+          dataRows: code.dataRows,
+          spec: { name, n, k, d, alpha, liars, hashTable, secrecy: wishes.eavesdroppers }
+        })
       }
       expect(n).toBeLessThanOrEqual(Math.min(14, wishes.members - Number(spare)))
       expect(code.losses).toBeGreaterThanOrEqual(wishes.losses)
@@ -95,7 +108,10 @@ describe('a plan', () => {
     expect(holderOf('default')).toMatchObject({ name: 'rlnc', n: 10, k: 5, d: 7, alpha: 5 })
     expect(holderOf('least-storage').storage).toBe(Math.min(...codes.map(code => code.storage)))
     expect(holderOf('least-repair').meanRepair).toBe(Math.min(...codes.map(code => code.meanRepair)))
-    expect(yardsticks).toMatchObject([{ n: codes[0].n, batch: 1, losses: codes[0].losses }, { n: codes[0].n, batch: 2 }])
+    expect(yardsticks).toMatchObject([
+      { n: codes[0].n, batch: 1, losses: codes[0].losses },
+      { n: codes[0].n, batch: 2 }
+    ])
   })
 
   it.each([
@@ -103,6 +119,8 @@ describe('a plan', () => {
     [{ slots: 3 }, /Use --slots 4, or ask for --losses 2\./],
     [{ members: 100, losses: 1e6, liars: 1e6, eavesdroppers: 1e6 }, /at most 32 slots/]
   ])('says what would fit when %o does not', (changes, advice) => {
-    expect(() => plan({ ...USUAL, ...changes })).toThrow(expect.objectContaining({ code: 'usage', message: expect.stringMatching(advice) }))
+    expect(() => plan({ ...USUAL, ...changes })).toThrow(
+      expect.objectContaining({ code: 'usage', message: expect.stringMatching(advice) })
+    )
   })
 })

@@ -15,7 +15,19 @@ it('gives the test vectors in the docs', () => {
   expect(vectors).toHaveLength(9)
   for (const [line, name, n, k, d, options, rows] of vectors) {
     const [secrecy, repairTaps, liars] = [...'ℓmb'].map(symbol => Number(options.match(`${symbol} = (\\d+)`)?.[1] ?? 0))
-    expect(hex(lastRows(specOf(name, Number(n), Number(k), Number(d), { systematic: options.includes('systematic'), secrecy, repairTaps, liars }))), line).toBe(rows)
+    expect(
+      hex(
+        lastRows(
+          specOf(name, Number(n), Number(k), Number(d), {
+            systematic: options.includes('systematic'),
+            secrecy,
+            repairTaps,
+            liars
+          })
+        )
+      ),
+      line
+    ).toBe(rows)
   }
 })
 
@@ -25,5 +37,10 @@ it.each([
   [specOf('msr', 10, 4, 7, { secrecy: 2, repairTaps: 2 }), 'a59a0605757f9f49'],
   [specOf('msr', 20, 4, 18, { secrecy: 2, repairTaps: 1 }), '687dba9be4e7c0c1']
 ])('keeps the rows of %j', (spec, digest) => {
-  expect(createHash('sha256').update(Buffer.concat(lastRows(spec))).digest('hex').slice(0, 16)).toBe(digest)
+  expect(
+    createHash('sha256')
+      .update(Buffer.concat(lastRows(spec)))
+      .digest('hex')
+      .slice(0, 16)
+  ).toBe(digest)
 })

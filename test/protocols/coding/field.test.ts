@@ -6,7 +6,12 @@ import { shiftAndAdd } from './reference.ts'
 
 describe('GF(2^8)', () => {
   it('multiplies every pair as shift-and-add does', () => {
-    const table = mul => range(256).map(a => range(256).map(b => mul(a, b)).join())
+    const table = mul =>
+      range(256).map(a =>
+        range(256)
+          .map(b => mul(a, b))
+          .join()
+      )
     expect(table(GF256.mul)).toEqual(table(shiftAndAdd))
   })
 
@@ -19,31 +24,45 @@ describe('GF(2^8)', () => {
   })
 })
 
-describe.each([GF256, ...[2, 3, 5, 13, 251].map(primeField)])('the field of order $order', ({ order, add, neg, mul, inv, addScaled }) => {
-  const element = fc.nat(order - 1)
+describe.each([GF256, ...[2, 3, 5, 13, 251].map(primeField)])(
+  'the field of order $order',
+  ({ order, add, neg, mul, inv, addScaled }) => {
+    const element = fc.nat(order - 1)
 
-  it('is commutative, associative and distributive', () => {
-    fc.assert(fc.property(element, element, element, (a, b, c) => {
-      expect([add(a, b), mul(a, b)]).toEqual([add(b, a), mul(b, a)])
-      expect(add(add(a, b), c)).toBe(add(a, add(b, c)))
-      expect(mul(mul(a, b), c)).toBe(mul(a, mul(b, c)))
-      expect(mul(a, add(b, c))).toBe(add(mul(a, b), mul(a, c)))
-    }), { seed: 1, numRuns: 200 })
-  })
+    it('is commutative, associative and distributive', () => {
+      fc.assert(
+        fc.property(element, element, element, (a, b, c) => {
+          expect([add(a, b), mul(a, b)]).toEqual([add(b, a), mul(b, a)])
+          expect(add(add(a, b), c)).toBe(add(a, add(b, c)))
+          expect(mul(mul(a, b), c)).toBe(mul(a, mul(b, c)))
+          expect(mul(a, add(b, c))).toBe(add(mul(a, b), mul(a, c)))
+        }),
+        { seed: 1, numRuns: 200 }
+      )
+    })
 
-  it('has a zero, a one, and every negative and inverse', () => {
-    for (const a of range(order)) expect([add(a, 0), mul(a, 1), mul(a, 0), add(a, neg(a)), neg(a) < order]).toEqual([a, a, 0, 0, true])
-    for (const a of range(order).slice(1)) expect(mul(a, inv(a))).toBe(1)
-  })
+    it('has a zero, a one, and every negative and inverse', () => {
+      for (const a of range(order))
+        expect([add(a, 0), mul(a, 1), mul(a, 0), add(a, neg(a)), neg(a) < order]).toEqual([a, a, 0, 0, true])
+      for (const a of range(order).slice(1)) expect(mul(a, inv(a))).toBe(1)
+    })
 
-  it('adds a scaled row element by element', () => {
-    fc.assert(fc.property(fc.array(fc.tuple(element, element)), element, (pairs, factor) => {
-      const target = Uint8Array.from(pairs, ([a]) => a)
-      addScaled(target, Uint8Array.from(pairs, ([, b]) => b), factor)
-      expect([...target]).toEqual(pairs.map(([a, b]) => add(a, mul(factor, b))))
-    }), { seed: 2 })
-  })
-})
+    it('adds a scaled row element by element', () => {
+      fc.assert(
+        fc.property(fc.array(fc.tuple(element, element)), element, (pairs, factor) => {
+          const target = Uint8Array.from(pairs, ([a]) => a)
+          addScaled(
+            target,
+            Uint8Array.from(pairs, ([, b]) => b),
+            factor
+          )
+          expect([...target]).toEqual(pairs.map(([a, b]) => add(a, mul(factor, b))))
+        }),
+        { seed: 2 }
+      )
+    })
+  }
+)
 
 it.each([-3, 0, 1, 2.5, 4, 169, 256, 257, NaN])('has no prime field of order %d', order => {
   expect(() => primeField(order)).toThrow('is not a prime below 256')

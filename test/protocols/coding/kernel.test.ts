@@ -8,9 +8,11 @@ import { plainProduct } from './reference.ts'
 const sampleRows = (count, width, seed) => splitRows(sampleBytes(count * width, seed), count)
 const upTo = max => fc.integer({ min: 1, max })
 
-function expectPlainProduct (outputs, inputs, width) {
+function expectPlainProduct(outputs, inputs, width) {
   const [matrix, rows] = [sampleRows(outputs, inputs, 'matrix'), sampleRows(inputs, width, 'rows')]
-  expect(digest(multiplyRows(matrix, rows)), `${outputs} × ${inputs} × ${width}`).toBe(digest(plainProduct(matrix, rows)))
+  expect(digest(multiplyRows(matrix, rows)), `${outputs} × ${inputs} × ${width}`).toBe(
+    digest(plainProduct(matrix, rows))
+  )
 }
 
 describe('multiplyRows', () => {
@@ -35,19 +37,35 @@ describe('multiplyRows', () => {
     fc.assert(fc.property(upTo(300), upTo(300), upTo(300), expectPlainProduct), { seed: 1, numRuns: 30 })
   })
 
-  it.each([[1, 1, 600_001], [50, 22, 16_544], [300, 300, 1025]])('takes %i × %i rows of %i bytes, which need several tiles', expectPlainProduct)
+  it.each([
+    [1, 1, 600_001],
+    [50, 22, 16_544],
+    [300, 300, 1025]
+  ])('takes %i × %i rows of %i bytes, which need several tiles', expectPlainProduct)
 })
 
 describe('multiplyInto', () => {
   it('writes nothing beyond the width, and leaves its inputs alone', () => {
     const [matrix, rows] = [sampleRows(2, 3, 'matrix'), sampleRows(3, 131, 'rows')]
     const padded = range(2).map(() => Buffer.alloc(300, 0xee))
-    multiplyInto(matrix, rows, padded.map(output => output.subarray(3)))
-    expect(padded).toEqual(splitRows(plainProduct(matrix, rows), 2).map(row => Buffer.concat([Buffer.alloc(3, 0xee), row, Buffer.alloc(166, 0xee)])))
+    multiplyInto(
+      matrix,
+      rows,
+      padded.map(output => output.subarray(3))
+    )
+    expect(padded).toEqual(
+      splitRows(plainProduct(matrix, rows), 2).map(row =>
+        Buffer.concat([Buffer.alloc(3, 0xee), row, Buffer.alloc(166, 0xee)])
+      )
+    )
     expect([matrix, rows]).toEqual([sampleRows(2, 3, 'matrix'), sampleRows(3, 131, 'rows')])
   })
 
-  it.each([[1, 1, 33], [4, 9, 200_001], [70, 70, 4001]])('overwrites %i of its %i rows of %i bytes with the result', (outputs, inputs, width) => {
+  it.each([
+    [1, 1, 33],
+    [4, 9, 200_001],
+    [70, 70, 4001]
+  ])('overwrites %i of its %i rows of %i bytes with the result', (outputs, inputs, width) => {
     const [matrix, rows] = [sampleRows(outputs, inputs, 'matrix'), sampleRows(inputs, width, 'rows')]
     const expected = digest(plainProduct(matrix, rows))
     const aliases = rows.toReversed().slice(0, outputs)
@@ -64,7 +82,7 @@ describe('multiplyInto', () => {
 })
 
 describe('multiplyLines', () => {
-  function expectPlainLines (outputs, lineCounts) {
+  function expectPlainLines(outputs, lineCounts) {
     const matrix = sampleRows(outputs, 1024, 'matrix')
     const blocks = lineCounts.map((lines, i) => sampleBytes(lines * 16, `block ${i}`))
     const expected = blocks.map(block => plainProduct(matrix, splitRows(block, block.length / 16), 16))
@@ -72,7 +90,10 @@ describe('multiplyLines', () => {
   }
 
   it('takes blocks of mixed lengths, with missing lines as zero', () => {
-    fc.assert(fc.property(upTo(300), fc.array(fc.nat(300), { maxLength: 12 }), expectPlainLines), { seed: 2, numRuns: 30 })
+    fc.assert(fc.property(upTo(300), fc.array(fc.nat(300), { maxLength: 12 }), expectPlainLines), {
+      seed: 2,
+      numRuns: 30
+    })
   })
 
   it('takes more full blocks than fit in one batch', () => {

@@ -21,35 +21,47 @@ it('gives the same numbers another rank in another field', () => {
 it('finds as rank the dimension of the span, counted by brute force', () => {
   const field = primeField(3)
   const mixes = range(81).map(number => Uint8Array.from(number.toString(3).padStart(4, '0'), Number))
-  fc.assert(fc.property(size, fc.string(), (columns, seed) => {
-    const rows = randomMatrix(field, 4, columns, seededRandom(seed))
-    expect(3 ** rank(field, rows)).toBe(new Set(multiply(field, mixes, rows).map(String)).size)
-  }), { seed: 1 })
+  fc.assert(
+    fc.property(size, fc.string(), (columns, seed) => {
+      const rows = randomMatrix(field, 4, columns, seededRandom(seed))
+      expect(3 ** rank(field, rows)).toBe(new Set(multiply(field, mixes, rows).map(String)).size)
+    }),
+    { seed: 1 }
+  )
 })
 
 describe.each([GF256, primeField(2), primeField(13)])('over the field of order $order', field => {
-  const forMatrices = check => fc.assert(fc.property(size, size, fc.string(), (rows, columns, seed) => {
-    const random = seededRandom(seed)
-    check(randomMatrix(field, rows, columns, random), (height, width) => randomMatrix(field, height, width, random))
-  }), { seed: 2 })
+  const forMatrices = check =>
+    fc.assert(
+      fc.property(size, size, fc.string(), (rows, columns, seed) => {
+        const random = seededRandom(seed)
+        check(randomMatrix(field, rows, columns, random), (height, width) => randomMatrix(field, height, width, random))
+      }),
+      { seed: 2 }
+    )
 
-  it('has a left inverse exactly when the rows span every column', () => forMatrices(rows => {
-    const columns = rows[0].length
-    const inverse = invert(field, rows)
-    expect(inverse && multiply(field, inverse, rows)).toEqual(rank(field, rows) === columns ? identity(columns) : undefined)
-  }))
+  it('has a left inverse exactly when the rows span every column', () =>
+    forMatrices(rows => {
+      const columns = rows[0].length
+      const inverse = invert(field, rows)
+      expect(inverse && multiply(field, inverse, rows)).toEqual(
+        rank(field, rows) === columns ? identity(columns) : undefined
+      )
+    }))
 
-  it('expresses any mix of the rows, and changes no argument', () => forMatrices((rows, draw) => {
-    const targets = multiply(field, draw(3, rows.length), rows)
-    const before = structuredClone([rows, targets])
-    expect(multiply(field, express(field, targets, rows), rows)).toEqual(targets)
-    expect([rows, targets]).toEqual(before)
-  }))
+  it('expresses any mix of the rows, and changes no argument', () =>
+    forMatrices((rows, draw) => {
+      const targets = multiply(field, draw(3, rows.length), rows)
+      const before = structuredClone([rows, targets])
+      expect(multiply(field, express(field, targets, rows), rows)).toEqual(targets)
+      expect([rows, targets]).toEqual(before)
+    }))
 
-  it('expresses nothing if one target lies outside the span', () => forMatrices((rows, draw) => {
-    const targets = [rows[0], ...draw(1, rows[0].length)]
-    expect(express(field, targets, rows) === undefined).toBe(rank(field, [...rows, ...targets]) > rank(field, rows))
-  }))
+  it('expresses nothing if one target lies outside the span', () =>
+    forMatrices((rows, draw) => {
+      const targets = [rows[0], ...draw(1, rows[0].length)]
+      expect(express(field, targets, rows) === undefined).toBe(rank(field, [...rows, ...targets]) > rank(field, rows))
+    }))
 
   it('draws every element of the field, and nothing else', () => {
     const [row] = randomMatrix(field, 1, 5000, seededRandom('elements'))

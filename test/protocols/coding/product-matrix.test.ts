@@ -8,19 +8,31 @@ import { everyCode, hex, labelOf, othersThan, planFor, randomShares, specOf, str
 
 const random = seededRandom('product matrix')
 
-function rebuilt (code, slot, helpers, shares, spare?) {
+function rebuilt(code, slot, helpers, shares, spare?) {
   const plan = planFor(code, slot, helpers, spare)
-  return hex(multiply(code.field, plan.combine, streamsOf(code, plan, shares).flatMap(({ values }) => values)))
+  return hex(
+    multiply(
+      code.field,
+      plan.combine,
+      streamsOf(code, plan, shares).flatMap(({ values }) => values)
+    )
+  )
 }
 
 describe.each(['mbr', 'msr'])('%s', name => {
   const sweep = [2, 3, 4, 5, 6, 7].flatMap(n => everyCode(name, n))
 
   it('stores as much data as Eqs. 22 and 40 say', () => {
-    for (const { spec: { k, d, secrecy: l, repairTaps: m }, sourceRows, dataRows } of sweep) {
-      expect([sourceRows, dataRows]).toEqual(name === 'mbr'
-        ? [k * d - k * (k - 1) / 2, k * d - k * (k - 1) / 2 - (l * d - l * (l - 1) / 2)]
-        : [k * (d - k + 1), (k - l) * (d - k + 1 - m)])
+    for (const {
+      spec: { k, d, secrecy: l, repairTaps: m },
+      sourceRows,
+      dataRows
+    } of sweep) {
+      expect([sourceRows, dataRows]).toEqual(
+        name === 'mbr'
+          ? [k * d - (k * (k - 1)) / 2, k * d - (k * (k - 1)) / 2 - (l * d - (l * (l - 1)) / 2)]
+          : [k * (d - k + 1), (k - l) * (d - k + 1 - m)]
+      )
     }
   })
 
@@ -35,9 +47,14 @@ describe.each(['mbr', 'msr'])('%s', name => {
     for (const code of sweep) {
       const rows = code.drawRows(random)
       for (const slot of range(code.spec.n)) {
-        const results = [...subsets(othersThan(code, slot), code.spec.d)].map(helpers => rebuilt(code, slot, helpers.toReversed(), rows))
+        const results = [...subsets(othersThan(code, slot), code.spec.d)].map(helpers =>
+          rebuilt(code, slot, helpers.toReversed(), rows)
+        )
         const plan = planFor(code, slot, othersThan(code, slot))
-        expect(new Set([...results, hex(plan.rows), hex(code.redrawRows(slot, new Map(), random))]), labelOf(code)).toEqual(new Set([hex(rows[slot])]))
+        expect(
+          new Set([...results, hex(plan.rows), hex(code.redrawRows(slot, new Map(), random))]),
+          labelOf(code)
+        ).toEqual(new Set([hex(rows[slot])]))
         expect(plan.helpers.map(({ mix }) => mix.length)).toEqual(new Array(code.spec.d).fill(1))
       }
     }
@@ -54,20 +71,33 @@ describe.each(['mbr', 'msr'])('%s', name => {
     const code = makeCode(specOf(name, 10, 3, 5))
     const shares = randomShares(code, 8, random)
     const helpers = [9, 2, 7, 1, 5, 3, 8, 4]
-    expect([0, 2, 10].map(spare => planFor(code, 0, helpers, spare).helpers.map(({ slot }) => slot))).toEqual([helpers.slice(0, 5), helpers.slice(0, 7), helpers])
+    expect([0, 2, 10].map(spare => planFor(code, 0, helpers, spare).helpers.map(({ slot }) => slot))).toEqual([
+      helpers.slice(0, 5),
+      helpers.slice(0, 7),
+      helpers
+    ])
     expect(rebuilt(code, 0, helpers, shares.with(3, shares[4]).with(8, shares[4]), 2)).toBe(hex(shares[0]))
   })
 
   it('plans nothing without d distinct helpers, or for a slot that does not exist', () => {
     const code = makeCode(specOf(name, 6, 2, 3))
-    for (const helpers of [[1, 2], [1, 2, 2], [0, 1, 2], [1, 2, 6]]) expect(planFor(code, 0, helpers)).toBeUndefined()
+    for (const helpers of [
+      [1, 2],
+      [1, 2, 2],
+      [0, 1, 2],
+      [1, 2, 6]
+    ])
+      expect(planFor(code, 0, helpers)).toBeUndefined()
     expect(planFor(code, 6, [1, 2, 3])).toBeUndefined()
   })
 
-  it('finds a slot deficient only if its rows are not the code\'s', () => {
+  it("finds a slot deficient only if its rows are not the code's", () => {
     const code = makeCode(specOf(name, 6, 2, 3))
     const rows = code.drawRows(random)
-    expect([rows, rows.with(4, rows[1])].map(each => code.findDeficient(new Map(each.entries()), random))).toEqual([undefined, 4])
+    expect([rows, rows.with(4, rows[1])].map(each => code.findDeficient(new Map(each.entries()), random))).toEqual([
+      undefined,
+      4
+    ])
   })
 
   it('works in a prime field that is large enough, and refuses one that is not', () => {

@@ -4,7 +4,7 @@ import { randomBelow, seededRandom, shuffled, systemRandom } from '../../../prot
 import { range } from '../../../protocols/coding/subsets.ts'
 import { digest, sampleBytes } from '../../support/data.ts'
 
-function expectEven (draw, outcomes) {
+function expectEven(draw, outcomes) {
   const counts = new Map()
   for (const outcome of range(1000 * outcomes).map(draw)) counts.set(outcome, (counts.get(outcome) ?? 0) + 1)
   expect(counts.size).toBe(outcomes)
@@ -12,10 +12,20 @@ function expectEven (draw, outcomes) {
 }
 
 it('gives the AES-CTR keystream of its seed, however the calls divide it', () => {
-  fc.assert(fc.property(fc.string(), fc.array(fc.nat(9000)), (seed, lengths) => {
-    const bytes = Buffer.concat(lengths.map(seededRandom(seed)))
-    expect(digest(bytes)).toBe(digest(sampleBytes(lengths.reduce((sum, length) => sum + length, 0), seed)))
-  }), { seed: 1, numRuns: 50 })
+  fc.assert(
+    fc.property(fc.string(), fc.array(fc.nat(9000)), (seed, lengths) => {
+      const bytes = Buffer.concat(lengths.map(seededRandom(seed)))
+      expect(digest(bytes)).toBe(
+        digest(
+          sampleBytes(
+            lengths.reduce((sum, length) => sum + length, 0),
+            seed
+          )
+        )
+      )
+    }),
+    { seed: 1, numRuns: 50 }
+  )
 })
 
 it('gives fresh bytes from the system on every call', () => {
@@ -26,9 +36,12 @@ it('gives fresh bytes from the system on every call', () => {
 
 it('stays below the bound', () => {
   const random = seededRandom('bounds')
-  fc.assert(fc.property(fc.integer({ min: 1, max: 2 ** 48 }), bound => {
-    expect(randomBelow(random, bound)).toSatisfy(value => Number.isInteger(value) && value >= 0 && value < bound)
-  }), { seed: 2 })
+  fc.assert(
+    fc.property(fc.integer({ min: 1, max: 2 ** 48 }), bound => {
+      expect(randomBelow(random, bound)).toSatisfy(value => Number.isInteger(value) && value >= 0 && value < bound)
+    }),
+    { seed: 2 }
+  )
 })
 
 it('draws again when a value would favour the low numbers', () => {

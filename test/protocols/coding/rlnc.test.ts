@@ -18,7 +18,7 @@ const CODES = [
 ]
 
 /** An object's rows and one segment's fragments, by slot. */
-function encoded (request) {
+function encoded(request) {
   const code = chooseCode(request, request.n)
   const random = seededRandom(JSON.stringify(request))
   const source = randomMatrix(GF256, code.sourceRows, 8, random)
@@ -27,7 +27,7 @@ function encoded (request) {
   const othersOf = slot => new Map([...rows.entries()].filter(([other]) => other !== slot))
 
   /** Rebuilds a random slot from what `alive` random helpers send, and returns the number of fragments sent. */
-  function repair (alive) {
+  function repair(alive) {
     const [slot, ...helpers] = shuffled(random, range(request.n))
     const plan = code.planRepair({ slot, others: othersOf(slot), helpers: helpers.slice(0, alive), random })
     expect(plan.helpers.map(helper => helper.slot)).toEqual(helpers.slice(0, Math.min(alive, request.d)))
@@ -37,13 +37,21 @@ function encoded (request) {
     return streams.length
   }
 
-  function expectSound () {
+  function expectSound() {
     const rowsOf = slots => slots.flatMap(slot => rows[slot])
     request.floors.forEach((floor, j) => {
       expect([...subsets(range(request.n), j + 1)].filter(slots => rank(GF256, rowsOf(slots)) < floor)).toEqual([])
     })
     for (const slots of subsets(range(request.n), request.k)) {
-      expect(String(multiply(GF256, invert(GF256, rowsOf(slots)), slots.flatMap(slot => fragments[slot])))).toBe(String(source))
+      expect(
+        String(
+          multiply(
+            GF256,
+            invert(GF256, rowsOf(slots)),
+            slots.flatMap(slot => fragments[slot])
+          )
+        )
+      ).toBe(String(source))
     }
     expect(code.findDeficient(new Map(rows.entries()), random)).toBeUndefined()
   }
@@ -57,7 +65,9 @@ describe.each(CODES)('rlnc ($n,$k,$d) with α = $alpha', request => {
     const { code, rows } = encoded(request)
     expect(rankFloors(request)).toEqual(floors)
     expect([code.sourceRows, code.dataRows]).toEqual([floors[k - 1], floors[k - 1]])
-    expect(rows.map(slotRows => slotRows.map(row => row.length))).toEqual(range(n).map(() => range(alpha).fill(floors[k - 1])))
+    expect(rows.map(slotRows => slotRows.map(row => row.length))).toEqual(
+      range(n).map(() => range(alpha).fill(floors[k - 1]))
+    )
   })
 
   it('decodes from any k slots, and any fewer reach their floor', () => {
@@ -74,7 +84,8 @@ describe.each(CODES)('rlnc ($n,$k,$d) with α = $alpha', request => {
 
   it('stays so through 100 repairs with as few as k helpers', () => {
     const { random, repair, expectSound } = encoded(request)
-    for (let i = 0; i < 100; i++) expect(repair(k + randomBelow(random, Math.max(1, d - k)))).toBeLessThanOrEqual(k * alpha)
+    for (let i = 0; i < 100; i++)
+      expect(repair(k + randomBelow(random, Math.max(1, d - k)))).toBeLessThanOrEqual(k * alpha)
     expectSound()
   })
 
@@ -95,11 +106,18 @@ describe.each(CODES)('rlnc ($n,$k,$d) with α = $alpha', request => {
 
 describe('keepsRank', () => {
   const { floors } = CODES[0]
-  const { random, rows: [good, ...others] } = encoded(CODES[0])
+  const {
+    random,
+    rows: [good, ...others]
+  } = encoded(CODES[0])
   const keeps = rows => keepsRank(GF256, floors, rows, others, random)
 
   it('accepts drawn rows, and rejects a slot whose own rows are dependent', () => {
-    expect([keeps(good), keeps(good.with(4, good[0])), keeps(good.with(2, new Uint8Array(22)))]).toEqual([true, false, false])
+    expect([keeps(good), keeps(good.with(4, good[0])), keeps(good.with(2, new Uint8Array(22)))]).toEqual([
+      true,
+      false,
+      false
+    ])
   })
 
   it('rejects a slot that shares a row with any one other', () => {
@@ -109,18 +127,42 @@ describe('keepsRank', () => {
   it('rejects a slot that fails with just one set of k−1 others', () => {
     const unit = identity(3)
     const rest = [[Uint8Array.of(1, 1, 1)], [unit[2]], [unit[0]], [unit[1]]]
-    expect([[1, 2, 0], [1, 2, 3]].map(row => keepsRank(GF256, [1, 2, 3], [Uint8Array.from(row)], rest, random))).toEqual([false, true])
+    expect(
+      [
+        [1, 2, 0],
+        [1, 2, 3]
+      ].map(row => keepsRank(GF256, [1, 2, 3], [Uint8Array.from(row)], rest, random))
+    ).toEqual([false, true])
   })
 
   it('rejects a slot that misses a lower floor, though k slots decode', () => {
     const [a, b, c, d, e] = identity(5)
     expect(rank(GF256, [a, b, b, c, d, e])).toBe(5)
-    expect(keepsRank(GF256, [2, 4, 5], [a, b], [[b, c], [d, e]], random)).toBe(false)
+    expect(
+      keepsRank(
+        GF256,
+        [2, 4, 5],
+        [a, b],
+        [
+          [b, c],
+          [d, e]
+        ],
+        random
+      )
+    ).toBe(false)
   })
 
   it('still rejects a copy when there are too many subsets to try them all', () => {
     const wide = range(32).map(() => randomMatrix(GF256, 8, 64, random))
-    expect(keepsRank(GF256, range(8).map(i => 8 * (i + 1)), wide[31], wide.slice(1), random)).toBe(false)
+    expect(
+      keepsRank(
+        GF256,
+        range(8).map(i => 8 * (i + 1)),
+        wide[31],
+        wide.slice(1),
+        random
+      )
+    ).toBe(false)
   })
 })
 
@@ -135,5 +177,7 @@ it('finds the slot that breaks the promise, and redrawing it mends the object', 
 })
 
 it('gives up, with advice, on a code that random rows cannot satisfy', () => {
-  expect(() => chooseCode({ n: 32, k: 5, d: 5, alpha: 1 }, 32).drawRows(seededRandom('hopeless'))).toThrow(/Raise --alpha, or lower -n/)
+  expect(() => chooseCode({ n: 32, k: 5, d: 5, alpha: 1 }, 32).drawRows(seededRandom('hopeless'))).toThrow(
+    /Raise --alpha, or lower -n/
+  )
 })

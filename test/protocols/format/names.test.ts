@@ -4,19 +4,33 @@ import { fromPrintable, nameFromBytes, nameToBytes, printable, quoted } from '..
 
 const text = fc.string({ unit: 'binary', maxLength: 4 }).map(part => Buffer.from(part))
 /** Valid text, broken up by stray bytes and cut characters. */
-const anyBytes = fc.array(fc.oneof(text, text.map(part => part.subarray(1)), fc.uint8Array({ maxLength: 3 }))).map(parts => Buffer.concat(parts))
+const anyBytes = fc
+  .array(
+    fc.oneof(
+      text,
+      text.map(part => part.subarray(1)),
+      fc.uint8Array({ maxLength: 3 })
+    )
+  )
+  .map(parts => Buffer.concat(parts))
 
 it('gives back any bytes, also by way of JSON', () => {
-  fc.assert(fc.property(anyBytes, bytes => {
-    expect(nameToBytes(JSON.parse(JSON.stringify(nameFromBytes(bytes))))).toEqual(bytes)
-  }), { seed: 1, numRuns: 1000 })
+  fc.assert(
+    fc.property(anyBytes, bytes => {
+      expect(nameToBytes(JSON.parse(JSON.stringify(nameFromBytes(bytes))))).toEqual(bytes)
+    }),
+    { seed: 1, numRuns: 1000 }
+  )
 })
 
 it('leaves valid text as it is, in whatever Unicode form', () => {
-  fc.assert(fc.property(fc.string({ unit: 'binary' }), name => {
-    expect(nameFromBytes(Buffer.from(name))).toBe(name)
-    expect(nameToBytes(name)).toEqual(Buffer.from(name))
-  }), { seed: 2, examples: [['\ufeffa'], ['\ufffd'], ['e\u0301'], ['\u{10080}']] })
+  fc.assert(
+    fc.property(fc.string({ unit: 'binary' }), name => {
+      expect(nameFromBytes(Buffer.from(name))).toBe(name)
+      expect(nameToBytes(name)).toEqual(Buffer.from(name))
+    }),
+    { seed: 2, examples: [['\ufeffa'], ['\ufffd'], ['e\u0301'], ['\u{10080}']] }
+  )
 })
 
 it.each([
@@ -38,8 +52,11 @@ it('shows harmless text as it is', () => {
 })
 
 it('shows nothing that acts on a terminal, and reads back what it shows', () => {
-  fc.assert(fc.property(anyBytes.map(nameFromBytes), name => {
-    expect(printable(name)).not.toMatch(/[\p{Cc}\p{Cs}]/u)
-    expect(fromPrintable(printable(name))).toBe(name)
-  }), { seed: 3, numRuns: 500 })
+  fc.assert(
+    fc.property(anyBytes.map(nameFromBytes), name => {
+      expect(printable(name)).not.toMatch(/[\p{Cc}\p{Cs}]/u)
+      expect(fromPrintable(printable(name))).toBe(name)
+    }),
+    { seed: 3, numRuns: 500 }
+  )
 })

@@ -15,12 +15,32 @@ const random = seededRandom('pasted')
 const steward = keysOf('steward').member
 const swarm = swarmOf({ v: 1, name: 'test', steward: steward.publicKey, nonce: random(16) })
 const id = formatContentId(contentIdOf(Buffer.from('a root')))
-const invite = formatInvite(makeInvite(swarm, steward, { lineage: [], role: 'member', bootstrap: ['/ip4/127.0.0.1/tcp/4001'] }, random))
+const invite = formatInvite(
+  makeInvite(swarm, steward, { lineage: [], role: 'member', bootstrap: ['/ip4/127.0.0.1/tcp/4001'] }, random)
+)
 
 const KINDS = [
-  { name: 'content ID', prefix: 'weft1', code: 'bad-id', text: id, again: text => formatContentId(parseContentId(text)) },
-  { name: 'invite', prefix: 'weftinvite1', code: 'bad-invite', text: invite, again: text => formatInvite(parseInvite(text)) },
-  { name: 'recovery key', prefix: 'weftkey1', code: 'bad-key', text: toPasted('key', random(32)), again: text => toPasted('key', fromPasted('key', text, 32)) }
+  {
+    name: 'content ID',
+    prefix: 'weft1',
+    code: 'bad-id',
+    text: id,
+    again: text => formatContentId(parseContentId(text))
+  },
+  {
+    name: 'invite',
+    prefix: 'weftinvite1',
+    code: 'bad-invite',
+    text: invite,
+    again: text => formatInvite(parseInvite(text))
+  },
+  {
+    name: 'recovery key',
+    prefix: 'weftkey1',
+    code: 'bad-key',
+    text: toPasted('key', random(32)),
+    again: text => toPasted('key', fromPasted('key', text, 32))
+  }
 ]
 
 describe.each(KINDS)('a pasted $name', ({ name, prefix, code, text, again }) => {
@@ -29,7 +49,7 @@ describe.each(KINDS)('a pasted $name', ({ name, prefix, code, text, again }) => 
   const fixedLength = name !== 'invite'
 
   /** Also checks that the message does not give the secret away. */
-  function expectRefused (typed, cause) {
+  function expectRefused(typed, cause) {
     let error
     try {
       again(typed)
@@ -60,12 +80,14 @@ describe.each(KINDS)('a pasted $name', ({ name, prefix, code, text, again }) => 
   it('fails its checksum with any one character changed', () => {
     for (const at of places) {
       const wrong = [...ALPHABET].filter(character => character !== text[at])
-      for (const character of fixedLength ? wrong : [wrong[at % 31]]) expectRefused(edited(at, 1, character), 'fails its checksum: it has a typo')
+      for (const character of fixedLength ? wrong : [wrong[at % 31]])
+        expectRefused(edited(at, 1, character), 'fails its checksum: it has a typo')
     }
   })
 
   it('fails its checksum with any two neighbours swapped', () => {
-    for (const at of places.slice(0, -1)) if (text[at] !== text[at + 1]) expectRefused(edited(at, 2, text[at + 1] + text[at]), 'fails its checksum')
+    for (const at of places.slice(0, -1))
+      if (text[at] !== text[at + 1]) expectRefused(edited(at, 2, text[at + 1] + text[at]), 'fails its checksum')
   })
 
   it('points at a character that cannot occur', () => {
@@ -81,7 +103,8 @@ describe.each(KINDS)('a pasted $name', ({ name, prefix, code, text, again }) => 
   })
 
   it('says how it should start', () => {
-    for (const typed of ['', 'bafybeigdyrzt', ...[...prefix].map((_, at) => edited(at, 1, 'x'))]) expectRefused(typed, `should start with "${prefix}"`)
+    for (const typed of ['', 'bafybeigdyrzt', ...[...prefix].map((_, at) => edited(at, 1, 'x'))])
+      expectRefused(typed, `should start with "${prefix}"`)
   })
 
   it('says which other kind of string was pasted', () => {
@@ -99,24 +122,39 @@ describe.each(KINDS)('a pasted $name', ({ name, prefix, code, text, again }) => 
   })
 
   it('refuses any other text with its own code', () => {
-    fc.assert(fc.property(fc.string({ unit: 'binary' }), fc.constantFrom('', prefix), (junk, start) => expectRefused(start + junk, '')), { seed: 1 })
+    fc.assert(
+      fc.property(fc.string({ unit: 'binary' }), fc.constantFrom('', prefix), (junk, start) =>
+        expectRefused(start + junk, '')
+      ),
+      { seed: 1 }
+    )
   })
 })
 
 it('carries any bytes', () => {
-  fc.assert(fc.property(fc.uint8Array({ maxLength: 2000, size: 'max' }), body => {
-    expect(digest(fromPasted('invite', toPasted('invite', body)))).toBe(digest(body))
-  }), { seed: 2, numRuns: 30 })
+  fc.assert(
+    fc.property(fc.uint8Array({ maxLength: 2000, size: 'max' }), body => {
+      expect(digest(fromPasted('invite', toPasted('invite', body)))).toBe(digest(body))
+    }),
+    { seed: 2, numRuns: 30 }
+  )
 })
 
 describe('a content ID', () => {
   it('is the CIDv1 of the root, as dag-cbor with sha2-256', () => {
     const cid = CID.decode(parseContentId(id))
-    expect([cid.version, cid.code, cid.multihash.code, Buffer.from(cid.multihash.digest).toString('hex')]).toEqual([1, 0x71, 0x12, digest('a root')])
+    expect([cid.version, cid.code, cid.multihash.code, Buffer.from(cid.multihash.digest).toString('hex')]).toEqual([
+      1,
+      0x71,
+      0x12,
+      digest('a root')
+    ])
   })
 
   it('is refused if it holds another kind of CID', () => {
-    expect(() => parseContentId(toPasted('id', parseContentId(id).with(1, 0x55)))).toThrow(refusal('bad-id', 'that Weft made'))
+    expect(() => parseContentId(toPasted('id', parseContentId(id).with(1, 0x55)))).toThrow(
+      refusal('bad-id', 'that Weft made')
+    )
   })
 
   it.each([

@@ -12,13 +12,13 @@ const LENGTHS = [16, 48, 1040, BLOCK_BYTES - 16, BLOCK_BYTES, BLOCK_BYTES + 16, 
 
 const hex = bytes => Buffer.from(bytes).toString('hex')
 
-function flipped (fragment, ...bits) {
+function flipped(fragment, ...bits) {
   const copy = fragment.slice()
   for (const bit of bits) copy[bit >> 3] ^= 1 << (bit & 7)
   return copy
 }
 
-function expectDistinct (fragments, random) {
+function expectDistinct(fragments, random) {
   expect(new Set(fingerprint(fragments, random).map(hex)).size).toBe(fragments.length)
 }
 
@@ -42,7 +42,10 @@ describe('fingerprint', () => {
   it('shows a flipped bit in any line of a fragment that ends in a short block', () => {
     const random = seededRandom('lines')
     const fragment = random(BLOCK_BYTES + 48)
-    expectDistinct([fragment, ...range(fragment.length / 16).map(line => flipped(fragment, 128 * line + randomBelow(random, 128)))], random)
+    expectDistinct(
+      [fragment, ...range(fragment.length / 16).map(line => flipped(fragment, 128 * line + randomBelow(random, 128)))],
+      random
+    )
   })
 
   it('shows flips at the edges of every block, and equal flips in two blocks or lines do not cancel', () => {
@@ -50,7 +53,14 @@ describe('fingerprint', () => {
     const fragment = random(4 * BLOCK_BYTES)
     const blockBits = 8 * BLOCK_BYTES
     const edges = range(4).flatMap(block => [block * blockBits, (block + 1) * blockBits - 1])
-    expectDistinct([fragment, ...edges.map(bit => flipped(fragment, bit)), ...[8, 128, blockBits, 3 * blockBits].map(gap => flipped(fragment, 5, 5 + gap))], random)
+    expectDistinct(
+      [
+        fragment,
+        ...edges.map(bit => flipped(fragment, bit)),
+        ...[8, 128, blockBits, 3 * blockBits].map(gap => flipped(fragment, 5, 5 + gap))
+      ],
+      random
+    )
   })
 
   it('depends on the random map, and leaves the fragment as it was', () => {

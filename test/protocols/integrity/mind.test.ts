@@ -7,7 +7,10 @@ import { equation, isCertain, LinearSystem } from '../../../protocols/integrity/
 import { mind, virtualNodes } from '../../../protocols/integrity/mind.ts'
 import { shiftAndAdd } from '../coding/reference.ts'
 
-const FIELDS = [['GF(2)', primeField(2)], ['GF(2^8)', GF256]]
+const FIELDS = [
+  ['GF(2)', primeField(2)],
+  ['GF(2^8)', GF256]
+]
 
 // Gaeta and Grangetto's algorithms, read literally. A fragment is { g, y }: its coefficients and its symbols.
 // GF(2) is a subfield of GF(2^8), so one arithmetic serves both, and it shares no code with the fields under test.
@@ -15,7 +18,7 @@ const FIELDS = [['GF(2)', primeField(2)], ['GF(2^8)', GF256]]
 const INVERSE = range(256).map(a => range(256).find(b => shiftAndAdd(a, b) === 1))
 
 /** Gauss-Jordan elimination. Unknowns that the fragments leave open are zero. */
-function decode (S, k) {
+function decode(S, k) {
   let rows = S.map(({ g, y }) => [...g, ...y])
   const pivots = []
   for (let column = 0; column < k; column++) {
@@ -23,25 +26,34 @@ function decode (S, k) {
     pivots.push(at)
     if (at < 0) continue
     const pivot = rows[at].map(value => shiftAndAdd(value, INVERSE[rows[at][column]]))
-    rows = rows.map((row, i) => i === at ? pivot : row.map((value, j) => value ^ shiftAndAdd(row[column], pivot[j])))
+    rows = rows.map((row, i) => (i === at ? pivot : row.map((value, j) => value ^ shiftAndAdd(row[column], pivot[j]))))
   }
   return { rank: pivots.filter(at => at >= 0).length, solution: pivots.map(at => rows[at]?.slice(k) ?? []) }
 }
 
 /** Definition 2.1. */
-const certain = (S, k) => decode(S, k).rank === k && S.every(s => decode(S.filter(other => other !== s), k).rank === k)
+const certain = (S, k) =>
+  decode(S, k).rank === k &&
+  S.every(
+    s =>
+      decode(
+        S.filter(other => other !== s),
+        k
+      ).rank === k
+  )
 
 /** Algorithm 3. */
-const substitute = ({ g, y }, solution) => y.every((symbol, j) => symbol === g.reduce((f, factor, i) => f ^ shiftAndAdd(solution[i][j] ?? 0, factor), 0))
+const substitute = ({ g, y }, solution) =>
+  y.every((symbol, j) => symbol === g.reduce((f, factor, i) => f ^ shiftAndAdd(solution[i][j] ?? 0, factor), 0))
 
 /** Algorithm 2. */
-function polluted (S, k) {
+function polluted(S, k) {
   const { solution } = decode(S, k)
   return S.some(s => !substitute(s, solution))
 }
 
 /** Algorithm 1. `rejections` counts the attempts that failed just one half of line 18. */
-function paperMind (nodes, { k, x, w, attempts }, random, rejections) {
+function paperMind(nodes, { k, x, w, attempts }, random, rejections) {
   const V = []
   nodes.forEach((fragments, node) => {
     for (let j = 0; j < fragments.length; j += x) V.push({ node, fragments: fragments.slice(j, j + x) })
@@ -62,14 +74,19 @@ function paperMind (nodes, { k, x, w, attempts }, random, rejections) {
 }
 
 /** Runs both on the same working sets, requires the same outcome, and returns it. */
-function compare (field, nodes, parameters, seed, rejections) {
+function compare(field, nodes, parameters, seed, rejections) {
   const names = new Map()
-  const equations = nodes.map((fragments, node) => fragments.map((fragment, i) => {
-    const joined = equation(Uint8Array.from(fragment.g), Uint8Array.from(fragment.y))
-    names.set(fragment, `${node}.${i}`).set(joined, `${node}.${i}`)
-    return joined
-  }))
-  const list = set => set?.map(each => `${each.node}: ${(each.equations ?? each.fragments).map(part => names.get(part)).join(' ')}`).sort()
+  const equations = nodes.map((fragments, node) =>
+    fragments.map((fragment, i) => {
+      const joined = equation(Uint8Array.from(fragment.g), Uint8Array.from(fragment.y))
+      names.set(fragment, `${node}.${i}`).set(joined, `${node}.${i}`)
+      return joined
+    })
+  )
+  const list = set =>
+    set
+      ?.map(each => `${each.node}: ${(each.equations ?? each.fragments).map(part => names.get(part)).join(' ')}`)
+      .sort()
   const outline = result => ({ ...result, honest: list(result.honest), malicious: list(result.malicious) })
   const result = outline(mind(field, equations, parameters, seededRandom(seed)))
   expect(result, seed).toEqual(outline(paperMind(nodes, parameters, seededRandom(seed), rejections)))
@@ -77,14 +94,15 @@ function compare (field, nodes, parameters, seed, rejections) {
 }
 
 /** Sparse rows and short values make the rare branches common, even in the large field. */
-function drawNodes (field, allocation, k, random) {
+function drawNodes(field, allocation, k, random) {
   const source = randomMatrix(field, k, 2, random)
   const sparse = randomBelow(random, 2) === 0
   return allocation.map(count => {
     const lies = randomBelow(random, 3) === 0
     return randomMatrix(field, count, k, random).map(dense => {
       const g = sparse ? dense.map(value => value * randomBelow(random, 2)) : dense
-      const [y] = lies && randomBelow(random, 2) === 0 ? randomMatrix(field, 1, 2, random) : multiply(field, [g], source)
+      const [y] =
+        lies && randomBelow(random, 2) === 0 ? randomMatrix(field, 1, 2, random) : multiply(field, [g], source)
       return { g, y }
     })
   })
@@ -95,12 +113,26 @@ describe.each(FIELDS)('MIND over %s', (name, field) => {
 
   it.each([1, 2, 3, 4])('agrees with the paper on uneven allocations, with x = %i', x => {
     const rejections = { certain: 0, swap: 0 }
-    const results = [[8, 4, 2, 1], [5, 3, 3, 2, 1], [4, 2, 1, 1], [7, 0, 5], [3, 1, 1]].flatMap(allocation => range(30).map(i => {
-      const seed = `${name} ${x} ${allocation} ${i}`
-      const random = seededRandom(`nodes ${seed}`)
-      const k = 3 + randomBelow(random, 3)
-      return compare(field, drawNodes(field, allocation, k, random), { k, x, w: Math.ceil(k / x) + randomBelow(random, 2), attempts: 6 }, seed, rejections)
-    }))
+    const results = [
+      [8, 4, 2, 1],
+      [5, 3, 3, 2, 1],
+      [4, 2, 1, 1],
+      [7, 0, 5],
+      [3, 1, 1]
+    ].flatMap(allocation =>
+      range(30).map(i => {
+        const seed = `${name} ${x} ${allocation} ${i}`
+        const random = seededRandom(`nodes ${seed}`)
+        const k = 3 + randomBelow(random, 3)
+        return compare(
+          field,
+          drawNodes(field, allocation, k, random),
+          { k, x, w: Math.ceil(k / x) + randomBelow(random, 2), attempts: 6 },
+          seed,
+          rejections
+        )
+      })
+    )
     expect(results.filter(({ kind }) => kind === 'miss').length).toBeGreaterThan(5)
     expect(results.filter(({ malicious }) => malicious?.length > 0).length).toBeGreaterThan(5)
     expect(results.filter(({ kind, attempts }) => kind === 'hit' && attempts > 1).length).toBeGreaterThan(5)
@@ -118,13 +150,15 @@ describe.each(FIELDS)('MIND over %s', (name, field) => {
     expect(compare(field, [...nodes, [fragment([1, 1], 0)]], parameters, 'certain', rejections).kind).toBe('hit')
   })
 
-  it('misses when only the swap check objects: one node\'s word stands against another\'s', () => {
+  it("misses when only the swap check objects: one node's word stands against another's", () => {
     const says = y => [fragment([1], y), fragment([1], y)]
     const rejections = { certain: 0, swap: 0 }
     const parameters = { k: 1, x: 2, w: 1, attempts: 8 }
     expect(compare(field, [says(0), says(1)], parameters, 'swap', rejections)).toEqual({ kind: 'miss', attempts: 8 })
     expect(rejections).toEqual({ certain: 0, swap: 8 })
-    expect(compare(field, [says(0), says(1), says(0)], parameters, 'swap', rejections).malicious).toEqual(['1: 1.0 1.1'])
+    expect(compare(field, [says(0), says(1), says(0)], parameters, 'swap', rejections).malicious).toEqual([
+      '1: 1.0 1.1'
+    ])
   })
 
   it('calls rows certain exactly as Definition 2.1 does', () => {
@@ -132,7 +166,10 @@ describe.each(FIELDS)('MIND over %s', (name, field) => {
     const answers = range(400).map(() => {
       const k = 1 + randomBelow(random, 4)
       const [fragments] = drawNodes(field, [randomBelow(random, 10)], k, random)
-      const answer = isCertain(field, fragments.map(({ g }) => g))
+      const answer = isCertain(
+        field,
+        fragments.map(({ g }) => g)
+      )
       expect(answer).toBe(certain(fragments, k))
       return answer
     })
@@ -149,7 +186,12 @@ describe.each(FIELDS)('MIND over %s', (name, field) => {
   })
 })
 
-it('gives a node\'s last virtual node whatever is left', () => {
+it("gives a node's last virtual node whatever is left", () => {
   const nodes = [range(5), [], range(2)].map(node => node.map(i => Uint8Array.of(i)))
-  expect(virtualNodes(nodes, 2).map(({ node, equations }) => [node, ...equations.map(([i]) => i)])).toEqual([[0, 0, 1], [0, 2, 3], [0, 4], [2, 0, 1]])
+  expect(virtualNodes(nodes, 2).map(({ node, equations }) => [node, ...equations.map(([i]) => i)])).toEqual([
+    [0, 0, 1],
+    [0, 2, 3],
+    [0, 4],
+    [2, 0, 1]
+  ])
 })

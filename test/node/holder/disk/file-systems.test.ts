@@ -6,7 +6,17 @@ import { encodeManifest, epochOf, withKeepers } from '../../../../protocols/form
 import { MiB, shareFiles } from '../../../support/data.ts'
 import { sharesAt } from '../../../support/objects.ts'
 import {
-  fileOf, freshKey, HOLDER, holdingsOf, outcomeOf, OWNER, ownerAndHolder, problemsOf, restartHolder, storeObject, tell
+  fileOf,
+  freshKey,
+  HOLDER,
+  holdingsOf,
+  outcomeOf,
+  OWNER,
+  ownerAndHolder,
+  problemsOf,
+  restartHolder,
+  storeObject,
+  tell
 } from './lone-holder.ts'
 import { fewNames, noFolderSync, refusing, shortNames, smallFiles } from './odd-disks.ts'
 
@@ -15,7 +25,7 @@ const folderOf = swarm => join(swarm.repo(HOLDER), 'shares')
 const isFlat = path => basename(dirname(path)) === 'shares'
 
 /** Takes an object from `put` to `rm`, by way of a newer manifest, a restart and damage. Returns its share's path. */
-async function liveOneLife (swarm) {
+async function liveOneLife(swarm) {
   const owner = swarm.peer(OWNER)
   const object = await storeObject(swarm)
   const path = fileOf(swarm, object)
@@ -73,7 +83,7 @@ describe('a share folder works', () => {
 })
 
 describe('a lease outlives a restart', () => {
-  const toEvenSeconds = time => new Date(time - time % 2000)
+  const toEvenSeconds = time => new Date(time - (time % 2000))
   it.each([
     ['times are refused', refusing(method => method === 'utimes' && 'EPERM'), ['file times']],
     ['times are ignored', plain => ({ ...plain, utimes: async () => {} }), ['file times']],
@@ -102,7 +112,7 @@ describe('the status says why shares are refused', () => {
   })
 
   it('from the start, where the system says that the disk is FAT', async () => {
-    const disk = plain => ({ ...plain, statfs: async path => ({ ...await plain.statfs(path), type: 0x4d44 }) })
+    const disk = plain => ({ ...plain, statfs: async path => ({ ...(await plain.statfs(path)), type: 0x4d44 }) })
     expect(await problemsOf(await ownerAndHolder({ disk }))).toEqual([expect.stringContaining('no file over 4.')])
   })
 

@@ -22,20 +22,20 @@ export const tell = (swarm, news) => tellNews(transportOf(swarm), swarm.ids[HOLD
 const connected = swarm => until(() => swarm.peer(OWNER).parts.network.mesh.online().length === 1)
 
 /** An owner that holds nothing and mends nothing, and the one holder of its objects, which has these options. */
-export async function ownerAndHolder (options = {}) {
+export async function ownerAndHolder(options = {}) {
   const swarm = await startSwarm({ peers: 1, transient: true, settings: { holding: false } })
   await swarm.add({ transient: false, settings: {}, ...options })
   await connected(swarm)
   return swarm
 }
 
-export async function restartHolder (swarm, options = {}) {
+export async function restartHolder(swarm, options = {}) {
   await swarm.stop(HOLDER)
   await swarm.start(HOLDER, options)
   await connected(swarm)
 }
 
-export async function storeObject (swarm, size = 2000) {
+export async function storeObject(swarm, size = 2000) {
   const bytes = sampleBytes(size, freshKey())
   const { id } = await swarm.peer(OWNER).put(bytes)
   const { manifest } = await listingOf(swarm.peer(OWNER), id)
@@ -43,16 +43,16 @@ export async function storeObject (swarm, size = 2000) {
 }
 
 /** What the holder says of each object's share; none of them if it will not answer. */
-export async function statesOf (swarm, objects) {
+export async function statesOf(swarm, objects) {
   const names = objects.map(({ manifest }) => shareNameOf(manifest, 0))
   return (await askPresence(transportOf(swarm), swarm.ids[HOLDER], names, never)).map(({ state }) => state)
 }
 
-export async function outcomeOf (swarm, { id }) {
+export async function outcomeOf(swarm, { id }) {
   return (await swarm.peer(OWNER).audit(id)).objects[0].slots[0].outcome
 }
 
-export async function piecesOf (swarm, info) {
+export async function piecesOf(swarm, info) {
   const share = await holdingsOf(swarm).store.open(info)
   expect(share, 'a listed share opens').toBeDefined()
   const pieces = []
@@ -64,7 +64,7 @@ export async function piecesOf (swarm, info) {
 }
 
 /** Resolves when the holder has acknowledged the pieces as the share of slot 0. */
-export async function upload (swarm, manifest, pieces) {
+export async function upload(swarm, manifest, pieces) {
   await converse(transportOf(swarm), swarm.ids[HOLDER], STORE, never, async channel => {
     await ask(channel, storeRequest, { alpha: manifest.header.value.shape.code.alpha, expectedBytes: 0 }, done)
     for (const piece of pieces) await channel.sendBulk(piece)

@@ -7,9 +7,12 @@ import { startSwarm } from '../../../support/swarm.ts'
 
 const HOUR = 3_600_000
 const bytes = sampleBytes(300_000)
-const outcomeAt = async (swarm, id, who) => (await swarm.peer(0).audit(id)).objects[0].slots.find(({ peer }) => peer === swarm.ids[who]).outcome
+const outcomeAt = async (swarm, id, who) =>
+  (await swarm.peer(0).audit(id)).objects[0].slots.find(({ peer }) => peer === swarm.ids[who]).outcome
 
-afterEach(() => { vi.useRealTimers() })
+afterEach(() => {
+  vi.useRealTimers()
+})
 
 describe('a holder whose share folder is empty', () => {
   it('says so, counts as offline and not as lost, and serves again when the disk is back', async () => {
@@ -48,7 +51,7 @@ describe('a peer whose database is damaged', () => {
   it.each([
     ['overwritten', content => sampleBytes(Math.max(64, content.length))],
     ['cut short', content => content.subarray(0, content.length >> 1)],
-    ['full of flipped bits', content => content.map((byte, at) => at % 97 === 50 ? byte ^ 1 : byte)]
+    ['full of flipped bits', content => content.map((byte, at) => (at % 97 === 50 ? byte ^ 1 : byte))]
   ])('starts when it is %s, and has its shares and its objects', async (_, damage) => {
     const swarm = await startSwarm({ peers: 4 })
     const [theirs, own] = [await swarm.peer(0).put(bytes), await swarm.peer(1).put(bytes)]
@@ -56,7 +59,8 @@ describe('a peer whose database is damaged', () => {
     // A restart moves what was written into table files, so that both kinds are damaged.
     await swarm.start(1)
     await swarm.stop(1)
-    for (const folder of ['db', 'lock']) for (const path of filesIn(join(swarm.repo(1), folder))) writeFileSync(path, damage(readFileSync(path)))
+    for (const folder of ['db', 'lock'])
+      for (const path of filesIn(join(swarm.repo(1), folder))) writeFileSync(path, damage(readFileSync(path)))
     const peer = await swarm.start(1)
 
     expect(await outcomeAt(swarm, theirs.id, 1)).toBe('ok')
@@ -65,26 +69,36 @@ describe('a peer whose database is damaged', () => {
 })
 
 describe('a clock that is off', () => {
-  it.each([10 * 60_000, -48 * HOUR, 48 * HOUR])('by %i ms still joins, holds, reads, helps and reports', async offMs => {
-    const swarm = await startSwarm({ peers: 3 })
-    const skewed = await swarm.add({ now: () => Date.now() + offMs })
-    const [held, own] = [await swarm.peer(0).put(bytes), await skewed.put(bytes)]
-    expect(await (await skewed.get(held.id)).bytes()).toEqual(bytes)
+  it.each([10 * 60_000, -48 * HOUR, 48 * HOUR])(
+    'by %i ms still joins, holds, reads, helps and reports',
+    async offMs => {
+      const swarm = await startSwarm({ peers: 3 })
+      const skewed = await swarm.add({ now: () => Date.now() + offMs })
+      const [held, own] = [await swarm.peer(0).put(bytes), await skewed.put(bytes)]
+      expect(await (await skewed.get(held.id)).bytes()).toEqual(bytes)
 
-    await swarm.stop(1)
-    for (const [owner, { id }] of [[swarm.peer(0), held], [skewed, own]]) expect(await owner.repair(id, { now: true })).toMatchObject({ repaired: [{ path: 'direct' }], failed: [] })
-    await swarm.fault(2, 'pollute')
-    await (await skewed.get(held.id, { checkAll: true })).bytes()
-    await expect.poll(() => swarm.standing(0, 2)).toBe('banned')
-    await expect.poll(() => reportsIn(swarm).filter(report => report.owner === swarm.peer(0).parts.network.me.member).length).toBeGreaterThanOrEqual(6)
-    expect(sharesAt(skewed, held.id)).toHaveLength(1)
-  })
+      await swarm.stop(1)
+      for (const [owner, { id }] of [
+        [swarm.peer(0), held],
+        [skewed, own]
+      ])
+        expect(await owner.repair(id, { now: true })).toMatchObject({ repaired: [{ path: 'direct' }], failed: [] })
+      await swarm.fault(2, 'pollute')
+      await (await skewed.get(held.id, { checkAll: true })).bytes()
+      await expect.poll(() => swarm.standing(0, 2)).toBe('banned')
+      await expect
+        .poll(() => reportsIn(swarm).filter(report => report.owner === swarm.peer(0).parts.network.me.member).length)
+        .toBeGreaterThanOrEqual(6)
+      expect(sharesAt(skewed, held.id)).toHaveLength(1)
+    }
+  )
 })
 
 describe('an object is still found', () => {
-  async function holdersInDht (peer, id) {
+  async function holdersInDht(peer, id) {
     const found = new Set()
-    for await (const holder of peer.parts.network.directory.holders(locatorOf(id), AbortSignal.timeout(60_000))) found.add(holder)
+    for await (const holder of peer.parts.network.directory.holders(locatorOf(id), AbortSignal.timeout(60_000)))
+      found.add(holder)
     return found
   }
 

@@ -9,16 +9,20 @@ const systemError = code => Object.assign(new Error(code), { code })
  * The path of a renaming is the new one, and that of a call on an open file is the one it was opened by.
  */
 export const refusing = refuse => plain => {
-  const checked = (base, method, describe) => [method, async (...args) => {
-    const code = refuse(method, ...describe(args))
-    if (code) throw systemError(code)
-    return await base[method](...args)
-  }]
-  const disk = Object.fromEntries(Object.keys(plain).map(method =>
-    checked(plain, method, args => method === 'rename' ? args.toReversed() : args)))
+  const checked = (base, method, describe) => [
+    method,
+    async (...args) => {
+      const code = refuse(method, ...describe(args))
+      if (code) throw systemError(code)
+      return await base[method](...args)
+    }
+  ]
+  const disk = Object.fromEntries(
+    Object.keys(plain).map(method => checked(plain, method, args => (method === 'rename' ? args.toReversed() : args)))
+  )
   return {
     ...disk,
-    async open (path, ...rest) {
+    async open(path, ...rest) {
       const file = await disk.open(path, ...rest)
       const methods = ['read', 'writev', 'writeFile', 'sync', 'datasync']
       return overriding(file, Object.fromEntries(methods.map(name => checked(file, name, args => [path, ...args]))))
@@ -30,24 +34,25 @@ export const refusing = refuse => plain => {
 export const shortNames = most => refusing((_, path) => basename(path).length > most && 'ENAMETOOLONG')
 
 /** Like FAT32, where the share folder takes only so many names. */
-export const fewNames = most => refusing((method, path) => {
-  const isNewName = ['rename', 'mkdir'].includes(method) && !existsSync(path)
-  const folder = method === 'mkdir' ? path.replace(/(\/shares)\/more\/.*/, '$1/more') : path
-  const isInShares = basename(dirname(folder)) === 'shares' && !existsSync(folder)
-  return isNewName && isInShares && readdirSync(dirname(folder)).length >= most && 'ENOSPC'
-})
+export const fewNames = most =>
+  refusing((method, path) => {
+    const isNewName = ['rename', 'mkdir'].includes(method) && !existsSync(path)
+    const folder = method === 'mkdir' ? path.replace(/(\/shares)\/more\/.*/, '$1/more') : path
+    const isInShares = basename(dirname(folder)) === 'shares' && !existsSync(folder)
+    return isNewName && isInShares && readdirSync(dirname(folder)).length >= most && 'ENOSPC'
+  })
 
 /** Like SMB. */
-export const noFolderSync = code => refusing((method, path) =>
-  method === 'sync' && statSync(path, { throwIfNoEntry: false })?.isDirectory() && code)
+export const noFolderSync = code =>
+  refusing((method, path) => method === 'sync' && statSync(path, { throwIfNoEntry: false })?.isDirectory() && code)
 
 /** Like FAT32, which writes up to its limit and refuses only the next write. */
 export const smallFiles = most => plain => ({
   ...plain,
-  async open (...args) {
+  async open(...args) {
     const file = await plain.open(...args)
     return overriding(file, {
-      async writev (parts, position) {
+      async writev(parts, position) {
         if (position >= most) throw systemError('EFBIG')
         return await file.writev([Buffer.concat(parts).subarray(0, most - position)], position)
       }

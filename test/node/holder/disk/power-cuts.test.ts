@@ -10,7 +10,16 @@ import { scratch, shareFiles } from '../../../support/data.ts'
 import { sharesAt } from '../../../support/objects.ts'
 import { Power } from '../../../support/power.ts'
 import {
-  freshKey, HOLDER, holdingsOf, OWNER, ownerAndHolder, piecesOf, restartHolder, storeObject, tell, upload
+  freshKey,
+  HOLDER,
+  holdingsOf,
+  OWNER,
+  ownerAndHolder,
+  piecesOf,
+  restartHolder,
+  storeObject,
+  tell,
+  upload
 } from './lone-holder.ts'
 import { shortNames } from './odd-disks.ts'
 
@@ -18,7 +27,7 @@ import { shortNames } from './odd-disks.ts'
  * Cuts the holder's power at each step of `act` in turn, and lastly just after its answer.
  * `check` runs on the restarted holder, and is told whether it had answered.
  */
-async function cutAtEveryStep (swarm, seed, { prepare, act, check }) {
+async function cutAtEveryStep(swarm, seed, { prepare, act, check }) {
   for (let step = 1, finished = false; !finished; step++) {
     const subject = await prepare()
     swarm.cutPowerAt(HOLDER, step, seed && `${seed} ${step}`)
@@ -41,11 +50,15 @@ describe.each([
     const pieces = await piecesOf(swarm, sharesAt(swarm.peer(HOLDER), id)[0])
 
     await cutAtEveryStep(swarm, seed, {
-      async prepare () {
+      async prepare() {
         for (const info of sharesAt(swarm.peer(HOLDER), id)) await holdingsOf(swarm).drop(info)
       },
-      act: () => upload(swarm, manifest, pieces).then(() => true, () => false),
-      async check (_, acknowledged) {
+      act: () =>
+        upload(swarm, manifest, pieces).then(
+          () => true,
+          () => false
+        ),
+      async check(_, acknowledged) {
         const shares = sharesAt(swarm.peer(HOLDER), id)
         if (acknowledged) expect(shares).toHaveLength(1)
         for (const info of shares) expect(await piecesOf(swarm, info)).toEqual(pieces)
@@ -64,8 +77,8 @@ describe.each([
 
     await cutAtEveryStep(swarm, seed, {
       prepare: async () => ({ before: await held(), after: withNewKeeper(await held()) }),
-      act: async ({ after }) => await tell(swarm, { manifest: encodeManifest(after) }) !== undefined,
-      async check ({ before, after }, acknowledged) {
+      act: async ({ after }) => (await tell(swarm, { manifest: encodeManifest(after) })) !== undefined,
+      async check({ before, after }, acknowledged) {
         expect((acknowledged ? [after] : [before, after]).map(manifestDigest)).toContain(manifestDigest(await held()))
       }
     })
@@ -77,13 +90,13 @@ describe.each([
     const { member } = swarm.peer(OWNER).parts.context.keys
 
     await cutAtEveryStep(swarm, seed, {
-      async prepare () {
+      async prepare() {
         const { key, manifest } = await storeObject(swarm)
         await tell(swarm, { manifest: encodeManifest(withKeepers(manifest, [freshKey()], member)) })
         return { key, tombstone: tombstoneFormat.sign({ v: 1, locator: key.locator, owner: key.owner }, member) }
       },
-      act: async ({ tombstone }) => await tell(swarm, { tombstone }) !== undefined,
-      async check ({ key, tombstone }, acknowledged) {
+      act: async ({ tombstone }) => (await tell(swarm, { tombstone })) !== undefined,
+      async check({ key, tombstone }, acknowledged) {
         if (!acknowledged) await tell(swarm, { tombstone })
         expect(shareFiles(swarm.repo(HOLDER)).filter(path => path.includes(key.locator))).toEqual([])
         expect(await holdingsOf(swarm).tombstone(key)).toBeDefined()
@@ -110,22 +123,29 @@ it('loses neither the only share nor the settings, wherever the power is cut in 
   const before = await readSettings(paths)
   const setHolding = async (who, holding) => {
     const { paths } = swarm.peer(who).parts
-    await writeSettings(paths, { ...await readSettings(paths), holding })
+    await writeSettings(paths, { ...(await readSettings(paths)), holding })
     await swarm.peer(who).reload()
   }
   await restartHolder(swarm)
   const seen = new Set()
 
   await cutAtEveryStep(swarm, undefined, {
-    async prepare () {
+    async prepare() {
       await setHolding(OWNER, false)
       await setHolding(HOLDER, true)
       const object = await storeObject(swarm)
       await setHolding(OWNER, true)
       return object
     },
-    act: () => swarm.peer(HOLDER).leave().then(({ remaining }) => remaining === 0, () => false),
-    async check ({ id, bytes }, acknowledged) {
+    act: () =>
+      swarm
+        .peer(HOLDER)
+        .leave()
+        .then(
+          ({ remaining }) => remaining === 0,
+          () => false
+        ),
+    async check({ id, bytes }, acknowledged) {
       const { holding, ...others } = await readSettings(paths)
       const isHere = sharesAt(swarm.peer(HOLDER), id).length > 0
       const state = `${holding ? 'holding' : 'leaving'}, ${isHere ? 'with' : 'without'} its share`

@@ -4,7 +4,12 @@ import { honestManifestBytes } from '../../../../node/holder/disk/manifest-size.
 import { range } from '../../../../protocols/coding/subsets.ts'
 import { grantFormat, MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../../../protocols/format/grant.ts'
 import {
-  encodeManifest, manifestDigest, parseManifest, withKeepers, withPairs, withRecord
+  encodeManifest,
+  manifestDigest,
+  parseManifest,
+  withKeepers,
+  withPairs,
+  withRecord
 } from '../../../../protocols/format/manifest.ts'
 import { hashOf } from '../../../../protocols/format/signed.ts'
 import { recordFormat } from '../../../../protocols/format/slot-record.ts'
@@ -12,7 +17,17 @@ import { sampleBytes, shareFiles } from '../../../support/data.ts'
 import { listingOf, sharesAt } from '../../../support/objects.ts'
 import { startSwarm } from '../../../support/swarm.ts'
 import {
-  fileOf, freshKey, HOLDER, holdingsOf, OWNER, ownerAndHolder, piecesOf, restartHolder, statesOf, storeObject, tell,
+  fileOf,
+  freshKey,
+  HOLDER,
+  holdingsOf,
+  OWNER,
+  ownerAndHolder,
+  piecesOf,
+  restartHolder,
+  statesOf,
+  storeObject,
+  tell,
   upload
 } from './lone-holder.ts'
 
@@ -27,12 +42,12 @@ const onDisk = swarm =>
 const pairs = count => range(count).map(() => ({ member: freshKey(), slot: 0 }))
 
 /** Valid, and 50 KB longer. */
-function padded (swarm, manifest) {
+function padded(swarm, manifest) {
   const terms = { header: hashOf(manifest.header), epoch: 1, keepers: [], former: [], standing: [] }
   return { ...manifest, grant: grantFormat.sign({ v: 1, ...terms, paired: pairs(1024) }, ownerKey(swarm)) }
 }
 
-function repaired (swarm, manifest) {
+function repaired(swarm, manifest) {
   const { value } = manifest.records[0]
   return withRecord(manifest, recordFormat.sign({ ...value, generation: value.generation + 1 }, ownerKey(swarm)))
 }

@@ -6,15 +6,25 @@ import { sampleBytes, shareFiles } from '../../../support/data.ts'
 import { sharesAt } from '../../../support/objects.ts'
 import { startSwarm } from '../../../support/swarm.ts'
 import {
-  fileOf, freshKey, HOLDER, holdingsOf, outcomeOf, OWNER, ownerAndHolder, problemsOf, restartHolder, statesOf,
-  storeObject, tell
+  fileOf,
+  freshKey,
+  HOLDER,
+  holdingsOf,
+  outcomeOf,
+  OWNER,
+  ownerAndHolder,
+  problemsOf,
+  restartHolder,
+  statesOf,
+  storeObject,
+  tell
 } from './lone-holder.ts'
 import { refusing } from './odd-disks.ts'
 
 const DAY = 86_400_000
 
 /** A holder with three objects, whose disk fails as `fault.refuse` says. It scrubs only when asked. */
-async function faultyHolder () {
+async function faultyHolder() {
   const fault = { refuse: (..._) => undefined, aheadMs: 0 }
   const swarm = await ownerAndHolder({
     disk: refusing((...call) => fault.refuse(...call)),
@@ -23,7 +33,7 @@ async function faultyHolder () {
   const objects = [await storeObject(swarm), await storeObject(swarm), await storeObject(swarm)]
   const restart = () => restartHolder(swarm, { transient: true })
   await restart()
-  async function scrubAfter (ms) {
+  async function scrubAfter(ms) {
     fault.aheadMs += ms
     await swarm.peer(HOLDER).parts.chores.scrub.run()
   }
@@ -31,7 +41,10 @@ async function faultyHolder () {
   return { swarm, fault, objects, restart, scrubAfter, damaged }
 }
 
-const on = (method, { key }, code) => (called, path) => called === method && path.includes(key.locator) && code
+const on =
+  (method, { key }, code) =>
+  (called, path) =>
+    called === method && path.includes(key.locator) && code
 
 describe('a share file that cannot be opened', () => {
   it('is the only one that is lost, and is rebuilt', async () => {
@@ -43,8 +56,9 @@ describe('a share file that cannot be opened', () => {
     rmSync(path)
     symlinkSync(path, path)
 
-    const outcomes = Object.fromEntries((await owner.list()).map(({ id, slots }) =>
-      [id, slots.find(({ peer }) => peer === swarm.ids[1]).outcome]))
+    const outcomes = Object.fromEntries(
+      (await owner.list()).map(({ id, slots }) => [id, slots.find(({ peer }) => peer === swarm.ids[1]).outcome])
+    )
     expect(outcomes).toEqual({ [bad.id]: 'lost', [good.id]: 'ok' })
     expect(await owner.repair()).toMatchObject({ repaired: [{ peer: swarm.ids[1] }], waiting: [], failed: [] })
     await expect.poll(() => sharesAt(swarm.peer(1), bad.id).map(info => info.damaged)).toEqual([false])
@@ -53,7 +67,7 @@ describe('a share file that cannot be opened', () => {
   it('does not keep the scrub from the shares after it', async () => {
     const { swarm, fault, objects, scrubAfter, damaged } = await faultyHolder()
     const shareId = ({ id }) => sharesAt(swarm.peer(HOLDER), id)[0].share
-    objects.sort((a, b) => shareId(a) < shareId(b) ? -1 : 1)
+    objects.sort((a, b) => (shareId(a) < shareId(b) ? -1 : 1))
     fault.refuse = on('open', objects[0], 'EACCES')
     const rotten = fileOf(swarm, objects[2])
     writeFileSync(rotten, readFileSync(rotten).fill(0, 500, 520))
@@ -109,7 +123,7 @@ describe('a read error', () => {
   })
 })
 
-describe('trouble that is no file\'s fault', () => {
+describe("trouble that is no file's fault", () => {
   it.each([
     ['EMFILE', method => method === 'open' && 'EMFILE', []],
     ['ENOMEM', method => method === 'read' && 'ENOMEM', []],
@@ -145,7 +159,12 @@ describe('trouble that is no file\'s fault', () => {
   })
 
   it('does not make the holder fall back to an older manifest', async () => {
-    const { swarm, fault, objects: [object], restart } = await faultyHolder()
+    const {
+      swarm,
+      fault,
+      objects: [object],
+      restart
+    } = await faultyHolder()
     const { member } = swarm.peer(OWNER).parts.context.keys
     await tell(swarm, { manifest: encodeManifest(withKeepers(object.manifest, [freshKey()], member)) })
     await restart()
@@ -158,7 +177,11 @@ describe('trouble that is no file\'s fault', () => {
 })
 
 it('acknowledges no deletion while the file cannot be removed', async () => {
-  const { swarm, fault, objects: [object] } = await faultyHolder()
+  const {
+    swarm,
+    fault,
+    objects: [object]
+  } = await faultyHolder()
   const { locator, owner } = object.key
   const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, swarm.peer(OWNER).parts.context.keys.member)
   fault.refuse = on('rm', object, 'EROFS')

@@ -28,18 +28,34 @@ describe('what holders can learn and do', () => {
   beforeAll(async () => {
     swarm = await startSharedSwarm({ peers: 12 })
     ;({ id, holders } = await swarm.peer(0).put(bytes, { name: NAME }))
-    listing = await swarm.peer(0).parts.context.catalogue.get({ locator: accessOf(parseContentId(id)).locator, owner: swarm.peer(0).parts.network.me.member })
+    listing = await swarm
+      .peer(0)
+      .parts.context.catalogue.get({
+        locator: accessOf(parseContentId(id)).locator,
+        owner: swarm.peer(0).parts.network.me.member
+      })
   })
-  afterAll(async () => { await swarm.close() })
+  afterAll(async () => {
+    await swarm.close()
+  })
 
   it('finds no plaintext, name, content ID, key or coefficient on their disks or in their logs', async () => {
     await (await swarm.peer(holders[0]).get(id)).bytes()
     await Promise.all(holders.map(holder => swarm.peer(holder).parts.chores.announce.run()))
     const rows = [...new KeptObject(listing).rowsOf(range(10)).values()].flat()
-    const secrets = [PHRASE, NAME, id, parseContentId(id).subarray(4), listing.accessSeed, listing.tagKey, ...rows].map(secret => Buffer.from(secret))
-    const spellings = secrets.flatMap(secret => [secret, Buffer.from(secret.toString('hex')), Buffer.from(secret.toString('base64').slice(0, -4))])
+    const secrets = [PHRASE, NAME, id, parseContentId(id).subarray(4), listing.accessSeed, listing.tagKey, ...rows].map(
+      secret => Buffer.from(secret)
+    )
+    const spellings = secrets.flatMap(secret => [
+      secret,
+      Buffer.from(secret.toString('hex')),
+      Buffer.from(secret.toString('base64').slice(0, -4))
+    ])
     const found = who => {
-      const everything = Buffer.concat([...filesIn(swarm.repo(who)).map(path => Buffer.concat([Buffer.from(path), readFileSync(path)])), Buffer.from(swarm.logs[swarm.index(who)].join())])
+      const everything = Buffer.concat([
+        ...filesIn(swarm.repo(who)).map(path => Buffer.concat([Buffer.from(path), readFileSync(path)])),
+        Buffer.from(swarm.logs[swarm.index(who)].join())
+      ])
       return spellings.filter(spelling => everything.includes(spelling))
     }
 
@@ -49,17 +65,31 @@ describe('what holders can learn and do', () => {
     for (const holder of holders) expect(found(holder)).toEqual([])
   })
 
-  it('does not let a holder fetch another\'s share, even with a proof that it saw a reader use', async () => {
-    const read = async (who, proof) => await converse(swarm.peer(who).parts.network.transport, holders[1], READ, AbortSignal.timeout(60_000), async channel => {
-      await channel.send(shareRequest, { proof, owner: listing.manifest.header.value.owner, slot: 1, share: shareIdOf(listing.manifest.records[1]) })
-      await channel.send(pieceRequest, { segment: 0, fragments: [0] })
-      return await channel.receiveBulk()
-    })
+  it("does not let a holder fetch another's share, even with a proof that it saw a reader use", async () => {
+    const read = async (who, proof) =>
+      await converse(
+        swarm.peer(who).parts.network.transport,
+        holders[1],
+        READ,
+        AbortSignal.timeout(60_000),
+        async channel => {
+          await channel.send(shareRequest, {
+            proof,
+            owner: listing.manifest.header.value.owner,
+            slot: 1,
+            share: shareIdOf(listing.manifest.records[1])
+          })
+          await channel.send(pieceRequest, { segment: 0, fragments: [0] })
+          return await channel.receiveBulk()
+        }
+      )
     const ownersProof = proveAccess(accessOf(parseContentId(id)), swarm.ids[0])
 
     expect((await read(0, ownersProof)).length).toBeGreaterThan(65_536)
     await expect(read(holders[0], ownersProof)).rejects.toMatchObject({ reason: 'not-allowed' })
-    await expect(read(holders[0], proveAccess(accessFromSeed(sampleBytes(32)), holders[0]))).rejects.toMatchObject({ reason: 'lost' })
+    await expect(read(holders[0], proveAccess(accessFromSeed(sampleBytes(32)), holders[0]))).rejects.toMatchObject({
+      reason: 'lost'
+    })
   })
 
   it('does not let a holder delete the object', async () => {
@@ -67,10 +97,12 @@ describe('what holders can learn and do', () => {
     const { locator, owner } = listing.manifest.header.value
     const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, context.keys.member)
 
-    await expect(converse(network.transport, holders[1], PLACEMENT, AbortSignal.timeout(60_000), async channel => {
-      await channel.send(news, { tombstone })
-      return await channel.receive(news)
-    })).rejects.toMatchObject({ reason: 'not-allowed' })
+    await expect(
+      converse(network.transport, holders[1], PLACEMENT, AbortSignal.timeout(60_000), async channel => {
+        await channel.send(news, { tombstone })
+        return await channel.receive(news)
+      })
+    ).rejects.toMatchObject({ reason: 'not-allowed' })
     expect((await swarm.peer(0).objectStatus(id)).health).toBe('healthy')
   })
 
@@ -78,12 +110,22 @@ describe('what holders can learn and do', () => {
     const context = swarm.peer(holders[0]).operations.lasting
     const code = chooseCode({}, 12)
     const groups = listing.manifest.records.map(record => record.value)
-    const uploads = await Promise.all(groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: 5, expectedBytes: 0 })))
-    const junk = await writeObject(context, { name: 'junk', code, allocation: groups.map(() => 1), holders: groups }, toSource(sampleBytes(999)).entries(),
-      async pieces => { await Promise.all(uploads.map(upload => upload.push(pieces[upload.slot]))) })
+    const uploads = await Promise.all(
+      groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: 5, expectedBytes: 0 }))
+    )
+    const junk = await writeObject(
+      context,
+      { name: 'junk', code, allocation: groups.map(() => 1), holders: groups },
+      toSource(sampleBytes(999)).entries(),
+      async pieces => {
+        await Promise.all(uploads.map(upload => upload.push(pieces[upload.slot])))
+      }
+    )
     const { locator, root } = listing.manifest.header.value
     const header = headerFormat.sign({ ...junk.manifest.header.value, locator, root }, context.keys.member)
-    const records = junk.manifest.records.map(record => recordFormat.sign({ ...record.value, header: hashOf(header) }, context.keys.member))
+    const records = junk.manifest.records.map(record =>
+      recordFormat.sign({ ...record.value, header: hashOf(header) }, context.keys.member)
+    )
     await Promise.all(uploads.map(upload => upload.commit({ v: 1, header, records })))
 
     expect(swarm.peer(holders[1]).parts.holder.holdings.store.under(locator)).toHaveLength(2)

@@ -14,14 +14,24 @@ describe('the control API', () => {
     swarm = await startSharedSwarm({ peers: 1, api: true })
     ;({ api, token } = JSON.parse(readFileSync(join(swarm.repo(0), 'running.json'), 'utf8')))
   })
-  afterAll(async () => { await swarm.close() })
-
-  const post = (route, headers, body?) => new Promise<number>((resolve, reject) => {
-    request(`${api}/api/v1/${route}`, { method: 'POST', headers, agent: false }, response => resolve(response.resume().statusCode)).on('error', reject).end(body)
+  afterAll(async () => {
+    await swarm.close()
   })
 
+  const post = (route, headers, body?) =>
+    new Promise<number>((resolve, reject) => {
+      request(`${api}/api/v1/${route}`, { method: 'POST', headers, agent: false }, response =>
+        resolve(response.resume().statusCode)
+      )
+        .on('error', reject)
+        .end(body)
+    })
+
   it('takes a target in absolute form, and guards its host', async () => {
-    const ask = path => new Promise(resolve => request(api, { path, agent: false }, response => resolve(response.resume().statusCode)).end())
+    const ask = path =>
+      new Promise(resolve =>
+        request(api, { path, agent: false }, response => resolve(response.resume().statusCode)).end()
+      )
     expect(await ask(`${api}/openapi.json`)).toBe(200)
     expect(await ask('http://other.example/openapi.json')).toBe(403)
   })
@@ -37,24 +47,34 @@ describe('the control API', () => {
   })
 
   it('refuses malformed input, and stores nothing of an upload that lacks its tail', async () => {
-    const json = { 'authorization': `Bearer ${token}`, 'content-type': 'application/json' }
+    const json = { authorization: `Bearer ${token}`, 'content-type': 'application/json' }
     expect(await post('objects/get', json, '{')).toBe(400)
     expect(await post('objects/get', json, '{"reference":7}')).toBe(400)
-    const frames = [jsonFrame({ name: 'cut' }), jsonFrame({ entry: { path: '', type: 'file', mode: 0, mtimeMs: null } })]
+    const frames = [
+      jsonFrame({ name: 'cut' }),
+      jsonFrame({ entry: { path: '', type: 'file', mode: 0, mtimeMs: null } })
+    ]
     expect(await post('objects/put', { ...json, 'content-type': ENTRY_STREAM_TYPE }, Buffer.concat(frames))).toBe(400)
     expect(await swarm.peer(0).list()).toEqual([])
   })
 
   it('gives the dashboard the token for a ticket, once', async () => {
     const ticket = new URL(await new RemotePeer(api, token).dashboardLink()).hash.slice(1)
-    const redeem = async () => await fetch(`${api}/session`, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify({ ticket }) })
+    const redeem = async () =>
+      await fetch(`${api}/session`, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify({ ticket })
+      })
     expect(await (await redeem()).json()).toEqual({ token })
     expect((await redeem()).status).toBe(403)
   })
 
   it('describes every route that it has, from the schemas that check them', async () => {
     const { paths } = await (await fetch(`${api}/openapi.json`)).json()
-    expect(paths['/api/v1/objects/repair'].post.requestBody.content['application/json'].schema.properties).toHaveProperty('relay')
+    expect(
+      paths['/api/v1/objects/repair'].post.requestBody.content['application/json'].schema.properties
+    ).toHaveProperty('relay')
     expect(Object.keys(paths)).toHaveLength(ROUTES.length + 4)
     for (const path of Object.keys(paths)) expect(await post(path.replace('/api/v1/', ''), {})).toBe(401)
   })
@@ -65,7 +85,10 @@ describe('the control API', () => {
     await remote.audit(id)
     const events = []
     for await (const event of remote.events({ recent: true })) if (events.push(event) === 2) break
-    expect(events).toMatchObject([{ type: 'stored', id, name: 'secret-name' }, { type: 'audited', id, health: 'healthy' }])
+    expect(events).toMatchObject([
+      { type: 'stored', id, name: 'secret-name' },
+      { type: 'audited', id, health: 'healthy' }
+    ])
 
     const metrics = await (await fetch(`${api}/metrics`)).text()
     expect(metrics).toMatch(/^weft_shares 1$.*^weft_audits_total\{health="healthy"\} 1$/ms)

@@ -22,7 +22,10 @@ describe('a holder that gives no proof', () => {
       transport: intercepting(async (protocol, channel, serve) => {
         if (claim !== undefined && protocol === AUDIT) throw new Refusal('unavailable')
         if (claim === undefined || protocol !== PRESENCE) return await serve()
-        await channel.send(presenceAnswer, (await channel.receive(presenceRequest)).map(() => ({ state: claim })))
+        await channel.send(
+          presenceAnswer,
+          (await channel.receive(presenceRequest)).map(() => ({ state: claim }))
+        )
       })
     })
     await cast.join('A B C D')
@@ -92,7 +95,9 @@ describe('my own repairs', () => {
     await cast.join('victim', HOLDS_NOTHING)
     await cast.join('staller', {
       transient: true,
-      transport: intercepting((protocol, channel, serve) => protocol === AUDIT && ++stalled ? channel.whileWorking(once(release.signal, 'abort')) : serve())
+      transport: intercepting((protocol, channel, serve) =>
+        protocol === AUDIT && ++stalled ? channel.whileWorking(once(release.signal, 'abort')) : serve()
+      )
     })
     const [victim, staller] = [cast.peer('victim'), cast.peer('staller')]
     const junk = []

@@ -22,7 +22,7 @@ const bytes = sampleBytes(200_000)
 /** (5,3,4): every other holder is a helper. */
 const CODE = { n: 5 }
 
-async function stored (peers = 8) {
+async function stored(peers = 8) {
   const swarm = await startSwarm({ peers })
   for (const peer of swarm.running) await peer.parts.chores.keep.stop()
   const owner = swarm.peer(0)
@@ -32,9 +32,10 @@ async function stored (peers = 8) {
 }
 
 /** Uploads garbage for a slot, as a keeper or owner who skips the checks could. */
-async function garbageShare (peer, object, target) {
+async function garbageShare(peer, object, target) {
   const upload = await beginShare(peer.operations.lasting, object, target)
-  for (const segment of range(object.layout.segments)) await upload.push(sampleBytes(object.layout.code.spec.alpha * object.layout.fragmentBytes(segment)))
+  for (const segment of range(object.layout.segments))
+    await upload.push(sampleBytes(object.layout.code.spec.alpha * object.layout.fragmentBytes(segment)))
   return upload
 }
 
@@ -50,7 +51,11 @@ describe('a helper that lies only in repair', () => {
 
     await loseShare(swarm.peer(holders[2]), id)
     const relayed = await owner.repair(id, { relay: true })
-    expect(relayed).toMatchObject({ repaired: [{ slot: 2, path: 'relayed' }, { slot: 1 }], failed: [], liars: [holders[1]] })
+    expect(relayed).toMatchObject({
+      repaired: [{ slot: 2, path: 'relayed' }, { slot: 1 }],
+      failed: [],
+      liars: [holders[1]]
+    })
     expect(await outcomes()).toEqual(Array(5).fill('ok'))
     expect(await bannedIn(swarm)).toEqual([holders[1]])
   })
@@ -68,7 +73,7 @@ describe('an honest peer is not banned', () => {
     expect(spares.flatMap(spare => sharesAt(swarm.peer(spare), id))).toEqual([])
   })
 
-  it('by a keeper who gives it garbage, under its own record or under the owner\'s', async () => {
+  it("by a keeper who gives it garbage, under its own record or under the owner's", async () => {
     const { swarm, owner, id, holders, spares, outcomes } = await stored()
     const [keeper, victim] = spares.map(spare => swarm.peer(spare))
     await owner.addKeeper(keeper.id, id)
@@ -78,8 +83,16 @@ describe('an honest peer is not banned', () => {
     const replayed = await garbageShare(keeper, object, { ...object.manifest.records[1].value })
     await expect(replayed.commit(object.manifest)).rejects.toMatchObject({ reason: 'not-allowed' })
 
-    await commitShare(keeper.operations.lasting, object, await garbageShare(keeper, object, { ...victim.parts.network.me, slot: 0 }), object.rowsOf([0]).get(0))
-    await exchange(startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }), object.manifest)
+    await commitShare(
+      keeper.operations.lasting,
+      object,
+      await garbageShare(keeper, object, { ...victim.parts.network.me, slot: 0 }),
+      object.rowsOf([0]).get(0)
+    )
+    await exchange(
+      startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }),
+      object.manifest
+    )
     expect(await outcomes()).toEqual(['lied', 'lost', 'ok', 'ok', 'ok'])
     expect(await bannedIn(swarm)).toEqual([])
     expect((await owner.repair(id)).failed).toEqual([])
@@ -91,8 +104,18 @@ describe('an honest peer is not banned', () => {
     const keeper = swarm.peer(spares[0])
     await owner.addKeeper(keeper.id, id)
     const object = await keptObject(keeper, locatorOf(id))
-    for (const slot of range(5)) await commitShare(keeper.operations.lasting, object, await garbageShare(keeper, object, { ...keeper.parts.network.me, slot }), object.rowsOf([slot]).get(slot))
-    await exchange(startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }), object.manifest, holders)
+    for (const slot of range(5))
+      await commitShare(
+        keeper.operations.lasting,
+        object,
+        await garbageShare(keeper, object, { ...keeper.parts.network.me, slot }),
+        object.rowsOf([slot]).get(slot)
+      )
+    await exchange(
+      startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }),
+      object.manifest,
+      holders
+    )
 
     for (const holder of holders) await swarm.peer(holder).parts.chores.reconcile.run()
     expect(holders.map(holder => sharesAt(swarm.peer(holder), id).length)).toEqual([1, 1, 1, 1, 1])
@@ -105,17 +128,25 @@ describe('an honest peer is not banned', () => {
     await owner.addKeeper(keeper.id, id)
     const object = await keptObject(keeper, locatorOf(id))
     const context = keeper.operations.lasting
-    const pull = async () => await converse(context.transport, holders[1], HELP, context.signal, async channel => {
-      await channel.send(helpRequest, { order: ordersFor(context, object, [{ slot: 1, mix: identity(3) }], 0, keeper.id)[0].order })
-      return await channel.receiveBulk()
-    })
+    const pull = async () =>
+      await converse(context.transport, holders[1], HELP, context.signal, async channel => {
+        await channel.send(helpRequest, {
+          order: ordersFor(context, object, [{ slot: 1, mix: identity(3) }], 0, keeper.id)[0].order
+        })
+        return await channel.receiveBulk()
+      })
     expect((await pull()).length).toBeGreaterThan(0)
     await owner.removeKeeper(keeper.id, id)
 
     await expect(pull()).rejects.toMatchObject({ reason: 'not-allowed' })
     expect((await keeper.keepers()).keeping).toEqual([])
     // A peer that holds nothing of the object has not heard of the removal.
-    await commitShare(context, object, await garbageShare(keeper, object, { ...other.parts.network.me, slot: 0 }), object.rowsOf([0]).get(0))
+    await commitShare(
+      context,
+      object,
+      await garbageShare(keeper, object, { ...other.parts.network.me, slot: 0 }),
+      object.rowsOf([0]).get(0)
+    )
     await exchange(startRound(context), object.manifest)
     await expect.poll(() => sharesAt(other, id)).toEqual([])
     expect(await outcomes()).toEqual(Array(5).fill('ok'))
@@ -133,9 +164,21 @@ describe('an honest peer is not banned', () => {
     const context = swarm.peer(0).operations.lasting
     const code = chooseCode(CODE, 6)
     const groups = [1, 2, 3, 4, 5].map(index => swarm.peer(index).parts.network.me)
-    const uploads = await Promise.all(groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: code.spec.alpha, expectedBytes: 0 })))
-    const listing = await writeObject(context, { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups }, toSource(bytes).entries(),
-      async pieces => { await Promise.all(uploads.map(upload => upload.push(upload.slot === 4 ? pieces[4].fill(0, pieces[4].length - 100) : pieces[upload.slot]))) })
+    const uploads = await Promise.all(
+      groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: code.spec.alpha, expectedBytes: 0 }))
+    )
+    const listing = await writeObject(
+      context,
+      { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups },
+      toSource(bytes).entries(),
+      async pieces => {
+        await Promise.all(
+          uploads.map(upload =>
+            upload.push(upload.slot === 4 ? pieces[4].fill(0, pieces[4].length - 100) : pieces[upload.slot])
+          )
+        )
+      }
+    )
     await Promise.all(uploads.map(upload => upload.commit(listing.manifest)))
     await context.catalogue.add(listing)
     await swarm.peer(0).parts.chores.followUp.stop()

@@ -18,7 +18,7 @@ const bytes = sampleBytes(2_500_000)
 class Tripwire {
   #armed
 
-  arm (swarm, suspects, protocols, sends) {
+  arm(swarm, suspects, protocols, sends) {
     this.#armed = { swarm, suspects, protocols, sends }
     this.stopped = undefined
   }
@@ -27,9 +27,15 @@ class Tripwire {
     const watch = (channel, protocol) => {
       channel.pacers.push(() => {
         const armed = this.#armed
-        if (armed?.suspects.includes(armed.swarm.ids[index]) !== true || !armed.protocols.includes(protocol) || --armed.sends > 0) return undefined
+        if (
+          armed?.suspects.includes(armed.swarm.ids[index]) !== true ||
+          !armed.protocols.includes(protocol) ||
+          --armed.sends > 0
+        )
+          return undefined
         this.#armed = undefined
-        for (const connection of armed.swarm.peer(index).parts.network.node.getConnections()) connection.abort(new Error('killed'))
+        for (const connection of armed.swarm.peer(index).parts.network.node.getConnections())
+          connection.abort(new Error('killed'))
         this.stopped = armed.swarm.stop(index)
         return Promise.reject(new Error('killed'))
       })
@@ -37,23 +43,26 @@ class Tripwire {
     }
     return {
       open: async (peer, protocol, signal) => watch(await plain.open(peer, protocol, signal), protocol),
-      handle: (protocol, handler) => plain.handle(protocol, (channel, caller) => handler(watch(channel, protocol), caller))
+      handle: (protocol, handler) =>
+        plain.handle(protocol, (channel, caller) => handler(watch(channel, protocol), caller))
     }
   }
 
-  disarm () {
+  disarm() {
     this.#armed = undefined
   }
 }
 
-async function expectWhole (swarm, id) {
+async function expectWhole(swarm, id) {
   const owner = swarm.peer(0)
   expect((await owner.repair(id, { now: true })).failed).toEqual([])
   expect((await owner.audit(id, { full: true })).objects[0].health).toBe('healthy')
-  await expect.poll(async () => {
-    await Promise.all(swarm.running.map(peer => peer.parts.chores.reconcile.run()))
-    return swarm.ids.flatMap(each => shareFiles(swarm.repo(each))).filter(path => !path.endsWith('.manifest')).length
-  }).toBe(5)
+  await expect
+    .poll(async () => {
+      await Promise.all(swarm.running.map(peer => peer.parts.chores.reconcile.run()))
+      return swarm.ids.flatMap(each => shareFiles(swarm.repo(each))).filter(path => !path.endsWith('.manifest')).length
+    })
+    .toBe(5)
   expect(reportsIn(swarm)).toEqual([])
 }
 
@@ -62,28 +71,42 @@ describe('a repair that is interrupted', () => {
     ['keeper', [STORE, PLACEMENT], 6],
     ['newcomer', [STORE, HELP], 9],
     ['helper', [HELP], 6]
-  ])('by the death of the %s at any step loses nothing, blames nobody and leaves no share behind', async (role, protocols, steps) => {
-    const tripwire = new Tripwire()
-    const swarm = await startSwarm({ peers: 0 })
-    for (const index of range(7)) await swarm.add({ transport: tripwire.transport(index) })
-    const { id } = await swarm.peer(0).put(bytes, { n: 5 })
+  ])(
+    'by the death of the %s at any step loses nothing, blames nobody and leaves no share behind',
+    async (role, protocols, steps) => {
+      const tripwire = new Tripwire()
+      const swarm = await startSwarm({ peers: 0 })
+      for (const index of range(7)) await swarm.add({ transport: tripwire.transport(index) })
+      const { id } = await swarm.peer(0).put(bytes, { n: 5 })
 
-    for (let step = 1; step <= steps; step++) {
-      await swarm.peer(0).parts.chores.keep.stop()
-      const holders = (await swarm.peer(0).objectStatus(id)).slots.map(slot => slot.peer)
-      await loseShare(swarm.peer(holders[0]), id)
-      tripwire.arm(swarm, { keeper: [swarm.ids[0]], newcomer: swarm.others([swarm.ids[0], ...holders]), helper: [holders[1]] }[role], protocols, step)
-      const outcome = await swarm.peer(0).repair(id).then(result => result.repaired.length, error => error.code)
-      tripwire.disarm()
+      for (let step = 1; step <= steps; step++) {
+        await swarm.peer(0).parts.chores.keep.stop()
+        const holders = (await swarm.peer(0).objectStatus(id)).slots.map(slot => slot.peer)
+        await loseShare(swarm.peer(holders[0]), id)
+        tripwire.arm(
+          swarm,
+          { keeper: [swarm.ids[0]], newcomer: swarm.others([swarm.ids[0], ...holders]), helper: [holders[1]] }[role],
+          protocols,
+          step
+        )
+        const outcome = await swarm
+          .peer(0)
+          .repair(id)
+          .then(
+            result => result.repaired.length,
+            error => error.code
+          )
+        tripwire.disarm()
 
-      expect(tripwire.stopped, `step ${step} was never reached`).toBeDefined()
-      expect(outcome).toBe(role === 'keeper' ? 'peer-gone' : 1)
-      await tripwire.stopped
-      await swarm.startAll()
-      await expectWhole(swarm, id)
+        expect(tripwire.stopped, `step ${step} was never reached`).toBeDefined()
+        expect(outcome).toBe(role === 'keeper' ? 'peer-gone' : 1)
+        await tripwire.stopped
+        await swarm.startAll()
+        await expectWhole(swarm, id)
+      }
+      expect(digest(await (await swarm.peer(3).get(id, { checkAll: true })).bytes())).toBe(digest(bytes))
     }
-    expect(digest(await (await swarm.peer(3).get(id, { checkAll: true })).bytes())).toBe(digest(bytes))
-  })
+  )
 })
 
 describe('two keepers at once', () => {
@@ -105,7 +128,7 @@ describe('two keepers at once', () => {
     }
   })
 
-  it('tell a newcomer whose share lost to the other keeper\'s, though no holder names it any more', async () => {
+  it("tell a newcomer whose share lost to the other keeper's, though no holder names it any more", async () => {
     const swarm = await startSwarm({ peers: 8 })
     const owner = swarm.peer(0)
     const { id, holders } = await owner.put(bytes, { n: 5 })
@@ -117,7 +140,10 @@ describe('two keepers at once', () => {
     // A rival repair, which began from the first placement and whose news reaches only the holders that it knows.
     const context = owner.operations.lasting
     const [winner] = swarm.others([owner.id, loser, ...holders])
-    const rival = { ...context, catalogue: { learn: async manifest => manifest, get: key => context.catalogue.get(key) } }
+    const rival = {
+      ...context,
+      catalogue: { learn: async manifest => manifest, get: key => context.catalogue.get(key) }
+    }
     first.signedGenerations.set(0, 1)
     await rebuildDecoded(rival, first, [{ slot: 0, ...swarm.peer(winner).parts.network.me }], [1, 2, 3, 4], () => {})
     await exchange(startRound(context), first.manifest)

@@ -14,13 +14,16 @@ describe('audit and repair, among 16 members', () => {
     swarm = await startSharedSwarm({ peers: 16 })
     owner = swarm.peer(0)
     // Only what a test asks for should cross the connections that it counts.
-    for (const peer of swarm.running) await Promise.all([peer.parts.chores.announce.stop(), peer.parts.chores.keep.stop()])
+    for (const peer of swarm.running)
+      await Promise.all([peer.parts.chores.announce.stop(), peer.parts.chores.keep.stop()])
   })
   afterEach(async () => {
     await swarm.startAll()
     expect(reportsIn(swarm)).toEqual([])
   })
-  afterAll(async () => { await swarm.close() })
+  afterAll(async () => {
+    await swarm.close()
+  })
 
   const outcomes = async (id, options?) => (await owner.audit(id, options)).objects[0].slots.map(slot => slot.outcome)
 
@@ -91,11 +94,12 @@ describe('audit and repair, among 16 members', () => {
     const rot = slot => {
       const path = shareFiles(swarm.repo(holders[slot])).find(each => each.includes(locatorOf(id)))
       const share = readFileSync(path)
-      share[Math.floor(share.length * (slot + 0.5) / 10.5)] ^= 1
+      share[Math.floor((share.length * (slot + 0.5)) / 10.5)] ^= 1
       writeFileSync(path, share)
     }
     rot(0)
-    for (const full of [true, false, false]) expect(await outcomes(id, { full })).toEqual(['lost', ...Array(9).fill('ok')])
+    for (const full of [true, false, false])
+      expect(await outcomes(id, { full })).toEqual(['lost', ...Array(9).fill('ok')])
 
     for (const slot of range(10).slice(1)) rot(slot)
     const { repaired, failed } = await owner.repair(id)

@@ -13,7 +13,7 @@ import { until } from '../../../support/swarm.ts'
 const bytes = sampleBytes(60_000)
 
 /** While its owner is off, the keeper moves an object's first two slots, from A and B to D and E. */
-async function movedByKeeper (holders, beforeOwnerLeaves = async (_owner, _id, _cast) => {}) {
+async function movedByKeeper(holders, beforeOwnerLeaves = async (_owner, _id, _cast) => {}) {
   const cast = await startCast()
   await cast.join('keeper', HOLDS_NOTHING)
   await cast.join('owner', IDLE)
@@ -30,12 +30,17 @@ async function movedByKeeper (holders, beforeOwnerLeaves = async (_owner, _id, _
   return { cast, id }
 }
 
-const unableToOpen = barred => plain => overriding(plain, {
-  open: (peer, protocol, signal) => protocol === barred ? Promise.reject(new Error('cut off')) : plain.open(peer, protocol, signal)
-})
+const unableToOpen = barred => plain =>
+  overriding(plain, {
+    open: (peer, protocol, signal) =>
+      protocol === barred ? Promise.reject(new Error('cut off')) : plain.open(peer, protocol, signal)
+  })
 
 const markUnfinished = async (owner, id) => {
-  await owner.parts.context.catalogue.update((await listingOf(owner, id)).manifest.header.value, before => ({ ...before, unfinished: true }))
+  await owner.parts.context.catalogue.update((await listingOf(owner, id)).manifest.header.value, before => ({
+    ...before,
+    unfinished: true
+  }))
 }
 
 describe('an owner whose keeper has moved every slot', () => {
@@ -60,7 +65,9 @@ describe('an owner whose keeper has moved every slot', () => {
     for (const name of 'DE') await loseShare(cast.peer(name), id)
     expect(await cast.peer('owner').list()).toMatchObject([{ unreachable: true }])
     await cast.on('keeper')
-    expect((await cast.peer('owner').list()).map(({ health, unreachable }) => [health, unreachable])).toEqual([['lost', undefined]])
+    expect((await cast.peer('owner').list()).map(({ health, unreachable }) => [health, unreachable])).toEqual([
+      ['lost', undefined]
+    ])
   })
 
   it('does not delete it as unfinished, whether the new holders are off or on', async () => {
@@ -90,7 +97,10 @@ describe('removing a keeper', () => {
     await cast.off('C')
     await cast.on('owner')
 
-    expect(await cast.peer('owner').removeKeeper(cast.id('keeper'))).toMatchObject({ objects: 1, unreached: [cast.id('C')] })
+    expect(await cast.peer('owner').removeKeeper(cast.id('keeper'))).toMatchObject({
+      objects: 1,
+      unreached: [cast.id('C')]
+    })
     await cast.on('C')
     expect(await cast.peer('owner').list()).toMatchObject([{ health: 'healthy' }])
     expect(cast.holders(id)).toBe('C D E')
@@ -134,7 +144,9 @@ describe('removing a keeper', () => {
 
   it('by a grant that voided its repairs leaves an object that reads, and that the owner mends', async () => {
     let stale
-    const { cast, id } = await movedByKeeper('A B C', async (owner, id) => { stale = (await listingOf(owner, id)).manifest })
+    const { cast, id } = await movedByKeeper('A B C', async (owner, id) => {
+      stale = (await listingOf(owner, id)).manifest
+    })
     await cast.on('owner')
     const owner = cast.peer('owner')
     const { catalogue, keys } = owner.parts.context
@@ -143,7 +155,10 @@ describe('removing a keeper', () => {
     await publish(startRound(owner.operations.lasting), voiding)
     await cast.reconcile()
 
-    expect((await owner.list())[0]).toMatchObject({ health: 'degraded', slots: expect.arrayContaining([expect.objectContaining({ peer: cast.id('A'), outcome: 'lost' })]) })
+    expect((await owner.list())[0]).toMatchObject({
+      health: 'degraded',
+      slots: expect.arrayContaining([expect.objectContaining({ peer: cast.id('A'), outcome: 'lost' })])
+    })
     for (const name of ['owner', 'keeper', 'D']) await cast.expectToRead(name, id, bytes)
     expect((await owner.repair(id)).failed).toEqual([])
     expect((await owner.audit(id, { full: true })).objects[0].health).toBe('healthy')
@@ -153,7 +168,7 @@ describe('removing a keeper', () => {
 })
 
 describe('an object whose holders do not answer', () => {
-  async function abandoned () {
+  async function abandoned() {
     const cast = await startCast()
     await cast.join('owner', HOLDS_NOTHING)
     await cast.join('A B C')
@@ -171,12 +186,21 @@ describe('an object whose holders do not answer', () => {
 
   it('is not called readable on the word of spares that a holder has signed for itself', async () => {
     const { cast, id, owner } = await abandoned()
-    const { context: { keys, random, me }, holder: { holdings } } = cast.peer('C').parts
+    const {
+      context: { keys, random, me },
+      holder: { holdings }
+    } = cast.peer('C').parts
     const object = await keptObject(owner, id)
     const [own] = holdings.store.all()
     const slot = (own.slot + 1) % 3
     const { header, epoch, generation } = object.manifest.records[slot].value
-    const forged = signRecord({ header, slot, epoch, generation, peer: me.peer, member: me.member }, object.rowsOf([slot]).get(slot), object.access, keys.member, random)
+    const forged = signRecord(
+      { header, slot, epoch, generation, peer: me.peer, member: me.member },
+      object.rowsOf([slot]).get(slot),
+      object.access,
+      keys.member,
+      random
+    )
     vi.spyOn(holdings, 'sharesOf').mockReturnValue([own, { ...own, slot, share: shareIdOf(forged) }])
     vi.spyOn(holdings.store, 'readRecord').mockResolvedValue(forged)
 
@@ -197,7 +221,7 @@ describe('an object whose holders do not answer', () => {
 })
 
 describe('a put that was cut short', () => {
-  async function cutShort () {
+  async function cutShort() {
     const cast = await startCast()
     await cast.join('owner', HOLDS_NOTHING)
     await cast.join('A B C')
@@ -225,7 +249,12 @@ describe('a put that was cut short', () => {
     const { cast, id } = await cutShort()
     const owner = cast.peer('owner')
     const listing = await listingOf(owner, id)
-    const stale = { manifest: listing.manifest, outcomes: ['lost', 'lost', 'lost'], leaving: [], swarm: { holders: [], spares: [], unheard: [] } }
+    const stale = {
+      manifest: listing.manifest,
+      outcomes: ['lost', 'lost', 'lost'],
+      leaving: [],
+      swarm: { holders: [], spares: [], unheard: [] }
+    }
     await settleUnfinished(owner.operations.lasting, listing, stale)
 
     await cast.expectToRead('owner', id, bytes)
@@ -253,7 +282,10 @@ describe('after a recovery', () => {
 
     const recovered = cast.peer('recovered')
     for (const method of ['list', 'audit', 'repair']) {
-      await expect(recovered[method]()).rejects.toMatchObject({ code: 'no-peers', message: expect.stringContaining('Nobody could be asked') })
+      await expect(recovered[method]()).rejects.toMatchObject({
+        code: 'no-peers',
+        message: expect.stringContaining('Nobody could be asked')
+      })
     }
     await cast.on('A')
     expect(await recovered.list()).toHaveLength(1)

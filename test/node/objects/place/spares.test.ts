@@ -10,7 +10,7 @@ import { keptObject, locatorOf, loseShare } from '../../../support/objects.ts'
 const bytes = sampleBytes(60_000)
 
 /** A's slot is rebuilt on D while A is away. */
-async function replaced (code = {}) {
+async function replaced(code = {}) {
   const cast = await startCast()
   await cast.join('owner', IDLE)
   await cast.join('A B C')
@@ -23,20 +23,23 @@ async function replaced (code = {}) {
 }
 
 describe('a replaced share', () => {
-  it.each(['rlnc', 'mbr', 'msr', 'rskr'])('serves reads and repairs when the slots do not suffice, under %s', async code => {
-    const { cast, owner, id } = await replaced({ code, n: 3, k: 2 })
-    await cast.off('B D')
-    await cast.on('A')
-    await cast.reconcile()
-    await cast.join('reader', { invite: await owner.invite({ reader: true }), transient: true })
+  it.each(['rlnc', 'mbr', 'msr', 'rskr'])(
+    'serves reads and repairs when the slots do not suffice, under %s',
+    async code => {
+      const { cast, owner, id } = await replaced({ code, n: 3, k: 2 })
+      await cast.off('B D')
+      await cast.on('A')
+      await cast.reconcile()
+      await cast.join('reader', { invite: await owner.invite({ reader: true }), transient: true })
 
-    await cast.expectToRead('reader', id, bytes)
-    expect(await cast.peer('reader').objectStatus(id)).toMatchObject({ health: 'degraded' })
-    expect(await owner.list()).toMatchObject([{ health: 'degraded' }])
-    await cast.join('E F')
-    expect((await owner.repair(id, { now: true })).failed).toEqual([])
-    expect((await owner.audit(id, { full: true })).objects[0].health).toBe('healthy')
-  })
+      await cast.expectToRead('reader', id, bytes)
+      expect(await cast.peer('reader').objectStatus(id)).toMatchObject({ health: 'degraded' })
+      expect(await owner.list()).toMatchObject([{ health: 'degraded' }])
+      await cast.join('E F')
+      expect((await owner.repair(id, { now: true })).failed).toEqual([])
+      expect((await owner.audit(id, { full: true })).objects[0].health).toBe('healthy')
+    }
+  )
 
   it('makes up for a liar, who is named', async () => {
     const { cast, owner, id } = await replaced({ code: 'mbr', n: 3, k: 2 })
@@ -84,7 +87,9 @@ describe('a decoded rebuild', () => {
     await cast.swarm.fault(cast.id('D'), 'pollute')
 
     const target = { slot: 0, ...cast.peer('D').parts.network.me }
-    expect(await rebuildDecoded(owner.operations.lasting, await keptObject(owner, id), [target], [1, 2], () => {})).toEqual([])
+    expect(
+      await rebuildDecoded(owner.operations.lasting, await keptObject(owner, id), [target], [1, 2], () => {})
+    ).toEqual([])
     expect(cast.holders(id)).toBe('A B C')
   })
 
@@ -106,7 +111,15 @@ describe('a decoded rebuild', () => {
     const rows = object.rowsOf([slot]).get(slot)
     const upload = await beginShare(keeper.operations.lasting, object, { slot, ...cast.peer('D').parts.network.me })
     for (const segment of range(layout.segments)) {
-      await upload.push(encodeSegment(layout.code, [rows], tagger, segment, sampleBytes(layout.code.sourceRows * layout.rowBytes(segment), 'garbage'))[0])
+      await upload.push(
+        encodeSegment(
+          layout.code,
+          [rows],
+          tagger,
+          segment,
+          sampleBytes(layout.code.sourceRows * layout.rowBytes(segment), 'garbage')
+        )[0]
+      )
     }
     await commitShare(keeper.operations.lasting, object, upload, rows)
 

@@ -18,7 +18,9 @@ describe('get', () => {
       if (protocol !== READ || !stalling.has(peer)) return channel
       const send = channel.send.bind(channel)
       let sent = 0
-      channel.send = async (...args) => { if (++sent <= 2) await send(...args) }
+      channel.send = async (...args) => {
+        if (++sent <= 2) await send(...args)
+      }
       return channel
     },
     handle: (protocol, handler) => plain.handle(protocol, handler)
@@ -34,7 +36,9 @@ describe('get', () => {
     vi.restoreAllMocks()
     await swarm.startAll()
   })
-  afterAll(async () => { await swarm.close() })
+  afterAll(async () => {
+    await swarm.close()
+  })
 
   it('fetches only the segments of a range', async () => {
     const [start, end] = [5 * SEGMENT_BYTES - 10, 5 * SEGMENT_BYTES + 9]
@@ -43,7 +47,9 @@ describe('get', () => {
     expect(await read.bytes()).toEqual(bytes.subarray(start, end + 1))
     expect(read.fetchedBytes).toBeLessThan(3 * SEGMENT_BYTES)
     expect(await (await swarm.peer(reader).get(id, { range: { end: 7 } })).bytes()).toEqual(bytes.subarray(-7))
-    await expect(swarm.peer(reader).get(id, { range: { start: bytes.length } })).rejects.toMatchObject({ code: 'bad-range' })
+    await expect(swarm.peer(reader).get(id, { range: { start: bytes.length } })).rejects.toMatchObject({
+      code: 'bad-range'
+    })
   })
 
   it('moves off holders that go silent midway', async () => {
@@ -64,7 +70,10 @@ describe('get', () => {
       gaveUp = true
       throw signal.reason
     })
-    const read = swarm.peer(reader).get(id).then(download => download.bytes())
+    const read = swarm
+      .peer(reader)
+      .get(id)
+      .then(download => download.bytes())
 
     await expect.poll(() => gaveUp).toBe(true)
     expect(digest(await read)).toBe(digest(bytes))
@@ -72,7 +81,8 @@ describe('get', () => {
 
   it('carries on when its holders stop midway', async () => {
     const chunks = []
-    for await (const chunk of await swarm.peer(reader).get(id)) if (chunks.push(chunk) === 1) await swarm.stop(...holders.slice(2, 7))
+    for await (const chunk of await swarm.peer(reader).get(id))
+      if (chunks.push(chunk) === 1) await swarm.stop(...holders.slice(2, 7))
     expect(digest(Buffer.concat(chunks))).toBe(digest(bytes))
   })
 
@@ -81,7 +91,7 @@ describe('get', () => {
     // As in a large swarm, none of the peers that the reader would ask first has a share.
     const { mesh, directory } = swarm.peer(reader).parts.network
     vi.spyOn(mesh, 'online').mockReturnValue(swarm.others([reader, ...holders]))
-    const withoutDht = vi.spyOn(directory, 'holders').mockImplementation(async function * () {})
+    const withoutDht = vi.spyOn(directory, 'holders').mockImplementation(async function* () {})
     await expect(swarm.peer(reader).get(id)).rejects.toMatchObject({ code: 'not-found' })
 
     withoutDht.mockRestore()
@@ -89,10 +99,15 @@ describe('get', () => {
   })
 
   it('tells an unknown ID, too few shares and an empty swarm apart', async () => {
-    await expect(swarm.peer(reader).get(formatContentId(contentIdOf(sampleBytes(8))))).rejects.toMatchObject({ code: 'not-found' })
+    await expect(swarm.peer(reader).get(formatContentId(contentIdOf(sampleBytes(8))))).rejects.toMatchObject({
+      code: 'not-found'
+    })
 
     await swarm.stop(...holders.slice(0, 6))
-    await expect(swarm.peer(reader).get(id)).rejects.toMatchObject({ code: 'too-few-shares', message: expect.stringContaining('Only 4 of the 5 shares needed are reachable (6 holders are offline)') })
+    await expect(swarm.peer(reader).get(id)).rejects.toMatchObject({
+      code: 'too-few-shares',
+      message: expect.stringContaining('Only 4 of the 5 shares needed are reachable (6 holders are offline)')
+    })
     expect((await swarm.peer(0).objectStatus(id)).health).toBe('lost')
     expect((await swarm.peer(0).list())[0].health).toBe('lost')
 
@@ -104,7 +119,7 @@ describe('get', () => {
     holders.forEach((holder, slot) => {
       const [path] = shareFiles(swarm.repo(holder))
       const share = readFileSync(path)
-      share[Math.floor(share.length * (slot + 0.5) / 12)] ^= 1
+      share[Math.floor((share.length * (slot + 0.5)) / 12)] ^= 1
       writeFileSync(path, share)
     })
     const read = await swarm.peer(reader).get(id)

@@ -3,12 +3,22 @@ import { Hedge } from '../../../../node/objects/read/hedge.ts'
 
 const STEP_MS = 10
 
-beforeEach(() => { vi.useFakeTimers() })
-afterEach(() => { vi.useRealTimers() })
+beforeEach(() => {
+  vi.useFakeTimers()
+})
+afterEach(() => {
+  vi.useRealTimers()
+})
 
 /** Asks each of some holders for 1 MB, which they send at `speeds` bytes a millisecond. Returns who was given up. */
-function lagging (speeds, needed) {
-  const links = speeds.map(() => ({ awaitedBytes: 1_000_000, busyMs: 0, meter: { bytesIn: 0 }, strikes: 0, lied: false }))
+function lagging(speeds, needed) {
+  const links = speeds.map(() => ({
+    awaitedBytes: 1_000_000,
+    busyMs: 0,
+    meter: { bytesIn: 0 },
+    strikes: 0,
+    lied: false
+  }))
   const given = new Set()
   const hedge = new Hedge(() => links, needed)
   hedge.watch(link => given.add(links.indexOf(link)))

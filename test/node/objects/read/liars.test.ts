@@ -18,21 +18,29 @@ describe('a reader among liars', () => {
     // With the owner off, nobody is banned, so the cases do not affect each other.
     await swarm.stop(0)
   })
-  afterEach(async () => { for (const holder of plain.holders) await swarm.fault(holder, 'none') })
-  afterAll(async () => { await swarm.close() })
+  afterEach(async () => {
+    for (const holder of plain.holders) await swarm.fault(holder, 'none')
+  })
+  afterAll(async () => {
+    await swarm.close()
+  })
 
-  async function lying (liars, kind) {
+  async function lying(liars, kind) {
     for (const holder of plain.holders) await swarm.fault(holder, liars.includes(holder) ? kind : 'none')
   }
 
-  async function read (id, options?) {
+  async function read(id, options?) {
     const download = await reader.get(id, options)
     expect(digest(await download.bytes())).toBe(digest(bytes))
     return download
   }
 
   it('names nobody, and fetches every share, when all are honest', async () => {
-    expect(await read(plain.id, { checkAll: true })).toMatchObject({ liars: [], method: 'none', fetchedBytes: expect.toSatisfy(fetched => fetched > 2.27 * bytes.length) })
+    expect(await read(plain.id, { checkAll: true })).toMatchObject({
+      liars: [],
+      method: 'none',
+      fetchedBytes: expect.toSatisfy(fetched => fetched > 2.27 * bytes.length)
+    })
   })
 
   it.each([[0], [1], [2], [3], [4]])('names exactly the liars, up to five faults with %i holders dead', async dead => {
@@ -64,7 +72,12 @@ describe('a reader among liars', () => {
   it.each(KINDS)('releases no wrong byte when too many holders %s', async kind => {
     await lying(plain.holders, kind)
     const released = []
-    const outcome = await (async () => { for await (const chunk of await reader.get(plain.id)) released.push(chunk) })().then(() => 'whole', error => error.code)
+    const outcome = await (async () => {
+      for await (const chunk of await reader.get(plain.id)) released.push(chunk)
+    })().then(
+      () => 'whole',
+      error => error.code
+    )
     const got = Buffer.concat(released)
 
     expect(digest(got)).toBe(digest(bytes.subarray(0, got.length)))
@@ -77,8 +90,12 @@ describe('an allocation', () => {
     const swarm = await startSharedSwarm({ peers: 7 })
     try {
       const bytes = sampleBytes(200_000)
-      const { id, holders, code, survives, warnings } = await swarm.peer(0).put(bytes, { allocation: [3, 2, 2, 1, 1, 1] })
-      expect([...new Set(holders)].map(holder => holders.filter(each => each === holder).length)).toEqual([3, 2, 2, 1, 1, 1])
+      const { id, holders, code, survives, warnings } = await swarm
+        .peer(0)
+        .put(bytes, { allocation: [3, 2, 2, 1, 1, 1] })
+      expect([...new Set(holders)].map(holder => holders.filter(each => each === holder).length)).toEqual([
+        3, 2, 2, 1, 1, 1
+      ])
       expect({ code, survives }).toMatchObject({ code: { n: 10, k: 5 }, survives: 2 })
       expect(warnings).toEqual([expect.stringContaining('2 members could collude')])
 

@@ -5,11 +5,11 @@ import { digest, MiB, sampleBytes } from '../../../support/data.ts'
 const bytes = sampleBytes(30 * MiB)
 
 /** As it wakes, a laptop finds that its clock has leapt, its connections are dead, and its network is not back yet. */
-async function withLaptop () {
+async function withLaptop() {
   const state = { skewMs: 0, refusals: 0 }
   const transport = plain => ({
     handle: (...args) => plain.handle(...args),
-    open: (...args) => state.refusals-- > 0 ? Promise.reject(new Error('the network is down')) : plain.open(...args)
+    open: (...args) => (state.refusals-- > 0 ? Promise.reject(new Error('the network is down')) : plain.open(...args))
   })
   const cast = await startCast()
   await cast.join('A B C')
@@ -24,7 +24,10 @@ async function withLaptop () {
 }
 
 describe('a transfer', () => {
-  it.each([['the machine has slept', 85_000], ['the network has dropped', 0]])('goes on reading after %s', async (_, ms) => {
+  it.each([
+    ['the machine has slept', 85_000],
+    ['the network has dropped', 0]
+  ])('goes on reading after %s', async (_, ms) => {
     const { laptop, vanish } = await withLaptop()
     const { id } = await laptop.put(bytes)
 
@@ -35,12 +38,17 @@ describe('a transfer', () => {
 
   it('that was storing says that the machine slept, and does not blame the holders', async () => {
     const { laptop, vanish } = await withLaptop()
-    const putting = laptop.put((async function * () {
-      yield bytes.subarray(0, 4 * MiB)
-      vanish(85_000)
-      yield bytes.subarray(4 * MiB)
-    })())
+    const putting = laptop.put(
+      (async function* () {
+        yield bytes.subarray(0, 4 * MiB)
+        vanish(85_000)
+        yield bytes.subarray(4 * MiB)
+      })()
+    )
 
-    await expect(putting).rejects.toMatchObject({ code: 'holder-failed', message: expect.stringMatching(/^This machine slept for 1m/) })
+    await expect(putting).rejects.toMatchObject({
+      code: 'holder-failed',
+      message: expect.stringMatching(/^This machine slept for 1m/)
+    })
   })
 })

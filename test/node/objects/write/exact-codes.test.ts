@@ -31,15 +31,17 @@ describe('the exact codes, among 13 members', () => {
       for (const judge of [owner, reader]) await judge.pardon(id)
     }
   })
-  afterAll(async () => { await swarm.close() })
+  afterAll(async () => {
+    await swarm.close()
+  })
 
-  async function read (id, options?) {
+  async function read(id, options?) {
     const download = await reader.get(id, options)
     expect(digest(await download.bytes())).toBe(digest(bytes))
     return download
   }
 
-  async function pieceOf (peer, id) {
+  async function pieceOf(peer, id) {
     const share = await peer.parts.holder.holdings.store.open(sharesAt(peer, id)[0])
     return digest(Buffer.concat(await share.readFragments(0, [0, 1]).finally(share.close)))
   }
@@ -56,7 +58,9 @@ describe('the exact codes, among 13 members', () => {
     const { id, holders } = await owner.put(bytes, options)
     const { sourceRows, dataRows, spec } = makeCode((await keptObject(owner, id)).layout.shape.code)
     // On a busy machine a read may hedge, and fetch some fragments twice.
-    await expect.poll(async () => (await read(id)).fetchedBytes / bytes.length).toBeLessThan(1.06 * sourceRows / dataRows)
+    await expect
+      .poll(async () => (await read(id)).fetchedBytes / bytes.length)
+      .toBeLessThan((1.06 * sourceRows) / dataRows)
 
     const before = await pieceOf(swarm.peer(holders[1]), id)
     await loseShare(swarm.peer(holders[1]), id)
@@ -81,7 +85,10 @@ describe('the exact codes, among 13 members', () => {
     const corrected = await read(id, { tolerate: 3 })
     expect(new Set(corrected.liars)).toEqual(new Set([1, 4, 7].map(slot => holders[slot])))
     expect(corrected.method).toBe('on-demand')
-    await expect(reader.get(id, { tolerate: 4 })).rejects.toMatchObject({ code: 'bad-code', message: expect.stringContaining('Try --tolerate 3') })
+    await expect(reader.get(id, { tolerate: 4 })).rejects.toMatchObject({
+      code: 'bad-code',
+      message: expect.stringContaining('Try --tolerate 3')
+    })
   })
 
   it('corrects a lying helper among d+2 in one direct repair, and only notices one among d+1', async () => {
@@ -90,7 +97,10 @@ describe('the exact codes, among 13 members', () => {
     await swarm.stop(holders[9])
     await loseShare(swarm.peer(holders[0]), id)
     // Seen but not placed, twice; then the keeper relays, and either does without the liar or names it.
-    expect(await owner.repair(id, { tolerate: 1 })).toMatchObject({ repaired: { 0: { slot: 0, path: 'relayed' } }, failed: [] })
+    expect(await owner.repair(id, { tolerate: 1 })).toMatchObject({
+      repaired: { 0: { slot: 0, path: 'relayed' } },
+      failed: []
+    })
 
     await swarm.startAll()
     await owner.pardon(holders[5])
@@ -99,7 +109,11 @@ describe('the exact codes, among 13 members', () => {
     await swarm.fault(holders[5], 'none')
     await swarm.fault(liar, 'pollute-repair')
     await loseShare(swarm.peer(again.holders[0]), again.id)
-    expect(await owner.repair(again.id, { tolerate: 1 })).toMatchObject({ repaired: { 0: { slot: 0, path: 'direct' } }, liars: [liar], failed: [] })
+    expect(await owner.repair(again.id, { tolerate: 1 })).toMatchObject({
+      repaired: { 0: { slot: 0, path: 'direct' } },
+      liars: [liar],
+      failed: []
+    })
     await expect(owner.repair((await owner.put(bytes)).id, { tolerate: 1 })).rejects.toMatchObject({ code: 'bad-code' })
   })
 
@@ -110,7 +124,9 @@ describe('the exact codes, among 13 members', () => {
     const fetches = vi.spyOn(ShareLink.prototype, 'fetch')
     const { fetchedBytes } = await read(id)
     // Three systematic slots are three of the d = 7 answers. Six holders are asked for the other four.
-    const askedForMixes = new Set(fetches.mock.contexts.filter((_, i) => !Array.isArray(fetches.mock.calls[i][1])).map(link => link.record.slot))
+    const askedForMixes = new Set(
+      fetches.mock.contexts.filter((_, i) => !Array.isArray(fetches.mock.calls[i][1])).map(link => link.record.slot)
+    )
     fetches.mockRestore()
     expect(askedForMixes).toEqual(new Set([4, 5, 6, 7, 8, 9]))
     expect(fetchedBytes / bytes.length).toBeLessThan(1.5)
@@ -144,7 +160,9 @@ describe('an object with secrecy', () => {
     await loseShare(swarm.peer(holders[0]), id)
     expect((await owner.repair(id)).repaired).toMatchObject([{ slot: 0, peer: holders[0] }])
     await swarm.fault(spare, 'none')
-    const held = await swarm.peer(holders[3]).parts.holder.holdings.manifest((await keptObject(owner, id)).manifest.header.value)
+    const held = await swarm
+      .peer(holders[3])
+      .parts.holder.holdings.manifest((await keptObject(owner, id)).manifest.header.value)
     expect(pairsOf(held)).toContainEqual({ member: swarm.peer(spare).parts.network.me.member, slot: 0 })
 
     // The holders remember, even if the owner does not.
@@ -156,17 +174,32 @@ describe('an object with secrecy', () => {
     expect(await back.list()).toMatchObject([{ id, name: 'will.pdf' }])
     expect((await back.repair(id, { now: true })).repaired).toMatchObject([{ slot: 1, peer: back.id }])
     await swarm.stop(holders[2])
-    expect(await back.repair(id, { now: true })).toMatchObject({ repaired: [], failed: [{ slot: 2, reason: expect.stringContaining('has not seen another slot') }] })
+    expect(await back.repair(id, { now: true })).toMatchObject({
+      repaired: [],
+      failed: [{ slot: 2, reason: expect.stringContaining('has not seen another slot') }]
+    })
 
     // A helper checks for itself.
     const object = await keptObject(back, id)
     const { order } = ordersFor(back.operations.lasting, object, [{ slot: 3, mix: identity(2) }], 2, spare)[0]
-    await expect(converse(swarm.peer(spare).parts.network.transport, holders[3], HELP, AbortSignal.timeout(60_000), async channel => {
-      await channel.send(helpRequest, { order })
-      return await channel.receiveBulk()
-    })).rejects.toMatchObject({ reason: 'not-allowed' })
+    await expect(
+      converse(
+        swarm.peer(spare).parts.network.transport,
+        holders[3],
+        HELP,
+        AbortSignal.timeout(60_000),
+        async channel => {
+          await channel.send(helpRequest, { order })
+          return await channel.receiveBulk()
+        }
+      )
+    ).rejects.toMatchObject({ reason: 'not-allowed' })
     expect([reportsIn(swarm), await bannedIn(swarm)]).toEqual([[], []])
-    expect(Object.keys(openNote(object.manifest.header.value, back.parts.context.keys)).sort()).toEqual(['id', 'nonce', 'storedAt'])
+    expect(Object.keys(openNote(object.manifest.header.value, back.parts.context.keys)).sort()).toEqual([
+      'id',
+      'nonce',
+      'storedAt'
+    ])
   })
 
   it.each([
@@ -175,6 +208,9 @@ describe('an object with secrecy', () => {
     [{ code: 'mbr', secrecy: 1, allocation: [2, 1, 1] }, '--allocation']
   ])('refuses %o', async (request, advice) => {
     const swarm = await startSwarm({ peers: 1 })
-    await expect(swarm.peer(0).put(small, request)).rejects.toMatchObject({ code: 'bad-code', message: expect.stringContaining(advice) })
+    await expect(swarm.peer(0).put(small, request)).rejects.toMatchObject({
+      code: 'bad-code',
+      message: expect.stringContaining(advice)
+    })
   })
 })

@@ -3,9 +3,12 @@ import { digest, MiB, sampleBytes, shareFiles } from '../../../support/data.ts'
 import { startSharedSwarm, startSwarm, until } from '../../../support/swarm.ts'
 
 /** Yields `bytes` in two halves, running `between` once the holders have the first. */
-async function * interrupted (swarm, bytes, between) {
+async function* interrupted(swarm, bytes, between) {
   yield bytes.subarray(0, bytes.length / 2)
-  const uploading = () => swarm.running.filter(peer => shareFiles(swarm.repo(peer.id)).some(path => path.includes('incoming'))).map(peer => peer.id)
+  const uploading = () =>
+    swarm.running
+      .filter(peer => shareFiles(swarm.repo(peer.id)).some(path => path.includes('incoming')))
+      .map(peer => peer.id)
   await until(() => uploading().length > 0)
   await between(uploading())
   yield bytes.subarray(bytes.length / 2)
@@ -15,17 +18,22 @@ const allShareFiles = swarm => swarm.ids.flatMap(id => shareFiles(swarm.repo(id)
 
 describe('put, among 12 members', () => {
   let swarm
-  beforeAll(async () => { swarm = await startSharedSwarm({ peers: 12 }) })
+  beforeAll(async () => {
+    swarm = await startSharedSwarm({ peers: 12 })
+  })
   afterEach(async () => {
     await swarm.startAll()
     // Holders that are back drop their replaced shares in their own time, and the next test counts files.
-    const named = async () => (await Promise.all([0, 1].map(owner => swarm.peer(owner).list()))).flat().flatMap(({ slots }) => slots).length
+    const named = async () =>
+      (await Promise.all([0, 1].map(owner => swarm.peer(owner).list()))).flat().flatMap(({ slots }) => slots).length
     await until(async () => {
       await Promise.all(swarm.running.map(peer => peer.parts.chores.reconcile.run()))
-      return allShareFiles(swarm).filter(path => !path.endsWith('.manifest')).length === await named()
+      return allShareFiles(swarm).filter(path => !path.endsWith('.manifest')).length === (await named())
     })
   })
-  afterAll(async () => { await swarm.close() })
+  afterAll(async () => {
+    await swarm.close()
+  })
 
   it('gives ten other members a slot each, and any peer reads it back', async () => {
     const bytes = sampleBytes(3 * MiB)
@@ -35,7 +43,8 @@ describe('put, among 12 members', () => {
     expect(new Set(holders).size).toBe(10)
     expect(holders).not.toContain(swarm.ids[0])
     expect(survives).toBe(5)
-    for (const reader of [0, holders[0], swarm.others(holders)[1]]) expect(digest(await (await swarm.peer(reader).get(id)).bytes())).toBe(digest(bytes))
+    for (const reader of [0, holders[0], swarm.others(holders)[1]])
+      expect(digest(await (await swarm.peer(reader).get(id)).bytes())).toBe(digest(bytes))
   })
 
   it('answers a repeated put with the same ID, and gives another owner another', async () => {
@@ -44,7 +53,13 @@ describe('put, among 12 members', () => {
     const files = allShareFiles(swarm)
 
     expect(await swarm.peer(0).put(bytes)).toMatchObject({ id: first.id, repeated: true })
-    expect(await swarm.peer(0).put((async function * () { yield bytes })())).toMatchObject({ id: first.id, repeated: true })
+    expect(
+      await swarm.peer(0).put(
+        (async function* () {
+          yield bytes
+        })()
+      )
+    ).toMatchObject({ id: first.id, repeated: true })
     await expect.poll(() => allShareFiles(swarm)).toEqual(files)
     expect((await swarm.peer(1).put(bytes)).id).not.toBe(first.id)
     expect((await swarm.peer(0).put(bytes, { n: 4, k: 2 })).id).not.toBe(first.id)
@@ -62,7 +77,9 @@ describe('put, among 12 members', () => {
   it('rebuilds the slots of holders that fail midway before it returns', async () => {
     const bytes = sampleBytes(6 * MiB, 'midway')
     let failed
-    const { id, holders } = await swarm.peer(0).put(interrupted(swarm, bytes, async uploading => await swarm.stop(...failed = uploading.slice(0, 2))))
+    const { id, holders } = await swarm
+      .peer(0)
+      .put(interrupted(swarm, bytes, async uploading => await swarm.stop(...(failed = uploading.slice(0, 2)))))
 
     const status = await swarm.peer(0).objectStatus(id)
     const rebuilt = status.slots.filter(slot => slot.generation === 1).map(slot => slot.peer)
@@ -75,7 +92,15 @@ describe('put, among 12 members', () => {
 
   it('leaves nothing behind when more holders fail than others can replace', async () => {
     const [files, objects] = [allShareFiles(swarm), (await swarm.peer(0).list()).length]
-    const putting = swarm.peer(0).put(interrupted(swarm, sampleBytes(6 * MiB, 'too many'), async uploading => await swarm.stop(...uploading.slice(0, 3))))
+    const putting = swarm
+      .peer(0)
+      .put(
+        interrupted(
+          swarm,
+          sampleBytes(6 * MiB, 'too many'),
+          async uploading => await swarm.stop(...uploading.slice(0, 3))
+        )
+      )
 
     await expect(putting).rejects.toMatchObject({ code: 'holder-failed' })
     await expect.poll(() => allShareFiles(swarm)).toEqual(files)
@@ -85,7 +110,10 @@ describe('put, among 12 members', () => {
   it('gives the space back when it is cancelled', async () => {
     const files = allShareFiles(swarm)
     const controller = new AbortController()
-    const putting = swarm.peer(0).put(interrupted(swarm, sampleBytes(6 * MiB, 'cancel'), () => controller.abort()), { signal: controller.signal })
+    const putting = swarm.peer(0).put(
+      interrupted(swarm, sampleBytes(6 * MiB, 'cancel'), () => controller.abort()),
+      { signal: controller.signal }
+    )
 
     await expect(putting).rejects.toMatchObject({ code: 'aborted' })
     await expect.poll(() => allShareFiles(swarm)).toEqual(files)
@@ -101,7 +129,10 @@ describe('put, among 12 members', () => {
     await swarm.start(holders[9])
 
     await expect.poll(() => allShareFiles(swarm)).toEqual(files)
-    await expect(swarm.peer(5).get(id)).rejects.toMatchObject({ code: 'not-found', message: expect.stringContaining('deleted') })
+    await expect(swarm.peer(5).get(id)).rejects.toMatchObject({
+      code: 'not-found',
+      message: expect.stringContaining('deleted')
+    })
     expect((await swarm.peer(0).list()).map(object => object.id)).not.toContain(id)
   })
 })
@@ -117,7 +148,14 @@ describe('put, in a small swarm', () => {
       expect(digest(await (await swarm.peer(members - 1).get(id)).bytes())).toBe(digest(bytes))
       seen.push([code.n, code.k, survives, warnings.length])
     }
-    expect(seen).toEqual([[1, 1, 0, 1], [2, 1, 1, 0], [3, 2, 1, 0], [3, 2, 1, 0], [5, 3, 2, 0], [7, 4, 3, 0]])
+    expect(seen).toEqual([
+      [1, 1, 0, 1],
+      [2, 1, 1, 0],
+      [3, 2, 1, 0],
+      [3, 2, 1, 0],
+      [5, 3, 2, 0],
+      [7, 4, 3, 0]
+    ])
     await expect(swarm.peer(0).put(sampleBytes(10), { n: 10 })).rejects.toMatchObject({ code: 'too-few-members' })
   })
 
@@ -127,8 +165,16 @@ describe('put, in a small swarm', () => {
     const files = allShareFiles(swarm)
     const second = sampleBytes(MiB, 'second')
 
-    for (const content of [second, (async function * () { yield second })()]) {
-      await expect(swarm.peer(0).put(content)).rejects.toMatchObject({ code: 'no-space', message: expect.stringContaining('quota') })
+    for (const content of [
+      second,
+      (async function* () {
+        yield second
+      })()
+    ]) {
+      await expect(swarm.peer(0).put(content)).rejects.toMatchObject({
+        code: 'no-space',
+        message: expect.stringContaining('quota')
+      })
       await expect.poll(() => allShareFiles(swarm)).toEqual(files)
     }
     await swarm.peer(1).put(second)

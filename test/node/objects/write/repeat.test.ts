@@ -10,15 +10,15 @@ import { listingOf, sharesAt } from '../../../support/objects.ts'
 
 const bytes = sampleBytes(100_000)
 
-async function stored (content = bytes, holder = {}) {
+async function stored(content = bytes, holder = {}) {
   const cast = await startCast()
   await cast.join('steward', HOLDS_NOTHING)
   await cast.join('owner', IDLE)
   await cast.join('A B C', holder)
-  return { cast, owner: cast.peer('owner'), ...await cast.peer('owner').put(content) }
+  return { cast, owner: cast.peer('owner'), ...(await cast.peer('owner').put(content)) }
 }
 
-function rot ({ path }) {
+function rot({ path }) {
   const file = openSync(path, 'r+')
   writeSync(file, new Uint8Array(512), 0, 512, 4096)
   closeSync(file)
@@ -49,7 +49,8 @@ describe('a repeated put', () => {
     skewMs = 94 * DAY_MS
 
     expect(await owner.put(bytes)).toMatchObject({ id, repeated: true })
-    for (const name of 'ABC') expect(sharesAt(cast.peer(name), id)[0].renewedAt).toBeGreaterThan(Date.now() + 93 * DAY_MS)
+    for (const name of 'ABC')
+      expect(sharesAt(cast.peer(name), id)[0].renewedAt).toBeGreaterThan(Date.now() + 93 * DAY_MS)
   })
 
   it.each(['buried', 'deletions'])('stores afresh when a killed rm has left its tombstone in %s', async table => {
@@ -57,7 +58,10 @@ describe('a repeated put', () => {
     const { catalogue, keys } = owner.parts.context
     const { locator, owner: member } = (await listingOf(owner, id)).manifest.header.value
     const tombstone = tombstoneFormat.sign({ v: 1, locator, owner: member }, keys.member)
-    await catalogue[table].put(objectName(tombstone.value), table === 'buried' ? tombstone : { tombstone, peers: holders, since: Date.now() })
+    await catalogue[table].put(
+      objectName(tombstone.value),
+      table === 'buried' ? tombstone : { tombstone, peers: holders, since: Date.now() }
+    )
 
     const again = await owner.put(bytes)
     await owner.parts.chores.retryDeletions.run()
@@ -69,8 +73,14 @@ describe('a repeated put', () => {
     const cancel = new AbortController()
     const cast = await startCast()
     await cast.join('owner', IDLE)
-    await cast.join('A', { transport: intercepting((protocol, _, serve) => serve().then(() => protocol === PLACEMENT && cancel.abort())) })
-    await cast.join('B C', { transport: intercepting((protocol, channel, serve) => protocol === PLACEMENT ? channel.next().then(() => channel.next()) : serve()) })
+    await cast.join('A', {
+      transport: intercepting((protocol, _, serve) => serve().then(() => protocol === PLACEMENT && cancel.abort()))
+    })
+    await cast.join('B C', {
+      transport: intercepting((protocol, channel, serve) =>
+        protocol === PLACEMENT ? channel.next().then(() => channel.next()) : serve()
+      )
+    })
     const { id } = await cast.peer('owner').put(bytes)
     await expect(cast.peer('owner').remove(id, { signal: cancel.signal })).rejects.toMatchObject({ code: 'aborted' })
     await cast.off('A B C')
@@ -82,7 +92,7 @@ describe('a repeated put', () => {
 })
 
 describe('an owner with two peers', () => {
-  async function twoPeers () {
+  async function twoPeers() {
     const { cast, id } = await stored()
     await cast.join('laptop', { ...IDLE, as: 'owner' })
     expect(await cast.peer('laptop').list()).toHaveLength(1)
@@ -96,21 +106,27 @@ describe('an owner with two peers', () => {
     expect(await cast.peer('laptop').put(bytes)).toMatchObject({ id, repeated: true })
   })
 
-  it.each([['on', 'owner'], ['off', 'owner steward']])('is not given an ID that the other deleted with all holders off, when the one member who heard is %s', async (_, leaving) => {
-    const { cast, id } = await twoPeers()
-    await cast.off('laptop A B C')
-    expect((await cast.peer('owner').remove(id)).pending).toHaveLength(3)
-    await cast.off('owner steward')
-    await cast.on('steward')
-    await cast.off(leaving)
-    await cast.on('A B C laptop')
+  it.each([
+    ['on', 'owner'],
+    ['off', 'owner steward']
+  ])(
+    'is not given an ID that the other deleted with all holders off, when the one member who heard is %s',
+    async (_, leaving) => {
+      const { cast, id } = await twoPeers()
+      await cast.off('laptop A B C')
+      expect((await cast.peer('owner').remove(id)).pending).toHaveLength(3)
+      await cast.off('owner steward')
+      await cast.on('steward')
+      await cast.off(leaving)
+      await cast.on('A B C laptop')
 
-    const again = await cast.peer('laptop').put(bytes)
-    await cast.on('owner')
-    await cast.peer('owner').parts.chores.retryDeletions.run()
-    expect(cast.shares(id)).toEqual([])
-    await cast.expectToRead('laptop', again.id, bytes)
-  })
+      const again = await cast.peer('laptop').put(bytes)
+      await cast.on('owner')
+      await cast.peer('owner').parts.chores.retryDeletions.run()
+      expect(cast.shares(id)).toEqual([])
+      await cast.expectToRead('laptop', again.id, bytes)
+    }
+  )
 
   it('cannot delete while nobody would hear of it', async () => {
     const { cast, id } = await twoPeers()

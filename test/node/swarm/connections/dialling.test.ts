@@ -11,10 +11,12 @@ const NEVER = new AbortController().signal
 const transportsOf = peer => peer.parts.network.node.services.internals.transportManager
 const portOf = peer => Number(peer.parts.network.addresses.at(-1).split('/')[4])
 
-afterEach(() => { vi.restoreAllMocks() })
+afterEach(() => {
+  vi.restoreAllMocks()
+})
 
 /** A port on 127.0.0.1 that takes connections. Unless `serve` says more, it never answers. */
-async function listener (serve = socket => socket.resume()) {
+async function listener(serve = socket => socket.resume()) {
   const sockets = []
   const server = createServer(socket => {
     sockets.push(socket.on('error', () => {}))
@@ -41,7 +43,9 @@ describe('a peer whose first addresses are silent', () => {
     const { mesh } = (await swarm.start(0)).parts.network
     await mesh.connect(far.id)
     expect(mesh.online()).toEqual([far.id])
-    await expect.poll(() => silent.map(({ sockets }) => sockets.length > 0 && sockets[0].destroyed)).not.toContain(false)
+    await expect
+      .poll(() => silent.map(({ sockets }) => sockets.length > 0 && sockets[0].destroyed))
+      .not.toContain(false)
 
     const dial = vi.spyOn(Object.getPrototypeOf(transportsOf(far)), 'dial')
     await swarm.stop(0)
@@ -69,7 +73,12 @@ it('a peer that answers at several addresses together is asked to admit one conn
   const doors = await Promise.all(range(3).map(() => listener(() => {})))
   const admitted = []
   far.parts.network.node.addEventListener('connection:open', ({ detail }) => admitted.push(String(detail.remoteAddr)))
-  const dialling = dialFirstToAnswer(transportsOf(near), doors.map(({ address }) => `${address}/p2p/${far.id}`), 200_000, NEVER)
+  const dialling = dialFirstToAnswer(
+    transportsOf(near),
+    doors.map(({ address }) => `${address}/p2p/${far.id}`),
+    200_000,
+    NEVER
+  )
 
   await expect.poll(() => doors.map(({ sockets }) => sockets.length)).toEqual([1, 1, 1])
   const onward = doors.map(() => connect(portOf(far), '127.0.0.1').on('error', () => {}))

@@ -4,7 +4,9 @@ import { toHex } from '../../../../protocols/format/bytes.ts'
 import { sampleBytes } from '../../../support/data.ts'
 import { startSwarm } from '../../../support/swarm.ts'
 
-afterEach(() => { vi.restoreAllMocks() })
+afterEach(() => {
+  vi.restoreAllMocks()
+})
 
 it('the DHT names a holder for the whole life of its record, and of a renewed one', async () => {
   const swarm = await startSwarm({ peers: 3 })
@@ -13,7 +15,7 @@ it('the DHT names a holder for the whole life of its record, and of a renewed on
   const locator = toHex(sampleBytes(32))
   const { signal } = new AbortController()
   const announce = () => swarm.peer(2).parts.network.directory.announce(locator, signal)
-  async function holders () {
+  async function holders() {
     const found = []
     for await (const peer of reader.parts.network.directory.holders(locator, signal)) found.push(peer)
     return found

@@ -23,15 +23,18 @@ const listen = ['/ip4/127.0.0.1/tcp/0']
 const addressOf = peer => multiaddr(`${peer.parts.network.addresses[0]}/p2p/${peer.id}`)
 
 /** The protocols of `peer` on which `node` can open a stream. */
-async function reachable (node, peer) {
+async function reachable(node, peer) {
   const protocols = peer.parts.network.node.getProtocols()
   expect(protocols).toEqual(expect.arrayContaining(['/weft/kad/1', '/weft/read/1', '/ipfs/id/1.0.0']))
   const reached = []
   for (const protocol of protocols) {
-    await node.dialProtocol(addressOf(peer), protocol, { signal: AbortSignal.timeout(30_000) }).then(stream => {
-      reached.push(protocol)
-      stream.abort(new Error('done'))
-    }, () => {})
+    await node.dialProtocol(addressOf(peer), protocol, { signal: AbortSignal.timeout(30_000) }).then(
+      stream => {
+        reached.push(protocol)
+        stream.abort(new Error('done'))
+      },
+      () => {}
+    )
   }
   return reached
 }
@@ -41,25 +44,44 @@ describe('admission', () => {
     const swarm = await startSwarm({ peers: 2 })
     const noiseAlone = components => Object.assign(noise()(components), { protocol: ADMIT_ID })
     for (const encrypter of [noise(), noiseAlone]) {
-      const stranger = await createLibp2p({ transports: [tcp()], connectionEncrypters: [encrypter], streamMuxers: [yamux()] })
+      const stranger = await createLibp2p({
+        transports: [tcp()],
+        connectionEncrypters: [encrypter],
+        streamMuxers: [yamux()]
+      })
       onTestFinished(() => stranger.stop())
       expect(await reachable(stranger, swarm.peer(0))).toEqual([])
     }
     const foreigner = await startSwarm({ peers: 1 })
     expect(await reachable(foreigner.peer(0).parts.network.node, swarm.peer(0))).toEqual([])
-    expect(await reachable(swarm.peer(1).parts.network.node, swarm.peer(0))).toEqual(swarm.peer(0).parts.network.node.getProtocols())
+    expect(await reachable(swarm.peer(1).parts.network.node, swarm.peer(0))).toEqual(
+      swarm.peer(0).parts.network.node.getProtocols()
+    )
   })
 
   it('refuses an invite that the steward did not sign', async () => {
     const swarm = await startSwarm({ peers: 1 })
     const { bootstrap } = parseInvite(await swarm.peer(0).invite())
-    const forged = makeInvite(swarm.peer(0).parts.network.roster.swarm, keyPairFromSeed(sampleBytes(32)), { lineage: [], role: 'member', bootstrap }, systemRandom)
-    await expect(joinSwarm(formatInvite(forged), { repo: scratch(), listen })).rejects.toMatchObject({ code: 'bad-invite' })
+    const forged = makeInvite(
+      swarm.peer(0).parts.network.roster.swarm,
+      keyPairFromSeed(sampleBytes(32)),
+      { lineage: [], role: 'member', bootstrap },
+      systemRandom
+    )
+    await expect(joinSwarm(formatInvite(forged), { repo: scratch(), listen })).rejects.toMatchObject({
+      code: 'bad-invite'
+    })
 
     // A forger would skip the checks at his own end: his swarm's genesis names his key, and he claims ours in the greeting.
     const repo = scratch()
     const own = (await startSwarm({ peers: 1 })).peer(0)
-    await createRepo(repoPaths(repo), { ...parseInvite(await own.invite()), bootstrap: [] }, systemRandom(32), { listen }, systemRandom)
+    await createRepo(
+      repoPaths(repo),
+      { ...parseInvite(await own.invite()), bootstrap: [] },
+      systemRandom(32),
+      { listen },
+      systemRandom
+    )
     const forger = await LocalPeer.start({ repo })
     onTestFinished(() => forger.stop())
     Object.assign(forger.parts.network.roster.swarm, { id: swarm.peer(0).parts.network.roster.swarm.id })
@@ -79,7 +101,10 @@ describe('admission', () => {
       expect(await reachable(swarm.peer(3).parts.network.node, swarm.peer(index))).toEqual([])
       expect((await swarm.peer(index).peers()).find(({ peer }) => peer === swarm.ids[3]).standing).toBe('banned')
     }
-    await expect(swarm.peer(3).put(sampleBytes(10))).rejects.toMatchObject({ code: 'refused', message: expect.stringContaining('revoked') })
+    await expect(swarm.peer(3).put(sampleBytes(10))).rejects.toMatchObject({
+      code: 'refused',
+      message: expect.stringContaining('revoked')
+    })
   })
 
   it('refuses an invite that was used or cancelled, with the steward off, and leaves no repo', async () => {
@@ -90,8 +115,14 @@ describe('admission', () => {
     await swarm.stop(0, 2)
 
     const repo = join(scratch(), 'repo')
-    await expect(joinSwarm(used, { repo, listen })).rejects.toMatchObject({ code: 'refused', message: expect.stringContaining('already been used') })
-    await expect(joinSwarm(cancelled, { repo, listen })).rejects.toMatchObject({ code: 'refused', message: expect.stringContaining('revoked') })
+    await expect(joinSwarm(used, { repo, listen })).rejects.toMatchObject({
+      code: 'refused',
+      message: expect.stringContaining('already been used')
+    })
+    await expect(joinSwarm(cancelled, { repo, listen })).rejects.toMatchObject({
+      code: 'refused',
+      message: expect.stringContaining('revoked')
+    })
     expect(existsSync(repo)).toBe(false)
   })
 
@@ -104,7 +135,11 @@ describe('admission', () => {
     expect(new Set(holders)).toEqual(new Set(swarm.ids.slice(0, 3)))
     for (const reader of readers) expect(await (await reader.get(id)).bytes()).toEqual(sampleBytes(5000))
     await expect(readers[0].put(sampleBytes(10))).rejects.toMatchObject({ code: 'not-allowed' })
-    await expect(converse(readers[0].parts.network.transport, swarm.ids[1], STORE, AbortSignal.timeout(30_000), channel => channel.next())).rejects.toMatchObject({ reason: 'not-allowed' })
+    await expect(
+      converse(readers[0].parts.network.transport, swarm.ids[1], STORE, AbortSignal.timeout(30_000), channel =>
+        channel.next()
+      )
+    ).rejects.toMatchObject({ reason: 'not-allowed' })
   })
 
   it('lets only stewards invite, and a steward appoint another', async () => {

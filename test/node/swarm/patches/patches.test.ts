@@ -13,10 +13,12 @@ const NEVER = new AbortController().signal
 /** A peer sends back the IDs that it does not know. */
 const ids = sampleBytes(400_000)
 
-afterEach(() => { vi.restoreAllMocks() })
+afterEach(() => {
+  vi.restoreAllMocks()
+})
 
 /** Watches a method that a patch has put in front of the library's own. */
-function patched (object, name) {
+function patched(object, name) {
   expect(Object.hasOwn(object, name), `${name} is patched`).toBe(true)
   expect(Object.getPrototypeOf(object)[name], `the library has ${name}`).toBeTypeOf('function')
   return vi.spyOn(object, name)
@@ -56,7 +58,9 @@ describe('the patches to libp2p', () => {
     await target.node.services.internals.transportManager.listen([multiaddr(relayedAddress(relay.me.peer))])
     const address = `${relayedAddress(relay.me.peer)}/p2p/${target.me.peer}`
     const circuit = await dialFirstToAnswer(caller.node.services.internals.transportManager, [address], 60_000, NEVER)
-    const halves = relay.node.getConnections().flatMap(({ streams }) => streams)
+    const halves = relay.node
+      .getConnections()
+      .flatMap(({ streams }) => streams)
       .filter(({ protocol, status }) => protocol.includes('/circuit/relay/') && status === 'open')
     const sends = halves.filter(stream => Object.hasOwn(stream, 'send')).map(stream => patched(stream, 'send'))
 

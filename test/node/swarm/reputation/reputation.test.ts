@@ -24,15 +24,27 @@ const views = (swarm, accused) => swarm.others([accused]).map(id => swarm.standi
 let serial = 0
 
 /** A vote by `reporter` against `accused`, signed but not sent. */
-async function vote (reporter, accused, { key = reporter.parts.context.keys.member, ...fields } = {}) {
+async function vote(reporter, accused, { key = reporter.parts.context.keys.member, ...fields } = {}) {
   const { credential } = await readIdentity(reporter.parts.paths)
-  return reportFormat.sign({
-    v: 1, reporter: credential, at: Date.now() + serial++, member: memberOf(accused), peer: accused.id,
-    locator: toHex(sampleBytes(32, String(serial))), owner: memberOf(reporter), slot: 0, kind: 'read', vote: true, ...fields
-  }, key).bytes
+  return reportFormat.sign(
+    {
+      v: 1,
+      reporter: credential,
+      at: Date.now() + serial++,
+      member: memberOf(accused),
+      peer: accused.id,
+      locator: toHex(sampleBytes(32, String(serial))),
+      owner: memberOf(reporter),
+      slot: 0,
+      kind: 'read',
+      vote: true,
+      ...fields
+    },
+    key
+  ).bytes
 }
 
-async function publish (peer, data) {
+async function publish(peer, data) {
   const { pubsub } = peer.parts.network.node.services
   await until(() => pubsub.getSubscribers(REPORTS_TOPIC).length === peer.parts.network.node.getPeers().length)
   await pubsub.publish(REPORTS_TOPIC, data)
@@ -76,7 +88,11 @@ describe('a liar', () => {
 
     // A pardon covers the reports that the judge has, and it may have stopped before the last of them came.
     await swarm.start(4)
-    const known = judge => reportsAt(swarm.peer(judge)).map(({ at }) => at).sort().join()
+    const known = judge =>
+      reportsAt(swarm.peer(judge))
+        .map(({ at }) => at)
+        .sort()
+        .join()
     await until(async () => {
       await swarm.peer(0).parts.network.spread()
       return known(0) === known(4)
@@ -116,14 +132,27 @@ describe('an honest peer', () => {
     // A reader's vote, and one by a second member key that the slanderer's invite has signed.
     await publish(reader, await vote(reader, swarm.peer(1)))
     const key = keyPairFromSeed(sampleBytes(32))
-    await publish(alias, await vote(alias, swarm.peer(1), { key, reporter: redeemInvite(parseInvite(invite), key, alias.id) }))
+    await publish(
+      alias,
+      await vote(alias, swarm.peer(1), { key, reporter: redeemInvite(parseInvite(invite), key, alias.id) })
+    )
     await publish(reader, await vote(reader, swarm.peer(2), { vote: false }))
 
     for (const judge of [0, 2, 3]) {
       await expect.poll(() => reportsAt(swarm.peer(judge)).some(report => !report.vote)).toBe(true)
       await swarm.peer(judge).parts.chores.followUp.run()
-      expect([0, 1, 2, 3].filter(other => other !== judge).map(other => swarm.standing(judge, other))).toEqual(['suspect', 'suspect', 'suspect'])
-      expect(new Set(reportsAt(swarm.peer(judge)).filter(report => report.vote).map(report => report.reporter.membership.value.member))).toEqual(new Set(slanderers.map(memberOf)))
+      expect([0, 1, 2, 3].filter(other => other !== judge).map(other => swarm.standing(judge, other))).toEqual([
+        'suspect',
+        'suspect',
+        'suspect'
+      ])
+      expect(
+        new Set(
+          reportsAt(swarm.peer(judge))
+            .filter(report => report.vote)
+            .map(report => report.reporter.membership.value.member)
+        )
+      ).toEqual(new Set(slanderers.map(memberOf)))
       expect(reportsAt(swarm.peer(judge)).length).toBeLessThanOrEqual(2 * MAX_ACCUSED * REPORTS_PER_ACCUSED + 1)
     }
   })
@@ -133,9 +162,19 @@ describe('an honest peer', () => {
     const context = swarm.peer(5).operations.lasting
     const code = chooseCode({ n: 5 }, 6)
     const groups = [0, 1, 2, 3, 4].map(index => swarm.peer(index).parts.network.me)
-    const uploads = await Promise.all(groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: code.spec.alpha, expectedBytes: 0 })))
-    const listing = await writeObject(context, { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups }, toSource(bytes).entries(),
-      async pieces => { await Promise.all(uploads.map(upload => upload.push(upload.slot === 4 ? sampleBytes(pieces[4].length) : pieces[upload.slot]))) })
+    const uploads = await Promise.all(
+      groups.map((group, slot) => SlotUpload.open(context, slot, group, { alpha: code.spec.alpha, expectedBytes: 0 }))
+    )
+    const listing = await writeObject(
+      context,
+      { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups },
+      toSource(bytes).entries(),
+      async pieces => {
+        await Promise.all(
+          uploads.map(upload => upload.push(upload.slot === 4 ? sampleBytes(pieces[4].length) : pieces[upload.slot]))
+        )
+      }
+    )
     await Promise.all(uploads.map(upload => upload.commit(listing.manifest)))
     await context.catalogue.add(listing)
 
@@ -152,7 +191,10 @@ describe('an honest peer', () => {
     const swarm = await startSwarm({ peers: 4 })
     const { id } = await swarm.peer(0).put(bytes)
     const [path] = shareFiles(swarm.repo(1))
-    writeFileSync(path, readFileSync(path).map((byte, at) => at % 5000 === 100 && at < 60_000 ? byte ^ 4 : byte))
+    writeFileSync(
+      path,
+      readFileSync(path).map((byte, at) => (at % 5000 === 100 && at < 60_000 ? byte ^ 4 : byte))
+    )
 
     for (const reader of [0, 2]) {
       const read = await swarm.peer(reader).get(id, { checkAll: true })
@@ -172,7 +214,10 @@ describe('gossip', () => {
     // The far peer hears the sender only through the relay, and records all that it is offered.
     const offered = []
     const validate = gossip(far).topicValidators.get(REPORTS_TOPIC)
-    gossip(far).topicValidators.set(REPORTS_TOPIC, (from, message) => offered.push(toHex(message.data)) && validate(from, message))
+    gossip(far).topicValidators.set(
+      REPORTS_TOPIC,
+      (from, message) => offered.push(toHex(message.data)) && validate(from, message)
+    )
     gossip(far).acceptFrom = peer => peer !== sender.id
     await until(() => gossip(relay).getMeshPeers(REPORTS_TOPIC).includes(far.id))
 
@@ -181,11 +226,15 @@ describe('gossip', () => {
     const [first, last] = [await vote(sender, relay, { locator }), await vote(sender, far)]
     const altered = Buffer.from(await vote(sender, relay)).fill(7, 100, 101)
     const oversized = Buffer.concat([await vote(sender, relay), new Uint8Array(5000)])
-    const dated = [await vote(sender, relay, { at: Date.now() - 31 * DAY }), await vote(sender, relay, { at: Date.now() + 9 * DAY })]
+    const dated = [
+      await vote(sender, relay, { at: Date.now() - 31 * DAY }),
+      await vote(sender, relay, { at: Date.now() + 9 * DAY })
+    ]
     const inAnothersName = await vote(far, relay, { key: sender.parts.context.keys.member })
     // Gossipsub would soon stop listening to such a sender, and here each message is to be judged by itself.
     gossip(relay).acceptFrom = () => true
-    for (const data of [first, older, ...dated, altered, oversized, inAnothersName, sampleBytes(300), last]) await publish(sender, data)
+    for (const data of [first, older, ...dated, altered, oversized, inAnothersName, sampleBytes(300), last])
+      await publish(sender, data)
 
     await expect.poll(() => offered).toContain(toHex(last))
     expect(offered).toEqual([first, last].map(toHex))

@@ -7,7 +7,14 @@ import { readIdentity } from '../../../../node/repo/identity.ts'
 import { dialFirstToAnswer } from '../../../../node/swarm/connections/dial-race.ts'
 import { ask, converse } from '../../../../node/swarm/streams/transport.ts'
 import { keyPairFromSeed } from '../../../../protocols/format/keys.ts'
-import { COPIES, runAnswer, runRequest, signOfLife, signOfLifeFormat, signRequest } from '../../../../protocols/wire/copies.ts'
+import {
+  COPIES,
+  runAnswer,
+  runRequest,
+  signOfLife,
+  signOfLifeFormat,
+  signRequest
+} from '../../../../protocols/wire/copies.ts'
 import { sampleBytes } from '../../../support/data.ts'
 import { startSwarm } from '../../../support/swarm.ts'
 
@@ -26,13 +33,21 @@ describe('a copied repo', () => {
     const copy = await LocalPeer.start({ repo, now })
     onTestFinished(() => copy.stop())
 
-    for (const [one, other] of [[original, copy], [copy, original]]) {
+    for (const [one, other] of [
+      [original, copy],
+      [copy, original]
+    ]) {
       const said = `Another copy of this repo is running with the same identity, at "${other.parts.network.addresses[0]}"`
       await expect.poll(() => problemsOf(one)).toEqual([expect.stringContaining(said)])
     }
-    expect([original, copy].map(peer => peer.parts.holder.takesSharesOf(witness.parts.network.me.member))).toEqual([false, false])
+    expect([original, copy].map(peer => peer.parts.holder.takesSharesOf(witness.parts.network.me.member))).toEqual([
+      false,
+      false
+    ])
     expect((await witness.put(sampleBytes(10))).holders).not.toContain(original.id)
-    await expect.poll(() => problemsOf(witness)).toEqual([expect.stringContaining(`Peer ${original.id} is running twice`)])
+    await expect
+      .poll(() => problemsOf(witness))
+      .toEqual([expect.stringContaining(`Peer ${original.id} is running twice`)])
     ahead += 10 * MINUTE_MS
     await witness.parts.network.copyWitness.chore.run()
     await expect.poll(() => [original, copy].map(peer => peer.parts.network.ownCopy.isRunning)).toEqual([true, true])
@@ -60,17 +75,18 @@ describe('a copied repo', () => {
     expect([await problemsOf(witness), await problemsOf(other)]).toEqual([[], []])
   })
 
-  it('is believed only on a fresh sign of life from another run with the peer\'s own key', async () => {
+  it("is believed only on a fresh sign of life from another run with the peer's own key", async () => {
     const swarm = await startSwarm({ peers: 2 })
     const [witness, target] = swarm.running
     const ownKey = keyPairFromSeed((await readIdentity(target.parts.paths)).peerSeed)
     const other = 'ab'.repeat(32)
-    const tell = signFor => converse(witness.parts.network.transport, target.id, COPIES, NEVER, async channel => {
-      const { challenge } = await ask(channel, runRequest, { v: 1 }, runAnswer)
-      const { sign } = await ask(channel, signRequest, { challenge }, signOfLife)
-      await channel.send(signOfLife, { sign: signFor(challenge, sign) })
-      channel.close()
-    })
+    const tell = signFor =>
+      converse(witness.parts.network.transport, target.id, COPIES, NEVER, async channel => {
+        const { challenge } = await ask(channel, runRequest, { v: 1 }, runAnswer)
+        const { sign } = await ask(channel, signRequest, { challenge }, signOfLife)
+        await channel.send(signOfLife, { sign: signFor(challenge, sign) })
+        channel.close()
+      })
     const refusals = () => swarm.logs[1].filter(line => line.includes(COPIES.id) && line.includes('malformed')).length
 
     await tell((_, itsOwn) => itsOwn)

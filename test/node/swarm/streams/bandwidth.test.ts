@@ -8,7 +8,9 @@ import { inventory, SYNC } from '../../../../protocols/wire/sync.ts'
 import { digest, sampleBytes } from '../../../support/data.ts'
 import { startSwarm } from '../../../support/swarm.ts'
 
-afterEach(() => { vi.restoreAllMocks() })
+afterEach(() => {
+  vi.restoreAllMocks()
+})
 
 describe('a bandwidth cap', () => {
   it('lets a short burst through, and then makes each sender wait its turn', () => {
@@ -32,14 +34,18 @@ describe('a bandwidth cap', () => {
     const { id } = await capped.put(bytes)
     expect(digest(await (await capped.get(id)).bytes())).toBe(digest(bytes))
 
-    const limited = booked.mock.calls.map(([size]) => size).filter((_, i) => booked.mock.contexts[i].bytesPerSecond() > 0)
-    expect(limited.reduce((sum, size) => sum + size, 0)).toBeGreaterThan(setting === 'uploadLimit' ? 2 * bytes.length : bytes.length)
+    const limited = booked.mock.calls
+      .map(([size]) => size)
+      .filter((_, i) => booked.mock.contexts[i].bytesPerSecond() > 0)
+    expect(limited.reduce((sum, size) => sum + size, 0)).toBeGreaterThan(
+      setting === 'uploadLimit' ? 2 * bytes.length : bytes.length
+    )
   })
 })
 
 // A busy machine only makes these slower, so they set no upper bound.
 describe('a transfer that needs 2 s at its cap takes over 1 s', () => {
-  async function msFor (work) {
+  async function msFor(work) {
     const startedAt = performance.now()
     await work()
     return performance.now() - startedAt
@@ -50,7 +56,9 @@ describe('a transfer that needs 2 s at its cap takes over 1 s', () => {
     const capped = await swarm.add({ settings: { [setting]: '1MB/s', capacity: 0 } })
     const bytes = sampleBytes(2_000_000)
     let id
-    const putMs = await msFor(async () => { ({ id } = await capped.put(bytes)) })
+    const putMs = await msFor(async () => {
+      ;({ id } = await capped.put(bytes))
+    })
     const getMs = await msFor(async () => await (await capped.get(id)).bytes())
     expect(setting === 'uploadLimit' ? putMs : getMs).toBeGreaterThan(1000)
   })
@@ -62,15 +70,19 @@ describe('a transfer that needs 2 s at its cap takes over 1 s', () => {
     await target.reach.chore.stop()
     await target.node.services.dcutr.stop()
     await target.node.services.internals.transportManager.listen([multiaddr(relayedAddress(relay.id))])
-    const circuit = await caller.node.dial(multiaddr(`${relayedAddress(relay.id)}/p2p/${target.me.peer}`), { force: true })
+    const circuit = await caller.node.dial(multiaddr(`${relayedAddress(relay.id)}/p2p/${target.me.peer}`), {
+      force: true
+    })
 
     // A peer sends back the IDs that it does not know.
-    expect(await msFor(async () => {
-      for (let round = 0; round < 5; round++) {
-        const channel = new Channel(await circuit.newStream(SYNC.id), SYNC)
-        await ask(channel, inventory, { ids: sampleBytes(100_000) }, inventory)
-        channel.close()
-      }
-    })).toBeGreaterThan(1000)
+    expect(
+      await msFor(async () => {
+        for (let round = 0; round < 5; round++) {
+          const channel = new Channel(await circuit.newStream(SYNC.id), SYNC)
+          await ask(channel, inventory, { ids: sampleBytes(100_000) }, inventory)
+          channel.close()
+        }
+      })
+    ).toBeGreaterThan(1000)
   })
 })
