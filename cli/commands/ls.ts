@@ -12,11 +12,8 @@ function day(ms: number | null): string {
 }
 
 function rowOf({ type, size, mtimeMs, path, target }: Entry): string[] {
-  return [
-    type === 'file' ? formatSize(size) : type,
-    day(mtimeMs),
-    type === 'folder' ? `${path}/` : target === undefined ? path : `${path} -> ${target}`
-  ]
+  const name = target === undefined ? path : `${path} -> ${target}`
+  return [type === 'file' ? formatSize(size) : type, day(mtimeMs), type === 'folder' ? `${path}/` : name]
 }
 
 function whyEmpty({ peersOnline, peersKnown, role }: PeerStatus): string {

@@ -86,7 +86,8 @@ function lines(wishes: Wishes, { codes, yardsticks, rankedBy }: Plan): string[] 
 }
 
 function warnings({ members, liars, unreadable }: Wishes, { slots, spare, rankedBy, codes }: Plan): string[] {
-  const wider = slots >= MAX_SLOTS ? '' : slots + 1 < members ? 'raise --slots, ' : 'add members, '
+  const toWiden = slots + 1 < members ? 'raise --slots, ' : 'add members, '
+  const wider = slots < MAX_SLOTS ? toWiden : ''
   return [
     ...(rankedBy === 'cost'
       ? []

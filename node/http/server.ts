@@ -132,6 +132,12 @@ export async function startApi(
   }
 }
 
+/** How this machine reaches a server that listens on `host`. */
+function hostInUrl(host: string): string {
+  if (host === '0.0.0.0' || host === '::') return LOOPBACK
+  return host.includes(':') ? `[${host}]` : host
+}
+
 /** The gateway has a port of its own, so that stored content never shares an origin with the API. */
 export async function startGateway(
   weft: Weft,
@@ -145,7 +151,7 @@ export async function startGateway(
   server.maxConnections = MAX_CONNECTIONS
   await once(server.listen(port, host), 'listening')
   return {
-    url: `http://${host === '0.0.0.0' || host === '::' ? LOOPBACK : host.includes(':') ? `[${host}]` : host}:${port}`,
+    url: `http://${hostInUrl(host)}:${port}`,
     async close() {
       server.close().closeAllConnections()
     }

@@ -12,6 +12,13 @@ import { readRunning } from '../repo/running.ts'
 /** How long to wait for a command that has started a peer of its own on the repo. */
 const COMMAND_MS = 10 * MINUTE_MS
 
+/** How long to wait for whoever has the repo's lock. `seen` is whether it has said who it is before. */
+function patienceMs(other: { transient?: boolean } | undefined, seen: boolean): number {
+  if (other?.transient === false) return 0
+  // A process takes the lock a moment before it says who it is.
+  return other === undefined && !seen ? 2000 : COMMAND_MS
+}
+
 async function startAfterCommands(options: LocalPeerOptions, signal: AbortSignal): Promise<LocalPeer> {
   const startedAt = performance.now()
   for (let told = false; ; await sleep(100, undefined, { signal })) {
@@ -19,10 +26,8 @@ async function startAfterCommands(options: LocalPeerOptions, signal: AbortSignal
       return await LocalPeer.start(options)
     } catch (error) {
       const other = readRunning(repoPaths(options.repo))
-      // A process takes the lock a moment before it says who it is.
-      const patienceMs = other?.transient === false ? 0 : other === undefined && !told ? 2000 : COMMAND_MS
-      if (!(error instanceof WeftError && error.code === 'repo-locked') || performance.now() - startedAt >= patienceMs)
-        throw error
+      const isLocked = error instanceof WeftError && error.code === 'repo-locked'
+      if (!isLocked || performance.now() - startedAt >= patienceMs(other, told)) throw error
       if (other !== undefined && !told)
         options.log?.info({ pid: other.pid }, 'waiting for a command that is using the repo')
       told ||= other !== undefined

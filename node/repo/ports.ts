@@ -48,8 +48,8 @@ export async function claimPort(
     .then(text => ({ ...(JSON.parse(text) as Record<string, number>) }))
     .catch((): Record<string, number> => ({}))
   const pick = (): number => FIRST_PORT + randomBelow(random, PORT_COUNT)
-  let candidate =
-    port !== 0 ? port : remembered[purpose] > 0 && remembered[purpose] < 65536 ? remembered[purpose] : pick()
+  const usual = (): number => (remembered[purpose] > 0 && remembered[purpose] < 65536 ? remembered[purpose] : pick())
+  let candidate = port === 0 ? usual() : port
   let failure = await probe(host, candidate)
   for (let tries = 0; failure === 'EADDRINUSE' && port === 0 && tries < TRIES; tries++)
     failure = await probe(host, (candidate = pick()))

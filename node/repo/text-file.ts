@@ -10,7 +10,8 @@ const MAX_TEXT_BYTES = 64 * 1024
 export function decodeText(bytes: Uint8Array): string {
   const littleEndian = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)
   const bigEndian = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0
-  return new TextDecoder(littleEndian ? 'utf-16le' : bigEndian ? 'utf-16be' : 'utf-8').decode(bytes)
+  if (littleEndian) return new TextDecoder('utf-16le').decode(bytes)
+  return new TextDecoder(bigEndian ? 'utf-16be' : 'utf-8').decode(bytes)
 }
 
 async function* head(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {

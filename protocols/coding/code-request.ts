@@ -34,7 +34,15 @@ export function mostSlots(name: CodeName): number {
 
 /** An exact code's α follows from k and d. `rlnc` has a choice. */
 export function fixedAlpha({ name, k, d }: Pick<CodeSpec, 'name' | 'k' | 'd'>): number | undefined {
-  return name === 'rlnc' ? undefined : name === 'msr' ? d - k + 1 : d
+  if (name === 'rlnc') return undefined
+  return name === 'msr' ? d - k + 1 : d
+}
+
+/** Every other slot for `rskr`, and otherwise about midway between that and k. */
+function usualD({ name, n, k }: Pick<CodeSpec, 'name' | 'n' | 'k'>, presetD: number | undefined): number {
+  if (name === 'rskr') return n - 1
+  const midway = (n - 1 + k) / 2
+  return name === 'msr' ? Math.ceil(midway) : (presetD ?? Math.floor(midway))
 }
 
 /**
@@ -58,9 +66,7 @@ export function completeRequest(request: CodeRequest, members: number): CodeSpec
 
   const k = request.k ?? Math.min(Math.max(leastK, Math.ceil(isMsr ? (2 * n) / 5 : n / 2)), mostK(request.d ?? n - 1))
   const preset = PRESETS.find(each => each.n === n && each.k === k && each.d === (request.d ?? each.d))
-  const midway = (n - 1 + k) / 2
-  const usualD = name === 'rskr' ? n - 1 : isMsr ? Math.ceil(midway) : (preset?.d ?? Math.floor(midway))
-  const d = request.d ?? Math.max(1, Math.min(n - 1, Math.max(leastD(k), usualD)))
+  const d = request.d ?? Math.max(1, Math.min(n - 1, Math.max(leastD(k), usualD({ name, n, k }, preset?.d))))
   const alpha =
     request.alpha ?? fixedAlpha({ name, k, d }) ?? preset?.alpha ?? Math.min(d, d - k + 1 + Math.floor(k / 2))
   return { name, n, k, d, alpha, hashTable, systematic, secrecy, repairTaps, liars }

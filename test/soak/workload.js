@@ -43,19 +43,12 @@ export class Workload {
     const kind =
       ids.length < 4 ? 'put' : dice.pick(['get', 'get', 'get', ids.length < MAX_OBJECTS ? 'put' : 'rm', 'put', 'rm'])
     const id = dice.pick(ids)
-    const who =
-      kind === 'put'
-        ? dice.pick(this.#owners)
-        : kind === 'rm'
-          ? this.objects.get(id).owner
-          : dice.below(this.#devnet.peers.length)
+    const who = this.#actor(kind, id)
     const signal = AbortSignal.timeout(HUNG_MS)
     try {
-      await (kind === 'put'
-        ? this.#put(who, signal)
-        : kind === 'rm'
-          ? this.#remove(who, id, signal)
-          : this.read(who, id, { signal }))
+      if (kind === 'put') await this.#put(who, signal)
+      else if (kind === 'rm') await this.#remove(who, id, signal)
+      else await this.read(who, id, { signal })
       this.counts[kind]++
     } catch (error) {
       const excused =
@@ -64,6 +57,11 @@ export class Workload {
         throw new Error(`${kind} on peer ${who} failed: ${error.message}`, { cause: error })
       this.counts.refused++
     }
+  }
+
+  #actor(kind, id) {
+    if (kind === 'put') return this.#dice.pick(this.#owners)
+    return kind === 'rm' ? this.objects.get(id).owner : this.#dice.below(this.#devnet.peers.length)
   }
 
   async read(who, id, options) {

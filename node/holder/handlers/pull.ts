@@ -1,4 +1,5 @@
 import { multiplyRows } from '../../../protocols/coding/kernel.ts'
+import type { Random } from '../../../protocols/coding/random.ts'
 import type { Layout } from '../../../protocols/format/layout.ts'
 import { picksOf, Prover } from '../../../protocols/integrity/challenge.ts'
 import { blockOf } from '../../../protocols/integrity/tags.ts'
@@ -15,6 +16,26 @@ export interface Pulled {
   folds: Uint8Array[]
 }
 
+/** `counts` has the fragments that each helper sends of a segment. */
+function fitsCode({ combine, fold }: PullStep, { code }: Layout, counts: readonly number[]): boolean {
+  const { alpha } = code.spec
+  const total = counts.reduce((sum, count) => sum + count, 0)
+  const makesOnePiece = combine.length === alpha && combine.every(row => row.length === total)
+  return makesOnePiece && counts.every(count => count <= alpha) && fold.everyBlock
+}
+
+/** Correcting takes a code that can, and one fragment from each of several other slots. */
+function correctorFor({ helpers }: PullStep, { code }: Layout, random: Random): StreamCorrector {
+  const orders = helpers.map(({ order }) => order.value)
+  const total = orders.reduce((sum, { mix }) => sum + mix.length, 0)
+  if (code.corrector?.inRepair === undefined || total !== helpers.length) throw new Refusal('malformed')
+  const { target } = orders[0]
+  const slots = orders.map(({ slot }) => slot)
+  const all = [target, ...slots]
+  if (new Set(all).size < all.length || all.some(slot => slot >= code.spec.n)) throw new Refusal('malformed')
+  return new StreamCorrector(code, target, slots, random)
+}
+
 /** The newcomer's part in a direct repair: mixes the helpers' streams into the pieces of a new share. */
 export async function pull(
   { transport: plain, random }: HolderContext,
@@ -24,27 +45,14 @@ export async function pull(
   append: (piece: Uint8Array) => Promise<void>
 ): Promise<Pulled> {
   const { helpers, combine, fold } = step
-  const { alpha } = layout.code.spec
   const counts = helpers.map(({ order }) => order.value.mix.length)
-  const total = counts.reduce((sum, count) => sum + count, 0)
-  if (
-    combine.length !== alpha ||
-    combine.some(row => row.length !== total) ||
-    counts.some(count => count > alpha) ||
-    !fold.everyBlock
-  )
-    throw new Refusal('malformed')
+  if (!fitsCode(step, layout, counts)) throw new Refusal('malformed')
+  const corrector = step.correct === true ? correctorFor(step, layout, random) : undefined
 
-  const orders = helpers.map(({ order }) => order.value)
-  const slots = orders.map(({ slot }) => slot)
-  const correctable =
-    layout.code.corrector?.inRepair !== undefined &&
-    total === helpers.length &&
-    new Set([orders[0].target, ...slots]).size > slots.length &&
-    [orders[0].target, ...slots].every(slot => slot < layout.code.spec.n)
-  if (step.correct === true && !correctable) throw new Refusal('malformed')
-  const corrector =
-    step.correct === true ? new StreamCorrector(layout.code, orders[0].target, slots, random) : undefined
+  function pieceFrom(received: Array<Uint8Array[] | undefined>): Uint8Array | undefined {
+    if (corrector !== undefined) return corrector.piece(received)
+    return received.every(each => each !== undefined) ? multiplyRows(combine, received.flat()) : undefined
+  }
 
   let failed: number[] = []
   const transport = metered(plain)
@@ -54,15 +62,11 @@ export async function pull(
       const received = await Promise.all(streams.map(async next => await next()))
       signal.throwIfAborted()
       failed = received.flatMap((fragments, i) => (fragments === undefined ? [i] : []))
-      const piece =
-        corrector !== undefined
-          ? corrector.piece(received)
-          : received.every(each => each !== undefined)
-            ? multiplyRows(combine, received.flat())
-            : undefined
+      const piece = pieceFrom(received)
       if (piece === undefined) return false
       folding.forEach(({ prover, picks }, i) => {
-        const [pick, fragments] = [picks.next().value, received[i]]
+        const pick = picks.next().value
+        const fragments = received[i]
         if (pick && fragments)
           prover.add(
             pick,

@@ -7,7 +7,8 @@ const HANDLERS = ['onclick', 'oninput'] as const
 function nodesOf(children: readonly Child[]): Node[] {
   return children.flatMap(child => {
     if (typeof child === 'string') return [document.createTextNode(child)]
-    return child instanceof Node ? [child] : child ? nodesOf(child) : []
+    if (child instanceof Node) return [child]
+    return child ? nodesOf(child) : []
   })
 }
 

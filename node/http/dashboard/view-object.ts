@@ -39,22 +39,21 @@ function slotLine(id: string, status: SlotStatus): HTMLElement {
   )
 }
 
-function details(object: StoredObject): HTMLElement {
-  const { id, code, slots, storedAt, health } = object
+function outlookOf(object: StoredObject): string {
+  if (object.health === 'lost') return ''
   const survives = lossesSurvived(object, memberMap(state.peers))
-  const outlook =
-    health === 'lost'
-      ? ''
-      : survives === 0
-        ? ' It cannot spare another member.'
-        : ` It survives the loss of ${plural(survives, 'member')}.`
+  return survives === 0 ? ' It cannot spare another member.' : ` It survives the loss of ${plural(survives, 'member')}.`
+}
+
+function details(object: StoredObject): HTMLElement {
+  const { id, code, slots, storedAt } = object
   return h(
     'div',
     { class: 'details' },
     h(
       'p',
       {},
-      `A read needs any ${code.k} of its ${plural(code.n, 'slot')}.${outlook} `,
+      `A read needs any ${code.k} of its ${plural(code.n, 'slot')}.${outlookOf(object)} `,
       h('span', { class: 'hint' }, `Stored ${formatDayAndTime(storedAt)}, with ${code.name}.`)
     ),
     h(

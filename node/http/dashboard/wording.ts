@@ -81,8 +81,7 @@ export function describeRepair({ repaired, waiting, failed, liars, networkBytes 
       `Left ${plural(waiting.length, 'offline slot')} alone until ${formatDayAndTime(soonest)}, in case the holder returns. “Repair now” does not wait.`,
     failed.length > 0 && `${plural(failed.length, 'slot')} could not be rebuilt. ${capitalised(failed[0].reason)}`
   ]
-  return {
-    tone: failed.length > 0 ? 'bad' : waiting.length > 0 ? 'warn' : 'good',
-    text: parts.filter(Boolean).join(' ') || 'Nothing needed repair.'
-  }
+  const text = parts.filter(Boolean).join(' ') || 'Nothing needed repair.'
+  if (failed.length > 0) return { tone: 'bad', text }
+  return { tone: waiting.length > 0 ? 'warn' : 'good', text }
 }

@@ -1,5 +1,6 @@
 import { shuffled, type Random } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
+import type { Identity } from '../../../protocols/format/credential.ts'
 import { decreeFormat, type Decree } from '../../../protocols/format/decree.ts'
 import { MAX_SUCCESSIONS, successionFormat, type Lineage } from '../../../protocols/format/genesis.ts'
 import {
@@ -12,16 +13,33 @@ import {
 import type { KeyPair } from '../../../protocols/format/keys.ts'
 import { isRelayed } from './addresses.ts'
 import { resolveMember } from './member-names.ts'
-import type { Network } from '../network.ts'
-import { MAX_DECREES } from './roster.ts'
+import { MAX_DECREES, type Roster } from './roster.ts'
+
+export interface StewardNetwork {
+  me: Identity
+  addresses: string[]
+  roster: Roster
+  mesh: { online: () => string[] }
+  gate: { identityOf: (peer: string) => Identity | undefined }
+  spread: () => Promise<void>
+}
+
+/**
+ * The rank in an invite of a peer's best address; its others follow one by one. So the steward's own first four lead,
+ * then comes each peer's best, then each one's second best. Peers behind NAT rank a step lower.
+ */
+function bestRank(addresses: readonly string[], isSteward: boolean): number {
+  if (addresses.some(isRelayed)) return 1
+  return isSteward ? -3 : 0
+}
 
 /** What only a steward may do. */
 export class Steward {
-  readonly #network: Network
+  readonly #network: StewardNetwork
   readonly #key: KeyPair
   readonly #lineage: Lineage
 
-  constructor(network: Network, key: KeyPair) {
+  constructor(network: StewardNetwork, key: KeyPair) {
     const lineage = network.roster.lineageOf(key.publicKey)
     if (lineage === undefined)
       throw new WeftError('not-allowed', "Only the swarm's steward can do that. Ask whoever invited you.")
@@ -42,15 +60,11 @@ export class Steward {
       { peer: me.peer, addresses: this.#network.addresses },
       ...others.map(({ peer, card }) => ({ peer, addresses: card.value.addresses }))
     ]
-    // The steward's own first four, then each peer's best address, then each one's second best. Peers behind NAT rank a step lower.
-    const ranked = lists.flatMap(({ peer, addresses }, i) =>
-      addresses
-        .filter(address => !isRelayed(address))
-        .map((address, rank) => ({
-          rank: addresses.some(isRelayed) ? rank + 1 : i === 0 ? rank - 3 : rank,
-          address: `${address}/p2p/${peer}`
-        }))
-    )
+    const ranked = lists.flatMap(({ peer, addresses }) => {
+      const best = bestRank(addresses, peer === me.peer)
+      const direct = addresses.filter(address => !isRelayed(address))
+      return direct.map((address, i) => ({ rank: best + i, address: `${address}/p2p/${peer}` }))
+    })
     const bootstrap = ranked
       .sort((a, b) => a.rank - b.rank)
       .slice(0, MAX_BOOTSTRAP_ADDRESSES)

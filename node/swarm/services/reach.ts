@@ -8,9 +8,11 @@ import { ignore, type Environment } from '../../base/environment.ts'
 import { DAY_MS, MINUTE_MS } from '../../base/units.ts'
 import { within } from '../../base/waiting.ts'
 import type { Reachability } from '../../contract/results.ts'
+import type { SwarmNode } from '../connections/libp2p-node.ts'
+import type { Mesh } from '../connections/mesh.ts'
 import { isRelayed, relayedAddress, relayIn } from '../membership/addresses.ts'
-import type { Network } from '../network.ts'
-import { ask, converse, type Handler } from '../streams/transport.ts'
+import type { Roster } from '../membership/roster.ts'
+import { ask, converse, type Handler, type Transport } from '../streams/transport.ts'
 
 const PROBE_MS = 30 * MINUTE_MS
 const DIAL_BACK_MS = 3000
@@ -18,11 +20,20 @@ const DIALS_BACK = 4
 const WITNESSES = 2
 const RELAYS = 2
 
+export interface ReachNetwork {
+  node: SwarmNode
+  roster: Roster
+  mesh: Mesh
+  transport: Transport
+}
+
+type Testimony = ReachAnswer & { peer: string }
+
 function addressAt(ip: string, port: number): string {
   return `/${ip.includes(':') ? 'ip6' : 'ip4'}/${ip}/tcp/${port}`
 }
 
-export function serveReach({ node, roster }: Network, signal: AbortSignal): Handler {
+export function serveReach({ node, roster }: Pick<ReachNetwork, 'node' | 'roster'>, signal: AbortSignal): Handler {
   return async (channel, { peer }) => {
     const { ports } = await channel.receive(reachRequest)
     const from = node
@@ -57,7 +68,7 @@ export class Reach {
   confirmed: string[] = []
   /** Addresses that libp2p knows for hole punching, and that must not be published. */
   readonly guessed = new Set<string>()
-  readonly #network: Network
+  readonly #network: ReachNetwork
   readonly #environment: Environment
   readonly #onChange: () => Promise<void>
   #listeners: Listener[] = []
@@ -70,7 +81,7 @@ export class Reach {
   /** Witnesses that could not dial back lie outside this peer's NAT, which makes them the best relays. */
   #outside: string[] = []
 
-  constructor(network: Network, environment: Environment, onChange: () => Promise<void>) {
+  constructor(network: ReachNetwork, environment: Environment, onChange: () => Promise<void>) {
     this.#network = network
     this.#environment = environment
     this.#onChange = onChange
@@ -90,13 +101,9 @@ export class Reach {
   }
 
   get state(): Reachability {
-    return this.#direct === undefined
-      ? 'unknown'
-      : this.#direct
-        ? 'direct'
-        : this.relays.length > 0
-          ? 'relayed'
-          : 'unreachable'
+    if (this.#direct === undefined) return 'unknown'
+    if (this.#direct) return 'direct'
+    return this.relays.length > 0 ? 'relayed' : 'unreachable'
   }
 
   /** The peers that relay for this one. */
@@ -141,43 +148,48 @@ export class Reach {
   }
 
   async #probe(signal: AbortSignal): Promise<void> {
-    const { transport, node } = this.#network
-    const listening = node.services.internals.transportManager
+    const listening = this.#network.node.services.internals.transportManager
       .getAddrs()
       .filter(address => !isRelayed(address.toString()))
     const ports = [...new Set(listening.flatMap(address => getNetConfig(address).port ?? []))].slice(0, 2)
     const witnesses = this.#witnesses().slice(0, WITNESSES)
-    const answers = (
-      await Promise.all(
-        witnesses.map(async ({ remotePeer }): Promise<Array<ReachAnswer & { peer: string }>> => {
-          const peer = remotePeer.toString()
-          return await converse(transport, peer, REACH, signal, async channel => [
-            { ...(await ask(channel, reachRequest, { ports }, reachAnswer)), peer }
-          ]).catch(() => [])
-        })
-      )
-    ).flat()
+    const replies = await Promise.all(
+      witnesses.map(({ remotePeer }) => this.#ask(remotePeer.toString(), ports, signal))
+    )
+    const answers = replies.filter(reply => reply !== undefined)
     this.#askedOutside = witnesses.some(connection => !isPrivate(connection.remoteAddr))
     if (answers.length === 0) return
     this.#probedAt = performance.now()
     const direct = answers.every(answer => answer.reached)
-    this.#probeAfterMs = direct
-      ? PROBE_MS
-      : this.#direct === false
-        ? Math.min(PROBE_MS, 4 * this.#probeAfterMs)
-        : MINUTE_MS / 2
+    this.#probeAfterMs = direct ? PROBE_MS : this.#retryMs()
     this.#direct = direct
     this.#outside = answers.filter(answer => !answer.reached).map(answer => answer.peer)
     this.confirmed = answers.flatMap(({ seenAs, port }) =>
       seenAs !== undefined && port !== undefined && ports.includes(port) ? [addressAt(seenAs, port)] : []
     )
+    const guesses = answers.flatMap(({ reached, seenAs }) =>
+      !reached && seenAs !== undefined && ports.length > 0 ? [addressAt(seenAs, ports[0])] : []
+    )
+    this.#replaceGuesses(guesses.filter(guess => !listening.some(address => address.toString() === guess)))
+  }
 
-    const { addressManager } = node.services.internals
+  async #ask(peer: string, ports: number[], signal: AbortSignal): Promise<Testimony | undefined> {
+    return await converse(this.#network.transport, peer, REACH, signal, async channel => ({
+      ...(await ask(channel, reachRequest, { ports }, reachAnswer)),
+      peer
+    })).catch(() => undefined)
+  }
+
+  /** The wait after a "no", which grows with each one in a row. */
+  #retryMs(): number {
+    return this.#direct === false ? Math.min(PROBE_MS, 4 * this.#probeAfterMs) : MINUTE_MS / 2
+  }
+
+  #replaceGuesses(guesses: readonly string[]): void {
+    const { addressManager } = this.#network.node.services.internals
     for (const address of this.guessed) addressManager.removeObservedAddr(multiaddr(address))
     this.guessed.clear()
-    for (const { reached, seenAs } of answers)
-      if (!reached && seenAs !== undefined && ports.length > 0) this.guessed.add(addressAt(seenAs, ports[0]))
-    for (const address of listening) this.guessed.delete(address.toString())
+    for (const guess of guesses) this.guessed.add(guess)
     for (const address of this.guessed)
       addressManager.confirmObservedAddr(multiaddr(address), { type: 'observed', ttl: 2 * PROBE_MS })
   }
@@ -191,7 +203,10 @@ export class Reach {
         .filter(connection => connection.direct && connection.direction === 'outbound')
         .map(connection => connection.remotePeer.toString())
     )
-    const rank = (peer: string): number => (this.relays.includes(peer) ? 0 : this.#outside.includes(peer) ? 1 : 2)
+    const rank = (peer: string): number => {
+      if (this.relays.includes(peer)) return 0
+      return this.#outside.includes(peer) ? 1 : 2
+    }
     return this.#witnesses()
       .map(connection => connection.remotePeer.toString())
       .filter(peer => dialled.has(peer) && roster.peer(peer)?.card.value.addresses.some(isRelayed) === false)

@@ -212,9 +212,6 @@ export class Libp2pTransport implements Transport {
 function reasonFor(error: unknown): RefusalReason {
   if (error instanceof Refusal) return error.reason
   if (!(error instanceof WeftError)) return 'unavailable'
-  return error.code === 'no-space'
-    ? 'no-space'
-    : ['bad-format', 'bad-code', 'newer-format'].includes(error.code)
-      ? 'malformed'
-      : 'unavailable'
+  if (error.code === 'no-space') return 'no-space'
+  return ['bad-format', 'bad-code', 'newer-format'].includes(error.code) ? 'malformed' : 'unavailable'
 }

@@ -126,7 +126,10 @@ function evaluate(out: usize, stride: usize, outputs: i32, groups: i32, accumula
 
 /** Larger tables cost more to fill and save lookups, so they pay off with more outputs. */
 function groupSizeFor(outputs: i32): i32 {
-  return outputs >= 20 ? 6 : outputs >= 12 ? 5 : outputs >= 5 ? 4 : outputs >= 2 ? 3 : 2
+  if (outputs >= 20) return 6
+  if (outputs >= 12) return 5
+  if (outputs >= 5) return 4
+  return outputs >= 2 ? 3 : 2
 }
 
 /**

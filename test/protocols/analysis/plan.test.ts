@@ -15,7 +15,8 @@ const figures = (request, conditions = CALM) => figuresOf(chooseCode(request, 32
 
 /** The chance of fewer than k heads in n tosses, by Pascal's rule. */
 function fewer(k, n, p) {
-  return k <= 0 ? 0 : n === 0 ? 1 : p * fewer(k - 1, n - 1, p) + (1 - p) * fewer(k, n - 1, p)
+  if (k <= 0) return 0
+  return n === 0 ? 1 : p * fewer(k - 1, n - 1, p) + (1 - p) * fewer(k, n - 1, p)
 }
 
 /** The flags as `weft put` itself reads them. */

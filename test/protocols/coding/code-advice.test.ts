@@ -17,8 +17,10 @@ function followed(request, message) {
       // rskr's own advice spells out a whole code.
       if (request.code === 'rskr' && /^-n \d+ -k \d+ -d \d+/.test(set) && /[Ll]iars/.test(message.split(' Try ')[0]))
         Object.assign(next, { alpha: undefined, secrecy: undefined, liars: undefined })
-      for (const [, flag, value] of set.matchAll(/(-[a-z-]+)(?: (\w+))?/g))
-        next[keyOf(flag)] = value === undefined ? true : flag === '--code' ? value : Number(value)
+      for (const [, flag, value] of set.matchAll(/(-[a-z-]+)(?: (\w+))?/g)) {
+        if (value === undefined) next[keyOf(flag)] = true
+        else next[keyOf(flag)] = flag === '--code' ? value : Number(value)
+      }
       for (const flag of dropped.split(' and ')) delete next[keyOf(flag)]
       return next
     })
