@@ -19,13 +19,11 @@ function medianMs(detector) {
   const rowBytes = rowBytesFor(code)
   const source = random(code.sourceRows * rowBytes)
   const digest = segmentDigest(code, source)
-  const slots = code
-    .drawRows(random)
-    .map((rows, slot) => ({
-      slot,
-      rows,
-      fragments: splitRows(multiplyRows(rows, splitRows(source, code.sourceRows)), rows.length)
-    }))
+  const slots = code.drawRows(random).map((rows, slot) => ({
+    slot,
+    rows,
+    fragments: splitRows(multiplyRows(rows, splitRows(source, code.sourceRows)), rows.length)
+  }))
   const garbage = range(LIARS).map(() => range(code.spec.alpha).map(() => random(rowBytes)))
 
   const times = range(WARM_UP_RUNS + RUNS)

@@ -28,12 +28,10 @@ describe('what holders can learn and do', () => {
   beforeAll(async () => {
     swarm = await startSharedSwarm({ peers: 12 })
     ;({ id, holders } = await swarm.peer(0).put(bytes, { name: NAME }))
-    listing = await swarm
-      .peer(0)
-      .parts.context.catalogue.get({
-        locator: accessOf(parseContentId(id)).locator,
-        owner: swarm.peer(0).parts.network.me.member
-      })
+    listing = await swarm.peer(0).parts.context.catalogue.get({
+      locator: accessOf(parseContentId(id)).locator,
+      owner: swarm.peer(0).parts.network.me.member
+    })
   })
   afterAll(async () => {
     await swarm.close()
