@@ -34,7 +34,8 @@ function* picked(content, path = '') {
 
 async function fromDashboard(tree) {
   const { entries, warnings } = await withoutRepos('top', [...picked(tree)])
-  return { paths: entries.map(({ path }) => path).sort(), warnings }
+  const paths = entries.map(({ path }) => path).sort()
+  return { paths, warnings: warnings.map(warning => warning.replace(/[“”]/g, '"')) }
 }
 
 describe.each([
