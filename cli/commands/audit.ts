@@ -24,8 +24,9 @@ export function addAudit(program: Command): void {
         ])
       )
       const ailing = result.objects.filter(object => object.health !== 'healthy').length
+      const advice = ailing > 0 ? ` ${ailing} not healthy: see \`weft repair\`.` : ''
       session.note(
-        `Audited ${plural(result.objects.length, 'object')}, moving ${formatSize(result.networkBytes)}.${ailing > 0 ? ` ${ailing} not healthy: see \`weft repair\`.` : ''}`
+        `Audited ${plural(result.objects.length, 'object')}, moving ${formatSize(result.networkBytes)}.${advice}`
       )
       if (ailing > 0) process.exitCode = EXIT.notHealthy
     })

@@ -34,7 +34,8 @@ export function addJoin(program: Command): void {
         session,
         await joinSwarm(invite, { ...flags, recoveryKey, repo: session.repo }),
         recover === undefined
-          ? 'Next: `weft run` to hold shares for the others, `weft put FILE` to store, and `weft key export` to keep a way back in.'
+          ? 'Next: `weft run` to hold shares for the others, `weft put FILE` to store, ' +
+              'and `weft key export` to keep a way back in.'
           : 'Next: `weft ls` asks the holders for your objects, and `weft run` looks after them again.'
       )
     })

@@ -7,7 +7,8 @@ import { table } from '../output/table.ts'
 function warnIfWaiting(session: Session, { waiting }: KeeperChange): void {
   if (waiting === undefined) return
   session.warn(
-    `For ${plural(waiting, 'object')} too few holders answered, so the change waits: \`weft run\` or \`weft repair\` makes it when they are back.`
+    `For ${plural(waiting, 'object')} too few holders answered, so the change waits: ` +
+      '`weft run` or `weft repair` makes it when they are back.'
   )
 }
 
@@ -24,13 +25,13 @@ export function addKeeper(program: Command): void {
       const session = new Session(command)
       const change = await session.withPeer(async weft => await weft.addKeeper(peer, id, { signal: session.signal }))
       session.print(change)
-      session.note(
-        `${change.peer} now keeps ${plural(change.objects, 'more object')}${id === undefined ? ', and all that you store later' : ''}.`
-      )
+      const later = id === undefined ? ', and all that you store later' : ''
+      session.note(`${change.peer} now keeps ${plural(change.objects, 'more object')}${later}.`)
       warnIfWaiting(session, change)
       if (change.unreached.includes(change.peer))
         session.warn(
-          'The keeper is offline or does not keep for others, and has no keys yet. It gets them when both of you run at the same time.'
+          'The keeper is offline or does not keep for others, and has no keys yet. ' +
+            'It gets them when both of you run at the same time.'
         )
     })
 
@@ -45,7 +46,8 @@ export function addKeeper(program: Command): void {
       session.note(`${change.peer} no longer keeps ${plural(change.objects, 'object')}.`)
       if (change.objects > 0) {
         session.note(
-          'It still has the keys to fetch their ciphertext and to forge their tags, and its repairs stand. To be rid of all that, check with `weft get --check-all`, then `rm` and `put` again.'
+          'It still has the keys to fetch their ciphertext and to forge their tags, and its repairs stand. ' +
+            'To be rid of all that, check with `weft get --check-all`, then `rm` and `put` again.'
         )
       }
       warnIfWaiting(session, change)

@@ -14,7 +14,8 @@ export function addLeave(program: Command): void {
       const departure = await session.withPeer(async weft => await weft.leave({ signal: session.signal }))
       const { handedOn, remaining, owners } = departure
       session.note(
-        `Handed on ${plural(handedOn, 'share')}. This peer takes no new ones${remaining === 0 ? ', holds none, and can be switched off' : ''}.`
+        `Handed on ${plural(handedOn, 'share')}. ` +
+          `This peer takes no new ones${remaining === 0 ? ', holds none, and can be switched off' : ''}.`
       )
       session.print(
         departure,
@@ -23,7 +24,8 @@ export function addLeave(program: Command): void {
           ? undefined
           : new WeftError(
               'repair-failed',
-              `${plural(remaining, 'share')} of ${plural(owners.length, 'member')} could not be moved: their keepers are offline, or no other member has room.\n` +
+              `${plural(remaining, 'share')} of ${plural(owners.length, 'member')} could not be moved: ` +
+                'their keepers are offline, or no other member has room.\n' +
                 'Leave `weft run` going and they will be; `weft status` counts them.'
             )
       )

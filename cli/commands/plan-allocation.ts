@@ -75,7 +75,8 @@ function collusionRow(
 ): [string, string] {
   return [
     'resists collusion',
-    `${resistant ? 'yes' : 'no'}: the liars hold at most ${plural(colludingPotential, 'fragment')}, and forging takes ${k}`
+    `${resistant ? 'yes' : 'no'}: ` +
+      `the liars hold at most ${plural(colludingPotential, 'fragment')}, and forging takes ${k}`
   ]
 }
 
@@ -187,7 +188,8 @@ export function addPlanAllocation(plan: Command): void {
   plan
     .command('allocation')
     .description(
-      'find how to share fragments among members so that liars cannot forge and MIND is likeliest to name them, or rate a given allocation'
+      'find how to share fragments among members so that liars cannot forge and MIND is likeliest to name them, ' +
+        'or rate a given allocation'
     )
     .option('-k, --k <fragments>', 'fragments that a read needs (default: half of n)', wholeNumber(1, 255))
     .option('-n, --n <fragments>', `fragments to share out (default: twice k, or ${DEFAULTS.n})`, wholeNumber(2, 256))

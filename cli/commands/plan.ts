@@ -43,10 +43,15 @@ function situation({ members, losses, liars, eavesdroppers, uptime }: Wishes): s
     ...(liars > 0 ? [plural(liars, 'liar')] : []),
     ...(eavesdroppers > 0 ? [plural(eavesdroppers, 'eavesdropper')] : [])
   ]
-  return `${plural(members, 'member')}, each online ${percent(uptime)} of the time, to survive ${new Intl.ListFormat('en-GB').format(threats)}`
+  return (
+    `${plural(members, 'member')}, each online ${percent(uptime)} of the time, ` +
+    `to survive ${new Intl.ListFormat('en-GB').format(threats)}`
+  )
 }
 
 function lines(wishes: Wishes, { codes, yardsticks, rankedBy }: Plan): string[] {
+  const secrecyNote = wishes.eavesdroppers > 0 ? ', and has no secrecy' : ''
+  const batchNote = yardsticks.length > 1 ? ' Its batched row is rated while it waits for a full batch.' : ''
   return [
     `For ${situation(wishes)}.`,
     rankedBy === 'cost'
@@ -81,7 +86,7 @@ function lines(wishes: Wishes, { codes, yardsticks, rankedBy }: Plan): string[] 
       ['unreadable', 'the chance that too few holders are online for a read'],
       ['of bound', "data kept, against the most that the papers' capacity bounds allow"]
     ]),
-    `Reed-Solomon is only a yardstick${wishes.eavesdroppers > 0 ? ', and has no secrecy' : ''}.${yardsticks.length > 1 ? ' Its batched row is rated while it waits for a full batch.' : ''}`
+    `Reed-Solomon is only a yardstick${secrecyNote}.${batchNote}`
   ]
 }
 
@@ -92,12 +97,14 @@ function warnings({ members, liars, unreadable }: Wishes, { slots, spare, ranked
     ...(rankedBy === 'cost'
       ? []
       : [
-          `No code of up to ${plural(slots, 'slot')} is unreadable as seldom as ${percent(unreadable)} of the time. You could ${wider}keep peers online for longer, or raise --unreadable.`
+          `No code of up to ${plural(slots, 'slot')} is unreadable as seldom as ${percent(unreadable)} of the ` +
+            `time. You could ${wider}keep peers online for longer, or raise --unreadable.`
         ]),
     ...(spare ? [] : ['These codes use every member, so a lost slot cannot be rebuilt until another joins.']),
     ...(liars > 0 && codes.some(code => !code.searchable)
       ? [
-          'With codes this wide, many liars can make a read give up until `weft repair` has replaced them. It never returns wrong bytes.'
+          'With codes this wide, many liars can make a read give up until `weft repair` has replaced them. ' +
+            'It never returns wrong bytes.'
         ]
       : [])
   ]

@@ -25,11 +25,13 @@ export function addRepair(program: Command): void {
       if (waiting.length > 0) {
         const soonest = waiting.reduce((least, { until }) => Math.min(least, until), Infinity)
         session.note(
-          `${plural(waiting.length, 'offline slot')} left alone: the grace period has ${formatDuration(Math.max(0, soonest - Date.now()))} to run. Add --now not to wait.`
+          `${plural(waiting.length, 'offline slot')} left alone: the grace period has ` +
+            `${formatDuration(Math.max(0, soonest - Date.now()))} to run. Add --now not to wait.`
         )
       }
       session.note(
-        `Rebuilt ${plural(repaired.length, 'slot')}, moving ${formatSize(networkBytes)} in all and ${formatSize(keeperBytes)} through this peer.`
+        `Rebuilt ${plural(repaired.length, 'slot')}, ` +
+          `moving ${formatSize(networkBytes)} in all and ${formatSize(keeperBytes)} through this peer.`
       )
       session.print(
         result,

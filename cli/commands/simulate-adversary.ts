@@ -47,8 +47,10 @@ function omniscientLines({ dataRows, attacks, wrongSymbols, suspects }: Omniscie
     '',
     `Omniscient liars against the puncturing decoder, with ${plural(dataRows, 'data row')}:`,
     ...rates(attacks),
-    `Wrong symbols in one read: up to ${wrongSymbols.most}, where a minimum-distance decoder corrects ${wrongSymbols.classicalLimit}.`,
-    `Suspects: up to ${suspects.most} (the paper allows ${suspects.bound}). Lists that missed a liar: ${suspects.missed}.`,
+    'Wrong symbols in one read: ' +
+      `up to ${wrongSymbols.most}, where a minimum-distance decoder corrects ${wrongSymbols.classicalLimit}.`,
+    `Suspects: up to ${suspects.most} (the paper allows ${suspects.bound}). Lists that missed a liar: ` +
+      `${suspects.missed}.`,
     ...(suspects.most > suspects.bound
       ? ["With four liars or more, a list that is sure to hold them can need more than the paper's 2b places."]
       : [])

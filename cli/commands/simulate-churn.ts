@@ -25,8 +25,10 @@ function nameOf({ name, n, k, batch }: ChurnOutcome): string {
 
 function lines(churn: Churn, { outages, departures, codes }: ChurnResult): string[] {
   return [
-    `${plural(churn.years, 'year')} of ${counted(churn.peers)} peers, each online ${percent(churn.uptime)} of the time: ${counted(outages)} outages and ${counted(departures)} departures.`,
-    `Objects under each code: ${counted(churn.objects)}. Their keeper looks every ${formatDuration(churn.checkEveryMs)}, with a grace period of ${formatDuration(churn.graceMs)}.`,
+    `${plural(churn.years, 'year')} of ${counted(churn.peers)} peers, each online ${percent(churn.uptime)} of ` +
+      `the time: ${counted(outages)} outages and ${counted(departures)} departures.`,
+    `Objects under each code: ${counted(churn.objects)}. Their keeper looks every ` +
+      `${formatDuration(churn.checkEveryMs)}, with a grace period of ${formatDuration(churn.graceMs)}.`,
     '',
     ...table([
       ['code', 'storage', 'objects lost', 'unreadable', 'repairs a year', 'traffic a year'],
@@ -47,7 +49,9 @@ function lines(churn: Churn, { outages, departures, codes }: ChurnResult): strin
 
 function chart({ years, peers, objects }: Churn, { codes }: ChurnResult): Chart {
   return {
-    title: `Repair traffic and losses among ${counted(objects)} objects, in ${plural(years, 'year')} of ${counted(peers)} peers`,
+    title:
+      `Repair traffic and losses among ${counted(objects)} objects, ` +
+      `in ${plural(years, 'year')} of ${counted(peers)} peers`,
     xLabel: 'Code, and objects lost',
     yLabel: "Multiples of the object's size",
     kind: 'bars',

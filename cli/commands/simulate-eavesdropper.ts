@@ -29,7 +29,8 @@ function verdict({ spec, dataRows }: Code, leaks: readonly Leak[]): string[] {
   const first = leaks.findIndex(leak => leak.repairs > 0)
   const total = leaks.find(leak => leak.repairs === dataRows)?.eavesdroppers ?? spec.k
   return [
-    `With repair traffic it took ${first} to learn anything, and ${total} to learn everything. What they learn is still encrypted.`,
+    `With repair traffic it took ${first} to learn anything, and ${total} to learn everything. ` +
+      'What they learn is still encrypted.',
     ...(spec.name === 'rlnc' && spec.secrecy > 0
       ? ['rlnc cannot promise secrecy, so `weft put` refuses --secrecy with it. Compare --code rskr.']
       : [])
@@ -102,7 +103,8 @@ export function addSimulateEavesdropper(simulate: Command): void {
       new Session(command).print(
         { code: { name, n, k, d, alpha, secrecy, repairTaps }, sourceRows, dataRows, trials, seed, leaks },
         [
-          `${title}: ${plural(dataRows, 'data row')} and ${sourceRows - dataRows} random. The most data rows learned in ${plural(trials, 'trial')}:`,
+          `${title}: ${plural(dataRows, 'data row')} and ${sourceRows - dataRows} random. ` +
+            `The most data rows learned in ${plural(trials, 'trial')}:`,
           '',
           ...table([
             ['eavesdroppers', ...shown.map(({ name }) => name)],

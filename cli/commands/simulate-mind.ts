@@ -44,7 +44,9 @@ async function run(options: Options, command: Command): Promise<void> {
     const stride = Math.ceil(attempts / MOST_CHART_POINTS)
     const limits = hitsByAttempt.map((_, i) => i + 1).filter(limit => (attempts - limit) % stride === 0)
     await writeChart(svg, {
-      title: `MIND on allocation ${allocation.join(', ')} under attack ${attack.join(', ')} (k = ${k}, x = ${x}, w = ${w})`,
+      title:
+        `MIND on allocation ${allocation.join(', ')} under attack ${attack.join(', ')} (k = ${k}, ` +
+        `x = ${x}, w = ${w})`,
       xLabel: 'Attempts allowed',
       yLabel: 'Hit probability',
       kind: 'lines',
@@ -61,7 +63,8 @@ async function run(options: Options, command: Command): Promise<void> {
     })
   }
   session.print({ k, allocation, attack, x, attempts, trials, seed, w, model, measured, wrong }, [
-    `MIND over GF(2): k = ${k}, allocation ${allocation.join(',')}, attack ${attack.join(',')}, x = ${x}, w = ${w}, attempts up to ${attempts}`,
+    `MIND over GF(2): k = ${k}, allocation ${allocation.join(',')}, attack ${attack.join(',')}, x = ${x}, ` +
+      `w = ${w}, attempts up to ${attempts}`,
     '',
     ...table([
       ['', 'model', 'measured', 'standard error'],
@@ -79,7 +82,8 @@ async function run(options: Options, command: Command): Promise<void> {
   ])
   if (Math.abs(measured.hit - model.hit) > 4 * Math.sqrt((model.hit * (1 - model.hit)) / trials) + 1 / trials) {
     session.note(
-      "The gap is more than chance explains. The model leaves out MIND's swap check, and is rough when few clean fragments are spare."
+      'The gap is more than chance explains. ' +
+        "The model leaves out MIND's swap check, and is rough when few clean fragments are spare."
     )
   }
   if (svg !== undefined) session.note(`Wrote the chart to ${svg}.`)

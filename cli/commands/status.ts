@@ -26,7 +26,8 @@ function peerLines(status: PeerStatus): string[] {
 function objectLines(status: ObjectStatus): string[] {
   const { size, code, slots } = status
   return [
-    `${healthWord(status)}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
+    `${healthWord(status)}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in ` +
+      `place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
     ...table([
       ['SLOT', 'PEER', 'GENERATION', 'STATE'],
       ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])

@@ -68,16 +68,21 @@ function description({ xLabel, yLabel, series }: Chart): string {
     `${yLabel}, by ${xLabel}.`,
     ...series.map(({ name, points }) => {
       const told = points.filter((_, i) => i % Math.ceil(points.length / MOST_POINTS_DESCRIBED) === 0)
-      return `${name}: ${told.map(({ x, y }) => `${shortNumber(y, 3)} at ${typeof x === 'number' ? shortNumber(x, 3) : x}`).join('; ')}.`
+      const values = told.map(({ x, y }) => `${shortNumber(y, 3)} at ${typeof x === 'number' ? shortNumber(x, 3) : x}`)
+      return `${name}: ${values.join('; ')}.`
     })
   ].join(' ')
 }
 
 function legend(chart: Chart, top: number): { parts: string[]; bottom: number } {
-  let [x, y] = [PLOT.left, top]
+  let x = PLOT.left
+  let y = top
   const parts = chart.series.map(({ name }, i) => {
     const width = 36 + name.length * LETTER_WIDTH
-    if (x > PLOT.left && x + width > WIDTH) [x, y] = [PLOT.left, y + LINE_HEIGHT]
+    if (x > PLOT.left && x + width > WIDTH) {
+      x = PLOT.left
+      y += LINE_HEIGHT
+    }
     const key =
       chart.kind === 'bars'
         ? `<rect x="${px(x)}" y="${y - 10}" width="12" height="12" fill="${colourOf(i)}"/>`
@@ -117,9 +122,12 @@ function marks(
       ]
     }
     return placed.map(({ value, x, y }) => {
-      const [left, top, label] = [x + (i - series.length / 2) * barWidth, Math.min(y, base), shortNumber(value, 3)]
+      const left = x + (i - series.length / 2) * barWidth
+      const top = Math.min(y, base)
+      const label = shortNumber(value, 3)
       return (
-        `<rect x="${px(left)}" y="${px(top)}" width="${px(barWidth * 0.92)}" height="${px(Math.abs(base - y))}" fill="${colourOf(i)}"/>` +
+        `<rect x="${px(left)}" y="${px(top)}" width="${px(barWidth * 0.92)}" height="${px(Math.abs(base - y))}" ` +
+        `fill="${colourOf(i)}"/>` +
         (label.length * 6 <= barWidth
           ? text(left + barWidth * 0.46, top - 4, label, 'text-anchor="middle" font-size="11"')
           : '')
@@ -160,7 +168,9 @@ export function renderChart(chart: Chart): string {
   const height = Math.ceil(floor + labelsHeight + 48)
 
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="#1f2328">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" ` +
+      `viewBox="0 0 ${WIDTH} ${height}" role="img" ` +
+      `font-family="Helvetica, Arial, sans-serif" font-size="13" fill="#1f2328">`,
     `<title>${escaped(chart.title)}</title>`,
     `<desc>${escaped(description({ ...chart, series: finite }))}</desc>`,
     `<rect x="0.5" y="0.5" width="${WIDTH - 1}" height="${height - 1}" rx="6" fill="#fff" stroke="#d0d7de"/>`,
@@ -168,7 +178,8 @@ export function renderChart(chart: Chart): string {
     ...keys.parts,
     ...yScale.ticks.map(
       ({ at, label }) =>
-        `<path d="M${PLOT.left} ${px(floor - at * PLOT.height)}h${PLOT.width}" stroke="${at === 0 ? '#57606a' : '#e1e4e8'}"/>` +
+        `<path d="M${PLOT.left} ${px(floor - at * PLOT.height)}h${PLOT.width}" ` +
+        `stroke="${at === 0 ? '#57606a' : '#e1e4e8'}"/>` +
         text(PLOT.left - 8, floor - at * PLOT.height + 4, label, 'text-anchor="end"')
     ),
     ...xScale.ticks.map(({ at, label }, i) => {
@@ -191,7 +202,8 @@ export async function writeChart(path: string, chart: Chart): Promise<void> {
   await writeFile(path, renderChart(chart)).catch((error: unknown) => {
     throw new WeftError(
       'unwritable',
-      `Cannot write the chart to ${quoted(path)}: ${reasonOf(error)}.\nGive --svg a file in a folder that you can write to.`,
+      `Cannot write the chart to ${quoted(path)}: ${reasonOf(error)}.\n` +
+        'Give --svg a file in a folder that you can write to.',
       { cause: error }
     )
   })

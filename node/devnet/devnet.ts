@@ -15,7 +15,7 @@ import { runningPeer } from '../peer/connect.ts'
 import type { Weft } from '../contract/weft.ts'
 import { createRepo, foundingInvite } from '../repo/create.ts'
 import { writeDurably } from '../repo/durable.ts'
-import { repoPaths } from '../repo/paths.ts'
+import { repoPaths, type RepoPaths } from '../repo/paths.ts'
 import { readRunning } from '../repo/running.ts'
 import { DEVNET_FILE, peerRepo, type DevnetPeer } from './layout.ts'
 
@@ -59,6 +59,21 @@ async function poll<T>(what: string, signal: AbortSignal, attempt: () => Promise
   throw new WeftError('peer-gone', `${what} within ${START_MS / 1000} s. Each peer's repo has its peer.log.`)
 }
 
+async function createLocalRepo(paths: RepoPaths, invite: (recoveryKey: Uint8Array) => Promise<Invite>): Promise<void> {
+  const recoveryKey = systemRandom(32)
+  await createRepo(paths, await invite(recoveryKey), recoveryKey, { listen: ['/ip4/127.0.0.1/tcp/0'] }, systemRandom)
+}
+
+async function requireNoneRunning(dir: string, count: number): Promise<void> {
+  for (const index of range(count)) {
+    if ((await runningPeer(repoPaths(peerRepo(dir, index)))) !== undefined)
+      throw new WeftError(
+        'repo-locked',
+        `Peers are already running in ${quoted(dir)}. Stop them, or pick another --dir.`
+      )
+  }
+}
+
 /** Starts real peer processes on 127.0.0.1, each its own member. Repos already in `folder` are used again. */
 export async function startDevnet(folder: string, count: number, signal: AbortSignal): Promise<Devnet> {
   const dir = resolve(folder)
@@ -73,16 +88,7 @@ export async function startDevnet(folder: string, count: number, signal: AbortSi
 
   async function launch(index: number, invite: (recoveryKey: Uint8Array) => Promise<Invite>): Promise<Weft> {
     const paths = repoPaths(peerRepo(dir, index))
-    if (!existsSync(paths.identity)) {
-      const recoveryKey = systemRandom(32)
-      await createRepo(
-        paths,
-        await invite(recoveryKey),
-        recoveryKey,
-        { listen: ['/ip4/127.0.0.1/tcp/0'] },
-        systemRandom
-      )
-    }
+    if (!existsSync(paths.identity)) await createLocalRepo(paths, invite)
     signal.throwIfAborted()
     const logPath = join(paths.root, 'peer.log')
     const log = openSync(logPath, 'a', 0o600)
@@ -100,13 +106,7 @@ export async function startDevnet(folder: string, count: number, signal: AbortSi
     })
   }
 
-  for (const index of range(count)) {
-    if ((await runningPeer(repoPaths(peerRepo(dir, index)))) !== undefined)
-      throw new WeftError(
-        'repo-locked',
-        `Peers are already running in ${quoted(dir)}. Stop them, or pick another --dir.`
-      )
-  }
+  await requireNoneRunning(dir, count)
   await mkdir(dir, { recursive: true, mode: 0o700 })
   await rm(join(dir, DEVNET_FILE), { force: true })
   try {

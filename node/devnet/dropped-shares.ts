@@ -39,7 +39,8 @@ export class DroppedShares {
 
   /** The methods that must change for the pretence. */
   overrides(): Partial<ShareStore> & Pick<ShareStore, 'open'> {
-    const [store, dropped] = [this.#store, this.#dropped]
+    const store = this.#store
+    const dropped = this.#dropped
     return {
       all: () => [...store.all(), ...dropped.keys()],
       under: locator => [...store.under(locator), ...[...dropped.keys()].filter(info => info.locator === locator)],

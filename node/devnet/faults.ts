@@ -33,7 +33,10 @@ function withScrambledBulk(channel: Channel): Channel {
   })
 }
 
-/** Makes one peer misbehave by wrapping the store and the transport that it is given. The peer's own code knows nothing of it. */
+/**
+ * Makes one peer misbehave by wrapping the store and the transport that it is given. The peer's own code knows nothing
+ * of it.
+ */
 export class Faults {
   readonly #shareFolders: () => readonly string[]
   #kind: FaultKind = 'none'

@@ -55,7 +55,10 @@ async function settle(context: Pass, key: ObjectKey): Promise<boolean> {
   return supersededIn(context, manifest).length === 0
 }
 
-/** The objects on which some fellow holder has other news, that nobody could be asked about, or with a superseded share here. */
+/**
+ * The objects on which some fellow holder has other news, that nobody could be asked about, or with a superseded share
+ * here.
+ */
 async function* outOfStep(context: Pass): AsyncGenerator<ObjectKey> {
   const { holdings, me } = context
   const keys = [...new Map(holdings.store.all().map(info => [objectName(info), info])).values()]

@@ -46,7 +46,10 @@ function secondLooks({ holdings: { store }, config, now }: HolderContext): (sign
   }
 }
 
-/** Reads every share now and then, so that damage is found and owned up to before anyone needs the data. It resumes after a restart. */
+/**
+ * Reads every share now and then, so that damage is found and owned up to before anyone needs the data. It resumes
+ * after a restart.
+ */
 export function scrubber(context: HolderContext, database: Database): Chore {
   const { holdings, config, now, log } = context
   const table = database.table('scrub', z.object({ startedAt: count, after: z.string(), finished: z.boolean() }))

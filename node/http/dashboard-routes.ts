@@ -15,7 +15,8 @@ const TYPES: Record<string, string> = {
   svg: 'image/svg+xml'
 }
 const POLICY =
-  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; " +
+  "form-action 'none'; frame-ancestors 'none'"
 
 /**
  * Serves the dashboard, and returns a function that makes a link to it. The link carries a ticket that works once,

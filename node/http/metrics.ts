@@ -11,7 +11,10 @@ const COUNTERS: Partial<Record<PeerEvent['type'], [name: string, help: string, l
   lie: ['weft_lies_total', 'Lies that this peer has caught, by where.', 'kind']
 }
 
-/** Prometheus metrics. They hold no name, ID or key. The library is loaded at the first scrape, since most peers never see one. */
+/**
+ * Prometheus metrics. They hold no name, ID or key. The library is loaded at the first scrape, since most peers never
+ * see one.
+ */
 export function metrics(weft: Weft): () => Promise<{ type: string; text: string }> {
   const counts = new Map<string, Map<string, number>>(Object.keys(COUNTERS).map(type => [type, new Map()]))
   ;(async (events: AsyncIterable<PeerEvent>) => {

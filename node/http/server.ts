@@ -75,7 +75,10 @@ function guardedApp(log: Log): FastifyInstance {
   return app
 }
 
-/** Serves the control API, the dashboard and the monitoring routes on loopback. Requests are not logged: they hold content IDs. */
+/**
+ * Serves the control API, the dashboard and the monitoring routes on loopback. Requests are not logged: they hold
+ * content IDs.
+ */
 export async function startApi(
   weft: Weft,
   paths: RepoPaths,

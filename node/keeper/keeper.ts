@@ -30,14 +30,16 @@ export class Keeper {
   }
 
   problems(): string[] {
-    const [lost, unreachable] = [this.#count('lost'), this.#count('unreachable')]
+    const lost = this.#count('lost')
+    const unreachable = this.#count('unreachable')
     return [
       ...(lost > 0
         ? [`${plural(lost, 'object')} had lost too many shares to be read, at the last look. \`weft ls\` shows which.`]
         : []),
       ...(unreachable > 0
         ? [
-            `${plural(unreachable, 'object')} could not be read at the last look, since members are offline. \`weft ls\` shows which.`
+            `${plural(unreachable, 'object')} could not be read at the last look, since members are offline. ` +
+              '`weft ls` shows which.'
           ]
         : [])
     ]

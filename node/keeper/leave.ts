@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { REVIEW_SOON } from '../../protocols/wire/keep.ts'
 import { objectName } from '../../protocols/format/header.ts'
 import type { Background } from '../base/chore-group.ts'
 import type { Departure } from '../contract/results.ts'
@@ -47,19 +48,19 @@ export async function handOver(context: CatalogueContext, { holdings, chores, by
     .online()
     .filter(peer => members.has(roster.peer(peer)?.member ?? '') && roster.peer(peer)?.member !== me.member)
   const told = await Promise.all(
-    asked.map(async peer => await tellKeeper(startRound(context), peer, { kind: 'attend' }))
+    asked.map(async peer => await tellKeeper(startRound(context), peer, { kind: REVIEW_SOON }))
   )
   if (members.has(me.member)) await chores.keep.run()
 
-  let last = { held: Infinity, at: performance.now() }
-  for (
-    await chores.reconcile.run();
-    held() > 0 && told.includes(true) && performance.now() - last.at < STALL_MS;
-    await chores.reconcile.run()
-  ) {
+  let heldBefore = Infinity
+  let progressAt = performance.now()
+  await chores.reconcile.run()
+  while (held() > 0 && told.includes(true) && performance.now() - progressAt < STALL_MS) {
     const sent = bytesOut()
     await sleep(POLL_MS, undefined, { signal })
-    last = { held: held(), at: held() < last.held || bytesOut() - sent > BUSY_BYTES ? performance.now() : last.at }
+    if (held() < heldBefore || bytesOut() - sent > BUSY_BYTES) progressAt = performance.now()
+    heldBefore = held()
+    await chores.reconcile.run()
   }
   return {
     handedOn: Math.max(0, before - held()),

@@ -58,7 +58,8 @@ function requireTolerance({ manifest: { header } }: Listing, tolerate: number = 
   if (tolerate > 0 && corrector?.inRepair === undefined) {
     throw new WeftError(
       'bad-code',
-      `--tolerate needs a product-matrix code, mbr or msr, and this object has ${name}.\nLeave it out: a bad share is never accepted anyway, and --relay names a helper that lies.`
+      `--tolerate needs a product-matrix code, mbr or msr, and this object has ${name}.\n` +
+        'Leave it out: a bad share is never accepted anyway, and --relay names a helper that lies.'
     )
   }
   // With d + P helpers the newcomer still notices, though it cannot correct.
@@ -66,7 +67,8 @@ function requireTolerance({ manifest: { header } }: Listing, tolerate: number = 
     const most = Math.floor((n - 1 - d) / 2)
     throw new WeftError(
       'bad-code',
-      `--tolerate P uses d + 2P helpers, and this object has d = ${d} of ${n - 1}. Try ${most > 0 ? `--tolerate ${most}, or ` : ''}--relay.`
+      `--tolerate P uses d + 2P helpers, and this object has d = ${d} of ${n - 1}. ` +
+        `Try ${most > 0 ? `--tolerate ${most}, or ` : ''}--relay.`
     )
   }
   return header.value

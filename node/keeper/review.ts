@@ -20,7 +20,9 @@ export function isStillMineToKeep(
   return config.keepForOthers && !network.roster.isRevoked({ member: owner }) && mayKeep(manifest, me.member)
 }
 
-/** A `put` that was cut short is kept if it can be read, and deleted only if it never can be. Says whether it is kept. */
+/**
+ * A `put` that was cut short is kept if it can be read, and deleted only if it never can be. Says whether it is kept.
+ */
 export async function settleUnfinished(context: MemberContext, listing: Listing, evidence: Evidence): Promise<boolean> {
   if (isReadable(evidence)) await context.catalogue.markFinished(listing.manifest.header.value)
   else if (wasNeverStored(evidence)) await deleteObject(context, listing, { onlyIf: wasNeverStored })

@@ -31,7 +31,9 @@ const MAX_RUNNING = 6
 const AFTER_ARRIVAL_MS = 10_000
 const RELIST_MS = HOUR_MS
 const LONGEST_RETRY_MS = 6 * HOUR_MS
-/** A keeper that has just started does not know how long a holder has really been away, so it watches this long first. */
+/**
+ * A keeper that has just started does not know how long a holder has really been away, so it watches this long first.
+ */
 const WARM_UP_MS = 5 * MINUTE_MS
 
 interface Task {

@@ -2,7 +2,7 @@ import { sameBytes } from '../../protocols/format/bytes.ts'
 import { tagCheckOf } from '../../protocols/format/header.ts'
 import { accessFromSeed } from '../../protocols/format/keys.ts'
 import { mayKeep, parseManifest } from '../../protocols/format/manifest.ts'
-import { keepRequest, MAX_KEPT_PER_OWNER, type KeepRequest } from '../../protocols/wire/keep.ts'
+import { keepRequest, MAX_KEPT_PER_OWNER, REVIEW_SOON, type KeepRequest } from '../../protocols/wire/keep.ts'
 import { done, Refusal } from '../../protocols/wire/protocol.ts'
 import type { CatalogueContext } from '../objects/catalogue/context.ts'
 import type { Config } from '../repo/config.ts'
@@ -17,7 +17,7 @@ export function serveKeep(
   /** Never too low: it is counted afresh whenever it reaches the limit. */
   const keptFor = new Map<string, number>()
 
-  async function takeUp(request: Exclude<KeepRequest, { kind: 'attend' }>, owner: string): Promise<void> {
+  async function takeUp(request: Exclude<KeepRequest, { kind: typeof REVIEW_SOON }>, owner: string): Promise<void> {
     const offered = parseManifest(request.manifest)
     const key = offered.header.value
     if (key.owner !== owner || owner === me.member || standingOf(owner) === 'banned') throw new Refusal('not-allowed')
@@ -38,7 +38,7 @@ export function serveKeep(
 
   return async (channel, caller) => {
     const request = await channel.receive(keepRequest)
-    if (request.kind === 'attend') keeper.runSoon()
+    if (request.kind === REVIEW_SOON) keeper.runSoon()
     else await takeUp(request, caller.member)
     await channel.send(done, {})
   }

@@ -8,7 +8,10 @@ import { createRepo, foundingInvite } from '../repo/create.ts'
 import { parseRecoveryKey } from '../repo/identity.ts'
 import { repoPaths } from '../repo/paths.ts'
 
-/** Makes the repo and runs its peer once, which claims its port and presents the invite. A refusal leaves nothing behind. */
+/**
+ * Makes the repo and runs its peer once, which claims its port and presents the invite. A refusal leaves nothing
+ * behind.
+ */
 async function enter(
   invite: Invite,
   recoveryKey: Uint8Array,

@@ -21,7 +21,8 @@ export interface TransientPeer {
 
 /** Starts a peer for one command, in another process. */
 export async function startTransient(paths: RepoPaths, debug: boolean): Promise<TransientPeer> {
-  // It is detached, since a Ctrl-C is meant for this command and not for the others. It shares no pipe with this command's caller.
+  // It is detached, since a Ctrl-C is meant for this command and not for the others. It shares no pipe with this
+  // command's caller.
   const child = fork(new URL('transient-process.js', import.meta.url), [paths.root, debug ? 'debug' : 'silent'], {
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     detached: true

@@ -204,10 +204,9 @@ function parseJson(text: string): object {
     parsed = text.trim() === '' ? {} : JSON.parse(text)
   } catch (error) {
     const position = /position (\d+)/.exec(messageOf(error))?.[1]
-    throw new Error(
-      `The settings are not valid JSON${position === undefined ? `: ${messageOf(error)}` : `, at line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}`}.`,
-      { cause: error }
-    )
+    const line = text.slice(0, Number(position)).split(/\r\n?|\n/).length
+    const detail = position === undefined ? `: ${messageOf(error)}` : `, at line ${line}`
+    throw new Error(`The settings are not valid JSON${detail}.`, { cause: error })
   }
   if (typeof parsed !== 'object' || parsed === null || Array.isArray(parsed))
     throw new Error('The settings must be one JSON object.')

@@ -36,7 +36,8 @@ export async function createRepo(
   if ([paths.identity, paths.recoveryKey, paths.database].some(existsSync)) {
     throw new WeftError(
       'repo-exists',
-      `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\nPick another folder with --repo.`
+      `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\n` +
+        'Pick another folder with --repo.'
     )
   }
   const merged = { ...(await readSettings(paths)), ...settings }

@@ -42,7 +42,7 @@ async function openLevel(folder: string): Promise<Level> {
   }
 }
 
-/** A peer's state. All of it can be learnt again from the swarm, so a damaged database is set aside, not mended. */
+/** A peer's state. All of it can be learnt again from the swarm, so a damaged database is set aside, not repaired. */
 export class Database {
   readonly #level: Level
   readonly #log: Log

@@ -57,7 +57,8 @@ export async function readIdentity(paths: RepoPaths): Promise<StoredIdentity> {
   ) {
     throw new WeftError(
       'bad-key',
-      `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\nJoin again in a new repo with \`weft join INVITE --recover KEYFILE\`.`
+      `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\n` +
+        'Join again in a new repo with `weft join INVITE --recover KEYFILE`.'
     )
   }
   return { ...stored, recoveryKey }

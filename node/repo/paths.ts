@@ -49,7 +49,8 @@ export function requireRepo(paths: RepoPaths): void {
     }
     throw new WeftError(
       'no-repo',
-      `There is no peer in ${quoted(paths.root)}.\nRun \`weft join INVITE\` or \`weft swarm create NAME\` first, or pick another repo with --repo.`
+      `There is no peer in ${quoted(paths.root)}.\n` +
+        'Run `weft join INVITE` or `weft swarm create NAME` first, or pick another repo with --repo.'
     )
   }
 }

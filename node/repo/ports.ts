@@ -57,7 +57,8 @@ export async function claimPort(
     const reason = REASONS[failure] ?? failure
     throw new WeftError(
       'port-taken',
-      `Cannot listen on port ${candidate} of ${host}: ${reason}.\nFree it, or choose another with \`weft config set ${setting} …\`.`
+      `Cannot listen on port ${candidate} of ${host}: ${reason}.\n` +
+        `Free it, or choose another with \`weft config set ${setting} …\`.`
     )
   }
   if (port === 0 && remembered[purpose] !== candidate)

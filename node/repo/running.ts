@@ -29,7 +29,8 @@ export async function writeRunning(paths: RepoPaths, running: Omit<Running, 'pid
 function readIfAlive(paths: RepoPaths): { running: Running; isCopy: boolean } | undefined {
   try {
     const running = JSON.parse(readFileSync(paths.running, 'utf8')) as Running
-    // Signal 0 only asks whether the process exists. Its port may belong to a stranger by now, who must not get the token.
+    // Signal 0 only asks whether the process exists. Its port may belong to a stranger by now, who must not get the
+    // token.
     process.kill(running.pid, 0)
     return { running, isCopy: running.folder !== undefined && running.folder !== folderId(paths) }
   } catch {

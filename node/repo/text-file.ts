@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs'
+import { pipe } from 'it-pipe'
 import { WeftError, type ErrorCode } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { concat } from '../base/byte-reader.ts'
@@ -26,7 +27,8 @@ async function* head(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Arr
 export async function readTextFile(path: string, code: ErrorCode): Promise<string> {
   let bytes: Uint8Array
   try {
-    bytes = await concat(head(path === '-' ? process.stdin : createReadStream(path)))
+    const chunks: AsyncIterable<Uint8Array> = path === '-' ? process.stdin : createReadStream(path)
+    bytes = await pipe(chunks, head, concat)
   } catch (cause) {
     throw new WeftError(code, `Cannot read ${quoted(path)}: ${systemReason(cause)}.`, { cause })
   }

@@ -242,7 +242,8 @@ export class Network {
     if (others.length === 0 && this.#options.identity.bootstrap.length === 0) return undefined
     return new WeftError(
       'no-peers',
-      'No other peer of the swarm is online or reachable.\nCheck your connection and try again; `weft peers` lists them.'
+      'No other peer of the swarm is online or reachable.\n' +
+        'Check your connection and try again; `weft peers` lists them.'
     )
   }
 

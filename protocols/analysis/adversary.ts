@@ -45,7 +45,10 @@ function fieldFor({ n, field }: AdversaryRequest, isRepetition: boolean): Field 
   return primeField(order)
 }
 
-/** Pawar et al.'s two active adversaries. Each has its own stream of the seed, so its figures are the same when it runs alone. */
+/**
+ * Pawar et al.'s two active adversaries. Each has its own stream of the seed, so its figures are the same when it runs
+ * alone.
+ */
 export function simulateAdversary(request: AdversaryRequest): AdversaryResult {
   const { kind, n, k, liars, trials, seed } = request
   if (k >= n || k <= 2 * liars) {
@@ -61,7 +64,8 @@ export function simulateAdversary(request: AdversaryRequest): AdversaryResult {
   if (kind === 'limited' && !isLimited) {
     throw new WeftError(
       'bad-code',
-      `With -n ${n} -k ${k} --liars ${liars} the liars hold enough to work out all the data. Try --kind omniscient, or fewer liars in a wider code.`
+      `With -n ${n} -k ${k} --liars ${liars} the liars hold enough to work out all the data. ` +
+        'Try --kind omniscient, or fewer liars in a wider code.'
     )
   }
   const runsLimited = isLimited && kind !== 'omniscient'

@@ -28,7 +28,10 @@ export function colludingPotential(allocation: readonly number[], liars: number)
   return sum(allocation.toSorted((a, b) => b - a).slice(0, liars))
 }
 
-/** At index M, the chance that the liars among `holders` are M given ones, if there are any: Eq. 14's factor for one attack. */
+/**
+ * At index M, the chance that the liars among `holders` are M given ones, if there are any: Eq. 14's factor for one
+ * attack.
+ */
 function attackChances({ members, liars }: Threat, holders: number): number[] {
   const chances = range(Math.min(liars, holders) + 1).map(lying => {
     let chance = lying === 0 ? 0 : 1
@@ -89,9 +92,10 @@ export class Scorer {
   score(sizes: readonly number[]): Pick<Score, 'hit' | 'attempts'> {
     const attacks = this.empty()
     for (const size of sizes) this.add(attacks, size)
-    const [hit, attempts, possible] = [this.#hits, this.#attempts, this.#hits.map(Math.sign)].map(values =>
-      this.#average(values, attacks, 0, sizes.length)
-    )
+    const average = (values: readonly number[]): number => this.#average(values, attacks, 0, sizes.length)
+    const hit = average(this.#hits)
+    const attempts = average(this.#attempts)
+    const possible = average(this.#hits.map(Math.sign))
     return { hit: Math.min(1, hit), attempts: possible === 0 ? null : attempts / possible }
   }
 

@@ -50,7 +50,10 @@ function leastHeld(nodes: number, holders: number, count: number): number {
     : Math.min(count, holders) * Math.floor(nodes / holders) + Math.min(count, nodes % holders)
 }
 
-/** Scores every resistant allocation, and says whether `budget` was enough. Those that begin alike share that part of the count. */
+/**
+ * Scores every resistant allocation, and says whether `budget` was enough. Those that begin alike share that part of
+ * the count.
+ */
 function tryAll(search: Search, budget: number): boolean {
   const { scorer, nodes, liars, cap, leastHolders, mostHolders } = search
   const tables = range(mostHolders + 1).map(() => scorer.empty())
@@ -79,7 +82,9 @@ function tryAll(search: Search, budget: number): boolean {
   return extend(nodes, nodes, 0)
 }
 
-/** The shapes of §6.4's optima: even, or one member as large as resistance allows, then a plateau, then single nodes. */
+/**
+ * The shapes of §6.4's optima: even, or one member as large as resistance allows, then a plateau, then single nodes.
+ */
 function* shapes({ nodes, liars, cap, leastHolders, mostHolders }: Search): Generator<number[]> {
   const counts = range(mostHolders + 1)
     .slice(leastHolders)
@@ -103,7 +108,8 @@ function* neighbours(sizes: readonly number[]): Generator<number[]> {
   const padded = [...sizes, 0]
   for (const giver of new Set(sizes)) {
     for (const taker of new Set(padded)) {
-      const [from, to] = [padded.indexOf(giver), padded.lastIndexOf(taker)]
+      const from = padded.indexOf(giver)
+      const to = padded.lastIndexOf(taker)
       for (let moved = 1; moved <= giver && from !== to; moved++) {
         yield padded
           .with(from, giver - moved)
@@ -145,15 +151,18 @@ export function bestAllocation(
   const mostHolders = holders ?? Math.min(members, nodes)
   if (mostHolders > Math.min(members, nodes))
     refuse(
-      `Each holder is one of ${members} members, and needs one of ${nodes} virtual nodes.\nTry --holders ${Math.min(members, nodes)} or fewer.`
+      `Each holder is one of ${members} members, and needs one of ${nodes} virtual nodes.\n` +
+        `Try --holders ${Math.min(members, nodes)} or fewer.`
     )
   const cap = Math.ceil(k / x) - 1
   const even = evenly(nodes, mostHolders)
   if (colludingPotential(even, liars) > cap) {
     const resisted = range(liars).findLast(count => colludingPotential(even, count) <= cap) ?? 0
     refuse(
-      `No allocation resists this collusion: however ${n} fragments are spread, the liars can hold ${x * colludingPotential(even, liars)}, and forging takes ${k}.\n` +
-        `${resisted > 0 ? `Try --liars ${resisted}, or raise` : 'Raise'} -k, or spread them wider with more ${holders === undefined ? '--members' : '--holders'} or a smaller --x.`
+      `No allocation resists this collusion: however ${n} fragments are spread, ` +
+        `the liars can hold ${x * colludingPotential(even, liars)}, and forging takes ${k}.\n` +
+        (`${resisted > 0 ? `Try --liars ${resisted}, or raise` : 'Raise'} -k, ` +
+          `or spread them wider with more ${holders === undefined ? '--members' : '--holders'} or a smaller --x.`)
     )
   }
   const scorer = new Scorer(setting, n, problem, cap)

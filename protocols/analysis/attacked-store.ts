@@ -85,7 +85,10 @@ export class AttackedStore {
     return { liars: shuffled(random, anywhere ? range(n) : read).slice(0, liars), read }
   }
 
-  /** What a reader gets after the liars swap `symbols` for `forged`, and every honest slot is then lost and rebuilt with their help (Fig. 8). */
+  /**
+   * What a reader gets after the liars swap `symbols` for `forged`, and every honest slot is then lost and rebuilt with
+   * their help (Fig. 8).
+   */
   readAfterRepairs({ liars, read }: Cast, symbols: Matrix, forged: Matrix): SlotValues[] {
     const {
       field,

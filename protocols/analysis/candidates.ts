@@ -14,7 +14,10 @@ export interface Threats {
   eavesdroppers: number
 }
 
-/** Each draw of `rlnc` rows is checked against sets of other slots. With more sets than this, draws are slow and often fail. */
+/**
+ * Each draw of `rlnc` rows is checked against sets of other slots. With more sets than this, draws are slow and often
+ * fail.
+ */
 const MOST_RLNC_SETS = 640
 const TRIAL_REPAIRS = 6
 const TRIAL_EXCESS = 1.05

@@ -31,7 +31,10 @@ export function resiliencyCapacity(spec: Point & Pick<CodeSpec, 'liars' | 'hashT
   return cutSet(spec, spec.hashTable ? spec.liars : 2 * spec.liars)
 }
 
-/** The tightest bound that applies. The papers have none for liars and eavesdroppers at once, but each of theirs still holds. */
+/**
+ * The tightest bound that applies. The papers have none for liars and eavesdroppers at once, but each of theirs still
+ * holds.
+ */
 export function capacityOf(spec: CodeSpec): number {
   return Math.min(secrecyCapacity(spec), resiliencyCapacity(spec))
 }

@@ -127,7 +127,10 @@ export class KeptObjects {
     if (rebuilt < due.length) this.#reviewBy(object, step + 1)
   }
 
-  /** Gives a slot that is not online to a random online peer with no other slot of the object. The old share no longer counts. */
+  /**
+   * Gives a slot that is not online to a random online peer with no other slot of the object. The old share no longer
+   * counts.
+   */
   #group(object: number, place: number): boolean {
     const { n } = this.#scheme
     const fellows = this.#holder.subarray(object * n, (object + 1) * n)

@@ -29,7 +29,10 @@ export function uniforms(random: Random): () => number {
   }
 }
 
-/** Peers that come and go independently and without memory. One that departs is replaced, under its number, by an empty one. */
+/**
+ * Peers that come and go independently and without memory. One that departs is replaced, under its number, by an empty
+ * one.
+ */
 export class Population {
   readonly online: Uint8Array
   outages = 0

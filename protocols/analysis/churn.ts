@@ -39,7 +39,10 @@ export interface ChurnResult {
   codes: ChurnOutcome[]
 }
 
-/** The default of each code, then Reed-Solomon with the n and k of `rlnc`, and with the extra slots that the same disk space buys it. */
+/**
+ * The default of each code, then Reed-Solomon with the n and k of `rlnc`, and with the extra slots that the same disk
+ * space buys it.
+ */
 function schemesFor({ batch, seed }: Churn): Array<Scheme & { name: string; storage: number }> {
   const own = CODE_NAMES.map(name => {
     const code = chooseCode({ code: name }, MEMBERS_FOR_DEFAULT)
@@ -73,14 +76,16 @@ function check({ peers, objects, years, uptime, outageMs, lifetimeMs }: Churn, s
   if ((outageMs * uptime) / (1 - uptime) < STEP_MS * (1 - 1e-9)) {
     throw new WeftError(
       'usage',
-      `Peers would stay online for less than the simulation's step of 5 minutes.\nUse --outage ${Math.ceil((5 * (1 - uptime)) / uptime - 1e-9)}m or more, or raise --uptime.`
+      `Peers would stay online for less than the simulation's step of 5 minutes.\n` +
+        `Use --outage ${Math.ceil((5 * (1 - uptime)) / uptime - 1e-9)}m or more, or raise --uptime.`
     )
   }
   const events = years * YEAR_MS * ((2 * (1 - uptime)) / outageMs + 1 / lifetimeMs) * (peers + objects * slotsPerObject)
   if (events > MOST_EVENTS) {
     throw new WeftError(
       'usage',
-      `This run is ${(Math.ceil((10 * events) / MOST_EVENTS) / 10).toFixed(1)} times the largest allowed.\nLower --years, --objects or --peers, or lengthen --outage.`
+      `This run is ${(Math.ceil((10 * events) / MOST_EVENTS) / 10).toFixed(1)} times the largest allowed.\n` +
+        'Lower --years, --objects or --peers, or lengthen --outage.'
     )
   }
 }

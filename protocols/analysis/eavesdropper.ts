@@ -19,7 +19,10 @@ export interface Leak {
   repairs: number
 }
 
-/** What `put` would use. It refuses secrecy for `rlnc`; here that gets the random rows which Theorem 1 calls for, to show why. */
+/**
+ * What `put` would use. It refuses secrecy for `rlnc`; here that gets the random rows which Theorem 1 calls for, to
+ * show why.
+ */
 export function codeToWatch(request: CodeRequest): Code {
   const { secrecy = 0 } = request
   if (request.code !== 'rlnc' || secrecy === 0) return chooseCode(request, Infinity)
@@ -29,7 +32,10 @@ export function codeToWatch(request: CodeRequest): Code {
   return { ...code, spec: { ...code.spec, secrecy }, dataRows: code.sourceRows - rankFloors(code.spec)[secrecy - 1] }
 }
 
-/** The data rows given away by the first 0, 1, … of `views`: the rank of all that is seen, less that of its random columns. */
+/**
+ * The data rows given away by the first 0, 1, … of `views`: the rank of all that is seen, less that of its random
+ * columns.
+ */
 export function rowsLearned({ field, dataRows }: Pick<Code, 'field' | 'dataRows'>, views: readonly Matrix[]): number[] {
   const whole = new Basis(field)
   const masks = new Basis(field)
@@ -49,7 +55,10 @@ export function watchRepairs(code: Code, start: readonly Matrix[], slots: readon
   })
 }
 
-/** One entry for each of 0 … k eavesdroppers. They are sampled, so a leak that is shown is certain and one that is not is only unlikely. */
+/**
+ * One entry for each of 0 … k eavesdroppers. They are sampled, so a leak that is shown is certain and one that is not
+ * is only unlikely.
+ */
 export function simulateEavesdropper(code: Code, trials: number, random: Random): Leak[] {
   const { name, n, k, secrecy, repairTaps } = code.spec
   const rows = code.drawRows(random)

@@ -51,7 +51,9 @@ export function chanceOfFewer(needed: number, holders: number, uptime: number): 
   )
 }
 
-/** A repair waits until k helpers are online, and so the mean is over those cases alone. A lone slot can only be copied. */
+/**
+ * A repair waits until k helpers are online, and so the mean is over those cases alone. A lone slot can only be copied.
+ */
 function meanRepairOf(code: Code, helpers: number, uptime: number): number {
   const { spec, dataRows } = code
   if (spec.n === 1) return 1
@@ -71,7 +73,9 @@ function meanRepairOf(code: Code, helpers: number, uptime: number): number {
     : cases.reduce((sum, { chance, cost }) => sum + chance * cost, 0) / possible
 }
 
-/** The segment hash lets any code read from k honest slots, so a liar costs one slot unless the code itself absorbs it. */
+/**
+ * The segment hash lets any code read from k honest slots, so a liar costs one slot unless the code itself absorbs it.
+ */
 export function figuresOf(code: Code, { liars, uptime }: Conditions): CodeFigures {
   const { spec, dataRows } = code
   const useful = spec.n - Math.max(0, liars - spec.liars)

@@ -54,7 +54,10 @@ function decodeBits(store: AttackedStore, liars: number, word: ReadonlyMap<numbe
   return bits
 }
 
-/** Stores the tables of random segments of `sourceRows` rows, as many as make `trials` bits, and reads them back through the liars. */
+/**
+ * Stores the tables of random segments of `sourceRows` rows, as many as make `trials` bits, and reads them back through
+ * the liars.
+ */
 export function simulateKeyless(scenario: Scenario, sourceRows: number, random: Random): KeylessResult {
   const { n, liars, field, trials } = scenario
   const store = new AttackedStore(scenario, { secrecy: liars }, random)

@@ -7,7 +7,10 @@ import { comparisonTable, gramMatrix, trustedSets } from '../integrity/hash-tabl
 import { AttackedStore, attackResult, sameRow, type AttackResult, type Scenario } from './attacked-store.ts'
 import { simulateKeyless, type KeylessResult } from './keyless-table.ts'
 
-/** A symbol has this many more elements than there are source rows, which leaves errors room to be orthogonal to them all. */
+/**
+ * A symbol has this many more elements than there are source rows, which leaves errors room to be orthogonal to them
+ * all.
+ */
 const SPARE_WIDTH = 8
 
 export interface LimitedResult {
@@ -68,7 +71,10 @@ const reflection: Forgery = (field, known, random) => {
   }
 }
 
-/** A read fails if the set that the table trusts most holds a wrong symbol. A real read would go on to the segment's hash. */
+/**
+ * A read fails if the set that the table trusts most holds a wrong symbol. A real read would go on to the segment's
+ * hash.
+ */
 export function simulateLimited(scenario: Scenario, random: Random): LimitedResult {
   const { liars, field, trials } = scenario
   const store = new AttackedStore(scenario, { liars, hashTable: true }, random)

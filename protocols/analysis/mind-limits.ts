@@ -23,7 +23,8 @@ export function checkAllocation(setting: MindSetting, allocation: readonly numbe
   const uneven = allocation.find(held => held % setting.x !== 0)
   if (uneven !== undefined)
     refuse(
-      `The model needs whole virtual nodes, and --x ${setting.x} does not divide a member's ${uneven}.\nChoose an --x that divides every number in --allocation, such as 1.`
+      `The model needs whole virtual nodes, and --x ${setting.x} does not divide a member's ${uneven}.\n` +
+        'Choose an --x that divides every number in --allocation, such as 1.'
     )
   checkFragments(setting, sum(allocation))
 }
@@ -32,18 +33,22 @@ export function checkScenario(setting: MindSetting, { allocation, attack }: Scen
   checkAllocation(setting, allocation)
   if (attack.length !== allocation.length)
     refuse(
-      `--attack needs a number for each member of --allocation: ${allocation.length}, not ${attack.length}.\nWrite 0 for an honest member.`
+      `--attack needs a number for each member of --allocation: ${allocation.length}, not ${attack.length}.\n` +
+        'Write 0 for an honest member.'
     )
   const excess = attack.findIndex((altered, i) => altered > allocation[i])
   if (excess >= 0)
     refuse(
-      `Member ${excess + 1} holds ${allocation[excess]}, so it cannot alter ${attack[excess]} fragments.\nLower that number in --attack.`
+      `Member ${excess + 1} holds ${allocation[excess]}, so it cannot alter ${attack[excess]} fragments.\n` +
+        'Lower that number in --attack.'
     )
   if (sum(attack) === 0)
     refuse('This attack alters nothing, and MIND runs only once pollution is seen.\nGive --attack a number above 0.')
-  const [least, most] = [Math.ceil(setting.k / setting.x), sum(allocation) / setting.x]
+  const least = Math.ceil(setting.k / setting.x)
+  const most = sum(allocation) / setting.x
   if (w !== undefined && (w < least || w > most))
     refuse(
-      `A working set needs ${least} virtual nodes to decode, and there are ${most}.\nChoose --w from ${least} to ${most}, or leave it out for the best.`
+      `A working set needs ${least} virtual nodes to decode, and there are ${most}.\n` +
+        `Choose --w from ${least} to ${most}, or leave it out for the best.`
     )
 }

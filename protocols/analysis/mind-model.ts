@@ -2,7 +2,8 @@
 // Pollution Attacks", §4. Equation numbers and symbols are the paper's.
 //
 // The model is close, not exact. Eq. 3 treats the omissions of single fragments as independent, and no equation
-// covers line 18's swap check, which can reject a true answer when x > 1. Both matter when few clean fragments are spare.
+// covers line 18's swap check, which can reject a true answer when x > 1. Both matter when few clean fragments are
+// spare.
 import { binomial, range } from '../coding/subsets.ts'
 
 export interface MindSetting {
@@ -29,7 +30,10 @@ export interface Prediction {
   hit: number
   /** Eq. 12, over the attacks that leave a hit possible. It is null if none does. */
   attempts: number | null
-  /** The mean over hits, as an experiment sees it. Eq. 12 is higher: it gives a hard j full weight, though few hits come from it. */
+  /**
+   * The mean over hits, as an experiment sees it. Eq. 12 is higher: it gives a hard j full weight, though few hits come
+   * from it.
+   */
   attemptsPerHit: number | null
 }
 
@@ -97,14 +101,18 @@ export function givenPolluted(
   const exist = atLeastOnce(decode, binomial(nodes - j, w)) // Eq. 5
   const select = Math.min(1, (cleanDraw(nodes, j, w) * decode) / exist) // Eq. 7
   const success = atLeastOnce(select, attempts) // Eq. 8
-  // The mean of a truncated geometric variable. Its two terms cancel when a success is rare, and it tends to the uniform mean.
+  // The mean of a truncated geometric variable. Its two terms cancel when a success is rare, and it tends to the
+  // uniform mean.
   const mean = success < 1e-6 ? (attempts + 1) / 2 : 1 / select - (attempts * (1 - success)) / success
   return { hit: certain * exist * success, attempts: mean } // Eqs. 6 and 9
 }
 
 /** Eqs. 10 and 12, where `polluted[j]` is the chance that j of `nodes` virtual nodes are polluted. */
 export function predictAt(setting: MindSetting, nodes: number, polluted: readonly number[], w: number): Prediction {
-  let [hit, possible, byAttack, byHit] = [0, 0, 0, 0]
+  let hit = 0
+  let possible = 0
+  let byAttack = 0
+  let byHit = 0
   polluted.forEach((chance, j) => {
     if (chance === 0) return
     const given = givenPolluted(setting, nodes, j, w)
@@ -127,7 +135,10 @@ export function predictBest(setting: MindSetting, nodes: number, polluted: reado
     .reduce((best, each) => (each.hit > best.hit ? each : best))
 }
 
-/** What the model expects of MIND under one attack: with `w` virtual nodes in the working set, or else with the best number. */
+/**
+ * What the model expects of MIND under one attack: with `w` virtual nodes in the working set, or else with the best
+ * number.
+ */
 export function predict(setting: MindSetting, scenario: Scenario, w?: number): Prediction {
   const nodes = sum(scenario.allocation) / setting.x
   const polluted = pollutedDistribution(scenario, setting.x)

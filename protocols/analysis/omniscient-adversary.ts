@@ -1,4 +1,5 @@
-// Pawar et al., §VI: an adversary who knows the data, and even which slots will be read, against the puncturing decoder.
+// Pawar et al., §VI: an adversary who knows the data, and even which slots will be read, against the puncturing
+// decoder.
 import { invert, multiply, randomMatrix, type Matrix } from '../coding/matrix.ts'
 import { puncture } from '../coding/puncturing.ts'
 import { randomBelow, shuffled, type Random } from '../coding/random.ts'
@@ -13,9 +14,14 @@ const WIDTH = 1
 export interface OmniscientResult {
   dataRows: number
   attacks: AttackResult[]
-  /** The most distinct symbols that were wrong in a read with b liars, and the most that a minimum-distance decoder corrects. */
+  /**
+   * The most distinct symbols that were wrong in a read with b liars, and the most that a minimum-distance decoder
+   * corrects.
+   */
   wrongSymbols: { most: number; classicalLimit: number }
-  /** The longest list, the paper's 2b, and the reads whose list lacked a liar that had spoiled an honest slot's symbol. */
+  /**
+   * The longest list, the paper's 2b, and the reads whose list lacked a liar that had spoiled an honest slot's symbol.
+   */
   suspects: { most: number; bound: number; missed: number }
 }
 
@@ -29,7 +35,10 @@ const sparse: Forgery = (store, cast, symbols, random) =>
     randomBelow(random, store.code.spec.alpha) < 2 ? forged : symbols[symbol]
   )
 
-/** Appendix B: another source, chosen to agree with the true one on as many honest symbols as it can, sparing b slots that might take the blame. */
+/**
+ * Appendix B: another source, chosen to agree with the true one on as many honest symbols as it can, sparing b slots
+ * that might take the blame.
+ */
 const decoy: Forgery = (store, { liars, read }, symbols, random) => {
   const { field, sourceRows } = store.code
   const honest = shuffled(

@@ -41,7 +41,9 @@ interface Candidate extends CodeFigures {
 /** Up to this width a reader can try every set of slots, and so is sure to get past any liars. */
 const SEARCHABLE_SLOTS = 14
 
-/** Room for as much data as protection, but against liars no wider than a reader can search, if any code fits in that. */
+/**
+ * Room for as much data as protection, but against liars no wider than a reader can search, if any code fits in that.
+ */
 function usualSlots({ losses, liars, eavesdroppers }: Threats): number {
   const least = losses + liars + eavesdroppers + 1
   return liars > 0 && least <= SEARCHABLE_SLOTS ? SEARCHABLE_SLOTS : Math.max(SEARCHABLE_SLOTS, 2 * least)
@@ -65,7 +67,9 @@ function nothingFits(wishes: Wishes, widest: number): WeftError {
     lesser.length > 0
       ? `ask for ${lesser.join(' or ')}`
       : 'lower more than one of --losses, --liars and --eavesdroppers'
-  const why = `Each loss (${losses}), liar (${liars}) and eavesdropper (${eavesdroppers}) takes up a slot, and the data needs one more`
+  const why =
+    `Each loss (${losses}), liar (${liars}) and eavesdropper (${eavesdroppers}) takes up a slot, ` +
+    'and the data needs one more'
   if (needed === undefined)
     return new WeftError(
       'usage',
@@ -75,7 +79,8 @@ function nothingFits(wishes: Wishes, widest: number): WeftError {
     return new WeftError('usage', `No code fits in --slots ${widest}. ${why}.\nUse --slots ${needed}, or ${lower}.`)
   return new WeftError(
     'usage',
-    `No code fits a swarm of ${members}. ${why}.\nGrow to ${needed} members (${needed + 1} leaves one spare for repairs), or ${lower}.`
+    `No code fits a swarm of ${members}. ${why}.\n` +
+      `Grow to ${needed} members (${needed + 1} leaves one spare for repairs), or ${lower}.`
   )
 }
 
@@ -92,6 +97,12 @@ function yardsticksFor({ n, losses }: Choice, conditions: Conditions): Yardstick
   const k = Math.max(1, n - losses - conditions.liars)
   const batches = losses < 2 ? [1] : [1, Math.max(2, Math.ceil(losses / 2))]
   return batches.map(batch => reedSolomon(n, k, batch, conditions))
+}
+
+function toChoice({ code: { spec }, ...figures }: Candidate, merits: Choice['merits']): Choice {
+  const { name, n, k, d, alpha, secrecy, liars, hashTable } = spec
+  const searchable = n <= SEARCHABLE_SLOTS
+  return { name, n, k, d, alpha, secrecy, liars, hashTable, ...figures, searchable, merits, flags: flagsOf(spec) }
 }
 
 /** The best code of each kind, the extremes of storage and of repair traffic, and what `put` would pick unasked. */
@@ -111,8 +122,11 @@ export function plan(wishes: Wishes): Plan {
   const ranked = (readable.length > 0 ? readable : roomy).sort(order)
 
   const trials = new Map<Code, boolean>()
-  const works = ({ code }: Candidate): boolean =>
-    trials.get(code) ?? trials.set(code, repairsAsStated(code)).get(code) === true
+  const works = ({ code }: Candidate): boolean => {
+    const result = trials.get(code) ?? repairsAsStated(code)
+    trials.set(code, result)
+    return result
+  }
   const kindOf = ({ code: { spec } }: Candidate): string => `${spec.name} ${spec.liars} ${spec.hashTable}`
   const defaultFlags = flagsOf(chooseCode({}, members).spec)
   const merited: Array<[Choice['merits'][number], Candidate | undefined]> = [
@@ -126,29 +140,11 @@ export function plan(wishes: Wishes): Plan {
     ),
     ...merited.map(([, candidate]) => candidate)
   ])
+  const meritsOf = (candidate: Candidate): Choice['merits'] =>
+    merited.filter(([, holder]) => holder === candidate).map(([merit]) => merit)
   const codes = ranked
     .filter(candidate => chosen.has(candidate))
-    .map((candidate): Choice => {
-      const {
-        code: { spec },
-        ...figures
-      } = candidate
-      const merits = merited.filter(([, holder]) => holder === candidate).map(([merit]) => merit)
-      return {
-        name: spec.name,
-        n: spec.n,
-        k: spec.k,
-        d: spec.d,
-        alpha: spec.alpha,
-        secrecy: spec.secrecy,
-        liars: spec.liars,
-        hashTable: spec.hashTable,
-        ...figures,
-        searchable: spec.n <= SEARCHABLE_SLOTS,
-        merits,
-        flags: flagsOf(spec)
-      }
-    })
+    .map(candidate => toChoice(candidate, meritsOf(candidate)))
   return {
     slots: Math.max(...roomy.map(({ code }) => code.spec.n)),
     spare,

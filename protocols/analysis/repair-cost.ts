@@ -52,7 +52,9 @@ export function reedSolomonTariff(k: number): Tariff {
   return { direct: [], decoded: slots => (k + slots - 1) / k }
 }
 
-/** The keeper's choice: slot after slot from streams, each new share helping the next, unless decoding once is cheaper. */
+/**
+ * The keeper's choice: slot after slot from streams, each new share helping the next, unless decoding once is cheaper.
+ */
 export function cheapestRepair(tariff: Tariff, online: number, slots: number): number {
   if (slots === 0) return 0
   const steps = range(slots).map(i => tariff.direct[online + i] ?? Infinity)

@@ -16,7 +16,7 @@ function fixForRskr(spec: CodeSpec, fieldOrder: number): CodeRequest | undefined
   return { liars: fewer > 0 ? fewer : undefined }
 }
 
-function mended(request: CodeRequest, members: number, fieldOrder: number): CodeRequest | undefined {
+function withFlawsFixed(request: CodeRequest, members: number, fieldOrder: number): CodeRequest | undefined {
   for (let count = 0; count < MAX_FIXES; count++) {
     const fix = findFlaw(request, members)?.fixes[0] ?? fixForRskr(completeRequest(request, members), fieldOrder)
     if (fix === undefined) return request
@@ -42,7 +42,7 @@ function describe(request: CodeRequest, working: CodeRequest): string {
 
 export function refusal({ reason, fixes }: Flaw, request: CodeRequest, members: number, fieldOrder: number): WeftError {
   const choices = fixes.flatMap((fix, i) => {
-    const working = mended({ ...request, ...fix }, members, fieldOrder)
+    const working = withFlawsFixed({ ...request, ...fix }, members, fieldOrder)
     // An alternative that had to be taken back is no alternative.
     return working !== undefined && (i === 0 || KEYS.every(key => !(key in fix) || working[key] === fix[key]))
       ? [describe(request, working)]

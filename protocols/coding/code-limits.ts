@@ -1,4 +1,4 @@
-// Which codes can be built, and what would mend one that cannot.
+// Which codes can be built, and what would fix one that cannot.
 import { CODE_NAMES, MAX_SOURCE_ROWS, type CodeSpec } from './code.ts'
 import { completeRequest, fixedAlpha, mostSlots, type CodeRequest } from './code-request.ts'
 import { rankFloors } from './rlnc.ts'
@@ -138,7 +138,10 @@ function inRows(spec: CodeSpec): Flaw | undefined {
   })
 }
 
-/** The first thing wrong with a request, apart from what `rskr` checks for itself. Its cost does not depend on the numbers. */
+/**
+ * The first thing wrong with a request, apart from what `rskr` checks for itself. Its cost does not depend on the
+ * numbers.
+ */
 export function findFlaw(request: CodeRequest, members: number): Flaw | undefined {
   const spec = completeRequest(request, members)
   return inValues(request) ?? inOptions(spec) ?? inSizes(spec) ?? inProtection(spec) ?? inRows(spec)

@@ -40,7 +40,10 @@ export interface RepairRequest {
   others: SlotRows
   /** The slots among `others` that may be asked for data, best first. */
   helpers: readonly number[]
-  /** Helpers to use beyond d, if there are that many, so that the newcomer can find liars. `combine` gives them no weight. */
+  /**
+   * Helpers to use beyond d, if there are that many, so that the newcomer can find liars. `combine` gives them no
+   * weight.
+   */
   spare?: number
   random: Random
 }
@@ -60,11 +63,17 @@ export interface SlotValues {
   values: Matrix
 }
 
-/** A code's own way of finding liars. It returns the slots that it finds wrong, or nothing if it sees errors that it cannot place. */
+/**
+ * A code's own way of finding liars. It returns the slots that it finds wrong, or nothing if it sees errors that it
+ * cannot place.
+ */
 export interface Corrector {
   readonly method: 'on-demand' | 'puncturing'
   inShares: (received: readonly SlotValues[]) => number[] | undefined
-  /** Among the streams of a repair of `slot`. Only for codes in which a helper's stream does not depend on who else helps. */
+  /**
+   * Among the streams of a repair of `slot`. Only for codes in which a helper's stream does not depend on who else
+   * helps.
+   */
   inRepair?: (slot: number, received: readonly SlotValues[]) => number[] | undefined
 }
 

@@ -1,4 +1,5 @@
 // The product-matrix code at the minimum-bandwidth point (Shah et al., §V and §VI). Its matrices are a stored format.
+import { compare } from 'uint8arrays/compare'
 import { WeftError } from '../errors.ts'
 import type { Code, CodeSpec } from './code.ts'
 import type { Field } from './field.ts'
@@ -108,7 +109,7 @@ export function mbr(
     const decoded = decode(nodes, rest, d)
     if (decoded === undefined) return undefined
     const { wrong, entries } = decoded
-    return upperTriangle(k).every(([row, column]) => Buffer.compare(entries[row][column], entries[column][row]) === 0)
+    return upperTriangle(k).every(([row, column]) => compare(entries[row][column], entries[column][row]) === 0)
       ? wrong
       : undefined
   }

@@ -1,5 +1,6 @@
 // Shah, Rashmi, Ramchandran and Kumar, "Information-theoretically Secure Erasure Codes for Distributed Storage", §IV:
 // node i stores ψ_iᵀ M. This file holds what MBR and MSR have in common; each supplies its own Ψ and M.
+import { compare } from 'uint8arrays/compare'
 import type { Code, CodeSpec, RepairPlan, RepairRequest, SlotValues } from './code.ts'
 import type { Field } from './field.ts'
 import { splitRows } from './kernel.ts'
@@ -91,8 +92,7 @@ export function productMatrixCode(spec: CodeSpec, field: Field, construction: Co
     drawRows: () => range(n).map(rowsOf),
     redrawRows: rowsOf,
     planRepair,
-    findDeficient: rows =>
-      [...rows].find(([slot, held]) => Buffer.compare(joinRows(held), joinRows(rowsOf(slot))) !== 0)?.[0],
+    findDeficient: rows => [...rows].find(([slot, held]) => compare(joinRows(held), joinRows(rowsOf(slot))) !== 0)?.[0],
     corrector: {
       method: 'on-demand',
       inShares: received => wrongSlots(received, k, construction.wrongShares),

@@ -23,12 +23,17 @@ export interface Punctured {
   wrongSymbols: number[]
 }
 
-/** Whether every set of `liars` among n slots can be tried, against `checks` parity checks, within the bound on work. */
+/**
+ * Whether every set of `liars` among n slots can be tried, against `checks` parity checks, within the bound on work.
+ */
 export function canSearch(n: number, liars: number, checks: number): boolean {
   return binomial(n, liars) * n * symbolsIn(n, liars) * checks <= MAX_WORK
 }
 
-/** Two answers that each blame b slots agree on all but the symbols of 2b, so the answer is unique while that many are spare. */
+/**
+ * Two answers that each blame b slots agree on all but the symbols of 2b, so the answer is unique while that many are
+ * spare.
+ */
 function reach({ spec: { n, liars } }: OuterCode, checks: number): number {
   let most = liars
   while (2 * (most + 1) < n && symbolsIn(n, 2 * (most + 1)) <= checks && canSearch(n, most + 1, checks)) most++

@@ -18,7 +18,9 @@ export function rskrRows({ n, k, secrecy, liars, hashTable }: Choice): { sourceR
   return { sourceRows, dataRows: sourceRows - symbolsIn(n, Math.min(k, secrecy)) }
 }
 
-/** Repetition, and a single parity check, are MDS over every field. Any other outer code needs a point for each symbol. */
+/**
+ * Repetition, and a single parity check, are MDS over every field. Any other outer code needs a point for each symbol.
+ */
 export function outerKind(choice: Choice): 'repetition' | 'parity' | 'vandermonde' {
   const { sourceRows, dataRows } = rskrRows(choice)
   if (sourceRows === 1) return 'repetition'
@@ -31,12 +33,18 @@ function flaw(choice: Choice, order: number): string | undefined {
   if (secrecy >= k) return `Any ${k} holders can read the object, so --secrecy must be below ${k}.`
   const { sourceRows, dataRows } = rskrRows(choice)
   if (hashTable && symbolsIn(n, Math.min(k, liars)) >= sourceRows) {
-    return `With --liars ${liars} and -k ${k} the liars hold enough to work out the whole segment, and could then satisfy its hash table.`
+    return (
+      `With --liars ${liars} and -k ${k} the liars hold enough to work out the whole segment, ` +
+      'and could then satisfy its hash table.'
+    )
   }
   if (sourceRows <= 0)
     return `Liars must be fewer than half of the slots read, and --liars ${liars} is not with -k ${k}.`
   if (dataRows <= 0)
-    return `--liars ${liars} leaves ${sourceRows} of a segment's rows, and --secrecy ${secrecy} needs ${sourceRows - dataRows} random ones, so none is left for data.`
+    return (
+      `--liars ${liars} leaves ${sourceRows} of a segment's rows, ` +
+      `and --secrecy ${secrecy} needs ${sourceRows - dataRows} random ones, so none is left for data.`
+    )
   if (outerKind(choice) === 'vandermonde' && symbolsIn(n, n) > order) {
     return `rskr with ${n} slots needs ${symbolsIn(n, n)} different symbols, and its field has ${order}.`
   }
@@ -66,7 +74,14 @@ function nearest(wanted: Choice, order: number): Choice {
 }
 
 function flags({ n, k, secrecy, liars, hashTable }: Choice): string {
-  return `-n ${n} -k ${k} -d ${n - 1}${secrecy > 0 ? ` --secrecy ${secrecy}` : ''}${liars > 0 ? ` --liars ${liars}` : ''}${hashTable ? ' --hash-table' : ''}`
+  return [
+    `-n ${n} -k ${k} -d ${n - 1}`,
+    secrecy > 0 && `--secrecy ${secrecy}`,
+    liars > 0 && `--liars ${liars}`,
+    hashTable && '--hash-table'
+  ]
+    .filter(Boolean)
+    .join(' ')
 }
 
 function misfit({ n, d, alpha, systematic, repairTaps }: CodeSpec): string | undefined {

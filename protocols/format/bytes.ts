@@ -1,3 +1,4 @@
+// Buffer compares for equality and converts hex natively, several times faster than `uint8arrays` does.
 import { createHash } from 'node:crypto'
 
 /** A view of the same memory with Buffer's methods. */

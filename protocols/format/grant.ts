@@ -17,7 +17,10 @@ export interface Grant {
   keepers: string[]
   /** They still know the tag key, so nothing that they send can be checked. */
   former: string[]
-  /** The shares in place when the grant was signed. Their records stay valid, whoever signed them. */
+  /**
+   * The endorsed shares: those in place when the grant was signed. Their records stay valid, whoever signed them. The
+   * stored name has nothing to do with a member's standing.
+   */
   standing: string[]
   /** Every pair known when the grant was signed, so that a former keeper's pairings need count no more. */
   paired: Pair[]

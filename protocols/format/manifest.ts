@@ -1,3 +1,4 @@
+import { compare } from 'uint8arrays/compare'
 import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
 import { WeftError } from '../errors.ts'
@@ -62,10 +63,9 @@ export function isFormerKeeper({ grant }: Pick<Manifest, 'grant'>, member: strin
 }
 
 export function isAuthorised(manifest: Manifest, record: Signed<SlotRecord>): boolean {
-  return (
-    record.value.epoch <= epochOf(manifest) &&
-    (mayKeep(manifest, record.value.signer) || manifest.grant?.value.standing.includes(shareIdOf(record)) === true)
-  )
+  if (record.value.epoch > epochOf(manifest)) return false
+  const endorsedShares = manifest.grant?.value.standing
+  return mayKeep(manifest, record.value.signer) || endorsedShares?.includes(shareIdOf(record)) === true
 }
 
 /** Whether a record is for a slot of this object, and from its signer. The grant may not allow that signer. */
@@ -78,7 +78,7 @@ export function isRecordOf({ header, records }: Manifest, record: Signed<SlotRec
 }
 
 function byBytes(a: Signed<unknown>, b: Signed<unknown>): number {
-  return Buffer.compare(a.bytes, b.bytes)
+  return compare(a.bytes, b.bytes)
 }
 
 function haveRoom(pairings: readonly Pairing[]): boolean {
@@ -88,7 +88,10 @@ function haveRoom(pairings: readonly Pairing[]): boolean {
   )
 }
 
-/** Adds those of `offered` that are new and that the grant allows, while there is room. Returns `manifest` itself if none. */
+/**
+ * Adds those of `offered` that are new and that the grant allows, while there is room. Returns `manifest` itself if
+ * none.
+ */
 function withPairings(manifest: Manifest, offered: readonly Pairing[]): Manifest {
   const before = manifest.pairings ?? []
   const pairings = [
@@ -193,8 +196,7 @@ export function sameHeader(a: Manifest, b: Manifest): boolean {
 export function mergeManifests(mine: Manifest, theirs: Manifest): Manifest {
   if (!sameHeader(mine, theirs)) return mine
   const order =
-    epochOf(theirs) - epochOf(mine) ||
-    (mine.grant && theirs.grant ? Buffer.compare(theirs.grant.bytes, mine.grant.bytes) : 0)
+    epochOf(theirs) - epochOf(mine) || (mine.grant && theirs.grant ? compare(theirs.grant.bytes, mine.grant.bytes) : 0)
   const [base, other] = order > 0 ? [theirs, mine] : [mine, theirs]
   const records = base.records.map((record, slot) =>
     compareRecords(other.records[slot], record) > 0 && isAuthorised(base, other.records[slot])

@@ -1,3 +1,4 @@
+import { concat } from 'uint8arrays/concat'
 import { z } from 'zod'
 import { bytesUpTo, fromCbor, toCbor } from './cbor.ts'
 import { sha256, toHex } from './bytes.ts'
@@ -20,7 +21,7 @@ export interface SignedFormat<T> {
 
 /** A kind of signed statement. The label is signed too, so that one kind never passes for another. */
 export function signedFormat<T>(label: string, body: z.ZodType<T>, maxBytes: number): SignedFormat<T> {
-  const message = (cbor: Uint8Array): Uint8Array => Buffer.concat([Buffer.from(`weft/1/${label}\0`), cbor])
+  const message = (cbor: Uint8Array): Uint8Array => concat([Buffer.from(`weft/1/${label}\0`), cbor])
   return {
     schema: z.codec(
       bytesUpTo(maxBytes),

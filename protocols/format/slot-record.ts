@@ -1,3 +1,4 @@
+import { compare } from 'uint8arrays/compare'
 import { z } from 'zod'
 import { MAX_SLOTS, type Code } from '../coding/code.ts'
 import { splitRows } from '../coding/kernel.ts'
@@ -74,6 +75,6 @@ export function compareRecords(a: Signed<SlotRecord>, b: Signed<SlotRecord>): nu
   return (
     a.value.epoch - b.value.epoch ||
     a.value.generation - b.value.generation ||
-    Buffer.compare(Buffer.from(shareIdOf(a)), Buffer.from(shareIdOf(b)))
+    compare(Buffer.from(shareIdOf(a)), Buffer.from(shareIdOf(b)))
   )
 }

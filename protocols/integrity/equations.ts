@@ -68,7 +68,8 @@ export function decodesWithoutAny(
   }
   const omitEach = (some: typeof groups): boolean => {
     if (some.length <= 1) return excused(system)
-    const [left, right] = [some.slice(0, some.length >> 1), some.slice(some.length >> 1)]
+    const left = some.slice(0, some.length >> 1)
+    const right = some.slice(some.length >> 1)
     return addThenOmit(left, right) && addThenOmit(right, left)
   }
   return omitEach(groups)

@@ -31,7 +31,9 @@ export interface Witness {
   fragments: readonly Uint8Array[]
 }
 
-/** The paper's Table IV: entry (a, b) says whether every inner product between witnesses a and b is as `table` predicts. */
+/**
+ * The paper's Table IV: entry (a, b) says whether every inner product between witnesses a and b is as `table` predicts.
+ */
 export function comparisonTable(field: Field, table: Matrix, witnesses: readonly Witness[]): boolean[][] {
   const rows = witnesses.flatMap(witness => witness.rows)
   const predicted = multiply(field, multiply(field, rows, table), transpose(rows))

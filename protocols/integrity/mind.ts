@@ -40,7 +40,10 @@ function systemOf(field: Field, k: number, set: readonly VirtualNode[]): LinearS
   return set.every(({ equations }) => system.tryAdd(equations)) ? system : undefined
 }
 
-/** Line 18: the honest fragments are certain, and putting any malicious node in the place of any honest one shows pollution. */
+/**
+ * Line 18: the honest fragments are certain, and putting any malicious node in the place of any honest one shows
+ * pollution.
+ */
 function isConvincing(
   field: Field,
   k: number,

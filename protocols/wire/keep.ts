@@ -15,13 +15,16 @@ export const KEEP: Protocol = {
 /** Objects that a peer keeps for any one other member. */
 export const MAX_KEPT_PER_OWNER = 50_000
 
+/** Asks a keeper to bring its next pass forward. */
+export const REVIEW_SOON = 'attend'
+
 export const keepRequest = z.discriminatedUnion('kind', [
   // From the owner: the keys to audit and repair, but not to read.
   z.object({ kind: z.literal('entrust'), manifest: manifestBytes, accessSeed: bytesOf(32), tagKey: bytesOf(32) }),
   // From the owner: a manifest whose grant no longer names the keeper.
   z.object({ kind: z.literal('dismiss'), manifest: manifestBytes }),
   // From a holder: please look at what you have with me.
-  z.object({ kind: z.literal('attend') })
+  z.object({ kind: z.literal(REVIEW_SOON) })
 ])
 
 export type KeepRequest = z.infer<typeof keepRequest>

@@ -25,7 +25,10 @@ const presence = z.object({
   state: z.enum(['ok', 'lost', 'stale', 'deleted']),
   /** Of the manifest that the peer has, so that the caller can tell when there is news. */
   digest: hexOf(16).optional(),
-  /** How many undamaged shares of the object the peer has, in any slot, so that the caller can tell when there are spares. */
+  /**
+   * How many undamaged shares of the object the peer has, in any slot, so that the caller can tell when there are
+   * spares.
+   */
   shares: count.optional(),
   /** The peer wants its shares moved elsewhere. */
   leaving: z.boolean().optional()

@@ -18,7 +18,9 @@ export const READ: Protocol = {
   streamsPerAccount: 128
 }
 
-/** Names one share. A holder that has another share in that slot refuses with `stale`; one that has none, with `lost`. */
+/**
+ * Names one share. A holder that has another share in that slot refuses with `stale`; one that has none, with `lost`.
+ */
 export const shareRequest = z.object({ proof: accessProofSchema, owner: hex32, slot: slotNumber, share: shareIdSchema })
 
 export type ShareRequest = z.infer<typeof shareRequest>

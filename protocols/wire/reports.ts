@@ -1,4 +1,6 @@
-/** The gossipsub topic. Each message is one report, unsigned by libp2p since it signs itself, and named by its SHA-256. */
+/**
+ * The gossipsub topic. Each message is one report, unsigned by libp2p since it signs itself, and named by its SHA-256.
+ */
 export const REPORTS_TOPIC = '/weft/reports/1'
 
 export const REPORT_LIFETIME_MS = 30 * 86_400_000

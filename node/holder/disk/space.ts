@@ -9,7 +9,10 @@ import { DISK_BLOCK_BYTES, roomFor, type ShareInfo } from './share-store.ts'
 
 /** Space set aside for one upload. */
 export interface Reservation {
-  /** Refuses if the capacity, the owner's quota or the disk does not stretch that far. Anyone can claim a size, so it evicts nothing. */
+  /**
+   * Refuses if the capacity, the owner's quota or the disk does not stretch that far. Anyone can claim a size, so it
+   * evicts nothing.
+   */
   claim: (bytes: number) => Promise<void>
   /** Like `claim`, for bytes that have arrived: lapsed shares make way for them if need be. */
   fill: (bytes: number) => Promise<void>
@@ -28,7 +31,10 @@ interface Tally {
   borrows: boolean
 }
 
-/** Keeps the shares, their manifests and the uploads under way within the capacity, and each other member within its quota. */
+/**
+ * Keeps the shares, their manifests and the uploads under way within the capacity, and each other member within its
+ * quota.
+ */
 export class Space {
   readonly #holdings: Holdings
   readonly #config: () => Config
@@ -153,7 +159,9 @@ export class Space {
     }, 0)
   }
 
-  /** Longest lapsed first. A clock may jump by days, and a peer that was off must first give keepers the time to renew. */
+  /**
+   * Longest lapsed first. A clock may jump by days, and a peer that was off must first give keepers the time to renew.
+   */
   #lapsed(): ShareInfo[] {
     const { lease } = this.#config()
     const now = this.#environment.now()

@@ -26,7 +26,7 @@ async function sparesAmong(
   return spares
 }
 
-async function* findingsUnder(holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
+async function* answersUnder(holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
   for (const owner of new Set(holdings.store.under(locator).map(info => info.owner))) {
     const manifest = await holdings.manifest({ locator, owner })
     if (manifest === undefined) continue
@@ -51,7 +51,7 @@ export function serveFind({ holdings }: HolderContext): Handler {
     if (locator === undefined) throw new Refusal('not-allowed')
     await holdings.requireAvailable()
     let sent = 0
-    for await (const each of findingsUnder(holdings, locator)) {
+    for await (const each of answersUnder(holdings, locator)) {
       await channel.send(findAnswer, each)
       if (++sent === MAX_FIND_ANSWERS) return
     }

@@ -79,10 +79,8 @@ export function remove({ id, name }: StoredObject): Action {
           state.inventory &&
           takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.peers)
       })
-      return {
-        tone: 'good',
-        text: `Removed ${quoted(name)}.${pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`}`
-      }
+      const later = pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`
+      return { tone: 'good', text: `Removed ${quoted(name)}.${later}` }
     }
   }
 }

@@ -1,4 +1,4 @@
-// The sending half of ../entry-stream.ts. A Blob only refers to its files, so none is read into memory.
+// The sending half of ../api/entry-stream.ts. A Blob only refers to its files, so none is read into memory.
 import type { PickedEntry } from './picked.ts'
 
 const ENTRY_STREAM_TYPE = 'application/vnd.weft.entries'

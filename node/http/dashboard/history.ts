@@ -6,7 +6,7 @@ const MAX_REMEMBERED = 256
 /** A repair that a stopped or cancelled keeper never ended is not shown for ever. */
 const REPAIR_SHOWN_MS = 10 * 60_000
 
-/** One event, standing for `count` like it in a row. */
+/** One event, in place of `count` like it in a row. */
 export interface Line {
   key: number
   event: PeerEvent

@@ -63,7 +63,8 @@ async function walk(entry: FileSystemEntry, path: string, found: PickedEntry[]):
 /** Call it during the drop event: the items are gone afterwards. */
 export function fromDrop({ items }: DataTransfer): Picked[] {
   return [...items].flatMap(item => {
-    const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()]
+    const entry = item.webkitGetAsEntry()
+    const file = item.getAsFile()
     if (entry?.isDirectory === true) return [{ name: entry.name, entries: async () => await walk(entry, '', []) }]
     return file === null ? [] : [fromFile(file)]
   })

@@ -44,7 +44,8 @@ function isPartName(name: string): boolean {
 }
 
 async function isRepo(children: Children): Promise<boolean> {
-  const [key, identity] = [children.get(KEY_NAME), children.get(IDENTITY_NAME)]
+  const key = children.get(KEY_NAME)
+  const identity = children.get(IDENTITY_NAME)
   if (identity !== undefined) return key !== undefined || (await startOf(identity.file)).includes('peerSeed')
   if (!RECOVERY_KEY.test(await startOf(key?.file))) return false
   return STATE_NAMES.some(name => children.has(name)) || [...children.keys()].every(isPartName)

@@ -69,7 +69,8 @@ export function verdictOn({ objects, counts: { degraded, lost }, survives }: Inv
       tone: 'quiet',
       headline: 'Nothing stored yet.',
       detail:
-        'What you store is encrypted here, then woven across the disks of other members, so that it outlasts the loss of several.'
+        'What you store is encrypted here, then woven across the disks of other members, ' +
+        'so that it outlasts the loss of several.'
     }
   }
   if (lost > 0) {
@@ -85,7 +86,8 @@ export function verdictOn({ objects, counts: { degraded, lost }, survives }: Inv
           tone: 'warn',
           headline: 'Your files have no safety margin.',
           detail:
-            'Every slot is in place, but losing one member could lose data. Store them again once the swarm has more members.'
+            'Every slot is in place, but losing one member could lose data. ' +
+            'Store them again once the swarm has more members.'
         }
       : {
           tone: 'good',
@@ -93,7 +95,8 @@ export function verdictOn({ objects, counts: { degraded, lost }, survives }: Inv
           detail: `Every slot is in place. You could lose ${anyMembers(survives)} and still read everything.`
         }
   }
-  const short = `${formatCount(degraded)} of ${plural(objects.length, 'object')} ${degraded === 1 ? 'needs' : 'need'} repair.`
+  const verb = degraded === 1 ? 'needs' : 'need'
+  const short = `${formatCount(degraded)} of ${plural(objects.length, 'object')} ${verb} repair.`
   return survives === 0
     ? {
         tone: 'bad',

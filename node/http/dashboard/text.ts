@@ -1,4 +1,5 @@
-// The page loads nothing from outside this folder, so `printable` and `formatSize` mirror the peer's own. A test compares them.
+// The page loads nothing from outside this folder, so `printable` and `formatSize` mirror the peer's own. A test
+// compares them.
 const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 const SIZE_PREFIXES = 'KMGTP'
 

@@ -9,6 +9,18 @@ const MEMBERS_SHOWN = 10
 const TONES = { good: 'good', suspect: 'warn', banned: 'bad' } as const
 const EFFECTS = { suspect: 'Read last, and given new shares last.', banned: 'Given no new shares.' }
 
+function reasonsView(peer: string, reasons: readonly string[], effect: string): HTMLElement {
+  const sentences = reasons.map(reason => [prose(capitalised(reason)), '. '])
+  // A pardon cannot undo a revocation.
+  const canPardon = !reasons.includes('revoked by the steward')
+  return h(
+    'div',
+    { class: 'reasons' },
+    h('p', {}, sentences, effect),
+    canPardon && actionButton(pardon(peer), { 'aria-label': `Pardon ${shortName(peer)}` })
+  )
+}
+
 /** Standing belongs to the member, so any of its peers speaks for it. */
 function memberView(peers: readonly PeerInfo[]): HTMLElement {
   const [{ peer, member, standing, reasons }] = peers
@@ -29,25 +41,12 @@ function memberView(peers: readonly PeerInfo[]): HTMLElement {
       h('small', {}, online ? 'online' : 'offline', held > 0 && ` · ${plural(held, 'slot')}`),
       h(
         'span',
-        { class: `standing ${standing === 'good' ? 'hint' : TONES[standing]}` },
+        { class: `state-word ${standing === 'good' ? 'hint' : TONES[standing]}` },
         standing !== 'good' && icon(TONES[standing]),
         capitalised(standing)
       )
     ),
-    standing !== 'good' &&
-      h(
-        'div',
-        { class: 'reasons' },
-        h(
-          'p',
-          {},
-          reasons.map(reason => [prose(capitalised(reason)), '. ']),
-          EFFECTS[standing]
-        ),
-        // A pardon cannot undo a revocation.
-        !reasons.includes('revoked by the steward') &&
-          actionButton(pardon(peer), { 'aria-label': `Pardon ${shortName(peer)}` })
-      )
+    standing !== 'good' && reasonsView(peer, reasons, EFFECTS[standing])
   )
 }
 

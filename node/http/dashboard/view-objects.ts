@@ -103,7 +103,8 @@ function pager(page: number, pages: number, total: number): HTMLElement {
     h(
       'span',
       { role: 'status' },
-      `${formatCount(page * PAGE_OBJECTS + 1)}–${formatCount(Math.min(total, (page + 1) * PAGE_OBJECTS))} of ${formatCount(total)}`
+      `${formatCount(page * PAGE_OBJECTS + 1)}–${formatCount(Math.min(total, (page + 1) * PAGE_OBJECTS))} of ` +
+        `${formatCount(total)}`
     ),
     button(
       'Older',

@@ -61,7 +61,7 @@ export function peerView(status: PeerStatus): HTMLElement {
       {},
       fact(
         'Reachable',
-        h('span', { class: `standing ${tone}` }, icon(tone), reach),
+        h('span', { class: `state-word ${tone}` }, icon(tone), reach),
         advice !== null && h('p', {}, prose(advice))
       ),
       capacityBytes > 0 &&

@@ -15,7 +15,8 @@ function currentVerdict(): Verdict {
       tone: 'warn',
       headline: 'Your peer has stopped.',
       detail:
-        'Your files stay with their holders, but this peer no longer checks them. Below is how things last stood. Run `weft ui` to start it again.'
+        'Your files stay with their holders, but this peer no longer checks them. ' +
+        'Below is how things last stood. Run `weft ui` to start it again.'
     }
   if (listError !== undefined) return { tone: 'warn', headline: 'Your files could not be checked.', detail: listError }
   if (inventory === undefined)

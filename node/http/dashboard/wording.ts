@@ -36,7 +36,9 @@ export function describe(event: PeerEvent, count: number): Sentence {
     case 'peer':
       return {
         tone: 'quiet',
-        text: `${count > 1 ? `${formatCount(count)} peers` : shortName(event.peer)} ${event.online ? 'came online' : 'went offline'}.`
+        text:
+          `${count > 1 ? `${formatCount(count)} peers` : shortName(event.peer)} ` +
+          `${event.online ? 'came online' : 'went offline'}.`
       }
     case 'standing': {
       const who = shortName(state.peers.find(({ member }) => member === event.member)?.peer ?? event.member)
@@ -65,7 +67,9 @@ export function describe(event: PeerEvent, count: number): Sentence {
     case 'repair-failed':
       return {
         tone: 'bad',
-        text: `Could not rebuild ${slotList(event.slots)} of ${objectName(event.id)}. ${printable(capitalised(event.reason).replaceAll('\n', ' '))}`
+        text:
+          `Could not rebuild ${slotList(event.slots)} of ${objectName(event.id)}. ` +
+          `${printable(capitalised(event.reason).replaceAll('\n', ' '))}`
       }
     default:
       return { tone: 'quiet', text: printable((event as PeerEvent).type) }
@@ -78,7 +82,8 @@ export function describeRepair({ repaired, waiting, failed, liars, networkBytes 
     repaired.length > 0 && `Rebuilt ${plural(repaired.length, 'slot')}, moving ${formatSize(networkBytes)}.`,
     liars.length > 0 && `Caught lying: ${liars.map(shortName).join(', ')}.`,
     waiting.length > 0 &&
-      `Left ${plural(waiting.length, 'offline slot')} alone until ${formatDayAndTime(soonest)}, in case the holder returns. “Repair now” does not wait.`,
+      `Left ${plural(waiting.length, 'offline slot')} alone until ${formatDayAndTime(soonest)}, ` +
+        'in case the holder returns. “Repair now” does not wait.',
     failed.length > 0 && `${plural(failed.length, 'slot')} could not be rebuilt. ${capitalised(failed[0].reason)}`
   ]
   const text = parts.filter(Boolean).join(' ') || 'Nothing needed repair.'

@@ -10,7 +10,13 @@ const PASSIVE = /^(audio\/|video\/|image\/(?!svg)|application\/pdf)/
  * pictures and styles from its own object only. `base` is that object's URL.
  */
 export function policyFor(type: string, base: string): string {
-  const sources = `default-src 'none'; img-src ${base} ${base}/ data:; media-src ${base} ${base}/; font-src ${base}/ data:; style-src ${base}/ 'unsafe-inline'`
+  const sources = [
+    "default-src 'none'",
+    `img-src ${base} ${base}/ data:`,
+    `media-src ${base} ${base}/`,
+    `font-src ${base}/ data:`,
+    `style-src ${base}/ 'unsafe-inline'`
+  ].join('; ')
   return PASSIVE.test(type) && !type.includes('xml')
     ? sources
     : `sandbox allow-downloads; ${sources}; form-action 'none'; base-uri 'none'`

@@ -5,9 +5,14 @@ import { formatSize } from '../../base/units.ts'
 /** Entries on one page of a listing. */
 export const PAGE_ENTRIES = 5000
 
-const STYLE = `:root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}body{max-width:60rem;margin:2rem auto;padding:0 1rem}
-h1{font-size:1.25rem}h1,td{overflow-wrap:anywhere}table{width:100%;border-collapse:collapse}td,th{padding:.35rem .5rem;text-align:left;border-bottom:1px solid #8884}
-td+td,th+th{text-align:right;white-space:nowrap}`
+const STYLE =
+  ':root{color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}' +
+  'body{max-width:60rem;margin:2rem auto;padding:0 1rem}\n' +
+  'h1{font-size:1.25rem}h1,td{overflow-wrap:anywhere}table{width:100%;border-collapse:collapse}' +
+  'td,th{padding:.35rem .5rem;text-align:left;border-bottom:1px solid #8884}\n' +
+  'td+td,th+th{text-align:right;white-space:nowrap}'
+const PREAMBLE =
+  '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
 
 function text(value: string): string {
   return printable(value).replace(/[&<>"']/g, character => `&#${character.charCodeAt(0)};`)
@@ -45,10 +50,9 @@ export function listingPage(name: string, entries: readonly Entry[], page: numbe
     page * PAGE_ENTRIES < entries.length
       ? `<p><a href="?page=${page + 1}">Next ${PAGE_ENTRIES} of ${entries.length}</a>`
       : ''
-  return `<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>${text(name)}</title><style>${STYLE}</style>
-<h1>${text(name)}/</h1><table><tr><th>Name<th>Size<th>Modified${isTop ? '' : '<tr><td><a href="../">../</a><td><td>'}
-${entries
-  .slice((page - 1) * PAGE_ENTRIES, page * PAGE_ENTRIES)
-  .map(rowOf)
-  .join('\n')}</table>${more}`
+  const up = isTop ? '' : '<tr><td><a href="../">../</a><td><td>'
+  const rows = entries.slice((page - 1) * PAGE_ENTRIES, page * PAGE_ENTRIES).map(rowOf)
+  return `${PREAMBLE}<title>${text(name)}</title><style>${STYLE}</style>
+<h1>${text(name)}/</h1><table><tr><th>Name<th>Size<th>Modified${up}
+${rows.join('\n')}</table>${more}`
 }

@@ -9,7 +9,10 @@ export interface Span {
   end: number
 }
 
-/** The spans to send, in the order asked; none if the request cannot be satisfied; nothing if the header is to be ignored. */
+/**
+ * The spans to send, in the order asked; none if the request cannot be satisfied; nothing if the header is to be
+ * ignored.
+ */
 export function spansFor(header: string | undefined, size: number): Span[] | undefined {
   const specs =
     /^bytes=(.*)$/i

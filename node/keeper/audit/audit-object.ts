@@ -43,7 +43,9 @@ function findingsAfterAudit(
   })
 }
 
-/** Catches up with an object's news and challenges every holder. Nothing if it is deleted, or no longer mine to keep. */
+/**
+ * Catches up with an object's news and challenges every holder. Nothing if it is deleted, or no longer mine to keep.
+ */
 export async function auditObject(
   context: Round<MemberContext>,
   listed: Listing,

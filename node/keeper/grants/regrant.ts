@@ -38,7 +38,10 @@ function grantFor({ keys }: MemberContext, manifest: Manifest, orders: readonly 
   return fits(granted) ? granted : undefined
 }
 
-/** A grant that only this peer had would surface much later, and void every repair made meanwhile. So others get it first. */
+/**
+ * A grant that only this peer had would surface much later, and void every repair made meanwhile. So others get it
+ * first.
+ */
 async function reachesAnotherHolder(context: Round<MemberContext>, granted: Manifest): Promise<boolean> {
   const { me, silent } = context
   if (holdersOf(granted).every(peer => peer === me.peer)) return true

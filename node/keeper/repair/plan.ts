@@ -46,7 +46,9 @@ function planFor(
   return plan(undoubted) ?? (undoubted.length < all.length ? plan(all) : undefined)
 }
 
-/** A plan for the first target, unless decoding once for all of them moves fewer bytes than one repair after another. */
+/**
+ * A plan for the first target, unless decoding once for all of them moves fewer bytes than one repair after another.
+ */
 export function cheapestPlan(
   context: SwarmContext,
   progress: Progress,

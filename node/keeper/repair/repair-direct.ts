@@ -7,7 +7,10 @@ import type { SlotUpload } from '../../objects/place/slot-upload.ts'
 import { ordersFor, streamRows, type Attempt } from './attempt.ts'
 import { checkStreams, type OnHelperLie } from './check-streams.ts'
 
-/** The keeper cannot see a direct repair's progress, so it allows only this much. On slower links it ends up relaying, which it can see. */
+/**
+ * The keeper cannot see a direct repair's progress, so it allows only this much. On slower links it ends up relaying,
+ * which it can see.
+ */
 const PULL_MS = 120_000
 const SLOWEST_BYTES_PER_MS = 100
 

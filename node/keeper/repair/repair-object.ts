@@ -25,7 +25,9 @@ const MAX_AUDITS = 3
 /** Failed tries, over all the slots of one object, before it is left for later. */
 const MAX_FAILURES = 12
 
-/** Audits one object and rebuilds what needs it, adding to `result`. Only one such call works on an object at a time. */
+/**
+ * Audits one object and rebuilds what needs it, adding to `result`. Only one such call works on an object at a time.
+ */
 export async function repairObject(
   context: Round<KeeperContext>,
   key: ObjectKey,
@@ -53,7 +55,10 @@ export async function repairObject(
   })
 }
 
-/** Rebuilds each slot by the path that moves fewest bytes. It stops early, and says so, if another keeper is at work too. */
+/**
+ * Rebuilds each slot by the path that moves fewest bytes. It stops early, and says so, if another keeper is at work
+ * too.
+ */
 async function rebuildDueSlots(context: Round<KeeperContext>, progress: Progress): Promise<boolean> {
   const { due, ref, rebuilt } = progress
   if (due.size > 0) context.emit({ type: 'repairing', ...ref, slots: [...due.keys()] })

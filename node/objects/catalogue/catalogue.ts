@@ -177,7 +177,9 @@ export class Catalogue {
     })
   }
 
-  /** Merges in a checked manifest, and returns the newest known. The holders that it displaces are noted, to be told. */
+  /**
+   * Merges in a checked manifest, and returns the newest known. The holders that it displaces are noted, to be told.
+   */
   async learn(manifest: Manifest): Promise<Manifest> {
     const listing = await this.update(
       manifest.header.value,

@@ -4,7 +4,10 @@ import type { CatalogueContext } from './context.ts'
 import { spreadDeletion } from './deletion.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 
-/** Swaps news of a listed object with its holders, and with former ones that have yet to hear. Returns the newest manifest, or nothing if the object is deleted. */
+/**
+ * Swaps news of a listed object with its holders, and with former ones that have yet to hear. Returns the newest
+ * manifest, or nothing if the object is deleted.
+ */
 export async function publish(context: Round<CatalogueContext>, manifest: Manifest): Promise<Manifest | undefined> {
   const { catalogue, silent } = context
   const key = manifest.header.value

@@ -11,7 +11,9 @@ import { startRound } from '../../swarm/streams/transport.ts'
 
 const ATTEMPTS = 3
 
-/** Rebuilds slots at once, for a `put` that may not finish without them. Says whether all are now on a holder's disk. */
+/**
+ * Rebuilds slots at once, for a `put` that may not finish without them. Says whether all are now on a holder's disk.
+ */
 export async function completeSlots(
   context: MemberContext,
   object: KeptObject,

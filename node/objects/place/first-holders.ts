@@ -24,6 +24,25 @@ export function expectedShareBytes(code: Code, dataBytes: number): number {
   )
 }
 
+/** Opens `count` slots in a row on one member: all of them, or none. */
+async function openGroup(
+  context: SwarmContext,
+  candidate: Candidate,
+  firstSlot: number,
+  count: number,
+  terms: { alpha: number; expectedBytes: number }
+): Promise<SlotUpload[]> {
+  const uploads: SlotUpload[] = []
+  try {
+    for (let slot = firstSlot; slot < firstSlot + count; slot++)
+      uploads.push(await SlotUpload.open(context, slot, candidate, terms))
+    return uploads
+  } catch (error) {
+    for (const upload of uploads) upload.close()
+    throw error
+  }
+}
+
 /** Opens an upload for every slot, giving each group to the best candidate that accepts it. */
 export async function openFirstHolders(
   context: SwarmContext,
@@ -33,9 +52,11 @@ export async function openFirstHolders(
   expectedBytes: number
 ): Promise<SlotUpload[]> {
   if (candidates.length < allocation.length) {
+    const what = allocation.length < code.spec.n ? 'allocation' : 'code'
     throw new WeftError(
       'too-few-members',
-      `This ${allocation.length < code.spec.n ? 'allocation' : 'code'} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.`
+      `This ${what} needs ${plural(allocation.length, 'member')}, and ${candidates.length} online can hold ` +
+        'shares.\nChoose a smaller -n, give members several slots with --allocation, or leave the code to Weft.'
     )
   }
   const groups = slotGroupsOf(allocation)
@@ -49,27 +70,17 @@ export async function openFirstHolders(
   if (firstChoices.includes(undefined))
     throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * expectedBytes)
 
+  const terms = { alpha: code.spec.alpha, expectedBytes }
   let refusal: unknown
   const opened = await Promise.all(
     largestFirst.map(async ([group, slots], i) => {
       for (let candidate = firstChoices[i]; candidate !== undefined; candidate = take(slots)) {
-        const uploads: SlotUpload[] = []
         try {
-          while (uploads.length < slots)
-            uploads.push(
-              await SlotUpload.open(context, groups.indexOf(group) + uploads.length, candidate, {
-                alpha: code.spec.alpha,
-                expectedBytes
-              })
-            )
-          return uploads
+          return await openGroup(context, candidate, groups.indexOf(group), slots, terms)
         } catch (error) {
-          context.log.debug(
-            { peer: candidate.peer, reason: describeFailure(error) },
-            'a member would not take its share'
-          )
+          const reason = describeFailure(error)
+          context.log.debug({ peer: candidate.peer, reason }, 'a member would not take its share')
           refusal = error
-          for (const upload of uploads) upload.close()
         }
       }
       return []
@@ -81,6 +92,7 @@ export async function openFirstHolders(
   context.signal.throwIfAborted()
   throw new WeftError(
     isLackOfRoom(refusal) ? 'no-space' : 'holder-failed',
-    `A member would not take its share (${describeFailure(refusal)}), and no other has room.\nNothing was stored. Try again.`
+    `A member would not take its share (${describeFailure(refusal)}), and no other has room.\n` +
+      'Nothing was stored. Try again.'
   )
 }

@@ -40,7 +40,10 @@ function bestFor(
   return firstBy(eligible, [takesSiblingSlot, isGoodAndNew, isGoodOutsider, anyone])
 }
 
-/** A newcomer for as many of `slots` as possible. It is never a member in `avoid`, nor the slot's own holder unless `mayRetake` allows. */
+/**
+ * A newcomer for as many of `slots` as possible. It is never a member in `avoid`, nor the slot's own holder unless
+ * `mayRetake` allows.
+ */
 export async function chooseNewcomers(
   context: SwarmContext,
   { manifest, layout }: KeptObject,

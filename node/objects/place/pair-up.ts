@@ -8,8 +8,9 @@ import { startRound } from '../../swarm/streams/transport.ts'
 
 /**
  * The targets that may be sent data. Under secrecy a member who saw two slots would count as two eavesdroppers, so
- * each pair is first put on the disks of all the holders that answer, at least k, and a majority if the object has keepers.
- * Two of them who pair one member with different slots then see each other's pair, and at least one of them stands back.
+ * each pair is first put on the disks of all the holders that answer, at least k, and a majority if the object has
+ * keepers. Two of them who pair one member with different slots then see each other's pair, and at least one of them
+ * stands back.
  */
 export async function pairUp(
   context: MemberContext,

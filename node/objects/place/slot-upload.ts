@@ -87,7 +87,9 @@ export class SlotUpload {
   }
 }
 
-/** A holder is dropped once it has kept a transfer waiting this long, and is slow both beside the rest and in itself. */
+/**
+ * A holder is dropped once it has kept a transfer waiting this long, and is slow both beside the rest and in itself.
+ */
 const LAG_MS = 60_000
 const LAG_FACTOR = 20
 const SLOW_BYTES_PER_MS = 64

@@ -87,9 +87,11 @@ export async function survey(
 export function noRoom(candidates: readonly Candidate[], needed: number, bytes: number): WeftError {
   const full = candidates.filter(candidate => candidate.freeBytes < bytes)
   const overQuota = full.filter(candidate => candidate.quotaBound).length
+  const quotaNote = overQuota > 0 ? ` (at ${overQuota}, it would exceed your quota)` : ''
   return new WeftError(
     'no-space',
-    `This needs ${plural(needed, 'member')} with ${formatSize(bytes)} free, and ${candidates.length - full.length} of the ${candidates.length} online have room` +
-      `${overQuota > 0 ? ` (at ${overQuota}, it would exceed your quota)` : ''}.\nFree space with \`weft rm\`, or ask members to raise their capacity or quota.`
+    `This needs ${plural(needed, 'member')} with ${formatSize(bytes)} free, ` +
+      `and ${candidates.length - full.length} of the ${candidates.length} online have room${quotaNote}.\n` +
+      'Free space with `weft rm`, or ask members to raise their capacity or quota.'
   )
 }

@@ -137,7 +137,8 @@ export class Fetcher {
       this.#context.network.isolation() ??
       new WeftError(
         'too-few-shares',
-        `Only ${slots} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\nTry again when more holders are back; \`weft status <id>\` lists them.`
+        `Only ${slots} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\n` +
+          'Try again when more holders are back; `weft status <id>` lists them.'
       )
     )
   }

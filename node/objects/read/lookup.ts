@@ -93,7 +93,8 @@ export class Lookup {
       this.#context.network.isolation() ??
       new WeftError(
         'not-found',
-        `No object has this ID on the ${plural(this.#answered, 'peer')} that answered.\nCheck that it is from this swarm; if so, all its holders are offline.`
+        `No object has this ID on the ${plural(this.#answered, 'peer')} that answered.\n` +
+          'Check that it is from this swarm; if so, all its holders are offline.'
       )
     )
   }

@@ -3,7 +3,10 @@ import { multiplyRows } from '../../../protocols/coding/kernel.ts'
 import { express, type Matrix } from '../../../protocols/coding/matrix.ts'
 import type { Fragment } from './segment-fetch.ts'
 
-/** Computes fixed target rows from whichever fragments are at hand. Most segments come from the same ones, so the last matrix is kept. */
+/**
+ * Computes fixed target rows from whichever fragments are at hand. Most segments come from the same ones, so the last
+ * matrix is kept.
+ */
 export class Mixer {
   readonly #code: Code
   readonly #targets: Matrix

@@ -81,7 +81,10 @@ export class SegmentFetch {
     }
   }
 
-  /** After a mismatch: mixes cannot be compared slot by slot, so this read uses them no more. Says whether there were any. */
+  /**
+   * After a mismatch: mixes cannot be compared slot by slot, so this read uses them no more. Says whether there were
+   * any.
+   */
   dropMixes(): boolean {
     const { length } = this.#wanted
     this.#wanted = this.#wanted.filter(each => each.mix === undefined)
@@ -89,7 +92,10 @@ export class SegmentFetch {
     return this.#wanted.length < length
   }
 
-  /** Asks `links` for all that they have, and waits for each to answer or fail. Unless `patient`, one that lags is given up. */
+  /**
+   * Asks `links` for all that they have, and waits for each to answer or fail. Unless `patient`, one that lags is given
+   * up.
+   */
   async hear(links: readonly ShareLink[], patient: boolean): Promise<void> {
     this.#fetcher.patientWaiters += Number(patient)
     this.#request(links.filter(link => !this.#excluded.has(link)).flatMap(link => this.#unasked(link)))
@@ -130,17 +136,14 @@ export class SegmentFetch {
     for (const link of new Set(fresh.map(each => each.link))) {
       const batch = fresh.filter(each => each.link === link)
       void link.fetch(this.segment, batch[0].mix ?? batch.map(each => each.number)).then(answer => {
-        if (typeof answer === 'string')
-          this.#fetcher.debug(
-            { segment: this.segment, peer: link.record.peer, reason: link.absence ?? answer },
-            'passing a holder over'
-          )
-        if (answer === 'damaged') this.#excluded.add(link)
-        if (typeof answer === 'string') this.#wanted = this.#wanted.filter(each => !batch.includes(each))
-        else
-          batch.forEach((each, i) => {
-            each.bytes = answer[i]
-          })
+        if (typeof answer === 'string') {
+          const reason = link.absence ?? answer
+          this.#fetcher.debug({ segment: this.segment, peer: link.record.peer, reason }, 'passing a holder over')
+          if (answer === 'damaged') this.#excluded.add(link)
+          this.#wanted = this.#wanted.filter(each => !batch.includes(each))
+        } else {
+          for (const [i, each] of batch.entries()) each.bytes = answer[i]
+        }
         this.#changed.ring()
       })
     }

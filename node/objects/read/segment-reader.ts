@@ -18,7 +18,9 @@ export interface Scrutiny {
   tolerate?: number
 }
 
-/** Source rows that match their hash, whatever the holders send. Whoever sent anything else is named and then avoided. */
+/**
+ * Source rows that match their hash, whatever the holders send. Whoever sent anything else is named and then avoided.
+ */
 export class SegmentReader {
   readonly liars = new Set<string>()
   /** What found the first liar. */
@@ -36,7 +38,8 @@ export class SegmentReader {
     if (!Number.isInteger(tolerate) || tolerate < 0 || k + 2 * tolerate > n) {
       throw new WeftError(
         'bad-code',
-        `--tolerate P reads k + 2P slots, and this object has k = ${k} of ${n}. Try --tolerate ${Math.floor((n - k) / 2)}, or --check-all.`
+        `--tolerate P reads k + 2P slots, and this object has k = ${k} of ${n}. ` +
+          `Try --tolerate ${Math.floor((n - k) / 2)}, or --check-all.`
       )
     }
     this.#fetcher = fetcher
@@ -157,7 +160,8 @@ export class SegmentReader {
     const { n, k } = this.#fetcher.layout.code.spec
     throw new WeftError(
       'too-many-liars',
-      `${answered} of ${n} slots answered, and no ${k} of them give the stored bytes: too many holders are lying. No wrong byte was released.\n` +
+      `${answered} of ${n} slots answered, and no ${k} of them give the stored bytes: ` +
+        'too many holders are lying. No wrong byte was released.\n' +
         (answered < n ? 'Try again when the other holders are back.' : "The owner's `weft audit` can tell which.")
     )
   }

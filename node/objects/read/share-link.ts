@@ -69,7 +69,10 @@ export class ShareLink {
     return this.#busyBeforeMs + (this.awaitedBytes > 0 ? performance.now() - this.#busySince : 0)
   }
 
-  /** Takes fragment numbers, or one mix of all the fragments. Never rejects. `damaged` concerns this segment alone; `failed` means cancelled, or see `absence`. */
+  /**
+   * Takes fragment numbers, or one mix of all the fragments. Never rejects. `damaged` concerns this segment alone;
+   * `failed` means cancelled, or see `absence`.
+   */
   async fetch(segment: number, wanted: number[] | Uint8Array): Promise<Uint8Array[] | 'damaged' | 'failed'> {
     const request = Array.isArray(wanted)
       ? { segment, fragments: wanted }

@@ -8,7 +8,10 @@ const silent: Logger = Object.assign(() => {}, {
   newScope: () => silent
 })
 
-/** libp2p's own logger sets up two channels for every stream, with a system call for each, even when it is off. `DEBUG=libp2p:*` brings it back. */
+/**
+ * libp2p's own logger sets up two channels for every stream, with a system call for each, even when it is off.
+ * `DEBUG=libp2p:*` brings it back.
+ */
 export function silentUnlessDebugging(): ComponentLogger | undefined {
   return process.env.DEBUG === undefined ? { forComponent: () => silent } : undefined
 }

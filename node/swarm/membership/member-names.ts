@@ -4,7 +4,10 @@ import type { KnownPeer, Roster } from './roster.ts'
 
 const SHORTEST_NAME = 6
 
-/** The peer that a person means by a peer ID or a member key, or by the start or end of one. For a member, its newest peer. */
+/**
+ * The peer that a person means by a peer ID or a member key, or by the start or end of one. For a member, its newest
+ * peer.
+ */
 export function resolveMember(roster: Roster, text: string): KnownPeer {
   const name = text.replace(/[\s"'…]/g, '')
   const matches = roster

@@ -18,7 +18,10 @@ export interface KnownPeer extends Identity {
   card: Card
 }
 
-/** Who belongs to the swarm: members' peers, the member behind each invite, and the stewards' decrees. Readers are not listed. */
+/**
+ * Who belongs to the swarm: members' peers, the member behind each invite, and the stewards' decrees. Readers are not
+ * listed.
+ */
 export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly swarm: Swarm
   readonly #log: Log

@@ -80,7 +80,8 @@ export function withGuardedStreams(factory: StreamMuxerFactory): StreamMuxerFact
     protocol: factory.protocol,
     createStreamMuxer(connection) {
       const muxer = factory.createStreamMuxer(connection) as AbstractStreamMuxer
-      const [onRemoteStream, createStream] = [muxer.onRemoteStream.bind(muxer), muxer.createStream.bind(muxer)]
+      const onRemoteStream = muxer.onRemoteStream.bind(muxer)
+      const createStream = muxer.createStream.bind(muxer)
       muxer.onRemoteStream = stream => {
         guard(stream)
         onRemoteStream(stream)

@@ -1,6 +1,6 @@
 // Three costs in libp2p's byte path, removed from the outside. None changes what goes over the wire in a way that
 // a peer could mind. Each leans on a library's inner workings, so the package bundles those libraries. Each does
-// nothing if it does not find what it expects, which test/node/swarm/patches.test.ts would show.
+// nothing if it does not find what it expects, which test/node/swarm/patches/patches.test.ts would show.
 import type { Socket } from 'node:net'
 import type { MessageStream, Stream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
@@ -10,7 +10,10 @@ export const SOCKET_BUFFER_BYTES = 512 * 1024
 /** A small part of the stream's window, so a sender never runs dry for want of an update. */
 const WINDOW_UPDATE_BYTES = 256 * 1024
 
-/** A Noise message reaches the socket in four parts. This sends all the parts of one turn of the event loop in one system call. */
+/**
+ * A Noise message reaches the socket in four parts. This sends all the parts of one turn of the event loop in one
+ * system call.
+ */
 export function batchWrites(raw: MessageStream): void {
   const { socket } = raw as { socket?: Socket }
   if (socket === undefined) return

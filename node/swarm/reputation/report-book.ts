@@ -22,14 +22,18 @@ export interface Filed {
   receivedAt: number
 }
 
-/** `forged` is the sender's fault; `unwanted` may be honest, but is old, repeated, over a limit or from a banned member. */
+/**
+ * `forged` is the sender's fault; `unwanted` may be honest, but is old, repeated, over a limit or from a banned member.
+ */
 export type Reception = 'new' | 'unwanted' | 'forged'
 
 export function reporterOf(report: Report): string {
   return accountOf(identityOf(report.value.reporter))
 }
 
-/** The reports of one member that stay: votes before flags, newer before older, one of each per object, within the caps. */
+/**
+ * The reports of one member that stay: votes before flags, newer before older, one of each per object, within the caps.
+ */
 function retained(filed: readonly Filed[]): Filed[] {
   const byAccused = new Map<string, Filed[]>()
   for (const each of filed.toSorted(

@@ -105,14 +105,16 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
       }
     }
     for (const [member, filed] of this.#credibleReports(new Set(judgements.keys()))) {
-      const [voters, last] = [votersIn(filed).size, filed[filed.length - 1]]
+      const voters = votersIn(filed).size
+      const last = filed[filed.length - 1]
       const reporters = new Set(filed.map(({ report }) => reporterOf(report))).size
       const earlier = judgements.get(member)
       judgements.set(member, {
         standing: earlier?.standing ?? (voters >= VOTES_TO_BAN ? 'banned' : 'suspect'),
         reasons: [
           ...(earlier?.reasons ?? []),
-          `reported by ${plural(reporters, 'member')}, last for ${LIES[last.report.value.kind]} on ${day(last.receivedAt)}`,
+          `reported by ${plural(reporters, 'member')}, ` +
+            `last for ${LIES[last.report.value.kind]} on ${day(last.receivedAt)}`,
           ...(voters === 0 ? [] : [`${plural(voters, 'vote')} against it, where ${VOTES_TO_BAN} mean a ban`])
         ]
       })
