@@ -7,7 +7,7 @@ import { storeCrafted, storeWithDamagedEnd } from '../node/files/crafted.ts'
 import { contentOf, folderWith, ODD_NAMES, oddTree } from '../node/files/trees.ts'
 import { launch, MAIN, weft, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes, scratch } from '../support/data.ts'
-import { LINUX, needs } from '../support/needs.ts'
+import { LINUX, needs, ROOT } from '../support/needs.ts'
 import { startSharedSwarm, until } from '../support/swarm.ts'
 
 const large = sampleBytes(4 * MiB)
@@ -135,7 +135,7 @@ describe('odd names', () => {
     expect(json.stdout).not.toMatch(/[^\P{Cc}\n]/u)
   })
 
-  it('can be given as arguments even if they are not UTF-8', needs(LINUX), async () => {
+  it('can be given as arguments even if they are not UTF-8', needs(LINUX, 'sh'), async () => {
     const cwd = folderWith({ 'd\udcff': { 'caf\udce9': 'latin' } })
     const result = await shell(
       owner,
@@ -176,10 +176,10 @@ it('names an entry that leads out of the tree, and writes nothing', async () => 
 
 describe('what cannot be stored', () => {
   // Root reads any file. Without these capabilities it is bound by modes, and can still reach the checkout and the repo.
-  const unprivileged =
-    process.getuid() === 0 ? 'setpriv --inh-caps=-all --bounding-set=-dac_override,-dac_read_search' : ''
+  const unprivileged = ROOT.met ? 'setpriv --inh-caps=-all --bounding-set=-dac_override,-dac_read_search' : ''
+  const PROGRAMS = ['sh', ...(ROOT.met ? ['setpriv'] : [])]
 
-  it('is named, and no ID is printed', async () => {
+  it('is named, and no ID is printed', needs(...PROGRAMS), async () => {
     const cwd = folderWith({ tree: { fine: 'text', locked: 'secret' } })
     chmodSync(`${cwd}/tree/locked`, 0)
     expectFailure(
@@ -188,7 +188,7 @@ describe('what cannot be stored', () => {
     )
   })
 
-  it('is left out with --skip-unreadable, with a warning for each entry', async () => {
+  it('is left out with --skip-unreadable, with a warning for each entry', needs(...PROGRAMS, 'mkfifo'), async () => {
     const cwd = folderWith({ tree: { fine: 'text', locked: 'secret', closed: {} } })
     for (const name of ['locked', 'closed']) chmodSync(`${cwd}/tree/${name}`, 0)
     execFileSync('mkfifo', [`${cwd}/tree/pipe`])
@@ -237,7 +237,7 @@ describe('the output', () => {
     expect(contentOf(cwd)).toEqual({ large: digest(large) })
   })
 
-  it('may be /dev/stdout, also when that is a file', async () => {
+  it('may be /dev/stdout, also when that is a file', needs('sh'), async () => {
     const cwd = folderWith({ log: 'old ' })
     expect(await shell(reader, `weft get ${await storeAlbum()}/notes -o /dev/stdout >> log`, cwd)).toMatchObject({
       code: 0
@@ -304,7 +304,7 @@ describe('a stdout that is closed early', () => {
     expect([code, stderr, bytes.length < large.length]).toEqual([0, '', true])
   })
 
-  it('ends get quietly when it is named as /dev/stdout', async () => {
+  it('ends get quietly when it is named as /dev/stdout', needs('sh', 'head'), async () => {
     expect(
       await shell(
         reader,

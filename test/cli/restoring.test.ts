@@ -103,24 +103,28 @@ it.each([
   ['022', [], [0o755, 0o644, 0o755, 0o755]],
   ['077', [], [0o700, 0o600, 0o700, 0o700]],
   ['077', ['--exact-modes'], [0o777, 0o666, 0o777, 0o777]]
-])('gives usable modes to a tree from Windows or exFAT, under umask %s %j', async (umask, flags, expected) => {
-  const stored = [
-    ['', 'folder', 0o666],
-    ['a', 'file', 0o666],
-    ['b', 'folder', 0o777],
-    ['b/c', 'file', 0o777]
-  ]
-  async function* entries() {
-    for (const [path, type, mode] of stored) yield { path, type, mode, mtimeMs: null }
+])(
+  'gives usable modes to a tree from Windows or exFAT, under umask %s %j',
+  needs('sh'),
+  async (umask, flags, expected) => {
+    const stored = [
+      ['', 'folder', 0o666],
+      ['a', 'file', 0o666],
+      ['b', 'folder', 0o777],
+      ['b/c', 'file', 0o777]
+    ]
+    async function* entries() {
+      for (const [path, type, mode] of stored) yield { path, type, mode, mtimeMs: null }
+    }
+    const [{ id }, out] = [await swarm.peer(0).put({ name: 'foreign', entries }), `${scratch()}/out`]
+    expect(await get(id, ['-o', out, ...flags], { wrapper: within(`umask ${umask}; exec "$@"`) })).toMatchObject({
+      code: 0
+    })
+    expect(
+      modesIn(
+        out,
+        stored.map(([path]) => path)
+      )
+    ).toEqual(expected)
   }
-  const [{ id }, out] = [await swarm.peer(0).put({ name: 'foreign', entries }), `${scratch()}/out`]
-  expect(await get(id, ['-o', out, ...flags], { wrapper: within(`umask ${umask}; exec "$@"`) })).toMatchObject({
-    code: 0
-  })
-  expect(
-    modesIn(
-      out,
-      stored.map(([path]) => path)
-    )
-  ).toEqual(expected)
-})
+)

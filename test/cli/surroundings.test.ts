@@ -64,7 +64,7 @@ describe('bare surroundings', needs('sh'), () => {
     removeFolder(dir)
   })
 
-  it('suffice to store and read: 256 open files, and no environment', async () => {
+  it('suffice to store and read: 256 open files, and no environment', needs('env'), async () => {
     const bare = { wrapper: [...after('ulimit -n 256').wrapper, 'env', '-i'] }
     const bytes = sampleBytes(3 * MiB)
     const put = await weft(repo, ['put', '-'], { ...bare, input: bytes })
@@ -88,7 +88,7 @@ describe('bare surroundings', needs('sh'), () => {
     expect(existsSync(join(cwd, 'identity'))).toBe(false)
   })
 
-  it('are named when the working folder is gone', async () => {
+  it('are named when the working folder is gone', needs('rmdir'), async () => {
     const cwd = join(scratch(), 'gone')
     mkdirSync(cwd)
     expectExplained(

@@ -1,12 +1,13 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { MiB } from '../support/data.ts'
+import { needs } from '../support/needs.ts'
 import { until } from '../support/swarm.ts'
 import { MixedSwarm } from './mixed-swarm.ts'
 
 const HOLDERS = ['old-a', 'new-a', 'old-b', 'new-b']
 const CODE = ['-n', '3', '-k', '2']
 
-describe("peers of the first release, beside today's", () => {
+describe("peers of the first release, beside today's", needs('git', 'tar'), () => {
   const swarm = new MixedSwarm()
   beforeAll(async () => {
     await swarm.join(HOLDERS.join(' '))

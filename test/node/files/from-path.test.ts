@@ -8,8 +8,8 @@ import { saveTo } from '../../../node/files/save.ts'
 import { modeAndTimeOf } from '../../../node/files/walk.ts'
 import { connectPeer } from '../../../node/index.ts'
 import { refusal } from '../../protocols/format/samples.ts'
-import { digest, MiB, sampleBytes, scratch, shareFiles } from '../../support/data.ts'
-import { LINUX, needs } from '../../support/needs.ts'
+import { digest, makeFolder, MiB, removeFolder, sampleBytes, scratch, shareFiles } from '../../support/data.ts'
+import { LINUX, needs, succeeds } from '../../support/needs.ts'
 import { startSharedSwarm } from '../../support/swarm.ts'
 import { contentOf, create, folderWith } from './trees.ts'
 
@@ -35,6 +35,15 @@ function midway(change) {
 }
 
 const makePipe = path => execFileSync('mkfifo', [path])
+const makeDevice = path => execFileSync('mknod', [path, 'c', '1', '3'])
+
+/** It takes root, and in a container even root may be refused. */
+function mayMakeDevices() {
+  const folder = makeFolder()
+  const need = succeeds('permission to run mknod', ['mknod', `${folder}/null`, 'c', '1', '3'])
+  removeFolder(folder)
+  return need
+}
 
 async function makeSocket(path) {
   const server = createServer().listen(path)
@@ -51,11 +60,12 @@ async function expectNothingStored(source, options, error) {
   await expect.poll(state).toEqual(before)
 }
 
-// Only root can make a device.
-const devices = process.getuid() === 0 ? [['device', path => execFileSync('mknod', [path, 'c', '1', '3'])]] : []
-
-describe.each([['socket', makeSocket], ['pipe', makePipe], ...devices])('a %s in a tree', (kind, make) => {
-  it('is named before anything is stored', async () => {
+describe.each([
+  ['socket', makeSocket, {}],
+  ['pipe', makePipe, needs('mkfifo')],
+  ['device', makeDevice, needs(mayMakeDevices())]
+])('a %s in a tree', (kind, make, options) => {
+  it('is named before anything is stored', options, async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd\n`)
     await expect(fromPath(top)).rejects.toEqual(
@@ -63,7 +73,7 @@ describe.each([['socket', makeSocket], ['pipe', makePipe], ...devices])('a %s in
     )
   })
 
-  it('is left out on request, and still named', async () => {
+  it('is left out on request, and still named', options, async () => {
     const top = folderWith({ file: 'text', deep: {} })
     await make(`${top}/deep/odd`)
     const skipped = []
@@ -177,17 +187,19 @@ describe('an odd entry', () => {
 })
 
 describe('a tree that changes after it was listed', () => {
-  it.each([
-    ['vanishes', 'unreadable', () => {}],
-    ['becomes a link', 'unreadable', path => create(path, [`${folderWith({ secret: 'secret' })}/secret`])],
-    ['becomes a pipe', 'file-changed', makePipe],
-    ['becomes a folder', 'file-changed', path => create(path, {})]
-  ])('is not stored if a file %s', async (_, code, replace) => {
-    const top = folderWith({ a: 'steady', b: 'text' })
-    const source = await fromPath(top)
-    rmSync(`${top}/b`)
-    replace(`${top}/b`)
-    await expectNothingStored(source, {}, refusal(code, `"${top}/b"`))
+  describe.each([
+    ['vanishes', 'unreadable', () => {}, {}],
+    ['becomes a link', 'unreadable', path => create(path, [`${folderWith({ secret: 'secret' })}/secret`]), {}],
+    ['becomes a pipe', 'file-changed', makePipe, needs('mkfifo')],
+    ['becomes a folder', 'file-changed', path => create(path, {}), {}]
+  ])('so that a file %s', (_, code, replace, options) => {
+    it('is not stored', options, async () => {
+      const top = folderWith({ a: 'steady', b: 'text' })
+      const source = await fromPath(top)
+      rmSync(`${top}/b`)
+      replace(`${top}/b`)
+      await expectNothingStored(source, {}, refusal(code, `"${top}/b"`))
+    })
   })
 
   it('is not stored if a folder becomes a link out of the tree', async () => {

@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
 import { listingOf, loseShare } from '../../support/objects.ts'
@@ -123,5 +123,31 @@ describe('a power cut at any step', () => {
       }
     })
     expect(cuts).toBeGreaterThan(4)
+  })
+})
+
+describe('a power cut after the holders have committed, and before the put is finished,', () => {
+  it('leaves the object listed as unfinished, for upkeep to settle', async () => {
+    const cast = await powered('A B C')
+    const bytes = sampleBytes(5000)
+    const { catalogue } = cast.peer('owner').parts.context
+    const markFinished = catalogue.markFinished.bind(catalogue)
+    vi.spyOn(catalogue, 'markFinished').mockImplementation(key => {
+      cast.swarm.cutPowerAt(cast.index('owner'), 1)
+      return markFinished(key)
+    })
+    await expect(cast.peer('owner').put(bytes)).rejects.toThrow()
+    await cast.swarm.cutPower(cast.index('owner'))
+    await cast.on('owner')
+
+    const owner = cast.peer('owner')
+    const [committed] = cast.peer('A').parts.holder.holdings.store.all()
+    const key = { locator: committed.locator, owner: owner.parts.network.me.member }
+    expect(await owner.parts.context.catalogue.get(key)).toMatchObject({ unfinished: true })
+
+    await owner.parts.chores.keep.run()
+    const [{ id, health }] = await owner.list()
+    expect([health, (await listingOf(owner, id)).unfinished]).toEqual(['healthy', undefined])
+    await cast.expectToRead('owner', id, bytes)
   })
 })
