@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, vi } from 'vitest'
-import { toSource } from '../../node/contract/adapters.ts'
+import { asSource } from '../../node/contract/adapters.ts'
 import { writeObject } from '../../node/objects/write/write-object.ts'
 import { Channel } from '../../node/swarm/streams/channel.ts'
 import { frameHeader } from '../../node/swarm/streams/frame-parser.ts'
@@ -115,7 +115,7 @@ export class Rig {
     const listing = await writeObject(
       this.hostile.operations.lasting,
       { name: 'draft', code: chooseCode({}, 3), allocation: [1, 1, 1], holders },
-      toSource(bytes).entries(),
+      asSource(bytes).entries(),
       async ([piece]) => {
         pieces.push(piece)
       }

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { KeptObject } from '../../../../node/objects/catalogue/kept-object.ts'
 import { SlotUpload } from '../../../../node/objects/place/slot-upload.ts'
 import { writeObject } from '../../../../node/objects/write/write-object.ts'
-import { toSource } from '../../../../node/contract/adapters.ts'
+import { asSource } from '../../../../node/contract/adapters.ts'
 import { converse } from '../../../../node/swarm/streams/transport.ts'
 import { chooseCode } from '../../../../protocols/coding/codes.ts'
 import { range } from '../../../../protocols/coding/subsets.ts'
@@ -114,7 +114,7 @@ describe('what holders can learn and do', () => {
     const junk = await writeObject(
       context,
       { name: 'junk', code, allocation: groups.map(() => 1), holders: groups },
-      toSource(sampleBytes(999)).entries(),
+      asSource(sampleBytes(999)).entries(),
       async pieces => {
         await Promise.all(uploads.map(upload => upload.push(pieces[upload.slot])))
       }

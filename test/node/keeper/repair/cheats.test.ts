@@ -2,7 +2,7 @@ import { copyFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { startRound } from '../../../../node/swarm/streams/transport.ts'
-import { toSource } from '../../../../node/contract/adapters.ts'
+import { asSource } from '../../../../node/contract/adapters.ts'
 import { ordersFor } from '../../../../node/keeper/repair/attempt.ts'
 import { beginShare, commitShare } from '../../../../node/objects/place/new-share.ts'
 import { SlotUpload } from '../../../../node/objects/place/slot-upload.ts'
@@ -170,7 +170,7 @@ describe('an honest peer is not banned', () => {
     const listing = await writeObject(
       context,
       { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups },
-      toSource(bytes).entries(),
+      asSource(bytes).entries(),
       async pieces => {
         await Promise.all(
           uploads.map(upload =>

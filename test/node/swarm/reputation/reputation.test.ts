@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { describe, expect, it, vi } from 'vitest'
-import { toSource } from '../../../../node/contract/adapters.ts'
+import { asSource } from '../../../../node/contract/adapters.ts'
 import { SlotUpload } from '../../../../node/objects/place/slot-upload.ts'
 import { writeObject } from '../../../../node/objects/write/write-object.ts'
 import { readIdentity } from '../../../../node/repo/identity.ts'
@@ -168,7 +168,7 @@ describe('an honest peer', () => {
     const listing = await writeObject(
       context,
       { name: 'frame', code, allocation: [1, 1, 1, 1, 1], holders: groups },
-      toSource(bytes).entries(),
+      asSource(bytes).entries(),
       async pieces => {
         await Promise.all(
           uploads.map(upload => upload.push(upload.slot === 4 ? sampleBytes(pieces[4].length) : pieces[upload.slot]))
