@@ -6,9 +6,10 @@ import { repoPaths } from '../../node/repo/paths.ts'
 import { startDevnet, weft, weftJson } from '../support/cli.ts'
 import { digest, MiB, sampleBytes } from '../support/data.ts'
 
-describe('a liar in a devnet of 12 processes', () => {
+describe('a liar in a devnet of 8 processes', () => {
   const bytes = sampleBytes(3 * MiB)
   const OWNERS = [0, 1, 2]
+  const CODE = ['-n', '7', '-k', '2']
   let devnet, stored, liar, reader, away
 
   const standing = async who =>
@@ -16,11 +17,16 @@ describe('a liar in a devnet of 12 processes', () => {
   const standings = async whos => await Promise.all(whos.map(standing))
 
   beforeAll(async () => {
-    devnet = await startDevnet()
+    devnet = await startDevnet(8)
     writeFileSync(join(devnet.dir, 'file'), bytes)
     stored = await Promise.all(
       OWNERS.map(owner =>
-        weftJson(devnet.repo(owner), ['put', join(devnet.dir, 'file'), ...(owner === 1 ? ['--hash-table'] : [])])
+        weftJson(devnet.repo(owner), [
+          'put',
+          join(devnet.dir, 'file'),
+          ...CODE,
+          ...(owner === 1 ? ['--hash-table'] : [])
+        ])
       )
     )
     const bystanders = devnet.peers.slice(3).map(({ peer }) => peer)
@@ -60,7 +66,7 @@ describe('a liar in a devnet of 12 processes', () => {
     await Promise.all([1, 2, away].map(who => devnet.restart(who)))
     await weftJson(devnet.repo(reader), ['get', stored[2].id, '--check-all', '-o', join(devnet.dir, 'out2')])
 
-    await expect.poll(() => standings(devnet.others([liar]))).toEqual(Array(11).fill('banned'))
+    await expect.poll(() => standings(devnet.others([liar]))).toEqual(Array(7).fill('banned'))
     await weftJson(devnet.repo(reader), ['peers', 'pardon', liar])
     expect(await standings([reader, away])).toEqual(['good', 'banned'])
   })

@@ -127,7 +127,6 @@ it("rebuilds for others while one member's pulls wait on the same helpers", asyn
 it('leaves a failed repair to wait however often a member asks, but tries once for a holder that is leaving', async () => {
   const swarm = await startSwarm({ peers: 3 })
   const [owner, loser, asker] = swarm.running
-  await Promise.all(swarm.running.map(peer => peer.parts.network.reach.chore.stop()))
   const { id } = await owner.put(sampleBytes(4000))
   configure(loser, { holding: false })
   await loseShare(loser, id)

@@ -52,7 +52,7 @@ export class Rig {
           })
       })
     })
-    rig.swarm = await startSharedSwarm({ peers: 3, ...options }).finally(() => spy.mockRestore())
+    rig.swarm = await startSharedSwarm({ peers: 3, advertising: true, ...options }).finally(() => spy.mockRestore())
     ;[rig.honest, rig.target, rig.hostile] = rig.swarm.running
     for (const peer of rig.swarm.running) await peer.parts.chores.keep.stop()
     for (const chore of [...Object.values(rig.hostile.parts.chores), rig.hostile.parts.network.reach.chore])

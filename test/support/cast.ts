@@ -116,8 +116,8 @@ export class Cast {
   }
 }
 
-export async function startCast() {
-  return new Cast(await startSwarm({ peers: 0 }))
+export async function startCast(defaults = {}) {
+  return new Cast(await startSwarm({ peers: 0, ...defaults }))
 }
 
 /** A `transport` option that puts `serve` in front of a peer's handlers. */

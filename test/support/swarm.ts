@@ -49,7 +49,11 @@ export class TestSwarm {
     return this.ids.filter((id, index) => !ids.includes(id) && this.#running.has(index))
   }
 
-  /** Options are those of a peer, and `invite`, `reader`, `recoveryKey`, `settings`, and `power` to allow cuts. */
+  /**
+   * Options are those of a peer, and `invite`, `reader`, `recoveryKey`, `settings`, and `power` to allow cuts. Only with
+   * `advertising` does it ask to be dialled back and announce its shares in the DHT. Both are costly, and peers that are
+   * all connected on 127.0.0.1 need neither.
+   */
   async add(options: Record<string, never> | object = {}) {
     const {
       invite,
@@ -86,10 +90,13 @@ export class TestSwarm {
     ))
     await this.#outages.get(index)
     this.#outages.delete(index)
-    const given = { repo: this.repo(index), log, store, transport, ...this.#options[index], ...options }
+    const { advertising, ...chosen } = { ...this.#options[index], ...options }
+    const given = { repo: this.repo(index), log, store, transport, ...chosen }
     this.#peers[index] = await LocalPeer.start(this.#powers[index]?.supply(given) ?? given)
     this.ids[index] = this.#peers[index].id
     this.#running.add(index)
+    const { network, chores } = this.#peers[index].parts
+    if (!advertising) await Promise.all([network.reach.chore.stop(), chores.announce.stop()])
     return this.#peers[index]
   }
 

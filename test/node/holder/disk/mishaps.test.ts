@@ -104,7 +104,7 @@ describe('an object is still found', () => {
 
   it('after three lifetimes of a provider record, and a restart of the whole swarm without its steward', async () => {
     vi.useFakeTimers({ toFake: ['Date'], shouldAdvanceTime: true })
-    const swarm = await startSwarm({ peers: 5, now: () => Date.now() })
+    const swarm = await startSwarm({ peers: 5, advertising: true, now: () => Date.now() })
     const { id, holders } = await swarm.peer(0).put(bytes)
     const announce = async () => await Promise.all(swarm.running.map(peer => peer.parts.chores.announce.run()))
     const announcements = vi.spyOn(swarm.peer(holders[0]).parts.network.directory, 'announce')

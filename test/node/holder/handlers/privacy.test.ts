@@ -26,7 +26,7 @@ describe('what holders can learn and do', () => {
   let swarm, id, holders, listing
 
   beforeAll(async () => {
-    swarm = await startSharedSwarm({ peers: 12 })
+    swarm = await startSharedSwarm({ peers: 12, advertising: true })
     ;({ id, holders } = await swarm.peer(0).put(bytes, { name: NAME }))
     listing = await swarm.peer(0).parts.context.catalogue.get({
       locator: accessOf(parseContentId(id)).locator,

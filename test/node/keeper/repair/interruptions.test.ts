@@ -12,7 +12,9 @@ import { digest, sampleBytes, shareFiles } from '../../../support/data.ts'
 import { allShares, keptObject, loseShare, reportsIn, sharesAt } from '../../../support/objects.ts'
 import { startSwarm } from '../../../support/swarm.ts'
 
+/** Several segments, so that a transfer has steps to be cut at. */
 const bytes = sampleBytes(2_500_000)
+const small = sampleBytes(200_000)
 
 /** Cuts a peer off at its nth send on some protocols, before anything more of it can reach the others. */
 class Tripwire {
@@ -114,7 +116,7 @@ describe('two keepers at once', () => {
     const swarm = await startSwarm({ peers: 9 })
     const [owner, keeper] = [swarm.peer(0), swarm.peer(8)]
     await owner.addKeeper(keeper.id)
-    const { id } = await owner.put(bytes, { n: 5 })
+    const { id } = await owner.put(small, { n: 5 })
 
     for (const round of range(5)) {
       const { slots } = await owner.objectStatus(id)
@@ -131,7 +133,7 @@ describe('two keepers at once', () => {
   it("tell a newcomer whose share lost to the other keeper's, though no holder names it any more", async () => {
     const swarm = await startSwarm({ peers: 8 })
     const owner = swarm.peer(0)
-    const { id, holders } = await owner.put(bytes, { n: 5 })
+    const { id, holders } = await owner.put(small, { n: 5 })
     const first = await keptObject(owner, id)
     await loseShare(swarm.peer(holders[0]), id)
     const [{ peer: loser }] = (await owner.repair(id)).repaired
@@ -157,7 +159,7 @@ describe('two keepers at once', () => {
 describe('an object deleted while holders were off', () => {
   it('stays deleted, though the owner is off when they return and a keeper never heard', async () => {
     const swarm = await startSwarm({ peers: 7 })
-    const { id, holders } = await swarm.peer(0).put(bytes, { n: 5 })
+    const { id, holders } = await swarm.peer(0).put(small, { n: 5 })
     const [keeper] = swarm.others([swarm.ids[0], ...holders])
     await swarm.peer(0).addKeeper(keeper, id)
     await swarm.stop(keeper, ...holders.slice(0, 3))

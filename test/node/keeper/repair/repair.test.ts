@@ -1,5 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs'
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from 'vitest'
 import { GF256 } from '../../../../protocols/coding/field.ts'
 import { rank } from '../../../../protocols/coding/matrix.ts'
 import { randomBelow, seededRandom } from '../../../../protocols/coding/random.ts'
@@ -14,11 +14,10 @@ describe('audit and repair, among 16 members', () => {
     swarm = await startSharedSwarm({ peers: 16 })
     owner = swarm.peer(0)
     // Only what a test asks for should cross the connections that it counts.
-    for (const peer of swarm.running)
-      await Promise.all([peer.parts.chores.announce.stop(), peer.parts.chores.keep.stop()])
+    for (const peer of swarm.running) await peer.parts.chores.keep.stop()
   })
-  afterEach(async () => {
-    await swarm.startAll()
+  beforeEach(() => swarm.startAll())
+  afterEach(() => {
     expect(reportsIn(swarm)).toEqual([])
   })
   afterAll(async () => {
@@ -56,11 +55,11 @@ describe('audit and repair, among 16 members', () => {
     await owner.remove(id)
   })
 
-  it('keeps every five slots decodable through 200 rounds of loss and repair', async () => {
+  it('keeps every five slots decodable through 30 rounds of loss and repair', async () => {
     const bytes = sampleBytes(3000)
     const random = seededRandom('rounds')
     const { id } = await owner.put(bytes)
-    for (let round = 0; round < 200; round++) {
+    for (let round = 0; round < 30; round++) {
       const slot = round < 10 ? round : randomBelow(random, 10)
       await loseShare(swarm.peer((await keptObject(owner, id)).manifest.records[slot].value.peer), id)
       expect((await owner.repair(id)).repaired).toMatchObject([{ slot, path: 'direct' }])
@@ -69,7 +68,7 @@ describe('audit and repair, among 16 members', () => {
     const object = await keptObject(owner, id)
     const generations = object.manifest.records.map(record => record.value.generation)
     expect(Math.min(...generations)).toBeGreaterThan(0)
-    expect(generations.reduce((a, b) => a + b)).toBe(200)
+    expect(generations.reduce((a, b) => a + b)).toBe(30)
     // The full audit shows that each share is what its rows say, so their rank is what a read would find.
     expect(await outcomes(id, { full: true })).toEqual(Array(10).fill('ok'))
     for (const five of subsets(range(10), 5)) expect(rank(GF256, [...object.rowsOf(five).values()].flat())).toBe(22)

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
-import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest'
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest'
 import { contentIdOf, formatContentId } from '../../../../protocols/format/content-id.ts'
 import { READ } from '../../../../protocols/wire/read.ts'
 import { digest, MiB, sampleBytes, SEGMENT_BYTES, shareFiles } from '../../../support/data.ts'
@@ -27,14 +27,14 @@ describe('get', () => {
   })
 
   beforeAll(async () => {
-    swarm = await startSharedSwarm({ peers: 12, transport: stallable })
+    swarm = await startSharedSwarm({ peers: 12, transport: stallable, advertising: true })
     ;({ id, holders } = await swarm.peer(0).put(bytes))
     reader = swarm.others(holders)[1]
   })
-  afterEach(async () => {
+  beforeEach(() => swarm.startAll())
+  afterEach(() => {
     stalling.clear()
     vi.restoreAllMocks()
-    await swarm.startAll()
   })
   afterAll(async () => {
     await swarm.close()
@@ -98,7 +98,7 @@ describe('get', () => {
     expect(digest(await (await swarm.peer(reader).get(id)).bytes())).toBe(digest(bytes))
   })
 
-  it('tells an unknown ID, too few shares and an empty swarm apart', async () => {
+  it('tells an unknown ID and too few shares apart', async () => {
     await expect(swarm.peer(reader).get(formatContentId(contentIdOf(sampleBytes(8))))).rejects.toMatchObject({
       code: 'not-found'
     })
@@ -110,9 +110,6 @@ describe('get', () => {
     })
     expect((await swarm.peer(0).objectStatus(id)).health).toBe('lost')
     expect((await swarm.peer(0).list())[0].health).toBe('lost')
-
-    await swarm.stop(...swarm.others([reader]))
-    await expect(swarm.peer(reader).get(id)).rejects.toMatchObject({ code: 'no-peers' })
   })
 
   it('reads an object that has a damaged segment on every disk', async () => {
@@ -126,5 +123,10 @@ describe('get', () => {
 
     expect(digest(await read.bytes())).toBe(digest(bytes))
     expect(read.liars).toEqual([])
+  })
+
+  it('says so when the swarm is empty', async () => {
+    await swarm.stop(...swarm.others([reader]))
+    await expect(swarm.peer(reader).get(id)).rejects.toMatchObject({ code: 'no-peers' })
   })
 })

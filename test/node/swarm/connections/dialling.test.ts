@@ -95,10 +95,7 @@ it('a relay carries 70 circuits from one member, and as many from a reader', asy
   const swarm = await startSwarm({ peers: 4 })
   const [relay, member, ...targets] = swarm.running
   const reader = await swarm.add({ reader: true })
-  for (const target of targets) {
-    await target.parts.network.reach.chore.stop()
-    await transportsOf(target).listen([multiaddr(relayedAddress(relay.id))])
-  }
+  for (const target of targets) await transportsOf(target).listen([multiaddr(relayedAddress(relay.id))])
 
   const warn = vi.spyOn(process, 'emitWarning')
   for (const caller of [member, reader]) {

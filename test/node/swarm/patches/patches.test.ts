@@ -53,7 +53,6 @@ describe('the patches to libp2p', () => {
   it('follow a circuit through its relay, so that its backlog drains', async () => {
     const swarm = await startSwarm({ peers: 3 })
     const [relay, caller, target] = swarm.running.map(peer => peer.parts.network)
-    await target.reach.chore.stop()
     await target.node.services.dcutr.stop()
     await target.node.services.internals.transportManager.listen([multiaddr(relayedAddress(relay.me.peer))])
     const address = `${relayedAddress(relay.me.peer)}/p2p/${target.me.peer}`

@@ -67,7 +67,6 @@ describe('a transfer that needs 2 s at its cap takes over 1 s', () => {
     const swarm = await startSwarm({ peers: 2 })
     const [caller, target] = swarm.running.map(peer => peer.parts.network)
     const relay = await swarm.add({ settings: { uploadLimit: '500KB/s' } })
-    await target.reach.chore.stop()
     await target.node.services.dcutr.stop()
     await target.node.services.internals.transportManager.listen([multiaddr(relayedAddress(relay.id))])
     const circuit = await caller.node.dial(multiaddr(`${relayedAddress(relay.id)}/p2p/${target.me.peer}`), {
