@@ -55,7 +55,10 @@ export default typescript.config(
         'error',
         {
           patterns: [
-            { regex: '^node:(?!crypto$|buffer$|util$)', message: 'protocols/ has no disk, no network and no clock.' }
+            {
+              regex: '^node:(?!crypto$|buffer$|util$|zlib$)',
+              message: 'protocols/ has no disk, no network and no clock.'
+            }
           ]
         }
       ],

@@ -4,7 +4,7 @@ import { explainFailure, systemReason } from '../node/repo/surroundings.ts'
 import { systemCode, WeftError, type ErrorCode } from '../protocols/errors.ts'
 import { printable } from '../protocols/format/names.ts'
 
-export const EXIT = { done: 0, failed: 1, usage: 2, notHealthy: 3 }
+export const EXIT = { done: 0, failed: 1, usage: 2, notHealthy: 3, incomplete: 4 }
 
 const USAGE_CODES: ErrorCode[] = ['usage', 'bad-id', 'bad-invite', 'bad-code']
 

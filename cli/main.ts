@@ -13,6 +13,9 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   run: async () => (await import('./commands/run.ts')).addRun,
   ui: async () => (await import('./commands/ui.ts')).addUi,
   leave: async () => (await import('./commands/leave.ts')).addLeave,
+  backup: async () => (await import('./commands/backup.ts')).addBackup,
+  vault: async () => (await import('./commands/vault.ts')).addVault,
+  share: async () => (await import('./commands/share.ts')).addShare,
   put: async () => (await import('./commands/put.ts')).addPut,
   get: async () => (await import('./commands/get.ts')).addGet,
   ls: async () => (await import('./commands/ls.ts')).addLs,
@@ -47,7 +50,8 @@ const program = new Command('weft')
     examples(
       'weft join weftinvite1…      join a swarm',
       'weft run                    hold shares for the others',
-      'weft put photos/            store a folder, and print its ID',
+      'weft backup photos/         store a folder, and later only what changes',
+      'weft put thesis.pdf         store a file once, and print its ID',
       'weft get weft1…             read it back, on any peer'
     )
   )

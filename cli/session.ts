@@ -3,7 +3,7 @@ import { isatty } from 'node:tty'
 import type { Command } from 'commander'
 import { withPeer } from '../node/peer/connect.ts'
 import type { Weft } from '../node/contract/weft.ts'
-import type { WeftError } from '../protocols/errors.ts'
+import { WeftError } from '../protocols/errors.ts'
 import { printable } from '../protocols/format/names.ts'
 import { dataFolder } from './data-folder.ts'
 import { EXIT } from './exit.ts'
@@ -60,6 +60,22 @@ export class Session {
     if (failure === undefined) return
     for (const line of failure.message.split('\n')) this.note(line)
     process.exitCode = EXIT.failed
+  }
+
+  get canAsk(): boolean {
+    return isatty(0) && isatty(2) && !this.json
+  }
+
+  /** Before what cannot be undone: on a terminal it asks, unless `yes`. It fails if the answer is no. */
+  async confirm(consequence: string, yes: boolean | undefined): Promise<void> {
+    if (yes === true || !this.canAsk) return
+    const { createInterface } = await import('node:readline')
+    process.stderr.write(`${printable(consequence)} Go ahead? [y/N] `)
+    for await (const answer of createInterface({ input: process.stdin, terminal: false, signal: this.signal })) {
+      if (/^\s*y(es)?\s*$/i.test(answer)) return
+      break
+    }
+    throw new WeftError('aborted', 'Nothing was changed.')
   }
 
   /** For the person, on stderr. */

@@ -9,6 +9,7 @@ import { orderFault } from '../node/devnet/fault-orders.ts'
 import { fromPath } from '../node/files/from-path.ts'
 import { WeftError } from '../protocols/errors.ts'
 import type { Session } from './session.ts'
+import { tourVault } from './tour-vault.ts'
 
 const GOSSIP_MS = 15_000
 
@@ -49,6 +50,8 @@ export class Tour {
     this.#say(
       `Peer ${reader} read it back by that ID alone, fetching ${formatSize(fetchedBytes)}. The bytes are identical.`
     )
+    const vault = await tourVault(clients[0], clients[reader], dir, this.#session.signal)
+    this.#say(...vault.lines)
     const holders = stored.holders
       .map(holder => peers.findIndex(({ peer }) => peer === holder))
       .filter(index => index !== 0 && index !== reader)
@@ -65,7 +68,8 @@ export class Tour {
       `  export WEFT_REPO=${peers[0].repo}`,
       ...[
         'ui',
-        'put docs',
+        `backup ${vault.folder}`,
+        'vault versions project',
         'ls',
         'peers',
         'audit',

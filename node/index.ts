@@ -23,7 +23,8 @@ export type {
   Source
 } from './contract/content.ts'
 export type { PeerEvent } from './contract/events.ts'
-export type { AuditOptions, RepairOptions } from './contract/operations.ts'
+export type { AuditOptions, BackupOptions, RepairOptions } from './contract/operations.ts'
+export type { BackupResult, Change, KeepRules, PruneResult, VaultInfo, VersionInfo } from './contract/vault-results.ts'
 export type {
   AuditResult,
   Departure,

@@ -35,7 +35,11 @@ export const ERROR_CODES = [
   'unreadable',
   'file-changed',
   'exists',
-  'unwritable'
+  'unwritable',
+  'no-such-vault',
+  'not-writer',
+  'unconfirmed',
+  'revoked'
 ] as const
 
 export type ErrorCode = (typeof ERROR_CODES)[number]

@@ -4,6 +4,7 @@ import type { ByteRange, Download, GetOptions } from '../../node/contract/conten
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { wholeNumber } from '../arguments.ts'
+import { localTime } from '../output/dates.ts'
 import { withProgressBar } from '../output/progress.ts'
 import { examples, Session } from '../session.ts'
 
@@ -36,9 +37,10 @@ async function toStdout(download: Download): Promise<undefined> {
 
 export function addGet(program: Command): void {
   program
-    .command('get <id[/path]>')
-    .description('read an object, or one file or folder in it, verifying every byte')
+    .command('get <reference>')
+    .description('read ID[/PATH], LINK[/PATH] or VAULT:[PATH], verifying every byte')
     .option('-o, --output <path>', 'where to write, or - for stdout (default: the stored name)')
+    .option('--at <when>', 'for a vault: the ID of a version, a date, a time, or an age such as 3d')
     .option('--range <a-b>', 'only these bytes of a file, both ends included', byteRange)
     .option('--check-all', 'read and check every slot, to find every liar')
     .option('--tolerate <p>', 'read k+2P slots from the start, to correct P liars at once', wholeNumber(0))
@@ -49,6 +51,7 @@ export function addGet(program: Command): void {
       examples(
         'weft get weft1…',
         'weft get weft1…/2026/june.jpg -o june.jpg',
+        'weft get photos:2026/june.jpg --at 1w',
         'weft get weft1… -o - | tar x',
         'weft get weft1… --range 0-1023 -o -'
       )
@@ -74,14 +77,19 @@ export function addGet(program: Command): void {
             path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force, exactModes, onSkip }))
           }
         })
-        const { id, size, fetchedBytes, liars, method } = download
+        const { id, size, fetchedBytes, liars, method, publishedAt, leftOut } = download
+        if (publishedAt !== undefined) session.note(`The link points at the version of ${localTime(publishedAt)}.`)
         if (liars.length > 0) {
           session.warn(
             `${plural(liars.length, 'holder')} sent wrong bytes, and the swarm has been told. Your data is right all the same: every byte matched the content ID.`
           )
           for (const liar of liars) session.note(`  lied: ${liar} (found by ${method})`)
         }
-        const result = { id, size, fetchedBytes, liars, method, path }
+        const result = { id, size, fetchedBytes, liars, method, path, publishedAt }
+        if (leftOut !== undefined) {
+          const problem = `${plural(leftOut.count, 'path')} of this version cannot be a file's, such as ${quoted(leftOut.paths[0])}. The rest is restored.`
+          return session.print({ ...result, skipped, leftOut }, [], new WeftError('unwritable', problem))
+        }
         if (path !== undefined && skipped.length > 0) {
           for (const each of skipped) session.note(notRestored(each.path, each.reason))
           session.print({ ...result, skipped }, [], partlyRestored(path, skipped.length))

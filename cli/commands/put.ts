@@ -1,12 +1,21 @@
-import { Option, type Command } from 'commander'
+import { statSync } from 'node:fs'
+import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import { withWarningsOf } from '../../node/contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../../node/contract/content.ts'
 import { leftOut } from '../../node/files/omissions.ts'
-import { CODE_NAMES } from '../../protocols/coding/code.ts'
-import { wholeNumber, wholeNumbers } from '../arguments.ts'
+import { withCodeOptions } from '../code-options.ts'
 import { wipeProgressBar, withProgressBar } from '../output/progress.ts'
 import { examples, Session } from '../session.ts'
+
+const LARGE_TREE_BYTES = 100_000_000
+const BACKUP_ADVICE =
+  'If this folder changes, `weft backup` keeps its history and stores only what is new. `put` stores all of it each time.'
+
+function suitsVault(path: string, { size, repeated, hasNamesake }: PutResult): boolean {
+  const isFolder = path !== '-' && statSync(path, { throwIfNoEntry: false })?.isDirectory() === true
+  return isFolder && (repeated || hasNamesake === true || size >= LARGE_TREE_BYTES)
+}
 
 function summary({ size, storedBytes, code, holders, survives, repeated }: PutResult): string {
   const members = new Set(holders).size
@@ -43,30 +52,12 @@ async function sourceAt(
 }
 
 export function addPut(program: Command): void {
-  program
+  const putCommand = program
     .command('put <path>')
     .description('store a file, a tree, or stdin if the path is -; prints only the content ID')
     .option('--name <name>', 'the name to store under (default: the last part of the path)')
     .option('--skip-unreadable', 'get past sockets, devices, and files that are unreadable or changing, naming each')
-    .addOption(new Option('--code <name>', 'the code (default: rlnc); `weft plan` helps to choose').choices(CODE_NAMES))
-    .option('-n <slots>', 'slots to spread over (default: 10, or what fits the swarm)', wholeNumber(1))
-    .option('-k <slots>', 'slots that a read needs', wholeNumber(1))
-    .option('-d <helpers>', 'helpers in a repair', wholeNumber(1))
-    .option('--alpha <fragments>', 'fragments of each segment in one slot', wholeNumber(1))
-    .option('--systematic', 'for mbr and msr: the first k slots hold the ciphertext as it is')
-    .option(
-      '--secrecy <l>',
-      'for mbr, msr and rskr: this many holders together learn nothing, even if the cipher falls',
-      wholeNumber(0)
-    )
-    .option(
-      '--repair-taps <m>',
-      'for msr: how many of those may also have seen a repair (default: all)',
-      wholeNumber(0)
-    )
-    .option('--liars <b>', 'for rskr: any k slots are enough with this many liars among them', wholeNumber(0))
-    .option('--hash-table', 'keep inner products in the index, so that readers find liars with no search')
-    .option('--allocation <slots>', 'slots for each member, such as 3,2,2,1,1,1', wholeNumbers)
+  withCodeOptions(putCommand)
     .addHelpText(
       'after',
       examples(
@@ -97,6 +88,7 @@ export function addPut(program: Command): void {
           const result = withWarningsOf(content, stored)
           session.note(summary(result))
           for (const warning of result.warnings) warn(warning)
+          if (suitsVault(path, result)) session.note(BACKUP_ADVICE)
           session.print(result, [result.id])
         })
       }

@@ -18,7 +18,8 @@ export async function withProgressBar<T>(
   let startedAt = performance.now()
   let drawnAt = 0
   let lastBytes = 0
-  const draw = ({ bytes, totalBytes }: Progress): void => {
+  const draw = ({ bytes, totalBytes, waiting }: Progress): void => {
+    if (waiting === true) return void process.stderr.write(`\r${label}: waiting for the network…\x1b[K`)
     const now = performance.now()
     if (bytes < lastBytes) startedAt = now
     lastBytes = bytes

@@ -1,7 +1,17 @@
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { concat } from '../base/byte-reader.ts'
-import type { ContentEntry, Download, DownloadInfo, PutResult, ReadReport, Source, Transfer } from './content.ts'
+import type {
+  ContentEntry,
+  Download,
+  DownloadInfo,
+  GetOptions,
+  Progress,
+  PutResult,
+  ReadReport,
+  Source,
+  Transfer
+} from './content.ts'
 
 const DEFAULT_NAME = 'data'
 
@@ -90,18 +100,33 @@ export interface DownloadParts {
   close: () => void
 }
 
+/** `again` asks for a reference with the same options as this download, and these. */
 export function toDownload(
   { info, entries, report, close }: DownloadParts,
-  onProgress: Transfer['onProgress']
+  onProgress: Transfer['onProgress'],
+  again: (reference: string, options: GetOptions) => Promise<Download>
 ): Download {
   let taken = false
-  async function* take(): AsyncGenerator<ContentEntry> {
+  let resumed: Download | undefined
+  const latest = (): ReadReport => resumed ?? report()
+  function closeAll(): void {
+    close()
+    resumed?.close()
+  }
+  async function* resume(skipBytes: number): AsyncGenerator<ContentEntry> {
+    if (info.resumable !== true) throw new WeftError('usage', 'Only a version of a vault can be read from the middle.')
+    close()
+    const shifted = (progress: Progress): void => onProgress?.({ ...progress, bytes: skipBytes + progress.bytes })
+    resumed = await again(`${info.id}/${info.path}`, { at: undefined, skipBytes, onProgress: shifted })
+    yield* resumed.entries()
+  }
+  async function* take({ skipBytes = 0 }: GetOptions = {}): AsyncGenerator<ContentEntry> {
     if (taken) throw new WeftError('usage', 'A download can be read once. Call `get` again.')
     taken = true
     try {
-      yield* withProgress(entries, info.size, onProgress)
+      yield* skipBytes > 0 ? resume(skipBytes) : withProgress(entries, info.size, onProgress)
     } finally {
-      close()
+      closeAll()
     }
   }
   async function* chunks(): AsyncGenerator<Uint8Array> {
@@ -117,17 +142,20 @@ export function toDownload(
   return {
     ...info,
     get fetchedBytes() {
-      return report().fetchedBytes
+      return latest().fetchedBytes
     },
     get liars() {
-      return report().liars
+      return latest().liars
     },
     get method() {
-      return report().method
+      return latest().method
+    },
+    get leftOut() {
+      return latest().leftOut
     },
     entries: take,
     bytes: async () => await concat(chunks()),
-    close,
+    close: closeAll,
     [Symbol.asyncIterator]: chunks
   }
 }

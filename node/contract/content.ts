@@ -7,6 +7,11 @@ export const MAX_TIME_MS = 8e15
 /** An entry on its way in or out. Its content can be read only until the next entry is asked for. */
 export interface ContentEntry extends Omit<Entry, 'size'> {
   content?: AsyncIterable<Uint8Array>
+  /** Only versions have these three. */
+  uid?: number
+  gid?: number
+  /** Equal for the names of one file. */
+  hardLink?: string
 }
 
 /** A file or a tree to store. */
@@ -29,6 +34,8 @@ export interface Cancellable {
 export interface Progress {
   bytes: number
   totalBytes?: number
+  /** A backup is waiting for the network. */
+  waiting?: boolean
 }
 
 export interface Transfer extends Cancellable {
@@ -54,6 +61,8 @@ export interface PutResult {
   survives: number
   /** Whether the object was stored already. */
   repeated: boolean
+  /** A hint, which can be wrong, that this peer has stored something under this name before. */
+  hasNamesake?: true
   warnings: string[]
 }
 
@@ -65,6 +74,10 @@ export interface ByteRange {
 
 export interface GetOptions extends Transfer {
   range?: ByteRange
+  /** Picks a version of one of my vaults: its ID, a date, a time, or an age such as `3d`. */
+  at?: string
+  /** For a version: every entry comes, but the first bytes of content, over all files, do not. */
+  skipBytes?: number
   /** Read and check every slot, so that every liar is found. It fetches all the shares. */
   checkAll?: boolean
   /** Read k + 2·tolerate slots from the start, so that this many liars cost no second round. */
@@ -84,6 +97,12 @@ export interface DownloadInfo {
   /** Bytes of the whole file or tree, whatever the range. */
   totalSize: number
   mtimeMs: number | null
+  /** Present for a version, whose `entries` take `skipBytes`. */
+  resumable?: true
+  /** For a version: the path within it. */
+  path?: string
+  /** Through a link: when its owner last pointed it at a version. */
+  publishedAt?: number
 }
 
 /** How a read went. Final once the content has been read to its end. */
@@ -93,11 +112,13 @@ export interface ReadReport {
   liars: string[]
   /** What found the liars. */
   method: Method
+  /** Entries of a version whose paths fit no tree of folders, with the first few of those paths. */
+  leftOut?: { count: number; paths: string[] }
 }
 
 /** Verified content. Read it once, in one of the three ways; iterating over it gives a file's bytes. */
 export interface Download extends Readonly<DownloadInfo>, Readonly<ReadReport>, AsyncIterable<Uint8Array> {
-  entries: () => AsyncIterable<ContentEntry>
+  entries: (options?: Pick<GetOptions, 'skipBytes'>) => AsyncIterable<ContentEntry>
   bytes: () => Promise<Uint8Array>
   /** Gives up a download that will not be read to its end. */
   close: () => void

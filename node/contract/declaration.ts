@@ -1,9 +1,11 @@
 // How an operation is declared, and what follows from a declaration for the library and for the control API.
+import { resolve } from 'node:path'
 import type { z } from 'zod'
-import type { Cancellable } from './content.ts'
+import type { Cancellable, Transfer } from './content.ts'
 import type * as results from './results.ts'
+import type * as vaultResults from './vault-results.ts'
 
-export type Schemas = typeof results
+export type Schemas = typeof results & typeof vaultResults
 
 /** A schema that is made only when it is needed. The control API's client needs none, and so starts sooner. */
 export type LazySchema<T = unknown> = (schemas: Schemas) => z.ZodType<T>
@@ -19,6 +21,10 @@ export interface Declaration {
   result: LazySchema
   /** The field under which the control API gives a result that is not an object. */
   wrappedIn?: string
+  /** A field that names a local file. It is made absolute in the caller's process. */
+  localPath?: string
+  /** Whether the library's options take `onProgress`, which the control API can stream. */
+  reportsProgress?: true
 }
 
 type ValueOf<Schema> = Schema extends LazySchema<infer T> ? T : never
@@ -39,18 +45,26 @@ type Arguments<Input, Names, Options> = Names extends readonly [infer First exte
 type Argument<T, Rest extends unknown[]> = undefined extends T ? [T?, ...Rest] : [T, ...Rest]
 
 export type MethodOf<D extends Declaration> = (
-  ...args: Arguments<Values<D['input']>, D['args'], OptionsOf<D> & Cancellable>
+  ...args: Arguments<
+    Values<D['input']>,
+    D['args'],
+    OptionsOf<D> & (D extends { reportsProgress: true } ? Transfer : Cancellable)
+  >
 ) => Promise<ResultOf<D>>
 
 /** One call of an operation, however it was made. */
-export interface Call extends Cancellable {
+export interface Call extends Transfer {
   input: Record<string, unknown>
 }
 
-export function callFromArguments({ input, args }: Declaration, given: readonly unknown[]): Call {
-  const options = (given[args.length] ?? {}) as Record<string, unknown> & Cancellable
-  const valueOf = (field: string): unknown => (args.includes(field) ? given[args.indexOf(field)] : options[field])
-  return { input: Object.fromEntries(Object.keys(input).map(field => [field, valueOf(field)])), signal: options.signal }
+export function callFromArguments({ input, args, localPath }: Declaration, given: readonly unknown[]): Call {
+  const options = (given[args.length] ?? {}) as Record<string, unknown> & Transfer
+  function valueOf(field: string): unknown {
+    const value = args.includes(field) ? given[args.indexOf(field)] : options[field]
+    return field === localPath && typeof value === 'string' && value !== '' ? resolve(value) : value
+  }
+  const { signal, onProgress } = options
+  return { input: Object.fromEntries(Object.keys(input).map(field => [field, valueOf(field)])), signal, onProgress }
 }
 
 export function argumentsFromCall({ args }: Declaration, { input, ...rest }: Call): unknown[] {

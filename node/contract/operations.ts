@@ -12,12 +12,22 @@ const anyReference: LazySchema<string | undefined> = s => s.reference.optional()
 const flag: LazySchema<boolean | undefined> = s => s.flag.optional()
 const count: LazySchema<number | undefined> = s => s.count.optional()
 
+const keepRules = {
+  keepLast: count,
+  keepDaily: count,
+  keepWeekly: count,
+  keepMonthly: count,
+  keepYearly: count,
+  /** Milliseconds before the newest version. */
+  keepWithin: count
+}
+
 /** Each becomes a method of the library, a route of the control API, a method of its client, and a part of OpenAPI. */
 export const OPERATIONS = {
   entries: {
     route: 'objects/entries',
     summary: 'The entries of a stored folder',
-    input: { reference, recursive: flag },
+    input: { reference, recursive: flag, at: anyReference },
     args: ['reference'],
     result: s => s.entry.array(),
     wrappedIn: 'entries'
@@ -103,6 +113,107 @@ export const OPERATIONS = {
     args: [],
     result: s => s.departure
   },
+  /** The peer reads the path itself. With no change, the result has the last version's ID. */
+  backup: {
+    route: 'vaults/backup',
+    summary: 'Store a new version of a local folder or file',
+    input: {
+      path: s => s.localPath,
+      /** By default, the folder's name. */
+      vault: anyReference,
+      /** Patterns as in a .gitignore. */
+      exclude: s => s.texts.optional(),
+      dryRun: flag,
+      /** Go ahead though the vault is a backup of another path. */
+      yes: flag,
+      code: s => s.codeName.optional(),
+      n: count,
+      k: count,
+      d: count,
+      alpha: count,
+      hashTable: flag,
+      systematic: flag,
+      liars: count,
+      allocation: s => s.count.array().max(1024).optional(),
+      secrecy: count,
+      repairTaps: count
+    },
+    args: ['path'],
+    localPath: 'path',
+    reportsProgress: true,
+    result: s => s.backupResult
+  },
+  vaults: {
+    route: 'vaults',
+    summary: 'My vaults',
+    input: {},
+    args: [],
+    result: s => s.vaultInfo.array(),
+    wrappedIn: 'vaults'
+  },
+  /** Oldest first. With `VAULT:PATH`, those in which the path is new or has changed. */
+  versions: {
+    route: 'vaults/versions',
+    summary: 'The versions of a vault',
+    input: { reference },
+    args: ['reference'],
+    result: s => s.versionInfo.array(),
+    wrappedIn: 'versions'
+  },
+  /** `at` picks the version of `from`. */
+  diff: {
+    route: 'vaults/diff',
+    summary: 'What differs between two trees',
+    input: { from: reference, to: reference, at: anyReference },
+    args: ['from', 'to'],
+    result: s => s.change.array(),
+    wrappedIn: 'changes'
+  },
+  /** It never removes the newest. With no rule it removes none, and only frees what nothing needs. */
+  prune: {
+    route: 'vaults/prune',
+    summary: 'Remove old versions, and free their space',
+    input: { vault: reference, ...keepRules, dryRun: flag },
+    args: ['vault'],
+    result: s => s.pruneResult
+  },
+  /** `every` is in milliseconds, or 0 to stop. It repeats this peer's last backup by hand. */
+  schedule: {
+    route: 'vaults/schedule',
+    summary: 'Have the running peer back a vault up, and prune it',
+    input: { vault: reference, every: s => s.count, ...keepRules },
+    args: ['vault', 'every'],
+    result: s => s.scheduleResult
+  },
+  link: {
+    route: 'vaults/link',
+    summary: "The link that reads a vault's newest version",
+    input: { vault: reference, revoke: flag },
+    args: ['vault'],
+    result: s => s.linkResult
+  },
+  takeVault: {
+    route: 'vaults/take',
+    summary: 'Make this peer the one that writes a vault',
+    input: { vault: reference },
+    args: ['vault'],
+    result: s => s.nothing
+  },
+  /** What has been shared stays. */
+  removeVault: {
+    route: 'vaults/remove',
+    summary: 'Delete a vault, with all its versions',
+    input: { vault: reference },
+    args: ['vault'],
+    result: s => s.vaultRemoval
+  },
+  share: {
+    route: 'vaults/share',
+    summary: 'An ID for one file or folder of a vault',
+    input: { reference, at: anyReference },
+    args: ['reference'],
+    result: s => s.shareResult
+  },
   status: { route: 'status', summary: 'This peer', input: {}, args: [], result: s => s.peerStatus },
   peers: {
     route: 'peers',
@@ -151,6 +262,7 @@ export type OperationName = keyof Operations
 export type PlainMethods = { -readonly [Name in keyof Operations]: MethodOf<Operations[Name]> }
 
 export type AuditOptions = OptionsOf<Operations['audit']>
+export type BackupOptions = OptionsOf<Operations['backup']>
 export type RepairOptions = OptionsOf<Operations['repair']>
 
 export const DECLARATIONS = Object.entries(OPERATIONS) as Array<[OperationName, Declaration]>

@@ -1,5 +1,5 @@
 // What operations answer. Each schema gives the type, and the control API's description.
-// Import only types from here: the command line must start without loading zod.
+// The command line imports only types from here, and so starts without loading zod.
 import { z } from 'zod'
 import { ENTRY_TYPES, type Entry } from '../../protocols/format/entry.ts'
 import { MAX_TIME_MS } from './content.ts'

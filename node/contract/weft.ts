@@ -6,7 +6,7 @@ import type { PlainMethods } from './operations.ts'
 export interface StreamingMethods {
   /** Resolves only when every slot is on its holder's disk. */
   put: (content: Uint8Array | AsyncIterable<Uint8Array> | Source, options?: PutOptions) => Promise<PutResult>
-  /** `reference` is a content ID, or one followed by `/` and a path within it. */
+  /** `reference` is `ID[/PATH]`, `LINK[/PATH]`, `VAULT:[PATH]` or a gateway's URL. */
   get: (reference: string, options?: GetOptions) => Promise<Download>
   /** What happens from this call on, or with `recent` from a little earlier. It ends when `signal` aborts or the peer stops. */
   events: (options?: Cancellable & { recent?: boolean }) => AsyncIterable<PeerEvent>

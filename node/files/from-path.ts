@@ -31,7 +31,7 @@ function oncePerPath(report: (path: string, reason: string) => void): typeof rep
 
 async function listWhole(tree: Tree, signal?: AbortSignal): Promise<Listed[]> {
   const listed: Listed[] = []
-  for await (const entry of walk(tree)) {
+  for await (const { stats: _, ...entry } of walk(tree)) {
     signal?.throwIfAborted()
     if (listed.push(entry) > MAX_ENTRIES) {
       const problem = `${quoted(tree.top)} has more than the ${MAX_ENTRIES} entries that an object holds.`

@@ -3,9 +3,23 @@ import { quoted } from '../../protocols/format/names.ts'
 import { isExhaustion, reasonOf } from './system-errors.ts'
 import { locationOf } from './system-path.ts'
 
+/** Chooses what is walked. */
+export interface Filter {
+  /** Given the names in a folder, before any of them is judged. Returns those that are worth a look. */
+  enter: (folder: string, names: readonly string[]) => Promise<readonly string[]>
+  excludes: (path: string, isFolder: boolean) => boolean
+}
+
 /** A tree on disk that is being stored, and who is told about its odd entries. */
 export interface Tree {
   top: string
+  filter?: Filter
+  /** The walk opens no file. Whoever reads one calls `mayStoreFile` first. */
+  checksFilesLater?: boolean
+  /** Told when the file that is opened is another than the one that was listed. */
+  onReplaced?: () => void
+  /** Told, in place of a warning, of a file that is stored as it was before it grew. */
+  onGrown?: (location: string, bytes: number) => void
   /** If given, what cannot be stored is left out and reported here. Otherwise it is an error. */
   onSkip?: (location: string, reason: string) => void
   /** Told of what is always left out, such as a repo. */
@@ -43,4 +57,9 @@ export function skipOrFail({ top, onSkip }: Tree, path: string, error: unknown):
     throw cannotStore(location, error, `${remedy}, or get past such entries with --skip-unreadable.`)
   }
   onSkip(location, reasonOf(error))
+}
+
+/** Whether a reason for skipping means that there was no content to store, or that it was stored up to some moment. */
+export function losesNothing(reason: string): boolean {
+  return /^it is a (socket|pipe|device)|^it vanished|^there is no such|bytes are stored$/.test(reason)
 }

@@ -51,7 +51,9 @@ async function* orWithdrawn(tree: Tree, path: string, content: AsyncIterable<Uin
 async function entryOf(tree: Tree, { path, inode }: Listed, file: FileHandle): Promise<ContentEntry> {
   const opened = await file.stat({ bigint: true })
   if (!opened.isFile() || (opened.ino !== inode && (await leadsThroughLink(tree.top, path)))) throw new FileChanged()
+  if (opened.ino !== inode) tree.onReplaced?.()
   const onWritten = (bytes: number): void => {
+    if (tree.onGrown !== undefined) return tree.onGrown(locationOf(tree.top, path), bytes)
     const shown = quoted(locationOf(tree.top, path))
     tree.onWarning(`${shown} was written to while it was being read. Its first ${bytes} bytes are stored.`)
   }

@@ -1,5 +1,5 @@
 import { chmod, lstat, stat, utimes } from 'node:fs/promises'
-import { dirname } from 'node:path'
+import { basename, dirname } from 'node:path'
 import { parentOf, type EntryType } from '../../protocols/format/entry.ts'
 import { ignore } from '../base/environment.ts'
 import type { ContentEntry } from '../contract/content.ts'
@@ -9,12 +9,14 @@ import { place, type Placing } from './place.ts'
 import { exists } from './refusals.ts'
 import { clearAbandoned, isStagingName, withStaging } from './staging.ts'
 import { locationOf, systemPath } from './system-path.ts'
-import { unpack } from './unpack.ts'
+import { restoreOwner, unpack } from './unpack.ts'
 
 /** A file or a tree to write to disk. */
 export interface Restorable {
   type: EntryType
-  entries: () => AsyncIterable<ContentEntry>
+  /** Names the content, if `entries` can leave out its first bytes. */
+  resumableAs?: string
+  entries: (options: { skipBytes?: number }) => AsyncIterable<ContentEntry>
 }
 
 export interface RestoreOptions {
@@ -37,11 +39,12 @@ async function finishFolders(folders: readonly ContentEntry[], { target, allowed
     if (folder.mtimeMs !== null)
       await utimes(location, new Date(folder.mtimeMs), new Date(folder.mtimeMs)).catch(ignore)
     await chmod(location, restoredMode(folder, allowedBits)).catch(ignore)
+    await restoreOwner(locationOf(target, folder.path), folder)
   }
 }
 
 async function unpackAndPlace(content: Restorable, placing: Placing): Promise<void> {
-  const folders = await unpack(content.entries(), placing)
+  const folders = await unpack(content.entries({ skipBytes: placing.salvage?.bytes }), placing)
   const unmoved = await place(placing)
   // A target that was there keeps its own mode. What stands where a folder could not go may be a link.
   const placed = folders.slice(placing.merging ? 1 : 0).filter(({ path }) => !liesWithin(path, unmoved))
@@ -63,11 +66,13 @@ export async function restore(content: Restorable, target: string, options: Rest
   }
   const relock = merging && force ? await unlock(target) : undefined
   try {
-    await clearAbandoned(folder)
+    const subject = { target: merging ? '' : basename(target), content: content.resumableAs }
+    const earlier = await clearAbandoned(folder, subject)
+    const resumable = subject.content === undefined ? undefined : { ...subject, content: subject.content }
     if (!force && !(await isVacant(target, merging))) throw exists(target)
-    await withStaging(folder, async staged => {
-      const allowedBits = exactModes ? PERMISSION_BITS : await bitsAllowedAt(staged)
-      await unpackAndPlace(content, { staged, target, allowedBits, onRefused, force, merging })
+    await withStaging(folder, resumable, earlier, async staging => {
+      const allowedBits = exactModes ? PERMISSION_BITS : await bitsAllowedAt(staging.staged)
+      await unpackAndPlace(content, { ...staging, target, allowedBits, onRefused, force, merging })
     })
   } finally {
     await relock?.()

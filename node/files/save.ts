@@ -79,7 +79,14 @@ async function saveToDisk(
   const collect = (path: string, reason: string): void => {
     if (++skipped <= MAX_NAMED_IN_ERROR) named.push(notRestored(path, reason))
   }
-  await restore(download, target, { force, exactModes, followLink, onSkip: options.onSkip ?? collect })
+  const { type, id, path, size, totalSize, resumable } = download
+  const resumableAs = resumable === true && size === totalSize ? `${id}/${path}` : undefined
+  await restore({ type, resumableAs, entries: how => download.entries(how) }, target, {
+    force,
+    exactModes,
+    followLink,
+    onSkip: options.onSkip ?? collect
+  })
   if (skipped > 0) throw partlyRestored(target, skipped, named)
 }
 

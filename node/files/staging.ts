@@ -1,11 +1,13 @@
 // The hidden folder in which a download is put together. Its name says which process made it, so that a
 // later restore can tell what a killed one left from the work of one that is still running.
 import { createHash, randomBytes } from 'node:crypto'
+import type { Stats } from 'node:fs'
 import { mkdir, readlink, rename, rm, utimes } from 'node:fs/promises'
 import { hostname } from 'node:os'
-import { systemCode } from '../../protocols/errors.ts'
+import { systemCode, WeftError, type ErrorCode } from '../../protocols/errors.ts'
 import { ignore } from '../base/environment.ts'
 import { look, namesIn } from './look.ts'
+import { Journal, JOURNAL_NAME, salvage, subjectOf, type Salvage, type Subject } from './resume.ts'
 import { locationOf, systemPath } from './system-path.ts'
 
 /** The first release's names have only the random part. */
@@ -14,6 +16,20 @@ const CONTENT_NAME = 'content'
 /** A process on another machine cannot be asked whether it lives, so each keeps its folder's time fresh. */
 const TOUCH_EVERY_MS = 60_000
 const ABANDONED_AFTER_MS = 60 * 60_000
+/** How long what can be resumed survives other restores into the same folder. */
+const RESUMABLE_MS = 7 * 24 * 60 * 60_000
+/** In place of a process ID, when a restore has failed and its process may live on. */
+const GIVEN_UP = '0'
+/** The failures after which another try may get further. */
+const PASSING: ErrorCode[] = [
+  'aborted',
+  'peer-gone',
+  'no-peers',
+  'not-found',
+  'too-few-shares',
+  'too-many-liars',
+  'busy'
+]
 
 export function isStagingName(name: string): boolean {
   return STAGING_NAME.test(name)
@@ -25,8 +41,8 @@ async function machineTag(): Promise<string> {
   return createHash('sha256').update(`${hostname()} ${namespace}`).digest('hex').slice(0, 8)
 }
 
-function newName(machine: string): string {
-  return `.weft-${machine}-${process.pid}-${randomBytes(4).toString('hex')}.partial`
+function newName(machine: string, pid: string = String(process.pid)): string {
+  return `.weft-${machine}-${pid}-${randomBytes(4).toString('hex')}.partial`
 }
 
 function hasEnded(pid: number): boolean {
@@ -39,42 +55,88 @@ function hasEnded(pid: number): boolean {
   }
 }
 
-async function isAbandoned(folder: string, name: string, machine: string): Promise<boolean> {
-  const location = locationOf(folder, name)
-  const stats = await look(location)
-  if (stats?.isDirectory() !== true || (await namesIn(location)).some(each => each !== CONTENT_NAME)) return false
+async function isAbandoned(location: string, name: string, stats: Stats): Promise<boolean> {
+  if ((await namesIn(location)).some(each => each !== CONTENT_NAME && each !== JOURNAL_NAME)) return false
   const maker = STAGING_NAME.exec(name)?.groups
-  if (maker?.machine === machine && hasEnded(Number(maker.pid))) return true
+  if (maker?.pid === GIVEN_UP || (maker?.machine === (await machineTag()) && hasEnded(Number(maker.pid)))) return true
   return Date.now() - stats.mtimeMs > ABANDONED_AFTER_MS
 }
 
-async function removeIfAbandoned(folder: string, name: string, machine: string): Promise<void> {
-  if (!(await isAbandoned(folder, name, machine))) return
+async function remove(location: string): Promise<void> {
+  await rm(systemPath(location), { recursive: true, force: true })
+}
+
+/** Removes a folder that a restore has abandoned, or returns it if the restore of `subject` can go on from it. */
+async function takeOver(folder: string, name: string, subject: Partial<Subject>): Promise<string | undefined> {
+  const location = locationOf(folder, name)
+  const stats = await look(location)
+  if (stats?.isDirectory() !== true || !(await isAbandoned(location, name, stats))) return undefined
+  const isMine = stats.uid === (process.getuid?.() ?? stats.uid)
+  const theirs = isMine ? await subjectOf(location) : undefined
+  if (theirs !== undefined && theirs.target !== subject.target && Date.now() - stats.mtimeMs < RESUMABLE_MS)
+    return undefined
   // Should its process wake up after all, it must find everything gone, and not go on with half a tree.
-  const doomed = systemPath(locationOf(folder, newName(machine)))
-  await rename(systemPath(locationOf(folder, name)), doomed)
-  await rm(doomed, { recursive: true, force: true })
+  const taken = locationOf(folder, newName(await machineTag()))
+  await rename(systemPath(location), systemPath(taken))
+  if (theirs !== undefined && theirs.target === subject.target && theirs.content === subject.content) return taken
+  await remove(taken)
+  return undefined
 }
 
-/** Removes what killed restores left in a folder, as far as this user may. */
-export async function clearAbandoned(folder: string): Promise<void> {
-  const names = await namesIn(folder).catch(() => [])
-  for (const name of names.filter(isStagingName))
-    await removeIfAbandoned(folder, name, await machineTag()).catch(ignore)
+/** Removes what killed restores left in a folder, as far as this user may. Returns those that were of this very restore. */
+export async function clearAbandoned(folder: string, subject: Partial<Subject>): Promise<string[]> {
+  const earlier = []
+  for (const name of (await namesIn(folder).catch(() => [])).filter(isStagingName)) {
+    earlier.push(await takeOver(folder, name, subject).catch(() => undefined))
+  }
+  return earlier.filter(each => each !== undefined)
 }
 
-/** Gives `work` an unused path that only this user can reach, in `folder`, and removes what it leaves there. */
-export async function withStaging<T>(folder: string, work: (staged: string) => Promise<T>): Promise<T> {
-  const staging = locationOf(folder, newName(await machineTag()))
+export interface Staging {
+  /** An unused path that only this user can reach. */
+  staged: string
+  journal?: Journal
+  salvage?: Salvage
+}
+
+async function bestOf(earlier: readonly string[]): Promise<Salvage | undefined> {
+  const all = []
+  for (const staging of earlier) all.push(await salvage(staging, locationOf(staging, CONTENT_NAME)))
+  return all.sort((a, b) => b.bytes - a.bytes).at(0)
+}
+
+/**
+ * Gives `work` a place in `folder`, and removes what it leaves there. With a `subject`, it goes on from the `earlier`
+ * places, and a failure leaves all of them for the next restore.
+ */
+export async function withStaging<T>(
+  folder: string,
+  subject: Subject | undefined,
+  earlier: readonly string[],
+  work: (staging: Staging) => Promise<T>
+): Promise<T> {
+  const machine = await machineTag()
+  const staging = locationOf(folder, newName(machine))
   await mkdir(systemPath(staging), 0o700)
   const touch = (): void => {
     utimes(systemPath(staging), new Date(), new Date()).catch(ignore)
   }
   const touching = setInterval(touch, TOUCH_EVERY_MS).unref()
+  let journal: Journal | undefined
+  let keeps = false
   try {
-    return await work(locationOf(staging, CONTENT_NAME))
+    journal = subject && (await Journal.create(staging, subject))
+    return await work({ staged: locationOf(staging, CONTENT_NAME), journal, salvage: await bestOf(earlier) })
+  } catch (error) {
+    keeps = journal !== undefined && error instanceof WeftError && PASSING.includes(error.code)
+    throw error
   } finally {
     clearInterval(touching)
-    await rm(systemPath(staging), { recursive: true, force: true })
+    await journal?.close()
+    for (const each of [staging, ...earlier]) {
+      await (keeps
+        ? rename(systemPath(each), systemPath(locationOf(folder, newName(machine, GIVEN_UP))))
+        : remove(each))
+    }
   }
 }

@@ -12,6 +12,7 @@ import { isKeyFile, isRepo, repoAround } from './repos.ts'
 import { childPath, locationOf, systemPath } from './system-path.ts'
 
 const INSPECTED_AT_ONCE = 16
+const IS_KEY = 'it is a Weft recovery key'
 const NS_PER_MS = 1_000_000n
 
 /** An entry as it was when the tree was walked. */
@@ -19,12 +20,16 @@ export interface Listed extends Entry {
   inode: bigint
 }
 
-type Inspected = { entry: Listed; names?: string[] } | { excluded: string }
+export interface Walked extends Listed {
+  stats: BigIntStats
+}
+
+type Inspected = { entry: Walked; names?: readonly string[] } | { excluded: string }
 
 /** A folder that has been listed, and whose content is yet to come. */
 interface Unentered {
   path: string
-  names: string[]
+  names: readonly string[]
   /** Where its content stands in the order. */
   prefix: Uint8Array
 }
@@ -48,32 +53,52 @@ async function targetOf(location: string): Promise<string> {
   return nameFromBytes(target)
 }
 
-/** Links are never followed, except the one that the user named. */
-async function inspect({ top, onWarning }: Tree, path: string): Promise<Inspected> {
-  if (nameToBytes(path).length > MAX_PATH_BYTES) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
+/** Says whether a file must be left out as a key. It fails if the file cannot be read. */
+async function isLeftOutAsKey({ top, onWarning }: Tree, { path, size }: Listed): Promise<boolean> {
+  const location = locationOf(top, path)
+  await access(systemPath(location), constants.R_OK)
+  if (!(await isKeyFile(location, size))) return false
+  if (path === '')
+    onWarning(
+      `${quoted(location)} is a recovery key. Whoever gets this ID can read and delete all that its member stored.`
+    )
+  return path !== ''
+}
+
+/** For a tree that checks its files later. If not, the tree has been told why. */
+export async function mayStoreFile(tree: Tree, listed: Listed): Promise<boolean> {
+  try {
+    if (!(await isLeftOutAsKey(tree, listed))) return true
+    tree.onExclude(locationOf(tree.top, listed.path), IS_KEY)
+  } catch (error) {
+    skipOrFail(tree, listed.path, error)
+  }
+  return false
+}
+
+/** Nothing if the filter excludes it. Links are never followed, except the one that the user named. */
+async function inspect(tree: Tree, path: string): Promise<Inspected | undefined> {
+  const { top, filter } = tree
   const isTop = path === ''
   const location = locationOf(top, path)
+  // What is excluded whatever it is need not even exist any more.
+  if (!isTop && filter?.excludes(path, false) === true && filter.excludes(path, true)) return undefined
+  if (nameToBytes(path).length > MAX_PATH_BYTES) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
   const stats = await (isTop ? stat : lstat)(systemPath(location), { bigint: true })
-  const common = { path, ...modeAndTimeOf(stats), size: 0, inode: stats.ino }
+  if (!isTop && filter?.excludes(path, stats.isDirectory()) === true) return undefined
+  const common = { path, ...modeAndTimeOf(stats), size: 0, inode: stats.ino, stats }
 
   if (stats.isSymbolicLink()) return { entry: { ...common, type: 'symlink', target: await targetOf(location) } }
   if (stats.isDirectory()) {
     const names = await namesIn(location)
     if (await isRepo(location, names)) return { excluded: 'it is a Weft repo, which holds secret keys' }
     if (!isTop && names.includes(SHARE_MARKER)) return { excluded: 'it is the share folder of a Weft peer' }
-    return { entry: { ...common, type: 'folder' }, names }
+    return { entry: { ...common, type: 'folder' }, names: (await filter?.enter(path, names)) ?? names }
   }
   if (!stats.isFile()) throw new Error(`it is ${kindOf(stats)}${isTop ? '; use `weft put -` to store a stream' : ''}`)
 
-  const size = Number(stats.size)
-  await access(systemPath(location), constants.R_OK)
-  if (await isKeyFile(location, size)) {
-    if (!isTop) return { excluded: 'it is a Weft recovery key' }
-    onWarning(
-      `${quoted(location)} is a recovery key. Whoever gets this ID can read and delete all that its member stored.`
-    )
-  }
-  return { entry: { ...common, type: 'file', size } }
+  const entry = { ...common, type: 'file', size: Number(stats.size) } as const
+  return tree.checksFilesLater !== true && (await isLeftOutAsKey(tree, entry)) ? { excluded: IS_KEY } : { entry }
 }
 
 function refuseRepo(top: string, reason: string): WeftError {
@@ -88,7 +113,7 @@ function inPathOrder(folder: string, names: readonly string[]): Array<{ path: st
     .sort((a, b) => Buffer.compare(a.bytes, b.bytes))
 }
 
-async function* walkBeneath(tree: Tree, folder: string, names: readonly string[]): AsyncGenerator<Listed> {
+async function* walkBeneath(tree: Tree, folder: string, names: readonly string[]): AsyncGenerator<Walked> {
   const children = pMapIterable(
     inPathOrder(folder, names),
     async child => {
@@ -104,6 +129,7 @@ async function* walkBeneath(tree: Tree, folder: string, names: readonly string[]
       const [due] = waiting.splice(-1)
       yield* walkBeneath(tree, due.path, due.names)
     }
+    if (found === undefined) continue
     if ('error' in found) {
       skipOrFail(tree, path, found.error)
     } else if ('excluded' in found) {
@@ -120,7 +146,7 @@ async function* walkBeneath(tree: Tree, folder: string, names: readonly string[]
  * Gives all that can be stored of a tree, in the order of the paths' bytes. It holds only the names in the
  * folders on the way to an entry and in a few next to them.
  */
-export async function* walk(tree: Tree): AsyncGenerator<Listed> {
+export async function* walk(tree: Tree): AsyncGenerator<Walked> {
   const { top } = tree
   // A path that does not resolve is named below, with its cause.
   const repo = await repoAround(top).catch(() => undefined)
@@ -129,6 +155,7 @@ export async function* walk(tree: Tree): AsyncGenerator<Listed> {
   const found = await inspect(tree, '').catch((error: unknown) => {
     throw cannotStore(top, error)
   })
+  if (found === undefined) return
   if ('excluded' in found) throw refuseRepo(top, found.excluded)
   yield found.entry
   yield* walkBeneath(tree, '', found.names ?? [])

@@ -97,15 +97,21 @@ export async function writeStream(file: FileHandle, content: AsyncIterable<Uint8
   })
 }
 
-/** Fills an empty file, leaving a hole for each block of zeros. */
-export async function writeSparse(file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
-  let end = 0
-  const size = await inBatches(content, async batch => {
-    for (const run of withoutZeros(batch)) {
-      await writeAll(file, run, run.position)
-      end = run.position + run.length
-    }
-  })
+/** Fills a file from its end, which is at `start`, leaving a hole for each block of zeros. */
+export async function writeSparse(
+  file: FileHandle,
+  content: AsyncIterable<Uint8Array>,
+  start: number = 0
+): Promise<void> {
+  let end = start
+  const size =
+    start +
+    (await inBatches(content, async batch => {
+      for (const run of withoutZeros({ ...batch, position: start + batch.position })) {
+        await writeAll(file, run, run.position)
+        end = run.position + run.length
+      }
+    }))
   // Not every file system can lengthen a file by truncating it.
   if (end < size) await file.write(ZERO_BLOCK, 0, 1, size - 1)
 }

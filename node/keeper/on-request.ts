@@ -9,7 +9,7 @@ import type { KeeperContext } from './context.ts'
 import { listingsWithEvidence } from '../objects/catalogue/evidence.ts'
 import { requireSomeoneAsked, slotsOf } from '../objects/catalogue/list.ts'
 import { conditionOf } from '../objects/catalogue/verdict.ts'
-import { listingFor, listingsFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
+import { listingsFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
 import { metered, startRound, type Round } from '../swarm/streams/transport.ts'
 import { auditObject, refOf } from './audit/audit-object.ts'
 import { repairObject } from './repair/repair-object.ts'
@@ -21,20 +21,20 @@ export const REPAIRS_AT_ONCE = 2
 
 export async function audit(
   outer: KeeperContext,
-  id: string | undefined,
+  ids: readonly string[] | undefined,
   { full }: AuditOptions
 ): Promise<AuditResult> {
   const transport = metered(outer.transport)
   const round = startRound({ ...outer, transport })
   const objects = await pMap(
-    listingsFor(outer, id),
+    listingsFor(outer, ids),
     async listing => {
       const audited = await auditObject(round, listing, full === true ? 'full' : 'sampled')
       return audited === undefined ? [] : [{ ...refOf(listing), ...conditionOf(audited), slots: slotsOf(audited) }]
     },
     { concurrency: AUDITS_AT_ONCE, signal: outer.signal }
   )
-  if (id !== undefined && objects.flat().length === 0)
+  if (ids !== undefined && objects.flat().length === 0)
     throw new WeftError('not-found', 'This object has been deleted, or this peer is no longer its keeper.')
   if (objects.length === 0) requireSomeoneAsked(outer)
   return { objects: objects.flat(), networkBytes: transport.bytes() }
@@ -76,7 +76,7 @@ function requireTolerance({ manifest: { header } }: Listing, tolerate: number = 
 
 export async function repair(
   outer: KeeperContext,
-  id: string | undefined,
+  ids: readonly string[] | undefined,
   { now, relay, tolerate }: RepairOptions,
   graceMs: number
 ): Promise<RepairResult> {
@@ -94,14 +94,14 @@ export async function repair(
         { concurrency: REPAIRS_AT_ONCE, signal: context.signal }
       )
     ).length
-  if (id === undefined) {
+  if (ids === undefined) {
     await recoverCatalogue(context)
     // Others' objects may have holders that stall, so mine go first.
     let objects = 0
     for (const mine of [true, false]) objects += await repairAll(await mostEndangeredFirst(context, mine))
     if (objects === 0) requireSomeoneAsked(context)
   } else {
-    await repairAll([requireTolerance(await listingFor(context, id), tolerate)])
+    await repairAll(await pMap(listingsFor(context, ids), listing => requireTolerance(listing, tolerate)))
   }
   return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
 }

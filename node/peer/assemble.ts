@@ -1,7 +1,9 @@
 import { systemRandom } from '../../protocols/coding/random.ts'
 import { memberKeys } from '../../protocols/format/keys.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
+import { LINK } from '../../protocols/wire/link.ts'
 import { silentLog, type Environment } from '../base/environment.ts'
+import type { Chore } from '../base/chore.ts'
 import type { Background } from '../base/chore-group.ts'
 import { EventFeed } from '../base/event-feed.ts'
 import { KeyedLock } from '../base/keyed-lock.ts'
@@ -20,7 +22,7 @@ import { ShareFolder } from '../holder/disk/share-folder.ts'
 import type { ShareStore } from '../holder/disk/share-store.ts'
 import { Space } from '../holder/disk/space.ts'
 import { followUp } from '../keeper/audit/follow-up.ts'
-import { stalledNewcomers, type KeeperContext } from '../keeper/context.ts'
+import { stalledNewcomers } from '../keeper/context.ts'
 import { Keeper } from '../keeper/keeper.ts'
 import { serveKeep } from '../keeper/serve-keep.ts'
 import { Catalogue } from '../objects/catalogue/catalogue.ts'
@@ -35,6 +37,11 @@ import { markShareFolder } from '../repo/share-marker.ts'
 import { Network } from '../swarm/network.ts'
 import { Reputation } from '../swarm/reputation/reputation.ts'
 import type { Transport } from '../swarm/streams/transport.ts'
+import { LinkBook } from '../swarm/services/links.ts'
+import { vaultChores } from '../vaults/schedule.ts'
+import type { VaultContext } from '../vaults/state/context.ts'
+import { LocalState } from '../vaults/state/local-state.ts'
+import { RunningOperations } from './running-operations.ts'
 
 const FIRST_CHORE_MS = 1000
 /** Liars often come in company, and one pass then repairs away from them all. */
@@ -57,7 +64,7 @@ export interface AssemblyOptions extends Partial<Environment> {
 }
 
 /** All that any operation may use. Each function takes only the part that it needs. */
-export type PeerContext = KeeperContext
+export type PeerContext = VaultContext
 
 /** A peer's parts, wired together and running. */
 export interface Parts {
@@ -72,12 +79,15 @@ export interface Parts {
   keeper: Keeper
   events: EventFeed<PeerEvent>
   /** Each operation adds its own signal. */
-  context: Omit<PeerContext, 'signal'>
+  context: Omit<PeerContext, 'signal' | 'cleanUpSignal'>
+  operations: RunningOperations<Parts['context']>
   puts: Semaphore
   reads: Semaphore
   /** What `status` says of this peer's own ports. */
   service: Pick<PeerStatus, 'online' | 'api' | 'gateway'>
-  chores: Record<'announce' | 'reconcile' | 'scrub' | 'retryDeletions' | 'followUp' | 'keep', Background>
+  chores: Record<'announce' | 'reconcile' | 'scrub' | 'retryDeletions' | 'followUp' | 'keep' | 'sweep', Background> & {
+    backUp: Chore
+  }
 }
 
 /** `onStop` collects what must be undone, in reverse order, whether the start fails or the peer stops later. */
@@ -136,6 +146,9 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     database,
     environment
   )
+  const links = await LinkBook.open(database, roster)
+  network.facts.push(links)
+  await transport.handle(LINK, links.serve)
   const events = new EventFeed<PeerEvent>()
   const emit = (happening: Happening): void => {
     events.emit({ ...happening, at: now() })
@@ -157,6 +170,9 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     network,
     transport,
     catalogue: new Catalogue(database),
+    vaults: new LocalState(database),
+    links,
+    cacheFolder: paths.vaultCache,
     objectLocks: new KeyedLock(),
     stalledNewcomers: stalledNewcomers(),
     standingOf: member => reputation.standings.of(member).standing,
@@ -167,6 +183,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
       reporting.add(sent)
     }
   }
+  const operations = new RunningOperations(context)
   const keeper = new Keeper(context, config)
   await transport.handle(KEEP, serveKeep(context, keeper, config))
   reputation.standings.on('change', (member, judgement) => {
@@ -180,7 +197,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     scrub: scrubber(holder, database),
     retryDeletions: deletionRetrier(context),
     followUp: followUp(context, reputation.book),
-    keep: keeper.chore
+    keep: keeper.chore,
+    ...vaultChores(operations.lasting)
   }
   onStop(async () => {
     await Promise.all(
@@ -215,6 +233,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     keeper,
     events,
     context,
+    operations,
     chores,
     puts: new Semaphore(CONCURRENT_PUTS, 'uploads'),
     reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS),

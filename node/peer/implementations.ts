@@ -1,21 +1,27 @@
 import { WeftError } from '../../protocols/errors.ts'
+import type { Transfer } from '../contract/content.ts'
 import type { InputOf, ResultOf } from '../contract/declaration.ts'
 import type { OperationName, Operations } from '../contract/operations.ts'
 import { addKeeper, listKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
 import { handOver } from '../keeper/leave.ts'
 import { audit, repair } from '../keeper/on-request.ts'
-import { listObjects, objectStatus } from '../objects/catalogue/list.ts'
-import { remove } from '../objects/catalogue/remove.ts'
-import { listEntries } from '../objects/read/get.ts'
 import { loadConfig, readSettings, writeSettings } from '../repo/config.ts'
 import { resolveMember } from '../swarm/membership/member-names.ts'
 import { Steward } from '../swarm/membership/steward.ts'
+import { backup } from '../vaults/backup.ts'
+import { listObjectsAndShares, listVaults, statusOfId, withItsPacks } from '../vaults/health.ts'
+import * as vaults from '../vaults/manage.ts'
+import { keepRulesIn } from '../vaults/prune/retention.ts'
+import { diff } from '../vaults/read/diff.ts'
+import { listEntries } from '../vaults/read/open.ts'
+import { locate } from '../vaults/references.ts'
+import { setSchedule } from '../vaults/schedule.ts'
 import type { Parts, PeerContext } from './assemble.ts'
 import { describePeer, describePeers } from './status.ts'
 
 type Implementations = {
   [Name in OperationName]: (
-    input: InputOf<Operations[Name]>,
+    input: InputOf<Operations[Name]> & Pick<Transfer, 'onProgress'>,
     context: PeerContext,
     parts: Parts
   ) => Promise<ResultOf<Operations[Name]>>
@@ -32,17 +38,18 @@ function stewardOf({ network, context }: Parts): Steward {
 
 /** What each declared operation does in a local peer. */
 export const IMPLEMENTATIONS: Implementations = {
-  async entries({ reference, recursive }, context, { reads }) {
+  async entries({ reference, recursive, at }, context, { reads }) {
     await reads.holdUntil(context.signal)
-    return await listEntries(context, reference, recursive === true)
+    return await listEntries(context, await locate(context, reference, at), recursive === true)
   },
-  list: (_, context) => listObjects(context),
-  remove: ({ id }, context) => remove(context, id),
-  objectStatus: ({ id }, context) => objectStatus(context, id),
-  audit: ({ id, ...options }, context) => audit(context, id, options),
-  repair: ({ id, ...options }, context, { settings }) => repair(context, id, options, settings.config.grace),
-  addKeeper: ({ who, id }, context) => addKeeper(context, who, id),
-  removeKeeper: ({ who, id }, context) => removeKeeper(context, who, id),
+  list: (_, context) => listObjectsAndShares(context),
+  remove: ({ id }, context) => vaults.removeId(context, id),
+  objectStatus: async ({ id }, context) => await statusOfId(context, (await locate(context, id)).id),
+  audit: async ({ id, ...options }, context) => await audit(context, await withItsPacks(context, id), options),
+  repair: async ({ id, ...options }, context, { settings }) =>
+    await repair(context, await withItsPacks(context, id), options, settings.config.grace),
+  addKeeper: async ({ who, id }, context) => await addKeeper(context, who, await withItsPacks(context, id)),
+  removeKeeper: async ({ who, id }, context) => await removeKeeper(context, who, await withItsPacks(context, id)),
   keepers: (_, context) => listKeepers(context),
   async leave(_, context, parts) {
     const { paths, disk, holder, chores, network } = parts
@@ -50,6 +57,23 @@ export const IMPLEMENTATIONS: Implementations = {
     await reload(parts)
     return await handOver(context, { holdings: holder.holdings, chores, bytesOut: () => network.gate.traffic.bytesOut })
   },
+  backup: ({ path, onProgress, ...options }, context) => backup(context, path, options, onProgress),
+  vaults: (_, context) => listVaults(context),
+  versions: ({ reference }, context) => vaults.listVersions(context, reference),
+  async diff({ from, to, at }, context, { reads }) {
+    await reads.holdUntil(context.signal)
+    return await diff(context, await locate(context, from, at), await locate(context, to))
+  },
+  prune: ({ vault, dryRun, ...rules }, context) => vaults.prune(context, vault, keepRulesIn(rules), dryRun === true),
+  async schedule({ vault, every, ...rules }, context, { chores }) {
+    const result = await setSchedule(context, vault, every, keepRulesIn(rules))
+    chores.backUp.soon()
+    return result
+  },
+  link: ({ vault, revoke }, context) => vaults.link(context, vault, revoke === true),
+  takeVault: ({ vault }, context) => vaults.take(context, vault),
+  removeVault: ({ vault }, context) => vaults.removeNamed(context, vault),
+  share: ({ reference, at }, context) => vaults.share(context, reference, at),
   status: (_input, _context, parts) => describePeer(parts),
   peers: async (_input, _context, parts) => describePeers(parts),
   async pardon({ who }, _context, { network: { roster }, reputation }) {

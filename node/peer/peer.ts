@@ -1,19 +1,19 @@
 import '../base/polyfill.ts'
 import { MINUTE_MS } from '../base/units.ts'
 import { asSource, guarded, toDownload } from '../contract/adapters.ts'
-import type { Cancellable, Download, GetOptions, PutOptions, PutResult, Source } from '../contract/content.ts'
+import type { Cancellable, Download, GetOptions, Progress, PutOptions, PutResult, Source } from '../contract/content.ts'
 import type { Call } from '../contract/declaration.ts'
 import type { PeerEvent } from '../contract/events.ts'
 import { plainMethods, type OperationName } from '../contract/operations.ts'
 import { WithPlainMethods, type Weft } from '../contract/weft.ts'
 import type { ApiServer } from '../http/server.ts'
-import { get } from '../objects/read/get.ts'
 import { put } from '../objects/write/put.ts'
 import { explainFailure } from '../repo/surroundings.ts'
 import { repoWarnings } from '../repo/warnings.ts'
+import { download } from '../vaults/read/open.ts'
+import { locate } from '../vaults/references.ts'
 import { assemble, type AssemblyOptions, type Parts, type PeerContext } from './assemble.ts'
 import { IMPLEMENTATIONS } from './implementations.ts'
-import { RunningOperations } from './running-operations.ts'
 
 /** A download from which nothing is taken for this long gives up its place. */
 const UNREAD_MS = 60 * MINUTE_MS
@@ -26,7 +26,7 @@ export interface LocalPeerOptions extends AssemblyOptions {
 /** One running peer, in this process. */
 export class LocalPeer extends WithPlainMethods implements Weft {
   readonly parts: Parts
-  readonly operations: RunningOperations
+  readonly operations: Parts['operations']
   /** About the repo, as it was found at the start. */
   readonly warnings: string[] = []
   readonly #options: LocalPeerOptions
@@ -55,7 +55,7 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     super(plainMethods(async (name, call) => await this.#perform(name, call)))
     this.#options = options
     this.parts = parts
-    this.operations = new RunningOperations(parts.context)
+    this.operations = parts.operations
     this.#undo = undo
   }
 
@@ -67,7 +67,7 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     return await this.operations.run(options.signal, async context => {
       const source = asSource(content, options.name)
       await this.parts.puts.holdUntil(context.signal)
-      return await put(context, source, options, this.operations.lasting)
+      return await put(context, source, options)
     })
   }
 
@@ -75,16 +75,19 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     const { context, end, explain } = this.operations.begin(options.signal)
     try {
       await this.parts.reads.holdUntil(context.signal)
-      const { info, entries, report } = await get(context, reference, options)
+      const { info, entries, report } = await download(context, await locate(context, reference, options.at), options)
       const unread = setTimeout(end, UNREAD_MS).unref()
       const close = (): void => {
         clearTimeout(unread)
         end()
       }
-      return toDownload({ info, entries: guarded(entries, explain), report, close }, progress => {
+      const onProgress = (progress: Progress): void => {
         unread.refresh()
         options.onProgress?.(progress)
-      })
+      }
+      return toDownload({ info, entries: guarded(entries, explain), report, close }, onProgress, (other, changed) =>
+        this.get(other, { ...options, ...changed })
+      )
     } catch (error) {
       end()
       throw explain(error)
@@ -106,13 +109,16 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     })())
   }
 
-  async #perform(name: OperationName, { input, signal }: Call): Promise<unknown> {
+  async #perform(name: OperationName, { input, signal, onProgress }: Call): Promise<unknown> {
     const implementation = IMPLEMENTATIONS[name] as (
       input: Call['input'],
       context: PeerContext,
       parts: Parts
     ) => Promise<unknown>
-    return await this.operations.run(signal, async context => await implementation(input, context, this.parts))
+    return await this.operations.run(
+      signal,
+      async context => await implementation({ ...input, onProgress }, context, this.parts)
+    )
   }
 
   async #serve(): Promise<void> {

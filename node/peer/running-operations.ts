@@ -1,36 +1,40 @@
 import { toWeftError, WeftError } from '../../protocols/errors.ts'
 import { ignore } from '../base/environment.ts'
 import { atMost, childController, unlessAborted } from '../base/waiting.ts'
-import type { PeerContext } from './assemble.ts'
 
 /** How long a stopping peer lets cancelled operations take back what they began. */
 const CLEAN_UP_MS = 3000
 
+interface Signals {
+  signal: AbortSignal
+  cleanUpSignal: AbortSignal
+}
+
 /** Gives each operation a context that ends with it, and lets a stopping peer cancel them all. */
-export class RunningOperations {
-  readonly #base: Omit<PeerContext, 'signal'>
+export class RunningOperations<Base> {
+  readonly #base: Base
   readonly #stopping = childController()
   readonly #stopped = childController()
   readonly #running = new Set<Promise<unknown>>()
 
-  constructor(base: Omit<PeerContext, 'signal'>) {
+  constructor(base: Base) {
     this.#base = base
   }
 
   /** For clean-up, which goes on after an operation is cancelled. */
-  get lasting(): PeerContext {
-    return { ...this.#base, signal: this.#stopped.signal }
+  get lasting(): Base & Signals {
+    return { ...this.#base, signal: this.#stopped.signal, cleanUpSignal: this.#stopped.signal }
   }
 
   /** For an operation that outlives its call. `end` releases all that it holds. */
   begin(signal: AbortSignal | undefined): {
-    context: PeerContext
+    context: Base & Signals
     end: () => void
     explain: (error: unknown) => WeftError
   } {
     const controller = childController(this.#stopping.signal, signal)
     return {
-      context: { ...this.#base, signal: controller.signal },
+      context: { ...this.lasting, signal: controller.signal },
       end: () => {
         controller.abort()
       },
@@ -44,7 +48,7 @@ export class RunningOperations {
     }
   }
 
-  async run<T>(signal: AbortSignal | undefined, work: (context: PeerContext) => Promise<T>): Promise<T> {
+  async run<T>(signal: AbortSignal | undefined, work: (context: Base & Signals) => Promise<T>): Promise<T> {
     const { context, end, explain } = this.begin(signal)
     try {
       context.signal.throwIfAborted()

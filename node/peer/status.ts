@@ -1,7 +1,15 @@
 import type { Parts } from './assemble.ts'
 import type { PeerInfo, PeerStatus } from '../contract/results.ts'
+import { scheduleProblems } from '../vaults/schedule.ts'
 
-export async function describePeer({ network, holder, keeper, settings, service }: Parts): Promise<PeerStatus> {
+export async function describePeer({
+  network,
+  holder,
+  keeper,
+  settings,
+  service,
+  context
+}: Parts): Promise<PeerStatus> {
   const { me, roster, mesh, gate, reach } = network
   const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
   const remedy =
@@ -18,6 +26,7 @@ export async function describePeer({ network, holder, keeper, settings, service 
     ...holder.holdings.store.warnings(),
     await holder.holdings.store.problem(),
     ...keeper.problems(),
+    ...(await scheduleProblems(context.vaults)),
     ...network.problems()
   ]
   return {

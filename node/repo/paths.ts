@@ -19,6 +19,8 @@ export interface RepoPaths {
   lock: string
   database: string
   shares: string
+  /** What makes backups quick. It can be deleted whenever no peer is running. */
+  vaultCache: string
 }
 
 export function repoPaths(folder: string): RepoPaths {
@@ -34,7 +36,8 @@ export function repoPaths(folder: string): RepoPaths {
     running: join(root, 'running.json'),
     lock: join(root, 'lock'),
     database: join(root, 'db'),
-    shares: join(root, 'shares')
+    shares: join(root, 'shares'),
+    vaultCache: join(root, 'vault-cache')
   }
 }
 

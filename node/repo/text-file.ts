@@ -39,3 +39,8 @@ export async function readTextFile(path: string, code: ErrorCode): Promise<strin
     )
   return decodeText(bytes)
 }
+
+/** The patterns in a list that a person has saved, one to a line. */
+export function patternsIn(text: string): string[] {
+  return text.split(/\r\n|\r|\n/).filter(line => line.trim() !== '' && !line.startsWith('#'))
+}

@@ -13,6 +13,7 @@ interface KernelExports {
     stride: number,
     width: number
   ) => void
+  findCut: (gear: number, bytes: number, first: number, length: number, below: number) => number
   copyLines: (from: number, fromStride: number, to: number, toStride: number, count: number) => void
   innerProducts: (
     rows: number,
@@ -31,6 +32,7 @@ declare const WebAssembly: {
 }
 
 export const LINE_BYTES = 16
+export const GEAR_BYTES = 256 * 8
 const STRIP_BYTES = 128
 const PAGE_BYTES = 65536
 /** Rows pass through the kernel in tiles of about this size, to stay in the second-level cache. */
@@ -155,4 +157,13 @@ export function innerProducts(rows: readonly Uint8Array[]): Matrix {
   }
   const at = (i: number, j: number): number => memory[outAt + (j - (j % LANES)) * count + i * LANES + (j % LANES)]
   return rows.map((_, i) => Uint8Array.from(rows, (_, j) => (j <= i ? at(i, j) : at(j, i))))
+}
+
+/** How many of `bytes` come before the first place where the rolling hash is below `below`. `window` precedes them. */
+export function findCut(gear: Uint8Array, window: Uint8Array, bytes: Uint8Array, below: number): number {
+  const length = window.length + bytes.length
+  const { memory, workAt } = load([gear], GEAR_BYTES, length)
+  memory.set(window, workAt)
+  memory.set(bytes, workAt + window.length)
+  return kernel.findCut(MATRIX_AT, workAt, window.length, length, below) - window.length
 }

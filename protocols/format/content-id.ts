@@ -30,10 +30,10 @@ export function parseContentId(text: string): ContentId {
   return id
 }
 
-/** Splits `ID[/PATH]`. Quotes and spaces at the end count as part of the path unless the ID was wrapped in them too. */
-export function parseReference(text: string): { id: ContentId; path: string } {
-  const [id, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/(?<![\s"'`”’>])[\s"'`”’>]+$/, '') : text).split('/')
-  return { id: parseContentId(id), path: path.filter(name => name !== '' && name !== '.').join('/') }
+/** Splits `HEAD[/PATH]`. Quotes and spaces at the end are part of the path, unless they stand before the head too. */
+export function splitReference(text: string): { head: string; path: string } {
+  const [head, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/(?<![\s"'`”’>])[\s"'`”’>]+$/, '') : text).split('/')
+  return { head, path: path.filter(name => name !== '' && name !== '.').join('/') }
 }
 
 export function accessOf(id: ContentId): Access {

@@ -7,8 +7,10 @@ export const MAX_PATH_BYTES = 4096
 export const MAX_NAME_BYTES = 255
 export const MAX_ENTRIES = 2_000_000
 
-/** Stored as their positions. Type 3 is reserved for an entry that joins other objects end to end. */
+/** Stored as their positions. */
 export const ENTRY_TYPES = ['file', 'folder', 'symlink'] as const
+/** The only entry of an object that is a version of a vault. */
+export const VERSION_TYPE = 3
 export type EntryType = (typeof ENTRY_TYPES)[number]
 
 /** A file, folder or link in an object. */

@@ -11,6 +11,7 @@ import { digestBytesFor, HASH_BYTES } from './object-index.ts'
 import { MAX_SEALED_ROOT_BYTES, openRoot, type Root } from './root.ts'
 import { seal, unseal } from './seal.ts'
 import { signedFormat } from './signed.ts'
+import { anyVaultNote, type AnyVaultNote } from './vault-note.ts'
 
 /** Holders file an object under both: anyone who knows a published ID can use its locator. */
 export interface ObjectKey {
@@ -82,6 +83,8 @@ export interface OwnerNote {
   name?: Uint8Array
   /** Recognises a repeated `put`. */
   digest?: string
+  /** The first release drops this from the notes in its catalogue, so only the one in the header counts. */
+  vault?: AnyVaultNote
 }
 
 export const noteSchema: z.ZodType<OwnerNote> = z.object({
@@ -89,7 +92,8 @@ export const noteSchema: z.ZodType<OwnerNote> = z.object({
   nonce: bytesOf(16),
   storedAt: count,
   name: bytesUpTo(255).optional(),
-  digest: hex32.optional()
+  digest: hex32.optional(),
+  vault: anyVaultNote.optional()
 })
 
 /** Every note is padded to this length, which hides the length of the name. */

@@ -39,13 +39,15 @@ export interface MemberKeys {
   readonly noteKey: Uint8Array
   /** Readers never have a tag key, because an ID may be published. */
   tagKey: (nonce: Uint8Array) => Uint8Array
+  vaultSecret: (vaultId: Uint8Array) => Uint8Array
 }
 
 export function memberKeys(recoveryKey: Uint8Array): MemberKeys {
   return {
     member: keyPairFromSeed(deriveKey(recoveryKey, 'member')),
     noteKey: deriveKey(recoveryKey, 'note'),
-    tagKey: nonce => deriveKey(recoveryKey, 'tags', nonce)
+    tagKey: nonce => deriveKey(recoveryKey, 'tags', nonce),
+    vaultSecret: vaultId => deriveKey(recoveryKey, 'vault', vaultId)
   }
 }
 

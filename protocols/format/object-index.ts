@@ -1,9 +1,9 @@
 import { z } from 'zod'
 import type { Code } from '../coding/code.ts'
 import { WeftError } from '../errors.ts'
-import { asBuffer } from './bytes.ts'
+import { asBuffer, sameBytes } from './bytes.ts'
 import { bytesUpTo, fromCbor, malformed, toCbor, version1 } from './cbor.ts'
-import { entrySchema, MAX_ENTRIES, MAX_NAME_BYTES, MAX_PATH_BYTES, type IndexEntry } from './entry.ts'
+import { entrySchema, MAX_ENTRIES, MAX_NAME_BYTES, MAX_PATH_BYTES, VERSION_TYPE, type IndexEntry } from './entry.ts'
 import { MAX_INDEX_BYTES, type Layout } from './layout.ts'
 import { nameFromBytes, nameToBytes } from './names.ts'
 
@@ -27,6 +27,12 @@ const contentsSchema = z.object({
     .max(4096)
 })
 const pageSchema = z.array(entrySchema).min(1).max(PAGE_ENTRIES)
+
+/** The whole page of a version: one entry, of a type that makes the first release say `newer-format`. */
+function versionPage(dataBytes: number): Uint8Array {
+  const nothing = new Uint8Array(0)
+  return toCbor(z.unknown(), [[nothing, VERSION_TYPE, 0, null, 0, dataBytes, nothing, {}]])
+}
 
 /** A data segment's digest is its hash, then its hash table if the object has them. */
 export function digestBytesFor({ spec, sourceRows }: Code): number {
@@ -53,6 +59,11 @@ export class IndexWriter {
     this.#open.push(entry)
     this.#openPathBytes += Buffer.byteLength(entry.path + (entry.target ?? ''))
     if (this.#open.length === PAGE_ENTRIES || this.#openPathBytes >= PAGE_PATH_BYTES) this.#closePage()
+  }
+
+  /** In place of any entry: the data is a version of a vault. */
+  markAsVersion(dataBytes: number): void {
+    this.#pages.push({ firstPath: new Uint8Array(0), bytes: versionPage(dataBytes) })
   }
 
   /** The index, in parts to be joined end to end. */
@@ -125,6 +136,14 @@ export class IndexReader {
   async digest(segment: number): Promise<Uint8Array> {
     const length = digestBytesFor(this.#layout.code)
     return await this.#read(this.#digestsAt + segment * length, length)
+  }
+
+  async isVersion(): Promise<boolean> {
+    const expected = versionPage(this.#layout.shape.dataBytes)
+    const [{ offset, length }] = this.#pages
+    return (
+      this.#pages.length === 1 && length === expected.length && sameBytes(await this.#read(offset, length), expected)
+    )
   }
 
   async find(path: string): Promise<IndexEntry | undefined> {

@@ -6,6 +6,7 @@ import { WeftError, type ErrorCode } from '../errors.ts'
 const KINDS = {
   id: { prefix: 'weft', name: 'content ID', article: 'a', code: 'bad-id', maxLength: 200 },
   invite: { prefix: 'weftinvite', name: 'invite', article: 'an', code: 'bad-invite', maxLength: 16_000 },
+  link: { prefix: 'weftlink', name: 'link', article: 'a', code: 'bad-id', maxLength: 200 },
   key: { prefix: 'weftkey', name: 'recovery key', article: 'a', code: 'bad-key', maxLength: 200 }
 } satisfies Record<string, { prefix: string; name: string; article: string; code: ErrorCode; maxLength: number }>
 

@@ -78,6 +78,7 @@ describe('the tour of `npm start`', () => {
 
     expect(code).toBe(0)
     expect(stdout).toContain('The bytes are identical')
+    expect(stdout).toMatch(/followed the same link, and saw the edit.*\n {2}weftlink1/)
     expect(stdout).toMatch(
       /Then peer (\d+) began to lie.*\n {2}It named peer \1 .* To 9 peers the liar is now suspect;\n.*it is banned/
     )

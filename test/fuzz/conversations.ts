@@ -8,11 +8,13 @@ import { orderFormat } from '../../protocols/format/repair-order.ts'
 import { reportFormat } from '../../protocols/format/report.ts'
 import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
+import { linkFormat } from '../../protocols/vault/link.ts'
 import { AUDIT, auditRequest } from '../../protocols/wire/audit.ts'
 import { COPIES, runRequest, signRequest } from '../../protocols/wire/copies.ts'
 import { FIND, findRequest } from '../../protocols/wire/find.ts'
 import { HELP, helpRequest } from '../../protocols/wire/help.ts'
 import { KEEP, keepRequest } from '../../protocols/wire/keep.ts'
+import { LINK, linkRequest } from '../../protocols/wire/link.ts'
 import { LIST, listRequest } from '../../protocols/wire/list.ts'
 import { OFFER, offerRequest } from '../../protocols/wire/offer.ts'
 import { news, PLACEMENT } from '../../protocols/wire/placement.ts'
@@ -87,6 +89,10 @@ export async function conversationsIn(rig, content) {
     ([kind, { bytes }]) => ({ kind, bytes })
   )
 
+  const link = linkFormat.sign(
+    { v: 1, owner: signer.publicKey, slot: name.share, generation: 1, sequence: 1, at: 1 },
+    signer
+  )
   const conversations = {
     [OFFER.id]: [[message(offerRequest, name)]],
     [FIND.id]: [[message(findRequest, { proof })]],
@@ -103,6 +109,7 @@ export async function conversationsIn(rig, content) {
     [LIST.id]: [[message(listRequest, {}), message(listRequest, name)]],
     [REACH.id]: [[message(reachRequest, { ports: [] })]],
     [COPIES.id]: [[message(runRequest, { v: 1 }), message(signRequest, { challenge: 'ab'.repeat(32) })]],
+    [LINK.id]: [[message(linkRequest, { ...link.value, record: link })]],
     [SYNC.id]: [[message(inventory, { ids: random(16) }), message(factBatch, facts), message(factBatch, [])]],
     [PLACEMENT.id]: [
       [message(news, { manifest: granted })],

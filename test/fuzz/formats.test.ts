@@ -6,7 +6,7 @@ import {
   contentIdOf,
   formatContentId,
   parseContentId,
-  parseReference,
+  splitReference,
   rootKeyOf
 } from '../../protocols/format/content-id.ts'
 import { cardFormat, isValidCard } from '../../protocols/format/credential.ts'
@@ -181,9 +181,11 @@ it('takes or refuses a mutated invite under a fresh checksum', async () => {
 it('takes or refuses a damaged ID, before its checksum or after', async () => {
   await survives(range(scaled(300)), () => parseContentId(toPasted('id', damage(random, id))))
   await survives(range(scaled(300)), () =>
-    parseReference(damage(random, Buffer.from(`"${formatContentId(id)}/some/path/to/a/file"`)).toString())
+    parseContentId(
+      splitReference(damage(random, Buffer.from(`"${formatContentId(id)}/some/path/to/a/file"`)).toString()).head
+    )
   )
-  expect(() => parseReference(`"${' '.repeat(2_000_000)}x`)).toThrow(refusal('bad-id'))
+  expect(() => parseContentId(splitReference(`"${' '.repeat(2_000_000)}x`).head)).toThrow(refusal('bad-id'))
 })
 
 describe('an index', () => {

@@ -7,6 +7,7 @@ import { proveAccess } from '../../protocols/format/access-proof.ts'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { encodeManifest } from '../../protocols/format/manifest.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
+import { linkFormat } from '../../protocols/vault/link.ts'
 import { signOfLifeFormat } from '../../protocols/wire/copies.ts'
 import { MAX_REFUSAL_BYTES, Refusal } from '../../protocols/wire/protocol.ts'
 import { mutants, randomFor, runsOf, verdicts } from './mutate.ts'
@@ -23,6 +24,10 @@ const random = randomFor('wire')
 const bytes = encodeManifest(manifest)
 const challenge = makeChallenge('full', random)
 const shareRequest = { proof: proveAccess(access, peer.id), owner: key.owner, slot: 0, share }
+const link = linkFormat.sign(
+  { v: 1, owner: key.owner, slot: share, generation: 1, sequence: 2, at: 3, sealed: random(64) },
+  peer.key
+)
 const SAMPLES = {
   greeting: [{ swarm: swarm.id, card }],
   answer: [{ card }, { denied: 'revoked' }],
@@ -33,6 +38,8 @@ const SAMPLES = {
   signOfLife: [{ sign: signOfLifeFormat.sign({ v: 1, run: key.locator, challenge: key.owner }, peer.key) }],
   findRequest: [shareRequest],
   findAnswer: [{ manifest: bytes, shares: [share] }, { tombstone }],
+  linkRequest: [{ ...link.value, record: link }],
+  linkAnswer: [{ record: link }, {}],
   helpRequest: [{ order }],
   keepRequest: [
     { kind: 'entrust', manifest: bytes, accessSeed: random(32), tagKey: random(32) },

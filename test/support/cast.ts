@@ -57,12 +57,8 @@ export class Cast {
   }
 
   async off(names) {
-    await this.swarm.stop(
-      ...names
-        .split(' ')
-        .filter(name => this.isOn(name))
-        .map(name => this.index(name))
-    )
+    const running = names.split(' ').filter(name => name !== '' && this.isOn(name))
+    await this.swarm.stop(...running.map(name => this.index(name)))
   }
 
   async configure(name, settings) {

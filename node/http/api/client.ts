@@ -10,16 +10,18 @@ import type {
   Download,
   DownloadInfo,
   GetOptions,
+  Progress,
   PutOptions,
   PutResult,
   ReadReport,
   Source
 } from '../../contract/content.ts'
-import { resultFromAnswer, type Call } from '../../contract/declaration.ts'
+import { resultFromAnswer, type Call, type Declaration } from '../../contract/declaration.ts'
 import type { PeerEvent } from '../../contract/events.ts'
 import { OPERATIONS, plainMethods, type OperationName } from '../../contract/operations.ts'
 import { WithPlainMethods, type Weft } from '../../contract/weft.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
+import { fromLines, JSON_LINES_TYPE } from './json-lines.ts'
 
 /** Marks the calls of the command that started a peer, which says by other means when it is done. */
 export const STARTER_HEADER = 'weft-starter'
@@ -63,16 +65,27 @@ async function write(outgoing: ClientRequest, chunks: AsyncIterable<Uint8Array>)
 
 async function* eventsIn(pending: Promise<IncomingMessage>): AsyncGenerator<PeerEvent> {
   const response = await pending
-  let rest = ''
   try {
-    for await (const text of response.setEncoding('utf8') as AsyncIterable<string>) {
-      const lines = (rest + text).split('\n')
-      rest = lines.pop() ?? ''
-      yield* lines.filter(line => line !== '').map(line => JSON.parse(line) as PeerEvent)
-    }
+    yield* fromLines<PeerEvent>(response.setEncoding('utf8'))
   } catch {
     // The peer has stopped, or the caller has had enough. Either way the events are over.
   }
+}
+
+type Answer = Record<string, unknown>
+
+async function answerAfterProgress(
+  response: IncomingMessage,
+  onProgress: (progress: Progress) => void
+): Promise<Answer> {
+  for await (const { progress, result, error } of fromLines<{ progress?: Progress; result?: Answer; error?: unknown }>(
+    response.setEncoding('utf8')
+  )) {
+    if (result !== undefined) return result
+    if (progress === undefined) throw remoteError(error)
+    onProgress(progress)
+  }
+  throw new Error('the answer was cut short')
 }
 
 /** A peer in another process, through its control API. */
@@ -122,7 +135,8 @@ export class RemotePeer extends WithPlainMethods implements Weft {
           report: () => report,
           close: () => response.destroy()
         },
-        onProgress
+        onProgress,
+        (other, changed) => this.get(other, { ...options, signal, ...changed })
       )
     })
   }
@@ -137,22 +151,30 @@ export class RemotePeer extends WithPlainMethods implements Weft {
     return (await this.#post('dashboard', {}, undefined, jsonOf<{ url: string }>)).url
   }
 
-  async #perform(name: OperationName, { input, signal }: Call): Promise<unknown> {
-    const declaration = OPERATIONS[name]
-    return resultFromAnswer(
-      declaration,
-      await this.#post(declaration.route, input, signal, jsonOf<Record<string, unknown>>)
-    )
+  async #perform(name: OperationName, { input, signal, onProgress }: Call): Promise<unknown> {
+    const declaration: Declaration = OPERATIONS[name]
+    const answer =
+      declaration.reportsProgress === true && onProgress !== undefined
+        ? this.#post(
+            declaration.route,
+            input,
+            signal,
+            response => answerAfterProgress(response, onProgress),
+            JSON_LINES_TYPE
+          )
+        : this.#post(declaration.route, input, signal, jsonOf<Answer>)
+    return resultFromAnswer(declaration, await answer)
   }
 
   async #post<T>(
     route: string,
     body: object | AsyncIterable<Uint8Array>,
     signal: AbortSignal | undefined,
-    read: (response: IncomingMessage) => Promise<T>
+    read: (response: IncomingMessage) => Promise<T>,
+    accept: string = '*/*'
   ): Promise<T> {
     const streamed = Symbol.asyncIterator in body
-    const headers = { ...this.#headers, 'content-type': streamed ? ENTRY_STREAM_TYPE : 'application/json' }
+    const headers = { ...this.#headers, accept, 'content-type': streamed ? ENTRY_STREAM_TYPE : 'application/json' }
     // Keeping the connection alive lets an early refusal be read while the upload is still being sent.
     const outgoing = request(`${this.#api}/api/v1/${route}`, {
       method: 'POST',

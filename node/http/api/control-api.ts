@@ -9,7 +9,8 @@ import { entryHead } from '../../contract/results.ts'
 import type { Weft } from '../../contract/weft.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
 import { failureOf, parseInput, signalFor } from '../common/replies.ts'
-import { ROUTES } from './routes.ts'
+import { JSON_LINES_TYPE, toLines, withProgressLines } from './json-lines.ts'
+import { ROUTES, type Route } from './routes.ts'
 import { eventsRequest, getRequest, putHead } from './schemas.ts'
 
 async function receivePut(weft: Weft, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
@@ -33,20 +34,33 @@ async function receivePut(weft: Weft, request: FastifyRequest, reply: FastifyRep
 }
 
 async function* downloadFrames(download: Download): AsyncGenerator<Uint8Array> {
-  const { id, name, type, size, totalSize, mtimeMs } = download
-  yield jsonFrame({ id, name, type, size, totalSize, mtimeMs })
+  const { id, name, type, size, totalSize, mtimeMs, resumable, path, publishedAt } = download
+  yield jsonFrame({ id, name, type, size, totalSize, mtimeMs, resumable, path, publishedAt })
   try {
     yield* entryFrames(download.entries())
-    yield jsonFrame({ end: true, fetchedBytes: download.fetchedBytes, liars: download.liars, method: download.method })
+    yield jsonFrame({
+      end: true,
+      fetchedBytes: download.fetchedBytes,
+      liars: download.liars,
+      method: download.method,
+      leftOut: download.leftOut
+    })
   } catch (error) {
     yield jsonFrame(failureOf(error))
   }
 }
 
-/** Starts with an empty line, which sends the headers on their way. */
-async function* linesOf(events: AsyncIterable<object>): AsyncGenerator<string> {
-  yield '\n'
-  for await (const event of events) yield `${JSON.stringify(event)}\n`
+async function sendLines(reply: FastifyReply, values: AsyncIterable<unknown>): Promise<unknown> {
+  return await reply.type(JSON_LINES_TYPE).send(Readable.from(toLines(values), { highWaterMark: 1 }))
+}
+
+async function serveRoute(weft: Weft, route: Route, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+  const call = { input: parseInput(route.request, request.body ?? {}), signal: signalFor(reply) }
+  if (!route.reportsProgress || request.headers.accept !== JSON_LINES_TYPE) return await route.serve(weft, call)
+  return await sendLines(
+    reply,
+    withProgressLines(onProgress => route.serve(weft, { ...call, onProgress }).then(result => ({ result }), failureOf))
+  )
 }
 
 /** Registers the routes under `/api/v1`. Each needs the token, which only those who can read the repo have. */
@@ -67,20 +81,14 @@ export function controlApi(
     done(null)
   })
 
-  for (const { route, request: schema, serve } of ROUTES) {
-    api.post(
-      `/${route}`,
-      async (request, reply) =>
-        await serve(weft, { input: parseInput(schema, request.body ?? {}), signal: signalFor(reply) })
-    )
-  }
+  for (const route of ROUTES) api.post(`/${route.route}`, (request, reply) => serveRoute(weft, route, request, reply))
   api.post('/dashboard', async request => {
     parseInput(z.strictObject({}), request.body ?? {})
     return { url: dashboardLink() }
   })
   api.post('/events', async (request, reply) => {
     const events = weft.events({ ...parseInput(eventsRequest, request.body ?? {}), signal: signalFor(reply) })
-    return await reply.type('application/x-ndjson').send(Readable.from(linesOf(events), { highWaterMark: 1 }))
+    return await sendLines(reply, events)
   })
   api.post(
     '/objects/put',

@@ -58,7 +58,8 @@ export function openApi(api: string): object {
         'Store a file or a tree',
         stream,
         json(putResult),
-        `${FRAMES} First a PutHead; then for each entry {"entry": EntryHead} and its content; then {"end": true}.`
+        `${FRAMES} First a PutHead; then for each entry {"entry": EntryHead} and its content, ` +
+          'which {"withdrawn": true} takes back; then {"end": true}.'
       ),
       route(
         'objects/get',

@@ -1,8 +1,11 @@
 import { z } from 'zod'
 import { answerFromResult, argumentsFromCall, type Call, type Declaration } from '../../contract/declaration.ts'
 import { DECLARATIONS, type OperationName } from '../../contract/operations.ts'
-import * as schemas from '../../contract/results.ts'
+import * as results from '../../contract/results.ts'
+import * as vaultResults from '../../contract/vault-results.ts'
 import type { Weft } from '../../contract/weft.ts'
+
+const schemas = { ...results, ...vaultResults }
 
 /** A JSON route of the control API. Every one is a POST, so that no content ID stands in a URL. */
 export interface Route {
@@ -10,6 +13,7 @@ export interface Route {
   summary: string
   request: z.ZodType<Call['input']>
   answer: z.ZodType
+  reportsProgress: boolean
   serve: (weft: Weft, call: Call) => Promise<unknown>
 }
 
@@ -26,6 +30,7 @@ function routeFor([name, declaration]: [OperationName, Declaration]): Route {
     summary: declaration.summary,
     request: z.strictObject(Object.fromEntries(fields)),
     answer: answerSchema(declaration),
+    reportsProgress: declaration.reportsProgress === true,
     async serve(weft, call) {
       const method = weft[name] as (...args: unknown[]) => Promise<unknown>
       return answerFromResult(declaration, await method(...argumentsFromCall(declaration, call)))

@@ -40,12 +40,15 @@ export const putResult: z.ZodType<PutResult> = z.object({
   holders: texts,
   survives: count,
   repeated: z.boolean(),
+  hasNamesake: z.literal(true).optional(),
   warnings: texts
 })
 
 export const getRequest = z.strictObject({
   reference,
   range: z.strictObject({ start: count, end: count }).partial().optional(),
+  at: reference.optional(),
+  skipBytes: count.optional(),
   checkAll: z.boolean().optional(),
   tolerate: count.optional()
 }) satisfies z.ZodType<Omit<GetOptions, keyof Transfer>>

@@ -125,9 +125,13 @@ async function sendListing(
     .end(html)
 }
 
-async function serve(exchange: Exchange, rawPath: string): Promise<void> {
-  const { weft, request, response, reference, query, signal } = exchange
-  const download = await weft.get(reference, { signal })
+async function serve(asked: Exchange, rawPath: string): Promise<void> {
+  const { weft, request, response, query, signal } = asked
+  const download = await weft.get(asked.reference, { signal })
+  // A link may move on at any moment, so the rest of this answer is of the version that it named just now.
+  const isLink = download.publishedAt !== undefined
+  const reference = isLink ? `${download.id}/${download.path}` : asked.reference
+  const exchange = { ...asked, reference }
   if (download.type === 'symlink')
     throw new WeftError('no-such-path', 'This is a symbolic link, and links are never followed.')
   if (download.type === 'folder' && !rawPath.endsWith('/'))
@@ -135,9 +139,9 @@ async function serve(exchange: Exchange, rawPath: string): Promise<void> {
       location: `./${rawPath.slice(rawPath.lastIndexOf('/') + 1)}/`
     })
 
-  // A time in the future would make conditional requests misfire.
+  // A time in the future would make conditional requests misfire, and behind a link times can go back.
   const modifiedMs =
-    download.mtimeMs === null || download.mtimeMs < 0 || download.mtimeMs > Date.now()
+    isLink || download.mtimeMs === null || download.mtimeMs < 0 || download.mtimeMs > Date.now()
       ? undefined
       : Math.floor(download.mtimeMs / 1000) * 1000
   const validators = {
@@ -146,7 +150,7 @@ async function serve(exchange: Exchange, rawPath: string): Promise<void> {
   }
   const common = {
     etag: validators.etag,
-    'cache-control': CACHING,
+    'cache-control': isLink ? 'private, no-cache' : CACHING,
     ...(modifiedMs === undefined ? {} : { 'last-modified': new Date(modifiedMs).toUTCString() })
   }
   const failed = failedCondition(request.headers, validators)
@@ -157,7 +161,7 @@ async function serve(exchange: Exchange, rawPath: string): Promise<void> {
   await sendListing(exchange, download.name, common)
 }
 
-/** `GET /weft/<id>[/path]`. Nothing here is logged, since every URL holds a content ID. */
+/** `GET /weft/<id or link>[/path]`. Nothing here is logged, since every URL holds a content ID. */
 export function gateway(
   weft: Weft,
   acceptsHost: (host: string) => boolean

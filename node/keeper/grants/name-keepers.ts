@@ -13,7 +13,7 @@ import { startRound } from '../../swarm/streams/transport.ts'
 /** Gives an order for each of my objects, or for one. */
 async function changeKeepers(
   context: KeeperContext,
-  id: string | undefined,
+  ids: readonly string[] | undefined,
   order: KeeperOrder
 ): Promise<KeeperChange> {
   const { catalogue } = context
@@ -21,10 +21,10 @@ async function changeKeepers(
   if (isolation !== undefined) throw isolation
   const round = startRound(context)
   const results = await pMap(
-    listingsFor(context, id),
+    listingsFor(context, ids),
     async ({ note, manifest }) => {
       const key = manifest.header.value
-      if (note === undefined && id !== undefined)
+      if (note === undefined && ids !== undefined)
         throw new WeftError('not-allowed', "Only its owner can name an object's keepers.")
       return (
         note &&
@@ -54,26 +54,34 @@ async function changeKeepers(
 }
 
 /** With no ID, for all my objects, those stored later too. */
-export async function addKeeper(context: KeeperContext, who: string, id: string | undefined): Promise<KeeperChange> {
+export async function addKeeper(
+  context: KeeperContext,
+  who: string,
+  ids: readonly string[] | undefined
+): Promise<KeeperChange> {
   const { catalogue, me, network } = context
   const { peer, member } = resolveMember(network.roster, who)
   if (member === me.member)
     throw new WeftError('usage', 'That is one of your own peers, and it keeps your objects already.')
   if (context.standingOf(member) === 'banned')
     throw new WeftError('not-allowed', 'That member is banned. `weft peers` says why.')
-  if (id === undefined) {
+  if (ids === undefined) {
     if ((await catalogue.futureKeepers()).filter(keeper => keeper.member !== member).length >= MAX_KEEPERS)
       throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers.`)
     await catalogue.keepers.put(member, peer, true)
   }
-  return await changeKeepers(context, id, { member, peer, keeps: true })
+  return await changeKeepers(context, ids, { member, peer, keeps: true })
 }
 
-export async function removeKeeper(context: KeeperContext, who: string, id: string | undefined): Promise<KeeperChange> {
+export async function removeKeeper(
+  context: KeeperContext,
+  who: string,
+  ids: readonly string[] | undefined
+): Promise<KeeperChange> {
   const { catalogue, network } = context
   const { peer, member } = resolveMember(network.roster, who)
-  if (id === undefined) await catalogue.keepers.delete(member, true)
-  return await changeKeepers(context, id, { member, peer, keeps: false })
+  if (ids === undefined) await catalogue.keepers.delete(member, true)
+  return await changeKeepers(context, ids, { member, peer, keeps: false })
 }
 
 export async function listKeepers({ catalogue, network, me }: KeeperContext): Promise<KeeperList> {

@@ -11,6 +11,7 @@ import {
 } from '../../../protocols/format/manifest.ts'
 import { shareIdSchema } from '../../../protocols/format/slot-record.ts'
 import { tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Outcome } from '../../contract/results.ts'
 import type { Database, Table } from '../../repo/database.ts'
@@ -105,11 +106,13 @@ export class Catalogue {
   readonly buried: Table<Tombstone>
   readonly #listings: Table<Listing>
   readonly #repeats: Table<string>
+  readonly #names: Table<boolean>
   readonly #lock = new KeyedLock()
 
   constructor(database: Database) {
     this.#listings = database.table('objects', listingSchema)
     this.#repeats = database.table('repeats', z.string())
+    this.#names = database.table('names', z.boolean())
     this.buried = database.table('buried', tombstoneFormat.schema)
     this.keepers = database.table('keepers', peerIdText)
     this.deletions = database.table(
@@ -149,6 +152,14 @@ export class Catalogue {
       const listing = await this.#listings.get(object)
       if (listing !== undefined && !this.storing.has(object)) yield listing
     }
+  }
+
+  /** Says whether something was stored under this name before. Names share 65,536 rows, so it may be wrong. */
+  async noteName(name: Uint8Array): Promise<boolean> {
+    const row = toHex(sha256(name).subarray(0, 2))
+    if ((await this.#names.get(row)) !== undefined) return true
+    await this.#names.put(row, true).catch(ignore)
+    return false
   }
 
   /** Does nothing if the object is listed already, or has been deleted. */

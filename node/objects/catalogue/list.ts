@@ -1,14 +1,14 @@
-import { accessOf, formatContentId, parseContentId, type ContentId } from '../../../protocols/format/content-id.ts'
+import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
 import type { OwnerNote } from '../../../protocols/format/header.ts'
 import { nameFromBytes, nameToBytes } from '../../../protocols/format/names.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { childController } from '../../base/waiting.ts'
 import type { ObjectStatus, SlotStatus, StoredObject } from '../../contract/results.ts'
-import type { MemberContext } from './context.ts'
+import type { Listing } from './catalogue.ts'
+import type { CatalogueContext, MemberContext } from './context.ts'
 import { gatherEvidence, listingsWithEvidence } from './evidence.ts'
 import { deletedByOwner, findById } from '../read/lookup.ts'
 import { ObjectReader } from '../read/object-reader.ts'
-import { recoverCatalogue } from './recover.ts'
 import { conditionOf, isReadable, type Evidence } from './verdict.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
@@ -21,7 +21,7 @@ export function slotsOf({ manifest, outcomes }: Evidence): SlotStatus[] {
   }))
 }
 
-function statusOf(id: ContentId, evidence: Evidence): ObjectStatus {
+export function statusOf(id: ContentId, evidence: Evidence): ObjectStatus {
   const {
     code: { name, n, k, d },
     dataBytes
@@ -58,31 +58,27 @@ export function requireSomeoneAsked({ network, me }: Pick<MemberContext, 'networ
   )
 }
 
-/** Oldest first. */
-export async function listObjects(context: MemberContext): Promise<StoredObject[]> {
-  await recoverCatalogue(context)
+/** Those of my objects in the catalogue that pass `filter`. */
+export async function listObjects(
+  context: MemberContext,
+  filter: (listing: Listing) => boolean
+): Promise<StoredObject[]> {
   const objects: StoredObject[] = []
-  for await (const [{ note }, evidence] of listingsWithEvidence(
-    startRound(context),
-    listing => listing.note !== undefined
-  )) {
-    if (note !== undefined)
-      objects.push({
-        ...statusOf(note.id, evidence),
-        name: nameFromBytes(note.name ?? (await restoreName(context, note, evidence))),
-        storedAt: note.storedAt
-      })
+  const isListed = (listing: Listing): boolean => listing.note !== undefined && filter(listing)
+  for await (const [{ note }, evidence] of listingsWithEvidence(startRound(context), isListed)) {
+    if (note === undefined) continue
+    const name = nameFromBytes(note.name ?? (await restoreName(context, note, evidence)))
+    objects.push({ ...statusOf(note.id, evidence), name, storedAt: note.storedAt })
   }
-  if (objects.length === 0) requireSomeoneAsked(context)
-  return objects.sort((a, b) => a.storedAt - b.storedAt)
+  return objects
 }
 
-export async function objectStatus(context: MemberContext, text: string): Promise<ObjectStatus> {
-  const id = parseContentId(text)
+/** For anyone who has the ID. */
+export async function evidenceOn(context: CatalogueContext, id: ContentId): Promise<Evidence> {
   const manifest = await (await findById(context, id)).answered()
   const findings = (await context.catalogue.get(manifest.header.value))?.findings
   const subject = { manifest: await context.catalogue.learn(manifest), accessSeed: accessOf(id).seed, findings }
   const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
   if (evidence === undefined) throw deletedByOwner()
-  return statusOf(id, evidence)
+  return evidence
 }

@@ -23,10 +23,11 @@ export async function adopt({ keys, me, catalogue }: MemberContext, manifest: Ma
   return listing
 }
 
-/** Every unknown locator must come with a header that I signed, so no peer can keep this going. */
-async function recoverFrom(context: MemberContext, peer: string, known: Set<string>): Promise<void> {
+/** Every unknown locator must come with a header that I signed, so no peer can keep this going. Says whether it had all. */
+async function recoverFrom(context: MemberContext, peer: string, known: Set<string>): Promise<boolean> {
+  let isWhole = true
   await converse(context.transport, peer, LIST, context.signal, async channel => {
-    for (let after: string | undefined, more = true; more;) {
+    for (let after: string | undefined, more = true; more && isWhole;) {
       await channel.send(listRequest, { after })
       const page = await channel.receive(locatorPage, PAGE_PATIENCE)
       more = page.length === LOCATORS_PER_PAGE
@@ -42,12 +43,14 @@ async function recoverFrom(context: MemberContext, peer: string, known: Set<stri
           continue
         const { manifest } = await ask(channel, listRequest, { locator }, listedManifest)
         const parsed = manifest && parseManifest(manifest)
-        if (parsed === undefined) more = false
+        // It may have been deleted just now, or be unreadable there. Either way this listing is not whole.
+        if (parsed === undefined) isWhole = false
         else if (parsed.header.value.locator !== locator) throw new Refusal('malformed')
         else await adopt(context, parsed).then(() => known.add(locator))
       }
     }
   })
+  return isWhole
 }
 
 /**
@@ -65,7 +68,7 @@ export async function recoverCatalogue(
     peers,
     async peer =>
       await recoverFrom(context, peer, known).then(
-        () => [peer],
+        isWhole => (isWhole ? [peer] : []),
         () => []
       ),
     { concurrency: 8 }
@@ -90,9 +93,13 @@ export async function listingFor(context: MemberContext, text: string): Promise<
   )
 }
 
-/** One object, or all that this peer owns or keeps. */
-export async function* listingsFor(context: MemberContext, id: string | undefined): AsyncGenerator<Listing> {
-  if (id !== undefined) return yield await listingFor(context, id)
+/** Some objects, or all that this peer owns or keeps. */
+export async function* listingsFor(
+  context: MemberContext,
+  ids: readonly string[] | undefined
+): AsyncGenerator<Listing> {
+  for (const id of ids ?? []) yield await listingFor(context, id)
+  if (ids !== undefined) return
   await recoverCatalogue(context)
   // Others' objects may have holders that stall, so mine go first.
   for (const mine of [true, false]) {

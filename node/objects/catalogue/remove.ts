@@ -1,5 +1,5 @@
 import { WeftError } from '../../../protocols/errors.ts'
-import { accessOf, formatContentId, parseContentId } from '../../../protocols/format/content-id.ts'
+import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
 import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
 import type { Removal } from '../../contract/results.ts'
@@ -81,19 +81,20 @@ export async function deleteObject(
   return pending
 }
 
-export async function remove(context: MemberContext, text: string): Promise<Removal> {
-  const id = parseContentId(text)
+/** If this peer has deleted the object already, and some holders have yet to hear: tells them. */
+export async function pendingRemoval(context: MemberContext, id: ContentId): Promise<Removal | undefined> {
   const key = { locator: accessOf(id).locator, owner: context.me.member }
-  if ((await context.catalogue.stillToTell(key)).length > 0)
-    return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
-  let listing = await context.catalogue.get(key)
-  if (listing === undefined) {
-    const manifest = await (await findById(context, id)).answered()
-    if (manifest.header.value.owner !== context.me.member)
-      throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
-    listing = await adopt(context, manifest)
+  if ((await context.catalogue.stillToTell(key)).length === 0) return undefined
+  return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
+}
+
+/** The listing of an object that is to be deleted. */
+export async function ownListing(context: MemberContext, id: ContentId): Promise<Listing> {
+  const listing = await context.catalogue.get({ locator: accessOf(id).locator, owner: context.me.member })
+  if (listing !== undefined) return listing
+  const manifest = await (await findById(context, id)).answered()
+  if (manifest.header.value.owner !== context.me.member) {
+    throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
   }
-  const pending = await deleteObject(context, listing)
-  context.emit({ type: 'removed', id: formatContentId(id) })
-  return { id: formatContentId(id), pending }
+  return await adopt(context, manifest)
 }

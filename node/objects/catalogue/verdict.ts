@@ -27,6 +27,18 @@ export function slotsInPlace({ outcomes }: Evidence): number {
   return outcomes.filter(outcome => outcome === 'ok').length
 }
 
+/** How many more members it can lose now, even if they are those with the most slots. */
+export function membersToSpare(evidence: Evidence): number {
+  const { manifest, outcomes } = evidence
+  const held = new Map<string, number>()
+  for (const {
+    value: { member, slot }
+  } of manifest.records)
+    if (outcomes[slot] === 'ok') held.set(member, (held.get(member) ?? 0) + 1)
+  let spare = slotsInPlace(evidence) - manifest.header.value.shape.code.k
+  return [...held.values()].sort((a, b) => b - a).filter(slots => (spare -= slots) >= 0).length
+}
+
 function everyoneAnswered({ outcomes, swarm }: Evidence): boolean {
   return swarm?.unheard.length === 0 && !outcomes.includes('offline')
 }

@@ -1,23 +1,32 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { malformed } from '../../../protocols/format/cbor.ts'
-import { formatContentId, parseReference } from '../../../protocols/format/content-id.ts'
 import { baseNameOf, parentOf, TreeCheck, type Entry, type IndexEntry } from '../../../protocols/format/entry.ts'
 import { fromPrintable, quoted } from '../../../protocols/format/names.ts'
 import type { IndexReader } from '../../../protocols/format/object-index.ts'
 import { ByteReader } from '../../base/byte-reader.ts'
-import type { DownloadParts } from '../../contract/adapters.ts'
-import type { ByteRange, ContentEntry, GetOptions } from '../../contract/content.ts'
-import { metered } from '../../swarm/streams/transport.ts'
-import type { ReadContext } from './context.ts'
-import { ObjectReader } from './object-reader.ts'
+import type { ByteRange, ContentEntry, DownloadInfo, GetOptions, ReadReport } from '../../contract/content.ts'
+import type { ObjectReader } from './object-reader.ts'
+
+/** A file or a tree that is about to be read. */
+export interface Content {
+  /** As it is stored. */
+  path: string
+  info: Omit<DownloadInfo, 'id' | 'name'>
+  entries: AsyncIterable<ContentEntry>
+  leftOut?: () => ReadReport['leftOut']
+}
 
 /** A path may be given as it is stored, as a listing shows it, or in another Unicode form. */
-async function resolve(index: IndexReader, path: string): Promise<IndexEntry> {
+export async function findSpelling<T>(path: string, find: (spelling: string) => Promise<T | undefined>): Promise<T> {
   for (const spelling of new Set([path, fromPrintable(path), path.normalize('NFC'), path.normalize('NFD')])) {
-    const entry = await index.find(spelling)
+    const entry = await find(spelling)
     if (entry !== undefined) return entry
   }
   throw new WeftError('no-such-path', `This object has no ${quoted(path)}. \`weft ls <id>\` lists what it has.`)
+}
+
+async function resolve(index: IndexReader, path: string): Promise<IndexEntry> {
+  return await findSpelling(path, spelling => index.find(spelling))
 }
 
 /** `top` and all beneath it, with paths relative to it. */
@@ -33,30 +42,30 @@ async function* subtree(index: IndexReader, top: IndexEntry): AsyncGenerator<Ind
   }
 }
 
-function clip(entry: IndexEntry, { start, end }: ByteRange): IndexEntry {
-  if (entry.type !== 'file') throw new WeftError('is-folder', `A range applies to a file, and this is a ${entry.type}.`)
-  if (
-    ![start ?? end, end ?? start].every(value => Number.isSafeInteger(value) && Number(value) >= 0) ||
-    (start ?? 0) > (end ?? Infinity)
-  ) {
+/** The bytes that a range picks, from `start` up to, and not including, `end`. */
+export function spanOf(
+  { type, size }: Pick<Entry, 'type' | 'size'>,
+  range: ByteRange | undefined
+): { start: number; end: number } {
+  if (range === undefined) return { start: 0, end: size }
+  const { start, end } = range
+  if (type !== 'file') throw new WeftError('is-folder', `A range applies to a file, and this is a ${type}.`)
+  const areOffsets = [start ?? end, end ?? start].every(value => Number.isSafeInteger(value) && Number(value) >= 0)
+  if (!areOffsets || (start ?? 0) > (end ?? Infinity)) {
     throw new WeftError('usage', 'A range is two byte offsets, the first no greater than the second.')
   }
-  const first = start ?? Math.max(0, entry.size - (end ?? 0))
-  const last = Math.min(entry.size - 1, start === undefined ? Infinity : (end ?? Infinity))
-  if (first > last) throw new WeftError('bad-range', `The range lies outside the file, which has ${entry.size} bytes.`)
-  return { ...entry, offset: entry.offset + first, size: last - first + 1 }
+  const first = start ?? Math.max(0, size - (end ?? 0))
+  const last = Math.min(size - 1, start === undefined ? Infinity : (end ?? Infinity))
+  if (first > last) throw new WeftError('bad-range', `The range lies outside the file, which has ${size} bytes.`)
+  return { start: first, end: last + 1 }
 }
 
-export async function get(
-  outer: ReadContext,
-  reference: string,
-  options: GetOptions
-): Promise<Omit<DownloadParts, 'close'>> {
-  const { id, path } = parseReference(reference)
-  const transport = metered(outer.transport)
-  const reader = await ObjectReader.open({ ...outer, transport }, id, options)
+export async function contentOfObject(reader: ObjectReader, path: string, options: GetOptions): Promise<Content> {
+  if ((options.skipBytes ?? 0) > 0)
+    throw new WeftError('usage', 'Only a version of a vault can be read from the middle.')
   const found = await resolve(reader.index, path)
-  const top = options.range === undefined ? found : clip(found, options.range)
+  const span = spanOf(found, options.range)
+  const top = { ...found, offset: found.offset + span.start, size: span.end - span.start }
 
   // A first pass finds where the data lies, and refuses a crafted tree before any of it is released.
   let start = Infinity
@@ -76,28 +85,17 @@ export async function get(
       yield entry.type === 'file' ? { ...entry, content: data.until(data.position + length) } : entry
     }
   }
-  return {
-    info: {
-      id: formatContentId(id),
-      name: found.path === '' ? reader.index.name : baseNameOf(found.path),
-      type: top.type,
-      size,
-      totalSize: top === found ? size : found.size,
-      mtimeMs: top.mtimeMs
-    },
-    entries: entries(),
-    report: () => ({
-      fetchedBytes: transport.bytesIn(),
-      liars: [...reader.segments.liars],
-      method: reader.segments.method
-    })
-  }
+  const totalSize = found.type === 'file' ? found.size : size
+  return { path: found.path, info: { type: top.type, size, totalSize, mtimeMs: top.mtimeMs }, entries: entries() }
+}
+
+/** What is at `path` and all beneath it, with paths relative to it. */
+export async function* entriesOfObject({ index }: ObjectReader, path: string): AsyncGenerator<Entry> {
+  yield* subtree(index, await resolve(index, path))
 }
 
 /** Paths are relative to the folder listed. A file lists as itself, under its name. */
-export async function listEntries(context: ReadContext, reference: string, recursive: boolean): Promise<Entry[]> {
-  const { id, path } = parseReference(reference)
-  const { index } = await ObjectReader.open(context, id)
+export async function listObject({ index }: ObjectReader, path: string, recursive: boolean): Promise<Entry[]> {
   const top = await resolve(index, path)
   const listed: Entry[] = []
   for await (const { offset: _, ...entry } of subtree(index, top)) {

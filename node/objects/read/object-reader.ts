@@ -58,6 +58,19 @@ export class ObjectReader {
     this.segments = segments
   }
 
+  get dataBytes(): number {
+    return this.#root.shape.dataBytes
+  }
+
+  get owner(): string {
+    return this.#root.owner
+  }
+
+  /** They open again when they are needed. */
+  closeIdleStreams(): void {
+    this.segments.closeIdleStreams()
+  }
+
   /** The data from `start` up to, and not including, `end`. */
   async *data(start: number, end: number): AsyncGenerator<Uint8Array> {
     if (end <= start) return

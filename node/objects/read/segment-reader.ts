@@ -49,6 +49,10 @@ export class SegmentReader {
     this.#decoder = new Mixer(fetcher.layout.code, identity(fetcher.layout.code.sourceRows))
   }
 
+  closeIdleStreams(): void {
+    for (const link of this.#fetcher.ranked()) if (link.awaitedBytes === 0) link.cancel()
+  }
+
   async read(segment: number, digest: Uint8Array): Promise<Uint8Array> {
     const fetch = new SegmentFetch(this.#fetcher, segment)
     if (this.#scrutiny.checkAll === true) return await this.#inquire(fetch, digest, true)

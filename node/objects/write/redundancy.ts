@@ -1,7 +1,8 @@
 import type { CodeSpec } from '../../../protocols/coding/code.ts'
 import { MEMBERS_FOR_DEFAULT } from '../../../protocols/coding/codes.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import type { Manifest } from '../../../protocols/format/manifest.ts'
+import { Layout } from '../../../protocols/format/layout.ts'
+import { encodeManifest, type Manifest } from '../../../protocols/format/manifest.ts'
 import { plural } from '../../base/units.ts'
 import type { PutOptions } from '../../contract/content.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
@@ -21,6 +22,13 @@ export function withAllocation(options: PutOptions): PutOptions {
   if ((options.n ?? n) !== n)
     throw new WeftError('bad-code', `The allocation has ${n} slots in all, and -n says ${options.n}. Leave -n out.`)
   return { ...options, n }
+}
+
+/** On all the holders together. */
+export function storedBytesOf(manifest: Manifest): number {
+  return (
+    manifest.records.length * (new Layout(manifest.header.value.shape).shareBytes + encodeManifest(manifest).length)
+  )
 }
 
 /** The fewest members who hold k slots between them. */

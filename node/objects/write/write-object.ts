@@ -11,6 +11,7 @@ import { sealRoot } from '../../../protocols/format/root.ts'
 import { toSource } from '../../../protocols/format/segment.ts'
 import { hashOf } from '../../../protocols/format/signed.ts'
 import { signRecord } from '../../../protocols/format/slot-record.ts'
+import type { VaultNote } from '../../../protocols/format/vault-note.ts'
 import { segmentDigest } from '../../../protocols/integrity/segment-digest.ts'
 import { Tagger } from '../../../protocols/integrity/tags.ts'
 import type { ContentEntry } from '../../contract/content.ts'
@@ -20,8 +21,13 @@ import { encodeSegment, Segmenter } from '../place/encoder.ts'
 import { scanSource } from './scan-source.ts'
 import type { Holder } from '../place/slot-upload.ts'
 
-export interface Blueprint {
+export interface Labels {
   name: string
+  /** For a part of a vault. The data of a version or a share is a version, and no file. */
+  vault?: VaultNote
+}
+
+export interface Blueprint extends Labels {
   code: Code
   allocation: number[]
   /** By slot. */
@@ -33,7 +39,7 @@ export type OwnListing = Listing & { note: OwnerNote }
 /** Encrypts, tags and codes a source in one pass, handing on each segment's pieces by slot. Returns all that describes it. */
 export async function writeObject(
   { keys, random, now, signal }: Pick<MemberContext, 'keys' | 'random' | 'now' | 'signal'>,
-  { name, code, allocation, holders }: Blueprint,
+  { name, vault, code, allocation, holders }: Blueprint,
   entries: AsyncIterable<ContentEntry>,
   send: (pieces: Uint8Array[]) => Promise<void>
 ): Promise<OwnListing> {
@@ -58,7 +64,8 @@ export async function writeObject(
       await data.write(chunk)
     },
     entry: entry => {
-      index.addEntry(entry)
+      if (vault?.kind === 'version' || vault?.kind === 'share') index.markAsVersion(entry.size)
+      else index.addEntry(entry)
     }
   })
   await data.flush()
@@ -84,7 +91,13 @@ export async function writeObject(
   const shape: Shape = { code: code.spec, rowBytes, dataBytes: size, indexBytes }
   const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests }, random)
   const access = accessOf(id)
-  const note = { id, nonce, storedAt: now(), name: nameToBytes(name), digest }
+  const note = {
+    id,
+    nonce,
+    storedAt: now(),
+    name: nameToBytes(name),
+    ...(vault === undefined ? { digest } : { vault })
+  }
   // Only encryption hides the note, so under secrecy it tells nothing of the content.
   const sealedNote = sealNote(
     code.spec.secrecy === 0 ? note : { id, nonce, storedAt: note.storedAt },

@@ -213,3 +213,16 @@ export function innerProducts(
     }
   }
 }
+
+/**
+ * Rolls a gear hash over `length` bytes, with 256 words of 64 bits at `gear`. Returns the first position from `first`
+ * on before which the hash's upper half is less than `below`, or `length` if there is none.
+ */
+export function findCut(gear: usize, bytes: usize, first: usize, length: usize, below: u32): usize {
+  const limit: u64 = (<u64>below) << 32
+  let hash: u64 = 0
+  let at: usize = 0
+  for (; at < first; at++) hash = (hash << 1) + load<u64>(gear + ((<usize>load<u8>(bytes + at)) << 3))
+  for (; at < length && hash >= limit; at++) hash = (hash << 1) + load<u64>(gear + ((<usize>load<u8>(bytes + at)) << 3))
+  return at
+}

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { CID } from 'multiformats/cid'
 import { describe, expect, it } from 'vitest'
 import { seededRandom } from '../../../protocols/coding/random.ts'
-import { contentIdOf, formatContentId, parseContentId, parseReference } from '../../../protocols/format/content-id.ts'
+import { contentIdOf, formatContentId, parseContentId, splitReference } from '../../../protocols/format/content-id.ts'
 import { swarmOf } from '../../../protocols/format/genesis.ts'
 import { formatInvite, makeInvite, parseInvite } from '../../../protocols/format/invite.ts'
 import { fromPasted, toPasted } from '../../../protocols/format/pasted.ts'
@@ -166,6 +166,7 @@ describe('a content ID', () => {
     [' ID/a \n', 'a'],
     ['ID/say "hi" ', 'say "hi" ']
   ])('in %j has the path %j', (reference, path) => {
-    expect(parseReference(reference.replace('ID', id))).toEqual({ id: parseContentId(id), path })
+    const split = splitReference(reference.replace('ID', id))
+    expect([parseContentId(split.head), split.path]).toEqual([parseContentId(id), path])
   })
 })

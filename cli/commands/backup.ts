@@ -1,0 +1,68 @@
+import type { Command } from 'commander'
+import { formatSize, plural } from '../../node/base/units.ts'
+import type { BackupOptions } from '../../node/contract/operations.ts'
+import type { BackupResult } from '../../node/contract/vault-results.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { repeated } from '../arguments.ts'
+import { withCodeOptions } from '../code-options.ts'
+import { EXIT } from '../exit.ts'
+import { withProgressBar } from '../output/progress.ts'
+import { examples, Session } from '../session.ts'
+
+interface BackupFlags extends BackupOptions {
+  excludeFrom?: string[]
+}
+
+async function patternsFrom(files: readonly string[] = []): Promise<string[]> {
+  if (files.length === 0) return []
+  const { patternsIn, readTextFile } = await import('../../node/repo/text-file.ts')
+  const lists = await Promise.all(files.map(file => readTextFile(file, 'usage')))
+  return lists.flatMap(patternsIn)
+}
+
+function summary({ vault, changed, size, files, readBytes, storedBytes }: BackupResult, dryRun: boolean): string {
+  const content = `${plural(files, 'file')}, ${formatSize(size)}`
+  if (!changed && storedBytes === 0) return `Nothing has changed in ${quoted(vault)}: ${content}.`
+  if (dryRun)
+    return `A backup of ${content} to ${quoted(vault)} would add about ${formatSize(storedBytes)} on the holders.`
+  return `Backed up ${content} to ${quoted(vault)}. It read ${formatSize(readBytes)}, and added ${formatSize(storedBytes)} on the holders.`
+}
+
+export function addBackup(program: Command): void {
+  const command = program
+    .command('backup <path>')
+    .description('store a new version of a folder in a vault, sending only what has changed; prints its ID')
+    .option('--vault <name>', 'the vault (default: the name of the folder)')
+    .option('--exclude <pattern>', 'leave out what matches, as in a .gitignore; can be repeated', repeated)
+    .option('--exclude-from <file>', 'the same, for each line of a file', repeated)
+    .option('--dry-run', 'say what would be stored, and store nothing')
+    .option('--yes', 'go ahead though the vault is a backup of another path')
+  withCodeOptions(command)
+    .addHelpText(
+      'after',
+      examples(
+        'weft backup ~/photos',
+        "weft backup ~ --vault home --exclude '*.tmp' --exclude /Downloads",
+        'weft get photos:2026/june.jpg --at 3d'
+      )
+    )
+    .action(async (path: string, { excludeFrom, exclude = [], ...flags }: BackupFlags) => {
+      const session = new Session(command)
+      const options = { ...flags, exclude: [...(await patternsFrom(excludeFrom)), ...exclude], signal: session.signal }
+      const result = await session.withPeer(async weft => {
+        const run = (yes?: boolean): Promise<BackupResult> =>
+          withProgressBar('Backing up', onProgress => weft.backup(path, { ...options, yes, onProgress }))
+        return await run(flags.yes).catch(async (error: unknown) => {
+          if (!(error instanceof WeftError && error.code === 'unconfirmed' && session.canAsk)) throw error
+          await session.confirm(`${error.message.split('\n')[0]} Its newest version will be of this one alone.`, false)
+          return await run(true)
+        })
+      })
+      for (const { path, reason } of result.skipped) session.warn(`${quoted(path)}: ${reason}.`)
+      for (const warning of result.warnings) session.warn(warning)
+      session.note(summary(result, flags.dryRun === true))
+      session.print(result, result.id === null ? [] : [result.id])
+      if (result.skipped.length > 0) process.exitCode = EXIT.incomplete
+    })
+}

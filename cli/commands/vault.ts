@@ -1,0 +1,119 @@
+import type { Command } from 'commander'
+import { formatSize, plural } from '../../node/base/units.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { localTime } from '../output/dates.ts'
+import { UNREACHABLE_ADVICE } from '../output/health.ts'
+import { table } from '../output/table.ts'
+import { vaultTable } from '../output/vaults.ts'
+import { examples, Session } from '../session.ts'
+import { addPrune, addSchedule, sweptLines } from './vault-prune.ts'
+
+function addLs(vault: Command): void {
+  vault
+    .command('ls')
+    .description('list my vaults')
+    .action(async (_flags: unknown, command: Command) => {
+      const session = new Session(command)
+      const vaults = await session.withPeer(weft => weft.vaults({ signal: session.signal }))
+      session.print({ vaults }, vaultTable(vaults))
+      if (vaults.some(each => each.unreachable)) session.note(UNREACHABLE_ADVICE)
+      if (vaults.length === 0)
+        session.note('No vault of yours is on the peers that answered. Try `weft backup FOLDER`.')
+    })
+}
+
+function addVersions(vault: Command): void {
+  vault
+    .command('versions <name[:path]>')
+    .description('list the versions of a vault, oldest first; with a path, those in which it changed')
+    .addHelpText('after', examples('weft vault versions photos', 'weft vault versions work:report.pdf'))
+    .action(async (reference: string, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      const versions = await session.withPeer(weft => weft.versions(reference, { signal: session.signal }))
+      session.print(
+        { versions },
+        table(versions.map(({ id, at, size, files }) => [id, localTime(at), formatSize(size), plural(files, 'file')]))
+      )
+      if (versions.length === 0) session.note('No version has that.')
+    })
+}
+
+function addDiff(vault: Command): void {
+  vault
+    .command('diff <from> <to>')
+    .description('list what differs between two versions, or two folders in them')
+    .option('--at <when>', 'picks the version of <from>: an ID, a date, a time, or an age such as 3d')
+    .addHelpText('after', examples('weft vault diff photos: photos: --at 1w', 'weft vault diff weft1… photos:'))
+    .action(async (from: string, to: string, { at }: { at?: string }, command: Command) => {
+      const session = new Session(command)
+      const changes = await session.withPeer(weft => weft.diff(from, to, { at, signal: session.signal }))
+      session.print({ changes }, table(changes.map(({ change, path }) => [change, path || '.'])))
+      if (changes.length === 0) session.note('Nothing differs.')
+    })
+}
+
+function addLink(vault: Command): void {
+  vault
+    .command('link <name>')
+    .description("print the secret link that always reads a vault's newest version")
+    .option('--revoke', 'end the link for good; the next one is a new link')
+    .option('--yes', 'do not ask')
+    .addHelpText('after', examples('weft vault link photos', 'weft get weftlink1…', 'weft vault link photos --revoke'))
+    .action(async (name: string, { revoke, yes }: { revoke?: boolean; yes?: boolean }, command: Command) => {
+      const session = new Session(command)
+      if (revoke === true)
+        await session.confirm(`Whoever has the link to ${quoted(name)} will see no further version.`, yes)
+      const result = await session.withPeer(weft => weft.link(name, { revoke, signal: session.signal }))
+      for (const warning of result.warnings) session.warn(warning)
+      if (revoke === true)
+        session.note('Revoked. The versions that the link has shown stay readable by their IDs until they are pruned.')
+      session.print(result, result.link === null ? [] : [result.link])
+    })
+}
+
+function addTake(vault: Command): void {
+  vault
+    .command('take <name>')
+    .description('make this peer the one that backs up and prunes a vault, in place of another of mine')
+    .action(async (name: string, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      await session.withPeer(weft => weft.takeVault(name, { signal: session.signal }))
+      session.print({})
+      session.note(`This peer now writes ${quoted(name)}.`)
+    })
+}
+
+function addRm(vault: Command): void {
+  vault
+    .command('rm <name>')
+    .description('delete a vault with all its versions, for good; what has been shared stays')
+    .option('--yes', 'do not ask')
+    .action(async (name: string, { yes }: { yes?: boolean }, command: Command) => {
+      const session = new Session(command)
+      const { signal } = session
+      const result = await session.withPeer(async weft => {
+        if (session.canAsk && yes !== true) {
+          const versions = await weft.versions(name, { signal })
+          await session.confirm(
+            `This deletes ${quoted(name)} and its ${plural(versions.length, 'version')} for good.`,
+            yes
+          )
+        }
+        return await weft.removeVault(name, { signal })
+      })
+      session.print(result)
+      for (const warning of result.warnings) session.warn(warning)
+      for (const line of [
+        `Deleted ${quoted(name)} and its ${plural(result.versions, 'version')}.`,
+        ...sweptLines(result)
+      ])
+        session.note(line)
+    })
+}
+
+export function addVault(program: Command): void {
+  const vault = program
+    .command('vault')
+    .description('list, compare, prune, schedule and link the vaults that `backup` makes')
+  for (const add of [addLs, addVersions, addDiff, addPrune, addSchedule, addLink, addTake, addRm]) add(vault)
+}

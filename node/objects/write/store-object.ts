@@ -1,0 +1,187 @@
+// From a choice of code to a committed object. `put` and vaults both store through this.
+import type { Code } from '../../../protocols/coding/code.ts'
+import { chooseCode, MEMBERS_FOR_DEFAULT } from '../../../protocols/coding/codes.ts'
+import { WeftError } from '../../../protocols/errors.ts'
+import { objectName } from '../../../protocols/format/header.ts'
+import { holdersOf, withKeepers } from '../../../protocols/format/manifest.ts'
+import { ignore } from '../../base/environment.ts'
+import { SleepWatch } from '../../base/sleep-watch.ts'
+import { formatDuration } from '../../base/units.ts'
+import { childController } from '../../base/waiting.ts'
+import type { ContentEntry, PutOptions } from '../../contract/content.ts'
+import type { SwarmContext } from '../../swarm/context.ts'
+import { startRound } from '../../swarm/streams/transport.ts'
+import type { MemberContext } from '../catalogue/context.ts'
+import { entrust } from '../catalogue/entrust.ts'
+import { KeptObject } from '../catalogue/kept-object.ts'
+import { deleteObject } from '../catalogue/remove.ts'
+import { completeSlots } from '../place/complete-slots.ts'
+import { expectedShareBytes, openFirstHolders } from '../place/first-holders.ts'
+import { describeFailure, Fanout, isLackOfRoom, type SlotUpload } from '../place/slot-upload.ts'
+import { survey, type Candidate } from '../place/survey.ts'
+import { withAllocation } from './redundancy.ts'
+import { writeObject, type Labels, type OwnListing } from './write-object.ts'
+
+export interface WriteContext extends MemberContext {
+  /** Outlasts the caller's patience: what a cancelled write has committed must still be taken back. */
+  cleanUpSignal: AbortSignal
+}
+
+/** A code, and the members who could take its slots. */
+export interface Placement {
+  code: Code
+  allocation: number[]
+  options: PutOptions
+  candidates: Candidate[]
+}
+
+export interface NewObject extends Labels {
+  /** How many bytes to reserve room for. */
+  size: number
+  entries: AsyncIterable<ContentEntry>
+  /** Asked once the content is known. If it finds an object, nothing is committed. */
+  findRepeat?: (written: OwnListing) => Promise<OwnListing | undefined>
+}
+
+export interface Stored {
+  listing: OwnListing
+  repeated: boolean
+  /** The keepers that do not have its keys yet. */
+  missedKeepers: string[]
+}
+
+export async function choosePlacement(context: SwarmContext, given: PutOptions, size: number): Promise<Placement> {
+  if (context.me.role === 'reader') {
+    throw new WeftError(
+      'not-allowed',
+      "This peer joined with a reader's invite, and cannot store. Ask the steward for a member's invite."
+    )
+  }
+  const options = withAllocation(given)
+  const widest = chooseCode(options, MEMBERS_FOR_DEFAULT)
+  const shareBytes = expectedShareBytes(widest, size)
+  const wanted = options.allocation?.length ?? widest.spec.n
+  const haveOneToSpare = (found: Candidate[]): boolean =>
+    found.filter(each => each.freeBytes >= shareBytes).length > wanted
+  const candidates = await survey(context, context.me.member, haveOneToSpare)
+  const isolation = context.network.isolation()
+  if (isolation !== undefined) throw isolation
+
+  const code = chooseCode(options, candidates.length)
+  context.log.debug({ members: candidates.length, code: code.spec }, 'chose a code')
+  return { code, allocation: options.allocation ?? new Array<number>(code.spec.n).fill(1), options, candidates }
+}
+
+function holdersFailed(failed: readonly SlotUpload[], then: string): WeftError {
+  const { holder, failure } = failed[0]
+  const problem = `${failed.length} of the holders failed (${holder.peer}: ${describeFailure(failure)}), ${then}.`
+  return isLackOfRoom(failure)
+    ? new WeftError('no-space', `${problem}\nNothing was stored. Free space with \`weft rm\`, or ask members for more.`)
+    : new WeftError('holder-failed', `${problem}\nNothing was stored. Try again.`)
+}
+
+function requireEnough(signal: AbortSignal, { spec }: Code, uploads: readonly SlotUpload[]): SlotUpload[] {
+  signal.throwIfAborted()
+  const failed = uploads.filter(upload => upload.failure !== undefined)
+  if (failed.length > spec.n - spec.k) throw holdersFailed(failed, 'more than the code can make up for')
+  return failed
+}
+
+/** When this machine is the one that went away, the holders are not to blame. */
+function ownAbsence({ network }: SwarmContext, sleep: SleepWatch): string | undefined {
+  const sleptMs = sleep.sleptWithin(Infinity)
+  if (sleptMs !== undefined) {
+    return `This machine slept for ${formatDuration(sleptMs)} during the upload, and the holders stopped waiting for it.`
+  }
+  if (network.isolation() !== undefined) return 'This peer lost its connection to all the others during the upload.'
+  return undefined
+}
+
+async function withFutureKeepers(
+  { catalogue, standingOf, keys }: MemberContext,
+  listing: OwnListing
+): Promise<OwnListing> {
+  const keepers = (await catalogue.futureKeepers()).filter(({ member }) => standingOf(member) !== 'banned')
+  const members = keepers.map(({ member }) => member)
+  return { ...listing, keepers, manifest: withKeepers(listing.manifest, members, keys.member) }
+}
+
+async function replaceFailedHolders(
+  context: MemberContext,
+  object: KeptObject,
+  failed: readonly SlotUpload[]
+): Promise<void> {
+  if (failed.length === 0) return
+  for (const { slot, holder, failure } of failed) {
+    const fields = { locator: object.access.locator, slot, peer: holder.peer, reason: describeFailure(failure) }
+    context.log.debug(fields, 'a holder failed: rebuilding its slot elsewhere')
+  }
+  const slots = failed.map(upload => upload.slot)
+  if (!(await completeSlots(context, object, slots))) throw holdersFailed(failed, 'and no other member could step in')
+}
+
+/** Commits every slot, rebuilds those whose holders failed, and takes all of it back if that cannot be done. */
+async function commit(context: WriteContext, listing: OwnListing, uploads: readonly SlotUpload[]): Promise<OwnListing> {
+  const { catalogue } = context
+  const object = new KeptObject(listing)
+  const key = listing.manifest.header.value
+  catalogue.storing.add(objectName(key))
+  try {
+    // Listed first, so that a crash from here on leaves no share that nobody knows of.
+    await catalogue.add({ ...listing, unfinished: true })
+    await Promise.all(uploads.map(upload => upload.commit(listing.manifest).catch(error => upload.fail(error))))
+    await replaceFailedHolders(context, object, requireEnough(context.signal, object.layout.code, uploads))
+    await catalogue.markFinished(key)
+    return { ...listing, manifest: object.manifest }
+  } catch (error) {
+    context.log.debug({ locator: key.locator }, 'a put failed: taking its shares back')
+    const cleanUp = { ...context, signal: context.cleanUpSignal }
+    const alsoTell = holdersOf(listing.manifest)
+    await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, { alsoTell }).catch(ignore)
+    throw error
+  } finally {
+    catalogue.storing.delete(objectName(key))
+  }
+}
+
+async function upload(
+  context: WriteContext,
+  placement: Placement,
+  object: NewObject,
+  uploads: readonly SlotUpload[]
+): Promise<Stored> {
+  const holders = uploads.map(each => each.holder)
+  context.log.debug({ holders: holders.map(holder => holder.peer) }, 'chose the holders')
+  const fanout = new Fanout(uploads)
+  const written = await writeObject(context, { ...object, ...placement, holders }, object.entries, async pieces => {
+    await fanout.push(pieces)
+    requireEnough(context.signal, placement.code, uploads)
+  })
+  const repeat = await object.findRepeat?.(written)
+  if (repeat !== undefined) return { listing: repeat, repeated: true, missedKeepers: [] }
+
+  const listing = await commit(context, await withFutureKeepers(context, written), uploads)
+  const missedKeepers = await entrust(startRound(context, context.network.mesh.absent()), listing)
+  return { listing, repeated: false, missedKeepers }
+}
+
+/** Resolves only when every slot is on its holder's disk. */
+export async function storeObject(context: WriteContext, placement: Placement, object: NewObject): Promise<Stored> {
+  const { code, allocation, candidates } = placement
+  const watching = childController(context.signal)
+  const sleep = new SleepWatch(context.now, watching.signal)
+  let uploads: SlotUpload[] = []
+  try {
+    uploads = await openFirstHolders(context, code, allocation, candidates, expectedShareBytes(code, object.size))
+    return await upload(context, placement, object, uploads)
+  } catch (cause) {
+    const absence =
+      cause instanceof WeftError && cause.code === 'holder-failed' ? ownAbsence(context, sleep) : undefined
+    throw absence === undefined
+      ? cause
+      : new WeftError('holder-failed', `${absence}\nNothing was stored. Try again.`, { cause })
+  } finally {
+    watching.abort()
+    for (const each of uploads) each.close()
+  }
+}

@@ -1,0 +1,222 @@
+import { stat } from 'node:fs/promises'
+import { basename, dirname } from 'node:path'
+import { chooseCode, MEMBERS_FOR_DEFAULT } from '../../protocols/coding/codes.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import { toHex } from '../../protocols/format/bytes.ts'
+import { formatContentId } from '../../protocols/format/content-id.ts'
+import { nameToBytes, quoted } from '../../protocols/format/names.ts'
+import type { CodeFlags } from '../../protocols/format/vault-note.ts'
+import { ignore } from '../base/environment.ts'
+import type { Progress } from '../contract/content.ts'
+import type { BackupOptions } from '../contract/operations.ts'
+import type { BackupResult } from '../contract/vault-results.ts'
+import { Exclusions } from '../files/exclusions.ts'
+import { realLocation } from '../files/look.ts'
+import { cannotStore, leftOut, type Tree } from '../files/omissions.ts'
+import { systemPath } from '../files/system-path.ts'
+import { walk } from '../files/walk.ts'
+import { withAllocation } from '../objects/write/redundancy.ts'
+import { sweep } from './prune/sweep.ts'
+import { VaultCache, withCache } from './state/cache.ts'
+import type { VaultContext } from './state/context.ts'
+import { findVault, vaultWithId, withVault, type Vault } from './state/vault.ts'
+import { backUpOnce, type BackupTry } from './write/backup-once.ts'
+import { updateLink } from './write/link.ts'
+import { patiently } from './write/patience.ts'
+import { checkVaultName, requireWriter, vaultNameFrom, withSettings } from './write/settings.ts'
+
+const MAX_NAMED_ENTRIES = 1000
+
+export interface BackupRequest extends Pick<BackupTry, 'accept'> {
+  path: string
+  exclude: readonly string[]
+  dryRun: boolean
+  onProgress?: (progress: Progress) => void
+}
+
+/** Nothing if none is given. */
+function codeFlagsIn({
+  code,
+  n,
+  k,
+  d,
+  alpha,
+  hashTable,
+  systematic,
+  liars,
+  allocation,
+  secrecy,
+  repairTaps
+}: BackupOptions): CodeFlags | undefined {
+  if ((secrecy ?? 0) > 0 || (repairTaps ?? 0) > 0) {
+    const reason =
+      'its promise holds even if the cipher falls, and a vault leans on ciphers for its history, names and deduplication'
+    throw new WeftError('bad-code', `A vault cannot have --secrecy: ${reason}.\nStore such files with \`weft put\`.`)
+  }
+  const given = Object.entries({ code, n, k, d, alpha, hashTable, systematic, liars, allocation }).filter(
+    ([, value]) => value !== undefined
+  )
+  const flags = Object.fromEntries(given) as CodeFlags
+  chooseCode(withAllocation(flags), MEMBERS_FOR_DEFAULT)
+  return given.length === 0 ? undefined : flags
+}
+
+/** The folder at which the file system that has `path` is mounted. Device numbers change from one boot to the next. */
+export async function mountOf(path: string): Promise<string> {
+  const deviceOf = async (location: string): Promise<number> => (await stat(systemPath(location))).dev
+  let mount = await realLocation(path)
+  while (dirname(mount) !== mount && (await deviceOf(dirname(mount))) === (await deviceOf(mount)))
+    mount = dirname(mount)
+  return mount
+}
+
+function treeOf({ path, exclude }: BackupRequest, skipped: BackupResult['skipped'], warnings: string[]): Tree {
+  const onSkip = (location: string, reason: string): void => {
+    if (skipped.length < MAX_NAMED_ENTRIES) skipped.push({ path: location, reason })
+  }
+  const onWarning = (warning: string): void => {
+    if (warnings.length < MAX_NAMED_ENTRIES) warnings.push(warning)
+  }
+  return {
+    top: path,
+    filter: new Exclusions(path, exclude),
+    checksFilesLater: true,
+    onSkip,
+    onGrown: (location, bytes) =>
+      onSkip(location, `it was written to while it was being read, so only its first ${bytes} bytes are stored`),
+    onExclude: (location, reason) => onWarning(leftOut(location, reason)),
+    onWarning
+  }
+}
+
+/** The last version's size is close enough. A first backup takes a look ahead. */
+async function estimateBytes(
+  { signal }: VaultContext,
+  vault: Vault,
+  request: BackupRequest
+): Promise<number | undefined> {
+  const last = vault.versions.at(-1)
+  if (last !== undefined || request.onProgress === undefined) return last?.note.size
+  let bytes = 0
+  for await (const { size } of walk(treeOf(request, [], []))) {
+    signal.throwIfAborted()
+    bytes += size
+  }
+  return bytes
+}
+
+/** The caller has the vault's lock. */
+export async function backUpInto(outer: VaultContext, known: Vault, request: BackupRequest): Promise<BackupResult> {
+  const estimate = await estimateBytes(outer, known, request)
+  const totals = { readBytes: 0, storedBytes: 0 }
+  let found = { bytes: 0, skipped: [] as BackupResult['skipped'], warnings: [] as string[] }
+  const report = (waiting?: true): void =>
+    request.onProgress?.({ bytes: found.bytes, totalBytes: Math.max(found.bytes, estimate ?? 0), waiting })
+  const onBytes = (bytes: number, wereRead: boolean): void => {
+    found.bytes += bytes
+    if (wereRead) totals.readBytes += bytes
+    report()
+  }
+  const onStored = (bytes: number): void => {
+    totals.storedBytes += bytes
+  }
+
+  const patience = { progress: () => totals.storedBytes, onWait: () => report(true) }
+  const { part, mayHaveLeftPacks, warnings, ...outcome } = await patiently(
+    outer,
+    patience,
+    async (context, holdersHeard) => {
+      const vault = { ...(await vaultWithId(context, known.id)), name: known.name, settings: known.settings }
+      found = { bytes: 0, skipped: [], warnings: [] }
+      const attempt = {
+        ...request,
+        tree: treeOf(request, found.skipped, found.warnings),
+        holdersHeard,
+        onBytes,
+        onStored
+      }
+      return await withCache(context, vault.id, cache => backUpOnce(context, vault, cache, attempt))
+    }
+  )
+  if (part !== undefined && !request.dryRun) {
+    warnings.push(...(await updateLink(outer, known, part)))
+    if (mayHaveLeftPacks) await sweep(outer, known.id).catch(ignore)
+  }
+  const id = part === undefined ? null : formatContentId(part.id)
+  return {
+    id,
+    vault: known.name,
+    ...outcome,
+    ...totals,
+    skipped: found.skipped,
+    warnings: [...found.warnings, ...warnings]
+  }
+}
+
+function requireSameSource(vault: Vault, source: string, { yes }: BackupOptions): void {
+  const before = vault.settings.at(-1)?.note
+  if (yes === true || vault.versions.length === 0 || before === undefined || before.source === source) return
+  const advice = 'Name another vault with --vault, or add --yes: its newest version will then be of this path alone.'
+  throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} is a backup of another path.\n${advice}`)
+}
+
+async function backUpByHand(
+  context: VaultContext,
+  found: Vault,
+  path: string,
+  options: BackupOptions,
+  request: BackupRequest
+): Promise<BackupResult> {
+  if (request.dryRun) return await backUpInto(context, found, request)
+  const mount = await mountOf(path)
+  const source = toHex(found.keys.pathTag(nameToBytes(await realLocation(path))))
+  requireWriter(context, found)
+  requireSameSource(found, source, options)
+  const vault = await withSettings(context, found, { source, flags: codeFlagsIn(options) })
+  const result = await backUpInto(context, vault, request)
+
+  const { sources } = context.vaults
+  const schedule = (await sources.get(vault.id))?.schedule
+  const remembered = {
+    name: vault.name,
+    path: nameToBytes(path),
+    exclude: [...request.exclude],
+    mount: nameToBytes(mount),
+    skipped: result.skipped.map(each => nameToBytes(each.path))
+  }
+  await sources.put(
+    vault.id,
+    { ...remembered, backedUpAt: Math.floor(context.now()), schedule: schedule && { ...schedule, problem: undefined } },
+    true
+  )
+  return result
+}
+
+/** `path` is absolute. */
+export async function backup(
+  context: VaultContext,
+  path: string,
+  options: BackupOptions,
+  onProgress?: BackupRequest['onProgress']
+): Promise<BackupResult> {
+  const name = options.vault?.normalize('NFC') ?? vaultNameFrom(basename(path))
+  const request = { path, exclude: options.exclude ?? [], dryRun: options.dryRun === true, onProgress }
+  codeFlagsIn(options)
+  await mountOf(path).catch((error: unknown) => Promise.reject(cannotStore(path, error)))
+  // The walk refuses a repo, or what is neither file nor folder, before any vault is made.
+  for await (const _ of walk(treeOf(request, [], []))) break
+  if (context.network.isolation() !== undefined) await context.network.gather()
+  const isolation = context.network.isolation()
+  if (isolation !== undefined) throw isolation
+
+  return await context.vaults.exclusively(`named ${name}`, name, async () => {
+    const existing = await findVault(context, name)
+    if (existing === undefined) checkVaultName(name)
+    const vault = existing ?? { ...(await vaultWithId(context, toHex(context.random(16)))), name }
+    try {
+      return await withVault(context, vault, locked => backUpByHand(context, locked, path, options, request))
+    } finally {
+      if (existing === undefined && request.dryRun) await VaultCache.remove(context.cacheFolder, vault.id)
+    }
+  })
+}

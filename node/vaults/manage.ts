@@ -1,0 +1,108 @@
+// The operations on a vault that need no more than its name and its lock.
+import { WeftError } from '../../protocols/errors.ts'
+import { formatContentId, parseContentId } from '../../protocols/format/content-id.ts'
+import type { Removal } from '../contract/results.ts'
+import type {
+  KeepRules,
+  LinkResult,
+  PruneResult,
+  ShareResult,
+  VaultRemoval,
+  VersionInfo
+} from '../contract/vault-results.ts'
+import { deleteObject, ownListing, pendingRemoval } from '../objects/catalogue/remove.ts'
+import { pruneVault } from './prune/prune.ts'
+import { removePart, removeVault } from './prune/remove.ts'
+import { fingerprintOf } from './read/diff.ts'
+import { childController } from '../base/waiting.ts'
+import { parseInVault, versionAt, type InVault } from './references.ts'
+import type { VaultContext } from './state/context.ts'
+import { partIn, type PartOf } from './state/parts.ts'
+import { currentVersions, requireVault, withVault, type Vault } from './state/vault.ts'
+import { makeLink, revokeLink } from './write/link.ts'
+import { withSettings } from './write/settings.ts'
+import { storeShare } from './write/share.ts'
+
+/** The colon is optional where nothing but a vault can be meant. */
+function inVault(text: string): InVault {
+  return parseInVault(text) ?? { name: text, path: '' }
+}
+
+async function withVaultNamed<T>(context: VaultContext, name: string, work: (vault: Vault) => Promise<T>): Promise<T> {
+  return await withVault(context, await requireVault(context, name.replace(/:$/, '')), work)
+}
+
+async function thoseThatChange(
+  context: VaultContext,
+  versions: ReadonlyArray<PartOf<'version'>>,
+  path: string
+): Promise<Array<PartOf<'version'>>> {
+  const changing = []
+  let before: string | undefined
+  for (const part of versions) {
+    const controller = childController(context.signal)
+    const fingerprint = await fingerprintOf({ ...context, signal: controller.signal }, { id: part.id, path }).finally(
+      () => controller.abort()
+    )
+    if (fingerprint !== undefined && fingerprint !== before) changing.push(part)
+    before = fingerprint
+  }
+  return changing
+}
+
+/** Oldest first. With a path, those in which it is new or has changed. */
+export async function listVersions(context: VaultContext, reference: string): Promise<VersionInfo[]> {
+  const { name, path } = inVault(reference)
+  const all = (await currentVersions(context, await requireVault(context, name))).map(({ part }) => part)
+  const chosen = path === '' ? all : await thoseThatChange(context, all, path)
+  return chosen.map(({ id, note: { at, size, files } }) => ({ id: formatContentId(id), at, size, files }))
+}
+
+export async function prune(
+  context: VaultContext,
+  name: string,
+  rules: KeepRules,
+  dryRun: boolean
+): Promise<PruneResult> {
+  return await withVaultNamed(context, name, vault => pruneVault(context, vault, rules, dryRun))
+}
+
+export async function link(context: VaultContext, name: string, revoke: boolean): Promise<LinkResult> {
+  // A revocation must not wait for a backup to end.
+  if (revoke) return await revokeLink(context, await requireVault(context, name.replace(/:$/, '')), true)
+  return await withVaultNamed(
+    context,
+    name,
+    async vault => await makeLink(context, vault, await versionAt(context, vault))
+  )
+}
+
+export async function take(context: VaultContext, name: string): Promise<void> {
+  await withVaultNamed(context, name, vault => withSettings(context, vault, {}))
+}
+
+export async function removeNamed(context: VaultContext, name: string): Promise<VaultRemoval> {
+  return await withVaultNamed(context, name, vault => removeVault(context, vault))
+}
+
+export async function share(context: VaultContext, reference: string, at?: string): Promise<ShareResult> {
+  const wanted = parseInVault(reference)
+  if (wanted === undefined) throw new WeftError('usage', 'Name what to share as VAULT:PATH, as in photos:2026/june.')
+  return await withVaultNamed(
+    context,
+    wanted.name,
+    async vault => await storeShare(context, vault, await versionAt(context, vault, at), wanted.path)
+  )
+}
+
+/** Any of my IDs: of an ordinary object, a version or a share. */
+export async function removeId(context: VaultContext, text: string): Promise<Removal> {
+  const id = parseContentId(text)
+  const again = await pendingRemoval(context, id)
+  if (again !== undefined) return again
+  const listing = await ownListing(context, id)
+  const part = partIn(listing.manifest, context.keys)
+  const pending = await (part === undefined ? deleteObject(context, listing) : removePart(context, part))
+  context.emit({ type: 'removed', id: formatContentId(id) })
+  return { id: formatContentId(id), pending }
+}

@@ -1,0 +1,68 @@
+import type { TreeEntry } from '../../../protocols/vault/tree.ts'
+import { ignore } from '../../base/environment.ts'
+import type { VersionReader } from '../read/version-reader.ts'
+import { withCache } from '../state/cache.ts'
+import type { VaultContext } from '../state/context.ts'
+import type { PartOf } from '../state/parts.ts'
+import { locatorOfPack, readVersion, type Vault } from '../state/vault.ts'
+import { layFoundation, noteAcknowledged } from '../write/base.ts'
+import { Draft } from '../write/draft.ts'
+import { isSparse, packsToLeave, Repacker, type PackUse } from '../write/repack.ts'
+import { storeVersion } from '../write/store-version.ts'
+
+const BUDGET_BYTES = 1024 * 1024 * 1024
+const LEAST_GAIN_BYTES = 1024 * 1024
+
+async function* entriesOf({ version, tree }: VersionReader): AsyncGenerator<TreeEntry> {
+  yield await tree.withAllSpans(version.top)
+  for await (const entry of tree.withPrefix('')) yield await tree.withAllSpans(entry)
+}
+
+/** Leaving a pack frees nothing while an older version or a share needs it too. */
+async function worthLeaving(
+  context: VaultContext,
+  vault: Vault,
+  newest: PartOf<'version'>,
+  pinned: ReadonlySet<string>
+): Promise<PackUse[]> {
+  const uses = [...(await readVersion(context, newest)).packs].flatMap(([number, row]) => {
+    const part = pinned.has(locatorOfPack(row)) ? undefined : vault.packs.get(locatorOfPack(row))
+    return part === undefined ? [] : [{ number, part, usedBytes: row.usedBytes }]
+  })
+  const gain = uses.filter(isSparse).reduce((sum, { part, usedBytes }) => sum + part.size - usedBytes, 0)
+  return gain < LEAST_GAIN_BYTES ? [] : uses
+}
+
+/**
+ * Stores the newest version again without its mostly dead packs, if that is worth it. The old one keeps its ID and its
+ * packs until the next prune.
+ */
+export async function compact(
+  context: VaultContext,
+  vault: Vault,
+  newest: PartOf<'version'>,
+  pinned: ReadonlySet<string>
+): Promise<PartOf<'version'> | undefined> {
+  const uses = await worthLeaving(context, vault, newest, pinned)
+  if (uses.length === 0) return undefined
+  return await withCache(context, vault.id, async cache => {
+    // An interrupted backup goes first: its packs must stay noted as unfinished.
+    if ((await cache.keys('packs')).length > 0) return undefined
+    const draft = new Draft(context, vault, cache, ignore)
+    try {
+      const { base } = await layFoundation(draft, Infinity)
+      if (base?.part.locator !== newest.locator || !base.isSound) return undefined
+      const { part, version, pages } = await storeVersion(draft, {
+        name: newest.name,
+        note: { ...newest.note, sequence: newest.note.sequence + 1 },
+        entries: entriesOf(base.reader),
+        loose: base.reader.version.loose,
+        repacker: new Repacker(draft, base.reader.chunks, packsToLeave(uses, 0, BUDGET_BYTES), BUDGET_BYTES)
+      })
+      await noteAcknowledged(draft, part, version, pages)
+      return part
+    } finally {
+      await draft.abandon()
+    }
+  })
+}

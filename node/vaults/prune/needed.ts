@@ -1,0 +1,61 @@
+import pMap from 'p-map'
+import { messageOf, WeftError } from '../../../protocols/errors.ts'
+import { toHex } from '../../../protocols/format/bytes.ts'
+import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { DAY_MS } from '../../base/units.ts'
+import { settleUnfinished } from '../../keeper/review.ts'
+import { withCache } from '../state/cache.ts'
+import type { VaultContext } from '../state/context.ts'
+import { examine, type Examined, type Part } from '../state/parts.ts'
+import { packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
+
+const READS_AT_ONCE = 4
+const RESUMABLE_MS = 30 * DAY_MS
+
+/** Those of an interrupted backup, unless nobody has gone on with it for long. */
+async function unfinishedPacks(context: VaultContext, { id, name, packs }: Vault): Promise<string[]> {
+  const locators = name === '' ? [] : (await withCache(context, id, cache => cache.keys('packs'))).map(toHex)
+  const isRecent = (locator: string): boolean => context.now() - (packs.get(locator)?.storedAt ?? 0) < RESUMABLE_MS
+  return locators.some(isRecent) ? locators : []
+}
+
+/** Nothing if it turns out never to have been stored. */
+async function packsOf(context: VaultContext, { part, listing, evidence }: Examined): Promise<string[]> {
+  if (listing.unfinished === true) await settleUnfinished(context, listing, evidence)
+  if ((await context.catalogue.get(part)) === undefined) return []
+  try {
+    return packLocatorsOf(await readVersion(context, part))
+  } catch (cause) {
+    context.signal.throwIfAborted()
+    const problem = `No space can be freed while the ${part.note.kind} ${formatContentId(part.id)} cannot be read: ${messageOf(cause).split('\n')[0]}`
+    throw new WeftError(
+      'too-few-shares',
+      `${problem}\nTry again when more members are online, or give it up with \`weft rm\`.`,
+      { cause }
+    )
+  }
+}
+
+/** The locators of the packs that these versions and shares need. It fails if any cannot be read, since that one might need all. */
+export async function packsNeededBy(context: VaultContext, parts: readonly Part[]): Promise<Set<string>> {
+  const lists = await pMap(await examine(context, parts), examined => packsOf(context, examined), {
+    concurrency: READS_AT_ONCE
+  })
+  return new Set(lists.flat())
+}
+
+/** The packs that no version, share or interrupted backup needs, as far as the catalogue knows. Those in `without` are left out of account. */
+export async function unneededPacks(
+  context: VaultContext,
+  vault: Vault,
+  without: readonly Part[] = []
+): Promise<Part[]> {
+  if (vault.hasUnknownParts)
+    throw new WeftError('newer-format', 'A newer Weft has written to this vault. Upgrade to prune it.')
+  const staying = [...vault.versions, ...vault.shares].filter(
+    part => !without.some(each => each.locator === part.locator)
+  )
+  const needed = await packsNeededBy(context, staying)
+  for (const locator of await unfinishedPacks(context, vault)) needed.add(locator)
+  return [...vault.packs.values()].filter(pack => !needed.has(pack.locator))
+}

@@ -1,0 +1,115 @@
+import pMap from 'p-map'
+import { WeftError } from '../../../protocols/errors.ts'
+import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { quoted } from '../../../protocols/format/names.ts'
+import type { VersionNote } from '../../../protocols/format/vault-note.ts'
+import type { KeepRules, PruneResult } from '../../contract/vault-results.ts'
+import { isReadable } from '../../objects/catalogue/verdict.ts'
+import type { VaultContext } from '../state/context.ts'
+import { examine, type Examined, type Part, type PartOf } from '../state/parts.ts'
+import { packLocatorsOf, readVersion, vaultWithId, wasStored, type Vault } from '../state/vault.ts'
+import { soundPacks } from '../write/base.ts'
+import { updateLink } from '../write/link.ts'
+import { requireWriter } from '../write/settings.ts'
+import { deletePart } from '../write/store-part.ts'
+import { compact } from './compact.ts'
+import { packsNeededBy, unneededPacks } from './needed.ts'
+import { keptBy } from './retention.ts'
+import { sweep } from './sweep.ts'
+
+const DELETIONS_AT_ONCE = 4
+
+function bytesOf(parts: Iterable<Part>): number {
+  return [...parts].reduce((sum, part) => sum + part.storedBytes, 0)
+}
+
+/** Older versions go only while the newest can stand in for them. */
+async function requireReadable(
+  context: VaultContext,
+  vault: Vault,
+  newest: Examined<PartOf<'version'>>
+): Promise<void> {
+  const locators = isReadable(newest.evidence) ? packLocatorsOf(await readVersion(context, newest.part)) : undefined
+  const { sound } = await soundPacks(context, vault, locators?.flatMap(locator => vault.packs.get(locator) ?? []) ?? [])
+  if (sound.filter(({ evidence }) => isReadable(evidence)).length === locators?.length) return
+  const advice = 'Try again when more members are online, or after another backup.'
+  throw new WeftError(
+    'too-few-shares',
+    `The newest version of ${quoted(vault.name)} cannot be read whole now, so no version is removed.\n${advice}`
+  )
+}
+
+/** Storing the newest again frees space only if the rules then let the original go, and it must push no other out. */
+function makesWayForCopy(kept: readonly VersionNote[], newest: VersionNote, rules: KeepRules): boolean {
+  const next = keptBy([...kept.toSorted((a, b) => a.sequence - b.sequence), { ...newest }], rules)
+  return kept.every(note => next.has(note) === (note !== newest))
+}
+
+/** Having no room, or too few members, to repack is no reason to fail a prune that has done its work. */
+function asWarning(warnings: string[]): (error: unknown) => undefined {
+  return error => {
+    if (!(error instanceof WeftError) || error.code === 'aborted') throw error
+    warnings.push(`The newest version could not be repacked: ${error.message.split('\n')[0]}`)
+    return undefined
+  }
+}
+
+/** The caller has the vault's lock. */
+export async function pruneVault(
+  context: VaultContext,
+  vault: Vault,
+  rules: KeepRules,
+  dryRun: boolean
+): Promise<PruneResult> {
+  requireWriter(context, vault)
+  const examined = await examine(context, vault.versions)
+  const versions = examined.filter(wasStored)
+  const newest = versions.at(-1)
+  const kept = keptBy(
+    versions.map(({ part }) => part.note),
+    rules
+  )
+  // A removal that was cut short is finished, whatever the rules are now.
+  const isGoing = (each: Examined<PartOf<'version'>>): boolean =>
+    each.listing.removing === true || (wasStored(each) && !kept.has(each.part.note))
+  const going = examined.filter(isGoing).map(({ part }) => part)
+  // Two peers that took the vault at once have each left their settings.
+  const oldSettings = vault.settings.slice(0, -1)
+  if (newest !== undefined && going.length > 0) await requireReadable(context, vault, newest)
+  // This fails, before anything is removed, if a version that stays cannot be read.
+  const unneeded = await unneededPacks(context, vault, going)
+
+  const others = [...versions.slice(0, -1).map(({ part }) => part), ...vault.shares].filter(
+    part => !going.some(each => each === part)
+  )
+  const pinned = await packsNeededBy(context, others)
+  const ofNewest = await packsNeededBy(context, newest === undefined ? [] : [newest.part])
+  const result = {
+    removed: going.map(part => formatContentId(part.id)),
+    freedBytes: bytesOf(going),
+    pinnedBytes: bytesOf(
+      [...vault.packs.values()].filter(({ locator }) => pinned.has(locator) && !ofNewest.has(locator))
+    ),
+    waitingBytes: 0,
+    waitingFor: [],
+    warnings: [] as string[]
+  }
+  if (dryRun) return { ...result, freedBytes: result.freedBytes + bytesOf(unneeded) }
+
+  if (newest !== undefined) result.warnings.push(...(await updateLink(context, vault, newest.part)))
+  await pMap([...going, ...oldSettings], part => deletePart(context, part), { concurrency: DELETIONS_AT_ONCE })
+  const swept = await sweep(context, vault.id)
+
+  const after = { ...(await vaultWithId(context, vault.id)), name: vault.name }
+  const repacks = newest !== undefined && makesWayForCopy([...kept], newest.part.note, rules)
+  const repacked = repacks
+    ? await compact(context, after, newest.part, pinned).catch(asWarning(result.warnings))
+    : undefined
+  if (repacked !== undefined) await updateLink(context, vault, repacked)
+  return {
+    ...result,
+    ...swept,
+    freedBytes: result.freedBytes + swept.freedBytes,
+    repacked: repacked && formatContentId(repacked.id)
+  }
+}

@@ -1,0 +1,60 @@
+import pMap from 'p-map'
+import { WeftError } from '../../../protocols/errors.ts'
+import { quoted } from '../../../protocols/format/names.ts'
+import { ignore } from '../../base/environment.ts'
+import type { VaultRemoval } from '../../contract/vault-results.ts'
+import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
+import { verdictOn } from '../../objects/catalogue/verdict.ts'
+import { VaultCache } from '../state/cache.ts'
+import type { VaultContext } from '../state/context.ts'
+import type { Part } from '../state/parts.ts'
+import { newestVersion, vaultWithId, withVault, type Vault } from '../state/vault.ts'
+import { revokeLink, updateLink } from '../write/link.ts'
+import { isWriter, requireWriter } from '../write/settings.ts'
+import { deletePart } from '../write/store-part.ts'
+import { sweep } from './sweep.ts'
+
+const DELETIONS_AT_ONCE = 4
+
+async function requireNotNewest(context: VaultContext, vault: Vault, part: Part): Promise<void> {
+  const newest = await newestVersion(context, vault)
+  if (newest?.part.locator !== part.locator || verdictOn(newest.evidence) === 'lost') return
+  throw new WeftError(
+    'not-allowed',
+    `That is the newest version of ${quoted(vault.name)}. Back up again first, or delete the vault with \`weft vault rm\`.`
+  )
+}
+
+/** Removes one version or share, and the packs that only it needed. Returns the holders that have yet to hear. */
+export async function removePart(context: VaultContext, part: Part): Promise<string[]> {
+  if (part.note.kind !== 'version' && part.note.kind !== 'share') {
+    throw new WeftError(
+      'not-allowed',
+      'That is data of a vault, which its versions may need. `weft vault prune` and `weft vault rm` free it safely.'
+    )
+  }
+  await recoverCatalogue(context)
+  return await withVault(context, await vaultWithId(context, part.note.id), async vault => {
+    if (part.note.kind === 'version') await requireNotNewest(context, vault, part)
+    const pending = await deletePart(context, part)
+    const newest = await newestVersion(context, vault)
+    if (newest !== undefined) await updateLink(context, vault, newest.part)
+    // The removal stands whatever becomes of the sweep, which upkeep or the writer's next prune takes up.
+    if (isWriter(context, vault)) await sweep(context, vault.id).catch(ignore)
+    return pending
+  })
+}
+
+/** What has been shared stays. The caller has the vault's lock. */
+export async function removeVault(context: VaultContext, vault: Vault): Promise<VaultRemoval> {
+  requireWriter(context, vault)
+  const { warnings } = await revokeLink(context, vault, false)
+  await context.vaults.sources.delete(vault.id, true)
+  await context.vaults.sweeps.put(vault.id, { packs: [], heard: [] }, true)
+  // The newest goes last, and the vault's name after it, so that a removal that is cut short can be run again.
+  const [older, last] = [vault.versions.slice(0, -1), [...vault.versions.slice(-1), ...vault.settings]]
+  await pMap(older, part => deletePart(context, part), { concurrency: DELETIONS_AT_ONCE })
+  for (const part of last) await deletePart(context, part)
+  await VaultCache.remove(context.cacheFolder, vault.id)
+  return { versions: vault.versions.length, ...(await sweep(context, vault.id)), warnings }
+}

@@ -1,0 +1,79 @@
+import { createHash } from 'node:crypto'
+import { WeftError } from '../../../protocols/errors.ts'
+import { comparePaths, MAX_ENTRIES, type Entry } from '../../../protocols/format/entry.ts'
+import type { TreeEntry } from '../../../protocols/vault/tree.ts'
+import { ignore } from '../../base/environment.ts'
+import type { Change } from '../../contract/vault-results.ts'
+import { entriesOfObject, findSpelling } from '../../objects/read/get.ts'
+import type { VersionContext } from './context.ts'
+import { entryAt, publicEntry, subtree } from './folders.ts'
+import { openId, type Located, type Opened } from './open.ts'
+import type { VersionReader } from './version-reader.ts'
+
+/** A path, with a text that is equal for entries that count as the same. */
+type Described = [path: string, description: string]
+
+function byOutside({ type, mode, size, mtimeMs, target }: Entry): string {
+  return JSON.stringify([type, mode, size, target, type === 'file' ? mtimeMs : null])
+}
+
+/** Within one vault, chunks' keys tell content apart, so a file that was only touched has not changed. */
+async function byContent({ tree }: VersionReader, entry: TreeEntry): Promise<string> {
+  const hash = createHash('sha256').update(byOutside({ ...publicEntry(entry), mtimeMs: null }))
+  for await (const [{ size, ref }] of tree.spansOf(entry.spans)) hash.update(ref?.key ?? `zeros ${size}`)
+  return hash.digest('base64')
+}
+
+async function* described({ object, version }: Opened, path: string, withContent: boolean): AsyncGenerator<Described> {
+  if (version === undefined) {
+    for await (const entry of entriesOfObject(object, path)) yield [entry.path, byOutside(entry)]
+    return
+  }
+  const top = await findSpelling(path, spelling => entryAt(version, spelling))
+  for await (const entry of subtree(version, top, ignore)) {
+    yield [entry.path, withContent ? await byContent(version, entry) : byOutside(publicEntry(entry))]
+  }
+}
+
+/** Equal for versions of one vault in which `path` is the same. Nothing if this version has no such path. */
+export async function fingerprintOf(context: VersionContext, { id, path }: Located): Promise<string | undefined> {
+  const hash = createHash('sha256')
+  try {
+    for await (const each of described(await openId(context, id), path, true)) hash.update(JSON.stringify(each))
+  } catch (error) {
+    if (error instanceof WeftError && error.code === 'no-such-path') return undefined
+    throw error
+  }
+  return hash.digest('base64')
+}
+
+function orderOf(before: Described | undefined, after: Described | undefined): number {
+  if (before === undefined) return 1
+  return after === undefined ? -1 : comparePaths(before[0], after[0])
+}
+
+export async function diff(context: VersionContext, from: Located, to: Located): Promise<Change[]> {
+  const [a, b] = await Promise.all([openId(context, from.id), openId(context, to.id)])
+  const ofOneVault =
+    a.version !== undefined &&
+    b.version !== undefined &&
+    a.object.owner === b.object.owner &&
+    a.object.index.name === b.object.index.name
+  const [olds, news] = [described(a, from.path, ofOneVault), described(b, to.path, ofOneVault)]
+  const next = async (side: AsyncGenerator<Described>): Promise<Described | undefined> =>
+    (await side.next()).value as Described | undefined
+
+  const changes: Change[] = []
+  let [before, after] = [await next(olds), await next(news)]
+  while (before !== undefined || after !== undefined) {
+    const order = orderOf(before, after)
+    if (before !== undefined && order < 0) changes.push({ path: before[0], change: 'removed' })
+    else if (after !== undefined && order > 0) changes.push({ path: after[0], change: 'added' })
+    else if (after !== undefined && before?.[1] !== after[1]) changes.push({ path: after[0], change: 'modified' })
+    if (changes.length > MAX_ENTRIES)
+      throw new WeftError('too-large', `More than ${MAX_ENTRIES} entries differ. Compare folders within these.`)
+    if (order <= 0) before = await next(olds)
+    if (order >= 0) after = await next(news)
+  }
+  return changes
+}

@@ -1,0 +1,106 @@
+import { createHash } from 'node:crypto'
+import { WeftError } from '../../../protocols/errors.ts'
+import { baseNameOf, comparePaths, MAX_ENTRIES, type Entry } from '../../../protocols/format/entry.ts'
+import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
+import { ignore } from '../../base/environment.ts'
+import type { ContentEntry, GetOptions } from '../../contract/content.ts'
+import { findSpelling, spanOf, type Content } from '../../objects/read/get.ts'
+import { childrenOf, entryAt, publicEntry, subtree, type OnLeftOut } from './folders.ts'
+import type { VersionReader } from './version-reader.ts'
+
+/** Chunks beyond these are fetched as they come, so that a huge version starts to flow. */
+const MAX_PLANNED_SPANS = 4_000_000
+const MAX_NAMED_LEFT_OUT = 10
+
+/** An entry, and which of its bytes are wanted. */
+type Wanted = [entry: TreeEntry, start: number, end: number]
+
+async function* wantedBeneath(
+  reader: VersionReader,
+  top: TreeEntry,
+  { range, skipBytes = 0 }: GetOptions,
+  onLeftOut: OnLeftOut
+): AsyncGenerator<Wanted> {
+  let toSkip = skipBytes
+  for await (const entry of subtree(reader, top, onLeftOut)) {
+    const { start, end } = spanOf(publicEntry(entry), range)
+    const skipped = Math.min(toSkip, end - start)
+    toSkip -= skipped
+    yield [entry, start + skipped, end]
+  }
+}
+
+/** A first pass says which chunks will be read, and refuses a crafted tree before any of it is released. */
+async function plan({ tree, chunks }: VersionReader, wanted: AsyncIterable<Wanted>): Promise<void> {
+  let planned = 0
+  for await (const [{ spans }, start, end] of wanted) {
+    if (++planned > MAX_PLANNED_SPANS) return
+    if (start >= end) continue
+    for await (const [{ ref }] of tree.spansOf(spans, start, end)) {
+      if (++planned > MAX_PLANNED_SPANS) return
+      if (ref !== undefined) chunks.expect(ref)
+    }
+  }
+}
+
+/** Two names count as one file only if they have the same content, whatever the version claims. */
+function hardLinkOf({ hardLink, spans, mode }: TreeEntry): string | undefined {
+  if (hardLink === undefined) return undefined
+  const hash = createHash('sha256').update(JSON.stringify([hardLink, mode]))
+  for (const { size, ref } of spans)
+    hash.update(JSON.stringify([size, ref?.pack, ref?.offset, ref?.length])).update(ref?.key ?? '')
+  return hash.digest('base64url').slice(0, 22)
+}
+
+export async function contentOfVersion(reader: VersionReader, path: string, options: GetOptions): Promise<Content> {
+  const top = await findSpelling(path, spelling => entryAt(reader, spelling))
+  const totalSize = top.type === 'folder' ? await reader.tree.sizeBeneath(top.path) : sizeOf(top.spans)
+  const { start, end } = spanOf({ type: top.type, size: totalSize }, options.range)
+  const leftOut = { count: 0, paths: [] as string[] }
+  const onLeftOut = (each: string): void => {
+    if (++leftOut.count <= MAX_NAMED_LEFT_OUT) leftOut.paths.push(each)
+  }
+
+  async function* entries(): AsyncGenerator<ContentEntry> {
+    await plan(reader, wantedBeneath(reader, top, options, ignore))
+    for await (const [entry, from, to] of wantedBeneath(reader, top, options, onLeftOut)) {
+      const { size: _, ...head } = publicEntry(entry)
+      const { uid, gid } = entry
+      const hardLink = hardLinkOf(entry)
+      yield {
+        ...head,
+        uid,
+        gid,
+        hardLink,
+        content: entry.type === 'file' ? reader.content(entry, from, to) : undefined
+      }
+    }
+  }
+  return {
+    path: top.path,
+    info: { type: top.type, size: end - start, totalSize, mtimeMs: top.mtimeMs, resumable: true },
+    entries: entries(),
+    leftOut: () => (leftOut.count === 0 ? undefined : leftOut)
+  }
+}
+
+/** Paths are relative to the folder listed. A file lists as itself, under its name. */
+export async function listVersion(
+  reader: VersionReader,
+  name: string,
+  path: string,
+  recursive: boolean
+): Promise<Entry[]> {
+  const top = await findSpelling(path, spelling => entryAt(reader, spelling))
+  if (top.type !== 'folder') return [{ ...publicEntry(top), path: top.path === '' ? name : baseNameOf(top.path) }]
+  if (!recursive)
+    return (await childrenOf(reader, top.path)).map(publicEntry).sort((a, b) => comparePaths(a.path, b.path))
+
+  const listed: Entry[] = []
+  for await (const entry of subtree(reader, top, ignore)) {
+    if (entry.path !== '' && listed.push(publicEntry(entry)) > MAX_ENTRIES) {
+      throw new WeftError('too-large', `A listing has at most ${MAX_ENTRIES} entries. List a folder within this one.`)
+    }
+  }
+  return listed
+}

@@ -1,0 +1,93 @@
+// What `get`, `ls` and their like take: ID[/PATH], LINK[/PATH], VAULT:[PATH], or a gateway's URL.
+import { WeftError } from '../../protocols/errors.ts'
+import { sameBytes } from '../../protocols/format/bytes.ts'
+import { parseContentId, splitReference } from '../../protocols/format/content-id.ts'
+import { nameFromBytes, quoted } from '../../protocols/format/names.ts'
+import { parseLink, versionIdIn } from '../../protocols/vault/link.ts'
+import { parseDuration } from '../base/units.ts'
+import type { Located } from './read/open.ts'
+import type { VaultContext } from './state/context.ts'
+import type { PartOf } from './state/parts.ts'
+import { requireVault, versionsBackwards, type Vault } from './state/vault.ts'
+
+const GATEWAY_URL = /^\s*https?:\/\/[^/\s]+(?:\/[^?#\s]*?)?\/weft\/(weft(?:link)?1[^?#\s]*)/i
+const IN_VAULT = /^([^/:]+):(.*)$/s
+const LINK = /^\W*weftlink1/i
+const DATE = /^(\d{4})-(\d\d)-(\d\d)$/
+const TIME = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?$/
+
+export interface InVault {
+  name: string
+  path: string
+}
+
+function withoutGateway(text: string): string {
+  const encoded = GATEWAY_URL.exec(text)?.[1]
+  if (encoded === undefined) return text
+  const bytes = Buffer.from(encoded)
+    .toString('latin1')
+    .replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
+  return nameFromBytes(Buffer.from(bytes, 'latin1'))
+}
+
+/** Nothing unless the text has the form `VAULT:[PATH]`. */
+export function parseInVault(text: string): InVault | undefined {
+  const [, name, path] = (GATEWAY_URL.test(text) ? null : IN_VAULT.exec(text)) ?? []
+  return name === undefined ? undefined : { name, path: splitReference(`-/${path}`).path }
+}
+
+/** A date stands for the end of that day, in this machine's time zone. */
+function momentOf(when: string, now: number): number {
+  const [, year, month, day] = DATE.exec(when)?.map(Number) ?? []
+  const isDate = year !== undefined && new Date(year, month - 1, day).getMonth() === month - 1
+  if (isDate) return new Date(year, month - 1, day + 1).getTime() - 1
+  const moment = TIME.test(when) ? Date.parse(when.replace(' ', 'T')) : now - (parseDuration(when) ?? NaN)
+  if (!Number.isNaN(moment)) return moment
+  throw new WeftError(
+    'usage',
+    `${quoted(when.slice(0, 80))} names no version. Give its ID, a date such as 2026-06-30, a time such as "2026-06-30 14:00", or an age such as 3d.`
+  )
+}
+
+/** The newest version, or the one that `at` picks: the newest that is no later than it. */
+export async function versionAt(context: VaultContext, vault: Vault, at?: string): Promise<PartOf<'version'>> {
+  const id = at !== undefined && /^\W*weft1/i.test(at) ? parseContentId(at) : undefined
+  const latest = at === undefined || id !== undefined ? Infinity : momentOf(at.trim(), context.now())
+  const versions = vault.versions.filter(part => part.note.at <= latest && (id === undefined || sameBytes(id, part.id)))
+  for await (const { part } of versionsBackwards(context, { ...vault, versions })) return part
+  const which = at === undefined ? 'no version yet' : 'no such version'
+  throw new WeftError(
+    'not-found',
+    `The vault ${quoted(vault.name)} has ${which}. \`weft vault versions\` lists those that it has.`
+  )
+}
+
+async function followLink(context: VaultContext, text: string): Promise<Omit<Located, 'path'>> {
+  const { network, links } = context
+  const link = parseLink(text)
+  if (network.mesh.online().length === 0) await network.gather()
+  await links.swap(context, link, network.mesh.online())
+  const record = links.get(link)
+  if (record === undefined || record.value.generation < link.generation) {
+    throw (
+      network.isolation() ??
+      new WeftError('not-found', 'No peer that answered knows this link. Check that it is from this swarm.')
+    )
+  }
+  const id = versionIdIn(record, link)
+  if (id === undefined) throw new WeftError('revoked', 'Its owner has revoked this link. Ask for a new one.')
+  return { id, publishedAt: record.value.at }
+}
+
+export async function locate(context: VaultContext, reference: string, at?: string): Promise<Located> {
+  const inVault = parseInVault(reference)
+  if (inVault !== undefined)
+    return { id: (await versionAt(context, await requireVault(context, inVault.name), at)).id, path: inVault.path }
+  if (at !== undefined)
+    throw new WeftError(
+      'usage',
+      '--at picks a version of one of my vaults, named as in photos: or photos:2026/june.jpg.'
+    )
+  const { head, path } = splitReference(withoutGateway(reference))
+  return { ...(LINK.test(head) ? await followLink(context, head) : { id: parseContentId(head) }), path }
+}

@@ -1,0 +1,142 @@
+import { mkdir, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { crc32 } from 'node:zlib'
+import { ClassicLevel } from 'classic-level'
+import { ignore } from '../../base/environment.ts'
+
+const BATCH_ROWS = 1000
+const BATCH_BYTES = 1024 * 1024
+const SECTIONS = { files: 'f', pages: 'p', packs: 'u', base: 'v' }
+export type Section = keyof typeof SECTIONS
+
+type Level = ClassicLevel<Buffer, Buffer>
+type Write = { type: 'put'; key: Buffer; value: Buffer } | { type: 'del'; key: Buffer }
+
+function keyIn(section: Section, key: Uint8Array): Buffer {
+  return Buffer.concat([Buffer.from(SECTIONS[section]), key])
+}
+
+function boundsOf(section: Section): { gte: Buffer; lt: Buffer } {
+  const first = SECTIONS[section].charCodeAt(0)
+  return { gte: Buffer.of(first), lt: Buffer.of(first + 1) }
+}
+
+/** LevelDB does not check what it reads, so each row carries a checksum of itself and its key. */
+function checked(key: Buffer, row: Buffer | undefined): Buffer | undefined {
+  if (row === undefined || row.length < 4) return undefined
+  return row.readUInt32BE() === crc32(row.subarray(4), crc32(key)) ? row.subarray(4) : undefined
+}
+
+async function openLevel(folder: string): Promise<Level> {
+  await mkdir(folder, { recursive: true, mode: 0o700 })
+  const level: Level = new ClassicLevel(folder, {
+    keyEncoding: 'buffer',
+    valueEncoding: 'buffer',
+    compression: false,
+    cacheSize: 1024 * 1024,
+    maxOpenFiles: 64
+  })
+  await level.open()
+  return level
+}
+
+/** What makes one vault's backups quick. Any row may be missing or out of date: nothing is taken from it unchecked. */
+export class VaultCache {
+  readonly folder: string
+  readonly #level: Level
+  #batch: Write[] = []
+  #batchBytes = 0
+  #damaged = false
+
+  static async open(cacheFolder: string, vaultId: string): Promise<VaultCache> {
+    const folder = join(cacheFolder, vaultId)
+    const afresh = (): Promise<Level> => VaultCache.remove(cacheFolder, vaultId).then(() => openLevel(folder))
+    return new VaultCache(folder, await openLevel(folder).catch(afresh))
+  }
+
+  static async remove(cacheFolder: string, vaultId: string): Promise<void> {
+    await rm(join(cacheFolder, vaultId), { recursive: true, force: true })
+  }
+
+  private constructor(folder: string, level: Level) {
+    this.folder = folder
+    this.#level = level
+  }
+
+  async get(section: Section, key: Uint8Array): Promise<Buffer | undefined> {
+    const full = keyIn(section, key)
+    return checked(full, await this.#level.get(full).catch(() => this.#noteDamage()))
+  }
+
+  /** In the order of their keys, as they were when the first was asked for. */
+  async *rows(section: Section): AsyncGenerator<[key: Buffer, value: Buffer]> {
+    const iterator = this.#level.iterator({ ...boundsOf(section), highWaterMarkBytes: BATCH_BYTES })
+    try {
+      for (;;) {
+        const page = (await iterator.nextv(BATCH_ROWS).catch(() => this.#noteDamage())) ?? []
+        if (page.length === 0) return
+        for (const [key, row] of page) {
+          const value = checked(key, row)
+          if (value !== undefined) yield [key.subarray(1), value]
+        }
+      }
+    } finally {
+      await iterator.close()
+    }
+  }
+
+  async keys(section: Section): Promise<Buffer[]> {
+    const keys = await this.#level
+      .keys(boundsOf(section))
+      .all()
+      .catch(() => this.#noteDamage())
+    return keys?.map(key => key.subarray(1)) ?? []
+  }
+
+  async put(section: Section, key: Uint8Array, value: Uint8Array): Promise<void> {
+    const full = keyIn(section, key)
+    const row = Buffer.concat([new Uint8Array(4), value])
+    row.writeUInt32BE(crc32(value, crc32(full)))
+    await this.#queue({ type: 'put', key: full, value: row }, row.length)
+  }
+
+  async delete(section: Section, key: Uint8Array): Promise<void> {
+    await this.#queue({ type: 'del', key: keyIn(section, key) }, 0)
+  }
+
+  async flush(durable: boolean = false): Promise<void> {
+    const batch = this.#batch
+    this.#batch = []
+    this.#batchBytes = 0
+    await this.#level.batch(batch, { sync: durable }).catch(() => this.#noteDamage())
+  }
+
+  async close(): Promise<void> {
+    await this.flush()
+    await this.#level.close().catch(ignore)
+    if (this.#damaged) await rm(this.folder, { recursive: true, force: true })
+  }
+
+  async #queue(write: Write, bytes: number): Promise<void> {
+    this.#batchBytes += bytes
+    if (this.#batch.push(write) >= BATCH_ROWS || this.#batchBytes >= BATCH_BYTES) await this.flush()
+  }
+
+  #noteDamage(): undefined {
+    this.#damaged = true
+    return undefined
+  }
+}
+
+export async function withCache<T>(
+  { cacheFolder }: { cacheFolder: string },
+  vaultId: string,
+  work: (cache: VaultCache) => Promise<T>
+): Promise<T> {
+  const cache = await VaultCache.open(cacheFolder, vaultId)
+  try {
+    return await work(cache)
+  } finally {
+    await cache.close()
+  }
+}

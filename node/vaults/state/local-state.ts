@@ -1,0 +1,78 @@
+import { LRUCache } from 'lru-cache'
+import { z } from 'zod'
+import { WeftError } from '../../../protocols/errors.ts'
+import { bytesUpTo, count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
+import { quoted } from '../../../protocols/format/names.ts'
+import type { Version } from '../../../protocols/vault/version.ts'
+import { ignore } from '../../base/environment.ts'
+import { atMost } from '../../base/waiting.ts'
+import { keepRules } from '../../contract/vault-results.ts'
+import type { Database, Table } from '../../repo/database.ts'
+import type { Part } from './parts.ts'
+
+/** A command that was killed may still be taking back its last upload. */
+const LOCK_WAIT_MS = 30_000
+
+/** What the last backup by hand read, and when to do it again. */
+export type Source = z.infer<typeof source>
+const source = z.object({
+  name: z.string(),
+  path: bytesUpTo(Infinity),
+  exclude: z.array(z.string()),
+  /** Where the file system that had the path was mounted. */
+  mount: bytesUpTo(Infinity),
+  /** What that backup left out. */
+  skipped: z.array(bytesUpTo(Infinity)),
+  backedUpAt: count,
+  schedule: z
+    .object({ everyMs: count, keep: keepRules, triedAt: count.optional(), problem: z.string().optional() })
+    .optional()
+})
+
+/** Packs that are condemned, and the peers that have been told so and have since listed all that they hold. */
+export type Sweep = z.infer<typeof sweep>
+const sweep = z.object({ packs: z.array(hex32), heard: z.array(peerIdText) })
+
+/** What this peer remembers of its member's vaults. Nothing in it is needed to read one. */
+export class LocalState {
+  /** By vault ID. */
+  readonly sources: Table<Source>
+  /** By vault ID. */
+  readonly sweeps: Table<Sweep>
+  /** By peer: the first and the last day on which sweeps have missed it since it was last seen, and on how many. */
+  readonly missed: Table<{ first: number; last: number; days: number }>
+  /** By locator, for each of my objects: what its header says, or null if it is no part of a vault. */
+  readonly parts = new Map<string, Part | null>()
+  /** By locator. */
+  readonly versions = new LRUCache<string, Version>({
+    maxSize: 200_000,
+    sizeCalculation: ({ packs }) => 1000 + packs.size
+  })
+  readonly #busy = new Map<string, Promise<void>>()
+
+  constructor(database: Database) {
+    this.sources = database.table('vault-sources', source)
+    this.sweeps = database.table('vault-sweeps', sweep)
+    this.missed = database.table('missed', z.object({ first: count, last: count, days: count }))
+  }
+
+  isBusy(key: string): boolean {
+    return this.#busy.has(key)
+  }
+
+  /** Only one operation changes a vault at a time. `key` is its ID, or its name while it has none. */
+  async exclusively<T>(key: string, name: string, work: () => Promise<T>): Promise<T> {
+    const deadline = performance.now() + LOCK_WAIT_MS
+    for (let other = this.#busy.get(key); other !== undefined; other = this.#busy.get(key)) {
+      if (performance.now() >= deadline)
+        throw new WeftError(
+          'busy',
+          `A backup or prune of ${quoted(name)} is under way. Try again when it has finished.`
+        )
+      await atMost(deadline - performance.now(), other)
+    }
+    const working = work().finally(() => this.#busy.delete(key))
+    this.#busy.set(key, working.then(ignore, ignore))
+    return await working
+  }
+}

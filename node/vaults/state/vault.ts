@@ -1,0 +1,184 @@
+import { WeftError } from '../../../protocols/errors.ts'
+import { malformed } from '../../../protocols/format/cbor.ts'
+import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
+import { objectName } from '../../../protocols/format/header.ts'
+import { quoted } from '../../../protocols/format/names.ts'
+import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
+import { VaultKeys } from '../../../protocols/vault/keys.ts'
+import type { PackRow, Version } from '../../../protocols/vault/version.ts'
+import { requireSomeoneAsked } from '../../objects/catalogue/list.ts'
+import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
+import { isReadable } from '../../objects/catalogue/verdict.ts'
+import { fetchVersion } from '../read/version-reader.ts'
+import type { VaultContext } from './context.ts'
+import { examine, partIn, type Examined, type Part, type PartOf } from './parts.ts'
+
+const SUFFIX_LENGTH = 6
+
+/** A vault, as far as the catalogue knows its parts. Some may have been deleted by another of my peers. */
+export interface Vault {
+  id: string
+  name: string
+  keys: VaultKeys
+  /** Oldest first, like the versions. The last counts. */
+  settings: Array<PartOf<'vault'>>
+  versions: Array<PartOf<'version'>>
+  shares: Array<PartOf<'share'>>
+  /** By locator. */
+  packs: Map<string, Part>
+  /** Whether a newer Weft has stored parts of it that this one cannot judge. */
+  hasUnknownParts: boolean
+}
+
+async function knownParts({ catalogue, vaults, me, keys }: VaultContext): Promise<Part[]> {
+  const locators = await catalogue.locatorsOf(me.member)
+  for (const locator of vaults.parts.keys()) if (!locators.has(locator)) vaults.parts.delete(locator)
+  const parts = []
+  for (const locator of locators) {
+    const key = { locator, owner: me.member }
+    const listing = vaults.parts.has(locator) ? undefined : await catalogue.get(key)
+    if (listing !== undefined) vaults.parts.set(locator, partIn(listing.manifest, keys) ?? null)
+    const part = vaults.parts.get(locator)
+    if (part && !catalogue.storing.has(objectName(key))) parts.push(part)
+  }
+  return parts
+}
+
+function bySequence(a: Part & { note: { sequence: number } }, b: typeof a): number {
+  return a.note.sequence - b.note.sequence || a.locator.localeCompare(b.locator)
+}
+
+function assemble({ keys }: VaultContext, id: string, all: readonly Part[]): Vault {
+  const parts = all.filter(part => part.note.id === id)
+  const ofKind = <Kind extends AnyVaultNote['kind']>(kind: Kind): Array<PartOf<Kind>> =>
+    parts.filter((part): part is PartOf<Kind> => part.note.kind === kind)
+  const settings = ofKind('vault').sort(bySequence)
+  const versions = ofKind('version').sort(bySequence)
+  return {
+    id,
+    name: settings.at(-1)?.note.name ?? versions.at(-1)?.name ?? '',
+    keys: new VaultKeys(keys, id),
+    settings,
+    versions,
+    shares: ofKind('share'),
+    packs: new Map(ofKind('pack').map(part => [part.locator, part])),
+    hasUnknownParts: ofKind('unknown').length > 0
+  }
+}
+
+/** From the catalogue alone. */
+export async function vaultWithId(context: VaultContext, id: string): Promise<Vault> {
+  return assemble(context, id, await knownParts(context))
+}
+
+/** From the catalogue alone. Those that have been removed, and have left packs or shares, have no name. */
+export async function knownVaults(context: VaultContext): Promise<Vault[]> {
+  const parts = await knownParts(context)
+  return [...new Set(parts.map(part => part.note.id))].map(id => assemble(context, id, parts))
+}
+
+/** Drops from the catalogue whatever made a removed vault seem to exist. */
+async function forgetIfRemoved(context: VaultContext, { settings, versions }: Vault): Promise<void> {
+  if ((await examine(context, settings)).length === 0) await examine(context, versions)
+}
+
+/** Two peers that did not hear of each other can make vaults of one name. The later ones then show with a suffix. */
+function withDistinctNames(vaults: readonly Vault[]): Vault[] {
+  const madeAt = ({ versions, settings }: Vault): number =>
+    Math.min(...[...versions.slice(0, 1), ...settings].map(part => part.storedAt))
+  const sorted = vaults.toSorted((a, b) => a.name.localeCompare(b.name) || madeAt(a) - madeAt(b))
+  return sorted.map((vault, i) =>
+    sorted[i - 1]?.name === vault.name ? { ...vault, name: `${vault.name}~${vault.id.slice(0, SUFFIX_LENGTH)}` } : vault
+  )
+}
+
+/** Asks the swarm for my vaults, or for those of one name. */
+export async function currentVaults(context: VaultContext, name?: string): Promise<Vault[]> {
+  const isWanted = (vault: Vault): boolean =>
+    vault.name !== '' && (name === undefined || vault.name === name.split('~')[0])
+  await recoverCatalogue(context)
+  for (const vault of (await knownVaults(context)).filter(isWanted)) await forgetIfRemoved(context, vault)
+  return withDistinctNames((await knownVaults(context)).filter(isWanted))
+}
+
+export async function findVault(context: VaultContext, given: string): Promise<Vault | undefined> {
+  const name = given.normalize('NFC')
+  return (await currentVaults(context, name)).find(vault => vault.name === name)
+}
+
+export async function requireVault(context: VaultContext, name: string): Promise<Vault> {
+  const vault = await findVault(context, name)
+  if (vault !== undefined) return vault
+  requireSomeoneAsked(context)
+  throw new WeftError(
+    'no-such-vault',
+    `You have no vault ${quoted(name)} on the peers that answered. \`weft vault ls\` lists your vaults.`
+  )
+}
+
+/** Runs `work` with nothing else changing the vault on this peer. */
+export async function withVault<T>(
+  context: VaultContext,
+  { id, name }: Vault,
+  work: (vault: Vault) => Promise<T>
+): Promise<T> {
+  return await context.vaults.exclusively(
+    id,
+    name,
+    async () => await work({ ...(await vaultWithId(context, id)), name })
+  )
+}
+
+/** A version whose upload was cut short counts only if it can be read. */
+export function wasStored({ listing, evidence }: Examined): boolean {
+  return listing.removing !== true && (listing.unfinished !== true || isReadable(evidence))
+}
+
+/** Oldest first. */
+export async function currentVersions(
+  context: VaultContext,
+  vault: Vault
+): Promise<Array<Examined<PartOf<'version'>>>> {
+  return (await examine(context, vault.versions)).filter(wasStored)
+}
+
+/** Newest first, asking about no more than are taken. */
+export async function* versionsBackwards(
+  context: VaultContext,
+  vault: Vault
+): AsyncGenerator<Examined<PartOf<'version'>>> {
+  for (const part of vault.versions.toReversed()) yield* (await examine(context, [part])).filter(wasStored)
+}
+
+export async function newestVersion(
+  context: VaultContext,
+  vault: Vault
+): Promise<Examined<PartOf<'version'>> | undefined> {
+  for await (const newest of versionsBackwards(context, vault)) return newest
+  return undefined
+}
+
+/** Of one of my versions or shares. */
+export async function readVersion(context: VaultContext, { id, locator }: Part): Promise<Version> {
+  const version = context.vaults.versions.get(locator) ?? (await fetchVersion(context, id))
+  if (version === undefined) throw malformed('version')
+  context.vaults.versions.set(locator, version)
+  return version
+}
+
+const locators = new WeakMap<ContentId, string>()
+
+export function locatorOfPack({ id }: Pick<PackRow, 'id'>): string {
+  const locator = locators.get(id) ?? accessOf(id).locator
+  locators.set(id, locator)
+  return locator
+}
+
+export function packLocatorsOf({ packs }: Version): string[] {
+  return [...packs.values()].map(locatorOfPack)
+}
+
+/** Later than all before it, whatever the clock says; and later than those unheard of, if the clock is right. */
+export function nextSequence({ now }: Pick<VaultContext, 'now'>, highest: number = 0): number {
+  return Math.max(highest + 1, Math.floor(now()))
+}

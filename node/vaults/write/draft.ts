@@ -1,0 +1,91 @@
+import { fromHex } from '../../../protocols/format/bytes.ts'
+import type { CodeFlags } from '../../../protocols/format/vault-note.ts'
+import { sealChunk } from '../../../protocols/vault/chunk.ts'
+import type { ChunkRef } from '../../../protocols/vault/tree.ts'
+import { choosePlacement, type Placement } from '../../objects/write/store-object.ts'
+import type { VaultCache } from '../state/cache.ts'
+import type { VaultContext } from '../state/context.ts'
+import type { Part } from '../state/parts.ts'
+import type { Vault } from '../state/vault.ts'
+import { ChunkIndex } from './chunk-index.ts'
+import { PackWriter } from './pack-writer.ts'
+
+/** A version that is being written: the packs that it may rely on, and those that it is filling. */
+export class Draft {
+  readonly context: VaultContext
+  readonly vault: Vault
+  readonly cache: VaultCache
+  readonly index = new ChunkIndex()
+  /** By number. */
+  readonly packs = new Map<number, Part>()
+  /** Pages have packs of their own, so that a listing fetches no file data. */
+  readonly writers: Record<'data' | 'pages', PackWriter>
+  /** Sealed bytes of the chunks that were not there before. */
+  newBytes = 0
+  readonly #flags: CodeFlags
+  readonly #onStored: (bytes: number) => void
+  #highestNumber = 0
+
+  /** `onStored` is told of all that is added on the holders. */
+  constructor(context: VaultContext, vault: Vault, cache: VaultCache, onStored: (bytes: number) => void) {
+    this.context = context
+    this.vault = vault
+    this.cache = cache
+    this.#flags = vault.settings.at(-1)?.note.flags ?? {}
+    this.#onStored = onStored
+    const terms = {
+      vaultId: vault.id,
+      place: () => this.place(),
+      nextNumber: () => this.nextNumber(),
+      onStored: (number: number, part: Part, contents: Uint8Array) => this.#notePack(number, part, contents)
+    }
+    this.writers = { data: new PackWriter(context, terms), pages: new PackWriter(context, terms) }
+  }
+
+  async place(size: number = 0): Promise<Placement> {
+    return await choosePlacement(this.context, this.#flags, size)
+  }
+
+  /** A number that no pack of this draft has had, and that is above `taken`. */
+  nextNumber(taken: number = 0): number {
+    this.#highestNumber = Math.max(this.#highestNumber, taken) + 1
+    return this.#highestNumber
+  }
+
+  refOf(key: Uint8Array): ChunkRef | undefined {
+    const place = this.index.get(key)
+    return place && { ...place, key }
+  }
+
+  /** Stores a chunk, unless the vault has it. */
+  async store(plain: Uint8Array): Promise<ChunkRef> {
+    const key = this.vault.keys.chunkKey(plain)
+    const known = this.refOf(key)
+    if (known !== undefined) return known
+    const sealed = await sealChunk(key, plain, this.context.random)
+    this.newBytes += sealed.length
+    return await this.addSealed('data', key, sealed)
+  }
+
+  async addSealed(kind: keyof Draft['writers'], key: Uint8Array, sealed: Uint8Array): Promise<ChunkRef> {
+    const place = await this.writers[kind].add(key, sealed)
+    this.index.set(key, place)
+    return { ...place, key }
+  }
+
+  countStored(part: Part): void {
+    this.#onStored(part.storedBytes)
+  }
+
+  async abandon(): Promise<void> {
+    await Promise.all(Object.values(this.writers).map(writer => writer.abandon()))
+  }
+
+  /** On the disk at once: a later run reuses the pack, and a prune spares it. */
+  async #notePack(number: number, part: Part, contents: Uint8Array): Promise<void> {
+    this.packs.set(number, part)
+    this.countStored(part)
+    await this.cache.put('packs', fromHex(part.locator), contents)
+    await this.cache.flush(true)
+  }
+}

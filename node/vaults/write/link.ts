@@ -1,0 +1,112 @@
+import { WeftError } from '../../../protocols/errors.ts'
+import { sameBytes } from '../../../protocols/format/bytes.ts'
+import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
+import {
+  formatLink,
+  linkFormat,
+  sealVersionId,
+  versionIdIn,
+  type Link,
+  type LinkAddress,
+  type LinkStatement
+} from '../../../protocols/vault/link.ts'
+import type { LinkResult } from '../../contract/vault-results.ts'
+import { LINKS_PER_MEMBER } from '../../swarm/services/links.ts'
+import type { VaultContext } from '../state/context.ts'
+import type { PartOf } from '../state/parts.ts'
+import { nextSequence, type Vault } from '../state/vault.ts'
+
+function addressOf({ me }: VaultContext, { keys }: Vault): LinkAddress {
+  return { owner: me.member, slot: keys.linkSlot }
+}
+
+function linkOf(context: VaultContext, vault: Vault, generation: number): Link {
+  return { ...addressOf(context, vault), generation, key: vault.keys.linkKey(generation) }
+}
+
+/** As far as this peer has heard. */
+export function activeLink(context: VaultContext, vault: Vault): Link | undefined {
+  const record = context.links.get(addressOf(context, vault))?.value
+  return record?.sealed === undefined ? undefined : linkOf(context, vault, record.generation)
+}
+
+/** Returns what the user should know, if no other peer has the highest record. */
+async function swap(context: VaultContext, vault: Vault): Promise<string[]> {
+  const { network, links } = context
+  const agreed = await links.swap(context, addressOf(context, vault), network.mesh.online())
+  if (agreed.length > 0 || network.roster.peers().length === 1) return []
+  return [
+    'No other peer has taken the change of the link. They are off, or run a Weft that has no links. Keep `weft run` going.'
+  ]
+}
+
+async function publish(
+  context: VaultContext,
+  vault: Vault,
+  terms: Pick<LinkStatement, 'generation' | 'sequence' | 'sealed'>
+): Promise<string[]> {
+  await context.links.add(
+    linkFormat.sign(
+      { v: 1, ...addressOf(context, vault), at: Math.floor(context.now()), ...terms },
+      context.keys.member
+    )
+  )
+  return await swap(context, vault)
+}
+
+async function isDeleted({ catalogue, me }: VaultContext, id: ContentId): Promise<boolean> {
+  return await catalogue.isDeleted({ locator: accessOf(id).locator, owner: me.member })
+}
+
+/** A link goes back only from a version that has been removed. */
+async function point(
+  context: VaultContext,
+  vault: Vault,
+  link: Link,
+  { id, note }: PartOf<'version'>
+): Promise<string[]> {
+  const record = context.links.get(link)
+  const current = record && versionIdIn(record, link)
+  const namesLater =
+    current !== undefined && (record?.value.sequence ?? 0) > note.sequence && !(await isDeleted(context, current))
+  if (namesLater || (current !== undefined && sameBytes(current, id))) return await swap(context, vault)
+  const sequence = Math.max(note.sequence, (record?.value.sequence ?? 0) + 1)
+  return await publish(context, vault, {
+    generation: link.generation,
+    sequence,
+    sealed: sealVersionId(link, id, context.random)
+  })
+}
+
+/** Points the vault's link, if it has one, at its newest version. A vault without a link publishes nothing. */
+export async function updateLink(context: VaultContext, vault: Vault, newest: PartOf<'version'>): Promise<string[]> {
+  // Another of my peers may have revoked it.
+  if (activeLink(context, vault) !== undefined) await swap(context, vault)
+  const link = activeLink(context, vault)
+  return link === undefined ? [] : await point(context, vault, link, newest)
+}
+
+export async function makeLink(context: VaultContext, vault: Vault, newest: PartOf<'version'>): Promise<LinkResult> {
+  const address = addressOf(context, vault)
+  await swap(context, vault)
+  if (!context.links.hasRoomFor(address))
+    throw new WeftError(
+      'too-large',
+      `A member can have links to ${LINKS_PER_MEMBER} vaults, removed ones included. Use \`weft share\`.`
+    )
+  const link =
+    activeLink(context, vault) ??
+    linkOf(context, vault, nextSequence(context, context.links.get(address)?.value.generation))
+  return { link: formatLink(link), warnings: await point(context, vault, link, newest) }
+}
+
+/** `evenIfUnknown`: the link may have been made by a peer that this one has not heard from. */
+export async function revokeLink(context: VaultContext, vault: Vault, evenIfUnknown: boolean): Promise<LinkResult> {
+  await swap(context, vault)
+  const known = context.links.get(addressOf(context, vault))
+  if (known === undefined && !evenIfUnknown) return { link: null, warnings: [] }
+  return {
+    link: null,
+    warnings: await publish(context, vault, { generation: nextSequence(context, known?.value.generation), sequence: 0 })
+  }
+}

@@ -1,0 +1,110 @@
+import { createHash } from 'node:crypto'
+import { open, rm, type FileHandle } from 'node:fs/promises'
+import { join } from 'node:path'
+import { crc32 } from 'node:zlib'
+import { WeftError } from '../../../protocols/errors.ts'
+import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
+
+const BATCH_CHARACTERS = 256 * 1024
+
+type Row = [
+  string,
+  TreeEntry['type'],
+  number,
+  number | null,
+  string | null,
+  number | null,
+  number | null,
+  number | null,
+  StoredSpan[]
+]
+type StoredSpan = [size: number, key?: string, pack?: number, offset?: number, length?: number]
+
+function entryOf([path, type, mode, mtimeMs, target, uid, gid, hardLink, spans]: Row): TreeEntry {
+  return {
+    path,
+    type,
+    mode,
+    mtimeMs,
+    target: target ?? undefined,
+    uid: uid ?? undefined,
+    gid: gid ?? undefined,
+    hardLink: hardLink ?? undefined,
+    spans: spans.map(([size, key, pack = 0, offset = 0, length = 0]) =>
+      key === undefined ? { size } : { size, ref: { pack, offset, length, key: Buffer.from(key, 'base64') } }
+    )
+  }
+}
+
+/** The entries that a scan has found, kept in a file until it is known whether anything changed, and what to repack. */
+export class Spool {
+  size = 0
+  files = 0
+  /** By pack: the sealed bytes that the entries refer to. */
+  readonly usage = new Map<number, number>()
+  readonly #file: FileHandle
+  readonly #digest = createHash('sha256')
+  readonly #batches: Array<{ length: number; checksum: number }> = []
+  #rows: string[] = []
+  #characters = 0
+
+  static async create(folder: string): Promise<Spool> {
+    const path = join(folder, 'spool')
+    const file = await open(path, 'w+', 0o600)
+    await rm(path)
+    return new Spool(file)
+  }
+
+  private constructor(file: FileHandle) {
+    this.#file = file
+  }
+
+  /** Equal for equal content, wherever its chunks lie. */
+  get digest(): string {
+    return this.#digest.copy().digest().subarray(0, 16).toString('hex')
+  }
+
+  async add({ path, type, mode, mtimeMs, target, uid, gid, hardLink, spans }: TreeEntry): Promise<void> {
+    const stored = spans.map(({ size, ref }): StoredSpan =>
+      ref === undefined ? [size] : [size, Buffer.from(ref.key).toString('base64'), ref.pack, ref.offset, ref.length]
+    )
+    const head = JSON.stringify([path, type, mode, mtimeMs, target, uid, gid, hardLink]).slice(0, -1)
+    this.#digest.update(`${head}${stored.map(([size, key]) => key ?? size).join()}\n`)
+    for (const { ref } of spans)
+      if (ref !== undefined) this.usage.set(ref.pack, (this.usage.get(ref.pack) ?? 0) + ref.length)
+    this.size += sizeOf(spans)
+    if (type === 'file') this.files++
+
+    const row = `${head},${JSON.stringify(stored)}]`
+    this.#rows.push(row)
+    this.#characters += row.length
+    if (this.#characters >= BATCH_CHARACTERS) await this.#flush()
+  }
+
+  async *entries(): AsyncGenerator<TreeEntry> {
+    await this.#flush()
+    let position = 0
+    for (const { length, checksum } of this.#batches) {
+      const { buffer } = await this.#file.read(Buffer.alloc(length), 0, length, position)
+      if (crc32(buffer) !== checksum)
+        throw new WeftError(
+          'unreadable',
+          'The disk that holds the repo gave back other bytes than were written. Check it.'
+        )
+      position += length
+      yield* (JSON.parse(buffer.toString()) as Row[]).map(entryOf)
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#file.close()
+  }
+
+  async #flush(): Promise<void> {
+    const batch = Buffer.from(`[${this.#rows.join()}]`)
+    this.#rows = []
+    this.#characters = 0
+    this.#batches.push({ length: batch.length, checksum: crc32(batch) })
+    await this.#file.writeFile(batch)
+  }
+}

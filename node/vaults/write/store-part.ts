@@ -1,0 +1,44 @@
+import { WeftError } from '../../../protocols/errors.ts'
+import type { VaultNote } from '../../../protocols/format/vault-note.ts'
+import type { ContentEntry } from '../../contract/content.ts'
+import { deleteObject } from '../../objects/catalogue/remove.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
+import { storeObject, type Placement, type WriteContext } from '../../objects/write/store-object.ts'
+import type { OwnListing } from '../../objects/write/write-object.ts'
+import { partIn, type Part } from '../state/parts.ts'
+
+export interface NewPart<Note> {
+  name: string
+  note: Note
+  /** At most. */
+  size: number
+  content: AsyncIterable<Uint8Array> | Uint8Array
+}
+
+async function* once<T>(item: T): AsyncGenerator<T> {
+  yield item
+}
+
+export async function storePart<Note extends VaultNote>(
+  context: WriteContext,
+  placement: Placement,
+  { name, note, size, content }: NewPart<Note>
+): Promise<{ part: Part<Note>; listing: OwnListing }> {
+  const entry: ContentEntry = {
+    path: '',
+    type: 'file',
+    mode: 0o600,
+    mtimeMs: null,
+    content: content instanceof Uint8Array ? once(content) : content
+  }
+  const { listing } = await storeObject(context, placement, { name, vault: note, size, entries: once(entry) })
+  const part = partIn(listing.manifest, context.keys)
+  if (part?.note.kind !== note.kind) throw new WeftError('internal', 'A part of a vault was stored without its note.')
+  return { part: { ...part, note }, listing }
+}
+
+/** Returns the holders that have yet to hear. */
+export async function deletePart(context: MemberContext, part: Part): Promise<string[]> {
+  const listing = await context.catalogue.get(part)
+  return listing === undefined ? [] : await deleteObject(context, listing)
+}

@@ -1,0 +1,125 @@
+import { WeftError } from '../../../protocols/errors.ts'
+import { toHex } from '../../../protocols/format/bytes.ts'
+import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import type { VaultNote } from '../../../protocols/format/vault-note.ts'
+import { sealChunk } from '../../../protocols/vault/chunk.ts'
+import { TreeWriter } from '../../../protocols/vault/tree-writer.ts'
+import type { ChunkRef, TreeEntry } from '../../../protocols/vault/tree.ts'
+import { encodeVersion, MAX_PACKS, type PackRow, type Version } from '../../../protocols/vault/version.ts'
+import { ignore } from '../../base/environment.ts'
+import { placementWarnings } from '../../objects/write/redundancy.ts'
+import { quorumOf } from '../state/marks.ts'
+import type { Part } from '../state/parts.ts'
+import { soundPacks } from './base.ts'
+import type { Draft } from './draft.ts'
+import type { Repacker } from './repack.ts'
+import { deletePart, storePart } from './store-part.ts'
+
+/** A version was stored, and its ID must not be given out. */
+export class NotConfirmed extends WeftError {
+  readonly why: 'pack-gone' | 'unheard' | 'one-holder'
+
+  constructor(why: NotConfirmed['why']) {
+    const cause =
+      why === 'pack-gone' ? 'data that it needs has been pruned or lost meanwhile' : 'too few members answered'
+    super('holder-failed', `The new version could not be confirmed: ${cause}.\nTry again.`)
+    this.why = why
+  }
+}
+
+export interface NewVersion<Note> {
+  name: string
+  note: Note
+  /** The top entry first. Each lists its chunks one by one. */
+  entries: AsyncIterable<TreeEntry>
+  loose: boolean
+  repacker: Repacker
+}
+
+export interface StoredVersion<Note extends VaultNote> {
+  part: Part<Note>
+  version: Version
+  /** The keys of its pages. */
+  pages: Set<string>
+  warnings: string[]
+}
+
+function packOf({ packs }: Draft, number: number): Part {
+  const pack = packs.get(number)
+  if (pack === undefined) throw new NotConfirmed('pack-gone')
+  return pack
+}
+
+async function writeTree(
+  draft: Draft,
+  { entries, loose, repacker }: NewVersion<unknown>,
+  pages: Set<string>
+): Promise<Version> {
+  const { context, vault, cache, writers } = draft
+  async function storePage(plain: Uint8Array): Promise<ChunkRef> {
+    const key = vault.keys.chunkKey(plain)
+    const known = draft.refOf(key)
+    pages.add(toHex(key))
+    if (known !== undefined && !repacker.claims(known)) return known
+    await cache.put('pages', key, plain)
+    return await draft.addSealed('pages', key, await sealChunk(key, plain, context.random))
+  }
+
+  const tree = new TreeWriter(storePage, vault.keys.pageSalt)
+  let top: TreeEntry | undefined
+  for await (const each of entries) {
+    context.signal.throwIfAborted()
+    const entry = await repacker.moved(each)
+    if (top === undefined) top = await tree.withPagedSpans(entry)
+    else await tree.add(entry)
+  }
+  if (top === undefined) throw new RangeError('a version has a top entry')
+  const root = await tree.finish()
+  await writers.data.close()
+  await writers.pages.close()
+
+  if (tree.usage.size > MAX_PACKS)
+    throw new WeftError('too-large', `A version has at most ${MAX_PACKS} packs. Split the folder over several vaults.`)
+  const rows = [...tree.usage].map(([number, usedBytes]): [number, PackRow] => {
+    const { id, size, segmentBytes } = packOf(draft, number)
+    return [number, { id, size, segmentBytes, usedBytes }]
+  })
+  return { top, root, loose, packs: new Map(rows) }
+}
+
+/** The writer's half of what state/marks.ts describes. It comes after the version is stored, and before its ID is given out. */
+export async function confirm(draft: Draft, version: Version, manifest: Manifest): Promise<void> {
+  const packs = [...version.packs.keys()].map(number => packOf(draft, number))
+  const { sound, heard } = await soundPacks(draft.context, draft.vault, packs)
+  const holdersHeard = holdersOf(manifest).filter(peer => heard.includes(peer)).length
+  if (sound.length < packs.length) throw new NotConfirmed('pack-gone')
+  if (packs.some(pack => quorumOf(pack) > holdersHeard))
+    throw new NotConfirmed(holdersOf(manifest).length === 1 ? 'one-holder' : 'unheard')
+}
+
+/** Resolves once the version and all its packs are on their holders' disks, and no pruner can take any of them. */
+export async function storeVersion<Note extends VaultNote>(
+  draft: Draft,
+  wanted: NewVersion<Note>
+): Promise<StoredVersion<Note>> {
+  const { context } = draft
+  const pages = new Set<string>()
+  const version = await writeTree(draft, wanted, pages)
+  const content = encodeVersion(version)
+  const { part, listing } = await storePart(context, await draft.place(content.length), {
+    ...wanted,
+    size: content.length,
+    content
+  })
+  try {
+    await confirm(draft, version, listing.manifest)
+  } catch (error) {
+    // Another of my peers may be relying on a version by now, so one that can be read stays, as after a crash.
+    const isUseless = wanted.note.kind === 'share' || (error instanceof NotConfirmed && error.why === 'pack-gone')
+    if (isUseless) await deletePart({ ...context, signal: context.cleanUpSignal }, part).catch(ignore)
+    throw error
+  }
+  draft.countStored(part)
+  context.vaults.versions.set(part.locator, version)
+  return { part, version, pages, warnings: placementWarnings(context, listing.manifest) }
+}

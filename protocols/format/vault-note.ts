@@ -1,0 +1,66 @@
+// What the owner's sealed note says of an object that is part of a vault. A vault's history is in these alone.
+import { z } from 'zod'
+import { CODE_NAMES, MAX_SLOTS } from '../coding/code.ts'
+import { count, hexOf, peerIdText } from './cbor.ts'
+
+export const MAX_VAULT_NAME_BYTES = 63
+
+const codeFlags = z
+  .object({
+    code: z.enum(CODE_NAMES),
+    n: count,
+    k: count,
+    d: count,
+    alpha: count,
+    hashTable: z.boolean(),
+    systematic: z.boolean(),
+    liars: count,
+    allocation: z.array(count).max(MAX_SLOTS)
+  })
+  .partial()
+export type CodeFlags = z.infer<typeof codeFlags>
+
+/** Every note of a vault has these, whatever its version. */
+const vaultMark = z.looseObject({ id: hexOf(16) })
+const common = z.object({ v: z.literal(1), id: hexOf(16) })
+
+/** The vault itself. Of several, the one with the highest sequence counts. */
+export type SettingsNote = z.infer<typeof settingsNote>
+const settingsNote = common.extend({
+  kind: z.literal('vault'),
+  sequence: count,
+  name: z.string(),
+  writer: peerIdText,
+  /** Stands for the path that is backed up into it. */
+  source: hexOf(8).optional(),
+  flags: codeFlags
+})
+
+export type VersionNote = z.infer<typeof versionNote>
+const versionNote = common.extend({
+  kind: z.literal('version'),
+  sequence: count,
+  /** When its content was as it shows. */
+  at: count,
+  size: count,
+  files: count,
+  /** Equal for versions with the same content, wherever their chunks lie. */
+  digest: hexOf(16)
+})
+
+const shareNote = common.extend({ kind: z.literal('share'), size: count })
+const packNote = common.extend({ kind: z.literal('pack') })
+
+export type VaultNote = z.infer<typeof vaultNote>
+const vaultNote = z.discriminatedUnion('kind', [settingsNote, versionNote, shareNote, packNote])
+
+/** A note of a later format keeps its vault's ID, so that this release leaves that vault's packs alone. */
+export type AnyVaultNote = VaultNote | { kind: 'unknown'; id: string }
+
+export const anyVaultNote: z.ZodType<AnyVaultNote> = z.union([
+  vaultNote,
+  z.codec(vaultMark, z.custom<{ kind: 'unknown'; id: string }>(), {
+    decode: ({ id }) => ({ kind: 'unknown' as const, id }),
+    encode: ({ id }) => ({ id })
+  })
+])

@@ -1,0 +1,50 @@
+import { findCut } from '../coding/kernel.ts'
+
+export const MIN_CHUNK_BYTES = 256 * 1024
+export const MAX_CHUNK_BYTES = 4 * 1024 * 1024
+/** One place in about 768 Ki is a cut, which makes a chunk about 1 MiB. */
+const CUT_BELOW = Math.round(2 ** 32 / (768 * 1024))
+/** The rolling hash depends on this many bytes. */
+const WINDOW_BYTES = 64
+
+/** Cuts content where a rolling hash says, so that an insertion moves no cut but those next to it. */
+export async function* chunksOf(
+  gear: Uint8Array,
+  content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>
+): AsyncGenerator<Uint8Array> {
+  let parts: Uint8Array[] = []
+  let length = 0
+  /** The last bytes of `parts`. */
+  let window: Uint8Array = new Uint8Array(0)
+
+  for await (let rest of content) {
+    while (rest.length > 0) {
+      const next = rest.subarray(0, MAX_CHUNK_BYTES - length)
+      const taken = next.subarray(0, cutIn(gear, window, next, MIN_CHUNK_BYTES - length))
+      const isCut = taken.length < next.length || length + taken.length === MAX_CHUNK_BYTES
+      parts.push(taken)
+      length += taken.length
+      rest = rest.subarray(taken.length)
+      window = Buffer.concat([window, taken.subarray(-WINDOW_BYTES)]).subarray(-WINDOW_BYTES)
+      if (!isCut) continue
+      yield joined(parts)
+      parts = []
+      length = 0
+    }
+  }
+  if (length > 0) yield joined(parts)
+}
+
+/** How many bytes of `next` come before the first cut at `from` or later. */
+function cutIn(gear: Uint8Array, before: Uint8Array, next: Uint8Array, from: number): number {
+  if (from >= next.length) return next.length
+  const start = Math.max(0, from)
+  const window = Buffer.concat([before, next.subarray(Math.max(0, start - WINDOW_BYTES), start)]).subarray(
+    -WINDOW_BYTES
+  )
+  return start + findCut(gear, window, next.subarray(start), CUT_BELOW)
+}
+
+function joined(parts: readonly Uint8Array[]): Uint8Array {
+  return parts.length === 1 ? parts[0] : Buffer.concat(parts)
+}

@@ -1,0 +1,44 @@
+import { createHmac } from 'node:crypto'
+import { seededRandom } from '../coding/random.ts'
+import { GEAR_BYTES } from '../coding/kernel.ts'
+import { asBuffer, fromHex, toHex } from '../format/bytes.ts'
+import { accessFromSeed, deriveKey, type Access, type MemberKeys } from '../format/keys.ts'
+
+/** All that follows from a vault's secret. None of it is in any version. */
+export class VaultKeys {
+  /** Decides where files are cut, so that the sizes of chunks do not fingerprint a known file. */
+  readonly gear: Uint8Array
+  /** Decides where the tree is cut into pages. */
+  readonly pageSalt: number
+  /** Where the members keep the vault's link. */
+  readonly linkSlot: string
+  readonly #secret: Uint8Array
+  readonly #chunks: Uint8Array
+
+  constructor(member: MemberKeys, vaultId: string) {
+    this.#secret = member.vaultSecret(fromHex(vaultId))
+    this.#chunks = deriveKey(this.#secret, 'chunks')
+    this.gear = seededRandom(deriveKey(this.#secret, 'gear'))(GEAR_BYTES)
+    this.pageSalt = asBuffer(deriveKey(this.#secret, 'pages')).readUInt32BE()
+    this.linkSlot = toHex(deriveKey(this.#secret, 'link-slot').subarray(0, 16))
+  }
+
+  /** A chunk's key is also its name: equal content gets the same one, within this vault only. */
+  chunkKey(plain: Uint8Array): Uint8Array {
+    return createHmac('sha256', this.#chunks).update(plain).digest()
+  }
+
+  /** Stands for a path without giving it away. */
+  pathTag(path: Uint8Array): Buffer {
+    return asBuffer(deriveKey(this.#secret, 'path', path)).subarray(0, 8)
+  }
+
+  /** An object that never exists. Its tombstone says that a pack is condemned. */
+  markOf(packLocator: string): Access {
+    return accessFromSeed(deriveKey(this.#secret, 'condemned', fromHex(packLocator)))
+  }
+
+  linkKey(generation: number): Uint8Array {
+    return deriveKey(this.#secret, 'link', Buffer.from(String(generation)))
+  }
+}

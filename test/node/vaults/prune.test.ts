@@ -1,0 +1,261 @@
+import { cpSync, renameSync, rmSync } from 'node:fs'
+import { describe, expect, it } from 'vitest'
+import { DAY_MS } from '../../../node/base/units.ts'
+import { keptBy } from '../../../node/vaults/prune/retention.ts'
+import { deletePart } from '../../../node/vaults/write/store-part.ts'
+import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { PRESENCE, presenceAnswer, presenceRequest } from '../../../protocols/wire/presence.ts'
+import { STORE } from '../../../protocols/wire/store.ts'
+import { IDLE, intercepting } from '../../support/cast.ts'
+import { MiB, overriding, sampleBytes } from '../../support/data.ts'
+import { loseShare } from '../../support/objects.ts'
+import { asRead, folderOf, objectsIn, onDisk, ownerAmong, vaultOf } from '../../support/vaults.ts'
+
+const content = seed => sampleBytes(50_000, seed)
+
+/** Two versions that share no file. */
+async function twoVersions(holders?, options?) {
+  const { cast, owner } = await ownerAmong(holders, options)
+  const folder = folderOf({ file: content('old') })
+  const old = { ...(await owner.backup(folder.path)), tree: onDisk(folder.path) }
+  folder.change({ file: content('new') })
+  return { cast, owner, folder, old, newest: await owner.backup(folder.path) }
+}
+
+describe('retention', () => {
+  const daily = Array.from({ length: 400 }, (_, day) => ({
+    at: new Date(2025, 0, 1 + day, 12).getTime(),
+    digest: `${day}`
+  }))
+  const days = (versions, rules) =>
+    [...keptBy(versions, rules)].map(({ at }) => new Date(at).toLocaleDateString('sv')).sort()
+
+  it('keeps the newest of each period, and always the newest of all', () => {
+    expect(days(daily, { keepDaily: 2, keepWeekly: 3, keepMonthly: 2, keepYearly: 2 })).toEqual([
+      '2025-12-31',
+      '2026-01-25',
+      '2026-01-31',
+      '2026-02-01',
+      '2026-02-03',
+      '2026-02-04'
+    ])
+    expect(days(daily, { keepLast: 0 })).toEqual(['2026-02-04'])
+    expect(days(daily, { keepWithin: 2.5 * DAY_MS })).toHaveLength(3)
+    expect(days(daily, {})).toHaveLength(400)
+  })
+})
+
+describe('pruning', () => {
+  it('frees what only removed versions needed, spares what is shared, and refuses to break a vault', async () => {
+    const { cast, owner } = await ownerAmong()
+    const { path, change } = folderOf({ 'album/large': sampleBytes(5 * MiB), small: 'tiny' })
+    const first = await owner.backup(path)
+    const album = onDisk(`${path}/album`)
+    const [share, copy] = [await owner.share('photos:album'), await owner.share('photos:small')]
+    change({ album: null, other: content('other') })
+    const second = await owner.backup(path)
+    change({ other: content('another') })
+    const third = await owner.backup(path)
+
+    await expect(owner.remove(third.id)).rejects.toMatchObject({ code: 'not-allowed' })
+    await expect(owner.remove(formatContentId([...(await vaultOf(owner)).packs.values()][0].id))).rejects.toMatchObject(
+      { code: 'not-allowed' }
+    )
+    const planned = await owner.prune('photos', { keepLast: 1, dryRun: true })
+    expect(await owner.versions('photos')).toHaveLength(3)
+    const pruned = await owner.prune('photos', { keepLast: 1 })
+    expect(pruned).toMatchObject({ removed: [first.id, second.id], freedBytes: planned.freedBytes })
+    await expect(owner.get(first.id)).rejects.toMatchObject({ code: 'not-found' })
+    expect(await asRead(cast.peer('A'), third.id)).toEqual(onDisk(path))
+
+    await owner.removeVault('photos')
+    expect(await owner.vaults()).toEqual([])
+    expect(await asRead(cast.peer('A'), share.id)).toEqual(album)
+    await owner.remove(share.id)
+    expect((await owner.list()).map(({ id }) => id)).toEqual([copy.id])
+    expect(objectsIn(cast)).toBe(1)
+  })
+
+  it('stores the newest again when its packs are mostly dead, and the next prune frees them', async () => {
+    const { owner } = await ownerAmong()
+    const { path, change } = folderOf({ stays: sampleBytes(200_000), goes: sampleBytes(3 * MiB, 'goes') })
+    await owner.backup(path)
+    change({ goes: null })
+    const { id } = await owner.backup(path)
+    await owner.remove((await owner.versions('photos'))[0].id)
+    expect((await owner.prune('photos', { keepLast: 5 })).repacked).toBeUndefined()
+    const { repacked } = await owner.prune('photos', { keepLast: 1 })
+
+    for (const each of [id, repacked]) expect(await asRead(owner, each)).toEqual(onDisk(path))
+    expect((await owner.prune('photos', { keepLast: 1 })).removed).toEqual([id])
+    expect((await owner.vaults())[0].storedBytes).toBeLessThan(500_000)
+    expect(await asRead(owner, 'photos:')).toEqual(onDisk(path))
+    expect(await owner.backup(path)).toMatchObject({ id: repacked, storedBytes: 0 })
+  })
+
+  it('works on a full quota', async () => {
+    const { cast, owner, old } = await twoVersions('A B C')
+    for (const name of 'ABC') await cast.configure(name, { capacity: 1000 })
+
+    expect(await owner.prune('photos', { keepLast: 1 })).toMatchObject({ removed: [old.id], waitingBytes: 0 })
+    expect(objectsIn(cast)).toBe(3)
+  })
+
+  it('waits for members who are off, one at a time, but not for ever', async () => {
+    const { cast, owner, folder } = await twoVersions('A B C')
+    await cast.join('X Y', IDLE)
+    await cast.off('X Y')
+    expect(await owner.prune('photos', { keepLast: 1 })).toMatchObject({
+      waitingFor: expect.arrayContaining([cast.id('X'), cast.id('Y')])
+    })
+    expect(objectsIn(cast)).toBe(4)
+    await cast.on('X')
+    await owner.parts.chores.sweep.run()
+    expect(objectsIn(cast)).toBe(3)
+
+    await cast.off('X')
+    folder.change({ file: content('third') })
+    await owner.backup(folder.path)
+    expect((await owner.prune('photos', { keepLast: 1 })).waitingFor).toHaveLength(2)
+    await cast.off('owner')
+    let daysLater = 15
+    await cast.on('owner', { now: () => Date.now() + daysLater * DAY_MS })
+    expect((await cast.peer('owner').prune('photos')).waitingFor).toHaveLength(2)
+    daysLater++
+    expect(await cast.peer('owner').prune('photos')).toMatchObject({ waitingFor: [] })
+    expect(objectsIn(cast)).toBe(3)
+  })
+
+  it('removes nothing while the newest cannot be read, and frees nothing while a kept one cannot', async () => {
+    const { cast, owner, folder, old, newest } = await twoVersions('A B C')
+    for (const name of 'AB') await loseShare(cast.peer(name), newest.id)
+    await expect(owner.prune('photos', { keepLast: 1 })).rejects.toMatchObject({ code: 'too-few-shares' })
+    expect(await asRead(owner, old.id)).toEqual(old.tree)
+
+    await owner.backup(folder.path)
+    await cast.off('owner')
+    await cast.on('owner')
+    await expect(cast.peer('owner').prune('photos', { keepLast: 2 })).rejects.toMatchObject({
+      message: expect.stringContaining(newest.id)
+    })
+    await cast.peer('owner').remove(newest.id)
+    expect((await cast.peer('owner').prune('photos', { keepLast: 1 })).removed).toEqual([old.id])
+  })
+
+  it('by a repo restored from an old copy spares what the later versions need', async () => {
+    const { cast, owner } = await ownerAmong()
+    const { path, change } = folderOf({ file: content('old') })
+    await owner.backup(path)
+    const repo = cast.swarm.repo(cast.index('owner'))
+    await cast.off('owner')
+    cpSync(repo, `${repo}.copy`, { recursive: true })
+    await cast.on('owner')
+    change({ more: content('more') })
+    const { id } = await cast.peer('owner').backup(path)
+    await cast.off('owner')
+    rmSync(repo, { recursive: true })
+    renameSync(`${repo}.copy`, repo)
+    await cast.on('owner')
+
+    await cast.peer('owner').prune('photos', { keepLast: 1 })
+    expect(await asRead(cast.peer('A'), id)).toEqual(onDisk(path))
+  })
+
+  it("in the middle of another peer's backup makes that one store again what it took", async () => {
+    const { cast, owner } = await ownerAmong('A B C')
+    const { path, change } = folderOf({ file: content('old') })
+    await owner.backup(path)
+    await cast.join('laptop', { ...IDLE, as: 'owner' })
+    const laptop = cast.peer('laptop')
+    let interfered
+    async function interfere() {
+      await laptop.takeVault('photos')
+      await laptop.backup(folderOf({ file: content('laptop') }).path, { yes: true })
+      // Its tombstones of the packs reach nobody, so only the marks can warn the other.
+      const { catalogue } = laptop.parts.context
+      const update = catalogue.update.bind(catalogue)
+      const { packs } = await vaultOf(laptop)
+      catalogue.update = (key, ...rest) =>
+        packs.has(key.locator) && rest[1] ? Promise.reject(new Error('killed')) : update(key, ...rest)
+      await expect(laptop.prune('photos', { keepLast: 1 })).rejects.toThrow('killed')
+      catalogue.update = update
+    }
+    await cast.off('owner')
+    await cast.on('owner', {
+      transport: plain =>
+        overriding(plain, {
+          open: async (peer, protocol, signal) => {
+            if (protocol === STORE) await (interfered ??= interfere())
+            return await plain.open(peer, protocol, signal)
+          }
+        })
+    })
+    const [condemned] = (await vaultOf(cast.peer('owner'))).packs.values()
+    change({ more: content('more') })
+    const { id } = await cast.peer('owner').backup(path)
+    await deletePart(laptop.operations.lasting, condemned)
+
+    expect(await asRead(cast.peer('A'), id)).toEqual(onDisk(path))
+  })
+
+  it('cannot be feigned by one member, to make backups start afresh', async () => {
+    const { cast, owner, folder, newest } = await twoVersions('A B C')
+    await cast.join('liar', {
+      ...IDLE,
+      transport: intercepting(async (protocol, channel, serve) => {
+        if (protocol !== PRESENCE) return await serve()
+        await channel.send(
+          presenceAnswer,
+          (await channel.receive(presenceRequest)).map(() => ({ state: 'deleted' }))
+        )
+      })
+    })
+    await cast.off('liar')
+    await cast.on('liar', { transient: false })
+
+    expect(await owner.backup(folder.path)).toMatchObject({ id: newest.id, storedBytes: 0 })
+  })
+})
+
+describe('a schedule', () => {
+  it('does not prune the last copy of what it can no longer read', async () => {
+    const { owner } = await ownerAmong('A B C')
+    const { path, change } = folderOf({ a: '1', b: '2', c: '3', 'work/d': '4' })
+    const first = await owner.backup(path)
+    await owner.schedule('photos', 1000, { keepLast: 1 })
+    change({ 'work/.weftignore/x': '' })
+    await expect
+      .poll(() => owner.parts.chores.backUp.run().then(() => owner.status()))
+      .toMatchObject({ problems: [expect.stringContaining('nothing was pruned')] })
+
+    expect(await owner.versions('photos')).toMatchObject([{ id: first.id }, { files: 3 }])
+  })
+
+  it.each([
+    ['is missing', ({ path }) => rmSync(path, { recursive: true })],
+    ['has 0 files', ({ change }) => change({ a: null, b: null, c: null, d: null })],
+    ['has 2 files', ({ change }) => change({ a: null, b: null })]
+  ])('catches up after sleep, and stores and prunes nothing when its folder %s', async (problem, mishap) => {
+    const { cast } = await ownerAmong('A B C')
+    let daysLater = 0
+    await cast.off('owner')
+    await cast.on('owner', { now: () => Date.now() + daysLater * DAY_MS })
+    const owner = cast.peer('owner')
+    const folder = folderOf({ a: '1', b: '2', c: '3', d: '4', 'x.tmp': '' })
+    const first = await owner.backup(folder.path, { exclude: ['*.tmp'] })
+    await owner.schedule('photos', DAY_MS, { keepLast: 1 })
+    folder.change({ a: '5' })
+    await owner.parts.chores.backUp.run()
+    expect(await owner.versions('photos')).toMatchObject([{ id: first.id }])
+    daysLater = 3
+    await owner.parts.chores.backUp.run()
+    const good = await owner.versions('photos')
+    expect(good).toMatchObject([{ files: 4, id: expect.not.stringMatching(first.id) }])
+
+    mishap(folder)
+    daysLater = 6
+    await owner.parts.chores.backUp.run()
+    expect(await owner.versions('photos')).toEqual(good)
+    expect((await owner.status()).problems).toEqual([expect.stringContaining(problem)])
+  })
+})
