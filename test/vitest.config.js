@@ -3,12 +3,19 @@ import { LeftOutReporter } from './support/left-out.ts'
 
 /** These need root or the registry, so each has a script of its own, which names it with `--mode`. */
 const SEPARATE = ['mixed', 'network', 'package']
+/** Tests of scale and of whole lives, which `--mode long` runs. */
+const LONG = ['test/model/*.test.ts', 'test/node/files/many-files.test.ts', 'test/cli/{devnet,upkeep}.test.ts']
+
+function filesOf(mode) {
+  if (mode === 'long') return { include: LONG }
+  if (SEPARATE.includes(mode)) return { include: [`test/${mode}/*.test.ts`] }
+  return { include: ['test/**/*.test.ts'], exclude: [...LONG, ...SEPARATE.map(suite => `test/${suite}/**`)] }
+}
 
 export default defineConfig(({ mode }) => ({
   test: {
     root: new URL('..', import.meta.url).pathname,
-    include: [SEPARATE.includes(mode) ? `test/${mode}/*.test.ts` : 'test/**/*.test.ts'],
-    exclude: SEPARATE.filter(suite => suite !== mode).map(suite => `test/${suite}/**`),
+    ...filesOf(mode),
     setupFiles: ['test/support/setup.ts'],
     reporters: ['default', new LeftOutReporter()],
     // A worker takes file after file, so libp2p is loaded and compiled once.
