@@ -127,8 +127,10 @@ export class TreeReader {
       if (batch.length > 0) yield batch
       return
     }
-    for (let i = childFor(page.children, from); i < page.children.length; i++) {
-      yield* this.#batches(await this.#child(node, page.children, i), from)
+    const first = childFor(page.children, from)
+    for (let i = first; i < page.children.length; i++) {
+      // Keeping the pages that a long listing only passes through would fill the old generation with garbage.
+      yield* this.#batches(await this.#child(node, page.children, i, i <= first + 1), from)
     }
   }
 
@@ -153,11 +155,11 @@ export class TreeReader {
     )
   }
 
-  async #child(parent: Node, children: readonly Child[], i: number): Promise<Node> {
+  async #child(parent: Node, children: readonly Child[], i: number, keep: boolean = true): Promise<Node> {
     const { ref, firstPath, size } = children[i]
     const name = `${ref.pack} ${ref.offset} ${ref.length} ${toHex(ref.key)}`
     const page = this.#pages.get(name) ?? checkOrder(parseTreePage(await this.#read(ref)))
-    this.#pages.set(name, page)
+    if (keep) this.#pages.set(name, page)
 
     const before = children.at(i + 1)?.firstPath ?? parent.before
     const paths = pathsOf(page)

@@ -34,7 +34,9 @@ async function openLevel(folder: string): Promise<Level> {
     valueEncoding: 'buffer',
     compression: false,
     cacheSize: 1024 * 1024,
-    maxOpenFiles: 64
+    // LevelDB maps each open file into memory. These are the least that it takes.
+    maxOpenFiles: 64,
+    maxFileSize: 1024 * 1024
   })
   await level.open()
   return level
