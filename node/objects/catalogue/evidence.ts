@@ -15,11 +15,13 @@ import { atMost } from '../../base/waiting.ts'
 import type { Outcome } from '../../contract/results.ts'
 import { askPresence, presenceOf, showsNews } from '../../swarm/services/exchange.ts'
 import type { Finding, Listing } from './catalogue.ts'
+import { challengeShare } from './challenge-share.ts'
 import type { CatalogueContext } from './context.ts'
 import { spreadDeletion } from './deletion.ts'
 import { HolderAnswers } from '../read/holder-answers.ts'
+import { KeptObject } from './kept-object.ts'
 import { publish } from './publish.ts'
-import { slotsInPlace, type Evidence } from './verdict.ts'
+import { isReadable, slotsInPlace, type Evidence } from './verdict.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 
 const BATCH_OBJECTS = 256
@@ -28,7 +30,7 @@ const PEERS_AT_ONCE = 32
 const MAX_DIALS = 256
 const DIAL_MS = 2000
 
-type Subject = Pick<Listing, 'manifest' | 'accessSeed' | 'findings'>
+type Subject = Pick<Listing, 'manifest' | 'accessSeed' | 'findings'> & Partial<Pick<Listing, 'tagKey'>>
 
 export interface Inquiry {
   /** Ask every member even if enough of the holders have their shares. */
@@ -193,6 +195,24 @@ async function askInvolved(
   return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
 }
 
+/** A holder that went silent in the middle of an audit is not believed, so it may prove itself before an alarm. */
+async function withFreshProofs(
+  context: Round<CatalogueContext>,
+  { accessSeed, tagKey, findings = [] }: Subject,
+  evidence: Evidence
+): Promise<Evidence> {
+  if (tagKey === undefined || isReadable(evidence)) return evidence
+  const { manifest } = evidence
+  const outcomes = await pMap(evidence.outcomes, async (outcome, slot) => {
+    const finding = findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
+    const wentSilent = outcome === 'offline' && finding?.outcome === 'offline' && finding.unproven === true
+    if (!wentSilent || context.silent.has(manifest.records[slot].value.peer)) return outcome
+    const proved = await challengeShare(context, new KeptObject({ manifest, accessSeed, tagKey }), slot, 'sampled')
+    return proved === 'ok' ? proved : outcome
+  })
+  return { ...evidence, outcomes }
+}
+
 /**
  * Asks each object's holders, and then every member about those that seem unreadable: a keeper, or another peer of the
  * owner, may have moved every share. What is learnt goes into the catalogue. Nothing for an object that is deleted.
@@ -221,7 +241,8 @@ export async function gatherEvidence(
   await pMap(
     open,
     async ({ evidence, at }, i) => {
-      all[at] = await askInvolved(context, subjects[at], evidence, said[i], inquiry)
+      const fuller = await askInvolved(context, subjects[at], evidence, said[i], inquiry)
+      all[at] = fuller && (await withFreshProofs(context, subjects[at], fuller))
     },
     { concurrency: OBJECTS_AT_ONCE }
   )

@@ -22,7 +22,7 @@ export class KeptObject {
   /** By slot. A record whose commit went unanswered may still surface, and the next try must outrank it. */
   readonly signedGenerations = new Map<number, number>()
 
-  constructor({ manifest, accessSeed, tagKey, note }: Listing) {
+  constructor({ manifest, accessSeed, tagKey, note }: Pick<Listing, 'manifest' | 'accessSeed' | 'tagKey' | 'note'>) {
     this.id = note?.id
     this.manifest = manifest
     this.layout = new Layout(manifest.header.value.shape)

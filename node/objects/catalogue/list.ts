@@ -76,8 +76,8 @@ export async function listObjects(
 /** For anyone who has the ID. */
 export async function evidenceOn(context: CatalogueContext, id: ContentId): Promise<Evidence> {
   const manifest = await (await findById(context, id)).answered()
-  const findings = (await context.catalogue.get(manifest.header.value))?.findings
-  const subject = { manifest: await context.catalogue.learn(manifest), accessSeed: accessOf(id).seed, findings }
+  const { findings, tagKey } = (await context.catalogue.get(manifest.header.value)) ?? {}
+  const subject = { manifest: await context.catalogue.learn(manifest), accessSeed: accessOf(id).seed, findings, tagKey }
   const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
   if (evidence === undefined) throw deletedByOwner()
   return evidence

@@ -47,6 +47,30 @@ describe('a holder that gives no proof', () => {
     expect(cast.holders(id)).toBe('A B C D E')
   })
 
+  it('in one audit may prove itself before the object is called unreachable', async () => {
+    let dodges = true
+    const cast = await startCast()
+    await cast.join('owner', { ...IDLE, ...HOLDS_NOTHING })
+    await cast.join('A B')
+    await cast.join('dodger', {
+      transport: intercepting(async (protocol, _channel, serve) => {
+        if (dodges && protocol === AUDIT) throw new Refusal('unavailable')
+        await serve()
+      })
+    })
+    const owner = cast.peer('owner')
+    const { id } = await owner.put(sampleBytes(20_000), { n: 3, k: 2 })
+    await owner.audit(id)
+    await cast.off('A')
+    expect(await owner.list()).toMatchObject([{ unreachable: true }])
+
+    dodges = false
+    expect([...(await owner.list()), await owner.objectStatus(id)]).toMatchObject([
+      { health: 'degraded' },
+      { health: 'degraded' }
+    ])
+  })
+
   it('does not shed a lie by being away for an audit', async () => {
     const cast = await startCast()
     await cast.join('owner', IDLE)
