@@ -77,6 +77,9 @@ export async function createNode({ peerSeed, role, listen, config, gate }: NodeO
             keepAliveInterval: 10_000,
             // A peer may open many streams before this side has finished setting up the connection.
             maxEarlyStreams: 256,
+            // More than the allowances of all protocols together, so that using up some never blocks the others.
+            maxInboundStreams: 1280,
+            maxOutboundStreams: 1280,
             streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
           })()
         )
