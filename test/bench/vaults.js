@@ -61,6 +61,7 @@ async function files(devnet) {
       writeFileSync(join(folder, pathOf(i)), `${count} ${i} ${'some text '.repeat(i % 60)}`)
     }
     say(`${count} files`, cost(await backup(devnet, folder)))
+    say("the owner's peak memory so far", `${peakMB(devnet.peers[0].pid).toFixed(0)} MB`)
     appendFileSync(join(folder, pathOf(count / 2)), 'edited')
     const edited = await backup(devnet, folder)
     say('one edit', cost(edited))
@@ -72,7 +73,8 @@ async function files(devnet) {
       `${folder}.one`
     )
     say('one file read', `${got.seconds.toFixed(1)} s, fetched ${formatSize(got.fetchedBytes)}`)
-    say('peak memory', `${Math.max(edited.peakMB, ...devnet.peers.map(({ pid }) => peakMB(pid))).toFixed(0)} MB`)
+    const [owner, ...others] = devnet.peers.map(({ pid }) => Math.round(peakMB(pid)))
+    say('peak memory', `owner ${owner} MB, other peers ${Math.max(...others)}, command ${edited.peakMB.toFixed(0)}`)
   }
 }
 
