@@ -16,6 +16,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     root: new URL('..', import.meta.url).pathname,
     ...filesOf(mode),
+    globalSetup: mode === 'mixed' ? ['test/mixed/setup.ts'] : [],
     setupFiles: ['test/support/setup.ts'],
     reporters: ['default', new LeftOutReporter()],
     // A worker takes file after file, so libp2p is loaded and compiled once.

@@ -125,10 +125,14 @@ async function transfers(bench, S) {
       against(
         await bench.during('pollute', [holder(0), holder(1)], () =>
           medianOf(3, async () => {
-            for (const slot of [0, 1]) await bench.clients[bench.reader].pardon(bench.stored.holders[slot])
-            const read = await favouring(() => bench.get(file))
-            if (read.liars.length !== 2) throw new Error('the liars were not met')
-            return read.seconds
+            // A command that is slow to start finds the five no longer held back, and may never ask a liar.
+            for (let tries = 0; tries < 8; tries++) {
+              for (const slot of [0, 1]) await bench.clients[bench.reader].pardon(bench.stored.holders[slot])
+              const read = await favouring(() => bench.get(file))
+              if (read.liars.length === 2) return read.seconds
+              console.error(`met ${read.liars.length} of the liars: again`)
+            }
+            throw new Error('the liars were not met')
           })
         )
       ),

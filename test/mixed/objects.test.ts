@@ -3,7 +3,6 @@ import { MiB } from '../support/data.ts'
 import { needs } from '../support/needs.ts'
 import { until } from '../support/swarm.ts'
 import { MixedSwarm } from './mixed-swarm.ts'
-import { buildRelease, RELEASED } from './released.ts'
 
 const HOLDERS = ['old-a', 'new-a', 'old-b', 'new-b']
 const CODE = ['-n', '3', '-k', '2']
@@ -11,7 +10,6 @@ const CODE = ['-n', '3', '-k', '2']
 describe("peers of the first release, beside today's", needs('git', 'tar'), () => {
   const swarm = new MixedSwarm()
   // The first run installs and compiles a whole release, which can outlast the usual limit of a hook.
-  beforeAll(() => void buildRelease(RELEASED), 20 * 60_000)
   beforeAll(async () => {
     await swarm.join(HOLDERS.join(' '))
     await swarm.join('old-owner new-owner', { holding: false })

@@ -4,13 +4,11 @@ import { MiB, sampleBytes, shareFiles } from '../support/data.ts'
 import { needs } from '../support/needs.ts'
 import { folderOf, onDisk } from '../support/vaults.ts'
 import { MixedSwarm } from './mixed-swarm.ts'
-import { buildRelease, RELEASED } from './released.ts'
 
 const HOLDERS = ['old-a', 'old-b', 'old-c', 'old-d']
 
 describe('a vault among peers of the first release', needs('git', 'tar'), () => {
   const swarm = new MixedSwarm()
-  beforeAll(() => void buildRelease(RELEASED), 20 * 60_000)
   beforeAll(async () => {
     await swarm.join(HOLDERS.join(' '))
     await swarm.join('new-owner', { holding: false })

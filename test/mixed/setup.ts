@@ -1,0 +1,6 @@
+import { buildRelease, RELEASED } from './released.ts'
+
+/** Once, before any worker starts: two that built at the same time would spoil each other's folder. */
+export function setup() {
+  buildRelease(RELEASED)
+}
