@@ -47,6 +47,7 @@ const LAYERS = [
   'protocols/wire/',
   'protocols/vault/',
   'protocols/analysis/',
+  'protocols/upkeep/',
   'protocols/integrity/',
   'protocols/format/',
   'protocols/coding/',

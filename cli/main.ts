@@ -22,6 +22,7 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   rm: async () => (await import('./commands/rm.ts')).addRm,
   status: async () => (await import('./commands/status.ts')).addStatus,
   peers: async () => (await import('./commands/peers.ts')).addPeers,
+  check: async () => (await import('./commands/check.ts')).addCheck,
   audit: async () => (await import('./commands/audit.ts')).addAudit,
   repair: async () => (await import('./commands/repair.ts')).addRepair,
   keeper: async () => (await import('./commands/keeper.ts')).addKeeper,

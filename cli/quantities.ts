@@ -8,13 +8,13 @@ function decimal(text: string): number {
 }
 
 /** `0.95`, `95%` or `1e-6`. A bare `95` is refused, since `1` could then mean either. */
-export function chance(least: number): (text: string) => number {
+export function chance(least: number, most: number = 1): (text: string) => number {
   return text => {
     const value = text.trim().endsWith('%')
       ? Number((decimal(text.trim().slice(0, -1)) / 100).toPrecision(15))
       : decimal(text)
-    if (value >= least && value <= 1) return value
-    throw new InvalidArgumentError(`It must be a fraction from ${least} to 1, or a percentage with its % sign.`)
+    if (value >= least && value <= most) return value
+    throw new InvalidArgumentError(`It must be a fraction from ${least} to ${most}, or a percentage with its % sign.`)
   }
 }
 

@@ -40,5 +40,12 @@ export function printMembership(session: Session, membership: Membership, next: 
       ['repo', session.repo]
     ])
   )
+  if (membership.keepers.length > 0) {
+    const who = membership.keepers.map(({ peer, member }) => peer ?? member).join(', ')
+    session.note(
+      `While you are off, the swarm's keepers repair what you store: ${who}. They can neither read nor destroy it. ` +
+        'To do without them: `weft config set swarmKeepers false`.'
+    )
+  }
   session.note(next)
 }

@@ -27,6 +27,7 @@ export type { AuditOptions, BackupOptions, RepairOptions } from './contract/oper
 export type { BackupResult, Change, KeepRules, PruneResult, VaultInfo, VersionInfo } from './contract/vault-results.ts'
 export type {
   AuditResult,
+  CheckResult,
   Departure,
   Health,
   KeeperChange,

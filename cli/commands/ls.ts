@@ -3,7 +3,7 @@ import { formatSize, plural } from '../../node/base/units.ts'
 import type { PeerStatus } from '../../node/contract/results.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import type { Entry } from '../../protocols/format/entry.ts'
-import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
+import { healthWord, survivalWords, UNREACHABLE_ADVICE } from '../output/health.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
 import { vaultTable } from '../output/vaults.ts'
@@ -60,6 +60,7 @@ export function addLs(program: Command): void {
           const rows = objects.map(object => [
             object.id,
             healthWord(object),
+            survivalWords(object),
             formatSize(object.size),
             day(object.storedAt),
             object.name

@@ -22,6 +22,10 @@ export function addRepair(program: Command): void {
       const result = await session.withPeer(async weft => await weft.repair(id, { ...options, signal: session.signal }))
       const { repaired, waiting, failed, liars, networkBytes, keeperBytes } = result
       for (const liar of liars) session.note(`lied: ${liar}`)
+      for (const { id, failure } of result.widened ?? []) {
+        if (failure === undefined) session.note(`Spread ${id} over more members.`)
+        else session.warn(`Could not spread ${id} over more members: ${failure}`)
+      }
       if (waiting.length > 0) {
         const soonest = waiting.reduce((least, { until }) => Math.min(least, until), Infinity)
         session.note(

@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander'
 import { DAY_MS, formatDuration, HOUR_MS, MINUTE_MS, plural } from '../../node/base/units.ts'
 import type { Churn, ChurnOutcome, ChurnResult } from '../../protocols/analysis/churn.ts'
+import { LONGEST_WAIT_MS } from '../../protocols/upkeep/policy.ts'
 import { wholeNumber } from '../arguments.ts'
 import type { Chart } from '../output/chart.ts'
 import { chance, duration, numberFrom, odds, percent, times } from '../quantities.ts'
@@ -10,7 +11,8 @@ import { table } from '../output/table.ts'
 interface Options extends Pick<Churn, 'peers' | 'objects' | 'years' | 'uptime' | 'batch' | 'seed'> {
   outage: number
   lifetime: number
-  grace: number
+  grace?: number
+  nightly: number
   checkEvery: number
   svg?: string
 }
@@ -24,21 +26,33 @@ function nameOf({ name, n, k, batch }: ChurnOutcome): string {
 }
 
 function lines(churn: Churn, { outages, departures, codes }: ChurnResult): string[] {
+  const hasNights = (churn.nightly ?? 0) > 0
   return [
     `${plural(churn.years, 'year')} of ${counted(churn.peers)} peers, each online ${percent(churn.uptime)} of ` +
       `the time: ${counted(outages)} outages and ${counted(departures)} departures.`,
     `Objects under each code: ${counted(churn.objects)}. Their keeper looks every ` +
-      `${formatDuration(churn.checkEveryMs)}, with a grace period of ${formatDuration(churn.graceMs)}.`,
+      `${formatDuration(churn.checkEveryMs)}, ` +
+      (churn.grace === 'auto' ? 'and waits by risk.' : `with a grace period of ${formatDuration(churn.grace)}.`),
+    ...(hasNights ? [`${percent(churn.nightly ?? 0)} of the peers are also off for eight hours every night.`] : []),
     '',
     ...table([
-      ['code', 'storage', 'objects lost', 'unreadable', 'repairs a year', 'traffic a year'],
+      [
+        'code',
+        'storage',
+        'objects lost',
+        'unreadable',
+        'repairs a year',
+        'traffic a year',
+        ...(hasNights ? ['repairs for a night'] : [])
+      ],
       ...codes.map(code => [
         nameOf(code),
         times(code.storage),
         code.lost,
         odds(code.unreadable),
         code.repairsPerYear.toFixed(1),
-        times(code.trafficPerYear)
+        times(code.trafficPerYear),
+        ...(hasNights ? [code.nightlyRepairsPerYear.toFixed(2)] : [])
       ])
     ]),
     '',
@@ -63,7 +77,7 @@ function chart({ years, peers, objects }: Churn, { codes }: ChurnResult): Chart 
 }
 
 async function run(
-  { peers, objects, years, uptime, outage, lifetime, grace, checkEvery, batch, seed, svg }: Options,
+  { peers, objects, years, uptime, outage, lifetime, grace, nightly, checkEvery, batch, seed, svg }: Options,
   command: Command
 ): Promise<void> {
   const { simulateChurn } = await import('../../protocols/analysis/churn.ts')
@@ -74,7 +88,8 @@ async function run(
     uptime,
     outageMs: outage,
     lifetimeMs: lifetime,
-    graceMs: grace,
+    nightly,
+    grace: grace ?? ('auto' as const),
     checkEveryMs: checkEvery,
     batch,
     seed
@@ -83,7 +98,7 @@ async function run(
   if (svg !== undefined) await (await import('../output/chart.ts')).writeChart(svg, chart(churn, result))
   // A session takes Ctrl-C over, and could not have acted on it during the run.
   const session = new Session(command)
-  session.print({ ...churn, ...result }, lines(churn, result))
+  session.print({ ...churn, graceMs: grace ?? LONGEST_WAIT_MS, ...result }, lines(churn, result))
   if (svg !== undefined) session.note(`Wrote the chart to ${svg}.`)
 }
 
@@ -114,7 +129,16 @@ export function addSimulateChurn(simulate: Command): void {
     .addOption(
       durationOption('--lifetime', 'the mean time until a peer leaves for good, without warning', '1h', 180 * DAY_MS)
     )
-    .addOption(durationOption('--grace', 'how long the keeper waits for an offline holder', '0', DAY_MS))
+    .addOption(
+      new Option('--nightly <share>', 'how many of the peers are also off for eight hours every night, such as 40%')
+        .argParser(chance(0, 0.9))
+        .default(0, '0%')
+    )
+    .option(
+      '--grace <duration>',
+      'wait this long for an offline holder (default: by risk, as a peer does)',
+      duration('0', '1000y')
+    )
     .addOption(durationOption('--check-every', 'how often the keeper looks at who is online', '5m', 10 * MINUTE_MS))
     .option('--batch <slots>', 'lost slots that batched Reed-Solomon waits for', wholeNumber(2, 4), 3)
     .option('--seed <text>', 'the same seed gives the same result', '1')
@@ -123,6 +147,7 @@ export function addSimulateChurn(simulate: Command): void {
       'after',
       examples(
         'weft simulate churn --svg churn.svg',
+        'weft simulate churn --nightly 40%         four members in ten are off every night',
         'weft simulate churn --check-every 30d     a keeper that looks once a month',
         'weft simulate churn --peers 200 --uptime 70% --lifetime 60d --years 1'
       )

@@ -1,10 +1,26 @@
 import type { Command } from 'commander'
-import { formatSize, plural } from '../../node/base/units.ts'
-import type { ObjectStatus, PeerStatus } from '../../node/contract/results.ts'
+import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
+import type { ObjectStatus, PeerStatus, Upkeep } from '../../node/contract/results.ts'
 import { EXIT } from '../exit.ts'
-import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
+import { healthWord, survivalWords, UNREACHABLE_ADVICE } from '../output/health.ts'
 import { examples, Session } from '../session.ts'
 import { table } from '../output/table.ts'
+
+function upkeepRows({ keepers, waiting, warnings }: Upkeep): string[][] {
+  const when = (until: number | null): string =>
+    until === null ? '' : ` The first is rebuilt in ${formatDuration(Math.max(0, until - Date.now()))} if not.`
+  return [
+    ...keepers.map(({ member, peer, online, objects }) => [
+      'keeper',
+      `${peer ?? member} (${online ? 'online' : 'offline'}) looks after ${plural(objects, 'object')} of mine while I am off`
+    ]),
+    ...waiting.map(({ reason, objects, slots, until }) => [
+      'waiting',
+      `${plural(slots, 'share')} of ${plural(objects, 'object')}. ${reason}${when(until)}`
+    ]),
+    ...warnings.map(warning => ['WARNING', warning])
+  ]
+}
 
 function peerLines(status: PeerStatus): string[] {
   return table([
@@ -19,6 +35,7 @@ function peerLines(status: PeerStatus): string[] {
     ['reachable', status.advice === null ? status.reachable : `${status.reachable}. ${status.advice}`],
     ...(status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]]),
     ...(status.api === null ? [] : [['api', status.api]]),
+    ...upkeepRows(status.upkeep),
     ...status.problems.map(problem => ['PROBLEM', problem])
   ])
 }
@@ -27,7 +44,7 @@ function objectLines(status: ObjectStatus): string[] {
   const { size, code, slots } = status
   return [
     `${healthWord(status)}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in ` +
-      `place, and a read needs ${code.k} (${formatSize(size)}, ${code.name})`,
+      `place, and a read needs ${code.k} (${formatSize(size)}, ${code.name}). It ${survivalWords(status)}.`,
     ...table([
       ['SLOT', 'PEER', 'GENERATION', 'STATE'],
       ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])

@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { addSwarmKeepers } from './swarm-keepers.ts'
 import { printMembership, withRepoFlags, type RepoFlags } from '../repo-options.ts'
 import { examples, Session } from '../session.ts'
 
@@ -63,4 +64,6 @@ export function addSwarm(program: Command): void {
       session.print({})
       session.note('Appointed. That member can now invite and revoke.')
     })
+
+  addSwarmKeepers(swarm)
 }

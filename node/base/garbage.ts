@@ -7,5 +7,5 @@ import { setFlagsFromString } from 'node:v8'
  */
 export function tuneGarbageCollector(): void {
   setFlagsFromString('--no-concurrent-array-buffer-sweeping')
-  setFlagsFromString('--heap-growing-percent=200')
+  setFlagsFromString('--heap-growing-percent=60')
 }

@@ -5,6 +5,8 @@ export type Happening =
   | { type: 'peer'; peer: string; online: boolean }
   | { type: 'standing'; member: string; standing: Standing; reasons: string[] }
   | { type: 'stored'; id: string; name: string; size: number }
+  | { type: 'widened'; id: string; slots: number }
+  | ({ type: 'keeper-caught'; member: string } & ObjectRef)
   | { type: 'removed'; id: string }
   | { type: 'lie'; locator: string; peer: string; kind: 'read' | 'audit' | 'repair' }
   | ({ type: 'audited' } & Condition & ObjectRef)

@@ -67,6 +67,14 @@ export const OPERATIONS = {
     args: ['id'],
     result: s => s.auditResult
   },
+  /** For anyone who has the ID. It downloads no share. */
+  check: {
+    route: 'objects/check',
+    summary: "Cross-check an object's holders against each other",
+    input: { reference, at: anyReference },
+    args: ['reference'],
+    result: s => s.checkResult
+  },
   /** A slot that cannot be rebuilt is listed in the result, and is not an error. */
   repair: {
     route: 'objects/repair',
@@ -253,6 +261,30 @@ export const OPERATIONS = {
     input: { who: reference },
     args: ['who'],
     result: s => s.nothing
+  },
+  swarmKeepers: {
+    route: 'swarm/keepers',
+    summary: "The members who look after everyone's objects by default",
+    input: {},
+    args: [],
+    result: s => s.swarmKeeper.array(),
+    wrappedIn: 'keepers'
+  },
+  addSwarmKeeper: {
+    route: 'swarm/keepers/add',
+    summary: "Make a member one of the swarm's keepers",
+    input: { who: reference },
+    args: ['who'],
+    result: s => s.swarmKeeper.array(),
+    wrappedIn: 'keepers'
+  },
+  removeSwarmKeeper: {
+    route: 'swarm/keepers/remove',
+    summary: "Take a member off the swarm's keepers",
+    input: { who: reference },
+    args: ['who'],
+    result: s => s.swarmKeeper.array(),
+    wrappedIn: 'keepers'
   },
   reload: { route: 'config/reload', summary: 'Read config.json again', input: {}, args: [], result: s => s.nothing }
 } as const satisfies Record<string, Declaration>

@@ -43,6 +43,18 @@ export const standing = z.enum(['good', 'suspect', 'banned'])
 export type Reachability = z.infer<typeof reachability>
 const reachability = z.enum(['direct', 'relayed', 'unreachable', 'unknown'])
 
+export type Upkeep = z.infer<typeof upkeep>
+const upkeep = z.object({
+  /** Who has the keys to repair my objects while this peer is off, and of how many. */
+  keepers: z.array(z.object({ member: text, peer: text.nullable(), online: flag, objects: count })),
+  /** My objects that have no such keeper, and those that cannot lose one more member. */
+  unkept: count,
+  atRisk: count,
+  /** Repairs that have yet to be made. `until` is when the first will be due, or null if it is already. */
+  waiting: z.array(z.object({ reason: text, objects: count, slots: count, until: count.nullable() })),
+  warnings: texts
+})
+
 export type PeerStatus = z.infer<typeof peerStatus>
 export const peerStatus = z.object({
   peer: text,
@@ -60,6 +72,7 @@ export const peerStatus = z.object({
   advice: text.nullable(),
   /** The objects that this peer looks after, as of the keeper's last pass. */
   objects: z.record(health, count).nullable(),
+  upkeep,
   shares: count,
   usedBytes: count,
   capacityBytes: count,
@@ -77,7 +90,15 @@ export type SlotStatus = z.infer<typeof slotStatus>
 const slotStatus = z.object({ slot: count, peer: text, generation: count, outcome })
 
 export type ObjectStatus = z.infer<typeof objectStatus>
-export const objectStatus = z.object({ id: text, size: count, ...condition.shape, code, slots: z.array(slotStatus) })
+export const objectStatus = z.object({
+  id: text,
+  size: count,
+  ...condition.shape,
+  /** How many more members it can lose now. */
+  survives: count,
+  code,
+  slots: z.array(slotStatus)
+})
 
 export type StoredObject = z.infer<typeof storedObject>
 export const storedObject = objectStatus.extend({
@@ -113,6 +134,32 @@ export const auditResult = z.object({
   networkBytes: count
 })
 
+export type CheckedSlot = z.infer<typeof checkedSlot>
+const checkedSlot = z.object({
+  slot: count,
+  peer: text,
+  /** `unchecked`: too few others could speak for it, or its holder cannot. `disputed`: one of these is wrong. */
+  outcome: z.enum([...outcome.options, 'unchecked', 'disputed']),
+  /** The keeper who wrote the share, and who may be at fault in its holder's place. */
+  writer: text.optional()
+})
+
+export type CheckResult = z.infer<typeof checkResult>
+export const checkResult = z.object({
+  id: text,
+  ...condition.shape,
+  /** Holders whose shares disagree with the rest, those who own up to damage or loss, and those who were not checked. */
+  liars: texts,
+  damaged: texts,
+  unchecked: texts,
+  /** Of the object, or of a version's part that is in the worst state. */
+  slots: z.array(checkedSlot),
+  /** One, or a version and its packs. */
+  objects: count,
+  /** Besides finding the objects. */
+  networkBytes: count
+})
+
 export type RepairPath = z.infer<typeof repairPath>
 export const repairPath = z.enum(['direct', 'relayed', 'decoded'])
 
@@ -120,9 +167,11 @@ export type RepairResult = z.infer<typeof repairResult>
 export const repairResult = z.object({
   /** `peer` is the newcomer. */
   repaired: z.array(objectRef.extend({ slot: count, peer: text, path: repairPath })),
-  /** Offline slots, each with the time at which its grace period ends. */
+  /** Offline slots, each with the time at which the wait for it ends. */
   waiting: z.array(objectRef.extend({ slot: count, peer: text, until: count })),
   failed: z.array(objectRef.extend({ slot: count, reason: text })),
+  /** Present if objects were due to be stored again under a wider code. */
+  widened: z.array(z.object({ id: text, failure: text.optional() })).optional(),
   liars: texts,
   /** Between all peers, audits included. */
   networkBytes: count,
@@ -150,6 +199,9 @@ export const keeperList = z.object({
   /** Whose objects I keep. */
   keeping: z.array(keptObjects)
 })
+
+export type SwarmKeeper = z.infer<typeof swarmKeeper>
+export const swarmKeeper = z.object({ member: text, name: text.nullable(), peer: text.nullable(), online: flag })
 
 export type Departure = z.infer<typeof departure>
 export const departure = z.object({

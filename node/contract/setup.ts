@@ -1,4 +1,4 @@
-import type { PeerStatus } from './results.ts'
+import type { PeerStatus, SwarmKeeper } from './results.ts'
 import type { Weft } from './weft.ts'
 
 export interface RepoOptions {
@@ -18,6 +18,8 @@ export interface JoinOptions extends RepoOptions {
 }
 
 export interface Membership extends Pick<PeerStatus, 'swarm' | 'swarmName' | 'peer' | 'member' | 'role' | 'addresses'> {
+  /** The swarm's keepers, if they will look after what this member stores. */
+  keepers: SwarmKeeper[]
   warnings: string[]
 }
 

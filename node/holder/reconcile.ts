@@ -1,26 +1,32 @@
 import pMap from 'p-map'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { manifestDigest, shareNameOf, type Manifest } from '../../protocols/format/manifest.ts'
+import { NO_SHARE } from '../../protocols/wire/presence.ts'
 import { Chore } from '../base/chore.ts'
 import { HOUR_MS } from '../base/units.ts'
-import { askPresence, exchange, presenceOf, showsNews } from '../swarm/services/exchange.ts'
+import { askPresence, exchange } from '../swarm/services/exchange.ts'
 import type { Mesh } from '../swarm/connections/mesh.ts'
 import type { HolderContext } from './handlers/holder-context.ts'
+import { sparesToKeep } from './handlers/spares.ts'
+import type { StockList } from './stock-list.ts'
+import { compareStock } from '../swarm/services/stock.ts'
+import type { StockRow } from '../../protocols/wire/stock.ts'
 import type { ShareInfo } from './disk/share-store.ts'
 import { startRound, type Round } from '../swarm/streams/transport.ts'
 
 const SWEEP_MS = 6 * HOUR_MS
-const BATCH_OBJECTS = 256
+const FELLOWS_AT_ONCE = 4
 /** The keeper spreads its own news first; this only makes sure. */
 const SETTLE_MS = 1000
 const RETRY_MS = 60_000
 
 type Pass = Round & HolderContext
 
-function supersededIn({ holdings }: HolderContext, manifest: Manifest): ShareInfo[] {
-  return holdings
-    .sharesOf(manifest.header.value)
-    .filter(info => info.slot >= manifest.records.length || shareNameOf(manifest, info.slot).share !== info.share)
+/** The superseded shares that need not stay as spares. */
+async function dispensable(context: HolderContext, manifest: Manifest): Promise<ShareInfo[]> {
+  const superseded = context.holdings.supersededIn(manifest)
+  const kept = await sparesToKeep(context, manifest)
+  return superseded.filter(info => !kept.includes(info))
 }
 
 /** Whether the slot's holder says that it has the new share, under this very manifest. */
@@ -46,42 +52,60 @@ async function settle(context: Pass, key: ObjectKey): Promise<boolean> {
   const members = new Set([...agreed].map(peer => context.roster.peer(peer)?.member))
   if (2 * members.size <= manifest.header.value.allocation.length) return false
 
-  for (const info of supersededIn(context, manifest)) {
+  for (const info of await dispensable(context, manifest)) {
     if (!(await hasSuccessor(context, manifest, info))) continue
     // A newer grant can make this share the slot's own again, and its successor the one to go.
     if (!(await holdings.dropIfCurrent(info, manifest))) return false
     log.info({ locator: info.locator, slot: info.slot }, 'dropped a share that has been rebuilt elsewhere')
   }
-  return supersededIn(context, manifest).length === 0
+  return (await dispensable(context, manifest)).length === 0
 }
 
-/**
- * The objects on which some fellow holder has other news, that nobody could be asked about, or with a superseded share
- * here.
- */
-async function* outOfStep(context: Pass): AsyncGenerator<ObjectKey> {
-  const { holdings, me } = context
-  const keys = [...new Map(holdings.store.all().map(info => [objectName(info), info])).values()]
-  while (keys.length > 0) {
-    const manifests = (
-      await pMap(keys.splice(0, BATCH_OBJECTS), async key => await holdings.manifest(key), { concurrency: 4 })
-    ).filter(each => each !== undefined)
-    for (const [i, answers] of (await presenceOf(context, manifests)).entries()) {
-      const fellows = answers.filter((_, slot) => manifests[i].records[slot].value.peer !== me.peer)
-      const unheard = 2 * fellows.filter(answer => answer === undefined).length > fellows.length
-      if (showsNews(manifests[i], fellows) || unheard || supersededIn(context, manifests[i]).length > 0)
-        yield manifests[i].header.value
-    }
+/** Those of `rows` on which a fellow holder has other news. Rejects unless it answers in full. */
+async function disputedWith(context: Pass, peer: string, rows: readonly StockRow[]): Promise<StockRow[]> {
+  const { transport, signal, roster } = context
+  const changed = roster.isUpgraded(peer) ? (await compareStock(context, peer, 'holds', rows)).changed : undefined
+  const asked = rows.filter(row => changed?.has(objectName(row)) !== false)
+  const names = asked.map(({ locator, owner }) => ({ locator, owner, ...NO_SHARE }))
+  const answers = await askPresence(transport, peer, names, signal)
+  if (answers.length < names.length) throw new Error('the peer stopped answering')
+  return asked.filter(({ mark }, i) => answers[i].state === 'deleted' || (answers[i].digest ?? mark) !== mark)
+}
+
+async function sparesThatMayGo(context: HolderContext): Promise<ObjectKey[]> {
+  const keys = []
+  for (const info of context.holdings.spares()) {
+    const manifest = await context.holdings.manifest(info)
+    if (manifest !== undefined && (await dispensable(context, manifest)).includes(info)) keys.push(info)
   }
+  return keys
 }
 
 /** Keeps this holder in step with its fellows, so that it needs no owner to learn of deletions and repairs. */
-export function reconciler(context: HolderContext, mesh: Mesh): Chore {
+export function reconciler(context: HolderContext, stock: StockList, mesh: Mesh): Chore {
   const unsettled = new Map<string, ObjectKey>()
   const add = ({ locator, owner }: ObjectKey): void => {
     unsettled.set(objectName({ locator, owner }), { locator, owner })
   }
+  /** The fellows that this sweep has yet to hear. Each is asked as soon as it can be. */
+  let unheard = new Set<string>()
   let sweptAt = -Infinity
+
+  async function sweep(pass: Pass): Promise<void> {
+    const isDue = performance.now() - sweptAt >= SWEEP_MS
+    if (isDue || [...unheard].some(peer => !pass.silent.has(peer))) {
+      const fellows = await stock.withFellows()
+      unheard = new Set([...fellows.keys()].filter(peer => isDue || unheard.has(peer)))
+      if (isDue) sweptAt = performance.now()
+      async function hear(peer: string): Promise<void> {
+        for (const key of await disputedWith(pass, peer, fellows.get(peer) ?? [])) add(key)
+        unheard.delete(peer)
+      }
+      const reachable = [...unheard].filter(peer => !pass.silent.has(peer))
+      await pMap(reachable, peer => hear(peer).catch(() => pass.silent.add(peer)), { concurrency: FELLOWS_AT_ONCE })
+    }
+    if (isDue || !context.config().holding) for (const key of await sparesThatMayGo(context)) add(key)
+  }
 
   const chore = new Chore(
     'reconcile',
@@ -90,10 +114,7 @@ export function reconciler(context: HolderContext, mesh: Mesh): Chore {
     async signal => {
       const pass = startRound({ ...context, signal }, mesh.absent())
       if ((await context.holdings.store.problem()) !== undefined) return
-      if (performance.now() - sweptAt >= SWEEP_MS) {
-        for await (const key of outOfStep(pass)) add(key)
-        sweptAt = performance.now()
-      }
+      await sweep(pass)
       await pMap(
         [...unsettled],
         async ([name, key]) => {
@@ -110,15 +131,15 @@ export function reconciler(context: HolderContext, mesh: Mesh): Chore {
     chore.soon(SETTLE_MS)
   }
   context.holdings.on('news', manifest => {
-    if (supersededIn(context, manifest).length > 0) settleSoon(manifest.header.value)
+    if (context.holdings.supersededIn(manifest).length > 0) settleSoon(manifest.header.value)
   })
   // If its keeper dies now, this peer is the only one that knows of a rebuilt share.
   context.holdings.on('stored', (info, generation) => {
     if (generation > 0) settleSoon(info)
   })
-  mesh.on('connected', () => {
+  mesh.on('connected', peer => {
     if (mesh.online().length <= 1) sweptAt = -Infinity
-    if (unsettled.size > 0 || sweptAt === -Infinity) chore.soon(SETTLE_MS)
+    if (unsettled.size > 0 || sweptAt === -Infinity || unheard.has(peer)) chore.soon(SETTLE_MS)
   })
   return chore
 }

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache'
 import type { KeyedLock } from '../base/keyed-lock.ts'
 import { DAY_MS } from '../base/units.ts'
-import type { MemberContext } from '../objects/catalogue/context.ts'
+import type { WriteContext } from '../objects/write/store-object.ts'
 
 /** What repairs work with. */
-export interface KeeperContext extends MemberContext {
+export interface KeeperContext extends WriteContext {
   /** Held, by object, while its placement or its keepers are being changed. */
   objectLocks: KeyedLock
   /** Members that have lately kept a repair waiting in vain. */

@@ -3,7 +3,7 @@ import { plural } from '../base/units.ts'
 import type { Health } from '../contract/results.ts'
 import type { KeeperContext } from './context.ts'
 import type { Verdict } from '../objects/catalogue/verdict.ts'
-import type { Config } from '../repo/config.ts'
+import type { Brief } from '../objects/catalogue/brief.ts'
 import { Schedule } from './schedule.ts'
 
 /**
@@ -14,8 +14,8 @@ export class Keeper {
   readonly chore: Background
   readonly #schedules: Schedule[]
 
-  constructor(base: Omit<KeeperContext, 'signal'>, config: () => Config) {
-    this.#schedules = [new Schedule(base, config, 'mine'), new Schedule(base, config, 'others')]
+  constructor(base: Omit<KeeperContext, 'signal' | 'cleanUpSignal'>) {
+    this.#schedules = [new Schedule(base, 'owns'), new Schedule(base, 'keeps')]
     this.chore = choreGroup(this.#schedules.map(schedule => schedule.chore))
   }
 
@@ -43,6 +43,11 @@ export class Keeper {
           ]
         : [])
     ]
+  }
+
+  /** Why the last pass did not repair an object that was due. */
+  obstacleTo(brief: Brief): string | undefined {
+    return this.#schedules.map(schedule => schedule.obstacleTo(brief)).find(reason => reason !== undefined)
   }
 
   /** Like `runSoon`, and the pass also tries again the repairs that have failed. */

@@ -1,23 +1,26 @@
 import pMap from 'p-map'
 import { makeCode } from '../../protocols/coding/codes.ts'
-import { WeftError } from '../../protocols/errors.ts'
-import type { ObjectKey } from '../../protocols/format/header.ts'
+import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import type { AuditOptions, RepairOptions } from '../contract/operations.ts'
 import type { AuditResult, RepairResult } from '../contract/results.ts'
-import type { Listing } from '../objects/catalogue/catalogue.ts'
+import type { Listing } from '../objects/catalogue/listing.ts'
 import type { KeeperContext } from './context.ts'
-import { listingsWithEvidence } from '../objects/catalogue/evidence.ts'
+import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
+import { bestOf, glanceAt, lookOver, stateOf, takeStock, type Look } from '../objects/catalogue/overview.ts'
 import { requireSomeoneAsked, slotsOf } from '../objects/catalogue/list.ts'
-import { conditionOf } from '../objects/catalogue/verdict.ts'
+import { conditionFor, slotsInPlace } from '../objects/catalogue/verdict.ts'
 import { listingsFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
 import { metered, startRound, type Round } from '../swarm/streams/transport.ts'
 import { auditObject, refOf } from './audit/audit-object.ts'
 import { repairObject } from './repair/repair-object.ts'
 import { emptyResult } from './repair/report.ts'
-import { needsOf } from './repair/needs.ts'
+import { handOutKeys } from './grants/hand-keys.ts'
+import { regrantTask, wideningTasks } from './owner-tasks.ts'
+import { noteAbsences } from './review.ts'
+import { REPAIRS_AT_ONCE } from './task-queue.ts'
 
-export const AUDITS_AT_ONCE = 4
-export const REPAIRS_AT_ONCE = 2
+const AUDITS_AT_ONCE = 4
 
 export async function audit(
   outer: KeeperContext,
@@ -30,23 +33,64 @@ export async function audit(
     listingsFor(outer, ids),
     async listing => {
       const audited = await auditObject(round, listing, full === true ? 'full' : 'sampled')
-      return audited === undefined ? [] : [{ ...refOf(listing), ...conditionOf(audited), slots: slotsOf(audited) }]
+      return audited === undefined ? [] : [{ ...stateOf(audited), ref: refOf(listing) }]
     },
     { concurrency: AUDITS_AT_ONCE, signal: outer.signal }
   )
   if (ids !== undefined && objects.flat().length === 0)
     throw new WeftError('not-found', 'This object has been deleted, or this peer is no longer its keeper.')
   if (objects.length === 0) requireSomeoneAsked(outer)
-  return { objects: objects.flat(), networkBytes: transport.bytes() }
+  const copies = new Map<string, (typeof objects)[number]>()
+  for (const each of objects.flat()) {
+    const name = each.ref.id ?? objectName(each.outline)
+    copies.set(name, [...(copies.get(name) ?? []), each])
+  }
+  const best = [...copies.values()].map(bestOf)
+  return {
+    objects: best.map(each => ({ ...each.ref, ...conditionFor(each.verdict), slots: slotsOf(each) })),
+    networkBytes: transport.bytes()
+  }
 }
 
-async function mostEndangeredFirst(context: Round<KeeperContext>, mine: boolean): Promise<ObjectKey[]> {
-  const all = []
-  for await (const [listing, evidence] of listingsWithEvidence(context, each => mine === (each.note !== undefined))) {
-    const { locator, owner } = listing.manifest.header.value
-    all.push({ locator, owner, margin: needsOf(context, listing, evidence, 0).margin })
+async function lookAt(context: Round<KeeperContext>, scope: 'owns' | 'keeps'): Promise<Look[]> {
+  const { catalogue, me, network } = context
+  const briefs = (await catalogue.briefs()).filter(({ owner }) => (owner === me.member) === (scope === 'owns'))
+  const stock = await takeStock(context, scope, briefs)
+  if (network.isolation() === undefined) await noteAbsences(context, briefs)
+  const looks = []
+  for await (const look of lookOver(context, briefs, stock)) looks.push({ ...look, detail: undefined })
+  return looks.filter(({ brief }) => !brief.orphaned)
+}
+
+async function mostEndangeredFirst(context: Round<KeeperContext>, scope: 'owns' | 'keeps'): Promise<ObjectKey[]> {
+  const marginOf = (look: Look): number => slotsInPlace(look) - look.brief.code.k
+  return (await lookAt(context, scope)).sort((a, b) => marginOf(a) - marginOf(b)).map(({ brief }) => brief)
+}
+
+/** What a running peer does for its own objects besides repairs, for a member who has none. */
+async function seeToMine(
+  context: Round<KeeperContext>,
+  result: RepairResult,
+  only?: ReadonlySet<string>
+): Promise<void> {
+  const { catalogue, network, signal, log } = context
+  if (network.isolation() !== undefined) return
+  const mine = (await catalogue.briefs()).filter(brief => brief.own !== undefined && !brief.orphaned)
+  const chosen = mine.filter(brief => only?.has(objectName(brief)) !== false)
+  const looks = chosen.map(brief => glanceAt(context, brief, context.silent))
+  const defaults = await DefaultKeepers.current(context)
+  if (only === undefined) await handOutKeys(context, mine)
+  const tasks = [
+    ...looks.flatMap(look => regrantTask(context, look, defaults)),
+    ...(await wideningTasks(context, looks, false))
+  ]
+  for (const { kind, key, run } of tasks) {
+    const failure = await run().catch(messageOf)
+    signal.throwIfAborted()
+    if (failure !== undefined) log.warn({ locator: key.locator, reason: failure }, `could not ${kind} an object`)
+    const id = kind === 'widen' ? (await catalogue.brief(key))?.own?.id : undefined
+    if (id !== undefined) (result.widened ??= []).push({ id, ...(failure === undefined ? {} : { failure }) })
   }
-  return all.sort((a, b) => a.margin - b.margin)
 }
 
 /** The object's key, if its code can correct that many helpers. */
@@ -77,14 +121,13 @@ function requireTolerance({ manifest: { header } }: Listing, tolerate: number = 
 export async function repair(
   outer: KeeperContext,
   ids: readonly string[] | undefined,
-  { now, relay, tolerate }: RepairOptions,
-  graceMs: number
+  { now, relay, tolerate }: RepairOptions
 ): Promise<RepairResult> {
   const transport = metered(outer.transport)
   const context = startRound({ ...outer, transport })
-  const upkeep = { graceMs: now === true ? 0 : graceMs, relay, tolerate }
+  const upkeep = { grace: now === true ? 0 : outer.config().grace, relay, tolerate }
   const result = emptyResult()
-  const repairAll = async (keys: ObjectKey[]): Promise<number> =>
+  const repairAll = async (keys: readonly ObjectKey[]): Promise<number> =>
     (
       await pMap(
         keys,
@@ -98,10 +141,14 @@ export async function repair(
     await recoverCatalogue(context)
     // Others' objects may have holders that stall, so mine go first.
     let objects = 0
-    for (const mine of [true, false]) objects += await repairAll(await mostEndangeredFirst(context, mine))
+    for (const scope of ['owns', 'keeps'] as const)
+      objects += await repairAll(await mostEndangeredFirst(context, scope))
     if (objects === 0) requireSomeoneAsked(context)
+    await seeToMine(context, result)
   } else {
-    await repairAll(await pMap(listingsFor(context, ids), listing => requireTolerance(listing, tolerate)))
+    const keys = await pMap(listingsFor(context, ids), listing => requireTolerance(listing, tolerate))
+    await repairAll(keys)
+    await seeToMine(context, result, new Set(keys.map(objectName)))
   }
   return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
 }

@@ -1,23 +1,34 @@
 // The steps of a keeper's pass that cost no audit.
 import { isDeepStrictEqual } from 'node:util'
-import { mayKeep, shareNameOf } from '../../protocols/format/manifest.ts'
-import type { Finding, Listing } from '../objects/catalogue/catalogue.ts'
+import { shareNameOf } from '../../protocols/format/manifest.ts'
+import { byHolder, originalOf, type Brief } from '../objects/catalogue/brief.ts'
 import type { MemberContext } from '../objects/catalogue/context.ts'
-import { entrust } from '../objects/catalogue/entrust.ts'
+import type { Finding, Listing } from '../objects/catalogue/listing.ts'
+import type { Look } from '../objects/catalogue/overview.ts'
 import { publish } from '../objects/catalogue/publish.ts'
 import { deleteObject } from '../objects/catalogue/remove.ts'
 import { isReadable, wasNeverStored, type Evidence } from '../objects/catalogue/verdict.ts'
-import type { Config } from '../repo/config.ts'
 import type { Round } from '../swarm/streams/transport.ts'
 
-export function isStillMineToKeep(
-  { me, network }: Pick<MemberContext, 'me' | 'network'>,
-  { manifest }: Evidence,
-  config: Config
-): boolean {
-  const { owner } = manifest.header.value
+function isStillMineToKeep({ me, network, config }: MemberContext, { owner, keepers }: Brief): boolean {
   if (owner === me.member) return true
-  return config.keepForOthers && !network.roster.isRevoked({ member: owner }) && mayKeep(manifest, me.member)
+  return config().keepForOthers && !network.roster.isRevoked({ member: owner }) && keepers.includes(me.member)
+}
+
+/** Starts the clock of each holder of `briefs` that has not answered, and forgets those that hold nothing any more. */
+export async function noteAbsences(
+  { catalogue, silent, now }: Round<MemberContext>,
+  briefs: readonly Brief[]
+): Promise<void> {
+  const { absences } = catalogue
+  for (const peer of byHolder(briefs).keys()) if (silent.has(peer)) await absences.begin(peer, now())
+  if (absences.peers().length === 0) return
+  const holders = byHolder(await catalogue.briefs())
+  for (const peer of absences.peers()) if (!holders.has(peer)) await absences.end(peer)
+}
+
+function isWider(listing: Listing): boolean {
+  return originalOf(listing)?.key.locator !== listing.manifest.header.value.locator
 }
 
 /**
@@ -25,7 +36,8 @@ export function isStillMineToKeep(
  */
 export async function settleUnfinished(context: MemberContext, listing: Listing, evidence: Evidence): Promise<boolean> {
   if (isReadable(evidence)) await context.catalogue.markFinished(listing.manifest.header.value)
-  else if (wasNeverStored(evidence)) await deleteObject(context, listing, { onlyIf: wasNeverStored })
+  else if (wasNeverStored(evidence))
+    await deleteObject(context, listing, { onlyIf: wasNeverStored, widened: isWider(listing) || undefined })
   return isReadable(evidence)
 }
 
@@ -34,13 +46,16 @@ function findingsAfterClaims({ manifest, outcomes }: Evidence, before: readonly 
   return outcomes.flatMap((outcome, slot): Finding[] => {
     const { share } = shareNameOf(manifest, slot)
     const earlier = before.find(finding => finding.share === share)
-    if (outcome === 'ok' || earlier?.outcome === 'lied') return earlier === undefined ? [] : [earlier]
+    const isSettled = earlier?.outcome === 'lied' || earlier?.spoilt === true
+    // A holder that is merely away has one clock for all its shares.
+    if (outcome === 'ok' || isSettled || (outcome === 'offline' && earlier === undefined))
+      return earlier === undefined ? [] : [earlier]
     return [{ since: now, ...earlier, share, outcome, ...(outcome === 'offline' ? {} : { unproven: true }) }]
   })
 }
 
 /** Returns the listing as it then is, or nothing if it has gone. */
-export async function noteClaims(
+async function noteClaims(
   { catalogue, now }: Pick<MemberContext, 'catalogue' | 'now'>,
   listing: Listing,
   evidence: Evidence
@@ -53,16 +68,26 @@ export async function noteClaims(
   }))
 }
 
-/** Tells keepers and former holders what they have yet to hear. */
-export async function passOnNews(context: Round<MemberContext>, listing: Listing, evidence: Evidence): Promise<void> {
-  await entrust(context, listing)
-  if (listing.unaware?.some(peer => !context.silent.has(peer)) === true) await publish(context, evidence.manifest)
+function hasNewsForSomeone({ silent }: Round, { unaware }: Brief): boolean {
+  return unaware.some(peer => !silent.has(peer))
 }
 
-/** Whether a holder with a finding against it can be asked for a proof now. */
-export function owesProof({ silent }: Round, { findings = [] }: Listing, { manifest, outcomes }: Evidence): boolean {
-  return manifest.records.some(({ value: { peer, slot } }) => {
-    const finding = findings.find(({ share }) => share === shareNameOf(manifest, slot).share)
-    return finding !== undefined && !silent.has(peer) && (outcomes[slot] === 'ok' || outcomes[slot] === 'offline')
-  })
+/** Whether `review` needs more of an object than its brief. */
+export function needsReview(context: Round, brief: Brief): boolean {
+  return brief.isUnsettled || brief.orphaned || hasNewsForSomeone(context, brief)
+}
+
+/** Brings an object's listing, and its former holders, up to date. Nothing if it needs no further care just now. */
+export async function review(context: Round<MemberContext>, look: Look): Promise<Look | undefined> {
+  const { catalogue } = context
+  const { brief, detail } = look
+  if (!isStillMineToKeep(context, brief)) return await catalogue.forget(brief).then(() => undefined)
+  if (detail === undefined) return look
+  const { listing, evidence } = detail
+  if (brief.orphaned) return await deleteObject(context, listing).then(() => undefined)
+  if (listing.unfinished === true && !(await settleUnfinished(context, listing, evidence))) return undefined
+  await noteClaims(context, listing, evidence)
+  if (hasNewsForSomeone(context, brief)) await publish(context, evidence.manifest)
+  const newest = await catalogue.brief(brief)
+  return newest && { ...look, brief: newest, detail: undefined }
 }

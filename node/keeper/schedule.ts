@@ -1,92 +1,94 @@
-import pMap from 'p-map'
-import { messageOf } from '../../protocols/errors.ts'
-import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
+import { objectName } from '../../protocols/format/header.ts'
+import { WIDTHS } from '../../protocols/format/wider.ts'
 import { Chore } from '../base/chore.ts'
-import { ignore } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
-import { atMost } from '../base/waiting.ts'
-import type { Listing } from '../objects/catalogue/catalogue.ts'
-import type { KeeperContext } from './context.ts'
-import { entrust } from '../objects/catalogue/entrust.ts'
-import { listingsWithEvidence } from '../objects/catalogue/evidence.ts'
+import { byHolder, byObject, type Brief } from '../objects/catalogue/brief.ts'
+import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
+import { bestOf, lookOver, takeStock, type Look, type Stocktaking } from '../objects/catalogue/overview.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
-import { verdictOn, type Evidence, type Verdict } from '../objects/catalogue/verdict.ts'
-import type { Config } from '../repo/config.ts'
-import { repairObject } from './repair/repair-object.ts'
-import { emptyResult } from './repair/report.ts'
-import { needsOf } from './repair/needs.ts'
-import { REPAIRS_AT_ONCE } from './on-request.ts'
-import { isStillMineToKeep, noteClaims, owesProof, passOnNews, settleUnfinished } from './review.ts'
+import type { Verdict } from '../objects/catalogue/verdict.ts'
 import { startRound, type Round } from '../swarm/streams/transport.ts'
+import { Sampler } from './audit/sampler.ts'
+import type { KeeperContext } from './context.ts'
+import { Standby } from './duty.ts'
+import { handOutKeys } from './grants/hand-keys.ts'
+import { regrantTask, wideningTasks } from './owner-tasks.ts'
+import { RepairPlanner } from './repair-tasks.ts'
+import { needsReview, noteAbsences, review } from './review.ts'
+import { TaskQueue, type Task } from './task-queue.ts'
 
 const LONGEST_TICK_MS = 10 * MINUTE_MS
 const SHORTEST_TICK_MS = 500
-/** Scheduled audits in one pass. More wait for the next, so that they never hold up an urgent repair. */
-const AUDITS_PER_PASS = 200
-/** Between passes the keeper rests at least this long for each object, about ten times what looking at it takes. */
-const REST_MS_PER_OBJECT = 20
-const FOREGROUND_MS = 5 * MINUTE_MS
-const MAX_RUNNING = 6
+/** Between passes the keeper rests about ten times as long as a look at its objects takes. */
+const REST_MS = { glance: 0.5, detail: 20 }
 /** Peers tend to come back together, as after a power cut. */
 const AFTER_ARRIVAL_MS = 10_000
 const RELIST_MS = HOUR_MS
-const LONGEST_RETRY_MS = 6 * HOUR_MS
+/** A holder of the first release is asked about each share, so it is left alone this long for each beyond a few. */
+const OLD_HOLDER_MS_PER_SHARE = 1000
+const FEW_SHARES = 256
+/** The swarm counts as growing for this long after a member has joined. */
+const GROWING_MS = HOUR_MS
 /**
  * A keeper that has just started does not know how long a holder has really been away, so it watches this long first.
  */
 const WARM_UP_MS = 5 * MINUTE_MS
 
-interface Task {
-  key: ObjectKey
-  urgent: boolean
-  margin: number
-  auditedAt: number
-}
+type Base = Omit<KeeperContext, 'signal' | 'cleanUpSignal'>
 
 /** Decides when objects are audited and repaired. All that it must remember is in the catalogue. */
 export class Schedule {
   readonly chore: Chore
   /** How the objects looked at the start of the last pass. */
   census?: Record<Verdict, number>
-  readonly #whose: 'mine' | 'others'
-  readonly #config: () => Config
+  readonly #base: Base
+  readonly #scope: 'owns' | 'keeps'
   readonly #startedAt: number
+  readonly #queue: TaskQueue
+  readonly #sampler = new Sampler()
+  readonly #standby = new Standby()
   readonly #listedAt = new Map<string, number>()
-  readonly #retries = new Map<string, { at: number; delayMs: number; leavers: Set<number> }>()
-  readonly #running = new Map<string, Promise<void>>()
+  /** Holders of the first release: when each last had all its shares in order. */
+  readonly #inOrderAt = new Map<string, number>()
+  #obstacles = new Map<string, string>()
   #restMs = 0
   #arrivals = 0
-  #unreadable = 0
+  /** Whether some object waits for a member to appear. */
+  #awaitsMembers = false
+  #members: { count: number; changedAt: number }
 
-  constructor(base: Omit<KeeperContext, 'signal'>, config: () => Config, whose: 'mine' | 'others') {
-    this.#whose = whose
-    this.#config = config
+  constructor(base: Base, scope: 'owns' | 'keeps') {
+    this.#base = base
+    this.#scope = scope
     this.#startedAt = base.now()
+    this.#members = { count: base.network.roster.peers().length, changedAt: -Infinity }
+    this.#queue = new TaskQueue(base, () => this.tickMs)
     this.chore = new Chore(
       'keep',
       () => this.tickMs,
       base.log,
-      async signal => {
-        await this.#pass({ ...base, signal })
-      }
+      signal => this.#pass({ ...base, signal, cleanUpSignal: signal })
     )
     // Whoever has arrived may be the helper or newcomer that was missing.
     base.network.mesh.on('connected', () => {
-      this.#retries.clear()
+      this.forgetFailures()
       this.#arrivals++
-      this.#lookAgainIfLost()
+      if (this.#awaitsMembers) this.runSoon(AFTER_ARRIVAL_MS)
     })
+    base.network.keepers.on('change', () => this.runSoon(AFTER_ARRIVAL_MS))
   }
 
   /** Often enough for the grace period and the audits. */
   get tickMs(): number {
-    const { grace, auditEvery } = this.#config()
-    return Math.max(SHORTEST_TICK_MS, this.#restMs, Math.min(LONGEST_TICK_MS, grace / 2, auditEvery / 2))
+    const { grace, auditEvery } = this.#base.config()
+    const graceMs = grace === 'auto' ? Infinity : grace
+    return Math.max(SHORTEST_TICK_MS, this.#restMs, Math.min(LONGEST_TICK_MS, graceMs / 2, auditEvery / 2))
   }
 
   /** The next pass tries again the repairs that have failed. */
   forgetFailures(): void {
-    this.#retries.clear()
+    this.#queue.retry('repair')
+    this.#queue.retry('regrant')
   }
 
   /** Brings the next pass forward, as far as its cost allows. */
@@ -94,49 +96,35 @@ export class Schedule {
     this.chore.soon(Math.max(delayMs, this.#restMs))
   }
 
-  #lookAgainIfLost(): void {
-    if (this.#unreadable > 0) this.runSoon(AFTER_ARRIVAL_MS)
+  /** Why the last pass did not repair an object that was due. */
+  obstacleTo(brief: Brief): string | undefined {
+    return this.#obstacles.get(objectName(brief)) ?? this.#queue.failureOf({ kind: 'repair', key: brief })
   }
 
   async #pass(outer: KeeperContext): Promise<void> {
     if (outer.network.isolation() !== undefined) return
-    if (this.#whose === 'mine') await this.#relist(outer)
-
+    if (this.#scope === 'owns') await this.#relist(outer)
     const context = startRound(outer, outer.network.mesh.absent())
     const arrivals = this.#arrivals
-    const { grace } = this.#config()
-    const graceMs = context.now() - this.#startedAt < Math.min(grace, WARM_UP_MS) ? Infinity : grace
-    const tasks: Task[] = []
-    const census = { healthy: 0, degraded: 0, unreachable: 0, lost: 0 }
-    const isCovered = ({ note }: Listing): boolean => (note !== undefined) === (this.#whose === 'mine')
-    let unsettled = 0
-    for await (const [listing, evidence] of listingsWithEvidence(context, isCovered)) {
-      if (listing.unfinished === true && !(await settleUnfinished(context, listing, evidence))) {
-        unsettled++
-        continue
-      }
-      const task = await this.#review(context, listing, evidence, graceMs)
-      if (task !== undefined) tasks.push(task)
-      census[verdictOn(evidence)]++
-    }
-    this.census = census
-    this.#unreadable = census.lost + census.unreachable + unsettled
-    this.#restMs = (census.healthy + census.degraded + this.#unreadable) * REST_MS_PER_OBJECT
-    if (this.#arrivals > arrivals) this.#lookAgainIfLost()
 
-    const scheduled = tasks.filter(task => !task.urgent).sort((a, b) => a.auditedAt - b.auditedAt)
-    const chosen = [
-      ...tasks.filter(task => task.urgent).sort((a, b) => a.margin - b.margin),
-      ...scheduled.slice(0, AUDITS_PER_PASS)
-    ]
-    await pMap(
-      chosen,
-      async ({ key }) => {
-        await this.#launch(context, key, graceMs)
-      },
-      { concurrency: REPAIRS_AT_ONCE, signal: context.signal }
-    )
-    if (scheduled.length > AUDITS_PER_PASS) this.chore.soon(this.#restMs)
+    const briefs = await this.#briefs()
+    const stock = await this.#takeStock(context, briefs)
+    await noteAbsences(context, briefs)
+    await this.#sampler.run(context, briefs)
+    const looks = await this.#lookOver(context, await this.#briefs(), stock)
+    if (this.#arrivals > arrivals && this.#awaitsMembers) this.runSoon(AFTER_ARRIVAL_MS)
+
+    if (this.#scope === 'owns')
+      await handOutKeys(
+        context,
+        looks.map(({ brief }) => brief)
+      )
+    if (await this.#queue.run(await this.#tasksFor(context, looks), context.signal)) this.runSoon(0)
+  }
+
+  async #briefs(): Promise<Brief[]> {
+    const { catalogue, me } = this.#base
+    return (await catalogue.briefs()).filter(({ owner }) => (owner === me.member) === (this.#scope === 'owns'))
   }
 
   async #relist(context: KeeperContext): Promise<void> {
@@ -146,72 +134,60 @@ export class Schedule {
     for (const peer of await recoverCatalogue(context, peers)) this.#listedAt.set(peer, context.now())
   }
 
-  /** Says if an object needs work. */
-  async #review(
-    context: Round<KeeperContext>,
-    listed: Listing,
-    evidence: Evidence,
-    graceMs: number
-  ): Promise<Task | undefined> {
-    const { locator, owner } = evidence.manifest.header.value
-    const key = { locator, owner }
-    if (!isStillMineToKeep(context, evidence, this.#config()))
-      return await context.catalogue.forget(key).then(() => undefined)
-    const listing = await noteClaims(context, listed, evidence)
-    if (listing === undefined) return undefined
-    await passOnNews(context, listing, evidence)
-
-    const { due, margin } = needsOf(context, listing, evidence, graceMs)
-    const auditedAt = listing.auditedAt ?? listing.note?.storedAt ?? 0
-    // Each object keeps its own interval, up to a quarter shorter, so that audits spread out.
-    const interval = this.#config().auditEvery * (1 - parseInt(locator.slice(0, 2), 16) / 1024)
-    const changed = evidence.manifest !== listed.manifest || owesProof(context, listing, evidence)
-    const mayRegrant = listing.keeperOrders !== undefined && verdictOn(evidence) !== 'unreachable'
-    const urgent = due.size > 0 && this.#mayTry(key, evidence.leaving, context.now())
-    const auditDue = Math.abs(context.now() - auditedAt) >= interval
-    if (!urgent && !changed && !mayRegrant && !auditDue) return undefined
-    context.log.debug({ locator, urgent, changed, mayRegrant, auditDue }, 'an object needs work')
-    return { key, urgent, margin, auditedAt }
+  async #takeStock(context: Round<KeeperContext>, briefs: readonly Brief[]): Promise<Stocktaking> {
+    const { network, now } = context
+    const old = [...byHolder(briefs)].filter(([peer]) => !network.roster.isUpgraded(peer))
+    const isResting = ([peer, held]: [string, Brief[]]): boolean =>
+      network.mesh.online().includes(peer) &&
+      Math.abs(now() - (this.#inOrderAt.get(peer) ?? -Infinity)) < (held.length - FEW_SHARES) * OLD_HOLDER_MS_PER_SHARE
+    const resting = new Set(old.filter(isResting).map(([peer]) => peer))
+    const stock = await takeStock(context, this.#scope, briefs, resting)
+    for (const [peer] of old)
+      if (!resting.has(peer) && !context.silent.has(peer) && !stock.leaving.has(peer)) this.#inOrderAt.set(peer, now())
+    return stock
   }
 
-  /** A failed repair waits its turn, but each slot whose holder is leaving earns one early try. */
-  #mayTry(key: ObjectKey, leaving: readonly number[], now: number): boolean {
-    const retry = this.#retries.get(objectName(key))
-    if (retry === undefined) return true
-    const known = retry.leavers.size
-    for (const slot of leaving) retry.leavers.add(slot)
-    return retry.at <= now || retry.leavers.size > known
+  /** Of the objects that are still this peer's to look after. */
+  async #lookOver(context: Round<KeeperContext>, briefs: readonly Brief[], stock: Stocktaking): Promise<Look[]> {
+    const looks: Look[] = []
+    let details = 0
+    let unsettled = 0
+    for await (const look of lookOver(context, briefs, stock, brief => needsReview(context, brief))) {
+      details += Number(look.detail !== undefined)
+      const reviewed = await review(context, look)
+      if (reviewed !== undefined) looks.push(reviewed)
+      else unsettled += Number(look.brief.isUnsettled)
+    }
+    this.#restMs = briefs.length * REST_MS.glance + details * REST_MS.detail
+    const census = { healthy: 0, degraded: 0, unreachable: 0, lost: 0 }
+    const objects = byObject(looks, ({ brief }) => brief)
+    for (const copies of objects) census[copies.length === 1 ? copies[0].verdict : bestOf(copies).verdict]++
+    this.census = census
+    const isNarrow = ([{ brief }]: Look[]): boolean => brief.own?.mayWiden === true && brief.code.n < WIDTHS[0]
+    this.#awaitsMembers = census.lost + census.unreachable + unsettled > 0 || objects.some(isNarrow)
+    return looks
   }
 
-  /** A long repair carries on in the background, so that it does not hold up all the other objects. */
-  async #launch(context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
-    const name = objectName(key)
-    if (this.#running.has(name)) return
-    const running = this.#repairObject(context, key, graceMs)
-      .catch(ignore)
-      .finally(() => this.#running.delete(name))
-    this.#running.set(name, running)
-    await atMost(FOREGROUND_MS, running)
-    while (this.#running.size >= MAX_RUNNING) await Promise.race(this.#running.values())
+  async #tasksFor(context: Round<KeeperContext>, looks: readonly Look[]): Promise<Task[]> {
+    const { grace } = context.config()
+    const isWarm = context.now() - this.#startedAt >= Math.min(grace === 'auto' ? Infinity : grace, WARM_UP_MS)
+    const planner = new RepairPlanner(context, isWarm ? grace : Infinity, this.#standby)
+    const defaults = this.#scope === 'owns' ? await DefaultKeepers.current(context) : undefined
+    const tasks = []
+    for (const [i, look] of looks.entries()) {
+      if (i % 1024 === 0) await new Promise(setImmediate)
+      tasks.push(...(await planner.tasksFor(look)), ...(defaults ? regrantTask(context, look, defaults) : []))
+    }
+    this.#standby.endPass()
+    this.#obstacles = planner.obstacles
+    for (const { kind, key } of tasks) context.log.debug({ locator: key.locator, kind }, 'an object needs work')
+    return [...tasks, ...(await wideningTasks(context, looks, this.#isGrowing()))]
   }
 
-  async #repairObject(context: Round<KeeperContext>, key: ObjectKey, graceMs: number): Promise<void> {
-    const result = emptyResult()
-    const failure = await repairObject(context, key, { graceMs }, result).then(
-      () => result.failed.at(0)?.reason,
-      messageOf
-    )
-    context.signal.throwIfAborted()
-    const listing = await context.catalogue.get(key)
-    if (listing !== undefined) await entrust(context, listing, true)
-    const name = objectName(key)
-    if (failure === undefined) return void this.#retries.delete(name)
-    const delayMs = Math.min(LONGEST_RETRY_MS, 2 * (this.#retries.get(name)?.delayMs ?? this.tickMs / 2))
-    this.#retries.set(name, {
-      at: context.now() + delayMs,
-      delayMs,
-      leavers: this.#retries.get(name)?.leavers ?? new Set()
-    })
-    context.log.warn({ locator: key.locator, reason: failure }, 'could not repair an object')
+  #isGrowing(): boolean {
+    const { network, now, config } = this.#base
+    const count = network.roster.peers().length
+    if (count !== this.#members.count) this.#members = { count, changedAt: now() }
+    return now() - this.#members.changedAt < Math.min(GROWING_MS, config().auditEvery)
   }
 }

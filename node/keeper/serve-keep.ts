@@ -4,6 +4,8 @@ import { accessFromSeed } from '../../protocols/format/keys.ts'
 import { mayKeep, parseManifest } from '../../protocols/format/manifest.ts'
 import { keepRequest, MAX_KEPT_PER_OWNER, REVIEW_SOON, type KeepRequest } from '../../protocols/wire/keep.ts'
 import { done, Refusal } from '../../protocols/wire/protocol.ts'
+import { ENTRUSTED } from '../../protocols/wire/stock.ts'
+import type { Stock } from '../swarm/services/stock.ts'
 import type { CatalogueContext } from '../objects/catalogue/context.ts'
 import type { Config } from '../repo/config.ts'
 import type { Handler } from '../swarm/streams/transport.ts'
@@ -42,4 +44,14 @@ export function serveKeep(
     else await takeUp(request, caller.member)
     await channel.send(done, {})
   }
+}
+
+/** The objects of one owner whose keys this peer has. */
+export async function entrustedBy(
+  { catalogue }: Pick<CatalogueContext, 'catalogue'>,
+  config: Config,
+  owner: string
+): Promise<Stock> {
+  if (!config.keepForOthers) throw new Refusal('not-allowed')
+  return { rows: [...(await catalogue.locatorsOf(owner))].map(locator => ({ locator, owner, mark: ENTRUSTED })) }
 }

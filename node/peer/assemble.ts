@@ -1,7 +1,9 @@
 import { systemRandom } from '../../protocols/coding/random.ts'
 import { memberKeys } from '../../protocols/format/keys.ts'
+import { ANNOUNCE } from '../../protocols/wire/announce.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
 import { LINK } from '../../protocols/wire/link.ts'
+import { STOCK } from '../../protocols/wire/stock.ts'
 import { silentLog, type Environment } from '../base/environment.ts'
 import type { Chore } from '../base/chore.ts'
 import type { Background } from '../base/chore-group.ts'
@@ -21,10 +23,11 @@ import { scrubber } from '../holder/scrub.ts'
 import { ShareFolder } from '../holder/disk/share-folder.ts'
 import type { ShareStore } from '../holder/disk/share-store.ts'
 import { Space } from '../holder/disk/space.ts'
+import { StockList } from '../holder/stock-list.ts'
 import { followUp } from '../keeper/audit/follow-up.ts'
 import { stalledNewcomers } from '../keeper/context.ts'
 import { Keeper } from '../keeper/keeper.ts'
-import { serveKeep } from '../keeper/serve-keep.ts'
+import { entrustedBy, serveKeep } from '../keeper/serve-keep.ts'
 import { Catalogue } from '../objects/catalogue/catalogue.ts'
 import { deletionRetrier } from '../objects/catalogue/deletion.ts'
 import { loadConfig, type Config } from '../repo/config.ts'
@@ -37,6 +40,8 @@ import { markShareFolder } from '../repo/share-marker.ts'
 import { Network } from '../swarm/network.ts'
 import { Reputation } from '../swarm/reputation/reputation.ts'
 import type { Transport } from '../swarm/streams/transport.ts'
+import { Announcements } from '../swarm/services/announcements.ts'
+import { serveStock } from '../swarm/services/stock.ts'
 import { LinkBook } from '../swarm/services/links.ts'
 import { vaultChores } from '../vaults/schedule.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
@@ -169,7 +174,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     keys,
     network,
     transport,
-    catalogue: new Catalogue(database),
+    catalogue: await Catalogue.open(database, keys),
+    config,
     vaults: new LocalState(database),
     links,
     cacheFolder: paths.vaultCache,
@@ -184,16 +190,25 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     }
   }
   const operations = new RunningOperations(context)
-  const keeper = new Keeper(context, config)
+  const keeper = new Keeper(context)
   await transport.handle(KEEP, serveKeep(context, keeper, config))
+  const stock = new StockList(holder)
+  await transport.handle(
+    STOCK,
+    serveStock((scope, caller) =>
+      scope === 'entrusted' ? entrustedBy(context, config(), caller.member) : stock.for(scope, caller)
+    )
+  )
+  const announcements = new Announcements(network)
+  await transport.handle(ANNOUNCE, announcements.serve)
   reputation.standings.on('change', (member, judgement) => {
     emit({ type: 'standing', member, ...judgement })
     log.info({ member, standing: judgement.standing }, "a member's standing changed")
     if (judgement.standing === 'banned') keeper.retrySoon(AFTER_BAN_MS)
   })
   const chores = {
-    announce: announcer(holdings, network.directory, environment),
-    reconcile: reconciler(holder, network.mesh),
+    announce: announcer(holdings, announcements, environment),
+    reconcile: reconciler(holder, stock, network.mesh),
     scrub: scrubber(holder, database),
     retryDeletions: deletionRetrier(context),
     followUp: followUp(context, reputation.book),

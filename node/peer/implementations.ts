@@ -2,13 +2,14 @@ import { WeftError } from '../../protocols/errors.ts'
 import type { Transfer } from '../contract/content.ts'
 import type { InputOf, ResultOf } from '../contract/declaration.ts'
 import type { OperationName, Operations } from '../contract/operations.ts'
-import { addKeeper, listKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
+import { addKeeper, listKeepers, listSwarmKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
 import { handOver } from '../keeper/leave.ts'
 import { audit, repair } from '../keeper/on-request.ts'
 import { loadConfig, readSettings, writeSettings } from '../repo/config.ts'
 import { resolveMember } from '../swarm/membership/member-names.ts'
 import { Steward } from '../swarm/membership/steward.ts'
 import { backup } from '../vaults/backup.ts'
+import { checkId } from '../vaults/check.ts'
 import { listObjectsAndShares, listVaults, statusOfId, withItsPacks } from '../vaults/health.ts'
 import * as vaults from '../vaults/manage.ts'
 import { keepRulesIn } from '../vaults/prune/retention.ts'
@@ -27,8 +28,10 @@ type Implementations = {
   ) => Promise<ResultOf<Operations[Name]>>
 }
 
-async function reload({ settings, paths, chores }: Parts): Promise<void> {
+async function reload({ settings, paths, chores, keeper }: Parts): Promise<void> {
+  const { swarmKeepers } = settings.config
   settings.config = await loadConfig(paths)
+  if (settings.config.swarmKeepers !== swarmKeepers) keeper.runSoon()
   for (const chore of Object.values(chores)) chore.reschedule()
 }
 
@@ -46,8 +49,11 @@ export const IMPLEMENTATIONS: Implementations = {
   remove: ({ id }, context) => vaults.removeId(context, id),
   objectStatus: async ({ id }, context) => await statusOfId(context, (await locate(context, id)).id),
   audit: async ({ id, ...options }, context) => await audit(context, await withItsPacks(context, id), options),
-  repair: async ({ id, ...options }, context, { settings }) =>
-    await repair(context, await withItsPacks(context, id), options, settings.config.grace),
+  repair: async ({ id, ...options }, context) => await repair(context, await withItsPacks(context, id), options),
+  async check({ reference, at }, context, { reads }) {
+    await reads.holdUntil(context.signal)
+    return await checkId(context, (await locate(context, reference, at)).id)
+  },
   addKeeper: async ({ who, id }, context) => await addKeeper(context, who, await withItsPacks(context, id)),
   removeKeeper: async ({ who, id }, context) => await removeKeeper(context, who, await withItsPacks(context, id)),
   keepers: (_, context) => listKeepers(context),
@@ -74,7 +80,7 @@ export const IMPLEMENTATIONS: Implementations = {
   takeVault: ({ vault }, context) => vaults.take(context, vault),
   removeVault: ({ vault }, context) => vaults.removeNamed(context, vault),
   share: ({ reference, at }, context) => vaults.share(context, reference, at),
-  status: (_input, _context, parts) => describePeer(parts),
+  status: (_, context, parts) => describePeer(context, parts),
   peers: async (_input, _context, parts) => describePeers(parts),
   async pardon({ who }, _context, { network: { roster }, reputation }) {
     const { member } = resolveMember(roster, who)
@@ -86,5 +92,14 @@ export const IMPLEMENTATIONS: Implementations = {
     stewardOf(parts).invite(reader === true ? 'reader' : 'member', random),
   revoke: ({ who }, _context, parts) => stewardOf(parts).revoke(who),
   appoint: ({ who }, _context, parts) => stewardOf(parts).makeSteward(who),
+  swarmKeepers: async (_, context) => listSwarmKeepers(context),
+  addSwarmKeeper: ({ who }, context, parts) =>
+    stewardOf(parts)
+      .setKeeper(who, true, context.now())
+      .then(() => listSwarmKeepers(context)),
+  removeSwarmKeeper: ({ who }, context, parts) =>
+    stewardOf(parts)
+      .setKeeper(who, false, context.now())
+      .then(() => listSwarmKeepers(context)),
   reload: (_input, _context, parts) => reload(parts)
 }

@@ -4,6 +4,7 @@ import { WeftError } from '../../protocols/errors.ts'
 import { parseInvite, type Invite } from '../../protocols/format/invite.ts'
 import type { JoinOptions, Membership, RepoOptions } from '../contract/setup.ts'
 import { LocalPeer } from './peer.ts'
+import { readSettings } from '../repo/config.ts'
 import { createRepo, foundingInvite } from '../repo/create.ts'
 import { parseRecoveryKey } from '../repo/identity.ts'
 import { repoPaths } from '../repo/paths.ts'
@@ -15,10 +16,13 @@ import { repoPaths } from '../repo/paths.ts'
 async function enter(
   invite: Invite,
   recoveryKey: Uint8Array,
-  { repo, listen, announce, capacity }: RepoOptions
+  { repo, listen, announce, capacity }: RepoOptions,
+  isNewMember: boolean
 ): Promise<Membership> {
+  // One who comes back may once have said no, and is asked again.
+  const swarmKeepers = (await readSettings(repoPaths(repo))).swarmKeepers ?? (isNewMember || undefined)
   const settings = Object.fromEntries(
-    Object.entries({ listen, announce, capacity }).filter(([, value]) => value !== undefined)
+    Object.entries({ listen, announce, capacity, swarmKeepers }).filter(([, value]) => value !== undefined)
   )
   const undo = await createRepo(repoPaths(repo), invite, recoveryKey, settings, systemRandom)
   let peer: LocalPeer | undefined
@@ -36,7 +40,8 @@ async function enter(
     const { swarm, swarmName, peer: id, member, role, addresses } = await peer.status()
     const unreached = 'None of the peers named in the invite could be reached. `weft run` will keep trying.'
     const warnings = isolation === undefined ? peer.warnings : [...peer.warnings, unreached]
-    return { swarm, swarmName, peer: id, member, role, addresses, warnings }
+    const keepers = swarmKeepers === true && role === 'member' ? await peer.swarmKeepers() : []
+    return { swarm, swarmName, peer: id, member, role, addresses, keepers, warnings }
   } finally {
     await peer.stop()
   }
@@ -45,7 +50,7 @@ async function enter(
 /** Makes a repo whose member is the steward of a new swarm. */
 export async function createSwarm(name: string, options: RepoOptions): Promise<Membership> {
   const recoveryKey = systemRandom(32)
-  return await enter(foundingInvite(name, recoveryKey, systemRandom), recoveryKey, options)
+  return await enter(foundingInvite(name, recoveryKey, systemRandom), recoveryKey, options, true)
 }
 
 /** Makes a repo whose member belongs to the invite's swarm. */
@@ -55,6 +60,7 @@ export async function joinSwarm(invite: string, options: JoinOptions): Promise<M
   return await enter(
     parseInvite(invite),
     options.recoveryKey === undefined ? systemRandom(32) : parseRecoveryKey(options.recoveryKey),
-    options
+    options,
+    options.recoveryKey === undefined
   )
 }

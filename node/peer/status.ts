@@ -1,15 +1,12 @@
-import type { Parts } from './assemble.ts'
+import type { Parts, PeerContext } from './assemble.ts'
 import type { PeerInfo, PeerStatus } from '../contract/results.ts'
+import { caughtKeepers, describeUpkeep } from '../keeper/upkeep-status.ts'
 import { scheduleProblems } from '../vaults/schedule.ts'
 
-export async function describePeer({
-  network,
-  holder,
-  keeper,
-  settings,
-  service,
-  context
-}: Parts): Promise<PeerStatus> {
+export async function describePeer(
+  context: PeerContext,
+  { network, holder, keeper, settings, service }: Parts
+): Promise<PeerStatus> {
   const { me, roster, mesh, gate, reach } = network
   const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
   const remedy =
@@ -26,6 +23,7 @@ export async function describePeer({
     ...holder.holdings.store.warnings(),
     await holder.holdings.store.problem(),
     ...keeper.problems(),
+    ...(await caughtKeepers(context)),
     ...(await scheduleProblems(context.vaults)),
     ...network.problems()
   ]
@@ -41,6 +39,7 @@ export async function describePeer({
     reachable: reach.state,
     advice,
     objects: keeper.census,
+    upkeep: await describeUpkeep(context, keeper),
     shares: holder.holdings.store.all().length,
     usedBytes: holder.space.usedBytes(),
     capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,

@@ -75,6 +75,16 @@ function flag(fallback: boolean): Setting<boolean> {
   }
 }
 
+/** A setting that also takes one word of its own, which is its default. */
+function orWord<T, Word extends string>(word: Word, setting: Setting<T>): Setting<T | Word> {
+  return {
+    ...setting,
+    default: word,
+    expects: `${setting.expects}; or ${word}`,
+    parse: value => (String(value).trim().toLowerCase() === word ? word : setting.parse(value))
+  }
+}
+
 const quota: Setting<(capacityBytes: number) => number> = {
   default: '50%',
   expects: 'a size such as 5GB, or a share of the capacity such as 25%',
@@ -125,7 +135,8 @@ const SETTINGS = {
   gatewayPort: port,
   holding: flag(true),
   keepForOthers: flag(true),
-  grace: duration('24h', 0),
+  swarmKeepers: orWord('ask', flag(true)),
+  grace: orWord('auto', duration('24h', 0)),
   auditEvery: duration('24h', 1000),
   scrubEvery: duration('30d', 1000),
   lease: duration('90d', 1000)
@@ -174,7 +185,9 @@ export function parseConfig(settings: Settings): Config {
 /** What a typed value looks like in the file, if it is valid. */
 export function storedForm(name: SettingName, text: string): SettingValue {
   const parsed = parseConfig({ [name]: text })[name]
-  return typeof SETTINGS[name].default === 'string' ? text.trim() : (parsed as SettingValue)
+  return typeof SETTINGS[name].default === 'string' && typeof parsed !== 'boolean'
+    ? text.trim()
+    : (parsed as SettingValue)
 }
 
 /** Less than this is of no use to a swarm. */

@@ -4,6 +4,7 @@ import {
   cardFormat,
   identityOf,
   MAX_PEER_ADDRESSES,
+  PEER_LEVEL,
   type Card,
   type Identity
 } from '../../protocols/format/credential.ts'
@@ -15,6 +16,7 @@ import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
 import type { Environment } from '../base/environment.ts'
 import { RateLimit } from '../base/rate-limit.ts'
+import { HOUR_MS } from '../base/units.ts'
 import { atMost, childController, within } from '../base/waiting.ts'
 import type { Config } from '../repo/config.ts'
 import type { Database } from '../repo/database.ts'
@@ -33,6 +35,8 @@ import { OwnCopy } from './services/own-copy.ts'
 import { Reach, serveReach } from './services/reach.ts'
 import { boundRelaying } from './patches/relay-flow.ts'
 import { Roster } from './membership/roster.ts'
+import { SwarmKeepers } from './membership/swarm-keepers.ts'
+import { Uptime } from './membership/uptime.ts'
 import { serveSync, syncWith } from './services/sync.ts'
 import { Libp2pTransport } from './streams/transport.ts'
 
@@ -41,6 +45,8 @@ const RESYNC_MS = 60_000
 const SYNC_MS = 60_000
 /** How long a start, or a search for more peers, waits for those that do not answer. */
 const GATHER_MS = 5000
+/** A card tells the others of this peer's uptime, and that it was here while they were not. */
+const CARD_MS = 12 * HOUR_MS
 
 export interface NetworkOptions {
   paths: RepoPaths
@@ -58,6 +64,8 @@ interface Prepared {
   own: { card: Card }
   good: GoodAddresses
   listening: Listening
+  keepers: SwarmKeepers
+  uptime: Uptime
 }
 
 /** This peer's place in the swarm: who is in it, connections to them, and the facts that they share. */
@@ -65,6 +73,8 @@ export class Network {
   readonly me: Identity
   readonly node: SwarmNode
   readonly roster: Roster
+  readonly keepers: SwarmKeepers
+  readonly uptime: Uptime
   readonly gate: Gate
   readonly mesh: Mesh
   readonly transport: Libp2pTransport
@@ -102,10 +112,15 @@ export class Network {
       config: config(),
       gate
     })
-    return new Network(options, { node, roster, gate, own, good, listening })
+    const keepers = await SwarmKeepers.open(roster.swarm, database)
+    const uptime = await Uptime.open(database, environment.now)
+    return new Network(options, { node, roster, gate, own, good, listening, keepers, uptime })
   }
 
-  private constructor(options: NetworkOptions, { node, roster, gate, own, good, listening }: Prepared) {
+  private constructor(
+    options: NetworkOptions,
+    { node, roster, gate, own, good, listening, keepers, uptime }: Prepared
+  ) {
     const { identity, environment } = options
     this.#options = options
     this.#own = own
@@ -113,6 +128,8 @@ export class Network {
     this.me = identityOf(identity.credential)
     this.node = node
     this.roster = roster
+    this.keepers = keepers
+    this.uptime = uptime
     this.gate = gate
     this.mesh = new Mesh(node, roster, good, identity.bootstrap, environment, this.#stopping.signal)
     const upload = new RateLimit(() => options.config().uploadLimit)
@@ -124,12 +141,13 @@ export class Network {
     this.directory = new Directory(node)
     this.ownCopy = new OwnCopy(keyPairFromSeed(identity.peerSeed), () => this.addresses, environment)
     this.copyWitness = new CopyWitness(node, roster, environment.log)
-    this.facts = roster.factSources()
+    this.facts = [...roster.factSources(), keepers]
     this.upkeep = new Chore(
       'connections',
       () => UPKEEP_MS,
       environment.log,
       async () => {
+        await uptime.note(this.isolation() === undefined)
         await this.#refreshCard()
         await this.mesh.reconnect(false)
       }
@@ -192,6 +210,9 @@ export class Network {
       this.upkeep.soon(1000)
     })
     this.roster.on('decree', () => {
+      this.#spreading.soon(100)
+    })
+    this.keepers.on('change', () => {
       this.#spreading.soon(100)
     })
     await this.node.start()
@@ -296,13 +317,27 @@ export class Network {
     const newest = Math.max(sequence, this.roster.peer(this.me.peer)?.card.value.sequence ?? 0)
     // A copy of this repo has left the swarm a newer card. While it runs, the two would only outbid each other.
     const mustOutbid = newest > sequence && !this.ownCopy.isRunning
-    if (!starting && !mustOutbid && addresses.join() === this.addresses.join()) return
-    this.#own.card = signCard(identity, addresses, Math.max(newest + 1, environment.now()))
+    const isOld = environment.now() - sequence > CARD_MS
+    if (!starting && !mustOutbid && !isOld && addresses.join() === this.addresses.join()) return
+    this.#own.card = signCard(
+      identity,
+      addresses,
+      Math.max(newest + 1, Math.floor(environment.now())),
+      this.uptime.percent
+    )
     await this.roster.admit(this.#own.card)
     if (!starting) this.#spreading.soon()
   }
 }
 
-function signCard({ credential, peerSeed }: StoredIdentity, addresses: string[], sequence: number): Card {
-  return cardFormat.sign({ v: 1, credential, addresses, sequence }, keyPairFromSeed(peerSeed))
+function signCard(
+  { credential, peerSeed }: StoredIdentity,
+  addresses: string[],
+  sequence: number,
+  uptime?: number
+): Card {
+  return cardFormat.sign(
+    { v: 1, credential, addresses, sequence, level: PEER_LEVEL, uptime },
+    keyPairFromSeed(peerSeed)
+  )
 }

@@ -1,15 +1,17 @@
 // A version is as healthy as the worst of its packs.
 import pMap from 'p-map'
 import { formatContentId, type ContentId } from '../../protocols/format/content-id.ts'
-import { MAX_VERSION_BYTES } from '../../protocols/vault/version.ts'
+import { MAX_VERSION_BYTES, type Version } from '../../protocols/vault/version.ts'
 import { ignore } from '../base/environment.ts'
-import { byFaults } from '../base/preference.ts'
-import type { Condition, ObjectStatus, StoredObject } from '../contract/results.ts'
+import type { ObjectStatus, StoredObject } from '../contract/results.ts'
 import type { VaultInfo } from '../contract/vault-results.ts'
-import { evidenceOn, listObjects, requireSomeoneAsked, statusOf } from '../objects/catalogue/list.ts'
-import { listingFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
-import { conditionOf, isReadable, membersToSpare, verdictOn, type Evidence } from '../objects/catalogue/verdict.ts'
+import { ownerFactsOf } from '../objects/catalogue/brief.ts'
+import { describeObject, findState, requireSomeoneAsked, statusOf, type Found } from '../objects/catalogue/list.ts'
+import { lookAtMine, stateOf, worstOf, type Look, type State } from '../objects/catalogue/overview.ts'
+import { copiesFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
+import { conditionFor, isReadable } from '../objects/catalogue/verdict.ts'
 import { WeftError } from '../../protocols/errors.ts'
+import { startRound } from '../swarm/streams/transport.ts'
 import { fetchVersion } from './read/version-reader.ts'
 import { sizeOf, sizeOfPage } from '../../protocols/vault/tree.ts'
 import type { VaultContext } from './state/context.ts'
@@ -17,54 +19,46 @@ import { examine, partIn, type Examined } from './state/parts.ts'
 import { currentVaults, currentVersions, knownVaults, packLocatorsOf, readVersion, type Vault } from './state/vault.ts'
 import { activeLink } from './write/link.ts'
 
-const VERDICTS = ['lost', 'unreachable', 'degraded', 'healthy']
 const LOOKUPS_AT_ONCE = 8
 
-/** `missing`: nobody who answered knows one of the packs, or it has been deleted. */
-interface Worst {
-  evidence: Evidence
-  missing?: Condition
+/** For a part that nobody who answered knows, or that has been deleted. */
+function withPartMissing(state: State): State {
+  return { ...state, verdict: 'unreachable', survives: 0 }
 }
 
-function worstOf(all: readonly Evidence[]): Evidence {
-  return all.toSorted(byFaults([evidence => VERDICTS.indexOf(verdictOn(evidence)), membersToSpare]))[0]
-}
+/** My packs, by locator. They are looked at once, and only if they are needed. */
+type Packs = () => Promise<Map<string, Look>>
 
-function conditionOfWorst({ evidence, missing }: Worst): Condition {
-  return missing ?? conditionOf(evidence)
-}
-
-function statusOfWorst(id: ContentId, worst: Worst, size: number): ObjectStatus {
-  const { unreachable: _, ...status } = statusOf(id, worst.evidence)
-  return { ...status, ...conditionOfWorst(worst), size }
+function myPacks(context: VaultContext): Packs {
+  let looks: ReturnType<Packs> | undefined
+  const round = startRound(context, context.network.mesh.absent())
+  return () => (looks ??= lookAtMine(round, ({ own }) => own?.vault?.kind === 'pack'))
 }
 
 /** For a version or share of mine. */
-async function worstPart(context: VaultContext, vault: Vault, { part, evidence }: Examined): Promise<Worst> {
+async function worstPart(context: VaultContext, packs: Packs, { part, evidence }: Examined): Promise<State> {
+  const itself = stateOf(evidence)
   const version = isReadable(evidence) ? await readVersion(context, part).catch(() => undefined) : undefined
-  if (version === undefined)
-    return { evidence, missing: isReadable(evidence) ? { health: 'lost', unreachable: true } : undefined }
+  if (version === undefined) return isReadable(evidence) ? withPartMissing(itself) : itself
   const locators = packLocatorsOf(version)
-  const packs = await examine(
-    context,
-    locators.flatMap(locator => vault.packs.get(locator) ?? [])
-  )
-  const missing = packs.length < locators.length ? ({ health: 'lost', unreachable: true } as const) : undefined
-  return { evidence: worstOf([evidence, ...packs.map(pack => pack.evidence)]), missing }
+  const looks = locators.length === 0 ? undefined : await packs()
+  const found = locators.flatMap(locator => looks?.get(locator) ?? [])
+  const worst = worstOf([itself, ...found])
+  return found.length < locators.length ? withPartMissing(worst) : worst
 }
 
-async function describeVault(context: VaultContext, vault: Vault): Promise<VaultInfo> {
+async function describeVault(context: VaultContext, packs: Packs, vault: Vault): Promise<VaultInfo> {
   const versions = await currentVersions(context, vault)
   const newest = versions.at(-1)
-  const worst = newest && (await worstPart(context, vault, newest))
+  const worst = newest && (await worstPart(context, packs, newest))
   const parts = [...vault.settings, ...versions.map(({ part }) => part), ...vault.packs.values()]
   return {
     name: vault.name,
     versions: versions.length,
     size: newest?.part.note.size ?? 0,
     storedBytes: parts.reduce((sum, part) => sum + part.storedBytes, 0),
-    ...(worst === undefined ? { health: 'healthy' } : conditionOfWorst(worst)),
-    survives: worst === undefined || worst.missing !== undefined ? 0 : membersToSpare(worst.evidence),
+    ...conditionFor(worst?.verdict ?? 'healthy'),
+    survives: worst?.survives ?? 0,
     updatedAt: newest?.part.note.at ?? vault.settings.at(-1)?.storedAt ?? 0,
     writer: vault.settings.at(-1)?.note.writer ?? null,
     linked: activeLink(context, vault) !== undefined,
@@ -75,59 +69,78 @@ async function describeVault(context: VaultContext, vault: Vault): Promise<Vault
 export async function listVaults(context: VaultContext): Promise<VaultInfo[]> {
   const vaults = await currentVaults(context)
   if (vaults.length === 0) requireSomeoneAsked(context)
-  return await pMap(vaults, vault => describeVault(context, vault), { concurrency: 2 })
+  const packs = myPacks(context)
+  return await pMap(vaults, vault => describeVault(context, packs, vault), { concurrency: 2 })
 }
 
 /** My ordinary objects and my shares, oldest first. */
 export async function listObjectsAndShares(context: VaultContext): Promise<StoredObject[]> {
   await recoverCatalogue(context)
-  const listed = await listObjects(context, ({ manifest }) => partIn(manifest, context.keys) === undefined)
+  const listed: StoredObject[] = []
+  for (const look of (await lookAtMine(startRound(context), ({ own }) => own?.vault === undefined)).values()) {
+    const object = await describeObject(context, look)
+    if (object !== undefined) listed.push(object)
+  }
+  const packs = myPacks(context)
   const vaults = await knownVaults(context)
   for (const vault of vaults) {
     for (const examined of await examine(context, vault.shares)) {
       const { id, name, storedAt, note } = examined.part
-      listed.push({ ...statusOfWorst(id, await worstPart(context, vault, examined), note.size), name, storedAt })
+      listed.push({
+        ...statusOf(formatContentId(id), note.size, await worstPart(context, packs, examined)),
+        name,
+        storedAt
+      })
     }
   }
   if (listed.length + vaults.length === 0) requireSomeoneAsked(context)
   return listed.sort((a, b) => a.storedAt - b.storedAt)
 }
 
+/** The version that an ID names, if it names one and can be read. */
+export async function versionBehind(
+  context: VaultContext,
+  id: ContentId,
+  found: Pick<Found, 'size' | 'evidence'>
+): Promise<Version | undefined> {
+  const { size, evidence } = found
+  const own = size > MAX_VERSION_BYTES ? undefined : ownerFactsOf(evidence, context.keys)
+  if (size > MAX_VERSION_BYTES || (own !== undefined && own.vault === undefined) || !isReadable(evidence))
+    return undefined
+  return await fetchVersion({ ...context, accuse: ignore }, id).catch(() => undefined)
+}
+
+/** Nothing in place of the error that says that no peer has an object. */
+export function unlessMissing(error: unknown): undefined {
+  if (!(error instanceof WeftError && error.code === 'not-found')) throw error
+}
+
 /** For anyone with the ID. The slots shown for a version are those of its worst part. */
 export async function statusOfId(context: VaultContext, id: ContentId): Promise<ObjectStatus> {
-  const evidence = await evidenceOn(context, id)
-  const { owner, shape } = evidence.manifest.header.value
-  const isOrdinary =
-    shape.dataBytes > MAX_VERSION_BYTES ||
-    (owner === context.me.member && partIn(evidence.manifest, context.keys) === undefined)
-  const version =
-    isOrdinary || !isReadable(evidence)
-      ? undefined
-      : await fetchVersion({ ...context, accuse: ignore }, id).catch(() => undefined)
-  if (version === undefined) return statusOf(id, evidence)
+  const found = await findState(context, id)
+  const version = await versionBehind(context, id, found)
+  if (version === undefined) return statusOf(found.id, found.size, found)
 
-  const worst: Worst = { evidence }
+  let worst: State = found
+  let isWhole = true
   await pMap(
     version.packs.values(),
     async row => {
-      try {
-        const found = await evidenceOn(context, row.id)
-        worst.evidence = worstOf([worst.evidence, found])
-      } catch (error) {
-        if (!(error instanceof WeftError && error.code === 'not-found')) throw error
-        worst.missing = { health: 'lost', unreachable: true }
-      }
+      const pack = await findState(context, row.id).catch(unlessMissing)
+      if (pack === undefined) isWhole = false
+      else worst = worstOf([worst, pack])
     },
     { concurrency: LOOKUPS_AT_ONCE }
   )
-  return statusOfWorst(id, worst, sizeOf(version.top.spans) + sizeOfPage(version.root))
+  const size = sizeOf(version.top.spans) + sizeOfPage(version.root)
+  return statusOf(found.id, size, isWhole ? worst : withPartMissing(worst))
 }
 
 /** An ID that is to be audited, repaired or kept, with those of its packs if it is a version or share of mine. */
 export async function withItsPacks(context: VaultContext, text: string | undefined): Promise<string[] | undefined> {
   if (text === undefined) return undefined
-  const { manifest } = await listingFor(context, text)
-  const part = partIn(manifest, context.keys)
+  const [listing] = await copiesFor(context, text)
+  const part = partIn(listing, context.keys)
   if (part?.note.kind !== 'version' && part?.note.kind !== 'share') return [text]
   const version = await readVersion(context, part).catch(() => undefined)
   return [text, ...[...(version?.packs.values() ?? [])].map(row => formatContentId(row.id))]

@@ -10,7 +10,8 @@ import type {
   VaultRemoval,
   VersionInfo
 } from '../contract/vault-results.ts'
-import { deleteObject, ownListing, pendingRemoval } from '../objects/catalogue/remove.ts'
+import { originalOf } from '../objects/catalogue/brief.ts'
+import { deleteCopies, ownListing, pendingRemoval } from '../objects/catalogue/remove.ts'
 import { pruneVault } from './prune/prune.ts'
 import { removePart, removeVault } from './prune/remove.ts'
 import { fingerprintOf } from './read/diff.ts'
@@ -101,8 +102,10 @@ export async function removeId(context: VaultContext, text: string): Promise<Rem
   const again = await pendingRemoval(context, id)
   if (again !== undefined) return again
   const listing = await ownListing(context, id)
-  const part = partIn(listing.manifest, context.keys)
-  const pending = await (part === undefined ? deleteObject(context, listing) : removePart(context, part))
+  const part = partIn(listing, context.keys)
+  const pending = await (part === undefined
+    ? deleteCopies(context, originalOf(listing)?.key ?? listing.manifest.header.value)
+    : removePart(context, part))
   context.emit({ type: 'removed', id: formatContentId(id) })
   return { id: formatContentId(id), pending }
 }

@@ -1,9 +1,10 @@
 import { range } from '../coding/subsets.ts'
-import { STEP_MS, type Change } from './churn-peers.ts'
+import { steadinessRank, waitMsFor, waitsFor, type Grace } from '../upkeep/policy.ts'
+import { NIGHT_STEPS, STEP_MS, type Change, type Population } from './churn-peers.ts'
 import { cheapestRepair, type Tariff } from './repair-cost.ts'
 
-/** The keeper's grace period for an object within one slot of k. */
-const URGENT_GRACE_MS = 15 * 60_000
+/** Members that a newcomer is chosen from, as a survey of the connected ones would give. */
+const SURVEYED = 16
 /** Random peers tried for one slot before the repair is left for the next check. */
 const NEWCOMER_TRIES = 1000
 const NOBODY = -1
@@ -18,19 +19,17 @@ export interface Scheme {
 
 export interface Keeping {
   objects: number
-  graceMs: number
+  grace: Grace
   /** How often the keeper looks at who is online. */
   checkEveryMs: number
-}
-
-export function graceFor(margin: number, graceMs: number): number {
-  return margin <= 1 ? Math.min(graceMs, URGENT_GRACE_MS) : graceMs
 }
 
 /** The objects stored under one scheme, and their keeper, who cannot tell an outage from a departure. */
 export class KeptObjects {
   lost = 0
   rebuiltSlots = 0
+  /** Those of them whose holders had only gone for the night. */
+  replacedSleepers = 0
   /** In objects' worth of bytes. */
   traffic = 0
   /** Summed over objects: steps before being lost, and those of them with fewer than k slots online. */
@@ -39,6 +38,7 @@ export class KeptObjects {
   #unreadable = 0
   readonly #scheme: Scheme
   readonly #keeping: Keeping
+  readonly #population: Population
   readonly #online: Uint8Array
   readonly #uniform: () => number
   readonly #checkSteps: number
@@ -53,9 +53,10 @@ export class KeptObjects {
   readonly #reviewAt: Float64Array
   readonly #reviews = new Map<number, number[]>()
 
-  /** `online` is the population's own array, and changes with it. */
-  constructor(scheme: Scheme, keeping: Keeping, online: Uint8Array, uniform: () => number) {
+  constructor(scheme: Scheme, keeping: Keeping, population: Population, uniform: () => number) {
     const { objects } = keeping
+    const { online } = population
+    this.#population = population
     this.#scheme = scheme
     this.#keeping = keeping
     this.#online = online
@@ -68,7 +69,7 @@ export class KeptObjects {
     this.#extant = new Int8Array(objects)
     this.#reviewAt = new Float64Array(objects).fill(Infinity)
     for (const object of range(objects))
-      for (const slot of range(scheme.n)) this.#group(object, object * scheme.n + slot)
+      for (const slot of range(scheme.n)) this.#place(object, object * scheme.n + slot, 0)
   }
 
   /** Call it once the peer's entry in `online` has changed. */
@@ -108,44 +109,75 @@ export class KeptObjects {
   }
 
   #review(object: number, step: number): void {
-    const { n, k, batch, tariff } = this.#scheme
-    const up = this.#up[object]
-    const graceSteps = graceFor(up - k, this.#keeping.graceMs) / STEP_MS
-    const due = []
+    const { k, tariff } = this.#scheme
     this.#reviewAt[object] = Infinity
+    const up = this.#up[object]
+    const due = this.#dueAt(object, step)
+    if (up < k) return
+    const sleepers = due.filter(place => this.#isOnlyAsleep(place, step)).length
+    const rebuilt = due.filter(place => this.#place(object, place, step)).length
+    this.rebuiltSlots += rebuilt
+    this.replacedSleepers += Math.min(sleepers, rebuilt)
+    this.traffic += cheapestRepair(tariff, up, rebuilt)
+    if (due.length > 0) this.#reviewBy(object, step + 1)
+  }
+
+  /** The places that the keeper's policy gives up on now. It arranges a review for when it would give up on the next. */
+  #dueAt(object: number, step: number): number[] {
+    const { n, k, batch } = this.#scheme
+    const { grace } = this.#keeping
+    const away = []
     for (let place = object * n; place < (object + 1) * n; place++) {
       const holder = this.#holder[place]
       const answers = holder !== NOBODY && this.#online[holder] === 1
       this.#missedSince[place] = answers ? Infinity : Math.min(step, this.#missedSince[place])
-      if (this.#missedSince[place] + graceSteps <= step) due.push(place)
-      else if (!answers) this.#reviewBy(object, this.#missedSince[place] + graceSteps)
+      if (!answers) away.push(place)
     }
-    if (up < k || due.length < (up - k <= 1 ? 1 : batch)) return
-    const rebuilt = due.filter(place => this.#group(object, place)).length
-    this.rebuiltSlots += rebuilt
-    this.traffic += cheapestRepair(tariff, up, rebuilt)
-    if (rebuilt < due.length) this.#reviewBy(object, step + 1)
+    away.sort((a, b) => this.#missedSince[a] - this.#missedSince[b])
+    const awayMs = away.map(place => (step - this.#missedSince[place]) * STEP_MS)
+    const margin = this.#up[object] - k
+    // A batch is rebuilt at once, so no slot of it buys time for another.
+    const waits =
+      batch === 1
+        ? waitsFor(this.#scheme, margin, awayMs, grace)
+        : awayMs.map(() => waitMsFor(this.#scheme, margin, grace))
+    const due = away.filter((_, i) => awayMs[i] >= waits[i])
+    for (const [i, place] of away.entries())
+      if (awayMs[i] < waits[i]) this.#reviewBy(object, this.#missedSince[place] + waits[i] / STEP_MS)
+    return due.length < (margin <= 1 ? 1 : batch) ? [] : due
   }
 
-  /**
-   * Gives a slot that is not online to a random online peer with no other slot of the object. The old share no longer
-   * counts.
-   */
-  #group(object: number, place: number): boolean {
+  #isOnlyAsleep(place: number, step: number): boolean {
+    const holder = this.#holder[place]
+    return holder !== NOBODY && this.#population.isAsleep(holder) && step - this.#missedSince[place] <= NIGHT_STEPS
+  }
+
+  /** The steadiest among some random online peers that hold no slot of the object. */
+  #newcomer(object: number, step: number): number {
     const { n } = this.#scheme
     const fellows = this.#holder.subarray(object * n, (object + 1) * n)
-    for (let tries = 0; tries < NEWCOMER_TRIES; tries++) {
+    let best = { peer: NOBODY, rank: Infinity }
+    for (let tries = 0, seen = 0; tries < NEWCOMER_TRIES && seen < SURVEYED && best.rank > 0; tries++) {
       const peer = Math.floor(this.#uniform() * this.#online.length)
       if (this.#online[peer] === 0 || fellows.includes(peer)) continue
-      const former = this.#holder[place]
-      if (former === NOBODY) this.#extant[object]++
-      else this.#places[former].splice(this.#places[former].indexOf(place), 1)
-      this.#holder[place] = peer
-      this.#places[peer].push(place)
-      this.#missedSince[place] = Infinity
-      this.#up[object]++
-      return true
+      const rank = steadinessRank(this.#population.uptimePercent(peer, step))
+      if (rank < best.rank) best = { peer, rank }
+      seen++
     }
-    return false
+    return best.peer
+  }
+
+  /** Gives a slot that is not online to a newcomer. The old share no longer counts. */
+  #place(object: number, place: number, step: number): boolean {
+    const peer = this.#newcomer(object, step)
+    if (peer === NOBODY) return false
+    const former = this.#holder[place]
+    if (former === NOBODY) this.#extant[object]++
+    else this.#places[former].splice(this.#places[former].indexOf(place), 1)
+    this.#holder[place] = peer
+    this.#places[peer].push(place)
+    this.#missedSince[place] = Infinity
+    this.#up[object]++
+    return true
   }
 }

@@ -31,6 +31,8 @@ export interface ChurnOutcome {
   /** For one object and one year of its life, so that losing objects does not pass for saving traffic. */
   repairsPerYear: number
   trafficPerYear: number
+  /** Those of the repairs that replaced a holder who had only gone for the night. */
+  nightlyRepairsPerYear: number
 }
 
 export interface ChurnResult {
@@ -67,11 +69,14 @@ function schemesFor({ batch, seed }: Churn): Array<Scheme & { name: string; stor
   ]
 }
 
-function check({ peers, objects, years, uptime, outageMs, lifetimeMs }: Churn, slotsPerObject: number): void {
-  if (peers * uptime < LEAST_ONLINE)
+function check(
+  { peers, objects, years, uptime, outageMs, lifetimeMs, nightly = 0 }: Churn,
+  slotsPerObject: number
+): void {
+  if (peers * uptime * (1 - nightly) < LEAST_ONLINE)
     throw new WeftError(
       'usage',
-      `Too few peers would be online to take rebuilt slots.\nUse --peers ${Math.ceil(LEAST_ONLINE / uptime)} or more.`
+      `Too few peers would be online to take rebuilt slots.\nUse --peers ${Math.ceil(LEAST_ONLINE / uptime / (1 - nightly))} or more.`
     )
   if ((outageMs * uptime) / (1 - uptime) < STEP_MS * (1 - 1e-9)) {
     throw new WeftError(
@@ -80,7 +85,11 @@ function check({ peers, objects, years, uptime, outageMs, lifetimeMs }: Churn, s
         `Use --outage ${Math.ceil((5 * (1 - uptime)) / uptime - 1e-9)}m or more, or raise --uptime.`
     )
   }
-  const events = years * YEAR_MS * ((2 * (1 - uptime)) / outageMs + 1 / lifetimeMs) * (peers + objects * slotsPerObject)
+  const changes = years * YEAR_MS * ((2 * (1 - uptime)) / outageMs + 1 / lifetimeMs)
+  // Sleepers hold slots only until they are replaced, which takes about a lifetime.
+  const sleeperDays =
+    nightly * (peers * years * 365.25 + (objects * slotsPerObject * Math.min(years * YEAR_MS, lifetimeMs)) / 86_400_000)
+  const events = changes * (peers + objects * slotsPerObject) + 2 * sleeperDays
   if (events > MOST_EVENTS) {
     throw new WeftError(
       'usage',
@@ -101,7 +110,7 @@ export function simulateChurn(churn: Churn): ChurnResult {
   const population = new Population(churn, steps, seededRandom(`peers ${churn.seed}`))
   // One seed for all, so that schemes which decide alike also meet the same luck.
   const stores = schemes.map(
-    scheme => new KeptObjects(scheme, churn, population.online, uniforms(seededRandom(`placement ${churn.seed}`)))
+    scheme => new KeptObjects(scheme, churn, population, uniforms(seededRandom(`placement ${churn.seed}`)))
   )
   let step = 0
   const onChange = (peer: number, change: Change, wasOnline: boolean): void => {
@@ -112,7 +121,7 @@ export function simulateChurn(churn: Churn): ChurnResult {
     for (const store of stores) store.finishStep(step)
   }
   const codes = schemes.map(({ name, n, k, batch, storage }, i) => {
-    const { lost, rebuiltSlots, traffic, unreadableSteps } = stores[i]
+    const { lost, rebuiltSlots, replacedSleepers, traffic, unreadableSteps } = stores[i]
     const livedSteps = Math.max(1, stores[i].livedSteps)
     const years = (livedSteps * STEP_MS) / YEAR_MS
     return {
@@ -124,7 +133,8 @@ export function simulateChurn(churn: Churn): ChurnResult {
       lost,
       unreadable: unreadableSteps / livedSteps,
       repairsPerYear: rebuiltSlots / years,
-      trafficPerYear: traffic / years
+      trafficPerYear: traffic / years,
+      nightlyRepairsPerYear: replacedSleepers / years
     }
   })
   return { outages: population.outages, departures: population.departures, codes }

@@ -1,4 +1,5 @@
 import { Basis } from './basis.ts'
+import type { Code, SlotRows } from './code.ts'
 import type { Field } from './field.ts'
 import type { Matrix } from './matrix.ts'
 import { shuffled, type Random } from './random.ts'
@@ -40,4 +41,12 @@ export function keepsRank(
 
   const subsetCount = range(depth).reduce((sum, i) => sum + binomial(others.length, i + 1), 0)
   return subsetCount <= affordable ? everySubset(0, 1) : range(Math.ceil(affordable / depth)).every(randomChain)
+}
+
+/** The slots to give up so that any k of the rest decode. Of those that clash, the later ones go. */
+export function deficientAmong(code: Code, rows: SlotRows, random: Random): number[] {
+  const left = new Map(rows)
+  const deficient = []
+  for (let slot; (slot = code.findDeficient(left, random)) !== undefined; left.delete(slot)) deficient.push(slot)
+  return deficient
 }

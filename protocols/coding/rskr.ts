@@ -55,7 +55,8 @@ export function rskr(spec: CodeSpec, field: Field): Code {
     drawRows: () => range(n).map(rowsOf),
     redrawRows: rowsOf,
     planRepair,
-    findDeficient: () => undefined,
+    findDeficient: rows =>
+      [...rows].find(([slot, held]) => Buffer.compare(Buffer.concat(held), Buffer.concat(rowsOf(slot))) !== 0)?.[0],
     // At the hash table's higher rate, two different sources can each survive a puncturing.
     ...(liars > 0 &&
       !hashTable && {

@@ -23,3 +23,8 @@ export function sha256(...parts: readonly Uint8Array[]): Uint8Array {
   for (const part of parts) hash.update(part)
   return hash.digest()
 }
+
+/** 16 bytes, in hex, that are equal for equal sets of equally long lines of ASCII. */
+export function digestOfLines(lines: readonly string[]): string {
+  return createHash('sha256').update(lines.toSorted().join(''), 'latin1').digest('hex').slice(0, 32)
+}

@@ -69,3 +69,12 @@ export const count = z.int().min(0)
 /** An Ed25519 public key or a SHA-256 hash. */
 export const hex32 = hexOf(32)
 export const peerIdText = z.string().regex(/^12D3KooW[1-9A-HJ-NP-Za-km-z]{44}$/)
+
+/** For a field that the first release ignores: a value that does not fit counts as none, so both accept the same bytes. */
+export function lenient<T>(schema: z.ZodType<T>): z.ZodType<T | undefined> {
+  const codec = z.codec(z.unknown(), z.custom<T | undefined>(), {
+    decode: value => schema.safeParse(value).data,
+    encode: value => value
+  })
+  return codec.optional()
+}

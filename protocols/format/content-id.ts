@@ -12,7 +12,7 @@ export const CID_BYTES = 36
 /** The binary CID of an object's root. It is the capability to read: never log it or send it to a peer. */
 export type ContentId = Uint8Array
 
-function cidOf(digest: Uint8Array): ContentId {
+export function cidOf(digest: Uint8Array): ContentId {
   return CID.createV1(DAG_CBOR, multihash(SHA2_256, digest)).bytes
 }
 

@@ -1,7 +1,7 @@
 import { peerIdFromString } from '@libp2p/peer-id'
 import { z } from 'zod'
 import { toHex } from './bytes.ts'
-import { count, hex32, peerIdText, version1 } from './cbor.ts'
+import { count, hex32, lenient, peerIdText, version1 } from './cbor.ts'
 import type { Swarm } from './genesis.ts'
 import { addressSchema, admissionFormat, isAdmittedTo, type Admission, type Invite, type Role } from './invite.ts'
 import { keyPairFromSeed, type KeyPair } from './keys.ts'
@@ -67,7 +67,24 @@ export function isValidCredential(credential: Credential, swarm: Swarm): boolean
 }
 
 /** A peer's credential and addresses, signed by the peer. A higher sequence number replaces a lower one. */
-export type Card = Signed<{ v: 1; credential: Credential; addresses: string[]; sequence: number }>
+export type Card = Signed<{
+  v: 1
+  credential: Credential
+  addresses: string[]
+  /** When it was signed, if the peer's clock is right. */
+  sequence: number
+  /** Which protocols the peer speaks. The first release gives none. */
+  level?: number
+  /** The percentage of recent days for which the peer has been online, by its own account. */
+  uptime?: number
+}>
+
+export const PEER_LEVEL = 2
+
+/** Whether a peer keeps spares, and answers for many shares at once. */
+export function isUpgraded(card: Card | undefined): boolean {
+  return (card?.value.level ?? 1) >= 2
+}
 
 export const cardFormat = signedFormat<Card['value']>(
   'card',
@@ -75,7 +92,9 @@ export const cardFormat = signedFormat<Card['value']>(
     v: version1,
     credential: credentialSchema,
     addresses: z.array(addressSchema).max(MAX_PEER_ADDRESSES),
-    sequence: count
+    sequence: count,
+    level: lenient(count),
+    uptime: lenient(count.max(100))
   }),
   MAX_CARD_BYTES
 )

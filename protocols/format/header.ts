@@ -65,6 +65,11 @@ export function tagCheckOf(tagKey: Uint8Array): Uint8Array {
 export function rootUnder(header: Header, id: ContentId): Root | undefined {
   const root = openRoot(id, header.root)
   if (root?.owner !== header.owner || !isDeepStrictEqual(root.shape, header.shape)) return undefined
+  return checkedRoot(root)
+}
+
+/** A hash vouches for a root's bytes, not for their sense. */
+export function checkedRoot(root: Root): Root {
   const { indexSegments, code } = new Layout(root.shape)
   if (
     root.indexDigests.length !== indexSegments ||
@@ -83,6 +88,8 @@ export interface OwnerNote {
   name?: Uint8Array
   /** Recognises a repeated `put`. */
   digest?: string
+  /** The owner asked for this code, so the object is never widened. */
+  chosen?: true
   /** The first release drops this from the notes in its catalogue, so only the one in the header counts. */
   vault?: AnyVaultNote
 }
@@ -93,6 +100,7 @@ export const noteSchema: z.ZodType<OwnerNote> = z.object({
   storedAt: count,
   name: bytesUpTo(255).optional(),
   digest: hex32.optional(),
+  chosen: z.literal(true).optional(),
   vault: anyVaultNote.optional()
 })
 

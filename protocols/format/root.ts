@@ -6,6 +6,7 @@ import { bytesOf, bytesUpTo, fromCbor, hex32, toCbor, version1 } from './cbor.ts
 import { contentIdOf, rootKeyOf, type ContentId } from './content-id.ts'
 import { MAX_INDEX_SEGMENTS, shapeSchema, type Shape } from './layout.ts'
 import { seal, unseal } from './seal.ts'
+import { MAX_CARRIED_ROOT_BYTES, widerIds } from './wider.ts'
 
 /** The top of an object's hash tree. Its CID is the content ID. */
 export interface Root {
@@ -16,6 +17,8 @@ export interface Root {
   shape: Shape
   /** The hash of each index segment. The first may be followed by its hash table. */
   indexDigests: Uint8Array[]
+  /** In a wider copy: the root of the object whose source segments it carries. */
+  carries?: Uint8Array
 }
 
 const MAX_DIGEST_BYTES = 32 + (MAX_SOURCE_ROWS * (MAX_SOURCE_ROWS + 1)) / 2
@@ -25,20 +28,53 @@ const rootSchema: z.ZodType<Root> = z.object({
   owner: hex32,
   key: bytesOf(32),
   shape: shapeSchema,
-  indexDigests: z.array(bytesUpTo(MAX_DIGEST_BYTES)).min(1).max(MAX_INDEX_SEGMENTS)
+  indexDigests: z.array(bytesUpTo(MAX_DIGEST_BYTES)).min(1).max(MAX_INDEX_SEGMENTS),
+  carries: bytesUpTo(MAX_CARRIED_ROOT_BYTES).optional()
 })
 
 export const MAX_SEALED_ROOT_BYTES = 1024 + MAX_DIGEST_BYTES + 34 * MAX_INDEX_SEGMENTS
 const NO_CONTEXT = new Uint8Array(0)
 
-export function sealRoot(root: Root, random: Random): { id: ContentId; sealed: Uint8Array } {
+/** Only a wider copy is given its ID. Any other object's is the hash of its root. */
+export function sealRoot(root: Root, random: Random, widerId?: ContentId): { id: ContentId; sealed: Uint8Array } {
   const bytes = toCbor(rootSchema, root)
-  const id = contentIdOf(bytes)
+  const id = widerId ?? contentIdOf(bytes)
   return { id, sealed: seal(rootKeyOf(id), bytes, NO_CONTEXT, random) }
+}
+
+/** The object that a root stands for: its own, or the one that it carries. */
+export interface Original {
+  id: ContentId
+  root: Root
+  bytes: Uint8Array
+}
+
+export function originalIn(bytes: Uint8Array): Original {
+  return { id: contentIdOf(bytes), root: fromCbor(rootSchema, bytes, 'root'), bytes }
+}
+
+/** No hash vouches for a wider copy's root, only the signature of the owner whom the carried root names. */
+function isWiderCopy(id: ContentId, { owner, carries, shape }: Root): boolean {
+  if (carries === undefined) return false
+  const first = originalIn(carries)
+  return first.root.owner === owner && widerIds(first.id, [shape.code.n]).some(each => sameBytes(each, id))
 }
 
 /** The root that `id` names, or nothing if `sealed` is anything else. */
 export function openRoot(id: ContentId, sealed: Uint8Array): Root | undefined {
   const bytes = unseal(rootKeyOf(id), sealed, NO_CONTEXT)
-  return bytes !== undefined && sameBytes(contentIdOf(bytes), id) ? fromCbor(rootSchema, bytes, 'root') : undefined
+  if (bytes === undefined) return undefined
+  // A root that its own hash names carries nothing, whatever it says.
+  if (sameBytes(contentIdOf(bytes), id)) return { ...fromCbor(rootSchema, bytes, 'root'), carries: undefined }
+  try {
+    return [fromCbor(rootSchema, bytes, 'root')].find(root => isWiderCopy(id, root))
+  } catch {
+    return undefined
+  }
+}
+
+export function openOriginal(id: ContentId, sealed: Uint8Array): Original | undefined {
+  const root = openRoot(id, sealed)
+  const bytes = root && (root.carries ?? unseal(rootKeyOf(id), sealed, NO_CONTEXT))
+  return bytes && originalIn(bytes)
 }

@@ -1,13 +1,20 @@
-import { version1 } from './cbor.ts'
+import { z } from 'zod'
+import { lenient, version1 } from './cbor.ts'
 import { objectKeySchema, type ObjectKey } from './header.ts'
 import { signedFormat, type Signed } from './signed.ts'
 
 /** The owner's order to delete an object. Holders keep it, so that one who was away cannot bring the object back. */
-export type Tombstone = Signed<ObjectKey & { v: 1 }>
+export type Tombstone = Signed<
+  ObjectKey & {
+    v: 1
+    /** Only this copy goes: the object lives on in one of another width. */
+    widened?: true
+  }
+>
 
 export const tombstoneFormat = signedFormat<Tombstone['value']>(
   'tombstone',
-  objectKeySchema.extend({ v: version1 }),
+  objectKeySchema.extend({ v: version1, widened: lenient(z.literal(true)) }),
   256
 )
 

@@ -1,19 +1,20 @@
 import { z } from 'zod'
 import { GF256 } from '../coding/field.ts'
-import { multiplyInto, multiplyRows, splitRows } from '../coding/kernel.ts'
+import { LINE_BYTES, multiplyInto, multiplyRows, splitRows } from '../coding/kernel.ts'
 import { unitRow, type Matrix } from '../coding/matrix.ts'
 import { randomBelow, seededRandom, type Random } from '../coding/random.ts'
 import { range } from '../coding/subsets.ts'
-import { sameBytes } from '../format/bytes.ts'
+import { sameBytes, sha256 } from '../format/bytes.ts'
 import { bytesOf } from '../format/cbor.ts'
 import { BLOCK_BYTES, blocksIn, TAG_BYTES, type Layout } from '../format/layout.ts'
 import type { TaggedBlock, Tagger } from './tags.ts'
 
 /** 1 − 0.99^460 > 0.99: this many blocks find a loss of 1% at least 99 times in 100. */
-const SAMPLED_BLOCKS = 460
+export const SAMPLED_BLOCKS = 460
 /** In one sum two errors cancel one time in 255, so a share is accepted only on four. */
 const FULL_SUMS = 4
 export const MAX_PROOF_BYTES = FULL_SUMS * (BLOCK_BYTES + TAG_BYTES)
+export const MAX_SPOT_PROOF_BYTES = (BLOCK_BYTES + TAG_BYTES) / LINE_BYTES
 
 /** Asks for sums of blocks, tags included. The seed picks the blocks and their non-zero multipliers. */
 export interface Challenge {
@@ -21,6 +22,8 @@ export interface Challenge {
   /** Every block, or a sample. */
   everyBlock: boolean
   sums: number
+  /** In a spot check: the size of the sample, to which a block from the start of the index is added. */
+  blocks?: number
 }
 
 export const challengeSchema: z.ZodType<Challenge> = z.object({
@@ -31,6 +34,21 @@ export const challengeSchema: z.ZodType<Challenge> = z.object({
 
 export function makeChallenge(depth: 'sampled' | 'full', random: Random): Challenge {
   return { seed: random(32), everyBlock: depth === 'full', sums: depth === 'full' ? FULL_SUMS : 1 }
+}
+
+export function spotChallenge({ seed, blocks }: { seed: Uint8Array; blocks: number }): Challenge {
+  return { seed, everyBlock: false, sums: 1, blocks }
+}
+
+/**
+ * Shrinks each 16-byte line of a proof to one byte, by weights that follow from the seed. Tags treat the 16 columns
+ * alike, so they still hold for the result. A lone wrong byte always shows, and any other error 254 times in 255.
+ */
+export function foldLines(lines: Uint8Array, { seed }: Challenge): Uint8Array {
+  const weights = nonZeroRow(LINE_BYTES, seededRandom(sha256(seed)))
+  const folded = new Uint8Array(lines.length / LINE_BYTES)
+  for (let at = 0; at < lines.length; at++) folded[at >> 4] ^= GF256.mul(weights[at % LINE_BYTES], lines[at])
+  return folded
 }
 
 /** How long a holder may take over a proof: a minute, and for every block the time that a 2 MB/s disk needs. */
@@ -58,9 +76,13 @@ export function nonZeroRow(length: number, random: Random): Uint8Array {
 }
 
 /** Distinct block numbers in order. Blocks are numbered by segment, then fragment, then block. */
-function sampleBlocks(total: number, random: Random): number[] {
+function sampleBlocks({ blocks }: Challenge, layout: Layout, fragments: number, random: Random): number[] {
+  const before = (segment?: number): number => fragments * layout.sum(blocksIn, segment)
+  const total = before()
   const chosen = new Set<number>()
-  while (chosen.size < SAMPLED_BLOCKS) chosen.add(randomBelow(random, total))
+  while (chosen.size < (blocks ?? SAMPLED_BLOCKS)) chosen.add(randomBelow(random, total))
+  const index = before(layout.dataSegments)
+  if (blocks !== undefined) chosen.add(index + randomBelow(random, before(layout.dataSegments + 1) - index))
   return [...chosen].sort((a, b) => a - b)
 }
 
@@ -71,14 +93,15 @@ function* upTo(end: number): Generator<number> {
 
 /** A sample of a small share is all of it. */
 export function coversEveryBlock(challenge: Challenge, layout: Layout, fragments: number): boolean {
-  return challenge.everyBlock || fragments * layout.sum(blocksIn) <= SAMPLED_BLOCKS
+  return challenge.everyBlock || fragments * layout.sum(blocksIn) <= (challenge.blocks ?? SAMPLED_BLOCKS)
 }
 
 /** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
 export function* picksOf(challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
   const random = seededRandom(challenge.seed)
-  const total = fragments * layout.sum(blocksIn)
-  const sample = coversEveryBlock(challenge, layout, fragments) ? undefined : sampleBlocks(total, random)
+  const sample = coversEveryBlock(challenge, layout, fragments)
+    ? undefined
+    : sampleBlocks(challenge, layout, fragments, random)
   let runSegment = 0
   let runBlock = 0
   for (const run of layout.runs) {
@@ -138,6 +161,7 @@ export class Prover {
 export class Verifier {
   readonly #tagger: Tagger
   readonly #rows: Matrix
+  readonly #challenge: Challenge
   readonly #sums: number
   readonly #sumBytes: number
   readonly #pads: Uint8Array
@@ -145,6 +169,7 @@ export class Verifier {
   constructor(challenge: Challenge, layout: Layout, tagger: Tagger, rows: Matrix) {
     this.#tagger = tagger
     this.#rows = rows
+    this.#challenge = challenge
     this.#sums = challenge.sums
     this.#sumBytes = sumBytesFor(layout)
     this.#pads = new Uint8Array(challenge.sums * TAG_BYTES)
@@ -166,10 +191,20 @@ export class Verifier {
 
   /** Call once every pick has been added. */
   accepts(proof: Uint8Array): boolean {
+    if (this.#challenge.blocks !== undefined) return this.#acceptsFolded(proof)
     if (proof.length !== this.#sums * this.#sumBytes) return false
     const sums = splitRows(proof, this.#sums)
     const expected = this.#tagger.hashBlocks(sums.map(sum => sum.subarray(0, -TAG_BYTES)))
     GF256.addScaled(expected, this.#pads, 1)
     return sameBytes(expected, Buffer.concat(sums.map(sum => sum.subarray(-TAG_BYTES))))
+  }
+
+  #acceptsFolded(proof: Uint8Array): boolean {
+    if (proof.length * LINE_BYTES !== this.#sumBytes) return false
+    const tag = proof.subarray(-TAG_BYTES / LINE_BYTES)
+    const block = new Uint8Array(this.#sumBytes - TAG_BYTES)
+    for (let line = 0; line < proof.length - tag.length; line++) block[line * LINE_BYTES] = proof[line]
+    const hash = this.#tagger.hashBlocks([block])
+    return foldLines(this.#pads, this.#challenge).every((pad, line) => (hash[line * LINE_BYTES] ^ pad) === tag[line])
   }
 }

@@ -1,11 +1,11 @@
 import { GF256 } from '../coding/field.ts'
 import { LINE_BYTES, multiplyLines, splitRows } from '../coding/kernel.ts'
 import { multiply, randomMatrix } from '../coding/matrix.ts'
-import type { Random } from '../coding/random.ts'
+import { seededRandom, type Random } from '../coding/random.ts'
 import { range } from '../coding/subsets.ts'
 import { BLOCK_BYTES, blocksIn } from '../format/layout.ts'
 
-const FINGERPRINT_BYTES = 16
+export const FINGERPRINT_BYTES = 16
 /** Each block first shrinks to this many lines. An error vanishes on the way with probability 2^-64. */
 const FOLDED_LINES = 8
 
@@ -23,4 +23,21 @@ export function fingerprint(fragments: readonly Uint8Array[], random: Random): r
     fragments.length
   )
   return multiply(GF256, folded, splitRows(random(folded[0].length * FINGERPRINT_BYTES), folded[0].length))
+}
+
+/** Fingerprints of rows that run through all the segments of an object. The seed fixes the map, which is the same for every row. */
+export class RunningFingerprints {
+  /** End to end. */
+  readonly bytes: Uint8Array
+  readonly #random: Random
+
+  constructor(seed: Uint8Array, rows: number) {
+    this.bytes = new Uint8Array(rows * FINGERPRINT_BYTES)
+    this.#random = seededRandom(seed)
+  }
+
+  /** Takes each segment in turn, tags included. */
+  add(fragments: readonly Uint8Array[]): void {
+    GF256.addScaled(this.bytes, Buffer.concat(fingerprint(fragments, this.#random)), 1)
+  }
 }

@@ -111,7 +111,7 @@ function decode(code: Code, set: readonly Testimony[]): Uint8Array | undefined {
 }
 
 /** Blame rests on this alone, never on a detector's word. */
-function liarsGiven<T extends Testimony>(code: Code, source: Uint8Array, testimonies: readonly T[]): T[] {
+export function liarsGiven<T extends Testimony>(code: Code, source: Uint8Array, testimonies: readonly T[]): T[] {
   const rows = testimonies.flatMap(testimony => testimony.rows)
   const expected = splitRows(multiplyRows(rows, splitRows(source, code.sourceRows)), rows.length).values()
   return testimonies.filter(

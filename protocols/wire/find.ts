@@ -24,7 +24,12 @@ export const findAnswer = z.union([
     manifest: manifestBytes,
     shares: z.array(shareIdSchema).max(2 * MAX_SLOTS),
     /** The records of those shares that the manifest no longer names. */
-    spares: z.array(recordFormat.schema).max(MAX_SLOTS).optional()
+    spares: z.array(recordFormat.schema).max(MAX_SLOTS).optional(),
+    /** Those of the shares that the owner has confirmed. */
+    confirmed: z
+      .array(shareIdSchema)
+      .max(2 * MAX_SLOTS)
+      .optional()
   }),
   z.object({ tombstone: tombstoneFormat.schema })
 ])

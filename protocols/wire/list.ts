@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { hex32 } from '../format/cbor.ts'
+import { hex32, hexOf } from '../format/cbor.ts'
 import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
 import type { Protocol } from './protocol.ts'
 
@@ -15,7 +15,12 @@ export const LIST: Protocol = {
 }
 
 /** With `locator`, answered by `listedManifest`. Otherwise by the next `locatorPage`. */
-export const listRequest = z.object({ after: hex32.optional(), locator: hex32.optional() })
+export const listRequest = z.object({
+  after: hex32.optional(),
+  locator: hex32.optional(),
+  /** The digest of the locators that the caller expects. If they are all that there is, the page is empty. */
+  unless: hexOf(16).optional()
+})
 
 /** Ascending. A short page is the last. */
 export const locatorPage = z.array(hex32).max(LOCATORS_PER_PAGE)

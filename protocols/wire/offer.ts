@@ -11,7 +11,11 @@ export const OFFER: Protocol = {
   streamsPerAccount: 64
 }
 
-export const offerRequest = z.object({ owner: hex32 })
+export const offerRequest = z.object({
+  owner: hex32,
+  /** The share would replace one, so the owner's spares here do not stand in its way. */
+  repair: z.boolean().optional()
+})
 
 export const offerAnswer = z.object({
   /** False for a peer that takes no shares at all. */

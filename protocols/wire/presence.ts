@@ -15,6 +15,12 @@ export const PRESENCE: Protocol = {
   streamsPerAccount: 32
 }
 
+/** Stands for whoever owns what is under a locator. The first release takes it for an owner like any other. */
+export const ANY_OWNER = '0'.repeat(64)
+
+/** For a question about an object, and none of its shares. */
+export const NO_SHARE = { slot: 0, share: '0'.repeat(32) }
+
 const shareName = objectKeySchema.extend({ slot: slotNumber, share: shareIdSchema })
 
 export type ShareName = z.infer<typeof shareName>

@@ -1,10 +1,10 @@
 import { KeptObject } from '../../node/objects/catalogue/kept-object.ts'
-import { listingFor } from '../../node/objects/catalogue/recover.ts'
+import { copiesFor } from '../../node/objects/catalogue/recover.ts'
 import { accessOf, parseContentId } from '../../protocols/format/content-id.ts'
 
 export const locatorOf = id => accessOf(parseContentId(id)).locator
 
-export const listingOf = async (peer, id) => await listingFor(peer.operations.lasting, id)
+export const listingOf = async (peer, id) => (await copiesFor(peer.operations.lasting, id))[0]
 
 export const keptObject = async (peer, id) => new KeptObject(await listingOf(peer, id))
 

@@ -11,7 +11,8 @@ import type { ShareRequest } from '../../../protocols/wire/read.ts'
 import type { Environment } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database } from '../../repo/database.ts'
-import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
+import { Confirmations } from './confirmations.ts'
+import { roomFor, type Share, type ShareInfo, type ShareStore, type Upload } from './share-store.ts'
 import { Tombstones } from './tombstones.ts'
 
 /** Trimming reads every tombstone, so it is not done for each. */
@@ -24,10 +25,21 @@ function signedBytesIn({ header, grant, records, pairings = [] }: Manifest): num
   return [header, grant, ...records, ...pairings].reduce((sum, part) => sum + (part?.bytes.length ?? 0), 0)
 }
 
+interface HoldingsEvents {
+  stored: [info: ShareInfo, generation: number]
+  /** Of a repair, a grant or a confirmation. */
+  news: [Manifest]
+  /** Comes before either. */
+  changed: [ObjectKey]
+}
+
 /** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
-export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generation: number]; news: [Manifest] }> {
+export class Holdings extends EventEmitter<HoldingsEvents> {
   readonly store: ShareStore
   readonly tombstones: Tombstones
+  readonly confirmations: Confirmations
+  /** Those among the objects whose manifests have been read. */
+  readonly #spares = new Set<ShareInfo>()
   readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: signedBytesIn })
   readonly #digests = new LRUCache<string, string>({ max: 20_000 })
   readonly #lock = new KeyedLock()
@@ -39,6 +51,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     this.#withRoomFor = withRoomFor
     this.store = store
     this.tombstones = new Tombstones(database, environment.now)
+    this.confirmations = new Confirmations(database)
   }
 
   /** A peer that cannot reach its shares says so, and does not call them lost. */
@@ -50,6 +63,22 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     return this.store.under(locator).filter(info => info.owner === owner)
   }
 
+  /** The shares here that the manifest no longer names. */
+  supersededIn({ header, records }: Manifest): ShareInfo[] {
+    return this.sharesOf(header.value).filter(
+      ({ slot, share }) => slot >= records.length || shareIdOf(records[slot]) !== share
+    )
+  }
+
+  spares(): ShareInfo[] {
+    for (const info of this.#spares) if (!this.store.under(info.locator).includes(info)) this.#spares.delete(info)
+    return [...this.#spares]
+  }
+
+  spareBytes(owner: string): number {
+    return this.spares().reduce((sum, info) => sum + (info.owner === owner ? roomFor(info.bytes) : 0), 0)
+  }
+
   /** The share, or why it is not here: `stale` if another share stands in its slot. */
   find(name: ShareName): ShareInfo | 'lost' | 'stale' {
     const inSlot = this.sharesOf(name).filter(info => info.slot === name.slot)
@@ -57,14 +86,14 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   }
 
   /** Opens a share for the length of `use`, or refuses. */
-  async withShare(name: ShareName, use: (share: Share, info: ShareInfo) => Promise<void>): Promise<void> {
+  async withShare<T>(name: ShareName, use: (share: Share, info: ShareInfo) => Promise<T>): Promise<T> {
     await this.requireAvailable()
     const info = this.find(name)
     if (typeof info === 'string') throw new Refusal((await this.tombstone(name)) === undefined ? info : 'deleted')
     const share = await this.store.open(info)
     if (share === undefined) throw new Refusal('lost')
     try {
-      await use(share, info)
+      return await use(share, info)
     } finally {
       await share.close()
     }
@@ -144,6 +173,22 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
     })
   }
 
+  /** Takes the owner's word that these shares are right. What it has said before of a share that is here still holds. */
+  async confirm(key: ObjectKey, shares: readonly string[]): Promise<void> {
+    await this.#lock.run(objectName(key), async () => {
+      const manifest = await this.#manifest(key)
+      if (manifest === undefined) return
+      const relevant = [...this.sharesOf(key).map(info => info.share), ...manifest.records.map(shareIdOf)]
+      const said = new Set([...(await this.confirmations.of(key)), ...shares])
+      await this.confirmations.set(
+        key,
+        [...said].filter(share => relevant.includes(share))
+      )
+      this.emit('changed', key)
+      this.emit('news', manifest)
+    })
+  }
+
   /** Deletes an object on its owner's checked order. The shares go first, so that this works on a full disk. */
   async bury(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
@@ -154,6 +199,7 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
       for (const info of shares) await this.store.remove(info)
       this.#manifests.delete(name)
       await this.tombstones.keep(tombstone)
+      await this.confirmations.forget(tombstone.value)
       if (++this.#burials % BURIALS_PER_TRIM === 0) await this.tombstones.trim()
     })
   }
@@ -177,18 +223,27 @@ export class Holdings extends EventEmitter<{ stored: [info: ShareInfo, generatio
   async #remove(info: ShareInfo): Promise<void> {
     await this.store.remove(info)
     this.#manifests.delete(objectName(info))
+    if (this.sharesOf(info).length === 0) await this.confirmations.forget(info)
   }
 
   async #manifest(key: ObjectKey): Promise<Manifest | undefined> {
     if (this.sharesOf(key).length === 0) return undefined
-    const manifest = this.#manifests.get(objectName(key)) ?? (await this.store.readManifest(key))
-    if (manifest !== undefined) this.#manifests.set(objectName(key), manifest)
+    const cached = this.#manifests.get(objectName(key))
+    const manifest = cached ?? (await this.store.readManifest(key))
+    if (manifest !== undefined && cached === undefined) this.#cache(manifest)
     return manifest
   }
 
-  #remember(manifest: Manifest): void {
+  #cache(manifest: Manifest): void {
     this.#manifests.set(objectName(manifest.header.value), manifest)
+    for (const info of this.sharesOf(manifest.header.value)) this.#spares.delete(info)
+    for (const info of this.supersededIn(manifest)) this.#spares.add(info)
+  }
+
+  #remember(manifest: Manifest): void {
+    this.#cache(manifest)
     this.#digests.delete(objectName(manifest.header.value))
+    this.emit('changed', manifest.header.value)
   }
 }
 

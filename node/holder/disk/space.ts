@@ -24,6 +24,7 @@ export interface Reservation {
 /** Of one upload: written ≤ arrived ≤ claimed, but for the checksums that a write adds. */
 interface Tally {
   owner: string
+  isRepair?: boolean
   claimed: number
   arrived: number
   written: number
@@ -59,16 +60,16 @@ export class Space {
   }
 
   /** Shares whose leases have lapsed count as free space. */
-  async freeFor(owner: string): Promise<{ freeBytes: number; quotaBound: boolean }> {
+  async freeFor(owner: string, isRepair?: boolean): Promise<{ freeBytes: number; quotaBound: boolean }> {
     const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
     const room = this.#room(diskFreeBytes, 'claimed') + this.#freedBy(this.#lapsed())
-    const allowance = this.#allowance(owner, diskFreeBytes)
+    const allowance = this.#allowance(owner, diskFreeBytes, isRepair)
     const most = Math.max(0, Math.min(room, allowance, this.#holdings.store.largestShareBytes()))
     return { freeBytes: most - (most % DISK_BLOCK_BYTES), quotaBound: allowance < room }
   }
 
-  reserve(owner: string): Reservation {
-    const tally = { owner, claimed: 0, arrived: 0, written: 0, borrows: false }
+  reserve(owner: string, isRepair?: boolean): Reservation {
+    const tally = { owner, isRepair, claimed: 0, arrived: 0, written: 0, borrows: false }
     this.#reservations.add(tally)
     return {
       claim: async bytes => {
@@ -123,7 +124,7 @@ export class Space {
     const wanted = bytes - tally.claimed
     if (wanted <= 0) return
     if (bytes > this.#holdings.store.largestShareBytes()) throw new Refusal('no-space')
-    if (wanted > this.#allowance(tally.owner, diskFreeBytes)) throw new Refusal('over-quota')
+    if (wanted > this.#allowance(tally.owner, diskFreeBytes, tally.isRepair)) throw new Refusal('over-quota')
     const room = this.#room(diskFreeBytes, 'claimed')
     if (wanted > room && wanted > room + this.#freedBy(this.#lapsed())) throw new Refusal('no-space')
     tally.claimed = bytes
@@ -139,11 +140,16 @@ export class Space {
     )
   }
 
-  /** On a disk smaller than the capacity, a share of the capacity could be all that there is. */
-  #allowance(owner: string, diskFreeBytes: number): number {
+  /**
+   * On a disk smaller than the capacity, a share of the capacity could be all that there is. Spares count against a
+   * quota, but a repair may overlook up to a quota's worth of them.
+   */
+  #allowance(owner: string, diskFreeBytes: number, isRepair: boolean = false): number {
     const { capacity, quota } = this.#config()
     const diskBytes = diskFreeBytes + this.#holdings.store.usedBytes() + this.#total(each => each.written)
-    return owner === this.#ownMember ? Infinity : quota(Math.min(capacity, diskBytes)) - this.usedBytes(owner)
+    const most = quota(Math.min(capacity, diskBytes))
+    const overlooked = isRepair ? Math.min(most, this.#holdings.spareBytes(owner)) : 0
+    return owner === this.#ownMember ? Infinity : most + overlooked - this.usedBytes(owner)
   }
 
   #total(measure: (tally: Tally) => number): number {

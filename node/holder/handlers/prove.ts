@@ -3,19 +3,18 @@ import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { Channel } from '../../swarm/streams/channel.ts'
 import type { Share } from '../disk/share-store.ts'
 
-/** Answers a challenge with its proof, or refuses with `lost` if a challenged block is damaged. */
-export async function sendProof(channel: Channel, share: Share, challenge: Challenge): Promise<void> {
+/** Refuses with `lost` if a challenged block is damaged. */
+export async function prove(channel: Channel, share: Share, challenge: Challenge): Promise<Uint8Array> {
   const prover = new Prover(challenge, share.layout)
-  const stopPulses = channel.keepAlive()
-  try {
-    for (const pick of picksOf(challenge, share.layout, share.layout.code.spec.alpha)) {
-      channel.throwIfBroken()
-      const blocks = await share.readBlocks(pick)
-      if (blocks === undefined) throw new Refusal('lost')
-      prover.add(pick, blocks)
-    }
-  } finally {
-    stopPulses()
+  for (const pick of picksOf(challenge, share.layout, share.layout.code.spec.alpha)) {
+    channel.throwIfBroken()
+    const blocks = await share.readBlocks(pick)
+    if (blocks === undefined) throw new Refusal('lost')
+    prover.add(pick, blocks)
   }
-  await channel.sendBulk(prover.proof)
+  return prover.proof
+}
+
+export async function sendProof(channel: Channel, share: Share, challenge: Challenge): Promise<void> {
+  await channel.sendBulk(await channel.whileWorking(prove(channel, share, challenge)))
 }

@@ -26,20 +26,33 @@ async function sparesAmong(
   return spares
 }
 
+/** A keeper can heap shares on a holder, and they must not crowd out those that the owner wrote or confirmed. */
+async function worthNaming(holdings: Holdings, manifest: Manifest, confirmed: readonly string[]): Promise<ShareInfo[]> {
+  const key = manifest.header.value
+  const sound = holdings.sharesOf(key).filter(info => !info.damaged)
+  if (sound.length === 1) return sound
+  const vouchedFor = []
+  for (const info of sound) {
+    const isOwners = (await holdings.store.readRecord(info))?.value.signer === key.owner
+    if (isOwners || confirmed.includes(info.share)) vouchedFor.push(info)
+  }
+  return [...new Set([...vouchedFor.slice(-MAX_SLOTS), ...sound.toReversed()])].slice(0, 2 * MAX_SLOTS)
+}
+
 async function* answersUnder(holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
   for (const owner of new Set(holdings.store.under(locator).map(info => info.owner))) {
     const manifest = await holdings.manifest({ locator, owner })
     if (manifest === undefined) continue
-    const shares = holdings
-      .sharesOf({ locator, owner })
-      .filter(info => !info.damaged)
-      .slice(-2 * MAX_SLOTS)
+    const vouched = manifest.grant === undefined ? [] : await holdings.confirmations.of({ locator, owner })
+    const shares = await worthNaming(holdings, manifest, vouched)
+    const confirmed = shares.map(info => info.share).filter(share => vouched.includes(share))
     const encoded = encodeManifest(manifest)
     const spares = await sparesAmong(holdings, shares, manifest, MAX_MANIFEST_BYTES - encoded.length)
     yield {
       manifest: encoded,
       shares: shares.map(info => info.share),
-      spares: spares.length === 0 ? undefined : spares
+      spares: spares.length === 0 ? undefined : spares,
+      confirmed: confirmed.length === 0 ? undefined : confirmed
     }
   }
   for await (const tombstone of holdings.tombstones.under(locator)) yield { tombstone }

@@ -1,3 +1,4 @@
+import { digestOfLines } from '../../../protocols/format/bytes.ts'
 import { encodeManifest } from '../../../protocols/format/manifest.ts'
 import { listedManifest, listRequest, locatorPage, LOCATORS_PER_PAGE } from '../../../protocols/wire/list.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
@@ -14,10 +15,12 @@ export function serveList({ holdings }: HolderContext): Handler {
           .map(info => info.locator)
       )
     ].sort()
-    for await (const { after = '', locator } of channel.messages(listRequest, 2 * locators.length + 2, {
+    for await (const { after = '', locator, unless } of channel.messages(listRequest, 2 * locators.length + 2, {
       idleMs: 60_000
     })) {
-      if (locator === undefined) {
+      if (unless !== undefined && unless === digestOfLines(locators)) {
+        await channel.send(locatorPage, [])
+      } else if (locator === undefined) {
         await channel.send(locatorPage, locators.filter(each => each > after).slice(0, LOCATORS_PER_PAGE))
       } else {
         const manifest = await holdings.manifest({ locator, owner })

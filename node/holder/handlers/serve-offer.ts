@@ -4,8 +4,8 @@ import type { HolderContext } from './holder-context.ts'
 
 export function serveOffer({ holdings, space, takesSharesOf }: HolderContext): Handler {
   return async channel => {
-    const { owner } = await channel.receive(offerRequest)
+    const { owner, repair } = await channel.receive(offerRequest)
     await holdings.requireAvailable()
-    await channel.send(offerAnswer, { holding: takesSharesOf(owner), ...(await space.freeFor(owner)) })
+    await channel.send(offerAnswer, { holding: takesSharesOf(owner), ...(await space.freeFor(owner, repair)) })
   }
 }

@@ -60,6 +60,8 @@ export const peerEvent: z.ZodType<PeerEvent> = z
     z.object({ type: z.literal('peer'), peer: z.string(), online: z.boolean() }),
     z.object({ type: z.literal('standing'), member: z.string(), standing, reasons: texts }),
     z.object({ type: z.literal('stored'), id: z.string(), name: z.string(), size: count }),
+    z.object({ type: z.literal('widened'), id: z.string(), slots: count }),
+    objectRef.extend({ type: z.literal('keeper-caught'), member: z.string() }),
     z.object({ type: z.literal('removed'), id: z.string() }),
     z.object({
       type: z.literal('lie'),

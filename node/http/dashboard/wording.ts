@@ -48,6 +48,10 @@ export function describe(event: PeerEvent, count: number): Sentence {
     }
     case 'stored':
       return { tone: 'good', text: `Stored ${quoted(event.name)}, ${formatSize(event.size)}.` }
+    case 'widened':
+      return { tone: 'good', text: `Spread ${objectName(event.id)} over ${plural(event.slots, 'member')}.` }
+    case 'keeper-caught':
+      return { tone: 'bad', text: `Dismissed a keeper that wrote wrong shares of ${objectName(event.id)}.` }
     case 'removed':
       return { tone: 'quiet', text: 'Removed an object.' }
     case 'lie':

@@ -2,7 +2,8 @@ import { formatContentId } from '../../../protocols/format/content-id.ts'
 import { mayKeep, shareNameOf } from '../../../protocols/format/manifest.ts'
 import type { ObjectRef, Outcome } from '../../contract/results.ts'
 import { blame } from '../../objects/catalogue/blame.ts'
-import type { Finding, Listing } from '../../objects/catalogue/catalogue.ts'
+import { originalOf } from '../../objects/catalogue/brief.ts'
+import type { Finding, Listing } from '../../objects/catalogue/listing.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { challengeShare, type Depth } from '../../objects/catalogue/challenge-share.ts'
@@ -16,8 +17,9 @@ export interface Audited extends Evidence {
   object: KeptObject
 }
 
-export function refOf({ note, manifest }: Listing): ObjectRef {
-  return { id: note === undefined ? null : formatContentId(note.id), locator: manifest.header.value.locator }
+export function refOf(listing: Listing): ObjectRef {
+  const id = originalOf(listing)?.id
+  return { id: id === undefined ? null : formatContentId(id), locator: listing.manifest.header.value.locator }
 }
 
 /** The slots that have not proved their shares, each with the time since when it has failed to, in whatever way. */
@@ -25,21 +27,15 @@ function findingsAfterAudit(
   claimed: Evidence,
   outcomes: readonly Outcome[],
   before: readonly Finding[] = [],
-  now: number
+  sinceOf: (slot: number) => number
 ): Finding[] {
   return outcomes.flatMap((outcome, slot): Finding[] => {
     if (outcome === 'ok') return []
     const { share } = shareNameOf(claimed.manifest, slot)
     const wasOnlyAway = outcome === 'offline' && claimed.outcomes[slot] === 'offline'
-    return [
-      {
-        since: now,
-        ...before.find(each => each.share === share),
-        share,
-        outcome,
-        ...(wasOnlyAway ? {} : { unproven: true })
-      }
-    ]
+    const earlier = before.find(each => each.share === share)
+    if (wasOnlyAway && earlier === undefined) return []
+    return [{ since: sinceOf(slot), ...earlier, share, outcome, ...(wasOnlyAway ? {} : { unproven: true }) }]
   })
 }
 
@@ -60,10 +56,13 @@ export async function auditObject(
 
   const object = new KeptObject({ ...listed, manifest: claimed.manifest })
   const records = claimed.manifest.records.map(record => record.value)
+  const isSpoilt = (slot: number): boolean =>
+    listed.findings?.some(({ share, spoilt }) => spoilt && share === shareNameOf(claimed.manifest, slot).share) === true
   const proved = await Promise.all(
-    records.map(async ({ peer }, slot) =>
-      silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)
-    )
+    records.map(async ({ peer }, slot) => {
+      if (isSpoilt(slot)) return 'lost'
+      return silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)
+    })
   )
   // If hardly any share passes, it is likelier that the owner gave out bad tags. My own records I can vouch for.
   const enoughPass = proved.filter(outcome => outcome === 'ok').length >= key.shape.code.k
@@ -80,14 +79,19 @@ export async function auditObject(
   context.log.debug({ locator: key.locator, depth, outcomes, ...conditionOf(evidence) }, 'audited an object')
   context.emit({ type: 'audited', ...refOf(listed), ...conditionOf(evidence) })
   const cutOff = context.network.isolation() !== undefined
+  const sinceOf = (slot: number): number => Math.floor(catalogue.absences.since(records[slot].peer) ?? context.now())
   const listing = await catalogue.update(key, before =>
     cutOff
       ? before
       : {
           ...before,
           auditedAt: context.now(),
-          findings: findingsAfterAudit(claimed, outcomes, before.findings, context.now())
+          findings: findingsAfterAudit(claimed, outcomes, before.findings, sinceOf)
         }
   )
+  for (const { peer, slot } of cutOff ? [] : records) {
+    if (proved[slot] === 'ok') await catalogue.absences.end(peer)
+    else if (silent.has(peer)) await catalogue.absences.begin(peer, context.now())
+  }
   return listing && { ...evidence, listing, object }
 }

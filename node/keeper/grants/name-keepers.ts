@@ -2,8 +2,11 @@ import pMap from 'p-map'
 import { WeftError } from '../../../protocols/errors.ts'
 import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { objectName } from '../../../protocols/format/header.ts'
-import type { KeeperChange, KeeperList } from '../../contract/results.ts'
-import type { KeeperOrder } from '../../objects/catalogue/catalogue.ts'
+import type { KeeperChange, KeeperList, SwarmKeeper } from '../../contract/results.ts'
+import type { KeeperOrder } from '../../objects/catalogue/listing.ts'
+import { byObject } from '../../objects/catalogue/brief.ts'
+import { steadiestPeerOf } from '../../objects/catalogue/entrust.ts'
+import { DefaultKeepers } from '../../objects/catalogue/default-keepers.ts'
 import type { KeeperContext } from '../context.ts'
 import { resolveMember } from '../../swarm/membership/member-names.ts'
 import { listingsFor } from '../../objects/catalogue/recover.ts'
@@ -69,6 +72,7 @@ export async function addKeeper(
     if ((await catalogue.futureKeepers()).filter(keeper => keeper.member !== member).length >= MAX_KEEPERS)
       throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers.`)
     await catalogue.keepers.put(member, peer, true)
+    await catalogue.refusedKeepers.delete(member, true)
   }
   return await changeKeepers(context, ids, { member, peer, keeps: true })
 }
@@ -80,19 +84,21 @@ export async function removeKeeper(
 ): Promise<KeeperChange> {
   const { catalogue, network } = context
   const { peer, member } = resolveMember(network.roster, who)
-  if (ids === undefined) await catalogue.keepers.delete(member, true)
+  if (ids === undefined) {
+    await catalogue.keepers.delete(member, true)
+    await catalogue.refusedKeepers.put(member, 'removed', true)
+  }
   return await changeKeepers(context, ids, { member, peer, keeps: false })
 }
 
-export async function listKeepers({ catalogue, network, me }: KeeperContext): Promise<KeeperList> {
-  const future = await catalogue.futureKeepers()
+export async function listKeepers(context: KeeperContext): Promise<KeeperList> {
+  const { catalogue, network, me } = context
+  const future = [...(await catalogue.futureKeepers()), ...(await DefaultKeepers.current(context)).wanted]
   const named = new Map(future.map(({ member }) => [member, 0]))
   const kept = new Map<string, number>()
-  for await (const {
-    manifest: { header, grant }
-  } of catalogue.all()) {
-    if (header.value.owner !== me.member) kept.set(header.value.owner, (kept.get(header.value.owner) ?? 0) + 1)
-    else for (const member of grant?.value.keepers ?? []) named.set(member, (named.get(member) ?? 0) + 1)
+  for (const [{ owner, keepers }] of byObject(await catalogue.briefs(), brief => brief)) {
+    if (owner !== me.member) kept.set(owner, (kept.get(owner) ?? 0) + 1)
+    else for (const member of keepers) named.set(member, (named.get(member) ?? 0) + 1)
   }
   const peerOf = (member: string): string | null =>
     future.find(keeper => keeper.member === member)?.peer ??
@@ -107,4 +113,14 @@ export async function listKeepers({ catalogue, network, me }: KeeperContext): Pr
     })),
     keeping: [...kept].map(([member, objects]) => ({ member, peer: peerOf(member), objects }))
   }
+}
+
+export function listSwarmKeepers(context: Pick<KeeperContext, 'network' | 'me'>): SwarmKeeper[] {
+  const { keepers, roster, mesh } = context.network
+  return keepers.members
+    .filter(member => !roster.isRevoked({ member }))
+    .map(member => {
+      const peer = steadiestPeerOf(context, member) ?? null
+      return { member, name: null, peer, online: member === context.me.member || mesh.online().includes(peer ?? '') }
+    })
 }

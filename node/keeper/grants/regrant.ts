@@ -1,7 +1,7 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { encodeManifest, holdersOf, withKeepers, type Manifest } from '../../../protocols/format/manifest.ts'
-import type { KeeperOrder, Listing } from '../../objects/catalogue/catalogue.ts'
+import type { KeeperOrder, Listing } from '../../objects/catalogue/listing.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { entrust, tellKeeper } from '../../objects/catalogue/entrust.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
@@ -56,7 +56,7 @@ async function tellKeepers(
   orders: readonly KeeperOrder[]
 ): Promise<string[]> {
   const isOrdered = ({ member }: { member: string }): boolean => orders.some(order => order.member === member)
-  const named = orders.filter(order => order.keeps).map(({ member, peer }) => ({ member, peer }))
+  const named = orders.filter(order => order.keeps).map(({ member, peer, bySwarm }) => ({ member, peer, bySwarm }))
   const listing = await context.catalogue.update(
     manifest.header.value,
     before => ({

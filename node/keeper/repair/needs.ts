@@ -1,16 +1,19 @@
+import { deficientAmong } from '../../../protocols/coding/any-k.ts'
 import type { Random } from '../../../protocols/coding/random.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
-import { slotGroupsOf } from '../../../protocols/format/header.ts'
-import { isFormerKeeper, shareNameOf } from '../../../protocols/format/manifest.ts'
-import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
-import { MINUTE_MS } from '../../base/units.ts'
-import type { Listing } from '../../objects/catalogue/catalogue.ts'
-import type { SwarmContext } from '../../swarm/context.ts'
-import { slotsInPlace, type Evidence } from '../../objects/catalogue/verdict.ts'
+import { waitsFor, type Grace } from '../../../protocols/upkeep/policy.ts'
+import { DAY_MS } from '../../base/units.ts'
+import type { Place } from '../../objects/catalogue/brief.ts'
+import type { CatalogueContext } from '../../objects/catalogue/context.ts'
+import type { Finding } from '../../objects/catalogue/listing.ts'
+import type { State } from '../../objects/catalogue/overview.ts'
+import { slotsInPlace } from '../../objects/catalogue/verdict.ts'
 import type { Audited } from '../audit/audit-object.ts'
 
-/** The grace period for an object that is within one slot of k. */
-const URGENT_GRACE_MS = 15 * MINUTE_MS
+/** A holder cannot put off its replacement for longer than this by showing itself only to others. */
+const MOST_EXCUSED_MS = 14 * DAY_MS
+
+type Judge = Pick<CatalogueContext, 'standingOf' | 'now' | 'catalogue' | 'network'>
 
 /**
  * Why a slot must be rebuilt. `gone`: its share cannot be had. `distrusted`: its holder must not have it.
@@ -21,49 +24,55 @@ export type Reason = 'gone' | 'distrusted' | 'moving'
 export interface Needs {
   /** By slot. */
   due: Map<number, Reason>
-  /** Offline slots still within the grace period, with the time at which it ends. */
+  /** Offline slots that are still waited for, with the time at which that ends. */
   waiting: Map<number, number>
   /** Slots in order beyond the k that a read needs. */
   margin: number
 }
 
 /** Two keepers at once can give one member slots of two groups. It keeps the first. */
-function holdsEarlierGroup({ manifest, outcomes }: Evidence, { slot, member }: SlotRecord): boolean {
-  const groups = slotGroupsOf(manifest.header.value.allocation)
-  const earlier = manifest.records.slice(0, slot).map(record => record.value)
-  return earlier.some(
-    other => other.member === member && groups[other.slot] !== groups[slot] && outcomes[other.slot] === 'ok'
-  )
+function holdsEarlierGroup({ outline: { slots }, outcomes }: State, slot: number): boolean {
+  const { member, group } = slots[slot]
+  return slots.some((other, i) => i < slot && other.member === member && other.group !== group && outcomes[i] === 'ok')
 }
 
-/** `graceMs` is the configured grace period, 0 to skip it, or Infinity to leave offline holders alone. */
-export function needsOf(
-  { standingOf, now }: Pick<SwarmContext, 'standingOf' | 'now'>,
-  { findings }: Listing,
-  evidence: Evidence,
-  graceMs: number
-): Needs {
-  const { manifest, outcomes } = evidence
-  const margin = slotsInPlace(evidence) - manifest.header.value.shape.code.k
-  const grace = margin <= 1 && graceMs < Infinity ? Math.min(graceMs, URGENT_GRACE_MS) : graceMs
-  const needs: Needs = { due: new Map(), waiting: new Map(), margin }
+/** A laptop that misses a holder on Monday and on Friday must not take it for gone, if its card shows it in between. */
+function awaySince({ catalogue, network, now }: Judge, { peer, share }: Place, findings: readonly Finding[]): number {
+  const missed = catalogue.absences.since(peer) ?? now()
+  const shown = Math.min(network.roster.peer(peer)?.card.value.sequence ?? 0, network.uptime.backAt)
+  const since = Math.max(missed, Math.min(shown, missed + MOST_EXCUSED_MS))
+  return Math.min(since, findings.find(finding => finding.share === share)?.since ?? since)
+}
 
-  for (const { value: record } of manifest.records) {
-    const { slot, member } = record
-    const outcome = outcomes[slot]
-    if (outcome === 'lied' || standingOf(member) === 'banned' || isFormerKeeper(manifest, member)) {
-      needs.due.set(slot, 'distrusted')
-    } else if (outcome === 'offline') {
-      const { share } = shareNameOf(manifest, slot)
-      const until = (findings?.find(finding => finding.share === share)?.since ?? now()) + grace
-      if (grace === 0 || until <= now()) needs.due.set(slot, 'gone')
-      else needs.waiting.set(slot, until)
-    } else if (outcome !== 'ok') {
-      needs.due.set(slot, 'gone')
-    } else if (evidence.leaving.includes(slot) || holdsEarlierGroup(evidence, record)) {
-      needs.due.set(slot, 'moving')
-    }
+function reasonFor({ standingOf }: Judge, state: State, slot: number): Reason | 'away' | undefined {
+  const { outline, outcomes, leaving } = state
+  const { member } = outline.slots[slot]
+  if (outcomes[slot] === 'lied' || standingOf(member) === 'banned' || outline.formerKeepers.includes(member))
+    return 'distrusted'
+  if (outcomes[slot] !== 'ok') return outcomes[slot] === 'offline' ? 'away' : 'gone'
+  return leaving.includes(slot) || holdsEarlierGroup(state, slot) ? 'moving' : undefined
+}
+
+/** A `grace` of 0 waits for nobody, and one of Infinity leaves offline holders alone. */
+export function needsOf(context: Judge, state: State, findings: readonly Finding[] = [], grace: Grace): Needs {
+  const { slots, code } = state.outline
+  const margin = slotsInPlace(state) - code.k
+  const needs: Needs = { due: new Map(), waiting: new Map(), margin }
+  const away = []
+  for (const [slot, place] of slots.entries()) {
+    const reason = reasonFor(context, state, slot)
+    if (reason === 'away') away.push({ slot, since: awaySince(context, place, findings) })
+    else if (reason !== undefined) needs.due.set(slot, reason)
   }
+  if (away.length === 0) return needs
+
+  const now = context.now()
+  const awayMs = away.sort((a, b) => a.since - b.since).map(({ since }) => Math.max(0, now - since))
+  for (const [i, waitMs] of waitsFor(code, margin, awayMs, grace).entries()) {
+    if (awayMs[i] >= waitMs) needs.due.set(away[i].slot, 'gone')
+    else needs.waiting.set(away[i].slot, Math.ceil(away[i].since + waitMs))
+  }
+  needs.due = new Map([...needs.due].sort(([a], [b]) => a - b))
   return needs
 }
 
@@ -71,12 +80,5 @@ export function needsOf(
 export function deficientSlots({ object, outcomes }: Audited, random: Random): number[] {
   if (object.manifest.records.every(record => record.value.generation === 0)) return []
   const counted = range(outcomes.length).filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline')
-  const rows = object.rowsOf(counted)
-  const deficient = []
-  for (;;) {
-    const slot = object.layout.code.findDeficient(rows, random)
-    if (slot === undefined) return deficient
-    deficient.push(slot)
-    rows.delete(slot)
-  }
+  return deficientAmong(object.layout.code, object.rowsOf(counted), random)
 }

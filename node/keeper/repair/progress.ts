@@ -1,5 +1,8 @@
 import { range } from '../../../protocols/coding/subsets.ts'
 import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { shareNameOf } from '../../../protocols/format/manifest.ts'
+import type { Grace } from '../../../protocols/upkeep/policy.ts'
+import { stateOf } from '../../objects/catalogue/overview.ts'
 import type { ObjectRef, RepairPath } from '../../contract/results.ts'
 import { blame } from '../../objects/catalogue/blame.ts'
 import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
@@ -12,9 +15,11 @@ import { deficientSlots, needsOf, type Reason } from './needs.ts'
 /** After this many disputes the keeper relays, and sees for itself who is at fault. */
 const MAX_DISPUTES = 2
 
+export const NO_NEWCOMER = 'No other member is online with room for the share. Invite one, or free some space.'
+
 export interface RepairTerms {
   /** How long to wait for an offline holder. */
-  graceMs: number
+  grace: Grace
   /** Pull the streams here and check each, to name a helper that lies. */
   relay?: boolean
   /** Use two more helpers for each liar that the newcomer should correct by itself, if the code allows. */
@@ -41,6 +46,8 @@ export class Progress {
   /** In a dispute, there is only the newcomer's word for who is at fault. */
   readonly doubtedNewcomers: Set<string>
   readonly doubtedHelpers = new Set<number>()
+  /** Slots whose shares pass their tags and are wrong. Whoever wrote them may be a helper too. */
+  readonly spoilt: number[]
   readonly liars = new Set<string>()
   /** Between helpers and newcomers, as the newcomers tell it. */
   pulledBytes = 0
@@ -51,7 +58,7 @@ export class Progress {
 
   constructor(context: KeeperContext, audited: Audited, terms: RepairTerms) {
     const { object, listing, outcomes } = audited
-    const { due, waiting, margin } = needsOf(context, listing, audited, terms.graceMs)
+    const { due, waiting, margin } = needsOf(context, stateOf(audited), listing.findings, terms.grace)
     const deficient = deficientSlots(audited, context.random)
     for (const slot of deficient) if (due.get(slot) !== 'distrusted') due.set(slot, 'gone')
 
@@ -64,6 +71,8 @@ export class Progress {
     this.waiting = waiting
     this.doubtedNewcomers = new Set(context.stalledNewcomers.keys())
     const slots = range(outcomes.length).filter(slot => !deficient.includes(slot))
+    const spoilt = listing.findings?.filter(finding => finding.spoilt).map(({ share }) => share) ?? []
+    this.spoilt = range(outcomes.length).filter(slot => spoilt.includes(shareNameOf(object.manifest, slot).share))
     this.counted = new Set(slots.filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline'))
     this.sound = new Set(slots.filter(slot => outcomes[slot] === 'ok' && due.get(slot) !== 'distrusted'))
     for (const [slot, reason] of due) if (reason === 'distrusted') this.unfit.add(this.recordOf(slot).member)
@@ -120,7 +129,7 @@ export class Progress {
   foundNoNewcomer(failures: number): void {
     if (this.unfit.size > 0 && failures > 0) return
     const unseen = this.object.layout.code.spec.secrecy > 0 ? ' who has not seen another slot of it' : ''
-    this.obstacle = `No other member is online with room for the share${unseen}. Invite one, or free some space.`
+    this.obstacle = NO_NEWCOMER.replace('.', `${unseen}.`)
   }
 
   #dispute(newcomer: Target, helpers: readonly number[]): void {

@@ -3,6 +3,8 @@ import type { RepairPlan } from '../../../protocols/coding/code.ts'
 import { messageOf, WeftError } from '../../../protocols/errors.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { manifestDigest } from '../../../protocols/format/manifest.ts'
+import type { Accusation } from '../../../protocols/format/report.ts'
+import { ignore } from '../../base/environment.ts'
 import type { RepairPath, RepairResult } from '../../contract/results.ts'
 import { publish } from '../../objects/catalogue/publish.ts'
 import { beginShare } from '../../objects/place/new-share.ts'
@@ -11,6 +13,7 @@ import { pairUp } from '../../objects/place/pair-up.ts'
 import { rebuildDecoded } from '../../objects/place/rebuild-decoded.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 import { auditObject } from '../audit/audit-object.ts'
+import { confirmShares } from '../grants/confirm.ts'
 import { regrant } from '../grants/regrant.ts'
 import type { Attempt } from './attempt.ts'
 import type { KeeperContext } from '../context.ts'
@@ -34,25 +37,44 @@ export async function repairObject(
   terms: RepairTerms,
   result: RepairResult
 ): Promise<void> {
-  const { catalogue, objectLocks } = context
-  await objectLocks.run(objectName(key), async () => {
-    const listed = await catalogue.get(key)
-    if (listed?.keeperOrders !== undefined) await regrant(context, listed)
-
-    for (let audits = 1; ; audits++) {
-      // An update that changes nothing waits its turn behind those under way, which a plain read would not.
-      const listing = await catalogue.update(key, same => same)
-      const audited = listing && (await auditObject(context, listing, 'sampled'))
-      if (audited === undefined) return
-
-      const progress = new Progress(context, audited, terms)
-      const metOtherWork = await rebuildDueSlots(context, progress)
-      reportRebuilt(context, progress, result)
-
-      const auditAgain = audits < MAX_AUDITS && (metOtherWork || progress.liars.size > 0)
-      if (!auditAgain) return reportLeftOver(context, progress, result)
-    }
+  await context.objectLocks.run(objectName(key), async () => {
+    // A keeper's work must be judged before it is built on, and mine before its spares may go.
+    await settleKeepersWork(context, key)
+    if (await auditAndRebuild(context, key, terms, result)) await confirmShares(context, key).catch(ignore)
   })
+}
+
+async function settleKeepersWork(context: Round<KeeperContext>, key: ObjectKey): Promise<void> {
+  const { catalogue } = context
+  // What cannot be read cannot be judged, and the repair will say so.
+  await confirmShares(context, key).catch(ignore)
+  context.signal.throwIfAborted()
+  const listing = await catalogue.get(key)
+  if (listing?.keeperOrders !== undefined) await regrant(context, listing)
+}
+
+/** Says whether any slot was rebuilt. */
+async function auditAndRebuild(
+  context: Round<KeeperContext>,
+  key: ObjectKey,
+  terms: RepairTerms,
+  result: RepairResult
+): Promise<boolean> {
+  for (let audits = 1, rebuilt = 0; ; audits++) {
+    // An update that changes nothing waits its turn behind those under way, which a plain read would not.
+    const listing = await context.catalogue.update(key, same => same)
+    const audited = listing && (await auditObject(context, listing, 'sampled'))
+    if (audited === undefined) return false
+
+    const progress = new Progress(context, audited, terms)
+    const metOtherWork = await rebuildDueSlots(context, progress)
+    reportRebuilt(context, progress, result)
+    rebuilt += progress.rebuilt.length
+
+    if (audits < MAX_AUDITS && (metOtherWork || progress.liars.size > 0)) continue
+    reportLeftOver(context, progress, result)
+    return rebuilt > 0
+  }
 }
 
 /**
@@ -71,7 +93,7 @@ async function rebuildDueSlots(context: Round<KeeperContext>, progress: Progress
     }
 
     const before = rebuilt.length
-    const plan = cheapestPlan(context, progress, targets)
+    const plan = progress.spoilt.length > 0 ? undefined : cheapestPlan(context, progress, targets)
     if (plan !== undefined) await rebuildFromHelpers(context, progress, targets[0], plan)
     else if (!(await rebuildByDecoding(context, progress, targets))) break
 
@@ -153,10 +175,20 @@ async function rebuildByDecoding(
     { locator: progress.ref.locator, slots },
     'rebuilding by decoding: helpers would move more, or do not suffice'
   )
+  // The holder of a spoilt share serves what it was given.
+  const accuse = (accusation: Accusation): void => {
+    if (!progress.spoilt.includes(accusation.slot)) context.accuse(accusation)
+  }
   try {
-    const rebuilt = await rebuildDecoded(context, progress.object, targets, staying, ({ record }, segment) => {
-      progress.caught(record, segment)
-    })
+    const rebuilt = await rebuildDecoded(
+      { ...context, accuse },
+      progress.object,
+      targets,
+      staying,
+      ({ record }, segment) => {
+        progress.caught(record, segment)
+      }
+    )
     for (const target of targets) {
       const worked = rebuilt.some(({ slot }) => slot === target.slot)
       progress.record(target, 'decoded', { kind: worked ? 'rebuilt' : 'newcomer-failed' })

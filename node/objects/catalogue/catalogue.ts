@@ -1,60 +1,19 @@
 import { z } from 'zod'
 import { sha256, toHex } from '../../../protocols/format/bytes.ts'
-import { bytesOf, count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
-import { noteSchema, objectName, type ObjectKey, type OwnerNote } from '../../../protocols/format/header.ts'
-import {
-  holdersOf,
-  mergeManifests,
-  shareNameOf,
-  storedManifest,
-  type Manifest
-} from '../../../protocols/format/manifest.ts'
-import { shareIdSchema } from '../../../protocols/format/slot-record.ts'
+import { count, peerIdText } from '../../../protocols/format/cbor.ts'
+import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
+import type { MemberKeys } from '../../../protocols/format/keys.ts'
+import { holdersOf, mergeManifests, shareNameOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import { tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
-import type { Outcome } from '../../contract/results.ts'
 import type { Database, Table } from '../../repo/database.ts'
+import { Absences } from './absences.ts'
+import { originalOf, type Brief } from './brief.ts'
+import { BriefedListings } from './briefed-listings.ts'
+import { listingSchema, type Listing } from './listing.ts'
 
 const MAX_UNAWARE = 64
-
-/** A share that is not in order. */
-export interface Finding {
-  share: string
-  outcome: Exclude<Outcome, 'ok'>
-  /** When it was first not in order, in any way. Only a proof ends a finding. */
-  since: number
-  /** Its holder has said that it is missing, or has said that it is there and given no proof. */
-  unproven?: boolean
-}
-
-/** The owner's wish that a member keep an object, or no longer keep it. */
-export interface KeeperOrder {
-  member: string
-  peer: string
-  keeps: boolean
-}
-
-/** An object that this peer looks after. */
-export interface Listing {
-  manifest: Manifest
-  accessSeed: Uint8Array
-  tagKey: Uint8Array
-  /** Only the owner has it. */
-  note?: OwnerNote
-  /** Set until `put` has seen every slot committed. */
-  unfinished?: boolean
-  /** Set before a tombstone is sent. If that was cut short, the ID must never be given out again. */
-  removing?: boolean
-  /** Changes that are not in the grant yet. */
-  keeperOrders?: KeeperOrder[]
-  auditedAt?: number
-  findings?: Finding[]
-  /** Former holders that have not heard that their shares are superseded. */
-  unaware?: string[]
-  /** For the owner: which peer of each keeper was named, and the grant under which it was given the keys. */
-  keepers?: Array<{ member: string; peer: string; epoch?: number }>
-}
 
 /** A deletion that some holders have yet to hear of. */
 export interface Deletion {
@@ -62,29 +21,6 @@ export interface Deletion {
   peers: string[]
   since: number
 }
-
-const listingSchema: z.ZodType<Listing> = z.object({
-  manifest: storedManifest,
-  accessSeed: bytesOf(32),
-  tagKey: bytesOf(32),
-  note: noteSchema.optional(),
-  unfinished: z.boolean().optional(),
-  removing: z.boolean().optional(),
-  keeperOrders: z.array(z.object({ member: hex32, peer: peerIdText, keeps: z.boolean() })).optional(),
-  auditedAt: count.optional(),
-  findings: z
-    .array(
-      z.object({
-        share: shareIdSchema,
-        outcome: z.enum(['offline', 'lost', 'stale', 'lied']),
-        since: count,
-        unproven: z.boolean().optional()
-      })
-    )
-    .optional(),
-  unaware: z.array(peerIdText).optional(),
-  keepers: z.array(z.object({ member: hex32, peer: peerIdText, epoch: count.optional() })).optional()
-})
 
 function lookalikeKey(name: Uint8Array, size: number): string {
   return toHex(sha256(name, Buffer.from(`/${size}`)).subarray(0, 12))
@@ -104,13 +40,25 @@ export class Catalogue {
   readonly keepers: Table<string>
   /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */
   readonly buried: Table<Tombstone>
-  readonly #listings: Table<Listing>
+  /** Those of the swarm's keepers that get none of my objects: removed by me, or caught spoiling one. By member. */
+  readonly refusedKeepers: Table<'removed' | 'caught'>
+  /** When each holder was last sampled for each owner, and for an old one, the last locator that was audited. */
+  readonly samplings: Table<{ at: number; after?: string }>
+  readonly absences: Absences
+  readonly #listings: BriefedListings
   readonly #repeats: Table<string>
   readonly #names: Table<boolean>
   readonly #lock = new KeyedLock()
 
-  constructor(database: Database) {
-    this.#listings = database.table('objects', listingSchema)
+  static async open(database: Database, keys: MemberKeys): Promise<Catalogue> {
+    return new Catalogue(database, keys, await Absences.open(database))
+  }
+
+  private constructor(database: Database, keys: MemberKeys, absences: Absences) {
+    this.absences = absences
+    this.#listings = new BriefedListings(database.table('objects', listingSchema), database, keys)
+    this.refusedKeepers = database.table('refused-keepers', z.enum(['removed', 'caught']))
+    this.samplings = database.table('samplings', z.object({ at: z.number(), after: z.string().optional() }))
     this.#repeats = database.table('repeats', z.string())
     this.#names = database.table('names', z.boolean())
     this.buried = database.table('buried', tombstoneFormat.schema)
@@ -132,8 +80,30 @@ export class Catalogue {
     return mine
   }
 
+  /** Of every copy of every object, but for those that are being stored. */
+  async briefs(): Promise<Brief[]> {
+    const all = await this.#listings.briefs()
+    return this.storing.size === 0 ? all : all.filter(brief => !this.storing.has(objectName(brief)))
+  }
+
+  async brief(key: ObjectKey): Promise<Brief | undefined> {
+    return await this.#listings.brief(objectName(key))
+  }
+
+  /** For work that has reason to doubt a brief: the first release changes listings, and knows nothing of briefs. */
+  async getAndBrief(key: ObjectKey): Promise<Listing | undefined> {
+    return await this.#lock.run(objectName(key), () => this.#listings.rebrief(objectName(key)))
+  }
+
+  /** The listed copies of one of my objects, widest first, by the key of its first ID. */
+  async copiesOf(key: ObjectKey): Promise<Brief[]> {
+    const [first, wider] = [await this.brief(key), await this.#listings.widerThan(key.locator)]
+    const copies = [...wider.filter(brief => brief.owner === key.owner), ...(first === undefined ? [] : [first])]
+    return copies.filter(brief => !brief.orphaned).sort((a, b) => b.slots.length - a.slots.length)
+  }
+
   async locatorsOf(owner: string): Promise<Set<string>> {
-    return new Set((await this.#listings.keys()).filter(name => name.endsWith(owner)).map(name => name.split('-')[0]))
+    return new Set((await this.#listings.briefs()).filter(brief => brief.owner === owner).map(brief => brief.locator))
   }
 
   async futureKeepers(): Promise<Array<{ member: string; peer: string }>> {
@@ -172,6 +142,8 @@ export class Catalogue {
       if (repeat !== undefined) await this.#repeats.put(repeat, name)
       await this.#listings.put(name, listing, true)
     })
+    const first = originalOf(listing)?.key
+    if (first !== undefined && objectName(first) !== name) await this.#orphanIfRemoved(first)
   }
 
   /** Changes a listing with nothing else changing it meanwhile. Returns nothing if the object is not listed. */
@@ -213,8 +185,9 @@ export class Catalogue {
     await this.update(key, before => {
       const { share } = shareNameOf(before.manifest, slot)
       const others = before.findings?.filter(finding => finding.share !== share) ?? []
+      const spoilt = before.findings?.find(finding => finding.share === share)?.spoilt
       return before.manifest.records[slot].value.member === member
-        ? { ...before, findings: [...others, { share, outcome: 'lied', since }] }
+        ? { ...before, findings: [...others, { share, outcome: 'lied', since, spoilt }] }
         : before
     })
   }
@@ -237,7 +210,11 @@ export class Catalogue {
   /** Drops an object, so that it is never listed again. */
   async bury(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
-    if ((await this.buried.get(name)) === undefined) await this.buried.put(name, tombstone, true)
+    const before = await this.buried.get(name)
+    if (before === undefined || (before.value.widened && !tombstone.value.widened))
+      await this.buried.put(name, tombstone, true)
+    // On a full disk, the object must go from the list all the same.
+    await this.#orphanIfRemoved(tombstone.value).catch(ignore)
     await this.forget(tombstone.value)
   }
 
@@ -248,5 +225,13 @@ export class Catalogue {
       await this.#listings.delete(objectName(key))
       if (repeat !== undefined) await this.#repeats.delete(repeat)
     })
+  }
+
+  /** Whoever removed the first copy, such as the first release, may not have known of the wider ones. */
+  async #orphanIfRemoved(first: ObjectKey): Promise<void> {
+    const tombstone = await this.buried.get(objectName(first))
+    if (tombstone === undefined || tombstone.value.widened) return
+    for (const wider of await this.#listings.widerThan(first.locator))
+      if (wider.owner === first.owner) await this.update(wider, before => ({ ...before, orphaned: true }), true)
   }
 }

@@ -1,5 +1,6 @@
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import type { Happening } from '../../contract/events.ts'
+import type { Config } from '../../repo/config.ts'
 import type { ReadContext } from '../read/context.ts'
 import type { Catalogue } from './catalogue.ts'
 
@@ -11,5 +12,6 @@ export interface CatalogueContext extends ReadContext {
 /** For work that is done in the member's name. */
 export interface MemberContext extends CatalogueContext {
   keys: MemberKeys
+  config: () => Config
   emit: (happening: Happening) => void
 }

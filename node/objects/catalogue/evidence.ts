@@ -14,7 +14,7 @@ import type { Presence } from '../../../protocols/wire/presence.ts'
 import { atMost } from '../../base/waiting.ts'
 import type { Outcome } from '../../contract/results.ts'
 import { askPresence, presenceOf, showsNews } from '../../swarm/services/exchange.ts'
-import type { Finding, Listing } from './catalogue.ts'
+import type { Finding, Listing } from './listing.ts'
 import { challengeShare } from './challenge-share.ts'
 import type { CatalogueContext } from './context.ts'
 import { spreadDeletion } from './deletion.ts'
@@ -24,7 +24,6 @@ import { publish } from './publish.ts'
 import { isReadable, slotsInPlace, type Evidence } from './verdict.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 
-const BATCH_OBJECTS = 256
 const OBJECTS_AT_ONCE = 4
 const PEERS_AT_ONCE = 32
 const MAX_DIALS = 256
@@ -40,7 +39,8 @@ export interface Inquiry {
 }
 
 /** A holder that has lied about a share, or has failed to prove it, is not taken at its word. */
-function outcomeOf(answer: Presence | undefined, finding: Finding | undefined): Outcome {
+export function outcomeOf(answer: Presence | undefined, finding: Finding | undefined): Outcome {
+  if (finding?.spoilt === true) return 'lost'
   if (finding?.outcome === 'lied') return 'lied'
   if (answer === undefined) return 'offline'
   if (answer.state === 'deleted') return 'lost'
@@ -189,9 +189,9 @@ async function askInvolved(
   await context.catalogue.learn(manifest)
   const newest = manifest === evidence.manifest ? evidence : await askAgain(context, manifest, subject)
   // Anyone can sign a record. A reader may try such a spare, since hashes judge it, but it is no evidence.
-  const spares = answers.spares
-    .map(record => record.value)
-    .filter(({ signer }) => mayKeep(manifest, signer) || isFormerKeeper(manifest, signer))
+  const spares = answers.spares.filter(
+    ({ value: { signer } }) => mayKeep(manifest, signer) || isFormerKeeper(manifest, signer)
+  )
   return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
 }
 
@@ -247,22 +247,4 @@ export async function gatherEvidence(
     { concurrency: OBJECTS_AT_ONCE }
   )
   return all
-}
-
-/** The listings that pass `filter`, each with its evidence. Deleted objects drop out. */
-export async function* listingsWithEvidence(
-  context: Round<CatalogueContext>,
-  filter: (listing: Listing) => boolean
-): AsyncGenerator<[Listing, Evidence]> {
-  let batch: Listing[] = []
-  async function* flush(): AsyncGenerator<[Listing, Evidence]> {
-    const listings = batch
-    batch = []
-    for (const [i, evidence] of (await gatherEvidence(context, listings)).entries())
-      if (evidence !== undefined) yield [listings[i], evidence]
-  }
-  for await (const listing of context.catalogue.all()) {
-    if (filter(listing) && batch.push(listing) === BATCH_OBJECTS) yield* flush()
-  }
-  yield* flush()
 }

@@ -6,7 +6,7 @@ import type { Manifest } from '../../../protocols/format/manifest.ts'
 import { openRows } from '../../../protocols/format/slot-record.ts'
 import { picksOf, Verifier, type Challenge } from '../../../protocols/integrity/challenge.ts'
 import { Tagger } from '../../../protocols/integrity/tags.ts'
-import type { Listing } from './catalogue.ts'
+import type { Listing } from './listing.ts'
 
 const PICKS_PER_TURN = 64
 

@@ -1,51 +1,38 @@
 import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
-import type { OwnerNote } from '../../../protocols/format/header.ts'
 import { nameFromBytes, nameToBytes } from '../../../protocols/format/names.ts'
+import { openOriginal } from '../../../protocols/format/root.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { childController } from '../../base/waiting.ts'
 import type { ObjectStatus, SlotStatus, StoredObject } from '../../contract/results.ts'
-import type { Listing } from './catalogue.ts'
-import type { CatalogueContext, MemberContext } from './context.ts'
-import { gatherEvidence, listingsWithEvidence } from './evidence.ts'
-import { deletedByOwner, findById } from '../read/lookup.ts'
-import { ObjectReader } from '../read/object-reader.ts'
-import { conditionOf, isReadable, type Evidence } from './verdict.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
+import { everyCopy } from '../read/copies.ts'
+import { deletedByOwner } from '../read/lookup.ts'
+import { ObjectReader } from '../read/object-reader.ts'
+import type { CatalogueContext, MemberContext } from './context.ts'
+import { gatherEvidence } from './evidence.ts'
+import { bestOf, stateOf, type Look, type State } from './overview.ts'
+import { conditionFor, type Evidence } from './verdict.ts'
 
-export function slotsOf({ manifest, outcomes }: Evidence): SlotStatus[] {
-  return manifest.records.map(({ value: { peer, generation } }, slot) => ({
-    slot,
-    peer,
-    generation,
-    outcome: outcomes[slot]
-  }))
+export function slotsOf({ outline, outcomes }: State): SlotStatus[] {
+  return outline.slots.map(({ peer, generation }, slot) => ({ slot, peer, generation, outcome: outcomes[slot] }))
 }
 
-export function statusOf(id: ContentId, evidence: Evidence): ObjectStatus {
-  const {
-    code: { name, n, k, d },
-    dataBytes
-  } = evidence.manifest.header.value.shape
-  return {
-    id: formatContentId(id),
-    size: dataBytes,
-    ...conditionOf(evidence),
-    code: { name, n, k, d },
-    slots: slotsOf(evidence)
-  }
+export function statusOf(id: string, size: number, state: State): ObjectStatus {
+  const { verdict, survives, outline } = state
+  return { id, size, ...conditionFor(verdict), survives, code: outline.code, slots: slotsOf(state) }
 }
 
 /** The header of an object with secrecy does not hold its name, so after a recovery that is read from the index. */
-async function restoreName(context: MemberContext, note: OwnerNote, evidence: Evidence): Promise<Uint8Array> {
+async function restoreName(context: MemberContext, { brief, verdict }: Look): Promise<string> {
+  const note = (await context.catalogue.get(brief))?.note
+  if (note === undefined || verdict === 'lost' || verdict === 'unreachable') return ''
   const controller = childController(context.signal)
-  const reader = !isReadable(evidence)
-    ? undefined
-    : await ObjectReader.open({ ...context, signal: controller.signal }, note.id).catch(() => undefined)
+  const reader = await ObjectReader.open({ ...context, signal: controller.signal }, note.id).catch(() => undefined)
   controller.abort()
-  const name = nameToBytes(reader?.index.name ?? '')
-  if (reader !== undefined)
-    await context.catalogue.update(evidence.manifest.header.value, before => ({ ...before, note: { ...note, name } }))
-  return name
+  if (reader === undefined) return ''
+  const name = nameToBytes(reader.index.name)
+  await context.catalogue.update(brief, before => ({ ...before, note: { ...note, name } }))
+  return nameFromBytes(name)
 }
 
 /** An empty catalogue, as after a recovery, does not show that nothing is stored. */
@@ -58,27 +45,39 @@ export function requireSomeoneAsked({ network, me }: Pick<MemberContext, 'networ
   )
 }
 
-/** Those of my objects in the catalogue that pass `filter`. */
-export async function listObjects(
-  context: MemberContext,
-  filter: (listing: Listing) => boolean
-): Promise<StoredObject[]> {
-  const objects: StoredObject[] = []
-  const isListed = (listing: Listing): boolean => listing.note !== undefined && filter(listing)
-  for await (const [{ note }, evidence] of listingsWithEvidence(startRound(context), isListed)) {
-    if (note === undefined) continue
-    const name = nameFromBytes(note.name ?? (await restoreName(context, note, evidence)))
-    objects.push({ ...statusOf(note.id, evidence), name, storedAt: note.storedAt })
-  }
-  return objects
+/** Nothing for an object that is not mine. */
+export async function describeObject(context: MemberContext, look: Look): Promise<StoredObject | undefined> {
+  const { own } = look.brief
+  if (own === undefined) return undefined
+  const name = own.name ?? (await restoreName(context, look))
+  return { ...statusOf(own.id, own.size, look), name, storedAt: own.storedAt }
+}
+
+export interface Found extends State {
+  id: string
+  size: number
+  /** The ID of the copy that is in the best state. */
+  copy: ContentId
+  evidence: Evidence
 }
 
 /** For anyone who has the ID. */
-export async function evidenceOn(context: CatalogueContext, id: ContentId): Promise<Evidence> {
-  const manifest = await (await findById(context, id)).answered()
-  const { findings, tagKey } = (await context.catalogue.get(manifest.header.value)) ?? {}
-  const subject = { manifest: await context.catalogue.learn(manifest), accessSeed: accessOf(id).seed, findings, tagKey }
-  const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
-  if (evidence === undefined) throw deletedByOwner()
-  return evidence
+export async function findState(context: CatalogueContext, id: ContentId): Promise<Found> {
+  const found: Found[] = []
+  for (const { id: copy, manifest } of await everyCopy(context, id)) {
+    const { root, shape } = manifest.header.value
+    const { findings, tagKey } = (await context.catalogue.get(manifest.header.value)) ?? {}
+    const subject = {
+      manifest: await context.catalogue.learn(manifest),
+      accessSeed: accessOf(copy).seed,
+      findings,
+      tagKey
+    }
+    const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
+    const size = (openOriginal(copy, root)?.root.shape ?? shape).dataBytes
+    if (evidence !== undefined) found.push({ ...stateOf(evidence), id: formatContentId(id), size, copy, evidence })
+    if (found.at(-1)?.verdict === 'healthy') break
+  }
+  if (found.length === 0) throw deletedByOwner()
+  return bestOf(found)
 }

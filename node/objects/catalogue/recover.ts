@@ -1,34 +1,47 @@
 import pMap from 'p-map'
 import { WeftError } from '../../../protocols/errors.ts'
-import { accessOf, parseContentId } from '../../../protocols/format/content-id.ts'
-import { objectName, openNote } from '../../../protocols/format/header.ts'
+import { digestOfLines } from '../../../protocols/format/bytes.ts'
+import { accessOf, parseContentId, type ContentId } from '../../../protocols/format/content-id.ts'
+import { objectName, openNote, type ObjectKey } from '../../../protocols/format/header.ts'
 import { parseManifest, type Manifest } from '../../../protocols/format/manifest.ts'
 import { LIST, listedManifest, listRequest, locatorPage, LOCATORS_PER_PAGE } from '../../../protocols/wire/list.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import { tellNews } from '../../swarm/services/exchange.ts'
 import { ask, converse } from '../../swarm/streams/transport.ts'
-import type { Listing } from './catalogue.ts'
+import { byHolder } from './brief.ts'
+import type { Listing } from './listing.ts'
 import type { MemberContext } from './context.ts'
-import { findById } from '../read/lookup.ts'
+import { everyCopy } from '../read/copies.ts'
 
 const PAGE_PATIENCE = { idleMs: 8000 }
 
 /** Lists one of my objects again, from its header alone. */
-export async function adopt({ keys, me, catalogue }: MemberContext, manifest: Manifest): Promise<Listing> {
+export async function adopt({ keys, me, catalogue, now }: MemberContext, manifest: Manifest): Promise<Listing> {
   const { value: header } = manifest.header
   const note = header.owner === me.member ? openNote(header, keys) : undefined
   if (note === undefined) throw new Refusal('malformed')
-  const listing = { manifest, accessSeed: accessOf(note.id).seed, tagKey: keys.tagKey(note.nonce), note }
+  const listing = {
+    manifest,
+    accessSeed: accessOf(note.id).seed,
+    tagKey: keys.tagKey(note.nonce),
+    note,
+    listedAt: Math.floor(now())
+  }
   await catalogue.add(listing)
   return listing
 }
 
 /** Every unknown locator must come with a header that I signed, so no peer can keep this going. Says whether it had all. */
-async function recoverFrom(context: MemberContext, peer: string, known: Set<string>): Promise<boolean> {
+async function recoverFrom(
+  context: MemberContext,
+  peer: string,
+  known: Set<string>,
+  expected: string[]
+): Promise<boolean> {
   let isWhole = true
   await converse(context.transport, peer, LIST, context.signal, async channel => {
     for (let after: string | undefined, more = true; more && isWhole;) {
-      await channel.send(listRequest, { after })
+      await channel.send(listRequest, { after, unless: after === undefined ? digestOfLines(expected) : undefined })
       const page = await channel.receive(locatorPage, PAGE_PATIENCE)
       more = page.length === LOCATORS_PER_PAGE
       for (const locator of page) {
@@ -64,10 +77,12 @@ export async function recoverCatalogue(
 ): Promise<string[]> {
   if (context.me.role === 'reader' || peers.length === 0) return []
   const known = await context.catalogue.locatorsOf(context.me.member)
+  const held = byHolder((await context.catalogue.briefs()).filter(brief => brief.owner === context.me.member))
+  const expectedAt = (peer: string): string[] => held.get(peer)?.map(brief => brief.locator) ?? []
   const answered = await pMap(
     peers,
     async peer =>
-      await recoverFrom(context, peer, known).then(
+      await recoverFrom(context, peer, known, expectedAt(peer)).then(
         isWhole => (isWhole ? [peer] : []),
         () => []
       ),
@@ -77,19 +92,36 @@ export async function recoverCatalogue(
   return answered.flat()
 }
 
-/** The listing for a content ID, or for the locator by which a keeper knows an object. */
-export async function listingFor(context: MemberContext, text: string): Promise<Listing> {
+/** The listings of all the copies of one of my objects, widest first. Nothing if another member owns it. */
+export async function ownCopies(context: MemberContext, id: ContentId): Promise<Listing[]> {
+  const { catalogue, me } = context
+  const key = { locator: accessOf(id).locator, owner: me.member }
+  if ((await catalogue.copiesOf(key)).length === 0) {
+    for (const { manifest } of await everyCopy(context, id))
+      if (manifest.header.value.owner === me.member) await adopt(context, manifest)
+  }
+  return await listedCopies(context, key)
+}
+
+/** From the catalogue alone. */
+export async function listedCopies(
+  { catalogue }: Pick<MemberContext, 'catalogue'>,
+  key: ObjectKey
+): Promise<Listing[]> {
+  const listings = await pMap(await catalogue.copiesOf(key), brief => catalogue.get(brief))
+  return listings.filter(listing => listing !== undefined)
+}
+
+/** The listings for a content ID, widest first, or the one for a locator, by which a keeper knows an object. */
+export async function copiesFor(context: MemberContext, text: string): Promise<Listing[]> {
   const id = /^\s*[0-9a-f]{64}\s*$/.test(text) ? undefined : parseContentId(text)
-  const locator = id === undefined ? text.trim() : accessOf(id).locator
-  const listed = await context.catalogue.under(locator, context.me.member)
-  if (listed !== undefined) return listed
-  const manifest = id && (await (await findById(context, id)).answered())
-  if (manifest?.header.value.owner === context.me.member) await adopt(context, manifest)
-  const adopted = await context.catalogue.under(locator, context.me.member)
-  if (adopted !== undefined) return adopted
+  const listed = await context.catalogue.under(id === undefined ? text.trim() : accessOf(id).locator, context.me.member)
+  if (listed !== undefined && (id === undefined || listed.note === undefined)) return [listed]
+  const copies = id === undefined ? [] : await ownCopies(context, id)
+  if (copies.length > 0) return copies
   throw new WeftError(
     'not-allowed',
-    "Only an object's owner and keepers have the key for that, and this peer is neither.\n`weft status <id>` and `weft get --check-all` work for anyone."
+    "Only an object's owner and keepers have the key for that, and this peer is neither.\n`weft check` works for anyone."
   )
 }
 
@@ -98,7 +130,7 @@ export async function* listingsFor(
   context: MemberContext,
   ids: readonly string[] | undefined
 ): AsyncGenerator<Listing> {
-  for (const id of ids ?? []) yield await listingFor(context, id)
+  for (const id of ids ?? []) yield* await copiesFor(context, id)
   if (ids !== undefined) return
   await recoverCatalogue(context)
   // Others' objects may have holders that stall, so mine go first.

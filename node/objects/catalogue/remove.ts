@@ -1,15 +1,16 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
+import type { ObjectKey } from '../../../protocols/format/header.ts'
 import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
 import type { Removal } from '../../contract/results.ts'
-import type { Listing } from './catalogue.ts'
+import type { Listing } from './listing.ts'
 import type { MemberContext } from './context.ts'
 import { myOtherPeers } from '../../swarm/context.ts'
 import { recordDeletion, repeatDeletion, tellTombstone } from './deletion.ts'
+import { mayHaveWiderCopy } from '../read/copies.ts'
 import { gatherEvidence } from './evidence.ts'
-import { findById } from '../read/lookup.ts'
-import { adopt } from './recover.ts'
+import { listedCopies, ownCopies, recoverCatalogue } from './recover.ts'
 import type { Evidence } from './verdict.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
@@ -36,6 +37,8 @@ export interface DeleteOptions {
   alsoTell?: readonly string[]
   /** Judges the fresh evidence. If it says no, nothing is deleted. */
   onlyIf?: (evidence: Evidence) => boolean
+  /** Only this copy goes, and the object lives on in another. */
+  widened?: true
 }
 
 /**
@@ -45,7 +48,7 @@ export interface DeleteOptions {
 export async function deleteObject(
   context: MemberContext,
   listing: Listing,
-  { alsoTell = [], onlyIf }: DeleteOptions = {}
+  { alsoTell = [], onlyIf, widened }: DeleteOptions = {}
 ): Promise<string[]> {
   const { catalogue, keys, me } = context
   const { locator, owner } = listing.manifest.header.value
@@ -58,8 +61,9 @@ export async function deleteObject(
   const witnesses = needsWitness ? witnessesOnline(context).filter(peer => !silent.has(peer)) : []
   if (needsWitness && witnesses.length === 0) throw nobodyHeard()
 
-  await catalogue.update({ locator, owner }, before => ({ ...before, removing: true }), true).catch(unlessDiskFull)
-  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
+  if (widened !== true)
+    await catalogue.update({ locator, owner }, before => ({ ...before, removing: true }), true).catch(unlessDiskFull)
+  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner, widened }, keys.member)
   const found = (evidence.swarm?.holders ?? []).filter(peer => peer !== me.peer)
   const recorded = [
     ...holdersOf(evidence.manifest),
@@ -84,17 +88,26 @@ export async function deleteObject(
 /** If this peer has deleted the object already, and some holders have yet to hear: tells them. */
 export async function pendingRemoval(context: MemberContext, id: ContentId): Promise<Removal | undefined> {
   const key = { locator: accessOf(id).locator, owner: context.me.member }
-  if ((await context.catalogue.stillToTell(key)).length === 0) return undefined
+  const { catalogue } = context
+  if ((await catalogue.copiesOf(key)).length > 0 || (await catalogue.stillToTell(key)).length === 0) return undefined
   return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
 }
 
-/** The listing of an object that is to be deleted. */
+/** Deletes every copy of an object, by the key of its first ID. Returns the holders that could not be told. */
+export async function deleteCopies(context: MemberContext, key: ObjectKey): Promise<string[]> {
+  const pending = []
+  // The first copy goes first: its tombstone ends the others, should this be cut short.
+  for (const listing of (await listedCopies(context, key)).toReversed())
+    pending.push(...(await deleteObject(context, listing)))
+  return [...new Set(pending)]
+}
+
+/** One of the listings of an object that is to be deleted. */
 export async function ownListing(context: MemberContext, id: ContentId): Promise<Listing> {
-  const listing = await context.catalogue.get({ locator: accessOf(id).locator, owner: context.me.member })
-  if (listing !== undefined) return listing
-  const manifest = await (await findById(context, id)).answered()
-  if (manifest.header.value.owner !== context.me.member) {
+  const [listing] = await ownCopies(context, id)
+  if (listing === undefined)
     throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
-  }
-  return await adopt(context, manifest)
+  // Another of my peers may have widened it.
+  if (mayHaveWiderCopy(listing.manifest) && myOtherPeers(context).length > 0) await recoverCatalogue(context)
+  return listing
 }

@@ -1,4 +1,5 @@
 import type { Manifest } from '../../../protocols/format/manifest.ts'
+import type { Signed } from '../../../protocols/format/signed.ts'
 import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
 import type { Condition, Health, Outcome } from '../../contract/results.ts'
 
@@ -14,7 +15,7 @@ export interface Evidence {
   swarm?: {
     /** The peers that have any share of it, sound or not. */
     holders: string[]
-    spares: SlotRecord[]
+    spares: Array<Signed<SlotRecord>>
     /** The members' peers that gave no answer, or no complete one. Any of them may have shares, or news. */
     unheard: string[]
   }
@@ -23,19 +24,23 @@ export interface Evidence {
 /** `unreachable`: too few shares can be had now, but not everyone has answered. `lost`: everyone has. */
 export type Verdict = 'healthy' | 'degraded' | 'unreachable' | 'lost'
 
-export function slotsInPlace({ outcomes }: Evidence): number {
+export function slotsInPlace({ outcomes }: Pick<Evidence, 'outcomes'>): number {
   return outcomes.filter(outcome => outcome === 'ok').length
 }
 
-/** How many more members it can lose now, even if they are those with the most slots. */
-export function membersToSpare(evidence: Evidence): number {
-  const { manifest, outcomes } = evidence
+/** How many more members an object can lose now, even if they are those with the most slots. */
+export function membersToSpare(
+  k: number,
+  places: ReadonlyArray<{ member: string }>,
+  outcomes: readonly Outcome[]
+): number {
   const held = new Map<string, number>()
-  for (const {
-    value: { member, slot }
-  } of manifest.records)
-    if (outcomes[slot] === 'ok') held.set(member, (held.get(member) ?? 0) + 1)
-  let spare = slotsInPlace(evidence) - manifest.header.value.shape.code.k
+  let spare = -k
+  for (const [slot, { member }] of places.entries()) {
+    if (outcomes[slot] !== 'ok') continue
+    held.set(member, (held.get(member) ?? 0) + 1)
+    spare++
+  }
   return [...held.values()].sort((a, b) => b - a).filter(slots => (spare -= slots) >= 0).length
 }
 
@@ -49,7 +54,7 @@ export function verdictOn(evidence: Evidence): Verdict {
   const { n, k } = manifest.header.value.shape.code
   if (slotsInPlace(evidence) === n) return 'healthy'
   const readable = outcomes.filter(
-    (outcome, slot) => outcome === 'ok' || swarm?.spares.some(spare => spare.slot === slot)
+    (outcome, slot) => outcome === 'ok' || swarm?.spares.some(spare => spare.value.slot === slot)
   )
   if (readable.length >= k) return 'degraded'
   return everyoneAnswered(evidence) ? 'lost' : 'unreachable'
@@ -60,16 +65,18 @@ export function isReadable(evidence: Evidence): boolean {
 }
 
 /** As results give it: their `health` has one word for all that cannot be read now. */
-export function conditionOf(evidence: Evidence): Condition {
-  const verdict = verdictOn(evidence)
+export function conditionFor(verdict: Verdict): Condition {
   const health: Health = verdict === 'unreachable' ? 'lost' : verdict
   return verdict === 'unreachable' ? { health, unreachable: true } : { health }
 }
 
+export function conditionOf(evidence: Evidence): Condition {
+  return conditionFor(verdictOn(evidence))
+}
+
 /** A grant voids the records of which its signer has not heard, so it waits while those may be all that is left. */
 export function maySignGrant(evidence: Evidence): boolean {
-  const { k } = evidence.manifest.header.value.shape.code
-  return evidence.swarm !== undefined && (slotsInPlace(evidence) >= k || everyoneAnswered(evidence))
+  return evidence.swarm !== undefined && (isReadable(evidence) || everyoneAnswered(evidence))
 }
 
 /** Whether a `put` that was cut short can never be read. A damaged share may yet serve, so none may be left. */

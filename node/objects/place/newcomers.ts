@@ -70,7 +70,7 @@ export async function chooseNewcomers(
     return taken
   }
 
-  const candidates = await survey(context, owner, found => assign(found).length === slots.length)
+  const candidates = await survey(context, { owner, repair: true }, found => assign(found).length === slots.length)
   const targets = assign(candidates)
   context.log.debug({ locator, slots, candidates: candidates.length, avoided: [...avoid], targets }, 'chose newcomers')
   return targets

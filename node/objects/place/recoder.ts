@@ -19,7 +19,7 @@ export type CheckedSegment = { fragments: Fragment[] } | { segment: number; sour
 
 /**
  * Makes new pieces of an object from whichever shares are left, spares included. Tags show nothing about a share that
- * a former keeper holds or may have signed since, so only the owner, who can check the hashes, falls back on those.
+ * a former keeper holds or may have signed since, so only the owner, who can check the hashes, uses those.
  */
 export class Recoder {
   readonly #context: ReadContext
@@ -47,6 +47,9 @@ export class Recoder {
 
   async fetch(segment: number): Promise<CheckedSegment> {
     const { id } = this.#object
+    // Whatever a keeper has written or sent may pass the tags and be wrong.
+    if (id !== undefined && this.#object.manifest.grant !== undefined)
+      this.#reader ??= ObjectReader.open(this.#context, id)
     try {
       if (this.#reader === undefined) return { fragments: await this.#fetchByTags(segment) }
     } catch (error) {

@@ -1,5 +1,6 @@
 import { randomBelow } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
+import { steadinessRank } from '../../../protocols/upkeep/policy.ts'
 import { OFFER, offerAnswer, offerRequest, type Offer } from '../../../protocols/wire/offer.ts'
 import { ignore } from '../../base/environment.ts'
 import { byFaults } from '../../base/preference.ts'
@@ -17,9 +18,15 @@ export interface Candidate extends Offer {
   member: string
 }
 
+export interface ShareFor {
+  owner: string
+  /** The share would replace one. */
+  repair?: boolean
+}
+
 async function collect(
   context: SwarmContext,
-  owner: string,
+  wanted: ShareFor,
   enough: (found: Candidate[]) => boolean
 ): Promise<Candidate[]> {
   const { me, network, transport } = context
@@ -38,7 +45,7 @@ async function collect(
           peer,
           OFFER,
           signal,
-          async channel => await ask(channel, offerRequest, { owner }, offerAnswer)
+          async channel => await ask(channel, offerRequest, wanted, offerAnswer)
         ).catch(ignore)
         if (offer?.holding !== true) passOver(offer === undefined ? 'no answer' : 'takes no shares')
         else if (offer.freeBytes >= (byMember.get(member)?.freeBytes ?? 0))
@@ -55,19 +62,20 @@ async function collect(
 
 /**
  * One peer of each member that takes shares, best first: good standing before suspect, this member and the owner last,
- * and otherwise at random in proportion to free space.
+ * those that are mostly online before the rest, and otherwise at random in proportion to free space.
  */
 export async function survey(
   context: SwarmContext,
-  owner: string,
+  wanted: ShareFor,
   enough: (found: Candidate[]) => boolean
 ): Promise<Candidate[]> {
   const { network } = context
-  let found = await collect(context, owner, enough)
+  const { owner } = wanted
+  let found = await collect(context, wanted, enough)
   const online = network.mesh.online().length
   if (!enough(found) && (online === 0 || online + 1 < network.roster.peers().length)) {
     await network.gather()
-    if (network.mesh.online().length > online) found = await collect(context, owner, enough)
+    if (network.mesh.online().length > online) found = await collect(context, wanted, enough)
   }
   const drawn = found.map(candidate => {
     const uniform = (1 + randomBelow(context.random, 2 ** 32)) / 2 ** 32
@@ -79,6 +87,7 @@ export async function survey(
       ({ member }) => member === owner,
       ({ member }) => isMine(member),
       ({ member }) => !isMine(member) && context.standingOf(member) !== 'good',
+      ({ peer }) => steadinessRank(network.roster.peer(peer)?.card.value.uptime),
       ({ draw }) => draw
     ])
   )

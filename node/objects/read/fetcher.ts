@@ -84,9 +84,11 @@ export class Fetcher {
     this.#context.log.debug({ locator: this.#lookup.answers.access.locator, ...fields }, message)
   }
 
-  /** Marks every slot of the link's holder. */
+  /** Marks every slot of the link's holder, unless the fault may be that of a keeper who wrote this one. */
   distrust(liar: ShareLink): void {
-    for (const link of this.#links) if (link.record.peer === liar.record.peer) link.lied = true
+    liar.lied = true
+    for (const link of this.#links)
+      link.lied ||= link.record.peer === liar.record.peer && (liar.isVouchedFor || !link.isVouchedFor)
   }
 
   /** The last resort: hears every peer out, turns to spares, and gives links that broke off another try. */
@@ -159,6 +161,7 @@ export class Fetcher {
       if (rows === undefined) return []
       const link = known ?? new ShareLink(this.#context, this.layout, record.value, rows, request)
       link.isSpare = spares.includes(record)
+      link.isVouchedFor = answers.isVouchedFor(record)
       return [link]
     })
     for (const link of before) if (!this.#links.includes(link)) link.cancel()

@@ -14,6 +14,7 @@ import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { FIND, findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
+import { byFaults } from '../../base/preference.ts'
 import { within } from '../../base/waiting.ts'
 import { converse } from '../../swarm/streams/transport.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
@@ -40,6 +41,7 @@ export class HolderAnswers {
   readonly #claims = new Map<string, number>()
   /** The records of the claimed shares, by share ID. */
   readonly #records = new Map<string, Signed<SlotRecord>>()
+  readonly #confirmed = new Set<string>()
   #encoded?: Uint8Array
 
   /** `isObject` tells the object from junk that others have filed under its locator. */
@@ -79,6 +81,12 @@ export class HolderAnswers {
     return [...this.#records].filter(([share]) => !current.has(share)).map(([, record]) => record)
   }
 
+  /** Whether the owner wrote a share, or its holder says that the owner has confirmed it. */
+  isVouchedFor(record: Signed<SlotRecord>): boolean {
+    const { signer, peer } = record.value
+    return signer === this.manifest?.header.value.owner || this.#confirmed.has(`${peer} ${shareIdOf(record)}`)
+  }
+
   /** Whether a peer has claimed a share whose record nobody has shown. */
   hasUnexplainedClaim(peer: string): boolean {
     const explained = new Set([...this.#records.keys(), ...(this.manifest?.records.map(shareIdOf) ?? [])])
@@ -106,12 +114,13 @@ export class HolderAnswers {
     if (isTombstoneOf(tombstone, { owner, locator: this.access.locator })) this.tombstones.set(owner, tombstone)
   }
 
-  #takeHeld(peer: string, { manifest: bytes, shares, spares = [] }: Held): void {
+  #takeHeld(peer: string, { manifest: bytes, shares, spares = [], confirmed = [] }: Held): void {
     const theirs = this.#parse(bytes)
     if (theirs === undefined) return
     const merged = mergeManifests(this.manifest ?? theirs, theirs)
     if (merged !== this.manifest) this.#adopt(merged)
     for (const share of shares) this.#claims.set(`${peer} ${share}`, this.#claims.size)
+    for (const share of confirmed) this.#confirmed.add(`${peer} ${share}`)
 
     const member = this.#context.network.roster.peer(peer)?.member
     const isClaimed = (record: Signed<SlotRecord>): boolean =>
@@ -123,8 +132,10 @@ export class HolderAnswers {
       .slice(0, most)
       .filter(record => record.value.member === member && isRecordOf(theirs, record))
     const before = [...this.#records.values()].filter(record => record.value.peer === peer).length
-    for (const record of [...theirs.records.filter(isClaimed), ...offered].slice(0, Math.max(0, most - before)))
-      this.#records.set(shareIdOf(record), record)
+    const records = [...theirs.records.filter(isClaimed), ...offered].sort(
+      byFaults([record => !this.isVouchedFor(record)])
+    )
+    for (const record of records.slice(0, Math.max(0, most - before))) this.#records.set(shareIdOf(record), record)
   }
 
   #parse(bytes: Uint8Array): Manifest | undefined {

@@ -1,3 +1,4 @@
+import { randomBelow } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { rootUnder } from '../../../protocols/format/header.ts'
@@ -19,6 +20,14 @@ export function deletedByOwner(): WeftError {
   return new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
 }
 
+function widerCopyMissing(): WeftError {
+  return new WeftError(
+    'not-found',
+    'This object was moved to a wider code, and no peer that answered has it now.\n' +
+      'Either its owner has deleted it, or all its holders are offline.'
+  )
+}
+
 /** The search for an object's manifest and holders. It keeps learning for as long as answers come in. */
 export class Lookup {
   readonly answers: HolderAnswers
@@ -27,24 +36,67 @@ export class Lookup {
   readonly #changed = new Bell()
   #running = 0
   #answered = 0
-  #widened = false
+  #askedDht = false
 
-  /** `isObject` tells the object from junk that others have filed under its locator. */
-  constructor(context: ReadContext, access: Access, isObject: (manifest: Manifest) => boolean, known?: Manifest) {
+  #isSparing: boolean
+
+  /**
+   * `isObject` tells the object from junk that others have filed under its locator. A `sparing` search takes one
+   * peer's manifest as enough to start a read, and asks the rest only if the read needs it.
+   */
+  constructor(
+    context: ReadContext,
+    access: Access,
+    isObject: (manifest: Manifest) => boolean,
+    known?: Manifest,
+    sparing: boolean = false
+  ) {
     this.#context = context
     this.answers = new HolderAnswers(context, access, isObject, known)
-    this.#askHolders()
-    this.#askConnected()
+    const online = context.network.mesh.online()
+    this.#isSparing = sparing && online.length > 0
+    if (this.#isSparing) this.#ask(online[randomBelow(context.random, online.length)])
+    else this.#askEveryone()
+  }
+
+  /** Whether a read can start: enough holders have answered, and none with a tombstone. */
+  get isReadable(): boolean {
+    const { manifest, tombstone, slotsClaimed } = this.answers
+    if (manifest === undefined || tombstone !== undefined) return false
+    const { k } = manifest.header.value.shape.code
+    if (!this.#isSparing) return slotsClaimed >= k
+    const online = this.#context.network.mesh.online()
+    return (
+      this.#answered > 0 &&
+      manifest.records.every(({ value }) => value.peer === this.#context.me.peer || online.includes(value.peer))
+    )
+  }
+
+  /** Gives the connected peers a moment to make the object readable. */
+  async headStart(): Promise<void> {
+    const over = (): boolean => this.isReadable || this.#running === 0
+    await atMost(HEAD_START_MS, this.#until(over))
+    if (!this.#isSparing || this.isReadable) return
+    this.#askEveryone()
+    await atMost(HEAD_START_MS, this.#until(over))
   }
 
   /** Resolves as soon as enough holders have answered for a read to start, or nobody is left to ask. */
   async readable(): Promise<Manifest> {
-    return await this.#search(manifest => manifest.header.value.shape.code.k)
+    await this.headStart()
+    return await this.#searchOn(() => this.isReadable)
   }
 
   /** Resolves when every holder has answered, or nobody is left to ask. */
   async complete(): Promise<Manifest> {
-    return await this.#search(manifest => manifest.records.length)
+    const { answers } = this
+    const enough = (): boolean => answers.slotsClaimed >= (answers.manifest?.records.length ?? Infinity)
+    this.#askEveryone()
+    await atMost(
+      HEAD_START_MS,
+      this.#until(() => enough() || this.#running === 0)
+    )
+    return await this.#searchOn(enough)
   }
 
   /** Like `readable`, with a moment for the other peers to answer too. */
@@ -62,13 +114,11 @@ export class Lookup {
     )
   }
 
-  async #search(needed: (manifest: Manifest) => number): Promise<Manifest> {
+  async #searchOn(enough: () => boolean): Promise<Manifest> {
     const { answers } = this
-    const enough = (): boolean => answers.manifest !== undefined && answers.slotsClaimed >= needed(answers.manifest)
-    const over = (): boolean => enough() || this.#running === 0
-    await atMost(HEAD_START_MS, this.#until(over))
-    if (!enough()) this.#widen()
-    await this.#until(over)
+    const settled = (): boolean => enough() || answers.tombstone !== undefined
+    if (!settled()) this.#askDht()
+    await this.#until(() => settled() || this.#running === 0)
     this.#context.log.debug(
       { locator: answers.access.locator, answered: this.#answered, slots: answers.slotsClaimed },
       'looked an object up'
@@ -83,7 +133,7 @@ export class Lookup {
 
   #result(): Manifest {
     const { manifest, tombstone, tombstones, tooNew } = this.answers
-    if (tombstone !== undefined) throw deletedByOwner()
+    if (tombstone !== undefined) throw tombstone.value.widened ? widerCopyMissing() : deletedByOwner()
     if (manifest !== undefined) return manifest
     // Without the root, nothing shows that whoever signed the tombstone was the owner.
     if (tombstones.size > 0)
@@ -99,6 +149,12 @@ export class Lookup {
     )
   }
 
+  #askEveryone(): void {
+    this.#isSparing = false
+    this.#askHolders()
+    this.#askConnected()
+  }
+
   #askConnected(): void {
     for (const peer of [this.#context.me.peer, ...this.#context.network.mesh.online()]) this.#ask(peer)
   }
@@ -108,9 +164,9 @@ export class Lookup {
     for (const peer of manifest === undefined ? [] : holdersOf(manifest)) this.#ask(peer)
   }
 
-  #widen(): void {
-    if (this.#widened) return
-    this.#widened = true
+  #askDht(): void {
+    if (this.#askedDht) return
+    this.#askedDht = true
     const { network, signal, log } = this.#context
     log.debug({ locator: this.answers.access.locator }, 'too few holders have answered: asking the DHT')
     this.#track(
@@ -127,7 +183,7 @@ export class Lookup {
   #track(work: Promise<void>): void {
     this.#running++
     void work.catch(ignore).then(() => {
-      this.#askHolders()
+      if (!this.#isSparing) this.#askHolders()
       this.#running--
       this.#changed.ring()
     })
@@ -145,8 +201,14 @@ export class Lookup {
 }
 
 /** Only a manifest whose root hashes to `id` is believed. */
-export async function findById(context: ReadContext, id: ContentId): Promise<Lookup> {
+export async function findById(context: ReadContext, id: ContentId, sparing?: boolean): Promise<Lookup> {
   const access = accessOf(id)
   const listing = await context.catalogue.get({ locator: access.locator, owner: context.me.member })
-  return new Lookup(context, access, manifest => rootUnder(manifest.header.value, id) !== undefined, listing?.manifest)
+  return new Lookup(
+    context,
+    access,
+    manifest => rootUnder(manifest.header.value, id) !== undefined,
+    listing?.manifest,
+    sparing
+  )
 }

@@ -1,13 +1,18 @@
 import { LRUCache } from 'lru-cache'
+import { WeftError } from '../../../protocols/errors.ts'
 import { malformed } from '../../../protocols/format/cbor.ts'
 import type { ContentId } from '../../../protocols/format/content-id.ts'
-import { rootUnder } from '../../../protocols/format/header.ts'
+import { checkedRoot, rootUnder } from '../../../protocols/format/header.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
 import { INDEX_SALT_BYTES, IndexReader } from '../../../protocols/format/object-index.ts'
-import type { Root } from '../../../protocols/format/root.ts'
+import { originalIn, type Root } from '../../../protocols/format/root.ts'
 import { fromSource } from '../../../protocols/format/segment.ts'
+import { ignore } from '../../base/environment.ts'
 import { readAhead } from '../../base/read-ahead.ts'
+import type { Method } from '../../contract/content.ts'
+import { CarriedSegments, type Segments } from './carried-segments.ts'
 import type { ReadContext } from './context.ts'
+import { findCopy, readableWiderCopy, type Copy } from './copies.ts'
 import { Fetcher } from './fetcher.ts'
 import { findById } from './lookup.ts'
 import { SegmentReader, type Scrutiny } from './segment-reader.ts'
@@ -16,46 +21,85 @@ import { SegmentReader, type Scrutiny } from './segment-reader.ts'
 const WINDOW = 8
 const CACHED_INDEX_SEGMENTS = 4
 
+function isShortage(error: unknown): boolean {
+  return error instanceof WeftError && ['too-few-shares', 'too-many-liars'].includes(error.code)
+}
+
+/** The root of a copy that has been found, and its segments from its own holders. */
+function ownSegments(context: ReadContext, { id, lookup }: Copy, scrutiny: Scrutiny): [Root, Segments] {
+  const header = lookup.answers.manifest?.header.value
+  const root = header && rootUnder(header, id)
+  if (header === undefined || root === undefined) throw malformed('root')
+  const { locator, owner } = header
+  const fetcher = new Fetcher(context, lookup, new Layout(root.shape))
+  const segments = new SegmentReader(
+    fetcher,
+    scrutiny,
+    context.random,
+    ({ record: { member, peer, slot } }, segment) => {
+      // Wrong bytes may be the owner's fault, so a reader's report is never a vote.
+      context.accuse({ locator, owner, member, peer, slot, segment, kind: 'read', vote: false })
+    }
+  )
+  return [root, segments]
+}
+
 /** Verified, decrypted bytes of one object. It stops with its context's signal. */
 export class ObjectReader {
   index!: IndexReader
-  readonly segments: SegmentReader
+  readonly layout: Layout
   readonly #root: Root
-  readonly #layout: Layout
   readonly #indexSegments = new LRUCache<number, Promise<Uint8Array>>({ max: CACHED_INDEX_SEGMENTS })
+  /** The last is in use. */
+  readonly #sources: Segments[]
+  /** Finds a wider copy, should the holders of this one fail. */
+  readonly #findWider?: () => Promise<Segments>
+  #turning?: Promise<unknown>
 
   static async open(context: ReadContext, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
-    const lookup = await findById(context, id)
-    const { value: header } = (await lookup.readable()).header
-    const root = rootUnder(header, id)
-    if (root === undefined) throw malformed('root')
-    const layout = new Layout(root.shape)
-    const reader = new ObjectReader(
-      root,
-      layout,
-      new SegmentReader(new Fetcher(context, lookup, layout), scrutiny, context.random, ({ record }, segment) => {
-        // Wrong bytes may be the owner's fault, so a reader's report is never a vote.
-        const { member, peer, slot } = record
-        context.accuse({
-          locator: header.locator,
-          owner: header.owner,
-          member,
-          peer,
-          slot,
-          segment,
-          kind: 'read',
-          vote: false
-        })
-      })
-    )
-    reader.index = await IndexReader.open(async (offset, length) => await reader.#readIndex(offset, length), layout)
+    const copy = await findCopy(context, id, scrutiny.sparing)
+    if (copy.id !== id) return await ObjectReader.#make(...(await ObjectReader.#carried(context, copy, scrutiny)))
+    return await ObjectReader.#make(...ownSegments(context, copy, scrutiny), async () => {
+      const wider = await readableWiderCopy(context, id, copy.lookup.answers.manifest)
+      return (await ObjectReader.#carried(context, wider, scrutiny))[1]
+    })
+  }
+
+  /** Reads what a wider copy carries, from that copy and no other. */
+  static async through(context: ReadContext, wider: ContentId): Promise<ObjectReader> {
+    const lookup = await findById(context, wider)
+    await lookup.readable()
+    return await ObjectReader.#make(...(await ObjectReader.#carried(context, { id: wider, lookup }, {})))
+  }
+
+  static async #carried(context: ReadContext, wider: Copy, scrutiny: Scrutiny): Promise<[Root, Segments]> {
+    const carrier = await ObjectReader.#make(...ownSegments(context, wider, scrutiny))
+    const { carries } = carrier.#root
+    if (carries === undefined) throw malformed('wider copy')
+    const root = checkedRoot(originalIn(carries).root)
+    return [root, new CarriedSegments(new Layout(root.shape), carrier)]
+  }
+
+  static async #make(root: Root, segments: Segments, findWider?: () => Promise<Segments>): Promise<ObjectReader> {
+    const reader = new ObjectReader(root, segments, findWider)
+    reader.index = await IndexReader.open((offset, length) => reader.#readIndex(offset, length), reader.layout)
     return reader
   }
 
-  private constructor(root: Root, layout: Layout, segments: SegmentReader) {
+  private constructor(root: Root, segments: Segments, findWider?: () => Promise<Segments>) {
     this.#root = root
-    this.#layout = layout
-    this.segments = segments
+    this.layout = new Layout(root.shape)
+    this.#sources = [segments]
+    this.#findWider = findWider
+  }
+
+  get liars(): ReadonlySet<string> {
+    return new Set(this.#sources.flatMap(({ liars }) => [...liars]))
+  }
+
+  /** What found the first liar. */
+  get method(): Method {
+    return this.#sources.find(({ liars }) => liars.size > 0)?.method ?? 'none'
   }
 
   get dataBytes(): number {
@@ -68,33 +112,45 @@ export class ObjectReader {
 
   /** They open again when they are needed. */
   closeIdleStreams(): void {
-    this.segments.closeIdleStreams()
+    for (const source of this.#sources) source.closeIdleStreams()
   }
 
   /** The data from `start` up to, and not including, `end`. */
   async *data(start: number, end: number): AsyncGenerator<Uint8Array> {
     if (end <= start) return
-    const { segmentBytes } = this.#layout
+    const { segmentBytes } = this.layout
     yield* readAhead(Math.floor(start / segmentBytes), Math.floor((end - 1) / segmentBytes), WINDOW, async segment => {
-      const payload = await this.#payload(segment)
+      const payload = await this.payload(segment)
       return payload.subarray(Math.max(0, start - segment * segmentBytes), end - segment * segmentBytes)
     })
   }
 
   /** A segment's source rows, still encrypted, whether of the data or of the index. */
   async source(segment: number): Promise<Uint8Array> {
-    const { dataSegments } = this.#layout
-    return await this.segments.read(
-      segment,
+    const { dataSegments } = this.layout
+    const digest =
       segment < dataSegments ? await this.index.digest(segment) : this.#root.indexDigests[segment - dataSegments]
-    )
+    const tried = this.#sources.length
+    try {
+      return await this.#sources[tried - 1].read(segment, digest)
+    } catch (error) {
+      if (!isShortage(error)) throw error
+      await (this.#turning ??= this.#findWider?.().then(wider => this.#sources.push(wider), ignore))
+      if (this.#sources.length === tried) throw error
+      return await this.#sources[tried].read(segment, digest)
+    }
+  }
+
+  /** A segment's decrypted bytes. */
+  async payload(segment: number): Promise<Uint8Array> {
+    return fromSource(this.layout, this.#root.key, segment, await this.source(segment))
   }
 
   async #readIndex(offset: number, length: number): Promise<Uint8Array> {
-    const step = this.#layout.segmentBytes - INDEX_SALT_BYTES
+    const step = this.layout.segmentBytes - INDEX_SALT_BYTES
     const parts = []
     for (let number = Math.floor(offset / step); number * step < offset + length; number++) {
-      const payload = this.#indexSegments.get(number) ?? this.#payload(this.#layout.dataSegments + number)
+      const payload = this.#indexSegments.get(number) ?? this.payload(this.layout.dataSegments + number)
       this.#indexSegments.set(number, payload)
       parts.push(
         (await payload)
@@ -103,9 +159,5 @@ export class ObjectReader {
       )
     }
     return parts.length === 1 ? parts[0] : Buffer.concat(parts)
-  }
-
-  async #payload(segment: number): Promise<Uint8Array> {
-    return fromSource(this.#layout, this.#root.key, segment, await this.source(segment))
   }
 }

@@ -3,7 +3,7 @@ import type { Random } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { sameBytes, sha256 } from '../../../protocols/format/bytes.ts'
 import { HASH_BYTES } from '../../../protocols/format/object-index.ts'
-import { identify } from '../../../protocols/integrity/identify.ts'
+import { identify, liarsGiven, type Testimony } from '../../../protocols/integrity/identify.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Method } from '../../contract/content.ts'
 import type { Fetcher } from './fetcher.ts'
@@ -16,6 +16,22 @@ export interface Scrutiny {
   checkAll?: boolean
   /** Read k + 2·tolerate slots from the start. */
   tolerate?: number
+  /** One of many objects that are read together: spend as little as possible on finding it. */
+  sparing?: boolean
+}
+
+/** One for each share, those that have not lied first. */
+function testimoniesIn(fragments: readonly Fragment[], rowBytes: number): Array<Testimony & { link: ShareLink }> {
+  const links = [...new Set(fragments.map(({ link }) => link))].sort((a, b) => Number(a.lied) - Number(b.lied))
+  return links.map(link => {
+    const own = fragments.filter(fragment => fragment.link === link).sort((a, b) => a.number - b.number)
+    return {
+      link,
+      slot: link.record.slot,
+      rows: own.map(({ row }) => row),
+      fragments: own.map(({ bytes }) => bytes.subarray(0, rowBytes))
+    }
+  })
 }
 
 /**
@@ -114,48 +130,46 @@ export class SegmentReader {
   }
 
   async #judge(fetch: SegmentFetch, digest: Uint8Array): Promise<Uint8Array | undefined> {
-    // The search is bounded, so spares must not crowd out the sets of the slots' own shares.
-    const own = fetch.fragments.filter(({ link }) => !link.isSpare)
-    const source = await this.#judgeAmong(own, fetch.segment, digest)
-    return (
-      source ??
-      (own.length < fetch.fragments.length ? await this.#judgeAmong(fetch.fragments, fetch.segment, digest) : undefined)
-    )
+    // The search is bounded, so it starts with the slots' own shares, and then with those that no keeper can have spoilt.
+    const all = fetch.fragments
+    const own = all.filter(({ link }) => !link.isSpare)
+    const vouchedFor = all.filter(({ link }) => link.isVouchedFor)
+    for (const some of [own, vouchedFor].filter(each => each.length < all.length)) {
+      const source = await this.#judgeAmong(some, all, fetch.segment, digest)
+      if (source !== undefined) return source
+    }
+    return await this.#judgeAmong(all, all, fetch.segment, digest)
   }
 
+  /** Looks for the source among `some` fragments. Once it is found, all are held against it. */
   async #judgeAmong(
-    fragments: readonly Fragment[],
+    some: readonly Fragment[],
+    all: readonly Fragment[],
     segment: number,
     digest: Uint8Array
   ): Promise<Uint8Array | undefined> {
     const { layout, signal } = this.#fetcher
-    const links = [...new Set(fragments.map(({ link }) => link))].sort((a, b) => Number(a.lied) - Number(b.lied))
-    const testimonies = links.map(link => {
-      const own = fragments.filter(fragment => fragment.link === link).sort((a, b) => a.number - b.number)
-      return {
-        link,
-        slot: link.record.slot,
-        rows: own.map(({ row }) => row),
-        fragments: own.map(({ bytes }) => bytes.subarray(0, layout.rowBytes(segment)))
-      }
-    })
-    const steps = identify(layout.code, testimonies, digest, this.#random)
+    const steps = identify(layout.code, testimoniesIn(some, layout.rowBytes(segment)), digest, this.#random)
     let step = steps.next()
     for (; step.done !== true; step = steps.next()) {
       await new Promise(setImmediate)
       signal.throwIfAborted()
     }
     const verdict = step.value
-    for (const { link } of verdict?.liars ?? []) this.#name(link, segment, verdict?.detector ?? 'none')
-    return verdict?.source
+    if (verdict === undefined) return undefined
+    const { source, detector } = verdict
+    const liars =
+      some === all ? verdict.liars : liarsGiven(layout.code, source, testimoniesIn(all, layout.rowBytes(segment)))
+    for (const { link } of liars) this.#name(link, segment, detector)
+    return source
   }
 
   #name(link: ShareLink, segment: number, method: Method): void {
+    this.#fetcher.distrust(link)
     if (this.liars.has(link.record.peer)) return
     if (this.liars.size === 0) this.method = method
     this.#fetcher.debug({ segment, peer: link.record.peer, method }, 'found a liar')
     this.liars.add(link.record.peer)
-    this.#fetcher.distrust(link)
     this.#onLie(link, segment)
   }
 

@@ -45,6 +45,8 @@ export class ShareLink {
   lied = false
   /** Whether its slot has a newer share. */
   isSpare = false
+  /** Whether the owner wrote or confirmed it. */
+  isVouchedFor = false
   /** Bytes asked for and not yet in. */
   awaitedBytes = 0
   readonly #context: Caller

@@ -6,7 +6,8 @@ import { nameToBytes, quoted } from '../../../protocols/format/names.ts'
 import { withProgress } from '../../contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../../contract/content.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
-import { membersSurvived, placementWarnings, storedBytesOf } from './redundancy.ts'
+import { storedBytesOf } from '../catalogue/brief.ts'
+import { membersSurvived, placementWarnings } from './redundancy.ts'
 import { findRepeat, mayRepeat } from './repeat.ts'
 import { scanSource, tooMuchData } from './scan-source.ts'
 import { choosePlacement, storeObject, type Stored, type WriteContext } from './store-object.ts'
@@ -25,7 +26,7 @@ function resultOf(context: SwarmContext, { listing: { manifest, note }, repeated
     holders: manifest.records.map(record => record.value.peer),
     survives: membersSurvived(shape.code, allocation),
     repeated,
-    warnings: [...placementWarnings(context, manifest), ...keeperWarnings]
+    warnings: [...placementWarnings(context, { manifest, note }), ...keeperWarnings]
   }
 }
 

@@ -1,11 +1,10 @@
 import type { CodeSpec } from '../../../protocols/coding/code.ts'
 import { MEMBERS_FOR_DEFAULT } from '../../../protocols/coding/codes.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import { Layout } from '../../../protocols/format/layout.ts'
-import { encodeManifest, type Manifest } from '../../../protocols/format/manifest.ts'
 import { plural } from '../../base/units.ts'
 import type { PutOptions } from '../../contract/content.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
+import type { Listing } from '../catalogue/listing.ts'
 
 /** The options, with n set by the allocation if there is one. */
 export function withAllocation(options: PutOptions): PutOptions {
@@ -24,13 +23,6 @@ export function withAllocation(options: PutOptions): PutOptions {
   return { ...options, n }
 }
 
-/** On all the holders together. */
-export function storedBytesOf(manifest: Manifest): number {
-  return (
-    manifest.records.length * (new Layout(manifest.header.value.shape).shareBytes + encodeManifest(manifest).length)
-  )
-}
-
 /** The fewest members who hold k slots between them. */
 function membersToForge({ k }: CodeSpec, allocation: readonly number[]): number {
   let held = 0
@@ -44,12 +36,17 @@ export function membersSurvived({ n, k }: CodeSpec, allocation: readonly number[
 }
 
 /** What an owner should know about how safe a new object is. */
-export function placementWarnings({ network, me }: SwarmContext, manifest: Manifest): string[] {
+export function placementWarnings(
+  { network, me }: SwarmContext,
+  { manifest, note }: Pick<Listing, 'manifest' | 'note'>
+): string[] {
+  const isChosen = note?.chosen === true
   const { shape, allocation } = manifest.header.value
   const warnings = []
   if (manifest.records.every(record => record.value.member === me.member)) {
     warnings.push(
-      'THE ONLY COPY IS ON YOUR OWN DISK, and it survives no loss at all. Invite members, then store it again.'
+      'THE ONLY COPY IS ON YOUR OWN DISK, and it survives no loss at all. Invite members, ' +
+        (isChosen ? 'then store it again.' : 'and `weft run` spreads it to them.')
     )
   } else if (membersSurvived(shape.code, allocation) === 0) {
     warnings.push('THE LOSS OF ONE MEMBER CAN DESTROY THIS OBJECT. Choose a code or an allocation with more to spare.')
@@ -76,7 +73,10 @@ export function placementWarnings({ network, me }: SwarmContext, manifest: Manif
   const online = members([me.peer, ...network.mesh.online()])
   if (online < Math.min(known, MEMBERS_FOR_DEFAULT) && shape.code.n < MEMBERS_FOR_DEFAULT - 1) {
     warnings.push(
-      `Only ${online} of ${known} members are online. Stored again when more are, it could survive more losses.`
+      `Only ${online} of ${known} members are online. ` +
+        (isChosen
+          ? 'Stored again when more are, it could survive more losses.'
+          : '`weft run` spreads it wider when more are.')
     )
   }
   return warnings

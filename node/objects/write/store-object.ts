@@ -2,6 +2,7 @@
 import type { Code } from '../../../protocols/coding/code.ts'
 import { chooseCode, MEMBERS_FOR_DEFAULT } from '../../../protocols/coding/codes.ts'
 import { WeftError } from '../../../protocols/errors.ts'
+import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { objectName } from '../../../protocols/format/header.ts'
 import { holdersOf, withKeepers } from '../../../protocols/format/manifest.ts'
 import { ignore } from '../../base/environment.ts'
@@ -12,7 +13,10 @@ import type { ContentEntry, PutOptions } from '../../contract/content.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 import type { MemberContext } from '../catalogue/context.ts'
-import { entrust } from '../catalogue/entrust.ts'
+import { outlineOf } from '../catalogue/brief.ts'
+import { DefaultKeepers } from '../catalogue/default-keepers.ts'
+import type { NamedKeeper } from '../catalogue/listing.ts'
+import { entrust, entrustBacklog } from '../catalogue/entrust.ts'
 import { KeptObject } from '../catalogue/kept-object.ts'
 import { deleteObject } from '../catalogue/remove.ts'
 import { completeSlots } from '../place/complete-slots.ts'
@@ -21,6 +25,19 @@ import { describeFailure, Fanout, isLackOfRoom, type SlotUpload } from '../place
 import { survey, type Candidate } from '../place/survey.ts'
 import { withAllocation } from './redundancy.ts'
 import { writeObject, type Labels, type OwnListing } from './write-object.ts'
+
+const CODE_FLAGS = [
+  'code',
+  'n',
+  'k',
+  'd',
+  'alpha',
+  'hashTable',
+  'systematic',
+  'secrecy',
+  'liars',
+  'allocation'
+] as const
 
 export interface WriteContext extends MemberContext {
   /** Outlasts the caller's patience: what a cancelled write has committed must still be taken back. */
@@ -33,12 +50,16 @@ export interface Placement {
   allocation: number[]
   options: PutOptions
   candidates: Candidate[]
+  /** Whether the owner asked for anything about the code. */
+  isChosen: boolean
 }
 
 export interface NewObject extends Labels {
   /** How many bytes to reserve room for. */
   size: number
   entries: AsyncIterable<ContentEntry>
+  /** Keepers that it is to have beside the usual ones, and former ones that it is not to have. */
+  keepers?: { named: NamedKeeper[]; former: string[] }
   /** Asked once the content is known. If it finds an object, nothing is committed. */
   findRepeat?: (written: OwnListing) => Promise<OwnListing | undefined>
 }
@@ -63,13 +84,15 @@ export async function choosePlacement(context: SwarmContext, given: PutOptions, 
   const wanted = options.allocation?.length ?? widest.spec.n
   const haveOneToSpare = (found: Candidate[]): boolean =>
     found.filter(each => each.freeBytes >= shareBytes).length > wanted
-  const candidates = await survey(context, context.me.member, haveOneToSpare)
+  const candidates = await survey(context, { owner: context.me.member }, haveOneToSpare)
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
 
   const code = chooseCode(options, candidates.length)
   context.log.debug({ members: candidates.length, code: code.spec }, 'chose a code')
-  return { code, allocation: options.allocation ?? new Array<number>(code.spec.n).fill(1), options, candidates }
+  const allocation = options.allocation ?? new Array<number>(code.spec.n).fill(1)
+  const isChosen = CODE_FLAGS.some(flag => options[flag] !== undefined && options[flag] !== false)
+  return { code, allocation, options, candidates, isChosen }
 }
 
 function holdersFailed(failed: readonly SlotUpload[], then: string): WeftError {
@@ -97,11 +120,17 @@ function ownAbsence({ network }: SwarmContext, sleep: SleepWatch): string | unde
   return undefined
 }
 
-async function withFutureKeepers(
-  { catalogue, standingOf, keys }: MemberContext,
-  listing: OwnListing
+async function withItsKeepers(
+  context: MemberContext,
+  listing: OwnListing,
+  { named, former }: NewObject['keepers'] = { named: [], former: [] }
 ): Promise<OwnListing> {
-  const keepers = (await catalogue.futureKeepers()).filter(({ member }) => standingOf(member) !== 'banned')
+  const { catalogue, standingOf, keys } = context
+  const bySwarm = (await DefaultKeepers.current(context)).missingFrom(outlineOf(listing.manifest))
+  const keepers = [...(await catalogue.futureKeepers()), ...named, ...bySwarm]
+    .filter(({ member }, i, all) => all.findIndex(each => each.member === member) === i)
+    .filter(({ member }) => standingOf(member) !== 'banned' && !former.includes(member))
+    .slice(0, MAX_KEEPERS)
   const members = keepers.map(({ member }) => member)
   return { ...listing, keepers, manifest: withKeepers(listing.manifest, members, keys.member) }
 }
@@ -121,7 +150,12 @@ async function replaceFailedHolders(
 }
 
 /** Commits every slot, rebuilds those whose holders failed, and takes all of it back if that cannot be done. */
-async function commit(context: WriteContext, listing: OwnListing, uploads: readonly SlotUpload[]): Promise<OwnListing> {
+async function commit(
+  context: WriteContext,
+  listing: OwnListing,
+  uploads: readonly SlotUpload[],
+  isWiderCopy: boolean
+): Promise<OwnListing> {
   const { catalogue } = context
   const object = new KeptObject(listing)
   const key = listing.manifest.header.value
@@ -137,7 +171,8 @@ async function commit(context: WriteContext, listing: OwnListing, uploads: reado
     context.log.debug({ locator: key.locator }, 'a put failed: taking its shares back')
     const cleanUp = { ...context, signal: context.cleanUpSignal }
     const alsoTell = holdersOf(listing.manifest)
-    await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, { alsoTell }).catch(ignore)
+    // Another of my peers may be widening the object under this very ID, so that is left to the evidence.
+    if (!isWiderCopy) await deleteObject(cleanUp, { ...listing, manifest: object.manifest }, { alsoTell }).catch(ignore)
     throw error
   } finally {
     catalogue.storing.delete(objectName(key))
@@ -160,8 +195,15 @@ async function upload(
   const repeat = await object.findRepeat?.(written)
   if (repeat !== undefined) return { listing: repeat, repeated: true, missedKeepers: [] }
 
-  const listing = await commit(context, await withFutureKeepers(context, written), uploads)
-  const missedKeepers = await entrust(startRound(context, context.network.mesh.absent()), listing)
+  const listing = await commit(
+    context,
+    await withItsKeepers(context, written, object.keepers),
+    uploads,
+    object.widens !== undefined
+  )
+  const round = startRound(context, context.network.mesh.absent())
+  const missedKeepers = await entrust(round, listing)
+  if (listing.manifest.grant !== undefined && missedKeepers.length === 0) await entrustBacklog(round)
   return { listing, repeated: false, missedKeepers }
 }
 

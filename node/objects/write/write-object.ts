@@ -1,7 +1,7 @@
 import type { Code } from '../../../protocols/coding/code.ts'
 import type { Matrix } from '../../../protocols/coding/matrix.ts'
 import { sha256 } from '../../../protocols/format/bytes.ts'
-import { accessOf } from '../../../protocols/format/content-id.ts'
+import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { headerFormat, sealNote, tagCheckOf, type OwnerNote } from '../../../protocols/format/header.ts'
 import { MAX_INDEX_SEGMENTS, rowBytesFor, type Shape } from '../../../protocols/format/layout.ts'
 import { withPairs } from '../../../protocols/format/manifest.ts'
@@ -11,11 +11,11 @@ import { sealRoot } from '../../../protocols/format/root.ts'
 import { toSource } from '../../../protocols/format/segment.ts'
 import { hashOf } from '../../../protocols/format/signed.ts'
 import { signRecord } from '../../../protocols/format/slot-record.ts'
-import type { VaultNote } from '../../../protocols/format/vault-note.ts'
+import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import { segmentDigest } from '../../../protocols/integrity/segment-digest.ts'
 import { Tagger } from '../../../protocols/integrity/tags.ts'
 import type { ContentEntry } from '../../contract/content.ts'
-import type { Listing } from '../catalogue/catalogue.ts'
+import type { Listing } from '../catalogue/listing.ts'
 import type { MemberContext } from '../catalogue/context.ts'
 import { encodeSegment, Segmenter } from '../place/encoder.ts'
 import { scanSource } from './scan-source.ts'
@@ -24,12 +24,15 @@ import type { Holder } from '../place/slot-upload.ts'
 export interface Labels {
   name: string
   /** For a part of a vault. The data of a version or a share is a version, and no file. */
-  vault?: VaultNote
+  vault?: AnyVaultNote
+  /** For a wider copy: its ID, and the root and time of the first. */
+  widens?: { id: ContentId; root: Uint8Array; storedAt: number }
 }
 
 export interface Blueprint extends Labels {
   code: Code
   allocation: number[]
+  isChosen: boolean
   /** By slot. */
   holders: readonly Holder[]
 }
@@ -39,7 +42,7 @@ export type OwnListing = Listing & { note: OwnerNote }
 /** Encrypts, tags and codes a source in one pass, handing on each segment's pieces by slot. Returns all that describes it. */
 export async function writeObject(
   { keys, random, now, signal }: Pick<MemberContext, 'keys' | 'random' | 'now' | 'signal'>,
-  { name, vault, code, allocation, holders }: Blueprint,
+  { name, vault, widens, code, allocation, isChosen, holders }: Blueprint,
   entries: AsyncIterable<ContentEntry>,
   send: (pieces: Uint8Array[]) => Promise<void>
 ): Promise<OwnListing> {
@@ -64,7 +67,8 @@ export async function writeObject(
       await data.write(chunk)
     },
     entry: entry => {
-      if (vault?.kind === 'version' || vault?.kind === 'share') index.markAsVersion(entry.size)
+      if (widens === undefined && (vault?.kind === 'version' || vault?.kind === 'share'))
+        index.markAsVersion(entry.size)
       else index.addEntry(entry)
     }
   })
@@ -89,14 +93,16 @@ export async function writeObject(
 
   const owner = keys.member.publicKey
   const shape: Shape = { code: code.spec, rowBytes, dataBytes: size, indexBytes }
-  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests }, random)
+  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests, carries: widens?.root }, random, widens?.id)
   const access = accessOf(id)
-  const note = {
+  const note: OwnerNote = {
     id,
     nonce,
-    storedAt: now(),
+    storedAt: widens?.storedAt ?? now(),
     name: nameToBytes(name),
-    ...(vault === undefined ? { digest } : { vault })
+    digest: vault === undefined && widens === undefined ? digest : undefined,
+    chosen: isChosen || undefined,
+    vault
   }
   // Only encryption hides the note, so under secrecy it tells nothing of the content.
   const sealedNote = sealNote(
@@ -132,5 +138,5 @@ export async function writeObject(
     code.spec.secrecy === 0 ? [] : records.map(record => record.value),
     keys.member
   )
-  return { manifest, accessSeed: access.seed, tagKey, note }
+  return { manifest, accessSeed: access.seed, tagKey, note, listedAt: widens && Math.floor(now()) }
 }

@@ -1,8 +1,10 @@
+import { peerIdFromString } from '@libp2p/peer-id'
 import { CID } from 'multiformats/cid'
 import { code as RAW } from 'multiformats/codecs/raw'
 import { create as multihash } from 'multiformats/hashes/digest'
-import { fromHex } from '../../../protocols/format/bytes.ts'
+import { asBuffer, fromHex, sha256 } from '../../../protocols/format/bytes.ts'
 import { within } from '../../base/waiting.ts'
+import { addProvider } from '../patches/providers.ts'
 import type { SwarmNode } from './libp2p-node.ts'
 
 const SHA2_256 = 0x12
@@ -10,6 +12,11 @@ const PROVIDE_MS = 20_000
 
 function keyOf(locator: string): CID {
   return CID.createV1(RAW, multihash(SHA2_256, fromHex(locator)))
+}
+
+/** The first 32 bits of a locator's place in the DHT. */
+export function placeOf(locator: string): number {
+  return asBuffer(sha256(keyOf(locator).multihash.bytes)).readUInt32BE()
 }
 
 /** The DHT's record of who holds what. */
@@ -32,6 +39,11 @@ export class Directory {
       await this.#node.services.dht.cancelReprovide(keyOf(locator))
       return told
     })
+  }
+
+  /** Keeps a record here, as if `peer` had announced the locator through the DHT. */
+  async file(locator: string, peer: string): Promise<void> {
+    await addProvider(this.#node.services.dht, keyOf(locator), peerIdFromString(peer))
   }
 
   /** Peers that have announced a locator. Ends quietly when `signal` aborts. */

@@ -11,7 +11,7 @@ import type { SwarmNode } from './libp2p-node.ts'
 import type { Roster } from '../membership/roster.ts'
 
 /** Connections kept open. In a larger swarm, other peers are dialled when they are needed. */
-const UNPROMPTED_CONNECTIONS = 64
+export const UNPROMPTED_CONNECTIONS = 64
 const DIAL_MS = 15_000
 const MAX_FOUND_ADDRESSES = 25
 const NEARBY_MS = 1000

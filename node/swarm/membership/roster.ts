@@ -2,7 +2,14 @@ import { EventEmitter } from 'node:events'
 import { z } from 'zod'
 import { messageOf } from '../../../protocols/errors.ts'
 import { hex32, malformed } from '../../../protocols/format/cbor.ts'
-import { cardFormat, identityOf, isValidCard, type Card, type Identity } from '../../../protocols/format/credential.ts'
+import {
+  cardFormat,
+  identityOf,
+  isUpgraded,
+  isValidCard,
+  type Card,
+  type Identity
+} from '../../../protocols/format/credential.ts'
 import { decreeFormat, isValidDecree, type Decree } from '../../../protocols/format/decree.ts'
 import type { Lineage, Swarm } from '../../../protocols/format/genesis.ts'
 import type { Denial } from '../../../protocols/wire/admit.ts'
@@ -57,6 +64,10 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
 
   peer(peer: string): KnownPeer | undefined {
     return this.#peers.get(peer)
+  }
+
+  isUpgraded(peer: string): boolean {
+    return isUpgraded(this.#peers.get(peer)?.card)
   }
 
   invitesOf(member: string): string[] {

@@ -10,15 +10,18 @@ import {
   parseInvite,
   type Role
 } from '../../../protocols/format/invite.ts'
+import { keeperListFormat, MAX_DISMISSED, MAX_SWARM_KEEPERS } from '../../../protocols/format/keeper-list.ts'
 import type { KeyPair } from '../../../protocols/format/keys.ts'
 import { isRelayed } from './addresses.ts'
 import { resolveMember } from './member-names.ts'
 import { MAX_DECREES, type Roster } from './roster.ts'
+import type { SwarmKeepers } from './swarm-keepers.ts'
 
 export interface StewardNetwork {
   me: Identity
   addresses: string[]
   roster: Roster
+  keepers: SwarmKeepers
   mesh: { online: () => string[] }
   gate: { identityOf: (peer: string) => Identity | undefined }
   spread: () => Promise<void>
@@ -102,6 +105,23 @@ export class Steward {
       )
     const succession = successionFormat.sign({ v: 1, swarm: roster.swarm.id, steward: member }, this.#key)
     await this.#decree({ revoked: [], appointed: [...this.#lineage, succession] })
+  }
+
+  /** Adds a member to the swarm's keepers, or takes it off. */
+  async setKeeper(who: string, keeps: boolean, now: number): Promise<void> {
+    const { roster, keepers: list } = this.#network
+    const { member } = resolveMember(roster, who)
+    if (keeps && roster.isRevoked({ member })) throw new WeftError('not-allowed', 'That member is revoked.')
+    if (list.members.includes(member) === keeps) return
+    const others = (members: readonly string[]): string[] => members.filter(each => each !== member)
+    const keepers = keeps ? [...list.members, member] : others(list.members)
+    if (keepers.length > MAX_SWARM_KEEPERS)
+      throw new WeftError('too-large', `A swarm has at most ${MAX_SWARM_KEEPERS} keepers. Remove one first.`)
+    const dismissed = [...others(list.dismissed), ...(keeps ? [] : [member])].slice(-MAX_DISMISSED)
+    const sequence = Math.max(list.sequence + 1, Math.floor(now))
+    const terms = { swarm: roster.swarm.id, lineage: this.#lineage, sequence, keepers, dismissed }
+    await list.add(keeperListFormat.sign({ v: 1, ...terms }, this.#key))
+    await this.#network.spread()
   }
 
   async #decree(terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {

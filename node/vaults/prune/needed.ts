@@ -22,7 +22,7 @@ async function unfinishedPacks(context: VaultContext, { id, name, packs }: Vault
 /** Nothing if it turns out never to have been stored. */
 async function packsOf(context: VaultContext, { part, listing, evidence }: Examined): Promise<string[]> {
   if (listing.unfinished === true) await settleUnfinished(context, listing, evidence)
-  if ((await context.catalogue.get(part)) === undefined) return []
+  if ((await context.catalogue.copiesOf(part)).length === 0) return []
   try {
     return packLocatorsOf(await readVersion(context, part))
   } catch (cause) {

@@ -42,7 +42,7 @@ export async function download(
     ? contentOfObject(object, path, options)
     : contentOfVersion(version, path, options))
   const name = content.path === '' ? object.index.name : baseNameOf(content.path)
-  const packs = version?.packs ?? object.segments
+  const packs = version?.packs ?? object
   return {
     info: {
       id: formatContentId(id),
@@ -53,8 +53,8 @@ export async function download(
     entries: content.entries,
     report: () => ({
       fetchedBytes: transport.bytesIn(),
-      liars: [...new Set([...object.segments.liars, ...packs.liars])],
-      method: object.segments.liars.size > 0 ? object.segments.method : packs.method,
+      liars: [...new Set([...object.liars, ...packs.liars])],
+      method: object.liars.size > 0 ? object.method : packs.method,
       leftOut: content.leftOut?.()
     })
   }

@@ -29,7 +29,7 @@ export class PackReaders {
 
   constructor(context: ReadContext, scrutiny: Scrutiny) {
     this.#context = context
-    this.#scrutiny = scrutiny
+    this.#scrutiny = { checkAll: scrutiny.checkAll, tolerate: scrutiny.tolerate, sparing: true }
   }
 
   async read(id: ContentId, start: number, end: number): Promise<Uint8Array> {
@@ -37,8 +37,8 @@ export class PackReaders {
     const parts = []
     for await (const part of reader.data(start, Math.min(end, reader.dataBytes))) parts.push(part)
     this.#streaming.set(reader, true)
-    if (this.liars.size === 0) this.method = reader.segments.method
-    for (const liar of reader.segments.liars) this.liars.add(liar)
+    if (this.liars.size === 0) this.method = reader.method
+    for (const liar of reader.liars) this.liars.add(liar)
     return parts.length === 1 ? parts[0] : Buffer.concat(parts)
   }
 

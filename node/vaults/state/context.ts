@@ -1,11 +1,10 @@
 import type { KeeperContext } from '../../keeper/context.ts'
-import type { WriteContext } from '../../objects/write/store-object.ts'
 import type { LinkBook } from '../../swarm/services/links.ts'
 import type { VersionContext } from '../read/context.ts'
 import type { LocalState } from './local-state.ts'
 
 /** What an owner's work on its vaults needs. */
-export interface VaultContext extends KeeperContext, WriteContext, Pick<VersionContext, 'cacheFolder'> {
+export interface VaultContext extends KeeperContext, Pick<VersionContext, 'cacheFolder'> {
   vaults: LocalState
   links: LinkBook
 }

@@ -8,7 +8,6 @@ import { ignore } from '../../base/environment.ts'
 import { atMost } from '../../base/waiting.ts'
 import { keepRules } from '../../contract/vault-results.ts'
 import type { Database, Table } from '../../repo/database.ts'
-import type { Part } from './parts.ts'
 
 /** A command that was killed may still be taking back its last upload. */
 const LOCK_WAIT_MS = 30_000
@@ -41,8 +40,6 @@ export class LocalState {
   readonly sweeps: Table<Sweep>
   /** By peer: the first and the last day on which sweeps have missed it since it was last seen, and on how many. */
   readonly missed: Table<{ first: number; last: number; days: number }>
-  /** By locator, for each of my objects: what its header says, or null if it is no part of a vault. */
-  readonly parts = new Map<string, Part | null>()
   /** By locator. */
   readonly versions = new LRUCache<string, Version>({
     maxSize: 200_000,

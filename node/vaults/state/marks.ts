@@ -6,6 +6,7 @@
 import pMap from 'p-map'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
+import { NO_SHARE } from '../../../protocols/wire/presence.ts'
 import { ignore } from '../../base/environment.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { HolderAnswers } from '../../objects/read/holder-answers.ts'
@@ -14,7 +15,6 @@ import { askPresence, tellNews } from '../../swarm/services/exchange.ts'
 import type { Part } from './parts.ts'
 
 const PEERS_AT_ONCE = 16
-const NO_SHARE = { slot: 0, share: '0'.repeat(32) }
 
 /** How many holders of a version its writer must hear to rely on this pack. A pruner may miss one fewer. */
 export function quorumOf({ members }: Pick<Part, 'members'>): number {

@@ -1,17 +1,17 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { malformed } from '../../../protocols/format/cbor.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
-import { objectName } from '../../../protocols/format/header.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import { VaultKeys } from '../../../protocols/vault/keys.ts'
 import type { PackRow, Version } from '../../../protocols/vault/version.ts'
+import { byObject } from '../../objects/catalogue/brief.ts'
 import { requireSomeoneAsked } from '../../objects/catalogue/list.ts'
 import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
 import { isReadable } from '../../objects/catalogue/verdict.ts'
 import { fetchVersion } from '../read/version-reader.ts'
 import type { VaultContext } from './context.ts'
-import { examine, partIn, type Examined, type Part, type PartOf } from './parts.ts'
+import { examine, partOf, type Examined, type Part, type PartOf } from './parts.ts'
 
 const SUFFIX_LENGTH = 6
 
@@ -30,18 +30,9 @@ export interface Vault {
   hasUnknownParts: boolean
 }
 
-async function knownParts({ catalogue, vaults, me, keys }: VaultContext): Promise<Part[]> {
-  const locators = await catalogue.locatorsOf(me.member)
-  for (const locator of vaults.parts.keys()) if (!locators.has(locator)) vaults.parts.delete(locator)
-  const parts = []
-  for (const locator of locators) {
-    const key = { locator, owner: me.member }
-    const listing = vaults.parts.has(locator) ? undefined : await catalogue.get(key)
-    if (listing !== undefined) vaults.parts.set(locator, partIn(listing.manifest, keys) ?? null)
-    const part = vaults.parts.get(locator)
-    if (part && !catalogue.storing.has(objectName(key))) parts.push(part)
-  }
-  return parts
+async function knownParts({ catalogue }: VaultContext): Promise<Part[]> {
+  const briefs = (await catalogue.briefs()).filter(({ own }) => own?.vault !== undefined)
+  return byObject(briefs, brief => brief).flatMap(copies => partOf(copies) ?? [])
 }
 
 function bySequence(a: Part & { note: { sequence: number } }, b: typeof a): number {

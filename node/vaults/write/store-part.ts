@@ -1,7 +1,7 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import type { VaultNote } from '../../../protocols/format/vault-note.ts'
 import type { ContentEntry } from '../../contract/content.ts'
-import { deleteObject } from '../../objects/catalogue/remove.ts'
+import { deleteCopies } from '../../objects/catalogue/remove.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { storeObject, type Placement, type WriteContext } from '../../objects/write/store-object.ts'
 import type { OwnListing } from '../../objects/write/write-object.ts'
@@ -32,13 +32,12 @@ export async function storePart<Note extends VaultNote>(
     content: content instanceof Uint8Array ? once(content) : content
   }
   const { listing } = await storeObject(context, placement, { name, vault: note, size, entries: once(entry) })
-  const part = partIn(listing.manifest, context.keys)
+  const part = partIn(listing, context.keys)
   if (part?.note.kind !== note.kind) throw new WeftError('internal', 'A part of a vault was stored without its note.')
   return { part: { ...part, note }, listing }
 }
 
 /** Returns the holders that have yet to hear. */
 export async function deletePart(context: MemberContext, part: Part): Promise<string[]> {
-  const listing = await context.catalogue.get(part)
-  return listing === undefined ? [] : await deleteObject(context, listing)
+  return await deleteCopies(context, part)
 }

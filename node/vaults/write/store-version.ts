@@ -121,5 +121,5 @@ export async function storeVersion<Note extends VaultNote>(
   }
   draft.countStored(part)
   context.vaults.versions.set(part.locator, version)
-  return { part, version, pages, warnings: placementWarnings(context, listing.manifest) }
+  return { part, version, pages, warnings: placementWarnings(context, listing) }
 }

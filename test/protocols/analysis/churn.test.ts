@@ -11,7 +11,7 @@ const USUAL = {
   uptime: 0.9,
   outageMs: 12 * HOUR_MS,
   lifetimeMs: 180 * DAY_MS,
-  graceMs: DAY_MS,
+  grace: DAY_MS,
   checkEveryMs: 10 * MINUTE_MS,
   batch: 3,
   seed: 'churn'
@@ -37,7 +37,7 @@ describe('churn', () => {
   })
 
   it("pays each code's formula for each departure, and less for Reed-Solomon in batches", () => {
-    const { codes } = run({ uptime: 1, graceMs: 0, lifetimeMs: 10 * DAY_MS, years: 0.2 })
+    const { codes } = run({ uptime: 1, grace: 0, lifetimeMs: 10 * DAY_MS, years: 0.2 })
     const perSlot = [7 / 22, 7 / 25, 7 / 16, 9 / 35, 1, 7 / 15, 7 / 15]
     // A batch of three forms while 0, 1 and then 2 of the n slots are missing.
     const slotsInUse = ({ n, batch }) => (batch === 1 ? n : 3 / (1 / n + 1 / (n - 1) + 1 / (n - 2)))
@@ -85,7 +85,7 @@ describe('churn', () => {
   it('rebuilds only after outages that outlast the grace period', () => {
     const {
       codes: [{ repairsPerYear }]
-    } = run({ uptime: 0.98, graceMs: 12 * HOUR_MS, lifetimeMs: NEVER_MS, peers: 3000, objects: 300, years: 0.3 })
+    } = run({ uptime: 0.98, grace: 12 * HOUR_MS, lifetimeMs: NEVER_MS, peers: 3000, objects: 300, years: 0.3 })
     expectNear(repairsPerYear, ((10 * 365.25 * 0.02) / 0.5) * Math.exp(-1), 0.08)
   })
 

@@ -1,0 +1,52 @@
+import type { Command } from 'commander'
+import { formatSize, plural } from '../../node/base/units.ts'
+import type { CheckedSlot, CheckResult } from '../../node/contract/results.ts'
+import { EXIT } from '../exit.ts'
+import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
+import { table } from '../output/table.ts'
+import { examples, Session } from '../session.ts'
+
+const WORDS: Record<CheckedSlot['outcome'], string> = {
+  ok: 'agrees with the others',
+  lied: 'WRONG: it disagrees with the others',
+  lost: 'damaged or missing, as its holder admits',
+  stale: 'not the share that this slot needs',
+  offline: 'offline',
+  unchecked: 'unchecked: its holder is of the first release, or too few others answered',
+  disputed: 'in dispute: one of these is wrong, and too few answered to say which'
+}
+
+function lines(result: CheckResult): string[] {
+  const { slots, liars, damaged } = result
+  const shown = slots.filter(({ outcome }) => outcome !== 'ok')
+  const elsewhere = (peers: string[], words: string): string[][] =>
+    peers.filter(peer => !shown.some(slot => slot.peer === peer)).map(peer => ['another pack', peer, words])
+  return [
+    `${healthWord(result)}: ${slots.length - shown.length} of ${plural(slots.length, 'share')} agree`,
+    ...table([
+      ...shown.map(({ slot, peer, outcome, writer }) => [
+        `slot ${slot}`,
+        peer,
+        WORDS[outcome] + (writer === undefined ? '' : ` (written by the keeper ${writer})`)
+      ]),
+      ...elsewhere(liars, WORDS.lied),
+      ...elsewhere(damaged, WORDS.lost)
+    ])
+  ]
+}
+
+export function addCheck(program: Command): void {
+  program
+    .command('check <reference>')
+    .description('cross-check every holder without downloading, for anyone with the ID; exits 3 if not healthy')
+    .option('--at <when>', 'for a vault: the ID of a version, a date, a time, or an age such as 3d')
+    .addHelpText('after', examples('weft check weft1…', 'weft check photos:'))
+    .action(async (reference: string, { at }: { at?: string }, command: Command) => {
+      const session = new Session(command)
+      const result = await session.withPeer(weft => weft.check(reference, { at, signal: session.signal }))
+      session.print(result, lines(result))
+      session.note(`Checked ${plural(result.objects, 'object')}, moving ${formatSize(result.networkBytes)}.`)
+      if (result.unreachable === true) session.note(UNREACHABLE_ADVICE)
+      if (result.health !== 'healthy') process.exitCode = EXIT.notHealthy
+    })
+}

@@ -1,0 +1,44 @@
+import type { Command } from 'commander'
+import type { SwarmKeeper } from '../../node/contract/results.ts'
+import type { Weft } from '../../node/contract/weft.ts'
+import { table } from '../output/table.ts'
+import { examples, Session } from '../session.ts'
+
+async function show(command: Command, work: (weft: Weft) => Promise<SwarmKeeper[]>, note?: string): Promise<void> {
+  const session = new Session(command)
+  const keepers = await session.withPeer(work)
+  session.print(
+    { keepers },
+    table(keepers.map(({ member, peer, online }) => [peer ?? member, online ? 'online' : 'offline']))
+  )
+  if (note !== undefined) session.note(note)
+  if (keepers.length === 0) session.note("The swarm has no keeper, so nothing heals while its owner's peer is off.")
+}
+
+export function addSwarmKeepers(swarm: Command): void {
+  const keepers = swarm
+    .command('keepers')
+    .description("show the members who repair everyone's objects while their owners are off")
+    .addHelpText('after', examples('weft swarm keepers', 'weft swarm keepers add 12D3KooW…'))
+    .action((_flags: unknown, command: Command) => show(command, weft => weft.swarmKeepers()))
+
+  keepers
+    .command('add <member>')
+    .description('for a steward: add a member whose peer is nearly always on')
+    .addHelpText('after', examples('weft swarm keepers add 12D3KooW…'))
+    .action((member: string, _flags: unknown, command: Command) =>
+      show(
+        command,
+        weft => weft.addSwarmKeeper(member),
+        'It gets new objects from now on, and older ones as their owners run.'
+      )
+    )
+
+  keepers
+    .command('remove <member>')
+    .description('for a steward: take a member off')
+    .addHelpText('after', examples('weft swarm keepers remove 12D3KooW…'))
+    .action((member: string, _flags: unknown, command: Command) =>
+      show(command, weft => weft.removeSwarmKeeper(member), "Each owner's peer dismisses it when it next runs.")
+    )
+}

@@ -1,0 +1,17 @@
+import { parseManifest, peekManifest } from '../../../protocols/format/manifest.ts'
+import { confirmation } from '../../../protocols/wire/confirm.ts'
+import { done, Refusal } from '../../../protocols/wire/protocol.ts'
+import type { Handler } from '../../swarm/streams/transport.ts'
+import type { HolderContext } from './holder-context.ts'
+
+export function serveConfirm({ holdings }: HolderContext): Handler {
+  return async (channel, caller) => {
+    const { manifest, shares } = await channel.receive(confirmation)
+    await holdings.requireAvailable()
+    const key = peekManifest(manifest)
+    if (key.owner !== caller.member) throw new Refusal('not-allowed')
+    await holdings.learn(parseManifest(manifest, await holdings.manifest(key)))
+    await holdings.confirm(key, shares)
+    await channel.send(done, {})
+  }
+}

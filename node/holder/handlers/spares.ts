@@ -1,0 +1,59 @@
+// A keeper knows the tag key, so nothing that it writes can be told from garbage until the owner has looked. Until then,
+// the share that it replaced must stay.
+import { isFormerKeeper, type Manifest } from '../../../protocols/format/manifest.ts'
+import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import type { ShareInfo } from '../disk/share-store.ts'
+import type { HolderContext } from './holder-context.ts'
+
+interface Spare {
+  info: ShareInfo
+  record: SlotRecord
+  successor: SlotRecord
+}
+
+/** The first release never confirms, so an owner who runs nothing else vouches for a share by writing it. */
+function canConfirm({ roster }: HolderContext, owner: string): boolean {
+  return roster.peers().some(({ member, peer }) => member === owner && roster.isUpgraded(peer))
+}
+
+async function unreleasedSpares(context: HolderContext, manifest: Manifest, confirmed: string[]): Promise<Spare[]> {
+  const { holdings } = context
+  const { owner } = manifest.header.value
+  const spares = []
+  for (const info of holdings.supersededIn(manifest)) {
+    const successor = manifest.records.at(info.slot)
+    if (successor === undefined || confirmed.includes(shareIdOf(successor))) continue
+    if (successor.value.signer === owner && !canConfirm(context, owner)) continue
+    const record = (await holdings.store.readRecord(info))?.value
+    if (record !== undefined) spares.push({ info, record, successor: successor.value })
+  }
+  return spares
+}
+
+/** The superseded shares of an object that this holder must keep for now. */
+export async function sparesToKeep(context: HolderContext, manifest: Manifest): Promise<ShareInfo[]> {
+  const { holdings, config } = context
+  if (manifest.grant === undefined || !config().holding || holdings.supersededIn(manifest).length === 0) return []
+  const key = manifest.header.value
+  const confirmed = await holdings.confirmations.of(key)
+  const spares = await unreleasedSpares(context, manifest, confirmed)
+  const vouchedFor = spares.filter(({ info, record }) => record.signer === key.owner || confirmed.includes(info.share))
+  // Of the rest, a keeper may replace its own work, and the oldest of another's stays.
+  const another = spares
+    .filter(spare => !vouchedFor.includes(spare) && spare.record.signer !== spare.successor.signer)
+    .sort((a, b) => a.record.generation - b.record.generation)
+  return [...vouchedFor, ...another.slice(0, 1)].map(({ info }) => info)
+}
+
+/** The shares here that wait for a word from the owner: spares, and rebuilt ones. It never vouches for one on a keeper. */
+export async function awaitingOwner(context: HolderContext, manifest: Manifest): Promise<ShareInfo[]> {
+  const { holdings } = context
+  const { grant, records, header } = manifest
+  if (grant === undefined || records.every(({ value }) => value.generation === 0)) return []
+  const confirmed = await holdings.confirmations.of(header.value)
+  return holdings.sharesOf(header.value).filter(({ slot }) => {
+    const record = records.at(slot)
+    if (record === undefined || record.value.generation === 0 || confirmed.includes(shareIdOf(record))) return false
+    return !grant.value.keepers.includes(record.value.member) && !isFormerKeeper(manifest, record.value.member)
+  })
+}

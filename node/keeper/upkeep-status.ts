@@ -1,0 +1,108 @@
+// Who looks after my objects, and which repairs wait. It asks nobody, so that `status` stays quick.
+import { plural } from '../base/units.ts'
+import type { Upkeep } from '../contract/results.ts'
+import { byObject, type Brief } from '../objects/catalogue/brief.ts'
+import type { MemberContext } from '../objects/catalogue/context.ts'
+import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
+import { steadiestPeerOf } from '../objects/catalogue/entrust.ts'
+import { bestOf, glanceAt, type Look } from '../objects/catalogue/overview.ts'
+import type { Keeper } from './keeper.ts'
+import { needsOf } from './repair/needs.ts'
+
+const MOST_REASONS = 8
+const AWAY = 'Their holders are offline, and will probably be back.'
+const DUE = 'They are due, and are rebuilt at the next pass of `weft run` or by `weft repair`.'
+
+function keepersWithKeys({ standingOf }: MemberContext, { keepers, named }: Brief): string[] {
+  return keepers.filter(
+    member => named.some(each => each.member === member && each.epoch !== undefined) && standingOf(member) !== 'banned'
+  )
+}
+
+function describeKeepers(context: MemberContext, mine: readonly Brief[]): Upkeep['keepers'] {
+  const online = context.network.mesh.online()
+  const counts = new Map<string, number>()
+  for (const brief of mine)
+    for (const member of keepersWithKeys(context, brief)) counts.set(member, (counts.get(member) ?? 0) + 1)
+  return [...counts].map(([member, objects]) => {
+    const peer = steadiestPeerOf(context, member) ?? null
+    return { member, peer, online: peer !== null && online.includes(peer), objects }
+  })
+}
+
+function waitingRepairs(context: MemberContext, keeper: Keeper, looks: readonly Look[]): Upkeep['waiting'] {
+  const byReason = new Map<string, Upkeep['waiting'][number]>()
+  function count(reason: string, slots: number, until: number | null): void {
+    const sum = byReason.get(reason) ?? { reason, objects: 0, slots: 0, until }
+    const soonest = until === null || sum.until === null ? null : Math.min(until, sum.until)
+    if (slots > 0) byReason.set(reason, { reason, objects: sum.objects + 1, slots: sum.slots + slots, until: soonest })
+  }
+  for (const look of looks.filter(({ verdict }) => verdict !== 'healthy')) {
+    const { due, waiting } = needsOf(context, look, look.brief.findings, context.config().grace)
+    count(AWAY, waiting.size, Math.min(...waiting.values()))
+    count(keeper.obstacleTo(look.brief) ?? DUE, due.size, null)
+  }
+  return [...byReason.values()].sort((a, b) => b.objects - a.objects).slice(0, MOST_REASONS)
+}
+
+function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: readonly Brief[]): string {
+  const { network, me, config } = context
+  if (unkept.some(({ keepers }) => keepers.length > 0))
+    return 'Their keeper has been offline, or declines. It gets them when you both run, or at your next `weft repair`.'
+  if (network.keepers.members.every(member => member === me.member))
+    return 'The swarm has no other keeper. A steward names one with `weft swarm keepers add MEMBER`.'
+  if (config().swarmKeepers === 'ask')
+    return (
+      "The swarm's keepers would, and can neither read nor destroy them. " +
+      'Answer with `weft config set swarmKeepers true`, or false.'
+    )
+  if (unkept.some(brief => defaults.missingFrom(brief).length > 0))
+    return "The swarm's keepers get them at the next pass of `weft run`, or with `weft repair`."
+  return 'Name a keeper with `weft keeper add MEMBER`, or keep `weft run` going.'
+}
+
+export async function describeUpkeep(context: MemberContext, keeper: Keeper): Promise<Upkeep> {
+  const { catalogue, network } = context
+  const online = network.mesh.online()
+  const away = new Set([...network.mesh.absent(), ...catalogue.absences.peers()].filter(peer => !online.includes(peer)))
+  const looks = (await catalogue.briefs()).map(brief => glanceAt(context, brief, away))
+  const objects = byObject(looks, ({ brief }) => brief).map(copies =>
+    copies.length === 1 ? copies[0] : bestOf(copies)
+  )
+  const mine = objects.filter(({ brief }) => brief.own !== undefined)
+  const unkept = mine.map(({ brief }) => brief).filter(brief => keepersWithKeys(context, brief).length === 0)
+  const atRisk = mine.filter(({ survives }) => survives === 0).length
+
+  const warnings = []
+  if (atRisk > 0)
+    warnings.push(
+      `${plural(atRisk, 'object')} of yours cannot spare a single member just now. \`weft ls\` shows which.`
+    )
+  if (unkept.length > 0) {
+    const why = whyUnkept(context, await DefaultKeepers.current(context), unkept)
+    warnings.push(`Nobody looks after ${plural(unkept.length, 'object')} of yours while this peer is off. ${why}`)
+  }
+  return {
+    keepers: describeKeepers(
+      context,
+      mine.map(({ brief }) => brief)
+    ),
+    unkept: unkept.length,
+    atRisk,
+    waiting: waitingRepairs(context, keeper, objects),
+    warnings
+  }
+}
+
+export async function caughtKeepers({ catalogue, network }: MemberContext): Promise<string[]> {
+  const problems = []
+  for await (const [member, reason] of catalogue.refusedKeepers.entries()) {
+    if (reason !== 'caught') continue
+    const who = steadiestPeerOf({ network }, member) ?? member
+    problems.push(
+      `The keeper ${who} wrote wrong shares of an object of yours. It is dismissed from that one, and gets no new ones. ` +
+        `Dismiss it from the rest with \`weft keeper remove ${who}\`, and tell a steward.`
+    )
+  }
+  return problems
+}

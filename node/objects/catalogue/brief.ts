@@ -1,0 +1,185 @@
+// A listing takes a millisecond to parse. Routine work on thousands of objects goes by their briefs instead.
+import type { CodeName } from '../../../protocols/coding/code.ts'
+import { sameBytes, toHex } from '../../../protocols/format/bytes.ts'
+import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
+import { openNote, slotGroupsOf, type ObjectKey } from '../../../protocols/format/header.ts'
+import type { MemberKeys } from '../../../protocols/format/keys.ts'
+import { Layout, type Shape } from '../../../protocols/format/layout.ts'
+import { encodeManifest, manifestDigest, type Manifest } from '../../../protocols/format/manifest.ts'
+import { nameFromBytes } from '../../../protocols/format/names.ts'
+import { openOriginal } from '../../../protocols/format/root.ts'
+import { shareIdOf } from '../../../protocols/format/slot-record.ts'
+import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
+import { isNarrowDefault, MAX_CARRIED_ROOT_BYTES } from '../../../protocols/format/wider.ts'
+import type { Finding, Listing, NamedKeeper } from './listing.ts'
+
+export interface Place {
+  peer: string
+  member: string
+  share: string
+  generation: number
+  /** Only the slots of one group may share a member. */
+  group: number
+}
+
+/** What a manifest says of where an object is. */
+export interface Outline extends ObjectKey {
+  digest: string
+  code: { name: CodeName; n: number; k: number; d: number }
+  hasSecrecy: boolean
+  shareBytes: number
+  slots: Place[]
+  keepers: string[]
+  formerKeepers: string[]
+}
+
+/** What only the owner knows. In a wider copy's brief it describes the first object. */
+export interface OwnerFacts {
+  id: string
+  /** The ID's bytes, in hex. */
+  rawId: string
+  locator: string
+  name?: string
+  size: number
+  segmentBytes: number
+  /** How many members it was first spread over. */
+  members: number
+  storedAt: number
+  /** Whether Weft chose its code, and would choose a wider one among more members. */
+  mayWiden: boolean
+  vault?: AnyVaultNote
+}
+
+export interface Brief extends Outline {
+  /** On all the holders together. */
+  storedBytes: number
+  /** When this peer began to look after it, or last audited it by itself. */
+  checkedAt: number
+  listedAt: number
+  own?: OwnerFacts
+  named: NamedKeeper[]
+  findings: Finding[]
+  unaware: string[]
+  /** The slots whose rebuilt shares the owner has yet to check. */
+  unconfirmed: number[]
+  /** A put or a change of keepers is unfinished. */
+  isUnsettled: boolean
+  orphaned: boolean
+}
+
+export function outlineOf(manifest: Manifest): Outline {
+  const { locator, owner, shape, allocation } = manifest.header.value
+  const { name, n, k, d, secrecy } = shape.code
+  const groups = slotGroupsOf(allocation)
+  return {
+    locator,
+    owner,
+    digest: manifestDigest(manifest),
+    code: { name, n, k, d },
+    hasSecrecy: secrecy > 0,
+    shareBytes: new Layout(shape).shareBytes,
+    slots: manifest.records.map((record, slot) => {
+      const { peer, member, generation } = record.value
+      return { peer, member, share: shareIdOf(record), generation, group: groups[slot] }
+    }),
+    keepers: manifest.grant?.value.keepers ?? [],
+    formerKeepers: manifest.grant?.value.former ?? []
+  }
+}
+
+/** On all the holders together. */
+export function storedBytesOf(manifest: Manifest): number {
+  const { shareBytes } = new Layout(manifest.header.value.shape)
+  return manifest.records.length * (shareBytes + encodeManifest(manifest).length)
+}
+
+/** The object that a listing of mine stands for: itself, or the first one if it is a wider copy. */
+export function originalOf({
+  manifest,
+  note
+}: Pick<Listing, 'manifest' | 'note'>): { id: ContentId; key: ObjectKey; shape: Shape; root: Uint8Array } | undefined {
+  const { locator, owner, root } = manifest.header.value
+  const original = note && openOriginal(note.id, root)
+  if (note === undefined || original === undefined) return undefined
+  const key = { locator: sameBytes(original.id, note.id) ? locator : accessOf(original.id).locator, owner }
+  return { id: original.id, key, shape: original.root.shape, root: original.bytes }
+}
+
+/** Tags cannot vouch for what was rebuilt once a keeper had their key. */
+export function unconfirmedSlots({ manifest, note, confirmed = [], findings = [] }: Listing): number[] {
+  if (note === undefined || manifest.grant === undefined) return []
+  const judged = [...confirmed, ...findings.filter(({ spoilt }) => spoilt).map(({ share }) => share)]
+  const isFirst = ({ generation, signer }: Manifest['records'][number]['value']): boolean =>
+    generation === 0 && signer === manifest.header.value.owner
+  return manifest.records
+    .filter(record => !isFirst(record.value) && !judged.includes(shareIdOf(record)))
+    .map(record => record.value.slot)
+}
+
+export function ownerFactsOf(listing: Pick<Listing, 'manifest' | 'note'>, keys: MemberKeys): OwnerFacts | undefined {
+  const { value: header } = listing.manifest.header
+  // The first release drops from a listing's note the fields that it does not know.
+  const sealed = header.owner === keys.member.publicKey ? openNote(header, keys) : undefined
+  const original = sealed && originalOf({ manifest: listing.manifest, note: sealed })
+  if (sealed === undefined || original === undefined) return undefined
+  const { id, key, shape, root } = original
+  const name = listing.note?.name ?? sealed.name
+  const isSpreadEvenly = header.allocation.every(slots => slots === 1)
+  return {
+    id: formatContentId(id),
+    rawId: toHex(id),
+    locator: key.locator,
+    name: name && nameFromBytes(name),
+    size: shape.dataBytes,
+    segmentBytes: new Layout(shape).segmentBytes,
+    members: isSpreadEvenly ? shape.code.n : header.allocation.length,
+    storedAt: sealed.storedAt,
+    mayWiden: !sealed.chosen && isSpreadEvenly && root.length <= MAX_CARRIED_ROOT_BYTES && isNarrowDefault(shape.code),
+    vault: sealed.vault
+  }
+}
+
+export function briefOf(listing: Listing, keys: MemberKeys): Brief {
+  const { manifest, note } = listing
+  return {
+    ...outlineOf(manifest),
+    storedBytes: storedBytesOf(manifest),
+    checkedAt: listing.auditedAt ?? note?.storedAt ?? 0,
+    listedAt: listing.listedAt ?? 0,
+    own: note && ownerFactsOf(listing, keys),
+    named: listing.keepers ?? [],
+    findings: listing.findings ?? [],
+    unaware: listing.unaware ?? [],
+    unconfirmed: unconfirmedSlots(listing),
+    isUnsettled: listing.unfinished === true || listing.keeperOrders !== undefined,
+    orphaned: listing.orphaned === true
+  }
+}
+
+export function isWiderCopy({ own, locator }: Brief): boolean {
+  return own !== undefined && own.locator !== locator
+}
+
+/** The copies of each object, widest first. A keeper cannot tell which belong together. */
+export function byObject<T>(items: Iterable<T>, briefIn: (item: T) => Brief): T[][] {
+  const objects = new Map<string, T[]>()
+  for (const item of items) {
+    const { own, locator, owner, orphaned } = briefIn(item)
+    const name = own?.locator ?? `${locator}-${owner}`
+    if (!orphaned && objects.get(name)?.push(item) === undefined) objects.set(name, [item])
+  }
+  return [...objects.values()].map(copies => copies.sort((a, b) => briefIn(b).slots.length - briefIn(a).slots.length))
+}
+
+/** By peer, the objects of which it should hold a share. */
+export function byHolder<T extends Outline>(objects: readonly T[]): Map<string, T[]> {
+  const held = new Map<string, T[]>()
+  for (const object of objects) {
+    for (const { peer } of object.slots) {
+      const theirs = held.get(peer)
+      if (theirs === undefined) held.set(peer, [object])
+      else if (theirs.at(-1) !== object) theirs.push(object)
+    }
+  }
+  return held
+}

@@ -1,0 +1,58 @@
+// Which of the swarm's keepers look after which of my objects.
+import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
+import type { Brief, Outline } from './brief.ts'
+import type { MemberContext } from './context.ts'
+import { steadiestPeerOf } from './entrust.ts'
+import type { KeeperOrder } from './listing.ts'
+
+/** What the swarm's list and my settings come to just now. */
+export class DefaultKeepers {
+  readonly #context: MemberContext
+  readonly wanted: KeeperOrder[]
+
+  static async current(context: MemberContext): Promise<DefaultKeepers> {
+    const { catalogue, network, me, config, standingOf } = context
+    const wanted = []
+    for (const member of config().swarmKeepers === true ? network.keepers.members : []) {
+      const peer = steadiestPeerOf(context, member)
+      if (peer === undefined || member === me.member || standingOf(member) === 'banned') continue
+      if ((await catalogue.refusedKeepers.get(member)) === undefined)
+        wanted.push({ member, peer, keeps: true, bySwarm: true })
+    }
+    return new DefaultKeepers(context, wanted)
+  }
+
+  private constructor(context: MemberContext, wanted: KeeperOrder[]) {
+    this.#context = context
+    this.wanted = wanted
+  }
+
+  /** A keeper could read all the shares of an object with secrecy, and could ruin one whose holders keep no spares. */
+  mayKeep({ hasSecrecy, slots, code }: Outline): boolean {
+    const { roster } = this.#context.network
+    return !hasSecrecy && slots.filter(({ peer }) => roster.isUpgraded(peer)).length >= code.k
+  }
+
+  /** Those that the object should have, and has not had. */
+  missingFrom(outline: Outline): KeeperOrder[] {
+    const { keepers, formerKeepers } = outline
+    const missing = this.wanted.filter(({ member }) => !keepers.includes(member) && !formerKeepers.includes(member))
+    return missing.length > 0 && this.mayKeep(outline) ? missing.slice(0, MAX_KEEPERS - keepers.length) : []
+  }
+
+  /** What would bring an object's grant in line. A keeper that I named myself is left alone. */
+  ordersFor(brief: Brief): KeeperOrder[] {
+    const { network, config } = this.#context
+    const { members, dismissed } = network.keepers
+    const unwanted = brief.keepers.filter(member => {
+      if (!dismissed.includes(member) && !(config().swarmKeepers === false && members.includes(member))) return false
+      const named = brief.named.find(each => each.member === member)
+      return named === undefined || named.bySwarm === true
+    })
+    const dismissals = unwanted.flatMap(member => {
+      const peer = steadiestPeerOf(this.#context, member)
+      return peer === undefined ? [] : [{ member, peer, keeps: false }]
+    })
+    return [...dismissals, ...this.missingFrom(brief)]
+  }
+}

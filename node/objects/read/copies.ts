@@ -1,0 +1,127 @@
+// An object that has been widened lives under further IDs, which follow from its first one.
+import pMap from 'p-map'
+import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
+import type { Manifest } from '../../../protocols/format/manifest.ts'
+import { isNarrowDefault, widerIds, WIDTHS } from '../../../protocols/format/wider.ts'
+import { ANY_OWNER, NO_SHARE } from '../../../protocols/wire/presence.ts'
+import { ignore } from '../../base/environment.ts'
+import { atMost, within } from '../../base/waiting.ts'
+import { UNPROMPTED_CONNECTIONS } from '../../swarm/connections/mesh.ts'
+import { askPresence } from '../../swarm/services/exchange.ts'
+import type { ReadContext } from './context.ts'
+import { deletedByOwner, findById, type Lookup } from './lookup.ts'
+
+/** The first release must be told whose object is meant. If that is not known, it is asked about this many members. */
+const MAX_GUESSED_OWNERS = 32
+const LATE_ANSWERS_MS = 500
+const DHT_MS = 5000
+const AT_ONCE = 6
+
+export interface Copy {
+  id: ContentId
+  lookup: Lookup
+}
+
+export function mayHaveWiderCopy(first: Manifest | undefined): boolean {
+  return first === undefined || isNarrowDefault(first.header.value.shape.code)
+}
+
+/** Asks each connected peer about all the locators at once. Once one has any, the slow ones are not waited for long. */
+async function heldNearby(context: ReadContext, locators: readonly string[], owner?: string): Promise<Set<string>> {
+  const { transport, signal, me, network } = context
+  const members = [...new Set(network.roster.peers().map(({ member }) => member))].slice(0, MAX_GUESSED_OWNERS)
+  const held = new Set<string>()
+  const found = Promise.withResolvers<void>()
+  async function ask(peer: string): Promise<void> {
+    const guesses = peer === me.peer || network.roster.isUpgraded(peer) ? [ANY_OWNER] : members
+    const names = (owner === undefined ? guesses : [owner]).flatMap(each =>
+      locators.map(locator => ({ locator, owner: each, ...NO_SHARE }))
+    )
+    for (const [i, { digest }] of (await askPresence(transport, peer, names, signal)).entries())
+      if (digest !== undefined) held.add(names[i].locator)
+    if (held.size > 0) found.resolve()
+  }
+  if (network.mesh.online().length === 0) await network.gather()
+  const answered = Promise.all([me.peer, ...network.mesh.online()].map(ask))
+  await Promise.race([answered, found.promise])
+  await atMost(LATE_ANSWERS_MS, answered)
+  return held
+}
+
+async function isAnnounced({ network, signal }: ReadContext, locator: string): Promise<boolean> {
+  return await within(DHT_MS, signal, async deadline => {
+    return (await network.directory.holders(locator, deadline).next()).done !== true
+  })
+}
+
+/** The wider copies of an object that some peer says it has, widest first. Each is still to be looked up. */
+export async function widerCopiesOf(context: ReadContext, id: ContentId, first?: Manifest): Promise<ContentId[]> {
+  if (!mayHaveWiderCopy(first)) return []
+  const ids = widerIds(
+    id,
+    WIDTHS.filter(slots => slots > (first?.records.length ?? 0))
+  )
+  const locators = ids.map(each => accessOf(each).locator)
+  const held = await heldNearby(context, locators, first?.header.value.owner)
+  if (held.size > 0 || context.network.roster.peers().length <= UNPROMPTED_CONNECTIONS)
+    return ids.filter((_, i) => held.has(locators[i]))
+  const announced = await pMap(locators, locator => isAnnounced(context, locator), { concurrency: 3 * AT_ONCE })
+  return ids.filter((_, i) => announced[i])
+}
+
+async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> {
+  const lookup = await findById(context, id)
+  await lookup.readable()
+  if (!lookup.isReadable) throw new Error('too few holders have answered')
+  return { id, lookup }
+}
+
+/** Whichever of the wider copies proves readable first. It rejects if none does. */
+export async function readableWiderCopy(context: ReadContext, id: ContentId, first?: Manifest): Promise<Copy> {
+  const ids = await widerCopiesOf(context, id, first)
+  for (; ids.length > 0; context.signal.throwIfAborted()) {
+    const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
+    if (copy !== undefined) return copy
+  }
+  throw new Error('no wider copy can be read')
+}
+
+/** The owner's tombstone on the first copy ends them all, unless it says otherwise. */
+function requireNotRemoved(first: Lookup, { lookup }: Copy): void {
+  const tombstone = first.answers.tombstones.get(lookup.answers.manifest?.header.value.owner ?? '')
+  if (tombstone !== undefined && tombstone.value.widened !== true) throw deletedByOwner()
+}
+
+/** The object itself if its holders answer promptly, or else whichever copy can be read first. Failing that, itself again. */
+export async function findCopy(context: ReadContext, id: ContentId, sparing?: boolean): Promise<Copy> {
+  const lookup = await findById(context, id, sparing)
+  const { answers } = lookup
+  await lookup.headStart()
+  if (lookup.isReadable) return { id, lookup }
+  if (answers.tombstone !== undefined && answers.tombstone.value.widened !== true) throw deletedByOwner()
+
+  const searched = lookup.readable()
+  const itself = searched.then(() => (lookup.isReadable ? { id, lookup } : Promise.reject(new Error('unreadable'))))
+  const copy = await Promise.any([itself, readableWiderCopy(context, id, answers.manifest)]).catch(ignore)
+  if (copy === undefined) return await searched.then(() => ({ id, lookup }))
+  requireNotRemoved(lookup, copy)
+  return copy
+}
+
+/** For work that wants all the copies, widest first, and waits for them. It fails as the first ID's lookup does if there is none. */
+export async function everyCopy(context: ReadContext, id: ContentId): Promise<Array<Copy & { manifest: Manifest }>> {
+  const lookup = await findById(context, id)
+  const { answers } = lookup
+  const itself = lookup.answered().then(manifest => [{ id, lookup, manifest }])
+  itself.catch(ignore)
+  await lookup.headStart()
+  async function lookUp(wider: ContentId): Promise<Array<Copy & { manifest: Manifest }>> {
+    const found = await findById(context, wider)
+    return [{ id: wider, lookup: found, manifest: await found.answered() }]
+  }
+  const ids = await widerCopiesOf(context, id, answers.manifest)
+  const wider = (await pMap(ids, each => lookUp(each).catch(() => []), { concurrency: AT_ONCE })).flat()
+  if (wider.length === 0) return await itself
+  requireNotRemoved(lookup, wider[0])
+  return [...wider, ...(answers.manifest === undefined ? [] : await itself.catch(() => []))]
+}
