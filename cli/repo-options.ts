@@ -43,7 +43,7 @@ export function printMembership(session: Session, membership: Membership, next: 
   if (membership.keepers.length > 0) {
     const who = membership.keepers.map(({ peer, member }) => peer ?? member).join(', ')
     session.note(
-      `While you are off, the swarm's keepers repair what you store: ${who}. They can neither read nor destroy it. ` +
+      `While you are off, the swarm's keepers repair what you store: ${who}. They cannot read it, and you check their work. ` +
         'To do without them: `weft config set swarmKeepers false`.'
     )
   }

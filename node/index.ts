@@ -39,7 +39,9 @@ export type {
   Removal,
   RepairResult,
   Standing,
-  StoredObject
+  StoredObject,
+  SwarmKeeper,
+  Upkeep
 } from './contract/results.ts'
 export type { JoinOptions, Membership, Peer, PeerOptions, RepoOptions } from './contract/setup.ts'
 export type { Weft } from './contract/weft.ts'

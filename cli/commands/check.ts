@@ -16,13 +16,17 @@ const WORDS: Record<CheckedSlot['outcome'], string> = {
   disputed: 'in dispute: one of these is wrong, and too few answered to say which'
 }
 
+function noneWasChecked({ slots }: CheckResult): boolean {
+  return slots.every(({ outcome }) => outcome === 'unchecked')
+}
+
 function lines(result: CheckResult): string[] {
   const { slots, liars, damaged } = result
   const shown = slots.filter(({ outcome }) => outcome !== 'ok')
   const elsewhere = (peers: string[], words: string): string[][] =>
     peers.filter(peer => !shown.some(slot => slot.peer === peer)).map(peer => ['another pack', peer, words])
   return [
-    `${healthWord(result)}: ${slots.length - shown.length} of ${plural(slots.length, 'share')} agree`,
+    `${noneWasChecked(result) ? 'unchecked' : healthWord(result)}: ${slots.length - shown.length} of ${plural(slots.length, 'share')} agree`,
     ...table([
       ...shown.map(({ slot, peer, outcome, writer }) => [
         `slot ${slot}`,
@@ -38,7 +42,9 @@ function lines(result: CheckResult): string[] {
 export function addCheck(program: Command): void {
   program
     .command('check <reference>')
-    .description('cross-check every holder without downloading, for anyone with the ID; exits 3 if not healthy')
+    .description(
+      'cross-check every holder without downloading, for anyone with the ID; exits 3 unless it proves healthy'
+    )
     .option('--at <when>', 'for a vault: the ID of a version, a date, a time, or an age such as 3d')
     .addHelpText('after', examples('weft check weft1…', 'weft check photos:'))
     .action(async (reference: string, { at }: { at?: string }, command: Command) => {
@@ -47,6 +53,6 @@ export function addCheck(program: Command): void {
       session.print(result, lines(result))
       session.note(`Checked ${plural(result.objects, 'object')}, moving ${formatSize(result.networkBytes)}.`)
       if (result.unreachable === true) session.note(UNREACHABLE_ADVICE)
-      if (result.health !== 'healthy') process.exitCode = EXIT.notHealthy
+      if (result.health !== 'healthy' || noneWasChecked(result)) process.exitCode = EXIT.notHealthy
     })
 }

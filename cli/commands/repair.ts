@@ -9,7 +9,7 @@ export function addRepair(program: Command): void {
   program
     .command('repair [id]')
     .description('audit, then rebuild the slots that need it')
-    .option('--now', 'do not wait out the grace period for holders that are offline')
+    .option('--now', 'do not wait for holders that are offline')
     .option('--relay', "pull the helpers' streams through this peer and check each, to name one that lies")
     .option(
       '--tolerate <p>',
@@ -29,7 +29,7 @@ export function addRepair(program: Command): void {
       if (waiting.length > 0) {
         const soonest = waiting.reduce((least, { until }) => Math.min(least, until), Infinity)
         session.note(
-          `${plural(waiting.length, 'offline slot')} left alone: the grace period has ` +
+          `${plural(waiting.length, 'offline slot')} left alone: the wait for their holders has ` +
             `${formatDuration(Math.max(0, soonest - Date.now()))} to run. Add --now not to wait.`
         )
       }

@@ -30,7 +30,7 @@ export function addSwarmKeepers(swarm: Command): void {
       show(
         command,
         weft => weft.addSwarmKeeper(member),
-        'It gets new objects from now on, and older ones as their owners run.'
+        'It gets new objects from now on, and as their owners run, the older ones that it has not kept before.'
       )
     )
 

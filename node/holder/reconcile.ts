@@ -54,6 +54,8 @@ async function settle(context: Pass, key: ObjectKey): Promise<boolean> {
 
   for (const info of await dispensable(context, manifest)) {
     if (!(await hasSuccessor(context, manifest, info))) continue
+    // The owner may have confirmed it while the successor's holder took its time.
+    if (!(await dispensable(context, manifest)).includes(info)) continue
     // A newer grant can make this share the slot's own again, and its successor the one to go.
     if (!(await holdings.dropIfCurrent(info, manifest))) return false
     log.info({ locator: info.locator, slot: info.slot }, 'dropped a share that has been rebuilt elsewhere')

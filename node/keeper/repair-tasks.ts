@@ -60,8 +60,8 @@ export class RepairPlanner {
       return [taskFor(look, 'repair', () => this.#repair(look, obstacle === undefined ? this.#grace : Infinity))]
 
     const hasHadKeepers = brief.own !== undefined && brief.keepers.length + brief.formerKeepers.length > 0
-    const mayHaveSpares = wasInDoubt === true && brief.slots.some(({ generation }) => generation > 0)
-    if (!hasHadKeepers || !(mayHaveSpares || brief.unconfirmed.some(slot => outcomes[slot] === 'ok'))) return []
+    // A holder with a spare, or with a share that is not confirmed, asks for a look.
+    if (!hasHadKeepers || !(wasInDoubt === true || brief.unconfirmed.some(slot => outcomes[slot] === 'ok'))) return []
     return [taskFor(look, 'confirm', () => this.#confirm(look))]
   }
 

@@ -27,8 +27,10 @@ export async function noteAbsences(
   for (const peer of absences.peers()) if (!holders.has(peer)) await absences.end(peer)
 }
 
-function isWider(listing: Listing): boolean {
-  return originalOf(listing)?.key.locator !== listing.manifest.header.value.locator
+async function hasOtherCopy({ catalogue }: MemberContext, listing: Listing): Promise<boolean> {
+  const first = originalOf(listing)?.key
+  if (first?.locator !== listing.manifest.header.value.locator) return true
+  return (await catalogue.copiesOf(first)).length > 1
 }
 
 /**
@@ -37,7 +39,10 @@ function isWider(listing: Listing): boolean {
 export async function settleUnfinished(context: MemberContext, listing: Listing, evidence: Evidence): Promise<boolean> {
   if (isReadable(evidence)) await context.catalogue.markFinished(listing.manifest.header.value)
   else if (wasNeverStored(evidence))
-    await deleteObject(context, listing, { onlyIf: wasNeverStored, widened: isWider(listing) || undefined })
+    await deleteObject(context, listing, {
+      onlyIf: wasNeverStored,
+      widened: (await hasOtherCopy(context, listing)) || undefined
+    })
   return isReadable(evidence)
 }
 

@@ -7,6 +7,7 @@ import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
 import { bestOf, lookOver, takeStock, type Look, type Stocktaking } from '../objects/catalogue/overview.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
 import type { Verdict } from '../objects/catalogue/verdict.ts'
+import { myOtherPeers } from '../swarm/context.ts'
 import { startRound, type Round } from '../swarm/streams/transport.ts'
 import { Sampler } from './audit/sampler.ts'
 import type { KeeperContext } from './context.ts'
@@ -112,6 +113,7 @@ export class Schedule {
     await noteAbsences(context, briefs)
     await this.#sampler.run(context, briefs)
     const looks = await this.#lookOver(context, await this.#briefs(), stock)
+    this.#sampler.report(context, looks)
     if (this.#arrivals > arrivals && this.#awaitsMembers) this.runSoon(AFTER_ARRIVAL_MS)
 
     if (this.#scope === 'owns')
@@ -181,7 +183,11 @@ export class Schedule {
     this.#standby.endPass()
     this.#obstacles = planner.obstacles
     for (const { kind, key } of tasks) context.log.debug({ locator: key.locator, kind }, 'an object needs work')
-    return [...tasks, ...(await wideningTasks(context, looks, this.#isGrowing()))]
+    // Two of my peers that widened at once would make two copies.
+    const online = context.network.mesh.online()
+    const isAnothersTurn = myOtherPeers(context).some(peer => peer < context.me.peer && online.includes(peer))
+    const isGrowing = this.#isGrowing()
+    return isAnothersTurn ? tasks : [...tasks, ...(await wideningTasks(context, looks, isGrowing))]
   }
 
   #isGrowing(): boolean {

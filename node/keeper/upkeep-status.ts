@@ -53,7 +53,7 @@ function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: rea
     return 'The swarm has no other keeper. A steward names one with `weft swarm keepers add MEMBER`.'
   if (config().swarmKeepers === 'ask')
     return (
-      "The swarm's keepers would, and can neither read nor destroy them. " +
+      "The swarm's keepers would. They cannot read them, and you check their work. " +
       'Answer with `weft config set swarmKeepers true`, or false.'
     )
   if (unkept.some(brief => defaults.missingFrom(brief).length > 0))

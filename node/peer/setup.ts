@@ -40,7 +40,8 @@ async function enter(
     const { swarm, swarmName, peer: id, member, role, addresses } = await peer.status()
     const unreached = 'None of the peers named in the invite could be reached. `weft run` will keep trying.'
     const warnings = isolation === undefined ? peer.warnings : [...peer.warnings, unreached]
-    const keepers = swarmKeepers === true && role === 'member' ? await peer.swarmKeepers() : []
+    const all = swarmKeepers === true && role === 'member' ? await peer.swarmKeepers() : []
+    const keepers = all.filter(keeper => keeper.member !== member)
     return { swarm, swarmName, peer: id, member, role, addresses, keepers, warnings }
   } finally {
     await peer.stop()

@@ -214,6 +214,15 @@ export function withRecord(manifest: Manifest, record: Signed<SlotRecord>): Mani
 }
 
 /** The distinct peers that hold slots. */
+/** Whether the owner wrote this share when it stored the object. A keeper can sign a generation of 0 too. */
+export function isFirstRecord({ header }: Manifest, { value }: Signed<SlotRecord>): boolean {
+  return value.generation === 0 && value.signer === header.value.owner
+}
+
+export function wasRebuilt(manifest: Manifest): boolean {
+  return !manifest.records.every(record => isFirstRecord(manifest, record))
+}
+
 export function holdersOf(manifest: Manifest): string[] {
   return [...new Set(manifest.records.map(record => record.value.peer))]
 }

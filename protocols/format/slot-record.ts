@@ -10,6 +10,8 @@ import { seal, unseal } from './seal.ts'
 import { hashOf, signedFormat, type Signed } from './signed.ts'
 
 export const MAX_GENERATION = 2 ** 32
+/** No repairs count this high. Whoever signs such a record leaves no room for the next. */
+export const ABSURD_GENERATION = MAX_GENERATION / 2
 
 /** Says who holds a slot. Whoever signs it wrote the share, or checked all of it. */
 export interface SlotRecord {

@@ -25,3 +25,8 @@ export function isTombstoneOf(tombstone: Tombstone, { locator, owner }: ObjectKe
     tombstoneFormat.isSignedBy(tombstone, owner)
   )
 }
+
+/** Of two for one object, the one that ends every copy. */
+export function stronger(known: Tombstone | undefined, other: Tombstone): Tombstone {
+  return known === undefined || (known.value.widened && !other.value.widened) ? other : known
+}

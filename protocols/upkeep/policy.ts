@@ -2,7 +2,7 @@
 const MINUTE_MS = 60_000
 const HOUR_MS = 60 * MINUTE_MS
 
-/** Hours to wait for a holder, by how many slots beyond k are still in place. Each outlasts a night. */
+/** Hours to wait for a holder, by how many slots beyond k are still in place. For the default code each outlasts a night. */
 const HOURS_BY_MARGIN = [12, 30, 48, 72]
 /** The table is for a code that can lose this many slots. One that can lose fewer waits less, in proportion. */
 const USUAL_SLACK = 5

@@ -22,3 +22,6 @@ export const confirmation = z.object({
   manifest: manifestBytes,
   shares: z.array(shareIdSchema).max(MAX_SLOTS)
 })
+
+/** Those of the shares that the holder has, and will now keep. */
+export const confirmAnswer = z.object({ held: z.array(shareIdSchema).max(MAX_SLOTS) })

@@ -2,6 +2,7 @@ import { proveAccess } from '../../protocols/format/access-proof.ts'
 import { cardFormat, redeemInvite } from '../../protocols/format/credential.ts'
 import { decreeFormat } from '../../protocols/format/decree.ts'
 import { parseInvite } from '../../protocols/format/invite.ts'
+import { keeperListFormat } from '../../protocols/format/keeper-list.ts'
 import { accessFromSeed, keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { encodeManifest, shareNameOf, withKeepers } from '../../protocols/format/manifest.ts'
 import { orderFormat } from '../../protocols/format/repair-order.ts'
@@ -9,7 +10,10 @@ import { reportFormat } from '../../protocols/format/report.ts'
 import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
 import { linkFormat } from '../../protocols/vault/link.ts'
+import { ANNOUNCE, announcement } from '../../protocols/wire/announce.ts'
 import { AUDIT, auditRequest } from '../../protocols/wire/audit.ts'
+import { CHECK, checkRequest } from '../../protocols/wire/check.ts'
+import { CONFIRM, confirmation } from '../../protocols/wire/confirm.ts'
 import { COPIES, runRequest, signRequest } from '../../protocols/wire/copies.ts'
 import { FIND, findRequest } from '../../protocols/wire/find.ts'
 import { HELP, helpRequest } from '../../protocols/wire/help.ts'
@@ -21,6 +25,8 @@ import { news, PLACEMENT } from '../../protocols/wire/placement.ts'
 import { PRESENCE, presenceRequest } from '../../protocols/wire/presence.ts'
 import { REACH, reachRequest } from '../../protocols/wire/reach.ts'
 import { pieceRequest, READ, shareRequest } from '../../protocols/wire/read.ts'
+import { SPOT, spotRequest } from '../../protocols/wire/spot.ts'
+import { bucketRequest, STOCK, STOCK_SCOPES, stockRequest } from '../../protocols/wire/stock.ts'
 import { STORE, storeRequest, storeStep } from '../../protocols/wire/store.ts'
 import { factBatch, inventory, SYNC } from '../../protocols/wire/sync.ts'
 import { keysOf, peerOf } from '../protocols/format/samples.ts'
@@ -85,7 +91,11 @@ export async function conversationsIn(rig, content) {
     { v: 1, swarm: honest.parts.network.roster.swarm.id, lineage: [], revoked: ['ab'.repeat(32)] },
     honest.parts.context.keys.member
   )
-  const facts = Object.entries({ decree, card: stranger.card, report: reportBy(hostile, honest) }).map(
+  const keepers = keeperListFormat.sign(
+    { v: 1, swarm: decree.value.swarm, lineage: [], sequence: 1, keepers: [], dismissed: [name.owner] },
+    honest.parts.context.keys.member
+  )
+  const facts = Object.entries({ decree, keepers, card: stranger.card, report: reportBy(hostile, honest) }).map(
     ([kind, { bytes }]) => ({ kind, bytes })
   )
 
@@ -105,6 +115,14 @@ export async function conversationsIn(rig, content) {
       ]
     ],
     [AUDIT.id]: [[message(auditRequest, { ...name, proof, challenge })]],
+    [SPOT.id]: [[1, 460].map(blocks => message(spotRequest, [{ ...name, seed: random(32), blocks }]))],
+    [CHECK.id]: [[message(checkRequest, { ...name, proof, seed: random(32) })]],
+    [CONFIRM.id]: [[message(confirmation, { v: 1, manifest: encodeManifest(manifest), shares: [name.share] })]],
+    [STOCK.id]: STOCK_SCOPES.map(scope => [
+      message(stockRequest, { scope, digest: name.share }),
+      message(bucketRequest, [0, parseInt(name.locator.slice(0, 2), 16)])
+    ]),
+    [ANNOUNCE.id]: [[message(announcement, [name.locator])]],
     [HELP.id]: [[message(helpRequest, { order: orderTo(target, hostile) })]],
     [LIST.id]: [[message(listRequest, {}), message(listRequest, name)]],
     [REACH.id]: [[message(reachRequest, { ports: [] })]],

@@ -14,6 +14,7 @@ import { decreeFormat, isValidDecree } from '../../protocols/format/decree.ts'
 import { TreeCheck } from '../../protocols/format/entry.ts'
 import { openNote, rootUnder } from '../../protocols/format/header.ts'
 import { formatInvite, parseInvite } from '../../protocols/format/invite.ts'
+import { isValidKeeperList, keeperListFormat } from '../../protocols/format/keeper-list.ts'
 import { Layout, MAX_PIECE_BYTES } from '../../protocols/format/layout.ts'
 import {
   encodeManifest,
@@ -42,6 +43,7 @@ import {
   id,
   invite,
   keeper,
+  keeperList,
   key,
   makeObject,
   manifest,
@@ -84,6 +86,7 @@ function use(bytes) {
 it.each([
   ['card', cardFormat, card, parsed => isValidCard(parsed, swarm)],
   ['decree', decreeFormat, decree, parsed => isValidDecree(parsed, swarm)],
+  ['list of keepers', keeperListFormat, keeperList, parsed => isValidKeeperList(parsed, swarm)],
   ['report', reportFormat, report, parsed => isValidReport(parsed, swarm)],
   ['repair order', orderFormat, order, parsed => orderFormat.isSignedBy(parsed, parsed.value.signer)],
   ['tombstone', tombstoneFormat, tombstone, parsed => isTombstoneOf(parsed, parsed.value)]

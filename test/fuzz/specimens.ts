@@ -9,6 +9,7 @@ import { decreeFormat } from '../../protocols/format/decree.ts'
 import { successionFormat, swarmOf } from '../../protocols/format/genesis.ts'
 import { headerFormat, sealNote, tagCheckOf } from '../../protocols/format/header.ts'
 import { makeInvite } from '../../protocols/format/invite.ts'
+import { keeperListFormat } from '../../protocols/format/keeper-list.ts'
 import { keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { rowBytesFor } from '../../protocols/format/layout.ts'
 import { withKeepers, withPairs } from '../../protocols/format/manifest.ts'
@@ -35,6 +36,11 @@ export const card = cardFormat.sign({ v: 1, credential, addresses, sequence: 1 }
 export const decree = decreeFormat.sign(
   { v: 1, swarm: swarm.id, lineage: [], revoked: [owner.publicKey], appointed: lineage },
   steward
+)
+
+export const keeperList = keeperListFormat.sign(
+  { v: 1, swarm: swarm.id, lineage, sequence: 1, keepers: [keeper.publicKey], dismissed: [owner.publicKey] },
+  keeper
 )
 
 export const forge = forger([owner, steward, keeper, peer.key, keyPairFromSeed(invite.seed)])

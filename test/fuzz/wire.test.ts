@@ -66,6 +66,17 @@ const SAMPLES = {
     { step: 'challenge', challenge },
     { step: 'commit', manifest: bytes, slot: 0 }
   ],
+  announcement: [[key.locator]],
+  checkRequest: [{ ...shareRequest, seed: random(32) }],
+  confirmation: [{ v: 1, manifest: bytes, shares: [share] }],
+  confirmAnswer: [{ held: [share] }],
+  spotRequest: [[{ ...key, slot: 0, share, seed: random(32), blocks: 2 }]],
+  spotAnswers: [[random(40), 'lost']],
+  stockRequest: [{ scope: 'owns', digest: share }],
+  stockAnswer: [{ buckets: random(4096), leaving: true }],
+  bucketRequest: [[0, 255]],
+  stockRow: [{ ...key, mark: share }],
+  stockRows: [[{ ...key, mark: share }]],
   inventory: [{ ids: random(16) }],
   factBatch: [[{ kind: 'card', bytes: card.bytes }]]
 }

@@ -173,12 +173,16 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
     })
   }
 
-  /** Takes the owner's word that these shares are right. What it has said before of a share that is here still holds. */
-  async confirm(key: ObjectKey, shares: readonly string[]): Promise<void> {
-    await this.#lock.run(objectName(key), async () => {
+  /**
+   * Takes the owner's word that these shares are right. What it has said before of a share that is here still holds.
+   * Returns those of them that are here.
+   */
+  async confirm(key: ObjectKey, shares: readonly string[]): Promise<string[]> {
+    return await this.#lock.run(objectName(key), async () => {
       const manifest = await this.#manifest(key)
-      if (manifest === undefined) return
-      const relevant = [...this.sharesOf(key).map(info => info.share), ...manifest.records.map(shareIdOf)]
+      if (manifest === undefined) return []
+      const here = this.sharesOf(key).map(info => info.share)
+      const relevant = [...here, ...manifest.records.map(shareIdOf)]
       const said = new Set([...(await this.confirmations.of(key)), ...shares])
       await this.confirmations.set(
         key,
@@ -186,6 +190,7 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
       )
       this.emit('changed', key)
       this.emit('news', manifest)
+      return here.filter(share => shares.includes(share))
     })
   }
 

@@ -21,10 +21,15 @@ export interface Reservation {
   release: () => void
 }
 
+/** Who sends a rebuilt share. */
+export type Repairer = keyof typeof QUOTAS_OF_SPARES
+/** Spares count against a quota, but a repair overlooks this many quotas' worth. So no keeper can shut the owner out. */
+const QUOTAS_OF_SPARES = { keeper: 1, owner: 2 }
+
 /** Of one upload: written ≤ arrived ≤ claimed, but for the checksums that a write adds. */
 interface Tally {
   owner: string
-  isRepair?: boolean
+  repairer?: Repairer
   claimed: number
   arrived: number
   written: number
@@ -60,16 +65,16 @@ export class Space {
   }
 
   /** Shares whose leases have lapsed count as free space. */
-  async freeFor(owner: string, isRepair?: boolean): Promise<{ freeBytes: number; quotaBound: boolean }> {
+  async freeFor(owner: string, repairer?: Repairer): Promise<{ freeBytes: number; quotaBound: boolean }> {
     const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
     const room = this.#room(diskFreeBytes, 'claimed') + this.#freedBy(this.#lapsed())
-    const allowance = this.#allowance(owner, diskFreeBytes, isRepair)
+    const allowance = this.#allowance(owner, diskFreeBytes, repairer)
     const most = Math.max(0, Math.min(room, allowance, this.#holdings.store.largestShareBytes()))
     return { freeBytes: most - (most % DISK_BLOCK_BYTES), quotaBound: allowance < room }
   }
 
-  reserve(owner: string, isRepair?: boolean): Reservation {
-    const tally = { owner, isRepair, claimed: 0, arrived: 0, written: 0, borrows: false }
+  reserve(owner: string, repairer?: Repairer): Reservation {
+    const tally = { owner, repairer, claimed: 0, arrived: 0, written: 0, borrows: false }
     this.#reservations.add(tally)
     return {
       claim: async bytes => {
@@ -124,7 +129,7 @@ export class Space {
     const wanted = bytes - tally.claimed
     if (wanted <= 0) return
     if (bytes > this.#holdings.store.largestShareBytes()) throw new Refusal('no-space')
-    if (wanted > this.#allowance(tally.owner, diskFreeBytes, tally.isRepair)) throw new Refusal('over-quota')
+    if (wanted > this.#allowance(tally.owner, diskFreeBytes, tally.repairer)) throw new Refusal('over-quota')
     const room = this.#room(diskFreeBytes, 'claimed')
     if (wanted > room && wanted > room + this.#freedBy(this.#lapsed())) throw new Refusal('no-space')
     tally.claimed = bytes
@@ -140,15 +145,12 @@ export class Space {
     )
   }
 
-  /**
-   * On a disk smaller than the capacity, a share of the capacity could be all that there is. Spares count against a
-   * quota, but a repair may overlook up to a quota's worth of them.
-   */
-  #allowance(owner: string, diskFreeBytes: number, isRepair: boolean = false): number {
+  /** On a disk smaller than the capacity, a share of the capacity could be all that there is. */
+  #allowance(owner: string, diskFreeBytes: number, repairer?: Repairer): number {
     const { capacity, quota } = this.#config()
     const diskBytes = diskFreeBytes + this.#holdings.store.usedBytes() + this.#total(each => each.written)
     const most = quota(Math.min(capacity, diskBytes))
-    const overlooked = isRepair ? Math.min(most, this.#holdings.spareBytes(owner)) : 0
+    const overlooked = repairer ? Math.min(QUOTAS_OF_SPARES[repairer] * most, this.#holdings.spareBytes(owner)) : 0
     return owner === this.#ownMember ? Infinity : most + overlooked - this.usedBytes(owner)
   }
 

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { count } from '../../../protocols/format/cbor.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
-import { tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { stronger, tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import type { Database, Table } from '../../repo/database.ts'
 
 const HELD_PER_OWNER = 100_000
@@ -59,7 +59,8 @@ export class Tombstones {
   }
 
   hear(tombstone: Tombstone): void {
-    this.#heard.set(objectName(tombstone.value), tombstone)
+    const name = objectName(tombstone.value)
+    this.#heard.set(name, stronger(this.#heard.get(name), tombstone))
   }
 
   async keep(tombstone: Tombstone): Promise<void> {
@@ -68,8 +69,10 @@ export class Tombstones {
 
   async witness(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
-    if ((await this.#held.get(name)) !== undefined) return
-    await this.#witnessed.put(name, { tombstone, at: this.#now() }, true)
+    const held = (await this.#held.get(name))?.tombstone
+    if (held !== undefined) return stronger(held, tombstone) === held ? undefined : await this.keep(tombstone)
+    const known = (await this.#witnessed.get(name))?.tombstone
+    await this.#witnessed.put(name, { tombstone: stronger(known, tombstone), at: this.#now() }, true)
     if (++this.#untrimmed < WITNESSED_PER_OWNER) return
     this.#untrimmed = 0
     await trim(this.#witnessed, WITNESSED_PER_OWNER)

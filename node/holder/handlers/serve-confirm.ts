@@ -1,6 +1,6 @@
 import { parseManifest, peekManifest } from '../../../protocols/format/manifest.ts'
-import { confirmation } from '../../../protocols/wire/confirm.ts'
-import { done, Refusal } from '../../../protocols/wire/protocol.ts'
+import { confirmAnswer, confirmation } from '../../../protocols/wire/confirm.ts'
+import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
@@ -11,7 +11,6 @@ export function serveConfirm({ holdings }: HolderContext): Handler {
     const key = peekManifest(manifest)
     if (key.owner !== caller.member) throw new Refusal('not-allowed')
     await holdings.learn(parseManifest(manifest, await holdings.manifest(key)))
-    await holdings.confirm(key, shares)
-    await channel.send(done, {})
+    await channel.send(confirmAnswer, { held: await holdings.confirm(key, shares) })
   }
 }

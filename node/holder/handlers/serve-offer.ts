@@ -3,9 +3,11 @@ import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
 export function serveOffer({ holdings, space, takesSharesOf }: HolderContext): Handler {
-  return async channel => {
+  return async (channel, caller) => {
     const { owner, repair } = await channel.receive(offerRequest)
     await holdings.requireAvailable()
-    await channel.send(offerAnswer, { holding: takesSharesOf(owner), ...(await space.freeFor(owner, repair)) })
+    const repairer = caller.member === owner ? 'owner' : 'keeper'
+    const room = await space.freeFor(owner, repair === true ? repairer : undefined)
+    await channel.send(offerAnswer, { holding: takesSharesOf(owner), ...room })
   }
 }

@@ -124,7 +124,7 @@ export function serveStore(context: HolderContext): Handler {
     const owner = manifest?.header.value.owner ?? caller.member
     if (!context.takesSharesOf(owner)) throw new Refusal('no-space')
 
-    const reservation = context.space.reserve(owner, manifest !== undefined)
+    const reservation = context.space.reserve(owner, manifest && (caller.member === owner ? 'owner' : 'keeper'))
     let upload: Upload | undefined
     try {
       await reservation.claim(request.expectedBytes)

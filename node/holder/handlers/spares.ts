@@ -1,13 +1,14 @@
 // A keeper knows the tag key, so nothing that it writes can be told from garbage until the owner has looked. Until then,
 // the share that it replaced must stay.
-import { isFormerKeeper, type Manifest } from '../../../protocols/format/manifest.ts'
+import { isFirstRecord, isFormerKeeper, wasRebuilt, type Manifest } from '../../../protocols/format/manifest.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import type { ShareInfo } from '../disk/share-store.ts'
 import type { HolderContext } from './holder-context.ts'
 
 interface Spare {
   info: ShareInfo
-  record: SlotRecord
+  /** Nothing while its file cannot be read. */
+  record?: SlotRecord
   successor: SlotRecord
 }
 
@@ -22,10 +23,11 @@ async function unreleasedSpares(context: HolderContext, manifest: Manifest, conf
   const spares = []
   for (const info of holdings.supersededIn(manifest)) {
     const successor = manifest.records.at(info.slot)
-    if (successor === undefined || confirmed.includes(shareIdOf(successor))) continue
+    if (successor === undefined || isFirstRecord(manifest, successor) || confirmed.includes(shareIdOf(successor)))
+      continue
     if (successor.value.signer === owner && !canConfirm(context, owner)) continue
     const record = (await holdings.store.readRecord(info))?.value
-    if (record !== undefined) spares.push({ info, record, successor: successor.value })
+    spares.push({ info, record, successor: successor.value })
   }
   return spares
 }
@@ -37,11 +39,13 @@ export async function sparesToKeep(context: HolderContext, manifest: Manifest): 
   const key = manifest.header.value
   const confirmed = await holdings.confirmations.of(key)
   const spares = await unreleasedSpares(context, manifest, confirmed)
-  const vouchedFor = spares.filter(({ info, record }) => record.signer === key.owner || confirmed.includes(info.share))
+  const vouchedFor = spares.filter(
+    ({ info, record }) => record === undefined || record.signer === key.owner || confirmed.includes(info.share)
+  )
   // Of the rest, a keeper may replace its own work, and the oldest of another's stays.
   const another = spares
-    .filter(spare => !vouchedFor.includes(spare) && spare.record.signer !== spare.successor.signer)
-    .sort((a, b) => a.record.generation - b.record.generation)
+    .filter(spare => !vouchedFor.includes(spare) && spare.record?.signer !== spare.successor.signer)
+    .sort((a, b) => (a.record?.generation ?? 0) - (b.record?.generation ?? 0))
   return [...vouchedFor, ...another.slice(0, 1)].map(({ info }) => info)
 }
 
@@ -49,11 +53,11 @@ export async function sparesToKeep(context: HolderContext, manifest: Manifest): 
 export async function awaitingOwner(context: HolderContext, manifest: Manifest): Promise<ShareInfo[]> {
   const { holdings } = context
   const { grant, records, header } = manifest
-  if (grant === undefined || records.every(({ value }) => value.generation === 0)) return []
+  if (grant === undefined || !wasRebuilt(manifest)) return []
   const confirmed = await holdings.confirmations.of(header.value)
   return holdings.sharesOf(header.value).filter(({ slot }) => {
     const record = records.at(slot)
-    if (record === undefined || record.value.generation === 0 || confirmed.includes(shareIdOf(record))) return false
+    if (record === undefined || isFirstRecord(manifest, record) || confirmed.includes(shareIdOf(record))) return false
     return !grant.value.keepers.includes(record.value.member) && !isFormerKeeper(manifest, record.value.member)
   })
 }

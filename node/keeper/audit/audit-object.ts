@@ -59,8 +59,8 @@ export async function auditObject(
   const isSpoilt = (slot: number): boolean =>
     listed.findings?.some(({ share, spoilt }) => spoilt && share === shareNameOf(claimed.manifest, slot).share) === true
   const proved = await Promise.all(
-    records.map(async ({ peer }, slot) => {
-      if (isSpoilt(slot)) return 'lost'
+    records.map(async ({ peer, member }, slot) => {
+      if (isSpoilt(slot) || context.network.roster.isVoid({ peer, member })) return 'lost'
       return silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)
     })
   )

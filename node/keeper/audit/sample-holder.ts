@@ -39,8 +39,7 @@ export interface Draw {
 export function sharesAt(peer: string, briefs: readonly Brief[]): Draw[] {
   return briefs.flatMap(brief =>
     brief.slots.flatMap((place, slot) => {
-      const isOpen =
-        place.peer === peer && !brief.isUnsettled && !brief.findings.some(({ share }) => share === place.share)
+      const isOpen = place.peer === peer && !brief.findings.some(({ share }) => share === place.share)
       return isOpen ? [{ brief, slot, blocks: BLOCKS_PER_DRAW }] : []
     })
   )

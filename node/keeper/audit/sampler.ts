@@ -1,9 +1,12 @@
 import pMap from 'p-map'
 import { messageOf } from '../../../protocols/errors.ts'
+import { objectName } from '../../../protocols/format/header.ts'
 import { SAMPLED_BLOCKS } from '../../../protocols/integrity/challenge.ts'
 import { atMost } from '../../base/waiting.ts'
 import { byHolder, type Brief } from '../../objects/catalogue/brief.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
+import type { Look } from '../../objects/catalogue/overview.ts'
+import { conditionFor } from '../../objects/catalogue/verdict.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 import { auditEach, drawForReturn, drawSample, sharesAt, spotCheck } from './sample-holder.ts'
 
@@ -16,6 +19,9 @@ const STANDBY_INTERVALS = 4
 const INTERVALS_PER_ROUND = 7
 const ROUNDS_PER_LEASE = 6
 
+/** `sampled` gathers the names of the objects that have been challenged. */
+type Sampling = MemberContext & { sampled: Set<string> }
+
 function byOwner(briefs: readonly Brief[]): Map<string, Brief[]> {
   const owned = new Map<string, Brief[]>()
   for (const brief of briefs) if (owned.get(brief.owner)?.push(brief) === undefined) owned.set(brief.owner, [brief])
@@ -24,7 +30,7 @@ function byOwner(briefs: readonly Brief[]): Map<string, Brief[]> {
 
 /** Goes on after the last share that was audited, as far as the time since then calls for. Says whether all passed. */
 async function auditInTurn(
-  context: MemberContext,
+  context: Sampling,
   peer: string,
   briefs: Brief[],
   row: string,
@@ -45,6 +51,7 @@ async function auditInTurn(
   )
   const turn = [...all.slice(next), ...all.slice(0, next)].slice(0, count)
   const { done, allPassed } = await auditEach(context, turn)
+  for (const { brief } of turn.slice(0, done)) context.sampled.add(objectName(brief))
   const at = done === turn.length ? now() : now() - sinceMs
   await catalogue.samplings.put(row, { at, after: turn[done - 1]?.brief.locator ?? after })
   return allPassed
@@ -55,7 +62,7 @@ function isOnline({ network: { mesh, roster } }: MemberContext, member: string):
 }
 
 /** Nothing if no sample is due. One that fails is due again at once, until what is left passes. */
-async function sampleIfDue(context: MemberContext, peer: string, briefs: Brief[]): Promise<boolean | undefined> {
+async function sampleIfDue(context: Sampling, peer: string, briefs: Brief[]): Promise<boolean | undefined> {
   const { catalogue, config, me, network, now } = context
   const { owner } = briefs[0]
   const row = `${owner}-${peer}`
@@ -64,7 +71,9 @@ async function sampleIfDue(context: MemberContext, peer: string, briefs: Brief[]
   const intervals = owner !== me.member && isOnline(context, owner) ? STANDBY_INTERVALS : 1
   if (sinceMs < intervals * config().auditEvery) return undefined
   if (!network.roster.isUpgraded(peer)) return await auditInTurn(context, peer, briefs, row, sinceMs)
-  const allPassed = await spotCheck(context, peer, drawSample(sharesAt(peer, briefs), context.random))
+  const sample = drawSample(sharesAt(peer, briefs), context.random)
+  const allPassed = await spotCheck(context, peer, sample)
+  for (const { brief } of sample) context.sampled.add(objectName(brief))
   if (allPassed) await catalogue.samplings.put(row, { at: now() })
   return allPassed
 }
@@ -76,7 +85,7 @@ async function provesReturn(context: MemberContext, peer: string, briefs: readon
   return (await auditEach(context, sample)).allPassed
 }
 
-async function sampleHolder(context: MemberContext, peer: string, briefs: readonly Brief[]): Promise<void> {
+async function sampleHolder(context: Sampling, peer: string, briefs: readonly Brief[]): Promise<void> {
   const { absences } = context.catalogue
   const results = []
   for (const owned of byOwner(briefs).values()) results.push(await sampleIfDue(context, peer, owned))
@@ -87,12 +96,22 @@ async function sampleHolder(context: MemberContext, peer: string, briefs: readon
 /** Audits each holder when its turn has come, and when it is back from an absence. */
 export class Sampler {
   readonly #running = new Set<string>()
+  readonly #sampled = new Set<string>()
+
+  /** Tells of each object that has been sampled since the last report, once. */
+  report({ emit }: MemberContext, looks: readonly Look[]): void {
+    for (const { brief, verdict } of this.#sampled.size === 0 ? [] : looks) {
+      if (this.#sampled.has(objectName(brief)))
+        emit({ type: 'audited', id: brief.own?.id ?? null, locator: brief.locator, ...conditionFor(verdict) })
+    }
+    this.#sampled.clear()
+  }
 
   async run(context: Round<MemberContext>, briefs: readonly Brief[]): Promise<void> {
     const held = [...byHolder(briefs)].filter(([peer]) => !context.silent.has(peer) && !this.#running.has(peer))
     for (const [peer] of held) this.#running.add(peer)
     const sample = async ([peer, theirs]: [string, Brief[]]): Promise<void> => {
-      const sampling = sampleHolder(context, peer, theirs)
+      const sampling = sampleHolder({ ...context, sampled: this.#sampled }, peer, theirs)
         .catch((error: unknown) => context.log.debug({ peer, error: messageOf(error) }, 'could not sample a holder'))
         .finally(() => this.#running.delete(peer))
       await atMost(FOREGROUND_MS, sampling)

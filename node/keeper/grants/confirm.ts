@@ -1,161 +1,145 @@
 // The owner's look at what has been rebuilt. What is right releases its spares; what is wrong costs its keeper the job.
-import { deficientAmong } from '../../../protocols/coding/any-k.ts'
-import { Basis } from '../../../protocols/coding/basis.ts'
-import { range } from '../../../protocols/coding/subsets.ts'
 import type { ObjectKey } from '../../../protocols/format/header.ts'
-import { encodeManifest, isFormerKeeper, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  encodeManifest,
+  isFirstRecord,
+  isFormerKeeper,
+  wasRebuilt,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
-import { CONFIRM, confirmation } from '../../../protocols/wire/confirm.ts'
-import { done } from '../../../protocols/wire/protocol.ts'
+import { CONFIRM, confirmAnswer, confirmation } from '../../../protocols/wire/confirm.ts'
 import { ignore } from '../../base/environment.ts'
 import { within } from '../../base/waiting.ts'
-import { blame } from '../../objects/catalogue/blame.ts'
 import { outlineOf, unconfirmedSlots } from '../../objects/catalogue/brief.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
-import { steadiestPeerOf } from '../../objects/catalogue/entrust.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
 import { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import type { Listing } from '../../objects/catalogue/listing.ts'
 import type { Evidence } from '../../objects/catalogue/verdict.ts'
 import { ask, converse, type Round } from '../../swarm/streams/transport.ts'
-import { refOf } from '../audit/audit-object.ts'
 import { judgeRebuilt, type Judgement } from '../audit/judge-rebuilt.ts'
+import { faultsOfRows, isAbsurd, noteFaults, type Fault } from './keeper-faults.ts'
 
 const TELL_MS = 15_000
 /** Confirmations that are remembered, for each slot: its share's, and those of spares that may still be about. */
 const REMEMBERED_PER_SLOT = 3
 
-/** `useless`: its rows add nothing, as no honest repair leaves them. `deficient`: they clash, as two honest ones can. */
-type Fault = Exclude<Judgement, 'right'> | 'useless' | 'deficient'
+type Placed = Signed<SlotRecord>
 
-function isOnKeeper(manifest: Manifest, { member }: SlotRecord): boolean {
-  return manifest.grant?.value.keepers.includes(member) === true || isFormerKeeper(manifest, member)
+function wasRight({ manifest, confirmed = [] }: Listing, record: Placed): boolean {
+  return isFirstRecord(manifest, record) || confirmed.includes(shareIdOf(record))
 }
 
-function isTrusted({ manifest, confirmed = [] }: Listing, record: Signed<SlotRecord>): boolean {
-  const { signer, generation } = record.value
-  return (signer === manifest.header.value.owner && generation === 0) || confirmed.includes(shareIdOf(record))
+/** Until its holder has promised to keep a share, its writer can have it dropped, and store other data in its name. */
+function staysRight(listing: Listing, record: Placed): boolean {
+  const isMine = record.value.signer === listing.manifest.header.value.owner
+  return wasRight(listing, record) && (isMine || listing.pinned?.includes(shareIdOf(record)) === true)
 }
 
-/** A spare must not give way to a share that its keeper can destroy, or that one loss would take with another. */
-function standsAlone({ network }: MemberContext, manifest: Manifest, record: SlotRecord): boolean {
+/** A keeper can destroy what it holds itself, and what is on a holder that keeps no spares. */
+function isBeyondKeepers({ network: { roster } }: MemberContext, manifest: Manifest, record: SlotRecord): boolean {
+  const { peer, member } = record
+  const isOnKeeper = manifest.grant?.value.keepers.includes(member) === true || isFormerKeeper(manifest, member)
+  return !isOnKeeper && roster.isUpgraded(peer) && !roster.isVoid(record)
+}
+
+/** A spare must not give way to a share that a keeper can destroy, or that one loss would take with another. */
+function standsAlone(context: MemberContext, manifest: Manifest, record: SlotRecord): boolean {
   const { slots } = outlineOf(manifest)
   const { group } = slots[record.slot]
   const isDoubled = slots.some(other => other.member === record.member && other.group < group)
-  return !isOnKeeper(manifest, record) && !isDoubled && network.roster.peer(record.peer)?.member === record.member
+  return isBeyondKeepers(context, manifest, record) && !isDoubled
 }
 
-function faultsOfRows(
-  { random }: MemberContext,
-  object: KeptObject,
-  settled: number[],
-  open: number[]
-): Map<number, Fault> {
-  const { code } = object.layout
-  const rows = object.rowsOf([...settled, ...open])
-  const rankOf = (...slots: number[]): number =>
-    new Basis(code.field).addAll(slots.flatMap(slot => rows.get(slot) ?? [])).rank
-  const isUseless = (slot: number): boolean =>
-    code.spec.name !== 'rlnc' ||
-    rankOf(slot) < Math.min(code.spec.alpha, code.sourceRows) ||
-    [...rows.keys()].some(
-      other => other !== slot && rankOf(other) < code.sourceRows && rankOf(other, slot) === rankOf(other)
-    )
-  const faulty = [...open.filter(slot => !rows.has(slot)), ...deficientAmong(code, rows, random)]
-  return new Map(
-    faulty.filter(slot => open.includes(slot)).map(slot => [slot, isUseless(slot) ? 'useless' : 'deficient'])
+/** Returns those of the shares that the peer has. */
+async function tell({ transport, signal }: Round, peer: string, manifest: Manifest, some: Placed[]): Promise<string[]> {
+  const message = { v: 1 as const, manifest: encodeManifest(manifest), shares: some.map(shareIdOf) }
+  const answer = await within(TELL_MS, signal, deadline =>
+    converse(transport, peer, CONFIRM, deadline, channel => ask(channel, confirmation, message, confirmAnswer))
+  ).catch(ignore)
+  return answer?.held ?? []
+}
+
+async function judge(
+  context: Round<MemberContext>,
+  listing: Listing,
+  { outcomes, swarm }: Evidence,
+  slots: readonly number[]
+): Promise<Map<number, Judgement>> {
+  const { manifest, note } = listing
+  if (note === undefined || slots.length === 0) return new Map()
+  const witnesses = [...manifest.records.filter((_, slot) => outcomes[slot] === 'ok'), ...(swarm?.spares ?? [])].filter(
+    record => staysRight(listing, record) && isBeyondKeepers(context, manifest, record.value)
   )
+  return await judgeRebuilt(context, new KeptObject(listing), note.id, slots, witnesses)
 }
 
-/** The keepers who are shown to have spoilt shares. */
-function culprits({ header, grant, records }: Manifest, faults: ReadonlyMap<number, Fault>): Set<string> {
-  const { keepers = [], former = [] } = grant?.value ?? {}
-  const { n, k } = header.value.shape.code
-  const found = new Set<string>()
-  for (const [slot, fault] of faults) {
-    const { signer, member } = records[slot].value
-    const garbled = [...faults].filter(([other, each]) => each === 'garbled' && records[other].value.signer === signer)
-    // A holder can garble its own share, but no more than n − k of them are dishonest.
-    if (fault === 'useless' || (fault === 'garbled' && garbled.length > n - k)) found.add(signer)
-    // Only one who has had the tag key can forge: the holder, the writer, or one who helped me.
-    if (fault === 'forged')
-      found.add([member, signer].find(each => [...keepers, ...former].includes(each)) ?? soleOf(keepers, former))
-  }
-  return new Set([...found].filter(member => keepers.includes(member)))
-}
-
-function soleOf(keepers: readonly string[], former: readonly string[]): string {
-  return keepers.length === 1 && former.length === 0 ? keepers[0] : ''
-}
-
-/** Returns the listing as it then is, with orders to dismiss the keepers at fault. */
-async function noteOutcome(
+/** Returns the listing as it then is, with the manifest that was judged. */
+async function note(
   context: MemberContext,
   listing: Listing,
+  list: 'confirmed' | 'pinned',
   right: readonly number[],
   faults: ReadonlyMap<number, Fault>
 ): Promise<Listing | undefined> {
-  const { catalogue, log, now } = context
   const { manifest } = listing
-  const key = manifest.header.value
-  const caught = culprits(manifest, faults)
-  for (const member of caught) {
-    await catalogue.refusedKeepers.put(member, 'caught', true)
-    log.warn({ locator: key.locator, member }, 'a keeper has spoilt shares, and is dismissed')
-    context.emit({ type: 'keeper-caught', ...refOf(listing), member })
-  }
-  const dismissals = [...caught].flatMap(member => {
-    const peer = steadiestPeerOf(context, member)
-    return peer === undefined ? [] : [{ member, peer, keeps: false }]
-  })
-  const spoilt: string[] = []
-  for (const [slot, fault] of faults) {
-    const { value: record } = manifest.records[slot]
-    const isHoldersFault = fault === 'garbled' && !caught.has(record.signer) && !isFormerKeeper(manifest, record.signer)
-    if (isHoldersFault) blame(context, key, { record, kind: 'audit' })
-    else spoilt.push(shareIdOf(manifest.records[slot]))
-  }
-  const change = (before: Listing): Listing => ({
-    ...before,
-    confirmed: [...(before.confirmed ?? []), ...right.map(slot => shareIdOf(manifest.records[slot]))].slice(
-      -REMEMBERED_PER_SLOT * manifest.records.length
-    ),
-    findings: [
-      ...(before.findings?.filter(({ share }) => !spoilt.includes(share)) ?? []),
-      ...spoilt.map(share => ({ share, outcome: 'lost' as const, since: Math.floor(now()), spoilt: true }))
-    ],
-    keeperOrders:
-      dismissals.length === 0
-        ? before.keeperOrders
-        : [...(before.keeperOrders?.filter(({ member }) => !caught.has(member)) ?? []), ...dismissals]
-  })
-  return await catalogue.update(key, change, true)
+  const shares = right.map(slot => shareIdOf(manifest.records[slot]))
+  context.log.debug({ locator: manifest.header.value.locator, list, right, faults: [...faults] }, 'judged shares')
+  if (faults.size > 0) await noteFaults(context, listing, faults)
+  const most = REMEMBERED_PER_SLOT * manifest.records.length
+  const change = (before: Listing): Listing =>
+    shares.length === 0 ? before : { ...before, [list]: [...(before[list] ?? []), ...shares].slice(-most) }
+  const noted = await context.catalogue.update(manifest.header.value, change, true)
+  return noted && { ...noted, manifest }
 }
 
-/** Returns the listing as it then is. */
+function faultsAmong(judgements: ReadonlyMap<number, Judgement>): Array<[number, Fault]> {
+  return [...judgements].flatMap(([slot, judgement]) => (judgement === 'right' ? [] : [[slot, judgement]]))
+}
+
 async function judgeUnconfirmed(
   context: Round<MemberContext>,
   listing: Listing,
   evidence: Evidence
 ): Promise<Listing | undefined> {
-  const { manifest, note } = listing
-  const open = unconfirmedSlots(listing).filter(slot => ['ok', 'lied'].includes(evidence.outcomes[slot]))
-  if (note === undefined || open.length === 0) return listing
+  const { records } = listing.manifest
+  const unconfirmed = unconfirmedSlots(listing)
+  if (unconfirmed.length === 0) return listing
+  const absurd = unconfirmed.filter(slot => isAbsurd(context, records[slot].value))
+  const open = unconfirmed.filter(slot => !absurd.includes(slot) && ['ok', 'lied'].includes(evidence.outcomes[slot]))
+  const settled = [...records.keys()].filter(
+    slot => wasRight(listing, records[slot]) && ['ok', 'offline'].includes(evidence.outcomes[slot])
+  )
   const object = new KeptObject(listing)
-  const settled = range(manifest.records.length).filter(
-    slot => isTrusted(listing, manifest.records[slot]) && ['ok', 'offline'].includes(evidence.outcomes[slot])
-  )
-  const witnesses = [...settled.map(slot => manifest.records[slot]), ...(evidence.swarm?.spares ?? [])].filter(
-    record => isTrusted(listing, record) && !isOnKeeper(manifest, record.value)
-  )
-  const judgements = await judgeRebuilt(context, object, note.id, open, witnesses)
+  const judgements = await judge(context, listing, evidence, open)
   const rightData = open.filter(slot => judgements.get(slot) === 'right' || object.rowsOf([slot]).size === 0)
-  const faults = faultsOfRows(context, object, settled, rightData)
-  for (const [slot, judgement] of judgements) if (judgement !== 'right') faults.set(slot, judgement)
+  const faults = new Map([
+    ...absurd.map((slot): [number, Fault] => [slot, 'useless']),
+    ...faultsOfRows(context, object, settled, rightData),
+    ...faultsAmong(judgements)
+  ])
   const right = rightData.filter(slot => !faults.has(slot))
-  context.log.debug({ locator: object.access.locator, right, faults: [...faults] }, 'judged rebuilt shares')
-  return right.length + faults.size === 0 ? listing : await noteOutcome(context, listing, right, faults)
+  return await note(context, listing, 'confirmed', right, faults)
+}
+
+/** Has the holders of a keeper's good work promise to keep it, and then checks that it is still what it was. */
+async function pin(context: Round<MemberContext>, listing: Listing, evidence: Evidence): Promise<Listing | undefined> {
+  const { manifest } = listing
+  const loose = manifest.records.filter(
+    (record, slot) =>
+      wasRight(listing, record) &&
+      !staysRight(listing, record) &&
+      evidence.outcomes[slot] === 'ok' &&
+      isBeyondKeepers(context, manifest, record.value)
+  )
+  if (loose.length === 0) return listing
+  const held = await Promise.all(loose.map(record => tell(context, record.value.peer, manifest, [record])))
+  const promised = loose.filter((record, i) => held[i].includes(shareIdOf(record))).map(({ value }) => value.slot)
+  const judgements = await judge(context, listing, evidence, promised)
+  const right = promised.filter(slot => judgements.get(slot) === 'right')
+  return await note(context, listing, 'pinned', right, new Map(faultsAmong(judgements)))
 }
 
 /** Spares go only once the confirmed shares can do without them all. */
@@ -164,20 +148,13 @@ async function releaseSpares(
   listing: Listing,
   { manifest, outcomes, swarm }: Evidence
 ): Promise<void> {
-  const { transport, signal, network } = context
   const { n, k } = manifest.header.value.shape.code
-  const sound = manifest.records.filter(record => isTrusted(listing, record) && outcomes[record.value.slot] === 'ok')
-  const safe = sound.filter(record => standsAlone(context, manifest, record.value))
-  const rebuilt = safe.filter(record => record.value.generation > 0)
+  const sound = manifest.records.filter((record, slot) => wasRight(listing, record) && outcomes[slot] === 'ok')
+  const safe = sound.filter(record => staysRight(listing, record) && standsAlone(context, manifest, record.value))
+  const rebuilt = safe.filter(record => !isFirstRecord(manifest, record))
   if (rebuilt.length === 0 || (safe.length <= k && (sound.length < n || safe.length < k))) return
-  const message = { v: 1 as const, manifest: encodeManifest(manifest), shares: rebuilt.map(shareIdOf) }
-  const tell = (peer: string): Promise<unknown> =>
-    within(TELL_MS, signal, deadline =>
-      converse(transport, peer, CONFIRM, deadline, channel => ask(channel, confirmation, message, done))
-    )
-  await Promise.all(
-    swarm?.holders.filter(peer => network.roster.isUpgraded(peer)).map(peer => tell(peer).catch(ignore)) ?? []
-  )
+  const holders = swarm?.holders.filter(peer => context.network.roster.isUpgraded(peer)) ?? []
+  await Promise.all(holders.map(peer => tell(context, peer, manifest, rebuilt)))
 }
 
 /** For an object of mine that has had keepers. The caller has its lock, and carries out any dismissal that this orders. */
@@ -185,9 +162,10 @@ export async function confirmShares(context: Round<MemberContext>, key: ObjectKe
   const listed = await context.catalogue.get(key)
   if (listed?.note === undefined || listed.manifest.grant === undefined) return
   const [news] = await gatherEvidence(context, [listed])
-  if (news === undefined || news.manifest.records.every(({ value }) => value.generation === 0)) return
+  if (news === undefined || !wasRebuilt(news.manifest)) return
   const [evidence] = await gatherEvidence(context, [{ ...listed, manifest: news.manifest }], { everyone: true })
   if (evidence === undefined) return
-  const listing = await judgeUnconfirmed(context, { ...listed, manifest: evidence.manifest }, evidence)
+  const judged = await judgeUnconfirmed(context, { ...listed, manifest: evidence.manifest }, evidence)
+  const listing = judged && (await pin(context, judged, evidence))
   if (listing !== undefined) await releaseSpares(context, listing, evidence)
 }

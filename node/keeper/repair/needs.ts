@@ -1,6 +1,7 @@
 import { deficientAmong } from '../../../protocols/coding/any-k.ts'
 import type { Random } from '../../../protocols/coding/random.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
+import { wasRebuilt } from '../../../protocols/format/manifest.ts'
 import { waitsFor, type Grace } from '../../../protocols/upkeep/policy.ts'
 import { DAY_MS } from '../../base/units.ts'
 import type { Place } from '../../objects/catalogue/brief.ts'
@@ -78,7 +79,7 @@ export function needsOf(context: Judge, state: State, findings: readonly Finding
 
 /** Slots whose rows, after a merge of two keepers' records, leave some k slots unable to decode. */
 export function deficientSlots({ object, outcomes }: Audited, random: Random): number[] {
-  if (object.manifest.records.every(record => record.value.generation === 0)) return []
+  if (!wasRebuilt(object.manifest)) return []
   const counted = range(outcomes.length).filter(slot => outcomes[slot] === 'ok' || outcomes[slot] === 'offline')
   return deficientAmong(object.layout.code, object.rowsOf(counted), random)
 }

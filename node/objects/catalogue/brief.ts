@@ -5,7 +5,7 @@ import { accessOf, formatContentId, type ContentId } from '../../../protocols/fo
 import { openNote, slotGroupsOf, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { Layout, type Shape } from '../../../protocols/format/layout.ts'
-import { encodeManifest, manifestDigest, type Manifest } from '../../../protocols/format/manifest.ts'
+import { encodeManifest, isFirstRecord, manifestDigest, type Manifest } from '../../../protocols/format/manifest.ts'
 import { nameFromBytes } from '../../../protocols/format/names.ts'
 import { openOriginal } from '../../../protocols/format/root.ts'
 import { shareIdOf } from '../../../protocols/format/slot-record.ts'
@@ -58,6 +58,7 @@ export interface Brief extends Outline {
   listedAt: number
   own?: OwnerFacts
   named: NamedKeeper[]
+  barred: string[]
   findings: Finding[]
   unaware: string[]
   /** The slots whose rebuilt shares the owner has yet to check. */
@@ -109,12 +110,13 @@ export function originalOf({
 export function unconfirmedSlots({ manifest, note, confirmed = [], findings = [] }: Listing): number[] {
   if (note === undefined || manifest.grant === undefined) return []
   const judged = [...confirmed, ...findings.filter(({ spoilt }) => spoilt).map(({ share }) => share)]
-  const isFirst = ({ generation, signer }: Manifest['records'][number]['value']): boolean =>
-    generation === 0 && signer === manifest.header.value.owner
   return manifest.records
-    .filter(record => !isFirst(record.value) && !judged.includes(shareIdOf(record)))
+    .filter(record => !isFirstRecord(manifest, record) && !judged.includes(shareIdOf(record)))
     .map(record => record.value.slot)
 }
+
+/** Starts the name of a wider copy. An owner's peer of the first release lists it, and it must not pass for a duplicate. */
+export const WIDER_COPY_MARK = '(wider copy; removing the first removes both) '
 
 export function ownerFactsOf(listing: Pick<Listing, 'manifest' | 'note'>, keys: MemberKeys): OwnerFacts | undefined {
   const { value: header } = listing.manifest.header
@@ -129,7 +131,7 @@ export function ownerFactsOf(listing: Pick<Listing, 'manifest' | 'note'>, keys: 
     id: formatContentId(id),
     rawId: toHex(id),
     locator: key.locator,
-    name: name && nameFromBytes(name),
+    name: name && nameFromBytes(name).replace(key.locator === header.locator ? '' : WIDER_COPY_MARK, ''),
     size: shape.dataBytes,
     segmentBytes: new Layout(shape).segmentBytes,
     members: isSpreadEvenly ? shape.code.n : header.allocation.length,
@@ -148,6 +150,7 @@ export function briefOf(listing: Listing, keys: MemberKeys): Brief {
     listedAt: listing.listedAt ?? 0,
     own: note && ownerFactsOf(listing, keys),
     named: listing.keepers ?? [],
+    barred: listing.barred ?? [],
     findings: listing.findings ?? [],
     unaware: listing.unaware ?? [],
     unconfirmed: unconfirmedSlots(listing),

@@ -4,7 +4,7 @@ import { count, peerIdText } from '../../../protocols/format/cbor.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { holdersOf, mergeManifests, shareNameOf, type Manifest } from '../../../protocols/format/manifest.ts'
-import { tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { stronger, tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
@@ -211,8 +211,7 @@ export class Catalogue {
   async bury(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
     const before = await this.buried.get(name)
-    if (before === undefined || (before.value.widened && !tombstone.value.widened))
-      await this.buried.put(name, tombstone, true)
+    if (stronger(before, tombstone) !== before) await this.buried.put(name, tombstone, true)
     // On a full disk, the object must go from the list all the same.
     await this.#orphanIfRemoved(tombstone.value).catch(ignore)
     await this.forget(tombstone.value)

@@ -2,6 +2,7 @@
 import { deficientAmong } from '../../../protocols/coding/any-k.ts'
 import { accessOf } from '../../../protocols/format/content-id.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
+import { wasRebuilt } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { openRows, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { agreedSource, largestAgreement } from '../../../protocols/integrity/cross-check.ts'
@@ -66,7 +67,7 @@ async function judge(
 
 /** Slots that add nothing where they should, as when one has been copied into another. */
 function redundantSlots({ random }: CatalogueContext, { access, layout }: Checked, { manifest }: Evidence): number[] {
-  if (manifest.records.every(({ value }) => value.generation === 0)) return []
+  if (!wasRebuilt(manifest)) return []
   const oldestFirst = manifest.records.map(({ value }) => value).sort((a, b) => a.generation - b.generation)
   const rows = oldestFirst.flatMap(record => {
     const opened = openRows(record, access, layout.code)
@@ -78,7 +79,7 @@ function redundantSlots({ random }: CatalogueContext, { access, layout }: Checke
 /** If any share was rebuilt, the spares are wanted as witnesses too. */
 async function withSpares(context: CatalogueContext, { evidence, copy }: Found): Promise<Evidence> {
   const { manifest, swarm } = evidence
-  if (swarm !== undefined || manifest.records.every(({ value }) => value.generation === 0)) return evidence
+  if (swarm !== undefined || !wasRebuilt(manifest)) return evidence
   const subject = { manifest, accessSeed: accessOf(copy).seed }
   const [fuller] = await gatherEvidence(startRound(context), [subject], { onlooker: true, everyone: true })
   return fuller ?? evidence

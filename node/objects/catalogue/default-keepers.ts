@@ -34,9 +34,9 @@ export class DefaultKeepers {
   }
 
   /** Those that the object should have, and has not had. */
-  missingFrom(outline: Outline): KeeperOrder[] {
-    const { keepers, formerKeepers } = outline
-    const missing = this.wanted.filter(({ member }) => !keepers.includes(member) && !formerKeepers.includes(member))
+  missingFrom(outline: Outline & { barred?: string[] }): KeeperOrder[] {
+    const { keepers, formerKeepers, barred = [] } = outline
+    const missing = this.wanted.filter(({ member }) => ![...keepers, ...formerKeepers, ...barred].includes(member))
     return missing.length > 0 && this.mayKeep(outline) ? missing.slice(0, MAX_KEEPERS - keepers.length) : []
   }
 

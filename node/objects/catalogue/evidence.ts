@@ -58,7 +58,7 @@ function fromAnswers(
   return {
     manifest,
     outcomes: answers.map((answer, slot) =>
-      roster.isRevoked(manifest.records[slot].value) ? 'lost' : outcomeOf(answer, findingFor(slot))
+      roster.isVoid(manifest.records[slot].value) ? 'lost' : outcomeOf(answer, findingFor(slot))
     ),
     leaving: answers.flatMap((answer, slot) => (answer?.leaving === true ? [slot] : []))
   }

@@ -48,6 +48,10 @@ export interface Listing {
   auditedAt?: number
   /** For the owner: the rebuilt shares whose data it has checked, newest last. */
   confirmed?: string[]
+  /** Those of them, written by a keeper, that were checked again once their holders had promised to keep them. */
+  pinned?: string[]
+  /** Members who were dismissed as keepers of a narrower copy. */
+  barred?: string[]
   /** When this peer first listed it, if that is not when the object was stored. */
   listedAt?: number
   /** A wider copy of an object that has been removed. */
@@ -71,6 +75,8 @@ export const listingSchema: z.ZodType<Listing> = z.object({
   keeperOrders: z.array(keeperFields.extend({ keeps: z.boolean() })).optional(),
   auditedAt: count.optional(),
   confirmed: z.array(shareIdSchema).optional(),
+  pinned: z.array(shareIdSchema).optional(),
+  barred: z.array(hex32).optional(),
   listedAt: count.optional(),
   orphaned: z.boolean().optional(),
   findings: z

@@ -113,7 +113,7 @@ export function glanceAt(
 ): Look {
   const { slots, findings, code } = brief
   const outcomes = slots.map(place => {
-    if (roster.isRevoked(place)) return 'lost'
+    if (roster.isVoid(place)) return 'lost'
     const finding = findings.find(({ share }) => share === place.share)
     return outcomeOf(away.has(place.peer) ? undefined : PRESENT, finding)
   })

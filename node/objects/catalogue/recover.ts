@@ -92,14 +92,17 @@ export async function recoverCatalogue(
   return answered.flat()
 }
 
+/** Lists the copies of an object that the swarm has, if it is mine. */
+export async function adoptCopies(context: MemberContext, id: ContentId): Promise<void> {
+  for (const { manifest } of await everyCopy(context, id))
+    if (manifest.header.value.owner === context.me.member) await adopt(context, manifest)
+}
+
 /** The listings of all the copies of one of my objects, widest first. Nothing if another member owns it. */
 export async function ownCopies(context: MemberContext, id: ContentId): Promise<Listing[]> {
   const { catalogue, me } = context
   const key = { locator: accessOf(id).locator, owner: me.member }
-  if ((await catalogue.copiesOf(key)).length === 0) {
-    for (const { manifest } of await everyCopy(context, id))
-      if (manifest.header.value.owner === me.member) await adopt(context, manifest)
-  }
+  if ((await catalogue.copiesOf(key)).length === 0) await adoptCopies(context, id)
   return await listedCopies(context, key)
 }
 

@@ -1,16 +1,16 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
-import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
+import { ignore } from '../../base/environment.ts'
 import type { Removal } from '../../contract/results.ts'
 import type { Listing } from './listing.ts'
 import type { MemberContext } from './context.ts'
 import { myOtherPeers } from '../../swarm/context.ts'
 import { recordDeletion, repeatDeletion, tellTombstone } from './deletion.ts'
-import { mayHaveWiderCopy } from '../read/copies.ts'
 import { gatherEvidence } from './evidence.ts'
-import { listedCopies, ownCopies, recoverCatalogue } from './recover.ts'
+import { adoptCopies, listedCopies, ownCopies } from './recover.ts'
 import type { Evidence } from './verdict.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
@@ -42,7 +42,7 @@ export interface DeleteOptions {
 }
 
 /**
- * The one place that signs a tombstone. It asks the swarm who has shares, and returns those that could not be told.
+ * Signs an object's tombstone. It asks the swarm who has shares, and returns those that could not be told.
  * A member with several peers may not keep a tombstone to itself, since another of them could give out the ID again.
  */
 export async function deleteObject(
@@ -93,12 +93,23 @@ export async function pendingRemoval(context: MemberContext, id: ContentId): Pro
   return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
 }
 
+/** The first copy gave way to a wider one earlier. Any copy that turns up later must go too. */
+async function endForGood(context: MemberContext, { locator, owner }: ObjectKey): Promise<void> {
+  const { catalogue, keys, me, network } = context
+  const buried = await catalogue.buried.get(objectName({ locator, owner }))
+  if (buried !== undefined && !buried.value.widened) return
+  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
+  await catalogue.bury(tombstone)
+  await tellTombstone(context, tombstone, [me.peer, ...network.mesh.online()])
+}
+
 /** Deletes every copy of an object, by the key of its first ID. Returns the holders that could not be told. */
 export async function deleteCopies(context: MemberContext, key: ObjectKey): Promise<string[]> {
   const pending = []
   // The first copy goes first: its tombstone ends the others, should this be cut short.
-  for (const listing of (await listedCopies(context, key)).toReversed())
-    pending.push(...(await deleteObject(context, listing)))
+  const copies = await listedCopies(context, key)
+  for (const listing of copies.toReversed()) pending.push(...(await deleteObject(context, listing)))
+  if (copies.length > 0) await endForGood(context, key)
   return [...new Set(pending)]
 }
 
@@ -107,7 +118,8 @@ export async function ownListing(context: MemberContext, id: ContentId): Promise
   const [listing] = await ownCopies(context, id)
   if (listing === undefined)
     throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
-  // Another of my peers may have widened it.
-  if (mayHaveWiderCopy(listing.manifest) && myOtherPeers(context).length > 0) await recoverCatalogue(context)
+  // Another of my peers may have widened it, or this one before its repo was restored.
+  if ((await context.catalogue.brief(listing.manifest.header.value))?.own?.mayWiden === true)
+    await adoptCopies(context, id).catch(ignore)
   return listing
 }

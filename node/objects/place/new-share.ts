@@ -1,7 +1,7 @@
 import type { Matrix } from '../../../protocols/coding/matrix.ts'
 import { epochOf, mergeManifests, withRecord } from '../../../protocols/format/manifest.ts'
 import { hashOf } from '../../../protocols/format/signed.ts'
-import { MAX_GENERATION, signRecord } from '../../../protocols/format/slot-record.ts'
+import { ABSURD_GENERATION, MAX_GENERATION, signRecord } from '../../../protocols/format/slot-record.ts'
 import { makeChallenge } from '../../../protocols/integrity/challenge.ts'
 import type { MemberContext } from '../catalogue/context.ts'
 import type { KeptObject } from '../catalogue/kept-object.ts'
@@ -43,9 +43,12 @@ export async function commitShare(
     slot,
     holder: { peer, member }
   } = upload
+  const last = manifest.records[slot].value
+  // A later epoch outranks any generation.
+  const startsAfresh = last.generation > ABSURD_GENERATION && last.epoch < epochOf(manifest)
   const generation = Math.min(
     MAX_GENERATION,
-    Math.max(manifest.records[slot].value.generation, object.signedGenerations.get(slot) ?? 0) + 1
+    Math.max(startsAfresh ? 0 : last.generation, object.signedGenerations.get(slot) ?? 0) + 1
   )
   object.signedGenerations.set(slot, generation)
   const record = signRecord(

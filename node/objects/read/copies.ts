@@ -14,6 +14,7 @@ import { deletedByOwner, findById, type Lookup } from './lookup.ts'
 /** The first release must be told whose object is meant. If that is not known, it is asked about this many members. */
 const MAX_GUESSED_OWNERS = 32
 const LATE_ANSWERS_MS = 500
+const SLOW_ANSWERS_MS = 10_000
 const DHT_MS = 5000
 const AT_ONCE = 6
 
@@ -22,12 +23,13 @@ export interface Copy {
   lookup: Lookup
 }
 
-export function mayHaveWiderCopy(first: Manifest | undefined): boolean {
-  return first === undefined || isNarrowDefault(first.header.value.shape.code)
-}
-
-/** Asks each connected peer about all the locators at once. Once one has any, the slow ones are not waited for long. */
-async function heldNearby(context: ReadContext, locators: readonly string[], owner?: string): Promise<Set<string>> {
+/** Asks each connected peer about all the locators at once. Once one has any, the slow ones get `lateMs`. */
+async function heldNearby(
+  context: ReadContext,
+  locators: readonly string[],
+  lateMs: number,
+  owner?: string
+): Promise<Set<string>> {
   const { transport, signal, me, network } = context
   const members = [...new Set(network.roster.peers().map(({ member }) => member))].slice(0, MAX_GUESSED_OWNERS)
   const held = new Set<string>()
@@ -44,7 +46,7 @@ async function heldNearby(context: ReadContext, locators: readonly string[], own
   if (network.mesh.online().length === 0) await network.gather()
   const answered = Promise.all([me.peer, ...network.mesh.online()].map(ask))
   await Promise.race([answered, found.promise])
-  await atMost(LATE_ANSWERS_MS, answered)
+  await atMost(lateMs, answered)
   return held
 }
 
@@ -54,19 +56,28 @@ async function isAnnounced({ network, signal }: ReadContext, locator: string): P
   })
 }
 
-/** The wider copies of an object that some peer says it has, widest first. Each is still to be looked up. */
-export async function widerCopiesOf(context: ReadContext, id: ContentId, first?: Manifest): Promise<ContentId[]> {
-  if (!mayHaveWiderCopy(first)) return []
-  const ids = widerIds(
-    id,
-    WIDTHS.filter(slots => slots > (first?.records.length ?? 0))
-  )
-  const locators = ids.map(each => accessOf(each).locator)
-  const held = await heldNearby(context, locators, first?.header.value.owner)
-  if (held.size > 0 || context.network.roster.peers().length <= UNPROMPTED_CONNECTIONS)
-    return ids.filter((_, i) => held.has(locators[i]))
+/**
+ * The wider copies of an object that some peer says it has, widest first. Each is still to be looked
+ * up. A caller that goes on past the quick answers, which may be lies or leftovers, gets the slow ones and the DHT's.
+ */
+async function* widerCopiesOf(context: ReadContext, id: ContentId, first?: Manifest): AsyncGenerator<ContentId[]> {
+  if (first !== undefined && !isNarrowDefault(first.header.value.shape.code)) return
+  const widths = WIDTHS.filter(slots => slots > (first?.records.length ?? 0))
+  const untried = new Map(widerIds(id, widths).map(each => [accessOf(each).locator, each]))
+  function take(locators: ReadonlySet<string>): ContentId[] {
+    const found = [...untried].filter(([locator]) => locators.has(locator))
+    for (const [locator] of found) untried.delete(locator)
+    return found.map(([, each]) => each)
+  }
+  for (const lateMs of [LATE_ANSWERS_MS, SLOW_ANSWERS_MS]) {
+    const held = await heldNearby(context, [...untried.keys()], lateMs, first?.header.value.owner)
+    if (held.size === 0) break
+    yield take(held)
+  }
+  if (context.network.roster.peers().length <= UNPROMPTED_CONNECTIONS) return
+  const locators = [...untried.keys()]
   const announced = await pMap(locators, locator => isAnnounced(context, locator), { concurrency: 3 * AT_ONCE })
-  return ids.filter((_, i) => announced[i])
+  yield take(new Set(locators.filter((_, i) => announced[i])))
 }
 
 async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> {
@@ -78,10 +89,11 @@ async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> 
 
 /** Whichever of the wider copies proves readable first. It rejects if none does. */
 export async function readableWiderCopy(context: ReadContext, id: ContentId, first?: Manifest): Promise<Copy> {
-  const ids = await widerCopiesOf(context, id, first)
-  for (; ids.length > 0; context.signal.throwIfAborted()) {
-    const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
-    if (copy !== undefined) return copy
+  for await (const ids of widerCopiesOf(context, id, first)) {
+    for (; ids.length > 0; context.signal.throwIfAborted()) {
+      const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
+      if (copy !== undefined) return copy
+    }
   }
   throw new Error('no wider copy can be read')
 }
@@ -119,8 +131,11 @@ export async function everyCopy(context: ReadContext, id: ContentId): Promise<Ar
     const found = await findById(context, wider)
     return [{ id: wider, lookup: found, manifest: await found.answered() }]
   }
-  const ids = await widerCopiesOf(context, id, answers.manifest)
-  const wider = (await pMap(ids, each => lookUp(each).catch(() => []), { concurrency: AT_ONCE })).flat()
+  const wider: Array<Copy & { manifest: Manifest }> = []
+  for await (const ids of widerCopiesOf(context, id, answers.manifest)) {
+    wider.push(...(await pMap(ids, each => lookUp(each).catch(() => []), { concurrency: AT_ONCE })).flat())
+    if (wider.some(copy => copy.lookup.isReadable)) break
+  }
   if (wider.length === 0) return await itself
   requireNotRemoved(lookup, wider[0])
   return [...wider, ...(answers.manifest === undefined ? [] : await itself.catch(() => []))]

@@ -12,7 +12,7 @@ import {
 } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
-import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { isTombstoneOf, stronger, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { FIND, findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
 import { byFaults } from '../../base/preference.ts'
 import { within } from '../../base/waiting.ts'
@@ -111,7 +111,8 @@ export class HolderAnswers {
 
   #takeTombstone(tombstone: Tombstone): void {
     const { owner } = tombstone.value
-    if (isTombstoneOf(tombstone, { owner, locator: this.access.locator })) this.tombstones.set(owner, tombstone)
+    if (isTombstoneOf(tombstone, { owner, locator: this.access.locator }))
+      this.tombstones.set(owner, stronger(this.tombstones.get(owner), tombstone))
   }
 
   #takeHeld(peer: string, { manifest: bytes, shares, spares = [], confirmed = [] }: Held): void {

@@ -7,6 +7,7 @@ import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ignore } from '../../base/environment.ts'
 import { plural } from '../../base/units.ts'
 import { atMost, Bell, within } from '../../base/waiting.ts'
+import { UNPROMPTED_CONNECTIONS } from '../../swarm/connections/mesh.ts'
 import type { ReadContext } from './context.ts'
 import { HolderAnswers } from './holder-answers.ts'
 
@@ -76,6 +77,7 @@ export class Lookup {
   async headStart(): Promise<void> {
     const over = (): boolean => this.isReadable || this.#running === 0
     await atMost(HEAD_START_MS, this.#until(over))
+    if (this.isReadable) this.#logOutcome()
     if (!this.#isSparing || this.isReadable) return
     this.#askEveryone()
     await atMost(HEAD_START_MS, this.#until(over))
@@ -92,6 +94,9 @@ export class Lookup {
     const { answers } = this
     const enough = (): boolean => answers.slotsClaimed >= (answers.manifest?.records.length ?? Infinity)
     this.#askEveryone()
+    // Spares may be on members that this peer is not connected to.
+    const { roster } = this.#context.network
+    if (answers.manifest?.grant !== undefined && roster.peers().length > UNPROMPTED_CONNECTIONS) this.#askDht()
     await atMost(
       HEAD_START_MS,
       this.#until(() => enough() || this.#running === 0)
@@ -119,11 +124,13 @@ export class Lookup {
     const settled = (): boolean => enough() || answers.tombstone !== undefined
     if (!settled()) this.#askDht()
     await this.#until(() => settled() || this.#running === 0)
-    this.#context.log.debug(
-      { locator: answers.access.locator, answered: this.#answered, slots: answers.slotsClaimed },
-      'looked an object up'
-    )
+    this.#logOutcome()
     return this.#result()
+  }
+
+  #logOutcome(): void {
+    const { access, slotsClaimed: slots } = this.answers
+    this.#context.log.debug({ locator: access.locator, answered: this.#answered, slots }, 'looked an object up')
   }
 
   async #until(condition: () => boolean): Promise<void> {

@@ -132,7 +132,8 @@ async function withItsKeepers(
     .filter(({ member }) => standingOf(member) !== 'banned' && !former.includes(member))
     .slice(0, MAX_KEEPERS)
   const members = keepers.map(({ member }) => member)
-  return { ...listing, keepers, manifest: withKeepers(listing.manifest, members, keys.member) }
+  const barred = former.length === 0 ? undefined : former
+  return { ...listing, keepers, barred, manifest: withKeepers(listing.manifest, members, keys.member) }
 }
 
 async function replaceFailedHolders(

@@ -9,11 +9,12 @@ import { readAhead } from '../../base/read-ahead.ts'
 import { DAY_MS, plural } from '../../base/units.ts'
 import { childController } from '../../base/waiting.ts'
 import type { ContentEntry } from '../../contract/content.ts'
-import type { SwarmContext } from '../../swarm/context.ts'
+import { myOtherPeers, type SwarmContext } from '../../swarm/context.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
-import { isWiderCopy, originalOf, type Brief } from '../catalogue/brief.ts'
+import { isWiderCopy, originalOf, WIDER_COPY_MARK, type Brief } from '../catalogue/brief.ts'
 import type { MemberContext } from '../catalogue/context.ts'
 import { gatherEvidence } from '../catalogue/evidence.ts'
+import { adoptCopies } from '../catalogue/recover.ts'
 import { deleteObject } from '../catalogue/remove.ts'
 import { verdictOn } from '../catalogue/verdict.ts'
 import { HolderAnswers } from '../read/holder-answers.ts'
@@ -66,22 +67,24 @@ export async function widen(outer: WriteContext, widest: Brief): Promise<number 
   const controller = childController(outer.signal)
   const context = { ...outer, signal: controller.signal }
   try {
-    const { own, named, keepers, formerKeepers } = widest
+    const { own, named, keepers, formerKeepers, barred } = widest
     const listing = await context.catalogue.get(widest)
     const first = listing && originalOf(listing)
     if (own === undefined || first === undefined || listing?.removing === true) return undefined
     const placement = await choosePlacement(context, {}, own.size)
     const slots = placement.code.spec.n
-    if (slots <= widest.slots.length) return undefined
+    if (myOtherPeers(context).length > 0) await adoptCopies(context, first.id)
+    const copies = await context.catalogue.copiesOf(first.key)
+    if (copies.some(copy => copy.slots.length >= slots && !copy.isUnsettled)) return undefined
 
     const reader = await ObjectReader.open(context, first.id)
     const stored = await storeObject(context, placement, {
-      name: own.name ?? '',
+      name: (own.vault === undefined ? WIDER_COPY_MARK : '') + (own.name ?? ''),
       vault: own.vault,
       widens: { id: await unusedId(context, first.id, slots), root: first.root, storedAt: own.storedAt },
       keepers: {
         named: named.filter(({ member }) => keepers.includes(member)).map(each => ({ ...each, epoch: undefined })),
-        former: formerKeepers
+        former: [...formerKeepers, ...barred]
       },
       size: carriedOffset(reader.layout),
       entries: asFile(sourceOf(reader))

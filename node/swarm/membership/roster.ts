@@ -90,6 +90,11 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     )
   }
 
+  /** A share there counts for nothing: its member is revoked, or its record gives the peer another's name. */
+  isVoid(place: { peer: string; member: string }): boolean {
+    return this.isRevoked(place) || (this.peer(place.peer)?.member ?? place.member) !== place.member
+  }
+
   /** What proves that `member` is a steward, if it is one. */
   lineageOf(member: string): Lineage | undefined {
     if (member === this.swarm.genesis.steward) return []

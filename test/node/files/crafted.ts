@@ -58,7 +58,7 @@ export async function storeCrafted(peer, entries, name = 'crafted') {
       context,
       code,
       allocation,
-      await survey(context, owner, () => false),
+      await survey(context, { owner }, () => false),
       100_000
     )
     const records = uploads.map(({ slot, holder: { peer, member } }) =>

@@ -26,7 +26,7 @@ async function steppedSwarm(peers, settings = {}) {
 
 describe('the keeper', () => {
   it('leaves a holder that reboots alone, and rebuilds for one that stays away, across its own restart', async () => {
-    const { swarm, after, generations } = await steppedSwarm(8)
+    const { swarm, after, generations } = await steppedSwarm(8, { grace: '24h' })
     const { id, holders } = await swarm.peer(0).put(bytes, { n: 5, k: 1 })
     await swarm.stop(holders[0], holders[1])
     await after(HOUR)
@@ -42,6 +42,18 @@ describe('the keeper', () => {
     expect(await generations(id)).toEqual([0, 1, 0, 0, 0])
   })
 
+  it('waits by risk unless told otherwise, and rebuilds no more slots than the risk calls for', async () => {
+    const { swarm, after, generations } = await steppedSwarm(10)
+    const { id, holders } = await swarm.peer(0).put(bytes, { n: 7, k: 2 })
+    await swarm.stop(...holders.slice(0, 3))
+    const rebuilt = []
+    for (const hours of [0, 47, 2, 22, 2]) {
+      await after(hours * HOUR)
+      rebuilt.push((await generations(id)).filter(Boolean).length)
+    }
+    expect(rebuilt).toEqual([0, 0, 1, 1, 3])
+  })
+
   it('withdraws its alarm soon after the holders are back', async () => {
     const { swarm, after } = await steppedSwarm(4)
     const { holders } = await swarm.peer(0).put(bytes, { n: 3, k: 2 })
@@ -53,7 +65,7 @@ describe('the keeper', () => {
   })
 
   it('cuts the grace period for an object within one slot of k, and takes the most endangered first', async () => {
-    const { swarm, after, generations } = await steppedSwarm(7)
+    const { swarm, after, generations } = await steppedSwarm(7, { grace: '24h' })
     const owner = swarm.peer(0)
     const [safe, tight] = [await owner.put(bytes, { n: 6, k: 2 }), await owner.put(bytes, { n: 6, k: 4 })]
     await swarm.stop(6)

@@ -89,6 +89,19 @@ describe('churn', () => {
     expectNear(repairsPerYear, ((10 * 365.25 * 0.02) / 0.5) * Math.exp(-1), 0.08)
   })
 
+  it('moves far less by risk than after a fixed day, and is patient with Reed-Solomon too', () => {
+    const [fixed, byRisk] = [DAY_MS, 'auto'].map(grace => run({ grace, years: 0.3 }).codes)
+    for (const i of [0, 4]) expect(byRisk[i].trafficPerYear).toBeLessThan(fixed[i].trafficPerYear / 2)
+    expect(byRisk[0].lost).toBe(0)
+  })
+
+  it('repairs nothing by risk for members who are only off every night, as a short wait does', () => {
+    const nights = { nightly: 0.4, uptime: 1, lifetimeMs: NEVER_MS, years: 0.05 }
+    const [byRisk, hasty] = ['auto', HOUR_MS].map(grace => run({ ...nights, grace }).codes[0])
+    expect(byRisk.repairsPerYear).toBe(0)
+    expect(hasty.nightlyRepairsPerYear).toBeGreaterThan(10)
+  })
+
   it('repeats for a seed, and differs for another', () => {
     const [first, again, other] = ['a', 'a', 'b'].map(seed => run({ seed, years: 0.02 }))
     expect(again).toEqual(first)

@@ -3,10 +3,18 @@ import { chooseCode } from '../../../protocols/coding/codes.ts'
 import { GF256 } from '../../../protocols/coding/field.ts'
 import { multiplyRows, splitRows } from '../../../protocols/coding/kernel.ts'
 import { multiply } from '../../../protocols/coding/matrix.ts'
-import { seededRandom } from '../../../protocols/coding/random.ts'
+import { randomBelow, seededRandom } from '../../../protocols/coding/random.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
 import { BLOCK_BYTES, blocksIn, Layout, TAG_BYTES } from '../../../protocols/format/layout.ts'
-import { makeChallenge, MAX_PROOF_BYTES, picksOf, Prover, Verifier } from '../../../protocols/integrity/challenge.ts'
+import {
+  foldLines,
+  spotChallenge,
+  makeChallenge,
+  MAX_PROOF_BYTES,
+  picksOf,
+  Prover,
+  Verifier
+} from '../../../protocols/integrity/challenge.ts'
 import { blockOf, Tagger } from '../../../protocols/integrity/tags.ts'
 import { MiB, sampleBytes } from '../../support/data.ts'
 
@@ -221,5 +229,30 @@ describe('a large share', () => {
       true
     ])
     expect([share, damagedAt(missed)].map(shown => passes(full, shown))).toEqual([true, false])
+  })
+})
+
+describe('a folded proof', () => {
+  const { layout, shares } = encoded((1.3 * SEGMENT_BYTES) | 0)
+  const random = seededRandom('folded')
+  const passes = (share, slotRows, blocks) => {
+    const challenge = spotChallenge({ seed: random(32), blocks })
+    const proof = foldLines(prove(challenge, layout, share), challenge)
+    expect(proof).toHaveLength((BLOCK_BYTES + TAG_BYTES) / 16)
+    return accepts(challenge, layout, slotRows, proof)
+  }
+
+  it.each([1, 2, 7, 460])('of %i blocks holds for a first share and a rebuilt one, and for no other slot', blocks => {
+    const [rebuilt] = repair(shares)
+    expect([passes(shares[1], rows[1], blocks), passes(rebuilt.share, rebuilt.rows, blocks)]).toEqual([true, true])
+    expect(passes(shares[2], rows[1], blocks)).toBe(false)
+  })
+
+  it('never hides one wrong byte in a challenged block, tags included', () => {
+    for (const _ of range(100)) {
+      const segment = randomBelow(random, layout.segments)
+      const at = randomBelow(random, layout.fragmentBytes(segment))
+      expect(passes(altered(shares[1], segment, randomBelow(random, code.spec.alpha), at), rows[1], 460)).toBe(false)
+    }
   })
 })

@@ -107,7 +107,7 @@ describe('an object is still found', () => {
     const swarm = await startSwarm({ peers: 5, advertising: true, now: () => Date.now() })
     const { id, holders } = await swarm.peer(0).put(bytes)
     const announce = async () => await Promise.all(swarm.running.map(peer => peer.parts.chores.announce.run()))
-    const announcements = vi.spyOn(swarm.peer(holders[0]).parts.network.directory, 'announce')
+    const announcements = vi.spyOn(swarm.peer(holders[1]).parts.network.directory, 'file')
     for (let hours = 0; hours <= 3 * 48; hours += 24) {
       await announce()
       vi.setSystemTime(Date.now() + 24 * HOUR)

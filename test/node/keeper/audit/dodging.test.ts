@@ -17,7 +17,11 @@ describe('a holder that gives no proof', () => {
     let claim
     let hours = 0
     const cast = await startCast()
-    await cast.join('owner', { ...IDLE, now: () => Date.now() + hours * HOUR_MS })
+    await cast.join('owner', {
+      transient: true,
+      settings: { holding: false, grace: '24h' },
+      now: () => Date.now() + hours * HOUR_MS
+    })
     await cast.join('cheat', {
       transport: intercepting(async (protocol, channel, serve) => {
         if (claim !== undefined && protocol === AUDIT) throw new Refusal('unavailable')
@@ -116,7 +120,7 @@ describe('my own repairs', () => {
     const release = new AbortController()
     const cast = await startCast()
     onTestFinished(() => release.abort())
-    await cast.join('victim', HOLDS_NOTHING)
+    await cast.join('victim', { settings: { holding: false, grace: '0s' } })
     await cast.join('staller', {
       transient: true,
       transport: intercepting((protocol, channel, serve) =>

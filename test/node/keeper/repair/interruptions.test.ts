@@ -113,8 +113,9 @@ describe('a repair that is interrupted', () => {
 
 describe('two keepers at once', () => {
   it('end up with one placement, on distinct members, in which any k slots decode', async () => {
-    const swarm = await startSwarm({ peers: 9 })
-    const [owner, keeper] = [swarm.peer(0), swarm.peer(8)]
+    const swarm = await startSwarm({ peers: 8 })
+    // A share on a keeper would never release its spare.
+    const [owner, keeper] = [swarm.peer(0), await swarm.add({ settings: { holding: false } })]
     await owner.addKeeper(keeper.id)
     const { id } = await owner.put(small, { n: 5 })
 

@@ -1,5 +1,6 @@
 import { afterEach, expect, it, vi } from 'vitest'
 import { HOUR_MS } from '../../../../node/base/units.ts'
+import { Announcements } from '../../../../node/swarm/services/announcements.ts'
 import { toHex } from '../../../../protocols/format/bytes.ts'
 import { sampleBytes } from '../../../support/data.ts'
 import { startSwarm } from '../../../support/swarm.ts'
@@ -32,4 +33,20 @@ it('the DHT names a holder for the whole life of its record, and of a renewed on
   expect(await announce()).toBe(2)
   passTo(94)
   expect(await holders()).toEqual([swarm.ids[2]])
+})
+
+it('the DHT names a holder for each of the locators that it has announced in one batch', async () => {
+  const swarm = await startSwarm({ peers: 3 })
+  const reader = await swarm.add({ reader: true })
+  const locators = Array.from({ length: 1500 }, (_, i) => toHex(sampleBytes(32, `${i}`)))
+  const { signal } = new AbortController()
+  const filed = []
+  for await (const locator of new Announcements(swarm.peer(2).parts.network).announce(locators, signal))
+    filed.push(locator)
+
+  expect(filed.toSorted()).toEqual(locators.toSorted())
+  for (const locator of [locators[0], locators.at(-1)]) {
+    const first = async () => (await reader.parts.network.directory.holders(locator, signal).next()).value
+    await expect.poll(first).toBe(swarm.ids[2])
+  }
 })

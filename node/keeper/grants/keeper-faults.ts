@@ -1,0 +1,106 @@
+// What is wrong with rebuilt shares, and whose doing that is.
+import { deficientAmong } from '../../../protocols/coding/any-k.ts'
+import { Basis } from '../../../protocols/coding/basis.ts'
+import { isFormerKeeper, type Manifest } from '../../../protocols/format/manifest.ts'
+import { ABSURD_GENERATION, shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { blame } from '../../objects/catalogue/blame.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
+import { steadiestPeerOf } from '../../objects/catalogue/entrust.ts'
+import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
+import type { Listing } from '../../objects/catalogue/listing.ts'
+import { refOf } from '../audit/audit-object.ts'
+import type { Judgement } from '../audit/judge-rebuilt.ts'
+
+/**
+ * `useless`: no honest repair leaves such a record, or such rows. `deficient`: its rows clash with others, as those of
+ * two honest repairs can.
+ */
+export type Fault = Exclude<Judgement, 'right'> | 'useless' | 'deficient'
+
+/** It would block the next repair, or hide that one peer has many slots. */
+export function isAbsurd({ network }: MemberContext, { generation, peer, member }: SlotRecord): boolean {
+  return generation > ABSURD_GENERATION || (network.roster.peer(peer)?.member ?? member) !== member
+}
+
+export function faultsOfRows(
+  { random }: MemberContext,
+  object: KeptObject,
+  settled: number[],
+  open: number[]
+): Map<number, Fault> {
+  const { code } = object.layout
+  const rows = object.rowsOf([...settled, ...open])
+  const rankOf = (...slots: number[]): number =>
+    new Basis(code.field).addAll(slots.flatMap(slot => rows.get(slot) ?? [])).rank
+  const isUseless = (slot: number): boolean =>
+    code.spec.name !== 'rlnc' ||
+    rankOf(slot) < Math.min(code.spec.alpha, code.sourceRows) ||
+    [...rows.keys()].some(
+      other => other !== slot && rankOf(other) < code.sourceRows && rankOf(other, slot) === rankOf(other)
+    )
+  const faulty = [...open.filter(slot => !rows.has(slot)), ...deficientAmong(code, rows, random)]
+  return new Map(
+    faulty.filter(slot => open.includes(slot)).map(slot => [slot, isUseless(slot) ? 'useless' : 'deficient'])
+  )
+}
+
+/** The keepers who are shown to have spoilt shares. */
+function culprits({ header, grant, records }: Manifest, faults: ReadonlyMap<number, Fault>): Set<string> {
+  const { keepers = [], former = [] } = grant?.value ?? {}
+  const { n, k } = header.value.shape.code
+  const found = new Set<string>()
+  for (const [slot, fault] of faults) {
+    const { signer, member } = records[slot].value
+    const garbled = [...faults].filter(([other, each]) => each === 'garbled' && records[other].value.signer === signer)
+    // A holder can garble its own share, but no more than n − k of them are dishonest.
+    if (fault === 'useless' || (fault === 'garbled' && garbled.length > n - k)) found.add(signer)
+    // Only one who has had the tag key can forge: the holder, the writer, or one who helped me.
+    if (fault === 'forged')
+      found.add([member, signer].find(each => [...keepers, ...former].includes(each)) ?? soleOf(keepers, former))
+  }
+  return new Set([...found].filter(member => keepers.includes(member)))
+}
+
+function soleOf(keepers: readonly string[], former: readonly string[]): string {
+  return keepers.length === 1 && former.length === 0 ? keepers[0] : ''
+}
+
+/** Returns the listing as it then is, with orders to dismiss the keepers at fault. */
+export async function noteFaults(
+  context: MemberContext,
+  listing: Listing,
+  faults: ReadonlyMap<number, Fault>
+): Promise<Listing | undefined> {
+  const { catalogue, log, now } = context
+  const { manifest } = listing
+  const key = manifest.header.value
+  const caught = culprits(manifest, faults)
+  for (const member of caught) {
+    await catalogue.refusedKeepers.put(member, 'caught', true)
+    log.warn({ locator: key.locator, member }, 'a keeper has spoilt shares, and is dismissed')
+    context.emit({ type: 'keeper-caught', ...refOf(listing), member })
+  }
+  const dismissals = [...caught].flatMap(member => {
+    const peer = steadiestPeerOf(context, member)
+    return peer === undefined ? [] : [{ member, peer, keeps: false }]
+  })
+  const spoilt: string[] = []
+  for (const [slot, fault] of faults) {
+    const { value: record } = manifest.records[slot]
+    const isHoldersFault = fault === 'garbled' && !caught.has(record.signer) && !isFormerKeeper(manifest, record.signer)
+    if (isHoldersFault) blame(context, key, { record, kind: 'audit' })
+    else spoilt.push(shareIdOf(manifest.records[slot]))
+  }
+  const change = (before: Listing): Listing => ({
+    ...before,
+    findings: [
+      ...(before.findings?.filter(({ share }) => !spoilt.includes(share)) ?? []),
+      ...spoilt.map(share => ({ share, outcome: 'lost' as const, since: Math.floor(now()), spoilt: true }))
+    ],
+    keeperOrders:
+      dismissals.length === 0
+        ? before.keeperOrders
+        : [...(before.keeperOrders?.filter(({ member }) => !caught.has(member)) ?? []), ...dismissals]
+  })
+  return await catalogue.update(key, change, true)
+}

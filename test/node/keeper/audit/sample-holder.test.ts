@@ -1,0 +1,71 @@
+import { describe, expect, it } from 'vitest'
+import { DAY_MS } from '../../../../node/base/units.ts'
+import { drawSample } from '../../../../node/keeper/audit/sample-holder.ts'
+import { randomBelow, seededRandom } from '../../../../protocols/coding/random.ts'
+import { range } from '../../../../protocols/coding/subsets.ts'
+import { HOLDS_NOTHING, intercepting, startCast } from '../../../support/cast.ts'
+import { MiB, sampleBytes } from '../../../support/data.ts'
+import { loseShare, sharesAt } from '../../../support/objects.ts'
+
+describe("a day's sample of one holder", () => {
+  const random = seededRandom('sample')
+  const sizes = range(1000).map(i => (i % 10 === 0 ? 60 * MiB : 4096 + randomBelow(random, MiB)))
+  const shares = sizes.map((shareBytes, slot) => ({ brief: { shareBytes }, slot, blocks: 2 }))
+  const bytesIn = some => some.reduce((sum, { brief }) => sum + brief.shareBytes, 0)
+
+  function onePercentOfBytes(order) {
+    const lost = []
+    for (const share of order) if (bytesIn(lost) < bytesIn(shares) / 100) lost.push(share)
+    return lost
+  }
+
+  it.each([
+    ['the smallest', (a, b) => a.brief.shareBytes - b.brief.shareBytes],
+    ['the largest', (a, b) => b.brief.shareBytes - a.brief.shareBytes]
+  ])('meets the loss of a hundredth of its bytes, in %s shares, 99 times in 100', (_, order) => {
+    const lost = new Set(onePercentOfBytes(shares.toSorted(order)).map(({ slot }) => slot))
+    const samples = range(300).map(() => drawSample(shares, random))
+    expect(samples.filter(sample => sample.some(({ slot }) => lost.has(slot))).length).toBeGreaterThanOrEqual(297)
+    for (const sample of samples) expect(sample.reduce((sum, { blocks }) => sum + blocks, 0)).toBeLessThanOrEqual(1200)
+  })
+})
+
+describe('a quiet day', () => {
+  async function holdersOf(objects) {
+    let ahead = 0
+    const calls = []
+    const cast = await startCast({ now: () => Date.now() + ahead })
+    await cast.join('owner', HOLDS_NOTHING)
+    await cast.join('A B C', { transport: intercepting((protocol, _, serve) => calls.push(protocol.id) && serve()) })
+    const owner = cast.peer('owner')
+    const ids = []
+    for (const i of range(objects)) ids.push((await owner.put(sampleBytes(1000, `${i}`), { n: 3, k: 2 })).id)
+    await owner.parts.chores.keep.run()
+    async function after(days) {
+      calls.length = 0
+      ahead += days * DAY_MS
+      await owner.parts.chores.keep.run()
+    }
+    return { cast, owner, ids, calls, after, now: () => Date.now() + ahead }
+  }
+
+  it('costs a few streams for each holder, and renews every lease', async () => {
+    const { cast, owner, ids, calls, after, now } = await holdersOf(40)
+    await after(10)
+    await owner.list()
+
+    const work = calls.filter(id => !/sync|copies/.test(id))
+    expect(work.filter(id => id.includes('spot'))).toHaveLength(3)
+    expect(work.length).toBeLessThan(ids.length / 2)
+    for (const id of ids) expect(now() - sharesAt(cast.peer('B'), id)[0].renewedAt).toBeLessThan(DAY_MS)
+  })
+
+  it('ends with the one share among many that has gone, which is rebuilt', async () => {
+    const { cast, ids, calls, after } = await holdersOf(20)
+    await loseShare(cast.peer('B'), ids[7])
+    await after(0)
+
+    expect(cast.holders(ids[7])).toBe('A B C')
+    expect(calls.filter(id => id.includes('store'))).toHaveLength(1)
+  })
+})

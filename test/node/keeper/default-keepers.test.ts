@@ -1,0 +1,112 @@
+import { describe, expect, it } from 'vitest'
+import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
+import { HOLDS_NOTHING, startCast } from '../../support/cast.ts'
+import { sampleBytes } from '../../support/data.ts'
+import { listingOf } from '../../support/objects.ts'
+
+const bytes = sampleBytes(30_000)
+const CODE = { n: 3, k: 2 }
+
+/** The founder holds nothing, and the clocks move when the test says. */
+async function swarmWith(swarmKeepers) {
+  let ahead = 0
+  const cast = await startCast({ now: () => Date.now() + ahead })
+  await cast.join('founder', HOLDS_NOTHING)
+  await cast.join('A B C')
+  await cast.join('owner', { settings: { holding: false, swarmKeepers } })
+  const after = async (ms, name) => {
+    ahead += ms
+    await cast.peer(name).parts.chores.keep.run()
+  }
+  async function keepersOf(id) {
+    const { grant } = (await listingOf(cast.peer('owner'), id)).manifest
+    const { roster } = cast.peer('owner').parts.network
+    return (grant?.value.keepers ?? []).map(key => cast.nameOf(roster.peers().find(each => each.member === key).peer))
+  }
+  return { cast, owner: cast.peer('owner'), after, keepersOf }
+}
+
+describe("the swarm's keepers", () => {
+  it('keep a file readable, while its owner is off, until none of its first holders is left', async () => {
+    const { cast, owner, after } = await swarmWith(true)
+    const { id } = await owner.put(bytes, CODE)
+    expect((await owner.status()).upkeep).toMatchObject({
+      keepers: [{ peer: cast.id('founder'), online: true, objects: 1 }],
+      warnings: []
+    })
+    await cast.off('owner')
+    await cast.join('D E F')
+
+    for (const name of ['A', 'B', 'C']) {
+      await cast.off(name)
+      await after(HOUR_MS, 'founder')
+      await after(DAY_MS, 'founder')
+    }
+    expect(cast.holders(id)).toBe('A B C D E F')
+    await cast.expectToRead('D', id, bytes)
+  })
+
+  it('are offered to an earlier member, get its objects once it agrees, and lose them when it opts out', async () => {
+    const { cast, owner, after, keepersOf } = await swarmWith('ask')
+    const { id } = await owner.put(bytes, CODE)
+    await after(0, 'owner')
+    expect((await owner.status()).upkeep).toMatchObject({
+      keepers: [],
+      unkept: 1,
+      warnings: [expect.stringMatching(/Nobody looks after 1 object.*swarmKeepers true/)]
+    })
+
+    await cast.configure('owner', { swarmKeepers: true })
+    await after(0, 'owner')
+    expect(await keepersOf(id)).toEqual(['founder'])
+    expect((await cast.peer('founder').keepers()).keeping).toMatchObject([{ objects: 1 }])
+
+    await cast.configure('owner', { swarmKeepers: false })
+    await after(HOUR_MS, 'owner')
+    expect(await keepersOf(id)).toEqual([])
+    expect((await owner.audit(id, { full: true })).objects[0].health).toBe('healthy')
+  })
+
+  it('get no object with secrecy', async () => {
+    const { cast, owner, after, keepersOf } = await swarmWith(true)
+    await cast.join('D')
+    const { id } = await owner.put(bytes, { code: 'mbr', n: 4, k: 3, secrecy: 1 })
+    await after(0, 'owner')
+
+    expect(await keepersOf(id)).toEqual([])
+    expect((await owner.status()).upkeep.unkept).toBe(1)
+  })
+
+  it('are named by a steward alone, and the members follow', async () => {
+    const { cast, owner, after, keepersOf } = await swarmWith(true)
+    const { id } = await owner.put(bytes, CODE)
+    await cast.join('server', HOLDS_NOTHING)
+    await expect(owner.addSwarmKeeper(cast.id('server'))).rejects.toMatchObject({ code: 'not-allowed' })
+
+    await cast.peer('founder').addSwarmKeeper(cast.id('server'))
+    await cast.peer('founder').removeSwarmKeeper(cast.id('founder'))
+    await expect.poll(() => owner.swarmKeepers()).toMatchObject([{ peer: cast.id('server') }])
+    await after(0, 'owner')
+    expect(await keepersOf(id)).toEqual(['server'])
+  })
+
+  it('leave a repair to an owner who is online, but not for ever', async () => {
+    const { cast, owner, after } = await swarmWith(true)
+    const { id } = await owner.put(bytes, CODE)
+    await owner.parts.chores.keep.stop()
+    await cast.join('D')
+    await cast.off('A')
+    await after(HOUR_MS, 'founder')
+    expect((await cast.peer('founder').status()).upkeep.waiting).toEqual([
+      { reason: expect.stringContaining('offline'), objects: 1, slots: 1, until: expect.any(Number) }
+    ])
+
+    await after(DAY_MS, 'founder')
+    expect(cast.holders(id)).toBe('A B C')
+    expect((await cast.peer('founder').status()).upkeep.waiting).toMatchObject([
+      { reason: expect.stringContaining('first turn'), until: null }
+    ])
+    await after(HOUR_MS, 'founder')
+    expect(cast.holders(id)).toBe('A B C D')
+  })
+})
