@@ -86,6 +86,7 @@ const LABELS = [
   'report',
   'card',
   'decree',
+  'keepers',
   'admission',
   'membership',
   'certificate',

@@ -1,10 +1,13 @@
+import { statSync, utimesSync } from 'node:fs'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { DAY_MS } from '../../node/base/units.ts'
 import { MiB } from '../support/data.ts'
 import { needs } from '../support/needs.ts'
 import { until } from '../support/swarm.ts'
 import { MixedSwarm } from './mixed-swarm.ts'
 
 const HOLDERS = ['old-a', 'new-a', 'old-b', 'new-b']
+const MONTH_AGO = new Date(Date.now() - 30 * DAY_MS)
 const CODE = ['-n', '3', '-k', '2']
 
 describe("peers of the first release, beside today's", needs('git', 'tar'), () => {
@@ -53,6 +56,25 @@ describe("peers of the first release, beside today's", needs('git', 'tar'), () =
     await swarm.json(owner, ['rm', id])
     await until(() => HOLDERS.every(name => swarm.sharesAt(name, id).length === 0))
     expect((await swarm.json(other, ['get', id, '-o', `${swarm.dir}/gone`], 1)).error.code).toBe('not-found')
+  })
+
+  it('have their leases renewed unasked, are left out of cross-checks, and get no default keeper', async () => {
+    const { id } = await swarm.put('new-owner', 50_000, ['-n', '4', '-k', '3'])
+    const checked = await swarm.json('new-a', ['check', id])
+    expect(checked.unchecked).toEqual(expect.arrayContaining([swarm.id('old-a'), swarm.id('old-b')]))
+    expect((await swarm.json('new-owner', ['status'])).upkeep).toMatchObject({ keepers: [], unkept: 1 })
+
+    // A share's time of last change is the start of its lease.
+    const shares = HOLDERS.flatMap(name => swarm.sharesAt(name, id))
+    for (const name of ['old-b', 'new-b']) {
+      await swarm.off(name)
+      for (const path of swarm.sharesAt(name, id)) utimesSync(path, MONTH_AGO, MONTH_AGO)
+      await swarm.on(name)
+    }
+    await swarm.json('new-owner', ['config', 'set', 'auditEvery', '2s'])
+    await until(() => shares.every(path => Date.now() - statSync(path).mtimeMs < DAY_MS))
+    await swarm.json('new-owner', ['config', 'set', 'auditEvery', '24h'])
+    await swarm.json('new-owner', ['rm', id])
   })
 
   it('are upgraded in place, with their objects, shares, keepers and members', async () => {

@@ -93,14 +93,17 @@ export async function pendingRemoval(context: MemberContext, id: ContentId): Pro
   return { id: formatContentId(id), pending: await repeatDeletion(context, key) }
 }
 
-/** The first copy gave way to a wider one earlier. Any copy that turns up later must go too. */
+/** For an object whose first copy was not listed. Whatever copy turns up later must go too. */
 async function endForGood(context: MemberContext, { locator, owner }: ObjectKey): Promise<void> {
   const { catalogue, keys, me, network } = context
   const buried = await catalogue.buried.get(objectName({ locator, owner }))
   if (buried !== undefined && !buried.value.widened) return
   const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
-  await catalogue.bury(tombstone)
-  await tellTombstone(context, tombstone, [me.peer, ...network.mesh.online()])
+  const asked = [me.peer, ...network.mesh.online()]
+  const missed = await tellTombstone(context, tombstone, asked)
+  // If this peer has never seen it, any member that is off may still have it.
+  const unheard = network.roster.peers().flatMap(({ peer }) => (asked.includes(peer) ? [] : [peer]))
+  await recordDeletion(context, tombstone, buried === undefined ? [...missed, ...unheard] : [])
 }
 
 /** Deletes every copy of an object, by the key of its first ID. Returns the holders that could not be told. */

@@ -11,13 +11,13 @@ import { hashOf } from '../../../../protocols/format/signed.ts'
 import { MAX_GENERATION, signRecord } from '../../../../protocols/format/slot-record.ts'
 import { CONFIRM } from '../../../../protocols/wire/confirm.ts'
 import { Refusal } from '../../../../protocols/wire/protocol.ts'
-import { HOLDS_NOTHING, IDLE, intercepting, startCast } from '../../../support/cast.ts'
+import { IDLE, intercepting, startCast } from '../../../support/cast.ts'
 import { sampleBytes } from '../../../support/data.ts'
 import { bannedIn, keptObject, locatorOf } from '../../../support/objects.ts'
 
 const bytes = sampleBytes(60_000)
-const HOLDERS = ['A', 'B', 'C', 'D']
-const OTHERS = ['E', 'F', 'G', 'H']
+const HOLDERS = ['A', 'B', 'C']
+const OTHERS = ['E', 'F', 'G']
 
 /** The founder is the swarm's keeper, and does only what the test makes it do. */
 async function keptBy(code = 'rlnc', others = {}) {
@@ -25,10 +25,9 @@ async function keptBy(code = 'rlnc', others = {}) {
   await cast.join('keeper', IDLE)
   await cast.join(HOLDERS.join(' '))
   await cast.join('owner', { settings: { holding: false, swarmKeepers: true } })
-  const { id } = await cast.peer('owner').put(bytes, { code, n: 4, k: 2 })
+  const { id } = await cast.peer('owner').put(bytes, { code, n: 3, k: 2 })
   await cast.off('owner')
   await cast.join(OTHERS.join(' '), others)
-  await cast.join('reader', HOLDS_NOTHING)
   return { cast, id }
 }
 
@@ -65,14 +64,14 @@ const garbage = seed => ({
 
 /** A keeper cannot read, but can copy: this makes the very bytes of slot 0. */
 async function copiesOfOneSlot(cast, id) {
-  const reader = await ObjectReader.open(cast.peer('reader').operations.lasting, parseContentId(id))
+  const reader = await ObjectReader.open(cast.peer('G').operations.lasting, parseContentId(id))
   const sources = await Promise.all(range(reader.layout.segments).map(segment => reader.source(segment)))
   return { rowsOf: () => 0, sourceOf: segment => sources[segment] }
 }
 
 async function expectReadAndMended(cast, id) {
-  expect(Buffer.compare(await (await cast.peer('reader').get(id)).bytes(), bytes)).toBe(0)
-  expect((await cast.peer('reader').check(id)).health).not.toBe('healthy')
+  expect(Buffer.compare(await (await cast.peer('G').get(id)).bytes(), bytes)).toBe(0)
+  expect((await cast.peer('G').check(id)).health).not.toBe('healthy')
 
   await cast.on('owner')
   const owner = cast.peer('owner')
@@ -83,7 +82,7 @@ async function expectReadAndMended(cast, id) {
   expect((await bannedIn(cast.swarm)).filter(peer => peer !== cast.id('keeper'))).toEqual([])
 
   await cast.reconcile()
-  expect(cast.shares(id)).toHaveLength(4)
+  expect(cast.shares(id)).toHaveLength(3)
   await cast.off(cast.holders(id).split(' ').slice(2).join(' '))
   await cast.expectToRead('owner', id, bytes)
 }
@@ -95,7 +94,7 @@ describe('a keeper', () => {
       await rewrite(cast, id, newcomers, garbage(`round ${round}`))
 
     // Its own earlier work has gone, and the owner's has stayed.
-    expect(cast.holders(id)).toBe('A A B B C C D D')
+    expect(cast.holders(id)).toBe('A A B B C C')
     await expectReadAndMended(cast, id)
   })
 
@@ -126,7 +125,7 @@ describe('a keeper', () => {
     await cast.peer('owner').repair(id)
     await cast.reconcile()
 
-    expect(cast.holders(id)).toMatch(/^A B C D [E-H]$/)
+    expect(cast.holders(id)).toMatch(/^A B C [E-G]$/)
   })
 
   it('that works well has its share confirmed, and only then does the spare go', async () => {
@@ -140,12 +139,12 @@ describe('a keeper', () => {
     await cast.on('owner')
     await cast.peer('owner').parts.chores.keep.run()
     await cast.reconcile()
-    expect(cast.holders(id)).toMatch(/^B C D [E-H]$/)
+    expect(cast.holders(id)).toMatch(/^B C [E-G]$/)
     expect((await cast.peer('owner').status()).problems).toEqual([])
 
     // What the owner has confirmed is kept as its own work is.
     const confirmed = cast.holders(id)
     await rewrite(cast, id, confirmed.split(' '), garbage('later'))
-    expect(cast.shares(id)).toHaveLength(8)
+    expect(cast.shares(id)).toHaveLength(6)
   })
 })

@@ -61,7 +61,7 @@ describe("a reader's check", () => {
 
   it('covers the packs of a version', async () => {
     const { cast, owner, reader, flaw } = await swarmWithReader('B C D E')
-    const { id } = await owner.backup(folderOf({ 'a.jpg': sampleBytes(3 * MiB) }).path)
+    const { id } = await owner.backup(folderOf({ 'a.jpg': sampleBytes(3 * MiB) }).path, { n: 5, k: 3 })
     expect(await reader.check(id)).toMatchObject({ health: 'healthy', objects: 2 })
 
     flaw.apply = ([fragment], _, layout) => void (fragment[0] ^= Number(layout.shareBytes > MiB / 2))

@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../../node/base/units.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
@@ -73,6 +73,17 @@ describe('what was stored in a swarm of one', () => {
     await cast.expectToRead('founder', id, bytes)
   })
 
+  it('keeps its first copy while a member runs the first release, which can read no other', async () => {
+    const { cast, founder, after } = await founderAlone()
+    const { id } = await founder.put(bytes)
+    await cast.join('A B')
+    vi.spyOn(founder.parts.network.roster, 'isUpgraded').mockImplementation(peer => peer !== cast.id('B'))
+    await after(2 * HOUR_MS)
+    await after(15 * DAY_MS)
+
+    expect([objectsIn(cast), cast.holders(id)]).toEqual([2, 'founder'])
+  })
+
   it('is one object after a recovery, and `rm` removes every copy, also from a holder that was off', async () => {
     const { cast, founder, after } = await founderAlone()
     const { id } = await founder.put(bytes, { name: 'early' })
@@ -87,7 +98,7 @@ describe('what was stored in a swarm of one', () => {
     await cast.on('founder')
     await after(HOUR_MS)
     await cast.reconcile()
-    expect(objectsIn(cast)).toBe(0)
+    await expect.poll(() => objectsIn(cast)).toBe(0)
     expect(await cast.peer('founder').list()).toEqual([])
   })
 
