@@ -3,8 +3,16 @@ import { LeftOutReporter } from './support/left-out.ts'
 
 /** These need root or the registry, so each has a script of its own, which names it with `--mode`. */
 const SEPARATE = ['mixed', 'network', 'package']
-/** Tests of scale and of whole lives, which `--mode long` runs. */
-const LONG = ['test/model/*.test.ts', 'test/node/files/many-files.test.ts', 'test/cli/{devnet,upkeep}.test.ts']
+/** Tests of scale, of whole lives, and of a fault at every step, which `--mode long` runs. */
+const LONG = [
+  'test/model/*.test.ts',
+  'test/cli/{by-hand,crashes,devnet,liars,upkeep}.test.ts',
+  'test/**/{interruptions,power-cuts}.test.ts',
+  'test/node/files/many-files.test.ts',
+  'test/node/keeper/grants/confirm.test.ts',
+  'test/node/keeper/repair/repair.test.ts',
+  'test/node/objects/write/exact-codes.test.ts'
+]
 
 function filesOf(mode) {
   if (mode === 'long') return { include: LONG }
