@@ -1,13 +1,12 @@
-// `npm run bench:scale`: what 50 peers cost, and what 5,000 objects of one owner cost.
-import { randomBytes } from 'node:crypto'
+// `npm run bench:scale`: what 50 peers cost, and what 10,000 objects of one owner cost.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import pMap from 'p-map'
 import { median, MiB, peakMB, weft, withDevnet, writeRandomFile } from './rig.js'
+import { fill, KEEPER, OWNER, quietDay } from './many-objects.js'
 
 const PEERS = 50
-const OBJECTS = 5000
+const OBJECTS = Number(process.env.WEFT_BENCH_OBJECTS ?? 10_000)
 
 async function timed(what, work) {
   const startedAt = performance.now()
@@ -64,24 +63,32 @@ async function manyPeers() {
 
 async function manyObjects() {
   await withDevnet(12, async devnet => {
-    const { peers, clients } = devnet
-    console.log(`${OBJECTS} objects of 4 KB, one owner, 12 peers`)
-    await timed('  storing them, four at a time', () =>
-      pMap(Array(OBJECTS).keys(), () => clients[0].put(randomBytes(4096)), { concurrency: 4 })
-    )
-    const count = async (...args) => {
-      const { objects, networkBytes } = await weft(peers[0].repo, ...args)
+    const { peers } = devnet
+    const repos = peers.map(({ repo }) => repo)
+    const show = (what, value) => console.log(`  ${what.padEnd(50)}${value}`)
+    const megabytes = bytes => `${(bytes / 1e6).toFixed(0)} MB`
+    console.log(`${OBJECTS} objects of one owner, with one keeper, among 12 peers`)
+    for (const index of peers.keys()) await devnet.kill(index)
+    // One in twenty has blocks of full size. Larger objects would cost an audit no more.
+    const sizes = Array.from({ length: OBJECTS }, (_, i) => (i % 20 === 0 ? 1.5 * MiB : 4096))
+    await timed('  filling the disks', () => fill(repos, sizes))
+    const { sent, read } = await timed('  living through a day', () => quietDay(repos))
+    show('sent in that day, by all together', megabytes(sent.reduce((a, b) => a + b)))
+    show('read from the busiest disk', megabytes(Math.max(...read)))
+
+    for (const index of peers.keys()) await devnet.restart(index)
+    const list = async () => {
+      const { objects } = await weft(repos[OWNER], 'ls')
       if (objects.filter(({ health }) => health === 'healthy').length !== OBJECTS)
-        throw new Error(`${args[0]} did not find them all healthy`)
-      return networkBytes && `${(networkBytes / 1e6).toFixed(0)} MB on the network`
+        throw new Error('ls did not find them all healthy')
     }
-    await timed('  ls', () => count('ls'))
-    await timed('  a full audit round', () => count('audit', '--full'))
-    await atRest('  the median holder, while it announces them', devnet)
-    await restart('  restart of a holder', devnet, 1)
-    await restart('  restart of the owner', devnet, 0)
-    await timed('  ls, straight after', () => count('ls'))
-    console.log(`${"  the owner's peak memory".padEnd(52)}${peakMB(peers[0].pid).toFixed(0)} MB`)
+    await timed('  ls, straight after all have started', list)
+    await sleep(30_000)
+    for (const round of [1, 2, 3]) await timed(`  ls, round ${round}`, list)
+    await atRest('  the median peer at rest', devnet)
+    show('peak memory: owner; keeper', [OWNER, KEEPER].map(i => `${peakMB(peers[i].pid).toFixed(0)} MB`).join('; '))
+    await restart('  restart of the owner', devnet, OWNER)
+    await timed('  ls, straight after', list)
   })
 }
 

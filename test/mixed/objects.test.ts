@@ -60,7 +60,7 @@ describe("peers of the first release, beside today's", needs('git', 'tar'), () =
 
   it('have their leases renewed unasked, are left out of cross-checks, and get no default keeper', async () => {
     const { id } = await swarm.put('new-owner', 50_000, ['-n', '4', '-k', '3'])
-    const checked = await swarm.json('new-a', ['check', id])
+    const checked = await swarm.json('new-a', ['check', id], 3)
     expect(checked.unchecked).toEqual(expect.arrayContaining([swarm.id('old-a'), swarm.id('old-b')]))
     expect((await swarm.json('new-owner', ['status'])).upkeep).toMatchObject({ keepers: [], unkept: 1 })
 

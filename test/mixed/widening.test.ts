@@ -1,4 +1,4 @@
-import { expect, it, onTestFinished } from 'vitest'
+import { it, onTestFinished } from 'vitest'
 import { needs } from '../support/needs.ts'
 import { until } from '../support/swarm.ts'
 import { MixedSwarm } from './mixed-swarm.ts'
