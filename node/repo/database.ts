@@ -7,6 +7,7 @@ import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import type { Log } from '../base/environment.ts'
 
 const PAGE_ROWS = 256
+const MiB = 1024 * 1024
 
 export interface Table<T> {
   get: (key: string) => Promise<T | undefined>
@@ -27,7 +28,10 @@ async function openLevel(folder: string): Promise<Level> {
   const level: Level = new ClassicLevel(folder, {
     valueEncoding: 'buffer',
     compression: false,
-    cacheSize: 2 * 1024 * 1024
+    cacheSize: 2 * MiB,
+    // LevelDB maps each open table into memory. These are the least that it allows: 64 tables of 1 MiB.
+    maxOpenFiles: 74,
+    maxFileSize: MiB
   })
   try {
     await level.open()

@@ -61,6 +61,10 @@ async function manyPeers() {
   })
 }
 
+function mappedMB(pid) {
+  return (Number(/RssFile:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) / 1e6
+}
+
 async function manyObjects() {
   await withDevnet(12, async devnet => {
     const { peers } = devnet
@@ -87,6 +91,7 @@ async function manyObjects() {
     for (const round of [1, 2, 3]) await timed(`  ls, round ${round}`, list)
     await atRest('  the median peer at rest', devnet)
     show('peak memory: owner; keeper', [OWNER, KEEPER].map(i => `${peakMB(peers[i].pid).toFixed(0)} MB`).join('; '))
+    show("of the owner's, files that are mapped", `${mappedMB(peers[OWNER].pid).toFixed(0)} MB`)
     await restart('  restart of the owner', devnet, OWNER)
     await timed('  ls, straight after', list)
   })

@@ -10,6 +10,7 @@ import type { Weft } from '../../contract/weft.ts'
 import { ENTRY_STREAM_TYPE, entryFrames, EntryStreamReader, jsonFrame } from './entry-stream.ts'
 import { failureOf, parseInput, signalFor } from '../common/replies.ts'
 import { JSON_LINES_TYPE, toLines, withProgressLines } from './json-lines.ts'
+import { sendAnswer } from './long-answers.ts'
 import { ROUTES, type Route } from './routes.ts'
 import { eventsRequest, getRequest, putHead } from './schemas.ts'
 
@@ -56,7 +57,8 @@ async function sendLines(reply: FastifyReply, values: AsyncIterable<unknown>): P
 
 async function serveRoute(weft: Weft, route: Route, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
   const call = { input: parseInput(route.request, request.body ?? {}), signal: signalFor(reply) }
-  if (!route.reportsProgress || request.headers.accept !== JSON_LINES_TYPE) return await route.serve(weft, call)
+  if (!route.reportsProgress || request.headers.accept !== JSON_LINES_TYPE)
+    return await sendAnswer(reply, await route.serve(weft, call))
   return await sendLines(
     reply,
     withProgressLines(onProgress => route.serve(weft, { ...call, onProgress }).then(result => ({ result }), failureOf))
