@@ -135,13 +135,13 @@ export class Fetcher {
       offline > 0 && `${offline} ${offline === 1 ? 'holder is' : 'holders are'} offline`,
       others > 0 && `${others} ${others === 1 ? 'share is' : 'shares are'} lost or damaged`
     ]
+    const what =
+      slots < k
+        ? `Only ${slots} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).`
+        : `${slots} shares are reachable, but they repeat each other and do not add up to the content.`
     return (
       this.#context.network.isolation() ??
-      new WeftError(
-        'too-few-shares',
-        `Only ${slots} of the ${k} shares needed are reachable (${causes.filter(Boolean).join(', ')}).\n` +
-          'Try again when more holders are back; `weft status <id>` lists them.'
-      )
+      new WeftError('too-few-shares', `${what}\nTry again when more holders are back; \`weft status <id>\` lists them.`)
     )
   }
 

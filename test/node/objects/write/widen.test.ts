@@ -1,7 +1,7 @@
 import { describe, expect, it, vi } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../../node/base/units.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../../support/cast.ts'
-import { MiB, sampleBytes } from '../../../support/data.ts'
+import { MiB, overriding, sampleBytes } from '../../../support/data.ts'
 import { asRead, folderOf, objectsIn, onDisk } from '../../../support/vaults.ts'
 
 const bytes = sampleBytes(2 * MiB)
@@ -71,6 +71,17 @@ describe('what was stored in a swarm of one', () => {
 
     expect(cast.holders(id)).toBe('founder')
     await cast.expectToRead('founder', id, bytes)
+  })
+
+  it('keeps its first copy if the wider one passes audits, and yet cannot be read', async () => {
+    const { cast, founder, after } = await founderAlone()
+    const { id } = await founder.put(bytes)
+    const withheld = share => overriding(share, { readFragments: async () => undefined })
+    await cast.join('A B', { store: plain => overriding(plain, { open: info => plain.open(info).then(withheld) }) })
+    await after(2 * HOUR_MS)
+    await after(15 * DAY_MS)
+
+    expect([objectsIn(cast), cast.holders(id)]).toEqual([2, 'founder'])
   })
 
   it('keeps its first copy while a member runs the first release, which can read no other', async () => {
