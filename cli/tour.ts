@@ -1,6 +1,7 @@
-import { createHash } from 'node:crypto'
+import { createHash, randomBytes } from 'node:crypto'
 import { createReadStream } from 'node:fs'
-import { relative } from 'node:path'
+import { writeFile } from 'node:fs/promises'
+import { join, relative } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { formatSize } from '../node/base/units.ts'
 import type { Download, GetOptions, PutResult } from '../node/contract/content.ts'
@@ -12,9 +13,7 @@ import type { Session } from './session.ts'
 import { tourVault } from './tour-vault.ts'
 
 const GOSSIP_MS = 15_000
-
-/** Node itself: a real file that every machine has. */
-const FILE = process.execPath
+const FILE_BYTES = 64_000_000
 
 async function sha256Of(chunks: AsyncIterable<Uint8Array>): Promise<string> {
   const hash = createHash('sha256')
@@ -26,18 +25,21 @@ async function sha256Of(chunks: AsyncIterable<Uint8Array>): Promise<string> {
 export class Tour {
   readonly #session: Session
   readonly #devnet: Devnet
+  readonly #file: string
 
   constructor(session: Session, devnet: Devnet) {
     this.#session = session
     this.#devnet = devnet
+    this.#file = join(devnet.dir, 'random.bin')
   }
 
   async show(staysUp: boolean): Promise<void> {
     const { peers, clients, dir } = this.#devnet
     this.#say(`${peers.length} peers are up, each a process and a member of its own.`)
-    const stored = await clients[0].put(await fromPath(FILE), { signal: this.#session.signal })
+    await writeFile(this.#file, randomBytes(FILE_BYTES))
+    const stored = await clients[0].put(await fromPath(this.#file), { signal: this.#session.signal })
     this.#say(
-      `Peer 0 stored ${FILE} (${formatSize(stored.size)}), encrypted and coded over ${stored.holders.length} holders.`,
+      `Peer 0 stored ${this.#file} (${formatSize(stored.size)}), encrypted and coded over ${stored.holders.length} holders.`,
       `  Any ${stored.code.k} of them can give it back. Its content ID is`,
       `  ${stored.id}`
     )
@@ -123,7 +125,7 @@ export class Tour {
 
   async #readBack(reader: number, id: string, options: GetOptions = {}): Promise<Download> {
     const download = await this.#devnet.clients[reader].get(id, { ...options, signal: this.#session.signal })
-    if ((await sha256Of(download)) !== (await sha256Of(createReadStream(FILE))))
+    if ((await sha256Of(download)) !== (await sha256Of(createReadStream(this.#file))))
       throw new WeftError('internal', 'The file read back differs from the one stored.')
     return download
   }

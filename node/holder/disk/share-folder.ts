@@ -205,6 +205,8 @@ export class ShareFolder implements ShareStore {
     }
     this.#index.setManifestFile(key, { ...place, bytes: content.length })
     await this.#paths.sync(place)
+    // The last share may have gone missing meanwhile.
+    await this.#removeLoneManifest(key)
   }
 
   async #removeLoneManifest(key: ObjectKey): Promise<void> {

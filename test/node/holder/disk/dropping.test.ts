@@ -16,3 +16,13 @@ it('drops no share on the word of a manifest that is being replaced', async () =
   expect(await holdings.dropIfCurrent(info, newer)).toBe(true)
   expect(fileOf(swarm, object)).toBeUndefined()
 })
+
+it('keeps no manifest for a share that has gone while the manifest was on its way', async () => {
+  const swarm = await ownerAndHolder()
+  const object = await storeObject(swarm)
+  const { store } = holdingsOf(swarm)
+  await store.remove(store.all()[0])
+  await store.writeManifest(object.manifest)
+
+  expect(store.usedBytes()).toBe(0)
+})
