@@ -107,12 +107,14 @@ describe('an object is still found', () => {
     const swarm = await startSwarm({ peers: 5, advertising: true, now: () => Date.now() })
     const { id, holders } = await swarm.peer(0).put(bytes)
     const announce = async () => await Promise.all(swarm.running.map(peer => peer.parts.chores.announce.run()))
-    const announcements = vi.spyOn(swarm.peer(holders[1]).parts.network.directory, 'file')
+    // Which peers file a record depends on their IDs.
+    const spies = swarm.running.map(peer => vi.spyOn(peer.parts.network.directory, 'file'))
     for (let hours = 0; hours <= 3 * 48; hours += 24) {
       await announce()
       vi.setSystemTime(Date.now() + 24 * HOUR)
     }
-    expect(announcements.mock.calls.length).toBeGreaterThanOrEqual(7)
+    const filed = spies.flatMap(spy => spy.mock.calls).filter(([, holder]) => holder === holders[1])
+    expect(filed.length).toBeGreaterThanOrEqual(7 * 3)
 
     const invite = await swarm.peer(0).invite()
     await swarm.stop(0, 1, 2, 3, 4)
