@@ -105,16 +105,16 @@ describe('an object is still found', () => {
   it('after three lifetimes of a provider record, and a restart of the whole swarm without its steward', async () => {
     vi.useFakeTimers({ toFake: ['Date'], shouldAdvanceTime: true })
     const swarm = await startSwarm({ peers: 5, advertising: true, now: () => Date.now() })
-    const { id, holders } = await swarm.peer(0).put(bytes)
-    const announce = async () => await Promise.all(swarm.running.map(peer => peer.parts.chores.announce.run()))
     // Which peers file a record depends on their IDs.
     const spies = swarm.running.map(peer => vi.spyOn(peer.parts.network.directory, 'file'))
+    const { id, holders } = await swarm.peer(0).put(bytes)
+    const announce = async () => await Promise.all(swarm.running.map(peer => peer.parts.chores.announce.run()))
     for (let hours = 0; hours <= 3 * 48; hours += 24) {
       await announce()
+      expect(spies.flatMap(spy => spy.mock.calls.map(([, holder]) => holder))).toContain(holders[1])
+      for (const spy of spies) spy.mockClear()
       vi.setSystemTime(Date.now() + 24 * HOUR)
     }
-    const filed = spies.flatMap(spy => spy.mock.calls).filter(([, holder]) => holder === holders[1])
-    expect(filed.length).toBeGreaterThanOrEqual(7 * 3)
 
     const invite = await swarm.peer(0).invite()
     await swarm.stop(0, 1, 2, 3, 4)
