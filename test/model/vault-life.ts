@@ -95,6 +95,8 @@ export class VaultLife {
     await this.#expectPromisesKept()
 
     const desk = cast.peer('desk')
+    // A version whose upload was cut short blocks pruning until every peer has been heard.
+    await desk.parts.chores.keep.run()
     await cast.off('laptop')
     await desk.takeVault('photos')
     await this.#backUp('desk')
@@ -219,7 +221,11 @@ export class VaultLife {
     const read = await Promise.all([...versions, ...shares].map(part => readVersion(desk.operations.lasting, part)))
     const packs = new Set(read.flatMap(packLocatorsOf))
     expect([settings.length, versions.length]).toEqual([1, 1])
-    expect(objectsIn(this.#cast), 'objects on the holders').toBe(2 + shares.length + packs.size)
+    // What was stored while holders were off has a wider copy by now.
+    const needed = new Set([...[...settings, ...versions, ...shares].map(part => part.locator), ...packs])
+    const briefs = await desk.operations.lasting.catalogue.briefs()
+    const wider = briefs.filter(({ locator, own }) => own.locator !== locator && needed.has(own.locator))
+    expect(objectsIn(this.#cast), 'objects on the holders').toBe(2 + shares.length + packs.size + wider.length)
   }
 }
 
