@@ -1,8 +1,10 @@
 import { cpSync, renameSync, rmSync } from 'node:fs'
 import { describe, expect, it } from 'vitest'
 import { DAY_MS } from '../../../node/base/units.ts'
+import { choosePlacement } from '../../../node/objects/write/store-object.ts'
 import { keptBy } from '../../../node/vaults/prune/retention.ts'
-import { deletePart } from '../../../node/vaults/write/store-part.ts'
+import { sweep } from '../../../node/vaults/prune/sweep.ts'
+import { deletePart, storePart } from '../../../node/vaults/write/store-part.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
 import { PRESENCE, presenceAnswer, presenceRequest } from '../../../protocols/wire/presence.ts'
 import { STORE } from '../../../protocols/wire/store.ts'
@@ -124,6 +126,64 @@ describe('pruning', () => {
     daysLater++
     expect(await cast.peer('owner').prune('photos')).toMatchObject({ waitingFor: [] })
     expect(objectsIn(cast)).toBe(3)
+  })
+
+  it('waits however long it takes while most members are out of reach', async () => {
+    const { cast, owner } = await twoVersions('A B C')
+    await cast.join('V W X Y Z', IDLE)
+    await cast.off('V W X Y Z')
+    await owner.prune('photos', { keepLast: 1 })
+    await cast.off('owner')
+    let daysLater = 0
+    await cast.on('owner', { now: () => Date.now() + daysLater * DAY_MS })
+
+    for (daysLater of [15, 16, 17]) expect((await cast.peer('owner').prune('photos')).waitingFor).toHaveLength(5)
+    expect(objectsIn(cast)).toBe(4)
+  })
+
+  it('spares every chunk of a long file that is shared', async () => {
+    const { cast, owner } = await ownerAmong('A B C')
+    const { path, change } = folderOf({ 'album/film': sampleBytes(64 * MiB) })
+    await owner.backup(path)
+    const album = onDisk(`${path}/album`)
+    const share = await owner.share('photos:album')
+    change({ album: null, other: content('other') })
+    await owner.backup(path, { yes: true })
+
+    expect((await owner.prune('photos', { keepLast: 1 })).removed).toHaveLength(1)
+    expect(await asRead(cast.peer('A'), share.id)).toEqual(album)
+  })
+
+  it('spares what is needed by a share that it hears of only after setting its marks', async () => {
+    const { cast, owner } = await ownerAmong('A B C')
+    const { path, change } = folderOf({ 'album/large': sampleBytes(5 * MiB) })
+    const first = await owner.backup(path)
+    const album = onDisk(`${path}/album`)
+    change({ album: null, other: content('other') })
+    await owner.backup(path, { yes: true })
+    await cast.join('laptop', { ...IDLE, as: 'owner' })
+    const share = await cast.peer('laptop').share('photos:album', { at: first.id })
+
+    const { id, versions, shares } = await vaultOf(owner)
+    expect(shares).toEqual([])
+    await deletePart(owner.operations.lasting, versions[0])
+    await sweep(owner.operations.lasting, id)
+    expect(await asRead(cast.peer('A'), share.id)).toEqual(album)
+  })
+
+  it('leaves alone a vault that has a part in a newer format', async () => {
+    const { owner, old } = await twoVersions('A B C')
+    const context = owner.operations.lasting
+    const note = { kind: 'unknown', id: (await vaultOf(owner)).id }
+    await storePart(context, await choosePlacement(context, {}, 1), {
+      name: 'part',
+      note,
+      size: 1,
+      content: Buffer.of(0)
+    })
+
+    await expect(owner.prune('photos', { keepLast: 1 })).rejects.toMatchObject({ code: 'newer-format' })
+    expect(await asRead(owner, old.id)).toEqual(old.tree)
   })
 
   it('removes nothing while the newest cannot be read, and frees nothing while a kept one cannot', async () => {
