@@ -41,6 +41,13 @@ async function flush(stream: NodeJS.WriteStream): Promise<void> {
   await new Promise(resolve => stream.write('', resolve))
 }
 
+/** Whether all that was printed so far has reached its file. */
+export async function wasWritten(): Promise<boolean> {
+  await flush(process.stdout)
+  await setImmediate()
+  return outputFailure === undefined
+}
+
 /** Ends the process once its output is out, without waiting for the timers that libraries leave behind. */
 export async function exit(code: number): Promise<never> {
   // A stream reports a failed write on a later tick.

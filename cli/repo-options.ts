@@ -9,6 +9,7 @@ export interface RepoFlags {
   listen?: string[]
   announce?: string[]
   capacity?: string
+  name?: string
 }
 
 function size(text: string): string {
@@ -19,6 +20,7 @@ function size(text: string): string {
 /** The flags of the two commands that make a repo. */
 export function withRepoFlags(command: Command): Command {
   return command
+    .option('--name <name>', 'what the other members see me as')
     .option(
       '--listen <addr>',
       'a multiaddr to listen on; repeatable (default: /ip4/0.0.0.0/tcp/0, a free port that is then kept)',
@@ -29,19 +31,20 @@ export function withRepoFlags(command: Command): Command {
 }
 
 export function printMembership(session: Session, membership: Membership, next: string): void {
-  const { swarm, swarmName, peer, role, warnings } = membership
+  const { swarm, swarmName, peer, name, role, warnings } = membership
   for (const warning of warnings) session.warn(warning)
   session.print(
     membership,
     table([
       ['swarm', `${swarmName} (${swarm})`],
+      ...(name === null ? [] : [['name', name]]),
       ['peer', peer],
       ['role', role],
       ['repo', session.repo]
     ])
   )
-  if (membership.keepers.length > 0) {
-    const who = membership.keepers.map(({ peer, member }) => peer ?? member).join(', ')
+  if (membership.keepers.length > 0 && membership.mended !== true) {
+    const who = membership.keepers.map(keeper => keeper.name ?? keeper.peer ?? keeper.member).join(', ')
     session.note(
       `While you are off, the swarm's keepers repair what you store: ${who}. They cannot read it, and you check their work. ` +
         'To do without them: `weft config set swarmKeepers false`.'

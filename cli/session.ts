@@ -1,12 +1,15 @@
 import { constants } from 'node:os'
 import { isatty } from 'node:tty'
 import type { Command } from 'commander'
-import { withPeer } from '../node/peer/connect.ts'
 import type { Weft } from '../node/contract/weft.ts'
+import { withPeer } from '../node/peer/connect.ts'
+import { isKeyExported, KEY_REMINDER } from '../node/repo/key-reminder.ts'
+import { repoPaths } from '../node/repo/paths.ts'
 import { WeftError } from '../protocols/errors.ts'
 import { printable } from '../protocols/format/names.ts'
 import { dataFolder } from './data-folder.ts'
 import { EXIT } from './exit.ts'
+import { namerFor, type Namer } from './output/members.ts'
 
 /**
  * `nohup` has the hang-up signal ignored, but Node undoes that as it starts. What is left to go by is that `nohup` takes
@@ -46,8 +49,21 @@ export class Session {
     return this.#repo ?? dataFolder('weft', 'name a repo with --repo or WEFT_REPO')
   }
 
+  get hasDefaultRepo(): boolean {
+    return this.#repo === undefined
+  }
+
   async withPeer<T>(work: (weft: Weft) => Promise<T>): Promise<T> {
     return await withPeer(this.repo, this, work)
+  }
+
+  /** The same, for a result that is shown with members' names. */
+  async withNames<T>(work: (weft: Weft) => Promise<T>): Promise<[result: T, who: Namer]> {
+    return await this.withPeer(async weft => [await work(weft), this.json ? id => id : await namerFor(weft)])
+  }
+
+  remindOfKey(): void {
+    if (!isKeyExported(repoPaths(this.repo))) this.note(KEY_REMINDER)
   }
 
   /** The result, on stdout: `value` with `--json`, otherwise the lines. `failure` says what part of the work was not done. */

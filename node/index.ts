@@ -22,6 +22,7 @@ export type {
   PutResult,
   Source
 } from './contract/content.ts'
+export type { InviteInfo, MemberUsage } from './contract/community-results.ts'
 export type { PeerEvent } from './contract/events.ts'
 export type { AuditOptions, BackupOptions, RepairOptions } from './contract/operations.ts'
 export type { BackupResult, Change, KeepRules, PruneResult, VaultInfo, VersionInfo } from './contract/vault-results.ts'

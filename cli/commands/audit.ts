@@ -13,14 +13,16 @@ export function addAudit(program: Command): void {
     .addHelpText('after', examples('weft audit', 'weft audit weft1… --full'))
     .action(async (id: string | undefined, options: AuditOptions, command: Command) => {
       const session = new Session(command)
-      const result = await session.withPeer(async weft => await weft.audit(id, { ...options, signal: session.signal }))
+      const [result, who] = await session.withNames(
+        async weft => await weft.audit(id, { ...options, signal: session.signal })
+      )
       session.print(
         result,
         result.objects.flatMap(({ id, locator, slots, ...condition }) => [
           `${id ?? locator}  ${healthWord(condition)}`,
           ...slots
             .filter(slot => slot.outcome !== 'ok')
-            .map(({ slot, peer, outcome }) => `  slot ${slot}  ${peer}  ${outcome}`)
+            .map(({ slot, peer, outcome }) => `  slot ${slot}  ${who(peer)}  ${outcome}`)
         ])
       )
       const ailing = result.objects.filter(object => object.health !== 'healthy').length

@@ -62,6 +62,7 @@ export function addBackup(program: Command): void {
       for (const { path, reason } of result.skipped) session.warn(`${quoted(path)}: ${reason}.`)
       for (const warning of result.warnings) session.warn(warning)
       session.note(summary(result, flags.dryRun === true))
+      session.remindOfKey()
       session.print(result, result.id === null ? [] : [result.id])
       if (result.skipped.length > 0) process.exitCode = EXIT.incomplete
     })

@@ -3,6 +3,7 @@ import { formatSize, plural } from '../../node/base/units.ts'
 import type { CheckedSlot, CheckResult } from '../../node/contract/results.ts'
 import { EXIT } from '../exit.ts'
 import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
+import type { Namer } from '../output/members.ts'
 import { table } from '../output/table.ts'
 import { examples, Session } from '../session.ts'
 
@@ -20,18 +21,18 @@ function noneWasChecked({ slots }: CheckResult): boolean {
   return slots.every(({ outcome }) => outcome === 'unchecked')
 }
 
-function lines(result: CheckResult): string[] {
+function lines(result: CheckResult, who: Namer): string[] {
   const { slots, liars, damaged } = result
   const shown = slots.filter(({ outcome }) => outcome !== 'ok')
   const elsewhere = (peers: string[], words: string): string[][] =>
-    peers.filter(peer => !shown.some(slot => slot.peer === peer)).map(peer => ['another pack', peer, words])
+    peers.filter(peer => !shown.some(slot => slot.peer === peer)).map(peer => ['another pack', who(peer), words])
   return [
     `${noneWasChecked(result) ? 'unchecked' : healthWord(result)}: ${slots.length - shown.length} of ${plural(slots.length, 'share')} agree`,
     ...table([
       ...shown.map(({ slot, peer, outcome, writer }) => [
         `slot ${slot}`,
-        peer,
-        WORDS[outcome] + (writer === undefined ? '' : ` (written by the keeper ${writer})`)
+        who(peer),
+        WORDS[outcome] + (writer === undefined ? '' : ` (written by the keeper ${who(writer)})`)
       ]),
       ...elsewhere(liars, WORDS.lied),
       ...elsewhere(damaged, WORDS.lost)
@@ -49,8 +50,8 @@ export function addCheck(program: Command): void {
     .addHelpText('after', examples('weft check weft1…', 'weft check photos:'))
     .action(async (reference: string, { at }: { at?: string }, command: Command) => {
       const session = new Session(command)
-      const result = await session.withPeer(weft => weft.check(reference, { at, signal: session.signal }))
-      session.print(result, lines(result))
+      const [result, who] = await session.withNames(weft => weft.check(reference, { at, signal: session.signal }))
+      session.print(result, lines(result, who))
       session.note(`Checked ${plural(result.objects, 'object')}, moving ${formatSize(result.networkBytes)}.`)
       if (result.unreachable === true) session.note(UNREACHABLE_ADVICE)
       if (result.health !== 'healthy' || noneWasChecked(result)) process.exitCode = EXIT.notHealthy

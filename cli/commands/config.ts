@@ -19,6 +19,15 @@ function asUsage<T>(check: () => T): T {
   }
 }
 
+/** A peer tells the swarm its name as it starts. */
+async function announceName(session: Session): Promise<void> {
+  const { name } = await session.withPeer(weft => weft.status())
+  if (name?.includes('~') === true)
+    session.warn(
+      `That could be taken for another member, so you are shown as ${name}. Choose another name to avoid that.`
+    )
+}
+
 export function addConfig(program: Command): void {
   const config = program.command('config').description("read and change this peer's settings")
 
@@ -62,6 +71,7 @@ export function addConfig(program: Command): void {
       for (const warning of sizeWarnings({ [name]: value })) session.warn(warning)
       const running = await runningPeer(paths, session.signal)
       await running?.reload()
+      if (name === 'name') await announceName(session)
       session.print({ [name]: value })
       if (running !== undefined && !isLive(name)) session.note('Restart the peer for this to take effect.')
     })

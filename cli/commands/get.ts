@@ -5,6 +5,7 @@ import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { wholeNumber } from '../arguments.ts'
 import { localTime } from '../output/dates.ts'
+import { namerFor } from '../output/members.ts'
 import { withProgressBar } from '../output/progress.ts'
 import { examples, Session } from '../session.ts'
 
@@ -83,7 +84,8 @@ export function addGet(program: Command): void {
           session.warn(
             `${plural(liars.length, 'holder')} sent wrong bytes, and the swarm has been told. Your data is right all the same: every byte matched the content ID.`
           )
-          for (const liar of liars) session.note(`  lied: ${liar} (found by ${method})`)
+          const who = await namerFor(weft)
+          for (const liar of liars) session.note(`  lied: ${who(liar)} (found by ${method})`)
         }
         const result = { id, size, fetchedBytes, liars, method, path, publishedAt }
         if (leftOut !== undefined) {

@@ -1,17 +1,36 @@
 import type { Command } from 'commander'
+import { plural } from '../../node/base/units.ts'
+import type { Membership } from '../../node/contract/setup.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { printMembership, withRepoFlags, type RepoFlags } from '../repo-options.ts'
 import { examples, Session } from '../session.ts'
 
+function nextStep({ role, mended, peersOnline }: Membership, hasRecovered: boolean): string {
+  if (mended === true)
+    return `This repo has learnt the addresses, and reaches ${plural(peersOnline, 'other peer')} now.`
+  if (role === 'reader')
+    return 'Next: `weft get` with an ID or a link that a member gives you. A reader stores and holds nothing.'
+  if (hasRecovered)
+    return (
+      'Next: `weft ls` shows what you have, `weft get VAULT:` restores a vault, and `weft run` looks after it all again. ' +
+      'Schedules, settings and S3 keys were only on the old machine.'
+    )
+  return (
+    'Next: `weft run` to hold shares for the others, `weft backup FOLDER` to store, ' +
+    'and `weft key export` to keep a way back in.'
+  )
+}
+
 export function addJoin(program: Command): void {
   withRepoFlags(program.command('join <invite...>'))
-    .description("make the repo, as a member of the invite's swarm")
+    .description('join a swarm by an invite; come back by a contact and a key; or, on a repo, learn new addresses')
     .option('--recover <keyfile>', 'come back as the member whose recovery key is in this file, with all its objects')
     .addHelpText(
       'after',
       examples(
         'weft join weftinvite1… --capacity 100GB',
-        'weft join weftinvite1… --recover weft-recovery.txt',
+        'weft join weftcontact1… --recover weft-recovery.txt',
+        'weft join weftcontact1…     when the others have moved',
         "weft join - < invite.txt    keeps the invite out of the shell's history"
       )
     )
@@ -30,13 +49,7 @@ export function addJoin(program: Command): void {
         )
       }
       const recoveryKey = recover === undefined ? undefined : await readTextFile(recover, 'bad-key')
-      printMembership(
-        session,
-        await joinSwarm(invite, { ...flags, recoveryKey, repo: session.repo }),
-        recover === undefined
-          ? 'Next: `weft run` to hold shares for the others, `weft put FILE` to store, ' +
-              'and `weft key export` to keep a way back in.'
-          : 'Next: `weft ls` asks the holders for your objects, and `weft run` looks after them again.'
-      )
+      const membership = await joinSwarm(invite, { ...flags, recoveryKey, repo: session.repo })
+      printMembership(session, membership, nextStep(membership, recover !== undefined))
     })
 }

@@ -23,10 +23,12 @@ export function addKeeper(program: Command): void {
     .addHelpText('after', examples('weft keeper add 12D3KooW…', 'weft keeper add 12D3KooW… weft1…'))
     .action(async (peer: string, id: string | undefined, _flags: unknown, command: Command) => {
       const session = new Session(command)
-      const change = await session.withPeer(async weft => await weft.addKeeper(peer, id, { signal: session.signal }))
+      const [change, who] = await session.withNames(
+        async weft => await weft.addKeeper(peer, id, { signal: session.signal })
+      )
       session.print(change)
       const later = id === undefined ? ', and all that you store later' : ''
-      session.note(`${change.peer} now keeps ${plural(change.objects, 'more object')}${later}.`)
+      session.note(`${who(change.peer)} now keeps ${plural(change.objects, 'more object')}${later}.`)
       warnIfWaiting(session, change)
       if (change.unreached.includes(change.peer))
         session.warn(
@@ -41,9 +43,11 @@ export function addKeeper(program: Command): void {
     .addHelpText('after', examples('weft keeper remove 12D3KooW…'))
     .action(async (peer: string, id: string | undefined, _flags: unknown, command: Command) => {
       const session = new Session(command)
-      const change = await session.withPeer(async weft => await weft.removeKeeper(peer, id, { signal: session.signal }))
+      const [change, who] = await session.withNames(
+        async weft => await weft.removeKeeper(peer, id, { signal: session.signal })
+      )
       session.print(change)
-      session.note(`${change.peer} no longer keeps ${plural(change.objects, 'object')}.`)
+      session.note(`${who(change.peer)} no longer keeps ${plural(change.objects, 'object')}.`)
       if (change.objects > 0) {
         session.note(
           'It still has the keys to fetch their ciphertext and to forge their tags, and its repairs stand. ' +
@@ -61,16 +65,16 @@ export function addKeeper(program: Command): void {
     .addHelpText('after', examples('weft keeper list'))
     .action(async (_flags: unknown, command: Command) => {
       const session = new Session(command)
-      const list = await session.withPeer(async weft => await weft.keepers())
+      const [list, who] = await session.withNames(async weft => await weft.keepers())
       session.print(
         list,
         table([
           ...list.keepers.map(({ member, peer, objects, future }) => [
-            peer ?? member,
+            who(peer ?? member),
             `keeps ${plural(objects, 'object')} of mine${future ? ', and all that I store later' : ''}`
           ]),
           ...list.keeping.map(({ member, peer, objects }) => [
-            peer ?? member,
+            who(peer ?? member),
             `has ${plural(objects, 'object')} kept by me`
           ])
         ])

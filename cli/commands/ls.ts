@@ -1,25 +1,54 @@
 import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
-import type { PeerStatus } from '../../node/contract/results.ts'
+import type { PeerStatus, StoredObject } from '../../node/contract/results.ts'
+import type { Weft } from '../../node/contract/weft.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import type { Entry } from '../../protocols/format/entry.ts'
-import { healthWord, survivalWords, UNREACHABLE_ADVICE } from '../output/health.ts'
-import { examples, Session } from '../session.ts'
+import { localTime } from '../output/dates.ts'
+import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
 import { table } from '../output/table.ts'
 import { vaultTable } from '../output/vaults.ts'
-
-function day(ms: number | null): string {
-  const date = new Date(ms ?? NaN)
-  return Number.isNaN(date.getTime()) ? '-' : date.toISOString().split('T')[0]
-}
+import { examples, Session } from '../session.ts'
 
 function rowOf({ type, size, mtimeMs, path, target }: Entry): string[] {
   const name = target === undefined ? path : `${path} -> ${target}`
-  return [type === 'file' ? formatSize(size) : type, day(mtimeMs), type === 'folder' ? `${path}/` : name]
+  return [type === 'file' ? formatSize(size) : type, localTime(mtimeMs ?? NaN), type === 'folder' ? `${path}/` : name]
+}
+
+function totalOf(sized: ReadonlyArray<{ size: number }>): string {
+  return formatSize(sized.reduce((sum, { size }) => sum + size, 0))
+}
+
+async function listEntries(
+  session: Session,
+  reference: string,
+  flags: { recursive?: boolean; at?: string }
+): Promise<void> {
+  const entries = await session.withPeer(weft => weft.entries(reference, { ...flags, signal: session.signal }))
+  session.print({ entries }, entries.length === 0 ? [] : table([['SIZE', 'MODIFIED', 'NAME'], ...entries.map(rowOf)]))
+  const files = entries.filter(({ type }) => type === 'file')
+  const folders = entries.filter(({ type }) => type === 'folder').length
+  session.note(
+    `${plural(files.length, 'file')} of ${totalOf(files)}${folders > 0 ? `, and ${plural(folders, 'folder')}` : ''}.`
+  )
+}
+
+function objectTable(objects: readonly StoredObject[]): string[] {
+  const rows = objects.map(object => [
+    object.id,
+    healthWord(object),
+    plural(object.survives, 'member'),
+    formatSize(object.size),
+    localTime(object.storedAt),
+    object.name
+  ])
+  return rows.length === 0 ? [] : table([['ID', 'HEALTH', 'CAN LOSE', 'SIZE', 'STORED', 'NAME'], ...rows])
 }
 
 function whyEmpty({ peersOnline, peersKnown, role }: PeerStatus): string {
-  if (peersOnline >= peersKnown || role === 'reader') return 'You have stored nothing yet. Try `weft put FILE`.'
+  if (role === 'reader')
+    return 'A reader stores nothing. `weft ls` with an ID or a link lists what a member has shared.'
+  if (peersOnline >= peersKnown) return 'You have stored nothing yet. Try `weft backup FOLDER` or `weft put FILE`.'
   return `No object of yours is on the peers that answered, but ${plural(peersKnown - peersOnline, 'peer')} could not be asked.`
 }
 
@@ -27,6 +56,17 @@ function whyEmpty({ peersOnline, peersKnown, role }: PeerStatus): string {
 function noneIfCutOff(error: unknown): never[] {
   if (error instanceof WeftError && ['no-peers', 'refused'].includes(error.code)) return []
   throw error
+}
+
+async function listMine(session: Session, weft: Weft): Promise<void> {
+  const { signal } = session
+  const [objects, vaults] = await Promise.all([weft.list({ signal }), weft.vaults({ signal }).catch(noneIfCutOff)])
+  const all = [...objects, ...vaults]
+  const gap = objects.length > 0 && vaults.length > 0 ? [''] : []
+  session.print({ objects, vaults }, [...objectTable(objects), ...gap, ...vaultTable(vaults)])
+  if (all.length === 0) return session.note(whyEmpty(await weft.status()))
+  session.note(`${plural(objects.length, 'object')} and ${plural(vaults.length, 'vault')}, ${totalOf(all)} in all.`)
+  if (all.some(each => each.unreachable)) session.note(UNREACHABLE_ADVICE)
 }
 
 export function addLs(program: Command): void {
@@ -39,37 +79,9 @@ export function addLs(program: Command): void {
       'after',
       examples('weft ls', 'weft ls weft1…/2026', 'weft ls photos:2026 --at 1w', 'weft ls -r weft1… --json')
     )
-    .action(
-      async (
-        reference: string | undefined,
-        { recursive, at }: { recursive?: boolean; at?: string },
-        command: Command
-      ) => {
-        const session = new Session(command)
-        const { signal } = session
-        await session.withPeer(async weft => {
-          if (reference !== undefined) {
-            const entries = await weft.entries(reference, { recursive, at, signal })
-            session.print({ entries }, table(entries.map(rowOf)))
-            return
-          }
-          const [objects, vaults] = await Promise.all([
-            weft.list({ signal }),
-            weft.vaults({ signal }).catch(noneIfCutOff)
-          ])
-          const rows = objects.map(object => [
-            object.id,
-            healthWord(object),
-            survivalWords(object),
-            formatSize(object.size),
-            day(object.storedAt),
-            object.name
-          ])
-          const gap = objects.length > 0 && vaults.length > 0 ? [''] : []
-          session.print({ objects, vaults }, [...table(rows), ...gap, ...vaultTable(vaults)])
-          if ([...objects, ...vaults].some(each => each.unreachable)) session.note(UNREACHABLE_ADVICE)
-          if (objects.length + vaults.length === 0) session.note(whyEmpty(await weft.status()))
-        })
-      }
-    )
+    .action(async (reference: string | undefined, flags: { recursive?: boolean; at?: string }, command: Command) => {
+      const session = new Session(command)
+      if (reference === undefined) await session.withPeer(weft => listMine(session, weft))
+      else await listEntries(session, reference, flags)
+    })
 }

@@ -1,6 +1,13 @@
 import type { Command } from 'commander'
-import { examples, Session } from '../session.ts'
+import type { PeerInfo } from '../../node/contract/results.ts'
+import { label } from '../output/members.ts'
 import { table } from '../output/table.ts'
+import { examples, Session } from '../session.ts'
+
+function rowOf({ name, peer, mine, state, standing, reasons }: PeerInfo): string[] {
+  const judgement = reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`
+  return [label(name, '-', mine), peer, state, state === 'left' || state === 'revoked' ? '-' : judgement]
+}
 
 export function addPeers(program: Command): void {
   const command = program
@@ -13,13 +20,8 @@ export function addPeers(program: Command): void {
       session.print(
         { peers },
         table([
-          ['PEER', 'MEMBER', 'STATE', 'STANDING'],
-          ...peers.map(({ peer, member, online, standing, reasons }) => [
-            peer,
-            member.slice(0, 12),
-            online ? 'online' : 'offline',
-            reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`
-          ])
+          ['NAME', 'PEER', 'STATE', 'STANDING'],
+          ...peers.toSorted((a, b) => (a.name ?? '~').localeCompare(b.name ?? '~')).map(rowOf)
         ])
       )
     })

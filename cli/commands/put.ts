@@ -89,6 +89,7 @@ export function addPut(program: Command): void {
           session.note(summary(result))
           for (const warning of result.warnings) warn(warning)
           if (suitsVault(path, result)) session.note(BACKUP_ADVICE)
+          session.remindOfKey()
           session.print(result, [result.id])
         })
       }

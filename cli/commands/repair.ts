@@ -19,9 +19,11 @@ export function addRepair(program: Command): void {
     .addHelpText('after', examples('weft repair', 'weft repair weft1… --now'))
     .action(async (id: string | undefined, options: RepairOptions, command: Command) => {
       const session = new Session(command)
-      const result = await session.withPeer(async weft => await weft.repair(id, { ...options, signal: session.signal }))
+      const [result, who] = await session.withNames(
+        async weft => await weft.repair(id, { ...options, signal: session.signal })
+      )
       const { repaired, waiting, failed, liars, networkBytes, keeperBytes } = result
-      for (const liar of liars) session.note(`lied: ${liar}`)
+      for (const liar of liars) session.note(`lied: ${who(liar)}`)
       for (const { id, failure } of result.widened ?? []) {
         if (failure === undefined) session.note(`Spread ${id} over more members.`)
         else session.warn(`Could not spread ${id} over more members: ${failure}`)
@@ -39,7 +41,7 @@ export function addRepair(program: Command): void {
       )
       session.print(
         result,
-        repaired.map(({ id, locator, slot, peer, path }) => `${id ?? locator}  slot ${slot}  ${peer}  ${path}`),
+        repaired.map(({ id, locator, slot, peer, path }) => `${id ?? locator}  slot ${slot}  ${who(peer)}  ${path}`),
         failed.length === 0
           ? undefined
           : new WeftError(

@@ -13,6 +13,7 @@ export function addShare(program: Command): void {
       const session = new Session(command)
       const result = await session.withPeer(weft => weft.share(reference, { at, signal: session.signal }))
       for (const warning of result.warnings) session.warn(warning)
+      if (result.url !== undefined) session.note(`For people outside the swarm: ${result.url}`)
       session.print(result, [result.id])
     })
 }

@@ -1,18 +1,20 @@
 import type { Command } from 'commander'
 import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
 import type { ObjectStatus, PeerStatus, Upkeep } from '../../node/contract/results.ts'
+import { KEY_REMINDER } from '../../node/repo/key-reminder.ts'
 import { EXIT } from '../exit.ts'
 import { healthWord, survivalWords, UNREACHABLE_ADVICE } from '../output/health.ts'
-import { examples, Session } from '../session.ts'
+import type { Namer } from '../output/members.ts'
 import { table } from '../output/table.ts'
+import { examples, Session } from '../session.ts'
 
-function upkeepRows({ keepers, waiting, warnings }: Upkeep): string[][] {
+function upkeepRows({ keepers, waiting, warnings }: Upkeep, who: Namer): string[][] {
   const when = (until: number | null): string =>
     until === null ? '' : ` The first is rebuilt in ${formatDuration(Math.max(0, until - Date.now()))} if not.`
   return [
     ...keepers.map(({ member, peer, online, objects }) => [
       'keeper',
-      `${peer ?? member} (${online ? 'online' : 'offline'}) looks after ${plural(objects, 'object')} of mine while I am off`
+      `${who(peer ?? member)} (${online ? 'online' : 'offline'}) looks after ${plural(objects, 'object')} of mine while I am off`
     ]),
     ...waiting.map(({ reason, objects, slots, until }) => [
       'waiting',
@@ -22,32 +24,43 @@ function upkeepRows({ keepers, waiting, warnings }: Upkeep): string[][] {
   ]
 }
 
-function peerLines(status: PeerStatus): string[] {
+/** A reader holds nothing, and nobody needs to reach it. */
+function holderRows({ shares, usedBytes, capacityBytes, addresses, reachable, advice }: PeerStatus): string[][] {
+  return [
+    ['holding', `${plural(shares, 'share')}, ${formatSize(usedBytes)} of ${formatSize(capacityBytes)}`],
+    ...addresses.map(address => ['address', address]),
+    ['reachable', advice === null ? reachable : `${reachable}. ${advice}`]
+  ]
+}
+
+function peerLines(status: PeerStatus, who: Namer): string[] {
+  const isReader = status.role === 'reader'
+  const stopped = isReader
+    ? 'not running; a reader needs `weft run` only for the gateway'
+    : 'not running; start it with `weft run`'
   return table([
-    ['peer', `${status.peer} (${status.online ? 'running' : 'not running; start it with `weft run`'})`],
+    ...(isReader ? [] : [['name', status.name ?? 'none yet; choose one with `weft config set name NAME`']]),
+    ['peer', `${status.peer} (${status.online ? 'running' : stopped})`],
     ['swarm', `${status.swarmName}, as ${status.role}`],
     ['peers', `${status.peersOnline} of ${status.peersKnown} others online`],
-    [
-      'holding',
-      `${plural(status.shares, 'share')}, ${formatSize(status.usedBytes)} of ${formatSize(status.capacityBytes)}`
-    ],
-    ...status.addresses.map(address => ['address', address]),
-    ['reachable', status.advice === null ? status.reachable : `${status.reachable}. ${status.advice}`],
+    ...(isReader ? [] : holderRows(status)),
+    ...(status.publicGateway === null ? [] : [['public', `${status.publicGateway}/weft/<id>`]]),
     ...(status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]]),
     ...(status.api === null ? [] : [['api', status.api]]),
-    ...upkeepRows(status.upkeep),
+    ...upkeepRows(status.upkeep, who),
+    ...(isReader || status.keyExported ? [] : [['WARNING', KEY_REMINDER]]),
     ...status.problems.map(problem => ['PROBLEM', problem])
   ])
 }
 
-function objectLines(status: ObjectStatus): string[] {
+function objectLines(status: ObjectStatus, who: Namer): string[] {
   const { size, code, slots } = status
   return [
     `${healthWord(status)}: ${slots.filter(slot => slot.outcome === 'ok').length} of ${code.n} slots are in ` +
       `place, and a read needs ${code.k} (${formatSize(size)}, ${code.name}). It ${survivalWords(status)}.`,
     ...table([
-      ['SLOT', 'PEER', 'GENERATION', 'STATE'],
-      ...slots.map(({ slot, peer, generation, outcome }) => [slot, peer, generation, outcome])
+      ['SLOT', 'HOLDER', 'GENERATION', 'STATE'],
+      ...slots.map(({ slot, peer, generation, outcome }) => [slot, who(peer), generation, outcome])
     ])
   ]
 }
@@ -59,16 +72,13 @@ export function addStatus(program: Command): void {
     .addHelpText('after', examples('weft status', 'weft status weft1… --json'))
     .action(async (id: string | undefined, _flags: unknown, command: Command) => {
       const session = new Session(command)
-      await session.withPeer(async weft => {
-        if (id === undefined) {
-          const status = await weft.status()
-          session.print(status, peerLines(status))
-          return
-        }
-        const status = await weft.objectStatus(id, { signal: session.signal })
-        session.print(status, objectLines(status))
-        if (status.unreachable === true) session.note(UNREACHABLE_ADVICE)
-        if (status.health !== 'healthy') process.exitCode = EXIT.notHealthy
-      })
+      if (id === undefined) {
+        const [status, who] = await session.withNames(weft => weft.status())
+        return session.print(status, peerLines(status, who))
+      }
+      const [status, who] = await session.withNames(weft => weft.objectStatus(id, { signal: session.signal }))
+      session.print(status, objectLines(status, who))
+      if (status.unreachable === true) session.note(UNREACHABLE_ADVICE)
+      if (status.health !== 'healthy') process.exitCode = EXIT.notHealthy
     })
 }

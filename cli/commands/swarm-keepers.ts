@@ -9,7 +9,7 @@ async function show(command: Command, work: (weft: Weft) => Promise<SwarmKeeper[
   const keepers = await session.withPeer(work)
   session.print(
     { keepers },
-    table(keepers.map(({ member, peer, online }) => [peer ?? member, online ? 'online' : 'offline']))
+    table(keepers.map(({ member, name, peer, online }) => [name ?? peer ?? member, online ? 'online' : 'offline']))
   )
   if (note !== undefined) session.note(note)
   if (keepers.length === 0) session.note("The swarm has no keeper, so nothing heals while its owner's peer is off.")

@@ -1,7 +1,15 @@
 import type { Command } from 'commander'
-import { addSwarmKeepers } from './swarm-keepers.ts'
+import type { Revocation } from '../../node/contract/community-results.ts'
+import { quoted } from '../../protocols/format/names.ts'
 import { printMembership, withRepoFlags, type RepoFlags } from '../repo-options.ts'
 import { examples, Session } from '../session.ts'
+import { addInvites } from './swarm-invites.ts'
+import { addSwarmKeepers } from './swarm-keepers.ts'
+
+function whom({ member, name, peers }: Revocation): string {
+  if (member === null) return name === null ? 'the invite' : `the invite for ${name}`
+  return `${name ?? 'the member'} (${peers.length === 0 ? member : peers.join(', ')})`
+}
 
 export function addSwarm(program: Command): void {
   const swarm = program.command('swarm').description('create a swarm, and admit or expel its members')
@@ -11,7 +19,7 @@ export function addSwarm(program: Command): void {
     .addHelpText(
       'after',
       examples(
-        'weft swarm create allotments --capacity 200GB',
+        'weft swarm create allotments --name ada --capacity 200GB',
         'weft swarm create lab --listen /ip4/0.0.0.0/tcp/4747 --announce /dns4/lab.example.org/tcp/4747'
       )
     )
@@ -21,46 +29,50 @@ export function addSwarm(program: Command): void {
       printMembership(
         session,
         await createSwarm(name, { ...flags, repo: session.repo }),
-        'Next: `weft run`, then `weft swarm invite` once for each member.'
+        'Next: `weft run`, then `weft swarm invite --name NAME` for each member, and `weft key export` to keep a way back in.'
       )
     })
 
+  addInvites(swarm)
+
   swarm
-    .command('invite')
-    .description('print an invite, good for one member')
-    .option('--reader', 'a reusable invite that may read, but not store, hold or vote')
-    .addHelpText('after', examples('weft swarm invite', 'weft swarm invite --reader > public-invite.txt'))
-    .action(async (flags: { reader?: boolean }, command: Command) => {
+    .command('contact')
+    .description('print a way to reach this swarm; it admits nobody, so it can be kept or sent anywhere')
+    .addHelpText(
+      'after',
+      examples('weft swarm contact > weft-contact.txt', 'weft join weftcontact1… --recover KEYFILE')
+    )
+    .action(async (_flags: unknown, command: Command) => {
       const session = new Session(command)
-      const invite = await session.withPeer(async weft => await weft.invite(flags))
-      session.print({ invite }, [invite])
+      const contact = await session.withPeer(weft => weft.contact())
+      session.print({ contact }, [contact])
     })
 
   swarm
     .command('revoke <member>')
-    .description('expel a member, named by its key, one of its peers or its invite')
-    .addHelpText(
-      'after',
-      examples('weft swarm revoke 12D3KooW…', 'weft swarm revoke weftinvite1…    cancel an invite, used or not')
-    )
-    .action(async (member: string, _flags: unknown, command: Command) => {
+    .description('expel a member, or cancel an invite, for good')
+    .option('--yes', 'do not ask')
+    .addHelpText('after', examples('weft swarm revoke mallory', 'weft swarm revoke weftinvite1…    used or not'))
+    .action(async (who: string, { yes }: { yes?: boolean }, command: Command) => {
       const session = new Session(command)
-      await session.withPeer(async weft => {
-        await weft.revoke(member)
+      const revocation = await session.withPeer(async weft => {
+        if (session.canAsk && yes !== true)
+          await session.confirm(`This revokes ${whom(await weft.revoke(who, { dryRun: true }))}, for good.`, yes)
+        return await weft.revoke(who)
       })
-      session.print({})
-      session.note('Revoked. Peers that are offline learn of it when they return.')
+      session.print(revocation)
+      session.note(`Revoked ${whom(revocation)}. Peers that are offline learn of it when they return.`)
     })
 
   swarm
     .command('appoint <member>')
     .description('make a member a steward too; this cannot be undone')
-    .addHelpText('after', examples('weft swarm appoint 12D3KooW…'))
-    .action(async (member: string, _flags: unknown, command: Command) => {
+    .option('--yes', 'do not ask')
+    .addHelpText('after', examples('weft swarm appoint ben'))
+    .action(async (member: string, { yes }: { yes?: boolean }, command: Command) => {
       const session = new Session(command)
-      await session.withPeer(async weft => {
-        await weft.appoint(member)
-      })
+      await session.confirm(`${quoted(member)} will be able to invite and revoke, and can never be revoked.`, yes)
+      await session.withPeer(weft => weft.appoint(member))
       session.print({})
       session.note('Appointed. That member can now invite and revoke.')
     })

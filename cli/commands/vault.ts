@@ -67,6 +67,7 @@ function addLink(vault: Command): void {
       for (const warning of result.warnings) session.warn(warning)
       if (revoke === true)
         session.note('Revoked. The versions that the link has shown stay readable by their IDs until they are pruned.')
+      if (result.url !== undefined) session.note(`For people outside the swarm: ${result.url}`)
       session.print(result, result.link === null ? [] : [result.link])
     })
 }

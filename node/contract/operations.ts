@@ -41,6 +41,15 @@ export const OPERATIONS = {
     result: s => s.storedObject.array(),
     wrappedIn: 'objects'
   },
+  /** Each may be an ID, a name, or the start of an ID. A whole ID need not be mine, and then has no name. */
+  identify: {
+    route: 'objects/identify',
+    summary: 'Which of my objects are meant',
+    input: { references: s => s.reference.array().max(256) },
+    args: ['references'],
+    result: s => s.ownObject.array(),
+    wrappedIn: 'objects'
+  },
   remove: {
     route: 'objects/remove',
     summary: 'Delete one of my objects',
@@ -242,18 +251,56 @@ export const OPERATIONS = {
   invite: {
     route: 'swarm/invite',
     summary: 'Make an invite',
-    input: { reader: flag },
+    input: {
+      reader: flag,
+      /** What the member will be called. */
+      name: anyReference,
+      /** Milliseconds from now. */
+      expires: count
+    },
     args: [],
     result: s => s.text,
     wrappedIn: 'invite'
   },
-  /** `who` is a member key, a peer ID or an invite. */
+  invites: {
+    route: 'swarm/invites',
+    summary: 'The invites that I have issued',
+    input: {},
+    args: [],
+    result: s => s.inviteInfo.array(),
+    wrappedIn: 'invites'
+  },
+  contact: {
+    route: 'swarm/contact',
+    summary: 'A way to reach the swarm, which admits nobody',
+    input: {},
+    args: [],
+    result: s => s.text,
+    wrappedIn: 'contact'
+  },
+  /** Any invite of the swarm serves as a contact. */
+  reconnect: {
+    route: 'swarm/reconnect',
+    summary: 'Learn addresses from a contact, and dial them',
+    input: { contact: s => s.text.max(60_000) },
+    args: ['contact'],
+    result: s => s.reconnection
+  },
+  usage: {
+    route: 'swarm/usage',
+    summary: 'Who offers, holds and uses how much',
+    input: {},
+    args: [],
+    result: s => s.memberUsage.array(),
+    wrappedIn: 'members'
+  },
+  /** `who` is a member's name or key, a peer ID, an invite, or the name or key of an unused one. */
   revoke: {
     route: 'swarm/revoke',
     summary: 'Expel a member, or cancel an invite',
-    input: { who: reference },
+    input: { who: reference, dryRun: flag },
     args: ['who'],
-    result: s => s.nothing
+    result: s => s.revocation
   },
   appoint: {
     route: 'swarm/appoint',
@@ -286,6 +333,7 @@ export const OPERATIONS = {
     result: s => s.swarmKeeper.array(),
     wrappedIn: 'keepers'
   },
+  testAlert: { route: 'alerts/test', summary: 'Send a trial alert', input: {}, args: [], result: s => s.nothing },
   reload: { route: 'config/reload', summary: 'Read config.json again', input: {}, args: [], result: s => s.nothing }
 } as const satisfies Record<string, Declaration>
 

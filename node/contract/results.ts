@@ -59,6 +59,7 @@ export type PeerStatus = z.infer<typeof peerStatus>
 export const peerStatus = z.object({
   peer: text,
   member: text,
+  name: text.nullable(),
   role: z.enum(['steward', 'member', 'reader']),
   swarm: text,
   swarmName: text,
@@ -82,6 +83,10 @@ export const peerStatus = z.object({
   bytesOut: count,
   api: text.nullable(),
   gateway: text.nullable(),
+  /** Where people outside reach the gateway, if that has been set. */
+  publicGateway: text.nullable(),
+  /** False until `weft key export` has been run on this repo. */
+  keyExported: flag,
   /** What needs the operator's attention, and what to do about it. */
   problems: texts
 })
@@ -111,7 +116,11 @@ export type PeerInfo = z.infer<typeof peerInfo>
 export const peerInfo = z.object({
   peer: text,
   member: text,
+  name: text.nullable(),
+  /** Another peer of this member. */
+  mine: flag,
   online: flag,
+  state: z.enum(['online', 'offline', 'left', 'revoked']),
   standing,
   /** Why the standing is not good. */
   reasons: texts

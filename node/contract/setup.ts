@@ -10,6 +10,8 @@ export interface RepoOptions {
   announce?: string[]
   /** Bytes, or a size such as `500GB`. */
   capacity?: number | string
+  /** What the other members see this one as. */
+  name?: string
 }
 
 export interface JoinOptions extends RepoOptions {
@@ -17,7 +19,12 @@ export interface JoinOptions extends RepoOptions {
   recoveryKey?: string
 }
 
-export interface Membership extends Pick<PeerStatus, 'swarm' | 'swarmName' | 'peer' | 'member' | 'role' | 'addresses'> {
+export interface Membership extends Pick<
+  PeerStatus,
+  'swarm' | 'swarmName' | 'peer' | 'member' | 'role' | 'addresses' | 'name' | 'peersOnline'
+> {
+  /** Present if the repo was there already, and has only learnt addresses or taken a new invite. */
+  mended?: true
   /** The swarm's keepers, if they will look after what this member stores. */
   keepers: SwarmKeeper[]
   warnings: string[]

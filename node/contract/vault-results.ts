@@ -84,8 +84,11 @@ export const vaultRemoval = swept.extend({ versions: count })
 export type ScheduleResult = z.infer<typeof scheduleResult>
 export const scheduleResult = z.object({ vault: text, path: text, every: count, keep: keepRules })
 
+/** For people outside the swarm. Present if the gateway has a public address. */
+const publicUrl = text.optional()
+
 export type LinkResult = z.infer<typeof linkResult>
-export const linkResult = z.object({ link: text.nullable(), warnings: texts })
+export const linkResult = z.object({ link: text.nullable(), url: publicUrl, warnings: texts })
 
 export type ShareResult = z.infer<typeof shareResult>
-export const shareResult = z.object({ id: text, warnings: texts })
+export const shareResult = z.object({ id: text, url: publicUrl, warnings: texts })

@@ -10,6 +10,7 @@ import { PRESENCE } from '../../protocols/wire/presence.ts'
 import { READ } from '../../protocols/wire/read.ts'
 import { SPOT } from '../../protocols/wire/spot.ts'
 import { STORE } from '../../protocols/wire/store.ts'
+import { USAGE } from '../../protocols/wire/usage.ts'
 import type { HolderContext } from './handlers/holder-context.ts'
 import { serveAudit } from './handlers/serve-audit.ts'
 import { serveCheck } from './handlers/serve-check.ts'
@@ -23,6 +24,7 @@ import { servePresence } from './handlers/serve-presence.ts'
 import { serveRead } from './handlers/serve-read.ts'
 import { serveSpot } from './handlers/serve-spot.ts'
 import { serveStore } from './handlers/serve-store.ts'
+import { serveUsage } from './handlers/serve-usage.ts'
 
 export async function serveAsHolder(context: HolderContext): Promise<void> {
   const { transport } = context
@@ -38,4 +40,5 @@ export async function serveAsHolder(context: HolderContext): Promise<void> {
   await transport.handle(CONFIRM, serveConfirm(context))
   await transport.handle(HELP, serveHelp(context))
   await transport.handle(LIST, serveList(context))
+  await transport.handle(USAGE, serveUsage(context))
 }

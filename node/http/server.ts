@@ -145,12 +145,14 @@ function hostInUrl(host: string): string {
 export async function startGateway(
   weft: Weft,
   paths: RepoPaths,
-  { gatewayHost: host, gatewayPort }: Config,
+  config: () => Config,
   { random }: Environment
 ): Promise<Server> {
+  const { gatewayHost: host, gatewayPort } = config()
   const port = await claimPort(paths, 'gateway', host, gatewayPort, 'gatewayPort', random)
   const { gateway } = await import('./gateway/gateway.ts')
-  const server = createServer(gateway(weft, host === LOOPBACK || host === '::1' ? isLoopbackHost : () => true))
+  const acceptsHost = host === LOOPBACK || host === '::1' ? isLoopbackHost : () => true
+  const server = createServer(gateway(weft, acceptsHost, () => config().gatewayUrl))
   server.maxConnections = MAX_CONNECTIONS
   await once(server.listen(port, host), 'listening')
   return {

@@ -6,6 +6,7 @@ import type { MemberContext } from '../objects/catalogue/context.ts'
 import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
 import { steadiestPeerOf } from '../objects/catalogue/entrust.ts'
 import { bestOf, glanceAt, type Look } from '../objects/catalogue/overview.ts'
+import { called } from '../swarm/membership/member-names.ts'
 import type { Keeper } from './keeper.ts'
 import { needsOf } from './repair/needs.ts'
 
@@ -61,6 +62,10 @@ function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: rea
   return 'Name a keeper with `weft keeper add MEMBER`, or keep `weft run` going.'
 }
 
+export function riskWarning(objects: number): string {
+  return `${plural(objects, 'object')} of yours cannot spare a single member just now. \`weft ls\` shows which.`
+}
+
 export async function describeUpkeep(context: MemberContext, keeper: Keeper): Promise<Upkeep> {
   const { catalogue, network } = context
   const online = network.mesh.online()
@@ -74,10 +79,7 @@ export async function describeUpkeep(context: MemberContext, keeper: Keeper): Pr
   const atRisk = mine.filter(({ survives }) => survives === 0).length
 
   const warnings = []
-  if (atRisk > 0)
-    warnings.push(
-      `${plural(atRisk, 'object')} of yours cannot spare a single member just now. \`weft ls\` shows which.`
-    )
+  if (atRisk > 0) warnings.push(riskWarning(atRisk))
   if (unkept.length > 0) {
     const why = whyUnkept(context, await DefaultKeepers.current(context), unkept)
     warnings.push(`Nobody looks after ${plural(unkept.length, 'object')} of yours while this peer is off. ${why}`)
@@ -100,7 +102,7 @@ export async function caughtKeepers({ catalogue, network }: MemberContext): Prom
     if (reason !== 'caught') continue
     const who = steadiestPeerOf({ network }, member) ?? member
     problems.push(
-      `The keeper ${who} wrote wrong shares of an object of yours. It is dismissed from that one, and gets no new ones. ` +
+      `The keeper ${called(network.roster, who)} wrote wrong shares of an object of yours. It is dismissed from that one, and gets no new ones. ` +
         `Dismiss it from the rest with \`weft keeper remove ${who}\`, and tell a steward.`
     )
   }

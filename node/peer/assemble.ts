@@ -4,9 +4,9 @@ import { ANNOUNCE } from '../../protocols/wire/announce.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
 import { LINK } from '../../protocols/wire/link.ts'
 import { STOCK } from '../../protocols/wire/stock.ts'
-import { silentLog, type Environment } from '../base/environment.ts'
-import type { Chore } from '../base/chore.ts'
 import type { Background } from '../base/chore-group.ts'
+import type { Chore } from '../base/chore.ts'
+import { silentLog, type Environment } from '../base/environment.ts'
 import { EventFeed } from '../base/event-feed.ts'
 import { KeyedLock } from '../base/keyed-lock.ts'
 import { Semaphore } from '../base/semaphore.ts'
@@ -15,14 +15,14 @@ import { atMost } from '../base/waiting.ts'
 import type { Happening, PeerEvent } from '../contract/events.ts'
 import type { PeerStatus } from '../contract/results.ts'
 import { announcer } from '../holder/announcer.ts'
-import type { HolderContext } from '../holder/handlers/holder-context.ts'
-import { serveAsHolder } from '../holder/holder.ts'
 import { Holdings } from '../holder/disk/holdings.ts'
-import { reconciler } from '../holder/reconcile.ts'
-import { scrubber } from '../holder/scrub.ts'
 import { ShareFolder } from '../holder/disk/share-folder.ts'
 import type { ShareStore } from '../holder/disk/share-store.ts'
 import { Space } from '../holder/disk/space.ts'
+import type { HolderContext } from '../holder/handlers/holder-context.ts'
+import { serveAsHolder } from '../holder/holder.ts'
+import { reconciler } from '../holder/reconcile.ts'
+import { scrubber } from '../holder/scrub.ts'
 import { StockList } from '../holder/stock-list.ts'
 import { followUp } from '../keeper/audit/follow-up.ts'
 import { stalledNewcomers } from '../keeper/context.ts'
@@ -39,13 +39,15 @@ import { repoPaths, type RepoPaths } from '../repo/paths.ts'
 import { markShareFolder } from '../repo/share-marker.ts'
 import { Network } from '../swarm/network.ts'
 import { Reputation } from '../swarm/reputation/reputation.ts'
-import type { Transport } from '../swarm/streams/transport.ts'
 import { Announcements } from '../swarm/services/announcements.ts'
-import { serveStock } from '../swarm/services/stock.ts'
 import { LinkBook } from '../swarm/services/links.ts'
+import { serveStock } from '../swarm/services/stock.ts'
+import type { Transport } from '../swarm/streams/transport.ts'
 import { vaultChores } from '../vaults/schedule.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 import { LocalState } from '../vaults/state/local-state.ts'
+import { Alerts } from './alerts.ts'
+import { Ledger } from './ledger.ts'
 import { RunningOperations } from './running-operations.ts'
 
 const FIRST_CHORE_MS = 1000
@@ -82,6 +84,8 @@ export interface Parts {
   reputation: Reputation
   holder: HolderContext
   keeper: Keeper
+  ledger: Ledger
+  alerts: Alerts
   events: EventFeed<PeerEvent>
   /** Each operation adds its own signal. */
   context: Omit<PeerContext, 'signal' | 'cleanUpSignal'>
@@ -92,6 +96,8 @@ export interface Parts {
   service: Pick<PeerStatus, 'online' | 'api' | 'gateway'>
   chores: Record<'announce' | 'reconcile' | 'scrub' | 'retryDeletions' | 'followUp' | 'keep' | 'sweep', Background> & {
     backUp: Chore
+    usage: Chore
+    alert: Chore
   }
 }
 
@@ -206,7 +212,11 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     log.info({ member, standing: judgement.standing }, "a member's standing changed")
     if (judgement.standing === 'banned') keeper.retrySoon(AFTER_BAN_MS)
   })
+  const ledger = new Ledger(context, database, holdings.store)
+  const alerts = new Alerts(context, database, keeper, holdings.store)
   const chores = {
+    usage: ledger.chore,
+    alert: alerts.chore,
     announce: announcer(holdings, announcements, environment),
     reconcile: reconciler(holder, stock, network.mesh),
     scrub: scrubber(holder, database),
@@ -236,7 +246,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     )
   })
   await network.start(transient)
-  if (!transient) for (const chore of Object.values(chores)) chore.start(FIRST_CHORE_MS)
+  if (!transient)
+    for (const chore of Object.values(chores)) chore.start(chore === ledger.chore ? undefined : FIRST_CHORE_MS)
   return {
     paths,
     disk,
@@ -246,6 +257,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     reputation,
     holder,
     keeper,
+    ledger,
+    alerts,
     events,
     context,
     operations,

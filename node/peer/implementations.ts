@@ -1,24 +1,28 @@
 import { WeftError } from '../../protocols/errors.ts'
+import { formatContact, parseWayIn } from '../../protocols/format/contact.ts'
 import type { Transfer } from '../contract/content.ts'
 import type { InputOf, ResultOf } from '../contract/declaration.ts'
 import type { OperationName, Operations } from '../contract/operations.ts'
 import { addKeeper, listKeepers, listSwarmKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
 import { handOver } from '../keeper/leave.ts'
 import { audit, repair } from '../keeper/on-request.ts'
+import { identify } from '../objects/catalogue/identify.ts'
 import { loadConfig, readSettings, writeSettings } from '../repo/config.ts'
+import { bootstrapAddresses } from '../swarm/membership/bootstrap.ts'
 import { resolveMember } from '../swarm/membership/member-names.ts'
 import { Steward } from '../swarm/membership/steward.ts'
 import { backup } from '../vaults/backup.ts'
 import { checkId } from '../vaults/check.ts'
 import { listObjectsAndShares, listVaults, statusOfId, withItsPacks } from '../vaults/health.ts'
-import * as vaults from '../vaults/manage.ts'
 import { keepRulesIn } from '../vaults/prune/retention.ts'
 import { diff } from '../vaults/read/diff.ts'
 import { listEntries } from '../vaults/read/open.ts'
 import { locate } from '../vaults/references.ts'
 import { setSchedule } from '../vaults/schedule.ts'
 import type { Parts, PeerContext } from './assemble.ts'
+import { reconnect } from './reconnect.ts'
 import { describePeer, describePeers } from './status.ts'
+import * as vaults from '../vaults/manage.ts'
 
 type Implementations = {
   [Name in OperationName]: (
@@ -28,11 +32,22 @@ type Implementations = {
   ) => Promise<ResultOf<Operations[Name]>>
 }
 
-async function reload({ settings, paths, chores, keeper }: Parts): Promise<void> {
+async function reload({ settings, paths, chores, keeper, network }: Parts, leaving?: true): Promise<void> {
   const { swarmKeepers } = settings.config
   settings.config = await loadConfig(paths)
   if (settings.config.swarmKeepers !== swarmKeepers) keeper.runSoon()
   for (const chore of Object.values(chores)) chore.reschedule()
+  await network.announce(leaving)
+}
+
+function withPublicUrl<T extends object>(
+  { config }: PeerContext,
+  result: T,
+  head: string | null
+): T & { url?: string } {
+  return head === null || config().gatewayUrl === ''
+    ? result
+    : { ...result, url: `${config().gatewayUrl}/weft/${head}` }
 }
 
 function stewardOf({ network, context }: Parts): Steward {
@@ -46,6 +61,7 @@ export const IMPLEMENTATIONS: Implementations = {
     return await listEntries(context, await locate(context, reference, at), recursive === true)
   },
   list: (_, context) => listObjectsAndShares(context),
+  identify: ({ references }, context) => identify(context, references),
   remove: ({ id }, context) => vaults.removeId(context, id),
   objectStatus: async ({ id }, context) => await statusOfId(context, (await locate(context, id)).id),
   audit: async ({ id, ...options }, context) => await audit(context, await withItsPacks(context, id), options),
@@ -60,7 +76,7 @@ export const IMPLEMENTATIONS: Implementations = {
   async leave(_, context, parts) {
     const { paths, disk, holder, chores, network } = parts
     await writeSettings(paths, { ...(await readSettings(paths)), holding: false }, disk)
-    await reload(parts)
+    await reload(parts, true)
     return await handOver(context, { holdings: holder.holdings, chores, bytesOut: () => network.gate.traffic.bytesOut })
   },
   backup: ({ path, onProgress, ...options }, context) => backup(context, path, options, onProgress),
@@ -76,10 +92,12 @@ export const IMPLEMENTATIONS: Implementations = {
     chores.backUp.soon()
     return result
   },
-  link: ({ vault, revoke }, context) => vaults.link(context, vault, revoke === true),
+  link: ({ vault, revoke }, context) =>
+    vaults.link(context, vault, revoke === true).then(result => withPublicUrl(context, result, result.link)),
   takeVault: ({ vault }, context) => vaults.take(context, vault),
   removeVault: ({ vault }, context) => vaults.removeNamed(context, vault),
-  share: ({ reference, at }, context) => vaults.share(context, reference, at),
+  share: ({ reference, at }, context) =>
+    vaults.share(context, reference, at).then(result => withPublicUrl(context, result, result.id)),
   status: (_, context, parts) => describePeer(context, parts),
   peers: async (_input, _context, parts) => describePeers(parts),
   async pardon({ who }, _context, { network: { roster }, reputation }) {
@@ -88,9 +106,14 @@ export const IMPLEMENTATIONS: Implementations = {
       throw new WeftError('not-allowed', 'The steward has revoked that member, and no pardon undoes that.')
     await reputation.standings.pardon(member)
   },
-  invite: async ({ reader }, { random }, parts) =>
-    stewardOf(parts).invite(reader === true ? 'reader' : 'member', random),
-  revoke: ({ who }, _context, parts) => stewardOf(parts).revoke(who),
+  invite: (terms, context, parts) => stewardOf(parts).invite(terms, context),
+  invites: async (_input, _context, parts) => stewardOf(parts).invites(),
+  contact: async (_, { random }, { network }) =>
+    formatContact({ genesis: network.roster.swarm.genesis, bootstrap: bootstrapAddresses(network, random) }),
+  reconnect: ({ contact }, _context, { network, paths }) => reconnect(network, paths, parseWayIn(contact)),
+  usage: (_, { signal }, { ledger }) => ledger.members(signal),
+  testAlert: (_, { signal }, { alerts }) => alerts.test(signal),
+  revoke: ({ who, dryRun }, _context, parts) => stewardOf(parts).revoke(who, dryRun === true),
   appoint: ({ who }, _context, parts) => stewardOf(parts).makeSteward(who),
   swarmKeepers: async (_, context) => listSwarmKeepers(context),
   addSwarmKeeper: ({ who }, context, parts) =>

@@ -127,7 +127,7 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     this.#api = await startApi(this, paths, settings.config, context)
     this.#undo.unshift(this.#api.close)
     if (this.#options.transient !== true) {
-      const gateway = await startGateway(this, paths, settings.config, context)
+      const gateway = await startGateway(this, paths, context.config, context)
       this.#undo.unshift(gateway.close)
       Object.assign(this.parts.service, { api: this.#api.url, gateway: gateway.url })
     }

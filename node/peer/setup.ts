@@ -1,67 +1,157 @@
-import '../base/polyfill.ts'
+import { existsSync } from 'node:fs'
 import { systemRandom } from '../../protocols/coding/random.ts'
 import { WeftError } from '../../protocols/errors.ts'
-import { parseInvite, type Invite } from '../../protocols/format/invite.ts'
+import { sameBytes } from '../../protocols/format/bytes.ts'
+import { parseWayIn, type Contact, type WayIn } from '../../protocols/format/contact.ts'
+import { certify, enrol, identityOf, type Enrolment } from '../../protocols/format/credential.ts'
+import { swarmOf } from '../../protocols/format/genesis.ts'
+import type { Invite } from '../../protocols/format/invite.ts'
+import { keyPairFromSeed, memberKeys } from '../../protocols/format/keys.ts'
+import { parseMemberName } from '../../protocols/format/member-name.ts'
 import type { JoinOptions, Membership, RepoOptions } from '../contract/setup.ts'
+import type { Weft } from '../contract/weft.ts'
+import { loadConfig, readSettings, writeSettings, type Settings } from '../repo/config.ts'
+import { createRepo, foundingInvite, repoExists } from '../repo/create.ts'
+import { parseRecoveryKey, readIdentity, updateIdentity } from '../repo/identity.ts'
+import { noteKeyExported } from '../repo/key-reminder.ts'
+import { repoPaths, type RepoPaths } from '../repo/paths.ts'
+import { explainDenial } from '../swarm/connections/gate.ts'
+import { runningPeer } from './connect.ts'
 import { LocalPeer } from './peer.ts'
-import { readSettings } from '../repo/config.ts'
-import { createRepo, foundingInvite } from '../repo/create.ts'
-import { parseRecoveryKey } from '../repo/identity.ts'
-import { repoPaths } from '../repo/paths.ts'
+import { completeInvite, wayBack } from './way-in.ts'
+
+import '../base/polyfill.ts'
+
+const UNREACHED = 'None of the peers that it names could be reached. `weft run` will keep trying.'
+
+function givenSettings({ listen, announce, capacity, name }: RepoOptions): Settings {
+  const all = { listen, announce, capacity, name: name === undefined ? undefined : parseMemberName(name) }
+  return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined))
+}
+
+async function membershipOf(weft: Weft, paths: RepoPaths, warnings: string[]): Promise<Membership> {
+  const { swarm, swarmName, peer, member, name, role, addresses, peersOnline } = await weft.status()
+  const usesKeepers = (await loadConfig(paths)).swarmKeepers === true && role === 'member'
+  const keepers = (usesKeepers ? await weft.swarmKeepers() : []).filter(keeper => keeper.member !== member)
+  return { swarm, swarmName, peer, member, name, role, addresses, peersOnline, keepers, warnings }
+}
+
+/** Runs `work` on the repo's running peer, or on one that is started for it in this process. */
+async function withAnyPeer<T>(paths: RepoPaths, work: (weft: Weft, local?: LocalPeer) => Promise<T>): Promise<T> {
+  const running = await runningPeer(paths)
+  if (running !== undefined) return await work(running)
+  const peer = await LocalPeer.start({ repo: paths.root, transient: true })
+  try {
+    return await work(peer, peer)
+  } finally {
+    await peer.stop()
+  }
+}
+
+/** The peer keeps its ID, and so its shares. */
+async function changeEnrolment(paths: RepoPaths, enrolment: Enrolment): Promise<void> {
+  const identity = await readIdentity(paths)
+  const { peer } = identityOf(identity.credential)
+  const credential = certify(enrolment, memberKeys(identity.recoveryKey).member, peer)
+  await updateIdentity(paths, { ...identity, credential })
+}
+
+/** A reader is shown every member's card, by peers of any release, and a returning member finds its own among them. */
+async function riseFromReader(paths: RepoPaths): Promise<string[]> {
+  const { card, isolation } = await withAnyPeer(paths, async (_, peer) => {
+    const network = peer?.parts.network
+    const mine = network?.roster.peers().find(({ member }) => member === network.me.member)
+    return { card: mine?.card, isolation: network?.isolation() }
+  })
+  if (isolation !== undefined) throw isolation
+  if (card === undefined)
+    return [
+      "The swarm knows no member with this key, so nothing was recovered: with a reader's invite, this peer only reads."
+    ]
+  await changeEnrolment(paths, card.value.credential)
+  return []
+}
 
 /**
  * Makes the repo and runs its peer once, which claims its port and presents the invite. A refusal leaves nothing
  * behind.
  */
 async function enter(
-  invite: Invite,
+  way: Invite | (Contact & Enrolment),
   recoveryKey: Uint8Array,
-  { repo, listen, announce, capacity }: RepoOptions,
+  options: RepoOptions,
   isNewMember: boolean
 ): Promise<Membership> {
+  const paths = repoPaths(options.repo)
   // One who comes back may once have said no, and is asked again.
-  const swarmKeepers = (await readSettings(repoPaths(repo))).swarmKeepers ?? (isNewMember || undefined)
-  const settings = Object.fromEntries(
-    Object.entries({ listen, announce, capacity, swarmKeepers }).filter(([, value]) => value !== undefined)
-  )
-  const undo = await createRepo(repoPaths(repo), invite, recoveryKey, settings, systemRandom)
-  let peer: LocalPeer | undefined
-  let isolation: WeftError | undefined
+  const asks = !isNewMember || (await readSettings(paths)).swarmKeepers !== undefined
+  const settings = { ...givenSettings(options), ...(asks ? {} : { swarmKeepers: true }) }
+  const undo = await createRepo(paths, way, recoveryKey, settings, systemRandom)
   try {
-    peer = await LocalPeer.start({ repo, transient: true })
-    isolation = peer.parts.network.isolation()
-    if (isolation?.code === 'refused') throw isolation
+    if (!isNewMember) await noteKeyExported(paths)
+    const warnings = !isNewMember && way.admission.value.role === 'reader' ? await riseFromReader(paths) : []
+    return await withAnyPeer(paths, async (weft, peer) => {
+      const isolation = peer?.parts.network.isolation()
+      if (isolation?.code === 'refused') throw isolation
+      warnings.push(...(peer?.warnings ?? []), ...(isolation === undefined ? [] : [UNREACHED]))
+      return await membershipOf(weft, paths, warnings)
+    })
   } catch (error) {
-    await peer?.stop()
     await undo()
     throw error
   }
-  try {
-    const { swarm, swarmName, peer: id, member, role, addresses } = await peer.status()
-    const unreached = 'None of the peers named in the invite could be reached. `weft run` will keep trying.'
-    const warnings = isolation === undefined ? peer.warnings : [...peer.warnings, unreached]
-    const all = swarmKeepers === true && role === 'member' ? await peer.swarmKeepers() : []
-    const keepers = all.filter(keeper => keeper.member !== member)
-    return { swarm, swarmName, peer: id, member, role, addresses, keepers, warnings }
-  } finally {
-    await peer.stop()
-  }
+}
+
+/** On a repo that is there: learns addresses, and takes the invite only if the one that it has does not serve. */
+async function mend(text: string, way: WayIn, options: JoinOptions): Promise<Membership> {
+  const paths = repoPaths(options.repo)
+  const { genesis, credential, recoveryKey } = await readIdentity(paths)
+  const hasOtherKey =
+    options.recoveryKey !== undefined && !sameBytes(parseRecoveryKey(options.recoveryKey), recoveryKey)
+  if (swarmOf(genesis).id !== swarmOf(way.genesis).id || hasOtherKey) throw repoExists(paths)
+  const settings = givenSettings(options)
+  const hasSettings = Object.keys(settings).length > 0
+  if (hasSettings) await writeSettings(paths, { ...(await readSettings(paths)), ...settings })
+
+  const warnings: string[] = []
+  const me = identityOf(credential)
+  const { peersOnline, inviteDisputed } = await withAnyPeer(paths, weft => weft.reconnect(text))
+  const isNewInvite = way.seed !== undefined && keyPairFromSeed(way.seed).publicKey !== me.invite
+  const invite = isNewInvite && (inviteDisputed || me.role === 'reader') ? await completeInvite(way) : undefined
+  const takesInvite = invite?.admission.value.role === 'member'
+  if (takesInvite) await changeEnrolment(paths, enrol(invite, me.member))
+  else if (inviteDisputed) throw new WeftError('refused', explainDenial('invite-used'))
+  else if (peersOnline === 0) warnings.push(UNREACHED)
+  else if (isNewInvite && me.role === 'member')
+    warnings.push('This peer is a member already, so the invite stays unused.')
+
+  return await withAnyPeer(paths, async (weft, peer) => {
+    if (peer === undefined && (takesInvite || hasSettings)) warnings.push('Restart `weft run` for this to take effect.')
+    const isolation = peer?.parts.network.isolation()
+    if (isolation?.code !== 'refused') return { ...(await membershipOf(weft, paths, warnings)), mended: true }
+    await changeEnrolment(paths, credential)
+    throw isolation
+  })
 }
 
 /** Makes a repo whose member is the steward of a new swarm. */
 export async function createSwarm(name: string, options: RepoOptions): Promise<Membership> {
   const recoveryKey = systemRandom(32)
-  return await enter(foundingInvite(name, recoveryKey, systemRandom), recoveryKey, options, true)
+  const founder = options.name === undefined ? undefined : parseMemberName(options.name)
+  return await enter(foundingInvite(name, recoveryKey, systemRandom, founder), recoveryKey, options, true)
 }
 
-/** Makes a repo whose member belongs to the invite's swarm. */
+/**
+ * Makes a repo whose member belongs to the invite's swarm. With a recovery key, a contact serves too. On a repo of that
+ * swarm, it mends the addresses, and an invite that was used twice.
+ */
 export async function joinSwarm(invite: string, options: JoinOptions): Promise<Membership> {
   if (typeof invite !== 'string')
     throw new WeftError('bad-invite', 'An invite is a string that starts with "weftinvite1".')
-  return await enter(
-    parseInvite(invite),
-    options.recoveryKey === undefined ? systemRandom(32) : parseRecoveryKey(options.recoveryKey),
-    options,
-    options.recoveryKey === undefined
-  )
+  const way = parseWayIn(invite)
+  const paths = repoPaths(options.repo)
+  if (existsSync(paths.identity)) return await mend(invite, way, options)
+  if (options.recoveryKey === undefined) return await enter(await completeInvite(way), systemRandom(32), options, true)
+  const recoveryKey = parseRecoveryKey(options.recoveryKey)
+  return await enter(await wayBack(way, memberKeys(recoveryKey).member, systemRandom), recoveryKey, options, false)
 }

@@ -1,13 +1,18 @@
-import type { Parts, PeerContext } from './assemble.ts'
+import type { KnownPeer } from '../../protocols/format/credential.ts'
 import type { PeerInfo, PeerStatus } from '../contract/results.ts'
 import { caughtKeepers, describeUpkeep } from '../keeper/upkeep-status.ts'
+import { isKeyExported } from '../repo/key-reminder.ts'
 import { scheduleProblems } from '../vaults/schedule.ts'
+import type { Parts, PeerContext } from './assemble.ts'
 
 export async function describePeer(
   context: PeerContext,
-  { network, holder, keeper, settings, service }: Parts
+  { network, holder, keeper, settings, service, alerts, paths }: Parts
 ): Promise<PeerStatus> {
   const { me, roster, mesh, gate, reach } = network
+  const online = mesh.online()
+  const isExpected = (known: KnownPeer): boolean =>
+    !roster.isRevoked(known) && (!known.card.value.left || online.includes(known.peer))
   const port = network.addresses.map(address => /\/tcp\/(\d+)/.exec(address)?.[1]).findLast(Boolean)
   const remedy =
     port === undefined
@@ -25,16 +30,18 @@ export async function describePeer(
     ...keeper.problems(),
     ...(await caughtKeepers(context)),
     ...(await scheduleProblems(context.vaults)),
-    ...network.problems()
+    ...network.problems(),
+    ...alerts.problems()
   ]
   return {
     peer: me.peer,
     member: me.member,
+    name: roster.nameOf(me.member) ?? null,
     role: roster.lineageOf(me.member) === undefined ? me.role : 'steward',
     swarm: roster.swarm.id,
     swarmName: roster.swarm.genesis.name,
-    peersOnline: mesh.online().length,
-    peersKnown: roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer)).length,
+    peersOnline: online.length,
+    peersKnown: roster.peers().filter(peer => peer.peer !== me.peer && isExpected(peer)).length,
     addresses: network.addresses,
     reachable: reach.state,
     advice,
@@ -46,6 +53,8 @@ export async function describePeer(
     streams: network.transport.openStreams,
     ...gate.traffic,
     ...service,
+    publicGateway: settings.config.gatewayUrl || null,
+    keyExported: isKeyExported(paths),
     problems: problems.filter(problem => problem !== undefined)
   }
 }
@@ -53,9 +62,22 @@ export async function describePeer(
 /** Every other peer that members run. */
 export function describePeers({ network: { me, roster, mesh }, reputation }: Parts): PeerInfo[] {
   const online = new Set(mesh.online())
+  function stateOf(known: KnownPeer): PeerInfo['state'] {
+    if (known.card.value.left) return 'left'
+    if (roster.isRevoked(known)) return 'revoked'
+    return online.has(known.peer) ? 'online' : 'offline'
+  }
   return roster
     .peers()
     .filter(({ peer }) => peer !== me.peer)
-    .map(({ peer, member }) => ({ peer, member, online: online.has(peer), ...reputation.standings.of(member) }))
+    .map(known => ({
+      peer: known.peer,
+      member: known.member,
+      name: roster.nameOf(known.member) ?? null,
+      mine: known.member === me.member,
+      online: online.has(known.peer),
+      state: stateOf(known),
+      ...reputation.standings.of(known.member)
+    }))
     .sort((a, b) => (a.peer < b.peer ? -1 : 1))
 }

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs'
 import { isIP } from 'node:net'
 import { multiaddr } from '@multiformats/multiaddr'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { isMemberName, MEMBER_NAME_RULE, tidyName } from '../../protocols/format/member-name.ts'
 import { printable, quoted } from '../../protocols/format/names.ts'
 import { parseDuration, parseSize } from '../base/units.ts'
 import type { Disk } from './disk.ts'
@@ -121,7 +122,35 @@ const host: Setting<string> = {
   parse: value => (isIP(String(value).trim()) === 0 ? undefined : String(value).trim())
 }
 
+/** A text that may be empty, which `off` also says. */
+function optionalText(expects: string, parse: (text: string) => string | undefined): Setting<string> {
+  return {
+    default: '',
+    expects: `${expects}; or off`,
+    live: true,
+    parse: value => (/^\s*(off)?\s*$/i.test(String(value)) ? '' : parse(String(value).trim()))
+  }
+}
+
+function webAddress(text: string): URL | undefined {
+  const url = URL.canParse(text) ? new URL(text) : undefined
+  return url !== undefined && /^https?:$/.test(url.protocol) ? url : undefined
+}
+
+const MAX_ALERT_LENGTH = 2048
+
+const alert = optionalText('a command, or an http or https address', text => {
+  const isSound = /^https?:/i.test(text) ? webAddress(text) !== undefined : !text.includes('\0')
+  return isSound && text.length <= MAX_ALERT_LENGTH ? text : undefined
+})
+
+/** It goes into a security policy, so it has no character that means anything there. */
+const gatewayUrl = optionalText('an address such as https://files.example.org', text =>
+  /^https?:\/\/[\w.:[\]-]+(\/[\w.~%-]*)*$/i.test(text) ? webAddress(text)?.href.replace(/\/+$/, '') : undefined
+)
+
 const SETTINGS = {
+  name: optionalText(MEMBER_NAME_RULE, text => [tidyName(text)].find(isMemberName)),
   listen: addresses(['/ip4/0.0.0.0/tcp/0'], /^\/ip[46]\/[^/]+\/tcp\/\d+$/, '/ip4/0.0.0.0/tcp/4747'),
   announce: addresses([], /^\/(ip[46]|dns[46]?)\/[\w.:-]{1,200}\/tcp\/[1-9]\d*$/, '/dns4/weft.example.org/tcp/4747'),
   capacity: size('50GB'),
@@ -133,6 +162,8 @@ const SETTINGS = {
   apiPort: port,
   gatewayHost: host,
   gatewayPort: port,
+  gatewayUrl,
+  alert,
   holding: flag(true),
   keepForOthers: flag(true),
   swarmKeepers: orWord('ask', flag(true)),

@@ -4,7 +4,8 @@ import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import type { Random } from '../../protocols/coding/random.ts'
 import { WeftError } from '../../protocols/errors.ts'
-import { redeemInvite } from '../../protocols/format/credential.ts'
+import type { Contact } from '../../protocols/format/contact.ts'
+import { certify, enrol, type Enrolment } from '../../protocols/format/credential.ts'
 import { MAX_SWARM_NAME_LENGTH, swarmOf } from '../../protocols/format/genesis.ts'
 import { makeInvite, type Invite } from '../../protocols/format/invite.ts'
 import { memberKeys } from '../../protocols/format/keys.ts'
@@ -17,29 +18,34 @@ import { markShareFolder } from './share-marker.ts'
 import { systemReason } from './surroundings.ts'
 
 /** Founds a swarm, and returns the invite by which its steward joins it like any member. */
-export function foundingInvite(name: string, recoveryKey: Uint8Array, random: Random): Invite {
+export function foundingInvite(name: string, recoveryKey: Uint8Array, random: Random, founder?: string): Invite {
   if (name.trim() === '' || name.length > MAX_SWARM_NAME_LENGTH || /\p{Cs}/u.test(name))
     throw new WeftError('usage', `A swarm's name has 1 to ${MAX_SWARM_NAME_LENGTH} characters.`)
   const steward = memberKeys(recoveryKey).member
   const swarm = swarmOf({ v: 1, name, steward: steward.publicKey, nonce: random(16) })
-  return makeInvite(swarm, steward, { lineage: [], role: 'member', bootstrap: [] }, random)
+  return makeInvite(swarm, steward, { lineage: [], role: 'member', bootstrap: [], name: founder }, random)
+}
+
+export function repoExists(paths: RepoPaths): WeftError {
+  return new WeftError(
+    'repo-exists',
+    `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\nPick another folder with --repo.`
+  )
+}
+
+function requireNoPeer(paths: RepoPaths): void {
+  if ([paths.identity, paths.recoveryKey, paths.database].some(existsSync)) throw repoExists(paths)
 }
 
 /** Writes a new repo, touching no network. Returns a function that removes what it made. */
 export async function createRepo(
   paths: RepoPaths,
-  invite: Invite,
+  way: Invite | (Contact & Enrolment),
   recoveryKey: Uint8Array,
   settings: Settings,
   random: Random
 ): Promise<() => Promise<void>> {
-  if ([paths.identity, paths.recoveryKey, paths.database].some(existsSync)) {
-    throw new WeftError(
-      'repo-exists',
-      `${quoted(paths.root)} holds a peer already, and its keys will not be overwritten.\n` +
-        'Pick another folder with --repo.'
-    )
-  }
+  requireNoPeer(paths)
   const merged = { ...(await readSettings(paths)), ...settings }
   parseConfig(merged)
   const { root, ...parts } = paths
@@ -55,13 +61,14 @@ export async function createRepo(
     await markShareFolder(paths.shares)
     const peerSeed = random(32)
     const peer = peerIdFromPrivateKey(await generateKeyPairFromSeed('Ed25519', peerSeed)).toString()
-    const credential = redeemInvite(invite, memberKeys(recoveryKey).member, peer)
+    const { member } = memberKeys(recoveryKey)
+    const credential = certify('membership' in way ? way : enrol(way, member.publicKey), member, peer)
     await writeIdentity(paths, {
       recoveryKey,
       peerSeed,
-      genesis: invite.genesis,
+      genesis: way.genesis,
       credential,
-      bootstrap: invite.bootstrap
+      bootstrap: way.bootstrap
     })
   } catch (cause) {
     await undo()

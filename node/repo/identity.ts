@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises'
+import { lchown, readFile } from 'node:fs/promises'
 import { z } from 'zod'
 import { WeftError } from '../../protocols/errors.ts'
 import { bytesOf, fromCbor, toCbor, version1 } from '../../protocols/format/cbor.ts'
@@ -9,7 +9,7 @@ import { memberKeys } from '../../protocols/format/keys.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { findPasted, toPasted } from '../../protocols/format/pasted.ts'
 import { writeDurably } from './durable.ts'
-import { requireRepo, type RepoPaths } from './paths.ts'
+import { foreignOwner, requireRepo, type RepoPaths } from './paths.ts'
 import { readTextFile } from './text-file.ts'
 
 /** Who a peer is, and its way into the swarm. */
@@ -42,9 +42,16 @@ export function parseRecoveryKey(text: string): Uint8Array {
   return findPasted('key', exported ?? (keyIsCommented ? text : uncommented), 32)
 }
 
-export async function writeIdentity(paths: RepoPaths, { recoveryKey, ...rest }: StoredIdentity): Promise<void> {
-  await writeDurably(paths.recoveryKey, `${formatRecoveryKey(recoveryKey)}\n`)
+export async function writeIdentity(paths: RepoPaths, identity: StoredIdentity): Promise<void> {
+  await writeDurably(paths.recoveryKey, `${formatRecoveryKey(identity.recoveryKey)}\n`)
+  await updateIdentity(paths, identity)
+}
+
+/** For a new credential or new addresses. The recovery key is not touched. */
+export async function updateIdentity(paths: RepoPaths, { recoveryKey: _, ...rest }: StoredIdentity): Promise<void> {
+  const owner = foreignOwner(paths)
   await writeDurably(paths.identity, toCbor(identityFile, { v: 1, ...rest }))
+  if (owner !== undefined) await lchown(paths.identity, owner.uid, owner.gid)
 }
 
 export async function readIdentity(paths: RepoPaths): Promise<StoredIdentity> {
@@ -58,7 +65,7 @@ export async function readIdentity(paths: RepoPaths): Promise<StoredIdentity> {
     throw new WeftError(
       'bad-key',
       `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\n` +
-        'Join again in a new repo with `weft join INVITE --recover KEYFILE`.'
+        'Join again in a new repo with `weft join CONTACT --recover KEYFILE`.'
     )
   }
   return { ...stored, recoveryKey }

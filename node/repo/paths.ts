@@ -13,6 +13,8 @@ export interface RepoPaths {
   recoveryKey: string
   /** Written last, so its presence means that the repo is complete. */
   identity: string
+  /** Present once the recovery key has been exported. */
+  keyExported: string
   ports: string
   /** Present while a peer runs. */
   running: string
@@ -32,6 +34,7 @@ export function repoPaths(folder: string): RepoPaths {
     config: join(root, 'config.json'),
     recoveryKey: join(root, 'recovery.key'),
     identity: join(root, 'identity'),
+    keyExported: join(root, 'key-exported'),
     ports: join(root, 'ports.json'),
     running: join(root, 'running.json'),
     lock: join(root, 'lock'),

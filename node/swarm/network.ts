@@ -1,13 +1,6 @@
 import { randomBelow } from '../../protocols/coding/random.ts'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
-import {
-  cardFormat,
-  identityOf,
-  MAX_PEER_ADDRESSES,
-  PEER_LEVEL,
-  type Card,
-  type Identity
-} from '../../protocols/format/credential.ts'
+import { identityOf, MAX_PEER_ADDRESSES, type Card, type Identity } from '../../protocols/format/credential.ts'
 import { swarmOf } from '../../protocols/format/genesis.ts'
 import { keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { COPIES } from '../../protocols/wire/copies.ts'
@@ -16,28 +9,29 @@ import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
 import type { Environment } from '../base/environment.ts'
 import { RateLimit } from '../base/rate-limit.ts'
-import { HOUR_MS } from '../base/units.ts'
 import { atMost, childController, within } from '../base/waiting.ts'
 import type { Config } from '../repo/config.ts'
 import type { Database } from '../repo/database.ts'
 import type { StoredIdentity } from '../repo/identity.ts'
 import type { RepoPaths } from '../repo/paths.ts'
-import { isLoopback, isRelayed, relayedAddress } from './membership/addresses.ts'
-import { CopyWitness } from './services/copy-witness.ts'
 import { Directory } from './connections/directory.ts'
-import type { FactSource } from './membership/facts.ts'
 import { explainDenial, Gate } from './connections/gate.ts'
 import { GoodAddresses } from './connections/good-addresses.ts'
 import { createNode, type SwarmNode } from './connections/libp2p-node.ts'
 import { claimAddresses, type Listening } from './connections/listening.ts'
 import { Mesh } from './connections/mesh.ts'
-import { OwnCopy } from './services/own-copy.ts'
-import { Reach, serveReach } from './services/reach.ts'
-import { boundRelaying } from './patches/relay-flow.ts'
+import { isLoopback, isRelayed, relayedAddress } from './membership/addresses.ts'
+import type { FactSource } from './membership/facts.ts'
+import { Invitations } from './membership/invitations.ts'
+import { isOutdated, namedAt, signCard } from './membership/own-card.ts'
 import { Roster } from './membership/roster.ts'
 import { SwarmKeepers } from './membership/swarm-keepers.ts'
 import { Uptime } from './membership/uptime.ts'
-import { serveSync, syncWith } from './services/sync.ts'
+import { boundRelaying } from './patches/relay-flow.ts'
+import { CopyWitness } from './services/copy-witness.ts'
+import { OwnCopy } from './services/own-copy.ts'
+import { Reach, serveReach } from './services/reach.ts'
+import { serveSync, sourcesFor, syncWith } from './services/sync.ts'
 import { Libp2pTransport } from './streams/transport.ts'
 
 const UPKEEP_MS = 15_000
@@ -45,8 +39,6 @@ const RESYNC_MS = 60_000
 const SYNC_MS = 60_000
 /** How long a start, or a search for more peers, waits for those that do not answer. */
 const GATHER_MS = 5000
-/** A card tells the others of this peer's uptime, and that it was here while they were not. */
-const CARD_MS = 12 * HOUR_MS
 
 export interface NetworkOptions {
   paths: RepoPaths
@@ -65,6 +57,7 @@ interface Prepared {
   good: GoodAddresses
   listening: Listening
   keepers: SwarmKeepers
+  invitations: Invitations
   uptime: Uptime
 }
 
@@ -74,6 +67,7 @@ export class Network {
   readonly node: SwarmNode
   readonly roster: Roster
   readonly keepers: SwarmKeepers
+  readonly invitations: Invitations
   readonly uptime: Uptime
   readonly gate: Gate
   readonly mesh: Mesh
@@ -100,8 +94,15 @@ export class Network {
     const me = identityOf(identity.credential)
     const roster = new Roster(swarmOf(identity.genesis), database, environment.log)
     await roster.load()
-    const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, [], 0) }
-    const gate = new Gate(roster, () => own.card, new RateLimit(() => config().downloadLimit), environment.log)
+    const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, { addresses: [], sequence: 0 }) }
+    const invitations = await Invitations.open(roster, database, environment.now)
+    const gate = new Gate(
+      roster,
+      invitations,
+      () => own.card,
+      new RateLimit(() => config().downloadLimit),
+      environment.log
+    )
     const good = new GoodAddresses(database)
     await good.load(roster)
     const listening = await claimAddresses(paths, config().listen, environment)
@@ -114,12 +115,12 @@ export class Network {
     })
     const keepers = await SwarmKeepers.open(roster.swarm, database)
     const uptime = await Uptime.open(database, environment.now)
-    return new Network(options, { node, roster, gate, own, good, listening, keepers, uptime })
+    return new Network(options, { node, roster, gate, own, good, listening, keepers, invitations, uptime })
   }
 
   private constructor(
     options: NetworkOptions,
-    { node, roster, gate, own, good, listening, keepers, uptime }: Prepared
+    { node, roster, gate, own, good, listening, keepers, invitations, uptime }: Prepared
   ) {
     const { identity, environment } = options
     this.#options = options
@@ -129,6 +130,7 @@ export class Network {
     this.node = node
     this.roster = roster
     this.keepers = keepers
+    this.invitations = invitations
     this.uptime = uptime
     this.gate = gate
     this.mesh = new Mesh(node, roster, good, identity.bootstrap, environment, this.#stopping.signal)
@@ -141,7 +143,7 @@ export class Network {
     this.directory = new Directory(node)
     this.ownCopy = new OwnCopy(keyPairFromSeed(identity.peerSeed), () => this.addresses, environment)
     this.copyWitness = new CopyWitness(node, roster, environment.log)
-    this.facts = [...roster.factSources(), keepers]
+    this.facts = [...roster.factSources(), keepers, invitations]
     this.upkeep = new Chore(
       'connections',
       () => UPKEEP_MS,
@@ -216,7 +218,7 @@ export class Network {
       this.#spreading.soon(100)
     })
     await this.node.start()
-    await this.#refreshCard(true)
+    await this.#refreshCard({ starting: true })
     await this.gather()
     for (const chore of this.#chores) chore.start()
     if (this.me.role === 'reader') await this.copyWitness.chore.stop()
@@ -255,6 +257,13 @@ export class Network {
     )
   }
 
+  /** Tells the swarm at once of a changed name, or that this peer is `leaving`. */
+  async announce(leaving?: true): Promise<void> {
+    const before = this.#own.card
+    await this.#refreshCard({ leaving })
+    if (this.#own.card !== before) await this.spread()
+  }
+
   /** The error for an operation that failed while no other peer could be reached, if that is so. */
   isolation(): WeftError | undefined {
     if (this.mesh.online().length > 0) return undefined
@@ -264,7 +273,7 @@ export class Network {
     return new WeftError(
       'no-peers',
       'No other peer of the swarm is online or reachable.\n' +
-        'Check your connection and try again; `weft peers` lists them.'
+        'Check your connection and try again. If they have moved, get a contact from a member, and run `weft join` with it.'
     )
   }
 
@@ -273,6 +282,7 @@ export class Network {
     const isolation = this.isolation()
     return [
       ...(isolation === undefined ? [] : [isolation.message.replace('\n', ' ')]),
+      ...(isolation === undefined && this.gate.inviteDisputedBy.size > 0 ? [explainDenial('invite-used')] : []),
       ...this.#listening.warnings,
       ...this.ownCopy.problems(),
       ...this.copyWitness.problems()
@@ -293,7 +303,7 @@ export class Network {
 
   async #sync(peer: string): Promise<void> {
     const syncing = within(SYNC_MS, this.#stopping.signal, async signal => {
-      await syncWith(this.transport, peer, this.facts, signal)
+      await syncWith(this.transport, peer, sourcesFor(this.roster.peer(peer), this.facts), signal)
     }).catch((error: unknown) => {
       this.#options.environment.log.debug({ peer, error: messageOf(error) }, 'could not sync')
     })
@@ -302,7 +312,7 @@ export class Network {
     this.#syncing.delete(syncing)
   }
 
-  async #refreshCard(starting: boolean = false): Promise<void> {
+  async #refreshCard({ starting, leaving }: { starting?: true; leaving?: true } = {}): Promise<void> {
     const { identity, config, environment } = this.#options
     const { confirmed, relays, guessed } = this.reach
     const listening = this.node
@@ -317,27 +327,18 @@ export class Network {
     const newest = Math.max(sequence, this.roster.peer(this.me.peer)?.card.value.sequence ?? 0)
     // A copy of this repo has left the swarm a newer card. While it runs, the two would only outbid each other.
     const mustOutbid = newest > sequence && !this.ownCopy.isRunning
-    const isOld = environment.now() - sequence > CARD_MS
-    if (!starting && !mustOutbid && !isOld && addresses.join() === this.addresses.join()) return
-    this.#own.card = signCard(
-      identity,
-      addresses,
-      Math.max(newest + 1, Math.floor(environment.now())),
-      this.uptime.percent
-    )
+    const now = Math.floor(environment.now())
+    const before = this.#own.card
+    const left = config().holding ? undefined : (leaving ?? before.value.left)
+    const terms = { addresses, name: config().name || undefined, left }
+    if (!starting && !mustOutbid && !isOutdated(before, terms, now)) return
+    this.#own.card = signCard(identity, {
+      ...terms,
+      namedAt: namedAt(before, terms.name, now),
+      sequence: Math.max(newest + 1, now),
+      uptime: this.uptime.percent
+    })
     await this.roster.admit(this.#own.card)
     if (!starting) this.#spreading.soon()
   }
-}
-
-function signCard(
-  { credential, peerSeed }: StoredIdentity,
-  addresses: string[],
-  sequence: number,
-  uptime?: number
-): Card {
-  return cardFormat.sign(
-    { v: 1, credential, addresses, sequence, level: PEER_LEVEL, uptime },
-    keyPairFromSeed(peerSeed)
-  )
 }

@@ -1,19 +1,20 @@
 // A version is as healthy as the worst of its packs.
 import pMap from 'p-map'
+import { WeftError } from '../../protocols/errors.ts'
 import { formatContentId, type ContentId } from '../../protocols/format/content-id.ts'
+import { sizeOf, sizeOfPage } from '../../protocols/vault/tree.ts'
 import { MAX_VERSION_BYTES, type Version } from '../../protocols/vault/version.ts'
 import { ignore } from '../base/environment.ts'
 import type { ObjectStatus, StoredObject } from '../contract/results.ts'
 import type { VaultInfo } from '../contract/vault-results.ts'
 import { ownerFactsOf } from '../objects/catalogue/brief.ts'
+import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { describeObject, findState, requireSomeoneAsked, statusOf, type Found } from '../objects/catalogue/list.ts'
 import { lookAtMine, stateOf, worstOf, type Look, type State } from '../objects/catalogue/overview.ts'
-import { copiesFor, recoverCatalogue } from '../objects/catalogue/recover.ts'
+import { copiesFor, isLocator, recoverCatalogue } from '../objects/catalogue/recover.ts'
 import { conditionFor, isReadable } from '../objects/catalogue/verdict.ts'
-import { WeftError } from '../../protocols/errors.ts'
 import { startRound } from '../swarm/streams/transport.ts'
 import { fetchVersion } from './read/version-reader.ts'
-import { sizeOf, sizeOfPage } from '../../protocols/vault/tree.ts'
 import type { VaultContext } from './state/context.ts'
 import { examine, partIn, type Examined } from './state/parts.ts'
 import { currentVaults, currentVersions, knownVaults, packLocatorsOf, readVersion, type Vault } from './state/vault.ts'
@@ -137,8 +138,9 @@ export async function statusOfId(context: VaultContext, id: ContentId): Promise<
 }
 
 /** An ID that is to be audited, repaired or kept, with those of its packs if it is a version or share of mine. */
-export async function withItsPacks(context: VaultContext, text: string | undefined): Promise<string[] | undefined> {
-  if (text === undefined) return undefined
+export async function withItsPacks(context: VaultContext, given: string | undefined): Promise<string[] | undefined> {
+  if (given === undefined) return undefined
+  const text = isLocator(given) ? given : formatContentId(await idMeantBy(context, given))
   const [listing] = await copiesFor(context, text)
   const part = partIn(listing, context.keys)
   if (part?.note.kind !== 'version' && part?.note.kind !== 'share') return [text]

@@ -1,6 +1,7 @@
 // The operations on a vault that need no more than its name and its lock.
 import { WeftError } from '../../protocols/errors.ts'
-import { formatContentId, parseContentId } from '../../protocols/format/content-id.ts'
+import { formatContentId } from '../../protocols/format/content-id.ts'
+import { childController } from '../base/waiting.ts'
 import type { Removal } from '../contract/results.ts'
 import type {
   KeepRules,
@@ -11,11 +12,11 @@ import type {
   VersionInfo
 } from '../contract/vault-results.ts'
 import { originalOf } from '../objects/catalogue/brief.ts'
+import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { deleteCopies, ownListing, pendingRemoval } from '../objects/catalogue/remove.ts'
 import { pruneVault } from './prune/prune.ts'
 import { removePart, removeVault } from './prune/remove.ts'
 import { fingerprintOf } from './read/diff.ts'
-import { childController } from '../base/waiting.ts'
 import { parseInVault, versionAt, type InVault } from './references.ts'
 import type { VaultContext } from './state/context.ts'
 import { partIn, type PartOf } from './state/parts.ts'
@@ -98,7 +99,7 @@ export async function share(context: VaultContext, reference: string, at?: strin
 
 /** Any of my IDs: of an ordinary object, a version or a share. */
 export async function removeId(context: VaultContext, text: string): Promise<Removal> {
-  const id = parseContentId(text)
+  const id = await idMeantBy(context, text)
   const again = await pendingRemoval(context, id)
   if (again !== undefined) return again
   const listing = await ownListing(context, id)

@@ -5,6 +5,7 @@ import { parseContentId, splitReference } from '../../protocols/format/content-i
 import { nameFromBytes, quoted } from '../../protocols/format/names.ts'
 import { parseLink, versionIdIn } from '../../protocols/vault/link.ts'
 import { parseDuration } from '../base/units.ts'
+import { idMeantBy } from '../objects/catalogue/identify.ts'
 import type { Located } from './read/open.ts'
 import type { VaultContext } from './state/context.ts'
 import type { PartOf } from './state/parts.ts'
@@ -89,5 +90,5 @@ export async function locate(context: VaultContext, reference: string, at?: stri
       '--at picks a version of one of my vaults, named as in photos: or photos:2026/june.jpg.'
     )
   const { head, path } = splitReference(withoutGateway(reference))
-  return { ...(LINK.test(head) ? await followLink(context, head) : { id: parseContentId(head) }), path }
+  return { ...(LINK.test(head) ? await followLink(context, head) : { id: await idMeantBy(context, head) }), path }
 }

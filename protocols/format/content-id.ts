@@ -30,6 +30,14 @@ export function parseContentId(text: string): ContentId {
   return id
 }
 
+export function isContentId(text: string): boolean {
+  try {
+    return parseContentId(text).length > 0
+  } catch {
+    return false
+  }
+}
+
 /** Splits `HEAD[/PATH]`. Quotes and spaces at the end are part of the path, unless they stand before the head too. */
 export function splitReference(text: string): { head: string; path: string } {
   const [head, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/(?<![\s"'`”’>])[\s"'`”’>]+$/, '') : text).split('/')

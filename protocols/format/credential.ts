@@ -5,6 +5,7 @@ import { count, hex32, lenient, peerIdText, version1 } from './cbor.ts'
 import type { Swarm } from './genesis.ts'
 import { addressSchema, admissionFormat, isAdmittedTo, type Admission, type Invite, type Role } from './invite.ts'
 import { keyPairFromSeed, type KeyPair } from './keys.ts'
+import { memberName } from './member-name.ts'
 import { signedFormat, type Signed } from './signed.ts'
 
 export const MAX_PEER_ADDRESSES = 12
@@ -20,18 +21,32 @@ export interface Credential {
   certificate: Signed<{ v: 1; invite: string; peer: string }>
 }
 
-export const credentialSchema: z.ZodType<Credential> = z.object({
-  admission: admissionFormat.schema,
-  membership: membershipFormat.schema,
-  certificate: certificateFormat.schema
-})
+/** The part of the chain that ends at the member. It is public, and of use only with the member's key. */
+export type Enrolment = Pick<Credential, 'admission' | 'membership'>
+
+export const enrolmentSchema = z.object({ admission: admissionFormat.schema, membership: membershipFormat.schema })
+
+export const credentialSchema: z.ZodType<Credential> = enrolmentSchema.extend({ certificate: certificateFormat.schema })
+
+export function enrol({ admission, seed }: Pick<Invite, 'admission' | 'seed'>, member: string): Enrolment {
+  return { admission, membership: membershipFormat.sign({ v: 1, member }, keyPairFromSeed(seed)) }
+}
+
+export function certify({ admission, membership }: Enrolment, member: KeyPair, peer: string): Credential {
+  const certificate = certificateFormat.sign({ v: 1, invite: admission.value.invite, peer }, member)
+  return { admission, membership, certificate }
+}
 
 export function redeemInvite(invite: Invite, member: KeyPair, peer: string): Credential {
-  return {
-    admission: invite.admission,
-    membership: membershipFormat.sign({ v: 1, member: member.publicKey }, keyPairFromSeed(invite.seed)),
-    certificate: certificateFormat.sign({ v: 1, invite: invite.admission.value.invite, peer }, member)
-  }
+  return certify(enrol(invite, member.publicKey), member, peer)
+}
+
+export function isEnrolmentOf(member: string, { admission, membership }: Enrolment, swarm: Swarm): boolean {
+  return (
+    membership.value.member === member &&
+    isAdmittedTo(admission, swarm) &&
+    membershipFormat.isSignedBy(membership, admission.value.invite)
+  )
 }
 
 /** Who a peer is. */
@@ -60,8 +75,7 @@ export function isValidCredential(credential: Credential, swarm: Swarm): boolean
   const { member, invite } = identityOf(credential)
   return (
     credential.certificate.value.invite === invite &&
-    isAdmittedTo(credential.admission, swarm) &&
-    membershipFormat.isSignedBy(credential.membership, invite) &&
+    isEnrolmentOf(member, credential, swarm) &&
     certificateFormat.isSignedBy(credential.certificate, member)
   )
 }
@@ -77,6 +91,11 @@ export type Card = Signed<{
   level?: number
   /** The percentage of recent days for which the peer has been online, by its own account. */
   uptime?: number
+  /** The name that its operator has chosen, and since when. Among a member's peers, the latest choice counts. */
+  name?: string
+  namedAt?: number
+  /** Its operator has run `weft leave`. */
+  left?: true
 }>
 
 export const PEER_LEVEL = 2
@@ -94,7 +113,10 @@ export const cardFormat = signedFormat<Card['value']>(
     addresses: z.array(addressSchema).max(MAX_PEER_ADDRESSES),
     sequence: count,
     level: lenient(count),
-    uptime: lenient(count.max(100))
+    uptime: lenient(count.max(100)),
+    name: lenient(memberName),
+    namedAt: lenient(count),
+    left: lenient(z.literal(true))
   }),
   MAX_CARD_BYTES
 )
@@ -110,4 +132,9 @@ export function isValidCard(card: Card, swarm: Swarm): boolean {
   } catch {
     return false
   }
+}
+
+/** A peer, by its newest card. */
+export interface KnownPeer extends Identity {
+  card: Card
 }

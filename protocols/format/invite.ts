@@ -2,7 +2,7 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { z } from 'zod'
 import type { Random } from '../coding/random.ts'
 import { WeftError } from '../errors.ts'
-import { bytesOf, bytesUpTo, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
+import { bytesOf, bytesUpTo, count, fromCbor, hex32, lenient, toCbor, version1 } from './cbor.ts'
 import {
   genesisSchema,
   lineageSchema,
@@ -13,6 +13,7 @@ import {
   type Swarm
 } from './genesis.ts'
 import { keyPairFromSeed, type KeyPair } from './keys.ts'
+import { memberName } from './member-name.ts'
 import { findPasted, toPasted } from './pasted.ts'
 import { signedFormat, type Signed } from './signed.ts'
 
@@ -28,6 +29,12 @@ export interface Admission {
   invite: string
   role: Role
   lineage: Lineage
+  /** What the steward calls the member. */
+  name?: string
+  /** When it was issued. The first release does not say. */
+  at?: number
+  /** Until then, members hand this statement to whoever has the invite key. Once handed over, it holds for good. */
+  expires?: number
 }
 
 export const admissionFormat = signedFormat<Admission>(
@@ -37,7 +44,10 @@ export const admissionFormat = signedFormat<Admission>(
     swarm: hex32,
     invite: hex32,
     role: z.enum(['member', 'reader']),
-    lineage: lineageSchema
+    lineage: lineageSchema,
+    name: lenient(memberName),
+    at: lenient(count),
+    expires: lenient(count)
   }),
   4096
 )
@@ -81,13 +91,12 @@ const inviteSchema: z.ZodType<Invite> = z.object({
 export function makeInvite(
   swarm: Swarm,
   steward: KeyPair,
-  terms: { lineage: Lineage; role: Role; bootstrap: string[] },
+  { bootstrap, ...terms }: Omit<Admission, 'v' | 'swarm' | 'invite'> & { bootstrap: string[] },
   random: Random
 ): Invite {
-  const { lineage, role, bootstrap } = terms
   const seed = random(32)
   const admission = admissionFormat.sign(
-    { v: 1, swarm: swarm.id, invite: keyPairFromSeed(seed).publicKey, role, lineage },
+    { v: 1, swarm: swarm.id, invite: keyPairFromSeed(seed).publicKey, ...terms },
     steward
   )
   return { genesis: swarm.genesis, admission, seed, bootstrap }

@@ -6,6 +6,7 @@ import { WeftError, type ErrorCode } from '../errors.ts'
 const KINDS = {
   id: { prefix: 'weft', name: 'content ID', article: 'a', code: 'bad-id', maxLength: 200 },
   invite: { prefix: 'weftinvite', name: 'invite', article: 'an', code: 'bad-invite', maxLength: 16_000 },
+  contact: { prefix: 'weftcontact', name: 'contact', article: 'a', code: 'bad-invite', maxLength: 16_000 },
   link: { prefix: 'weftlink', name: 'link', article: 'a', code: 'bad-id', maxLength: 200 },
   key: { prefix: 'weftkey', name: 'recovery key', article: 'a', code: 'bad-key', maxLength: 200 }
 } satisfies Record<string, { prefix: string; name: string; article: string; code: ErrorCode; maxLength: number }>
@@ -114,4 +115,9 @@ export function findPasted(kind: Kind, text: string, bodyBytes?: number): Uint8A
   const isBare = text.replace(WRAPPING, '').toLowerCase().startsWith(`${prefix}1`)
   const attempt = isBare ? undefined : prefixes.map(each => attemptIn(text, each)).find(Boolean)
   return fromPasted(kind, attempt ?? text, bodyBytes)
+}
+
+/** Whether a text has the start of such a string anywhere, however a mailer has broken it. */
+export function mentions(kind: Kind, text: string): boolean {
+  return text.replace(WRAPPING, '').toLowerCase().includes(`${KINDS[kind].prefix}1`)
 }

@@ -1,6 +1,8 @@
 import { z } from 'zod'
-import { hex32 } from '../format/cbor.ts'
-import { cardFormat, MAX_CARD_BYTES } from '../format/credential.ts'
+import { hex32, peerIdText, version1 } from '../format/cbor.ts'
+import { cardFormat, enrolmentSchema, MAX_CARD_BYTES } from '../format/credential.ts'
+import { admissionFormat } from '../format/invite.ts'
+import { signedFormat } from '../format/signed.ts'
 
 /**
  * Negotiated as the connection's security protocol: a Noise handshake, then the dialler's greeting and
@@ -14,3 +16,25 @@ export type Denial = (typeof DENIALS)[number]
 
 export const greeting = z.object({ swarm: hex32, card: cardFormat.schema })
 export const answer = z.union([z.object({ card: cardFormat.schema }), z.object({ denied: z.enum(DENIALS) })])
+
+/**
+ * Shows that the dialler has a member's key or an invite's. It names both ends, whom the handshake has authenticated, so
+ * it is of no use on another connection.
+ */
+export const claimFormat = signedFormat(
+  'claim',
+  z.object({ v: version1, swarm: hex32, key: hex32, from: peerIdText, to: peerIdText }),
+  512
+)
+
+/** Sent in place of a greeting by one who has no credential yet. After the answer, the connection ends. */
+export const claim = z.object({ claim: claimFormat.schema })
+export const opening = z.union([greeting, claim])
+
+export const CLAIM_DENIALS = ['unknown', 'expired', 'used', 'revoked'] as const
+export type ClaimAnswer = z.infer<typeof claimAnswer>
+export const claimAnswer = z.union([
+  z.object({ enrolment: enrolmentSchema }),
+  z.object({ admission: admissionFormat.schema }),
+  z.object({ denied: z.enum(CLAIM_DENIALS) })
+])

@@ -7,15 +7,17 @@ const PASSIVE = /^(audio\/|video\/|image\/(?!svg)|application\/pdf)/
 
 /**
  * Stored content is a stranger's. A sandbox gives it no script, no form and an origin of its own, and it may load
- * pictures and styles from its own object only. `base` is that object's URL.
+ * pictures and styles from its own object only. `bases` are that object's URLs.
  */
-export function policyFor(type: string, base: string): string {
+export function policyFor(type: string, bases: readonly string[]): string {
+  const itself = bases.join(' ')
+  const within = bases.map(base => `${base}/`).join(' ')
   const sources = [
     "default-src 'none'",
-    `img-src ${base} ${base}/ data:`,
-    `media-src ${base} ${base}/`,
-    `font-src ${base}/ data:`,
-    `style-src ${base}/ 'unsafe-inline'`
+    `img-src ${itself} ${within} data:`,
+    `media-src ${itself} ${within}`,
+    `font-src ${within} data:`,
+    `style-src ${within} 'unsafe-inline'`
   ].join('; ')
   return PASSIVE.test(type) && !type.includes('xml')
     ? sources

@@ -3,7 +3,9 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:
 import { pipeline } from 'node:stream/promises'
 import { toWeftError, WeftError } from '../../../protocols/errors.ts'
 import { sha256, toHex } from '../../../protocols/format/bytes.ts'
+import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { nameToBytes } from '../../../protocols/format/names.ts'
+import { parseLink } from '../../../protocols/vault/link.ts'
 import type { Download } from '../../contract/content.ts'
 import type { Weft } from '../../contract/weft.ts'
 import { statusFor } from '../common/replies.ts'
@@ -22,8 +24,8 @@ interface Exchange {
   response: ServerResponse
   reference: string
   query: URLSearchParams
-  /** The object's URL. */
-  base: string
+  /** The object's URLs: as it was asked for, and at the public address, from which a proxy may have passed it on. */
+  bases: string[]
   signal: AbortSignal
 }
 
@@ -92,13 +94,13 @@ async function sendFile(
   validators: Validators,
   common: OutgoingHttpHeaders
 ): Promise<void> {
-  const { request, response, query, base } = exchange
+  const { request, response, query, bases } = exchange
   const described = contentHeaders(download.name, query)
   const headers = {
     ...common,
     ...described,
     'accept-ranges': 'bytes',
-    'content-security-policy': policyFor(described['content-type'], base)
+    'content-security-policy': policyFor(described['content-type'], bases)
   }
   const spans = request.method === 'GET' ? spansFor(wantedRange(request.headers, validators), download.size) : undefined
   if (spans === undefined) return await send(exchange, 200, { ...headers, 'content-length': download.size }, download)
@@ -109,7 +111,7 @@ async function sendFile(
 }
 
 async function sendListing(
-  { weft, response, reference, query, base, signal }: Exchange,
+  { weft, response, reference, query, bases, signal }: Exchange,
   name: string,
   common: OutgoingHttpHeaders
 ): Promise<void> {
@@ -120,13 +122,35 @@ async function sendListing(
       ...common,
       'content-type': 'text/html; charset=utf-8',
       'content-length': Buffer.byteLength(html),
-      'content-security-policy': policyFor('text/html', base)
+      'content-security-policy': policyFor('text/html', bases)
     })
     .end(html)
 }
 
+/** Its length is not known beforehand, so a failure shows as an answer that breaks off. */
+async function sendZip(exchange: Exchange, download: Download): Promise<void> {
+  const { zipOf } = await import('./zip.ts')
+  const query = new URLSearchParams({
+    download: '',
+    filename: `${[...(exchange.query.get('filename') ?? download.name)].slice(0, 200).join('')}.zip`
+  })
+  const headers = {
+    ...contentHeaders(download.name, query),
+    'content-type': 'application/zip',
+    'cache-control': 'no-store'
+  }
+  await send(exchange, 200, headers, { [Symbol.asyncIterator]: () => zipOf(download)[Symbol.asyncIterator]() })
+}
+
+/** Whoever can reach the gateway must not read my objects by their names, or by guessing the start of an ID. */
+function requireWholeSecret(head: string): void {
+  if (/^weftlink1/i.test(head)) parseLink(head)
+  else parseContentId(head)
+}
+
 async function serve(asked: Exchange, rawPath: string): Promise<void> {
   const { weft, request, response, query, signal } = asked
+  requireWholeSecret(asked.reference.split('/')[0])
   const download = await weft.get(asked.reference, { signal })
   // A link may move on at any moment, so the rest of this answer is of the version that it named just now.
   const isLink = download.publishedAt !== undefined
@@ -134,6 +158,7 @@ async function serve(asked: Exchange, rawPath: string): Promise<void> {
   const exchange = { ...asked, reference }
   if (download.type === 'symlink')
     throw new WeftError('no-such-path', 'This is a symbolic link, and links are never followed.')
+  if (download.type === 'folder' && query.has('download')) return await sendZip(exchange, download)
   if (download.type === 'folder' && !rawPath.endsWith('/'))
     return sendText(response, 301, 'This is a folder.', {
       location: `./${rawPath.slice(rawPath.lastIndexOf('/') + 1)}/`
@@ -164,7 +189,8 @@ async function serve(asked: Exchange, rawPath: string): Promise<void> {
 /** `GET /weft/<id or link>[/path]`. Nothing here is logged, since every URL holds a content ID. */
 export function gateway(
   weft: Weft,
-  acceptsHost: (host: string) => boolean
+  acceptsHost: (host: string) => boolean,
+  publicUrl: () => string = () => ''
 ): (request: IncomingMessage, response: ServerResponse) => void {
   return (request, response) => {
     const controller = new AbortController()
@@ -178,7 +204,8 @@ export function gateway(
     const target = toOriginForm(request)
     const { host = '' } = request.headers
     const [, rawPath, id, path, search] = /^(\/weft\/(\w+)(\/[^?]*)?)(?:\?(.*))?$/s.exec(target) ?? []
-    if (!/^[\w.:[\]-]+$/.test(host) || !acceptsHost(host))
+    const publicHost = publicUrl() === '' ? undefined : new URL(publicUrl()).host
+    if (!/^[\w.:[\]-]+$/.test(host) || !(acceptsHost(host) || host.toLowerCase() === publicHost))
       return sendText(response, 403, 'This gateway answers only at 127.0.0.1.')
     if (request.method !== 'GET' && request.method !== 'HEAD')
       return sendText(response, 405, 'The gateway only reads.', { allow: 'GET, HEAD' })
@@ -191,7 +218,7 @@ export function gateway(
       response,
       reference: id + decodeName(path ?? ''),
       query: new URLSearchParams(search),
-      base: `${host}/weft/${id}`,
+      bases: [host, publicUrl()].filter(Boolean).map(origin => `${origin}/weft/${id}`),
       signal: controller.signal
     }
     serve(exchange, rawPath).catch((thrown: unknown) => {

@@ -121,6 +121,11 @@ export function listSwarmKeepers(context: Pick<KeeperContext, 'network' | 'me'>)
     .filter(member => !roster.isRevoked({ member }))
     .map(member => {
       const peer = steadiestPeerOf(context, member) ?? null
-      return { member, name: null, peer, online: member === context.me.member || mesh.online().includes(peer ?? '') }
+      return {
+        member,
+        name: roster.nameOf(member) ?? null,
+        peer,
+        online: member === context.me.member || mesh.online().includes(peer ?? '')
+      }
     })
 }

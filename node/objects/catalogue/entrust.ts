@@ -1,14 +1,14 @@
+import type { KnownPeer } from '../../../protocols/format/credential.ts'
 import { encodeManifest, epochOf } from '../../../protocols/format/manifest.ts'
+import { steadinessRank } from '../../../protocols/upkeep/policy.ts'
 import { KEEP, keepRequest, type KeepRequest } from '../../../protocols/wire/keep.ts'
 import { done, refusalOf } from '../../../protocols/wire/protocol.ts'
-import { steadinessRank } from '../../../protocols/upkeep/policy.ts'
 import { byFaults } from '../../base/preference.ts'
-import type { KnownPeer } from '../../swarm/membership/roster.ts'
 import { within } from '../../base/waiting.ts'
 import { ask, converse, type Round } from '../../swarm/streams/transport.ts'
 import type { Brief } from './brief.ts'
-import type { Listing, NamedKeeper } from './listing.ts'
 import type { CatalogueContext } from './context.ts'
+import type { Listing, NamedKeeper } from './listing.ts'
 
 const TELL_MS = 15_000
 const BACKLOG_AT_ONCE = 256

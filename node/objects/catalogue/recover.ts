@@ -115,9 +115,13 @@ export async function listedCopies(
   return listings.filter(listing => listing !== undefined)
 }
 
+export function isLocator(text: string): boolean {
+  return /^\s*[0-9a-f]{64}\s*$/.test(text)
+}
+
 /** The listings for a content ID, widest first, or the one for a locator, by which a keeper knows an object. */
 export async function copiesFor(context: MemberContext, text: string): Promise<Listing[]> {
-  const id = /^\s*[0-9a-f]{64}\s*$/.test(text) ? undefined : parseContentId(text)
+  const id = isLocator(text) ? undefined : parseContentId(text)
   const listed = await context.catalogue.under(id === undefined ? text.trim() : accessOf(id).locator, context.me.member)
   if (listed !== undefined && (id === undefined || listed.note === undefined)) return [listed]
   const copies = id === undefined ? [] : await ownCopies(context, id)

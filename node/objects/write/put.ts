@@ -6,6 +6,7 @@ import { nameToBytes, quoted } from '../../../protocols/format/names.ts'
 import { withProgress } from '../../contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../../contract/content.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
+import { called } from '../../swarm/membership/member-names.ts'
 import { storedBytesOf } from '../catalogue/brief.ts'
 import { membersSurvived, placementWarnings } from './redundancy.ts'
 import { findRepeat, mayRepeat } from './repeat.ts'
@@ -16,7 +17,8 @@ function resultOf(context: SwarmContext, { listing: { manifest, note }, repeated
   const { shape, allocation } = manifest.header.value
   const { name, n, k, d } = shape.code
   const keeperWarnings = missedKeepers.map(
-    peer => `The keeper ${peer} is offline or has declined, and does not keep this object yet.`
+    peer =>
+      `The keeper ${called(context.network.roster, peer)} is offline or has declined, and does not keep this object yet.`
   )
   return {
     id: formatContentId(note.id),

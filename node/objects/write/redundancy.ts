@@ -67,7 +67,7 @@ export function placementWarnings(
   const known = members(
     network.roster
       .peers()
-      .filter(peer => !network.roster.isRevoked(peer))
+      .filter(peer => !network.roster.isRevoked(peer) && !peer.card.value.left)
       .map(({ peer }) => peer)
   )
   const online = members([me.peer, ...network.mesh.online()])

@@ -10,13 +10,24 @@ import { lpStream, type AbstractMessageStream } from '@libp2p/utils'
 import type { z } from 'zod'
 import { fromCbor, toCbor } from '../../../protocols/format/cbor.ts'
 import { accountOf, identityOf, type Card, type Identity } from '../../../protocols/format/credential.ts'
-import { ADMIT_ID, answer, greeting, MAX_GREETING_BYTES, type Denial } from '../../../protocols/wire/admit.ts'
+import {
+  ADMIT_ID,
+  answer,
+  claimAnswer,
+  claimFormat,
+  greeting,
+  MAX_GREETING_BYTES,
+  opening,
+  type ClaimAnswer,
+  type Denial
+} from '../../../protocols/wire/admit.ts'
 import { ignore, type Log } from '../../base/environment.ts'
 import { UNLIMITED_BYTES, type RateLimit } from '../../base/rate-limit.ts'
 import { atMost } from '../../base/waiting.ts'
 import { isRelayed } from '../membership/addresses.ts'
-import { shortLength, unguard } from '../patches/prefix-guard.ts'
+import type { Invitations } from '../membership/invitations.ts'
 import type { Roster } from '../membership/roster.ts'
+import { shortLength, unguard } from '../patches/prefix-guard.ts'
 import { batchWrites, leanDecryption } from '../patches/tuning.ts'
 
 /** Given to a dial's `onProgress` once the listener has proved who it is, and before it is asked for admission. */
@@ -42,15 +53,19 @@ export class Gate {
   readonly traffic = { bytesIn: 0, bytesOut: 0 }
   /** The last reason that another peer gave for turning this one away, until one lets it in. */
   denial?: Denial
+  /** The peers that know this one's invite as another member's. */
+  readonly inviteDisputedBy = new Set<string>()
   readonly #roster: Roster
+  readonly #invitations: Invitations
   readonly #ownCard: () => Card
   readonly #log: Log
   readonly #download: RateLimit
   readonly #links = new Map<MessageStream, Link>()
 
-  constructor(roster: Roster, ownCard: () => Card, download: RateLimit, log: Log) {
+  constructor(roster: Roster, invitations: Invitations, ownCard: () => Card, download: RateLimit, log: Log) {
     this.#download = download
     this.#roster = roster
+    this.#invitations = invitations
     this.#ownCard = ownCard
     this.#log = log
     roster.on('decree', () => {
@@ -101,8 +116,16 @@ export class Gate {
       options?.signal?.throwIfAborted()
       await write(greeting, { swarm, card: this.#ownCard() })
     }
-    const theirs = side === 'dialler' ? await read(answer) : await read(greeting)
+    const theirs = side === 'dialler' ? await read(answer) : await read(opening)
+    // The dialler hangs up once it has read the answer. A reset from here could overtake it.
+    const hungUp = (): Promise<void> => atMost(2000, frames.read(options).then(ignore))
+    if ('claim' in theirs) {
+      await write(claimAnswer, this.#answerClaim(theirs.claim, peer))
+      await hungUp()
+      throw new Error('not admitted: it only made a claim')
+    }
     if ('denied' in theirs) {
+      if (theirs.denied === 'invite-used') this.inviteDisputedBy.add(peer)
       if (theirs.denied !== 'other-swarm') this.denial = theirs.denied
       throw new Error(`turned away: ${theirs.denied}`)
     }
@@ -111,17 +134,26 @@ export class Gate {
       this.#log.debug({ peer, denied }, 'turned a peer away')
       if (side === 'listener') {
         await write(answer, { denied })
-        // The dialler hangs up once it has read why. A reset from here could overtake the answer.
-        await atMost(2000, frames.read(options).then(ignore))
+        await hungUp()
       }
       throw new Error(`not admitted: ${denied}`)
     }
     if (side === 'listener') await write(answer, { card: this.#ownCard() })
     else this.denial = undefined
+    this.inviteDisputedBy.delete(peer)
     this.#watch(raw, identityOf(theirs.card.value.credential))
     batchWrites(raw)
     leanDecryption(secured.connection)
     return { ...secured, connection: frames.unwrap() }
+  }
+
+  #answerClaim(statement: z.infer<typeof claimFormat.schema>, peer: string): ClaimAnswer {
+    const { swarm, key, from, to } = statement.value
+    const me = identityOf(this.#ownCard().value.credential).peer
+    const isForThisConnection = swarm === this.#roster.swarm.id && from === peer && to === me
+    return isForThisConnection && claimFormat.isSignedBy(statement, key)
+      ? this.#invitations.answerFor(key)
+      : { denied: 'unknown' }
   }
 
   async #judge(card: Card, peer: string): Promise<Denial | undefined> {
@@ -176,5 +208,5 @@ const DENIAL_TEXT: Record<Denial, string> = {
 }
 
 export function explainDenial(denial: Denial): string {
-  return `${DENIAL_TEXT[denial]} Ask the steward for a new invite.`
+  return `${DENIAL_TEXT[denial]} Ask the steward for a new invite, and run \`weft join\` with it.`
 }

@@ -32,7 +32,7 @@ export class Mesh extends EventEmitter<{ connected: [peer: string]; disconnected
   readonly #libp2p: SwarmNode
   readonly #roster: Roster
   readonly #good: GoodAddresses
-  readonly #bootstrap: readonly string[]
+  #bootstrap: readonly string[]
   readonly #environment: Environment
   readonly #stopping: AbortSignal
   readonly #dialling = new Map<string, Promise<Connection>>()
@@ -100,6 +100,13 @@ export class Mesh extends EventEmitter<{ connected: [peer: string]; disconnected
         await this.#bypassRelay(peer)
       })
     )
+  }
+
+  /** Addresses from an invite or a contact, to be tried beside those on the peers' cards. */
+  setBootstrap(addresses: readonly string[]): void {
+    this.#bootstrap = addresses
+    // A dial of silent addresses may be under way, and the next must not wait for it.
+    this.#dialling.clear()
   }
 
   /** Asks the DHT where one missing peer has moved to. */
@@ -184,9 +191,8 @@ export class Mesh extends EventEmitter<{ connected: [peer: string]; disconnected
   async #dial(peer: string): Promise<Connection> {
     const known = this.#roster.peer(peer)
     if (known !== undefined && this.#roster.isRevoked(known)) throw new Error('the peer is revoked')
-    const addresses =
-      known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ??
-      this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))
+    const onCard = known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ?? []
+    const addresses = [...new Set([...onCard, ...this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))])]
     const relayed = addresses.filter(isRelayed)
     try {
       // A peer behind NAT can be reached directly only from its own network, and that answers at once or never.

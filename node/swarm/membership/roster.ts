@@ -8,7 +8,7 @@ import {
   isUpgraded,
   isValidCard,
   type Card,
-  type Identity
+  type KnownPeer
 } from '../../../protocols/format/credential.ts'
 import { decreeFormat, isValidDecree, type Decree } from '../../../protocols/format/decree.ts'
 import type { Lineage, Swarm } from '../../../protocols/format/genesis.ts'
@@ -16,14 +16,11 @@ import type { Denial } from '../../../protocols/wire/admit.ts'
 import type { Log } from '../../base/environment.ts'
 import type { Database, Table } from '../../repo/database.ts'
 import { factId, type FactSource } from './facts.ts'
+import { namesIn } from './member-names.ts'
 
 export const MAX_INVITES = 1000
 export const MAX_PEERS_PER_MEMBER = 8
 export const MAX_DECREES = 4096
-
-export interface KnownPeer extends Identity {
-  card: Card
-}
 
 /**
  * Who belongs to the swarm: members' peers, the member behind each invite, and the stewards' decrees. Readers are not
@@ -34,10 +31,11 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly #log: Log
   readonly #tables: { cards: Table<Card>; invites: Table<string>; decrees: Table<Decree> }
   readonly #peers = new Map<string, KnownPeer>()
-  /** The first member key seen with each invite. It never changes, so an invite found later is useless. */
+  /** The first member key seen with each invite, so that one found later is useless. Only that member can give it up. */
   readonly #invites = new Map<string, string>()
   readonly #decrees = new Map<string, Decree>()
   readonly #revoked = new Set<string>()
+  #names?: Map<string, string>
 
   constructor(swarm: Swarm, database: Database, log: Log) {
     super()
@@ -64,6 +62,11 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
 
   peer(peer: string): KnownPeer | undefined {
     return this.#peers.get(peer)
+  }
+
+  /** No two members have names that look alike. */
+  nameOf(member: string): string | undefined {
+    return (this.#names ??= namesIn(this.peers())).get(member)
   }
 
   isUpgraded(peer: string): boolean {
@@ -108,9 +111,9 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     const identity = identityOf(card.value.credential)
     const { peer, member, invite, role } = identity
     if (!isValidCard(card, this.swarm)) return 'not-invited'
-    if (this.isRevoked(identity)) return 'revoked'
     const known = this.#peers.get(peer)
-    if (known !== undefined && (known.member !== member || known.invite !== invite)) return 'not-invited'
+    if (this.isRevoked(identity) || (known !== undefined && this.isRevoked(known))) return 'revoked'
+    if (known !== undefined && (known.member !== member || role === 'reader')) return 'not-invited'
     if (role === 'reader') return undefined
     if ((this.#invites.get(invite) ?? member) !== member) return 'invite-used'
     if (known !== undefined && known.card.value.sequence >= card.value.sequence) return undefined
@@ -126,10 +129,15 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     )
       return 'too-many-peers'
 
+    // A member whose invite turned out to be shared comes back with one of its own, and leaves that one to the other.
+    const givenUp = [known?.invite].find(old => old !== invite && siblings.every(each => each.invite !== old))
+    if (givenUp !== undefined) this.#invites.delete(givenUp)
     this.#invites.set(invite, member)
     this.#peers.set(peer, { ...identity, card })
     if (displaced !== undefined) this.#peers.delete(displaced.peer)
+    this.#names = undefined
     await this.#persist([
+      givenUp !== undefined && this.#tables.invites.delete(givenUp),
       isNewInvite && this.#tables.invites.put(invite, member, true),
       this.#tables.cards.put(peer, card),
       displaced !== undefined && this.#tables.cards.delete(displaced.peer)

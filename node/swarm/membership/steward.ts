@@ -1,39 +1,36 @@
-import { shuffled, type Random } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
+import { formatExpiringInvite, parseWayIn } from '../../../protocols/format/contact.ts'
 import type { Identity } from '../../../protocols/format/credential.ts'
 import { decreeFormat, type Decree } from '../../../protocols/format/decree.ts'
 import { MAX_SUCCESSIONS, successionFormat, type Lineage } from '../../../protocols/format/genesis.ts'
-import {
-  formatInvite,
-  makeInvite,
-  MAX_BOOTSTRAP_ADDRESSES,
-  parseInvite,
-  type Role
-} from '../../../protocols/format/invite.ts'
+import { formatInvite, makeInvite, type Admission } from '../../../protocols/format/invite.ts'
 import { keeperListFormat, MAX_DISMISSED, MAX_SWARM_KEEPERS } from '../../../protocols/format/keeper-list.ts'
-import type { KeyPair } from '../../../protocols/format/keys.ts'
-import { isRelayed } from './addresses.ts'
-import { resolveMember } from './member-names.ts'
-import { MAX_DECREES, type Roster } from './roster.ts'
+import { keyPairFromSeed, type KeyPair } from '../../../protocols/format/keys.ts'
+import { parseMemberName, tidyName } from '../../../protocols/format/member-name.ts'
+import { quoted } from '../../../protocols/format/names.ts'
+import { mentions } from '../../../protocols/format/pasted.ts'
+import type { Environment } from '../../base/environment.ts'
+import type { InviteInfo, Revocation } from '../../contract/community-results.ts'
+import { bootstrapAddresses, type Neighbourhood } from './bootstrap.ts'
+import type { Invitations } from './invitations.ts'
+import { lookOf, requireFreeName, resolveMember } from './member-names.ts'
+import { MAX_DECREES } from './roster.ts'
 import type { SwarmKeepers } from './swarm-keepers.ts'
 
-export interface StewardNetwork {
-  me: Identity
-  addresses: string[]
-  roster: Roster
+const SHORTEST_KEY = 12
+
+export interface StewardNetwork extends Neighbourhood {
   keepers: SwarmKeepers
-  mesh: { online: () => string[] }
+  invitations: Invitations
   gate: { identityOf: (peer: string) => Identity | undefined }
   spread: () => Promise<void>
 }
 
-/**
- * The rank in an invite of a peer's best address; its others follow one by one. So the steward's own first four lead,
- * then comes each peer's best, then each one's second best. Peers behind NAT rank a step lower.
- */
-function bestRank(addresses: readonly string[], isSteward: boolean): number {
-  if (addresses.some(isRelayed)) return 1
-  return isSteward ? -3 : 0
+export interface InviteTerms {
+  reader?: boolean
+  name?: string
+  /** Milliseconds from now. */
+  expires?: number
 }
 
 /** What only a steward may do. */
@@ -51,46 +48,62 @@ export class Steward {
     this.#lineage = lineage
   }
 
-  /** The invite names several peers, so that it works while the steward is off. */
-  invite(role: Role, random: Random): string {
-    const { roster, mesh, me } = this.#network
-    const online = new Set(mesh.online())
-    const others = shuffled(
-      random,
-      roster.peers().filter(peer => peer.peer !== me.peer && !roster.isRevoked(peer))
-    ).sort((a, b) => Number(online.has(b.peer)) - Number(online.has(a.peer)))
-    const lists = [
-      { peer: me.peer, addresses: this.#network.addresses },
-      ...others.map(({ peer, card }) => ({ peer, addresses: card.value.addresses }))
-    ]
-    const ranked = lists.flatMap(({ peer, addresses }) => {
-      const best = bestRank(addresses, peer === me.peer)
-      const direct = addresses.filter(address => !isRelayed(address))
-      return direct.map((address, i) => ({ rank: best + i, address: `${address}/p2p/${peer}` }))
-    })
-    const bootstrap = ranked
-      .sort((a, b) => a.rank - b.rank)
-      .slice(0, MAX_BOOTSTRAP_ADDRESSES)
-      .map(({ address }) => address)
-    return formatInvite(makeInvite(roster.swarm, this.#key, { lineage: this.#lineage, role, bootstrap }, random))
+  async invite({ reader, expires, ...given }: InviteTerms, { random, now }: Environment): Promise<string> {
+    const { roster, invitations } = this.#network
+    const name = given.name === undefined ? undefined : parseMemberName(given.name)
+    if (name !== undefined && reader !== true) this.#requireUnusedName(name)
+    if (expires !== undefined && !(Number.isSafeInteger(expires) && expires > 0))
+      throw new WeftError('usage', 'An invite must last for some time, such as 7d.')
+    const at = Math.floor(now())
+    const terms = {
+      lineage: this.#lineage,
+      role: reader === true ? 'reader' : 'member',
+      bootstrap: bootstrapAddresses(this.#network, random),
+      name,
+      at,
+      expires: expires && at + expires
+    } as const
+    const invite = makeInvite(roster.swarm, this.#key, terms, random)
+    await invitations.add(invite.admission)
+    if (expires === undefined) return formatInvite(invite)
+    await this.#network.spread()
+    return formatExpiringInvite(invite)
   }
 
-  /** `who` names a member or one of its peers, or is an invite, whether used or not. */
-  async revoke(who: string): Promise<void> {
-    const { roster, gate } = this.#network
-    const reader = gate.identityOf(who.trim())
-    let revoked: string[]
-    if (/weftinvite1/i.test(who)) {
-      revoked = [parseInvite(who).admission.value.invite]
-    } else if (reader?.role === 'reader') {
-      revoked = [reader.invite]
-    } else {
-      const { member } = resolveMember(roster, who)
-      revoked = [member, ...roster.invitesOf(member)].slice(0, 32)
-    }
+  /** Those that this steward has issued, but for the one by which it founded the swarm. */
+  invites(): InviteInfo[] {
+    const { roster, invitations } = this.#network
+    const me = this.#key.publicKey
+    const signerOf = ({ lineage }: Admission): string => lineage.at(-1)?.value.steward ?? roster.swarm.genesis.steward
+    return invitations
+      .list()
+      .filter(admission => signerOf(admission) === me && roster.memberBehind(admission.invite) !== me)
+      .map(admission => ({
+        key: admission.invite,
+        name: admission.name ?? null,
+        state: invitations.stateOf(admission),
+        reader: admission.role === 'reader',
+        issuedAt: admission.at ?? null,
+        expiresAt: admission.expires ?? null,
+        member: roster.memberBehind(admission.invite) ?? null
+      }))
+  }
+
+  /** `who` names a member or one of its peers; or is an invite, used or not, or the name or key of an unused one. */
+  async revoke(who: string, dryRun: boolean): Promise<Revocation> {
+    const { roster, invitations } = this.#network
+    const revoked = this.#keysMeantBy(who)
+    const member = roster.memberBehind(revoked[0]) ?? (roster.invitesOf(revoked[0]).length > 0 ? revoked[0] : undefined)
     if (revoked.some(key => roster.lineageOf(roster.memberBehind(key) ?? key) !== undefined))
       throw new WeftError('not-allowed', 'A steward cannot be revoked.')
-    if (!revoked.every(key => roster.isRevoked({ member: key, invite: key }))) await this.#decree({ revoked })
+    if (!dryRun && !revoked.every(key => roster.isRevoked({ member: key, invite: key })))
+      await this.#decree({ revoked })
+    const name =
+      member === undefined
+        ? invitations.list().find(({ invite }) => invite === revoked[0])?.name
+        : roster.nameOf(member)
+    const peers = roster.peers().filter(peer => peer.member === member)
+    return { member: member ?? null, name: name ?? null, peers: peers.map(({ peer }) => peer) }
   }
 
   async makeSteward(who: string): Promise<void> {
@@ -122,6 +135,48 @@ export class Steward {
     const terms = { swarm: roster.swarm.id, lineage: this.#lineage, sequence, keepers, dismissed }
     await list.add(keeperListFormat.sign({ v: 1, ...terms }, this.#key))
     await this.#network.spread()
+  }
+
+  /** A reader's invite stays in force for its readers when it has expired. */
+  #unusedInvites(): Admission[] {
+    const { invitations } = this.#network
+    return invitations.list().filter(admission => ['open', 'expired'].includes(invitations.stateOf(admission)))
+  }
+
+  #requireUnusedName(name: string): void {
+    const { roster, invitations } = this.#network
+    const staying = roster.peers().filter(peer => !roster.isRevoked(peer))
+    requireFreeName({ peers: () => staying, nameOf: member => roster.nameOf(member) }, name)
+    const isRival = (other: Admission): boolean =>
+      other.role === 'member' && lookOf(other.name ?? '') === lookOf(name) && invitations.stateOf(other) === 'open'
+    if (invitations.list().some(isRival))
+      throw new WeftError(
+        'usage',
+        `An invite for ${quoted(name)} is still open. Revoke it by that name, or choose another.`
+      )
+  }
+
+  #keysMeantBy(who: string): string[] {
+    const { roster, gate } = this.#network
+    const seed = mentions('invite', who) ? parseWayIn(who).seed : undefined
+    if (seed !== undefined) return [keyPairFromSeed(seed).publicKey]
+    const reader = gate.identityOf(who.trim())
+    if (reader?.role === 'reader') return [reader.invite]
+
+    const typed = tidyName(who).toLowerCase()
+    const isMembersName = roster.peers().some(({ member }) => roster.nameOf(member)?.toLowerCase() === typed)
+    const invites = this.#unusedInvites().filter(
+      ({ invite, name }) =>
+        (!isMembersName && name?.toLowerCase() === typed) || (typed.length >= SHORTEST_KEY && invite.startsWith(typed))
+    )
+    if (invites.length > 1)
+      throw new WeftError(
+        'unknown-peer',
+        `${quoted(typed)} fits several invites. Give its key from \`weft swarm invites\`.`
+      )
+    if (invites.length === 1) return [invites[0].invite]
+    const { member } = resolveMember(roster, who)
+    return [member, ...roster.invitesOf(member)].slice(0, 32)
   }
 
   async #decree(terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {

@@ -1,15 +1,16 @@
 import { fromHex, toHex } from '../../../protocols/format/bytes.ts'
+import type { Identity } from '../../../protocols/format/credential.ts'
+import { Refusal } from '../../../protocols/wire/protocol.ts'
 import {
   FACT_ID_BYTES,
-  FACTS_PER_MESSAGE,
   factBatch,
+  FACTS_PER_MESSAGE,
   inventory,
   MAX_FACTS,
   SYNC
 } from '../../../protocols/wire/sync.ts'
-import { Refusal } from '../../../protocols/wire/protocol.ts'
-import type { Channel } from '../streams/channel.ts'
 import { factId, type FactSource } from '../membership/facts.ts'
+import type { Channel } from '../streams/channel.ts'
 import { ask, converse, type Handler, type Transport } from '../streams/transport.ts'
 
 type Facts = Map<string, { kind: string; bytes: Uint8Array }>
@@ -19,6 +20,10 @@ function factsOf(sources: readonly FactSource[]): Facts {
     [...source.all()].map(bytes => [factId(bytes), { kind: source.kind, bytes }] as const)
   )
   return new Map(facts.slice(0, MAX_FACTS))
+}
+
+export function sourcesFor(peer: Identity | undefined, sources: readonly FactSource[]): FactSource[] {
+  return sources.filter(source => source.membersOnly !== true || peer?.role === 'member')
 }
 
 function idsIn({ ids }: { ids: Uint8Array }): Set<string> {
@@ -59,9 +64,9 @@ export async function syncWith(
 }
 
 export function serveSync(sources: readonly FactSource[]): Handler {
-  return async channel => {
+  return async (channel, caller) => {
     const theirs = idsIn(await channel.receive(inventory))
-    const facts = factsOf(sources)
+    const facts = factsOf(sourcesFor(caller, sources))
     await channel.send(inventory, { ids: fromHex([...theirs].filter(id => !facts.has(id)).join('')) })
     await sendFacts(channel, facts, id => !theirs.has(id))
     await channel.whileWorking(receiveFacts(channel, sources))

@@ -1,0 +1,54 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { messageOf, systemCode, WeftError } from '../../protocols/errors.ts'
+import { ignore } from '../base/environment.ts'
+import { onAbort, within } from '../base/waiting.ts'
+
+const DELIVERY_MS = 30_000
+
+export interface Alert {
+  kind: 'at-risk' | 'backup-failed' | 'disk' | 'test'
+  /** For a person. Chat services show a field of this name. */
+  text: string
+  peer: string
+  at: number
+}
+
+async function post(address: string, alert: Alert, signal: AbortSignal): Promise<void> {
+  const { request } = /^https/i.test(address) ? await import('node:https') : await import('node:http')
+  const status = await new Promise<number>((resolve, reject) => {
+    request(address, { method: 'POST', headers: { 'content-type': 'application/json' }, agent: false, signal })
+      .on('response', response => resolve(response.destroy().statusCode ?? 0))
+      .on('error', error => reject(new Error(systemCode(error) ?? 'it did not answer')))
+      .end(JSON.stringify(alert))
+  })
+  if (status < 200 || status > 299) throw new Error(`it answered with status ${status}`)
+}
+
+/** The alert never becomes part of the command line, since it can hold names that others have chosen. */
+async function run(command: string, alert: Alert, signal: AbortSignal): Promise<void> {
+  const env = { ...process.env, WEFT_ALERT_KIND: alert.kind, WEFT_ALERT_TEXT: alert.text }
+  const hasGroup = process.platform !== 'win32'
+  const child = spawn(command, { shell: true, env, stdio: ['pipe', 'ignore', 'ignore'], detached: hasGroup })
+  child.stdin.on('error', ignore).end(`${JSON.stringify(alert)}\n`)
+  const cancel = onAbort(signal, () => {
+    try {
+      if (child.pid !== undefined) process.kill(hasGroup ? -child.pid : child.pid, 'SIGKILL')
+    } catch {
+      // It has just ended by itself.
+    }
+  })
+  const [code] = (await once(child, 'exit').finally(cancel)) as [number | null]
+  if (code !== 0) throw new Error(code === null ? 'it did not finish in time' : `it exited with code ${code}`)
+}
+
+/** `target` is the setting: a web address, or a command for the shell. No error repeats it, since it may hold a token. */
+export async function deliver(target: string, alert: Alert, signal: AbortSignal): Promise<void> {
+  const send = /^https?:/i.test(target) ? post : run
+  await within(DELIVERY_MS, signal, deadline => send(target, alert, deadline)).catch((cause: unknown) => {
+    const problem = `The alert could not be delivered: ${messageOf(cause)}.`
+    throw new WeftError('bad-config', `${problem} Check \`weft config get alert\`, and try it with \`weft alert\`.`, {
+      cause
+    })
+  })
+}

@@ -1,0 +1,59 @@
+// From a pasted invite or contact to what a repo needs in order to be admitted.
+import type { Random } from '../../protocols/coding/random.ts'
+import { WeftError } from '../../protocols/errors.ts'
+import type { Contact, WayIn } from '../../protocols/format/contact.ts'
+import type { Enrolment } from '../../protocols/format/credential.ts'
+import { swarmOf } from '../../protocols/format/genesis.ts'
+import { makeInvite, type Invite } from '../../protocols/format/invite.ts'
+import { keyPairFromSeed, type KeyPair } from '../../protocols/format/keys.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { makeClaim } from '../swarm/connections/claim.ts'
+
+const ASK_AGAIN = 'Ask the steward for a new one.'
+const REFUSED_INVITE = {
+  expired: `This invite has expired. ${ASK_AGAIN}`,
+  used: `This invite has already been used by someone else. ${ASK_AGAIN}`,
+  revoked: `The steward has revoked this invite. ${ASK_AGAIN}`
+}
+
+/** An invite that expires is completed by a peer that finds it still open. */
+export async function completeInvite({ genesis, bootstrap, seed, admission }: WayIn): Promise<Invite> {
+  if (seed === undefined) {
+    throw new WeftError(
+      'bad-invite',
+      'That is a contact, and a contact admits nobody.\nAsk a steward for an invite; or, if you are a member, add --recover KEYFILE.'
+    )
+  }
+  if (admission !== undefined) return { genesis, bootstrap, seed, admission }
+  const answer = await makeClaim({ genesis, bootstrap }, keyPairFromSeed(seed))
+  if (answer !== undefined && 'admission' in answer) return { genesis, bootstrap, seed, admission: answer.admission }
+  if (answer !== undefined && 'denied' in answer && answer.denied !== 'unknown')
+    throw new WeftError('refused', REFUSED_INVITE[answer.denied])
+  throw new WeftError(
+    'no-peers',
+    'An invite that expires must be confirmed by a peer that knows of it, and none answered.\n' +
+      "Try again while the steward's `weft run` is going."
+  )
+}
+
+/** What the swarm has of a returning member, or failing that, whatever else lets it in. */
+export async function wayBack(way: WayIn, member: KeyPair, random: Random): Promise<Invite | (Contact & Enrolment)> {
+  const { genesis, bootstrap } = way
+  const answer = await makeClaim(way, member)
+  if (answer !== undefined && 'enrolment' in answer) return { genesis, bootstrap, ...answer.enrolment }
+  // The founder needs nobody's word.
+  if (member.publicKey === genesis.steward)
+    return makeInvite(swarmOf(genesis), member, { lineage: [], role: 'member', bootstrap }, random)
+  if (answer !== undefined && 'denied' in answer && answer.denied === 'revoked')
+    throw new WeftError('refused', 'The steward has revoked the member that this key belongs to.')
+  if (way.seed !== undefined) return await completeInvite(way)
+  if (answer !== undefined) {
+    const problem = `The peers of ${quoted(genesis.name)} that answered know no member with this key.`
+    throw new WeftError('refused', `${problem}\nCheck that the key and the contact are of the same swarm.`)
+  }
+  throw new WeftError(
+    'no-peers',
+    'No peer of this contact answered: they are off, have moved, or run the first release.\n' +
+      "Try again with a fresh contact, or with a reader's invite, which works on any release."
+  )
+}

@@ -1,0 +1,18 @@
+import { existsSync } from 'node:fs'
+import { writeFile } from 'node:fs/promises'
+import { ignore } from '../base/environment.ts'
+import { giveToOwner, type RepoPaths } from './paths.ts'
+
+export const KEY_REMINDER =
+  'Your recovery key is only on this machine. Without it, losing the machine loses all that you store: ' +
+  'run `weft key export > weft-recovery.txt`, and keep that file somewhere else.'
+
+export function isKeyExported(paths: RepoPaths): boolean {
+  return existsSync(paths.keyExported)
+}
+
+/** A repo that cannot be written goes on reminding, which does no harm. */
+export async function noteKeyExported(paths: RepoPaths): Promise<void> {
+  await writeFile(paths.keyExported, '').catch(ignore)
+  await giveToOwner(paths, paths.keyExported)
+}

@@ -1,0 +1,36 @@
+import { cardFormat, PEER_LEVEL, type Card } from '../../../protocols/format/credential.ts'
+import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
+import { HOUR_MS } from '../../base/units.ts'
+import type { StoredIdentity } from '../../repo/identity.ts'
+
+/** A card tells the others of this peer's uptime, and that it was here while they were not. */
+const CARD_MS = 12 * HOUR_MS
+
+/** What this peer says of itself. */
+export interface CardTerms {
+  addresses: string[]
+  name?: string
+  left?: true
+}
+
+export function signCard(
+  { credential, peerSeed }: Pick<StoredIdentity, 'credential' | 'peerSeed'>,
+  terms: Omit<Card['value'], 'v' | 'credential' | 'level'>
+): Card {
+  return cardFormat.sign({ v: 1, credential, level: PEER_LEVEL, ...terms }, keyPairFromSeed(peerSeed))
+}
+
+export function isOutdated({ value }: Card, { addresses, name, left }: CardTerms, now: number): boolean {
+  return (
+    now - value.sequence > CARD_MS ||
+    addresses.join() !== value.addresses.join() ||
+    name !== value.name ||
+    left !== value.left
+  )
+}
+
+/** A name keeps the time at which it was chosen, from card to card. */
+export function namedAt({ value }: Card, name: string | undefined, now: number): number | undefined {
+  if (name === undefined) return undefined
+  return name === value.name ? value.namedAt : now
+}
