@@ -4,6 +4,7 @@ import type { KeepRules, PruneResult, VaultRemoval } from '../../node/contract/v
 import { quoted } from '../../protocols/format/names.ts'
 import { wholeNumber } from '../arguments.ts'
 import { examples, Session } from '../session.ts'
+import { type Namer, namerFor } from '../output/members.ts'
 
 function age(text: string): number {
   const ms = parseDuration(text)
@@ -21,23 +22,26 @@ function withKeepOptions(command: Command): Command {
     .option('--keep-within <age>', 'keep all from this long before the newest', age)
 }
 
-export function sweptLines({ freedBytes, waitingBytes, waitingFor }: PruneResult | VaultRemoval): string[] {
+export function sweptLines(
+  { freedBytes, waitingBytes, waitingFor }: PruneResult | VaultRemoval,
+  called: Namer
+): string[] {
   const freed = `Freed ${formatSize(freedBytes)} on the holders.`
   if (waitingBytes === 0) return [freed]
   return [
     `${freed} Another ${formatSize(waitingBytes)} waits until these peers have been asked for newer versions:`,
-    ...waitingFor.map(peer => `  ${peer}`),
+    ...waitingFor.map(peer => `  ${called(peer)}`),
     '`weft run` sees to that as they come online, and so does the next prune.'
   ]
 }
 
-function pruneLines(result: PruneResult, dryRun: boolean): string[] {
+function pruneLines(result: PruneResult, dryRun: boolean, called: Namer): string[] {
   const { removed, freedBytes, pinnedBytes, repacked } = result
   const versions = plural(removed.length, 'version')
   return [
     ...(dryRun
       ? [`This would remove ${versions}, and free ${formatSize(freedBytes)} on the holders.`]
-      : [`Removed ${versions}.`, ...sweptLines(result)]),
+      : [`Removed ${versions}.`, ...sweptLines(result, called)]),
     ...(pinnedBytes === 0
       ? []
       : [`Older versions and shares keep ${formatSize(pinnedBytes)} that the newest does not need.`]),
@@ -65,7 +69,7 @@ export function addPrune(vault: Command): void {
       async (name: string, { yes, dryRun = false, ...rules }: KeepRules & { yes?: boolean; dryRun?: boolean }) => {
         const session = new Session(command)
         const options = { ...rules, signal: session.signal }
-        const result = await session.withPeer(async weft => {
+        const [result, called] = await session.withPeer(async weft => {
           if (session.canAsk && yes !== true && !dryRun) {
             const { removed } = await weft.prune(name, { ...options, dryRun: true })
             if (removed.length > 0)
@@ -74,12 +78,12 @@ export function addPrune(vault: Command): void {
                 yes
               )
           }
-          return await weft.prune(name, { ...options, dryRun })
+          return [await weft.prune(name, { ...options, dryRun }), await namerFor(weft)] as const
         })
         session.print(result, result.removed)
         for (const warning of result.warnings) session.warn(warning)
         if (Object.keys(rules).length === 0) session.note('With no --keep rule, every version stays.')
-        for (const line of pruneLines(result, dryRun)) session.note(line)
+        for (const line of pruneLines(result, dryRun, called)) session.note(line)
       }
     )
 }

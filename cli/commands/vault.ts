@@ -7,6 +7,7 @@ import { table } from '../output/table.ts'
 import { vaultTable } from '../output/vaults.ts'
 import { examples, Session } from '../session.ts'
 import { addPrune, addSchedule, sweptLines } from './vault-prune.ts'
+import { namerFor } from '../output/members.ts'
 
 function addLs(vault: Command): void {
   vault
@@ -92,7 +93,7 @@ function addRm(vault: Command): void {
     .action(async (name: string, { yes }: { yes?: boolean }, command: Command) => {
       const session = new Session(command)
       const { signal } = session
-      const result = await session.withPeer(async weft => {
+      const [result, called] = await session.withPeer(async weft => {
         if (session.canAsk && yes !== true) {
           const versions = await weft.versions(name, { signal })
           await session.confirm(
@@ -100,13 +101,13 @@ function addRm(vault: Command): void {
             yes
           )
         }
-        return await weft.removeVault(name, { signal })
+        return [await weft.removeVault(name, { signal }), await namerFor(weft)] as const
       })
       session.print(result)
       for (const warning of result.warnings) session.warn(warning)
       for (const line of [
         `Deleted ${quoted(name)} and its ${plural(result.versions, 'version')}.`,
-        ...sweptLines(result)
+        ...sweptLines(result, called)
       ])
         session.note(line)
     })

@@ -39,7 +39,7 @@ function addresses(fallback: string[], pattern: RegExp, example: string): Settin
       ).map(each => String(each).trim())
       try {
         return list.length <= MAX_ADDRESSES && list.every(each => pattern.test(each))
-          ? list.map(each => multiaddr(each).toString())
+          ? [...new Set(list.map(each => multiaddr(each).toString()))]
           : undefined
       } catch {
         return undefined

@@ -123,7 +123,7 @@ describe('odd names', () => {
     ])
 
     expect(contentOf(out)).toEqual(oddTree())
-    expect(listing.stdout.trimEnd().split('\n')).toHaveLength(ODD_NAMES.length)
+    expect(listing.stdout.trimEnd().split('\n')).toHaveLength(1 + ODD_NAMES.length)
     expect(listing.stdout).not.toMatch(ACTS_ON_A_TERMINAL)
     for (const shown of ['日本語', 'caf\\xe9', 'line\\x0abreak', '\\x1b[2Jescape', 'gpj.\\xe2\\x80\\xaeexe'])
       expect(listing.stdout).toContain(shown)
@@ -317,6 +317,6 @@ describe('a stdout that is closed early', () => {
   it('ends ls quietly', async () => {
     const command = launch(['--repo', reader, 'ls', await storeAlbum()])
     command.child.stdout.destroy()
-    expect(await command.done).toMatchObject({ code: 0, stderr: '' })
+    expect(await command.done).toMatchObject({ code: 0, stderr: '1 file of 10 B, and 1 folder.\n' })
   })
 })

@@ -29,6 +29,7 @@ import { SPOT, spotRequest } from '../../protocols/wire/spot.ts'
 import { bucketRequest, STOCK, STOCK_SCOPES, stockRequest } from '../../protocols/wire/stock.ts'
 import { STORE, storeRequest, storeStep } from '../../protocols/wire/store.ts'
 import { factBatch, inventory, SYNC } from '../../protocols/wire/sync.ts'
+import { USAGE, usageRequest } from '../../protocols/wire/usage.ts'
 import { keysOf, peerOf } from '../protocols/format/samples.ts'
 import { listingOf } from '../support/objects.ts'
 import { forger, randomFor } from './mutate.ts'
@@ -125,6 +126,7 @@ export async function conversationsIn(rig, content) {
     [ANNOUNCE.id]: [[message(announcement, [name.locator])]],
     [HELP.id]: [[message(helpRequest, { order: orderTo(target, hostile) })]],
     [LIST.id]: [[message(listRequest, {}), message(listRequest, name)]],
+    [USAGE.id]: [[message(usageRequest, { v: 1 })]],
     [REACH.id]: [[message(reachRequest, { ports: [] })]],
     [COPIES.id]: [[message(runRequest, { v: 1 }), message(signRequest, { challenge: 'ab'.repeat(32) })]],
     [LINK.id]: [[message(linkRequest, { ...link.value, record: link })]],

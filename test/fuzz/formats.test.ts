@@ -10,6 +10,7 @@ import {
   rootKeyOf
 } from '../../protocols/format/content-id.ts'
 import { cardFormat, isValidCard } from '../../protocols/format/credential.ts'
+import { formatContact, formatExpiringInvite, parseWayIn } from '../../protocols/format/contact.ts'
 import { decreeFormat, isValidDecree } from '../../protocols/format/decree.ts'
 import { TreeCheck } from '../../protocols/format/entry.ts'
 import { openNote, rootUnder } from '../../protocols/format/header.ts'
@@ -179,6 +180,13 @@ it('takes or refuses a mutated invite under a fresh checksum', async () => {
   await survives(mutants('invite', fromPasted('invite', formatInvite(invite)), 300, forge), bytes =>
     parseInvite(toPasted('invite', bytes))
   )
+})
+
+it.each([
+  ['contact', formatContact],
+  ['invite', formatExpiringInvite]
+])('takes or refuses a mutated %s that carries no admission', async (kind, format) => {
+  await survives(mutants(kind, fromPasted(kind, format(invite)), 300), bytes => parseWayIn(toPasted(kind, bytes)))
 })
 
 it('takes or refuses a damaged ID, before its checksum or after', async () => {

@@ -8,10 +8,11 @@ import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { encodeManifest } from '../../protocols/format/manifest.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
 import { linkFormat } from '../../protocols/vault/link.ts'
+import { claimFormat } from '../../protocols/wire/admit.ts'
 import { signOfLifeFormat } from '../../protocols/wire/copies.ts'
 import { MAX_REFUSAL_BYTES, Refusal } from '../../protocols/wire/protocol.ts'
 import { mutants, randomFor, runsOf, verdicts } from './mutate.ts'
-import { access, card, forge, key, manifest, order, peer, share, swarm, tombstone } from './specimens.ts'
+import { access, card, forge, invite, key, manifest, order, peer, share, swarm, tombstone } from './specimens.ts'
 
 const modules = await Promise.all(
   readdirSync(new URL('../../protocols/wire', import.meta.url)).map(
@@ -28,8 +29,14 @@ const link = linkFormat.sign(
   { v: 1, owner: key.owner, slot: share, generation: 1, sequence: 2, at: 3, sealed: random(64) },
   peer.key
 )
+const claim = claimFormat.sign({ v: 1, swarm: swarm.id, key: key.owner, from: peer.id, to: peer.id }, peer.key)
 const SAMPLES = {
   greeting: [{ swarm: swarm.id, card }],
+  claim: [{ claim }],
+  opening: [{ swarm: swarm.id, card }, { claim }],
+  claimAnswer: [{ enrolment: card.value.credential }, { admission: invite.admission }, { denied: 'expired' }],
+  usageRequest: [{ v: 1 }],
+  usageAnswer: [{ capacityBytes: 9, held: [{ owner: key.owner, bytes: 3 }] }],
   answer: [{ card }, { denied: 'revoked' }],
   auditRequest: [{ ...shareRequest, challenge }],
   runRequest: [{ v: 1 }],

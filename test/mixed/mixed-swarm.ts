@@ -37,7 +37,7 @@ export class MixedSwarm {
   }
 
   /** The first to join founds the swarm. */
-  async join(names, { holding = true } = {}) {
+  async join(names, { holding = true, invite = undefined } = {}) {
     for (const name of names.split(' ')) {
       const [founder] = this.#members.keys()
       const member = { main: name.startsWith('old') ? buildRelease(RELEASED) : MAIN, peer: undefined }
@@ -45,7 +45,7 @@ export class MixedSwarm {
       const words =
         founder === undefined
           ? ['swarm', 'create', 'mixed']
-          : ['join', (await this.json(founder, ['swarm', 'invite'])).invite]
+          : ['join', invite ?? (await this.json(founder, ['swarm', 'invite'])).invite]
       member.peer = (await this.json(name, [...words, ...LISTEN])).peer
       if (!holding) await this.json(name, ['config', 'set', 'holding', 'false'])
       await this.on(name)
