@@ -17,6 +17,7 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   backup: async () => (await import('./commands/backup.ts')).addBackup,
   vault: async () => (await import('./commands/vault.ts')).addVault,
   share: async () => (await import('./commands/share.ts')).addShare,
+  s3: async () => (await import('./commands/s3.ts')).addS3,
   put: async () => (await import('./commands/put.ts')).addPut,
   get: async () => (await import('./commands/get.ts')).addGet,
   ls: async () => (await import('./commands/ls.ts')).addLs,

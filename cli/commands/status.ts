@@ -45,6 +45,7 @@ function peerLines(status: PeerStatus, who: Namer): string[] {
     ['peers', `${status.peersOnline} of ${status.peersKnown} others online`],
     ...(isReader ? [] : holderRows(status)),
     ...(status.publicGateway === null ? [] : [['public', `${status.publicGateway}/weft/<id>`]]),
+    ...(status.s3 === null ? [] : [['S3', status.s3]]),
     ...(status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]]),
     ...(status.api === null ? [] : [['api', status.api]]),
     ...upkeepRows(status.upkeep, who),

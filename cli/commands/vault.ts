@@ -77,9 +77,13 @@ function addTake(vault: Command): void {
   vault
     .command('take <name>')
     .description('make this peer the one that backs up and prunes a vault, in place of another of mine')
-    .action(async (name: string, _flags: unknown, command: Command) => {
+    .option('--accept-loss', 'go on without whatever was written over S3 and cannot be read now')
+    .option('--yes', 'do not ask')
+    .action(async (name: string, { acceptLoss, yes }: { acceptLoss?: boolean; yes?: boolean }, command: Command) => {
       const session = new Session(command)
-      await session.withPeer(weft => weft.takeVault(name, { signal: session.signal }))
+      if (acceptLoss === true)
+        await session.confirm(`This gives up, for good, the S3 writes to ${quoted(name)} that cannot be read now.`, yes)
+      await session.withPeer(weft => weft.takeVault(name, { acceptLoss, signal: session.signal }))
       session.print({})
       session.note(`This peer now writes ${quoted(name)}.`)
     })

@@ -12,13 +12,30 @@ export class ByteReader {
     this.#onShort = onShort
   }
 
-  /** At least one byte, and at most `most`. */
-  async some(most: number): Promise<Uint8Array> {
+  async isAtEnd(): Promise<boolean> {
     while (this.#rest.length === 0) {
       const next = await this.#chunks.next()
-      if (next.done === true) throw this.#onShort()
+      if (next.done === true) return true
       this.#rest = next.value
     }
+    return false
+  }
+
+  /** Up to the next line feed, which is taken and left out. Nothing if there is none within `most` bytes. */
+  async line(most: number): Promise<Buffer | undefined> {
+    const parts = []
+    for (const end = this.position + most; this.position < end;) {
+      if (await this.isAtEnd()) throw this.#onShort()
+      const at = this.#rest.subarray(0, end - this.position).indexOf(0x0a)
+      parts.push(await this.some(at < 0 ? end - this.position : at + 1))
+      if (at >= 0) return Buffer.concat(parts).subarray(0, -1)
+    }
+    return undefined
+  }
+
+  /** At least one byte, and at most `most`. */
+  async some(most: number): Promise<Uint8Array> {
+    if (this.#rest.length === 0 && (await this.isAtEnd())) throw this.#onShort()
     const chunk = this.#rest.subarray(0, most)
     this.#rest = this.#rest.subarray(chunk.length)
     this.position += chunk.length

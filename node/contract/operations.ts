@@ -212,7 +212,11 @@ export const OPERATIONS = {
   takeVault: {
     route: 'vaults/take',
     summary: 'Make this peer the one that writes a vault',
-    input: { vault: reference },
+    input: {
+      vault: reference,
+      /** Go on without whatever was written over S3 and cannot be read now. */
+      acceptLoss: flag
+    },
     args: ['vault'],
     result: s => s.nothing
   },
@@ -332,6 +336,29 @@ export const OPERATIONS = {
     args: ['who'],
     result: s => s.swarmKeeper.array(),
     wrappedIn: 'keepers'
+  },
+  /** A peer that serves HTTP then serves S3 too. */
+  addS3Key: {
+    route: 's3/keys/add',
+    summary: 'Make a key for S3 clients',
+    input: { vault: anyReference, readOnly: flag, appendOnly: flag },
+    args: [],
+    result: s => s.newS3Key
+  },
+  s3Keys: {
+    route: 's3/keys',
+    summary: 'The S3 keys, without their secrets',
+    input: {},
+    args: [],
+    result: s => s.s3KeyInfo.array(),
+    wrappedIn: 'keys'
+  },
+  removeS3Key: {
+    route: 's3/keys/remove',
+    summary: 'Remove an S3 key',
+    input: { accessKey: reference },
+    args: ['accessKey'],
+    result: s => s.s3KeyInfo
   },
   testAlert: { route: 'alerts/test', summary: 'Send a trial alert', input: {}, args: [], result: s => s.nothing },
   reload: { route: 'config/reload', summary: 'Read config.json again', input: {}, args: [], result: s => s.nothing }

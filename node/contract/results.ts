@@ -83,6 +83,8 @@ export const peerStatus = z.object({
   bytesOut: count,
   api: text.nullable(),
   gateway: text.nullable(),
+  /** Where S3 is being served. */
+  s3: text.nullable(),
   /** Where people outside reach the gateway, if that has been set. */
   publicGateway: text.nullable(),
   /** False until `weft key export` has been run on this repo. */

@@ -7,7 +7,7 @@ import type { Environment, Log } from '../base/environment.ts'
 import type { Weft } from '../contract/weft.ts'
 import type { Config } from '../repo/config.ts'
 import type { RepoPaths } from '../repo/paths.ts'
-import { claimPort } from '../repo/ports.ts'
+import { claimPort, hostInUrl } from '../repo/ports.ts'
 import { STARTER_HEADER } from './api/client.ts'
 import { controlApi } from './api/control-api.ts'
 import { dashboardRoutes } from './dashboard-routes.ts'
@@ -133,12 +133,6 @@ export async function startApi(
       await app.close()
     }
   }
-}
-
-/** How this machine reaches a server that listens on `host`. */
-function hostInUrl(host: string): string {
-  if (host === '0.0.0.0' || host === '::') return LOOPBACK
-  return host.includes(':') ? `[${host}]` : host
 }
 
 /** The gateway has a port of its own, so that stored content never shares an origin with the API. */

@@ -36,6 +36,7 @@ import { systemDisk, type Disk } from '../repo/disk.ts'
 import { readIdentity } from '../repo/identity.ts'
 import { lockRepo, type RepoLock } from '../repo/lock.ts'
 import { repoPaths, type RepoPaths } from '../repo/paths.ts'
+import { S3Keys } from '../repo/s3-keys.ts'
 import { markShareFolder } from '../repo/share-marker.ts'
 import { Network } from '../swarm/network.ts'
 import { Reputation } from '../swarm/reputation/reputation.ts'
@@ -43,12 +44,14 @@ import { Announcements } from '../swarm/services/announcements.ts'
 import { LinkBook } from '../swarm/services/links.ts'
 import { serveStock } from '../swarm/services/stock.ts'
 import type { Transport } from '../swarm/streams/transport.ts'
+import { Buckets } from '../vaults/buckets/buckets.ts'
 import { vaultChores } from '../vaults/schedule.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 import { LocalState } from '../vaults/state/local-state.ts'
 import { Alerts } from './alerts.ts'
 import { Ledger } from './ledger.ts'
 import { RunningOperations } from './running-operations.ts'
+import { S3Front } from './s3-front.ts'
 
 const FIRST_CHORE_MS = 1000
 /** Liars often come in company, and one pass then repairs away from them all. */
@@ -86,6 +89,8 @@ export interface Parts {
   keeper: Keeper
   ledger: Ledger
   alerts: Alerts
+  buckets: Buckets
+  s3: S3Front
   events: EventFeed<PeerEvent>
   /** Each operation adds its own signal. */
   context: Omit<PeerContext, 'signal' | 'cleanUpSignal'>
@@ -98,6 +103,7 @@ export interface Parts {
     backUp: Chore
     usage: Chore
     alert: Chore
+    buckets: Chore
   }
 }
 
@@ -214,7 +220,14 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   })
   const ledger = new Ledger(context, database, holdings.store)
   const alerts = new Alerts(context, database, keeper, holdings.store)
+  const buckets = new Buckets(operations.lasting)
+  const places = {
+    puts: new Semaphore(CONCURRENT_PUTS, 'uploads'),
+    reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS)
+  }
+  const s3 = new S3Front({ keys: await S3Keys.open(database), buckets, places, operations }, context, paths)
   const chores = {
+    buckets: buckets.chore,
     usage: ledger.chore,
     alert: alerts.chore,
     announce: announcer(holdings, announcements, environment),
@@ -263,8 +276,9 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     context,
     operations,
     chores,
-    puts: new Semaphore(CONCURRENT_PUTS, 'uploads'),
-    reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS),
+    buckets,
+    s3,
+    ...places,
     service: { online: !transient, api: null, gateway: null }
   }
 }

@@ -94,7 +94,7 @@ export const IMPLEMENTATIONS: Implementations = {
   },
   link: ({ vault, revoke }, context) =>
     vaults.link(context, vault, revoke === true).then(result => withPublicUrl(context, result, result.link)),
-  takeVault: ({ vault }, context) => vaults.take(context, vault),
+  takeVault: ({ vault, acceptLoss }, context) => vaults.take(context, vault, acceptLoss === true),
   removeVault: ({ vault }, context) => vaults.removeNamed(context, vault),
   share: ({ reference, at }, context) =>
     vaults.share(context, reference, at).then(result => withPublicUrl(context, result, result.id)),
@@ -112,6 +112,9 @@ export const IMPLEMENTATIONS: Implementations = {
     formatContact({ genesis: network.roster.swarm.genesis, bootstrap: bootstrapAddresses(network, random) }),
   reconnect: ({ contact }, _context, { network, paths }) => reconnect(network, paths, parseWayIn(contact)),
   usage: (_, { signal }, { ledger }) => ledger.members(signal),
+  addS3Key: (terms, _context, { s3 }) => s3.addKey(terms),
+  s3Keys: async (_input, _context, { s3 }) => s3.keys(),
+  removeS3Key: ({ accessKey }, _context, { s3 }) => s3.removeKey(accessKey),
   testAlert: (_, { signal }, { alerts }) => alerts.test(signal),
   revoke: ({ who, dryRun }, _context, parts) => stewardOf(parts).revoke(who, dryRun === true),
   appoint: ({ who }, _context, parts) => stewardOf(parts).makeSteward(who),

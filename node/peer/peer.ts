@@ -129,6 +129,8 @@ export class LocalPeer extends WithPlainMethods implements Weft {
     if (this.#options.transient !== true) {
       const gateway = await startGateway(this, paths, context.config, context)
       this.#undo.unshift(gateway.close)
+      await this.parts.s3.serve(true)
+      this.#undo.unshift(() => this.parts.s3.serve(false))
       Object.assign(this.parts.service, { api: this.#api.url, gateway: gateway.url })
     }
     await lock.publish({ api: this.#api.url, token: this.#api.token })

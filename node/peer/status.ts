@@ -7,7 +7,7 @@ import type { Parts, PeerContext } from './assemble.ts'
 
 export async function describePeer(
   context: PeerContext,
-  { network, holder, keeper, settings, service, alerts, paths }: Parts
+  { network, holder, keeper, settings, service, alerts, s3, buckets, paths }: Parts
 ): Promise<PeerStatus> {
   const { me, roster, mesh, gate, reach } = network
   const online = mesh.online()
@@ -31,7 +31,9 @@ export async function describePeer(
     ...(await caughtKeepers(context)),
     ...(await scheduleProblems(context.vaults)),
     ...network.problems(),
-    ...alerts.problems()
+    ...alerts.problems(),
+    ...s3.problems(),
+    ...buckets.problems()
   ]
   return {
     peer: me.peer,
@@ -53,6 +55,7 @@ export async function describePeer(
     streams: network.transport.openStreams,
     ...gate.traffic,
     ...service,
+    s3: s3.endpoint,
     publicGateway: settings.config.gatewayUrl || null,
     keyExported: isKeyExported(paths),
     problems: problems.filter(problem => problem !== undefined)

@@ -149,6 +149,15 @@ const gatewayUrl = optionalText('an address such as https://files.example.org', 
   /^https?:\/\/[\w.:[\]-]+(\/[\w.~%-]*)*$/i.test(text) ? webAddress(text)?.href.replace(/\/+$/, '') : undefined
 )
 
+const file: Setting<string> = {
+  ...optionalText('the path of a file, absolute or within the repo', text => (text.includes('\0') ? undefined : text)),
+  live: false
+}
+
+const domain = optionalText('a host name such as s3.example.org', text =>
+  /^[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63}){0,8}$/i.test(text) ? text.toLowerCase() : undefined
+)
+
 const SETTINGS = {
   name: optionalText(MEMBER_NAME_RULE, text => [tidyName(text)].find(isMemberName)),
   listen: addresses(['/ip4/0.0.0.0/tcp/0'], /^\/ip[46]\/[^/]+\/tcp\/\d+$/, '/ip4/0.0.0.0/tcp/4747'),
@@ -163,6 +172,12 @@ const SETTINGS = {
   gatewayHost: host,
   gatewayPort: port,
   gatewayUrl,
+  s3Host: host,
+  s3Port: port,
+  s3Domain: domain,
+  s3TlsCert: file,
+  s3TlsKey: file,
+  s3History: duration('7d', 0),
   alert,
   holding: flag(true),
   keepForOthers: flag(true),

@@ -65,3 +65,9 @@ export async function claimPort(
     await writeDurably(paths.ports, JSON.stringify({ ...remembered, [purpose]: candidate }))
   return candidate
 }
+
+/** How this machine reaches a server that listens on `host`. */
+export function hostInUrl(host: string): string {
+  if (host === '0.0.0.0' || host === '::') return '127.0.0.1'
+  return host.includes(':') ? `[${host}]` : host
+}

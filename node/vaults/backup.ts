@@ -24,6 +24,7 @@ import { backUpOnce, type BackupTry } from './write/backup-once.ts'
 import { updateLink } from './write/link.ts'
 import { patiently } from './write/patience.ts'
 import { checkVaultName, requireWriter, vaultNameFrom, withSettings } from './write/settings.ts'
+import { foldIfBehind } from './buckets/fold.ts'
 
 const MAX_NAMED_ENTRIES = 1000
 
@@ -153,6 +154,15 @@ export async function backUpInto(outer: VaultContext, known: Vault, request: Bac
   }
 }
 
+/** The caller has the vault's lock. Returns it with all that S3 has written in a version. */
+export async function unlessS3Writes(context: VaultContext, known: Vault, yes: boolean): Promise<Vault> {
+  const vault = await foldIfBehind(context, known)
+  if (yes || vault.versions.at(-1)?.note.droppedAt === undefined) return vault
+  const advice =
+    'Name another vault with --vault, or back up once with --yes: its newest version will then be of this path alone.'
+  throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} has been written over S3.\n${advice}`)
+}
+
 function requireSameSource(vault: Vault, source: string, { yes }: BackupOptions): void {
   const before = vault.settings.at(-1)?.note
   if (yes === true || vault.versions.length === 0 || before === undefined || before.source === source) return
@@ -171,8 +181,9 @@ async function backUpByHand(
   const mount = await mountOf(path)
   const source = toHex(found.keys.pathTag(nameToBytes(await realLocation(path))))
   requireWriter(context, found)
-  requireSameSource(found, source, options)
-  const vault = await withSettings(context, found, { source, flags: codeFlagsIn(options) })
+  const folded = await unlessS3Writes(context, found, options.yes === true)
+  requireSameSource(folded, source, options)
+  const vault = await withSettings(context, folded, { source, flags: codeFlagsIn(options) })
   const result = await backUpInto(context, vault, request)
 
   const { sources } = context.vaults

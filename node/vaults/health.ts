@@ -52,7 +52,7 @@ async function describeVault(context: VaultContext, packs: Packs, vault: Vault):
   const versions = await currentVersions(context, vault)
   const newest = versions.at(-1)
   const worst = newest && (await worstPart(context, packs, newest))
-  const parts = [...vault.settings, ...versions.map(({ part }) => part), ...vault.packs.values()]
+  const parts = [...vault.settings, ...versions.map(({ part }) => part), ...vault.packs.values(), ...vault.journals]
   return {
     name: vault.name,
     versions: versions.length,

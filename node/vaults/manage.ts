@@ -14,6 +14,7 @@ import type {
 import { originalOf } from '../objects/catalogue/brief.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { deleteCopies, ownListing, pendingRemoval } from '../objects/catalogue/remove.ts'
+import { caughtUp, foldIfBehind } from './buckets/fold.ts'
 import { pruneVault } from './prune/prune.ts'
 import { removePart, removeVault } from './prune/remove.ts'
 import { fingerprintOf } from './read/diff.ts'
@@ -55,7 +56,10 @@ async function thoseThatChange(
 /** Oldest first. With a path, those in which it is new or has changed. */
 export async function listVersions(context: VaultContext, reference: string): Promise<VersionInfo[]> {
   const { name, path } = inVault(reference)
-  const all = (await currentVersions(context, await requireVault(context, name))).map(({ part }) => part)
+  const vault = await requireVault(context, name)
+  const all = (await currentVersions(context, await caughtUp(context, vault).catch(() => vault))).map(
+    ({ part }) => part
+  )
   const chosen = path === '' ? all : await thoseThatChange(context, all, path)
   return chosen.map(({ id, note: { at, size, files } }) => ({ id: formatContentId(id), at, size, files }))
 }
@@ -66,7 +70,11 @@ export async function prune(
   rules: KeepRules,
   dryRun: boolean
 ): Promise<PruneResult> {
-  return await withVaultNamed(context, name, vault => pruneVault(context, vault, rules, dryRun))
+  return await withVaultNamed(context, name, async vault => {
+    // A prune must work on a full quota, where a fold does not.
+    const folded = dryRun ? vault : await foldIfBehind(context, vault).catch(() => vault)
+    return await pruneVault(context, folded, rules, dryRun)
+  })
 }
 
 export async function link(context: VaultContext, name: string, revoke: boolean): Promise<LinkResult> {
@@ -75,12 +83,15 @@ export async function link(context: VaultContext, name: string, revoke: boolean)
   return await withVaultNamed(
     context,
     name,
-    async vault => await makeLink(context, vault, await versionAt(context, vault))
+    async vault => await makeLink(context, vault, await versionAt(context, await foldIfBehind(context, vault)))
   )
 }
 
-export async function take(context: VaultContext, name: string): Promise<void> {
-  await withVaultNamed(context, name, vault => withSettings(context, vault, {}))
+export async function take(context: VaultContext, name: string, acceptLoss: boolean): Promise<void> {
+  await withVaultNamed(context, name, async known => {
+    const vault = await withSettings(context, known, {})
+    if (acceptLoss) await foldIfBehind(context, vault, true)
+  })
 }
 
 export async function removeNamed(context: VaultContext, name: string): Promise<VaultRemoval> {
@@ -90,11 +101,10 @@ export async function removeNamed(context: VaultContext, name: string): Promise<
 export async function share(context: VaultContext, reference: string, at?: string): Promise<ShareResult> {
   const wanted = parseInVault(reference)
   if (wanted === undefined) throw new WeftError('usage', 'Name what to share as VAULT:PATH, as in photos:2026/june.')
-  return await withVaultNamed(
-    context,
-    wanted.name,
-    async vault => await storeShare(context, vault, await versionAt(context, vault, at), wanted.path)
-  )
+  return await withVaultNamed(context, wanted.name, async known => {
+    const vault = await foldIfBehind(context, known)
+    return await storeShare(context, vault, await versionAt(context, vault, at), wanted.path)
+  })
 }
 
 /** Any of my IDs: of an ordinary object, a version or a share. */

@@ -6,6 +6,7 @@ import { nameFromBytes, quoted } from '../../protocols/format/names.ts'
 import { parseLink, versionIdIn } from '../../protocols/vault/link.ts'
 import { parseDuration } from '../base/units.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
+import { caughtUp } from './buckets/fold.ts'
 import type { Located } from './read/open.ts'
 import type { VaultContext } from './state/context.ts'
 import type { PartOf } from './state/parts.ts'
@@ -82,8 +83,14 @@ async function followLink(context: VaultContext, text: string): Promise<Omit<Loc
 
 export async function locate(context: VaultContext, reference: string, at?: string): Promise<Located> {
   const inVault = parseInVault(reference)
-  if (inVault !== undefined)
-    return { id: (await versionAt(context, await requireVault(context, inVault.name), at)).id, path: inVault.path }
+  if (inVault !== undefined) {
+    const known = await requireVault(context, inVault.name)
+    // An earlier version can be read whatever has become of later writes.
+    const vault = await caughtUp(context, known).catch((error: unknown) =>
+      at === undefined ? Promise.reject(error) : known
+    )
+    return { id: (await versionAt(context, vault, at)).id, path: inVault.path }
+  }
   if (at !== undefined)
     throw new WeftError(
       'usage',

@@ -7,7 +7,7 @@ import { DAY_MS, formatSize, MINUTE_MS, plural } from '../base/units.ts'
 import type { BackupResult, KeepRules, ScheduleResult } from '../contract/vault-results.ts'
 import { losesNothing } from '../files/omissions.ts'
 import { systemPath } from '../files/system-path.ts'
-import { backUpInto, mountOf } from './backup.ts'
+import { backUpInto, mountOf, unlessS3Writes } from './backup.ts'
 import { pruneVault } from './prune/prune.ts'
 import { hasRules } from './prune/retention.ts'
 import { sweep } from './prune/sweep.ts'
@@ -106,7 +106,7 @@ async function runSchedule(
   }
   const { skipped } = await withVault(context, known, async vault => {
     requireWriter(context, vault)
-    return await backUpInto(context, vault, {
+    return await backUpInto(context, await unlessS3Writes(context, vault, false), {
       path,
       exclude: source.exclude,
       dryRun: false,
@@ -151,8 +151,12 @@ async function runDueSchedules(context: VaultContext): Promise<void> {
   }
 }
 
-function isOrphaned({ name, packs, shares }: Vault, now: number): boolean {
-  return name === '' && shares.length === 0 && [...packs.values()].every(pack => now - pack.storedAt > ORPHANED_MS)
+function isOrphaned({ name, packs, journals, shares }: Vault, now: number): boolean {
+  return (
+    name === '' &&
+    shares.length === 0 &&
+    [...packs.values(), ...journals].every(pack => now - pack.storedAt > ORPHANED_MS)
+  )
 }
 
 /** Goes on with the sweeps that were waiting for a peer, or for a version to be readable. */

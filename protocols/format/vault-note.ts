@@ -45,14 +45,23 @@ const versionNote = common.extend({
   size: count,
   files: count,
   /** Equal for versions with the same content, wherever their chunks lie. */
-  digest: hexOf(16)
+  digest: hexOf(16),
+  /** Present if it was folded from journals: when a fold last began an hour of overwriting or deleting, or 0. */
+  droppedAt: count.optional()
 })
+
+/** A writer draws a new stream each time it starts, and numbers its journals by the clock. */
+export type JournalName = z.infer<typeof journalName>
+export const journalName = z.object({ stream: hexOf(8), sequence: count })
+
+/** `after` is the last journal that had taken effect when this one was written. */
+const journalNote = common.extend({ kind: z.literal('journal'), ...journalName.shape, after: journalName.optional() })
 
 const shareNote = common.extend({ kind: z.literal('share'), size: count })
 const packNote = common.extend({ kind: z.literal('pack') })
 
 export type VaultNote = z.infer<typeof vaultNote>
-const vaultNote = z.discriminatedUnion('kind', [settingsNote, versionNote, shareNote, packNote])
+const vaultNote = z.discriminatedUnion('kind', [settingsNote, versionNote, shareNote, packNote, journalNote])
 
 /** A note of a later format keeps its vault's ID, so that this release leaves that vault's packs alone. */
 export type AnyVaultNote = VaultNote | { kind: 'unknown'; id: string }

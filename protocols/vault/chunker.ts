@@ -6,6 +6,7 @@ export const MAX_CHUNK_BYTES = 4 * 1024 * 1024
 const CUT_BELOW = Math.round(2 ** 32 / (768 * 1024))
 /** The rolling hash depends on this many bytes. */
 const WINDOW_BYTES = 64
+const ZEROS = Buffer.alloc(64 * 1024)
 
 /** Cuts content where a rolling hash says, so that an insertion moves no cut but those next to it. */
 export async function* chunksOf(
@@ -47,4 +48,13 @@ function cutIn(gear: Uint8Array, before: Uint8Array, next: Uint8Array, from: num
 
 function joined(parts: readonly Uint8Array[]): Uint8Array {
   return parts.length === 1 ? parts[0] : Buffer.concat(parts)
+}
+
+/** Such a chunk is not stored. */
+export function isZeros(chunk: Uint8Array): boolean {
+  for (let at = 0; at < chunk.length; at += ZEROS.length) {
+    const part = chunk.subarray(at, at + ZEROS.length)
+    if (part[0] !== 0 || ZEROS.compare(part, 0, part.length, 0, part.length) !== 0) return false
+  }
+  return true
 }

@@ -12,11 +12,14 @@ export class VaultKeys {
   readonly pageSalt: number
   /** Where the members keep the vault's link. */
   readonly linkSlot: string
+  /** Seals journals, and what a version says of them. */
+  readonly journalKey: Uint8Array
   readonly #secret: Uint8Array
   readonly #chunks: Uint8Array
 
   constructor(member: MemberKeys, vaultId: string) {
     this.#secret = member.vaultSecret(fromHex(vaultId))
+    this.journalKey = deriveKey(this.#secret, 'journals')
     this.#chunks = deriveKey(this.#secret, 'chunks')
     this.gear = seededRandom(deriveKey(this.#secret, 'gear'))(GEAR_BYTES)
     this.pageSalt = asBuffer(deriveKey(this.#secret, 'pages')).readUInt32BE()

@@ -30,7 +30,7 @@ function checkOrder(page: TreePage): TreePage {
 }
 
 /** How many of `items` come before `path`. */
-function countBefore<Item>(items: readonly Item[], pathOf: (item: Item) => string, path: string): number {
+export function countBefore<Item>(items: readonly Item[], pathOf: (item: Item) => string, path: string): number {
   let [low, high] = [0, items.length]
   while (low < high) {
     const middle = (low + high) >> 1
@@ -70,9 +70,9 @@ export class TreeReader {
     return undefined
   }
 
-  /** The entries whose paths start with `prefix`, in order. */
-  async *withPrefix(prefix: string): AsyncGenerator<TreeEntry> {
-    for await (const batch of this.#batches(this.#root, prefix)) {
+  /** The entries whose paths start with `prefix`, in order. `from` must not come before `prefix`. */
+  async *withPrefix(prefix: string, from: string = prefix): AsyncGenerator<TreeEntry> {
+    for await (const batch of this.#batches(this.#root, from)) {
       for (const entry of batch) {
         if (!entry.path.startsWith(prefix)) return
         yield entry

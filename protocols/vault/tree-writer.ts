@@ -35,15 +35,25 @@ export class TreeWriter {
 
   /** `entry` lists its chunks one by one. */
   async add(entry: TreeEntry): Promise<void> {
-    const path = nameToBytes(entry.path)
-    if (Buffer.compare(path, this.#previous) <= 0) throw new RangeError('entries must come in order')
-    this.#previous = path
-    const paged = await this.withPagedSpans(entry)
-    const metadataBytes = entry.metadata === undefined ? 0 : JSON.stringify(entry.metadata).length
+    await this.addStored(await this.withPagedSpans(entry))
+  }
+
+  /** For an entry of the tree that is being changed, whose chunks `usage` counts already. */
+  async addStored(paged: TreeEntry): Promise<void> {
+    const path = this.#next(paged.path)
+    const metadataBytes = paged.metadata === undefined ? 0 : JSON.stringify(paged.metadata).length
     this.#leaf.items.push(paged)
     this.#leaf.bytes +=
-      path.length + 3 * ((entry.target?.length ?? 0) + metadataBytes) + ITEM_BYTES * (1 + paged.spans.length)
+      path.length + 3 * ((paged.target?.length ?? 0) + metadataBytes) + ITEM_BYTES * (1 + paged.spans.length)
     if (this.#endsAt(this.#leaf, path, 0)) await this.#closeLeaf()
+  }
+
+  /** Takes over a whole page of that tree, if one of its height may begin here. Says whether it did. */
+  async addStoredPage(child: Child, height: number): Promise<boolean> {
+    if ([this.#leaf, ...this.#inner.slice(0, height)].some(open => open.items.length > 0)) return false
+    this.#next(child.firstPath)
+    await this.#append(child, height)
+    return true
   }
 
   /** The same entry, with a long list of chunks moved out to pages. */
@@ -81,13 +91,24 @@ export class TreeWriter {
     if (children.length > 0) await this.#addChild({ height, children }, children[0].firstPath)
   }
 
+  #next(path: string): Uint8Array {
+    const bytes = nameToBytes(path)
+    if (Buffer.compare(bytes, this.#previous) <= 0) throw new RangeError('entries must come in order')
+    return (this.#previous = bytes)
+  }
+
   async #addChild(page: TreePage, firstPath: string): Promise<void> {
     const ref = this.#use(await this.#store(encodeTreePage(page)))
-    const parent = (this.#inner[page.height] ??= { items: [], bytes: 0 })
-    const path = nameToBytes(firstPath)
-    parent.items.push({ firstPath, size: sizeOfPage(page), ref })
+    await this.#append({ firstPath, size: sizeOfPage(page), ref }, page.height)
+  }
+
+  async #append(child: Child, height: number): Promise<void> {
+    while (this.#inner.length <= height) this.#inner.push({ items: [], bytes: 0 })
+    const parent = this.#inner[height]
+    const path = nameToBytes(child.firstPath)
+    parent.items.push(child)
     parent.bytes += path.length + ITEM_BYTES
-    if (this.#endsAt(parent, path, page.height + 1)) await this.#closeInner(page.height + 1)
+    if (this.#endsAt(parent, path, height + 1)) await this.#closeInner(height + 1)
   }
 
   async #pageSpans(spans: readonly Span[], height: number): Promise<Span[]> {

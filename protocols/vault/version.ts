@@ -26,6 +26,8 @@ export interface Version {
   loose: boolean
   /** Every pack that the tree refers to, by its number. */
   packs: Map<number, PackRow>
+  /** How far the vault's journals are in it. Only the owner can open this. */
+  folded?: Uint8Array
 }
 
 const packRow = z.tuple([
@@ -38,35 +40,44 @@ const packRow = z.tuple([
     .max(2 ** 22),
   count
 ])
+export const packTable: z.ZodType<Map<number, PackRow>> = z.codec(
+  z
+    .array(packRow)
+    .max(MAX_PACKS)
+    .refine(rows => new Set(rows.map(([number]) => number)).size === rows.length),
+  z.custom<Map<number, PackRow>>(),
+  {
+    decode: rows =>
+      new Map(
+        rows.map(([number, id, size, segmentBytes, usedBytes]) => [number, { id, size, segmentBytes, usedBytes }])
+      ),
+    encode: packs =>
+      [...packs].map(([number, row]): z.infer<typeof packRow> => [
+        number,
+        row.id,
+        row.size,
+        row.segmentBytes,
+        row.usedBytes
+      ])
+  }
+)
+
 const stored = z.object({
   v: version1,
   top: z.custom<unknown>(),
   root: bytesUpTo(MAX_PAGE_BYTES),
   loose: z.boolean(),
-  packs: z.array(packRow).max(MAX_PACKS)
+  packs: packTable,
+  folded: bytesUpTo(MAX_VERSION_BYTES).optional()
 })
 
-export function encodeVersion({ top, root, loose, packs }: Version): Uint8Array {
-  const rows = [...packs].map(([number, row]): z.infer<typeof packRow> => [
-    number,
-    row.id,
-    row.size,
-    row.segmentBytes,
-    row.usedBytes
-  ])
-  return toCbor(stored, { v: 1, top: encodeEntry(top), root: encodeTreePage(root), loose, packs: rows })
+export function encodeVersion({ top, root, ...rest }: Version): Uint8Array {
+  return toCbor(stored, { v: 1, top: encodeEntry(top), root: encodeTreePage(root), ...rest })
 }
 
 export function parseVersion(bytes: Uint8Array): Version {
-  const { top, root, loose, packs } = fromCbor(stored, bytes, 'version')
-  const version = {
-    top: parseEntry(top),
-    root: parseTreePage(root),
-    loose,
-    packs: new Map(
-      packs.map(([number, id, size, segmentBytes, usedBytes]) => [number, { id, size, segmentBytes, usedBytes }])
-    )
-  }
-  if (version.top.path !== '' || version.packs.size < packs.length) throw malformed('version')
+  const { top, root, loose, packs, folded } = fromCbor(stored, bytes, 'version')
+  const version = { top: parseEntry(top), root: parseTreePage(root), loose, packs, folded }
+  if (version.top.path !== '') throw malformed('version')
   return version
 }

@@ -8,7 +8,7 @@ import { locatorOfPack, readVersion, type Vault } from '../state/vault.ts'
 import { layFoundation, noteAcknowledged } from '../write/base.ts'
 import { Draft } from '../write/draft.ts'
 import { isSparse, packsToLeave, Repacker, type PackUse } from '../write/repack.ts'
-import { storeVersion } from '../write/store-version.ts'
+import { filledWith, storeVersion } from '../write/store-version.ts'
 
 const BUDGET_BYTES = 1024 * 1024 * 1024
 const LEAST_GAIN_BYTES = 1024 * 1024
@@ -52,12 +52,13 @@ export async function compact(
     try {
       const { base } = await layFoundation(draft, Infinity)
       if (base?.part.locator !== newest.locator || !base.isSound) return undefined
+      const repacker = new Repacker(draft, base.reader.chunks, packsToLeave(uses, 0, BUDGET_BYTES), BUDGET_BYTES)
       const { part, version, pages } = await storeVersion(draft, {
         name: newest.name,
-        note: { ...newest.note, sequence: newest.note.sequence + 1 },
-        entries: entriesOf(base.reader),
+        note: () => ({ ...newest.note, sequence: newest.note.sequence + 1 }),
         loose: base.reader.version.loose,
-        repacker: new Repacker(draft, base.reader.chunks, packsToLeave(uses, 0, BUDGET_BYTES), BUDGET_BYTES)
+        folded: base.reader.version.folded,
+        ...filledWith(draft, entriesOf(base.reader), repacker)
       })
       await noteAcknowledged(draft, part, version, pages)
       return part

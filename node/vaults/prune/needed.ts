@@ -8,6 +8,7 @@ import { withCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
 import { examine, type Examined, type Part } from '../state/parts.ts'
 import { packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
+import { backlogOf } from '../state/backlog.ts'
 
 const READS_AT_ONCE = 4
 const RESUMABLE_MS = 30 * DAY_MS
@@ -17,6 +18,15 @@ async function unfinishedPacks(context: VaultContext, { id, name, packs }: Vault
   const locators = name === '' ? [] : (await withCache(context, id, cache => cache.keys('packs'))).map(toHex)
   const isRecent = (locator: string): boolean => context.now() - (packs.get(locator)?.storedAt ?? 0) < RESUMABLE_MS
   return locators.some(isRecent) ? locators : []
+}
+
+/** Those that journals name, and those of writes that are under way. It fails if a journal is missing. */
+async function journalledPacks(context: VaultContext, vault: Vault): Promise<string[]> {
+  const starts = [...context.vaults.writing].filter(each => each.vault === vault.id).map(({ since }) => since)
+  const recent = [...vault.packs.values()].filter(({ storedAt }) => starts.some(since => storedAt >= since))
+  const backlog = vault.name === '' || vault.journals.length === 0 ? undefined : await backlogOf(context, vault)
+  const journals = [...(backlog?.pinned ?? []), ...(backlog?.unfolded ?? [])]
+  return [...recent.map(pack => pack.locator), ...journals.flatMap(packLocatorsOf)]
 }
 
 /** Nothing if it turns out never to have been stored. */
@@ -44,7 +54,7 @@ export async function packsNeededBy(context: VaultContext, parts: readonly Part[
   return new Set(lists.flat())
 }
 
-/** The packs that no version, share or interrupted backup needs, as far as the catalogue knows. Those in `without` are left out of account. */
+/** The packs that no version, share, journal or unfinished write needs, as far as the catalogue knows. Those in `without` are left out of account. */
 export async function unneededPacks(
   context: VaultContext,
   vault: Vault,
@@ -52,10 +62,12 @@ export async function unneededPacks(
 ): Promise<Part[]> {
   if (vault.hasUnknownParts)
     throw new WeftError('newer-format', 'A newer Weft has written to this vault. Upgrade to prune it.')
+  const journalled = await journalledPacks(context, vault)
   const staying = [...vault.versions, ...vault.shares].filter(
     part => !without.some(each => each.locator === part.locator)
   )
   const needed = await packsNeededBy(context, staying)
-  for (const locator of await unfinishedPacks(context, vault)) needed.add(locator)
-  return [...vault.packs.values()].filter(pack => !needed.has(pack.locator))
+  for (const locator of [...journalled, ...(await unfinishedPacks(context, vault))]) needed.add(locator)
+  const leftOver = vault.name === '' ? vault.journals : []
+  return [...vault.packs.values(), ...leftOver].filter(pack => !needed.has(pack.locator))
 }

@@ -24,7 +24,7 @@ function bytesOf(parts: Iterable<Part>): number {
 }
 
 /** Older versions go only while the newest can stand in for them. */
-async function requireReadable(
+export async function requireReadable(
   context: VaultContext,
   vault: Vault,
   newest: Examined<PartOf<'version'>>

@@ -45,16 +45,22 @@ export async function removePart(context: VaultContext, part: Part): Promise<str
   })
 }
 
-/** What has been shared stays. The caller has the vault's lock. */
-export async function removeVault(context: VaultContext, vault: Vault): Promise<VaultRemoval> {
+/** Leaves only what a sweep takes. The caller has the vault's lock. */
+export async function endVault(context: VaultContext, vault: Vault): Promise<string[]> {
   requireWriter(context, vault)
   const { warnings } = await revokeLink(context, vault, false)
   await context.vaults.sources.delete(vault.id, true)
   await context.vaults.sweeps.put(vault.id, { packs: [], heard: [] }, true)
-  // The newest goes last, and the vault's name after it, so that a removal that is cut short can be run again.
-  const [older, last] = [vault.versions.slice(0, -1), [...vault.versions.slice(-1), ...vault.settings]]
+  // The newest goes last. It keeps the vault's name and state, so that a removal that is cut short can be run again.
+  const [older, last] = [vault.versions.slice(0, -1), [...vault.settings, ...vault.versions.slice(-1)]]
   await pMap(older, part => deletePart(context, part), { concurrency: DELETIONS_AT_ONCE })
   for (const part of last) await deletePart(context, part)
   await VaultCache.remove(context.cacheFolder, vault.id)
+  return warnings
+}
+
+/** What has been shared stays. The caller has the vault's lock. */
+export async function removeVault(context: VaultContext, vault: Vault): Promise<VaultRemoval> {
+  const warnings = await endVault(context, vault)
   return { versions: vault.versions.length, ...(await sweep(context, vault.id)), warnings }
 }

@@ -3,7 +3,7 @@ import type { ContentId } from '../../../protocols/format/content-id.ts'
 import { openChunk } from '../../../protocols/vault/chunk.ts'
 import { MAX_PAGE_BYTES } from '../../../protocols/vault/pages.ts'
 import { TreeReader, type ReadPage } from '../../../protocols/vault/tree-reader.ts'
-import type { TreeEntry } from '../../../protocols/vault/tree.ts'
+import type { ChunkRef, Span, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { MAX_VERSION_BYTES, parseVersion, type Version } from '../../../protocols/vault/version.ts'
 import { concat } from '../../base/byte-reader.ts'
 import { childController } from '../../base/waiting.ts'
@@ -58,18 +58,28 @@ export class VersionReader {
   }
 
   /** A file's bytes from `start` up to, and not including, `end`. */
-  async *content({ spans }: TreeEntry, start: number, end: number): AsyncGenerator<Uint8Array> {
-    if (start >= end) return
-    for await (const [{ size, ref }, position] of this.tree.spansOf(spans, start, end)) {
-      const from = Math.max(0, start - position)
-      const to = Math.min(size, end - position)
-      if (ref === undefined) {
-        for (let at = from; at < to; at += ZERO_BYTES) yield new Uint8Array(Math.min(ZERO_BYTES, to - at))
-        continue
-      }
-      const plain = await openChunk(ref.key, await this.chunks.read(ref), size)
-      if (plain.length !== size) throw malformed('chunk')
-      yield plain.subarray(from, to)
+  content({ spans }: Pick<TreeEntry, 'spans'>, start: number, end: number): AsyncGenerator<Uint8Array> {
+    return bytesOfSpans(this.tree, ref => this.chunks.read(ref), spans, start, end)
+  }
+}
+
+export async function* bytesOfSpans(
+  tree: Pick<TreeReader, 'spansOf'>,
+  readSealed: (ref: ChunkRef) => Promise<Uint8Array>,
+  spans: readonly Span[],
+  start: number,
+  end: number
+): AsyncGenerator<Uint8Array> {
+  if (start >= end) return
+  for await (const [{ size, ref }, position] of tree.spansOf(spans, start, end)) {
+    const from = Math.max(0, start - position)
+    const to = Math.min(size, end - position)
+    if (ref === undefined) {
+      for (let at = from; at < to; at += ZERO_BYTES) yield new Uint8Array(Math.min(ZERO_BYTES, to - at))
+      continue
     }
+    const plain = await openChunk(ref.key, await readSealed(ref), size)
+    if (plain.length !== size) throw malformed('chunk')
+    yield plain.subarray(from, to)
   }
 }

@@ -8,6 +8,8 @@ import { ignore } from '../../base/environment.ts'
 import { atMost } from '../../base/waiting.ts'
 import { keepRules } from '../../contract/vault-results.ts'
 import type { Database, Table } from '../../repo/database.ts'
+import type { Journal } from '../../../protocols/vault/journal.ts'
+import { PackCache } from '../read/pack-cache.ts'
 
 /** A command that was killed may still be taking back its last upload. */
 const LOCK_WAIT_MS = 30_000
@@ -32,6 +34,10 @@ const source = z.object({
 export type Sweep = z.infer<typeof sweep>
 const sweep = z.object({ packs: z.array(hex32), heard: z.array(peerIdText) })
 
+function weightOf({ changes }: Journal): number {
+  return changes.reduce((sum, change) => sum + 4 + ('spans' in change ? change.spans.length : 0), 1)
+}
+
 /** What this peer remembers of its member's vaults. Nothing in it is needed to read one. */
 export class LocalState {
   /** By vault ID. */
@@ -45,12 +51,27 @@ export class LocalState {
     maxSize: 200_000,
     sizeCalculation: ({ packs }) => 1000 + packs.size
   })
+  /** By locator. */
+  readonly journals = new LRUCache<string, Journal>({ max: 20_000, maxSize: 1_000_000, sizeCalculation: weightOf })
+  readonly packs = new PackCache()
+  /** Writes whose packs no journal names yet. */
+  readonly writing = new Set<{ vault: string; since: number }>()
+  readonly #revisions = new Map<string, number>()
   readonly #busy = new Map<string, Promise<void>>()
 
   constructor(database: Database) {
     this.sources = database.table('vault-sources', source)
     this.sweeps = database.table('vault-sweeps', sweep)
     this.missed = database.table('missed', z.object({ first: count, last: count, days: count }))
+  }
+
+  /** Changes whenever work on the vault ends. */
+  revisionOf(id: string): number {
+    return this.#revisions.get(id) ?? 0
+  }
+
+  noteChange(id: string): void {
+    this.#revisions.set(id, this.revisionOf(id) + 1)
   }
 
   isBusy(key: string): boolean {
@@ -68,7 +89,10 @@ export class LocalState {
         )
       await atMost(deadline - performance.now(), other)
     }
-    const working = work().finally(() => this.#busy.delete(key))
+    const working = work().finally(() => {
+      this.#busy.delete(key)
+      this.noteChange(key)
+    })
     this.#busy.set(key, working.then(ignore, ignore))
     return await working
   }

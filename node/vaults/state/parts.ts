@@ -7,7 +7,7 @@ import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import type { Listing } from '../../objects/catalogue/listing.ts'
 import type { CatalogueContext } from '../../objects/catalogue/context.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
-import type { Evidence } from '../../objects/catalogue/verdict.ts'
+import { isReadable, type Evidence } from '../../objects/catalogue/verdict.ts'
 import { briefOf, type Brief } from '../../objects/catalogue/brief.ts'
 import { bestOf, stateOf } from '../../objects/catalogue/overview.ts'
 import { listedCopies } from '../../objects/catalogue/recover.ts'
@@ -52,6 +52,12 @@ export function partOf(copies: ReadonlyArray<Pick<Brief, 'own' | 'owner' | 'code
 
 export function partIn(listing: Listing, keys: MemberKeys): Part | undefined {
   return partOf([briefOf(listing, keys)])
+}
+
+/** By its own holders' word, which is enough for whatever destroys nothing. */
+export function mayBeReadable(evidence: Evidence): boolean {
+  const hopeful = evidence.outcomes.filter(outcome => outcome === 'ok' || outcome === 'offline')
+  return isReadable(evidence) || hopeful.length >= evidence.manifest.header.value.shape.code.k
 }
 
 /** If any copy is being removed, the part is. One that is only half stored stands for it last. */

@@ -24,6 +24,7 @@ export interface Vault {
   settings: Array<PartOf<'vault'>>
   versions: Array<PartOf<'version'>>
   shares: Array<PartOf<'share'>>
+  journals: Array<PartOf<'journal'>>
   /** By locator. */
   packs: Map<string, Part>
   /** Whether a newer Weft has stored parts of it that this one cannot judge. */
@@ -52,6 +53,7 @@ function assemble({ keys }: VaultContext, id: string, all: readonly Part[]): Vau
     settings,
     versions,
     shares: ofKind('share'),
+    journals: ofKind('journal').sort(bySequence),
     packs: new Map(ofKind('pack').map(part => [part.locator, part])),
     hasUnknownParts: ofKind('unknown').length > 0
   }
@@ -165,7 +167,7 @@ export function locatorOfPack({ id }: Pick<PackRow, 'id'>): string {
   return locator
 }
 
-export function packLocatorsOf({ packs }: Version): string[] {
+export function packLocatorsOf({ packs }: Pick<Version, 'packs'>): string[] {
   return [...packs.values()].map(locatorOfPack)
 }
 

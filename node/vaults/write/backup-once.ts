@@ -13,7 +13,7 @@ import { FileCache } from './file-cache.ts'
 import { packsToLeave, Repacker } from './repack.ts'
 import { scanFolder, type Scan } from './scan-folder.ts'
 import { Spool } from './spool.ts'
-import { confirm, NotConfirmed, storeVersion } from './store-version.ts'
+import { confirm, filledWith, NotConfirmed, storeVersion } from './store-version.ts'
 
 /** A backup repacks up to this many times what it adds. Once is what it takes to keep up with a steady churn. */
 const REPACK_FACTOR = 2
@@ -139,10 +139,10 @@ async function backUp(draft: Draft, spool: Spool, attempt: BackupTry): Promise<O
   const sequence = nextSequence(context, vault.versions.at(-1)?.note.sequence)
   const stored = await storeVersion(draft, {
     name: vault.name.split('~')[0],
-    note: { v: 1, id: vault.id, kind: 'version', sequence, at, size, files, digest } as const,
-    entries: spool.entries(),
+    note: () => ({ v: 1, id: vault.id, kind: 'version', sequence, at, size, files, digest }) as const,
     loose: false,
-    repacker: await repackerFor(draft, base, spool)
+    folded: base?.reader.version.folded,
+    ...filledWith(draft, spool.entries(), await repackerFor(draft, base, spool))
   })
   await noteAcknowledged(draft, stored.part, stored.version, stored.pages)
   return { ...outcome, part: stored.part, warnings: [...warnings, ...stored.warnings] }

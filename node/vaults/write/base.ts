@@ -4,11 +4,11 @@ import { fromHex, toHex } from '../../../protocols/format/bytes.ts'
 import type { ReadPage } from '../../../protocols/vault/tree-reader.ts'
 import type { ChunkRef } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, parseVersion, type Version } from '../../../protocols/vault/version.ts'
-import { isReadable, type Evidence } from '../../objects/catalogue/verdict.ts'
+import { isReadable } from '../../objects/catalogue/verdict.ts'
 import { VersionReader } from '../read/version-reader.ts'
 import type { VaultContext } from '../state/context.ts'
 import { findMarks, quorumOf } from '../state/marks.ts'
-import { examine, type Examined, type Part, type PartOf } from '../state/parts.ts'
+import { examine, mayBeReadable, type Examined, type Part, type PartOf } from '../state/parts.ts'
 import { locatorOfPack, packLocatorsOf, readVersion, versionsBackwards, type Vault } from '../state/vault.ts'
 import type { Draft } from './draft.ts'
 import { chunksIn } from './pack-writer.ts'
@@ -33,12 +33,6 @@ export interface Foundation {
   resumed: number
   /** How many of the packs cannot be read now, since members are off. */
   unreachable: number
-}
-
-/** Storing a pack's chunks again destroys nothing, so its own holders' word is enough for that. */
-function mayBeReadable(evidence: Evidence): boolean {
-  const hopeful = evidence.outcomes.filter(outcome => outcome === 'ok' || outcome === 'offline')
-  return isReadable(evidence) || hopeful.length >= evidence.manifest.header.value.shape.code.k
 }
 
 /** The packs that are neither deleted, lost nor condemned, and the peers that said so. One that is only unreachable still counts. */

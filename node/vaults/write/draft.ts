@@ -2,6 +2,7 @@ import { fromHex } from '../../../protocols/format/bytes.ts'
 import type { CodeFlags } from '../../../protocols/format/vault-note.ts'
 import { sealChunk } from '../../../protocols/vault/chunk.ts'
 import type { ChunkRef } from '../../../protocols/vault/tree.ts'
+import type { PackRow } from '../../../protocols/vault/version.ts'
 import { choosePlacement, type Placement } from '../../objects/write/store-object.ts'
 import type { VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
@@ -18,6 +19,8 @@ export class Draft {
   readonly index = new ChunkIndex()
   /** By number. */
   readonly packs = new Map<number, Part>()
+  /** By number: packs that it takes over from a version or a journal, whatever the catalogue knows of them. */
+  readonly named = new Map<number, PackRow>()
   /** Pages have packs of their own, so that a listing fetches no file data. */
   readonly writers: Record<'data' | 'pages', PackWriter>
   /** Sealed bytes of the chunks that were not there before. */

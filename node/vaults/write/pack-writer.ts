@@ -21,6 +21,8 @@ export interface PackTerms {
   vaultId: string
   place: () => Promise<Placement>
   nextNumber: () => number
+  /** If it is known: more than all the chunks together. Holders then reserve no more. */
+  mostBytes?: number
   /** `contents` can be read by `chunksIn`. */
   onStored: (number: number, part: Part, contents: Uint8Array) => Promise<void>
 }
@@ -102,7 +104,7 @@ export class PackWriter {
 
   async #begin(firstBytes: number): Promise<OpenPack> {
     const placement = await this.#terms.place()
-    const limit = Math.max(firstBytes, limitFor(placement))
+    const limit = Math.max(firstBytes, Math.min(this.#terms.mostBytes ?? Infinity, limitFor(placement)))
     const stream = new PassThrough({ highWaterMark: BUFFER_BYTES }).on('error', ignore)
     const note = { v: 1, id: this.#terms.vaultId, kind: 'pack' } as const
     const stored = storePart(this.#context, placement, { name: PART_NAME, note, size: limit, content: stream })

@@ -21,9 +21,13 @@ export function isSparse({ part, usedBytes }: PackUse): boolean {
   return usedBytes < LEAST_LIVE_SHARE * part.size
 }
 
-/** The packs to move out of, most rewarding first, as far as the budget goes. The last may be left part of the way. */
-export function packsToLeave(uses: readonly PackUse[], slotsNow: number, budgetBytes: number): number[] {
-  const total = uses.reduce((sum, use) => sum + use.usedBytes, 0)
+/** The packs to move out of, most rewarding first, as far as the budget goes. The last may be left part of the way. `total` is what a pack is tiny beside. */
+export function packsToLeave(
+  uses: readonly PackUse[],
+  slotsNow: number,
+  budgetBytes: number,
+  total: number = uses.reduce((sum, use) => sum + use.usedBytes, 0)
+): number[] {
   const sparse = uses.filter(isSparse).sort((a, b) => a.usedBytes / a.part.size - b.usedBytes / b.part.size)
   const narrow = uses.filter(use => use.part.slots < slotsNow).sort((a, b) => a.part.slots - b.part.slots)
   const tiny = uses

@@ -2,7 +2,7 @@
 import type { BigIntStats } from 'node:fs'
 import { pMapIterable } from 'p-map'
 import { nameToBytes } from '../../../protocols/format/names.ts'
-import { chunksOf } from '../../../protocols/vault/chunker.ts'
+import { chunksOf, isZeros } from '../../../protocols/vault/chunker.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
 import type { ChunkRef, Span, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { concat } from '../../base/byte-reader.ts'
@@ -16,7 +16,6 @@ import { outlastTick, type FileCache, type KnownSpan } from './file-cache.ts'
 /** Small files are read ahead, since opening them takes longer than all that is done with them. */
 const SMALL_FILE_BYTES = 256 * 1024
 const FILES_AT_ONCE = 16
-const ZEROS = Buffer.alloc(64 * 1024)
 
 export interface Scan {
   tree: Tree
@@ -43,14 +42,6 @@ interface Reading<T> {
   content: T
   /** Whether its times will show any later change. */
   isSettled: boolean
-}
-
-function isZeros(chunk: Uint8Array): boolean {
-  for (let at = 0; at < chunk.length; at += ZEROS.length) {
-    const part = chunk.subarray(at, at + ZEROS.length)
-    if (part[0] !== 0 || ZEROS.compare(part, 0, part.length, 0, part.length) !== 0) return false
-  }
-  return true
 }
 
 /** Nothing if any of the chunks is not in a pack that can be relied on. */

@@ -14,7 +14,7 @@ import type { PartOf } from '../state/parts.ts'
 import { locatorOfPack, readVersion, type Vault } from '../state/vault.ts'
 import { Draft } from './draft.ts'
 import { Repacker } from './repack.ts'
-import { storeVersion } from './store-version.ts'
+import { filledWith, storeVersion } from './store-version.ts'
 
 /** Up to this size a copy is cheaper than the packs that a share would keep from being pruned. */
 const COPIED_BYTES = 4 * 1024 * 1024
@@ -63,10 +63,9 @@ export async function storeShare(
       const note = { v: 1, id: vault.id, kind: 'share', size } as const
       const { part, warnings } = await storeVersion(draft, {
         name,
-        note,
-        entries: withEveryChunk(reader, top),
+        note: () => note,
         loose: false,
-        repacker: new Repacker(draft)
+        ...filledWith(draft, withEveryChunk(reader, top), new Repacker(draft))
       })
       return { id: formatContentId(part.id), warnings }
     } finally {

@@ -29,11 +29,36 @@ export class NotConfirmed extends WeftError {
 
 export interface NewVersion<Note> {
   name: string
-  note: Note
-  /** The top entry first. Each lists its chunks one by one. */
-  entries: AsyncIterable<TreeEntry>
+  /** It is asked for once the tree is written. */
+  note: (version: Version) => Note
+  /** Gives the writer all that lies beneath the top entry, and returns that. */
+  fill: (tree: TreeWriter) => Promise<TreeEntry>
   loose: boolean
+  /** See `Version`. A vault's next version must carry it on. */
+  folded?: Uint8Array
   repacker: Repacker
+  /** In place of `confirm`. */
+  check?: typeof confirm
+}
+
+/** The top entry comes first. Each lists its chunks one by one. */
+export function filledWith(
+  { context }: Draft,
+  entries: AsyncIterable<TreeEntry>,
+  repacker: Repacker
+): Pick<NewVersion<unknown>, 'fill' | 'repacker'> {
+  async function fill(tree: TreeWriter): Promise<TreeEntry> {
+    let top: TreeEntry | undefined
+    for await (const each of entries) {
+      context.signal.throwIfAborted()
+      const entry = await repacker.moved(each)
+      if (top === undefined) top = await tree.withPagedSpans(entry)
+      else await tree.add(entry)
+    }
+    if (top === undefined) throw new RangeError('a version has a top entry')
+    return top
+  }
+  return { fill, repacker }
 }
 
 export interface StoredVersion<Note extends VaultNote> {
@@ -52,7 +77,7 @@ function packOf({ packs }: Draft, number: number): Part {
 
 async function writeTree(
   draft: Draft,
-  { entries, loose, repacker }: NewVersion<unknown>,
+  { fill, loose, folded, repacker }: NewVersion<unknown>,
   pages: Set<string>
 ): Promise<Version> {
   const { context, vault, cache, writers } = draft
@@ -66,14 +91,7 @@ async function writeTree(
   }
 
   const tree = new TreeWriter(storePage, vault.keys.pageSalt)
-  let top: TreeEntry | undefined
-  for await (const each of entries) {
-    context.signal.throwIfAborted()
-    const entry = await repacker.moved(each)
-    if (top === undefined) top = await tree.withPagedSpans(entry)
-    else await tree.add(entry)
-  }
-  if (top === undefined) throw new RangeError('a version has a top entry')
+  const top = await fill(tree)
   const root = await tree.finish()
   await writers.data.close()
   await writers.pages.close()
@@ -81,10 +99,10 @@ async function writeTree(
   if (tree.usage.size > MAX_PACKS)
     throw new WeftError('too-large', `A version has at most ${MAX_PACKS} packs. Split the folder over several vaults.`)
   const rows = [...tree.usage].map(([number, usedBytes]): [number, PackRow] => {
-    const { id, size, segmentBytes } = packOf(draft, number)
+    const { id, size, segmentBytes } = draft.named.get(number) ?? packOf(draft, number)
     return [number, { id, size, segmentBytes, usedBytes }]
   })
-  return { top, root, loose, packs: new Map(rows) }
+  return { top, root, loose, folded, packs: new Map(rows) }
 }
 
 /** The writer's half of what state/marks.ts describes. It comes after the version is stored, and before its ID is given out. */
@@ -107,15 +125,16 @@ export async function storeVersion<Note extends VaultNote>(
   const version = await writeTree(draft, wanted, pages)
   const content = encodeVersion(version)
   const { part, listing } = await storePart(context, await draft.place(content.length), {
-    ...wanted,
+    name: wanted.name,
+    note: wanted.note(version),
     size: content.length,
     content
   })
   try {
-    await confirm(draft, version, listing.manifest)
+    await (wanted.check ?? confirm)(draft, version, listing.manifest)
   } catch (error) {
     // Another of my peers may be relying on a version by now, so one that can be read stays, as after a crash.
-    const isUseless = wanted.note.kind === 'share' || (error instanceof NotConfirmed && error.why === 'pack-gone')
+    const isUseless = part.note.kind === 'share' || (error instanceof NotConfirmed && error.why === 'pack-gone')
     if (isUseless) await deletePart({ ...context, signal: context.cleanUpSignal }, part).catch(ignore)
     throw error
   }

@@ -1,0 +1,93 @@
+import type { Change, ChecksumName, ObjectFacts } from '../../../protocols/vault/journal.ts'
+import { sizeOf } from '../../../protocols/vault/tree.ts'
+import { childController } from '../../base/waiting.ts'
+import { Body, INLINE_BYTES } from '../../vaults/buckets/body.ts'
+import type { View } from '../../vaults/buckets/view.ts'
+import type { Answer, BucketCall } from './call.ts'
+import { checksumHeaders, checksumName } from './checksums.ts'
+import { noSuchKey, notImplemented, preconditionFailed, S3Error } from './errors.ts'
+import { checkNewKey, factsOf, hasTag, headersToKeep, quotedTag } from './facts.ts'
+import { Payload } from './payload.ts'
+
+const MAX_PUT_BYTES = 5 * 1024 ** 3
+
+/** What is about to be written under the call's key. Its ETag may not be known yet. */
+interface Newcomer {
+  size: number
+  etag?: string
+}
+
+/** Throws unless the key may be written now. False if that needs no change: an append-only key may send an object again. */
+export async function mayWrite(
+  { headers, key, signer }: BucketCall,
+  view: View,
+  { size, etag }: Newcomer
+): Promise<boolean> {
+  const [match, noneMatch] = [headers.get('if-match'), headers.get('if-none-match')]
+  if (noneMatch !== undefined && noneMatch !== '*') throw notImplemented('If-None-Match on a write, other than *')
+  const isAppendOnly = signer.key.access === 'append-only'
+  if (match === undefined && noneMatch === undefined && !isAppendOnly) return true
+  const there = await view.find(key)
+  if (there === undefined && match !== undefined) throw noSuchKey()
+  if (there === undefined) return true
+  const facts = factsOf(there)
+  if (noneMatch !== undefined || (match !== undefined && !hasTag(match, facts))) throw preconditionFailed()
+  if (!isAppendOnly) return true
+  if (sizeOf(there.spans) === size && facts.etag === (etag ?? facts.etag)) return false
+  throw new S3Error('AccessDenied', 'This key is append-only, and cannot overwrite an object.')
+}
+
+export function putChange({ key, context }: BucketCall, facts: ObjectFacts): Change {
+  // The journal fills in the spans, from the write's body.
+  return { op: 'put', key, at: Math.floor(context.now()), spans: [], facts }
+}
+
+export async function commitObject(call: BucketCall, body: Body, facts: ObjectFacts): Promise<void> {
+  const newcomer = { size: sizeOf(body.spans), etag: facts.etag }
+  await call.opened.commit({
+    keys: [call.key],
+    body,
+    prepare: async view => ((await mayWrite(call, view, newcomer)) ? [putChange(call, facts)] : [])
+  })
+}
+
+export async function storeBody(
+  { context, opened, places }: BucketCall,
+  content: AsyncIterable<Uint8Array>,
+  size: number
+): Promise<Body> {
+  const body = new Body()
+  const controller = childController(context.signal)
+  try {
+    if (size > INLINE_BYTES) await places.puts.holdUntil(controller.signal)
+    await body.addNew({ ...context, signal: controller.signal }, opened.vault, content, size)
+    return body
+  } finally {
+    controller.abort()
+  }
+}
+
+export function sizedPayload(call: BucketCall): Payload & { size: number } {
+  const payload = new Payload(call, call.signer, call.raw)
+  const { size } = payload
+  if (size === undefined) throw new S3Error('MissingContentLength', 'The request needs a Content-Length.')
+  if (size > MAX_PUT_BYTES) throw new S3Error('EntityTooLarge', 'One request carries 5 GiB at most. Send it in parts.')
+  return Object.assign(payload, { size })
+}
+
+export function algorithmIn({ headers }: BucketCall, header: string): ChecksumName | undefined {
+  const name = headers.get(header)
+  return name === undefined ? undefined : checksumName(name)
+}
+
+export async function putObject(call: BucketCall): Promise<Answer> {
+  checkNewKey(call.key)
+  const headers = headersToKeep(call)
+  const payload = sizedPayload(call)
+  const content = payload.read(algorithmIn(call, 'x-amz-sdk-checksum-algorithm'))
+  await mayWrite(call, call.view, payload)
+  const body = await storeBody(call, content, payload.size)
+  const facts = { etag: payload.md5, headers, checksum: payload.checksum }
+  await commitObject(call, body, facts)
+  return { headers: { etag: quotedTag(facts), ...checksumHeaders(facts.checksum) } }
+}

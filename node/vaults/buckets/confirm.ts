@@ -1,0 +1,23 @@
+import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import type { Version } from '../../../protocols/vault/version.ts'
+import type { VaultContext } from '../state/context.ts'
+import { findMarks } from '../state/marks.ts'
+import { packLocatorsOf, type Vault } from '../state/vault.ts'
+import { NotConfirmed } from '../write/store-version.ts'
+
+/**
+ * The writer's half of what state/marks.ts describes, for a journal or a fold that has just been stored. Returns the
+ * packs that are condemned. Unlike a backup, a bucket has no files to store again, so a lost pack does not stop it.
+ */
+export async function condemnedAmong(
+  context: VaultContext,
+  { keys }: Vault,
+  named: Pick<Version, 'packs'>,
+  manifest: Manifest
+): Promise<string[]> {
+  if (named.packs.size === 0) return []
+  const { condemned, heard } = await findMarks(context, keys, packLocatorsOf(named))
+  const holders = new Set(holdersOf(manifest))
+  if (heard.filter(peer => holders.has(peer)).length < Math.min(2, holders.size)) throw new NotConfirmed('unheard')
+  return [...condemned]
+}

@@ -1,0 +1,207 @@
+// Makes a version of a vault's journals. Any of the owner's peers may: what folds more gets the higher sequence.
+import { toHex } from '../../../protocols/format/bytes.ts'
+import { comparePaths } from '../../../protocols/format/entry.ts'
+import type { VersionNote } from '../../../protocols/format/vault-note.ts'
+import { sealFoldMark, withFolded } from '../../../protocols/vault/fold-mark.ts'
+import { INLINE } from '../../../protocols/vault/journal.ts'
+import { type Edit, patchTree } from '../../../protocols/vault/tree-patch.ts'
+import type { TreeWriter } from '../../../protocols/vault/tree-writer.ts'
+import { type ChunkRef, sizeOfPage, type TreeEntry } from '../../../protocols/vault/tree.ts'
+import type { PackRow, Version } from '../../../protocols/vault/version.ts'
+import { ignore } from '../../base/environment.ts'
+import { HOUR_MS } from '../../base/units.ts'
+import { childController } from '../../base/waiting.ts'
+import { VersionReader } from '../read/version-reader.ts'
+import { type Backlog, backlogOf } from '../state/backlog.ts'
+import { withCache } from '../state/cache.ts'
+import type { VaultContext } from '../state/context.ts'
+import { locatorOfPack, type Vault, vaultWithId, withVault } from '../state/vault.ts'
+import { noteAcknowledged } from '../write/base.ts'
+import { Draft } from '../write/draft.ts'
+import { updateLink } from '../write/link.ts'
+import { Repacker } from '../write/repack.ts'
+import { filledWith, NotConfirmed, storeVersion, type NewVersion } from '../write/store-version.ts'
+import { readSealed } from './body.ts'
+import { condemnedAmong } from './confirm.ts'
+import { placeInSwarm } from './placement.ts'
+import { type Item, View } from './view.ts'
+
+export const REPACK_BYTES = 1024 * 1024 * 1024
+
+/** One try at a fold. */
+class Fold {
+  readonly #draft: Draft
+  readonly #backlog: Backlog
+  readonly #view: View
+  /** The draft's number for each pack, by locator. */
+  readonly #numbers = new Map<string, number>()
+  #files: number
+  #drops = false
+
+  constructor(draft: Draft, backlog: Backlog, view: View) {
+    this.#draft = draft
+    this.#backlog = backlog
+    this.#view = view
+    this.#files = backlog.newest?.part.note.files ?? 0
+    draft.nextNumber([...view.base.packs.keys()].reduce((most, number) => Math.max(most, number), 0))
+    for (const [number, row] of view.base.packs) this.#numberOf(row, number)
+  }
+
+  /** `leaving` has the locators of packs to move out of. It gains those that turn out to be condemned. */
+  async store(leaving: Set<string>): Promise<void> {
+    const draft = this.#draft
+    const { context, vault } = draft
+    const edits = await this.#edits()
+    const { part, version } = await storeVersion(draft, {
+      name: vault.name.split('~')[0],
+      note: stored => this.#noteOf(stored),
+      loose: true,
+      folded: this.#mark(),
+      ...(leaving.size === 0 ? this.#patched(edits) : this.#rewritten(edits, leaving)),
+      async check(_, stored, manifest) {
+        const news = (await condemnedAmong(context, vault, stored, manifest)).filter(pack => !leaving.has(pack))
+        for (const pack of news) leaving.add(pack)
+        if (news.length > 0) throw new NotConfirmed('pack-gone')
+      }
+    })
+    await noteAcknowledged(draft, part, version, new Set())
+    await updateLink(context, vault, part)
+  }
+
+  #numberOf(row: PackRow, wanted?: number): number {
+    const locator = locatorOfPack(row)
+    const number = wanted ?? this.#numbers.get(locator) ?? this.#draft.nextNumber()
+    this.#numbers.set(locator, number)
+    this.#draft.named.set(number, row)
+    return number
+  }
+
+  /** Chunks move out of journals, so that no version needs one. */
+  async #placed(item: Item, ref: ChunkRef): Promise<ChunkRef> {
+    const draft = this.#draft
+    const row = ref.pack === INLINE ? undefined : item.packs.get(ref.pack)
+    if (row !== undefined) return { ...ref, pack: this.#numberOf(row) }
+    return draft.refOf(ref.key) ?? (await draft.addSealed('data', ref.key, await readSealed(draft.context, item, ref)))
+  }
+
+  async #edits(): Promise<Edit[]> {
+    const edits: Edit[] = []
+    for (const path of this.#view.editedKeys) {
+      const item = this.#view.edits.get(path)
+      if (item == null) {
+        edits.push({ path })
+        continue
+      }
+      const spans = []
+      for (const { size, ref } of item.spans) spans.push({ size, ref: ref && (await this.#placed(item, ref)) })
+      edits.push({ path, entry: { ...item, spans } })
+      this.#files++
+    }
+    return edits
+  }
+
+  #noteReplaced({ type }: TreeEntry): void {
+    this.#drops = true
+    if (type === 'file') this.#files--
+  }
+
+  #patched(edits: readonly Edit[]): Pick<NewVersion<unknown>, 'fill' | 'repacker'> {
+    const { base, readPage } = this.#view
+    const fill = (tree: TreeWriter): Promise<TreeEntry> =>
+      patchTree(tree, base, readPage, edits, entry => this.#noteReplaced(entry)).then(() => base.top)
+    return { fill, repacker: new Repacker(this.#draft) }
+  }
+
+  /** Only a pass over the whole tree finds all that lies in a pack. */
+  #rewritten(edits: readonly Edit[], leaving: ReadonlySet<string>): Pick<NewVersion<unknown>, 'fill' | 'repacker'> {
+    const [draft, view] = [this.#draft, this.#view]
+    const { tree, chunks } = new VersionReader(draft.context, { ...view.base, packs: draft.named }, {}, read => ref => {
+      draft.index.set(ref.key, ref)
+      return read(ref)
+    })
+    const noteReplaced = (entry: TreeEntry): void => this.#noteReplaced(entry)
+    async function* entries(): AsyncGenerator<TreeEntry> {
+      let next = 0
+      yield view.base.top
+      for await (const entry of tree.withPrefix('')) {
+        for (; next < edits.length && comparePaths(edits[next].path, entry.path) < 0; next++)
+          yield* [edits[next].entry].filter(each => each !== undefined)
+        if (view.edits.has(entry.path)) noteReplaced(entry)
+        else yield await tree.withAllSpans(entry)
+      }
+      yield* edits.slice(next).flatMap(({ entry }) => entry ?? [])
+    }
+    const numbers = [...leaving].flatMap(locator => this.#numbers.get(locator) ?? [])
+    return filledWith(draft, entries(), new Repacker(draft, chunks, numbers, 2 * REPACK_BYTES))
+  }
+
+  #mark(): Uint8Array {
+    const { context, vault } = this.#draft
+    const { mark, unfolded, dead } = this.#backlog
+    const uploads = this.#view.openUploads(context.now())
+    const pinned = new Set(uploads.flatMap(upload => [upload, ...upload.parts.values()]).map(({ journal }) => journal))
+    const folded = withFolded(mark, [...dead, ...unfolded.map(({ part }) => part.note)])
+    const open = { uploads: uploads.map(({ upload }) => upload), pinned: [...pinned] }
+    return sealFoldMark(vault.keys.journalKey, { ...folded, ...open }, context.random)
+  }
+
+  #noteOf({ root }: Version): VersionNote {
+    const { context, vault } = this.#draft
+    const before = this.#backlog.newest?.part.note
+    const at = Math.floor(this.#backlog.unfolded.at(-1)?.part.storedAt ?? before?.at ?? context.now())
+    const droppedAt = before?.droppedAt ?? 0
+    return {
+      v: 1,
+      id: vault.id,
+      kind: 'version',
+      sequence: Math.max((before?.sequence ?? 0) + 1, this.#view.last?.sequence ?? 0),
+      at,
+      size: sizeOfPage(root),
+      files: this.#files,
+      digest: toHex(context.random(16)),
+      droppedAt: this.#drops && Math.abs(at - droppedAt) >= HOUR_MS ? at : droppedAt
+    }
+  }
+}
+
+/** `sparse` has the locators of packs to move out of. The caller has the vault's lock. */
+export async function fold(
+  outer: VaultContext,
+  vault: Vault,
+  backlog: Backlog,
+  sparse: readonly string[] = []
+): Promise<void> {
+  await placeInSwarm(outer, vault)
+  const leaving = new Set(sparse)
+  const attempt = (): Promise<void> =>
+    withCache(outer, vault.id, async cache => {
+      const controller = childController(outer.signal)
+      const context = { ...outer, signal: controller.signal }
+      const draft = new Draft(context, vault, cache, ignore)
+      try {
+        await new Fold(draft, backlog, await View.of(context, backlog)).store(leaving)
+      } finally {
+        await draft.abandon()
+        controller.abort()
+      }
+    })
+  await attempt().catch(async (error: unknown) => {
+    if (!(error instanceof NotConfirmed && error.why === 'pack-gone')) throw error
+    await attempt()
+  })
+}
+
+/** Returns the vault, with all that has been written over S3 in its newest version. The caller has the vault's lock. */
+export async function foldIfBehind(context: VaultContext, vault: Vault, acceptLoss: boolean = false): Promise<Vault> {
+  if (vault.journals.length === 0) return vault
+  const backlog = await backlogOf(context, vault, acceptLoss)
+  if (backlog.unfolded.length === 0 && !(acceptLoss && backlog.dead.length > 0)) return vault
+  await fold(context, vault, backlog)
+  return { ...(await vaultWithId(context, vault.id)), name: vault.name }
+}
+
+/** The same, for a reader. It takes the lock only if there is something to fold. */
+export async function caughtUp(context: VaultContext, vault: Vault): Promise<Vault> {
+  if (vault.journals.length === 0 || (await backlogOf(context, vault)).unfolded.length === 0) return vault
+  return await withVault(context, vault, locked => foldIfBehind(context, locked))
+}

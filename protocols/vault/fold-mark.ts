@@ -1,0 +1,47 @@
+// What a version says of its vault's journals.
+import { z } from 'zod'
+import type { Random } from '../coding/random.ts'
+import { count, fromCbor, hexOf, malformed, toCbor, version1 } from '../format/cbor.ts'
+import { seal, unseal } from '../format/seal.ts'
+import { journalName, type JournalName } from '../format/vault-note.ts'
+
+const MAX_STREAMS = 256
+const CONTEXT = Buffer.from('folded')
+
+export type FoldMark = z.infer<typeof foldMark>
+const foldMark = z.object({
+  v: version1,
+  /** The last journal of each stream that is folded, oldest first. So a second writer's are never taken for folded. */
+  streams: z.array(journalName).max(MAX_STREAMS),
+  /** Stands for the streams that no longer fit in the list. */
+  floor: count,
+  /** The multipart uploads that are open, and the sequences of the folded journals that stay for their sake. */
+  uploads: z.array(hexOf(16)),
+  pinned: z.array(count)
+})
+
+export const NOTHING_FOLDED: FoldMark = { v: 1, streams: [], floor: 0, uploads: [], pinned: [] }
+
+export function isFolded({ streams, floor }: FoldMark, { stream, sequence }: JournalName): boolean {
+  return sequence <= Math.max(floor, streams.find(each => each.stream === stream)?.sequence ?? 0)
+}
+
+export function withFolded(mark: FoldMark, names: readonly JournalName[]): FoldMark {
+  const sorted = [...mark.streams, ...names].sort((a, b) => a.sequence - b.sequence)
+  const streams = [...new Map(sorted.map(({ stream, sequence }) => [stream, { stream, sequence }])).values()].sort(
+    (a, b) => a.sequence - b.sequence
+  )
+  const floor = Math.max(mark.floor, streams.at(-MAX_STREAMS - 1)?.sequence ?? 0)
+  return { ...mark, streams: streams.slice(-MAX_STREAMS), floor }
+}
+
+export function sealFoldMark(secret: Uint8Array, mark: FoldMark, random: Random): Uint8Array {
+  return seal(secret, toCbor(foldMark, mark), CONTEXT, random)
+}
+
+export function openFoldMark(secret: Uint8Array, sealed: Uint8Array | undefined): FoldMark {
+  if (sealed === undefined) return NOTHING_FOLDED
+  const plain = unseal(secret, sealed, CONTEXT)
+  if (plain === undefined) throw malformed('version')
+  return fromCbor(foldMark, plain, 'version')
+}
