@@ -1,5 +1,5 @@
 // The exact codes' rows are a stored format: a change that fails here makes old objects unreadable.
-// The expected values come from a separate program that follows docs/code-matrices.md.
+// The expected values come from a separate program that follows docs/reference/code-matrices.md.
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
@@ -10,7 +10,7 @@ import { hex, specOf } from './product-matrix-rig.ts'
 const lastRows = spec => makeCode(spec).redrawRows(spec.n - 1, new Map(), systemRandom)
 
 it('gives the test vectors in the docs', () => {
-  const page = readFileSync(new URL('../../../docs/code-matrices.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../../docs/reference/code-matrices.md', import.meta.url), 'utf8')
   const vectors = [...page.matchAll(/^\| `(\w+)` \| (\d+), (\d+), (\d+) \| (.+) \| `([\da-f ]+)` \|$/gm)]
   expect(vectors).toHaveLength(9)
   for (const [line, name, n, k, d, options, rows] of vectors) {
