@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { MAIN } from '../support/cli.ts'
 import { sampleBytes, scratch } from '../support/data.ts'
@@ -39,25 +39,60 @@ async function type(block, home, env = {}) {
 
 describe('the README', () => {
   it('shows commands that work as typed', needs('bash'), async () => {
-    const [founder, joiner] = [scratch(), scratch()]
-    const [joining, founding] = blocks.filter(block => block.startsWith('weft '))
-    mkdirSync(join(joiner, 'photos'))
-    writeFileSync(join(joiner, 'photos/june.jpg'), sampleBytes(100_000))
+    const [founder, joiner, successor] = [scratch(), scratch(), scratch()]
+    const [joining, recovering, founding] = blocks.filter(block => block.startsWith('weft '))
+    mkdirSync(join(joiner, 'photos/june'), { recursive: true })
+    writeFileSync(join(joiner, 'photos/june/beach.jpg'), sampleBytes(100_000))
 
     const INVITE = /weftinvite1\w+/.exec(await type(founding, founder))[0]
     expect(await type(joining, joiner, { INVITE })).toMatch(/http:\/\/127\.0\.0\.1:\d+\/#\w+/)
-    expect(readFileSync(join(joiner, 'photos-again/june.jpg'))).toEqual(sampleBytes(100_000))
-    expect(readFileSync(join(joiner, 'weft-recovery.txt'), 'utf8')).toMatch(/^weftkey1\w+\n$/)
+    for (const file of ['weft-recovery.txt', 'weft-contact.txt'])
+      copyFileSync(join(joiner, file), join(successor, file))
+    await type(recovering, successor)
+    expect(readFileSync(join(successor, 'photos/june/beach.jpg'))).toEqual(sampleBytes(100_000))
   })
 
-  it('has no other commands than those that the install and tour tests run, and no dead link', () => {
+  it('has no other commands than those that the install and tour tests run', () => {
     expect(
       blocks
         .filter(block => !block.startsWith('weft '))
         .join('')
         .replace(/ *#.*/g, '')
-    ).toBe('npm start\nnpm test\nnpm ci && npm install --global .\n')
-    expect(blocks).toHaveLength(3)
-    for (const [, link] of readme.matchAll(/\]\(([^)#]+)/g)) expect(existsSync(join(ROOT, link)), link).toBe(true)
+    ).toBe('npm ci && npm install --global .\nnpm start\nnpm test\n')
+    expect(blocks).toHaveLength(4)
+  })
+})
+
+describe('the docs', () => {
+  const pages = readdirSync(join(ROOT, 'docs'), { recursive: true, encoding: 'utf8' })
+    .filter(name => name.endsWith('.md'))
+    .map(name => join('docs', name))
+  const prose = (page: string) => readFileSync(join(ROOT, page), 'utf8').replace(/```.*?```/gs, '')
+  const anchorsOf = (page: string) =>
+    [...prose(page).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\p{L}\p{N} _-]/gu, '')
+        .replaceAll(' ', '-')
+    )
+
+  it('have no dead link or anchor', () => {
+    const dead = ['README.md', ...pages].flatMap(page =>
+      [
+        ...prose(page)
+          .replace(/`[^`]*`/g, '')
+          .matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)
+      ]
+        .filter(([, path, anchor]) => {
+          const target = path === '' ? page : join(dirname(page), path)
+          return !existsSync(join(ROOT, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor))
+        })
+        .map(([link]) => `${page}: ${link}`)
+    )
+    expect(dead).toEqual([])
+  })
+
+  it('are all listed in the README', () => {
+    expect(pages.filter(page => !readme.includes(`](${page})`))).toEqual([])
   })
 })
