@@ -1,13 +1,14 @@
 import type { StoredObject } from '../../contract/results.ts'
 import { call, messageOf } from './api.ts'
 import { button } from './controls.ts'
-import { confirmRemoval } from './dialogs.ts'
-import type { Attributes } from './dom.ts'
+import { confirm } from './dialogs.ts'
+import type { Attributes, Child } from './dom.ts'
 import { refresh } from './live.ts'
+import { peerName } from './names.ts'
 import { notify } from './notices.ts'
 import { takeInventory } from './safety.ts'
 import { changed, state } from './state.ts'
-import { formatCount, plural, quoted, shortName } from './text.ts'
+import { formatCount, plural, quoted } from './text.ts'
 import { describeRepair, type Sentence } from './wording.ts'
 
 export interface Action {
@@ -29,10 +30,11 @@ async function perform({ key, run }: Action): Promise<void> {
   refresh()
 }
 
-export function actionButton(action: Action, attributes: Attributes = {}): HTMLElement {
+/** `face` takes the place of both labels. */
+export function actionButton(action: Action, attributes: Attributes = {}, face?: Child): HTMLElement {
   const busy = state.busy.has(action.key)
   return button(
-    busy ? action.busyLabel : action.label,
+    face ?? (busy ? action.busyLabel : action.label),
     async () => {
       await perform(action)
     },
@@ -44,25 +46,26 @@ export function actionButton(action: Action, attributes: Attributes = {}): HTMLE
 export function audit(id?: string): Action {
   return {
     key: `audit ${id}`,
-    label: id === undefined ? 'Audit all' : 'Audit',
-    busyLabel: 'Auditing…',
+    label: id === undefined ? 'Check everything' : 'Check',
+    busyLabel: 'Checking…',
     async run() {
       const slots = (await call('objects/audit', { id })).objects.flatMap(object => object.slots)
       const passed = slots.filter(({ outcome }) => outcome === 'ok').length
       return {
         tone: passed === slots.length ? 'good' : 'warn',
-        text: `${formatCount(passed)} of ${plural(slots.length, 'slot')} passed the audit.`
+        text: `${formatCount(passed)} of ${plural(slots.length, 'piece')} passed the check.`
       }
     }
   }
 }
 
-export function repair(id: string | undefined, now: boolean): Action {
+/** Whoever asks for a repair does not mean to wait for offline holders. The peer does that by itself. */
+export function repair(id?: string): Action {
   return {
-    key: `repair ${id} ${now}`,
-    label: `Repair${id === undefined ? ' all' : ''}${now ? ' now' : ''}`,
+    key: `repair ${id}`,
+    label: 'Repair now',
     busyLabel: 'Repairing…',
-    run: async () => describeRepair(await call('objects/repair', { id, now }))
+    run: async () => describeRepair(await call('objects/repair', { id, now: true }))
   }
 }
 
@@ -72,12 +75,13 @@ export function remove({ id, name }: StoredObject): Action {
     label: 'Remove…',
     busyLabel: 'Removing…',
     async run() {
-      if (!(await confirmRemoval(name))) return undefined
+      const consequence = 'Every holder deletes its part, and the ID stops working for everyone. This cannot be undone.'
+      if (!(await confirm(`Remove ${quoted(name)}?`, consequence, 'Remove for good'))) return undefined
       const { pending } = await call('objects/remove', { id })
       changed({
         inventory:
           state.inventory &&
-          takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.peers)
+          takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.inventory.vaults)
       })
       const later = pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`
       return { tone: 'good', text: `Removed ${quoted(name)}.${later}` }
@@ -92,15 +96,15 @@ export function pardon(peer: string): Action {
     busyLabel: 'Pardoning…',
     async run() {
       await call('peers/pardon', { who: peer })
-      return { tone: 'good', text: `Pardoned ${shortName(peer)}, on this peer only. New reports will count again.` }
+      return { tone: 'good', text: `Pardoned ${peerName(peer)}, on this peer only. New reports will count again.` }
     }
   }
 }
 
-export async function copyId(id: string): Promise<void> {
+export async function copy(secret: string, caution: string): Promise<void> {
   try {
-    await navigator.clipboard.writeText(id)
-    notify({ tone: 'good', text: 'Copied. Any member who has this ID can read the object.' })
+    await navigator.clipboard.writeText(secret)
+    notify({ tone: 'good', text: `Copied. ${caution}` })
   } catch {
     notify({ tone: 'warn', text: 'The browser would not copy. Select the ID and copy it yourself.' })
   }

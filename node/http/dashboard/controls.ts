@@ -8,6 +8,10 @@ const ICONS = {
   quiet: 'M8 6.5a1.5 1.5 0 100 3 1.5 1.5 0 000-3',
   close: 'M4 4l8 8M12 4l-8 8',
   chevron: 'M6 4l4 4-4 4',
+  folder: 'M2 4.5v8h12v-7H7.5L6 3.5H2z',
+  file: 'M4 2h5l3 3v9H4zM9 2v3h3',
+  history: 'M8 2a6 6 0 100 12A6 6 0 008 2M8 5v3l2 1.5',
+  share: 'M9.5 3l4 3.5-4 3.5M13 6.5H8a5 5 0 00-5 5V13',
   download: 'M8 2.5v8M4.5 7.5L8 11l3.5-3.5M3 13.5h10',
   upload: 'M8 11V3M4.5 6L8 2.5 11.5 6M3 13.5h10'
 }

@@ -2,7 +2,7 @@
 export type Child = Node | string | false | null | undefined | readonly Child[]
 export type Attributes = Record<string, string | number | boolean | undefined | ((event: Event) => void)>
 
-const HANDLERS = ['onclick', 'oninput'] as const
+const HANDLERS = ['onclick', 'oninput', 'onsubmit'] as const
 
 function nodesOf(children: readonly Child[]): Node[] {
   return children.flatMap(child => {
@@ -75,6 +75,6 @@ export function patch(parent: Element, ...children: Child[]): void {
   if (!(focused instanceof HTMLElement) || focused === document.activeElement) return
   const target = focused.isConnected
     ? focused
-    : (section?.isConnected === true ? section : document).querySelector<HTMLElement>('h1, h2')
+    : (section?.isConnected === true ? section : document).querySelector<HTMLElement>('h1, h2, h3')
   target?.focus({ preventScroll: true })
 }

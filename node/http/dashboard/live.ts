@@ -2,6 +2,7 @@
 import type { PeerEvent } from '../../contract/events.ts'
 import type { PeerStatus } from '../../contract/results.ts'
 import { call, CallError, events, messageOf } from './api.ts'
+import { keepUp } from './browsing.ts'
 import { announce } from './notices.ts'
 import { Poller, sleep } from './poller.ts'
 import { takeInventory } from './safety.ts'
@@ -11,6 +12,8 @@ import { describe } from './wording.ts'
 const STATUS_EVERY_MS = 2000
 /** A listing asks every holder. */
 const LIST_EVERY_MS = 30_000
+/** The ledger asks every peer, and changes slowly. */
+const USAGE_EVERY_MS = 120_000
 const RECONNECT_MS = 2000
 export const RATES_KEPT = 60
 
@@ -35,11 +38,23 @@ function noteRate(status: PeerStatus): void {
 const listing = new Poller(LIST_EVERY_MS, async () => {
   if (state.connection !== 'live') return
   try {
-    const { objects } = await call('objects', {})
-    changed({ inventory: takeInventory(objects, state.peers), listError: undefined })
+    const [{ objects }, { vaults }] = await Promise.all([call('objects', {}), call('vaults', {})])
+    changed({ inventory: takeInventory(objects, vaults), listError: undefined })
+    browsed.soon()
   } catch (error) {
     changed({ listError: messageOf(error) })
   }
+})
+
+const browsed = new Poller(LIST_EVERY_MS, async () => {
+  if (state.connection === 'live') await keepUp()
+})
+
+const ledger = new Poller(USAGE_EVERY_MS, async () => {
+  if (state.connection !== 'live' || state.status?.role === 'reader') return
+  // The last figures stay. The look at the status says if the peer has stopped.
+  const answer = await call('swarm/usage', {}).catch(() => undefined)
+  if (answer !== undefined) changed({ usage: answer.members })
 })
 
 const overview = new Poller(STATUS_EVERY_MS, async () => {
@@ -49,24 +64,25 @@ const overview = new Poller(STATUS_EVERY_MS, async () => {
     const wasLive = state.connection === 'live'
     noteRate(status)
     changed({ connection: 'live', status, peers })
-    if (!wasLive) listing.soon()
+    if (!wasLive) for (const poller of [listing, ledger]) poller.soon()
   } catch (error) {
     changed({ connection: error instanceof CallError && error.status === 401 ? 'restarted' : 'stopped' })
   }
 })
 
 export function refresh(): void {
-  overview.soon()
-  listing.soon()
+  for (const poller of [overview, listing, ledger]) poller.soon()
 }
 
+/** A listing names neither the parts of a vault nor their holders, so any peer or unknown ID may be one. */
 function changesListing(event: PeerEvent): boolean {
-  if (event.type === 'peer') return state.inventory?.slotsByPeer.has(event.peer) ?? true
-  if (event.type === 'audited')
-    return (
-      event.id !== null && (event.health !== 'healthy' || state.inventory?.byId.get(event.id)?.health !== 'healthy')
-    )
-  return event.type !== 'repairing'
+  const { inventory } = state
+  if (inventory === undefined) return true
+  if (event.type === 'peer') return inventory.vaults.length > 0 || inventory.holders.has(event.peer)
+  if (event.type !== 'audited') return event.type !== 'repairing'
+  if (event.id === null) return false
+  const object = inventory.byId.get(event.id)
+  return [event, ...(object === undefined ? inventory.vaults : [object])].some(({ health }) => health !== 'healthy')
 }
 
 function take(event: PeerEvent, since: number): void {
@@ -98,6 +114,8 @@ export function goLive(): void {
     if (document.hidden) listening.abort()
     else refresh()
   })
+  // A backup sends no event, and whoever comes back from a terminal may have just made one.
+  window.addEventListener('focus', refresh)
   overview.soon()
   void listen()
 }

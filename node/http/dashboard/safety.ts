@@ -1,70 +1,77 @@
-import type { Health, ObjectStatus, PeerInfo, StoredObject } from '../../contract/results.ts'
-import { formatCount, plural } from './text.ts'
+import type { Health, ObjectStatus, StoredObject } from '../../contract/results.ts'
+import type { VaultInfo } from '../../contract/vault-results.ts'
+import { listed, plural, quoted } from './text.ts'
+
+export interface Condition {
+  health: Health
+  /** How many more members it can lose. */
+  survives: number
+}
+
+/** All that the verdict needs to know of an object or a vault. */
+interface Kept extends Condition {
+  name: string
+}
 
 /** Worked out once for each listing, since there may be thousands of objects. */
 export interface Inventory {
   /** Newest first. */
   objects: StoredObject[]
   byId: Map<string, StoredObject>
-  counts: Record<Health, number>
+  /** Of the objects alone. */
   bytes: number
-  /** How many members the weakest object can lose. */
-  survives: number
-  slotsByPeer: Map<string, number>
+  holders: Set<string>
+  vaults: VaultInfo[]
+  /** Vaults and objects together, the weakest first. */
+  kept: Kept[]
 }
 
+export type Tone = 'quiet' | 'good' | 'warn' | 'bad'
+
 export interface Verdict {
-  tone: 'quiet' | 'good' | 'warn' | 'bad'
+  tone: Tone
   headline: string
   detail: string
+  /** The one thing to do about it. */
+  remedy?: 'repair' | 'look-again' | 'invite'
 }
 
 export function slotsInPlace({ slots }: ObjectStatus): number {
   return slots.filter(({ outcome }) => outcome === 'ok').length
 }
 
-export function memberMap(peers: readonly PeerInfo[]): Map<string, string> {
-  return new Map(peers.map(({ peer, member }) => [peer, member]))
+export function takeInventory(oldestFirst: readonly StoredObject[], vaults: VaultInfo[]): Inventory {
+  const objects = oldestFirst.toReversed()
+  return {
+    objects,
+    byId: new Map(objects.map(object => [object.id, object])),
+    bytes: objects.reduce((sum, { size }) => sum + size, 0),
+    holders: new Set(objects.flatMap(({ slots }) => slots.map(({ peer }) => peer))),
+    vaults,
+    // A vault whose first backup has not ended has nothing to lose.
+    kept: [...vaults.filter(({ versions }) => versions > 0), ...objects].sort((a, b) => a.survives - b.survives)
+  }
 }
 
-/** How many more members can go, whichever they are. One member may hold several slots. */
-export function lossesSurvived(object: ObjectStatus, memberOf: ReadonlyMap<string, string>): number {
-  const held = new Map<string, number>()
-  for (const { peer, outcome } of object.slots) {
-    const member = memberOf.get(peer) ?? peer
-    if (outcome === 'ok') held.set(member, (held.get(member) ?? 0) + 1)
-  }
-  let spare = slotsInPlace(object) - object.code.k
-  return [...held.values()].sort((a, b) => b - a).filter(slots => (spare -= slots) >= 0).length
-}
-
-export function takeInventory(oldestFirst: readonly StoredObject[], peers: readonly PeerInfo[]): Inventory {
-  const memberOf = memberMap(peers)
-  const inventory: Inventory = {
-    objects: oldestFirst.toReversed(),
-    byId: new Map(),
-    counts: { healthy: 0, degraded: 0, lost: 0 },
-    bytes: 0,
-    survives: Infinity,
-    slotsByPeer: new Map()
-  }
-  for (const object of oldestFirst) {
-    inventory.byId.set(object.id, object)
-    inventory.counts[object.health]++
-    inventory.bytes += object.size
-    inventory.survives = Math.min(inventory.survives, lossesSurvived(object, memberOf))
-    for (const { peer } of object.slots) inventory.slotsByPeer.set(peer, (inventory.slotsByPeer.get(peer) ?? 0) + 1)
-  }
-  return inventory
+/** The verdict on one object or vault, for its row. */
+export function conditionOf({ health, survives }: Condition): { tone: Tone; word: string; margin: string } {
+  if (health === 'lost') return { tone: 'bad', word: 'Unreadable', margin: 'too few holders' }
+  if (survives === 0) return { tone: health === 'healthy' ? 'warn' : 'bad', word: 'At risk', margin: 'can lose nobody' }
+  const margin = `can lose ${plural(survives, 'member')}`
+  return health === 'healthy' ? { tone: 'good', word: 'Safe', margin } : { tone: 'warn', word: 'Needs repair', margin }
 }
 
 function anyMembers(count: number): string {
   return count === 1 ? 'any one member' : `any ${count} members`
 }
 
-/** The answer to "are my files safe?". */
-export function verdictOn({ objects, counts: { degraded, lost }, survives }: Inventory): Verdict {
-  if (objects.length === 0) {
+function namesOf(kept: readonly Kept[]): string {
+  return listed(kept.map(({ name }) => quoted(name)))
+}
+
+/** The answer to "are my files safe?". `away` names the members that hold some of them and are offline. */
+export function verdictOn({ kept }: Inventory, away: readonly string[]): Verdict {
+  if (kept.length === 0) {
     return {
       tone: 'quiet',
       headline: 'Nothing stored yet.',
@@ -73,39 +80,48 @@ export function verdictOn({ objects, counts: { degraded, lost }, survives }: Inv
         'so that it outlasts the loss of several.'
     }
   }
-  if (lost > 0) {
+  const lost = kept.filter(({ health }) => health === 'lost')
+  const degraded = kept.filter(({ health }) => health === 'degraded')
+  const marginless = kept.filter(({ survives }) => survives === 0)
+  const cause = away.length === 0 ? '' : `${listed(away)} ${away.length === 1 ? 'is' : 'are'} offline. `
+  const margin = anyMembers(kept[0].survives)
+
+  if (lost.length > 0) {
     return {
       tone: 'bad',
-      headline: `${plural(lost, 'object')} cannot be read right now.`,
-      detail: 'Too few slots are within reach. Holders that are only offline bring their slots back when they return.'
+      headline: 'Some files cannot be read right now.',
+      detail: `${cause}Too little of ${namesOf(lost)} is within reach. Members that are only offline bring their part back when they return.`,
+      remedy: degraded.length > 0 ? 'repair' : 'look-again'
     }
   }
-  if (degraded === 0) {
-    return survives === 0
-      ? {
-          tone: 'warn',
-          headline: 'Your files have no safety margin.',
-          detail:
-            'Every slot is in place, but losing one member could lose data. ' +
-            'Store them again once the swarm has more members.'
-        }
-      : {
-          tone: 'good',
-          headline: 'Your files are safe.',
-          detail: `Every slot is in place. You could lose ${anyMembers(survives)} and still read everything.`
-        }
+  if (marginless.some(({ health }) => health === 'degraded')) {
+    return {
+      tone: 'bad',
+      headline: 'Your files are readable, but at risk.',
+      detail: `${cause}Losing one more member could put ${namesOf(marginless)} out of reach.`,
+      remedy: 'repair'
+    }
   }
-  const verb = degraded === 1 ? 'needs' : 'need'
-  const short = `${formatCount(degraded)} of ${plural(objects.length, 'object')} ${verb} repair.`
-  return survives === 0
-    ? {
-        tone: 'bad',
-        headline: 'Your files are readable, but at risk.',
-        detail: `${short} Losing one more member could put data out of reach.`
-      }
-    : {
-        tone: 'warn',
-        headline: 'Your files are safe, with less to spare.',
-        detail: `${short} You could still lose ${anyMembers(survives)} and read everything.`
-      }
+  if (marginless.length > 0) {
+    return {
+      tone: 'warn',
+      headline: 'Your files have no safety margin.',
+      detail: `Losing one member could lose ${namesOf(marginless)}. A margin takes more members to spread over.`,
+      remedy: degraded.length > 0 ? 'repair' : 'invite'
+    }
+  }
+  if (degraded.length > 0) {
+    const need = degraded.length === 1 ? 'needs' : 'need'
+    return {
+      tone: 'warn',
+      headline: 'Your files are safe, with less to spare.',
+      detail: `${cause}${namesOf(degraded)} ${need} repair. You could still lose ${margin} and read everything.`,
+      remedy: 'repair'
+    }
+  }
+  return {
+    tone: 'good',
+    headline: 'Your files are safe.',
+    detail: `You could lose ${margin} and still read everything.`
+  }
 }

@@ -1,5 +1,9 @@
+import type { Entry } from '../../../protocols/format/entry.ts'
+import type { MemberUsage } from '../../contract/community-results.ts'
 import type { PeerInfo, PeerStatus } from '../../contract/results.ts'
+import type { VersionInfo } from '../../contract/vault-results.ts'
 import { History } from './history.ts'
+import type { Place } from './places.ts'
 import type { Inventory } from './safety.ts'
 
 /** `no-link`: opened without one. `expired`: its ticket was refused. `restarted`: the peer has a new token. */
@@ -20,11 +24,36 @@ export interface Rate {
   bytesOut: number
 }
 
+/** A place that is being browsed. It has entries or an error once the peer has answered. */
+export interface Folder extends Place {
+  entries?: Entry[]
+  error?: string
+  /** The place is a file, and its one entry is itself. */
+  isFile: boolean
+  /** How many entries are drawn. */
+  shown: number
+}
+
+export interface OpenVault {
+  name: string
+  /** Newest first. */
+  versions?: VersionInfo[]
+  error?: string
+  /** Within one of the versions. */
+  folder?: Folder
+  /** How many versions are drawn. */
+  shown: number
+}
+
 interface State {
   connection: Connection
   status?: PeerStatus
   peers: PeerInfo[]
   inventory?: Inventory
+  usage?: MemberUsage[]
+  openVault?: OpenVault
+  /** What came of the ID or link that was last pasted. */
+  received: { opening?: boolean; folder?: Folder; error?: string }
   /** Why the last listing failed. */
   listError?: string
   /** Bytes per second, oldest first. */
@@ -44,6 +73,7 @@ interface State {
 export const state: State = {
   connection: 'opening',
   peers: [],
+  received: {},
   rates: [],
   history: new History(),
   uploads: [],

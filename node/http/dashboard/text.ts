@@ -3,7 +3,7 @@
 const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
 const SIZE_PREFIXES = 'KMGTP'
 
-function bytesOf(character: string): number[] {
+export function bytesOf(character: string): number[] {
   const unit = character.charCodeAt(0)
   return unit >= 0xdc80 && unit <= 0xdcff ? [unit - 0xdc00] : [...new TextEncoder().encode(character)]
 }
@@ -34,6 +34,25 @@ export function formatCount(count: number): string {
 
 export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`
+}
+
+const MOST_LISTED = 3
+const LIST = new Intl.ListFormat('en-GB')
+
+/** The first few, and a count of the rest. */
+export function listed(items: readonly string[]): string {
+  const rest = items.length - (MOST_LISTED - 1)
+  return LIST.format(
+    items.length > MOST_LISTED ? [...items.slice(0, MOST_LISTED - 1), `${formatCount(rest)} more`] : items
+  )
+}
+
+const INTERVALS = { day: 86_400_000, hour: 3_600_000, minute: 60_000, second: 1000 }
+
+/** What follows "every", in the largest unit that divides it. */
+export function formatInterval(ms: number): string {
+  const [unit, size] = Object.entries(INTERVALS).find(([, each]) => ms % each === 0) ?? ['second', 1000]
+  return ms === size ? unit : plural(ms / size, unit)
 }
 
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: 'short' })

@@ -23,7 +23,7 @@ export function activityView(): HTMLElement {
     'Activity',
     h('p', { class: 'hint' }, state.connection === 'live' ? 'Live' : 'Paused'),
     lines.length === 0
-      ? h('p', { class: 'empty' }, 'Audits and repairs appear here as they happen.')
+      ? h('p', { class: 'empty' }, 'Checks and repairs appear here as they happen.')
       : h('ol', { tabindex: 0, 'aria-label': 'Recent events, newest first' }, lines.map(lineView))
   )
 }

@@ -23,8 +23,10 @@ function weftThread({ slots }: StoredObject, row: number, places: ReadonlyMap<st
   })
 }
 
-export function loomView(): HTMLElement {
-  const objects = state.inventory?.objects ?? []
+export function loomView(): Child {
+  const { objects = [], vaults = [] } = state.inventory ?? {}
+  // Vaults are not drawn, and a bare loom would say that nothing is stored.
+  if (objects.length === 0 && vaults.length > 0) return undefined
   const shown = [
     ...objects.filter(({ health }) => health !== 'healthy'),
     ...objects.filter(({ health }) => health === 'healthy')
@@ -62,6 +64,6 @@ export function loomView(): HTMLElement {
       ),
       shown.map((object, row) => weftThread(object, row, places, pitch))
     ),
-    h('figcaption', {}, 'Peers run down, objects across. Each stitch is a slot.')
+    h('figcaption', {}, 'Members run down, stored files across. Each stitch is a piece.')
   )
 }

@@ -1,14 +1,14 @@
 import { button, icon, prose, section } from './controls.ts'
-import { h, type Child } from './dom.ts'
-import { refresh } from './live.ts'
+import { byId, h, type Child } from './dom.ts'
 import type { Inventory } from './safety.ts'
 import { changed, state, type Upload } from './state.ts'
 import { formatCount, formatSize, plural, printable } from './text.ts'
-import { dismiss } from './uploads.ts'
+import { canStore, dismiss } from './uploads.ts'
 import { objectView } from './view-object.ts'
-import { slotLegend } from './view-slots.ts'
 
 const PAGE_OBJECTS = 20
+/** So few need no search. */
+const FEW_OBJECTS = 8
 const UPLOADS_SHOWN = 6
 
 function stageOf({ fraction, size }: Upload): string {
@@ -64,8 +64,9 @@ function uploadsView(): Child {
   )
 }
 
-function filters({ counts }: Inventory): HTMLElement {
+function filters({ objects }: Inventory): HTMLElement {
   const { onlyAiling, query } = state
+  const ailing = objects.filter(({ health }) => health !== 'healthy').length
   const oninput = ({ target }: Event): void => {
     changed({ query: (target as HTMLInputElement).value, page: 0 })
   }
@@ -79,20 +80,21 @@ function filters({ counts }: Inventory): HTMLElement {
       'aria-label': 'Find by name or ID',
       oninput
     }),
-    button(
-      `Needs repair (${formatCount(counts.degraded + counts.lost)})`,
-      () => {
-        changed({ onlyAiling: !onlyAiling, page: 0 })
-      },
-      { 'aria-pressed': onlyAiling }
-    )
+    (ailing > 0 || onlyAiling) &&
+      button(
+        `Needs repair (${formatCount(ailing)})`,
+        () => {
+          changed({ onlyAiling: !onlyAiling, page: 0 })
+        },
+        { 'aria-pressed': onlyAiling }
+      )
   )
 }
 
 function pager(page: number, pages: number, total: number): HTMLElement {
   return h(
     'nav',
-    { class: 'pager', 'aria-label': 'Pages of objects' },
+    { class: 'pager', 'aria-label': 'Pages of stored files' },
     button(
       'Newer',
       () => {
@@ -132,11 +134,21 @@ function listView({ objects }: Inventory): Child {
   return [
     h(
       'ul',
-      { class: 'object-list', 'aria-label': 'Objects' },
+      { class: 'rows', 'aria-label': 'Stored files' },
       matches.slice(page * PAGE_OBJECTS, (page + 1) * PAGE_OBJECTS).map(objectView)
     ),
-    h('div', { class: 'foot' }, slotLegend(), pages > 1 && pager(page, pages, matches.length))
+    pages > 1 && pager(page, pages, matches.length)
   ]
+}
+
+function storeButtons(): HTMLElement {
+  const inactive = !canStore()
+  return h(
+    'div',
+    { class: 'buttons' },
+    button([icon('upload'), 'Store files'], () => byId('pick-files').click(), { inactive }),
+    button('Store a folder', () => byId('pick-folder').click(), { inactive })
+  )
 }
 
 function emptyView(): HTMLElement {
@@ -144,17 +156,14 @@ function emptyView(): HTMLElement {
     return h(
       'p',
       { class: 'empty' },
-      state.listError === undefined
-        ? 'Asking the holders…'
-        : ['The list could not be fetched.', button('Try again', refresh)]
+      state.listError === undefined ? 'Asking the holders…' : 'The list could not be fetched.'
     )
   }
-  if (state.status?.role === 'reader') return h('p', { class: 'empty' }, 'A reader has no objects of its own.')
   return h(
     'p',
     { class: 'empty' },
     h('strong', {}, 'Drop files or folders anywhere on this page'),
-    'Each becomes one object, with an ID that reads it back.'
+    'Each is stored as it is now, with an ID that reads it back.'
   )
 }
 
@@ -162,11 +171,15 @@ export function objectsView(): HTMLElement {
   const inventory = state.inventory?.objects.length === 0 ? undefined : state.inventory
   return section(
     'objects',
-    'My objects',
-    inventory && [
-      h('p', { class: 'hint' }, `${plural(inventory.objects.length, 'object')}, ${formatSize(inventory.bytes)}`),
-      filters(inventory)
+    'Stored files',
+    [
+      inventory &&
+        h('p', { class: 'hint' }, `${plural(inventory.objects.length, 'item')}, ${formatSize(inventory.bytes)}`),
+      storeButtons()
     ],
+    inventory &&
+      (inventory.objects.length > FEW_OBJECTS || state.query !== '' || state.onlyAiling) &&
+      filters(inventory),
     uploadsView(),
     inventory === undefined ? emptyView() : listView(inventory)
   )

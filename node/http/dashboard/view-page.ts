@@ -1,12 +1,17 @@
+import type { PeerStatus } from '../../contract/results.ts'
 import { button, icon, prose } from './controls.ts'
-import { offerInvites } from './dialogs.ts'
+import { offerInvites } from './dialog-invite.ts'
 import { h, type Child } from './dom.ts'
+import { memberName } from './names.ts'
 import { state, type Connection } from './state.ts'
-import { printable, shortName } from './text.ts'
+import { printable } from './text.ts'
 import { activityView } from './view-activity.ts'
 import { membersView } from './view-members.ts'
 import { objectsView } from './view-objects.ts'
 import { peerView } from './view-peer.ts'
+import { receivedView } from './view-received.ts'
+import { usageView } from './view-usage.ts'
+import { vaultsView } from './view-vaults.ts'
 import { verdictView } from './view-verdict.ts'
 
 const CLOSED: Record<Exclude<Connection, 'live'>, [headline: string, advice: string]> = {
@@ -20,6 +25,10 @@ const CLOSED: Record<Exclude<Connection, 'live'>, [headline: string, advice: str
   stopped: ['Your peer has stopped.', 'Run `weft ui` to start it and get a new link.']
 }
 
+const KEY_REMINDER =
+  'Your recovery key is only on this machine. Lose both, and all that you store is gone. ' +
+  'Run `weft key export > weft-recovery.txt`, and keep that file somewhere else.'
+
 function masthead(withPeer: boolean): HTMLElement {
   const status = withPeer ? state.status : undefined
   return h(
@@ -31,14 +40,15 @@ function masthead(withPeer: boolean): HTMLElement {
         'p',
         { class: 'whoami' },
         h('bdi', {}, printable(status.swarmName)),
-        h('span', {}, `${status.role} · `, h('span', { class: 'id', title: status.peer }, shortName(status.peer)))
+        h('span', {}, h('bdi', { title: status.peer }, memberName(status.member)), ` · ${status.role}`)
       ),
     status?.role === 'steward' && button('Invite…', offerInvites, { inactive: state.connection !== 'live' })
   )
 }
 
-function problemsView(): HTMLElement {
-  const problems = state.connection === 'live' ? (state.status?.problems ?? []) : []
+function problemsView({ role, keyExported, problems: reported }: PeerStatus): HTMLElement {
+  const reminders = keyExported || role === 'reader' ? [] : [KEY_REMINDER]
+  const problems = state.connection === 'live' ? [...reported, ...reminders] : []
   return h(
     'div',
     { class: 'problems', role: 'alert' },
@@ -65,12 +75,18 @@ export function pageView(): Child {
       'main',
       { class: `open ${connection}` },
       verdictView(),
-      problemsView(),
+      problemsView(status),
       h(
         'div',
         { class: 'columns' },
-        h('div', { class: 'wide' }, objectsView(), activityView()),
-        h('div', { class: 'narrow' }, membersView(), peerView(status))
+        h(
+          'div',
+          { class: 'wide' },
+          status.role !== 'reader' && [vaultsView(), objectsView()],
+          receivedView(),
+          usageView()
+        ),
+        h('div', { class: 'narrow' }, membersView(status), peerView(status), activityView())
       )
     )
   ]

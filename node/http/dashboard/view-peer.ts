@@ -3,7 +3,7 @@ import { icon, prose, section } from './controls.ts'
 import { h, svg, type Child } from './dom.ts'
 import { RATES_KEPT } from './live.ts'
 import { state, type Rate } from './state.ts'
-import { formatSize, plural } from './text.ts'
+import { formatSize } from './text.ts'
 
 const REACH = {
   direct: ['good', 'Directly'],
@@ -50,7 +50,7 @@ function trafficFact(name: string, direction: keyof Rate, status: PeerStatus): H
 }
 
 export function peerView(status: PeerStatus): HTMLElement {
-  const { usedBytes, capacityBytes, shares, reachable, advice } = status
+  const { usedBytes, capacityBytes, reachable, advice } = status
   const [tone, reach] = REACH[reachable]
   return section(
     'peer',
@@ -66,11 +66,8 @@ export function peerView(status: PeerStatus): HTMLElement {
       ),
       capacityBytes > 0 &&
         fact(
-          'Space',
-          [
-            formatSize(usedBytes),
-            h('span', { class: 'hint' }, ` of ${formatSize(capacityBytes)} · ${plural(shares, 'share')}`)
-          ],
+          'Room given',
+          [formatSize(usedBytes), h('span', { class: 'hint' }, ` of ${formatSize(capacityBytes)}`)],
           h('progress', { value: usedBytes, max: capacityBytes, 'aria-label': 'Space used' })
         ),
       trafficFact('Received', 'bytesIn', status),

@@ -1,7 +1,9 @@
-import type { Outcome, SlotStatus, StoredObject } from '../../contract/results.ts'
-import { h, svg } from './dom.ts'
+import type { ObjectStatus, Outcome, SlotStatus } from '../../contract/results.ts'
+import { h, svg, type Child } from './dom.ts'
+import { peerName } from './names.ts'
+import { slotsInPlace } from './safety.ts'
 import { state } from './state.ts'
-import { shortName } from './text.ts'
+import { plural, printable } from './text.ts'
 
 type Look = Outcome | 'rebuilding'
 
@@ -15,42 +17,47 @@ const LOOKS: Record<Look, { word: string; mark?: string }> = {
   rebuilding: { word: 'rebuilding', mark: 'M6 14V6M3.5 8.5L6 6l2.5 2.5' }
 }
 
-export function lookOf(id: string, { slot, outcome }: SlotStatus): Look {
-  return state.history.slotsInRepair(id).includes(slot) ? 'rebuilding' : outcome
-}
-
-export function wordFor(look: Look): string {
-  return LOOKS[look].word
-}
-
-export function slotGlyph(look: Look, title?: string): SVGElement {
+function slotGlyph(look: Look): SVGElement {
   const { mark } = LOOKS[look]
   return svg(
     'svg',
     { class: `slot ${look}`, viewBox: '0 0 12 20', 'aria-hidden': true },
-    title !== undefined && svg('title', {}, title),
     svg('rect', { x: 0.75, y: 0.75, width: 10.5, height: 18.5, rx: 3.5 }),
     mark !== undefined && svg('path', { d: mark })
   )
 }
 
-export function slotStrip({ id, slots }: StoredObject): HTMLElement {
-  const looks = slots.map(slot => lookOf(id, slot))
-  const summary = [...new Set(looks)]
-    .sort()
-    .map(look => `${looks.filter(each => each === look).length} ${wordFor(look)}`)
-    .join(', ')
+function slotLine(id: string, { slot, peer, generation, outcome }: SlotStatus): HTMLElement {
+  const look = state.history.slotsInRepair(id).includes(slot) ? 'rebuilding' : outcome
+  const holder = state.peers.find(each => each.peer === peer)
+  const hasLeft = holder?.state === 'left'
+  const notes = [
+    `Slot ${slot}: ${hasLeft && look === 'offline' ? 'left' : LOOKS[look].word}`,
+    !hasLeft && holder?.standing !== 'good' && holder?.standing,
+    generation > 0 && `rebuilt ${generation}×`
+  ]
   return h(
-    'span',
-    { class: 'strip', role: 'img', 'aria-label': `Slots: ${summary}` },
-    slots.map(({ slot, peer }, i) => slotGlyph(looks[i], `Slot ${slot} on ${shortName(peer)}: ${wordFor(looks[i])}`))
+    'li',
+    {},
+    slotGlyph(look),
+    h('span', {}, h('bdi', { title: peer }, peerName(peer)), h('small', {}, notes.filter(Boolean).join(', ')))
   )
 }
 
-export function slotLegend(): HTMLElement {
-  return h(
-    'p',
-    { class: 'legend', 'aria-hidden': true },
-    (Object.keys(LOOKS) as Look[]).map(look => h('span', {}, slotGlyph(look), wordFor(look)))
-  )
+/** Who holds each piece of an object, and under which code. */
+export function slotsView(object: ObjectStatus): Child {
+  const { id, code, slots } = object
+  return [
+    h(
+      'p',
+      {},
+      `Any ${code.k} of its ${plural(code.n, 'piece')} can restore it. In place: ${slotsInPlace(object)}. `,
+      h('span', { class: 'hint' }, `Code: ${printable(code.name)}.`)
+    ),
+    h(
+      'ul',
+      { class: 'holders', 'aria-label': 'Slots' },
+      slots.map(slot => slotLine(id, slot))
+    )
+  ]
 }

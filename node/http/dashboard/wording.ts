@@ -1,33 +1,34 @@
 import type { PeerEvent } from '../../contract/events.ts'
 import type { RepairResult } from '../../contract/results.ts'
-import type { Verdict } from './safety.ts'
+import { memberName, peerName } from './names.ts'
+import type { Tone } from './safety.ts'
 import { state } from './state.ts'
-import { capitalised, formatCount, formatDayAndTime, formatSize, plural, printable, quoted, shortName } from './text.ts'
+import { capitalised, formatCount, formatSize, plural, printable, quoted } from './text.ts'
 
 export interface Sentence {
-  tone: Verdict['tone']
+  tone: Tone
   text: string
 }
 
 const AUDITS = {
-  healthy: ['good', 'every slot passed'],
-  degraded: ['warn', 'not every slot passed'],
-  lost: ['bad', 'too few slots passed']
+  healthy: ['good', 'all is in place'],
+  degraded: ['warn', 'some pieces are missing'],
+  lost: ['bad', 'too many pieces are missing']
 } as const
 const LIES = {
   read: 'sent wrong bytes in a read',
-  audit: 'gave a false proof in an audit',
+  audit: 'gave a false proof in a check',
   repair: 'sent wrong bytes in a repair'
 }
 
 function objectName(id: string | null): string {
-  if (id === null) return 'another member’s object'
+  if (id === null) return 'another member’s data'
   const name = state.inventory?.byId.get(id)?.name
-  return name === undefined ? 'an object' : quoted(name)
+  return name === undefined ? 'your data' : quoted(name)
 }
 
-function slotList(slots: readonly number[]): string {
-  return `${slots.length === 1 ? 'slot' : 'slots'} ${slots.join(', ')}`
+function pieces(slots: readonly number[]): string {
+  return slots.length === 1 ? 'a piece' : plural(slots.length, 'piece')
 }
 
 /** `count` is how many events like this one came in a row. */
@@ -37,11 +38,11 @@ export function describe(event: PeerEvent, count: number): Sentence {
       return {
         tone: 'quiet',
         text:
-          `${count > 1 ? `${formatCount(count)} peers` : shortName(event.peer)} ` +
+          `${count > 1 ? `${formatCount(count)} peers` : peerName(event.peer)} ` +
           `${event.online ? 'came online' : 'went offline'}.`
       }
     case 'standing': {
-      const who = shortName(state.peers.find(({ member }) => member === event.member)?.peer ?? event.member)
+      const who = memberName(event.member)
       return event.standing === 'good'
         ? { tone: 'good', text: `${who} is in good standing again.` }
         : { tone: event.standing === 'banned' ? 'bad' : 'warn', text: `${who} is now ${event.standing}.` }
@@ -51,28 +52,28 @@ export function describe(event: PeerEvent, count: number): Sentence {
     case 'widened':
       return { tone: 'good', text: `Spread ${objectName(event.id)} over ${plural(event.slots, 'member')}.` }
     case 'keeper-caught':
-      return { tone: 'bad', text: `Dismissed a keeper that wrote wrong shares of ${objectName(event.id)}.` }
+      return { tone: 'bad', text: `Dismissed a keeper that wrote wrong pieces of ${objectName(event.id)}.` }
     case 'removed':
-      return { tone: 'quiet', text: 'Removed an object.' }
+      return { tone: 'quiet', text: 'Removed something that you had stored.' }
     case 'lie':
-      return { tone: 'bad', text: `${shortName(event.peer)} ${LIES[event.kind]}.` }
+      return { tone: 'bad', text: `${peerName(event.peer)} ${LIES[event.kind]}.` }
     case 'audited':
       return {
         tone: AUDITS[event.health][0],
-        text: `${count > 1 ? plural(count, 'audit') : `Audited ${objectName(event.id)}`}: ${AUDITS[event.health][1]}.`
+        text: `${count > 1 ? plural(count, 'check') : `Checked ${objectName(event.id)}`}: ${AUDITS[event.health][1]}.`
       }
     case 'repairing':
-      return { tone: 'quiet', text: `Began to rebuild ${slotList(event.slots)} of ${objectName(event.id)}.` }
+      return { tone: 'quiet', text: `Began to rebuild ${pieces(event.slots)} of ${objectName(event.id)}.` }
     case 'repaired':
       return {
         tone: 'good',
-        text: `Rebuilt slot ${event.slot} of ${objectName(event.id)} on ${shortName(event.peer)}.`
+        text: `Rebuilt a piece of ${objectName(event.id)} on ${peerName(event.peer)}.`
       }
     case 'repair-failed':
       return {
         tone: 'bad',
         text:
-          `Could not rebuild ${slotList(event.slots)} of ${objectName(event.id)}. ` +
+          `Could not rebuild ${pieces(event.slots)} of ${objectName(event.id)}. ` +
           `${printable(capitalised(event.reason).replaceAll('\n', ' '))}`
       }
     default:
@@ -80,17 +81,11 @@ export function describe(event: PeerEvent, count: number): Sentence {
   }
 }
 
-export function describeRepair({ repaired, waiting, failed, liars, networkBytes }: RepairResult): Sentence {
-  const soonest = waiting.reduce((least, { until }) => Math.min(least, until), Infinity)
+export function describeRepair({ repaired, failed, liars, networkBytes }: RepairResult): Sentence {
   const parts = [
-    repaired.length > 0 && `Rebuilt ${plural(repaired.length, 'slot')}, moving ${formatSize(networkBytes)}.`,
-    liars.length > 0 && `Caught lying: ${liars.map(shortName).join(', ')}.`,
-    waiting.length > 0 &&
-      `Left ${plural(waiting.length, 'offline slot')} alone until ${formatDayAndTime(soonest)}, ` +
-        'in case the holder returns. “Repair now” does not wait.',
-    failed.length > 0 && `${plural(failed.length, 'slot')} could not be rebuilt. ${capitalised(failed[0].reason)}`
+    repaired.length > 0 && `Rebuilt ${plural(repaired.length, 'piece')}, moving ${formatSize(networkBytes)}.`,
+    liars.length > 0 && `Caught lying: ${liars.map(peerName).join(', ')}.`,
+    failed.length > 0 && `${plural(failed.length, 'piece')} could not be rebuilt. ${capitalised(failed[0].reason)}`
   ]
-  const text = parts.filter(Boolean).join(' ') || 'Nothing needed repair.'
-  if (failed.length > 0) return { tone: 'bad', text }
-  return { tone: waiting.length > 0 ? 'warn' : 'good', text }
+  return { tone: failed.length > 0 ? 'bad' : 'good', text: parts.filter(Boolean).join(' ') || 'Nothing needed repair.' }
 }
