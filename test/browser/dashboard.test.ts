@@ -14,7 +14,7 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
   const headline = async (on = page) => await on.getByRole('heading', { level: 1 }).textContent()
   const button = (name, within = page) => within.getByRole('button', { name, exact: true })
   const row = name => page.locator('.object').filter({ hasText: name })
-  const slots = async name => await row(name).getByRole('img').getAttribute('aria-label')
+  const health = async name => await row(name).locator('.health > span').textContent()
   const stored = async name => (await owner.list()).find(object => object.name === name)
   const focused = async () =>
     await page.evaluate(() => document.activeElement.getAttribute('aria-label') ?? document.activeElement.textContent)
@@ -68,8 +68,9 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     writeFileSync(path, bytes)
     await drop(page, path)
 
-    await expect.poll(() => slots('harvest.bin')).toBe('Slots: 5 in place')
+    await expect.poll(() => health('harvest.bin')).toBe('Safe')
     expect(await headline()).toBe('Your files are safe.')
+    expect(await page.locator('main').textContent()).not.toMatch(/slot/i)
   })
 
   it('shows a peer turn suspect, says why, and pardons it', async () => {
@@ -84,7 +85,7 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     await expect.poll(() => member.textContent()).toMatch(/Suspect.*Reported by 1 member, last for a false proof/)
     await orderFault(devnet.dir, devnet.index(liar), 'none')
     await member.getByRole('button', { name: 'Pardon' }).click()
-    await expect.poll(() => member.textContent()).toMatch(/Good$/)
+    await expect.poll(() => member.textContent()).toBe(`${liar.slice(-6)}online`)
   })
 
   it('shows a slot break and heal, by keyboard alone, and keeps the focus meanwhile', async () => {
@@ -100,23 +101,21 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe(id)
 
     await devnet.kill(peer)
-    await expect.poll(() => slots('harvest.bin')).toBe('Slots: 1 offline, 4 in place')
+    await expect.poll(() => health('harvest.bin')).toBe('Needs repair')
+    await row('harvest.bin').getByText('Slot 1: offline').waitFor()
     expect(await headline()).toBe('Your files are safe, with less to spare.')
     expect(await focused()).toBe('Copy ID')
     expect(await page.evaluate(() => getComputedStyle(document.activeElement).outlineStyle)).toBe('solid')
 
-    await tabTo('Audit')
+    await tabTo('Check')
     await page.keyboard.press('Enter')
-    await page.getByText('4 of 5 slots passed the audit.').waitFor()
-    await tabTo('Repair')
-    await page.keyboard.press('Enter')
-    await page.getByText('Left 1 offline slot alone').waitFor()
+    await page.getByText('4 of 5 pieces passed the check.').waitFor()
     await tabTo('Repair now')
     await page.keyboard.press('Enter')
-    await expect.poll(() => slots('harvest.bin')).toBe('Slots: 5 in place')
+    await expect.poll(() => health('harvest.bin')).toBe('Safe')
     expect(await headline()).toBe('Your files are safe.')
-    await page.getByRole('region', { name: 'Activity' }).getByText('Rebuilt slot 1 of “harvest.bin”').waitFor()
-    expect(await focused()).toBe('My objects')
+    await page.getByRole('region', { name: 'Activity' }).getByText('Rebuilt a piece of “harvest.bin”').waitFor()
+    expect(await focused()).toBe('Stored files')
   })
 
   it('downloads the same bytes', async () => {
@@ -190,7 +189,7 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
   it('lets only a steward invite', async () => {
     await button('Invite…').click()
     await page.getByRole('button', { name: 'As a member' }).click()
-    expect(await page.getByRole('dialog').getByRole('textbox').inputValue()).toMatch(/^weft join \S{100,}$/)
+    expect(await page.getByLabel('The text to send').inputValue()).toMatch(/^weft join \S{100,}$/)
     await button('Done').click()
 
     const other = await anotherTab()

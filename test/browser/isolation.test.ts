@@ -119,7 +119,7 @@ describe('pages that are not the dashboard', needs(CHROMIUM), () => {
     expect(outcomes).toEqual(Array(6).fill(''))
     expect((await peer.list()).map(object => object.id)).toContain(id)
     await page.goto(link)
-    await page.getByRole('heading', { name: 'My objects' }).waitFor()
+    await page.getByRole('heading', { name: 'Stored files' }).waitFor()
   })
 
   it('a page from another local origin cannot frame the dashboard', async () => {

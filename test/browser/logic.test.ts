@@ -2,8 +2,10 @@ import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
 import { formatSize } from '../../node/base/units.ts'
 import { History } from '../../node/http/dashboard/history.ts'
+import { gatewayPath, parsePlace } from '../../node/http/dashboard/places.ts'
 import { takeInventory, verdictOn } from '../../node/http/dashboard/safety.ts'
 import * as text from '../../node/http/dashboard/text.ts'
+import { decodeName } from '../../node/http/gateway/listing.ts'
 import { printable } from '../../protocols/format/names.ts'
 
 describe("the dashboard's text", () => {
@@ -23,29 +25,66 @@ describe("the dashboard's text", () => {
 })
 
 describe('the verdict', () => {
-  /** One letter for each slot's holder; a capital is offline. A read needs three. */
-  function verdict(holders: string, health: string) {
-    const slots = [...holders].map((peer, slot) => ({ slot, peer, outcome: peer < 'a' ? 'offline' : 'ok' }))
-    return verdictOn(
-      takeInventory(
-        [{ id: 'x', size: 1, health, code: { n: slots.length, k: 3 }, slots }],
-        [
-          { peer: 'y', member: 'm' },
-          { peer: 'z', member: 'm' }
-        ]
-      )
-    )
-  }
+  const kept = (name, health, survives) => ({ id: name, name, size: 1, slots: [], versions: 1, health, survives })
+  const SAFE = kept('safe', 'healthy', 3)
 
   it.each([
-    ['abcde', 'healthy', 'any 2 members'],
-    ['abcyz', 'healthy', 'any one member'],
-    ['aaabc', 'healthy', 'losing one member could lose data'],
-    ['abcdE', 'degraded', 'still lose any one member'],
-    ['abcDE', 'degraded', 'Losing one more member'],
-    ['abCDE', 'lost', 'Too few slots']
-  ])('counts members, not slots: %s', (holders, health, words) => {
-    expect(verdict(holders, health).detail).toContain(words)
+    ['healthy', 2, 'good', undefined, 'You could lose any 2 members'],
+    ['healthy', 0, 'warn', 'invite', 'Losing one member could lose “x”.'],
+    ['degraded', 1, 'warn', 'repair', 'attic is offline. “x” needs repair. You could still lose any one member'],
+    ['degraded', 0, 'bad', 'repair', 'Losing one more member could put “x” out of reach.'],
+    ['lost', 0, 'bad', 'look-again', 'attic is offline. Too little of “x” is within reach.']
+  ])('names an object or a vault that is %s and can lose %i', (health, survives, tone, remedy, words) => {
+    const weakest = kept('x', health, survives)
+    for (const inventory of [takeInventory([weakest], [SAFE]), takeInventory([SAFE], [weakest])]) {
+      const verdict = verdictOn(inventory, ['attic'])
+      expect([verdict.tone, verdict.remedy, verdict.detail]).toEqual([tone, remedy, expect.stringContaining(words)])
+    }
+  })
+
+  it('names the weakest few of many, and offers a repair while any can be repaired', () => {
+    const ailing = [2, 2, 1, 2, 2].map((survives, i) => kept(`${i}`, 'degraded', survives))
+    expect(verdictOn(takeInventory([], ailing), []).detail).toMatch(/^“2”, “0” and 3 more need repair/)
+    expect(verdictOn(takeInventory([kept('x', 'lost', 0)], ailing), []).remedy).toBe('repair')
+  })
+
+  it('does not call all safe while a part that only an earlier backup needs is at risk', () => {
+    expect(verdictOn(takeInventory([], [{ ...SAFE, versions: 2 }], 1), [])).toMatchObject({
+      headline: 'Some earlier backups are at risk.',
+      remedy: 'repair'
+    })
+  })
+
+  it('takes no vault that has no backup yet for one at risk', () => {
+    expect(verdictOn(takeInventory([SAFE], [{ ...kept('new', 'healthy', 0), versions: 0 }]), []).tone).toBe('good')
+  })
+})
+
+describe('what is pasted', () => {
+  it.each([
+    [' WEFT1qq\n> qq. ', 'weft1qqqq', ''],
+    ['“weftlink1qq/a b//c/”', 'weftlink1qq', 'a b/c'],
+    ["weft1qq/rock 'n'", 'weft1qq', "rock 'n'"],
+    ['https://files.example.org/share/weft/weft1qq/%c3%bc%20x/?page=2', 'weft1qq', 'ü x'],
+    ['http://127.0.0.1:1/weft/weft1qq/caf%e9', 'weft1qq', '']
+  ])('is read from %j', (pasted, head, path) => {
+    expect(parsePlace(pasted)).toEqual({ head, path })
+  })
+
+  it.each([
+    ['', 'not an ID or a link'],
+    ['weft1photos:', 'not an ID or a link'],
+    ['https://example.org/', 'not an ID or a link'],
+    ['weft join weftinvite1qq', 'an invite'],
+    ['weftkey1qq', 'a recovery key']
+  ])('is refused if it is %j', (pasted, words) => {
+    expect(() => parsePlace(pasted)).toThrow(words)
+  })
+
+  it('has an address that the gateway reads back, whatever its name', () => {
+    const path = 'a%41 #?\\\n/🧵\udce9'
+    const { pathname } = new URL(gatewayPath({ head: 'weft1qq', path }), 'http://127.0.0.1')
+    expect(decodeName(pathname)).toBe(`/weft/weft1qq/${path}`)
   })
 })
 

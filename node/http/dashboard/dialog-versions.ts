@@ -38,11 +38,11 @@ export async function showChanges(before: VersionInfo, version: VersionInfo): Pr
       h('bdi', {}, printable(path) || '(the top)'),
       downloadLink({ head: (change === 'removed' ? before : version).id, path }, printable(path))
     )
-  await showAnswer(`Changes on ${formatDayAndTime(version.at)}`, async () => {
+  await showAnswer('What changed', async () => {
     const { changes } = await call('vaults/diff', { from: before.id, to: version.id })
     const unseen = changes.length - CHANGES_SHOWN
     return [
-      h('p', { class: 'hint' }, `Since the backup of ${formatDayAndTime(before.at)}.`),
+      h('p', { class: 'hint' }, `From ${formatDayAndTime(before.at)} to ${formatDayAndTime(version.at)}.`),
       changes.length === 0
         ? h('p', {}, 'No file’s content differs.')
         : h('ul', { class: 'lines' }, changes.slice(0, CHANGES_SHOWN).map(line)),
@@ -51,12 +51,12 @@ export async function showChanges(before: VersionInfo, version: VersionInfo): Pr
   })
 }
 
-export async function showHolders({ id, at }: VersionInfo): Promise<void> {
-  await showAnswer(`Who holds the backup of ${formatDayAndTime(at)}`, async () => {
+export async function showHolders({ id }: VersionInfo): Promise<void> {
+  await showAnswer('Who holds this backup', async () => {
     const status = await call('objects/status', { id })
     const { tone, word, margin } = conditionOf(status)
     return [
-      h('p', {}, h('strong', { class: tone }, word), `: ${margin}. It has several parts, and this is the weakest.`),
+      h('p', {}, h('strong', { class: tone }, word), `: ${margin}. Below is the weakest of its parts.`),
       slotsView(status)
     ]
   })

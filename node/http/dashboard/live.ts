@@ -39,7 +39,8 @@ const listing = new Poller(LIST_EVERY_MS, async () => {
   if (state.connection !== 'live') return
   try {
     const [{ objects }, { vaults }] = await Promise.all([call('objects', {}), call('vaults', {})])
-    changed({ inventory: takeInventory(objects, vaults), listError: undefined })
+    const { upkeep } = await call('status', {})
+    changed({ inventory: takeInventory(objects, vaults, upkeep.atRisk), listError: undefined })
     browsed.soon()
   } catch (error) {
     changed({ listError: messageOf(error) })

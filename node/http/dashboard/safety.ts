@@ -24,6 +24,8 @@ export interface Inventory {
   vaults: VaultInfo[]
   /** Vaults and objects together, the weakest first. */
   kept: Kept[]
+  /** How many of my objects cannot spare a member, those that only earlier backups need included. */
+  atRisk: number
 }
 
 export type Tone = 'quiet' | 'good' | 'warn' | 'bad'
@@ -40,7 +42,11 @@ export function slotsInPlace({ slots }: ObjectStatus): number {
   return slots.filter(({ outcome }) => outcome === 'ok').length
 }
 
-export function takeInventory(oldestFirst: readonly StoredObject[], vaults: VaultInfo[]): Inventory {
+export function takeInventory(
+  oldestFirst: readonly StoredObject[],
+  vaults: VaultInfo[],
+  atRisk: number = 0
+): Inventory {
   const objects = oldestFirst.toReversed()
   return {
     objects,
@@ -48,6 +54,7 @@ export function takeInventory(oldestFirst: readonly StoredObject[], vaults: Vaul
     bytes: objects.reduce((sum, { size }) => sum + size, 0),
     holders: new Set(objects.flatMap(({ slots }) => slots.map(({ peer }) => peer))),
     vaults,
+    atRisk,
     // A vault whose first backup has not ended has nothing to lose.
     kept: [...vaults.filter(({ versions }) => versions > 0), ...objects].sort((a, b) => a.survives - b.survives)
   }
@@ -70,7 +77,7 @@ function namesOf(kept: readonly Kept[]): string {
 }
 
 /** The answer to "are my files safe?". `away` names the members that hold some of them and are offline. */
-export function verdictOn({ kept }: Inventory, away: readonly string[]): Verdict {
+export function verdictOn({ kept, vaults, atRisk }: Inventory, away: readonly string[]): Verdict {
   if (kept.length === 0) {
     return {
       tone: 'quiet',
@@ -116,6 +123,15 @@ export function verdictOn({ kept }: Inventory, away: readonly string[]): Verdict
       tone: 'warn',
       headline: 'Your files are safe, with less to spare.',
       detail: `${cause}${namesOf(degraded)} ${need} repair. You could still lose ${margin} and read everything.`,
+      remedy: 'repair'
+    }
+  }
+  // A vault's health is that of its latest backup.
+  if (atRisk > 0 && vaults.some(({ versions }) => versions > 1)) {
+    return {
+      tone: 'warn',
+      headline: 'Some earlier backups are at risk.',
+      detail: `${cause}The latest are safe, but ${plural(atRisk, 'part')} of earlier ones cannot spare a single member.`,
       remedy: 'repair'
     }
   }

@@ -26,7 +26,7 @@ const CLOSED: Record<Exclude<Connection, 'live'>, [headline: string, advice: str
 }
 
 const KEY_REMINDER =
-  'Your recovery key is only on this machine. Lose both, and all that you store is gone. ' +
+  'Your recovery key is only on this machine. Without it, losing the machine loses all that you store. ' +
   'Run `weft key export > weft-recovery.txt`, and keep that file somewhere else.'
 
 function masthead(withPeer: boolean): HTMLElement {
