@@ -97,7 +97,9 @@ export function verdictOn({ kept, vaults, atRisk }: Inventory, away: readonly st
     return {
       tone: 'bad',
       headline: 'Some files cannot be read right now.',
-      detail: `${cause}Too little of ${namesOf(lost)} is within reach. Members that are only offline bring their part back when they return.`,
+      detail:
+        `${cause}Too little of ${namesOf(lost)} is within reach. ` +
+        'Members that are only offline bring their part back when they return.',
       remedy: degraded.length > 0 ? 'repair' : 'look-again'
     }
   }
@@ -122,7 +124,7 @@ export function verdictOn({ kept, vaults, atRisk }: Inventory, away: readonly st
     return {
       tone: 'warn',
       headline: 'Your files are safe, with less to spare.',
-      detail: `${cause}${namesOf(degraded)} ${need} repair. You could still lose ${margin} and read everything.`,
+      detail: `${cause}${namesOf(degraded)} ${need} repair. ` + `You could still lose ${margin} and read everything.`,
       remedy: 'repair'
     }
   }
