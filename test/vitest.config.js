@@ -6,7 +6,7 @@ const SEPARATE = ['mixed', 'network', 'package']
 /** Tests of scale, of whole lives, and of a fault at every step, which `--mode long` runs. */
 const LONG = [
   'test/model/*.test.ts',
-  'test/cli/{by-hand,crashes,devnet,guides,liars,upkeep}.test.ts',
+  'test/cli/{by-hand,crashes,devnet,guides,liars,s3-clients,upkeep}.test.ts',
   'test/**/{interruptions,power-cuts}.test.ts',
   'test/node/files/many-files.test.ts',
   'test/node/keeper/grants/confirm.test.ts',

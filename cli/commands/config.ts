@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { runningPeer } from '../../node/peer/connect.ts'
-import type { SettingValue } from '../../node/repo/config.ts'
+import { parseConfig, withDefaults, type SettingValue } from '../../node/repo/config.ts'
 import { repoPaths, requireRepo } from '../../node/repo/paths.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { examples, Session } from '../session.ts'
@@ -66,7 +66,9 @@ export function addConfig(program: Command): void {
       const name = asUsage(() => settingName(text))
       const value = asUsage(() => storedForm(name, words.join(' ')))
       const wasBlank = await isBlank(paths)
-      await writeSettings(paths, { ...(await readSettings(paths)), [name]: value })
+      // A text that is switched off leaves the file, so that a release that does not know the setting can read it again.
+      const isUnset = withDefaults({})[name] === '' && parseConfig({ [name]: value })[name] === ''
+      await writeSettings(paths, { ...(await readSettings(paths)), [name]: isUnset ? undefined : value })
       if (wasBlank) session.warn('The settings file was empty or missing, so all other settings have their defaults.')
       for (const warning of sizeWarnings({ [name]: value })) session.warn(warning)
       const running = await runningPeer(paths, session.signal)

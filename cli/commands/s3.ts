@@ -17,7 +17,8 @@ function setupLines({ accessKey, secretKey, endpoint }: NewS3Key): string[] {
     `export AWS_ACCESS_KEY_ID=${accessKey}`,
     `export AWS_SECRET_ACCESS_KEY=${secretKey}`,
     `export AWS_ENDPOINT_URL='${endpoint}'`,
-    'export AWS_DEFAULT_REGION=us-east-1',
+    // Any region will do, but in one of Amazon's own, boto3 presigns in the old way, which is refused.
+    'export AWS_DEFAULT_REGION=weft',
     '#   aws s3 ls',
     '#   restic -r "s3:$AWS_ENDPOINT_URL/BUCKET" init',
     '',

@@ -63,7 +63,7 @@ function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: rea
 }
 
 export function riskWarning(objects: number): string {
-  return `${plural(objects, 'object')} of yours cannot spare a single member just now. \`weft ls\` shows which.`
+  return `Some of your data (${plural(objects, 'stored part')}) cannot spare a single member just now. \`weft ls\` shows what.`
 }
 
 export async function describeUpkeep(context: MemberContext, keeper: Keeper): Promise<Upkeep> {

@@ -84,14 +84,14 @@ export class View {
         if (key === undefined || (path !== undefined && comparePaths(key, path) >= 0)) return
         next = `${key}\0`
         const item = edits.get(key)
-        if (item != null) yield item
+        if (item) yield item
       }
     }
     for await (const entry of this.tree.withPrefix('', from)) {
       if (keys.length > 0) yield* editedBefore(entry.path)
       next = `${entry.path}\0`
       const item = edits.has(entry.path) ? edits.get(entry.path) : this.#itemOf(entry)
-      if (item != null) yield item
+      if (item) yield item
     }
     yield* editedBefore()
   }

@@ -1,0 +1,266 @@
+import { describe, expect, it } from 'vitest'
+import { expiredAmong } from '../../../../node/vaults/buckets/history.ts'
+import { condemn } from '../../../../node/vaults/state/marks.ts'
+import { checksumOf } from '../../../../node/http/s3/checksums.ts'
+import { formatContentId } from '../../../../protocols/format/content-id.ts'
+import { HOLDS_NOTHING, startCast } from '../../../support/cast.ts'
+import { digest, MiB, sampleBytes, shareFiles } from '../../../support/data.ts'
+import { loseShare } from '../../../support/objects.ts'
+import { bucketAmong, clientOf, md5, SERVES_S3, tags } from '../../../support/s3.ts'
+import { asRead, folderOf, objectsIn, vaultOf } from '../../../support/vaults.ts'
+import { statSync } from 'node:fs'
+
+const HOUR_MS = 3_600_000
+const DAY_MS = 24 * HOUR_MS
+const bytesIn = ({ swarm }) =>
+  swarm.ids
+    .flatMap((_, i) => shareFiles(swarm.repo(i)))
+    .reduce((sum, path) => sum + (statSync(path, { throwIfNoEntry: false })?.size ?? 0), 0)
+
+/** Lets the owner's upkeep run until `check` passes. */
+const tendedUntil = (owner, read) => expect.poll(() => owner.parts.chores.buckets.run().then(read))
+
+async function inParts(s3, path, parts, headers = {}) {
+  const id = await s3.begin(path, headers)
+  const etags = []
+  for (const [i, options] of parts.entries()) {
+    const { text, headers } = await s3.part(path, id, i + 1, options)
+    etags.push([i + 1, headers.etag ?? tags(text, 'ETag')[0]])
+  }
+  return { id, etags, complete: (more = {}) => s3.complete(path, id, etags, more) }
+}
+
+it('what S3 wrote is read by get, a link and the gateway, and what backup wrote is read over S3', async () => {
+  const { cast, owner, s3 } = await bucketAmong('A B C', { isTended: true })
+  await s3.put('box/2026/a.txt', 'one')
+  expect(await asRead(owner, 'box:')).toEqual({ 2026: '/', '2026/a.txt': digest('one') })
+  const { link } = await owner.link('box')
+  await s3.put('box/2026/a.txt', 'two')
+  await expect.poll(() => asRead(cast.peer('A'), `${link}/2026`)).toEqual({ 'a.txt': digest('two') })
+  expect(await (await fetch(`${(await owner.status()).gateway}/weft/${link}/2026/a.txt`)).text()).toBe('two')
+
+  const { path } = folderOf({ 'june/b.txt': 'three', c: '' })
+  const first = await owner.backup(path)
+  expect(await s3.contents('photos')).toEqual({ c: '', 'june/b.txt': 'three' })
+  expect((await s3.must('HEAD', 'photos/june/b.txt')).headers).toMatchObject({
+    'content-type': 'text/plain',
+    etag: expect.stringMatching(/-1"$/)
+  })
+  await s3.put('photos/june/d.txt', 'four')
+  await expect(owner.backup(path)).rejects.toMatchObject({ code: 'unconfirmed' })
+  await owner.backup(path, { yes: true })
+  expect(await s3.keys('photos')).toEqual(['c', 'june/b.txt'])
+  expect(await owner.versions('photos')).toMatchObject([{ id: first.id }, { files: 3 }, { files: 2 }])
+  for (const key of await s3.keys('photos')) await s3.must('DELETE', `photos/${key}`)
+  expect((await s3.send('DELETE', 'photos')).text).toContain('versions that a backup made')
+})
+
+it('of racing If-None-Match writes exactly one wins, and writes that wait together share a journal', async () => {
+  const { owner, s3 } = await bucketAmong()
+  const racers = Array.from({ length: 16 }, (_, i) => `racer ${i}`)
+  const answers = await Promise.all(
+    racers.map(body => s3.send('PUT', 'box/one', { body, headers: { 'if-none-match': '*' } }))
+  )
+  expect(answers.map(({ status }) => status).sort()).toEqual([200, ...new Array(15).fill(412)])
+  expect((await s3.must('GET', 'box/one')).text).toBe(racers[answers.findIndex(({ status }) => status === 200)])
+
+  await Promise.all(racers.map(key => s3.put(`box/${key}`, key)))
+  expect((await vaultOf(owner)).journals.length).toBeLessThan(10)
+})
+
+it('a copy stores no data again, whole or in parts, and parts make up their checksum', async () => {
+  const { cast, owner, s3 } = await bucketAmong()
+  const large = sampleBytes(17 * MiB)
+  const pieces = [large.subarray(0, 5 * MiB), large.subarray(5 * MiB, -100), large.subarray(-100)]
+  const upload = await inParts(
+    s3,
+    'box/large',
+    pieces.map(body => ({ body })),
+    { 'x-amz-checksum-algorithm': 'CRC64NVME' }
+  )
+  await owner.versions('box')
+  const { value } = await checksumOf('CRC64NVME', [large])
+  expect((await upload.complete({ 'x-amz-checksum-crc64nvme': 'AAAAAAAAAAA=' })).code).toBe('BadDigest')
+  for (const _ of ['once', 'again']) expect(tags((await upload.complete()).text, 'ChecksumCRC64NVME')).toEqual([value])
+  expect(await s3.must('GET', 'box/large', { query: { partNumber: '3' } })).toMatchObject({
+    status: 206,
+    bytes: pieces[2],
+    headers: { 'x-amz-mp-parts-count': '3' }
+  })
+  const attributes = await s3.must('GET', 'box/large', {
+    query: { attributes: '' },
+    headers: { 'x-amz-object-attributes': 'ObjectParts,ObjectSize' }
+  })
+  expect([...tags(attributes.text, 'Size'), ...tags(attributes.text, 'ObjectSize')].map(Number)).toEqual(
+    [...pieces, large].map(each => each.length)
+  )
+
+  const before = bytesIn(cast)
+  const from = range => ({ headers: { 'x-amz-copy-source': 'box/large', 'x-amz-copy-source-range': `bytes=${range}` } })
+  await s3.put('box/whole', '', { 'x-amz-copy-source': 'box/large' })
+  await (
+    await inParts(s3, 'box/parts', [from('0-5999999'), from('6000000-11999999'), from(`12000000-${large.length - 1}`)])
+  ).complete()
+  expect(bytesIn(cast) - before).toBeLessThan(200_000)
+
+  await (await inParts(s3, 'box/cut', [from('7-6000006'), from('3-9')])).complete()
+  await s3.must('PUT', 'other')
+  await s3.put('other/large', '', { 'x-amz-copy-source': 'box/large' })
+  await s3.must('DELETE', 'box/large')
+  await owner.prune('box', { keepLast: 1 })
+  for (const path of ['box/whole', 'box/parts', 'other/large'])
+    expect(md5((await s3.must('GET', path)).bytes)).toBe(md5(large))
+  expect(md5((await s3.must('GET', 'box/cut')).bytes)).toBe(
+    md5(Buffer.concat([large.subarray(7, 6_000_007), large.subarray(3, 10)]))
+  )
+})
+
+describe('history', () => {
+  it('keeps what was deleted for a week, then gives its space back, as an abandoned upload does', async () => {
+    let later = 0
+    const now = () => Date.now() + later
+    const { cast, owner, s3 } = await bucketAmong('A B C', { isTended: true, now })
+    const [large, small] = [sampleBytes(3 * MiB, 'large'), sampleBytes(900_000, 'small')]
+    await s3.put('box/large', large)
+    for (const key of ['a', 'b'])
+      await s3.put(`box/${key}`, Buffer.concat([Buffer.from(key), sampleBytes(900_000, key)]))
+    await s3.put('box/small', small)
+    await inParts(s3, 'box/abandoned', [{ body: sampleBytes(2 * MiB) }])
+    const [whole] = (await owner.versions('box')).slice(-1)
+    for (const key of ['large', 'a', 'b']) await s3.must('DELETE', `box/${key}`)
+    for (let i = 0; i < 7; i++) await s3.put(`box/${i}`, 'x').then(() => owner.versions('box'))
+
+    await tendedUntil(owner, () => owner.versions('box')).toHaveLength(6)
+    later = 6 * DAY_MS
+    await owner.parts.chores.buckets.run()
+    expect(await asRead(owner, whole.id)).toMatchObject({ large: digest(large) })
+    later = 8 * DAY_MS
+    await tendedUntil(owner, () => bytesIn(cast)).toBeLessThan(2.5 * small.length)
+    expect(await asRead(owner, 'box:')).toMatchObject({ small: digest(small), 6: digest('x') })
+    expect((await vaultOf(owner)).journals).toEqual([])
+  })
+
+  it('never thins what a backup made, nor the newest', () => {
+    const versions = [{ at: 1 }, { at: 2, droppedAt: 0 }, { at: 3 }, { at: 4, droppedAt: 4 }]
+    expect(expiredAmong(versions, DAY_MS, 100)).toEqual([])
+    expect(expiredAmong(versions, DAY_MS, 2 * DAY_MS)).toEqual([versions[1]])
+  })
+
+  it('goes with a bucket that is deleted, whose name can then be used again', async () => {
+    const { cast, owner, s3 } = await bucketAmong('A B C', { isTended: true })
+    await s3.put('box/a', sampleBytes(2 * MiB))
+    await s3.must('DELETE', 'box/a')
+    await s3.must('DELETE', 'box')
+    expect((await s3.send('PUT', 'box/b')).code).toBe('NoSuchBucket')
+    await tendedUntil(owner, () => objectsIn(cast)).toBe(0)
+    await s3.must('PUT', 'box')
+    expect(await s3.keys('box')).toEqual([])
+  })
+
+  it('can be emptied when the holders are full', async () => {
+    const cast = await startCast()
+    await cast.join('A B', { settings: { capacity: '12MB', quota: '100%' } })
+    await cast.join('owner', { ...SERVES_S3, settings: { holding: false, s3History: '0s' } })
+    const s3 = await clientOf(cast.peer('owner'))
+    await s3.must('PUT', 'box')
+    const put = i => s3.send('PUT', `box/${i}`, { body: sampleBytes(2 * MiB, `${i}`) })
+    let count = 0
+    while ((await put(count)).status === 200) count++
+    expect((await put(count)).code).toBe('InsufficientStorage')
+    for (let i = 0; i < count; i++) await s3.must('DELETE', `box/${i}`)
+    await tendedUntil(cast.peer('owner'), () => put(0)).toMatchObject({ status: 200 })
+  })
+})
+
+describe('after the loss of its repo', () => {
+  async function recovered(cast) {
+    await cast.off('owner')
+    await cast.join('heir', { as: 'owner', ...SERVES_S3 })
+    return { heir: cast.peer('heir'), s3: await clientOf(cast.peer('heir')) }
+  }
+
+  it('a bucket has every write and open upload, and is written again once it is taken', async () => {
+    const before = await bucketAmong()
+    for (const key of ['folded', 'deleted']) await before.s3.put(`box/${key}`, key)
+    const { id, etags } = await inParts(before.s3, 'box/parts', [{ body: 'a part' }])
+    await before.owner.versions('box')
+    await before.s3.must('DELETE', 'box/deleted')
+    await before.s3.put('box/journalled', 'journalled')
+
+    const { heir, s3 } = await recovered(before.cast)
+    expect(await s3.contents('box')).toEqual({ folded: 'folded', journalled: 'journalled' })
+    expect(Object.keys(await asRead(heir, 'box:'))).toEqual(['folded', 'journalled'])
+    expect((await s3.send('PUT', 'box/new')).text).toContain('weft vault take')
+    await heir.takeVault('box')
+    await s3.complete('box/parts', id, etags)
+    expect((await s3.must('GET', 'box/parts')).text).toBe('a part')
+  })
+
+  it('a missing journal blocks reads, folds and prunes, until its loss is accepted', async () => {
+    const { cast, owner, s3: first } = await bucketAmong()
+    await first.put('box/a', 'a')
+    await owner.versions('box')
+    for (const key of ['lost', 'b']) await first.put(`box/${key}`, key)
+    const { id } = (await vaultOf(owner)).journals.at(-2)
+    for (const name of cast.holders(formatContentId(id)).split(' '))
+      await loseShare(cast.peer(name), formatContentId(id))
+
+    const { heir, s3 } = await recovered(cast)
+    await heir.takeVault('box')
+    expect((await s3.send('GET', 'box')).text).toContain('--accept-loss')
+    await expect(heir.get('box:')).rejects.toMatchObject({ code: 'too-few-shares' })
+    await expect(heir.prune('box', { keepLast: 1 })).rejects.toMatchObject({ code: 'too-few-shares' })
+    await heir.takeVault('box', { acceptLoss: true })
+    expect(await s3.contents('box')).toEqual({ a: 'a', b: 'b' })
+  })
+})
+
+describe('beside a pruner', () => {
+  it('the packs of a journal stay, and a write that names a condemned one is not acknowledged', async () => {
+    const { owner, s3 } = await bucketAmong()
+    const large = sampleBytes(2 * MiB)
+    const upload = await inParts(s3, 'box/parts', [{ body: large }])
+    await owner.prune('box', { keepLast: 1 })
+    await upload.complete()
+    expect(md5((await s3.must('GET', 'box/parts')).bytes)).toBe(md5(large))
+
+    const { keys, packs } = await vaultOf(owner)
+    await condemn(owner.operations.lasting, keys, [...packs.keys()])
+    const copy = () => s3.send('PUT', 'box/copy', { headers: { 'x-amz-copy-source': 'box/parts' } })
+    expect((await copy()).status).toBe(503)
+    await owner.prune('box', { keepLast: 1 })
+    expect(await s3.keys('box')).toEqual(['parts'])
+    expect((await copy()).status).toBe(200)
+    expect(md5((await s3.must('GET', 'box/copy')).bytes)).toBe(md5(large))
+  })
+
+  it('no write is lost when two peers write and fold in turn', async () => {
+    const { cast, owner, s3 } = await bucketAmong()
+    await s3.put('box/a', 'a')
+    await cast.join('second', { as: 'owner', ...SERVES_S3 })
+    const second = cast.peer('second')
+    await second.takeVault('box')
+    const other = await clientOf(second)
+    await other.put('box/b', 'b')
+    await second.versions('box')
+    const { status } = await s3.send('PUT', 'box/late', { body: 'late' })
+    await other.put('box/c', 'c')
+
+    const wanted = ['a', 'b', 'c', ...(status === 200 ? ['late'] : [])]
+    for (const peer of [second, owner]) expect(Object.keys(await asRead(peer, 'box:'))).toEqual(wanted)
+  })
+})
+
+it('acknowledges nothing that only its own disk would hold', async () => {
+  const cast = await startCast()
+  await cast.join('A')
+  await cast.join('idle', HOLDS_NOTHING)
+  await cast.join('owner', { api: true })
+  const s3 = await clientOf(cast.peer('owner'))
+  await s3.must('PUT', 'box')
+  await cast.off('A')
+  expect(await s3.send('PUT', 'box/a', { body: 'a' })).toMatchObject({
+    status: 503,
+    text: expect.stringContaining('No other member')
+  })
+})
