@@ -163,3 +163,13 @@ export async function bucketAmong(holders = 'A B C', { isTended = false, ...opti
   await s3.must('PUT', 'box')
   return { cast, owner, s3 }
 }
+
+export async function inParts(s3, path, parts, headers = {}) {
+  const id = await s3.begin(path, headers)
+  const etags = []
+  for (const [i, options] of parts.entries()) {
+    const { text, headers } = await s3.part(path, id, i + 1, options)
+    etags.push([i + 1, headers.etag ?? tags(text, 'ETag')[0]])
+  }
+  return { id, etags, complete: (more = {}) => s3.complete(path, id, etags, more) }
+}

@@ -11,6 +11,7 @@ import type { VaultContext } from '../state/context.ts'
 import {
   currentVaults,
   findVault,
+  isBucket,
   knownVaults,
   requireVault,
   type Vault,
@@ -32,10 +33,6 @@ const REST_MS = 2000
 const FOLD_AT = { ms: MINUTE_MS, journals: 1000, keys: 20_000, bytes: 64 * 1024 * 1024 }
 /** Spent journals wait for a rest, unless there are more than this. */
 const MOST_SPENT = 2000
-
-function isBucket({ name, journals, versions }: Vault): boolean {
-  return name !== '' && (journals.length > 0 || versions.some(({ note }) => note.droppedAt !== undefined))
-}
 
 /** This member's vaults as S3 sees them, and the upkeep of those that it has written. */
 export class Buckets {
@@ -180,8 +177,9 @@ export class Buckets {
       try {
         this.#written.delete(id)
         this.#tendedAt.delete(id)
-        await this.#tend(context, id, since(this.#repackedAt, id) >= MINUTE_MS)
-        this.#problems.delete(id)
+        const [warning] = await this.#tend(context, id, since(this.#repackedAt, id) >= MINUTE_MS)
+        if (warning === undefined) this.#problems.delete(id)
+        else this.#problems.set(id, warning)
       } catch (error) {
         context.signal.throwIfAborted()
         this.#problems.set(
@@ -193,22 +191,23 @@ export class Buckets {
     }
   }
 
-  async #tend(context: VaultContext, id: string, mayRepack: boolean): Promise<void> {
+  async #tend(context: VaultContext, id: string, mayRepack: boolean): Promise<string[]> {
     const { name } = await vaultWithId(context, id)
     const vault = (await currentVaults(context, name)).find(each => each.id === id)
-    if (vault === undefined || !isWriter(context, vault)) return
+    if (vault === undefined || !isWriter(context, vault)) return []
     const isolation = context.network.isolation()
     if (isolation !== undefined) throw isolation
     // A full quota may keep a fold from being stored, and thinning is what makes room.
     const folding = foldDue(context, vault, false)
     await folding.catch(ignore)
     const left = await dropSpent(context, vault, spent => !this.#isResting(id) && spent <= MOST_SPENT)
-    await thin(context, vault)
+    const warnings = await thin(context, vault)
     await folding
     if (mayRepack && (await foldDue(context, vault, true))) {
       this.#repackedAt.set(id, context.now())
       await thin(context, vault)
     }
     if (left === 0) this.#tendedAt.set(id, context.now())
+    return warnings
   }
 }

@@ -13,11 +13,13 @@ export async function condemnedAmong(
   context: VaultContext,
   { keys }: Vault,
   named: Pick<Version, 'packs'>,
-  manifest: Manifest
+  manifest: Manifest,
+  quorum: number = 0
 ): Promise<string[]> {
   if (named.packs.size === 0) return []
   const { condemned, heard } = await findMarks(context, keys, packLocatorsOf(named))
   const holders = new Set(holdersOf(manifest))
-  if (heard.filter(peer => holders.has(peer)).length < Math.min(2, holders.size)) throw new NotConfirmed('unheard')
+  if (heard.filter(peer => holders.has(peer)).length < Math.max(quorum, Math.min(2, holders.size)))
+    throw new NotConfirmed('unheard')
   return [...condemned]
 }

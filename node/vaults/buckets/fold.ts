@@ -88,7 +88,7 @@ class Fold {
     const edits: Edit[] = []
     for (const path of this.#view.editedKeys) {
       const item = this.#view.edits.get(path)
-      if (item == null) {
+      if (!item) {
         edits.push({ path })
         continue
       }
@@ -148,7 +148,8 @@ class Fold {
   #noteOf({ root }: Version): VersionNote {
     const { context, vault } = this.#draft
     const before = this.#backlog.newest?.part.note
-    const at = Math.floor(this.#backlog.unfolded.at(-1)?.part.storedAt ?? before?.at ?? context.now())
+    const now = Math.floor(context.now())
+    const at = Math.floor(this.#backlog.unfolded.at(-1)?.part.storedAt ?? before?.at ?? now)
     const droppedAt = before?.droppedAt ?? 0
     return {
       v: 1,
@@ -159,7 +160,8 @@ class Fold {
       size: sizeOfPage(root),
       files: this.#files,
       digest: toHex(context.random(16)),
-      droppedAt: this.#drops && Math.abs(at - droppedAt) >= HOUR_MS ? at : droppedAt
+      // History counts from now, since a peer may have been off for long before it folds.
+      droppedAt: this.#drops && Math.abs(now - droppedAt) >= HOUR_MS ? now : droppedAt
     }
   }
 }

@@ -7,8 +7,9 @@ import { childController } from '../../base/waiting.ts'
 import type { Placement } from '../../objects/write/store-object.ts'
 import type { ReadJournal } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
+import { quorumOf } from '../state/marks.ts'
 import { PART_NAME } from '../state/parts.ts'
-import { nextSequence, type Vault } from '../state/vault.ts'
+import { nextSequence, packLocatorsOf, type Vault } from '../state/vault.ts'
 import { deletePart, storePart } from '../write/store-part.ts'
 import { NotConfirmed } from '../write/store-version.ts'
 import type { Body } from './body.ts'
@@ -44,7 +45,10 @@ export class JournalWriter {
     const context = { ...outer, signal: controller.signal }
     try {
       const { part, listing } = await this.#store(context, vault, data, body.inlineBytes > 0, after)
-      await condemnedAmong(context, vault, journal, listing.manifest)
+      // A copy names packs that may be spread wider than its journal.
+      const older = packLocatorsOf(journal).flatMap(locator => vault.packs.get(locator) ?? [])
+      const quorum = older.reduce((most, pack) => Math.max(most, quorumOf(pack)), 0)
+      await condemnedAmong(context, vault, journal, listing.manifest, quorum)
         .then(condemned => condemned.length > 0 && Promise.reject(new NotConfirmed('pack-gone')))
         .catch(async (error: unknown) => {
           await deletePart(context, part).catch(ignore)

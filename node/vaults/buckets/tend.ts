@@ -1,11 +1,13 @@
 // What a writer does for a bucket between writes: folds it, thins its history, and gives space back.
 import pMap from 'p-map'
-import { verdictOn } from '../../objects/catalogue/verdict.ts'
+import { DAY_MS } from '../../base/units.ts'
+import { membersToSpare, verdictOn } from '../../objects/catalogue/verdict.ts'
 import { unneededPacks } from '../prune/needed.ts'
-import { requireReadable } from '../prune/prune.ts'
+import { requireReadable, strandedAmong, strandedWarning } from '../prune/stand-in.ts'
 import { sweep } from '../prune/sweep.ts'
 import { type Backlog, backlogOf } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
+import { examine, type Examined, type PartOf } from '../state/parts.ts'
 import { currentVersions, locatorOfPack, type Vault, vaultWithId, withVault } from '../state/vault.ts'
 import { isSparse, packsToLeave } from '../write/repack.ts'
 import { deletePart } from '../write/store-part.ts'
@@ -14,6 +16,8 @@ import { expiredAmong } from './history.ts'
 import { View } from './view.ts'
 
 const DELETIONS_AT_ONCE = 4
+/** What has not been widened by then is as wide as the swarm allows. */
+const WIDENING_MS = 7 * DAY_MS
 /** Repacking reads the whole tree, so the larger that is, the more it must gain: bytes, or one pack less. */
 const LEAST_GAIN = { bytes: 1024 * 1024, bytesPerFile: 64, packs: 8, filesPerPack: 5000 }
 
@@ -47,20 +51,52 @@ export async function foldDue(context: VaultContext, known: Vault, mayRepack: bo
   })
 }
 
-/** Removes the versions that have had their time, and the packs that nothing needs. */
-export async function thin(context: VaultContext, known: Vault): Promise<void> {
-  await withVault(context, known, async vault => {
+/** How many members it can lose when all its slots are in place. */
+function toleranceOf({ evidence: { manifest, outcomes } }: Examined): number {
+  const places = manifest.records.map(({ value }) => value)
+  return membersToSpare(
+    manifest.header.value.shape.code.k,
+    places,
+    outcomes.map(() => 'ok')
+  )
+}
+
+/**
+ * Those of `old` that the newest version can stand in for. What was stored while members were off has a narrower
+ * code, and must be widened first.
+ */
+async function replacedAmong<Old extends Examined>(
+  context: VaultContext,
+  vault: Vault,
+  newest: Examined<PartOf<'version'>>,
+  old: readonly Old[]
+): Promise<Old[]> {
+  if (old.length === 0) return []
+  const parts = [newest, ...(await requireReadable(context, vault, newest))]
+  const heirs = parts.map(each => ({ storedAt: each.part.storedAt, tolerance: toleranceOf(each) }))
+  return old.filter(each => {
+    const [{ storedAt }, needed] = [each.part, toleranceOf(each)]
+    const narrower = heirs.filter(heir => heir.storedAt >= storedAt && heir.tolerance < needed)
+    return narrower.every(heir => context.now() - heir.storedAt > WIDENING_MS)
+  })
+}
+
+/** Removes the versions that have had their time, and the packs that nothing needs. Returns what the owner should know. */
+export async function thin(context: VaultContext, known: Vault): Promise<string[]> {
+  return await withVault(context, known, async vault => {
     const versions = await currentVersions(context, vault)
     const notes = versions.map(({ part }) => part.note)
     const expired = new Set(expiredAmong(notes, context.config().s3History, context.now()))
-    const going = versions.map(({ part }) => part).filter(({ note }) => expired.has(note))
+    const { stranded, unknown } = await strandedAmong(context, vault, versions)
+    const due = versions.filter(each => expired.has(each.part.note) && ![...stranded, ...unknown].includes(each))
+    const going = (await replacedAmong(context, vault, versions[versions.length - 1], due)).map(({ part }) => part)
     if (going.length > 0) {
-      await requireReadable(context, vault, versions[versions.length - 1])
       // This fails, before anything is removed, if a journal or a version that stays cannot be read.
       await unneededPacks(context, vault, going)
       await pMap(going, part => deletePart(context, part), { concurrency: DELETIONS_AT_ONCE })
     }
     await sweep(context, vault.id)
+    return stranded.map(each => strandedWarning(vault, each))
   })
 }
 
@@ -73,9 +109,12 @@ export async function dropSpent(
   { id, name }: Vault,
   shouldPause: (left: number) => boolean
 ): Promise<number> {
-  const { newest, spent } = await backlogOf(context, { ...(await vaultWithId(context, id)), name })
+  const vault = { ...(await vaultWithId(context, id)), name }
+  const { newest, spent } = await backlogOf(context, vault)
   if (newest === undefined || verdictOn(newest.evidence) !== 'healthy') return 0
-  while (spent.length > 0 && !shouldPause(spent.length))
-    await Promise.all(spent.splice(0, DELETIONS_AT_ONCE).map(part => deletePart(context, part)))
-  return spent.length
+  if (spent.length === 0 || shouldPause(spent.length)) return spent.length
+  const going = await replacedAmong(context, vault, newest, await examine(context, spent))
+  while (going.length > 0 && !shouldPause(going.length))
+    await Promise.all(going.splice(0, DELETIONS_AT_ONCE).map(({ part }) => deletePart(context, part)))
+  return going.length
 }

@@ -2,12 +2,12 @@ import pMap from 'p-map'
 import { messageOf, WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
-import { DAY_MS } from '../../base/units.ts'
+import { DAY_MS, HOUR_MS } from '../../base/units.ts'
 import { settleUnfinished } from '../../keeper/review.ts'
 import { withCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
 import { examine, type Examined, type Part } from '../state/parts.ts'
-import { packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
+import { isBucket, packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
 import { backlogOf } from '../state/backlog.ts'
 
 const READS_AT_ONCE = 4
@@ -27,6 +27,12 @@ async function journalledPacks(context: VaultContext, vault: Vault): Promise<str
   const backlog = vault.name === '' || vault.journals.length === 0 ? undefined : await backlogOf(context, vault)
   const journals = [...(backlog?.pinned ?? []), ...(backlog?.unfolded ?? [])]
   return [...recent.map(pack => pack.locator), ...journals.flatMap(packLocatorsOf)]
+}
+
+/** Any of my peers may fold a bucket, and stores the packs before the version that names them. */
+async function foldingPacks({ catalogue, now }: VaultContext, vault: Vault): Promise<string[]> {
+  const news = isBucket(vault) ? (await catalogue.briefs()).filter(({ listedAt }) => now() - listedAt < HOUR_MS) : []
+  return news.flatMap(({ own }) => own?.locator ?? [])
 }
 
 /** Nothing if it turns out never to have been stored. */
@@ -68,6 +74,7 @@ export async function unneededPacks(
   )
   const needed = await packsNeededBy(context, staying)
   for (const locator of [...journalled, ...(await unfinishedPacks(context, vault))]) needed.add(locator)
+  for (const locator of await foldingPacks(context, vault)) needed.add(locator)
   const leftOver = vault.name === '' ? vault.journals : []
   return [...vault.packs.values(), ...leftOver].filter(pack => !needed.has(pack.locator))
 }

@@ -1,42 +1,24 @@
 import pMap from 'p-map'
 import { WeftError } from '../../../protocols/errors.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
-import { quoted } from '../../../protocols/format/names.ts'
 import type { VersionNote } from '../../../protocols/format/vault-note.ts'
 import type { KeepRules, PruneResult } from '../../contract/vault-results.ts'
-import { isReadable } from '../../objects/catalogue/verdict.ts'
 import type { VaultContext } from '../state/context.ts'
 import { examine, type Examined, type Part, type PartOf } from '../state/parts.ts'
-import { packLocatorsOf, readVersion, vaultWithId, wasStored, type Vault } from '../state/vault.ts'
-import { soundPacks } from '../write/base.ts'
+import { vaultWithId, wasStored, type Vault } from '../state/vault.ts'
 import { updateLink } from '../write/link.ts'
 import { requireWriter } from '../write/settings.ts'
 import { deletePart } from '../write/store-part.ts'
 import { compact } from './compact.ts'
 import { packsNeededBy, unneededPacks } from './needed.ts'
 import { keptBy } from './retention.ts'
+import { requireReadable, strandedAmong, strandedWarning } from './stand-in.ts'
 import { sweep } from './sweep.ts'
 
 const DELETIONS_AT_ONCE = 4
 
 function bytesOf(parts: Iterable<Part>): number {
   return [...parts].reduce((sum, part) => sum + part.storedBytes, 0)
-}
-
-/** Older versions go only while the newest can stand in for them. */
-export async function requireReadable(
-  context: VaultContext,
-  vault: Vault,
-  newest: Examined<PartOf<'version'>>
-): Promise<void> {
-  const locators = isReadable(newest.evidence) ? packLocatorsOf(await readVersion(context, newest.part)) : undefined
-  const { sound } = await soundPacks(context, vault, locators?.flatMap(locator => vault.packs.get(locator) ?? []) ?? [])
-  if (sound.filter(({ evidence }) => isReadable(evidence)).length === locators?.length) return
-  const advice = 'Try again when more members are online, or after another backup.'
-  throw new WeftError(
-    'too-few-shares',
-    `The newest version of ${quoted(vault.name)} cannot be read whole now, so no version is removed.\n${advice}`
-  )
 }
 
 /** Storing the newest again frees space only if the rules then let the original go, and it must push no other out. */
@@ -69,9 +51,12 @@ export async function pruneVault(
     versions.map(({ part }) => part.note),
     rules
   )
+  const { stranded, unknown } = await strandedAmong(context, vault, versions)
+  const stays = (each: Examined<PartOf<'version'>>): boolean =>
+    kept.has(each.part.note) || stranded.includes(each) || unknown.includes(each)
   // A removal that was cut short is finished, whatever the rules are now.
   const isGoing = (each: Examined<PartOf<'version'>>): boolean =>
-    each.listing.removing === true || (wasStored(each) && !kept.has(each.part.note))
+    each.listing.removing === true || (wasStored(each) && !stays(each))
   const going = examined.filter(isGoing).map(({ part }) => part)
   // Two peers that took the vault at once have each left their settings.
   const oldSettings = vault.settings.slice(0, -1)
@@ -92,7 +77,7 @@ export async function pruneVault(
     ),
     waitingBytes: 0,
     waitingFor: [],
-    warnings: [] as string[]
+    warnings: stranded.map(each => strandedWarning(vault, each))
   }
   if (dryRun) return { ...result, freedBytes: result.freedBytes + bytesOf(unneeded) }
 

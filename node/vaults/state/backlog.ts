@@ -5,12 +5,14 @@ import { quoted } from '../../../protocols/format/names.ts'
 import type { JournalName } from '../../../protocols/format/vault-note.ts'
 import { type FoldMark, isFolded, openFoldMark } from '../../../protocols/vault/fold-mark.ts'
 import { type Journal, openJournal } from '../../../protocols/vault/journal.ts'
+import type { Span } from '../../../protocols/vault/tree.ts'
 import type { Version } from '../../../protocols/vault/version.ts'
 import { HOUR_MS } from '../../base/units.ts'
 import { isReadable } from '../../objects/catalogue/verdict.ts'
 import type { VaultContext } from './context.ts'
+import { findMarks } from './marks.ts'
 import { examine, type Examined, mayBeReadable, type PartOf } from './parts.ts'
-import { newestVersion, readVersion, type Vault, wasStored } from './vault.ts'
+import { locatorOfPack, newestVersion, packLocatorsOf, readVersion, type Vault, wasStored } from './vault.ts'
 
 const READS_AT_ONCE = 8
 
@@ -67,25 +69,42 @@ async function fetchJournal(context: VaultContext, { keys }: Vault, part: Journa
   return journal
 }
 
-/** Those that can be read, in order, and those that cannot and yet may hold acknowledged writes. */
+/** Those that can be read, in order; those that cannot and yet may hold acknowledged writes; and this peer's own that failed. */
 async function readJournals(
   context: VaultContext,
   vault: Vault,
   parts: readonly JournalPart[]
-): Promise<{ read: ReadJournal[]; missing: JournalPart[] }> {
+): Promise<{ read: ReadJournal[]; missing: JournalPart[]; failed: JournalPart[] }> {
   const found = new Map(parts.map(part => [part, context.vaults.journals.get(part.locator)]))
   const unknown = parts.filter(part => found.get(part) === undefined)
   const missing: JournalPart[] = []
+  const failed: JournalPart[] = []
   async function read(examined: Examined<JournalPart>): Promise<void> {
     if (wasStored(examined) && isReadable(examined.evidence))
       found.set(examined.part, await fetchJournal(context, vault, examined.part))
     else if (mayBeAcknowledged(examined)) missing.push(examined.part)
+    else if (examined.listing.listedAt === undefined) failed.push(examined.part)
   }
   await pMap(await examine(context, unknown), read, { concurrency: READS_AT_ONCE })
   return {
     read: [...found].flatMap(([part, journal]) => (journal === undefined ? [] : [{ ...journal, part }])),
-    missing
+    missing,
+    failed
   }
+}
+
+/** A journal that was cut short may turn up after its packs are swept. Its writes must not replace sound ones. */
+async function withoutSwept(context: VaultContext, vault: Vault, journals: ReadJournal[]): Promise<ReadJournal[]> {
+  const unlisted = new Set(journals.flatMap(packLocatorsOf).filter(locator => !vault.packs.has(locator)))
+  if (unlisted.size === 0) return journals
+  const { condemned } = await findMarks(context, vault.keys, [...unlisted])
+  return journals.map(journal => {
+    const isSwept = ({ ref }: Span): boolean => {
+      const row = ref && journal.packs.get(ref.pack)
+      return row !== undefined && condemned.has(locatorOfPack(row))
+    }
+    return { ...journal, changes: journal.changes.filter(change => !('spans' in change && change.spans.some(isSwept))) }
+  })
 }
 
 function nameOf({ stream, sequence }: JournalName): string {
@@ -101,7 +120,7 @@ export async function backlogOf(context: VaultContext, vault: Vault, acceptLoss:
   const pending = vault.journals.filter(({ note }) => !isFolded(mark, note))
   const spent = vault.journals.filter(({ note }) => isFolded(mark, note) && !pins.has(note.sequence))
   const unwanted = new Set([...spent, ...disowned(pending)])
-  const { read, missing } = await readJournals(
+  const { read, missing, failed } = await readJournals(
     context,
     vault,
     vault.journals.filter(part => !unwanted.has(part))
@@ -115,8 +134,17 @@ export async function backlogOf(context: VaultContext, vault: Vault, acceptLoss:
   if (!acceptLoss && gaps.length + missing.length > 0) throw gapIn(vault)
   // Another of my peers may be in the middle of storing a recent one.
   const isDead = (part: JournalPart): boolean =>
-    unwanted.has(part) || missing.includes(part) || context.now() - part.storedAt > HOUR_MS
+    unwanted.has(part) || failed.includes(part) || context.now() - part.storedAt > HOUR_MS
   const dead = pending.filter(part => !applied.has(nameOf(part.note)) && isDead(part)).map(({ note }) => note)
   const pinned = read.filter(({ part }) => isFolded(mark, part.note))
-  return { newest, version, mark, pinned, unfolded, dead: [...dead, ...gaps], spent }
+  dead.push(...missing.map(({ note }) => note))
+  return {
+    newest,
+    version,
+    mark,
+    pinned,
+    unfolded: await withoutSwept(context, vault, unfolded),
+    dead: [...dead, ...gaps],
+    spent
+  }
 }

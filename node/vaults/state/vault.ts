@@ -109,6 +109,11 @@ export async function requireVault(context: VaultContext, name: string): Promise
   )
 }
 
+/** Whether it has been written over S3. */
+export function isBucket({ name, journals, versions }: Vault): boolean {
+  return name !== '' && (journals.length > 0 || versions.some(({ note }) => note.droppedAt !== undefined))
+}
+
 /** Runs `work` with nothing else changing the vault on this peer. */
 export async function withVault<T>(
   context: VaultContext,

@@ -15,7 +15,7 @@ describe('a name', () => {
 
   it('is tidied as people type it, and is then well formed or refused', () => {
     expect(parseMemberName('  Cafe\u0301   north\r\n')).toBe('Café north')
-    const typed = fc.oneof(fc.string({ unit: 'grapheme' }), fc.stringMatching(/^[a-zé ._<\u0301\u200d-]{1,8}$/))
+    const typed = fc.oneof(fc.string({ unit: 'grapheme' }), fc.stringMatching(/^([a-zé ._<-]|\u0301|\u200d){1,8}$/))
     const taken = fc.sample(typed, { numRuns: 2000, seed: 1 }).filter(isMemberName)
     expect(taken.length).toBeGreaterThan(100)
     for (const name of taken) {

@@ -1,12 +1,9 @@
 import { describe, expect, it } from 'vitest'
 import { expiredAmong } from '../../../../node/vaults/buckets/history.ts'
-import { condemn } from '../../../../node/vaults/state/marks.ts'
 import { checksumOf } from '../../../../node/http/s3/checksums.ts'
-import { formatContentId } from '../../../../protocols/format/content-id.ts'
-import { HOLDS_NOTHING, startCast } from '../../../support/cast.ts'
+import { startCast } from '../../../support/cast.ts'
 import { digest, MiB, sampleBytes, shareFiles } from '../../../support/data.ts'
-import { loseShare } from '../../../support/objects.ts'
-import { bucketAmong, clientOf, md5, SERVES_S3, tags } from '../../../support/s3.ts'
+import { bucketAmong, clientOf, inParts, md5, SERVES_S3, tags } from '../../../support/s3.ts'
 import { asRead, folderOf, objectsIn, vaultOf } from '../../../support/vaults.ts'
 import { statSync } from 'node:fs'
 
@@ -19,16 +16,6 @@ const bytesIn = ({ swarm }) =>
 
 /** Lets the owner's upkeep run until `check` passes. */
 const tendedUntil = (owner, read) => expect.poll(() => owner.parts.chores.buckets.run().then(read))
-
-async function inParts(s3, path, parts, headers = {}) {
-  const id = await s3.begin(path, headers)
-  const etags = []
-  for (const [i, options] of parts.entries()) {
-    const { text, headers } = await s3.part(path, id, i + 1, options)
-    etags.push([i + 1, headers.etag ?? tags(text, 'ETag')[0]])
-  }
-  return { id, etags, complete: (more = {}) => s3.complete(path, id, etags, more) }
-}
 
 it('what S3 wrote is read by get, a link and the gateway, and what backup wrote is read over S3', async () => {
   const { cast, owner, s3 } = await bucketAmong('A B C', { isTended: true })
@@ -169,98 +156,5 @@ describe('history', () => {
     expect((await put(count)).code).toBe('InsufficientStorage')
     for (let i = 0; i < count; i++) await s3.must('DELETE', `box/${i}`)
     await tendedUntil(cast.peer('owner'), () => put(0)).toMatchObject({ status: 200 })
-  })
-})
-
-describe('after the loss of its repo', () => {
-  async function recovered(cast) {
-    await cast.off('owner')
-    await cast.join('heir', { as: 'owner', ...SERVES_S3 })
-    return { heir: cast.peer('heir'), s3: await clientOf(cast.peer('heir')) }
-  }
-
-  it('a bucket has every write and open upload, and is written again once it is taken', async () => {
-    const before = await bucketAmong()
-    for (const key of ['folded', 'deleted']) await before.s3.put(`box/${key}`, key)
-    const { id, etags } = await inParts(before.s3, 'box/parts', [{ body: 'a part' }])
-    await before.owner.versions('box')
-    await before.s3.must('DELETE', 'box/deleted')
-    await before.s3.put('box/journalled', 'journalled')
-
-    const { heir, s3 } = await recovered(before.cast)
-    expect(await s3.contents('box')).toEqual({ folded: 'folded', journalled: 'journalled' })
-    expect(Object.keys(await asRead(heir, 'box:'))).toEqual(['folded', 'journalled'])
-    expect((await s3.send('PUT', 'box/new')).text).toContain('weft vault take')
-    await heir.takeVault('box')
-    await s3.complete('box/parts', id, etags)
-    expect((await s3.must('GET', 'box/parts')).text).toBe('a part')
-  })
-
-  it('a missing journal blocks reads, folds and prunes, until its loss is accepted', async () => {
-    const { cast, owner, s3: first } = await bucketAmong()
-    await first.put('box/a', 'a')
-    await owner.versions('box')
-    for (const key of ['lost', 'b']) await first.put(`box/${key}`, key)
-    const { id } = (await vaultOf(owner)).journals.at(-2)
-    for (const name of cast.holders(formatContentId(id)).split(' '))
-      await loseShare(cast.peer(name), formatContentId(id))
-
-    const { heir, s3 } = await recovered(cast)
-    await heir.takeVault('box')
-    expect((await s3.send('GET', 'box')).text).toContain('--accept-loss')
-    await expect(heir.get('box:')).rejects.toMatchObject({ code: 'too-few-shares' })
-    await expect(heir.prune('box', { keepLast: 1 })).rejects.toMatchObject({ code: 'too-few-shares' })
-    await heir.takeVault('box', { acceptLoss: true })
-    expect(await s3.contents('box')).toEqual({ a: 'a', b: 'b' })
-  })
-})
-
-describe('beside a pruner', () => {
-  it('the packs of a journal stay, and a write that names a condemned one is not acknowledged', async () => {
-    const { owner, s3 } = await bucketAmong()
-    const large = sampleBytes(2 * MiB)
-    const upload = await inParts(s3, 'box/parts', [{ body: large }])
-    await owner.prune('box', { keepLast: 1 })
-    await upload.complete()
-    expect(md5((await s3.must('GET', 'box/parts')).bytes)).toBe(md5(large))
-
-    const { keys, packs } = await vaultOf(owner)
-    await condemn(owner.operations.lasting, keys, [...packs.keys()])
-    const copy = () => s3.send('PUT', 'box/copy', { headers: { 'x-amz-copy-source': 'box/parts' } })
-    expect((await copy()).status).toBe(503)
-    await owner.prune('box', { keepLast: 1 })
-    expect(await s3.keys('box')).toEqual(['parts'])
-    expect((await copy()).status).toBe(200)
-    expect(md5((await s3.must('GET', 'box/copy')).bytes)).toBe(md5(large))
-  })
-
-  it('no write is lost when two peers write and fold in turn', async () => {
-    const { cast, owner, s3 } = await bucketAmong()
-    await s3.put('box/a', 'a')
-    await cast.join('second', { as: 'owner', ...SERVES_S3 })
-    const second = cast.peer('second')
-    await second.takeVault('box')
-    const other = await clientOf(second)
-    await other.put('box/b', 'b')
-    await second.versions('box')
-    const { status } = await s3.send('PUT', 'box/late', { body: 'late' })
-    await other.put('box/c', 'c')
-
-    const wanted = ['a', 'b', 'c', ...(status === 200 ? ['late'] : [])]
-    for (const peer of [second, owner]) expect(Object.keys(await asRead(peer, 'box:'))).toEqual(wanted)
-  })
-})
-
-it('acknowledges nothing that only its own disk would hold', async () => {
-  const cast = await startCast()
-  await cast.join('A')
-  await cast.join('idle', HOLDS_NOTHING)
-  await cast.join('owner', { api: true })
-  const s3 = await clientOf(cast.peer('owner'))
-  await s3.must('PUT', 'box')
-  await cast.off('A')
-  expect(await s3.send('PUT', 'box/a', { body: 'a' })).toMatchObject({
-    status: 503,
-    text: expect.stringContaining('No other member')
   })
 })
