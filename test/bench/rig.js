@@ -3,7 +3,18 @@ import '../../dist/node/base/polyfill.js'
 import { spawn } from 'node:child_process'
 import { createCipheriv, createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { closeSync, createReadStream, fsyncSync, mkdtempSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs'
+import {
+  closeSync,
+  createReadStream,
+  fsyncSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeSync
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { startDevnet } from '../../dist/node/devnet/devnet.js'
@@ -90,4 +101,18 @@ export async function weft(repo, ...args) {
 
 export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1]
+}
+
+export async function msOf(work) {
+  const startedAt = performance.now()
+  await work()
+  return performance.now() - startedAt
+}
+
+/** The bytes of the files in these folders. */
+export function bytesIn(folders) {
+  return folders
+    .flatMap(folder => readdirSync(folder, { recursive: true }).map(name => join(folder, name)))
+    .map(path => statSync(path, { throwIfNoEntry: false }))
+    .reduce((sum, stats) => sum + (stats?.isFile() ? stats.size : 0), 0)
 }

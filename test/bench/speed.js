@@ -1,4 +1,5 @@
 // `npm run bench`: Weft against S, one bare libp2p stream, in one run, with real processes and durable writes. All are medians.
+// Name the parts to run: alone, and beside the rivals large, small, tree, s3.
 import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
@@ -8,7 +9,8 @@ import { orderFault } from '../../dist/node/devnet/fault-orders.js'
 import { bareStream } from './bare-stream.js'
 import { identifyTimes } from './identify.js'
 import { kernelSpeeds } from './kernel.js'
-import { MAIN, median, MiB, requireSameFiles, weft, withDevnet, withPeer, writeRandomFile } from './rig.js'
+import { MAIN, median, MiB, msOf, requireSameFiles, weft, withDevnet, withPeer, writeRandomFile } from './rig.js'
+import { lackedRivals, MATCHES, runMatches } from './rivals.js'
 
 const RUNS = 5
 const SIZE = 256
@@ -17,12 +19,6 @@ async function medianOf(runs, measure) {
   const values = []
   for (let run = 0; run < runs; run++) values.push(await measure(run))
   return median(values)
-}
-
-async function msOf(work) {
-  const startedAt = performance.now()
-  await work()
-  return performance.now() - startedAt
 }
 
 function report(measure, figure, aim) {
@@ -200,29 +196,37 @@ async function scaling(bench) {
   }
 }
 
+async function alone() {
+  report('MEASURE', 'FIGURE', 'AIM')
+  const kernel = kernelSpeeds(RUNS)
+  report(
+    'kernel, 50 × 22',
+    `${kernel.weft.toFixed(0)} G/s${kernel.isal === undefined ? '' : ` = ${(kernel.weft / kernel.isal).toFixed(2)} of ISA-L's ${kernel.isal.toFixed(0)}`}`,
+    '0.25'
+  )
+  report(
+    'finding 2 liars among 10',
+    Object.entries(identifyTimes())
+      .map(([detector, ms]) => `${detector} ${ms.toFixed(1)} ms`)
+      .join(', '),
+    '20 ms'
+  )
+  const S = await bareStream(RUNS)
+  report('S', `${S.toFixed(0)} MiB/s`)
+  await withDevnet(12, async devnet => {
+    const bench = new Bench(devnet)
+    const withLiars = await transfers(bench, S)
+    await latencies(bench)
+    await scaling(bench)
+    // Last, since liars stay banned.
+    await bench.put(join(bench.dir, 'file'))
+    await withLiars()
+  })
+}
+
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}; 12 peers, the default code, ${SIZE} MiB\n`)
-report('MEASURE', 'FIGURE', 'AIM')
-const kernel = kernelSpeeds(RUNS)
-report(
-  'kernel, 50 × 22',
-  `${kernel.weft.toFixed(0)} G/s${kernel.isal === undefined ? '' : ` = ${(kernel.weft / kernel.isal).toFixed(2)} of ISA-L's ${kernel.isal.toFixed(0)}`}`,
-  '0.25'
-)
-report(
-  'finding 2 liars among 10',
-  Object.entries(identifyTimes())
-    .map(([detector, ms]) => `${detector} ${ms.toFixed(1)} ms`)
-    .join(', '),
-  '20 ms'
-)
-const S = await bareStream(RUNS)
-report('S', `${S.toFixed(0)} MiB/s`)
-await withDevnet(12, async devnet => {
-  const bench = new Bench(devnet)
-  const withLiars = await transfers(bench, S)
-  await latencies(bench)
-  await scaling(bench)
-  // Last, since liars stay banned.
-  await bench.put(join(bench.dir, 'file'))
-  await withLiars()
-})
+const parts = process.argv.length > 2 ? process.argv.slice(2) : ['alone', ...Object.keys(MATCHES)]
+if (parts.includes('alone')) await alone()
+const [matches, lacked] = [parts.filter(part => part !== 'alone'), lackedRivals()]
+if (lacked.length > 0) console.log(`Install ${lacked.join(', ')} to measure Weft beside Garage and restic.`)
+else if (matches.length > 0) await runMatches(matches)

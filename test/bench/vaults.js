@@ -1,11 +1,11 @@
 // What backups cost, through the built command, among 12 peers. Name the parts to run: tree, files, kills, year.
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { appendFileSync, cpSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { appendFileSync, cpSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { formatSize } from '../../dist/node/base/units.js'
-import { MAIN, MiB, peakMB, requireSameFiles, weft, withDevnet, writeRandomFile } from './rig.js'
+import { bytesIn, MAIN, MiB, peakMB, requireSameFiles, weft, withDevnet, writeRandomFile } from './rig.js'
 import { year } from './vault-year.js'
 
 const say = (what, text) => console.log(`${what.padEnd(36)}${text}`)
@@ -14,11 +14,7 @@ const cost = ({ seconds, readBytes, added }) =>
 
 /** The bytes of the files on the holders' disks, whatever the command says. */
 function onHolders({ peers }) {
-  const sizes = folder =>
-    readdirSync(folder, { recursive: true }).map(name => statSync(join(folder, name), { throwIfNoEntry: false }))
-  return peers
-    .flatMap(({ repo }) => sizes(join(repo, 'shares')))
-    .reduce((sum, stats) => sum + (stats?.isFile() ? stats.size : 0), 0)
+  return bytesIn(peers.map(({ repo }) => join(repo, 'shares')))
 }
 
 async function backup(devnet, folder) {

@@ -308,6 +308,25 @@ describe('the guides', needs(LINUX, 'bash'), () => {
     }
   })
 
+  describe('with S3 clients', needs('rclone', 'restic', 'aws'), () =>
+    guide('use-s3-tools.md', {
+      'Make a key': {
+        before: attic => Object.assign(attic.env, { AWS_EC2_METADATA_DISABLED: 'true', RESTIC_PASSWORD: 'secret' }),
+        after: (_, output) => expect(output).toMatch(/ photos$/m)
+      },
+      'Copy a folder with rclone': {
+        after: attic => expect(attic.tree('documents-again')).toEqual(attic.tree('work'))
+      },
+      'Undo a mistake': { after: attic => expect(String(attic.read('plan-again.txt'))).toBe('plan.txt') },
+      'Take a key back': {
+        async after(attic) {
+          expect((await attic.ask('s3 key ls')).keys).toMatchObject([{ vault: null }])
+          await attic.type('weft vault rm documents; weft vault rm laptop')
+        }
+      }
+    })
+  )
+
   guide('keep-it-running.md', {
     'Start with the machine': { on: ['garage'], after: garage => garage.sees(4) },
     'Be told of trouble': {

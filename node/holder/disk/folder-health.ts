@@ -50,21 +50,20 @@ export class FolderHealth {
     return problem
   }
 
-  warnings(): string[] {
-    const warnings = []
-    if (this.#writeFailure !== undefined) {
-      warnings.push(
-        `The last write to the share folder ${this.#folder} failed: ${this.#writeFailure}. ` +
-          "Until writes work, this peer takes no shares. Check the folder's disk and permissions."
-      )
-    }
-    if (this.largestFileBytes < Infinity) {
-      warnings.push(
-        `The share folder ${this.#folder} takes no file over ${formatSize(this.largestFileBytes)}, ` +
-          'so larger shares go to other peers. To hold them, move it to another file system.'
-      )
-    }
-    return warnings
+  faults(): string[] {
+    if (this.#writeFailure === undefined) return []
+    return [
+      `The last write to the share folder ${this.#folder} failed: ${this.#writeFailure}. ` +
+        "Until writes work, this peer takes no shares. Check the folder's disk and permissions."
+    ]
+  }
+
+  limits(): string[] {
+    if (this.largestFileBytes === Infinity) return []
+    return [
+      `The share folder ${this.#folder} takes no file over ${formatSize(this.largestFileBytes)}, ` +
+        'so larger shares go to other peers. To hold them, move it to another file system.'
+    ]
   }
 
   async freeBytes(): Promise<number> {

@@ -73,7 +73,11 @@ export class ShareFolder implements ShareStore {
   }
 
   warnings(): string[] {
-    const warnings = [...this.#health.warnings(), ...this.#leases.warnings(this.#environment.now())]
+    return [...this.#health.limits(), ...this.#leases.warnings(this.#environment.now()), ...this.faults()]
+  }
+
+  faults(): string[] {
+    const warnings = this.#health.faults()
     const damaged = this.all().filter(info => info.damaged).length
     if (damaged === 0) return warnings
     return [

@@ -54,6 +54,8 @@ export interface ShareStore {
   problem: () => Promise<string | undefined>
   /** What the operator should know about the disk, although the shares can be reached. */
   warnings: () => string[]
+  /** Those of the warnings that tell of a failure, and not of what this kind of disk can never do. */
+  faults: () => string[]
   all: () => ShareInfo[]
   under: (locator: string) => ShareInfo[]
   /** The room that shares and manifest files take. */
