@@ -22,6 +22,9 @@ export function onAbort(signal: AbortSignal | undefined, listener: () => void): 
   }
 }
 
+/** Without a reason of its own, each abort would make an error, stack and all. */
+const OVER = new DOMException('This operation was aborted', 'AbortError')
+
 /** A controller that also aborts with its parents. Aborting it releases them, so always abort it in the end. */
 export function childController(...parents: Array<AbortSignal | undefined>): AbortController {
   const controller = new AbortController()
@@ -50,7 +53,7 @@ export async function within<T>(
     return await work(controller.signal)
   } finally {
     clearTimeout(timer)
-    controller.abort()
+    controller.abort(OVER)
   }
 }
 

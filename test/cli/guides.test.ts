@@ -131,7 +131,7 @@ async function freePort() {
 function localised(script: string) {
   const local = Object.entries(standIns).reduce((text, [from, to]) => text.replaceAll(from, to), script)
   expect(local, 'a place that has no stand-in').not.toMatch(
-    /(:\/\/|\/ip[46]\/|\/dns[46]?\/)(?!127\.0\.0\.1\b)|\b(0\.0\.0\.0|sudo)\b|--repo\b|\s\/(mnt|srv|etc)\//
+    /((?<!s3):\/\/|\/ip[46]\/|\/dns[46]?\/)(?!127\.0\.0\.1\b)|\b(0\.0\.0\.0|sudo)\b|--repo\b|\s\/(mnt|srv|etc)\//
   )
   return local
 }

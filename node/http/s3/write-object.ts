@@ -1,7 +1,8 @@
 import type { Change, ChecksumName, ObjectFacts } from '../../../protocols/vault/journal.ts'
 import { sizeOf } from '../../../protocols/vault/tree.ts'
 import { childController } from '../../base/waiting.ts'
-import { Body, INLINE_BYTES } from '../../vaults/buckets/body.ts'
+import { Body } from '../../vaults/buckets/body.ts'
+import { SHARED_BYTES } from '../../vaults/buckets/shared-packs.ts'
 import type { View } from '../../vaults/buckets/view.ts'
 import type { Answer, BucketCall } from './call.ts'
 import { checksumHeaders, checksumName } from './checksums.ts'
@@ -52,15 +53,16 @@ export async function commitObject(call: BucketCall, body: Body, facts: ObjectFa
 }
 
 export async function storeBody(
-  { context, opened, places }: BucketCall,
+  { context, opened, places, buckets }: BucketCall,
   content: AsyncIterable<Uint8Array>,
   size: number
 ): Promise<Body> {
   const body = new Body()
   const controller = childController(context.signal)
   try {
-    if (size > INLINE_BYTES) await places.puts.holdUntil(controller.signal)
-    await body.addNew({ ...context, signal: controller.signal }, opened.vault, content, size)
+    const shared = size <= SHARED_BYTES ? buckets.sharedPacks : undefined
+    if (shared === undefined) await places.puts.holdUntil(controller.signal)
+    await body.addNew({ ...context, signal: controller.signal }, opened.vault, content, size, shared)
     return body
   } finally {
     controller.abort()

@@ -1,8 +1,8 @@
-// Three costs in libp2p's byte path, removed from the outside. None changes what goes over the wire in a way that
+// Costs in libp2p's paths for bytes and streams, removed from the outside. None changes what goes over the wire in a way that
 // a peer could mind. Each leans on a library's inner workings, so the package bundles those libraries. Each does
 // nothing if it does not find what it expects, which test/node/swarm/patches/patches.test.ts would show.
 import type { Socket } from 'node:net'
-import type { MessageStream, Stream } from '@libp2p/interface'
+import type { Libp2p, MessageStream, Stream } from '@libp2p/interface'
 import { Uint8ArrayList } from 'uint8arraylist'
 
 /** A socket takes this much before it asks its writer to wait. */
@@ -64,5 +64,18 @@ export function thinWindowUpdates(stream: Stream, bytesIn: () => number): void {
     if (bytesIn() - updatedAt < WINDOW_UPDATE_BYTES || stream.readStatus === 'paused') return
     updatedAt = bytesIn()
     send()
+  }
+}
+
+/**
+ * At both ends of every stream, libp2p reads and rewrites the other peer's whole record, to note the stream's protocol.
+ * Only the DHT's is ever looked up there.
+ */
+export function skipProtocolNotes({ peerStore }: Libp2p, isUnwanted: (protocol: string) => boolean): void {
+  const merge = peerStore.merge.bind(peerStore)
+  peerStore.merge = async (peer, data, options) => {
+    const isNote = Object.keys(data).length === 1 && data.protocols?.every(isUnwanted) === true
+    // Whoever notes a protocol does not use the answer.
+    return isNote ? (undefined as never) : await merge(peer, data, options)
   }
 }

@@ -7,6 +7,7 @@ import { Refusal, type Protocol, type RefusalReason } from '../../../protocols/w
 import type { Log } from '../../base/environment.ts'
 import { UNLIMITED_BYTES, type RateLimit } from '../../base/rate-limit.ts'
 import { onAbort, unlessAborted, within } from '../../base/waiting.ts'
+import { skipProtocolNotes } from '../patches/tuning.ts'
 import { Channel } from './channel.ts'
 import type { Gate } from '../connections/gate.ts'
 import { loopbackPair } from './loopback.ts'
@@ -105,6 +106,7 @@ export class Libp2pTransport implements Transport {
     this.#mesh = mesh
     this.#me = me
     this.#log = log
+    skipProtocolNotes(libp2p, protocol => this.#handlers.has(protocol))
   }
 
   get openStreams(): number {

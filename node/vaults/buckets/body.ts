@@ -11,10 +11,8 @@ import { ChunkSource } from '../read/chunk-source.ts'
 import { PackReaders } from '../read/pack-readers.ts'
 import { bytesOfSpans } from '../read/version-reader.ts'
 import type { VaultContext } from '../state/context.ts'
-import type { Part } from '../state/parts.ts'
 import type { Vault } from '../state/vault.ts'
-import { PackWriter } from '../write/pack-writer.ts'
-import { placeData } from './placement.ts'
+import { type Parcel, SharedPacks, writePacks } from './shared-packs.ts'
 
 /** Up to this size, bytes travel in the journal. */
 export const INLINE_BYTES = 1024 * 1024
@@ -59,10 +57,6 @@ async function* piecesOf(stretches: readonly Stretch[]): AsyncGenerator<Piece> {
   if (last !== undefined) yield last
 }
 
-export function rowOf({ id, size, segmentBytes }: Part): PackRow {
-  return { id, size, segmentBytes, usedBytes: 0 }
-}
-
 export async function readSealed(
   context: VaultContext,
   { packs }: Pick<Stored, 'packs'>,
@@ -104,32 +98,40 @@ export class Body {
     })
   }
 
-  /** Stores `content`, which has `size` bytes. If it ends with an error, the pack that is open is given up. */
-  async addNew(context: VaultContext, vault: Vault, content: AsyncIterable<Uint8Array>, size: number): Promise<void> {
-    const written = { packs: new Map<number, PackRow>() }
-    const spans: Span[] = []
-    const isInline = size <= INLINE_BYTES && this.inlineBytes < MAX_CARRIED_BYTES
-    let packs = 0
-    const writer = new PackWriter(context, {
-      vaultId: vault.id,
-      place: () => placeData(context, vault),
-      nextNumber: () => ++packs,
-      mostBytes: Math.ceil(1.001 * size) + 1024,
-      onStored: async (number, part) => void written.packs.set(number, rowOf(part))
-    })
-    try {
+  /** Stores `content`, which has `size` bytes. With `shared`, that may be in a pack with other bodies. */
+  async addNew(
+    context: VaultContext,
+    vault: Vault,
+    content: AsyncIterable<Uint8Array>,
+    size: number,
+    shared?: SharedPacks
+  ): Promise<void> {
+    const spans: Array<{ size: number; key?: Uint8Array }> = []
+    const parcel: Parcel = { chunks: [], places: [] }
+    async function seal(take: (key: Uint8Array, sealed: Uint8Array) => unknown): Promise<void> {
       for await (const plain of chunksOf(vault.keys.gear, content)) {
         const key = isZeros(plain) ? undefined : vault.keys.chunkKey(plain)
-        const sealed = key && (await sealChunk(key, plain, context.random))
-        const place = sealed && (isInline ? this.#carry(sealed) : await writer.add(key, sealed))
-        spans.push({ size: plain.length, ref: place && { ...place, key } })
+        if (key !== undefined) await take(key, await sealChunk(key, plain, context.random))
+        spans.push({ size: plain.length, key })
       }
-      await writer.close()
-    } finally {
-      await writer.abandon()
     }
-    for (const { size, ref } of spans)
-      this.spans.push({ size, ref: ref === undefined || ref.pack === INLINE ? ref : this.#adopt(written, ref) })
+    let packs = new Map<number, PackRow>()
+    if (size <= INLINE_BYTES && this.inlineBytes < MAX_CARRIED_BYTES) {
+      await seal((_, sealed) => parcel.places.push(this.#carry(sealed)))
+    } else if (shared !== undefined) {
+      packs = await shared.store(vault, context.signal, parcel, () =>
+        seal((key, sealed) => parcel.chunks.push({ key, sealed }))
+      )
+    } else {
+      packs = await writePacks(context, vault, Math.ceil(1.001 * size) + 1024, writer =>
+        seal(async (key, sealed) => parcel.places.push(await writer.add(key, sealed)))
+      )
+    }
+    let next = 0
+    for (const { size, key } of spans) {
+      const ref = key && { ...parcel.places[next++], key }
+      this.spans.push({ size, ref: ref === undefined || ref.pack === INLINE ? ref : this.#adopt({ packs }, ref) })
+    }
   }
 
   /** Adds bytes of the same vault. Only chunks that are cut, and those in journals, are stored again. */

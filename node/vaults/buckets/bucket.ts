@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { WeftError } from '../../../protocols/errors.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import type { Change } from '../../../protocols/vault/journal.ts'
@@ -114,6 +115,8 @@ export class Bucket {
 
   async #drain(): Promise<void> {
     this.#isDraining = true
+    // Bodies that shared a pack arrive in the same turn.
+    await setImmediate()
     for (let [expected, lingerMs] = [0, 0]; ;) {
       // The clients that were just answered are about to write again, and one journal for all is cheaper than two.
       const until = performance.now() + lingerMs

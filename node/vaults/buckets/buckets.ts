@@ -22,6 +22,7 @@ import { checkVaultName, isWriter, withSettings } from '../write/settings.ts'
 import { Bucket } from './bucket.ts'
 import { foldIfBehind } from './fold.ts'
 import { placeInSwarm } from './placement.ts'
+import { SharedPacks } from './shared-packs.ts'
 import { dropSpent, foldDue, thin } from './tend.ts'
 import type { View } from './view.ts'
 
@@ -37,6 +38,7 @@ const MOST_SPENT = 2000
 /** This member's vaults as S3 sees them, and the upkeep of those that it has written. */
 export class Buckets {
   readonly chore: Chore
+  readonly sharedPacks: SharedPacks
   readonly #context: VaultContext
   /** By name, least recently used first. A bucket in use is never dropped: two of one vault would not see each other. */
   readonly #open = new Map<string, { bucket: Promise<Bucket>; users: number }>()
@@ -49,6 +51,7 @@ export class Buckets {
   /** `context` outlives any request. */
   constructor(context: VaultContext) {
     this.#context = context
+    this.sharedPacks = new SharedPacks(context)
     this.chore = new Chore(
       'buckets',
       () => EVERY_MS,
@@ -70,6 +73,8 @@ export class Buckets {
   /** Says whether it was new. */
   async create(context: VaultContext, name: string): Promise<boolean> {
     checkVaultName(name)
+    // Clients make sure of a bucket each time they start.
+    if (this.#open.has(name) && (await this.use(name, async () => true).catch(() => false))) return false
     return await context.vaults.exclusively(`named ${name}`, name, async () => {
       if ((await findVault(context, name)) !== undefined) return false
       const vault = { ...(await vaultWithId(context, toHex(context.random(16)))), name }
@@ -145,15 +150,18 @@ export class Buckets {
     const now = performance.now()
     const first = this.#written.get(id)?.first ?? now
     const isFull =
-      now - first >= FOLD_AT.ms ||
-      unfolded.journals >= FOLD_AT.journals ||
-      unfolded.bytes >= FOLD_AT.bytes ||
-      edits.size >= FOLD_AT.keys
+      unfolded.journals >= FOLD_AT.journals || unfolded.bytes >= FOLD_AT.bytes || edits.size >= FOLD_AT.keys
     this.#written.set(id, { first, last: now, isFull })
     this.chore.soon(isFull ? 0 : REST_MS)
   }
 
+  #isOverdue(id: string): boolean {
+    const written = this.#written.get(id)
+    return written !== undefined && (written.isFull || performance.now() - written.first >= FOLD_AT.ms)
+  }
+
   #isResting(id: string): boolean {
+    if ([...this.#context.vaults.writing].some(({ vault }) => vault === id)) return false
     return performance.now() - (this.#written.get(id)?.last ?? -Infinity) >= REST_MS
   }
 
@@ -170,7 +178,7 @@ export class Buckets {
       if (!isBucket(vault) || !isWriter(context, vault)) continue
       const written = this.#written.get(id)
       if (written === undefined && since(this.#tendedAt, id) < EVERY_MS / 2) continue
-      if (context.vaults.isBusy(id) || (!this.#isResting(id) && written?.isFull !== true)) {
+      if (context.vaults.isBusy(id) || !(this.#isResting(id) || this.#isOverdue(id))) {
         this.chore.soon(REST_MS / 2)
         continue
       }

@@ -9,7 +9,8 @@ import type { Version } from '../../../protocols/vault/version.ts'
 import { DAY_MS } from '../../base/units.ts'
 import type { Backlog, ReadJournal } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
-import { readSealed, rowOf, type Stored } from './body.ts'
+import { readSealed, type Stored } from './body.ts'
+import { rowOf } from './shared-packs.ts'
 
 export const UPLOAD_MS = 7 * DAY_MS
 const TOP: TreeEntry = { path: '', type: 'folder', mode: 0o755, mtimeMs: null, spans: [] }

@@ -32,7 +32,10 @@ describe('the patches to libp2p', () => {
     patched(unnegotiated, 'onData')
     unnegotiated.abort(new Error('seen'))
 
+    const { peerStore } = swarm.peer(1).parts.network.node
+    const notes = patched(peerStore, 'merge')
     const stream = await connection.newStream(SYNC.id)
+    expect(notes).toHaveBeenCalledWith(connection.remotePeer, { protocols: [SYNC.id] })
     const windowUpdates = vi.spyOn(Object.getPrototypeOf(stream), 'sendWindowUpdate')
     const channel = new Channel(stream, SYNC)
     const [raw, secured] = [connection.maConn, connection.muxer.maConn]
