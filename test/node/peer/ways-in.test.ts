@@ -5,7 +5,10 @@ import { LocalPeer } from '../../../node/peer/peer.ts'
 import { joinSwarm } from '../../../node/peer/setup.ts'
 import { readIdentity } from '../../../node/repo/identity.ts'
 import { repoPaths } from '../../../node/repo/paths.ts'
+import { makeClaim } from '../../../node/swarm/connections/claim.ts'
 import { systemRandom } from '../../../protocols/coding/random.ts'
+import { parseWayIn } from '../../../protocols/format/contact.ts'
+import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
 import { toPasted } from '../../../protocols/format/pasted.ts'
 import { refusal } from '../../protocols/format/samples.ts'
 import { HOLDS_NOTHING, startCast } from '../../support/cast.ts'
@@ -34,6 +37,16 @@ it('a contact admits no stranger, with a key of its own or without', async () =>
   await expect(joinSwarm(contact, { repo, listen, recoveryKey })).rejects.toThrow('know no member with this key')
   expect(existsSync(repoPaths(repo).identity)).toBe(false)
   expect(await swarm.peer(0).peers()).toHaveLength(1)
+})
+
+it("a claim in a member's name gets nothing without that member's key", async () => {
+  const swarm = await startSwarm({ peers: 1 })
+  const contact = parseWayIn(await swarm.peer(0).contact())
+  const { member } = swarm.peer(0).parts.context.keys
+  const impostor = { ...keyPairFromSeed(systemRandom(32)), publicKey: member.publicKey }
+
+  expect(await makeClaim(contact, member)).toHaveProperty('enrolment')
+  expect(await makeClaim(contact, impostor)).toEqual({ denied: 'unknown' })
 })
 
 it('an expired invite admits nobody, and who joined in time stays', async () => {

@@ -10,10 +10,10 @@ import { keptObject, locatorOf, loseShare } from '../../../support/objects.ts'
 const bytes = sampleBytes(60_000)
 
 /** A's slot is rebuilt on D while A is away. */
-async function replaced(code = {}) {
+async function replaced(code = {}, holders = 'A B C') {
   const cast = await startCast()
   await cast.join('owner', IDLE)
-  await cast.join('A B C')
+  await cast.join(holders)
   const owner = cast.peer('owner')
   const { id } = await owner.put(bytes, code)
   await cast.join('D')
@@ -65,6 +65,19 @@ describe('a replaced share', () => {
     const [held] = cast.peer('A').parts.holder.holdings.store.all()
     expect((await cast.peer('A').parts.holder.holdings.manifest(held)).records[held.slot].value.peer).toBe(cast.id('D'))
     expect(cast.holders(id)).toContain('A')
+  })
+
+  it('stays until most of the holders have heard of its successor', async () => {
+    const { cast, id } = await replaced({}, 'A B C E')
+    await cast.off('B C E')
+    await cast.on('A')
+    await cast.peer('A').parts.holder.holdings.learn((await keptObject(cast.peer('owner'), id)).manifest)
+    await cast.reconcile()
+    expect(cast.holders(id)).toContain('A')
+
+    await cast.on('B')
+    await cast.reconcile()
+    expect(cast.holders(id)).not.toContain('A')
   })
 
   it('goes once its successor is in place', async () => {
