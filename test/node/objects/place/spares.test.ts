@@ -68,14 +68,14 @@ describe('a replaced share', () => {
   })
 
   it('stays until most of the holders have heard of its successor', async () => {
-    const { cast, id } = await replaced({}, 'A B C E')
+    const { cast, id } = await replaced({ n: 4, k: 2 }, 'A B C E')
     await cast.off('B C E')
     await cast.on('A')
     await cast.peer('A').parts.holder.holdings.learn((await keptObject(cast.peer('owner'), id)).manifest)
     await cast.reconcile()
     expect(cast.holders(id)).toContain('A')
 
-    await cast.on('B')
+    await cast.on('B C')
     await cast.reconcile()
     expect(cast.holders(id)).not.toContain('A')
   })
