@@ -65,7 +65,7 @@ it('calls the webhook when data stays at risk, a schedule fails or a disk goes, 
   expect(error.message).not.toContain('secret-token')
 })
 
-it('gives a command the alert as text, and reports its failure', needs('sh', 'cat'), async () => {
+it('gives a command the alert as text, and reports its failure', needs('sh', 'cat', 'sleep'), async () => {
   const dir = scratch()
   const alert = { kind: 'test', text: `"; touch ${dir}/run; $(touch ${dir}/run)`, peer: 'p', at: 1 }
   const { signal } = new AbortController()
