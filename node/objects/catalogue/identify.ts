@@ -8,6 +8,8 @@ import { recoverCatalogue } from './recover.ts'
 const MAX_LISTED = 5
 /** Every ID starts with the same 13 characters, so this leaves three that tell. */
 const SHORTEST_START = 16
+/** Anything longer is a whole ID that was cut short in copying, and would fail for whoever is given it. */
+const LONGEST_START = 48
 
 export interface Identified {
   id: string
@@ -20,13 +22,14 @@ async function ownObjects({ catalogue }: MemberContext): Promise<OwnerFacts[]> {
 
 function pick(mine: readonly OwnerFacts[], text: string): OwnerFacts | undefined {
   const start = text.trim().replace(/…$/, '').toLowerCase()
+  const isStart = start.length >= SHORTEST_START && start.length <= LONGEST_START
   const spellings = [text, fromPrintable(text)].map(each => each.normalize('NFC'))
   // Versions are all named as their vault, and its other parts are never shown.
   const isListed = ({ vault }: OwnerFacts): boolean => vault === undefined || vault.kind === 'share'
   const matches = mine.filter(
     own =>
       (isListed(own) && text !== '' && spellings.includes(own.name?.normalize('NFC') ?? '')) ||
-      ((isListed(own) || own.vault?.kind === 'version') && start.length >= SHORTEST_START && own.id.startsWith(start))
+      ((isListed(own) || own.vault?.kind === 'version') && isStart && own.id.startsWith(start))
   )
   if (matches.length <= 1) return matches.at(0)
   const choices = matches
