@@ -13,7 +13,8 @@ function nextStep({ role, mended, peersOnline }: Membership, hasRecovered: boole
   if (hasRecovered)
     return (
       'Next: `weft ls` shows what you have, `weft get VAULT:` restores a vault, and `weft run` looks after it all again. ' +
-      'Schedules, settings and S3 keys were only on the old machine.'
+      '`weft vault take VAULT` lets this machine back up into one.\n' +
+      'Schedules, S3 keys and settings were only on the old machine: `weft config get` shows the defaults now in force.'
     )
   return (
     'Next: `weft run` to hold shares for the others, `weft backup FOLDER` to store, ' +

@@ -6,7 +6,12 @@ import { examples, Session } from '../session.ts'
 
 function rowOf({ name, peer, mine, state, standing, reasons }: PeerInfo): string[] {
   const judgement = reasons.length === 0 ? standing : `${standing}: ${reasons.join('; ')}`
-  return [label(name, '-', mine), peer, state, state === 'left' || state === 'revoked' ? '-' : judgement]
+  return [
+    label(name, '-', mine, 'my other peer'),
+    peer,
+    state,
+    state === 'left' || state === 'revoked' ? '-' : judgement
+  ]
 }
 
 export function addPeers(program: Command): void {

@@ -30,7 +30,7 @@ export function addSwarmKeepers(swarm: Command): void {
       show(
         command,
         weft => weft.addSwarmKeeper(member),
-        'It gets new objects from now on, and as their owners run, the older ones that it has not kept before.'
+        'Added. It keeps what is stored from now on, and is given older data when each owner is next online.'
       )
     )
 

@@ -42,6 +42,8 @@ export function addUsage(program: Command): void {
       session.note(
         "* is that member's own claim. USES is what its holders say. The last two figures are this peer's own."
       )
+      if (members.some(({ uptime }) => uptime === null))
+        session.note('ONLINE is ? until a member has run long enough to say.')
       const silent = members.filter(({ asOf }) => asOf === null).length
       if (silent > 0)
         session.note(

@@ -33,7 +33,14 @@ function addVersions(vault: Command): void {
       const versions = await session.withPeer(weft => weft.versions(reference, { signal: session.signal }))
       session.print(
         { versions },
-        table(versions.map(({ id, at, size, files }) => [id, localTime(at), formatSize(size), plural(files, 'file')]))
+        table(
+          versions.map(({ id, at, size, files }) => [
+            id,
+            localTime(at),
+            `${formatSize(size)} in all`,
+            plural(files, 'file')
+          ])
+        )
       )
       if (versions.length === 0) session.note('No version has that.')
     })

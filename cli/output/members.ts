@@ -4,8 +4,8 @@ import type { Weft } from '../../node/contract/weft.ts'
 export type Namer = (id: string) => string
 
 /** A name can hold no brackets, so no member can pass for me. */
-export function label(name: string | null, id: string, isMine: boolean): string {
-  return `${name ?? id}${isMine ? ' (me)' : ''}`
+export function label(name: string | null, id: string, isMine: boolean, mark: string = 'me'): string {
+  return `${name ?? id}${isMine ? ` (${mark})` : ''}`
 }
 
 export async function namerFor(weft: Weft): Promise<Namer> {

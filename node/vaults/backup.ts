@@ -159,7 +159,7 @@ export async function unlessS3Writes(context: VaultContext, known: Vault, yes: b
   const vault = await foldIfBehind(context, known)
   if (yes || vault.versions.at(-1)?.note.droppedAt === undefined) return vault
   const advice =
-    'Name another vault with --vault, or back up once with --yes: its newest version will then be of this path alone.'
+    'Name another vault with --vault, or back up once with --yes: its newest version will then be of this path alone, and the earlier ones stay.'
   throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} has been written over S3.\n${advice}`)
 }
 
@@ -167,7 +167,11 @@ function requireSameSource(vault: Vault, source: string, { yes }: BackupOptions)
   const before = vault.settings.at(-1)?.note
   if (yes === true || vault.versions.length === 0 || before === undefined || before.source === source) return
   const advice = 'Name another vault with --vault, or add --yes: its newest version will then be of this path alone.'
-  throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} is a backup of another path.\n${advice}`)
+  const what =
+    before.source === undefined
+      ? 'has been written over S3'
+      : 'is a backup of another path, perhaps on an earlier machine'
+  throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} ${what}.\n${advice}`)
 }
 
 async function backUpByHand(

@@ -38,12 +38,20 @@ export function parseInVault(text: string): InVault | undefined {
   return name === undefined ? undefined : { name, path: splitReference(`-/${path}`).path }
 }
 
-/** A date stands for the end of that day, in this machine's time zone. */
+/** How much later than its start the last millisecond of a written time is. */
+function restOf(time: string): number {
+  if (/\d\.\d/.test(time)) return 0
+  return /[T ]\d+:\d+:\d/.test(time) ? 999 : 59_999
+}
+
+/** A date or time stands for the end of that day, minute or second, in this machine's time zone. */
 function momentOf(when: string, now: number): number {
   const [, year, month, day] = DATE.exec(when)?.map(Number) ?? []
   const isDate = year !== undefined && new Date(year, month - 1, day).getMonth() === month - 1
   if (isDate) return new Date(year, month - 1, day + 1).getTime() - 1
-  const moment = TIME.test(when) ? Date.parse(when.replace(' ', 'T')) : now - (parseDuration(when) ?? NaN)
+  const moment = TIME.test(when)
+    ? Date.parse(when.replace(' ', 'T')) + restOf(when)
+    : now - (parseDuration(when) ?? NaN)
   if (!Number.isNaN(moment)) return moment
   throw new WeftError(
     'usage',
@@ -57,11 +65,10 @@ export async function versionAt(context: VaultContext, vault: Vault, at?: string
   const latest = at === undefined || id !== undefined ? Infinity : momentOf(at.trim(), context.now())
   const versions = vault.versions.filter(part => part.note.at <= latest && (id === undefined || sameBytes(id, part.id)))
   for await (const { part } of versionsBackwards(context, { ...vault, versions })) return part
-  const which = at === undefined ? 'no version yet' : 'no such version'
-  throw new WeftError(
-    'not-found',
-    `The vault ${quoted(vault.name)} has ${which}. \`weft vault versions\` lists those that it has.`
-  )
+  const isTooEarly = latest < (vault.versions.at(0)?.note.at ?? 0)
+  const which = at === undefined ? 'no version yet' : `no ${isTooEarly ? 'version that old' : 'such version'}`
+  const name = quoted(vault.name)
+  throw new WeftError('not-found', `The vault ${name} has ${which}. \`weft vault versions ${name}\` lists what it has.`)
 }
 
 async function followLink(context: VaultContext, text: string): Promise<Omit<Located, 'path'>> {

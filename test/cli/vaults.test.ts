@@ -38,6 +38,8 @@ describe('vaults, by command', () => {
     const { versions } = await weftJson(me, ['vault', 'versions', 'photos'])
     const read = async (repo, ...args) => (await weft(repo, ['get', ...args, '-o', '-'])).stdout
     expect(await read(me, 'photos:notes.txt', '--at', new Date(versions[0].at).toISOString())).toBe('one')
+    const asListed = (await weft(me, ['vault', 'versions', 'photos'])).stdout.match(/\d{4}-\d\d-\d\d [\d:]+/g)
+    expect(await read(me, 'photos:notes.txt', '--at', asListed[1])).toBe(await read(me, 'photos:notes.txt'))
     expect((await weftJson(me, ['get', 'photos:', '--at', '3d'], 1)).error.code).toBe('not-found')
     expect((await weft(me, ['vault', 'diff', first, 'photos:'])).stdout).toBe('modified  notes.txt\n')
     expect(await weftJson(me, ['ls'])).toMatchObject({

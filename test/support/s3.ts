@@ -6,7 +6,8 @@ import { SignatureV4 } from '@smithy/signature-v4'
 import { expect } from 'vitest'
 import { HOLDS_NOTHING, startCast } from './cast.ts'
 
-const agent = new Agent({ keepAlive: true })
+/** MinIO hangs up after a refusal, without saying so. */
+const agent = new Agent({ keepAlive: process.env.WEFT_MODEL_S3 === undefined })
 
 export const hash = (name, bytes, encoding = 'hex') => createHash(name).update(bytes).digest(encoding)
 export const md5 = bytes => hash('md5', bytes)

@@ -22,7 +22,10 @@ export async function findSpelling<T>(path: string, find: (spelling: string) => 
     const entry = await find(spelling)
     if (entry !== undefined) return entry
   }
-  throw new WeftError('no-such-path', `This object has no ${quoted(path)}. \`weft ls <id>\` lists what it has.`)
+  throw new WeftError(
+    'no-such-path',
+    `This object has no ${quoted(path)}. \`weft ls -r\` with the ID or vault lists what it has.`
+  )
 }
 
 async function resolve(index: IndexReader, path: string): Promise<IndexEntry> {

@@ -43,7 +43,7 @@ export function requireWriter(context: VaultContext, vault: Vault): void {
   const writer = vault.settings.at(-1)?.note.writer
   throw new WeftError(
     'not-writer',
-    `Another of your peers, ${writer}, writes ${quoted(vault.name)}.\nTo write it from here instead, run \`weft vault take\` with its name.`
+    `Another of your peers, ${writer}, writes ${quoted(vault.name)}.\nTo write it from here instead, run \`weft vault take ${quoted(vault.name)}\`.`
   )
 }
 
