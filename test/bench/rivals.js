@@ -139,9 +139,15 @@ async function tree(match) {
   )
 }
 
-async function s3(match) {
-  const key = await weft(match.owner, 's3', 'key', 'add')
-  await send(key, 'PUT', 'bench')
+async function s3Key(match) {
+  if (match.key !== undefined) return match.key
+  match.key = await weft(match.owner, 's3', 'key', 'add')
+  await send(match.key, 'PUT', 'bench')
+  return match.key
+}
+
+async function many(match) {
+  const key = await s3Key(match)
   const folder = join(match.dir, 'many')
   mkdirSync(folder)
   const copyMany = server => async round => {
@@ -151,26 +157,40 @@ async function s3(match) {
     return { 'rclone copy of 1,000 files of 4 KB': seconds }
   }
   await compare('s', 1, copyMany(key), copyMany(match.garage))
+}
 
-  const figures = (put, get) => ({ 'rclone over weft backup, 256 MiB': put, 'rclone over weft get': get })
+/** Here the other is Weft's own command. Above 200 MiB, rclone sends parts of 5 MiB unless it is told not to. */
+async function object(match) {
+  const key = await s3Key(match)
+  const figures = (parts, whole, get) => ({
+    'rclone in parts over weft backup, 256 MiB': parts,
+    'rclone in one request over weft backup': whole,
+    'rclone over weft get': get
+  })
+  async function upload(remote, ...flags) {
+    const seconds = await match.run(key, 'rclone', 'copyto', ...flags, match.freshFile(), remote)
+    await sleep(4000)
+    return seconds
+  }
   await compare(
     's',
     ROUNDS,
     async round => {
-      const [file, remote] = [match.freshFile(), `s3:bench/large-${round}`]
-      const put = await match.run(key, 'rclone', 'copyto', file, remote)
-      await sleep(3000)
-      return figures(put, await match.checked(file, match.run(key, 'rclone', 'copyto', remote, match.copy)))
+      const remote = `s3:bench/large-${round}`
+      const whole = await upload(`${remote}-whole`, '--s3-upload-cutoff', '1G', '--multi-thread-streams', '0')
+      const parts = await upload(remote)
+      const reading = match.run(key, 'rclone', 'copyto', remote, match.copy)
+      return figures(parts, whole, await match.checked(join(match.dir, 'file'), reading))
     },
     async round => {
       const file = match.freshFile()
       const { id, seconds } = await weft(match.owner, 'backup', file, '--vault', `file-${round}`)
-      return figures(seconds, await match.get(file, id, match.owner))
+      return figures(seconds, seconds, await match.get(file, id, match.owner))
     }
   )
 }
 
-export const MATCHES = { large, small, tree, s3 }
+export const MATCHES = { large, small, tree, many, object }
 
 export async function runMatches(names) {
   console.log(`${'BESIDE GARAGE AND RESTIC'.padEnd(46)}WEFT        THE OTHER   RATIO`)

@@ -1,5 +1,5 @@
 // `npm run bench`: Weft against S, one bare libp2p stream, in one run, with real processes and durable writes. All are medians.
-// Name the parts to run: alone, and beside the rivals large, small, tree, s3.
+// Name the parts to run: alone, and beside the rivals large, small, tree, many, object.
 import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
