@@ -64,7 +64,7 @@ export class Alerts {
     const troubles: Record<Kind, string[] | undefined> = {
       'at-risk': await this.#risk(signal),
       'backup-failed': await scheduleProblems(vaults),
-      disk: [...this.#store.faults(), await this.#store.problem()].filter(each => each !== undefined)
+      disk: [await this.#store.problem(), ...this.#store.faults()].filter(each => each !== undefined)
     }
     this.#failure = undefined
     for (const [kind, lines] of Object.entries(troubles)) {

@@ -24,9 +24,11 @@ export async function describePeer(
     relayed: `Others reach this peer through a relay, which works but is slower. ${remedy}`,
     unreachable: `Others cannot reach this peer, and no member is online to relay for it. ${remedy}`
   }[reach.state]
+  // This waits for the first look at the share folder, which the warnings depend on.
+  const storeProblem = await holder.holdings.store.problem()
   const problems = [
     ...holder.holdings.store.warnings(),
-    await holder.holdings.store.problem(),
+    storeProblem,
     ...keeper.problems(),
     ...(await caughtKeepers(context)),
     ...(await scheduleProblems(context.vaults)),
