@@ -1,6 +1,8 @@
 import { InvalidArgumentError, type Command } from 'commander'
+import { tuneGarbageCollector } from '../../node/base/garbage.ts'
 import { formatSize, plural } from '../../node/base/units.ts'
 import type { ByteRange, Download, GetOptions } from '../../node/contract/content.ts'
+import { BLOCKING_CALLS } from '../../node/files/write-calls.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { wholeNumber } from '../arguments.ts'
@@ -61,7 +63,8 @@ export function addGet(program: Command): void {
       const session = new Session(command)
       if (output === '-' && session.json)
         throw new WeftError('usage', '--json and -o - both need stdout. Leave one out.')
-      const { notRestored, partlyRestored, saveTo } = await import('../../node/files/save.ts')
+      const { notRestored, partlyRestored, saveWith } = await import('../../node/files/save.ts')
+      tuneGarbageCollector()
       const skipped: Array<{ path: string; reason: string }> = []
       const onSkip = (path: string, reason: string): void => {
         skipped.push({ path, reason })
@@ -75,7 +78,9 @@ export function addGet(program: Command): void {
           })
           return {
             download,
-            path: await (output === '-' ? toStdout(download) : saveTo(download, output, { force, exactModes, onSkip }))
+            path: await (output === '-'
+              ? toStdout(download)
+              : saveWith(BLOCKING_CALLS, download, output, { force, exactModes, onSkip }))
           }
         })
         const { id, size, fetchedBytes, liars, method, publishedAt, leftOut } = download

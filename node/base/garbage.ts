@@ -1,4 +1,9 @@
-import { setFlagsFromString } from 'node:v8'
+import { getHeapStatistics, setFlagsFromString } from 'node:v8'
+
+/** More than the buffers that V8 lets pile up between two collections of the young generation. */
+const LEAST_ROOM_BYTES = 64 * 1024 * 1024
+const LEAST_ROOM_PERCENT = 60
+const REVIEW_MS = 2000
 
 /**
  * For a process whose job is to move buffers. V8 counts them against the old generation until a background thread has
@@ -7,5 +12,11 @@ import { setFlagsFromString } from 'node:v8'
  */
 export function tuneGarbageCollector(): void {
   setFlagsFromString('--no-concurrent-array-buffer-sweeping')
-  setFlagsFromString('--heap-growing-percent=60')
+  // V8 takes the room only as a share of the heap.
+  function leaveRoom(): void {
+    const percent = Math.max(LEAST_ROOM_PERCENT, (100 * LEAST_ROOM_BYTES) / getHeapStatistics().used_heap_size)
+    setFlagsFromString(`--heap-growing-percent=${Math.round(percent)}`)
+  }
+  leaveRoom()
+  setInterval(leaveRoom, REVIEW_MS).unref()
 }

@@ -1,5 +1,6 @@
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
+import { FileThread } from './file-thread.ts'
 import { isExhaustion, reasonOf } from './system-errors.ts'
 import { locationOf } from './system-path.ts'
 
@@ -16,6 +17,8 @@ export interface Tree {
   filter?: Filter
   /** The walk opens no file. Whoever reads one calls `mayStoreFile` first. */
   checksFilesLater?: boolean
+  /** Speeds up a tree of many files. */
+  thread?: FileThread
   /** Told when the file that is opened is another than the one that was listed. */
   onReplaced?: () => void
   /** Told, in place of a warning, of a file that is stored as it was before it grew. */

@@ -3,6 +3,7 @@
 import { constants } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { basename, dirname } from 'node:path'
+import { asBuffer } from '../../protocols/format/bytes.ts'
 import { repoPaths } from '../repo/paths.ts'
 import { look, namesIn, realLocation } from './look.ts'
 import { locationOf, systemPath } from './system-path.ts'
@@ -20,21 +21,33 @@ const KEY_BYTES = 67
 const MAX_KEY_FILE_BYTES = 256
 const MAX_PART_BYTES = 64 * 1024
 
-/** The start of a file, with the zeros of UTF-16 dropped. */
+/** So that UTF-16 reads like ASCII. */
+function withoutZeros(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString('latin1').replaceAll('\0', '')
+}
+
 async function startOf(location: string, bytes: number): Promise<string> {
   const file = await open(systemPath(location), constants.O_RDONLY | constants.O_NONBLOCK)
   try {
     const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(bytes))
-    return buffer.toString('latin1', 0, bytesRead).replaceAll('\0', '')
+    return withoutZeros(buffer.subarray(0, bytesRead))
   } finally {
     await file.close()
   }
 }
 
+function hasSizeOfKey(location: string, size: number): boolean {
+  return size >= KEY_BYTES && size <= (basename(location) === KEY_NAME ? MAX_PART_BYTES : MAX_KEY_FILE_BYTES)
+}
+
 /** Whether a file is a recovery key, under its own name or another. */
 export async function isKeyFile(location: string, size: number): Promise<boolean> {
-  const limit = basename(location) === KEY_NAME ? MAX_PART_BYTES : MAX_KEY_FILE_BYTES
-  return size >= KEY_BYTES && size <= limit && RECOVERY_KEY.test(await startOf(location, size))
+  return hasSizeOfKey(location, size) && RECOVERY_KEY.test(await startOf(location, size))
+}
+
+/** The same, for a file that has been read. */
+export function isKeyContent(location: string, content: Uint8Array): boolean {
+  return hasSizeOfKey(location, content.length) && RECOVERY_KEY.test(withoutZeros(content))
 }
 
 /** A part that cannot be read says nothing here, and is dealt with like any other unreadable file. */

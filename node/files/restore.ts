@@ -10,6 +10,7 @@ import { exists } from './refusals.ts'
 import { clearAbandoned, isStagingName, withStaging } from './staging.ts'
 import { locationOf, systemPath } from './system-path.ts'
 import { restoreOwner, unpack } from './unpack.ts'
+import type { WriteCalls } from './write-calls.ts'
 
 /** A file or a tree to write to disk. */
 export interface Restorable {
@@ -22,6 +23,7 @@ export interface Restorable {
 export interface RestoreOptions {
   force: boolean
   exactModes: boolean
+  calls: WriteCalls
   /** Whether a target that is a link to a folder means that folder. Only a name that the user gave may. */
   followLink: boolean
   /** Told of each entry that the file system will not have. */
@@ -57,7 +59,7 @@ async function isVacant(target: string, merging: boolean): Promise<boolean> {
 
 /** Writes a file or a tree to `target`. Nothing appears under its final name until all of it has been read. */
 export async function restore(content: Restorable, target: string, options: RestoreOptions): Promise<void> {
-  const { force, exactModes, onSkip } = options
+  const { force, exactModes, calls, onSkip } = options
   const there = await look(target, options.followLink ? stat : lstat)
   const merging = content.type === 'folder' && there?.isDirectory() === true
   const folder = merging ? target : dirname(target)
@@ -72,7 +74,7 @@ export async function restore(content: Restorable, target: string, options: Rest
     if (!force && !(await isVacant(target, merging))) throw exists(target)
     await withStaging(folder, resumable, earlier, async staging => {
       const allowedBits = exactModes ? PERMISSION_BITS : await bitsAllowedAt(staging.staged)
-      await unpackAndPlace(content, { ...staging, target, allowedBits, onRefused, force, merging })
+      await unpackAndPlace(content, { ...staging, target, calls, allowedBits, onRefused, force, merging })
     })
   } finally {
     await relock?.()

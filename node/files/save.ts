@@ -8,6 +8,7 @@ import { look } from './look.ts'
 import { cannotWrite, isNameAllowed } from './refusals.ts'
 import { restore } from './restore.ts'
 import { locationOf, systemPath } from './system-path.ts'
+import { type WriteCalls, POOLED_CALLS } from './write-calls.ts'
 import { writeStream } from './write-content.ts'
 
 /** These name an open file, whatever its kind, so they are written to and never replaced. */
@@ -71,7 +72,8 @@ async function saveToDisk(
   download: Download,
   target: string,
   followLink: boolean,
-  options: SaveOptions
+  options: SaveOptions,
+  calls: WriteCalls
 ): Promise<void> {
   const { force = false, exactModes = false } = options
   const named: string[] = []
@@ -84,6 +86,7 @@ async function saveToDisk(
   await restore({ type, resumableAs, entries: how => download.entries(how) }, target, {
     force,
     exactModes,
+    calls,
     followLink,
     onSkip: options.onSkip ?? collect
   })
@@ -95,13 +98,22 @@ async function saveToDisk(
  * `path` if that is a folder. Nothing appears under its final name until all of it has been read and verified.
  */
 export async function saveTo(download: Download, path?: string, options: SaveOptions = {}): Promise<string> {
+  return await saveWith(POOLED_CALLS, download, path, options)
+}
+
+export async function saveWith(
+  calls: WriteCalls,
+  download: Download,
+  path: string | undefined,
+  options: SaveOptions
+): Promise<string> {
   let target = path ?? ''
   try {
     if (path !== undefined && (await isStream(path))) {
       await saveToStream(download, path)
     } else {
       target = await targetFor(download, path)
-      await saveToDisk(download, target, path !== undefined, options)
+      await saveToDisk(download, target, path !== undefined, options, calls)
     }
     return target
   } catch (error) {

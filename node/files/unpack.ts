@@ -1,5 +1,5 @@
 import { constants } from 'node:fs'
-import { lchown, link, lutimes, mkdir, open, rename, rm, symlink, type FileHandle } from 'node:fs/promises'
+import { lchown, link, lutimes, rename, rm, symlink } from 'node:fs/promises'
 import { WeftError } from '../../protocols/errors.ts'
 import { baseNameOf, isPlainName, parentOf } from '../../protocols/format/entry.ts'
 import { nameToBytes } from '../../protocols/format/names.ts'
@@ -10,12 +10,14 @@ import { cannotWrite, isNameAllowed, NAME_NOT_ALLOWED, refusalOf } from './refus
 import { JOURNAL_NAME, type Journal, type Salvage } from './resume.ts'
 import { isStagingName } from './staging.ts'
 import { locationOf, systemPath } from './system-path.ts'
+import type { WriteCalls, WritableFile } from './write-calls.ts'
 import { writeSparse } from './write-content.ts'
 
 /** A restore under way: its entries are made at `staged`, and then moved to `target`. */
 export interface Restoring {
   staged: string
   target: string
+  calls: WriteCalls
   /** The permission bits that an entry may get. */
   allowedBits: number
   /** Told of each entry that is not restored, by its path in the tree. */
@@ -37,11 +39,11 @@ export async function restoreOwner(location: string, { uid, gid }: ContentEntry)
 }
 
 /** A new file, or the start of it that an earlier restore wrote. */
-async function openFile(location: string, path: string, { salvage }: Restoring): Promise<FileHandle> {
+async function openFile(location: string, path: string, { salvage, calls }: Restoring): Promise<WritableFile> {
   const before = salvage?.files.get(path)
-  if (salvage === undefined || before === undefined) return await open(systemPath(location), 'wx', 0o600)
+  if (salvage === undefined || before === undefined) return await calls.open(systemPath(location), 'wx', 0o600)
   await rename(systemPath(locationOf(salvage.staged, path)), systemPath(location))
-  const file = await open(systemPath(location), constants.O_WRONLY | constants.O_NOFOLLOW)
+  const file = await calls.open(systemPath(location), constants.O_WRONLY | constants.O_NOFOLLOW)
   await file.truncate(before.length).catch(async (error: unknown) => {
     await file.close()
     throw error
@@ -87,7 +89,7 @@ async function linkToEarlier(
 
 async function create(location: string, entry: ContentEntry, unpacking: Unpacking): Promise<void> {
   const { type, mtimeMs, target = '', hardLink } = entry
-  if (type === 'folder') return await mkdir(systemPath(location), 0o700)
+  if (type === 'folder') return await unpacking.calls.mkdir(systemPath(location), 0o700)
   if (type === 'symlink') {
     await symlink(nameToBytes(target), systemPath(location))
     if (mtimeMs !== null) await lutimes(systemPath(location), new Date(mtimeMs), new Date(mtimeMs)).catch(ignore)

@@ -1,17 +1,17 @@
-import { constants, type BigIntStats } from 'node:fs'
+import { constants } from 'node:fs'
 import { access, lstat, readlink, stat } from 'node:fs/promises'
-import { pMapIterable } from 'p-map'
 import type { WeftError } from '../../protocols/errors.ts'
 import { MAX_PATH_BYTES, type Entry } from '../../protocols/format/entry.ts'
 import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
 import { MAX_TIME_MS } from '../contract/content.ts'
 import { SHARE_MARKER } from '../repo/share-marker.ts'
+import type { FileFacts } from './file-thread.ts'
 import { namesIn } from './look.ts'
 import { cannotStore, skipOrFail, type Tree } from './omissions.ts'
 import { isKeyFile, isRepo, repoAround } from './repos.ts'
 import { childPath, locationOf, systemPath } from './system-path.ts'
 
-const INSPECTED_AT_ONCE = 16
+const INSPECTED_AT_ONCE = 32
 const IS_KEY = 'it is a Weft recovery key'
 const NS_PER_MS = 1_000_000n
 
@@ -21,29 +21,48 @@ export interface Listed extends Entry {
 }
 
 export interface Walked extends Listed {
-  stats: BigIntStats
+  stats: FileFacts
 }
 
 type Inspected = { entry: Walked; names?: readonly string[] } | { excluded: string }
 
-/** A folder that has been listed, and whose content is yet to come. */
-interface Unentered {
+interface Child {
   path: string
-  names: readonly string[]
+  bytes: Uint8Array
+}
+
+/** A folder that has been listed. Its lists are in reverse: the next comes last. */
+interface Folder {
   /** Where its content stands in the order. */
   prefix: Uint8Array
+  uninspected: Child[]
+  inspected: Array<Child & { found: Inspected | { error: unknown } | undefined }>
+  /** `a.txt` comes between `a` and `a/b`, so the content of a folder within it may have to wait. */
+  waiting: Folder[]
 }
 
 /** A time that no date can express is stored as none. */
-export function modeAndTimeOf(stats: BigIntStats): Pick<Entry, 'mode' | 'mtimeMs'> {
+export function modeAndTimeOf(stats: FileFacts): Pick<Entry, 'mode' | 'mtimeMs'> {
   const fraction = Number(stats.mtimeNs % NS_PER_MS) / Number(NS_PER_MS)
   const mtimeMs = Number(stats.mtimeNs / NS_PER_MS) + Math.round(fraction)
   return { mode: Number(stats.mode) & 0o7777, mtimeMs: Math.abs(mtimeMs) <= MAX_TIME_MS ? mtimeMs : null }
 }
 
-function kindOf(stats: BigIntStats): string {
-  if (stats.isSocket()) return 'a socket'
-  return stats.isFIFO() ? 'a pipe' : 'a device'
+const KINDS: Record<number, string | undefined> = {
+  [constants.S_IFREG]: 'file',
+  [constants.S_IFDIR]: 'folder',
+  [constants.S_IFLNK]: 'symlink',
+  [constants.S_IFSOCK]: 'socket',
+  [constants.S_IFIFO]: 'pipe'
+}
+
+function kindOf({ mode }: FileFacts): string {
+  return KINDS[Number(mode) & constants.S_IFMT] ?? 'device'
+}
+
+async function factsOf({ thread }: Tree, location: string, isTop: boolean): Promise<FileFacts> {
+  if (isTop) return await stat(systemPath(location), { bigint: true })
+  return (await thread?.lstat(location)) ?? (await lstat(systemPath(location), { bigint: true }))
 }
 
 async function targetOf(location: string): Promise<string> {
@@ -84,18 +103,19 @@ async function inspect(tree: Tree, path: string): Promise<Inspected | undefined>
   // What is excluded whatever it is need not even exist any more.
   if (!isTop && filter?.excludes(path, false) === true && filter.excludes(path, true)) return undefined
   if (nameToBytes(path).length > MAX_PATH_BYTES) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
-  const stats = await (isTop ? stat : lstat)(systemPath(location), { bigint: true })
-  if (!isTop && filter?.excludes(path, stats.isDirectory()) === true) return undefined
+  const stats = await factsOf(tree, location, isTop)
+  const kind = kindOf(stats)
+  if (!isTop && filter?.excludes(path, kind === 'folder') === true) return undefined
   const common = { path, ...modeAndTimeOf(stats), size: 0, inode: stats.ino, stats }
 
-  if (stats.isSymbolicLink()) return { entry: { ...common, type: 'symlink', target: await targetOf(location) } }
-  if (stats.isDirectory()) {
+  if (kind === 'symlink') return { entry: { ...common, type: 'symlink', target: await targetOf(location) } }
+  if (kind === 'folder') {
     const names = await namesIn(location)
     if (await isRepo(location, names)) return { excluded: 'it is a Weft repo, which holds secret keys' }
     if (!isTop && names.includes(SHARE_MARKER)) return { excluded: 'it is the share folder of a Weft peer' }
     return { entry: { ...common, type: 'folder' }, names: (await filter?.enter(path, names)) ?? names }
   }
-  if (!stats.isFile()) throw new Error(`it is ${kindOf(stats)}${isTop ? '; use `weft put -` to store a stream' : ''}`)
+  if (kind !== 'file') throw new Error(`it is a ${kind}${isTop ? '; use `weft put -` to store a stream' : ''}`)
 
   const entry = { ...common, type: 'file', size: Number(stats.size) } as const
   return tree.checksFilesLater !== true && (await isLeftOutAsKey(tree, entry)) ? { excluded: IS_KEY } : { entry }
@@ -106,40 +126,44 @@ function refuseRepo(top: string, reason: string): WeftError {
   return cannotStore(top, new Error(reason), advice)
 }
 
-function inPathOrder(folder: string, names: readonly string[]): Array<{ path: string; bytes: Uint8Array }> {
-  return names
+function folderAt(folder: string, names: readonly string[]): Folder {
+  const uninspected = names
     .map(name => childPath(folder, name))
     .map(path => ({ path, bytes: nameToBytes(path) }))
-    .sort((a, b) => Buffer.compare(a.bytes, b.bytes))
+    .sort((a, b) => Buffer.compare(b.bytes, a.bytes))
+  return { prefix: nameToBytes(`${folder}/`), uninspected, inspected: [], waiting: [] }
 }
 
-async function* walkBeneath(tree: Tree, folder: string, names: readonly string[]): AsyncGenerator<Walked> {
-  const children = pMapIterable(
-    inPathOrder(folder, names),
-    async child => {
-      return { ...child, found: await inspect(tree, child.path).catch((error: unknown) => ({ error })) }
-    },
-    { concurrency: INSPECTED_AT_ONCE }
+async function inspectMore(tree: Tree, folder: Folder): Promise<void> {
+  folder.inspected = await Promise.all(
+    folder.uninspected.splice(-INSPECTED_AT_ONCE).map(async ({ path, bytes }) => {
+      return { path, bytes, found: await inspect(tree, path).catch((error: unknown) => ({ error })) }
+    })
   )
+}
 
-  // `a.txt` comes between `a` and `a/b`, so a folder's content may have to wait. The last to wait is the first due.
-  const waiting: Unentered[] = []
-  for await (const { path, bytes, found } of children) {
-    while (waiting.length > 0 && Buffer.compare(waiting[waiting.length - 1].prefix, bytes) < 0) {
-      const [due] = waiting.splice(-1)
-      yield* walkBeneath(tree, due.path, due.names)
+async function* walkBeneath(tree: Tree, top: Folder): AsyncGenerator<Walked> {
+  for (const entered = [top]; entered.length > 0;) {
+    const folder = entered[entered.length - 1]
+    if (folder.inspected.length === 0) await inspectMore(tree, folder)
+    const [next, due] = [folder.inspected.at(-1), folder.waiting.at(-1)]
+    if (due !== undefined && (next === undefined || Buffer.compare(due.prefix, next.bytes) < 0)) {
+      entered.push(...folder.waiting.splice(-1))
+      continue
     }
-    if (found === undefined) continue
+    if (next === undefined) entered.pop()
+    folder.inspected.pop()
+    if (next?.found === undefined) continue
+    const { path, found } = next
     if ('error' in found) {
       skipOrFail(tree, path, found.error)
     } else if ('excluded' in found) {
       tree.onExclude(locationOf(tree.top, path), found.excluded)
     } else {
       yield found.entry
-      if (found.names !== undefined) waiting.push({ path, names: found.names, prefix: nameToBytes(`${path}/`) })
+      if (found.names !== undefined) folder.waiting.push(folderAt(path, found.names))
     }
   }
-  for (const due of waiting.reverse()) yield* walkBeneath(tree, due.path, due.names)
 }
 
 /**
@@ -158,5 +182,5 @@ export async function* walk(tree: Tree): AsyncGenerator<Walked> {
   if (found === undefined) return
   if ('excluded' in found) throw refuseRepo(top, found.excluded)
   yield found.entry
-  yield* walkBeneath(tree, '', found.names ?? [])
+  yield* walkBeneath(tree, folderAt('', found.names ?? []))
 }

@@ -1,5 +1,5 @@
-import type { FileHandle } from 'node:fs/promises'
 import { ignore } from '../base/environment.ts'
+import type { WritableFile } from './write-calls.ts'
 
 /** Chunks are written in batches of this size, while the next ones arrive. */
 const BATCH_BYTES = 1024 * 1024
@@ -14,17 +14,15 @@ interface Run {
   chunks: Uint8Array[]
 }
 
-async function writeAll(file: FileHandle, { length, chunks }: Run, position?: number): Promise<void> {
+async function writeAll(file: WritableFile, { length, chunks }: Run, position?: number): Promise<void> {
   let { bytesWritten: done } = await file.writev(chunks, position)
   if (done === length) return
   // A short write hides its cause; writing the rest brings it out.
   const bytes = Buffer.concat(chunks)
   while (done < length) {
-    const { bytesWritten } = await file.write(
-      bytes,
-      done,
-      length - done,
-      position === undefined ? null : position + done
+    const { bytesWritten } = await file.writev(
+      [bytes.subarray(done)],
+      position === undefined ? undefined : position + done
     )
     if (bytesWritten === 0) throw new Error('the disk takes no more bytes')
     done += bytesWritten
@@ -91,7 +89,7 @@ function withoutZeros(batch: Run): Run[] {
 }
 
 /** Writes every byte in turn, as a pipe or a device needs. */
-export async function writeStream(file: FileHandle, content: AsyncIterable<Uint8Array>): Promise<void> {
+export async function writeStream(file: WritableFile, content: AsyncIterable<Uint8Array>): Promise<void> {
   await inBatches(content, async batch => {
     await writeAll(file, batch)
   })
@@ -99,7 +97,7 @@ export async function writeStream(file: FileHandle, content: AsyncIterable<Uint8
 
 /** Fills a file from its end, which is at `start`, leaving a hole for each block of zeros. */
 export async function writeSparse(
-  file: FileHandle,
+  file: WritableFile,
   content: AsyncIterable<Uint8Array>,
   start: number = 0
 ): Promise<void> {
@@ -113,5 +111,5 @@ export async function writeSparse(
       }
     }))
   // Not every file system can lengthen a file by truncating it.
-  if (end < size) await file.write(ZERO_BLOCK, 0, 1, size - 1)
+  if (end < size) await file.writev([ZERO_BLOCK.subarray(0, 1)], size - 1)
 }

@@ -1,4 +1,5 @@
-import { createPrivateKey, createPublicKey, hkdfSync, sign, verify } from 'node:crypto'
+import { createPrivateKey, createPublicKey, hkdfSync, sign, verify, type KeyObject } from 'node:crypto'
+import { LRUCache } from 'lru-cache'
 import { asBuffer, fromHex, sha256, toHex } from './bytes.ts'
 
 export interface KeyPair {
@@ -17,10 +18,18 @@ export function keyPairFromSeed(seed: Uint8Array): KeyPair {
   }
 }
 
+/** A manifest has a dozen signatures by one key, which need be parsed only once. */
+const publicKeys = new LRUCache<string, KeyObject>({
+  max: 256,
+  memoMethod(hex) {
+    const x = asBuffer(fromHex(hex)).toString('base64url')
+    return createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x }, format: 'jwk' })
+  }
+})
+
 export function verifySignature(publicKey: string, message: Uint8Array, signature: Uint8Array): boolean {
   try {
-    const x = asBuffer(fromHex(publicKey)).toString('base64url')
-    return verify(null, message, createPublicKey({ key: { kty: 'OKP', crv: 'Ed25519', x }, format: 'jwk' }), signature)
+    return verify(null, message, publicKeys.memo(publicKey), signature)
   } catch {
     return false
   }

@@ -18,8 +18,8 @@ export function nameFromBytes(bytes: Uint8Array): string {
 }
 
 export function nameToBytes(name: string): Buffer {
+  if (!ESCAPED_BYTE.test(name)) return Buffer.from(name)
   const parts = name.split(ESCAPED_BYTE)
-  if (parts.length === 1) return Buffer.from(name)
   return Buffer.concat(
     parts.map((part, i) => (i % 2 === 1 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part)))
   )

@@ -17,7 +17,10 @@ export function unseal(key: Uint8Array, sealed: Uint8Array, context: Uint8Array)
   try {
     const cipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, NONCE_BYTES))
     cipher.setAAD(context).setAuthTag(sealed.subarray(-TAG_BYTES))
-    return Buffer.concat([cipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), cipher.final()])
+    const plain = cipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES))
+    // It checks the tag, and in this mode has no bytes to add.
+    cipher.final()
+    return plain
   } catch {
     return undefined
   }

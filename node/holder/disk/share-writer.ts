@@ -37,6 +37,7 @@ export class ShareWriter implements Upload {
   #runs: Run[] = []
   #blocks = 0
   #flushedAt = 0
+  #isAdopted = false
   #flushing: Promise<void> = Promise.resolve()
 
   static async create(disk: Disk, path: string, alpha: number, salt: number, hooks: WriterHooks): Promise<ShareWriter> {
@@ -79,10 +80,13 @@ export class ShareWriter implements Upload {
     await this.#watched(this.#flushing)
     await this.#watched(this.#file.datasync())
     await this.#watched(this.#file.close())
-    return await this.#watched(this.#hooks.adopt(manifest, slot, this.bytes))
+    const info = await this.#watched(this.#hooks.adopt(manifest, slot, this.bytes))
+    this.#isAdopted = true
+    return info
   }
 
   async discard(): Promise<void> {
+    if (this.#isAdopted) return
     await this.#file.close().catch(ignore)
     await this.#disk.rm(this.#path, { force: true })
   }

@@ -1,5 +1,6 @@
 // The command line loads this file and no more to talk to a running peer, so it imports nothing heavy.
 import { request, type ClientRequest, type IncomingMessage } from 'node:http'
+import { connect, type Socket } from 'node:net'
 import { messageOf, WeftError, type ErrorCode } from '../../../protocols/errors.ts'
 import { concat } from '../../base/byte-reader.ts'
 import { ignore } from '../../base/environment.ts'
@@ -26,6 +27,8 @@ import { fromLines, JSON_LINES_TYPE } from './json-lines.ts'
 /** Marks the calls of the command that started a peer, which says by other means when it is done. */
 export const STARTER_HEADER = 'weft-starter'
 
+const READ_BUFFER = Buffer.allocUnsafe(1024 * 1024)
+
 function remoteError(error: unknown): WeftError {
   const { code = 'internal', message = 'The peer gave an answer that makes no sense.' } = (error ?? {}) as {
     code?: ErrorCode
@@ -42,6 +45,24 @@ function explain(error: unknown, signal: AbortSignal | undefined): WeftError {
     `The running peer stopped answering (${messageOf(error)}).\nCheck that it is running, and try again.`,
     { cause: error }
   )
+}
+
+/** Node reads a socket 64 KiB at a time, each into a new buffer. The HTTP parser copies what it keeps, so one will do. */
+function connectTo({ hostname, port }: URL): Socket {
+  const socket: Socket = connect({
+    host: hostname.replace(/^\[|\]$/g, ''),
+    port: Number(port || 80),
+    noDelay: true,
+    onread: {
+      buffer: READ_BUFFER,
+      callback(length) {
+        socket.emit('data', READ_BUFFER.subarray(0, length))
+        return true
+      }
+    }
+  })
+  // No agent keeps it for another request.
+  return socket.on('free', () => socket.destroy())
 }
 
 async function jsonOf<T>(response: IncomingMessage): Promise<T> {
@@ -180,7 +201,7 @@ export class RemotePeer extends WithPlainMethods implements Weft {
       method: 'POST',
       headers: { ...headers, connection: 'keep-alive' },
       signal,
-      agent: false
+      createConnection: () => connectTo(new URL(this.#api))
     })
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) => {

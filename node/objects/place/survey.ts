@@ -12,6 +12,9 @@ import type { SwarmContext } from '../../swarm/context.ts'
 const SURVEY_MS = 15_000
 /** Once enough members have answered, the rest get this much longer. */
 const GRACE_MS = 1500
+/** Offers with this much room are used again for this long, so that a run of small writes does not ask each time. */
+const AMPLE_BYTES = 512 * 1024 * 1024
+const FRESH_MS = 2000
 
 export interface Candidate extends Offer {
   peer: string
@@ -22,6 +25,19 @@ export interface ShareFor {
   owner: string
   /** The share would replace one. */
   repair?: boolean
+}
+
+/** By the peer that asked. */
+const lastSurveys = new WeakMap<object, { until: number; found: Candidate[] }>()
+
+function stillGood({ network, me, standingOf }: SwarmContext): Candidate[] {
+  const last = lastSurveys.get(network.mesh)
+  if (last === undefined || performance.now() > last.until) return []
+  const online = [me.peer, ...network.mesh.online()]
+  return last.found.filter(
+    ({ peer, member, freeBytes }) =>
+      online.includes(peer) && freeBytes >= AMPLE_BYTES && standingOf(member) !== 'banned'
+  )
 }
 
 async function collect(
@@ -60,6 +76,26 @@ async function collect(
   return [...byMember.values()]
 }
 
+async function findCandidates(
+  context: SwarmContext,
+  wanted: ShareFor,
+  enough: (found: Candidate[]) => boolean
+): Promise<Candidate[]> {
+  const { network } = context
+  const isNewObject = wanted.repair !== true && wanted.owner === context.me.member
+  const known = isNewObject ? stillGood(context) : []
+  if (known.length > 0 && enough(known)) return known
+
+  let found = await collect(context, wanted, enough)
+  const online = network.mesh.online().length
+  if (!enough(found) && (online === 0 || online + 1 < network.roster.peers().length)) {
+    await network.gather()
+    if (network.mesh.online().length > online) found = await collect(context, wanted, enough)
+  }
+  if (isNewObject) lastSurveys.set(network.mesh, { until: performance.now() + FRESH_MS, found })
+  return found
+}
+
 /**
  * One peer of each member that takes shares, best first: good standing before suspect, this member and the owner last,
  * those that are mostly online before the rest, and otherwise at random in proportion to free space.
@@ -71,12 +107,7 @@ export async function survey(
 ): Promise<Candidate[]> {
   const { network } = context
   const { owner } = wanted
-  let found = await collect(context, wanted, enough)
-  const online = network.mesh.online().length
-  if (!enough(found) && (online === 0 || online + 1 < network.roster.peers().length)) {
-    await network.gather()
-    if (network.mesh.online().length > online) found = await collect(context, wanted, enough)
-  }
+  const found = await findCandidates(context, wanted, enough)
   const drawn = found.map(candidate => {
     const uniform = (1 + randomBelow(context.random, 2 ** 32)) / 2 ** 32
     return { ...candidate, draw: -Math.log(uniform) / (1 + candidate.freeBytes) }

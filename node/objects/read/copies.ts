@@ -105,8 +105,8 @@ function requireNotRemoved(first: Lookup, { lookup }: Copy): void {
 }
 
 /** The object itself if its holders answer promptly, or else whichever copy can be read first. Failing that, itself again. */
-export async function findCopy(context: ReadContext, id: ContentId, sparing?: boolean): Promise<Copy> {
-  const lookup = await findById(context, id, sparing)
+export async function findCopy(context: ReadContext, id: ContentId, sparingBytes?: number): Promise<Copy> {
+  const lookup = await findById(context, id, sparingBytes)
   const { answers } = lookup
   await lookup.headStart()
   if (lookup.isReadable) return { id, lookup }

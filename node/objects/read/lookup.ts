@@ -39,36 +39,42 @@ export class Lookup {
   #answered = 0
   #askedDht = false
 
-  #isSparing: boolean
+  /** Of the largest object that may be read on one peer's word. It is negative once everyone has been asked. */
+  #sparingBytes: number
 
   /**
-   * `isObject` tells the object from junk that others have filed under its locator. A `sparing` search takes one
-   * peer's manifest as enough to start a read, and asks the rest only if the read needs it.
+   * `isObject` tells the object from junk that others have filed under its locator. For an object of up to
+   * `sparingBytes`, one peer's manifest is enough to start a read, and the rest are asked only if the read needs it.
    */
   constructor(
     context: ReadContext,
     access: Access,
     isObject: (manifest: Manifest) => boolean,
     known?: Manifest,
-    sparing: boolean = false
+    sparingBytes: number = -1
   ) {
     this.#context = context
     this.answers = new HolderAnswers(context, access, isObject, known)
     const online = context.network.mesh.online()
-    this.#isSparing = sparing && online.length > 0
-    if (this.#isSparing) this.#ask(online[randomBelow(context.random, online.length)])
+    this.#sparingBytes = sparingBytes
+    if (this.#isSparing && online.length > 0) this.#ask(online[randomBelow(context.random, online.length)])
     else this.#askEveryone()
+  }
+
+  get #isSparing(): boolean {
+    return this.#sparingBytes >= 0
   }
 
   /** Whether a read can start: enough holders have answered, and none with a tombstone. */
   get isReadable(): boolean {
     const { manifest, tombstone, slotsClaimed } = this.answers
     if (manifest === undefined || tombstone !== undefined) return false
-    const { k } = manifest.header.value.shape.code
-    if (!this.#isSparing) return slotsClaimed >= k
+    const { code, dataBytes } = manifest.header.value.shape
+    if (!this.#isSparing) return slotsClaimed >= code.k
     const online = this.#context.network.mesh.online()
     return (
       this.#answered > 0 &&
+      dataBytes <= this.#sparingBytes &&
       manifest.records.every(({ value }) => value.peer === this.#context.me.peer || online.includes(value.peer))
     )
   }
@@ -77,10 +83,11 @@ export class Lookup {
   async headStart(): Promise<void> {
     const over = (): boolean => this.isReadable || this.#running === 0
     await atMost(HEAD_START_MS, this.#until(over))
+    if (this.#isSparing && !this.isReadable) {
+      this.#askEveryone()
+      await atMost(HEAD_START_MS, this.#until(over))
+    }
     if (this.isReadable) this.#logOutcome()
-    if (!this.#isSparing || this.isReadable) return
-    this.#askEveryone()
-    await atMost(HEAD_START_MS, this.#until(over))
   }
 
   /** Resolves as soon as enough holders have answered for a read to start, or nobody is left to ask. */
@@ -157,7 +164,7 @@ export class Lookup {
   }
 
   #askEveryone(): void {
-    this.#isSparing = false
+    this.#sparingBytes = -1
     this.#askHolders()
     this.#askConnected()
   }
@@ -208,7 +215,7 @@ export class Lookup {
 }
 
 /** Only a manifest whose root hashes to `id` is believed. */
-export async function findById(context: ReadContext, id: ContentId, sparing?: boolean): Promise<Lookup> {
+export async function findById(context: ReadContext, id: ContentId, sparingBytes?: number): Promise<Lookup> {
   const access = accessOf(id)
   const listing = await context.catalogue.get({ locator: access.locator, owner: context.me.member })
   return new Lookup(
@@ -216,6 +223,6 @@ export async function findById(context: ReadContext, id: ContentId, sparing?: bo
     access,
     manifest => rootUnder(manifest.header.value, id) !== undefined,
     listing?.manifest,
-    sparing
+    sparingBytes
   )
 }

@@ -20,6 +20,13 @@ import { SegmentReader, type Scrutiny } from './segment-reader.ts'
 /** Segments under way at once. It covers a 50 ms round trip at well over 100 MB/s. */
 const WINDOW = 8
 const CACHED_INDEX_SEGMENTS = 4
+/** Up to this size, finding the quickest holders costs more than reading from slower ones. */
+const SMALL_OBJECT_BYTES = 16 * 1024
+
+function sparingBytesFor({ sparing, checkAll, tolerate = 0 }: Scrutiny): number | undefined {
+  if (sparing === true) return Infinity
+  return checkAll === true || tolerate > 0 ? undefined : SMALL_OBJECT_BYTES
+}
 
 function isShortage(error: unknown): boolean {
   return error instanceof WeftError && ['too-few-shares', 'too-many-liars'].includes(error.code)
@@ -57,7 +64,7 @@ export class ObjectReader {
   #turning?: Promise<unknown>
 
   static async open(context: ReadContext, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
-    const copy = await findCopy(context, id, scrutiny.sparing)
+    const copy = await findCopy(context, id, sparingBytesFor(scrutiny))
     if (copy.id !== id) return await ObjectReader.#make(...(await ObjectReader.#carried(context, copy, scrutiny)))
     return await ObjectReader.#make(...ownSegments(context, copy, scrutiny), async () => {
       const wider = await readableWiderCopy(context, id, copy.lookup.answers.manifest)

@@ -11,6 +11,8 @@ export interface Sink {
   data: (chunk: Uint8Array) => Promise<void>
   /** Called after the entry's data. */
   entry: (entry: IndexEntry) => void
+  /** Set if the digest will not be used. It then leaves the data out. */
+  needsNoDigest?: boolean
 }
 
 export interface Scan {
@@ -43,7 +45,7 @@ export async function scanSource(
     signal.throwIfAborted()
     if (!(chunk instanceof Uint8Array)) throw new WeftError('usage', 'Content must come as Uint8Array chunks.')
     if ((size += chunk.length) > MAX_DATA_BYTES) throw tooMuchData()
-    data.update(chunk)
+    if (sink?.needsNoDigest !== true) data.update(chunk)
     await sink?.data(chunk)
   }
   for await (const { path, type, mode, mtimeMs, target, content } of entries) {

@@ -62,7 +62,9 @@ export async function writeObject(
     index.addDigest(segmentDigest(code, source))
     await send(encodeSegment(code, slotRows, tagger, segments++, source))
   })
+  const needsNoDigest = vault !== undefined || widens !== undefined
   const { size, digest } = await scanSource(entries, signal, {
+    needsNoDigest,
     data: async chunk => {
       await data.write(chunk)
     },
@@ -100,7 +102,7 @@ export async function writeObject(
     nonce,
     storedAt: widens?.storedAt ?? now(),
     name: nameToBytes(name),
-    digest: vault === undefined && widens === undefined ? digest : undefined,
+    digest: needsNoDigest ? undefined : digest,
     chosen: isChosen || undefined,
     vault
   }

@@ -3,7 +3,7 @@ import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { dcutr } from '@libp2p/dcutr'
 import { gossipsub, StrictNoSign, type GossipSub } from '@libp2p/gossipsub'
 import { identify } from '@libp2p/identify'
-import type { Libp2p } from '@libp2p/interface'
+import type { Libp2p, StreamMuxerFactory } from '@libp2p/interface'
 import type { AddressManager, TransportManager } from '@libp2p/interface-internal'
 import { kadDHT, passthroughMapper, type KadDHT } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
@@ -14,6 +14,7 @@ import type { Role } from '../../../protocols/format/invite.ts'
 import { REPORTS_TOPIC } from '../../../protocols/wire/reports.ts'
 import { DAY_MS } from '../../base/units.ts'
 import type { Config } from '../../repo/config.ts'
+import { withNamedStreams, NEGOTIATION_MS } from '../streams/named-streams.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
 import { connectionGuard, withGuardedStreams } from '../patches/prefix-guard.ts'
@@ -55,6 +56,19 @@ export interface NodeOptions {
   gate: Gate
 }
 
+function guardedYamux(): StreamMuxerFactory {
+  const create = yamux({
+    keepAliveInterval: 10_000,
+    // A peer may open many streams before this side has finished setting up the connection.
+    maxEarlyStreams: 256,
+    // More than the allowances of all protocols together, so that using up some never blocks the others.
+    maxInboundStreams: 1280,
+    maxOutboundStreams: 1280,
+    streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
+  })
+  return withGuardedStreams(create())
+}
+
 /** Not yet started. It knows no bootstrap peer, and sends no multicast unless UPnP or mDNS is switched on. */
 export async function createNode({ peerSeed, role, listen, config, gate }: NodeOptions): Promise<SwarmNode> {
   const socketOptions = { highWaterMark: SOCKET_BUFFER_BYTES, noDelay: true }
@@ -70,20 +84,7 @@ export async function createNode({ peerSeed, role, listen, config, gate }: NodeO
     connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
     connectionProtector: () => connectionGuard,
     connectionEncrypters: [components => gate.encrypter(components)],
-    streamMuxers: [
-      () =>
-        withGuardedStreams(
-          yamux({
-            keepAliveInterval: 10_000,
-            // A peer may open many streams before this side has finished setting up the connection.
-            maxEarlyStreams: 256,
-            // More than the allowances of all protocols together, so that using up some never blocks the others.
-            maxInboundStreams: 1280,
-            maxOutboundStreams: 1280,
-            streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
-          })()
-        )
-    ],
+    streamMuxers: [() => withNamedStreams(guardedYamux()), guardedYamux],
     // The gate watches connections instead: a ping stuck behind bulk data says nothing about the peer.
     connectionMonitor: { enabled: false },
     connectionManager: {
@@ -92,7 +93,7 @@ export async function createNode({ peerSeed, role, listen, config, gate }: NodeO
       inboundConnectionThreshold: 256,
       maxIncomingPendingConnections: 256,
       inboundUpgradeTimeout: 20_000,
-      inboundStreamProtocolNegotiationTimeout: 30_000,
+      inboundStreamProtocolNegotiationTimeout: NEGOTIATION_MS,
       reconnectRetries: 0
     },
     services: {

@@ -57,7 +57,7 @@ export function leanDecryption(secured: MessageStream): void {
 /** Yamux answers every data frame with a window update. This lets it do so only now and then. */
 export function thinWindowUpdates(stream: Stream, bytesIn: () => number): void {
   const yamux = stream as { sendWindowUpdate?: () => void }
-  const send = yamux.sendWindowUpdate?.bind(yamux)
+  const send = (Object.getPrototypeOf(stream) as typeof yamux).sendWindowUpdate?.bind(yamux)
   if (send === undefined) return
   let updatedAt = 0
   yamux.sendWindowUpdate = () => {

@@ -10,6 +10,11 @@ import { thinWindowUpdates } from '../patches/tuning.ts'
 
 /** With yamux's header, a chunk fills one Noise message. Small chunks let a slow link show progress. */
 const CHUNK_BYTES = 65519 - 12
+/** Each chunk costs both sides a pass through libp2p's layers, so a stream that has proved fast sends larger ones. */
+const LARGE_CHUNK_BYTES = 6 * 65519 - 12
+/** Twice a stream's window, so at least half of it has arrived. */
+const PROOF_OF_SPEED_BYTES = 4 * 1024 * 1024
+const FAST_BYTES_PER_MS = 2000
 /** Reading pauses while this much waits for its consumer. Each frame counts for at least `FRAME_COST_BYTES`. */
 const QUEUE_BYTES = 1024 * 1024
 const FRAME_COST_BYTES = 16
@@ -40,7 +45,7 @@ export class Channel {
   /** Each of these may hold back every chunk that is about to be sent. */
   readonly pacers: Array<(bytes: number) => Promise<void> | undefined> = []
   readonly #stream: Stream
-  readonly #chunkBytes: number
+  readonly #chunkLimit: number
   readonly #parser: FrameParser
   readonly #changed = new Bell()
   #queue: Frame[] = []
@@ -50,13 +55,16 @@ export class Channel {
   #spokeAt = performance.now()
   #writes: Promise<void> = Promise.resolve()
   #pendingWrites = 0
+  /** The bytes sent since the speed was last judged, and when that was. */
+  #stretch = { bytes: 0, since: performance.now() }
+  #isFast = false
   #resuming = false
   #ended = false
   #closing = false
   #failure?: Error
 
-  constructor(stream: Stream, protocol: Protocol, chunkBytes: number = CHUNK_BYTES) {
-    this.#chunkBytes = Math.min(CHUNK_BYTES, chunkBytes)
+  constructor(stream: Stream, protocol: Protocol, chunkLimit: number = Infinity) {
+    this.#chunkLimit = chunkLimit
     this.#stream = stream
     this.#parser = new FrameParser(protocol)
     this.#ended = stream.readableEnded
@@ -255,8 +263,9 @@ export class Channel {
     this.#pendingWrites++
     const written = this.#writes.then(async () => {
       const stream = this.#stream
-      for (let at = 0; at < frame.length; at += this.#chunkBytes) {
-        const chunk = frame.sublist(at, Math.min(frame.length, at + this.#chunkBytes))
+      const chunkBytes = this.#chunkBytesFor(frame.length)
+      for (let at = 0; at < frame.length; at += chunkBytes) {
+        const chunk = frame.sublist(at, Math.min(frame.length, at + chunkBytes))
         for (const pace of this.pacers) await pace(chunk.length)
         if (stream.writableNeedsDrain)
           await this.#until(() => !stream.writableNeedsDrain || stream.writeStatus !== 'writable', SEND_PATIENCE)
@@ -271,6 +280,17 @@ export class Channel {
       this.#pendingWrites--
     })
     await written
+  }
+
+  #chunkBytesFor(frameBytes: number): number {
+    const now = performance.now()
+    const isSlow = now - this.#stretch.since > PROOF_OF_SPEED_BYTES / FAST_BYTES_PER_MS
+    if (isSlow || this.#stretch.bytes >= PROOF_OF_SPEED_BYTES) {
+      this.#isFast = !isSlow
+      this.#stretch = { bytes: 0, since: now }
+    }
+    this.#stretch.bytes += frameBytes
+    return Math.min(this.#chunkLimit, this.#isFast ? LARGE_CHUNK_BYTES : CHUNK_BYTES)
   }
 
   async #until(ready: () => boolean, { idleMs, waitMs }: Patience): Promise<void> {

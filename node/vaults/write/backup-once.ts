@@ -1,5 +1,6 @@
 // One try at a backup, from top to bottom.
 import { sealChunk } from '../../../protocols/vault/chunk.ts'
+import { FileThread } from '../../files/file-thread.ts'
 import { listedCopies } from '../../objects/catalogue/recover.ts'
 import type { BackupResult } from '../../contract/vault-results.ts'
 import type { Tree } from '../../files/omissions.ts'
@@ -47,11 +48,13 @@ async function weigher(draft: Draft, onStored: BackupTry['onStored']): Promise<S
   const expansion = (code.spec.n * code.spec.alpha) / code.dataRows
   return {
     refOf: key => draft.refOf(key),
-    async store(plain) {
-      const key = draft.vault.keys.chunkKey(plain)
+    prepare: plain => draft.prepare(plain),
+    async store(chunk) {
+      if ('known' in chunk) return chunk.known
+      const { key, sealed } = chunk
       const known = draft.refOf(key)
       if (known !== undefined) return known
-      const place = { pack: 0, offset: 0, length: (await sealChunk(key, plain, draft.context.random)).length }
+      const place = { pack: 0, offset: 0, length: sealed.length }
       onStored(Math.round(place.length * expansion))
       draft.index.set(key, place)
       return { ...place, key }
@@ -62,9 +65,10 @@ async function weigher(draft: Draft, onStored: BackupTry['onStored']): Promise<S
 async function scanInto(spool: Spool, draft: Draft, { tree, dryRun, onBytes, onStored }: BackupTry): Promise<void> {
   const chunks = dryRun ? await weigher(draft, onStored) : draft
   const files = new FileCache(draft.cache)
+  const thread = new FileThread()
   try {
     for await (const entry of scanFolder({
-      tree,
+      tree: { ...tree, thread },
       keys: draft.vault.keys,
       files,
       chunks,
@@ -75,6 +79,7 @@ async function scanInto(spool: Spool, draft: Draft, { tree, dryRun, onBytes, onS
       await draft.writers.data.closeIfDue()
     }
   } finally {
+    thread.close()
     await files.close()
   }
 }

@@ -11,6 +11,8 @@ import type { Vault } from '../state/vault.ts'
 import { ChunkIndex } from './chunk-index.ts'
 import { PackWriter } from './pack-writer.ts'
 
+export type PreparedChunk = { key: Uint8Array } & ({ sealed: Uint8Array } | { known: ChunkRef })
+
 /** A version that is being written: the packs that it may rely on, and those that it is filling. */
 export class Draft {
   readonly context: VaultContext
@@ -60,14 +62,20 @@ export class Draft {
     return place && { ...place, key }
   }
 
-  /** Stores a chunk, unless the vault has it. */
-  async store(plain: Uint8Array): Promise<ChunkRef> {
+  /** The slow part of storing a chunk, which may run for several at once. */
+  async prepare(plain: Uint8Array): Promise<PreparedChunk> {
     const key = this.vault.keys.chunkKey(plain)
     const known = this.refOf(key)
+    return known === undefined ? { key, sealed: await sealChunk(key, plain, this.context.random) } : { key, known }
+  }
+
+  /** Stores a chunk, unless the vault has it. */
+  async store(chunk: PreparedChunk): Promise<ChunkRef> {
+    if ('known' in chunk) return chunk.known
+    const known = this.refOf(chunk.key)
     if (known !== undefined) return known
-    const sealed = await sealChunk(key, plain, this.context.random)
-    this.newBytes += sealed.length
-    return await this.addSealed('data', key, sealed)
+    this.newBytes += chunk.sealed.length
+    return await this.addSealed('data', chunk.key, chunk.sealed)
   }
 
   async addSealed(kind: keyof Draft['writers'], key: Uint8Array, sealed: Uint8Array): Promise<ChunkRef> {

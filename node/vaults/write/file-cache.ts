@@ -1,7 +1,7 @@
-import type { BigIntStats } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
 import type { Span } from '../../../protocols/vault/tree.ts'
+import type { FileFacts } from '../../files/file-thread.ts'
 import type { VaultCache } from '../state/cache.ts'
 
 const STAMP_BYTES = 32
@@ -19,7 +19,7 @@ export interface KnownSpan {
   key?: Uint8Array
 }
 
-function stampOf({ size, mtimeNs, ctimeNs, ino }: BigIntStats): Uint8Array {
+function stampOf({ size, mtimeNs, ctimeNs, ino }: FileFacts): Uint8Array {
   return new Uint8Array(BigUint64Array.of(size, mtimeNs, ctimeNs, ino).buffer)
 }
 
@@ -27,7 +27,7 @@ function stampOf({ size, mtimeNs, ctimeNs, ino }: BigIntStats): Uint8Array {
  * Whether any later write will change a file's times. One that falls in the same clock tick as the last would not.
  * A short tick is waited out, so call this before reading.
  */
-export async function outlastTick({ mtimeNs, ctimeNs }: BigIntStats): Promise<boolean> {
+export async function outlastTick({ mtimeNs, ctimeNs }: FileFacts): Promise<boolean> {
   const isCoarse =
     ctimeNs % NS_PER_SECOND === 0n || (mtimeNs % NS_PER_SECOND === 0n && ctimeNs % (10n * NS_PER_MS) === 0n)
   const leftMs = Number(ctimeNs / NS_PER_MS) + (isCoarse ? COARSE_TICK_MS : FINE_TICK_MS) - Date.now()
@@ -48,7 +48,7 @@ export class FileCache {
   }
 
   /** Nothing unless the file has the size, times and inode that it had then. */
-  async spansOf(path: Uint8Array, stats: BigIntStats): Promise<KnownSpan[] | undefined> {
+  async spansOf(path: Uint8Array, stats: FileFacts): Promise<KnownSpan[] | undefined> {
     const row = await this.#advanceTo(path)
     if (row === undefined || !sameBytes(row.subarray(0, STAMP_BYTES), stampOf(stats))) return undefined
     const spans = []
@@ -60,7 +60,7 @@ export class FileCache {
   }
 
   /** `stats` were taken before the file was read. */
-  async remember(path: Uint8Array, stats: BigIntStats, spans: readonly Span[]): Promise<void> {
+  async remember(path: Uint8Array, stats: FileFacts, spans: readonly Span[]): Promise<void> {
     const row = Buffer.allocUnsafe(STAMP_BYTES + spans.length * SPAN_BYTES)
     row.set(stampOf(stats))
     for (const [i, { size, ref }] of spans.entries()) {

@@ -1,40 +1,51 @@
 // Walks a folder, stores the chunks that the vault lacks, and gives every entry with the places of its chunks.
-import type { BigIntStats } from 'node:fs'
-import { pMapIterable } from 'p-map'
+import pMap, { pMapIterable } from 'p-map'
 import { nameToBytes } from '../../../protocols/format/names.ts'
-import { chunksOf, isZeros } from '../../../protocols/vault/chunker.ts'
+import { chunksOf, isZeros, MIN_CHUNK_BYTES } from '../../../protocols/vault/chunker.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
 import type { ChunkRef, Span, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { concat } from '../../base/byte-reader.ts'
 import { EntryWithdrawn } from '../../contract/adapters.ts'
 import type { ContentEntry } from '../../contract/content.ts'
+import type { FileFacts } from '../../files/file-thread.ts'
 import type { Tree } from '../../files/omissions.ts'
 import { readTree } from '../../files/read-tree.ts'
+import { isKeyContent } from '../../files/repos.ts'
+import { locationOf } from '../../files/system-path.ts'
 import { mayStoreFile, walk, type Walked } from '../../files/walk.ts'
+import { Draft, type PreparedChunk } from './draft.ts'
 import { outlastTick, type FileCache, type KnownSpan } from './file-cache.ts'
 
-/** Small files are read ahead, since opening them takes longer than all that is done with them. */
-const SMALL_FILE_BYTES = 256 * 1024
-const FILES_AT_ONCE = 16
+/** Small files are read and sealed ahead, in batches, while those before them are sent. */
+const SMALL_FILE_BYTES = 4 * 1024 * 1024
+const BATCH_FILES = 64
+const BATCH_BYTES = 4 * 1024 * 1024
+const FILES_OPEN_AT_ONCE = 8
+/** So that a large file, too, is read, sealed and sent at the same time. */
+const CHUNKS_AT_ONCE = 3
 
 export interface Scan {
   tree: Tree
   keys: VaultKeys
   files: FileCache
-  chunks: { refOf: (key: Uint8Array) => ChunkRef | undefined; store: (plain: Uint8Array) => Promise<ChunkRef> }
+  chunks: Pick<Draft, 'refOf' | 'prepare' | 'store'>
   /** Told of bytes as they are dealt with, and whether they had to be read. */
   onBytes: (bytes: number, wereRead: boolean) => void
   signal: AbortSignal
 }
 
-type Content = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
+/** A stretch of a file. A run of zeros has nothing to store. */
+interface Cut {
+  size: number
+  chunk?: PreparedChunk
+}
 
 /** An entry on its way. A file that has `spans` need not be read. */
 interface Item {
   walked: Walked
   spans?: Span[]
   /** Present if it has been read ahead; null if it is left out. */
-  small?: Reading<Uint8Array> | null
+  small?: Reading<Cut[]> | null
 }
 
 interface Reading<T> {
@@ -50,12 +61,24 @@ function located({ chunks }: Scan, known: readonly KnownSpan[] | undefined): Spa
   return spans?.every((span, i) => span.ref !== undefined || known?.[i].key === undefined) === true ? spans : undefined
 }
 
-async function* lookedUp(scan: Scan): AsyncGenerator<Item> {
+function isToReadAhead({ spans, walked }: Item): boolean {
+  return spans === undefined && walked.size <= SMALL_FILE_BYTES
+}
+
+async function* lookedUp(scan: Scan): AsyncGenerator<Item[]> {
+  let batch: Item[] = []
+  let bytes = 0
   for await (const walked of walk(scan.tree)) {
     scan.signal.throwIfAborted()
-    if (walked.type !== 'file') yield { walked, spans: [] }
-    else yield { walked, spans: located(scan, await scan.files.spansOf(nameToBytes(walked.path), walked.stats)) }
+    const { type, path, stats } = walked
+    const spans = type === 'file' ? located(scan, await scan.files.spansOf(nameToBytes(path), stats)) : []
+    if (isToReadAhead({ walked, spans })) bytes += walked.size
+    if (batch.push({ walked, spans }) < BATCH_FILES && bytes < BATCH_BYTES) continue
+    yield batch
+    batch = []
+    bytes = 0
   }
+  yield batch
 }
 
 /** Null if the file is left out, which the tree has then been told. */
@@ -92,38 +115,75 @@ async function upTo(content: AsyncIterable<Uint8Array>): Promise<Uint8Array | un
   return length > SMALL_FILE_BYTES ? undefined : bytes
 }
 
-async function readIfSmall(scan: Scan, item: Item): Promise<Item> {
-  if (item.spans !== undefined || item.walked.size > SMALL_FILE_BYTES) return item
-  const reading = await read(scan, item.walked, upTo)
-  if (reading === null) return { ...item, small: null }
-  return reading.content === undefined ? item : { ...item, small: { ...reading, content: reading.content } }
+/** Nothing unless the file is an ordinary one that is still as it was listed. */
+async function readQuickly({ top, thread }: Tree, walked: Walked): Promise<Reading<Uint8Array> | undefined> {
+  if (!(await outlastTick(walked.stats))) return undefined
+  const location = locationOf(top, walked.path)
+  const content = await thread?.read(location, walked.stats)
+  if (content === undefined || isKeyContent(location, content)) return undefined
+  return { head: { mode: walked.mode, mtimeMs: walked.mtimeMs }, content, isSettled: true }
 }
 
-async function storeChunks({ keys, chunks, onBytes, signal }: Scan, content: Content): Promise<Span[]> {
+async function readCarefully(scan: Scan, walked: Walked): Promise<Reading<Uint8Array> | null | undefined> {
+  const reading = await read(scan, walked, upTo)
+  return reading && reading.content && { ...reading, content: reading.content }
+}
+
+async function cutOf({ chunks }: Scan, plain: Uint8Array): Promise<Cut> {
+  return { size: plain.length, chunk: isZeros(plain) ? undefined : await chunks.prepare(plain) }
+}
+
+async function cutsOf(scan: Scan, whole: Uint8Array): Promise<Cut[]> {
+  if (whole.length <= MIN_CHUNK_BYTES) return whole.length === 0 ? [] : [await cutOf(scan, whole)]
+  return await pMap(chunksOf(scan.keys.gear, [whole]), plain => cutOf(scan, plain), { concurrency: CHUNKS_AT_ONCE })
+}
+
+async function readSmallFiles(scan: Scan, batch: Item[]): Promise<Item[]> {
+  const wanted = batch.filter(isToReadAhead)
+  async function take(item: Item, reading: Reading<Uint8Array> | null | undefined): Promise<void> {
+    item.small = reading && { ...reading, content: await cutsOf(scan, reading.content) }
+  }
+  await Promise.all(wanted.map(async item => await take(item, await readQuickly(scan.tree, item.walked))))
+  const left = wanted.filter(({ small }) => small === undefined)
+  await pMap(left, async item => await take(item, await readCarefully(scan, item.walked)), {
+    concurrency: FILES_OPEN_AT_ONCE
+  })
+  return batch
+}
+
+async function storeCuts({ chunks, onBytes, signal }: Scan, cuts: AsyncIterable<Cut> | Cut[]): Promise<Span[]> {
   const spans: Span[] = []
-  for await (const chunk of chunksOf(keys.gear, content)) {
+  for await (const { size, chunk } of cuts) {
     signal.throwIfAborted()
     const last = spans.at(-1)
-    if (!isZeros(chunk)) spans.push({ size: chunk.length, ref: await chunks.store(chunk) })
-    else if (last !== undefined && last.ref === undefined) last.size += chunk.length
-    else spans.push({ size: chunk.length })
-    onBytes(chunk.length, true)
+    if (chunk !== undefined) spans.push({ size, ref: await chunks.store(chunk) })
+    else if (last !== undefined && last.ref === undefined) last.size += size
+    else spans.push({ size })
+    onBytes(size, true)
   }
   return spans
+}
+
+async function storeStream(scan: Scan, content: AsyncIterable<Uint8Array>): Promise<Span[]> {
+  const plains = chunksOf(scan.keys.gear, content)
+  return await storeCuts(
+    scan,
+    pMapIterable(plains, plain => cutOf(scan, plain), { concurrency: CHUNKS_AT_ONCE })
+  )
 }
 
 async function storeFile(scan: Scan, { walked, small }: Item): Promise<Partial<TreeEntry> | undefined> {
   const reading =
     small === undefined
-      ? await read(scan, walked, content => storeChunks(scan, content))
-      : small && { ...small, content: await storeChunks(scan, [small.content]) }
+      ? await read(scan, walked, content => storeStream(scan, content))
+      : small && { ...small, content: await storeCuts(scan, small.content) }
   if (reading === null) return undefined
   if (reading.isSettled) await scan.files.remember(nameToBytes(walked.path), walked.stats, reading.content)
   return { ...reading.head, spans: reading.content }
 }
 
 /** Gives the names of one file the same number, which depends on the first of them and not on the disk. */
-function hardLinkNumbers(keys: VaultKeys): (path: string, stats: BigIntStats) => number | undefined {
+function hardLinkNumbers(keys: VaultKeys): (path: string, stats: FileFacts) => number | undefined {
   const open = new Map<string, { number: number; namesLeft: number }>()
   return (path, { nlink, dev, ino }) => {
     if (nlink < 2n) return undefined
@@ -140,25 +200,25 @@ function hardLinkNumbers(keys: VaultKeys): (path: string, stats: BigIntStats) =>
 
 export async function* scanFolder(scan: Scan): AsyncGenerator<TreeEntry> {
   const hardLinkOf = hardLinkNumbers(scan.keys)
-  for await (const item of pMapIterable(lookedUp(scan), each => readIfSmall(scan, each), {
-    concurrency: FILES_AT_ONCE
-  })) {
-    const { path, type, mode, mtimeMs, target, size, stats } = item.walked
-    const content = item.spans === undefined ? await storeFile(scan, item) : { spans: item.spans }
-    if (content === undefined) continue
-    if (item.spans !== undefined) scan.onBytes(size, false)
-    const hardLink = type === 'file' ? hardLinkOf(path, stats) : undefined
-    yield {
-      path,
-      type,
-      mode,
-      mtimeMs,
-      target,
-      uid: Number(stats.uid),
-      gid: Number(stats.gid),
-      hardLink,
-      spans: [],
-      ...content
+  for await (const batch of pMapIterable(lookedUp(scan), each => readSmallFiles(scan, each), { concurrency: 2 })) {
+    for (const item of batch) {
+      const { path, type, mode, mtimeMs, target, size, stats } = item.walked
+      const content = item.spans === undefined ? await storeFile(scan, item) : { spans: item.spans }
+      if (content === undefined) continue
+      if (item.spans !== undefined) scan.onBytes(size, false)
+      const hardLink = type === 'file' ? hardLinkOf(path, stats) : undefined
+      yield {
+        path,
+        type,
+        mode,
+        mtimeMs,
+        target,
+        uid: Number(stats.uid),
+        gid: Number(stats.gid),
+        hardLink,
+        spans: [],
+        ...content
+      }
     }
   }
   await scan.files.forgetRest()

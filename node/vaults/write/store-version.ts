@@ -93,8 +93,10 @@ async function writeTree(
   const tree = new TreeWriter(storePage, vault.keys.pageSalt)
   const top = await fill(tree)
   const root = await tree.finish()
-  await writers.data.close()
-  await writers.pages.close()
+  // Neither may be left running when the other fails.
+  const closing = [writers.data.close(), writers.pages.close()]
+  await Promise.allSettled(closing)
+  await Promise.all(closing)
 
   if (tree.usage.size > MAX_PACKS)
     throw new WeftError('too-large', `A version has at most ${MAX_PACKS} packs. Split the folder over several vaults.`)
