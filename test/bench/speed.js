@@ -2,9 +2,11 @@
 // Name the parts to run: alone, and beside the rivals large, small, tree, many, object.
 import { execFileSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
 import { cpus } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { orderFault } from '../../dist/node/devnet/fault-orders.js'
 import { bareStream } from './bare-stream.js'
 import { identifyTimes } from './identify.js'
@@ -47,8 +49,14 @@ class Bench {
     const copy = join(this.dir, 'copy')
     const read = await weft(repo, 'get', this.stored.id, '-o', copy)
     if (original !== undefined) await requireSameFiles(original, copy)
-    rmSync(copy, { recursive: true })
+    await rm(copy, { recursive: true })
     return read
+  }
+
+  async loseSlot(slot) {
+    const { peer } = (await this.clients[0].objectStatus(this.stored.id)).slots[slot]
+    const shares = join(this.peers[this.index(peer)].repo, 'shares')
+    for (const name of readdirSync(shares).filter(each => each.endsWith('.share'))) rmSync(join(shares, name))
   }
 
   /** Runs `work` while these peers misbehave. */
@@ -74,7 +82,7 @@ async function transfers(bench, S) {
     const spared = [5, 6, 7, 8, 9].map(holder)
     for (const index of spared) await orderFault(bench.dir, index, 'hang')
     const reading = work()
-    await new Promise(resolve => setTimeout(resolve, 250))
+    await sleep(250)
     await Promise.all(spared.map(index => orderFault(bench.dir, index, 'none')))
     return await reading
   }
@@ -84,7 +92,7 @@ async function transfers(bench, S) {
       against(
         await medianOf(3, async () => {
           const reading = favouring(() => bench.get(file))
-          await new Promise(resolve => setTimeout(resolve, 700))
+          await sleep(700)
           return (await bench.during(kind, [holder(0)], () => reading)).seconds
         })
       ),
@@ -105,9 +113,7 @@ async function transfers(bench, S) {
     'repair of one slot',
     against(
       await medianOf(RUNS, async () => {
-        const { peer } = (await bench.clients[0].objectStatus(bench.stored.id)).slots[9]
-        const shares = join(bench.peers[bench.index(peer)].repo, 'shares')
-        for (const name of readdirSync(shares).filter(each => each.endsWith('.share'))) rmSync(join(shares, name))
+        await bench.loseSlot(9)
         const { repaired, seconds } = await weft(bench.owner, 'repair', bench.stored.id)
         if (repaired.length !== 1) throw new Error('nothing was repaired')
         return seconds
@@ -157,19 +163,29 @@ async function latencies(bench) {
     msOf(() => execFileSync(process.execPath, [MAIN, '--repo', bench.owner, 'status']))
   )
   report('weft status, as a process', `${status.toFixed(0)} ms = ${(status / bare).toFixed(1)} × node -e 0`, '3 ×')
+}
 
-  const waits = []
-  let storing = true
-  const put = bench.put(join(bench.dir, 'file')).finally(() => {
-    storing = false
-  })
-  for (; storing; await new Promise(resolve => setTimeout(resolve, 100))) waits.push(await msOf(() => owner.status()))
-  await put
-  report(
-    'status through the API during a put',
-    `${median(waits).toFixed(0)} ms, at worst ${Math.max(...waits).toFixed(0)}`,
-    '200 ms'
-  )
+/** Asks the busy peer for its status ten times a second. */
+async function responsiveness(bench) {
+  async function during(what, index, work) {
+    const waits = []
+    let isBusy = true
+    const working = work().finally(() => (isBusy = false))
+    for (; isBusy; await sleep(100)) waits.push(await msOf(() => bench.clients[index].status()))
+    const figure = `${median(waits).toFixed(0)} ms, at worst ${Math.max(...waits).toFixed(0)}`
+    report(`status through the API during ${what}`, figure, '200 ms')
+    return await working
+  }
+  const [tree, copy] = ['tree', 'copy'].map(name => join(bench.dir, name))
+  cpSync(join(import.meta.dirname, '../../node_modules'), tree, { recursive: true, verbatimSymlinks: true })
+  await during('a put', 0, () => bench.put(join(bench.dir, 'file')))
+  await during('a get', bench.reader, () => bench.get())
+  await bench.loseSlot(9)
+  await during('a repair', 0, () => weft(bench.owner, 'repair', bench.stored.id))
+  const { id } = await during('a backup', 0, () => weft(bench.owner, 'backup', tree))
+  await during('a restore', 11, () => weft(bench.peers[11].repo, 'get', id, '-o', copy))
+  await weft(bench.owner, 'vault', 'rm', 'tree', '--yes')
+  for (const path of [tree, copy]) await rm(path, { recursive: true })
 }
 
 async function scaling(bench) {
@@ -217,6 +233,7 @@ async function alone() {
     const bench = new Bench(devnet)
     const withLiars = await transfers(bench, S)
     await latencies(bench)
+    await responsiveness(bench)
     await scaling(bench)
     // Last, since liars stay banned.
     await bench.put(join(bench.dir, 'file'))

@@ -5,7 +5,7 @@ import { launch, weftJson } from '../support/cli.ts'
 import { needs } from '../support/needs.ts'
 import { until } from '../support/swarm.ts'
 import { MixedSwarm } from './mixed-swarm.ts'
-import { buildRelease, RELEASED } from './released.ts'
+import { buildRelease, RELEASED } from './released.js'
 
 const LISTEN = ['--listen', '/ip4/127.0.0.1/tcp/0']
 

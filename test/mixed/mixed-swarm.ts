@@ -5,7 +5,7 @@ import { launch, MAIN } from '../support/cli.ts'
 import { digest, makeFolder, removeFolder, sampleBytes, shareFiles } from '../support/data.ts'
 import { locatorOf } from '../support/objects.ts'
 import { until } from '../support/swarm.ts'
-import { buildRelease, RELEASED } from './released.ts'
+import { buildRelease, RELEASED } from './released.js'
 
 const LISTEN = ['--listen', '/ip4/127.0.0.1/tcp/0']
 

@@ -1,4 +1,4 @@
-import { buildRelease, RELEASED } from './released.ts'
+import { buildRelease, RELEASED } from './released.js'
 
 /** Once, before any worker starts: two that built at the same time would spoil each other's folder. */
 export function setup() {

@@ -4,13 +4,19 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { accessOf, parseContentId } from '../../dist/protocols/format/content-id.js'
-import { sharePaths } from './mishaps.js'
+import { HARMED_AT_ONCE, ROGUES } from './parts.js'
 
 const PATIENCE_MS = 180_000
 /** Caches and compiled code account for some growth. One leaked piece for each operation would be far more. */
 const GROWTH_BYTES = 24e6
 
-async function eventually(demand) {
+export function sharePaths(repo) {
+  return readdirSync(join(repo, 'shares'))
+    .filter(name => /\.(share|damaged)$/.test(name))
+    .map(name => join(repo, 'shares', name))
+}
+
+export async function eventually(demand) {
   for (const deadline = performance.now() + PATIENCE_MS; ; await sleep(500)) {
     try {
       return await demand()
@@ -20,55 +26,67 @@ async function eventually(demand) {
   }
 }
 
-export async function allConnected({ clients }) {
+export async function allConnected({ running }) {
   await eventually(async () => {
-    for (const [index, client] of clients.entries())
+    for (const [index, client] of running)
       assert.equal(
         (await client.status()).peersOnline,
-        clients.length - 1,
+        running.length - 1,
         `peer ${index} has not found the others again`
       )
   })
 }
 
-export async function noHonestPeerBanned({ clients, peers }, rogues) {
-  for (const [index, client] of clients.entries()) {
+export async function noHonestPeerBanned({ running, peers }) {
+  for (const [index, client] of running) {
     const banned = (await client.peers()).filter(
-      ({ peer, standing }) => standing === 'banned' && !rogues.some(rogue => peers[rogue].peer === peer)
+      ({ peer, standing }) => standing === 'banned' && !ROGUES.some(rogue => peers[rogue].peer === peer)
     )
     assert.deepEqual(banned, [], `peer ${index} has banned an honest peer`)
   }
 }
 
-/** A put or a removal that was cut short may have gone either way, so whatever the ledger lacks is removed first. */
-export async function allHealthy({ clients }, { objects, removed }, owners) {
+/** A put or a removal that was cut short may have gone either way, so whatever the ledger lacks is removed. */
+export async function removeUnpromised(client, { promised, removed }) {
+  for (const { id } of await client.list()) {
+    if (promised.has(id)) continue
+    assert.ok(!removed.has(id), 'a removed object has come back')
+    await client.remove(id)
+  }
+}
+
+/** An owner that is running audits and repairs all that it has. One that is off leaves that to the swarm's keepers. */
+export async function allHealthy({ clients, off, old }, ledger, owners) {
   for (const owner of owners) {
-    const client = clients[owner]
+    const client = clients[off.has(owner) ? 0 : owner]
     await eventually(async () => {
-      for (const { id } of await client.list()) {
-        if (objects.has(id)) continue
-        assert.ok(!removed.has(id), 'a removed object has come back')
-        await client.remove(id)
+      let failed
+      if (!off.has(owner)) {
+        await removeUnpromised(client, ledger)
+        failed = (await client.repair(undefined, { now: true })).failed
+        for (const { name, health, survives } of old.has(owner) ? [] : await client.vaults())
+          assert.ok(
+            health === 'healthy' && survives >= HARMED_AT_ONCE,
+            `${name} is ${health}, and survives ${survives}`
+          )
       }
-      const { failed } = await client.repair(undefined, { now: true })
-      const audited = (await client.audit(undefined, { full: true })).objects
-      for (const [id] of [...objects].filter(([, object]) => object.owner === owner)) {
-        const found = audited.find(object => object.id === id)
-        assert.equal(
-          found?.health,
-          'healthy',
-          `an object of peer ${owner} did not heal: ${JSON.stringify({ found, failed })}`
-        )
+      for (const [id, promise] of [...ledger.promised].filter(([, each]) => each.owner === owner)) {
+        const isAudited = promise.kind === 'object' && !off.has(owner)
+        const found = isAudited ? (await client.audit(id, { full: true })).objects[0] : await client.objectStatus(id)
+        const complaint = `peer ${owner}'s ${promise.kind} ${id} did not heal: ${JSON.stringify({ found, failed })}`
+        assert.equal(found.health, 'healthy', complaint)
+        if (promise.kind === 'elder') assert.ok(found.survives >= HARMED_AT_ONCE, complaint)
+        if (promise.kind === 'version' || promise.kind === 'share') promise.isFrail = found.survives < HARMED_AT_ONCE
       }
     })
   }
 }
 
 /** The disks hold the slots of the ledger's objects, and nothing else. */
-export async function noShareLeaked({ clients, peers }, { objects }) {
+export async function noShareLeaked({ clients, peers }, { promised }) {
   await eventually(async () => {
     const expected = []
-    for (const [id, { owner }] of objects) {
+    for (const [id, { owner }] of promised) {
       const { locator } = accessOf(parseContentId(id))
       for (const { slot, peer } of (await clients[owner].objectStatus(id)).slots)
         expected.push(`peer ${peers.findIndex(each => each.peer === peer)}: ${locator} ${slot}`)
@@ -105,22 +123,24 @@ export async function nothingInUse({ clients }) {
 }
 
 /** Live bytes after a full collection, by process ID. */
-export async function liveMemory({ peers }) {
+export async function liveMemory({ peers, off }) {
   return new Map(
     await Promise.all(
-      peers.map(async ({ repo, pid }) => {
-        const path = join(repo, 'memory')
-        rmSync(path, { force: true })
-        process.kill(pid, 'SIGUSR2')
-        return [pid, await eventually(() => parseInt(readFileSync(path, 'utf8')) || assert.fail('no answer yet'))]
-      })
+      peers
+        .filter((_, index) => !off.has(index))
+        .map(async ({ repo, pid }) => {
+          const path = join(repo, 'memory')
+          rmSync(path, { force: true })
+          process.kill(pid, 'SIGUSR2')
+          return [pid, await eventually(() => parseInt(readFileSync(path, 'utf8')) || assert.fail('no answer yet'))]
+        })
     )
   )
 }
 
 /** Returns the largest growth among the processes that have run since `before`. */
-export async function noMemoryLeaked(devnet, before) {
-  const growths = [...(await liveMemory(devnet))]
+export async function noMemoryLeaked(swarm, before) {
+  const growths = [...(await liveMemory(swarm))]
     .filter(([pid]) => before.has(pid))
     .map(([pid, bytes]) => bytes - before.get(pid))
   assert.ok(

@@ -1,25 +1,23 @@
 // What can happen to a peer during the soak. Each mishap returns what undoes it.
+import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import {
   closeSync,
+  existsSync,
   fstatSync,
   openSync,
-  readdirSync,
   readFileSync,
   readSync,
   renameSync,
+  rmSync,
   writeFileSync,
   writeSync
 } from 'node:fs'
 import { join } from 'node:path'
 import { FAULTS } from '../../dist/node/devnet/fault-kinds.js'
 import { orderFault } from '../../dist/node/devnet/fault-orders.js'
-
-export function sharePaths(repo) {
-  return readdirSync(join(repo, 'shares'))
-    .filter(name => /\.(share|damaged)$/.test(name))
-    .map(name => join(repo, 'shares', name))
-}
+import { eventually, sharePaths } from './demands.js'
+import { LOSE_POWER } from './parts.js'
 
 function flipBit(path, dice) {
   const file = openSync(path, 'r+')
@@ -46,21 +44,28 @@ function split({ peers }, island) {
 const island = new Set()
 
 function fault(kind) {
-  return async (devnet, index) => {
-    await orderFault(devnet.dir, index, kind)
+  return async (swarm, index) => {
+    await orderFault(swarm.dir, index, kind)
     return async () => {
-      await orderFault(devnet.dir, index, 'none')
+      await orderFault(swarm.dir, index, 'none')
     }
   }
 }
 
 /** Nobody may be banned for these. */
 export const ACCIDENTS = {
-  async kill(devnet, index) {
-    await devnet.kill(index)
+  async kill(swarm, index) {
+    await swarm.kill(index)
     return async () => {
-      await devnet.restart(index)
+      await swarm.restart(index)
     }
+  },
+  async 'power-cut'(swarm, index) {
+    const mark = join(swarm.peers[index].repo, 'power-is-off')
+    process.kill(swarm.peers[index].pid, 'SIGPWR')
+    await eventually(() => assert.ok(existsSync(mark), `peer ${index} did not stop when its power was cut`))
+    rmSync(mark)
+    return await ACCIDENTS.kill(swarm, index)
   },
   /** The kernel refuses every write to a file, the database's and the log's too. */
   async 'full-disk'({ peers }, index) {
@@ -80,15 +85,21 @@ export const ACCIDENTS = {
     }
     return async () => {}
   },
-  async partition(devnet, index) {
-    split(devnet, island.add(index))
+  async partition(swarm, index) {
+    split(swarm, island.add(index))
     return async () => {
       island.delete(index)
-      split(devnet, island)
+      split(swarm, island)
     }
   },
   hang: fault('hang'),
   slow: fault('slow')
+}
+
+/** The first release takes no orders to misbehave. */
+export function canBefall({ old }, index, accident) {
+  if (accident === 'power-cut') return LOSE_POWER.includes(index)
+  return !old.has(index) || ['kill', 'flipped-bits', 'partition'].includes(accident)
 }
 
 export const CRIMES = Object.fromEntries(

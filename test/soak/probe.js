@@ -4,8 +4,12 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import net from 'node:net'
 import { join } from 'node:path'
 import { peerRepo } from '../../dist/node/devnet/layout.js'
+import { LOSE_POWER } from './parts.js'
+import { runOnSupply } from './power-cut.js'
 
-const repo = peerRepo(process.argv[2], Number(process.argv[3]))
+const [dir, index] = process.argv.slice(2)
+// The first release is run as `weft --repo DIR run`.
+const repo = dir === '--repo' ? index : peerRepo(dir, Number(index))
 let cut = []
 let held = []
 
@@ -26,7 +30,7 @@ function pass(port, step) {
 }
 
 readCut()
-setInterval(readCut, 100).unref()
+const watching = setInterval(readCut, 100).unref()
 
 // Every connection has one end that dialled it, and stopping both directions there is enough.
 const connect = net.connect
@@ -52,3 +56,14 @@ process.on('SIGUSR2', () => {
   const { heapUsed, arrayBuffers } = process.memoryUsage()
   writeFileSync(join(repo, 'memory'), String(heapUsed + arrayBuffers))
 })
+
+if (LOSE_POWER.includes(Number(index))) {
+  await runOnSupply(dir, repo, () => {
+    const fail = function () {
+      this.destroy()
+    }
+    Object.assign(net.Socket.prototype, { _write: fail, _writev: fail })
+    cut = { includes: () => true }
+    clearInterval(watching)
+  })
+}

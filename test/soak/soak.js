@@ -8,32 +8,31 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { startDevnet } from '../../dist/node/devnet/devnet.js'
-import { readSettings, writeSettings } from '../../dist/node/repo/config.js'
-import { repoPaths } from '../../dist/node/repo/paths.js'
 import { randomBelow, seededRandom, shuffled } from '../../dist/protocols/coding/random.js'
+import { send } from '../bench/s3-clients.js'
+import { BUCKET, BucketUser } from './bucket.js'
+import * as demand from './demands.js'
+import { FolderUser } from './folder.js'
+import { Ledger } from './ledger.js'
+import { ACCIDENTS, canBefall, CRIMES } from './mishaps.js'
+import { ObjectUsers } from './objects.js'
 import {
-  allConnected,
-  allHealthy,
-  liveMemory,
-  noHonestPeerBanned,
-  noInternalErrors,
-  noMemoryLeaked,
-  noShareLeaked,
-  nothingInUse
-} from './demands.js'
-import { ACCIDENTS, CRIMES } from './mishaps.js'
-import { Workload } from './workload.js'
+  BACKS_UP,
+  FOUNDERS,
+  HARMED_AT_ONCE,
+  KEEPERS,
+  LAPTOP,
+  MEMBERS_AT_FIRST_STORM,
+  OLD,
+  OWNERS,
+  ROGUES,
+  SERVES_S3
+} from './parts.js'
+import { buildSupply } from './power-cut.js'
+import { Swarm } from './swarm.js'
 
-const PEERS = 14
-const OWNERS = [0, 1, 2, 3]
-/** Looks after the objects of peers 1 and 2 as well, so that two keepers work at once. */
-const KEEPER = 4
-/** Only these lie, and two are too few to vote anyone out. */
-const ROGUES = [12, 13]
-/** Peer 0 is spared, so that at least one process runs from start to end. */
-const UNLUCKY = Array.from({ length: 11 }, (_, i) => i + 1)
-const USERS = 3
 const ROUND_MS = 20_000
+const REST_MS = 400
 
 const {
   values: { seed, minutes }
@@ -58,32 +57,34 @@ function diceFor(purpose) {
 
 const fate = diceFor('faults')
 const [nextAccident, nextCrime] = [ACCIDENTS, CRIMES].map(mishaps => fate.deck(Object.entries(mishaps)))
+const struck = {}
 
-/** Four peers suffer, which no object's code may notice. Each has two mishaps, one after the other. */
-async function round(devnet, workload) {
-  const rogues = fate.some(1 + fate.below(2), ROGUES)
-  const plans = [...rogues, ...fate.some(4 - rogues.length, UNLUCKY)].map(index => ({
-    index,
-    mishaps: [0, 1].map(() => ({
-      mishap: rogues.includes(index) ? nextCrime() : nextAccident(),
-      calmMs: fate.below(ROUND_MS / 8),
-      ms: ROUND_MS / 8 + fate.below(ROUND_MS / 2)
-    }))
-  }))
+function mishapFor(swarm, index) {
+  for (;;) {
+    const [name, strike] = ROGUES.includes(index) ? nextCrime() : nextAccident()
+    if (!canBefall(swarm, index, name)) continue
+    struck[name] = (struck[name] ?? 0) + 1
+    return { name, strike, calmMs: fate.below(ROUND_MS / 8), ms: ROUND_MS / 8 + fate.below(ROUND_MS / 2) }
+  }
+}
+
+/** Each peer that suffers has two mishaps, one after the other. One of them is always busy writing. */
+async function storm(swarm, ledger, users) {
+  const chosen = [...fate.some(1 + fate.below(2), ROGUES), fate.pick([BACKS_UP, SERVES_S3])]
+  const others = swarm.running.map(([index]) => index).filter(each => ![0, ...ROGUES, ...chosen].includes(each))
+  const harmed = [...chosen, ...fate.some(HARMED_AT_ONCE - chosen.length, others)]
+  const plans = harmed.map(index => [index, [mishapFor(swarm, index), mishapFor(swarm, index)]])
   console.log(
-    `  ${plans.map(({ index, mishaps }) => `${index}: ${mishaps.map(({ mishap }) => mishap[0]).join(', ')}`).join('; ')}`
+    `  ${plans.map(([index, mishaps]) => `${index}: ${mishaps.map(({ name }) => name).join(', ')}`).join('; ')}`
   )
-  const harmed = new Set(plans.map(({ index }) => index))
+
+  ledger.harmed = new Set(harmed)
   let raging = true
-  const storm = Promise.all(
-    plans.map(async ({ index, mishaps }) => {
-      for (const {
-        mishap: [, strike],
-        calmMs,
-        ms
-      } of mishaps) {
+  const suffering = Promise.all(
+    plans.map(async ([index, mishaps]) => {
+      for (const { strike, calmMs, ms } of mishaps) {
         await sleep(calmMs)
-        const undo = await strike(devnet, index, diceFor(`bits ${ms}`))
+        const undo = await strike(swarm, index, diceFor(`bits ${ms}`))
         await sleep(ms)
         await undo()
       }
@@ -91,65 +92,99 @@ async function round(devnet, workload) {
   ).finally(() => {
     raging = false
   })
-  await Promise.all([
-    storm,
-    ...Array.from({ length: USERS }, async () => {
-      for (; raging; await sleep(100)) await workload.step(harmed)
-    })
-  ])
+  const working = users.map(async user => {
+    for (; raging; await sleep(REST_MS)) await user.step()
+  })
+  await Promise.all([suffering, ...working])
+  ledger.harmed = new Set()
 }
 
-async function heal(devnet, workload) {
-  await allConnected(devnet)
-  await noHonestPeerBanned(devnet, ROGUES)
-  await allHealthy(devnet, workload, OWNERS)
+async function heal(swarm, ledger, { folders, buckets }) {
+  await demand.allConnected(swarm)
+  await demand.noHonestPeerBanned(swarm)
   // A banned peer gets no shares, and would have nothing to lie about in the next round.
-  for (const [index, client] of devnet.clients.entries())
-    for (const rogue of ROGUES) if (rogue !== index) await client.pardon(devnet.peers[rogue].peer)
+  for (const [index, client] of swarm.running)
+    for (const rogue of ROGUES) if (rogue !== index) await client.pardon(swarm.peers[rogue].peer)
+  await demand.allHealthy(swarm, ledger, OWNERS)
+  for (const folder of folders) await folder.followLink()
+  for (const bucket of buckets) await bucket.readAll()
 }
 
-async function soak(devnet) {
-  for (const [index, { repo }] of devnet.peers.entries()) {
-    const paths = repoPaths(repo)
-    await writeSettings(paths, { ...(await readSettings(paths)), grace: '5s', auditEvery: '30s' })
-    await devnet.clients[index].reload()
-  }
-  for (const owner of [1, 2]) await devnet.clients[owner].addKeeper(devnet.peers[KEEPER].peer)
-  const workload = new Workload(devnet, diceFor('work'), OWNERS)
-  for (let i = 0; i < 20; i++) await workload.step(new Set())
-  const memory = await liveMemory(devnet)
+/** The users begin among five members, and the swarm must spread what they stored as it grows. */
+async function begin(swarm, ledger) {
+  for (const [index] of swarm.running) await swarm.configure(index, { holding: index !== LAPTOP, s3History: '30s' })
+  await swarm.clients[0].addSwarmKeeper(swarm.peers[KEEPERS[1]].peer)
+  const key = await swarm.clients[SERVES_S3].addS3Key()
+  await send(key, 'PUT', BUCKET)
+  const objects = new ObjectUsers(swarm, ledger, diceFor('objects'))
+  const folders = [BACKS_UP, LAPTOP].map(owner => new FolderUser(swarm, ledger, diceFor(`folder ${owner}`), owner))
+  const buckets = ['a', 'b'].map(name => new BucketUser(swarm, ledger, diceFor(`bucket ${name}`), key, name))
+  for (const owner of [0, LAPTOP]) await objects.put(owner, {}, 'elder')
+  for (const folder of folders) await folder.backUp()
+  for (const bucket of buckets) for (let i = 0; i < 5; i++) await bucket.step()
+
+  while (swarm.peers.length < MEMBERS_AT_FIRST_STORM) await swarm.grow({ old: OLD.includes(swarm.peers.length) })
+  await heal(swarm, ledger, { folders, buckets })
+  for (let i = 0; i < 10; i++) await objects.step()
+  return { objects, folders, buckets }
+}
+
+/** Reads all that was promised, removes it, and looks for what is left. Returns how much there was. */
+async function finish(swarm, ledger, users) {
+  if (swarm.off.has(LAPTOP)) await swarm.restart(LAPTOP)
+  await heal(swarm, ledger, users)
+  for (const id of ledger.promised.keys())
+    assert.deepEqual((await ledger.read(swarm.clients[7], id, { checkAll: true })).liars, [])
+  const kept = ledger.promised.size
+
+  for (const [id, { kind }] of ledger.promised) if (kind !== 'object') ledger.promised.delete(id)
+  for (const owner of OWNERS) await demand.removeUnpromised(swarm.clients[owner], ledger)
+  for (const { owner, vault } of [...users.folders, { owner: SERVES_S3, vault: BUCKET }])
+    await swarm.clients[owner].removeVault(vault)
+  await demand.noShareLeaked(swarm, ledger)
+  ledger.promised.clear()
+  for (const owner of OWNERS) await demand.removeUnpromised(swarm.clients[owner], ledger)
+  await demand.noShareLeaked(swarm, ledger)
+  await demand.nothingInUse(swarm)
+  await demand.noHonestPeerBanned(swarm)
+  return kept
+}
+
+async function soak(swarm) {
+  const ledger = new Ledger()
+  const users = await begin(swarm, ledger)
+  const memory = await demand.liveMemory(swarm)
 
   const startedAt = performance.now()
   const elapsed = () => (performance.now() - startedAt) / 60_000
   for (let number = 1; elapsed() < Number(minutes); number++) {
-    console.log(`Round ${number}, at ${elapsed().toFixed(1)} min; ${workload.objects.size} objects`)
-    await round(devnet, workload)
-    await heal(devnet, workload)
+    console.log(`Round ${number}, at ${elapsed().toFixed(1)} min; ${ledger.promised.size} IDs`)
+    if (number % 3 === 2) await swarm.kill(LAPTOP)
+    if (number % 3 === 1 && swarm.off.has(LAPTOP)) await swarm.restart(LAPTOP)
+    if (number === 3) await swarm.grow()
+    if (number === 6) await swarm.upgrade(OLD[1])
+    await demand.allConnected(swarm)
+    await storm(swarm, ledger, [users.objects, users.objects, ...users.folders, ...users.buckets])
+    await heal(swarm, ledger, users)
   }
   const took = elapsed()
 
-  for (const id of workload.objects.keys())
-    assert.deepEqual((await workload.read(PEERS - 3, id, { checkAll: true })).liars, [])
-  await noShareLeaked(devnet, workload)
-  const kept = workload.objects.size
-  workload.objects.clear()
-  await allHealthy(devnet, workload, OWNERS)
-  await noShareLeaked(devnet, workload)
-  await nothingInUse(devnet)
-  await noHonestPeerBanned(devnet, ROGUES)
-  const growth = await noMemoryLeaked(devnet, memory)
-  noInternalErrors(devnet)
+  const kept = await finish(swarm, ledger, users)
+  const growth = await demand.noMemoryLeaked(swarm, memory)
+  demand.noInternalErrors(swarm)
+  console.log(`Operations: ${JSON.stringify(ledger.counts)}\nMishaps: ${JSON.stringify(struck)}`)
   console.log(
-    `Seed ${seed} passed: ${took.toFixed(1)} min, ${JSON.stringify(workload.counts)}, ${kept} objects whole at the end, live memory up ${(growth / 1e6).toFixed(1)} MB at most.`
+    `Seed ${seed} passed: ${took.toFixed(1)} min, ${kept} IDs whole at the end, live memory up ${(growth / 1e6).toFixed(1)} MB at most.`
   )
 }
 
 // The peers' processes inherit these.
 process.execArgv.push('--expose-gc', '--import', new URL('probe.js', import.meta.url).href)
 const dir = mkdtempSync(join(tmpdir(), 'weft-soak-'))
-const devnet = await startDevnet(dir, PEERS, new AbortController().signal)
-const failure = await soak(devnet).catch(error => error)
-await devnet.stop()
+await buildSupply(dir)
+const swarm = new Swarm(await startDevnet(dir, FOUNDERS, new AbortController().signal))
+const failure = await soak(swarm).catch(error => error)
+await swarm.stop()
 if (failure === undefined) rmSync(dir, { recursive: true })
 else console.error(failure, `\nSeed ${seed} failed. The repos and their logs are in ${dir}.`)
 process.exit(failure === undefined ? 0 : 1)

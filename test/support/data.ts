@@ -45,13 +45,3 @@ export function filesIn(folder) {
 export function shareFiles(repo) {
   return filesIn(join(repo, 'shares')).filter(path => !path.endsWith('.txt'))
 }
-
-/** `base`, with some of its methods replaced. */
-export function overriding(base, overrides) {
-  return new Proxy(base, {
-    get(target, name) {
-      const value = Object.hasOwn(overrides, name) ? overrides[name] : target[name]
-      return typeof value === 'function' ? value.bind(target) : value
-    }
-  })
-}

@@ -1,7 +1,7 @@
 import { ClassicLevel } from 'classic-level'
 import { repoPaths } from '../../node/repo/paths.ts'
 import { randomBelow, seededRandom } from '../../protocols/coding/random.ts'
-import { overriding } from './data.ts'
+import { overriding } from './overriding.ts'
 import { UnsyncedFiles } from './unsynced-files.ts'
 
 /**

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { basename, dirname } from 'node:path'
-import { overriding } from '../../../support/data.ts'
+import { overriding } from '../../../support/overriding.ts'
 
 const systemError = code => Object.assign(new Error(code), { code })
 

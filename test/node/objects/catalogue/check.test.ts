@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest'
 import { range } from '../../../../protocols/coding/subsets.ts'
 import { IDLE, startCast } from '../../../support/cast.ts'
-import { MiB, overriding, sampleBytes } from '../../../support/data.ts'
+import { MiB, sampleBytes } from '../../../support/data.ts'
+import { overriding } from '../../../support/overriding.ts'
 import { bannedIn, loseShare } from '../../../support/objects.ts'
 import { folderOf } from '../../../support/vaults.ts'
 

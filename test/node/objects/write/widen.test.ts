@@ -1,7 +1,8 @@
 import { describe, expect, it, vi } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../../node/base/units.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../../support/cast.ts'
-import { MiB, overriding, sampleBytes } from '../../../support/data.ts'
+import { MiB, sampleBytes } from '../../../support/data.ts'
+import { overriding } from '../../../support/overriding.ts'
 import { asRead, folderOf, objectsIn, onDisk } from '../../../support/vaults.ts'
 
 const bytes = sampleBytes(2 * MiB)
