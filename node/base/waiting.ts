@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { ignore } from './environment.ts'
 
 /** Waits for `promise` to settle, but no longer than `ms`. Never rejects. */
@@ -83,4 +84,11 @@ export class Bell {
     this.#next?.resolve()
     this.#next = undefined
   }
+}
+
+let lastTurn: Promise<unknown> = Promise.resolve()
+
+/** For heavy steps that come in bursts: each caller gets a turn of the event loop to itself, so that others are served between. */
+export async function ownTurn(): Promise<void> {
+  await (lastTurn = lastTurn.then(() => nextTurn()))
 }

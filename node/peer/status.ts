@@ -24,14 +24,19 @@ export async function describePeer(
     relayed: `Others reach this peer through a relay, which works but is slower. ${remedy}`,
     unreachable: `Others cannot reach this peer, and no member is online to relay for it. ${remedy}`
   }[reach.state]
-  // This waits for the first look at the share folder, which the warnings depend on.
-  const storeProblem = await holder.holdings.store.problem()
+  // Side by side, since on a busy peer each step waits for a turn of the event loop.
+  const [storeProblem, caught, failedBackups, upkeep] = await Promise.all([
+    holder.holdings.store.problem(),
+    caughtKeepers(context),
+    scheduleProblems(context.vaults),
+    describeUpkeep(context, keeper)
+  ])
   const problems = [
     ...holder.holdings.store.warnings(),
     storeProblem,
     ...keeper.problems(),
-    ...(await caughtKeepers(context)),
-    ...(await scheduleProblems(context.vaults)),
+    ...caught,
+    ...failedBackups,
     ...network.problems(),
     ...alerts.problems(),
     ...s3.problems(),
@@ -50,7 +55,7 @@ export async function describePeer(
     reachable: reach.state,
     advice,
     objects: keeper.census,
-    upkeep: await describeUpkeep(context, keeper),
+    upkeep,
     shares: holder.holdings.store.all().length,
     usedBytes: holder.space.usedBytes(),
     capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,

@@ -5,6 +5,7 @@ import { sameBytes, sha256 } from '../../../protocols/format/bytes.ts'
 import { HASH_BYTES } from '../../../protocols/format/object-index.ts'
 import { identify, liarsGiven, type Testimony } from '../../../protocols/integrity/identify.ts'
 import { ignore } from '../../base/environment.ts'
+import { ownTurn } from '../../base/waiting.ts'
 import type { Method } from '../../contract/content.ts'
 import type { Fetcher } from './fetcher.ts'
 import { Mixer } from './mixer.ts'
@@ -76,10 +77,9 @@ export class SegmentReader {
     if (tolerated !== undefined) return tolerated
     for (;;) {
       const liarsKnown = this.liars.size
-      const source = this.#decoder.mix(
-        (await fetch.degraded()) ?? (await fetch.enough()),
-        this.#fetcher.layout.rowBytes(segment)
-      )
+      const fragments = (await fetch.degraded()) ?? (await fetch.enough())
+      await ownTurn()
+      const source = this.#decoder.mix(fragments, this.#fetcher.layout.rowBytes(segment))
       if (sameBytes(sha256(source), digest.subarray(0, HASH_BYTES))) return source
       this.#fetcher.debug({ segment }, 'a segment does not match its hash')
       if (fetch.dropMixes()) continue

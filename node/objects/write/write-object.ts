@@ -14,6 +14,7 @@ import { signRecord } from '../../../protocols/format/slot-record.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import { segmentDigest } from '../../../protocols/integrity/segment-digest.ts'
 import { Tagger } from '../../../protocols/integrity/tags.ts'
+import { ownTurn } from '../../base/waiting.ts'
 import type { ContentEntry } from '../../contract/content.ts'
 import type { Listing } from '../catalogue/listing.ts'
 import type { MemberContext } from '../catalogue/context.ts'
@@ -58,6 +59,7 @@ export async function writeObject(
   let indexBytes = 0
 
   const data = new Segmenter(rowBytes * code.dataRows, async payload => {
+    await ownTurn()
     const source = toSource(code, key, 'data', segments, payload, random)
     index.addDigest(segmentDigest(code, source))
     await send(encodeSegment(code, slotRows, tagger, segments++, source))
