@@ -1,4 +1,5 @@
 import { constants } from 'node:os'
+import { resolve } from 'node:path'
 import { isatty } from 'node:tty'
 import type { Command } from 'commander'
 import type { Weft } from '../node/contract/weft.ts'
@@ -50,7 +51,12 @@ export class Session {
   }
 
   get hasDefaultRepo(): boolean {
-    return this.#repo === undefined
+    try {
+      return this.#repo === undefined || resolve(this.#repo) === dataFolder('weft', '')
+    } catch {
+      // This user has no data folder.
+      return false
+    }
   }
 
   async withPeer<T>(work: (weft: Weft) => Promise<T>): Promise<T> {

@@ -62,21 +62,21 @@ export class Tour {
       await this.#showLiar(stored, reader, holders[1])
     }
 
-    const weft = `node ${relative(process.cwd(), process.argv[1])}`
+    const weft = `node ${shellWord(relative(process.cwd(), process.argv[1]))}`
     this.#say(
       staysUp
         ? 'The swarm stays up until Ctrl-C. In another terminal, try:'
         : 'Run this on a terminal and the swarm stays up, so that you can try:',
-      `  export WEFT_REPO=${peers[0].repo}`,
+      `  export WEFT_REPO=${shellWord(peers[0].repo)}`,
       ...[
         'ui',
-        `backup ${vault.folder}`,
+        `backup ${shellWord(vault.folder)}`,
         'vault versions project',
         'ls',
         'peers',
         'audit',
         `status ${stored.id}`,
-        `devnet fault ${peers.length - 1} slow --dir ${dir}`,
+        `devnet fault ${peers.length - 1} slow --dir ${shellWord(dir)}`,
         '--help'
       ].map(words => `  ${weft} ${words}`)
     )
@@ -133,4 +133,8 @@ export class Tour {
   #say(...lines: string[]): void {
     if (!this.#session.json) this.#session.print({}, [...lines, ''])
   }
+}
+
+function shellWord(text: string): string {
+  return /^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
 }

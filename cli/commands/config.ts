@@ -1,6 +1,18 @@
 import type { Command } from 'commander'
 import { runningPeer } from '../../node/peer/connect.ts'
-import { parseConfig, withDefaults, type SettingValue } from '../../node/repo/config.ts'
+import {
+  isBlank,
+  isLive,
+  loadConfig,
+  parseConfig,
+  readSettings,
+  settingName,
+  sizeWarnings,
+  storedForm,
+  withDefaults,
+  writeSettings,
+  type SettingValue
+} from '../../node/repo/config.ts'
 import { repoPaths, requireRepo } from '../../node/repo/paths.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { examples, Session } from '../session.ts'
@@ -39,7 +51,6 @@ export function addConfig(program: Command): void {
       const session = new Session(command)
       const paths = repoPaths(session.repo)
       requireRepo(paths)
-      const { loadConfig, readSettings, settingName, withDefaults } = await import('../../node/repo/config.ts')
       const { settingsWarnings } = await import('../../node/repo/warnings.ts')
       await loadConfig(paths)
       for (const warning of await settingsWarnings(paths)) session.warn(warning)
@@ -61,8 +72,6 @@ export function addConfig(program: Command): void {
       const session = new Session(command)
       const paths = repoPaths(session.repo)
       requireRepo(paths)
-      const { isBlank, isLive, readSettings, settingName, sizeWarnings, storedForm, writeSettings } =
-        await import('../../node/repo/config.ts')
       const name = asUsage(() => settingName(text))
       const value = asUsage(() => storedForm(name, words.join(' ')))
       const wasBlank = await isBlank(paths)

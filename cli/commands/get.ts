@@ -93,12 +93,12 @@ export function addGet(program: Command): void {
           for (const liar of liars) session.note(`  lied: ${who(liar)} (found by ${method})`)
         }
         const result = { id, size, fetchedBytes, liars, method, path, publishedAt }
+        for (const each of skipped) session.note(notRestored(each.path, each.reason))
         if (leftOut !== undefined) {
-          const problem = `${plural(leftOut.count, 'path')} of this version cannot be a file's, such as ${quoted(leftOut.paths[0])}. The rest is restored.`
+          const problem = `${plural(leftOut.count, 'path')} of this version cannot be a file's, such as ${quoted(leftOut.paths[0])}. ${skipped.length === 0 ? 'The rest is restored.' : `The disk refused ${skipped.length} more.`}`
           return session.print({ ...result, skipped, leftOut }, [], new WeftError('unwritable', problem))
         }
         if (path !== undefined && skipped.length > 0) {
-          for (const each of skipped) session.note(notRestored(each.path, each.reason))
           session.print({ ...result, skipped }, [], partlyRestored(path, skipped.length))
           return
         }

@@ -4,7 +4,7 @@ import type { ObjectStatus, PeerStatus, Upkeep } from '../../node/contract/resul
 import { KEY_REMINDER } from '../../node/repo/key-reminder.ts'
 import { EXIT } from '../exit.ts'
 import { healthWord, survivalWords, UNREACHABLE_ADVICE } from '../output/health.ts'
-import type { Namer } from '../output/members.ts'
+import { type Namer, namerFor } from '../output/members.ts'
 import { table } from '../output/table.ts'
 import { examples, Session } from '../session.ts'
 
@@ -74,8 +74,10 @@ export function addStatus(program: Command): void {
     .action(async (id: string | undefined, _flags: unknown, command: Command) => {
       const session = new Session(command)
       if (id === undefined) {
-        const [status, who] = await session.withNames(weft => weft.status())
-        return session.print(status, peerLines(status, who))
+        return await session.withPeer(async weft => {
+          const status = await weft.status()
+          session.print(status, session.json ? [] : peerLines(status, await namerFor(weft)))
+        })
       }
       const [status, who] = await session.withNames(weft => weft.objectStatus(id, { signal: session.signal }))
       session.print(status, objectLines(status, who))

@@ -8,7 +8,6 @@ export interface Scale {
 }
 
 const TICKS = 6
-const MOST_DECADES_LABELLED = 8
 const MOST_CATEGORIES_LABELLED = 24
 
 export function shortNumber(value: number, digits: number = 6): string {
@@ -37,18 +36,6 @@ export function linearScale(values: readonly number[]): Scale {
   return {
     ticks: range(steps + 1).map(i => ({ at: i / steps, label: shortNumber((first + i) * step) })),
     place: value => (Number(value) / step - first) / steps
-  }
-}
-
-/** For positive values. The axis starts below the least, so that even its bar has a height. */
-export function logScale(values: readonly number[]): Scale {
-  const [least, most] = extent(values.map(Math.log10))
-  const first = Math.ceil(least) - 1
-  const stride = Math.ceil((Math.ceil(most) - first) / MOST_DECADES_LABELLED)
-  const steps = Math.ceil((Math.ceil(most) - first) / stride)
-  return {
-    ticks: range(steps + 1).map(i => ({ at: i / steps, label: shortNumber(10 ** (first + i * stride)) })),
-    place: value => (Math.log10(Number(value)) - first) / (steps * stride)
   }
 }
 

@@ -2,15 +2,13 @@ import { writeFile } from 'node:fs/promises'
 import { reasonOf } from '../../node/files/system-errors.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
-import { categoryScale, linearScale, logScale, shortNumber, type Scale } from './chart-scale.ts'
+import { categoryScale, linearScale, shortNumber, type Scale } from './chart-scale.ts'
 
 export interface Chart {
   title: string
   xLabel: string
   yLabel: string
   kind: 'lines' | 'bars' | 'points'
-  /** Values of zero and below have no place on such an axis, and are not drawn. */
-  logY?: boolean
   series: Array<{ name: string; points: Array<{ x: number | string; y: number }> }>
 }
 
@@ -102,7 +100,7 @@ function marks(
   floor: number
 ): string[] {
   const barWidth = Math.min(64, (0.8 * PLOT.width) / categories / series.length)
-  const base = floor - (chart.logY === true ? 0 : yScale.place(0)) * PLOT.height
+  const base = floor - yScale.place(0) * PLOT.height
   return series.flatMap(({ points }, i) => {
     const placed = points.map(({ x, y }) => ({
       value: y,
@@ -138,22 +136,18 @@ function marks(
 
 /** A whole SVG document. It paints its own background, so that it reads the same on a light page and a dark one. */
 export function renderChart(chart: Chart): string {
-  const finite = chart.series.map(({ name, points }) => ({
+  const series = chart.series.map(({ name, points }) => ({
     name,
     points: points.filter(({ x, y }) => Number.isFinite(y) && (typeof x === 'string' || Number.isFinite(x)))
   }))
-  const series = finite.map(({ name, points }) => ({
-    name,
-    points: points.filter(({ y }) => chart.logY !== true || y > 0)
-  }))
-  const xs = finite.flatMap(({ points }) => points.map(({ x }) => x))
+  const xs = series.flatMap(({ points }) => points.map(({ x }) => x))
   const ys = series.flatMap(({ points }) => points.map(({ y }) => y))
   const categories = [...new Set(xs.map(String))]
   const xScale =
     chart.kind === 'bars' || xs.some(x => typeof x === 'string')
       ? categoryScale(categories)
       : linearScale(xs.map(Number).flatMap(x => (chart.kind === 'points' ? [x * (1 - MARGIN), x * (1 + MARGIN)] : x)))
-  const yScale = chart.logY === true ? logScale(ys) : linearScale([0, ...ys])
+  const yScale = linearScale([0, ...ys])
 
   const title = wrapped(chart.title, 72)
   const keys = legend(chart, 36 + title.length * LINE_HEIGHT)
@@ -172,7 +166,7 @@ export function renderChart(chart: Chart): string {
       `viewBox="0 0 ${WIDTH} ${height}" role="img" ` +
       `font-family="Helvetica, Arial, sans-serif" font-size="13" fill="#1f2328">`,
     `<title>${escaped(chart.title)}</title>`,
-    `<desc>${escaped(description({ ...chart, series: finite }))}</desc>`,
+    `<desc>${escaped(description({ ...chart, series: series }))}</desc>`,
     `<rect x="0.5" y="0.5" width="${WIDTH - 1}" height="${height - 1}" rx="6" fill="#fff" stroke="#d0d7de"/>`,
     ...title.map((line, i) => text(PLOT.left, 30 + i * LINE_HEIGHT, line, 'font-size="16" font-weight="bold"')),
     ...keys.parts,

@@ -1,6 +1,6 @@
 import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
-import { FileThread } from './file-thread.ts'
+import type { FileThread } from './file-thread.ts'
 import { isExhaustion, reasonOf } from './system-errors.ts'
 import { locationOf } from './system-path.ts'
 

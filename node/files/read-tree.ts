@@ -10,7 +10,7 @@ import { realLocation } from './look.ts'
 import { FileChanged, skipOrFail, type Tree } from './omissions.ts'
 import { readOpenFile } from './read-file.ts'
 import { locationOf, systemPath } from './system-path.ts'
-import { modeAndTimeOf, type Listed } from './walk.ts'
+import { modeAndTimeOf, type Listed, mayStoreFile } from './walk.ts'
 
 /** What a failure to open means for a file that was there when the tree was walked. */
 const SINCE_LISTING: Record<string, string> = {
@@ -48,10 +48,14 @@ async function* orWithdrawn(tree: Tree, path: string, content: AsyncIterable<Uin
   }
 }
 
-async function entryOf(tree: Tree, { path, inode }: Listed, file: FileHandle): Promise<ContentEntry> {
+async function entryOf(tree: Tree, listed: Listed, file: FileHandle): Promise<ContentEntry | undefined> {
+  const { path, inode } = listed
   const opened = await file.stat({ bigint: true })
   if (!opened.isFile() || (opened.ino !== inode && (await leadsThroughLink(tree.top, path)))) throw new FileChanged()
   if (opened.ino !== inode) tree.onReplaced?.()
+  // It may have been empty when it was listed, with a key on its way.
+  const size = Number(opened.size)
+  if (size !== listed.size && !(await mayStoreFile(tree, { ...listed, size }))) return undefined
   const onWritten = (bytes: number): void => {
     if (tree.onGrown !== undefined) return tree.onGrown(locationOf(tree.top, path), bytes)
     const shown = quoted(locationOf(tree.top, path))

@@ -132,7 +132,7 @@ function resumable(content: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array
 }
 
 /**
- * Creates entries at `staged`, which does not exist yet. Nothing is ever opened that was not just created,
+ * Creates entries at `staged`, which does not exist yet. Only what a restore has created is opened,
  * so no link is followed. Returns the folders, whose modes and times must wait until they are in place.
  */
 export async function unpack(entries: AsyncIterable<ContentEntry>, restoring: Restoring): Promise<ContentEntry[]> {

@@ -84,7 +84,7 @@ async function isLeftOutAsKey({ top, onWarning }: Tree, { path, size }: Listed):
   return path !== ''
 }
 
-/** For a tree that checks its files later. If not, the tree has been told why. */
+/** For a file that the walk has not checked, or that has changed since. If not, the tree has been told why. */
 export async function mayStoreFile(tree: Tree, listed: Listed): Promise<boolean> {
   try {
     if (!(await isLeftOutAsKey(tree, listed))) return true

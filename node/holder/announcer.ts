@@ -9,7 +9,7 @@ const RENEW_MS = 20 * HOUR_MS
 
 /**
  * Keeps the DHT told of the shares here: new ones, all after a restart, and each before its record expires.
- * There is no runSoon, since a reader asks its connected peers first, and any one holder names the others.
+ * New shares wait for the next pass, since a reader asks its connected peers first, and any one holder names the others.
  */
 export function announcer(holdings: Holdings, announcements: Announcements, { now, log }: Environment): Chore {
   const announcedAt = new Map<string, number>()

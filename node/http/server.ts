@@ -4,6 +4,7 @@ import { fastify, type FastifyError, type FastifyInstance } from 'fastify'
 import { messageOf, toWeftError, WeftError } from '../../protocols/errors.ts'
 import { toHex } from '../../protocols/format/bytes.ts'
 import type { Environment, Log } from '../base/environment.ts'
+import { MINUTE_MS } from '../base/units.ts'
 import type { Weft } from '../contract/weft.ts'
 import type { Config } from '../repo/config.ts'
 import type { RepoPaths } from '../repo/paths.ts'
@@ -18,6 +19,8 @@ import { toOriginForm } from './common/request-target.ts'
 const LOOPBACK = '127.0.0.1'
 const MAX_JSON_BYTES = 64 * 1024
 const MAX_CONNECTIONS = 512
+/** A download that is paused for longer gives its connection up. */
+const GATEWAY_SILENCE_MS = 10 * MINUTE_MS
 /** A command may make several calls, so it counts as gone only after this long without one. */
 const IDLE_MS = 500
 
@@ -148,6 +151,7 @@ export async function startGateway(
   const acceptsHost = host === LOOPBACK || host === '::1' ? isLoopbackHost : () => true
   const server = createServer(gateway(weft, acceptsHost, () => config().gatewayUrl))
   server.maxConnections = MAX_CONNECTIONS
+  server.setTimeout(GATEWAY_SILENCE_MS)
   await once(server.listen(port, host), 'listening')
   return {
     url: `http://${hostInUrl(host)}:${port}`,

@@ -52,7 +52,7 @@ export async function audit(
   }
 }
 
-async function lookAt(context: Round<KeeperContext>, scope: 'owns' | 'keeps'): Promise<Look[]> {
+async function statesInScope(context: Round<KeeperContext>, scope: 'owns' | 'keeps'): Promise<Look[]> {
   const { catalogue, me, network } = context
   const briefs = (await catalogue.briefs()).filter(({ owner }) => (owner === me.member) === (scope === 'owns'))
   const stock = await takeStock(context, scope, briefs)
@@ -64,7 +64,7 @@ async function lookAt(context: Round<KeeperContext>, scope: 'owns' | 'keeps'): P
 
 async function mostEndangeredFirst(context: Round<KeeperContext>, scope: 'owns' | 'keeps'): Promise<ObjectKey[]> {
   const marginOf = (look: Look): number => slotsInPlace(look) - look.brief.code.k
-  return (await lookAt(context, scope)).sort((a, b) => marginOf(a) - marginOf(b)).map(({ brief }) => brief)
+  return (await statesInScope(context, scope)).sort((a, b) => marginOf(a) - marginOf(b)).map(({ brief }) => brief)
 }
 
 /** What a running peer does for its own objects besides repairs, for a member who has none. */

@@ -59,15 +59,14 @@ function findingsAfterClaims({ manifest, outcomes }: Evidence, before: readonly 
   })
 }
 
-/** Returns the listing as it then is, or nothing if it has gone. */
 async function noteClaims(
   { catalogue, now }: Pick<MemberContext, 'catalogue' | 'now'>,
   listing: Listing,
   evidence: Evidence
-): Promise<Listing | undefined> {
+): Promise<void> {
   const { findings = [] } = listing
-  if (isDeepStrictEqual(findingsAfterClaims(evidence, findings, now()), findings)) return listing
-  return await catalogue.update(evidence.manifest.header.value, before => ({
+  if (isDeepStrictEqual(findingsAfterClaims(evidence, findings, now()), findings)) return
+  await catalogue.update(evidence.manifest.header.value, before => ({
     ...before,
     findings: findingsAfterClaims(evidence, before.findings ?? [], now())
   }))

@@ -40,7 +40,7 @@ function nameOf({ kind, key }: Pick<Task, 'kind' | 'key'>): string {
 }
 
 /** Each owner's most urgent task, then each one's second, and so on. */
-export function inTurn<T extends Omit<Task, 'run' | 'circumstances'>>(tasks: readonly T[]): T[] {
+function inTurn<T extends Omit<Task, 'run' | 'circumstances'>>(tasks: readonly T[]): T[] {
   const turns = new Map<string, number>()
   return tasks
     .toSorted(byFaults([({ kind }) => KINDS.indexOf(kind), ({ margin }) => margin]))

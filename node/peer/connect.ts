@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { WeftError } from '../../protocols/errors.ts'
+import { WeftError, messageOf } from '../../protocols/errors.ts'
+import { ignore } from '../base/environment.ts'
 import type { Weft } from '../contract/weft.ts'
 import { RemotePeer } from '../http/api/client.ts'
 import { repoPaths, type RepoPaths } from '../repo/paths.ts'
@@ -29,13 +30,23 @@ interface Caller {
   warn: (line: string) => void
 }
 
+/** A peer that was started before an upgrade lacks routes and fields, which shows as an error that makes no sense. */
+async function explainByAge(remote: RemotePeer, error: unknown): Promise<never> {
+  const mayBeAge = error instanceof TypeError || messageOf(error).includes('no such route')
+  const status = mayBeAge ? await remote.status({ signal: AbortSignal.timeout(PROBE_MS) }).catch(ignore) : undefined
+  if (status === undefined || 'upkeep' in status) throw error
+  const message = 'The peer that runs on this repo is of an older release.\nStop it, and start `weft run` again.'
+  throw new WeftError('peer-gone', message, { cause: error })
+}
+
 /** Runs `work` on a repo's peer. If none is running, one is started for as long as it is needed. */
 export async function withPeer<T>(repo: string, caller: Caller, work: (weft: Weft) => Promise<T>): Promise<T> {
   const { signal, debug } = caller
   const paths = repoPaths(repo)
   for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(100, undefined, { signal })) {
     const remote = await runningPeer(paths, signal)
-    if (remote !== undefined) return await work(remote)
+    if (remote !== undefined)
+      return await work(remote).catch(async (error: unknown) => await explainByAge(remote, error))
 
     const { startTransient } = await import('./transient.ts')
     const peer = await startTransient(paths, debug).catch((error: unknown) => {

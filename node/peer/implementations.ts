@@ -37,7 +37,7 @@ async function reload({ settings, paths, chores, keeper, network }: Parts, leavi
   settings.config = await loadConfig(paths)
   if (settings.config.swarmKeepers !== swarmKeepers) keeper.runSoon()
   for (const chore of Object.values(chores)) chore.reschedule()
-  await network.announce(leaving)
+  await network.spreadCard(leaving)
 }
 
 function withPublicUrl<T extends object>(

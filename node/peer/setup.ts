@@ -103,7 +103,7 @@ async function enter(
 }
 
 /** On a repo that is there: learns addresses, and takes the invite only if the one that it has does not serve. */
-async function mend(text: string, way: WayIn, options: JoinOptions): Promise<Membership> {
+async function rejoin(text: string, way: WayIn, options: JoinOptions): Promise<Membership> {
   const paths = repoPaths(options.repo)
   const { genesis, credential, recoveryKey } = await readIdentity(paths)
   const hasOtherKey =
@@ -150,7 +150,7 @@ export async function joinSwarm(invite: string, options: JoinOptions): Promise<M
     throw new WeftError('bad-invite', 'An invite is a string that starts with "weftinvite1".')
   const way = parseWayIn(invite)
   const paths = repoPaths(options.repo)
-  if (existsSync(paths.identity)) return await mend(invite, way, options)
+  if (existsSync(paths.identity)) return await rejoin(invite, way, options)
   if (options.recoveryKey === undefined) return await enter(await completeInvite(way), systemRandom(32), options, true)
   const recoveryKey = parseRecoveryKey(options.recoveryKey)
   return await enter(await wayBack(way, memberKeys(recoveryKey).member, systemRandom), recoveryKey, options, false)

@@ -46,7 +46,7 @@ async function openLevel(folder: string): Promise<Level> {
   }
 }
 
-/** A peer's state. All of it can be learnt again from the swarm, so a damaged database is set aside, not repaired. */
+/** A peer's state. All that its data depends on can be learnt again from the swarm, so a damaged database is set aside. */
 export class Database {
   readonly #level: Level
   readonly #log: Log
@@ -63,7 +63,8 @@ export class Database {
       await rename(folder, `${folder}.damaged`)
       log.warn(
         { error: messageOf(error) },
-        'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm'
+        'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm; ' +
+          'S3 keys, schedules and your choices of keepers must be set again'
       )
       return new Database(wrap(await openLevel(folder)), log)
     }

@@ -258,7 +258,7 @@ export class Network {
   }
 
   /** Tells the swarm at once of a changed name, or that this peer is `leaving`. */
-  async announce(leaving?: true): Promise<void> {
+  async spreadCard(leaving?: true): Promise<void> {
     const before = this.#own.card
     await this.#refreshCard({ leaving })
     if (this.#own.card !== before) await this.spread()

@@ -33,6 +33,8 @@ export interface BackupRequest extends Pick<BackupTry, 'accept'> {
   exclude: readonly string[]
   dryRun: boolean
   onProgress?: (progress: Progress) => void
+  /** Told of every entry that is left out. The result names only the first ones. */
+  onSkip?: Tree['onSkip']
 }
 
 /** Nothing if none is given. */
@@ -71,8 +73,13 @@ export async function mountOf(path: string): Promise<string> {
   return mount
 }
 
-function treeOf({ path, exclude }: BackupRequest, skipped: BackupResult['skipped'], warnings: string[]): Tree {
+function treeOf(
+  { path, exclude, ...request }: BackupRequest,
+  skipped: BackupResult['skipped'],
+  warnings: string[]
+): Tree {
   const onSkip = (location: string, reason: string): void => {
+    request.onSkip?.(location, reason)
     if (skipped.length < MAX_NAMED_ENTRIES) skipped.push({ path: location, reason })
   }
   const onWarning = (warning: string): void => {

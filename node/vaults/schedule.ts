@@ -79,13 +79,9 @@ function requireMostOfIt(path: string, found: Totals, before: Totals): void {
 }
 
 /** Pruning would in time remove the last copy of a file that can no longer be read. */
-function requireNothingNewlyMissing(skipped: BackupResult['skipped'], source: Source): void {
-  const accepted = new Set(source.skipped.map(nameFromBytes))
-  const missing = skipped.filter(({ path, reason }) => !accepted.has(path) && !losesNothing(reason))
-  if (missing.length === 0) return
-  const [{ path, reason }] = missing
-  const problem = `It left out ${missing.length} of its entries, such as ${quoted(path)} (${reason}), so nothing was pruned.`
-  throw new WeftError('unreadable', `${problem} Exclude them, or back up once by hand if they may be missing.`)
+function newlyMissing({ path, reason }: BackupResult['skipped'][number]): WeftError {
+  const problem = `It left out entries such as ${quoted(path)} (${reason}), so nothing was pruned.`
+  return new WeftError('unreadable', `${problem} Exclude them, or back up once by hand if they may be missing.`)
 }
 
 async function runSchedule(
@@ -104,17 +100,23 @@ async function runSchedule(
     await requireSameDisk(path, nameFromBytes(source.mount))
     requireMostOfIt(path, found, before)
   }
-  const { skipped } = await withVault(context, known, async vault => {
+  const accepted = new Set(source.skipped.map(nameFromBytes))
+  let missing: BackupResult['skipped'][number] | undefined
+  function onSkip(location: string, reason: string): void {
+    if (!accepted.has(location) && !losesNothing(reason)) missing ??= { path: location, reason }
+  }
+  await withVault(context, known, async vault => {
     requireWriter(context, vault)
     return await backUpInto(context, await unlessS3Writes(context, vault, false), {
       path,
       exclude: source.exclude,
       dryRun: false,
-      accept
+      accept,
+      onSkip
     })
   })
   onStored()
-  requireNothingNewlyMissing(skipped, source)
+  if (missing !== undefined) throw newlyMissing(missing)
   if (hasRules(keep)) await withVault(context, known, vault => pruneVault(context, vault, keep, false))
 }
 

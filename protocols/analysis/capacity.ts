@@ -9,7 +9,7 @@ import { range } from '../coding/subsets.ts'
 type Point = Pick<CodeSpec, 'k' | 'd' | 'alpha'>
 
 /** Σ_{i=skipped}^{k−1} min(α, d−i): the min-cut to a reader, less its `skipped` richest slots. */
-export function cutSet({ k, d, alpha }: Point, skipped: number = 0): number {
+function cutSet({ k, d, alpha }: Point, skipped: number = 0): number {
   return range(k)
     .slice(skipped)
     .reduce((sum, i) => sum + Math.min(alpha, d - i), 0)
@@ -19,7 +19,7 @@ export function cutSet({ k, d, alpha }: Point, skipped: number = 0): number {
  * Theorem 1. For exact repair at minimum storage with a repair overheard, Shah, Rashmi, Ramchandran and Kumar
  * give a tighter bound: "Information-theoretically Secure Erasure Codes for Distributed Storage", Eq. 7.
  */
-export function secrecyCapacity(spec: Point & Pick<CodeSpec, 'name' | 'secrecy' | 'repairTaps'>): number {
+function secrecyCapacity(spec: Point & Pick<CodeSpec, 'name' | 'secrecy' | 'repairTaps'>): number {
   const general = cutSet(spec, spec.secrecy)
   return spec.name === 'msr' && spec.repairTaps > 0
     ? Math.min(general, (spec.k - spec.secrecy) * (spec.alpha - 1))
@@ -27,7 +27,7 @@ export function secrecyCapacity(spec: Point & Pick<CodeSpec, 'name' | 'secrecy' 
 }
 
 /** Theorem 6 for liars who know everything, and Theorem 14 for those who know too little to fool a hash table. */
-export function resiliencyCapacity(spec: Point & Pick<CodeSpec, 'liars' | 'hashTable'>): number {
+function resiliencyCapacity(spec: Point & Pick<CodeSpec, 'liars' | 'hashTable'>): number {
   return cutSet(spec, spec.hashTable ? spec.liars : 2 * spec.liars)
 }
 

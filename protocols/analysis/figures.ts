@@ -44,7 +44,7 @@ function chanceOfExactly(online: number, holders: number, uptime: number): numbe
   return binomial(holders, online) * uptime ** online * (1 - uptime) ** (holders - online)
 }
 
-export function chanceOfFewer(needed: number, holders: number, uptime: number): number {
+function chanceOfFewer(needed: number, holders: number, uptime: number): number {
   return Math.min(
     1,
     range(Math.min(needed, holders + 1)).reduce((sum, online) => sum + chanceOfExactly(online, holders, uptime), 0)

@@ -108,7 +108,7 @@ export function givenPolluted(
 }
 
 /** Eqs. 10 and 12, where `polluted[j]` is the chance that j of `nodes` virtual nodes are polluted. */
-export function predictAt(setting: MindSetting, nodes: number, polluted: readonly number[], w: number): Prediction {
+function predictAt(setting: MindSetting, nodes: number, polluted: readonly number[], w: number): Prediction {
   let hit = 0
   let possible = 0
   let byAttack = 0

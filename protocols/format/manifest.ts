@@ -213,7 +213,6 @@ export function withRecord(manifest: Manifest, record: Signed<SlotRecord>): Mani
   return { ...manifest, records: manifest.records.with(record.value.slot, record) }
 }
 
-/** The distinct peers that hold slots. */
 /** Whether the owner wrote this share when it stored the object. A keeper can sign a generation of 0 too. */
 export function isFirstRecord({ header }: Manifest, { value }: Signed<SlotRecord>): boolean {
   return value.generation === 0 && value.signer === header.value.owner
@@ -223,6 +222,7 @@ export function wasRebuilt(manifest: Manifest): boolean {
   return !manifest.records.every(record => isFirstRecord(manifest, record))
 }
 
+/** The distinct peers that hold slots. */
 export function holdersOf(manifest: Manifest): string[] {
   return [...new Set(manifest.records.map(record => record.value.peer))]
 }

@@ -6,7 +6,7 @@ import { objectKeySchema, type ObjectKey } from './header.ts'
 import { signedFormat, type Signed } from './signed.ts'
 import { slotNumber } from './slot-record.ts'
 
-export const MAX_REPORT_BYTES = 4096
+const MAX_REPORT_BYTES = 4096
 export const LIE_KINDS = ['read', 'audit', 'repair'] as const
 export type LieKind = (typeof LIE_KINDS)[number]
 

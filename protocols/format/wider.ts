@@ -11,7 +11,7 @@ import type { Layout } from './layout.ts'
 /** The slots of the default codes, widest first. Part of the format: a reader looks under no others. */
 export const WIDTHS = [10, 7, 5, 3, 2]
 /** An ID that has had a tombstone cannot be used again, so each width has several. */
-export const ATTEMPTS_PER_WIDTH = 6
+const ATTEMPTS_PER_WIDTH = 6
 /** The first root travels within the copy's own, whose size the first release limits. */
 export const MAX_CARRIED_ROOT_BYTES = 32 * 1024
 

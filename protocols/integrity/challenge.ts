@@ -62,7 +62,7 @@ export interface BlockPlace {
 }
 
 /** The challenged blocks of one segment, with a row of multipliers for each sum. */
-export interface Pick {
+export interface ChallengedBlocks {
   segment: number
   places: BlockPlace[]
   multipliers: Matrix
@@ -97,7 +97,11 @@ export function coversEveryBlock(challenge: Challenge, layout: Layout, fragments
 }
 
 /** What a challenge asks of a share, or of a stream, with `fragments` fragments per segment. In segment order. */
-export function* picksOf(challenge: Challenge, layout: Layout, fragments: number): Generator<Pick, undefined> {
+export function* picksOf(
+  challenge: Challenge,
+  layout: Layout,
+  fragments: number
+): Generator<ChallengedBlocks, undefined> {
   const random = seededRandom(challenge.seed)
   const sample = coversEveryBlock(challenge, layout, fragments)
     ? undefined
@@ -144,7 +148,7 @@ export class Prover {
     this.#tags = sums.map(sum => sum.subarray(-TAG_BYTES))
   }
 
-  add({ multipliers }: Pick, blocks: readonly TaggedBlock[]): void {
+  add({ multipliers }: ChallengedBlocks, blocks: readonly TaggedBlock[]): void {
     const width = this.#data[0].length
     // The running sums are further inputs, each with multiplier 1.
     const matrix = multipliers.map((row, i) => Buffer.concat([row, unitRow(multipliers.length, i)]))
@@ -175,7 +179,7 @@ export class Verifier {
     this.#pads = new Uint8Array(challenge.sums * TAG_BYTES)
   }
 
-  add({ segment, places, multipliers }: Pick): void {
+  add({ segment, places, multipliers }: ChallengedBlocks): void {
     const sourceRows = this.#rows[0].length
     const first = Math.min(...places.map(place => place.block))
     const blocks = Math.max(...places.map(place => place.block)) - first + 1

@@ -10,8 +10,8 @@ import { sizeOf, type Child, type ChunkRef, type Span, type TreeEntry, type Tree
 
 export const MAX_PAGE_BYTES = 1024 * 1024
 export const MAX_PAGE_ITEMS = 1024
-export const MAX_HEIGHT = 16
-export const MAX_FILE_BYTES = 2 ** 43
+const MAX_HEIGHT = 16
+const MAX_FILE_BYTES = 2 ** 43
 export const MAX_PACK_BYTES = 2 ** 30
 const MAX_TIME_MS = 8e15
 const MAX_ID = 2 ** 32 - 1

@@ -3,12 +3,11 @@ import { describe, expect, it } from 'vitest'
 import { renderChart, writeChart } from '../../cli/output/chart.ts'
 import { scratch } from '../support/data.ts'
 
-const chart = (kind, points, words = 'plain', logY = false) => ({
+const chart = (kind, points, words = 'plain') => ({
   title: words,
   xLabel: words,
   yLabel: words,
   kind,
-  logY,
   series: [{ name: words, points }]
 })
 
@@ -31,18 +30,14 @@ describe.each(['lines', 'bars', 'points'])('a chart of %s', kind => {
   it.each([[[]], [[0]], [[5, 5]], [[-3, 1e-12, 1e15]], [[NaN, Infinity, 2]]])(
     'is well-formed and finite for the values %j',
     values => {
-      for (const logY of [false, true]) {
-        const svg = renderChart(
-          chart(
-            kind,
-            values.map((y, x) => ({ x, y })),
-            'plain',
-            logY
-          )
+      const svg = renderChart(
+        chart(
+          kind,
+          values.map((y, x) => ({ x, y }))
         )
-        expect(remainder(svg)).toBe('')
-        expect(svg).not.toMatch(/NaN|Infinity|undefined/)
-      }
+      )
+      expect(remainder(svg)).toBe('')
+      expect(svg).not.toMatch(/NaN|Infinity|undefined/)
     }
   )
 })

@@ -6,10 +6,14 @@ import { afterAll, afterEach, describe, expect, it, vi } from 'vitest'
 import { relayedAddress } from '../../node/swarm/membership/addresses.ts'
 import { Channel } from '../../node/swarm/streams/channel.ts'
 import { DHT_PROTOCOL } from '../../node/swarm/connections/libp2p-node.ts'
+import { NAMED_STREAMS_ID } from '../../node/swarm/patches/named-streams.ts'
+import { frameHeader } from '../../node/swarm/streams/frame-parser.ts'
 import { ask } from '../../node/swarm/streams/transport.ts'
 import { range } from '../../protocols/coding/subsets.ts'
+import { toCbor } from '../../protocols/format/cbor.ts'
+import { FRAME } from '../../protocols/wire/protocol.ts'
 import { inventory, SYNC } from '../../protocols/wire/sync.ts'
-import { digest } from '../support/data.ts'
+import { digest, MiB } from '../support/data.ts'
 import { damage, randomFor, scaled } from './mutate.ts'
 import { answerTo, expectCutOff, prefixed } from './prefixed.ts'
 import { Rig } from './rig.ts'
@@ -61,6 +65,81 @@ describe('the negotiation of a protocol', () => {
       expectCutOff(abort)
     }
   )
+})
+
+describe('a stream that names its protocol', () => {
+  const opening = id => Buffer.concat([Buffer.of(0, id.length), Buffer.from(id)])
+  const connection = () => hostile.parts.network.mesh.connect(target.id)
+
+  it('is what peers of this release use', async () => {
+    expect((await connection()).multiplexer).toBe(NAMED_STREAMS_ID)
+    const stream = await (await connection()).muxer.createStream()
+    stream.send(opening(SYNC.id))
+    stream.protocol = SYNC.id
+    const [channel, ids] = [new Channel(stream, SYNC), random(16)]
+    expect(await ask(channel, inventory, { ids }, inventory)).toEqual({ ids: new Uint8Array(ids) })
+    channel.close()
+  })
+
+  it('may have its request in the same frame, whatever that looks like', async () => {
+    const stream = await (await connection()).muxer.createStream()
+    const request = toCbor(inventory, { ids: new Uint8Array(320).fill(0xff) })
+    stream.send(Buffer.concat([opening(SYNC.id), frameHeader(FRAME.message, request.length), request]))
+    stream.protocol = SYNC.id
+    const channel = new Channel(stream, SYNC)
+    expect((await channel.receive(inventory)).ids).toBeInstanceOf(Uint8Array)
+    channel.close()
+  })
+
+  it.each([DHT_PROTOCOL, '/ipfs/id/1.0.0', '/weft/unknown/1', ''])('is reset if that is "%s"', async id => {
+    const stream = await (await connection()).muxer.createStream()
+    stream.send(opening(id))
+    await once(stream, 'close')
+    expect(stream.status).toBe('reset')
+    const { protocols } = await network.node.peerStore.get(hostile.parts.network.node.peerId)
+    expect(protocols).not.toContain('/weft/unknown/1')
+  })
+
+  it('ends whatever its opening has suffered', async () => {
+    const endings = []
+    for (const _ of range(scaled(60))) {
+      const stream = await (await connection()).muxer.createStream()
+      const closed = once(stream, 'close')
+      stream.send(Buffer.concat([Buffer.of(0), damage(random, opening(SYNC.id).subarray(1))]))
+      await stream.close()
+      await closed
+      endings.push(stream.status)
+    }
+    expect(endings).toContain('reset')
+  })
+})
+
+describe('a connection', () => {
+  const yamuxHeader = (type, flags, length) =>
+    Buffer.from([0, type, 0, flags, 0, 0, 0, 0, ...Buffer.from(length.toString(16).padStart(8, '0'), 'hex')])
+
+  async function expectToEnd(message, abuse) {
+    const abort = vi.spyOn(AbstractMessageStream.prototype, 'abort')
+    const connection = await hostile.parts.network.mesh.connect(target.id)
+    abuse(connection.muxer.maConn)
+    await expect.poll(() => abort.mock.calls.map(([error]) => error.message), { timeout: 20_000 }).toContain(message)
+    await expect.poll(() => connection.status).not.toBe('open')
+  }
+
+  it('is ended within a frame that is longer than any window', async () => {
+    await expectToEnd('a frame exceeds every window', secured => {
+      secured.send(Buffer.concat([yamuxHeader(0, 0, 2 ** 32 - 1), Buffer.alloc(3 * MiB)]))
+    })
+  })
+
+  it('is ended if answers to pings pile up', async () => {
+    await expectToEnd('the other side does not read', secured => {
+      // As if the socket were full.
+      for (const { muxer } of network.node.getConnections(hostile.parts.network.node.peerId))
+        muxer.maConn.writableNeedsDrain = true
+      secured.send(Buffer.concat(new Array(25_000).fill(yamuxHeader(2, 1, 7))))
+    })
+  })
 })
 
 describe('the DHT', () => {

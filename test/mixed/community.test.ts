@@ -36,3 +36,13 @@ it('the first release stays through names, expiring invites and a recovery', nee
   await until(async () => (await swarm.json('old-a', ['peers'])).peers.length === 3)
   await swarm.expectToRead('old-a', object)
 })
+
+it("today's command says so if the repo's peer is still the first release", needs('git', 'tar'), async () => {
+  const swarm = new MixedSwarm()
+  onTestFinished(() => swarm.close())
+  await swarm.join('old')
+  for (const command of ['status', 'ls']) {
+    const { code, stderr } = await launch(['--repo', swarm.repo('old'), command]).done
+    expect([code, stderr]).toEqual([1, expect.stringContaining('of an older release')])
+  }
+})

@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { accessOf, parseContentId } from '../../dist/protocols/format/content-id.js'
-import { HARMED_AT_ONCE, ROGUES } from './parts.js'
+import { HARMED_AT_ONCE, LAPTOP, ROGUES } from './parts.js'
 
 const PATIENCE_MS = 180_000
 /** Caches and compiled code account for some growth. One leaked piece for each operation would be far more. */
@@ -64,6 +64,7 @@ export async function allHealthy({ clients, off, old }, ledger, owners) {
       if (!off.has(owner)) {
         await removeUnpromised(client, ledger)
         failed = (await client.repair(undefined, { now: true })).failed
+        if (owner === LAPTOP) assert.equal((await client.status()).upkeep.unkept, 0, 'the keepers lack objects')
         for (const { name, health, survives } of old.has(owner) ? [] : await client.vaults())
           assert.ok(
             health === 'healthy' && survives >= HARMED_AT_ONCE,

@@ -34,7 +34,8 @@ export class Swarm {
 
   async configure(index, settings = {}) {
     const paths = repoPaths(this.peers[index].repo)
-    await writeSettings(paths, { ...(await readSettings(paths)), ...HASTE, ...settings })
+    const keepers = this.old.has(index) ? {} : { swarmKeepers: true }
+    await writeSettings(paths, { ...(await readSettings(paths)), ...HASTE, ...keepers, ...settings })
     await this.clients[index].reload()
   }
 

@@ -8,7 +8,7 @@ import { count, fromCbor, toCbor, version1 } from '../../../protocols/format/cbo
 import { BLOCK_BYTES, blocksIn, fragmentBytesFor, TAG_BYTES, type Layout } from '../../../protocols/format/layout.ts'
 import { MAX_MANIFEST_BYTES, storedManifest } from '../../../protocols/format/manifest.ts'
 import { slotNumber } from '../../../protocols/format/slot-record.ts'
-import type { Pick } from '../../../protocols/integrity/challenge.ts'
+import type { ChallengedBlocks } from '../../../protocols/integrity/challenge.ts'
 import { blockOf, type TaggedBlock } from '../../../protocols/integrity/tags.ts'
 import type { Share } from './share-store.ts'
 
@@ -118,7 +118,7 @@ export class ShareReader implements Share {
     return intact ? found : await this.#damaged()
   }
 
-  async readBlocks({ segment, places }: Pick): Promise<TaggedBlock[] | undefined> {
+  async readBlocks({ segment, places }: ChallengedBlocks): Promise<TaggedBlock[] | undefined> {
     const { at, rowBytes, fragmentBytes, blocks, firstBlock, checksumsAt } = this.#piece(segment)
     const { alpha } = this.layout.code.spec
     // Past a few blocks, one read of the whole piece is cheaper than three reads for each.

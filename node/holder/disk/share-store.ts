@@ -3,7 +3,7 @@ import type { Layout } from '../../../protocols/format/layout.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import type { SlotRecord } from '../../../protocols/format/slot-record.ts'
-import type { Pick } from '../../../protocols/integrity/challenge.ts'
+import type { ChallengedBlocks } from '../../../protocols/integrity/challenge.ts'
 import type { TaggedBlock } from '../../../protocols/integrity/tags.ts'
 
 /** Disks hand out room in blocks, most often of this size. */
@@ -23,7 +23,7 @@ export interface ShareInfo extends ObjectKey {
   bytes: number
   /** Some of it failed its checksum or could not be read. The rest is still served to readers. */
   damaged: boolean
-  /** When it was stored or last audited. */
+  /** When its lease was last renewed. */
   renewedAt: number
 }
 
@@ -32,7 +32,7 @@ export interface Share {
   readonly layout: Layout
   /** `fragments` is ascending and within the share. */
   readFragments: (segment: number, fragments: readonly number[]) => Promise<Uint8Array[] | undefined>
-  readBlocks: (pick: Pick) => Promise<TaggedBlock[] | undefined>
+  readBlocks: (pick: ChallengedBlocks) => Promise<TaggedBlock[] | undefined>
   close: () => Promise<void>
 }
 

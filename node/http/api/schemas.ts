@@ -8,7 +8,7 @@ import { code, condition, count, objectRef, reference, repairPath, standing, tex
 
 export const failure = z.object({ error: z.object({ code: z.enum(ERROR_CODES), message: z.string() }) })
 
-export const putOptions = z
+const putOptions = z
   .strictObject({
     name: z.string(),
     code: z.enum(CODE_NAMES),

@@ -81,7 +81,11 @@ export function remove({ id, name }: StoredObject): Action {
       changed({
         inventory:
           state.inventory &&
-          takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.inventory.vaults)
+          takeInventory(
+            state.inventory.objects.filter(object => object.id !== id).reverse(),
+            state.inventory.vaults,
+            state.inventory.atRisk
+          )
       })
       const later = pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`
       return { tone: 'good', text: `Removed ${quoted(name)}.${later}` }

@@ -60,6 +60,8 @@ const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' })
 
 /** The time of day if it is today, and otherwise the date. */
 export function formatMoment(ms: number): string {
+  // Anyone can store a time that no date can express.
+  if (Number.isNaN(new Date(ms).getTime())) return ''
   return (new Date(ms).toDateString() === new Date().toDateString() ? CLOCK : DAY).format(ms)
 }
 

@@ -19,7 +19,7 @@ function text(value: string): string {
 }
 
 /** Byte for byte, so that names which are not UTF-8 have URLs too. */
-export function encodeName(name: string): string {
+function encodeName(name: string): string {
   return nameToBytes(name)
     .toString('latin1')
     .replace(/[^\w.~-]/g, byte => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`)

@@ -5,7 +5,7 @@ import type { ContentEntry, Download } from '../../contract/content.ts'
 import { ZipNames } from './zip-names.ts'
 
 /** The archive's table of contents stays in memory until its end. */
-export const MAX_ZIP_ENTRIES = 200_000
+const MAX_ZIP_ENTRIES = 200_000
 const EARLIEST_MS = Date.UTC(1980, 0, 2)
 const LATEST_MS = Date.UTC(2043, 11, 30)
 

@@ -7,9 +7,9 @@ import { numberIn } from './request.ts'
 import { parseXml } from './xml.ts'
 
 /** Any region is accepted in a signature. This is the one that Weft names. */
-export const REGION = 'us-east-1'
+const REGION = 'us-east-1'
 
-export function isBucketName(name: string): boolean {
+function isBucketName(name: string): boolean {
   return /^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/.test(name) && !name.includes('..') && !isIPv4(name)
 }
 

@@ -11,9 +11,9 @@ import { conditionOn, type Found, requireObject } from './read-object.ts'
 import { percentDecoded, splitAt } from './request.ts'
 import { algorithmIn, commitObject, mayWrite, storeBody } from './write-object.ts'
 
-type Source = Found & { bucket: string; key: string }
+type CopySource = Found & { bucket: string; key: string }
 
-async function sourceOf(call: BucketCall): Promise<Source> {
+async function sourceOf(call: BucketCall): Promise<CopySource> {
   const [path, query] = splitAt(call.headers.get('x-amz-copy-source') ?? '', '?')
   const [bucket, key] = splitAt(percentDecoded(path).replace(/^\//, ''), '/')
   if (bucket === '' || key === '') throw new S3Error('InvalidArgument', 'x-amz-copy-source must be BUCKET/KEY.')
@@ -31,7 +31,7 @@ function read({ context }: BucketCall, { stored, start, end }: Stretch): AsyncIt
 /** The bytes are read only for a checksum that the source does not have. */
 async function checksumFor(
   call: BucketCall,
-  { facts, size }: Source,
+  { facts, size }: CopySource,
   stretch: Stretch,
   name: ChecksumName
 ): Promise<Checksum> {
@@ -66,7 +66,7 @@ export async function copyObject(call: BucketCall): Promise<Answer> {
   })
 }
 
-function stretchOf({ headers }: BucketCall, { item: stored, size }: Source): Stretch {
+function stretchOf({ headers }: BucketCall, { item: stored, size }: CopySource): Stretch {
   const header = headers.get('x-amz-copy-source-range')
   if (header === undefined) return { stored, start: 0, end: size }
   const [, first, last] = /^bytes=(\d{1,16})-(\d{1,16})$/.exec(header)?.map(Number) ?? []
@@ -75,7 +75,7 @@ function stretchOf({ headers }: BucketCall, { item: stored, size }: Source): Str
 }
 
 /** The MD5 of a long range would take reading it, so such a part gets an ETag that only stands for it. */
-async function etagFor(call: BucketCall, { facts, size }: Source, stretch: Stretch): Promise<string> {
+async function etagFor(call: BucketCall, { facts, size }: CopySource, stretch: Stretch): Promise<string> {
   const { start, end } = stretch
   if (end - start === size && !facts.etag.includes('-')) return facts.etag
   const md5 = createHash('md5')

@@ -13,7 +13,7 @@ import { Payload } from './payload.ts'
 const MAX_PUT_BYTES = 5 * 1024 ** 3
 
 /** What is about to be written under the call's key. Its ETag may not be known yet. */
-interface Newcomer {
+interface NewKey {
   size: number
   etag?: string
 }
@@ -22,7 +22,7 @@ interface Newcomer {
 export async function mayWrite(
   { headers, key, signer }: BucketCall,
   view: View,
-  { size, etag }: Newcomer
+  { size, etag }: NewKey
 ): Promise<boolean> {
   const [match, noneMatch] = [headers.get('if-match'), headers.get('if-none-match')]
   if (noneMatch !== undefined && noneMatch !== '*') throw notImplemented('If-None-Match on a write, other than *')

@@ -21,7 +21,7 @@ function hasKeys({ named }: Brief, member: string): boolean {
 }
 
 /** My objects, by the peer that should keep them. */
-export function chargesOf(context: Pick<CatalogueContext, 'network'>, briefs: readonly Brief[]): Charge[] {
+function chargesOf(context: Pick<CatalogueContext, 'network'>, briefs: readonly Brief[]): Charge[] {
   const steadiest = new Map<string, string | undefined>()
   const charges = new Map<string, Charge>()
   for (const brief of briefs) {

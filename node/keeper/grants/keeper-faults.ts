@@ -65,12 +65,12 @@ function soleOf(keepers: readonly string[], former: readonly string[]): string {
   return keepers.length === 1 && former.length === 0 ? keepers[0] : ''
 }
 
-/** Returns the listing as it then is, with orders to dismiss the keepers at fault. */
+/** Marks the spoilt shares, and leaves orders to dismiss the keepers at fault. */
 export async function noteFaults(
   context: MemberContext,
   listing: Listing,
   faults: ReadonlyMap<number, Fault>
-): Promise<Listing | undefined> {
+): Promise<void> {
   const { catalogue, log, now } = context
   const { manifest } = listing
   const key = manifest.header.value
@@ -102,5 +102,5 @@ export async function noteFaults(
         ? before.keeperOrders
         : [...(before.keeperOrders?.filter(({ member }) => !caught.has(member)) ?? []), ...dismissals]
   })
-  return await catalogue.update(key, change, true)
+  await catalogue.update(key, change, true)
 }

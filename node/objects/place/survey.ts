@@ -12,7 +12,7 @@ import type { SwarmContext } from '../../swarm/context.ts'
 const SURVEY_MS = 15_000
 /** Once enough members have answered, the rest get this much longer. */
 const GRACE_MS = 1500
-/** Offers with this much room are used again for this long, so that a run of small writes does not ask each time. */
+/** A run of writes does not ask each time, as long as enough of the last offers had this much room and are this fresh. */
 const AMPLE_BYTES = 512 * 1024 * 1024
 const FRESH_MS = 2000
 
@@ -34,10 +34,7 @@ function stillGood({ network, me, standingOf }: SwarmContext): Candidate[] {
   const last = lastSurveys.get(network.mesh)
   if (last === undefined || performance.now() > last.until) return []
   const online = [me.peer, ...network.mesh.online()]
-  return last.found.filter(
-    ({ peer, member, freeBytes }) =>
-      online.includes(peer) && freeBytes >= AMPLE_BYTES && standingOf(member) !== 'banned'
-  )
+  return last.found.filter(({ peer, member }) => online.includes(peer) && standingOf(member) !== 'banned')
 }
 
 async function collect(
@@ -84,7 +81,7 @@ async function findCandidates(
   const { network } = context
   const isNewObject = wanted.repair !== true && wanted.owner === context.me.member
   const known = isNewObject ? stillGood(context) : []
-  if (known.length > 0 && enough(known)) return known
+  if (known.length > 0 && enough(known.filter(({ freeBytes }) => freeBytes >= AMPLE_BYTES))) return known
 
   let found = await collect(context, wanted, enough)
   const online = network.mesh.online().length

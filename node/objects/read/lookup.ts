@@ -21,12 +21,14 @@ export function deletedByOwner(): WeftError {
   return new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
 }
 
-function widerCopyMissing(): WeftError {
-  return new WeftError(
-    'not-found',
-    'This object was moved to a wider code, and no peer that answered has it now.\n' +
-      'Either its owner has deleted it, or all its holders are offline.'
-  )
+export class MovedToWiderCopy extends WeftError {
+  constructor() {
+    super(
+      'not-found',
+      'This object was moved to a wider code, and no peer that answered has it now.\n' +
+        'Either its owner has deleted it, or all its holders are offline.'
+    )
+  }
 }
 
 /** The search for an object's manifest and holders. It keeps learning for as long as answers come in. */
@@ -57,7 +59,8 @@ export class Lookup {
     this.answers = new HolderAnswers(context, access, isObject, known)
     const online = context.network.mesh.online()
     this.#sparingBytes = sparingBytes
-    if (this.#isSparing && online.length > 0) this.#ask(online[randomBelow(context.random, online.length)])
+    const maySpare = (known?.header.value.shape.dataBytes ?? 0) <= sparingBytes
+    if (maySpare && online.length > 0) this.#ask(online[randomBelow(context.random, online.length)])
     else this.#askEveryone()
   }
 
@@ -65,7 +68,7 @@ export class Lookup {
     return this.#sparingBytes >= 0
   }
 
-  /** Whether a read can start: enough holders have answered, and none with a tombstone. */
+  /** Whether a read can start: no tombstone is known, and k holders have answered or, if sparing, all are online. */
   get isReadable(): boolean {
     const { manifest, tombstone, slotsClaimed } = this.answers
     if (manifest === undefined || tombstone !== undefined) return false
@@ -147,7 +150,7 @@ export class Lookup {
 
   #result(): Manifest {
     const { manifest, tombstone, tombstones, tooNew } = this.answers
-    if (tombstone !== undefined) throw tombstone.value.widened ? widerCopyMissing() : deletedByOwner()
+    if (tombstone !== undefined) throw tombstone.value.widened ? new MovedToWiderCopy() : deletedByOwner()
     if (manifest !== undefined) return manifest
     // Without the root, nothing shows that whoever signed the tombstone was the owner.
     if (tombstones.size > 0)

@@ -14,7 +14,7 @@ import { CarriedSegments, type Segments } from './carried-segments.ts'
 import type { ReadContext } from './context.ts'
 import { findCopy, readableWiderCopy, type Copy } from './copies.ts'
 import { Fetcher } from './fetcher.ts'
-import { findById } from './lookup.ts'
+import { findById, MovedToWiderCopy } from './lookup.ts'
 import { SegmentReader, type Scrutiny } from './segment-reader.ts'
 
 /** Segments under way at once. It covers a 50 ms round trip at well over 100 MB/s. */
@@ -24,11 +24,12 @@ const CACHED_INDEX_SEGMENTS = 4
 const SMALL_OBJECT_BYTES = 16 * 1024
 
 function sparingBytesFor({ sparing, checkAll, tolerate = 0 }: Scrutiny): number | undefined {
-  if (sparing === true) return Infinity
-  return checkAll === true || tolerate > 0 ? undefined : SMALL_OBJECT_BYTES
+  if (checkAll === true || tolerate > 0) return undefined
+  return sparing === true ? Infinity : SMALL_OBJECT_BYTES
 }
 
 function isShortage(error: unknown): boolean {
+  if (error instanceof MovedToWiderCopy) return true
   return error instanceof WeftError && ['too-few-shares', 'too-many-liars'].includes(error.code)
 }
 

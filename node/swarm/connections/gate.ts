@@ -29,6 +29,7 @@ import type { Invitations } from '../membership/invitations.ts'
 import type { Roster } from '../membership/roster.ts'
 import { shortLength, unguard } from '../patches/prefix-guard.ts'
 import { batchWrites, leanDecryption } from '../patches/tuning.ts'
+import { boundUnsent } from '../patches/yamux-bounds.ts'
 
 /** Given to a dial's `onProgress` once the listener has proved who it is, and before it is asked for admission. */
 export const AUTHENTICATED = 'weft:authenticated'
@@ -42,7 +43,7 @@ interface ProgressOptions {
   onProgress?: (event: { type: string }) => void
 }
 
-interface Link {
+interface Admitted {
   identity: Identity
   silentChecks: number
 }
@@ -60,7 +61,7 @@ export class Gate {
   readonly #ownCard: () => Card
   readonly #log: Log
   readonly #download: RateLimit
-  readonly #links = new Map<MessageStream, Link>()
+  readonly #admitted = new Map<MessageStream, Admitted>()
 
   constructor(roster: Roster, invitations: Invitations, ownCard: () => Card, download: RateLimit, log: Log) {
     this.#download = download
@@ -69,18 +70,18 @@ export class Gate {
     this.#ownCard = ownCard
     this.#log = log
     roster.on('decree', () => {
-      this.#drop(link => roster.isRevoked(link.identity))
+      this.#drop(entry => roster.isRevoked(entry.identity))
     })
   }
 
   identityOf(peer: string): Identity | undefined {
-    for (const { identity } of this.#links.values()) if (identity.peer === peer) return identity
+    for (const { identity } of this.#admitted.values()) if (identity.peer === peer) return identity
     return undefined
   }
 
   /** Counts bytes, not pings, so that a saturated link is not taken for a dead one. */
   dropSilent(): void {
-    this.#drop(link => ++link.silentChecks > SILENT_CHECKS)
+    this.#drop(entry => ++entry.silentChecks > SILENT_CHECKS)
   }
 
   encrypter(components: NoiseComponents): ConnectionEncrypter {
@@ -143,6 +144,7 @@ export class Gate {
     this.inviteDisputedBy.delete(peer)
     this.#watch(raw, identityOf(theirs.card.value.credential))
     batchWrites(raw)
+    boundUnsent(raw, secured.connection)
     leanDecryption(secured.connection)
     return { ...secured, connection: frames.unwrap() }
   }
@@ -160,18 +162,18 @@ export class Gate {
     const identity = identityOf(card.value.credential)
     if (identity.peer !== peer) return 'not-invited'
     const denied = await this.#roster.admit(card)
-    const open = [...this.#links.values()].filter(link => accountOf(link.identity) === accountOf(identity))
+    const open = [...this.#admitted.values()].filter(entry => accountOf(entry.identity) === accountOf(identity))
     return denied ?? (open.length >= CONNECTIONS_PER_ACCOUNT ? 'too-many-peers' : undefined)
   }
 
   #watch(raw: MessageStream, identity: Identity): void {
     if (raw.status !== 'open' || this.#roster.isRevoked(identity))
       throw new Error('the connection ended during admission')
-    const link = { identity, silentChecks: 0 }
-    this.#links.set(raw, link)
-    raw.addEventListener('close', () => this.#links.delete(raw))
+    const entry = { identity, silentChecks: 0 }
+    this.#admitted.set(raw, entry)
+    raw.addEventListener('close', () => this.#admitted.delete(raw))
     raw.addEventListener('message', () => {
-      link.silentChecks = 0
+      entry.silentChecks = 0
     })
     // A relayed connection's bytes are counted on the connection to its relay.
     if (!isRelayed((raw as MultiaddrConnection).remoteAddr.toString())) this.#meter(raw as AbstractMessageStream)
@@ -194,8 +196,8 @@ export class Gate {
     }
   }
 
-  #drop(unwanted: (link: Link) => boolean): void {
-    for (const [raw, link] of this.#links) if (unwanted(link)) raw.abort(new Error('dropped'))
+  #drop(unwanted: (entry: Admitted) => boolean): void {
+    for (const [raw, entry] of this.#admitted) if (unwanted(entry)) raw.abort(new Error('dropped'))
   }
 }
 

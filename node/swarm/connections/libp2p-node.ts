@@ -14,7 +14,8 @@ import type { Role } from '../../../protocols/format/invite.ts'
 import { REPORTS_TOPIC } from '../../../protocols/wire/reports.ts'
 import { DAY_MS } from '../../base/units.ts'
 import type { Config } from '../../repo/config.ts'
-import { withNamedStreams, NEGOTIATION_MS } from '../streams/named-streams.ts'
+import { withNamedStreams, NEGOTIATION_MS, NAME_FOLLOWS } from '../patches/named-streams.ts'
+import { withBoundedFrames } from '../patches/yamux-bounds.ts'
 import { DhtDatastore } from './dht-datastore.ts'
 import type { Gate } from './gate.ts'
 import { connectionGuard, withGuardedStreams } from '../patches/prefix-guard.ts'
@@ -56,7 +57,7 @@ export interface NodeOptions {
   gate: Gate
 }
 
-function guardedYamux(): StreamMuxerFactory {
+function guardedYamux(exemptByte?: number): StreamMuxerFactory {
   const create = yamux({
     keepAliveInterval: 10_000,
     // A peer may open many streams before this side has finished setting up the connection.
@@ -66,7 +67,7 @@ function guardedYamux(): StreamMuxerFactory {
     maxOutboundStreams: 1280,
     streamOptions: { initialStreamWindowSize: STREAM_WINDOW_BYTES, maxStreamWindowSize: STREAM_WINDOW_BYTES }
   })
-  return withGuardedStreams(create())
+  return withGuardedStreams(withBoundedFrames(create(), STREAM_WINDOW_BYTES), exemptByte)
 }
 
 /** Not yet started. It knows no bootstrap peer, and sends no multicast unless UPnP or mDNS is switched on. */
@@ -84,7 +85,7 @@ export async function createNode({ peerSeed, role, listen, config, gate }: NodeO
     connectionGater: { denyInboundRelayReservation: peer => gate.identityOf(peer.toString())?.role !== 'member' },
     connectionProtector: () => connectionGuard,
     connectionEncrypters: [components => gate.encrypter(components)],
-    streamMuxers: [() => withNamedStreams(guardedYamux()), guardedYamux],
+    streamMuxers: [() => withNamedStreams(guardedYamux(NAME_FOLLOWS)), () => guardedYamux()],
     // The gate watches connections instead: a ping stuck behind bulk data says nothing about the peer.
     connectionMonitor: { enabled: false },
     connectionManager: {

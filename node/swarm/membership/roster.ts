@@ -18,8 +18,8 @@ import type { Database, Table } from '../../repo/database.ts'
 import { factId, type FactSource } from './facts.ts'
 import { namesIn } from './member-names.ts'
 
-export const MAX_INVITES = 1000
-export const MAX_PEERS_PER_MEMBER = 8
+const MAX_INVITES = 1000
+const MAX_PEERS_PER_MEMBER = 8
 export const MAX_DECREES = 4096
 
 /**

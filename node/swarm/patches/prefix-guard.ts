@@ -12,8 +12,11 @@ const ALWAYS_PREFIXED = /^\/(weft\/kad|ipfs\/id|libp2p\/dcutr)\b/
 /** After one message, such a stream carries a relayed connection. */
 const ONCE_PREFIXED = /^\/libp2p\/circuit\/relay\//
 
-/** Follows the messages on a stream for as long as they have varint lengths, and aborts it at one that is absurd. */
-function guard(stream: AbstractMessageStream): void {
+/**
+ * Follows the messages on a stream for as long as they have varint lengths, and aborts it at one that is absurd.
+ * A stream that starts with `exemptByte` has none.
+ */
+function guard(stream: AbstractMessageStream, exemptByte?: number): void {
   const onData = stream.onData.bind(stream)
   let negotiated = 0
   let afterwards = 0
@@ -52,7 +55,9 @@ function guard(stream: AbstractMessageStream): void {
     stream.abort(new Error('a length prefix or a negotiation did not end'))
   }
   stream.onData = data => {
-    if (!isPrefixed((stream as Partial<Stream>).protocol ?? '')) unguard(stream)
+    const isFirst = negotiated === 0 && bodyLeft === 0 && prefix.length === 0
+    const isExempt = isFirst && data.byteLength > 0 && data.subarray(0, 1)[0] === exemptByte
+    if (isExempt || !isPrefixed((stream as Partial<Stream>).protocol ?? '')) unguard(stream)
     else if (!isSound(data)) return refuse()
     onData(data)
   }
@@ -75,7 +80,7 @@ export const connectionGuard: ConnectionProtector = {
   }
 }
 
-export function withGuardedStreams(factory: StreamMuxerFactory): StreamMuxerFactory {
+export function withGuardedStreams(factory: StreamMuxerFactory, exemptByte?: number): StreamMuxerFactory {
   return {
     protocol: factory.protocol,
     createStreamMuxer(connection) {
@@ -83,7 +88,7 @@ export function withGuardedStreams(factory: StreamMuxerFactory): StreamMuxerFact
       const onRemoteStream = muxer.onRemoteStream.bind(muxer)
       const createStream = muxer.createStream.bind(muxer)
       muxer.onRemoteStream = stream => {
-        guard(stream)
+        guard(stream, exemptByte)
         onRemoteStream(stream)
       }
       muxer.createStream = async options => {

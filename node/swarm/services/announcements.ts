@@ -27,7 +27,7 @@ interface Neighbour {
   place: number
 }
 
-export interface Neighbourhood {
+export interface AnnouncingNetwork {
   me: { peer: string }
   roster: Roster
   mesh: Mesh
@@ -37,9 +37,9 @@ export interface Neighbourhood {
 
 /** Files this peer in the DHT as a holder, with one message for many locators. */
 export class Announcements {
-  readonly #network: Neighbourhood
+  readonly #network: AnnouncingNetwork
 
-  constructor(network: Neighbourhood) {
+  constructor(network: AnnouncingNetwork) {
     this.#network = network
   }
 

@@ -7,6 +7,7 @@ import { Refusal, type Protocol, type RefusalReason } from '../../../protocols/w
 import type { Log } from '../../base/environment.ts'
 import { UNLIMITED_BYTES, type RateLimit } from '../../base/rate-limit.ts'
 import { onAbort, unlessAborted, within } from '../../base/waiting.ts'
+import { isNameable } from '../patches/named-streams.ts'
 import { skipProtocolNotes } from '../patches/tuning.ts'
 import { Channel } from './channel.ts'
 import type { Gate } from '../connections/gate.ts'
@@ -106,7 +107,7 @@ export class Libp2pTransport implements Transport {
     this.#mesh = mesh
     this.#me = me
     this.#log = log
-    skipProtocolNotes(libp2p, protocol => this.#handlers.has(protocol))
+    skipProtocolNotes(libp2p, isNameable)
   }
 
   get openStreams(): number {

@@ -12,7 +12,7 @@ import { PackReaders } from '../read/pack-readers.ts'
 import { bytesOfSpans } from '../read/version-reader.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { Vault } from '../state/vault.ts'
-import { type Parcel, SharedPacks, writePacks } from './shared-packs.ts'
+import { type Parcel, type SharedPacks, writePacks } from './shared-packs.ts'
 
 /** Up to this size, bytes travel in the journal. */
 export const INLINE_BYTES = 1024 * 1024

@@ -1,14 +1,18 @@
 import { createHash } from 'node:crypto'
 import { WeftError } from '../../../protocols/errors.ts'
-import { comparePaths, MAX_ENTRIES, type Entry } from '../../../protocols/format/entry.ts'
+import { comparePaths, type Entry } from '../../../protocols/format/entry.ts'
 import type { TreeEntry } from '../../../protocols/vault/tree.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Change } from '../../contract/vault-results.ts'
 import { entriesOfObject, findSpelling } from '../../objects/read/get.ts'
 import type { VersionContext } from './context.ts'
 import { entryAt, publicEntry, subtree } from './folders.ts'
+import { BoundedListing } from './listing.ts'
 import { openId, type Located, type Opened } from './open.ts'
 import type { VersionReader } from './version-reader.ts'
+
+/** About 8 TB of files. */
+const MAX_SPANS = 8_000_000
 
 /** A path, with a text that is equal for entries that count as the same. */
 type Described = [path: string, description: string]
@@ -18,9 +22,13 @@ function byOutside({ type, mode, size, mtimeMs, target }: Entry): string {
 }
 
 /** Within one vault, chunks' keys tell content apart, so a file that was only touched has not changed. */
-async function byContent({ tree }: VersionReader, entry: TreeEntry): Promise<string> {
+async function byContent({ tree }: VersionReader, entry: TreeEntry, tally: { spans: number }): Promise<string> {
   const hash = createHash('sha256').update(byOutside({ ...publicEntry(entry), mtimeMs: null }))
-  for await (const [{ size, ref }] of tree.spansOf(entry.spans)) hash.update(ref?.key ?? `zeros ${size}`)
+  for await (const [{ size, ref }] of tree.spansOf(entry.spans)) {
+    if (++tally.spans > MAX_SPANS)
+      throw new WeftError('too-large', `At most ${MAX_SPANS} chunks are compared. Compare folders within these.`)
+    hash.update(ref?.key ?? `zeros ${size}`)
+  }
   return hash.digest('base64')
 }
 
@@ -30,8 +38,9 @@ async function* described({ object, version }: Opened, path: string, withContent
     return
   }
   const top = await findSpelling(path, spelling => entryAt(version, spelling))
+  const tally = { spans: 0 }
   for await (const entry of subtree(version, top, ignore)) {
-    yield [entry.path, withContent ? await byContent(version, entry) : byOutside(publicEntry(entry))]
+    yield [entry.path, withContent ? await byContent(version, entry, tally) : byOutside(publicEntry(entry))]
   }
 }
 
@@ -63,17 +72,15 @@ export async function diff(context: VersionContext, from: Located, to: Located):
   const next = async (side: AsyncGenerator<Described>): Promise<Described | undefined> =>
     (await side.next()).value as Described | undefined
 
-  const changes: Change[] = []
+  const changes = new BoundedListing<Change>()
   let [before, after] = [await next(olds), await next(news)]
   while (before !== undefined || after !== undefined) {
     const order = orderOf(before, after)
-    if (before !== undefined && order < 0) changes.push({ path: before[0], change: 'removed' })
-    else if (after !== undefined && order > 0) changes.push({ path: after[0], change: 'added' })
-    else if (after !== undefined && before?.[1] !== after[1]) changes.push({ path: after[0], change: 'modified' })
-    if (changes.length > MAX_ENTRIES)
-      throw new WeftError('too-large', `More than ${MAX_ENTRIES} entries differ. Compare folders within these.`)
+    if (before !== undefined && order < 0) changes.add({ path: before[0], change: 'removed' })
+    else if (after !== undefined && order > 0) changes.add({ path: after[0], change: 'added' })
+    else if (after !== undefined && before?.[1] !== after[1]) changes.add({ path: after[0], change: 'modified' })
     if (order <= 0) before = await next(olds)
     if (order >= 0) after = await next(news)
   }
-  return changes
+  return changes.items
 }

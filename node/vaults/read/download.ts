@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
-import { WeftError } from '../../../protocols/errors.ts'
-import { baseNameOf, comparePaths, MAX_ENTRIES, type Entry } from '../../../protocols/format/entry.ts'
+import { baseNameOf, comparePaths, type Entry } from '../../../protocols/format/entry.ts'
 import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
 import { ignore } from '../../base/environment.ts'
 import type { ContentEntry, GetOptions } from '../../contract/content.ts'
 import { findSpelling, spanOf, type Content } from '../../objects/read/get.ts'
 import { childrenOf, entryAt, publicEntry, subtree, type OnLeftOut } from './folders.ts'
+import { BoundedListing } from './listing.ts'
 import type { VersionReader } from './version-reader.ts'
 
 /** Chunks beyond these are fetched as they come, so that a huge version starts to flow. */
@@ -93,14 +93,9 @@ export async function listVersion(
 ): Promise<Entry[]> {
   const top = await findSpelling(path, spelling => entryAt(reader, spelling))
   if (top.type !== 'folder') return [{ ...publicEntry(top), path: top.path === '' ? name : baseNameOf(top.path) }]
-  if (!recursive)
-    return (await childrenOf(reader, top.path)).map(publicEntry).sort((a, b) => comparePaths(a.path, b.path))
+  if (!recursive) return (await childrenOf(reader, top.path)).sort((a, b) => comparePaths(a.path, b.path))
 
-  const listed: Entry[] = []
-  for await (const entry of subtree(reader, top, ignore)) {
-    if (entry.path !== '' && listed.push(publicEntry(entry)) > MAX_ENTRIES) {
-      throw new WeftError('too-large', `A listing has at most ${MAX_ENTRIES} entries. List a folder within this one.`)
-    }
-  }
-  return listed
+  const listed = new BoundedListing<Entry>()
+  for await (const entry of subtree(reader, top, ignore)) if (entry.path !== '') listed.add(publicEntry(entry))
+  return listed.items
 }

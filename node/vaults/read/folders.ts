@@ -2,6 +2,7 @@
 import { isPlainName, TreeCheck, type Entry } from '../../../protocols/format/entry.ts'
 import type { TreeReader } from '../../../protocols/vault/tree-reader.ts'
 import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
+import { BoundedListing } from './listing.ts'
 import type { VersionReader } from './version-reader.ts'
 
 /** Told of an entry that a tree of folders cannot hold. */
@@ -77,15 +78,18 @@ export async function* subtree(
 }
 
 /** What lies directly in a folder, by name. It steps over what lies deeper, and so reads few pages. */
-export async function childrenOf({ tree }: VersionReader, folder: string): Promise<TreeEntry[]> {
+export async function childrenOf({ tree }: VersionReader, folder: string): Promise<Entry[]> {
   const prefix = folder === '' ? '' : `${folder}/`
-  const children = new Map<string, TreeEntry>()
+  const children = new BoundedListing<Entry>()
+  const names = new Set<string>()
   for (let entry = await tree.first(prefix); entry?.path.startsWith(prefix) === true;) {
     const [name, ...deeper] = entry.path.slice(prefix.length).split('/')
-    if (isPlainName(name) && !children.has(name))
-      children.set(name, deeper.length === 0 ? { ...entry, path: name } : implicitFolder(name))
+    if (isPlainName(name) && !names.has(name)) {
+      names.add(name)
+      children.add(publicEntry(deeper.length === 0 ? { ...entry, path: name } : implicitFolder(name)))
+    }
     // '0' is the byte after '/'.
     entry = await tree.first(deeper.length === 0 ? `${entry.path}\0` : `${prefix}${name}0`)
   }
-  return [...children.values()]
+  return children.items
 }

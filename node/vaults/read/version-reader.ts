@@ -6,7 +6,7 @@ import { TreeReader, type ReadPage } from '../../../protocols/vault/tree-reader.
 import type { ChunkRef, Span, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { MAX_VERSION_BYTES, parseVersion, type Version } from '../../../protocols/vault/version.ts'
 import { concat } from '../../base/byte-reader.ts'
-import { childController } from '../../base/waiting.ts'
+import { childController, ownTurn } from '../../base/waiting.ts'
 import type { ReadContext } from '../../objects/read/context.ts'
 import { ObjectReader } from '../../objects/read/object-reader.ts'
 import type { Scrutiny } from '../../objects/read/segment-reader.ts'
@@ -15,6 +15,7 @@ import type { VersionContext } from './context.ts'
 import { PackReaders } from './pack-readers.ts'
 
 const ZERO_BYTES = 1024 * 1024
+const PAGES_PER_TURN = 16
 
 /** Nothing if the object is an ordinary one. */
 export async function versionIn(object: ObjectReader): Promise<Version | undefined> {
@@ -51,10 +52,14 @@ export class VersionReader {
     this.packs = new PackReaders(context, scrutiny)
     this.chunks = new ChunkSource(context, this.packs, version.packs)
     const pages = new ChunkSource(context, this.packs, version.packs)
-    this.tree = new TreeReader(
-      version.root,
-      throughCache(async ref => await openChunk(ref.key, await pages.read(ref), MAX_PAGE_BYTES))
-    )
+    let pagesRead = 0
+    async function readPage(ref: ChunkRef): Promise<Uint8Array> {
+      // A crafted tree can come back to the same few pages for hours, and they are all in memory.
+      if (++pagesRead % PAGES_PER_TURN === 0) await ownTurn()
+      context.signal.throwIfAborted()
+      return await openChunk(ref.key, await pages.read(ref), MAX_PAGE_BYTES)
+    }
+    this.tree = new TreeReader(version.root, throughCache(readPage))
   }
 
   /** A file's bytes from `start` up to, and not including, `end`. */

@@ -1,5 +1,4 @@
 // One try at a backup, from top to bottom.
-import { sealChunk } from '../../../protocols/vault/chunk.ts'
 import { FileThread } from '../../files/file-thread.ts'
 import { listedCopies } from '../../objects/catalogue/recover.ts'
 import type { BackupResult } from '../../contract/vault-results.ts'

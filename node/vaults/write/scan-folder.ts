@@ -3,7 +3,7 @@ import pMap, { pMapIterable } from 'p-map'
 import { nameToBytes } from '../../../protocols/format/names.ts'
 import { chunksOf, isZeros, MIN_CHUNK_BYTES } from '../../../protocols/vault/chunker.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
-import type { ChunkRef, Span, TreeEntry } from '../../../protocols/vault/tree.ts'
+import type { Span, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { concat } from '../../base/byte-reader.ts'
 import { EntryWithdrawn } from '../../contract/adapters.ts'
 import type { ContentEntry } from '../../contract/content.ts'
@@ -13,7 +13,7 @@ import { readTree } from '../../files/read-tree.ts'
 import { isKeyContent } from '../../files/repos.ts'
 import { locationOf } from '../../files/system-path.ts'
 import { mayStoreFile, walk, type Walked } from '../../files/walk.ts'
-import { Draft, type PreparedChunk } from './draft.ts'
+import type { Draft, PreparedChunk } from './draft.ts'
 import { outlastTick, type FileCache, type KnownSpan } from './file-cache.ts'
 
 /** Small files are read and sealed ahead, in batches, while those before them are sent. */
@@ -102,7 +102,7 @@ async function read<T>(
   return null
 }
 
-/** Nothing if the file has grown since it was listed. */
+/** Nothing if the file is no longer small. */
 async function upTo(content: AsyncIterable<Uint8Array>): Promise<Uint8Array | undefined> {
   let length = 0
   async function* bounded(): AsyncGenerator<Uint8Array> {

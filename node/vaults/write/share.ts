@@ -1,3 +1,4 @@
+import { fromHex } from '../../../protocols/format/bytes.ts'
 import { baseNameOf } from '../../../protocols/format/entry.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
 import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
@@ -67,6 +68,9 @@ export async function storeShare(
         loose: false,
         ...filledWith(draft, withEveryChunk(reader, top), new Repacker(draft))
       })
+      // Its pages are no part of an interrupted backup.
+      for (const [number, { locator }] of draft.packs)
+        if (!reader.version.packs.has(number)) await cache.delete('packs', fromHex(locator))
       return { id: formatContentId(part.id), warnings }
     } finally {
       await draft.abandon()

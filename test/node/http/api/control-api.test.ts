@@ -6,7 +6,7 @@ import { ROUTES } from '../../../../node/http/api/routes.ts'
 import { RemotePeer } from '../../../../node/http/api/client.ts'
 import { ENTRY_STREAM_TYPE, jsonFrame } from '../../../../node/http/api/entry-stream.ts'
 import { digest, MiB, sampleBytes } from '../../../support/data.ts'
-import { startSharedSwarm } from '../../../support/swarm.ts'
+import { startSharedSwarm, startSwarm } from '../../../support/swarm.ts'
 
 describe('the control API', () => {
   let swarm, api, token
@@ -106,4 +106,23 @@ describe('the control API', () => {
     expect(digest(await (await remote.get(ids[1])).bytes())).toBe(digest(second))
     await expect(remote.put(first, { n: 5 })).rejects.toMatchObject({ code: 'too-few-members' })
   })
+})
+
+it('the client gives two slow readers at once their own bytes, and then hangs up', async () => {
+  const own = await startSwarm({ peers: 1, api: true })
+  const running = JSON.parse(readFileSync(join(own.repo(0), 'running.json'), 'utf8'))
+  const remote = new RemotePeer(running.api, running.token)
+  const sockets = () => process.getActiveResourcesInfo().filter(kind => kind === 'TCPSocketWrap').length
+  const before = sockets()
+  const contents = ['one', 'two'].map(seed => sampleBytes(6 * MiB, seed))
+  const kept = await Promise.all(
+    contents.map(async bytes => {
+      const chunks = []
+      for await (const chunk of await remote.get((await remote.put(bytes)).id))
+        if (chunks.push(chunk) % 8 === 1) await new Promise(resolve => setTimeout(resolve, 10))
+      return chunks
+    })
+  )
+  expect(kept.map(chunks => digest(Buffer.concat(chunks)))).toEqual(contents.map(bytes => digest(bytes)))
+  await expect.poll(sockets, { timeout: 20_000 }).toBeLessThanOrEqual(before)
 })

@@ -2,6 +2,7 @@ import { describe, expect, it, vi } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../../node/base/units.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
+import { listingOf, locatorOf } from '../../../support/objects.ts'
 import { overriding } from '../../../support/overriding.ts'
 import { asRead, folderOf, objectsIn, onDisk } from '../../../support/vaults.ts'
 
@@ -59,6 +60,25 @@ describe('what was stored in a swarm of one', () => {
     await founder.remove(id)
     expect(objectsIn(cast)).toBe(0)
     await expect(cast.peer('A').get(id)).rejects.toMatchObject({ code: 'not-found' })
+  })
+
+  it('is read from its wider copy, though the peer that is asked has missed that the first has gone', async () => {
+    const { cast, founder, after } = await founderAlone()
+    await cast.join('A B')
+    const small = sampleBytes(3000)
+    const { id, holders } = await founder.put(small)
+    const { manifest } = await listingOf(founder, id)
+    await cast.join('C D E')
+    await after(2 * HOUR_MS)
+    await after(DAY_MS)
+    expect([holders.length > 1, cast.holders(id)]).toEqual([true, ''])
+
+    // A reader's own catalogue stands in for the peer that is behind: neither knows of the tombstone.
+    const { catalogue } = cast.peer('E').parts.context
+    vi.spyOn(catalogue, 'get').mockImplementation(async ({ locator }) =>
+      locator === locatorOf(id) ? { manifest } : undefined
+    )
+    for (let i = 0; i < 20; i++) await cast.expectToRead('E', id, small)
   })
 
   it.each(['is off', 'lies'])('keeps its first copy unless the wider one is whole: a holder %s', async mishap => {

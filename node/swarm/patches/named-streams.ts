@@ -1,16 +1,20 @@
 // Yamux, on which a stream may say its protocol in its first frame. That saves the round trip of a negotiation, and
 // half the messages of a short conversation. Peers agree on it in the handshake, as on any multiplexer.
 import type { Stream, StreamMessageEvent, StreamMuxer, StreamMuxerFactory } from '@libp2p/interface'
-import { thinWindowUpdates } from '../patches/tuning.ts'
+import { thinWindowUpdates } from './tuning.ts'
 
 export const NAMED_STREAMS_ID = '/weft/yamux/1'
 export const NEGOTIATION_MS = 30_000
 /** No negotiation starts with this byte. */
-const NAME_FOLLOWS = 0
+export const NAME_FOLLOWS = 0
 /** Those that a `Channel` reads. libp2p's own protocols are negotiated, so that a caller learns if one is lacking. */
 const NAMEABLE = /^\/weft\/(?!kad\/)[a-z-]{1,32}\/\d{1,3}$/
 
 type StreamListener = (event: CustomEvent<Stream>) => void
+
+export function isNameable(protocol: string): boolean {
+  return NAMEABLE.test(protocol)
+}
 
 function openingFor(protocol: string): Uint8Array {
   return Buffer.concat([Uint8Array.of(NAME_FOLLOWS, protocol.length), Buffer.from(protocol)])
@@ -29,7 +33,7 @@ function awaitOpening(stream: Stream, ready: () => void): void {
     if (bytes[0] === NAME_FOLLOWS) {
       const end = 2 + bytes[1]
       const protocol = end <= bytes.length ? Buffer.from(bytes.subarray(2, end)).toString() : ''
-      if (!NAMEABLE.test(protocol)) return stream.abort(new Error('a stream named no protocol'))
+      if (!isNameable(protocol)) return stream.abort(new Error('a stream named no protocol'))
       stream.protocol = protocol
       rest = bytes.subarray(end)
       // The stream is acknowledged with the first answer, and not in a message of its own.
@@ -46,7 +50,7 @@ function nameStreams(muxer: StreamMuxer): void {
   muxer.createStream = async options => {
     const stream = await createStream(options)
     const { protocol = '' } = options ?? {}
-    if (NAMEABLE.test(protocol)) {
+    if (isNameable(protocol)) {
       stream.protocol = protocol
       stream.send(openingFor(protocol))
     }
@@ -64,6 +68,7 @@ export function withNamedStreams(factory: StreamMuxerFactory): StreamMuxerFactor
     protocol: NAMED_STREAMS_ID,
     createStreamMuxer(connection) {
       const muxer = factory.createStreamMuxer(connection)
+      muxer.protocol = NAMED_STREAMS_ID
       nameStreams(muxer)
       return muxer
     }
