@@ -81,10 +81,11 @@ describe('a stream that names its protocol', () => {
     channel.close()
   })
 
-  it('may have its request in the same frame, whatever that looks like', async () => {
+  it('may have more in the same frame, which is not taken for a negotiation', async () => {
     const stream = await (await connection()).muxer.createStream()
-    const request = toCbor(inventory, { ids: new Uint8Array(320).fill(0xff) })
-    stream.send(Buffer.concat([opening(SYNC.id), frameHeader(FRAME.message, request.length), request]))
+    const request = toCbor(inventory, { ids: random(16) })
+    const pulses = range(20).map(() => frameHeader(FRAME.pulse, 0))
+    stream.send(Buffer.concat([opening(SYNC.id), ...pulses, frameHeader(FRAME.message, request.length), request]))
     stream.protocol = SYNC.id
     const channel = new Channel(stream, SYNC)
     expect((await channel.receive(inventory)).ids).toBeInstanceOf(Uint8Array)

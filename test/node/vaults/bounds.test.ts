@@ -3,7 +3,7 @@ import { childrenOf } from '../../../node/vaults/read/folders.ts'
 import { VersionReader } from '../../../node/vaults/read/version-reader.ts'
 import { withCache } from '../../../node/vaults/state/cache.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
-import { sealChunk } from '../../../protocols/vault/chunk.ts'
+import { seal } from '../../../protocols/format/seal.ts'
 import { encodeSpanPage } from '../../../protocols/vault/pages.ts'
 import { systemRandom } from '../../../protocols/coding/random.ts'
 import { MiB, sampleBytes } from '../../support/data.ts'
@@ -13,12 +13,14 @@ it('a walk through the same few pages without end can be cancelled', async () =>
   const key = sampleBytes(32)
   let [pack, span] = [Buffer.alloc(0), { size: 16_384 }]
   for (const height of [1, 2, 3]) {
-    const sealed = await sealChunk(key, encodeSpanPage(height, new Array(500).fill(span)), systemRandom)
+    // Unpacking a compressed page would give the event loop a turn by itself.
+    const plain = Buffer.concat([Buffer.of(0), encodeSpanPage(height, new Array(500).fill(span))])
+    const sealed = seal(key, plain, new Uint8Array(0), systemRandom)
     span = { size: 500 * span.size, height, ref: { pack: 1, offset: pack.length, length: sealed.length, key } }
     pack = Buffer.concat([pack, sealed])
   }
   const controller = new AbortController()
-  const packs = new Map([[1, { size: pack.length, segmentBytes: 16_384 }]])
+  const packs = new Map([[1, { size: pack.length, segmentBytes: MiB }]])
   const reader = new VersionReader({ signal: controller.signal }, { root: { height: 0, entries: [] }, packs })
   reader.packs.read = async () => pack
   let spans = 0
