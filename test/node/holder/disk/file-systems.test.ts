@@ -127,7 +127,8 @@ describe('the status says why shares are refused', () => {
     const swarm = await ownerAndHolder()
     const object = await storeObject(swarm)
     let readOnly = true
-    const writes = (method, flags) => ['rm', 'rename', 'utimes'].includes(method) || /^w/.test(flags)
+    const writes = (method, flags) =>
+      ['rm', 'rename', 'utimes'].includes(method) || (method === 'open' && flags !== 'r')
     await restartHolder(swarm, { disk: refusing((method, _, flags) => readOnly && writes(method, flags) && 'EROFS') })
     expect(await problemsOf(swarm)).toEqual([expect.stringContaining('failed: EROFS')])
     expect(await outcomeOf(swarm, object)).toBe('ok')
