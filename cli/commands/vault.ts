@@ -6,7 +6,7 @@ import { UNREACHABLE_ADVICE } from '../output/health.ts'
 import { table } from '../output/table.ts'
 import { vaultTable } from '../output/vaults.ts'
 import { examples, Session } from '../session.ts'
-import { addPrune, addSchedule, sweptLines } from './vault-prune.ts'
+import { addPrune, addSchedule, sweptLines } from './vault-retention.ts'
 import { namerFor } from '../output/members.ts'
 
 function addLs(vault: Command): void {

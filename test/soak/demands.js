@@ -17,11 +17,16 @@ export function sharePaths(repo) {
 }
 
 export async function eventually(demand) {
-  for (const deadline = performance.now() + PATIENCE_MS; ; await sleep(500)) {
+  const startedAt = performance.now()
+  for (let hasTold = false; ; await sleep(500)) {
     try {
       return await demand()
     } catch (error) {
-      if (performance.now() > deadline) throw error
+      const waitedMs = performance.now() - startedAt
+      if (waitedMs > PATIENCE_MS) throw error
+      if (hasTold || waitedMs < PATIENCE_MS / 6) continue
+      console.log(`  still waiting: ${error.message.slice(0, 2000)}`)
+      hasTold = true
     }
   }
 }

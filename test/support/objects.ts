@@ -1,5 +1,5 @@
 import { KeptObject } from '../../node/objects/catalogue/kept-object.ts'
-import { copiesFor } from '../../node/objects/catalogue/recover.ts'
+import { copiesFor } from '../../node/objects/catalogue/named-listings.ts'
 import { accessOf, parseContentId } from '../../protocols/format/content-id.ts'
 
 export const locatorOf = id => accessOf(parseContentId(id)).locator

@@ -9,7 +9,7 @@ import { steadiestPeerOf } from '../../objects/catalogue/entrust.ts'
 import { DefaultKeepers } from '../../objects/catalogue/default-keepers.ts'
 import type { KeeperContext } from '../context.ts'
 import { resolveMember } from '../../swarm/membership/member-names.ts'
-import { listingsFor } from '../../objects/catalogue/recover.ts'
+import { listingsFor } from '../../objects/catalogue/named-listings.ts'
 import { regrant } from './regrant.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 

@@ -10,7 +10,7 @@ import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
 import { isReadable, type Evidence } from '../../objects/catalogue/verdict.ts'
 import { briefOf, type Brief } from '../../objects/catalogue/brief.ts'
 import { bestOf, stateOf } from '../../objects/catalogue/overview.ts'
-import { listedCopies } from '../../objects/catalogue/recover.ts'
+import { listedCopies } from '../../objects/catalogue/named-listings.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
 const BATCH_OBJECTS = 256

@@ -1,6 +1,6 @@
 // One try at a backup, from top to bottom.
 import { FileThread } from '../../files/file-thread.ts'
-import { listedCopies } from '../../objects/catalogue/recover.ts'
+import { listedCopies } from '../../objects/catalogue/named-listings.ts'
 import type { BackupResult } from '../../contract/vault-results.ts'
 import type { Tree } from '../../files/omissions.ts'
 import type { VaultCache } from '../state/cache.ts'
