@@ -4,7 +4,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { accessOf, parseContentId } from '../../dist/protocols/format/content-id.js'
-import { HARMED_AT_ONCE, LAPTOP, ROGUES } from './parts.js'
+import { HARMED_AT_ONCE, KEEPERS, LAPTOP, ROGUES } from './parts.js'
 
 const PATIENCE_MS = 180_000
 /** Caches and compiled code account for some growth. One leaked piece for each operation would be far more. */
@@ -88,14 +88,24 @@ export async function allHealthy({ clients, off, old }, ledger, owners) {
   }
 }
 
-/** The disks hold the slots of the ledger's objects, and nothing else. */
-export async function noShareLeaked({ clients, peers }, { promised }) {
+/** A replaced share stays as a spare while its successor, or too many others, are on keepers or on the first release. */
+function slotsWithSpares({ old }, holders, k) {
+  const isExposed = holder => KEEPERS.includes(holder) || old.has(holder)
+  const areEnoughSafe = holders.filter(holder => !isExposed(holder)).length > k
+  return [...holders.keys()].filter(slot => !areEnoughSafe || isExposed(holders[slot]))
+}
+
+/** The disks hold the slots of the ledger's objects and their spares, and nothing else. */
+export async function noShareLeaked(swarm, { promised }) {
+  const { clients, peers } = swarm
   await eventually(async () => {
-    const expected = []
+    const [expected, spares] = [[], []]
     for (const [id, { owner }] of promised) {
       const { locator } = accessOf(parseContentId(id))
-      for (const { slot, peer } of (await clients[owner].objectStatus(id)).slots)
-        expected.push(`peer ${peers.findIndex(each => each.peer === peer)}: ${locator} ${slot}`)
+      const { slots, code } = await clients[owner].objectStatus(id)
+      const holders = slots.map(({ peer }) => peers.findIndex(each => each.peer === peer))
+      expected.push(...holders.map((holder, slot) => `peer ${holder}: ${locator} ${slot}`))
+      spares.push(...slotsWithSpares(swarm, holders, code.k).map(slot => `${locator} ${slot}`))
     }
     const found = peers.flatMap(({ repo }, index) => [
       ...sharePaths(repo)
@@ -105,12 +115,13 @@ export async function noShareLeaked({ clients, peers }, { promised }) {
         ? readdirSync(join(repo, 'shares/incoming')).map(name => `peer ${index}: upload ${name}`)
         : [])
     ])
+    const extra = found.filter(each => !expected.includes(each) && !spares.includes(each.split(': ')[1]))
+    assert.deepEqual(extra, [], 'shares were left behind')
     assert.deepEqual(
-      found.filter(each => !expected.includes(each)),
+      expected.filter(each => !found.includes(each)),
       [],
-      'shares were left behind'
+      'shares are missing'
     )
-    assert.equal(found.length, expected.length, 'shares are missing or doubled')
   })
 }
 
