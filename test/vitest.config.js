@@ -10,7 +10,9 @@ const LONG = [
   'test/**/{interruptions,power-cuts}.test.ts',
   'test/node/files/many-files.test.ts',
   'test/node/keeper/grants/confirm.test.ts',
-  'test/node/keeper/repair/repair.test.ts',
+  'test/node/keeper/repair/{cheats,repair}.test.ts',
+  'test/node/objects/catalogue/evidence.test.ts',
+  'test/node/objects/place/spares.test.ts',
   'test/node/objects/write/exact-codes.test.ts'
 ]
 

@@ -18,9 +18,9 @@ async function stored(content = bytes, holder = {}) {
   return { cast, owner: cast.peer('owner'), ...(await cast.peer('owner').put(content)) }
 }
 
-function rot({ path }) {
+function rot({ path }, bytes = 512) {
   const file = openSync(path, 'r+')
-  writeSync(file, new Uint8Array(512), 0, 512, 4096)
+  writeSync(file, new Uint8Array(bytes), 0, bytes, 4096)
   closeSync(file)
 }
 
@@ -36,7 +36,8 @@ describe('a repeated put', () => {
 
   it('stores afresh when too many shares have rotted', async () => {
     const { cast, owner, id } = await stored()
-    cast.shares(id).slice(0, 2).forEach(rot)
+    // A fragment that is left whole may be just the one that a read lacks.
+    for (const share of cast.shares(id).slice(0, 2)) rot(share, 40_000)
 
     const again = await owner.put(bytes)
     expect(again.repeated).toBe(false)
