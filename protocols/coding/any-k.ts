@@ -24,13 +24,14 @@ export function keepsRank(
   const depth = Math.min(floors.length - 1, others.length)
   const affordable = WORK_LIMIT / (rows.length * rows[0].length ** 2)
 
-  const everySubset = (from: number, size: number): boolean => {
-    const before = basis.rank
-    for (let i = from; i < others.length && size <= depth; i++) {
-      if (basis.addAll(others[i]).rank < floors[size] || !everySubset(i + 1, size + 1)) return false
-      basis.truncate(before)
-    }
-    return true
+  // Each step takes what it has added out of the slots that are left, so that no subset repeats the work of a smaller one.
+  const everySubset = (added: Basis, left: readonly Matrix[], rank: number, size: number): boolean => {
+    if (size > depth) return true
+    const reduced = left.map(slot => slot.map(row => added.remainder(row)))
+    return reduced.every((slot, i) => {
+      const next = new Basis(field).addAll(slot)
+      return rank + next.rank >= floors[size] && everySubset(next, reduced.slice(i + 1), rank + next.rank, size + 1)
+    })
   }
   const randomChain = (): boolean => {
     basis.truncate(floors[0])
@@ -40,7 +41,9 @@ export function keepsRank(
   }
 
   const subsetCount = range(depth).reduce((sum, i) => sum + binomial(others.length, i + 1), 0)
-  return subsetCount <= affordable ? everySubset(0, 1) : range(Math.ceil(affordable / depth)).every(randomChain)
+  return subsetCount <= affordable
+    ? everySubset(basis, others, basis.rank, 1)
+    : range(Math.ceil(affordable / depth)).every(randomChain)
 }
 
 /** The slots to give up so that any k of the rest decode. Of those that clash, the later ones go. */

@@ -27,6 +27,14 @@ export class Basis {
     return rest
   }
 
+  /** The same, without the pivots' columns, in which it has only zeros. */
+  remainder(row: Uint8Array): Uint8Array {
+    const rest = this.reduce(row)
+    const shorter = new Uint8Array(rest.length - this.rank)
+    for (let from = 0, to = 0; to < shorter.length; from++) if (!this.#pivots.includes(from)) shorter[to++] = rest[from]
+    return shorter
+  }
+
   /** Adds `row` if it is independent of the others, and says whether it was. */
   add(row: Uint8Array): boolean {
     return this.#rows.length < Math.min(row.length, this.#pivotColumns) && this.#keep(this.reduce(row))

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { keepsRank } from '../../../protocols/coding/any-k.ts'
 import { chooseCode } from '../../../protocols/coding/codes.ts'
-import { GF256 } from '../../../protocols/coding/field.ts'
+import { GF256, primeField } from '../../../protocols/coding/field.ts'
 import { identity, invert, multiply, randomMatrix, rank } from '../../../protocols/coding/matrix.ts'
 import { randomBelow, seededRandom, shuffled } from '../../../protocols/coding/random.ts'
 import { rankFloors } from '../../../protocols/coding/rlnc.ts'
@@ -150,6 +150,19 @@ describe('keepsRank', () => {
         random
       )
     ).toBe(false)
+  })
+
+  it('agrees with ranking every subset afresh, in a field so small that many fall short', () => {
+    const [field, least] = [primeField(3), [2, 3, 5, 5]]
+    const verdicts = range(400).map(trial => {
+      const [rows, ...rest] = range(1 + (trial % 6)).map(() => randomMatrix(field, 2, 6, random))
+      const expected = least.every((floor, size) =>
+        [...subsets(rest, size)].every(some => rank(field, [...rows, ...some.flat()]) >= floor)
+      )
+      expect(keepsRank(field, least, rows, rest, random), `trial ${trial}`).toBe(expected)
+      return expected
+    })
+    expect(new Set(verdicts).size).toBe(2)
   })
 
   it('still rejects a copy when there are too many subsets to try them all', () => {
