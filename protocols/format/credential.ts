@@ -37,10 +37,6 @@ export function certify({ admission, membership }: Enrolment, member: KeyPair, p
   return { admission, membership, certificate }
 }
 
-export function redeemInvite(invite: Invite, member: KeyPair, peer: string): Credential {
-  return certify(enrol(invite, member.publicKey), member, peer)
-}
-
 export function isEnrolmentOf(member: string, { admission, membership }: Enrolment, swarm: Swarm): boolean {
   return (
     membership.value.member === member &&

@@ -1,5 +1,5 @@
 import { proveAccess } from '../../protocols/format/access-proof.ts'
-import { cardFormat, redeemInvite } from '../../protocols/format/credential.ts'
+import { cardFormat } from '../../protocols/format/credential.ts'
 import { decreeFormat } from '../../protocols/format/decree.ts'
 import { parseInvite } from '../../protocols/format/invite.ts'
 import { keeperListFormat } from '../../protocols/format/keeper-list.ts'
@@ -34,6 +34,7 @@ import { keysOf, peerOf } from '../protocols/format/samples.ts'
 import { listingOf } from '../support/objects.ts'
 import { forger, randomFor } from './mutate.ts'
 import { bulk, message } from './rig.ts'
+import { redeemInvite } from '../support/credentials.ts'
 
 const random = randomFor('conversations')
 

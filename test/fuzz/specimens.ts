@@ -4,7 +4,7 @@ import { chooseCode } from '../../protocols/coding/codes.ts'
 import { seededRandom } from '../../protocols/coding/random.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { accessOf } from '../../protocols/format/content-id.ts'
-import { cardFormat, redeemInvite } from '../../protocols/format/credential.ts'
+import { cardFormat } from '../../protocols/format/credential.ts'
 import { decreeFormat } from '../../protocols/format/decree.ts'
 import { successionFormat, swarmOf } from '../../protocols/format/genesis.ts'
 import { headerFormat, sealNote, tagCheckOf } from '../../protocols/format/header.ts'
@@ -21,6 +21,7 @@ import { shareIdOf, signRecord } from '../../protocols/format/slot-record.ts'
 import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import { keysOf, peerOf } from '../protocols/format/samples.ts'
 import { forger, signAs } from './mutate.ts'
+import { redeemInvite } from '../support/credentials.ts'
 
 const random = seededRandom('specimens')
 export const ownerKeys = keysOf('owner')

@@ -8,8 +8,7 @@ import {
   credentialSchema,
   identityOf,
   isValidCard,
-  isValidCredential,
-  redeemInvite
+  isValidCredential
 } from '../../../protocols/format/credential.ts'
 import { decreeFormat, isValidDecree } from '../../../protocols/format/decree.ts'
 import { stewardAfter, successionFormat, swarmOf } from '../../../protocols/format/genesis.ts'
@@ -17,6 +16,7 @@ import { admissionFormat, formatInvite, makeInvite, parseInvite } from '../../..
 import { accessFromSeed, keyPairFromSeed } from '../../../protocols/format/keys.ts'
 import { fromPasted, toPasted } from '../../../protocols/format/pasted.ts'
 import { keysOf, mutations, peerOf, refusal, unlessRefused } from './samples.ts'
+import { redeemInvite } from '../../support/credentials.ts'
 
 const random = seededRandom('credentials')
 const [steward, heir, member, stranger] = ['steward', 'heir', 'member', 'stranger'].map(name => keysOf(name).member)
