@@ -20,6 +20,7 @@ const STATUS_CODES: Partial<Record<ErrorCode, number>> = {
   revoked: 410,
   'too-large': 413,
   'bad-range': 416,
+  unreadable: 422,
   internal: 500,
   'bad-format': 502,
   'newer-format': 502,

@@ -50,6 +50,7 @@ describe('the control API', () => {
     const json = { authorization: `Bearer ${token}`, 'content-type': 'application/json' }
     expect(await post('objects/get', json, '{')).toBe(400)
     expect(await post('objects/get', json, '{"reference":7}')).toBe(400)
+    expect(await post('vaults/backup', json, JSON.stringify({ path: `${swarm.repo(0)}-missing` }))).toBe(422)
     const frames = [
       jsonFrame({ name: 'cut' }),
       jsonFrame({ entry: { path: '', type: 'file', mode: 0, mtimeMs: null } })
