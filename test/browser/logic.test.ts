@@ -14,6 +14,10 @@ describe("the dashboard's text", () => {
     expect([...all, '🧵', '\udc80\ud800'].filter(each => text.printable(each) !== printable(each))).toEqual([])
   })
 
+  it('shows nothing for a time that no date can express', () => {
+    expect([9e15, -9e15, 0].map(text.formatMoment)).toEqual(['', '', expect.stringMatching(/1969|1970/)])
+  })
+
   it('gives sizes as the command line does', () => {
     fc.assert(
       fc.property(

@@ -3,6 +3,7 @@ import { FIND } from '../../../protocols/wire/find.ts'
 import { OFFER } from '../../../protocols/wire/offer.ts'
 import { IDLE, intercepting, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
+import { folderOf } from '../../support/vaults.ts'
 
 const CODE = { n: 3, k: 2 }
 
@@ -31,6 +32,14 @@ it('a small object is found by asking one peer, and a large one by asking all', 
     lookups.push(Math.min(...tries))
   }
   expect(lookups).toEqual([1, expect.toSatisfy(count => count >= 3)])
+})
+
+it('a read that checks every slot asks everyone about a pack too', async () => {
+  const { owner, requestsIn } = await watchedCast()
+  const { id } = await owner.backup(folderOf({ file: sampleBytes(4000) }).path, { n: 5, k: 2 })
+  const read = async () => await (await owner.get(`${id}/file`, { checkAll: true })).bytes()
+  // The version and its one pack, at five holders each.
+  expect(await requestsIn(FIND, read)).toBeGreaterThanOrEqual(10)
 })
 
 it('a small object stays deleted though the one who is asked has missed that', async () => {
