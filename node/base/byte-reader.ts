@@ -51,6 +51,7 @@ export class ByteReader {
   }
 
   async exactly(length: number): Promise<Buffer> {
+    if (length > 0 && length <= this.#rest.length) return Buffer.from(await this.some(length))
     return await concat(this.until(this.position + length))
   }
 

@@ -3,8 +3,8 @@
 // goes the careful way, which also finds the right words for an error.
 import type * as Fs from 'node:fs'
 import { Worker, type MessagePort } from 'node:worker_threads'
+import { hasEscapedBytes } from '../../protocols/format/names.ts'
 import { ignore } from '../base/environment.ts'
-import { systemPath } from './system-path.ts'
 
 const FACTS = ['mode', 'size', 'mtimeNs', 'ctimeNs', 'ino', 'dev', 'nlink', 'uid', 'gid'] as const
 /** Starting the thread costs about as much as this many calls save. */
@@ -12,28 +12,29 @@ const CALLS_BEFORE_START = 500
 
 export type FileFacts = Pick<Fs.BigIntStats, (typeof FACTS)[number]>
 
-/** A path, in Latin-1 if it is bytes. With a size, it asks for the file's content too. */
-type Question = [path: string, size?: number]
+/** For the facts of what is at a path, for the names in a folder, or for the content of a file of this size. */
+type Question = [path: string, wanted?: 'names' | number]
 
-/** Each question has a row of `facts`, which is all zeros if it has no answer, and its size in `content`. */
+/** Each question has a row of `facts`, which is all zeros if it has none. A file has its size in `content`. */
 interface Answers {
   facts: BigInt64Array<ArrayBuffer>
   content: Uint8Array<ArrayBuffer>
+  /** By row. */
+  names: Map<number, string[]>
 }
 
 interface Answer {
-  facts: FileFacts
-  content: Uint8Array
+  facts?: FileFacts
+  content?: Uint8Array
+  names?: string[]
 }
 
 type Asked = [Question, (answer?: Answer) => void]
 
 /** The thread's whole program. It is sent as text, so it can use nothing but its arguments. */
-function answerQuestions(fs: typeof Fs, port: MessagePort, names: typeof FACTS): void {
-  const pathOf = (text: string): Fs.PathLike => (process.platform === 'win32' ? text : Buffer.from(text, 'latin1'))
-
+function answerQuestions(fs: typeof Fs, port: MessagePort, factNames: typeof FACTS): void {
   /** The facts are taken last, so that they show any write until then. */
-  function read(path: Fs.PathLike, into: Uint8Array): Fs.BigIntStats | undefined {
+  function read(path: string, into: Uint8Array): Fs.BigIntStats | undefined {
     const descriptor = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK | fs.constants.O_NOFOLLOW)
     try {
       // Files in /proc and the like are longer than they claim.
@@ -45,29 +46,42 @@ function answerQuestions(fs: typeof Fs, port: MessagePort, names: typeof FACTS):
   }
 
   port.on('message', (questions: Question[]) => {
-    const facts = new BigInt64Array(questions.length * names.length)
-    const content = new Uint8Array(questions.reduce((sum, [, size = 0]) => sum + size, 0))
+    const facts = new BigInt64Array(questions.length * factNames.length)
+    const content = new Uint8Array(questions.reduce((sum, [, size]) => sum + (typeof size === 'number' ? size : 0), 0))
+    const names = new Map<number, string[]>()
     let at = 0
-    for (const [row, [text, size]] of questions.entries()) {
-      const into = content.subarray(at, (at += size ?? 0))
+    for (const [row, [path, wanted]] of questions.entries()) {
       try {
-        const stats = size === undefined ? fs.lstatSync(pathOf(text), { bigint: true }) : read(pathOf(text), into)
-        if (stats !== undefined)
-          facts.set(
-            names.map(name => stats[name]),
-            row * names.length
-          )
+        if (wanted === 'names') {
+          names.set(row, fs.readdirSync(path))
+          continue
+        }
+        const stats =
+          wanted === undefined ? fs.lstatSync(path, { bigint: true }) : read(path, content.subarray(at, (at += wanted)))
+        if (stats !== undefined) factNames.forEach((name, i) => (facts[row * factNames.length + i] = stats[name]))
       } catch {
         // The caller will meet the error itself.
       }
     }
-    port.postMessage({ facts, content }, [facts.buffer, content.buffer])
+    port.postMessage({ facts, content, names }, [facts.buffer, content.buffer])
   })
 }
 
-function factsIn(all: BigInt64Array, row: number): FileFacts {
-  const [mode, size, mtimeNs, ctimeNs, ino, dev, nlink, uid, gid] = all.subarray(row * FACTS.length)
-  return { mode, size, mtimeNs, ctimeNs, ino, dev, nlink, uid, gid }
+function factsIn(all: BigInt64Array, row: number): FileFacts | undefined {
+  let at = row * FACTS.length
+  if (all[at] === 0n) return undefined
+  const next = (): bigint => all[at++]
+  return {
+    mode: next(),
+    size: next(),
+    mtimeNs: next(),
+    ctimeNs: next(),
+    ino: next(),
+    dev: next(),
+    nlink: next(),
+    uid: next(),
+    gid: next()
+  }
 }
 
 export class FileThread {
@@ -81,10 +95,16 @@ export class FileThread {
     return (await this.#ask(location))?.facts
   }
 
+  /** As `namesIn` gives them. A name that is not UTF-8 comes with a replacement character, and so is not plain. */
+  async namesIn(folder: string): Promise<string[] | undefined> {
+    const names = (await this.#ask(folder, 'names'))?.names
+    return names === undefined || names.some(name => name.includes('\ufffd')) ? undefined : [...new Set(names)]
+  }
+
   /** The content, if the file is in every way as `listed` once it has been read. */
   async read(location: string, listed: FileFacts): Promise<Uint8Array | undefined> {
-    const answer = await this.#ask(location, Number(listed.size))
-    return answer !== undefined && FACTS.every(name => answer.facts[name] === listed[name]) ? answer.content : undefined
+    const { facts, content } = (await this.#ask(location, Number(listed.size))) ?? {}
+    return FACTS.every(name => facts?.[name] === listed[name]) ? content : undefined
   }
 
   close(): void {
@@ -93,10 +113,10 @@ export class FileThread {
     for (const [, resolve] of [...this.#sent.splice(0).flat(), ...this.#unsent.splice(0)]) resolve()
   }
 
-  #ask(location: string, size?: number): Promise<Answer | undefined> | undefined {
-    if (this.#isClosed || ++this.#calls <= CALLS_BEFORE_START) return undefined
+  #ask(location: string, wanted?: Question[1]): Promise<Answer | undefined> | undefined {
+    if (this.#isClosed || ++this.#calls <= CALLS_BEFORE_START || hasEscapedBytes(location)) return undefined
     if (this.#unsent.length === 0) process.nextTick(() => this.#send())
-    return new Promise(resolve => this.#unsent.push([[systemPath(location).toString('latin1'), size], resolve]))
+    return new Promise(resolve => this.#unsent.push([[location, wanted], resolve]))
   }
 
   #send(): void {
@@ -117,11 +137,11 @@ export class FileThread {
       .on('error', () => this.close())
   }
 
-  #take({ facts, content }: Answers): void {
+  #take({ facts, content, names }: Answers): void {
     let at = 0
-    for (const [row, [[, size = 0], resolve]] of (this.#sent.shift() ?? []).entries()) {
-      const answer = { facts: factsIn(facts, row), content: content.subarray(at, (at += size)) }
-      resolve(answer.facts.mode === 0n ? undefined : answer)
+    for (const [row, [[, wanted], resolve]] of (this.#sent.shift() ?? []).entries()) {
+      const own = typeof wanted === 'number' ? content.subarray(at, (at += wanted)) : undefined
+      resolve({ facts: factsIn(facts, row), content: own, names: names.get(row) })
     }
   }
 }

@@ -1,8 +1,8 @@
 import { constants } from 'node:fs'
 import { access, lstat, readlink, stat } from 'node:fs/promises'
 import type { WeftError } from '../../protocols/errors.ts'
-import { MAX_PATH_BYTES, type Entry } from '../../protocols/format/entry.ts'
-import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
+import { comparePaths, isTooLong, MAX_PATH_BYTES, type Entry } from '../../protocols/format/entry.ts'
+import { nameFromBytes, quoted } from '../../protocols/format/names.ts'
 import { MAX_TIME_MS } from '../contract/content.ts'
 import { SHARE_MARKER } from '../repo/share-marker.ts'
 import type { FileFacts } from './file-thread.ts'
@@ -12,6 +12,8 @@ import { isKeyFile, isRepo, repoAround } from './repos.ts'
 import { childPath, locationOf, systemPath } from './system-path.ts'
 
 const INSPECTED_AT_ONCE = 32
+/** Each question to the file thread has a fixed cost, so the folders ahead are looked into as well, up to this many names. */
+const NAMES_AHEAD = 256
 const IS_KEY = 'it is a Weft recovery key'
 const NS_PER_MS = 1_000_000n
 
@@ -28,15 +30,17 @@ type Inspected = { entry: Walked; names?: readonly string[] } | { excluded: stri
 
 interface Child {
   path: string
-  bytes: Uint8Array
+  found: Inspected | { error: unknown } | undefined
+  /** Of a folder that has been looked into already. */
+  content?: Folder
 }
 
 /** A folder that has been listed. Its lists are in reverse: the next comes last. */
 interface Folder {
   /** Where its content stands in the order. */
-  prefix: Uint8Array
-  uninspected: Child[]
-  inspected: Array<Child & { found: Inspected | { error: unknown } | undefined }>
+  prefix: string
+  uninspected: string[]
+  inspected: Child[]
   /** `a.txt` comes between `a` and `a/b`, so the content of a folder within it may have to wait. */
   waiting: Folder[]
 }
@@ -102,22 +106,31 @@ async function inspect(tree: Tree, path: string): Promise<Inspected | undefined>
   const location = locationOf(top, path)
   // What is excluded whatever it is need not even exist any more.
   if (!isTop && filter?.excludes(path, false) === true && filter.excludes(path, true)) return undefined
-  if (nameToBytes(path).length > MAX_PATH_BYTES) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
+  if (isTooLong(path)) throw new Error(`its path is longer than ${MAX_PATH_BYTES} bytes`)
   const stats = await factsOf(tree, location, isTop)
   const kind = kindOf(stats)
   if (!isTop && filter?.excludes(path, kind === 'folder') === true) return undefined
-  const common = { path, ...modeAndTimeOf(stats), size: 0, inode: stats.ino, stats }
+  const { mode, mtimeMs } = modeAndTimeOf(stats)
+  const entryOf = (type: Entry['type'], size: number = 0): Walked => ({
+    path,
+    type,
+    mode,
+    mtimeMs,
+    size,
+    inode: stats.ino,
+    stats
+  })
 
-  if (kind === 'symlink') return { entry: { ...common, type: 'symlink', target: await targetOf(location) } }
+  if (kind === 'symlink') return { entry: { ...entryOf('symlink'), target: await targetOf(location) } }
   if (kind === 'folder') {
-    const names = await namesIn(location)
+    const names = (await tree.thread?.namesIn(location)) ?? (await namesIn(location))
     if (await isRepo(location, names)) return { excluded: 'it is a Weft repo, which holds secret keys' }
     if (!isTop && names.includes(SHARE_MARKER)) return { excluded: 'it is the share folder of a Weft peer' }
-    return { entry: { ...common, type: 'folder' }, names: (await filter?.enter(path, names)) ?? names }
+    return { entry: entryOf('folder'), names: (await filter?.enter(path, names)) ?? names }
   }
   if (kind !== 'file') throw new Error(`it is a ${kind}${isTop ? '; use `weft put -` to store a stream' : ''}`)
 
-  const entry = { ...common, type: 'file', size: Number(stats.size) } as const
+  const entry = entryOf('file', Number(stats.size))
   return tree.checksFilesLater !== true && (await isLeftOutAsKey(tree, entry)) ? { excluded: IS_KEY } : { entry }
 }
 
@@ -127,17 +140,20 @@ function refuseRepo(top: string, reason: string): WeftError {
 }
 
 function folderAt(folder: string, names: readonly string[]): Folder {
-  const uninspected = names
-    .map(name => childPath(folder, name))
-    .map(path => ({ path, bytes: nameToBytes(path) }))
-    .sort((a, b) => Buffer.compare(b.bytes, a.bytes))
-  return { prefix: nameToBytes(`${folder}/`), uninspected, inspected: [], waiting: [] }
+  const uninspected = names.map(name => childPath(folder, name)).sort((a, b) => comparePaths(b, a))
+  return { prefix: `${folder}/`, uninspected, inspected: [], waiting: [] }
 }
 
-async function inspectMore(tree: Tree, folder: Folder): Promise<void> {
+async function inspectMore(tree: Tree, folder: Folder, ahead: { names: number }): Promise<void> {
   folder.inspected = await Promise.all(
-    folder.uninspected.splice(-INSPECTED_AT_ONCE).map(async ({ path, bytes }) => {
-      return { path, bytes, found: await inspect(tree, path).catch((error: unknown) => ({ error })) }
+    folder.uninspected.splice(-INSPECTED_AT_ONCE).map(async path => {
+      const found = await inspect(tree, path).catch((error: unknown) => ({ error }))
+      const names = found !== undefined && 'names' in found ? found.names : undefined
+      if (names === undefined || names.length > ahead.names) return { path, found }
+      ahead.names -= names.length
+      const content = folderAt(path, names)
+      await inspectMore(tree, content, ahead)
+      return { path, found, content }
     })
   )
 }
@@ -145,23 +161,24 @@ async function inspectMore(tree: Tree, folder: Folder): Promise<void> {
 async function* walkBeneath(tree: Tree, top: Folder): AsyncGenerator<Walked> {
   for (const entered = [top]; entered.length > 0;) {
     const folder = entered[entered.length - 1]
-    if (folder.inspected.length === 0) await inspectMore(tree, folder)
+    if (folder.inspected.length === 0)
+      await inspectMore(tree, folder, { names: tree.thread === undefined ? 0 : NAMES_AHEAD })
     const [next, due] = [folder.inspected.at(-1), folder.waiting.at(-1)]
-    if (due !== undefined && (next === undefined || Buffer.compare(due.prefix, next.bytes) < 0)) {
+    if (due !== undefined && (next === undefined || comparePaths(due.prefix, next.path) < 0)) {
       entered.push(...folder.waiting.splice(-1))
       continue
     }
     if (next === undefined) entered.pop()
     folder.inspected.pop()
     if (next?.found === undefined) continue
-    const { path, found } = next
+    const { path, found, content } = next
     if ('error' in found) {
       skipOrFail(tree, path, found.error)
     } else if ('excluded' in found) {
       tree.onExclude(locationOf(tree.top, path), found.excluded)
     } else {
       yield found.entry
-      if (found.names !== undefined) folder.waiting.push(folderAt(path, found.names))
+      if (found.names !== undefined) folder.waiting.push(content ?? folderAt(path, found.names))
     }
   }
 }

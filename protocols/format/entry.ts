@@ -7,6 +7,10 @@ export const MAX_PATH_BYTES = 4096
 export const MAX_NAME_BYTES = 255
 export const MAX_ENTRIES = 2_000_000
 
+/** A path in which `isPlainName` would refuse a name. */
+const HAS_ODD_NAME = /(?:^|\/)\.{0,2}(?:\/|$)|\0/
+const SURROGATE = /[\ud800-\udfff]/
+
 /** Stored as their positions. */
 export const ENTRY_TYPES = ['file', 'folder', 'symlink'] as const
 /** The only entry of an object that is a version of a vault. */
@@ -72,8 +76,15 @@ export function isPlainName(name: string): boolean {
   return name !== '' && name !== '.' && name !== '..' && !/[/\0]/.test(name)
 }
 
+/** By their bytes. Strings compare in the same way unless they have surrogates, and far more quickly. */
 export function comparePaths(a: string, b: string): number {
-  return Buffer.compare(nameToBytes(a), nameToBytes(b))
+  if (SURROGATE.test(a) || SURROGATE.test(b)) return Buffer.compare(nameToBytes(a), nameToBytes(b))
+  return Number(a > b) - Number(a < b)
+}
+
+/** No UTF-16 unit stands for more than three bytes, so most paths need not be converted. */
+export function isTooLong(path: string): boolean {
+  return 3 * path.length > MAX_PATH_BYTES && nameToBytes(path).length > MAX_PATH_BYTES
 }
 
 export function parentOf(path: string): string {
@@ -88,7 +99,7 @@ export function baseNameOf(path: string): string {
 export class TreeCheck {
   readonly #code: ErrorCode
   readonly #folders = new Set<string>()
-  #previous?: Uint8Array
+  #previous?: string
 
   /** `code` tells a caller's mistake from a crafted index. */
   constructor(code: ErrorCode) {
@@ -96,22 +107,21 @@ export class TreeCheck {
   }
 
   add(entry: Omit<Entry, 'size'>): void {
-    const path = nameToBytes(entry.path)
-    const problem = this.#problemWith(entry, path)
+    const problem = this.#problemWith(entry)
     if (problem !== undefined)
       throw new WeftError(this.#code, `The entry ${quoted(entry.path)} is refused: ${problem}.`)
     if (entry.type === 'folder') this.#folders.add(entry.path)
-    this.#previous = path
+    this.#previous = entry.path
   }
 
-  #problemWith({ path, type, target = '' }: Omit<Entry, 'size'>, bytes: Uint8Array): string | undefined {
-    if (type === 'symlink' && (target === '' || target.includes('\0') || nameToBytes(target).length > MAX_PATH_BYTES))
+  #problemWith({ path, type, target = '' }: Omit<Entry, 'size'>): string | undefined {
+    if (type === 'symlink' && (target === '' || target.includes('\0') || isTooLong(target)))
       return 'its link target is not a path'
     if (this.#previous === undefined)
       return path === '' ? undefined : 'the top entry, with an empty path, must come first'
-    if (bytes.length > MAX_PATH_BYTES) return `its path is longer than ${MAX_PATH_BYTES} bytes`
-    if (!path.split('/').every(isPlainName)) return 'its path could lead out of the tree'
-    if (Buffer.compare(bytes, this.#previous) <= 0) return 'it is repeated or out of order'
+    if (isTooLong(path)) return `its path is longer than ${MAX_PATH_BYTES} bytes`
+    if (HAS_ODD_NAME.test(path)) return 'its path could lead out of the tree'
+    if (comparePaths(path, this.#previous) <= 0) return 'it is repeated or out of order'
     return this.#folders.has(parentOf(path)) ? undefined : 'what it lies in is not a folder'
   }
 }

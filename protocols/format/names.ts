@@ -17,8 +17,12 @@ export function nameFromBytes(bytes: Uint8Array): string {
   return name
 }
 
+export function hasEscapedBytes(name: string): boolean {
+  return ESCAPED_BYTE.test(name)
+}
+
 export function nameToBytes(name: string): Buffer {
-  if (!ESCAPED_BYTE.test(name)) return Buffer.from(name)
+  if (!hasEscapedBytes(name)) return Buffer.from(name)
   const parts = name.split(ESCAPED_BYTE)
   return Buffer.concat(
     parts.map((part, i) => (i % 2 === 1 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part)))

@@ -13,6 +13,8 @@ const LEAST_MEAN_SPAN_BYTES = 16 * 1024
 /** The plain bytes of a page. */
 export type ReadPage = (ref: ChunkRef) => Promise<Uint8Array>
 
+type Placed = [span: Span, position: number]
+
 /** A page, and the path before which it must end. */
 interface Node {
   page: TreePage
@@ -88,12 +90,10 @@ export class TreeReader {
   }
 
   /** The chunks and runs of zeros that touch the bytes from `start` up to `end`, each with its position in the file. */
-  async *spansOf(spans: readonly Span[], start: number = 0, end: number = Infinity): AsyncGenerator<[Span, number]> {
-    let visited = 0
-    for await (const found of this.#flatten(spans, 0, start, end)) {
-      if (++visited > FREE_SPANS + Math.max(0, found[1] - start) / LEAST_MEAN_SPAN_BYTES) throw malformed('tree page')
-      yield found
-    }
+  spansOf(spans: readonly Span[], start: number = 0, end: number = Infinity): AsyncIterable<Placed> | Placed[] {
+    // Most files are one chunk, and a generator costs more than all else that is done for them.
+    if (spans.length !== 1 || spans[0].height !== undefined) return this.#bounded(spans, start, end)
+    return end > 0 && start < spans[0].size ? [[spans[0], 0]] : []
   }
 
   /** The same entry, with every chunk listed. */
@@ -104,12 +104,15 @@ export class TreeReader {
     return { ...entry, spans }
   }
 
-  async *#flatten(
-    spans: readonly Span[],
-    position: number,
-    start: number,
-    end: number
-  ): AsyncGenerator<[Span, number]> {
+  async *#bounded(spans: readonly Span[], start: number, end: number): AsyncGenerator<Placed> {
+    let visited = 0
+    for await (const found of this.#flatten(spans, 0, start, end)) {
+      if (++visited > FREE_SPANS + Math.max(0, found[1] - start) / LEAST_MEAN_SPAN_BYTES) throw malformed('tree page')
+      yield found
+    }
+  }
+
+  async *#flatten(spans: readonly Span[], position: number, start: number, end: number): AsyncGenerator<Placed> {
     for (const span of spans) {
       if (position >= end) return
       if (position + span.size > start) {

@@ -23,7 +23,7 @@ async function* wantedBeneath(
 ): AsyncGenerator<Wanted> {
   let toSkip = skipBytes
   for await (const entry of subtree(reader, top, onLeftOut)) {
-    const { start, end } = spanOf(publicEntry(entry), range)
+    const { start, end } = spanOf({ type: entry.type, size: sizeOf(entry.spans) }, range)
     const skipped = Math.min(toSkip, end - start)
     toSkip -= skipped
     yield [entry, start + skipped, end]
@@ -64,16 +64,10 @@ export async function contentOfVersion(reader: VersionReader, path: string, opti
   async function* entries(): AsyncGenerator<ContentEntry> {
     await plan(reader, wantedBeneath(reader, top, options, ignore))
     for await (const [entry, from, to] of wantedBeneath(reader, top, options, onLeftOut)) {
-      const { size: _, ...head } = publicEntry(entry)
-      const { uid, gid } = entry
-      const hardLink = hardLinkOf(entry)
-      yield {
-        ...head,
-        uid,
-        gid,
-        hardLink,
-        content: entry.type === 'file' ? reader.content(entry, from, to) : undefined
-      }
+      const { path, type, mode, mtimeMs, target, uid, gid } = entry
+      const content = type === 'file' ? reader.content(entry, from, to) : undefined
+      const head: ContentEntry = { path, type, mode, mtimeMs, uid, gid, hardLink: hardLinkOf(entry), content }
+      yield target === undefined ? head : { ...head, target }
     }
   }
   return {

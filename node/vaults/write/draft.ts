@@ -1,7 +1,7 @@
 import { fromHex } from '../../../protocols/format/bytes.ts'
 import type { CodeFlags } from '../../../protocols/format/vault-note.ts'
 import { sealChunk } from '../../../protocols/vault/chunk.ts'
-import type { ChunkRef } from '../../../protocols/vault/tree.ts'
+import type { ChunkRef, Place } from '../../../protocols/vault/tree.ts'
 import type { PackRow } from '../../../protocols/vault/version.ts'
 import { choosePlacement, type Placement } from '../../objects/write/store-object.ts'
 import type { VaultCache } from '../state/cache.ts'
@@ -12,6 +12,11 @@ import { ChunkIndex } from './chunk-index.ts'
 import { PackWriter } from './pack-writer.ts'
 
 export type PreparedChunk = { key: Uint8Array } & ({ sealed: Uint8Array } | { known: ChunkRef })
+
+/** Spelled out, since a spread takes many times as long and this is done for every file. */
+function refAt({ pack, offset, length }: Place, key: Uint8Array): ChunkRef {
+  return { pack, offset, length, key }
+}
 
 /** A version that is being written: the packs that it may rely on, and those that it is filling. */
 export class Draft {
@@ -59,7 +64,7 @@ export class Draft {
 
   refOf(key: Uint8Array): ChunkRef | undefined {
     const place = this.index.get(key)
-    return place && { ...place, key }
+    return place && refAt(place, key)
   }
 
   /** The slow part of storing a chunk, which may run for several at once. */
@@ -81,7 +86,7 @@ export class Draft {
   async addSealed(kind: keyof Draft['writers'], key: Uint8Array, sealed: Uint8Array): Promise<ChunkRef> {
     const place = await this.writers[kind].add(key, sealed)
     this.index.set(key, place)
-    return { ...place, key }
+    return refAt(place, key)
   }
 
   countStored(part: Part): void {

@@ -19,8 +19,11 @@ export interface KnownSpan {
   key?: Uint8Array
 }
 
-function stampOf({ size, mtimeNs, ctimeNs, ino }: FileFacts): Uint8Array {
-  return new Uint8Array(BigUint64Array.of(size, mtimeNs, ctimeNs, ino).buffer)
+function stampOf({ size, mtimeNs, ctimeNs, ino }: FileFacts): Buffer {
+  const stamp = Buffer.allocUnsafe(STAMP_BYTES)
+  for (const [i, fact] of [size, mtimeNs, ctimeNs, ino].entries())
+    stamp.writeBigUInt64LE(BigInt.asUintN(64, fact), 8 * i)
+  return stamp
 }
 
 /**
@@ -50,7 +53,7 @@ export class FileCache {
   /** Nothing unless the file has the size, times and inode that it had then. */
   async spansOf(path: Uint8Array, stats: FileFacts): Promise<KnownSpan[] | undefined> {
     const row = await this.#advanceTo(path)
-    if (row === undefined || !sameBytes(row.subarray(0, STAMP_BYTES), stampOf(stats))) return undefined
+    if (row === undefined || stampOf(stats).compare(row, 0, STAMP_BYTES) !== 0) return undefined
     const spans = []
     for (let at = STAMP_BYTES; at < row.length; at += SPAN_BYTES) {
       const key = row.subarray(at + 6, at + SPAN_BYTES)

@@ -172,14 +172,17 @@ async function storeStream(scan: Scan, content: AsyncIterable<Uint8Array>): Prom
   )
 }
 
-async function storeFile(scan: Scan, { walked, small }: Item): Promise<Partial<TreeEntry> | undefined> {
+async function storeFile(
+  scan: Scan,
+  { walked, small }: Item
+): Promise<Pick<TreeEntry, 'mode' | 'mtimeMs' | 'spans'> | undefined> {
   const reading =
     small === undefined
       ? await read(scan, walked, content => storeStream(scan, content))
       : small && { ...small, content: await storeCuts(scan, small.content) }
   if (reading === null) return undefined
   if (reading.isSettled) await scan.files.remember(nameToBytes(walked.path), walked.stats, reading.content)
-  return { ...reading.head, spans: reading.content }
+  return { mode: reading.head.mode, mtimeMs: reading.head.mtimeMs, spans: reading.content }
 }
 
 /** Gives the names of one file the same number, which depends on the first of them and not on the disk. */
@@ -203,21 +206,21 @@ export async function* scanFolder(scan: Scan): AsyncGenerator<TreeEntry> {
   for await (const batch of pMapIterable(lookedUp(scan), each => readSmallFiles(scan, each), { concurrency: 2 })) {
     for (const item of batch) {
       const { path, type, mode, mtimeMs, target, size, stats } = item.walked
-      const content = item.spans === undefined ? await storeFile(scan, item) : { spans: item.spans }
+      const content = item.spans === undefined ? await storeFile(scan, item) : { mode, mtimeMs, spans: item.spans }
       if (content === undefined) continue
       if (item.spans !== undefined) scan.onBytes(size, false)
       const hardLink = type === 'file' ? hardLinkOf(path, stats) : undefined
+      const [uid, gid] = [Number(stats.uid), Number(stats.gid)]
       yield {
         path,
         type,
-        mode,
-        mtimeMs,
+        mode: content.mode,
+        mtimeMs: content.mtimeMs,
         target,
-        uid: Number(stats.uid),
-        gid: Number(stats.gid),
+        uid,
+        gid,
         hardLink,
-        spans: [],
-        ...content
+        spans: content.spans
       }
     }
   }

@@ -3,6 +3,7 @@ import { open, rm, type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { WeftError } from '../../../protocols/errors.ts'
+import { asBuffer } from '../../../protocols/format/bytes.ts'
 import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
 
 const BATCH_CHARACTERS = 256 * 1024
@@ -66,7 +67,7 @@ export class Spool {
 
   async add({ path, type, mode, mtimeMs, target, uid, gid, hardLink, spans }: TreeEntry): Promise<void> {
     const stored = spans.map(({ size, ref }): StoredSpan =>
-      ref === undefined ? [size] : [size, Buffer.from(ref.key).toString('base64'), ref.pack, ref.offset, ref.length]
+      ref === undefined ? [size] : [size, asBuffer(ref.key).toString('base64'), ref.pack, ref.offset, ref.length]
     )
     const head = JSON.stringify([path, type, mode, mtimeMs, target, uid, gid, hardLink]).slice(0, -1)
     this.#digest.update(`${head}${stored.map(([size, key]) => key ?? size).join()}\n`)

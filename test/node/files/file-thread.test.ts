@@ -1,8 +1,19 @@
-import { appendFileSync, lstatSync, readFileSync, renameSync, symlinkSync, utimesSync } from 'node:fs'
+import {
+  appendFileSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync
+} from 'node:fs'
 import { join } from 'node:path'
 import { expect, it, onTestFinished, vi } from 'vitest'
+import { Exclusions } from '../../../node/files/exclusions.ts'
 import { FileThread } from '../../../node/files/file-thread.ts'
 import { readTree } from '../../../node/files/read-tree.ts'
+import { systemPath } from '../../../node/files/system-path.ts'
 import { walk } from '../../../node/files/walk.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
 import { MiB, sampleBytes } from '../../support/data.ts'
@@ -35,6 +46,34 @@ it('gives the content of a file only if it is just as it was listed', async () =
     'one',
     ...range(5).map(() => undefined)
   ])
+})
+
+it('a walk through it finds the same, odd names too, and never looks into what is excluded', async () => {
+  const files = Object.fromEntries(range(600).map(i => [`${i % 5}${i % 2 ? '.a' : ''}/${i % 7}/${i % 3}/${i}`, '']))
+  const { path: top } = folderOf({ ...files, '1/.weftignore': 'secret/', '1/2/secret/deep/file': '', '2/\ufffd': 'x' })
+  mkdirSync(systemPath(`${top}/2/\udcff`))
+  writeFileSync(systemPath(`${top}/2/\udcff/\udc80`), '')
+  const thread = await startedThread(top)
+  const listings = vi.spyOn(thread, 'namesIn')
+  async function walked(thread) {
+    const found = []
+    for await (const { stats: _, ...entry } of walk({ top, thread, filter: new Exclusions(top, []) })) found.push(entry)
+    return found
+  }
+
+  const found = await walked(thread)
+  expect(found).toEqual(await walked())
+  expect(found.map(({ path }) => path)).toContain('2/\udcff/\udc80')
+  expect(listings.mock.settledResults.filter(({ value }) => value !== undefined).length).toBeGreaterThan(200)
+  expect(listings.mock.calls.filter(([folder]) => folder.includes('secret'))).toEqual([])
+})
+
+it('a walk through it looks only so far ahead', async () => {
+  const { path: top } = folderOf(Object.fromEntries(range(1000).map(i => [`${i % 10}/${i % 100}/${i}/file`, ''])))
+  const thread = await startedThread(top)
+  const looks = vi.spyOn(thread, 'lstat')
+  for await (const { path } of walk({ top, thread })) if (path !== '') break
+  expect(looks.mock.calls.length).toSatisfy(count => count > 100 && count <= 10 + 256)
 })
 
 it('leaves nobody waiting when it is closed', async () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
+import { comparePaths, isPlainName, isTooLong, TreeCheck } from '../../../protocols/format/entry.ts'
 import { fromPrintable, nameFromBytes, nameToBytes, printable, quoted } from '../../../protocols/format/names.ts'
 
 const text = fc.string({ unit: 'binary', maxLength: 4 }).map(part => Buffer.from(part))
@@ -58,5 +59,30 @@ it('shows nothing that acts on a terminal, and reads back what it shows', () => 
       expect(fromPrintable(printable(name))).toBe(name)
     }),
     { seed: 3, numRuns: 500 }
+  )
+})
+
+it('orders and measures paths by their bytes', () => {
+  const part = fc.constantFrom('a', '/', 'é', '\ud7ff', '\ue000', 'ｚ', '🧵', '\udc80', '\udcff')
+  const path = fc.string({ unit: part, maxLength: 4 })
+  fc.assert(
+    fc.property(path, path, fc.integer({ min: 250, max: 2100 }), (a, b, times) => {
+      expect(comparePaths(a, b)).toBe(Buffer.compare(nameToBytes(a), nameToBytes(b)))
+      expect(isTooLong(a.repeat(times))).toBe(nameToBytes(a).length * times > 4096)
+    }),
+    { seed: 1, numRuns: 2000 }
+  )
+})
+
+it('takes a path for one that could lead out of its tree just if a name in it is not plain', () => {
+  const path = fc.string({ unit: fc.constantFrom('a', '.', '.', '/', '\0', '\n'), maxLength: 7 })
+  fc.assert(
+    fc.property(path, path => {
+      const check = new TreeCheck('bad-format')
+      check.add({ path: '', type: 'folder' })
+      const adding = expect(() => check.add({ path, type: 'file' }))
+      ;(path.split('/').every(isPlainName) ? adding.not : adding).toThrow('could lead out')
+    }),
+    { seed: 1, numRuns: 1000 }
   )
 })
