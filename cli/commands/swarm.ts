@@ -1,12 +1,11 @@
 import type { Command } from 'commander'
-import type { Revocation } from '../../node/contract/community-results.ts'
-import { quoted } from '../../protocols/format/names.ts'
+import type { MemberMeant } from '../../node/contract/community-results.ts'
 import { printMembership, withRepoFlags, type RepoFlags } from '../repo-options.ts'
 import { examples, Session } from '../session.ts'
 import { addInvites } from './swarm-invites.ts'
 import { addSwarmKeepers } from './swarm-keepers.ts'
 
-function whom({ member, name, peers }: Revocation): string {
+function whom({ member, name, peers }: MemberMeant): string {
   if (member === null) return name === null ? 'the invite' : `the invite for ${name}`
   return `${name ?? 'the member'} (${peers.length === 0 ? member : peers.join(', ')})`
 }
@@ -71,10 +70,15 @@ export function addSwarm(program: Command): void {
     .addHelpText('after', examples('weft swarm appoint ben'))
     .action(async (member: string, { yes }: { yes?: boolean }, command: Command) => {
       const session = new Session(command)
-      await session.confirm(`${quoted(member)} will be able to invite and revoke, and can never be revoked.`, yes)
-      await session.withPeer(weft => weft.appoint(member))
-      session.print({})
-      session.note('Appointed. That member can now invite and revoke.')
+      const steward = await session.withPeer(async weft => {
+        if (session.canAsk && yes !== true) {
+          const meant = whom(await weft.appoint(member, { dryRun: true }))
+          await session.confirm(`This lets ${meant} invite and revoke, and a steward can never be revoked.`, yes)
+        }
+        return await weft.appoint(member)
+      })
+      session.print(steward)
+      session.note(`Appointed ${whom(steward)}, who can now invite and revoke.`)
     })
 
   addSwarmKeepers(swarm)

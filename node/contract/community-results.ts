@@ -16,9 +16,9 @@ export const inviteInfo = z.object({
   member: text.nullable()
 })
 
-export type Revocation = z.infer<typeof revocation>
-/** `member` is null for an invite that no member has used. */
-export const revocation = z.object({ member: text.nullable(), name: text.nullable(), peers: texts })
+export type MemberMeant = z.infer<typeof memberMeant>
+/** Whom a revocation or an appointment is about. `member` is null for an invite that no member has used. */
+export const memberMeant = z.object({ member: text.nullable(), name: text.nullable(), peers: texts })
 
 export const reconnection = z.object({
   peersOnline: count,

@@ -304,14 +304,14 @@ export const OPERATIONS = {
     summary: 'Expel a member, or cancel an invite',
     input: { who: reference, dryRun: flag },
     args: ['who'],
-    result: s => s.revocation
+    result: s => s.memberMeant
   },
   appoint: {
     route: 'swarm/appoint',
     summary: 'Make a member a steward',
-    input: { who: reference },
+    input: { who: reference, dryRun: flag },
     args: ['who'],
-    result: s => s.nothing
+    result: s => s.memberMeant
   },
   swarmKeepers: {
     route: 'swarm/keepers',

@@ -32,7 +32,7 @@ interface Caller {
 
 /** A peer that was started before an upgrade lacks routes and fields, which shows as an error that makes no sense. */
 async function explainByAge(remote: RemotePeer, error: unknown): Promise<never> {
-  const mayBeAge = error instanceof TypeError || messageOf(error).includes('no such route')
+  const mayBeAge = error instanceof TypeError || /no such route|Unrecognized key/.test(messageOf(error))
   const status = mayBeAge ? await remote.status({ signal: AbortSignal.timeout(PROBE_MS) }).catch(ignore) : undefined
   if (status === undefined || 'upkeep' in status) throw error
   const message = 'The peer that runs on this repo is of an older release.\nStop it, and start `weft run` again.'

@@ -117,7 +117,7 @@ export const IMPLEMENTATIONS: Implementations = {
   removeS3Key: ({ accessKey }, _context, { s3 }) => s3.removeKey(accessKey),
   testAlert: (_, { signal }, { alerts }) => alerts.test(signal),
   revoke: ({ who, dryRun }, _context, parts) => stewardOf(parts).revoke(who, dryRun === true),
-  appoint: ({ who }, _context, parts) => stewardOf(parts).makeSteward(who),
+  appoint: ({ who, dryRun }, _context, parts) => stewardOf(parts).makeSteward(who, dryRun === true),
   swarmKeepers: async (_, context) => listSwarmKeepers(context),
   addSwarmKeeper: ({ who }, context, parts) =>
     stewardOf(parts)

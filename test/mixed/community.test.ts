@@ -41,8 +41,8 @@ it("today's command says so if the repo's peer is still the first release", need
   const swarm = new MixedSwarm()
   onTestFinished(() => swarm.close())
   await swarm.join('old')
-  for (const command of ['status', 'ls']) {
-    const { code, stderr } = await launch(['--repo', swarm.repo('old'), command]).done
+  for (const command of [['status'], ['ls'], ['swarm', 'invite', '--expires', '1d']]) {
+    const { code, stderr } = await launch(['--repo', swarm.repo('old'), ...command]).done
     expect([code, stderr]).toEqual([1, expect.stringContaining('of an older release')])
   }
 })

@@ -10,7 +10,7 @@ import { parseMemberName, tidyName } from '../../../protocols/format/member-name
 import { quoted } from '../../../protocols/format/names.ts'
 import { mentions } from '../../../protocols/format/pasted.ts'
 import type { Environment } from '../../base/environment.ts'
-import type { InviteInfo, Revocation } from '../../contract/community-results.ts'
+import type { InviteInfo, MemberMeant } from '../../contract/community-results.ts'
 import { bootstrapAddresses, type Neighbourhood } from './bootstrap.ts'
 import type { Invitations } from './invitations.ts'
 import { lookOf, requireFreeName, resolveMember } from './member-names.ts'
@@ -90,7 +90,7 @@ export class Steward {
   }
 
   /** `who` names a member or one of its peers; or is an invite, used or not, or the name or key of an unused one. */
-  async revoke(who: string, dryRun: boolean): Promise<Revocation> {
+  async revoke(who: string, dryRun: boolean): Promise<MemberMeant> {
     const { roster, invitations } = this.#network
     const revoked = this.#keysMeantBy(who)
     const member = roster.memberBehind(revoked[0]) ?? (roster.invitesOf(revoked[0]).length > 0 ? revoked[0] : undefined)
@@ -98,18 +98,15 @@ export class Steward {
       throw new WeftError('not-allowed', 'A steward cannot be revoked.')
     if (!dryRun && !revoked.every(key => roster.isRevoked({ member: key, invite: key })))
       await this.#decree({ revoked })
-    const name =
-      member === undefined
-        ? invitations.list().find(({ invite }) => invite === revoked[0])?.name
-        : roster.nameOf(member)
-    const peers = roster.peers().filter(peer => peer.member === member)
-    return { member: member ?? null, name: name ?? null, peers: peers.map(({ peer }) => peer) }
+    if (member !== undefined) return this.#describe(member)
+    const name = invitations.list().find(({ invite }) => invite === revoked[0])?.name
+    return { member: null, name: name ?? null, peers: [] }
   }
 
-  async makeSteward(who: string): Promise<void> {
+  async makeSteward(who: string, dryRun: boolean): Promise<MemberMeant> {
     const { roster } = this.#network
     const { member } = resolveMember(roster, who)
-    if (roster.lineageOf(member) !== undefined) return
+    if (roster.lineageOf(member) !== undefined) return this.#describe(member)
     if (roster.isRevoked({ member })) throw new WeftError('not-allowed', 'That member is revoked.')
     if (this.#lineage.length >= MAX_SUCCESSIONS)
       throw new WeftError(
@@ -117,7 +114,8 @@ export class Steward {
         `A line of stewards ends after ${MAX_SUCCESSIONS} appointments. Ask an earlier steward.`
       )
     const succession = successionFormat.sign({ v: 1, swarm: roster.swarm.id, steward: member }, this.#key)
-    await this.#decree({ revoked: [], appointed: [...this.#lineage, succession] })
+    if (!dryRun) await this.#decree({ revoked: [], appointed: [...this.#lineage, succession] })
+    return this.#describe(member)
   }
 
   /** Adds a member to the swarm's keepers, or takes it off. */
@@ -177,6 +175,12 @@ export class Steward {
     if (invites.length === 1) return [invites[0].invite]
     const { member } = resolveMember(roster, who)
     return [member, ...roster.invitesOf(member)].slice(0, 32)
+  }
+
+  #describe(member: string): MemberMeant {
+    const { roster } = this.#network
+    const peers = roster.peers().filter(peer => peer.member === member)
+    return { member, name: roster.nameOf(member) ?? null, peers: peers.map(({ peer }) => peer) }
   }
 
   async #decree(terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {
