@@ -76,12 +76,13 @@ async function expectReadAndMended(cast, id) {
   await cast.on('owner')
   const owner = cast.peer('owner')
   await owner.parts.chores.keep.run()
+  // Until the holders have dropped the garbage, a check finds two sets of shares that dispute each other.
+  await cast.reconcile()
   expect((await owner.status()).problems).toEqual([expect.stringContaining(`The keeper ${cast.id('keeper')}`)])
   expect(await owner.check(id)).toMatchObject({ health: 'healthy', liars: [] })
   expect((await owner.keepers()).keepers).toEqual([])
   expect((await bannedIn(cast.swarm)).filter(peer => peer !== cast.id('keeper'))).toEqual([])
 
-  await cast.reconcile()
   expect(cast.shares(id)).toHaveLength(3)
   await cast.off(cast.holders(id).split(' ').slice(2).join(' '))
   await cast.expectToRead('owner', id, bytes)
