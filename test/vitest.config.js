@@ -7,13 +7,17 @@ const SEPARATE = ['mixed', 'network', 'package']
 const LONG = [
   'test/model/*.test.ts',
   'test/cli/{by-hand,crashes,devnet,guides,liars,s3-clients,upkeep}.test.ts',
-  'test/**/{interruptions,power-cuts}.test.ts',
+  'test/**/{interruptions,mishaps,power-cuts}.test.ts',
+  'test/browser/dashboard.test.ts',
   'test/node/files/many-files.test.ts',
+  'test/node/http/s3/model.test.ts',
+  'test/node/keeper/keeper.test.ts',
   'test/node/keeper/grants/confirm.test.ts',
   'test/node/keeper/repair/{cheats,repair}.test.ts',
   'test/node/objects/catalogue/evidence.test.ts',
   'test/node/objects/place/spares.test.ts',
-  'test/node/objects/write/exact-codes.test.ts'
+  'test/node/objects/write/{exact-codes,repeat,widen}.test.ts',
+  'test/node/swarm/reputation/reputation.test.ts'
 ]
 
 function filesOf(mode) {
