@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { isAlive, launch, startDevnet, weft, weftJson } from '../support/cli.ts'
@@ -69,7 +69,8 @@ describe('a devnet of 12 processes', () => {
 
 describe('the tour of `npm start`', () => {
   it('ends by itself off a terminal, and leaves no process or file behind', async () => {
-    const folder = scratch()
+    const folder = join(scratch(), 'my $files')
+    mkdirSync(folder)
     const tour = launch(['devnet', '--tour'], { env: { TMPDIR: folder } })
     const devnetFile = () => readdirSync(folder).map(name => readFileSync(join(folder, name, 'devnet.json'), 'utf8'))
     await expect.poll(devnetFile, { timeout: 180_000 }).toHaveLength(1)
@@ -83,6 +84,7 @@ describe('the tour of `npm start`', () => {
       /Then peer (\d+) began to lie.*\n {2}It named peer \1 .* To 9 peers the liar is now suspect;\n.*it is banned/
     )
     expect(stdout).toMatch(/found the object degraded.\n.*moved 0.3\d times.*\n.*is healthy again/)
+    expect(stdout, 'what it suggests can be pasted').toContain(`export WEFT_REPO='${peers[0].repo}'`)
     expect(peers).toHaveLength(12)
     expect(peers.filter(({ pid }) => isAlive(pid))).toEqual([])
     expect(readdirSync(folder)).toEqual([])
