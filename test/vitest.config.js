@@ -6,9 +6,9 @@ const SEPARATE = ['mixed', 'network', 'package']
 /** Tests of scale, of whole lives, and of a fault at every step, which `--mode long` runs. */
 const LONG = [
   'test/model/*.test.ts',
-  'test/cli/{by-hand,crashes,devnet,guides,liars,s3-clients,upkeep}.test.ts',
+  'test/cli/{by-hand,crashes,devnet,guides,liars,s3-clients,surroundings,upkeep,warnings}.test.ts',
   'test/**/{interruptions,mishaps,power-cuts}.test.ts',
-  'test/browser/dashboard.test.ts',
+  'test/browser/{dashboard,vaults}.test.ts',
   'test/node/files/many-files.test.ts',
   'test/node/http/s3/model.test.ts',
   'test/node/keeper/keeper.test.ts',
@@ -17,7 +17,8 @@ const LONG = [
   'test/node/objects/catalogue/evidence.test.ts',
   'test/node/objects/place/spares.test.ts',
   'test/node/objects/write/{exact-codes,repeat,widen}.test.ts',
-  'test/node/swarm/reputation/reputation.test.ts'
+  'test/node/swarm/reputation/reputation.test.ts',
+  'test/node/vaults/buckets/buckets.test.ts'
 ]
 
 function filesOf(mode) {
