@@ -38,6 +38,7 @@ import { repoPaths, type RepoPaths } from '../repo/paths.ts'
 import { corsTable } from '../repo/s3-cors.ts'
 import { S3Keys } from '../repo/s3-keys.ts'
 import { markShareFolder } from '../repo/share-marker.ts'
+import { StateFiles } from '../repo/state-files.ts'
 import { Network } from '../swarm/network.ts'
 import { Reputation } from '../swarm/reputation/reputation.ts'
 import { Announcements } from '../swarm/services/announcements.ts'
@@ -81,6 +82,7 @@ export interface Parts {
   paths: RepoPaths
   disk: Disk
   lock: RepoLock
+  state: StateFiles
   /** Replaced when the settings are read again. */
   settings: { config: Config }
   network: Network
@@ -124,6 +126,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   onStop(async () => {
     await database.close()
   })
+  const state = StateFiles.open(paths, database, log)
   const network = await Network.create({ paths, identity, config, database, environment }, host.connect)
   onStop(async () => {
     await network.stop()
@@ -227,7 +230,12 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     context,
     database,
     keeper,
-    async () => [await fullDiskProblem(paths, disk), await holdings.store.problem(), ...holdings.store.faults()],
+    async () => [
+      await fullDiskProblem(paths, disk),
+      await holdings.store.problem(),
+      ...holdings.store.faults(),
+      ...(await state.problems())
+    ],
     host.deliverAlert
   )
   const buckets = new Buckets(operations.lasting)
@@ -237,7 +245,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     reads: new Semaphore(CONCURRENT_READS, 'reads', 5 * MINUTE_MS)
   })
   const s3 = new S3Front(
-    { keys: await S3Keys.open(database), cors: corsTable(database), buckets, places: places(), operations },
+    { keys: await S3Keys.open(state), cors: await corsTable(state), buckets, places: places(), operations },
     { ...context, claimPort: host.claimPort },
     paths
   )
@@ -282,6 +290,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     paths,
     disk,
     lock,
+    state,
     settings,
     network,
     reputation,

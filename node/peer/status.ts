@@ -17,7 +17,7 @@ const UNKNOWN_UPKEEP: Upkeep = {
 
 export async function describePeer(
   context: PeerContext,
-  { network, holder, keeper, settings, service, alerts, s3, buckets, paths, disk }: Parts
+  { network, holder, keeper, settings, service, alerts, s3, buckets, paths, disk, state }: Parts
 ): Promise<PeerStatus> {
   const { me, roster, mesh, gate, connections } = network
   const online = mesh.online()
@@ -51,6 +51,7 @@ export async function describePeer(
     fullDisk,
     ...holder.holdings.store.warnings(),
     storeProblem,
+    ...(await state.problems()),
     ...keeper.problems(),
     ...failure,
     ...caught,

@@ -21,6 +21,8 @@ export interface RepoPaths {
   running: string
   lock: string
   database: string
+  /** What only this machine knows. */
+  state: string
   shares: string
   /** What makes backups quick. It can be deleted whenever no peer is running. */
   vaultCache: string
@@ -42,6 +44,7 @@ export function repoPaths(folder: string, disk?: Disk): RepoPaths {
     running: join(root, 'running.json'),
     lock: join(root, 'lock'),
     database: join(root, 'db'),
+    state: join(root, 'machine-state'),
     shares: join(root, 'shares'),
     vaultCache: join(root, 'vault-cache'),
     disk

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { count, hexOf } from '../../protocols/format/cbor.ts'
-import type { Database, Table } from './database.ts'
+import type { Table } from './database.ts'
+import type { StateFiles } from './state-files.ts'
 
 const texts = z.array(z.string())
 
@@ -22,6 +23,6 @@ const bucketCors = z.object({ vault: hexOf(16), rules: z.array(corsRule) })
 /** By the bucket's name. Like the keys, the rules are this peer's alone. */
 export type CorsTable = Table<BucketCors>
 
-export function corsTable(database: Database): CorsTable {
-  return database.table('s3-cors', bucketCors)
+export async function corsTable(state: StateFiles): Promise<CorsTable> {
+  return await state.table('s3-cors', bucketCors, "a bucket's CORS rules")
 }

@@ -5,7 +5,8 @@ import { toHex } from '../../protocols/format/bytes.ts'
 import { count } from '../../protocols/format/cbor.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import type { Environment } from '../base/environment.ts'
-import type { Database, Table } from './database.ts'
+import type { Table } from './database.ts'
+import type { StateFiles } from './state-files.ts'
 
 const MAX_KEYS = 1000
 
@@ -24,8 +25,8 @@ export class S3Keys {
   readonly #table: Table<S3Key>
   readonly #keys = new Map<string, S3Key>()
 
-  static async open(database: Database): Promise<S3Keys> {
-    const keys = new S3Keys(database.table('s3-keys', s3Key))
+  static async open(state: StateFiles): Promise<S3Keys> {
+    const keys = new S3Keys(await state.table('s3-keys', s3Key, 'an S3 key'))
     for await (const [accessKey, key] of keys.#table.entries()) keys.#keys.set(accessKey, key)
     return keys
   }
@@ -52,7 +53,7 @@ export class S3Keys {
       ...terms,
       createdAt: Math.floor(now())
     }
-    await this.#table.put(key.accessKey, key, true)
+    await this.#table.put(key.accessKey, key)
     this.#keys.set(key.accessKey, key)
     return key
   }
@@ -64,7 +65,7 @@ export class S3Keys {
         'not-found',
         `There is no S3 key ${quoted(given.slice(0, 20))}. \`weft s3 key ls\` lists them.`
       )
-    await this.#table.delete(key.accessKey, true)
+    await this.#table.delete(key.accessKey)
     this.#keys.delete(key.accessKey)
     return key
   }

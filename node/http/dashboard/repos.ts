@@ -4,7 +4,16 @@ import { quoted } from './text.ts'
 
 const KEY_NAME = 'recovery.key'
 const IDENTITY_NAME = 'identity'
-const STATE_NAMES = ['ports.json', 'running.json', 'lock', 'db', 'shares', 'vault-cache', 'key-exported']
+const STATE_NAMES = [
+  'ports.json',
+  'running.json',
+  'lock',
+  'db',
+  'machine-state',
+  'shares',
+  'vault-cache',
+  'key-exported'
+]
 const PART_NAMES = [KEY_NAME, IDENTITY_NAME, 'config.json', ...STATE_NAMES]
 const SHARE_MARKER = 'WEFT-SHARES.txt'
 const SHARE_MARKER_START = "This folder holds shares of other people's files."
