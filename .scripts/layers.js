@@ -21,6 +21,7 @@ const LAYERS = [
   'node/vaults/buckets/',
   'node/vaults/prune/',
   'node/vaults/write/',
+  'node/vaults/verdict.ts',
   'node/vaults/state/',
   'node/vaults/read/',
   'node/keeper/',

@@ -33,6 +33,13 @@ export const condition = z.object({
   unreachable: z.literal(true).optional()
 })
 
+/**
+ * Why something cannot spare one more member: its shares are gone, lie on banned members, cannot be reached, are too few
+ * without this machine's own, or are just enough.
+ */
+export type Risk = z.infer<typeof risk>
+export const risk = z.enum(['lost', 'banned', 'unreachable', 'this-machine', 'no-margin'])
+
 export type Outcome = z.infer<typeof outcome>
 const outcome = z.enum(['ok', 'offline', 'lost', 'stale', 'lied'])
 

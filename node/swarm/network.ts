@@ -64,6 +64,7 @@ export class Network {
   readonly #spreading: Chore
   readonly #chores: Chore[]
   #justJoined?: true
+  #signedAt = -Infinity
 
   /** Handlers may be added between this and `start`. */
   static async create(options: NetworkOptions, connect: Connector): Promise<Network> {
@@ -111,6 +112,7 @@ export class Network {
       environment.log,
       async () => {
         await uptime.note(this.isolation() === undefined)
+        for (const peer of this.mesh.online()) await roster.noteMet(peer)
         await this.#refreshCard()
         await this.mesh.reconnect(false)
       }
@@ -264,7 +266,8 @@ export class Network {
     const before = this.#own.card
     const left = config().holding ? undefined : (leaving ?? before.value.left)
     const terms = { addresses, name: config().name || undefined, left }
-    if (!starting && !mustOutbid && !isOutdated(before, terms, now)) return
+    if (!starting && !mustOutbid && !isOutdated(before, terms, now - this.#signedAt)) return
+    this.#signedAt = now
     this.#own.card = signCard(identity, {
       ...terms,
       namedAt: namedAt(before, terms.name, now),

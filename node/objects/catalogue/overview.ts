@@ -1,12 +1,12 @@
 // The state of many objects at once. Each holder is asked once, and only the objects in doubt are looked into.
 import pMap from 'p-map'
-import { objectName } from '../../../protocols/format/header.ts'
+import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { Presence } from '../../../protocols/wire/presence.ts'
 import { byFaults } from '../../base/preference.ts'
 import type { Outcome } from '../../contract/results.ts'
 import { compareInventory } from '../../swarm/services/inventory.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
-import { byHolder, byObject, outlineOf, type Summary, type Outline } from './summary.ts'
+import { byHolder, byObject, isWiderCopy, outlineOf, type Summary, type Outline } from './summary.ts'
 import type { CatalogueContext } from './context.ts'
 import { gatherEvidence, outcomeOf } from './evidence.ts'
 import type { CatalogueEntry } from './entry.ts'
@@ -175,4 +175,54 @@ export async function assessOwnObjects(
     if (summary.locator !== locator && (await context.catalogue.summary(summary))?.orphaned !== false)
       assessments.delete(locator)
   return assessments
+}
+
+/** Its holders are off, and nothing suggests that asking further would find another share. */
+function isMerelyAway({ summary, outcomes }: Assessment): boolean {
+  const isUntouched = summary.findings.length === 0 && summary.slots.every(({ generation }) => generation === 0)
+  return isUntouched && outcomes.every(outcome => outcome === 'ok' || outcome === 'offline')
+}
+
+async function* assessScope(context: Round<CatalogueContext>, scope: 'owns' | 'keeps'): AsyncGenerator<Assessment> {
+  const { catalogue, me } = context
+  const summaries = (await catalogue.summaries()).filter(({ owner }) => (owner === me.member) === (scope === 'owns'))
+  if (summaries.length === 0) return
+  const inventory = await takeInventory(context, scope, summaries)
+  const open = []
+  for (const summary of summaries.filter(({ orphaned }) => !orphaned)) {
+    const assessment = assessFromSummary(context, summary, context.silent, inventory.leaving)
+    const isInDoubt = inventory.doubtful.size > 0 && inventory.doubtful.has(objectName(summary))
+    if (!isInDoubt && (assessment.verdict !== 'unreachable' || isMerelyAway(assessment))) yield assessment
+    else open.push(summary)
+  }
+  yield* assessEach(context, open, inventory)
+}
+
+async function* assessKeys(context: Round<CatalogueContext>, keys: readonly ObjectKey[]): AsyncGenerator<Assessment> {
+  const summaries = []
+  for (const key of keys) summaries.push(...((await context.catalogue.object(key))?.copies ?? []))
+  while (summaries.length > 0) yield* await assessFromEvidence(context, summaries.splice(0, BATCH_OBJECTS))
+}
+
+/**
+ * The copies of all that I own, of all that I keep, or of some of my objects. Mine are under the locator of their first
+ * ID, and others' under their `objectName`. Those that turn out to be deleted drop out.
+ */
+export async function assessObjects(
+  context: Round<CatalogueContext>,
+  which: 'owns' | 'keeps' | readonly ObjectKey[]
+): Promise<Map<string, Assessment[]>> {
+  const objects = new Map<string, Assessment[]>()
+  for await (const each of typeof which === 'string' ? assessScope(context, which) : assessKeys(context, which)) {
+    const { summary, detail } = each
+    if (summary.orphaned || detail?.entry.removing === true) continue
+    const name = summary.own?.locator ?? objectName(summary)
+    const assessment = detail === undefined ? each : { ...each, detail: undefined }
+    if (objects.get(name)?.push(assessment) === undefined) objects.set(name, [assessment])
+  }
+  // A first copy that has turned out to be removed takes its wider ones with it.
+  for (const [name, copies] of objects)
+    if (copies.every(({ summary }) => isWiderCopy(summary)))
+      if ((await context.catalogue.summary(copies[0].summary))?.orphaned !== false) objects.delete(name)
+  return objects
 }

@@ -20,9 +20,10 @@ export function signCard(
   return cardFormat.sign({ v: 1, credential, level: WIRE_LEVEL, ...terms }, keyPairFromSeed(peerSeed))
 }
 
-export function isOutdated({ value }: Card, { addresses, name, left }: CardTerms, now: number): boolean {
+/** `ageMs` is negative if the clock has been set back. The sequence cannot tell the age, since it never goes back. */
+export function isOutdated({ value }: Card, { addresses, name, left }: CardTerms, ageMs: number): boolean {
   return (
-    now - value.sequence > CARD_MS ||
+    Math.abs(ageMs) > CARD_MS ||
     addresses.join() !== value.addresses.join() ||
     name !== value.name ||
     left !== value.left

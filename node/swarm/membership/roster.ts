@@ -18,6 +18,7 @@ import type { Database, Table } from '../../repo/database.ts'
 import { factId, type FactSource } from './facts.ts'
 import { MAX_MACHINES, placeFor, type Presence } from './machine-limit.ts'
 import { namesIn } from './member-names.ts'
+import { SignsOfLife } from './signs-of-life.ts'
 import { Sightings, type Straggler } from './stragglers.ts'
 
 const MAX_INVITES = 1000
@@ -38,6 +39,8 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly #decrees = new Map<string, Decree>()
   readonly #revoked = new Set<string>()
   readonly #sightings: Sightings
+  readonly #signs: SignsOfLife
+  readonly #metAt = new Map<string, number>()
   #names?: Map<string, string>
 
   constructor(swarm: Swarm, database: Database, log: Log, presence: Presence) {
@@ -46,6 +49,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     this.#log = log
     this.#presence = presence
     this.#sightings = new Sightings(database, presence.now)
+    this.#signs = new SignsOfLife(database, presence.now)
     this.#tables = {
       cards: database.table('cards', cardFormat.schema),
       invites: database.table('invites', hex32),
@@ -59,6 +63,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
       this.#peers.set(peer, { ...identityOf(card.value.credential), card })
     for await (const [, decree] of this.#tables.decrees.entries()) this.#remember(decree)
     await this.#sightings.load(this.peers())
+    await this.#signs.load([...this.#peers.keys()])
   }
 
   /** Revoked members' peers too. */
@@ -73,6 +78,28 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   /** No two members have names that look alike. */
   nameOf(member: string): string | undefined {
     return (this.#names ??= namesIn(this.peers())).get(member)
+  }
+
+  /** Whether it is this peer, or is connected to it. */
+  isHere(peer: string): boolean {
+    return this.#presence.isHere(peer)
+  }
+
+  /** By this peer's clock, when it last learnt that the other runs, even through others. Undefined for a stranger. */
+  lastAliveAt(peer: string): number | undefined {
+    return this.isHere(peer) ? this.#presence.now() : this.#signs.lastAt(peer)
+  }
+
+  /** When the two were last connected since this peer started, or -Infinity. */
+  lastMetAt(peer: string): number {
+    return this.#metAt.get(peer) ?? -Infinity
+  }
+
+  /** Call it often for each peer that is connected. */
+  async noteMet(peer: string): Promise<void> {
+    if (!this.#peers.has(peer)) return
+    this.#metAt.set(peer, this.#presence.now())
+    await this.#signs.note(peer)
   }
 
   /** The peers of another release that are still waited for. */
@@ -126,6 +153,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     const denied = await this.#list(card, isFirstHand)
     if (denied !== undefined) return denied
     const known = this.#peers.get(identityOf(card.value.credential).peer)
+    if (known !== undefined && isFirstHand) await this.noteMet(known.peer)
     if (known !== undefined) await this.#sightings.note(known, isFirstHand)
     return otherRelease(card) === undefined ? undefined : 'other-release'
   }
@@ -156,6 +184,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     this.#peers.set(peer, { ...identity, card })
     if (displaced !== undefined) {
       this.#peers.delete(displaced.peer)
+      this.#metAt.delete(displaced.peer)
       this.#log.info({ peer: displaced.peer, successor: peer }, 'a machine that is out of use gave up its place')
     }
     this.#names = undefined
@@ -163,6 +192,8 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
       givenUp !== undefined && this.#tables.invites.delete(givenUp),
       isNewInvite && this.#tables.invites.put(invite, member, true),
       this.#tables.cards.put(peer, card),
+      this.#signs.note(peer),
+      displaced !== undefined && this.#signs.forget(displaced.peer),
       displaced !== undefined && this.#tables.cards.delete(displaced.peer),
       displaced !== undefined && this.#sightings.forget(displaced.peer)
     ])

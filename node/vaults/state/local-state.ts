@@ -10,6 +10,7 @@ import { keepRules } from '../../contract/vault-results.ts'
 import type { Database, Table } from '../../repo/database.ts'
 import type { Journal } from '../../../protocols/vault/journal.ts'
 import { SharedReader } from '../read/shared-reader.ts'
+import { PackLists } from './pack-lists.ts'
 
 /** A command that was killed may still be taking back its last upload. */
 const LOCK_WAIT_MS = 30_000
@@ -59,6 +60,7 @@ export class LocalState {
   /** By locator. */
   readonly journals = new LRUCache<string, Journal>({ max: 20_000, maxSize: 1_000_000, sizeCalculation: weightOf })
   readonly packs = new SharedReader()
+  readonly packLists: PackLists
   /** Writes whose packs no journal names yet. */
   readonly writing = new Set<{ vault: string; since: number }>()
   readonly #revisions = new Map<string, number>()
@@ -66,6 +68,7 @@ export class LocalState {
 
   constructor(database: Database) {
     this.sources = database.table('vault-sources', source)
+    this.packLists = new PackLists(database)
     this.sweeps = database.table('vault-sweeps', sweep)
     this.missed = database.table('missed', z.object({ first: count, last: count, days: count }))
   }

@@ -155,7 +155,10 @@ export async function newestVersion(
 }
 
 /** Of one of my versions or shares. */
-export async function readVersion(context: VaultContext, { id, locator }: VaultObject): Promise<Version> {
+export async function readVersion(
+  context: VaultContext,
+  { id, locator }: Pick<VaultObject, 'id' | 'locator'>
+): Promise<Version> {
   const version = context.vaults.versions.get(locator) ?? (await fetchVersion(context, id))
   if (version === undefined) throw malformed('version')
   context.vaults.versions.set(locator, version)

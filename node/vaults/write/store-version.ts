@@ -10,6 +10,7 @@ import { ignore } from '../../base/environment.ts'
 import { placementWarnings } from '../../objects/write/redundancy.ts'
 import { quorumOf } from '../state/marks.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
+import { packLocatorsOf } from '../state/vault.ts'
 import { soundPacks } from './base.ts'
 import type { VersionBuilder } from './version-builder.ts'
 import type { Repacker } from './repack.ts'
@@ -142,5 +143,6 @@ export async function storeVersion<Note extends VaultNote>(
   }
   builder.countStored(object)
   context.vaults.versions.set(object.locator, version)
+  await context.vaults.packLists.set(object.locator, packLocatorsOf(version))
   return { object, version, pages, warnings: placementWarnings(context, entry) }
 }
