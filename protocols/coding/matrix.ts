@@ -16,6 +16,7 @@ export function identity(size: number): Matrix {
 }
 
 export function randomMatrix(field: Field, rows: number, columns: number, random: Random): Matrix {
+  if (field.order === 256) return Array.from({ length: rows }, () => new Uint8Array(random(columns)))
   return Array.from({ length: rows }, () =>
     256 % field.order === 0
       ? new Uint8Array(random(columns)).map(byte => byte % field.order)

@@ -1,4 +1,4 @@
-import { createCipheriv, createHash, randomBytes } from 'node:crypto'
+import { createCipheriv, hash, randomBytes } from 'node:crypto'
 
 /** A source of uniform bytes. Every call returns a new buffer. */
 export type Random = (length: number) => Uint8Array
@@ -9,17 +9,18 @@ const BUFFER_BYTES = 4096
 
 /** The AES-256-CTR keystream under SHA-256(seed), from a zero counter: equal seeds give equal bytes. */
 export function seededRandom(seed: Uint8Array | string): Random {
-  const cipher = createCipheriv('aes-256-ctr', createHash('sha256').update(seed).digest(), new Uint8Array(16))
+  const cipher = createCipheriv('aes-256-ctr', hash('sha256', seed, 'buffer'), new Uint8Array(16))
   let buffered: Uint8Array = new Uint8Array(0)
   let at = 0
   return length => {
     if (at + length > buffered.length) {
-      buffered = Buffer.concat([buffered.subarray(at), cipher.update(new Uint8Array(Math.max(length, BUFFER_BYTES)))])
+      // Most streams are asked for a few bytes only, so the buffer starts small.
+      const more = cipher.update(new Uint8Array(Math.max(length, Math.min(BUFFER_BYTES, 2 * buffered.length))))
+      // Not a Buffer, whose slices are no copies.
+      buffered = new Uint8Array(Buffer.concat([buffered.subarray(at), more]))
       at = 0
     }
-    const bytes = new Uint8Array(length)
-    for (let i = 0; i < length; i++) bytes[i] = buffered[at++]
-    return bytes
+    return buffered.slice(at, (at += length))
   }
 }
 
@@ -27,7 +28,8 @@ export function seededRandom(seed: Uint8Array | string): Random {
 export function randomBelow(random: Random, bound: number): number {
   const limit = 2 ** 48 - (2 ** 48 % bound)
   for (;;) {
-    const value = random(6).reduce((sum, byte) => sum * 256 + byte, 0)
+    let value = 0
+    for (const byte of random(6)) value = value * 256 + byte
     if (value < limit) return value % bound
   }
 }

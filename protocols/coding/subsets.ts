@@ -19,5 +19,8 @@ export function* subsets<T>(items: readonly T[], size: number, from: number = 0)
 
 /** 0 … length−1 */
 export function range(length: number): number[] {
-  return Array.from({ length }, (_, i) => i)
+  // Much faster than `Array.from`.
+  const numbers = []
+  for (let i = 0; i + 1 <= length; i++) numbers.push(i)
+  return numbers
 }

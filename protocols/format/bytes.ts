@@ -1,5 +1,5 @@
 // Buffer compares for equality and converts hex natively, several times faster than `uint8arrays` does.
-import { createHash } from 'node:crypto'
+import { createHash, hash } from 'node:crypto'
 
 /** A view of the same memory with Buffer's methods. */
 export function asBuffer(bytes: Uint8Array): Buffer {
@@ -19,12 +19,14 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 export function sha256(...parts: readonly Uint8Array[]): Uint8Array {
-  const hash = createHash('sha256')
-  for (const part of parts) hash.update(part)
-  return hash.digest()
+  // For short inputs, making a `Hash` costs more than the hashing.
+  if (parts.length === 1) return hash('sha256', parts[0], 'buffer')
+  const running = createHash('sha256')
+  for (const part of parts) running.update(part)
+  return running.digest()
 }
 
 /** 16 bytes, in hex, that are equal for equal sets of equally long lines of ASCII. */
 export function digestOfLines(lines: readonly string[]): string {
-  return createHash('sha256').update(lines.toSorted().join(''), 'latin1').digest('hex').slice(0, 32)
+  return hash('sha256', lines.toSorted().join('')).slice(0, 32)
 }

@@ -5,6 +5,7 @@ import { WeftError } from '../errors.ts'
 import { fromHex, toHex } from './bytes.ts'
 
 const MAX_ITEMS = 500_000
+const ENCODING = { ...encodeOptions, ignoreUndefinedProperties: true }
 
 /** Bounds the number of items: one byte of CBOR can cost a hundred in memory. */
 class BoundedTokenizer extends Tokenizer {
@@ -25,7 +26,7 @@ class BoundedTokenizer extends Tokenizer {
 
 /** Canonical DAG-CBOR of a value that fits `schema`. */
 export function toCbor<T>(schema: z.ZodType<T>, value: T): Uint8Array {
-  return encode(z.encode(schema, value), { ...encodeOptions, ignoreUndefinedProperties: true })
+  return encode(z.encode(schema, value), ENCODING)
 }
 
 /** Parses untrusted bytes. Fields that the schema does not name are ignored, so later versions can add some. */

@@ -41,7 +41,8 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
   /** Those among the objects whose manifests have been read. */
   readonly #spares = new Set<ShareInfo>()
   readonly #manifests = new LRUCache<string, Manifest>({ maxSize: 2 * 1024 * 1024, sizeCalculation: signedBytesIn })
-  readonly #digests = new LRUCache<string, string>({ max: 20_000 })
+  /** With `max`, it would take all its memory at once. */
+  readonly #digests = new LRUCache<string, string>({ maxSize: 20_000, sizeCalculation: () => 1 })
   readonly #lock = new KeyedLock()
   readonly #withRoomFor: ManifestGate
   #burials = 0
