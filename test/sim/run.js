@@ -1,12 +1,22 @@
 // npm run sim -- --seeds A-B [--story] [--jobs N]
 import { fork } from 'node:child_process'
-import { mkdirSync, rmSync } from 'node:fs'
+import { mkdirSync, readFileSync, rmSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { parseArgs } from 'node:util'
 import { build } from 'esbuild'
+import { REMEMBERED } from './world/memos.js'
 
 const LINES_BEFORE_FAILURE = 25
+/** Lives make much short-lived garbage, and each worker has one core. */
+const V8_FLAGS = [
+  '--min-semi-space-size=32',
+  '--max-semi-space-size=32',
+  '--initial-old-space-size=512',
+  '--single-threaded-gc',
+  '--no-flush-bytecode'
+]
 const { values: flags } = parseArgs({
   options: {
     seeds: { type: 'string', default: '1-20' },
@@ -24,6 +34,21 @@ function seedsIn(text) {
   })
 }
 
+/** Reassigns each function at the end of its own file. */
+const remembering = {
+  name: 'remembering',
+  setup({ onLoad }) {
+    const memos = JSON.stringify(pathToFileURL(join(import.meta.dirname, 'world/memos.js')))
+    for (const [file, names] of Object.entries(REMEMBERED)) {
+      const lines = [`import * as memos from ${memos}`, ...names.map(name => `${name} = memos.${name}(${name})`)]
+      onLoad({ filter: new RegExp(`${file.replaceAll('/', '.')}$`) }, ({ path }) => ({
+        contents: [readFileSync(path, 'utf8'), ...lines].join('\n'),
+        loader: 'ts'
+      }))
+    }
+  }
+}
+
 /** The product's source and the lives, as one module. */
 async function bundle() {
   const folder = join(import.meta.dirname, '../../node_modules/.cache')
@@ -31,7 +56,16 @@ async function bundle() {
   mkdirSync(folder, { recursive: true })
   process.on('exit', () => rmSync(outfile, { force: true }))
   const entryPoints = [join(import.meta.dirname, 'life/life.ts')]
-  await build({ entryPoints, outfile, bundle: true, packages: 'external', platform: 'node', format: 'esm' })
+  await build({
+    entryPoints,
+    outfile,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    format: 'esm',
+    external: ['file:*'],
+    plugins: [remembering]
+  })
   return outfile
 }
 
@@ -52,19 +86,21 @@ function report({ seed, digest, days, story, failure, knownFailures }) {
   console.log(`  ${failure}\n  Replay it: npm run sim -- --seeds ${seed} --story`)
 }
 
-/** A life that fails may leave work behind, so the next one gets a new process. */
+/** A life that does not wind down leaves work behind, so the next one gets a new process. */
 async function work(lives) {
   while (waiting.length > 0) {
     const worker = fork(join(import.meta.dirname, 'worker.js'), [lives], {
-      execArgv: [...process.execArgv, '--min-semi-space-size=64', '--max-semi-space-size=64'],
+      execArgv: [...process.execArgv, ...V8_FLAGS],
       env: { ...process.env, TZ: 'UTC' }
     })
     let seed
     const next = () =>
-      (seed = waiting.shift()) === undefined ? worker.disconnect() : worker.send({ seed, log: flags.log })
+      (seed = waiting.shift()) === undefined
+        ? worker.disconnect()
+        : worker.send({ seed, log: flags.log, story: flags.story })
     worker.on('message', result => {
       if (result !== 'ready') report(result)
-      if (result.failure === undefined) return next()
+      if (result === 'ready' || result.isWoundDown) return next()
       seed = undefined
       worker.kill()
     })

@@ -3,22 +3,15 @@ import crypto from 'node:crypto'
 import { syncBuiltinESMExports } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import zlib from 'node:zlib'
-import FakeTimers from '@sinonjs/fake-timers'
+import { clock } from './world/clock.js'
+import { forget } from './world/memos.js'
+
+/** Node runs all pending promises between two immediates, so many can share one turn of its loop. */
+const TIMERS_PER_TURN = 200
 
 const realImmediate = setImmediate
-const clock = FakeTimers.install({
-  now: Date.UTC(2030, 0, 1),
-  toFake: [
-    'setTimeout',
-    'clearTimeout',
-    'setInterval',
-    'clearInterval',
-    'setImmediate',
-    'clearImmediate',
-    'Date',
-    'performance'
-  ]
-})
+clock.install()
+Buffer.poolSize = 256 * 1024
 
 let random
 crypto.randomBytes = length => Buffer.from(random(length))
@@ -30,49 +23,33 @@ for (const name of ['brotliCompress', 'brotliDecompress']) {
       .then(result => done(null, result), done)
 }
 
-// Every peer parses the same keys and checks the same signatures, and here they share a processor.
-const parsed = new Map()
-const { createPrivateKey } = crypto
-crypto.createPrivateKey = given => {
-  const name = given.key.toString('latin1')
-  if (!parsed.has(name)) parsed.set(name, createPrivateKey(given))
-  return parsed.get(name)
-}
-
-const checked = new Map()
-const { verify } = crypto
-crypto.verify = (algorithm, message, key, signature) => {
-  const name = Buffer.from(signature).toString('latin1')
-  const before = checked.get(name)
-  if (before?.key === key && before.message.equals(message)) return true
-  const isValid = verify(algorithm, message, key, signature)
-  if (isValid) checked.set(name, { key, message: Buffer.from(message) })
-  return isValid
-}
-
 syncBuiltinESMExports()
-const { Life } = await import(pathToFileURL(process.argv[2]))
+const { lifeOf } = await import(pathToFileURL(process.argv[2]))
 
 let life
 process.on('unhandledRejection', error => life.crash(error))
 
-/** Fires one timer at a time, and lets all that follows from it happen before the next. */
-function drive() {
-  if (life.result !== undefined) return process.send(life.result)
+/** Fires one timer, and all that follows from it happens before the next. */
+function step() {
   try {
-    if (clock.countTimers() === 0) throw new Error('Everything waits, and no timer is set.')
-    clock.next()
+    if (life.result === undefined) clock.fireNext()
   } catch (error) {
     life.crash(error)
   }
+}
+
+function drive() {
+  if (life.result !== undefined) return process.send(life.result)
+  for (let left = TIMERS_PER_TURN; left > 0; left--) realImmediate(step)
   realImmediate(drive)
 }
 
-process.on('message', ({ seed, log }) => {
+process.on('message', ({ seed, log, story }) => {
+  // Most errors are expected, and a replay has the stacks.
+  Error.stackTraceLimit = story ? 20 : 0
   clock.reset()
-  parsed.clear()
-  checked.clear()
-  life = new Life(seed, ms => clock.jump(ms), log)
+  forget()
+  life = lifeOf(seed, clock.jump, log)
   random = life.world.chance.fork('system').bytes
   void life.run()
   realImmediate(drive)

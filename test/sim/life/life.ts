@@ -2,12 +2,11 @@
 import '../../../node/base/polyfill.ts'
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import { World } from '../world/world.ts'
 import { command } from './commands.ts'
 import { end } from './ending.ts'
+import { Living } from './living.ts'
 import { addMachine, isPresent, join, leave, revoke } from './members.ts'
 import { destroy, MISHAPS } from './mishaps.ts'
-import { Oracle, Violation } from './oracle.ts'
 import { S3_ACTS } from './s3-user.ts'
 import { ACTS, backUp, editFolder, restore, schedule } from './users.ts'
 
@@ -18,12 +17,7 @@ const LEAPS_MS = [8 * HOUR_MS, DAY_MS, DAY_MS, DAY_MS, 2 * DAY_MS, 4 * DAY_MS, 8
 /** Long enough for the peers to meet, and for each chore to take its turn. */
 const AWAKE_MS = 20_000
 
-export class Life {
-  world
-  oracle
-  result
-  capacities
-  #seed
+export class Life extends Living {
   #size
   #mishaps
   #acts
@@ -33,9 +27,7 @@ export class Life {
 
   /** Each life has only some kinds of mishap, so that the rarer ones are not drowned, and a few lives have none. */
   constructor(seed, jump, showsLogs) {
-    this.#seed = seed
-    this.world = new World(seed, jump, showsLogs, error => this.crash(error))
-    this.oracle = new Oracle(this.world)
+    super(seed, jump, showsLogs)
     const { chance } = this.world
     this.#size = chance.pick(SIZES)
     this.#mishaps = Object.values(MISHAPS).filter(() => chance.happens(0.25))
@@ -43,28 +35,11 @@ export class Life {
     this.capacities = chance.happens(0.1) ? ['50GB', '50GB', '200KB'] : ['50GB']
   }
 
-  async run() {
-    try {
-      await this.#begin()
-      for (let step = 0; step < stepsFor(this.#size) && this.result === undefined; step++) await this.#step(step)
-      await this.#heal()
-      await end(this)
-      await Promise.all(this.world.machines.map(machine => machine.stop()))
-      await this.world.settle(HOUR_MS)
-      this.#finish()
-    } catch (error) {
-      this.crash(error)
-    }
-  }
-
-  crash(error) {
-    this.#finish(error instanceof Violation ? error.message : (error?.stack ?? String(error)))
-  }
-
-  #finish(failure?) {
-    const { digest, days, story } = this.world
-    const knownFailures = [...this.oracle.knownFailures].sort()
-    this.result ??= { seed: this.#seed, digest, days: Math.round(days), story, failure, knownFailures }
+  async live() {
+    await this.#begin()
+    for (let step = 0; step < stepsFor(this.#size); step++) await this.#step(step)
+    await this.#heal()
+    await end(this)
   }
 
   /** What has happened anywhere in the swarm, for failures that are nobody's in particular. */
@@ -199,3 +174,5 @@ export class Life {
     for (const member of world.members.filter(each => each.isUser && !isPresent(each))) await this.#recover(member)
   }
 }
+
+export const lifeOf = (...args) => new Life(...args)
