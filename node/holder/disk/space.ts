@@ -21,6 +21,9 @@ export interface Reservation {
   release: () => void
 }
 
+/** An upload that outgrows its claim is given up to this much more, so that the disk is not asked for every piece. */
+const HEADROOM_BYTES = 4 * 1024 * 1024
+
 /** Who sends a rebuilt share. */
 export type Repairer = keyof typeof QUOTAS_OF_SPARES
 /** Spares count against a quota, but a repair overlooks this many quotas' worth. So no keeper can shut the owner out. */
@@ -88,7 +91,10 @@ export class Space {
           return
         }
         const diskFreeBytes = await this.#holdings.store.diskFreeBytes()
-        this.#claim(tally, bytes, diskFreeBytes)
+        if (bytes > tally.claimed) {
+          this.#claim(tally, bytes, diskFreeBytes)
+          this.#addHeadroom(tally, diskFreeBytes)
+        }
         tally.arrived = bytes
         const short = -this.#room(diskFreeBytes, 'arrived')
         const lapsed = short > 0 ? this.#lapsed() : []
@@ -134,6 +140,14 @@ export class Space {
     if (wanted > room && wanted > room + this.#freedBy(this.#lapsed())) throw new Refusal('no-space')
     tally.claimed = bytes
     tally.borrows ||= wanted > room
+  }
+
+  /** Only out of plenty, so that it is never what another upload lacks. */
+  #addHeadroom(tally: Tally, diskFreeBytes: number): void {
+    const headroom = Math.min(tally.claimed, HEADROOM_BYTES)
+    const free = Math.min(this.#room(diskFreeBytes, 'claimed'), this.#allowance(tally.owner, diskFreeBytes))
+    const mayGrow = tally.claimed + headroom <= this.#holdings.store.largestShareBytes()
+    if (mayGrow && free >= 16 * HEADROOM_BYTES) tally.claimed += headroom
   }
 
   /** Negative if the uploads, by this measure, need the place of lapsed shares. */

@@ -43,13 +43,23 @@ async function openGroup(
   }
 }
 
+/** For one share. */
+export interface RoomTerms {
+  /** A holder must have offered this much. */
+  neededBytes: number
+  /** And it sets this much aside. */
+  reservedBytes: number
+  /** Told of each peer that has less room than it offered. */
+  onFull: (peer: string) => void
+}
+
 /** Opens an upload for every slot, giving each group to the best candidate that accepts it. */
 export async function openFirstHolders(
   context: SwarmContext,
   code: Code,
   allocation: readonly number[],
   candidates: readonly Candidate[],
-  expectedBytes: number
+  { neededBytes, reservedBytes, onFull }: RoomTerms
 ): Promise<SlotUpload[]> {
   if (candidates.length < allocation.length) {
     const what = allocation.length < code.spec.n ? 'allocation' : 'code'
@@ -62,15 +72,15 @@ export async function openFirstHolders(
   const groups = slotGroupsOf(allocation)
   const waiting = [...candidates]
   const take = (slots: number): Candidate | undefined => {
-    const at = waiting.findIndex(candidate => candidate.freeBytes >= slots * expectedBytes)
+    const at = waiting.findIndex(candidate => candidate.freeBytes >= slots * neededBytes)
     return at < 0 ? undefined : waiting.splice(at, 1)[0]
   }
   const largestFirst = [...allocation.entries()].sort(([, a], [, b]) => b - a)
   const firstChoices = largestFirst.map(([, slots]) => take(slots))
   if (firstChoices.includes(undefined))
-    throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * expectedBytes)
+    throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * neededBytes)
 
-  const terms = { alpha: code.spec.alpha, expectedBytes }
+  const terms = { alpha: code.spec.alpha, expectedBytes: reservedBytes }
   let refusal: unknown
   const opened = await Promise.all(
     largestFirst.map(async ([group, slots], i) => {
@@ -81,6 +91,7 @@ export async function openFirstHolders(
           const reason = describeFailure(error)
           context.log.debug({ peer: candidate.peer, reason }, 'a member would not take its share')
           refusal = error
+          if (isLackOfRoom(error)) onFull(candidate.peer)
         }
       }
       return []

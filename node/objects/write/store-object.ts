@@ -22,6 +22,7 @@ import { KeptObject } from '../catalogue/kept-object.ts'
 import { deleteObject } from '../catalogue/remove.ts'
 import { completeSlots } from '../place/complete-slots.ts'
 import { expectedShareBytes, openFirstHolders } from '../place/first-holders.ts'
+import { defaultPlacement, fitted, type Placement } from '../place/placement.ts'
 import { describeFailure, Fanout, isLackOfRoom, type SlotUpload } from '../place/slot-upload.ts'
 import { survey, type Candidate } from '../place/survey.ts'
 import { withAllocation } from './redundancy.ts'
@@ -45,19 +46,13 @@ export interface WriteContext extends MemberContext {
   cleanUpSignal: AbortSignal
 }
 
-/** A code, and the members who could take its slots. */
-export interface Placement {
-  code: Code
-  allocation: number[]
-  options: PutOptions
-  candidates: Candidate[]
-  /** Whether the owner asked for anything about the code. */
-  isChosen: boolean
-}
+export type { Placement }
 
 export interface NewObject extends Labels {
-  /** How many bytes to reserve room for. */
+  /** Its holders must have room for this many bytes. */
   size: number
+  /** How many of them the holders set aside at once, if it may turn out far smaller. */
+  reservedBytes?: number
   entries: AsyncIterable<ContentEntry>
   /** Keepers that it is to have beside the usual ones, and former ones that it is not to have. */
   keepers?: { named: NamedKeeper[]; former: string[] }
@@ -89,18 +84,55 @@ export async function choosePlacement(context: SwarmContext, given: PutOptions, 
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
 
-  const code = chooseCode(options, candidates.length)
-  context.log.debug({ members: candidates.length, code: code.spec }, 'chose a code')
-  const allocation = options.allocation ?? new Array<number>(code.spec.n).fill(1)
+  const owner = context.me.member
   const isChosen = CODE_FLAGS.some(flag => options[flag] !== undefined && options[flag] !== false)
-  return { code, allocation, options, candidates, isChosen }
+  const code = chooseCode(options, candidates.length)
+  const allocation = options.allocation ?? new Array<number>(code.spec.n).fill(1)
+  const placement = isChosen
+    ? { code, allocation, options, candidates, owner, isChosen }
+    : { ...defaultPlacement(candidates, owner, size), options }
+  context.log.debug({ members: candidates.length, code: placement.code.spec }, 'chose a code')
+  return placement
+}
+
+/** An offer may be out of date. If those who refuse for lack of room leave too few, a default code gets narrower. */
+async function openUploads(
+  context: SwarmContext,
+  given: Placement,
+  object: NewObject
+): Promise<{ placement: Placement; uploads: SlotUpload[] }> {
+  const { size, reservedBytes = size } = object
+  // The ID of a recoded copy is tied to its width.
+  const isFixed = given.isChosen || object.widens !== undefined
+  const placement = isFixed ? given : fitted(given, size)
+  const { code, allocation, candidates } = placement
+  const full = new Set<string>()
+  try {
+    const uploads = await openFirstHolders(context, code, allocation, candidates, {
+      neededBytes: expectedShareBytes(code, size),
+      reservedBytes: expectedShareBytes(code, reservedBytes),
+      onFull: peer => full.add(peer)
+    })
+    return { placement, uploads }
+  } catch (error) {
+    if (isFixed || full.size === 0 || context.signal.aborted) throw error
+    const known = candidates.map(each => (full.has(each.peer) ? { ...each, freeBytes: 0 } : each))
+    return await openUploads(context, { ...placement, candidates: known }, object)
+  }
+}
+
+/** Holders had room when the upload began, and ran out. Another choice of holders may do. */
+export class FilledUp extends WeftError {
+  constructor(message: string) {
+    super('no-space', message)
+  }
 }
 
 function holdersFailed({ network }: SwarmContext, failed: readonly SlotUpload[], then: string): WeftError {
   const { holder, failure } = failed[0]
   const problem = `${failed.length} of the holders failed (${called(network.roster, holder.peer)}: ${describeFailure(failure)}), ${then}.`
   return isLackOfRoom(failure)
-    ? new WeftError('no-space', `${problem}\nNothing was stored. Free space with \`weft rm\`, or ask members for more.`)
+    ? new FilledUp(`${problem}\nNothing was stored. Free space with \`weft rm\`, or ask members for more.`)
     : new WeftError('holder-failed', `${problem}\nNothing was stored. Try again.`)
 }
 
@@ -212,13 +244,13 @@ async function upload(
 
 /** Resolves only when every slot is on its holder's disk. */
 export async function storeObject(context: WriteContext, placement: Placement, object: NewObject): Promise<Stored> {
-  const { code, allocation, candidates } = placement
   const watching = childController(context.signal)
   const sleep = new SleepWatch(context.now, watching.signal)
   let uploads: SlotUpload[] = []
   try {
-    uploads = await openFirstHolders(context, code, allocation, candidates, expectedShareBytes(code, object.size))
-    return await upload(context, placement, object, uploads)
+    const opened = await openUploads(context, placement, object)
+    uploads = opened.uploads
+    return await upload(context, opened.placement, object, uploads)
   } catch (cause) {
     const absence =
       cause instanceof WeftError && cause.code === 'holder-failed' ? ownAbsence(context, sleep) : undefined

@@ -1,6 +1,7 @@
 import { chooseCode } from '../../../protocols/coding/codes.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import { choosePlacement, type Placement } from '../../objects/write/store-object.ts'
+import { fitted, withRoomFor, type Placement } from '../../objects/place/placement.ts'
+import { choosePlacement } from '../../objects/write/store-object.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { Vault } from '../state/vault.ts'
 
@@ -36,9 +37,11 @@ export async function placeData(context: VaultContext, vault: Vault): Promise<Pl
 }
 
 /** Whole copies survive as many losses as the default code does, on fewer members. */
-export function forJournal(placement: Placement, bytes: number): Placement {
+export function forJournal(given: Placement, bytes: number): Placement {
+  const placement = fitted(given, bytes)
   const { n, k } = placement.code.spec
   if (placement.isChosen || bytes > COPIED_BYTES || k === 1) return placement
   const code = chooseCode({ n: n - k + 1, k: 1 }, placement.candidates.length)
+  if (withRoomFor(placement.candidates, code, bytes).length < code.spec.n) return placement
   return { ...placement, code, allocation: new Array<number>(code.spec.n).fill(1), isChosen: true }
 }

@@ -1,15 +1,16 @@
 import { PassThrough } from 'node:stream'
-import { MAX_SEALED_BYTES } from '../../../protocols/vault/chunk.ts'
 import type { ChunkLocation } from '../../../protocols/vault/tree.ts'
 import { ignore } from '../../base/environment.ts'
 import { MINUTE_MS } from '../../base/units.ts'
 import { expectedShareBytes } from '../../objects/place/first-holders.ts'
-import type { Placement, WriteContext } from '../../objects/write/store-object.ts'
+import { fitted, type Placement } from '../../objects/place/placement.ts'
+import type { WriteContext } from '../../objects/write/store-object.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
 import { NAME_BYTES } from './chunk-index.ts'
 import { storeVaultObject } from './store-vault-object.ts'
 
 const FULL_PACK_BYTES = 256 * 1024 * 1024
+const LEAST_LIMIT_BYTES = 64 * 1024
 /** What an interruption costs on a slow line. */
 const FULL_PACK_MS = MINUTE_MS
 const FULL_PACK_CHUNKS = 100_000
@@ -51,7 +52,7 @@ function limitFor({ code, allocation, candidates }: Placement): number {
   const rooms = candidates.map(candidate => candidate.freeBytes).sort((a, b) => b - a)
   const room = (rooms.at(allocation.length - 1) ?? 0) / Math.max(...allocation)
   let limit = FULL_PACK_BYTES
-  while (limit > MAX_SEALED_BYTES / 64 && 2 * expectedShareBytes(code, limit) > room) limit /= 2
+  while (limit > LEAST_LIMIT_BYTES && 2 * expectedShareBytes(code, limit) > room) limit /= 2
   return limit
 }
 
@@ -103,11 +104,16 @@ export class PackWriter {
   }
 
   async #begin(firstBytes: number): Promise<OpenPack> {
-    const placement = await this.#terms.place()
-    const limit = Math.max(firstBytes, Math.min(this.#terms.mostBytes ?? Infinity, limitFor(placement)))
+    const { mostBytes = Infinity } = this.#terms
+    // A member that is all but full would otherwise keep every pack tiny.
+    const leastBytes = Math.max(firstBytes, Math.min(mostBytes, LEAST_LIMIT_BYTES))
+    const placement = fitted(await this.#terms.place(), leastBytes)
+    const limit = Math.max(firstBytes, Math.min(mostBytes, limitFor(placement)))
+    // Most packs stay far below their limit. If each reserved it, a few backups at once would seem to fill a holder.
+    const reservedBytes = mostBytes === Infinity ? firstBytes : limit
     const stream = new PassThrough({ highWaterMark: BUFFER_BYTES }).on('error', ignore)
     const note = { v: 1, id: this.#terms.vaultId, kind: 'pack' } as const
-    const stored = storeVaultObject(this.#context, placement, { note, size: limit, content: stream })
+    const stored = storeVaultObject(this.#context, placement, { note, size: limit, reservedBytes, content: stream })
     // Whoever waits for room is woken, and learns the cause.
     stored.catch(() => stream.destroy())
     const contents = Buffer.allocUnsafe(FULL_PACK_CHUNKS * ROW_BYTES)

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { WeftError } from '../../../protocols/errors.ts'
 import { HOUR_MS } from '../../base/units.ts'
 import { childController } from '../../base/waiting.ts'
+import { FilledUp } from '../../objects/write/store-object.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
 import { PackCheckFailed } from './store-version.ts'
 
@@ -18,7 +19,7 @@ export interface RetryPolicy {
 }
 
 /**
- * Tries `work` again after a holder fails, the machine sleeps or the network goes away. Each try has a signal of its own.
+ * Tries `work` again after a holder fails or fills up, the machine sleeps or the network goes away. Each try has a signal of its own.
  * It is told if the last one could reach only one holder.
  */
 export async function withRetries<Context extends SwarmContext, T>(
@@ -43,7 +44,8 @@ export async function withRetries<Context extends SwarmContext, T>(
       return await work({ ...context, signal: controller.signal }, holdersHeard)
     } catch (error) {
       const mayPass =
-        error instanceof WeftError && ['no-peers', 'holder-failed', 'too-few-members'].includes(error.code)
+        error instanceof WeftError &&
+        (error instanceof FilledUp || ['no-peers', 'holder-failed', 'too-few-members'].includes(error.code))
       if (!mayPass || context.signal.aborted) throw error
       if (progress() !== since.progress) since = { progress: progress(), failures: 0, waitedMs: 0 }
       if (++since.failures > MAX_FAILURES || (error instanceof PackCheckFailed && ++failedChecks > MAX_FAILURES))

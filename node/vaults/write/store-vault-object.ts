@@ -13,6 +13,8 @@ export interface NewVaultObject<Note> {
   note: Note
   /** At most. */
   size: number
+  /** See `NewObject`. */
+  reservedBytes?: number
   content: AsyncIterable<Uint8Array> | Uint8Array
 }
 
@@ -23,7 +25,7 @@ async function* once<T>(item: T): AsyncGenerator<T> {
 export async function storeVaultObject<Note extends VaultNote>(
   context: WriteContext,
   placement: Placement,
-  { name = '', note, size, content }: NewVaultObject<Note>
+  { name = '', note, size, reservedBytes, content }: NewVaultObject<Note>
 ): Promise<{ object: VaultObject<Note>; entry: OwnEntry }> {
   const file: ContentEntry = {
     path: '',
@@ -32,7 +34,13 @@ export async function storeVaultObject<Note extends VaultNote>(
     mtimeMs: null,
     content: content instanceof Uint8Array ? once(content) : content
   }
-  const { entry } = await storeObject(context, placement, { name, vault: note, size, entries: once(file) })
+  const { entry } = await storeObject(context, placement, {
+    name,
+    vault: note,
+    size,
+    reservedBytes,
+    entries: once(file)
+  })
   const object = vaultObjectIn(entry, context.keys)
   if (object?.note.kind !== note.kind)
     throw new WeftError('internal', 'An object of a vault was stored without its note.')
