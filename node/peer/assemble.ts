@@ -127,7 +127,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     await database.close()
   })
   const state = StateFiles.open(paths, database, log)
-  const network = await Network.create({ paths, identity, config, database, environment }, host.connect)
+  const network = await Network.create({ paths, identity, config, database, state, environment }, host.connect)
   onStop(async () => {
     await network.stop()
   })
@@ -165,7 +165,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   const reputation = await Reputation.create(
     network,
     { key: keys.member, credential: identity.credential },
-    database,
+    { database, state },
     environment
   )
   const links = await LinkBook.open(database, roster)
@@ -191,7 +191,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     keys,
     network,
     transport,
-    catalogue: await Catalogue.open(database, keys),
+    catalogue: await Catalogue.open(database, state, keys),
     config,
     vaults: new LocalState(database),
     links,

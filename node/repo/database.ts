@@ -1,16 +1,16 @@
-import { dirname } from 'node:path'
-import { crc32 } from 'node:zlib'
 import type { z } from 'zod'
-import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { WeftError } from '../../protocols/errors.ts'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
-import { ignore, type Log } from '../base/environment.ts'
-import type { Disk } from './disk.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import type { Log } from '../base/environment.ts'
+import { conditionOf, contentOf, rowOf } from './database-rows.ts'
+import { setAsideFolder, startDatabase } from './database-start.ts'
+import { exists, type Disk } from './disk.ts'
 import { syncFolder } from './durable.ts'
 import { isDamage, isDiskFull } from './level-failures.ts'
 import { systemStorage, type Level, type Storage } from './storage.ts'
 
 const PAGE_ROWS = 256
-const MiB = 1024 * 1024
 
 export interface Table<T> {
   get: (key: string) => Promise<T | undefined>
@@ -22,33 +22,7 @@ export interface Table<T> {
   entries: (prefix?: string) => AsyncGenerator<[string, T]>
 }
 
-async function openLevel(storage: Storage, folder: string): Promise<Level> {
-  // The catalogue holds content IDs.
-  await storage.disk.mkdir(folder, { recursive: true, mode: 0o700 })
-  // LevelDB syncs what is in its folder, but not the folder's own name. On a failing disk, the peer must still start.
-  await syncFolder(dirname(folder), storage.disk).catch(ignore)
-  const level = storage.level<string>(folder, {
-    valueEncoding: 'buffer',
-    compression: false,
-    cacheSize: 2 * MiB,
-    // LevelDB maps each open table into memory. These are the least that it allows: 64 tables of 1 MiB.
-    maxOpenFiles: 74,
-    maxFileSize: MiB
-  })
-  try {
-    await level.open()
-    // Damage to a table file shows only when it is read.
-    const keys = level.keys()
-    while ((await keys.nextv(1000)).length > 0);
-    await keys.close()
-    return level
-  } catch (error) {
-    await level.close()
-    throw (error as Error).cause ?? error
-  }
-}
-
-/** A peer's state. All that its data depends on can be learnt again from the swarm, so a damaged database is set aside. */
+/** A cache of what the swarm knows. Any row may be lost or go back in time, so the rest belongs in `StateFiles`. */
 export class Database {
   readonly #level: Level
   readonly #folder: string
@@ -56,23 +30,14 @@ export class Database {
   readonly #log: Log
   #reopening?: Promise<void>
   #closed = false
+  #isDamaged = false
 
   /** The caller holds the repo's lock. */
   static async open(folder: string, log: Log, storage: Storage = systemStorage): Promise<Database> {
-    const { disk } = storage
-    try {
-      return new Database(await openLevel(storage, folder), folder, disk, log)
-    } catch (error) {
-      if (!(await isDamage(error, folder, disk))) throw error
-      await disk.rm(`${folder}.damaged`, { recursive: true, force: true })
-      await disk.rename(folder, `${folder}.damaged`)
-      log.warn(
-        { error: messageOf(error) },
-        'the database is damaged; it is set aside as db.damaged and rebuilt from the shares and the swarm; ' +
-          'S3 keys, schedules and your choices of keepers must be set again'
-      )
-      return new Database(await openLevel(storage, folder), folder, disk, log)
-    }
+    const { level, isDamaged } = await startDatabase(storage, folder, log)
+    const database = new Database(level, folder, storage.disk, log)
+    database.#isDamaged = isDamaged
+    return database
   }
 
   private constructor(level: Level, folder: string, disk: Disk, log: Log) {
@@ -83,24 +48,17 @@ export class Database {
   }
 
   table<T>(name: string, schema: z.ZodType<T>): Table<T> {
-    // LevelDB does not check what it reads, so each row carries a checksum.
-    const encode = (value: T): Buffer => {
-      const row = Buffer.concat([new Uint8Array(4), toCbor(schema, value)])
-      row.writeUInt32BE(crc32(row.subarray(4)))
-      return row
-    }
-    const decode = (row: Buffer | undefined): T | undefined => {
+    const decode = (key: string, row: Buffer | undefined): T | undefined => {
       if (row === undefined) return undefined
-      if (row.length > 4 && row.readUInt32BE() === crc32(row.subarray(4)))
-        return fromCbor(schema, row.subarray(4), 'database row')
-      this.#log.warn({ table: name }, 'a database row is damaged, and is ignored')
+      if (conditionOf(key, row) !== 'damaged') return fromCbor(schema, contentOf(row), 'database row')
+      this.noteDamage(name)
       return undefined
     }
     const use = this.#use.bind(this)
     return {
-      get: async key => decode(await use(async level => await level.get(`${name}/${key}`))),
+      get: async key => decode(`${name}/${key}`, await use(async level => await level.get(`${name}/${key}`))),
       put: async (key, value, durable = false) => {
-        const row = encode(value)
+        const row = rowOf(`${name}/${key}`, toCbor(schema, value))
         await use(async level => {
           await level.put(`${name}/${key}`, row, { sync: durable })
         })
@@ -121,7 +79,7 @@ export class Database {
         for (let bounds: object = { gte: `${name}/${prefix}` }; ;) {
           const page = await use(async level => await level.iterator({ ...bounds, lt, limit: PAGE_ROWS }).all())
           for (const [key, row] of page) {
-            const value = decode(row)
+            const value = decode(key, row)
             if (value !== undefined) yield [key.slice(name.length + 1), value]
           }
           if (page.length < PAGE_ROWS) return
@@ -129,6 +87,25 @@ export class Database {
         }
       }
     }
+  }
+
+  /** For a row that has gone bad since the start. */
+  noteDamage(table: string): void {
+    this.#isDamaged = true
+    this.#log.warn({ table }, 'a database row is damaged, and is ignored')
+  }
+
+  async problems(): Promise<string[]> {
+    if (this.#isDamaged)
+      return [
+        `The database in ${quoted(this.#folder)} is damaged. Restart this peer to rebuild it, and check the disk.`
+      ]
+    const setAside = setAsideFolder(this.#folder)
+    if (!(await exists(setAside, this.#disk))) return []
+    return [
+      'The database was damaged and has been replaced. What it lacks is learnt again from the members as they come online. ' +
+        `Check the disk, then remove ${quoted(setAside)} to end this message.`
+    ]
   }
 
   async close(): Promise<void> {
@@ -160,6 +137,7 @@ export class Database {
         }))
       return await work(this.#level)
     } catch (cause) {
+      if (await isDamage(cause, this.#folder, this.#disk)) this.#isDamaged = true
       if (!(await isDiskFull(cause, this.#folder, this.#disk))) throw cause
       throw new WeftError('no-space', 'The disk that holds the repo is full. Free some space and try again.', { cause })
     }

@@ -174,16 +174,16 @@ export class StateTable<T> implements Table<T> {
 
 export class StateFiles {
   readonly #paths: RepoPaths
-  readonly #database: Pick<Database, 'table'>
+  readonly #database: Database
   readonly #log: Log
   readonly #tables: Array<{ table: Pick<StateTable<unknown>, 'unreadable'>; holds: string }> = []
 
   /** The caller holds the repo's lock. */
-  static open(paths: RepoPaths, database: Pick<Database, 'table'>, log: Log): StateFiles {
+  static open(paths: RepoPaths, database: Database, log: Log): StateFiles {
     return new StateFiles(paths, database, log)
   }
 
-  private constructor(paths: RepoPaths, database: Pick<Database, 'table'>, log: Log) {
+  private constructor(paths: RepoPaths, database: Database, log: Log) {
     this.#paths = paths
     this.#database = database
     this.#log = log
@@ -200,15 +200,16 @@ export class StateFiles {
     return table
   }
 
+  /** Damage to these files, and to the database. */
   async problems(): Promise<string[]> {
-    const problems = []
+    const problems = await this.#database.problems()
     for (const { table, holds } of this.#tables) {
       const [first, ...others] = await table.unreadable()
       if (first === undefined) continue
       const more = others.length === 0 ? '' : ` The same goes for ${others.length} more in that folder.`
       problems.push(
         `The file ${quoted(first.path)} cannot be read (${first.reason}). It held ${holds}. ` +
-          `Set that again, and remove the file if this message stays.${more}`
+          `Set that again if need be, and remove the file if this message stays.${more}`
       )
     }
     return problems

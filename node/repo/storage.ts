@@ -3,7 +3,7 @@ import { systemDisk, type Disk } from './disk.ts'
 
 export type Level<Key = string> = Pick<
   ClassicLevel<Key, Buffer>,
-  'open' | 'close' | 'get' | 'put' | 'del' | 'batch' | 'keys' | 'iterator'
+  'open' | 'close' | 'get' | 'getMany' | 'put' | 'del' | 'batch' | 'keys' | 'iterator'
 >
 
 /** Where a peer keeps its own state. */

@@ -6,6 +6,7 @@ import type { Config } from '../repo/config.ts'
 import type { Database } from '../repo/database.ts'
 import type { StoredIdentity } from '../repo/identity.ts'
 import type { RepoPaths } from '../repo/paths.ts'
+import type { StateFiles } from '../repo/state-files.ts'
 import type { Directory, Gate, Gossip, Mesh, Streams } from './connections/connections.ts'
 import type { Invitations } from './membership/invitations.ts'
 import type { Roster } from './membership/roster.ts'
@@ -16,6 +17,7 @@ export interface NetworkOptions {
   identity: StoredIdentity
   config: () => Config
   database: Database
+  state: StateFiles
   environment: Environment
 }
 

@@ -68,20 +68,19 @@ export class Network {
 
   /** Handlers may be added between this and `start`. */
   static async create(options: NetworkOptions, connect: Connector): Promise<Network> {
-    const { identity, config, database, environment } = options
+    const { identity, config, database, state, environment } = options
     const me = identityOf(identity.credential)
-    const roster = new Roster(swarmOf(identity.genesis), database, environment.log, {
+    const roster: Roster = await Roster.open(swarmOf(identity.genesis), database, state, environment.log, {
       now: environment.now,
       isHere: (peer): boolean => peer === me.peer || connections.gate.identityOf(peer) !== undefined
     })
-    await roster.load()
     const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, { addresses: [], sequence: 0 }) }
     const invitations = await Invitations.open(roster, database, environment.now)
     const upload = new RateLimit(() => config().uploadLimit)
     const stopping = childController()
     const terms = { ...options, roster, invitations, ownCard: () => own.card, upload, stopping: stopping.signal }
     const connections: Connections = await connect(terms)
-    const keepers = await SwarmKeepers.open(roster.swarm, database)
+    const keepers = await SwarmKeepers.open(roster.swarm, state)
     const uptime = await Uptime.open(database, environment.now)
     return new Network(options, { connections, roster, own, upload, stopping, keepers, invitations, uptime })
   }

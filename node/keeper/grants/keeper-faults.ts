@@ -73,7 +73,7 @@ export async function noteFaults(
   const key = manifest.header.value
   const caught = culprits(manifest, faults)
   for (const member of caught) {
-    await catalogue.refusedKeepers.put(member, 'caught', true)
+    await catalogue.refusedKeepers.put(member, 'caught')
     log.warn({ locator: key.locator, member }, 'a keeper has spoilt shares, and is dismissed')
     context.emit({ type: 'keeper-caught', ...refOf(entry), member })
   }

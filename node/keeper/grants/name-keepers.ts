@@ -70,8 +70,8 @@ export async function addKeeper(
   if (ids === undefined) {
     if ((await catalogue.futureKeepers()).filter(keeper => keeper.member !== member).length >= MAX_KEEPERS)
       throw new WeftError('too-large', `An object has at most ${MAX_KEEPERS} keepers.`)
-    await catalogue.keepers.put(member, peer, true)
-    await catalogue.refusedKeepers.delete(member, true)
+    await catalogue.keepers.put(member, peer)
+    await catalogue.refusedKeepers.delete(member)
   }
   return await changeKeepers(context, ids, { member, peer, keeps: true })
 }
@@ -84,8 +84,8 @@ export async function removeKeeper(
   const { catalogue, network } = context
   const { peer, member } = resolveMember(network.roster, who)
   if (ids === undefined) {
-    await catalogue.keepers.delete(member, true)
-    await catalogue.refusedKeepers.put(member, 'removed', true)
+    await catalogue.keepers.delete(member)
+    await catalogue.refusedKeepers.put(member, 'removed')
   }
   return await changeKeepers(context, ids, { member, peer, keeps: false })
 }

@@ -14,6 +14,7 @@ import { stronger, tombstoneFormat, type Tombstone } from '../../../protocols/fo
 import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
+import type { StateFiles, StateTable } from '../../repo/state-files.ts'
 import { Absences } from './absences.ts'
 import { byObject, objectOf, originalOf, type Summary, type CatalogueObject } from './summary.ts'
 import { EntryTable } from './entry-table.ts'
@@ -42,11 +43,11 @@ export class Catalogue {
   /** The objects whose `put` is running in this process. */
   readonly storing = new Set<string>()
   /** Keepers of all that I store: the named peer, by member. */
-  readonly keepers: Table<string>
+  readonly keepers: StateTable<string>
   /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */
   readonly buried: Table<Tombstone>
   /** Those of the swarm's keepers that get none of my objects: removed by me, or caught spoiling one. By member. */
-  readonly refusedKeepers: Table<'removed' | 'caught'>
+  readonly refusedKeepers: StateTable<'removed' | 'caught'>
   /** When each holder was last sampled for each owner. */
   readonly samplings: Table<{ at: number }>
   readonly absences: Absences
@@ -55,19 +56,31 @@ export class Catalogue {
   readonly #names: Table<boolean>
   readonly #lock = new KeyedLock()
 
-  static async open(database: Database, keys: MemberKeys): Promise<Catalogue> {
-    return new Catalogue(database, keys, await Absences.open(database))
+  static async open(database: Database, state: StateFiles, keys: MemberKeys): Promise<Catalogue> {
+    return new Catalogue(database, keys, {
+      absences: await Absences.open(database),
+      keepers: await state.table('keepers', peerIdText, 'a keeper that you had added'),
+      refusedKeepers: await state.table(
+        'refused-keepers',
+        z.enum(['removed', 'caught']),
+        'a keeper that you had removed'
+      )
+    })
   }
 
-  private constructor(database: Database, keys: MemberKeys, absences: Absences) {
+  private constructor(
+    database: Database,
+    keys: MemberKeys,
+    { absences, keepers, refusedKeepers }: Pick<Catalogue, 'absences' | 'keepers' | 'refusedKeepers'>
+  ) {
     this.absences = absences
     this.#entries = new EntryTable(database, keys, this.#lock)
-    this.refusedKeepers = database.table('refused-keepers', z.enum(['removed', 'caught']))
+    this.keepers = keepers
+    this.refusedKeepers = refusedKeepers
     this.samplings = database.table('samplings', z.object({ at: z.number() }))
     this.#repeats = database.table('repeats', z.string())
     this.#names = database.table('names', z.boolean())
     this.buried = database.table('buried', tombstoneFormat.schema)
-    this.keepers = database.table('keepers', peerIdText)
     this.deletions = database.table(
       'deletions',
       z.object({ tombstone: tombstoneFormat.schema, peers: z.array(peerIdText), since: count })
@@ -144,7 +157,7 @@ export class Catalogue {
   async add(entry: CatalogueEntry): Promise<void> {
     const name = objectName(entry.manifest.header.value)
     await this.#lock.run(name, async () => {
-      if ((await this.#entries.get(name)) !== undefined || (await this.isDeleted(entry.manifest.header.value))) return
+      if ((await this.#entries.has(name)) || (await this.isDeleted(entry.manifest.header.value))) return
       const repeat = repeatKey(entry)
       if (repeat !== undefined) await this.#repeats.put(repeat, name)
       await this.#entries.put(name, entry, true)
@@ -214,7 +227,7 @@ export class Catalogue {
 
   async forget(key: ObjectKey): Promise<void> {
     await this.#lock.run(objectName(key), async () => {
-      const entry = await this.get(key)
+      const entry = await this.get(key).catch(ignore)
       const repeat = entry && repeatKey(entry)
       await this.#entries.delete(objectName(key))
       if (repeat !== undefined) await this.#repeats.delete(repeat)

@@ -16,7 +16,7 @@ export class DefaultKeepers {
     for (const member of config().swarmKeepers === true ? network.keepers.members : []) {
       const peer = steadiestPeerOf(context, member)
       if (peer === undefined || member === me.member || standingOf(member) === 'banned') continue
-      if ((await catalogue.refusedKeepers.get(member)) === undefined)
+      if ((await catalogue.refusedKeepers.get(member)) === undefined && !catalogue.refusedKeepers.isUnreadable(member))
         wanted.push({ member, peer, keeps: true, bySwarm: true })
     }
     return new DefaultKeepers(context, wanted)

@@ -1,5 +1,7 @@
 import pMap from 'p-map'
 import { z } from 'zod'
+import { WeftError } from '../../../protocols/errors.ts'
+import { objectName } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { ignore } from '../../base/environment.ts'
 import { interned } from '../../base/interned.ts'
@@ -27,7 +29,7 @@ function withSharedStrings(summary: Summary): Summary {
 
 /** One row for each entry, with its summary inside. The summaries are in memory once any is asked for. */
 export class EntryTable {
-  readonly get: Table<CatalogueEntry>['get']
+  readonly #get: Table<CatalogueEntry>['get']
   readonly entries: Table<CatalogueEntry>['entries']
   readonly #rows: Table<CatalogueEntry & SummaryField>
   readonly #database: Database
@@ -36,18 +38,40 @@ export class EntryTable {
   readonly #summaries = new Map<string, Summary>()
   /** By the locator of an object's first copy, the names of its wider ones. */
   readonly #wider = new Map<string, Set<string>>()
+  readonly #deleting = new Set<string>()
+  #isLoaded = false
   #loading?: Promise<void>
   #changedMeanwhile?: Set<string>
 
   /** Whoever calls `put` or `delete` holds `lock` for that name. */
   constructor(database: Database, keys: MemberKeys, lock: KeyedLock) {
     const entries = database.table<CatalogueEntry>('objects', entrySchema)
-    this.get = entries.get
+    this.#get = entries.get
     this.entries = entries.entries
     this.#rows = database.table('objects', entrySchema.extend(summaryField.shape))
     this.#database = database
     this.#keys = keys
     this.#lock = lock
+  }
+
+  /**
+   * Rejects, once, if the row of a listed object has gone bad. The caller may have planned its work by that listing. The
+   * object is then unlisted, so the next comparison with its holders brings it back.
+   */
+  async get(name: string): Promise<CatalogueEntry | undefined> {
+    const listed = this.#summaries.get(name)
+    const entry = await this.#get(name)
+    if (entry !== undefined || listed === undefined || this.#summaries.get(name) !== listed) return entry
+    if (this.#deleting.has(name)) return undefined
+    this.#remember(name, undefined)
+    this.#database.noteDamage('objects')
+    throw new WeftError('unreadable', 'A row of the database is damaged. Try again: it is learnt anew from the swarm.')
+  }
+
+  /** Whether the object can be read, and is listed too. */
+  async has(name: string): Promise<boolean> {
+    const isUnlisted = this.#isLoaded && !this.#summaries.has(name)
+    return !isUnlisted && (await this.get(name)) !== undefined
   }
 
   async put(name: string, entry: CatalogueEntry, durable: boolean): Promise<void> {
@@ -57,8 +81,13 @@ export class EntryTable {
   }
 
   async delete(name: string): Promise<void> {
-    await this.#rows.delete(name)
-    this.#remember(name, undefined)
+    this.#deleting.add(name)
+    try {
+      await this.#rows.delete(name)
+      this.#remember(name, undefined)
+    } finally {
+      this.#deleting.delete(name)
+    }
   }
 
   async summaries(): Promise<Summary[]> {
@@ -106,6 +135,7 @@ export class EntryTable {
     }
     this.#changedMeanwhile = undefined
     if (outdated.length > 0) await this.#migrate(outdated)
+    this.#isLoaded = true
   }
 
   /** Each row changes in one write. What a crash or a full disk leaves undone is done at the next start. */
@@ -118,6 +148,8 @@ export class EntryTable {
       await this.#lock.run(name, async () => {
         const entry = await this.get(name)
         if (entry === undefined) return
+        // The checksum of an earlier format does not show a damaged key.
+        if (objectName(entry.manifest.header.value) !== name) return await this.delete(name).catch(ignore)
         if (isWritable) await this.put(name, entry, false).catch(() => (isWritable = false))
         if (!isWritable) this.#remember(name, summaryOf(entry, this.#keys))
       })

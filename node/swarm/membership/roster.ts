@@ -15,6 +15,8 @@ import type { Lineage, Swarm } from '../../../protocols/format/genesis.ts'
 import type { Denial } from '../../../protocols/wire/admit.ts'
 import type { Log } from '../../base/environment.ts'
 import type { Database, Table } from '../../repo/database.ts'
+import type { StateFiles } from '../../repo/state-files.ts'
+import { Contacts } from './contacts.ts'
 import { factId, type FactSource } from './facts.ts'
 import { MAX_MACHINES, placeFor, type Presence } from './machine-limit.ts'
 import { namesIn } from './member-names.ts'
@@ -38,29 +40,57 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly #invites = new Map<string, string>()
   readonly #decrees = new Map<string, Decree>()
   readonly #revoked = new Set<string>()
+  readonly #contacts: Contacts
   readonly #sightings: Sightings
   readonly #signs: SignsOfLife
   readonly #metAt = new Map<string, number>()
   #names?: Map<string, string>
 
-  constructor(swarm: Swarm, database: Database, log: Log, presence: Presence) {
+  static async open(
+    swarm: Swarm,
+    database: Database,
+    state: StateFiles,
+    log: Log,
+    presence: Presence
+  ): Promise<Roster> {
+    // A revocation must hold from the first connection on, before any member can tell of it again.
+    const decrees = await state.table('decrees', decreeFormat.schema, "a steward's decree, which is learnt again")
+    const roster = new Roster(swarm, { database, decrees, contacts: await Contacts.open(state) }, log, presence)
+    await roster.#load()
+    return roster
+  }
+
+  private constructor(
+    swarm: Swarm,
+    { database, decrees, contacts }: { database: Database; decrees: Table<Decree>; contacts: Contacts },
+    log: Log,
+    presence: Presence
+  ) {
     super()
     this.swarm = swarm
     this.#log = log
+    this.#contacts = contacts
     this.#presence = presence
     this.#sightings = new Sightings(database, presence.now)
     this.#signs = new SignsOfLife(database, presence.now)
     this.#tables = {
       cards: database.table('cards', cardFormat.schema),
       invites: database.table('invites', hex32),
-      decrees: database.table('decrees', decreeFormat.schema)
+      decrees
     }
   }
 
-  async load(): Promise<void> {
+  async #load(): Promise<void> {
     for await (const [invite, member] of this.#tables.invites.entries()) this.#invites.set(invite, member)
-    for await (const [peer, card] of this.#tables.cards.entries())
-      this.#peers.set(peer, { ...identityOf(card.value.credential), card })
+    const list = (card: Card): void => {
+      const identity = identityOf(card.value.credential)
+      if (!this.#peers.has(identity.peer)) this.#peers.set(identity.peer, { ...identity, card })
+    }
+    for await (const [, card] of this.#tables.cards.entries()) list(card)
+    for await (const card of this.#contacts.all()) list(card)
+    // A card that is known is not admitted again, so nothing else would bring back its invite's row.
+    for (const { invite, member } of this.#peers.values())
+      if (!this.#invites.has(invite)) this.#invites.set(invite, member)
     for await (const [, decree] of this.#tables.decrees.entries()) this.#remember(decree)
     await this.#sightings.load(this.peers())
     await this.#signs.load([...this.#peers.keys()])
@@ -192,6 +222,8 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
       givenUp !== undefined && this.#tables.invites.delete(givenUp),
       isNewInvite && this.#tables.invites.put(invite, member, true),
       this.#tables.cards.put(peer, card),
+      this.#contacts.note({ peer, card }),
+      displaced !== undefined && this.#contacts.forget(displaced.peer),
       this.#signs.note(peer),
       displaced !== undefined && this.#signs.forget(displaced.peer),
       displaced !== undefined && this.#tables.cards.delete(displaced.peer),
@@ -207,7 +239,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     if (this.#decrees.has(id) || this.#decrees.size >= MAX_DECREES) return this.#decrees.has(id)
     if (!isValidDecree(decree, this.swarm)) throw malformed('decree')
     this.#remember(decree)
-    await this.#persist([this.#tables.decrees.put(id, decree, true)])
+    await this.#persist([this.#tables.decrees.put(id, decree)])
     this.emit('decree')
     return true
   }

@@ -10,22 +10,26 @@ import {
   type SwarmKeeperList
 } from '../../../protocols/format/keeper-list.ts'
 import { ignore } from '../../base/environment.ts'
-import type { Database, Table } from '../../repo/database.ts'
+import type { StateFiles, StateTable } from '../../repo/state-files.ts'
 import type { FactSource } from './facts.ts'
 
 /** The members who look after everyone's objects by default, as the stewards have last named them. */
 export class SwarmKeepers extends EventEmitter<{ change: [] }> implements FactSource {
   readonly kind = 'keepers'
   readonly #swarm: Swarm
-  readonly #table: Table<SwarmKeeperList>
+  readonly #table: StateTable<SwarmKeeperList>
   #list?: SwarmKeeperList
 
-  static async open(swarm: Swarm, database: Database): Promise<SwarmKeepers> {
-    const table = database.table('swarm-keepers', keeperListFormat.schema)
+  static async open(swarm: Swarm, state: StateFiles): Promise<SwarmKeepers> {
+    const table = await state.table(
+      'swarm-keepers',
+      keeperListFormat.schema,
+      "the swarm's keepers, who are learnt again"
+    )
     return new SwarmKeepers(swarm, table, await table.get('list'))
   }
 
-  private constructor(swarm: Swarm, table: Table<SwarmKeeperList>, list?: SwarmKeeperList) {
+  private constructor(swarm: Swarm, table: StateTable<SwarmKeeperList>, list?: SwarmKeeperList) {
     super()
     this.#swarm = swarm
     this.#table = table
@@ -33,7 +37,8 @@ export class SwarmKeepers extends EventEmitter<{ change: [] }> implements FactSo
   }
 
   get members(): string[] {
-    return this.#list?.value.keepers ?? [this.#swarm.genesis.steward]
+    // A list that was lost may have dismissed the founder.
+    return this.#list?.value.keepers ?? (this.#table.isUnreadable('list') ? [] : [this.#swarm.genesis.steward])
   }
 
   get dismissed(): string[] {
@@ -62,7 +67,7 @@ export class SwarmKeepers extends EventEmitter<{ change: [] }> implements FactSo
     if (!isValidKeeperList(list, this.#swarm)) throw malformed('list of keepers')
     this.#list = list
     // What a full disk does not take is learnt again from the swarm.
-    await this.#table.put('list', list, true).catch(ignore)
+    await this.#table.put('list', list).catch(ignore)
     this.emit('change')
   }
 }

@@ -4,10 +4,11 @@ import type { Credential } from '../../../protocols/format/credential.ts'
 import type { KeyPair } from '../../../protocols/format/keys.ts'
 import { reportFormat, type Accusation } from '../../../protocols/format/report.ts'
 import type { Environment } from '../../base/environment.ts'
-import type { Database } from '../../repo/database.ts'
+import type { Database, Table } from '../../repo/database.ts'
+import type { StateFiles } from '../../repo/state-files.ts'
 import type { Network } from '../network.ts'
 import { ReportBook, type Reception } from './report-book.ts'
-import { Standings } from './standings.ts'
+import { rulingsTable, type Ruling, Standings } from './standings.ts'
 
 /** The same lie is reported once in this time, however many segments show it. */
 const REPEAT_MS = 5000
@@ -27,10 +28,10 @@ export class Reputation {
   static async create(
     network: Network,
     signer: { key: KeyPair; credential: Credential },
-    database: Database,
+    { database, state }: { database: Database; state: StateFiles },
     environment: Environment
   ): Promise<Reputation> {
-    const reputation = new Reputation(network, signer, database, environment)
+    const reputation = new Reputation(network, signer, database, await rulingsTable(state), environment)
     await reputation.book.load()
     await reputation.standings.load()
     return reputation
@@ -40,13 +41,14 @@ export class Reputation {
     network: Network,
     signer: { key: KeyPair; credential: Credential },
     database: Database,
+    rulings: Table<Ruling>,
     environment: Environment
   ) {
     this.#network = network
     this.#signer = signer
     this.#environment = environment
     this.book = new ReportBook(network.roster, database, environment)
-    this.standings = new Standings(network.roster, this.book, network.me.member, database, environment)
+    this.standings = new Standings(network.roster, this.book, network.me.member, rulings, environment)
     network.connections.gossip.listen(bytes => this.#receive(bytes))
     network.facts.push({
       kind: 'report',

@@ -7,7 +7,8 @@ import { REPORT_LIFETIME_MS, VOTES_TO_BAN } from '../../../protocols/wire/report
 import { ignore, type Environment } from '../../base/environment.ts'
 import { MINUTE_MS, plural } from '../../base/units.ts'
 import type { Standing } from '../../contract/results.ts'
-import type { Database, Table } from '../../repo/database.ts'
+import type { Table } from '../../repo/database.ts'
+import type { StateFiles } from '../../repo/state-files.ts'
 import { reporterOf, type Filed, type ReportBook } from './report-book.ts'
 import type { Roster } from '../membership/roster.ts'
 
@@ -17,7 +18,7 @@ export interface Judgement {
 }
 
 /** What this peer itself has decided about a member. */
-interface Ruling {
+export interface Ruling {
   caught?: { at: number; kind: LieKind }
   pardonedAt?: number
 }
@@ -47,16 +48,13 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
   #judgements = new Map<string, Judgement>()
   #judgedAt = -Infinity
 
-  constructor(roster: Roster, book: ReportBook, ownMember: string, database: Database, { now }: Environment) {
+  constructor(roster: Roster, book: ReportBook, ownMember: string, table: Table<Ruling>, { now }: Environment) {
     super()
     this.#roster = roster
     this.#book = book
     this.#ownMember = ownMember
     this.#now = now
-    this.#table = database.table(
-      'rulings',
-      z.object({ caught: z.object({ at: count, kind: z.enum(LIE_KINDS) }).optional(), pardonedAt: count.optional() })
-    )
+    this.#table = table
     book.on('report', () => {
       this.#judge()
     })
@@ -88,7 +86,7 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
   async #rule(member: string, ruling: Ruling): Promise<void> {
     this.#rulings.set(member, ruling)
     this.#judge()
-    await this.#table.put(member, ruling, true)
+    await this.#table.put(member, ruling)
   }
 
   #judge(): void {
@@ -151,4 +149,10 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
         .filter(([, filed]) => filed.length > 0)
     )
   }
+}
+
+export async function rulingsTable(state: StateFiles): Promise<Table<Ruling>> {
+  const caught = z.object({ at: count, kind: z.enum(LIE_KINDS) })
+  const ruling = z.object({ caught: caught.optional(), pardonedAt: count.optional() })
+  return await state.table('rulings', ruling, 'a ban or a pardon')
 }

@@ -7,6 +7,7 @@ import { Catalogue } from '../../../../node/objects/catalogue/catalogue.ts'
 import { Database } from '../../../../node/repo/database.ts'
 import { readIdentity } from '../../../../node/repo/identity.ts'
 import { repoPaths } from '../../../../node/repo/paths.ts'
+import { StateFiles } from '../../../../node/repo/state-files.ts'
 import { memberKeys } from '../../../../protocols/format/keys.ts'
 import { scratch } from '../../../support/data.ts'
 
@@ -31,7 +32,11 @@ describe.each(['v1', 'v2'])('the catalogue in the frozen repo %s', format => {
       return { ...real, put: counted(real.put), delete: counted(real.delete) }
     }
     try {
-      const result = await use(await Catalogue.open({ table }, keys), database, keys)
+      const result = await use(
+        await Catalogue.open({ table }, StateFiles.open(paths, database, silentLog), keys),
+        database,
+        keys
+      )
       return { result, writes }
     } finally {
       await database.close()
