@@ -116,7 +116,7 @@ export const MISHAPS = {
         const newer = contentsOf(victim.folder)
         victim.disk.root = image.root
         victim.disk.writeBack()
-        victim.folder.files = image.files
+        victim.folder.revert(image.files)
         oracle.treasure(
           victim.member,
           newer.filter(digest => !contentsOf(victim.folder).includes(digest)),
@@ -132,7 +132,7 @@ export const MISHAPS = {
 
   vanishedMount(life, _, desk) {
     const paths = [...desk.folder.files.keys()].filter(path => path.startsWith(`${MOUNT}/`))
-    return hiding(life, desk, 'unmounted', paths, isGone => (desk.folder.isMounted = !isGone))
+    return hiding(life, desk, 'unmounted', paths, isGone => desk.folder.mount(!isGone))
   },
 
   unreadableFile(life, _, desk) {

@@ -8,6 +8,7 @@ import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { Census, locatorOf } from './census.ts'
 import { knownAs } from './known-failures.ts'
 import { dispensable } from './rules.ts'
+import { contentOf, fits, sameTree } from './trees.ts'
 
 export class Violation extends Error {}
 
@@ -56,10 +57,13 @@ export class Oracle {
   }
 
   /** A command has just given out an ID. */
-  async promise(machine, kind, id, tree) {
+  async promise(machine, kind, id, tree?) {
     await this.#count()
     const before = this.promises.get(id)
-    if (before !== undefined && JSON.stringify(before.tree) !== JSON.stringify(tree))
+    if (
+      before !== undefined &&
+      !(kind === 'version' ? fits(before.tree, machine.folder.snapshot()) : sameTree(before.tree, tree))
+    )
       this.fail(
         'bytes',
         [],
@@ -170,15 +174,22 @@ export class Oracle {
       ({ id, name, vault }) => vault?.kind === 'version' && name === 'docs' && !this.promises.has(id)
     )
     for (const { id, locator, member, vault } of found.sort((a, b) => a.vault.sequence - b.vault.sequence)) {
-      const scans = member.machines.flatMap(({ folder }) => folder.scans)
-      const scan = scans.findLast(({ size, tree }) => size === vault.size && Object.keys(tree).length === vault.files)
       const original = this.#trees.get(vault.digest)
-      const tree = original?.tree ?? scan?.tree
-      if (tree === undefined) this.fail('bytes', [], `version ${short(id)} is of nothing that was in the folder`)
+      const content = original?.content ?? contentOf(vault, member.machines, this.of(member, 'version'))
+      if (content === undefined) this.fail('bytes', [], `version ${short(id)} is of nothing that was in the folder`)
       // One that was repacked has the date of its original.
       const madeAt = original?.at === vault.at ? original.madeAt : Date.now()
-      this.#trees.set(vault.digest, { tree, at: vault.at, madeAt })
-      const version = { kind: 'version', id, locator, member, tree, madeAt, vault: vault.id, digest: vault.digest }
+      this.#trees.set(vault.digest, { content, at: vault.at, madeAt })
+      const version = {
+        kind: 'version',
+        id,
+        locator,
+        member,
+        ...content,
+        madeAt,
+        vault: vault.id,
+        digest: vault.digest
+      }
       this.promises.set(id, { ...version, state: 'unconfirmed' })
     }
   }
@@ -189,8 +200,7 @@ export class Oracle {
       const newest = unconfirmed.at(-1)
       if (!machine.hasBackedUp || newest === undefined) continue
       machine.hasBackedUp = false
-      const { tree } = machine.folder.scans.at(-1)
-      if (Date.now() - newest.madeAt > 1000 || JSON.stringify(newest.tree) !== JSON.stringify(tree)) continue
+      if (Date.now() - newest.madeAt > 1000 || !fits(newest.tree, machine.folder.scans.at(-1))) continue
       this.#world.tell(`${machine.name}'s schedule has stored ${short(newest.id)}`)
       await this.#confirm(machine, newest)
     }

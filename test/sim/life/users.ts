@@ -3,6 +3,7 @@ import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
 import { digestOf, PATHS, TOP } from '../world/folder.ts'
 import { command, read } from './commands.ts'
 import { short } from './oracle.ts'
+import { sameTree } from './trees.ts'
 
 const RULES = [{ keepLast: 1 }, { keepLast: 2 }, { keepLast: 3 }, { keepDaily: 3 }, { keepWithin: 5 * DAY_MS }]
 
@@ -15,7 +16,7 @@ export function editFolder({ world: { chance } }, { folder, member }, edits) {
     const before = folder.files.get(path)
     if (before !== undefined && folder.snapshot().tree[path] === undefined) continue
     member.treasures.delete(before?.digest)
-    if (before !== undefined && folder.files.size > 5 && chance.happens(0.15)) folder.files.delete(path)
+    if (before !== undefined && folder.files.size > 5 && chance.happens(0.15)) folder.remove(path)
     else folder.write(path, (chance.happens(0.15) && chance.pick(member.earlier ?? [])) || contentFrom(chance))
     if (before !== undefined) (member.earlier ??= []).push(before.content)
   }
@@ -99,7 +100,7 @@ export async function get(life, machine, promise) {
   const { result, failure } = await command(life, machine, `get ${short(promise.id)}`, (peer, options) =>
     read(peer, promise.id, options)
   )
-  if (result !== undefined && JSON.stringify(result.tree) !== JSON.stringify(promise.tree))
+  if (result !== undefined && !sameTree(result.tree, promise.tree))
     life.oracle.fail('bytes', [], `${short(promise.id)} reads as ${JSON.stringify(result.tree)}`)
   if (failure === undefined || !mustWork || life.world.running.length < running) return result
   // A schedule may have pruned it just then.
@@ -138,7 +139,7 @@ async function followLink(life, machine) {
   const { result } = await command(life, reader, 'get the link', (peer, options) => read(peer, made.link, options))
   await life.oracle.check()
   const { tree } = life.oracle.promises.get(result?.id) ?? {}
-  if (result !== undefined && JSON.stringify(result.tree) !== JSON.stringify(tree))
+  if (result !== undefined && !sameTree(result.tree, tree ?? {}))
     life.oracle.fail('bytes', [], `the link reads as ${JSON.stringify(result.tree)}`)
 }
 

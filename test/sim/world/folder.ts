@@ -1,5 +1,6 @@
 // The folder that a user backs up. Its subfolder `disk` is a mount.
 import { constants } from 'node:fs'
+import { basename, dirname } from 'node:path/posix'
 import { sha256, toHex } from '../../../protocols/format/bytes.ts'
 
 export const TOP = '/home/docs'
@@ -15,13 +16,16 @@ function failure(code, path) {
 export class SimulatedFolder {
   /** By path. */
   files = new Map()
-  isMounted = true
   unreadable = new Set<string>()
-  /** What each look at the folder found, until the oracle has taken note. */
+  /** What each look at the folder found. */
   scans = []
+  #isMounted = true
   #inodes = 0
+  /** By folder. */
+  #names?: Map<string, Set<string>>
 
   write(path, content) {
+    if (!this.files.has(path)) this.#names = undefined
     // Earlier than now, so that a backup need not wait for the clock to tick.
     const changedNs = BigInt(Date.now() - 1000) * 1_000_000n + 1n
     this.files.set(path, { content, digest: digestOf(content), changedNs, ino: BigInt(++this.#inodes) })
@@ -33,29 +37,50 @@ export class SimulatedFolder {
     if (this.files.has(path)) this.write(path, this.files.get(path).content)
   }
 
-  #visible() {
-    return [...this.files].filter(([path]) => this.isMounted || !path.startsWith(`${MOUNT}/`))
+  remove(path) {
+    this.files.delete(path)
+    this.#names = undefined
   }
 
-  /** What a backup would store now: by path, the digests, and their bytes in all. */
+  /** Puts back the files of an image. */
+  revert(files) {
+    this.files = new Map(files)
+    this.#names = undefined
+  }
+
+  mount(isMounted) {
+    this.#isMounted = isMounted
+    this.#names = undefined
+  }
+
+  #isVisible = path => this.#isMounted || !path.startsWith(`${MOUNT}/`)
+
+  /** What a backup would find now: by path, the digests and sizes of what it can read, and which paths it cannot. */
   snapshot() {
-    const readable = this.#visible().filter(([path]) => !this.unreadable.has(path))
+    const [unreadable, isMounted] = [new Set(this.unreadable), this.#isMounted]
+    const hides = path => unreadable.has(path) || (!isMounted && path.startsWith(`${MOUNT}/`))
+    const readable = [...this.files].filter(([path]) => !hides(path))
     return {
-      tree: Object.fromEntries(readable.map(([path, { digest }]) => [path, digest]).sort()),
-      size: readable.reduce((sum, [, { content }]) => sum + content.length, 0)
+      tree: Object.fromEntries(readable.map(([path, { digest }]) => [path, digest])),
+      sizes: Object.fromEntries(readable.map(([path, { content }]) => [path, content.length])),
+      hides,
+      at: Date.now()
     }
   }
 
   #namesIn(location) {
-    const paths = [`${MOUNT}/`, ...this.#visible().map(([path]) => path)].map(path => `${TOP}/${path}`)
-    const prefix = location === '/' ? '/' : `${location}/`
-    const within = paths.filter(path => path.startsWith(prefix)).map(path => path.slice(prefix.length).split('/')[0])
-    return within.length === 0 ? undefined : [...new Set(within)].filter(Boolean)
+    if (this.#names === undefined) {
+      this.#names = new Map([[`${TOP}/${MOUNT}`, new Set()]])
+      for (const path of [MOUNT, ...[...this.files.keys()].filter(this.#isVisible)])
+        for (let at = `${TOP}/${path}`; at !== '/'; at = dirname(at))
+          this.#names.set(dirname(at), (this.#names.get(dirname(at)) ?? new Set()).add(basename(at)))
+    }
+    return this.#names.get(location)
   }
 
   #facts(location) {
     const path = location.slice(TOP.length + 1)
-    const { content, changedNs = 1n, ino = 1n } = new Map(this.#visible()).get(path) ?? {}
+    const { content, changedNs = 1n, ino = 1n } = (this.#isVisible(path) && this.files.get(path)) || {}
     if (content === undefined && this.#namesIn(location) === undefined) throw failure('ENOENT', location)
     const size = BigInt(content?.length ?? 0)
     return {
@@ -66,7 +91,7 @@ export class SimulatedFolder {
       ctimeNs: changedNs,
       birthtimeNs: changedNs,
       ino,
-      dev: this.isMounted && path.split('/')[0] === MOUNT ? 2n : 1n,
+      dev: this.#isMounted && path.split('/')[0] === MOUNT ? 2n : 1n,
       nlink: 1n,
       uid: 1000n,
       gid: 1000n
@@ -92,7 +117,7 @@ export class SimulatedFolder {
     requireReadable: async location => void this.#open(location),
     namesIn: async location => {
       if (location === TOP) this.scans.push(this.snapshot())
-      return this.#namesIn(location)
+      return [...this.#namesIn(location)]
     },
     realLocation: async location => location,
     fileSystemType: async () => 0xef53,
