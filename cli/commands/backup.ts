@@ -8,6 +8,7 @@ import { quoted } from '../../protocols/format/names.ts'
 import { repeated } from '../arguments.ts'
 import { withCodeOptions } from '../code-options.ts'
 import { EXIT } from '../exit.ts'
+import { omissionLines, STALE_ADVICE } from '../output/omissions.ts'
 import { withProgressBar } from '../output/progress.ts'
 import { examples, Session } from '../session.ts'
 
@@ -68,6 +69,11 @@ export function addBackup(program: Command): void {
     )
     .option('--exclude-from <file>', 'the same, for each line of a file, which is read at every backup', repeated)
     .option('--no-exclude', 'forget the exclusions of earlier backups')
+    .option(
+      '--drop-stale <path>',
+      'give up the previous copies at a path, as of a disk that is gone for good',
+      repeated
+    )
     .option('--dry-run', 'say what would be stored, and store nothing')
     .option('--yes', 'go ahead though the vault is a backup of another path, or its link would show more')
   withCodeOptions(command)
@@ -94,7 +100,8 @@ export function addBackup(program: Command): void {
           return await run(true)
         })
       })
-      for (const { path, reason } of result.skipped) session.warn(`${quoted(path)}: ${reason}.`)
+      for (const line of omissionLines(result)) session.warn(line)
+      if (result.stale.length > 0) session.note(STALE_ADVICE)
       for (const warning of result.warnings) session.warn(warning)
       session.note(summary(result, flags.dryRun === true))
       session.remindOfKey()

@@ -94,7 +94,7 @@ export function addGet(program: Command): void {
               : saveWith(BLOCKING_CALLS, download, output, { force, exactModes, onSkip, onWarning }))
           }
         })
-        const { id, size, fetchedBytes, liars, method, publishedAt, leftOut } = download
+        const { id, size, fetchedBytes, liars, method, publishedAt, leftOut, stale } = download
         if (publishedAt !== undefined) session.note(`The link points at the version of ${localTime(publishedAt)}.`)
         if (liars.length > 0) {
           session.warn(
@@ -111,9 +111,14 @@ export function addGet(program: Command): void {
           method,
           path,
           publishedAt,
+          stale,
           ...(warnings.length > 0 && { warnings })
         }
         for (const warning of warnings) session.warn(warning)
+        for (const { path, reason, at } of stale)
+          session.warn(
+            `${quoted(path || download.name)} is stale, a copy from ${localTime(at)}. The backup could not read it: ${reason}.`
+          )
         for (const each of refused) session.note(notRestored(each.path, each.reason, each.loss))
         const skipped = refused.map(({ path, reason }) => ({ path, reason }))
         if (leftOut !== undefined) {

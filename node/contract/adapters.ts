@@ -175,6 +175,9 @@ export function toDownload(
     get leftOut() {
       return latest().leftOut
     },
+    get stale() {
+      return latest().stale
+    },
     entries: take,
     bytes: async () => await concat(chunks()),
     close: closeAll,

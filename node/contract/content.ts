@@ -1,5 +1,5 @@
 import type { CodeRequest } from '../../protocols/coding/codes.ts'
-import type { Entry, EntryType } from '../../protocols/format/entry.ts'
+import type { Entry, EntryType, Stale } from '../../protocols/format/entry.ts'
 import type { OnGap } from '../../protocols/format/gaps.ts'
 import type { Attributes } from '../../protocols/vault/attributes.ts'
 
@@ -111,6 +111,12 @@ export interface DownloadInfo {
   publishedAt?: number
 }
 
+/** A previous copy of what a backup could not read. A folder stands for all that went stale with it. */
+export interface StaleEntry extends Stale {
+  /** Within the version. */
+  path: string
+}
+
 /** How a read went. Final once the content has been read to its end. */
 export interface ReadReport {
   fetchedBytes: number
@@ -120,6 +126,8 @@ export interface ReadReport {
   method: Method
   /** Entries of a version whose paths fit no tree of folders, with the first few of those paths. */
   leftOut?: { count: number; paths: string[] }
+  /** The first thousand. */
+  stale: StaleEntry[]
 }
 
 export interface EntriesOptions extends Pick<GetOptions, 'skipBytes'> {

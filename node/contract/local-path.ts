@@ -32,11 +32,12 @@ function ifPath(value: unknown): unknown {
 }
 
 export function backupAsTyped(input: Record<string, unknown>): Record<string, unknown> {
-  const { path, excludeFrom, cwd, home } = input
+  const { path, excludeFrom, dropStale, cwd, home } = input
   return {
     ...input,
     path: ifPath(path),
     excludeFrom: Array.isArray(excludeFrom) ? excludeFrom.map(ifPath) : excludeFrom,
+    dropStale: Array.isArray(dropStale) ? dropStale.map(ifPath) : dropStale,
     cwd: ifPath(cwd) ?? workingFolder(),
     home: ifPath(home) ?? homedir()
   }

@@ -145,6 +145,8 @@ export const OPERATIONS = {
       exclude: s => s.reference.array().max(100_000).optional(),
       /** Files with more of them, which the peer reads at each backup. */
       excludeFrom: s => s.localPath.array().max(100).optional(),
+      /** Paths within the folder whose stale entries are given up, as for a disk that is gone for good. */
+      dropStale: s => s.localPath.array().max(1000).optional(),
       /** What a relative path and `~` stand for among the exclusions. By default, the caller's. */
       cwd: s => s.localPath.optional(),
       home: s => s.localPath.optional(),

@@ -19,8 +19,10 @@ export const backupResult = z.object({
   readBytes: count,
   /** What this run added, on all the holders together. */
   storedBytes: count,
-  /** Entries that were left out, or that changed while they were read. The first thousand. */
+  /** Entries that were left out or are stale, or that changed while they were read. The first thousand. */
   skipped: z.array(z.object({ path: text, reason: text })),
+  /** Those for which the version has a previous copy. A folder stands for what is in it. The first thousand. */
+  stale: z.array(z.object({ path: text, reason: text })),
   warnings: texts
 })
 

@@ -94,6 +94,10 @@ function filterIn(shared: Shared, folder: string, given: readonly Rules[], found
         return { names: [CACHE_TAG_NAME], filter: filterIn(shared, inner, given, found) }
       const own = names.includes(RULES_NAME) ? await rulesIn(shared, inner) : []
       return { names, filter: filterIn(shared, inner, given, [...own, ...found]) }
+    },
+    async enterUnread(inner, had) {
+      // Its own rules cannot be read, and may have let in what those above it leave out.
+      return filterIn(shared, inner, given, found.length > 0 && (await had(RULES_NAME)) ? [] : found)
     }
   }
 }

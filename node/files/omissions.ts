@@ -2,13 +2,25 @@ import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { isExhaustion, reasonOf } from './system-errors.ts'
 import { locationOf } from './system-path.ts'
-import type { UserFiles } from './user-files.ts'
+import type { FileFacts, UserFiles } from './user-files.ts'
 
 /** Chooses what is walked among the entries of one folder. */
 export interface Filter {
   excludes: (path: string, isFolder: boolean) => boolean
   /** Given the names in a folder that it lets through: those that are worth a look, and the filter for them. */
   enter: (folder: string, names: readonly string[]) => Promise<{ names: readonly string[]; filter: Filter }>
+  /** The filter for what an earlier backup stored of a folder that cannot be read. `had` says whether that has a name. */
+  enterUnread: (folder: string, had: (name: string) => Promise<boolean>) => Promise<Filter>
+}
+
+/** A folder as the walk found it. */
+export interface SeenFolder {
+  stats: FileFacts
+  /** Whether it lies on another file system than the folder above it. */
+  isMount: boolean
+  /** All of them, excluded ones too. */
+  names: readonly string[]
+  filter?: Filter
 }
 
 /** A tree on disk that is being stored, and who is told about its odd entries. */
@@ -24,6 +36,10 @@ export interface Tree {
   onGrown?: (location: string, bytes: number) => void
   /** If given, what cannot be stored is left out and reported here. Otherwise it is an error. */
   onSkip?: (location: string, reason: string) => void
+  /** Told, after `onSkip`, of an entry whose previous copy is stored in its place. */
+  onStale?: (location: string, reason: string) => void
+  /** Told of each folder, just before the walk gives it. */
+  onFolder?: (path: string, seen: SeenFolder) => void
   /** Told of what is always left out, such as a repo. */
   onExclude: (location: string, reason: string) => void
   /** Told, in place of `onExclude`, of a file that is left out for a key, though it has more than that. */
@@ -34,9 +50,11 @@ export interface Tree {
   onWarning: (warning: string) => void
 }
 
+export const CHANGED = 'it changed while it was being read'
+
 export class FileChanged extends Error {
   constructor() {
-    super('it changed while it was being read')
+    super(CHANGED)
   }
 }
 

@@ -26,6 +26,9 @@ export interface Walked extends Listed {
 
 /** What a folder has, and what decides which of it is walked. */
 interface Inside {
+  device: bigint
+  all: readonly string[]
+  /** Those that are walked. */
   names: readonly string[]
   filter?: Filter
   repoParts: readonly string[]
@@ -44,6 +47,7 @@ interface Child {
 interface Folder {
   /** Where its content stands in the order. */
   prefix: string
+  device: bigint
   filter?: Filter
   /** Their paths. */
   repoParts: readonly string[]
@@ -107,7 +111,10 @@ async function inspect(
     const repoParts = await repoPartsIn(files, location, names)
     if (names.length > 0 && repoParts.length === names.length)
       return { excluded: 'it is a Weft repo, which holds secret keys' }
-    return { entry: entryOf('folder'), inside: { names, ...(await filter?.enter(path, names)), repoParts } }
+    return {
+      entry: entryOf('folder'),
+      inside: { device: stats.dev, all, names, ...(await filter?.enter(path, names)), repoParts }
+    }
   }
   if (kind !== 'file') throw new Error(`it is a ${kind}${isTop ? '; use `weft put -` to store a stream' : ''}`)
   if (tree.checksFilesLater !== true) await files.requireReadable(location)
@@ -119,10 +126,10 @@ function refuseRepo(top: string, reason: string): WeftError {
   return cannotStore(top, new Error(reason), advice)
 }
 
-function folderAt(folder: string, { names, filter, repoParts }: Inside): Folder {
+function folderAt(folder: string, { device, names, filter, repoParts }: Inside): Folder {
   const uninspected = names.map(name => childPath(folder, name)).sort((a, b) => comparePaths(b, a))
   const parts = repoParts.map(name => childPath(folder, name))
-  return { prefix: `${folder}/`, filter, repoParts: parts, uninspected, inspected: [], waiting: [] }
+  return { prefix: `${folder}/`, device, filter, repoParts: parts, uninspected, inspected: [], waiting: [] }
 }
 
 async function inspectMore(tree: Tree, folder: Folder, ahead: { names: number }): Promise<void> {
@@ -137,6 +144,11 @@ async function inspectMore(tree: Tree, folder: Folder, ahead: { names: number })
       return { path, found, content }
     })
   )
+}
+
+function announce(tree: Tree, { path, stats }: Walked, inside: Inside | undefined, above: bigint): void {
+  if (inside !== undefined)
+    tree.onFolder?.(path, { stats, isMount: stats.dev !== above, names: inside.all, filter: inside.filter })
 }
 
 async function* walkBeneath(tree: Tree, top: Folder): AsyncGenerator<Walked> {
@@ -157,6 +169,7 @@ async function* walkBeneath(tree: Tree, top: Folder): AsyncGenerator<Walked> {
     } else if ('excluded' in found) {
       tree.onExclude(locationOf(tree.top, path), found.excluded)
     } else {
+      announce(tree, found.entry, found.inside, folder.device)
       yield found.entry
       if (found.inside !== undefined) folder.waiting.push(content ?? folderAt(path, found.inside))
     }
@@ -178,6 +191,7 @@ export async function* walk(tree: Tree): AsyncGenerator<Walked> {
   })
   if (found === undefined) return
   if ('excluded' in found) throw refuseRepo(top, found.excluded)
+  announce(tree, found.entry, found.inside, found.entry.stats.dev)
   yield found.entry
   if (found.inside !== undefined) yield* walkBeneath(tree, folderAt('', found.inside))
 }

@@ -25,11 +25,12 @@ import { exclusionsFor, fromRemembered, someOf, toRemembered } from './write/exc
 import { updateLink } from './write/link.ts'
 import { withRetries } from './write/retry.ts'
 import { checkVaultName, requireWriter, vaultNameFrom, withSettings } from './write/settings.ts'
+import { pathsToDrop } from './write/stale-paths.ts'
 import { foldIfBehind } from './buckets/fold.ts'
 
 const MAX_NAMED_ENTRIES = 1000
 
-export interface BackupRequest extends Pick<BackupTry, 'accept'> {
+export interface BackupRequest extends Pick<BackupTry, 'accept' | 'dropStale'> {
   files: UserFiles
   path: string
   exclude: readonly GivenPattern[]
@@ -78,7 +79,8 @@ export async function mountOf(files: UserFiles, path: string): Promise<string> {
 function treeOf(
   { files, path, exclude, ...request }: Omit<BackupRequest, 'dryRun'>,
   skipped: BackupResult['skipped'],
-  warnings: string[]
+  warnings: string[],
+  stale: BackupResult['stale'] = []
 ): Tree & { filter: Exclusions } {
   const onSkip = (location: string, reason: string): void => {
     request.onSkip?.(location, reason)
@@ -97,6 +99,9 @@ function treeOf(
       onSkip(location, `it was written to while it was being read, so only its first ${bytes} bytes are stored`),
     onExclude: (location, reason) => onWarning(leftOut(location, reason)),
     onWithheld: onSkip,
+    onStale(location, reason) {
+      if (stale.length < MAX_NAMED_ENTRIES) stale.push({ path: location, reason })
+    },
     onAttributesLeftOut: (location, reason) => onWarning(`${quoted(location)} is stored, but ${reason}.`),
     onWarning
   }
@@ -123,6 +128,7 @@ export async function backUpInto(outer: VaultContext, known: Vault, request: Bac
   const estimate = await estimateBytes(outer, known, request)
   const totals = { readBytes: 0, storedBytes: 0 }
   let found = { bytes: 0, skipped: [] as BackupResult['skipped'], warnings: [] as string[] }
+  let stale: BackupResult['stale'] = []
   const report = (waiting?: true): void =>
     request.onProgress?.({ bytes: found.bytes, totalBytes: Math.max(found.bytes, estimate ?? 0), waiting })
   const onBytes = (bytes: number, wereRead: boolean): void => {
@@ -135,20 +141,23 @@ export async function backUpInto(outer: VaultContext, known: Vault, request: Bac
   }
 
   const policy = { progress: () => totals.storedBytes, onWait: () => report(true) }
-  const { object, mayHaveLeftPacks, warnings, ...outcome } = await withRetries(
-    outer,
-    policy,
-    async (context, holdersHeard) => {
-      const vault = { ...(await vaultWithId(context, known.id)), name: known.name, settings: known.settings }
-      found = { bytes: 0, skipped: [], warnings: [] }
-      const tree = treeOf(request, found.skipped, found.warnings)
-      const attempt = { ...request, tree, holdersHeard, onBytes, onStored }
-      const outcome = await withCache(context, vault.id, cache => backUpOnce(context, vault, cache, attempt))
-      const { unused } = tree.filter
-      if (unused.size > 0) found.warnings.push(`Nothing was left out by ${someOf([...unused])}.`)
-      return outcome
-    }
-  )
+  const {
+    object,
+    mayHaveLeftPacks,
+    shortfall: _,
+    warnings,
+    ...outcome
+  } = await withRetries(outer, policy, async (context, holdersHeard) => {
+    const vault = { ...(await vaultWithId(context, known.id)), name: known.name, settings: known.settings }
+    found = { bytes: 0, skipped: [], warnings: [] }
+    stale = []
+    const tree = treeOf(request, found.skipped, found.warnings, stale)
+    const attempt = { ...request, tree, holdersHeard, onBytes, onStored }
+    const outcome = await withCache(context, vault.id, cache => backUpOnce(context, vault, cache, attempt))
+    const { unused } = tree.filter
+    if (unused.size > 0) found.warnings.push(`Nothing was left out by ${someOf([...unused])}.`)
+    return outcome
+  })
   if (object !== undefined && !request.dryRun) {
     warnings.push(...(await updateLink(outer, known, object)))
     if (mayHaveLeftPacks) await sweep(outer, known.id).catch(ignore)
@@ -160,6 +169,7 @@ export async function backUpInto(outer: VaultContext, known: Vault, request: Bac
     ...outcome,
     ...totals,
     skipped: found.skipped,
+    stale,
     warnings: [...found.warnings, ...warnings]
   }
 }
@@ -200,7 +210,7 @@ async function backUpByHand(
     options,
     each => patternsFor(files, path, each)
   )
-  const request = { ...given, exclude: patterns }
+  const request = { ...given, exclude: patterns, dropStale: await pathsToDrop(files, path, options.dropStale) }
   const withNotes = (result: BackupResult): BackupResult => ({ ...result, warnings: [...notes, ...result.warnings] })
   if (request.dryRun) return withNotes(await backUpInto(context, found, request))
 

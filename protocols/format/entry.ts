@@ -17,6 +17,13 @@ export const ENTRY_TYPES = ['file', 'folder', 'symlink'] as const
 export const VERSION_TYPE = 3
 export type EntryType = (typeof ENTRY_TYPES)[number]
 
+/** Marks an entry of a version that the backup could not read, so that it is a previous copy. */
+export interface Stale {
+  reason: string
+  /** The date of the version that the copy was made for. */
+  at: number
+}
+
 /** A file, folder or link in an object. */
 export interface Entry {
   /** Relative, with `/` between names. The object's top entry has the empty path. */
@@ -30,6 +37,7 @@ export interface Entry {
   size: number
   /** Where a symlink points. */
   target?: string
+  stale?: Stale
 }
 
 export interface IndexEntry extends Entry {

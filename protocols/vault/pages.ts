@@ -1,20 +1,24 @@
 // The stored form of a tree. A page has up to a thousand entries and a tree up to millions, so they are checked by hand.
 import { z } from 'zod'
 import { WeftError } from '../errors.ts'
-import { asBuffer } from '../format/bytes.ts'
+import { asBuffer, fromHex, toHex } from '../format/bytes.ts'
 import { fromCbor, malformed, toCbor, version1 } from '../format/cbor.ts'
-import { ENTRY_TYPES, MAX_PATH_BYTES } from '../format/entry.ts'
+import { ENTRY_TYPES, MAX_PATH_BYTES, type Stale } from '../format/entry.ts'
 import { nameFromBytes, nameToBytes } from '../format/names.ts'
 import { bytesOfAttributes, isAttributeName, MAX_ATTRIBUTES_BYTES, type Attributes } from './attributes.ts'
 import { MAX_SEALED_BYTES } from './chunk.ts'
 import { MAX_CHUNK_BYTES } from './chunker.ts'
-import { sizeOf, type Child, type ChunkRef, type Span, type TreeEntry, type TreePage } from './tree.ts'
+import { sizeOf, type Child, type ChunkRef, type Mounts, type Span, type TreeEntry, type TreePage } from './tree.ts'
 
 export const MAX_PAGE_BYTES = 1024 * 1024
 export const MAX_PAGE_ITEMS = 1024
 const MAX_HEIGHT = 16
 const MAX_FILE_BYTES = 2 ** 43
 export const MAX_PACK_BYTES = 2 ** 30
+export const MAX_REASON_LENGTH = 512
+export const MAX_MOUNTS = 10_000
+export const MAX_MOUNTS_BYTES = 1024 * 1024
+const PATH_TAG_BYTES = 8
 const MAX_TIME_MS = 8e15
 const MAX_ID = 2 ** 32 - 1
 
@@ -75,15 +79,38 @@ function parseAttributes(stored: unknown): Attributes {
   return attributes
 }
 
-function encodeMetadata({ metadata = {}, attributes = [] }: TreeEntry): Record<string, unknown> {
-  if (attributes.length === 0) return metadata
-  return { ...metadata, attributes: attributes.map(([name, value]) => [name, Buffer.from(value, 'base64')]) }
+function parseStale(stored: unknown): Stale {
+  const [reason, at] = list(stored, 2)
+  if (typeof reason !== 'string' || reason.length > MAX_REASON_LENGTH) throw malformed('tree page')
+  return { reason, at: integer(at, 0, MAX_TIME_MS) }
 }
 
-function parseMetadata(stored: unknown): Pick<TreeEntry, 'metadata' | 'attributes'> {
+function parseMounts(stored: unknown): Mounts {
+  const [source, paths] = list(stored, 2)
+  return {
+    source: toHex(bytes(source, PATH_TAG_BYTES, PATH_TAG_BYTES)),
+    paths: list(paths, 0, MAX_MOUNTS).map(path => nameFromBytes(bytes(path, 1, MAX_PATH_BYTES)))
+  }
+}
+
+function encodeMetadata({ metadata, attributes = [], stale, mounts }: TreeEntry): Record<string, unknown> {
+  const stored = { ...metadata }
+  if (attributes.length > 0) stored.attributes = attributes.map(([name, value]) => [name, Buffer.from(value, 'base64')])
+  if (stale !== undefined) stored.stale = [stale.reason, stale.at]
+  if (mounts !== undefined) stored.mounts = [fromHex(mounts.source), mounts.paths.map(path => nameToBytes(path))]
+  return stored
+}
+
+type Metadata = Pick<TreeEntry, 'metadata' | 'attributes' | 'stale' | 'mounts'>
+
+function parseMetadata(stored: unknown): Metadata {
   if (stored === null || Object.getPrototypeOf(stored) !== Object.prototype) throw malformed('tree page')
-  const { attributes, ...metadata } = stored as Record<string, unknown>
-  return attributes === undefined ? { metadata } : { metadata, attributes: parseAttributes(attributes) }
+  const { attributes, stale, mounts, ...metadata } = stored as Record<string, unknown>
+  const parsed: Metadata = { metadata }
+  if (attributes !== undefined) parsed.attributes = parseAttributes(attributes)
+  if (stale !== undefined) parsed.stale = parseStale(stale)
+  if (mounts !== undefined) parsed.mounts = parseMounts(mounts)
+  return parsed
 }
 
 /** [path, type, mode, mtime, spans or link target, uid, gid, hard link, metadata] */

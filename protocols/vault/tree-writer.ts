@@ -47,6 +47,7 @@ export class TreeWriter {
     this.#leaf.bytes +=
       path.length + 3 * ((paged.target?.length ?? 0) + metadataBytes) + ITEM_BYTES * (1 + paged.spans.length)
     this.#leaf.bytes += bytesOfAttributes(paged.attributes)
+    if (paged.stale !== undefined) this.#leaf.bytes += ITEM_BYTES + Buffer.byteLength(paged.stale.reason)
     if (this.#endsAt(this.#leaf, path, 0)) await this.#closeLeaf()
   }
 

@@ -1,5 +1,5 @@
 // What a version's tree is made of.
-import type { EntryType } from '../format/entry.ts'
+import type { EntryType, Stale } from '../format/entry.ts'
 import type { Attributes } from './attributes.ts'
 
 /** Where a sealed chunk lies. */
@@ -22,6 +22,13 @@ export interface Span {
   height?: number
 }
 
+/** The folders of a backup at which other disks were mounted. */
+export interface Mounts {
+  /** The tag of the path that was backed up, in hex. */
+  source: string
+  paths: string[]
+}
+
 export interface TreeEntry {
   /** Any bytes: whoever writes to a disk checks each path itself. */
   path: string
@@ -36,6 +43,9 @@ export interface TreeEntry {
   hardLink?: number
   /** Absent if there are none. */
   attributes?: Attributes
+  stale?: Stale
+  /** Only on the top entry. Absent if the writer did not look for any. */
+  mounts?: Mounts
   metadata?: Record<string, unknown>
 }
 

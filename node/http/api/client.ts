@@ -153,7 +153,7 @@ export class RemotePeer extends WithPlainMethods implements Weft {
     return await this.#post('objects/get', asMeantHere({ reference, ...options }), signal, async response => {
       const stream = new EntryStreamReader(response, () => new Error('the download was cut short'), remoteError)
       const info = (await stream.json()) as unknown as DownloadInfo
-      let report: ReadReport = { fetchedBytes: 0, liars: [], method: 'none' }
+      let report: ReadReport = { fetchedBytes: 0, liars: [], method: 'none', stale: [] }
       const entries = stream.entries(
         entry => entry as ContentEntry,
         tail => {

@@ -46,7 +46,8 @@ async function* downloadFrames(download: Download): AsyncGenerator<Uint8Array> {
       fetchedBytes: download.fetchedBytes,
       liars: download.liars,
       method: download.method,
-      leftOut: download.leftOut
+      leftOut: download.leftOut,
+      stale: download.stale
     })
   } catch (error) {
     yield jsonFrame(failureOf(error))

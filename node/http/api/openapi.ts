@@ -66,7 +66,7 @@ export function openApi(api: string): object {
         'Read an object, or part of one',
         json(getRequest),
         stream,
-        `${FRAMES} First {id, name, type, size, totalSize, mtimeMs}; then each entry as in a put; then {"end": true, fetchedBytes, liars, method}, or {"error"}.`
+        `${FRAMES} First {id, name, type, size, totalSize, mtimeMs}; then each entry as in a put; then {"end": true, fetchedBytes, liars, method, stale}, or {"error"}.`
       ),
       route(
         'events',

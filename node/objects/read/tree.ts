@@ -13,6 +13,8 @@ export interface Content {
   /** A file whose content fails with a loss does not end them. */
   parts: AsyncIterable<ContentEntry | Gap>
   leftOut?: () => ReadReport['leftOut']
+  /** It grows as the parts are read. */
+  stale?: ReadReport['stale']
 }
 
 export type StoredEntry = Omit<Entry, 'size'> & Pick<ContentEntry, 'attributes'>

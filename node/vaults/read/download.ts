@@ -8,6 +8,7 @@ import type { ContentEntry, GetOptions } from '../../contract/content.ts'
 import { spanOf } from '../../objects/read/get.ts'
 import type { Content, Tree } from '../../objects/read/tree.ts'
 import { childrenOf, entryAt, publicEntry, subtree, type OnLeftOut } from './folders.ts'
+import { StaleList } from './stale-list.ts'
 import type { VersionReader } from './version-reader.ts'
 
 /** Chunks beyond these are fetched as they come, so that a huge version starts to flow. */
@@ -83,6 +84,7 @@ async function contentOf(reader: VersionReader, top: TreeEntry, options: GetOpti
   const onLeftOut = (each: string): void => {
     if (++leftOut.count <= MAX_NAMED_LEFT_OUT) leftOut.paths.push(each)
   }
+  const stale = new StaleList(top.path)
 
   async function* parts(): AsyncGenerator<ContentEntry | Gap> {
     await plan(reader, wantedBeneath(reader, top, options, ignore, ignore))
@@ -94,6 +96,8 @@ async function contentOf(reader: VersionReader, top: TreeEntry, options: GetOpti
       const head: ContentEntry = { path, type, mode, mtimeMs, uid, gid, hardLink: hardLinkOf(entry), content }
       if (attributes !== undefined) head.attributes = attributes
       if (standIn !== undefined) head.standIn = standIn
+      if (entry.stale !== undefined) head.stale = entry.stale
+      stale.note(entry)
       yield target === undefined ? head : { ...head, target }
     }
     yield* gaps
@@ -102,6 +106,7 @@ async function contentOf(reader: VersionReader, top: TreeEntry, options: GetOpti
     path: top.path,
     info: { type: top.type, size: end - start, totalSize, mtimeMs: top.mtimeMs, resumable: true },
     parts: parts(),
+    stale: stale.items,
     leftOut: () => (leftOut.count === 0 ? undefined : leftOut)
   }
 }

@@ -19,8 +19,16 @@ async function hasAnyBeneath(tree: TreeReader, path: string, onGap?: OnGap): Pro
   return (await tree.first(`${path}/`, onGap))?.path.startsWith(`${path}/`) === true
 }
 
-export function publicEntry({ path, type, mode, mtimeMs, spans, target }: TreeEntry): Entry {
-  return { path, type, mode, mtimeMs, size: sizeOf(spans), ...(target === undefined ? {} : { target }) }
+export function publicEntry({ path, type, mode, mtimeMs, spans, target, stale }: TreeEntry): Entry {
+  return {
+    path,
+    type,
+    mode,
+    mtimeMs,
+    size: sizeOf(spans),
+    ...(target === undefined ? {} : { target }),
+    ...(stale && { stale })
+  }
 }
 
 export async function entryAt({ version, tree }: VersionReader, path: string): Promise<TreeEntry | undefined> {

@@ -57,7 +57,8 @@ export async function download(
       fetchedBytes: transport.bytesIn(),
       liars: [...new Set([...object.liars, ...packs.liars])],
       method: object.liars.size > 0 ? object.method : packs.method,
-      leftOut: content.leftOut?.()
+      leftOut: content.leftOut?.(),
+      stale: content.stale ?? []
     })
   }
 }

@@ -12,6 +12,7 @@ import { FileCache } from './file-cache.ts'
 import { isSparse, packsToLeave, Repacker } from './repack.ts'
 import { scanFolder, type Scan } from './scan-folder.ts'
 import { Spool } from './spool.ts'
+import { StaleEntries, type Shortfall } from './stale.ts'
 import { checkPacks, filledWith, PackCheckFailed, storeVersion } from './store-version.ts'
 
 /** A backup repacks up to this many times what it adds. Once is what it takes to keep up with a steady churn. */
@@ -21,6 +22,8 @@ const FREE_REPACK_BYTES = 64 * 1024
 export interface BackupTry {
   tree: Tree
   dryRun: boolean
+  /** Paths in the tree whose previous copies are not kept. */
+  dropStale?: readonly string[]
   /** How many holders of a new version can be expected to answer. */
   holdersHeard: number
   /** May refuse what the scan found, by throwing. */
@@ -37,6 +40,7 @@ export interface Outcome extends Totals {
   changed: boolean
   /** An interrupted backup, or a file that was left out midway, can leave packs that nothing needs. */
   mayHaveLeftPacks: boolean
+  shortfall: Shortfall
   warnings: string[]
 }
 
@@ -63,25 +67,32 @@ async function weigher(builder: VersionBuilder, onStored: BackupTry['onStored'])
 async function scanInto(
   spool: Spool,
   builder: VersionBuilder,
-  { tree, dryRun, onBytes, onStored }: BackupTry
-): Promise<void> {
+  base: Base | undefined,
+  { tree, dryRun, dropStale, onBytes, onStored }: BackupTry
+): Promise<Shortfall> {
   const chunks = dryRun ? await weigher(builder, onStored) : builder
-  const files = new FileCache(builder.cache)
+  const stale = await StaleEntries.of(builder, base, tree, dropStale)
+  const files = new FileCache(builder.cache, path => stale.isAway(path))
   try {
-    for await (const entry of scanFolder({
-      tree,
+    const scanned = scanFolder({
+      tree: stale.tree,
+      wasStale: path => stale.wasStale(path),
       keys: builder.vault.keys,
       files,
       chunks,
       onBytes,
       signal: builder.context.signal
-    })) {
+    })
+    for await (const entry of stale.merged(scanned)) {
       await spool.add(entry)
       await builder.writers.data.closeIfDue()
     }
   } finally {
     await files.close()
   }
+  const { mounts, shortfall } = stale.finish()
+  spool.setMounts(mounts)
+  return shortfall
 }
 
 /** A version that a crash kept from being checked, or that another peer stored, is checked before its ID is given out. */
@@ -129,7 +140,7 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   const { context, vault } = builder
   const at = Math.floor(context.now())
   const { base, resumed, unreachable } = await loadReusable(builder, attempt.holdersHeard)
-  await scanInto(spool, builder, attempt)
+  const shortfall = await scanInto(spool, builder, base, attempt)
 
   const { size, files, digest } = spool
   const previous = base?.object ?? vault.versions.at(-1)
@@ -141,7 +152,7 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   const isLeftOver = (number: number): boolean =>
     !spool.usage.has(number) && base?.reader.version.packs.has(number) !== true
   const mayHaveLeftPacks = resumed > 0 || [...builder.packs.keys()].some(isLeftOver)
-  const outcome = { size, files, changed: digest !== base?.object.note.digest, mayHaveLeftPacks, warnings }
+  const outcome = { size, files, changed: digest !== base?.object.note.digest, mayHaveLeftPacks, shortfall, warnings }
   if (attempt.dryRun) return { ...outcome, object: outcome.changed ? undefined : base?.object }
 
   if (base !== undefined && !outcome.changed && (await mayGiveAgain(builder, base))) {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
+import { nameFromBytes } from '../../../protocols/format/names.ts'
 import type { Span } from '../../../protocols/vault/tree.ts'
 import { DAY_MS } from '../../base/units.ts'
 import { MAX_SEARCHED_BYTES } from '../../files/repos.ts'
@@ -91,9 +92,12 @@ export async function outlastTick({ mtimeNs, ctimeNs }: Pick<FileFacts, 'mtimeNs
 export class FileCache {
   readonly #cache: VaultCache
   readonly #rows: AsyncGenerator<[Buffer, Buffer]>
+  readonly #isAway: (path: string) => boolean
   #next?: IteratorResult<[Buffer, Buffer]>
 
-  constructor(cache: VaultCache) {
+  /** A file that `isAway` is remembered, so that a disk is not read again when it comes back. */
+  constructor(cache: VaultCache, isAway: (path: string) => boolean) {
+    this.#isAway = isAway
     this.#cache = cache
     this.#rows = cache.rows('files')
   }
@@ -131,7 +135,7 @@ export class FileCache {
         this.#next = undefined
         return row
       }
-      await this.#cache.delete('files', key)
+      if (!this.#isAway(nameFromBytes(key))) await this.#cache.delete('files', key)
     }
   }
 }

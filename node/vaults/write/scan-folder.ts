@@ -5,9 +5,10 @@ import { chunksOf, isZeros, MIN_CHUNK_BYTES, type Hole } from '../../../protocol
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
 import { sizeOf, type Span, type TreeEntry } from '../../../protocols/vault/tree.ts'
 import { concat } from '../../base/byte-reader.ts'
+import { ignore } from '../../base/environment.ts'
 import { EntryWithdrawn } from '../../contract/adapters.ts'
 import type { ContentEntry } from '../../contract/content.ts'
-import type { Tree } from '../../files/omissions.ts'
+import { CHANGED, type Tree } from '../../files/omissions.ts'
 import { readIfPlain, readListed, withHolesFilled } from '../../files/read-tree.ts'
 import type { Reading as FileReading } from '../../files/read-file.ts'
 import { locationOf } from '../../files/system-path.ts'
@@ -23,12 +24,16 @@ const BATCH_BYTES = 4 * 1024 * 1024
 const FILES_OPEN_AT_ONCE = 8
 /** So that a large file, too, is read, sealed and sent at the same time. */
 const CHUNKS_AT_ONCE = 3
+/** Of a file that changes meanwhile. A later reading is quicker, since most of its chunks are stored by then. */
+const MAX_READINGS = 3
 
 export interface Scan {
   tree: Tree
   keys: VaultKeys
   files: FileCache
   chunks: Pick<VersionBuilder, 'refOf' | 'prepare' | 'store'>
+  /** Whether the last backup could not read a path. */
+  wasStale: (path: string) => Promise<boolean>
   /** Told of bytes as they are dealt with, and whether they had to be read. */
   onBytes: (bytes: number, wereRead: boolean) => void
   signal: AbortSignal
@@ -94,8 +99,8 @@ async function* lookedUp(scan: Scan): AsyncGenerator<Item[]> {
 }
 
 /** Null if the file is left out, which the tree has then been told. */
-async function read<T>(
-  { tree }: Scan,
+async function readOnce<T>(
+  tree: Tree,
   walked: Walked,
   consume: (content: FileReading['content']) => Promise<T>
 ): Promise<Reading<T> | null> {
@@ -108,6 +113,28 @@ async function read<T>(
       return { head: modeAndTimeOf(stats), content: await consume(content), isSettled }
   } catch (error) {
     if (!(error instanceof EntryWithdrawn)) throw error
+  }
+  return null
+}
+
+/**
+ * The same, with further tries for a file that changes. Each is made only if `mayTry` says so, which tells the tree
+ * otherwise.
+ */
+async function read<T>(
+  { tree }: Scan,
+  walked: Walked,
+  consume: (content: FileReading['content']) => Promise<T>,
+  mayTry?: (isFirst: boolean) => Promise<boolean>
+): Promise<Reading<T> | null> {
+  for (let tries = 1; (await mayTry?.(tries === 1)) !== false; tries++) {
+    let triesAgain = false
+    const onSkip = (location: string, reason: string): void => {
+      triesAgain = reason === CHANGED && tries < MAX_READINGS
+      if (!triesAgain) tree.onSkip?.(location, reason)
+    }
+    const reading = await readOnce({ ...tree, onSkip }, walked, consume)
+    if (!triesAgain) return reading && { ...reading, isSettled: reading.isSettled && tries === 1 }
   }
   return null
 }
@@ -185,6 +212,28 @@ async function storeStream(scan: Scan, content: FileReading['content']): Promise
   )
 }
 
+async function isBeingWritten({ top, files }: Tree, { path, stats }: Walked): Promise<boolean> {
+  await outlastTick(stats)
+  const now = await files.facts(locationOf(top, path)).catch(() => stats)
+  return now.ctimeNs !== stats.ctimeNs || now.mtimeNs !== stats.mtimeNs
+}
+
+/** A large file is sent as it is read. So one that is likely to fail is first read to nowhere, which costs no upload. */
+async function storeLarge(scan: Scan, walked: Walked): Promise<Reading<Span[]> | null> {
+  const { tree, signal, onBytes } = scan
+  async function discard(content: FileReading['content']): Promise<void> {
+    for await (const _ of content) {
+      signal.throwIfAborted()
+      onBytes(0, false)
+    }
+  }
+  async function mayTry(isFirst: boolean): Promise<boolean> {
+    if (isFirst && !(await isBeingWritten(tree, walked)) && !(await scan.wasStale(walked.path))) return true
+    return (await readOnce({ ...tree, onGrown: ignore, onWarning: ignore }, walked, discard)) !== null
+  }
+  return await read(scan, walked, content => storeStream(scan, content), mayTry)
+}
+
 /** A file that has been dealt with under another name is not read again. */
 async function contentOf(scan: Scan, { walked, spans, small, linked }: Item): Promise<Reading<Span[]> | null> {
   const known = spans ?? located(scan, linked?.spans)
@@ -192,7 +241,7 @@ async function contentOf(scan: Scan, { walked, spans, small, linked }: Item): Pr
     scan.onBytes(walked.size, false)
     return { head: walked, content: known, isSettled: spans !== undefined || linked?.isSettled === true }
   }
-  if (small === undefined) return await read(scan, walked, content => storeStream(scan, content))
+  if (small === undefined) return await storeLarge(scan, walked)
   return small && { ...small, content: await storeCuts(scan, small.content) }
 }
 

@@ -33,7 +33,12 @@ const COPIED_BYTES = 4 * 1024 * 1024
 /** Extended attributes stay behind: nobody sees them when sharing, and they say such things as where a file was downloaded from. */
 async function* withEveryChunk(reader: VersionReader, top: TreeEntry): AsyncGenerator<TreeEntry> {
   for await (const entry of subtree(reader, top, ignore))
-    yield { ...(await reader.tree.withAllSpans(entry)), mode: modeWithoutAcl(entry), attributes: undefined }
+    yield {
+      ...(await reader.tree.withAllSpans(entry)),
+      mode: modeWithoutAcl(entry),
+      attributes: undefined,
+      mounts: undefined
+    }
 }
 
 /** Of the path and all that a reader would get, wherever the chunks lie. */

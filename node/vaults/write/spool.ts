@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { WeftError } from '../../../protocols/errors.ts'
 import { asBuffer } from '../../../protocols/format/bytes.ts'
-import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
+import { sizeOf, type Mounts, type TreeEntry } from '../../../protocols/vault/tree.ts'
 import type { Disk, DiskFile } from '../../repo/disk.ts'
 
 const BATCH_CHARACTERS = 256 * 1024
@@ -18,11 +18,12 @@ type Row = [
   number | null,
   number | null,
   StoredSpan[],
-  TreeEntry['attributes']?
+  (TreeEntry['attributes'] | null)?,
+  TreeEntry['stale']?
 ]
 type StoredSpan = [size: number, key?: string, pack?: number, offset?: number, length?: number]
 
-function entryOf([path, type, mode, mtimeMs, target, uid, gid, hardLink, spans, attributes]: Row): TreeEntry {
+function entryOf([path, type, mode, mtimeMs, target, uid, gid, hardLink, spans, attributes, stale]: Row): TreeEntry {
   return {
     path,
     type,
@@ -32,7 +33,8 @@ function entryOf([path, type, mode, mtimeMs, target, uid, gid, hardLink, spans, 
     uid: uid ?? undefined,
     gid: gid ?? undefined,
     hardLink: hardLink ?? undefined,
-    attributes,
+    attributes: attributes ?? undefined,
+    stale,
     spans: spans.map(([size, key, pack = 0, offset = 0, length = 0]) =>
       key === undefined ? { size } : { size, ref: { pack, offset, length, key: Buffer.from(key, 'base64') } }
     )
@@ -50,6 +52,7 @@ export class Spool {
   readonly #batches: Array<{ length: number; checksum: number }> = []
   #rows: string[] = []
   #characters = 0
+  #mounts?: Mounts
 
   static async create({ folder, disk }: { folder: string; disk: Disk }): Promise<Spool> {
     const path = join(folder, 'spool')
@@ -68,12 +71,20 @@ export class Spool {
     return this.#digest.copy().digest().subarray(0, 16).toString('hex')
   }
 
-  async add({ path, type, mode, mtimeMs, target, uid, gid, hardLink, spans, attributes }: TreeEntry): Promise<void> {
+  /** For the top entry. They are known only once all the others have been added. */
+  setMounts(mounts: Mounts): void {
+    this.#mounts = mounts
+    if (mounts.paths.length > 0) this.#digest.update(JSON.stringify(mounts))
+  }
+
+  async add(entry: TreeEntry): Promise<void> {
+    const { path, type, mode, mtimeMs, target, uid, gid, hardLink, spans, attributes, stale } = entry
     const stored = spans.map(({ size, ref }): StoredSpan =>
       ref === undefined ? [size] : [size, asBuffer(ref.key).toString('base64'), ref.pack, ref.offset, ref.length]
     )
     const head = JSON.stringify([path, type, mode, mtimeMs, target, uid, gid, hardLink]).slice(0, -1)
-    const tail = attributes === undefined ? '' : `,${JSON.stringify(attributes)}`
+    const extras = stale === undefined ? [attributes] : [attributes, stale]
+    const tail = (attributes ?? stale) === undefined ? '' : `,${JSON.stringify(extras).slice(1, -1)}`
     this.#digest.update(`${head}${stored.map(([size, key]) => key ?? size).join()}${tail}\n`)
     for (const { ref } of spans)
       if (ref !== undefined) this.usage.set(ref.pack, (this.usage.get(ref.pack) ?? 0) + ref.length)
@@ -97,7 +108,9 @@ export class Spool {
           'The disk that holds the repo gave back other bytes than were written. Check it.'
         )
       position += length
-      yield* (JSON.parse(buffer.toString()) as Row[]).map(entryOf)
+      const entries = (JSON.parse(buffer.toString()) as Row[]).map(entryOf)
+      if (entries.at(0)?.path === '' && entries[0].type === 'folder') entries[0].mounts = this.#mounts
+      yield* entries
     }
   }
 
