@@ -1,7 +1,7 @@
 import pMap from 'p-map'
 import type { Identity } from '../../protocols/format/credential.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
-import { holdersOf, manifestDigest, type Manifest } from '../../protocols/format/manifest.ts'
+import { holdersOf, manifestDigest, sealedFor, type Manifest } from '../../protocols/format/manifest.ts'
 import { shareIdOf } from '../../protocols/format/slot-record.ts'
 import type { InventoryRow, InventoryScope } from '../../protocols/wire/inventory.ts'
 import { interned } from '../base/interned.ts'
@@ -19,6 +19,7 @@ const AT_ONCE = 8
 interface Item extends ObjectKey {
   digest: string
   keepers: string[]
+  sealedFor: string[]
   holders: string[]
   /** The shares that the manifest gives to this peer. */
   due: string[]
@@ -51,6 +52,11 @@ export class InventoryList {
     if (scope === 'stored') {
       const locators = new Set(holdings.store.all().flatMap(info => (info.owner === member ? info.locator : [])))
       return { rows: [...locators].map(locator => ({ locator, owner: member })) }
+    }
+    if (scope === 'sealed') {
+      const others = await this.#itemsWhere(({ owner }) => owner !== member)
+      const theirs = others.filter(item => item.due.length > 0 && item.sealedFor.includes(member))
+      return { rows: theirs.map(({ locator, owner }) => ({ locator, owner })) }
     }
 
     const isWanted = (item: Item): boolean => scope === 'owns' || item.keepers.includes(member)
@@ -120,6 +126,7 @@ export class InventoryList {
       owner: interned(owner),
       digest: manifestDigest(manifest),
       keepers: manifest.grant?.value.keepers.map(interned) ?? [],
+      sealedFor: sealedFor(manifest).map(interned),
       holders: holdersOf(manifest).map(interned),
       due: manifest.records.filter(({ value }) => value.peer === this.#context.me.peer).map(shareIdOf),
       awaitingOwner: await awaitingOwner(this.#context, manifest)

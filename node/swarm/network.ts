@@ -2,7 +2,8 @@ import { randomBelow } from '../../protocols/coding/random.ts'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { identityOf, type Card, type Identity } from '../../protocols/format/credential.ts'
 import { swarmOf } from '../../protocols/format/genesis.ts'
-import { keyPairFromSeed } from '../../protocols/format/keys.ts'
+import { keepingKeyOf } from '../../protocols/format/keeper-seal.ts'
+import { keyPairFromSeed, memberKeys } from '../../protocols/format/keys.ts'
 import { COPIES } from '../../protocols/wire/copies.ts'
 import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
@@ -59,6 +60,7 @@ export class Network {
   readonly facts: FactSource[]
   readonly #options: NetworkOptions
   readonly #own: { card: Card }
+  readonly #keepingKey: string
   readonly #stopping: AbortController
   readonly #syncing = new Set<Promise<void>>()
   readonly #spreading: Chore
@@ -92,6 +94,7 @@ export class Network {
     const { identity, environment } = options
     this.#options = options
     this.#own = own
+    this.#keepingKey = keepingKeyOf(memberKeys(identity.recoveryKey).keepingSecret)
     this.#stopping = stopping
     this.me = identityOf(identity.credential)
     this.connections = connections
@@ -264,7 +267,8 @@ export class Network {
     const now = Math.floor(environment.now())
     const before = this.#own.card
     const left = config().holding ? undefined : (leaving ?? before.value.left)
-    const terms = { addresses, name: config().name || undefined, left }
+    const keepingKey = config().keepForOthers && this.me.role === 'member' ? this.#keepingKey : undefined
+    const terms = { addresses, name: config().name || undefined, keepingKey, left }
     if (!starting && !mustOutbid && !isOutdated(before, terms, now - this.#signedAt)) return
     this.#signedAt = now
     this.#own.card = signCard(identity, {

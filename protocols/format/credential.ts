@@ -91,6 +91,8 @@ export type Card = Signed<{
   /** The name that its operator has chosen, and since when. Among a member's peers, the latest choice counts. */
   name?: string
   namedAt?: number
+  /** The X25519 key to which owners seal the keys of what its member keeps. Absent if it does not keep for others. */
+  keepingKey?: string
   /** Its operator has run `weft leave`. */
   left?: true
   /** It has not been started since `weft join`, as when a recovery was only tried out. */
@@ -116,6 +118,7 @@ export const cardFormat = signedFormat<Card['value']>(
     uptime: lenient(count.max(100)),
     name: lenient(memberName),
     namedAt: lenient(count),
+    keepingKey: lenient(z.string().regex(/^[0-9a-f]{64}$/)),
     left: lenient(z.literal(true)),
     justJoined: lenient(z.literal(true))
   }),

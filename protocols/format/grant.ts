@@ -1,12 +1,25 @@
 import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
-import { count, hex32, version1 } from './cbor.ts'
+import { bytesOf, count, hex32, lenient, version1 } from './cbor.ts'
 import { MAX_PAIRS, pairSchema, type Pair } from './pairing.ts'
+import { SEAL_OVERHEAD } from './seal.ts'
 import { shareIdSchema } from './slot-record.ts'
 import { signedFormat } from './signed.ts'
 
 export const MAX_KEEPERS = 8
 export const MAX_FORMER_KEEPERS = 64
+
+/** A public key, and the access seed and tag key sealed. */
+const SEALED_BYTES = 32 + 64 + SEAL_OVERHEAD
+
+export interface KeeperTerms {
+  /** The object's keys. Absent while the keeper publishes no key to seal them to. */
+  sealed?: Uint8Array
+  /** The owner named it, so it stays whatever becomes of the swarm's keepers. */
+  chosen?: true
+}
+
+const termsSchema = z.object({ sealed: bytesOf(SEALED_BYTES).optional(), chosen: z.literal(true).optional() })
 
 /** The owner's word on who else may sign an object's records. Only the grant with the highest epoch counts. */
 export interface Grant {
@@ -15,6 +28,8 @@ export interface Grant {
   header: string
   epoch: number
   keepers: string[]
+  /** For each of `keepers`, in that order. Formats 1 and 2 have none. */
+  terms?: KeeperTerms[]
   /** They still know the tag key, so nothing that they send can be checked. */
   former: string[]
   /**
@@ -33,6 +48,7 @@ export const grantFormat = signedFormat<Grant>(
     header: hex32,
     epoch: count.min(1),
     keepers: z.array(hex32).max(MAX_KEEPERS),
+    terms: lenient(z.array(termsSchema).max(MAX_KEEPERS)),
     former: z.array(hex32).max(MAX_FORMER_KEEPERS),
     standing: z.array(shareIdSchema).max(MAX_SLOTS),
     paired: z.array(pairSchema).max(MAX_PAIRS)

@@ -46,6 +46,8 @@ export interface MemberKeys {
   readonly member: KeyPair
   /** Seals the owner's note in each header. */
   readonly noteKey: Uint8Array
+  /** Opens the keys of the objects that the member keeps for others. It signs nothing. */
+  readonly keepingSecret: Uint8Array
   /** Readers never have a tag key, because an ID may be published. */
   tagKey: (nonce: Uint8Array) => Uint8Array
   vaultSecret: (vaultId: Uint8Array) => Uint8Array
@@ -55,6 +57,7 @@ export function memberKeys(recoveryKey: Uint8Array): MemberKeys {
   return {
     member: keyPairFromSeed(deriveKey(recoveryKey, 'member')),
     noteKey: deriveKey(recoveryKey, 'note'),
+    keepingSecret: deriveKey(recoveryKey, 'keeping'),
     tagKey: nonce => deriveKey(recoveryKey, 'tags', nonce),
     vaultSecret: vaultId => deriveKey(recoveryKey, 'vault', vaultId)
   }

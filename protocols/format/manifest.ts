@@ -4,7 +4,7 @@ import { MAX_SLOTS } from '../coding/code.ts'
 import { WeftError } from '../errors.ts'
 import { sameBytes, sha256, toHex } from './bytes.ts'
 import { bytesUpTo, fromCbor, toCbor, version1 } from './cbor.ts'
-import { grantFormat, type Grant } from './grant.ts'
+import { grantFormat, type Grant, type KeeperTerms } from './grant.ts'
 import { headerFormat, slotGroupsOf, type Header, type ObjectKey } from './header.ts'
 import type { KeyPair } from './keys.ts'
 import { Layout } from './layout.ts'
@@ -55,6 +55,15 @@ export function epochOf(manifest: Manifest): number {
 /** Whether a member is the object's owner or one of its keepers. */
 export function mayKeep(manifest: Pick<Manifest, 'header' | 'grant'>, member: string): boolean {
   return member === manifest.header.value.owner || manifest.grant?.value.keepers.includes(member) === true
+}
+
+export function termsOf({ grant }: Pick<Manifest, 'grant'>, keeper: string): KeeperTerms {
+  return grant?.value.terms?.[grant.value.keepers.indexOf(keeper)] ?? {}
+}
+
+/** The keepers whose keys are in the grant. */
+export function sealedFor(manifest: Pick<Manifest, 'grant'>): string[] {
+  return manifest.grant?.value.keepers.filter(keeper => termsOf(manifest, keeper).sealed !== undefined) ?? []
 }
 
 /** A former keeper still knows the tag key, so tags show nothing about what it holds. */
@@ -231,20 +240,24 @@ export function shareNameOf({ header, records }: Manifest, slot: number): Object
   return { locator: header.value.locator, owner: header.value.owner, slot, share: shareIdOf(records[slot]) }
 }
 
-/** The manifest under a new grant that names exactly these keepers, or itself if it does already. */
-export function withKeepers(manifest: Manifest, keepers: string[], owner: KeyPair): Manifest {
-  const before = manifest.grant?.value ?? { keepers: [], former: [] }
-  if (keepers.length === before.keepers.length && before.keepers.every(keeper => keepers.includes(keeper)))
-    return manifest
+/** The manifest under a new grant that names exactly these keepers on these terms, or itself if it does already. */
+export function withKeepers(manifest: Manifest, keepers: string[], owner: KeyPair, terms?: KeeperTerms[]): Manifest {
+  const before = manifest.grant?.value ?? { keepers: [] as string[], former: [] }
+  const isAsBefore = (keeper: string, i: number): boolean => {
+    const [old, wanted] = [termsOf(manifest, keeper), terms?.[i] ?? {}]
+    return before.keepers.includes(keeper) && old.sealed === wanted.sealed && old.chosen === wanted.chosen
+  }
+  if (keepers.length === before.keepers.length && keepers.every(isAsBefore)) return manifest
   const former = [...before.former, ...before.keepers].filter(member => !keepers.includes(member))
-  const terms = {
+  const fields = {
     header: hashOf(manifest.header),
     epoch: epochOf(manifest) + 1,
     keepers,
+    terms,
     former,
     standing: manifest.records.map(shareIdOf)
   }
   const pairings = manifest.pairings?.filter(({ value: { signer } }) => !former.includes(signer))
-  const grant = grantFormat.sign({ v: 1, ...terms, paired: pairsOf(manifest).slice(0, MAX_PAIRS) }, owner)
+  const grant = grantFormat.sign({ v: 1, ...fields, paired: pairsOf(manifest).slice(0, MAX_PAIRS) }, owner)
   return { ...manifest, grant, pairings: pairings?.length === 0 ? undefined : pairings }
 }

@@ -25,7 +25,7 @@ export const INVENTORY: Protocol = {
  * those that the caller `holds` too. For `stored`, it names all the caller's own of which it has any share. A keeper
  * answers for those that the caller has `entrusted` to it.
  */
-export const INVENTORY_SCOPES = ['owns', 'keeps', 'holds', 'stored', 'entrusted'] as const
+export const INVENTORY_SCOPES = ['owns', 'keeps', 'holds', 'stored', 'sealed', 'entrusted'] as const
 export type InventoryScope = (typeof INVENTORY_SCOPES)[number]
 
 const digest = hexOf(16)

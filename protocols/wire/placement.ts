@@ -8,7 +8,7 @@ import type { Protocol } from './protocol.ts'
 
 /**
  * Tells a holder the news of one object, and gets back what it knows once that is on its disk.
- * Having a valid manifest, or being the owner, is what entitles the caller to the holder's.
+ * Having a valid manifest, or being the owner or a keeper, is what entitles the caller to the holder's.
  */
 export const PLACEMENT: Protocol = {
   id: '/weft/placement/1',
@@ -24,6 +24,8 @@ export const news = z.object({
   tombstone: tombstoneFormat.schema.optional(),
   /** In place of either, from an owner who knows no more of its object than this. */
   locator: hex32.optional(),
+  /** With a locator, from a keeper. */
+  owner: hex32.optional(),
   /**
    * With a manifest, the owner's own word that these shares have the right data. The holder answers with those that it
    * has. It keeps them as it keeps one that the owner wrote, and lets go of the spares that they replace.

@@ -3,7 +3,7 @@ import type { Manifest } from '../../../protocols/format/manifest.ts'
 import type { ShareInfo } from './share-store.ts'
 
 /** Enough for a grant with every keeper, former keeper and share that it can name, and for longer numbers. */
-const GRANT_BYTES = 4096
+const GRANT_BYTES = 5 * 1024
 /** A pairing of its own, and a line in the grant. Under secrecy, each member is offered one slot at most. */
 const PAIR_BYTES = 320
 

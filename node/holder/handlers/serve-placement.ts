@@ -1,5 +1,11 @@
 import type { ObjectKey } from '../../../protocols/format/header.ts'
-import { encodeManifest, parseManifest, peekManifest, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  encodeManifest,
+  mayKeep,
+  parseManifest,
+  peekManifest,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { news, type News } from '../../../protocols/wire/placement.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
@@ -19,11 +25,12 @@ async function newsOf({ holdings }: HolderContext, key: ObjectKey, manifest: Man
 
 async function answer(context: HolderContext, told: News, caller: string): Promise<News> {
   const { holdings } = context
-  const { manifest, tombstone, locator, confirmed } = told
+  const { manifest, tombstone, locator, owner = caller, confirmed } = told
   if (tombstone !== undefined) return await takeTombstone(context, tombstone, caller)
   if (locator !== undefined) {
-    const own = { locator, owner: caller }
-    return await newsOf(context, own, await holdings.manifest(own))
+    const known = await holdings.manifest({ locator, owner })
+    const isEntitled = owner === caller || (known !== undefined && mayKeep(known, caller))
+    return isEntitled ? await newsOf(context, { locator, owner }, known) : {}
   }
   if (manifest === undefined) throw new Refusal('malformed')
   const key = peekManifest(manifest)

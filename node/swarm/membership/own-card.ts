@@ -10,6 +10,7 @@ const CARD_MS = 12 * HOUR_MS
 export interface CardTerms {
   addresses: string[]
   name?: string
+  keepingKey?: string
   left?: true
 }
 
@@ -21,11 +22,12 @@ export function signCard(
 }
 
 /** `ageMs` is negative if the clock has been set back. The sequence cannot tell the age, since it never goes back. */
-export function isOutdated({ value }: Card, { addresses, name, left }: CardTerms, ageMs: number): boolean {
+export function isOutdated({ value }: Card, { addresses, name, keepingKey, left }: CardTerms, ageMs: number): boolean {
   return (
     Math.abs(ageMs) > CARD_MS ||
     addresses.join() !== value.addresses.join() ||
     name !== value.name ||
+    keepingKey !== value.keepingKey ||
     left !== value.left
   )
 }
