@@ -20,7 +20,8 @@ export type {
   Progress,
   PutOptions,
   PutResult,
-  Source
+  Source,
+  StaleEntry
 } from './contract/content.ts'
 export type { InviteInfo, MemberUsage } from './contract/community-results.ts'
 export type { PeerEvent } from './contract/events.ts'

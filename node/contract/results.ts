@@ -20,7 +20,10 @@ export const entryHead = z.object({
   mtimeMs: z.number().min(-MAX_TIME_MS).max(MAX_TIME_MS).nullable(),
   target: text.optional()
 })
-export const entry: z.ZodType<Entry> = entryHead.extend({ size: count })
+export const entry: z.ZodType<Entry> = entryHead.extend({
+  size: count,
+  stale: z.object({ reason: text, at: count }).optional()
+})
 
 /** Every slot is in order; at least k are; or fewer are, at least for now. */
 export type Health = z.infer<typeof health>

@@ -37,9 +37,10 @@ function nameView({ parent }: Browser, place: Place, { path, type, target = '' }
 }
 
 function entryView(browser: Browser, folder: Folder, entry: Entry): HTMLElement {
-  const { path, type, size, mtimeMs } = entry
+  const { path, type, size, mtimeMs, stale } = entry
   const place = within(folder, folder.isFile ? '' : path)
   const facts = type === 'file' ? [formatSize(size), mtimeMs !== null && formatMoment(mtimeMs)] : []
+  if (stale !== undefined) facts.push(`a copy from ${formatMoment(stale.at)}, since ${printable(stale.reason)}`)
   return h(
     'li',
     { class: 'entry', 'data-key': path },

@@ -34,14 +34,14 @@ export function decodeName(encoded: string): string {
   )
 }
 
-function rowOf({ path, type, size, mtimeMs, target }: Entry): string {
+function rowOf({ path, type, size, mtimeMs, target, stale }: Entry): string {
   const slash = type === 'folder' ? '/' : ''
   const name =
     target === undefined
       ? `<a href="./${encodeName(path)}${slash}">${text(path)}${slash}</a>`
       : `${text(path)} → ${text(target)}`
   const day = new Date(mtimeMs ?? NaN).toJSON()?.split('T')[0] ?? ''
-  return `<tr><td>${name}<td>${type === 'file' ? formatSize(size) : ''}<td>${day}`
+  return `<tr><td>${name}${stale === undefined ? '' : ' (an older copy)'}<td>${type === 'file' ? formatSize(size) : ''}<td>${day}`
 }
 
 function isPicture({ type, path, size }: Entry): boolean {

@@ -22,7 +22,9 @@ export class Disks {
   readonly #tree: Tree
   readonly #source: string
   readonly #previous?: PreviousVersion
-  /** The previous version's mount points that had files. */
+  /** The previous version's mount points. */
+  readonly #listed: readonly string[]
+  /** Those that had files. */
   readonly #expected = new Set<string>()
   /** The folders above those. */
   readonly #ways = new Set<string>()
@@ -32,8 +34,7 @@ export class Disks {
   /** `source` stands for the path that is backed up. Another path's disks are not missed. */
   static async of(tree: Tree, source: string, previous?: PreviousVersion): Promise<Disks> {
     const disks = new Disks(tree, source, previous)
-    const mounts = previous?.top.mounts
-    for (const path of mounts?.source === source ? mounts.paths : []) await disks.#expect(path)
+    for (const path of disks.#listed) await disks.#expect(path)
     return disks
   }
 
@@ -41,10 +42,16 @@ export class Disks {
     this.#tree = tree
     this.#source = source
     this.#previous = previous
+    this.#listed = previous?.top.mounts?.source === source ? previous.top.mounts.paths : []
   }
 
   get expectsAny(): boolean {
     return this.#expected.size > 0
+  }
+
+  /** Once the walk is over: whether any mount point of the previous version, with files or not, had no disk. */
+  get missesAny(): boolean {
+    return this.#listed.some(path => !this.#mounted.has(path))
   }
 
   expects(path: string): boolean {

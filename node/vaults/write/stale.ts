@@ -149,7 +149,7 @@ export class StaleEntries {
 
   /** Once `merged` has ended. */
   finish(): { mounts: Mounts; shortfall: Shortfall } {
-    if (this.#mayMissAny() && this.#previous?.hasGaps === true)
+    if ((this.#hasFailed || this.#disks.missesAny) && this.#previous?.hasGaps === true)
       this.#noteLost('', 'some of what it had is not readable now, and the last version cannot be listed whole')
     const shortfall = { ...this.#counts, leftOut: this.#counts.leftOut + this.#failures.size }
     return { mounts: this.#disks.mounts(), shortfall }

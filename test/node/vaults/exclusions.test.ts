@@ -112,6 +112,6 @@ it('a note with a recovery key in it is left out, which a schedule reports and d
   await owner.schedule('photos', DAY_MS, { keepLast: 1 })
   change({ private: `${'A long note. '.repeat(100)}${key}`, bare: key })
   await nextDay()
-  expect([await stored(), (await owner.versions('photos')).length]).toEqual(['a b c scans', 2])
+  expect([await stored(), (await owner.versions('photos')).length]).toEqual(['a b c private scans', 2])
   expect((await owner.status()).problems.join()).toMatch(/private.*has a Weft recovery key in it/)
 })

@@ -290,7 +290,7 @@ describe('a schedule', () => {
       .poll(() => owner.parts.chores.backUp.run().then(() => owner.status()))
       .toMatchObject({ problems: [expect.stringContaining('nothing was pruned')] })
 
-    expect(await owner.versions('photos')).toMatchObject([{ id: first.id }, { files: 3 }])
+    expect(await owner.versions('photos')).toMatchObject([{ id: first.id }, { files: 4 }])
   })
 
   it.each([

@@ -9,8 +9,12 @@ import {
   writeFileSync
 } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { saveTo } from '../../../node/files/save.ts'
+import { knownVaults } from '../../../node/vaults/state/vault.ts'
+import { Spool } from '../../../node/vaults/write/spool.ts'
+import { StaleEntries } from '../../../node/vaults/write/stale.ts'
+import { deleteVaultObject } from '../../../node/vaults/write/store-vault-object.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
 import { digest, MiB, sampleBytes, scratch } from '../../support/data.ts'
 import { startSharedSwarm } from '../../support/swarm.ts'
@@ -125,6 +129,27 @@ describe('what cannot be read', () => {
     const share = await owner.share(`${name}:docs/a`)
     expect(await namedByGet(share.id, swarm.peer(1))).toEqual([{ path: '', ...mark }])
     expect((await asRead(owner, repacked))['docs/a']).toBe(digest(files['docs/a']))
+  })
+
+  it('is left out and named if the pack of its copy is gone, and each kind is counted', async () => {
+    const { name, at, change, backUp } = await backedUp({ a: 'first', 'shut/b': 'first too' })
+    const context = owner.operations.lasting
+    const packs = [...(await knownVaults(context)).find(vault => vault.name === name).packs.values()]
+    change({ 'shut/c': 'second' })
+    await backUp()
+    const [, { at: oldestAt }] = await owner.versions(name)
+    for (const pack of packs) await deleteVaultObject(context, pack)
+    change({ a: 'edited', new: 'never read' })
+    for (const file of ['a', 'new']) disk.fail(at(file), 'open', 'EACCES')
+    disk.fail(at('shut'), 'namesIn', 'EACCES')
+    const finish = vi.spyOn(StaleEntries.prototype, 'finish')
+    onTestFinished(() => finish.mockRestore())
+
+    const { id, stale, skipped } = await backUp()
+    expect(Object.keys(await asRead(owner, id))).toEqual(['shut', 'shut/c'])
+    expect(stale).toMatchObject([{ path: at('shut') }])
+    expect(skipped.map(({ path }) => path).sort()).toEqual(['a', 'new', 'shut', 'shut/b'].map(at))
+    expect(finish.mock.results.at(-1).value.shortfall).toEqual({ stale: 2, oldestAt, leftOut: 3, lost: 2 })
   })
 
   it('keeps a note as it was before a recovery key was put in it', async () => {
@@ -302,6 +327,20 @@ describe('a disk within the folder', () => {
     await expect(backUp({ dropStale: [at('../elsewhere')] })).rejects.toMatchObject({ code: 'usage' })
     expect(await staleIn((await backUp(optionsFor(at))).id)).toEqual(['usb2', 'usb2/b'])
     expect(await staleIn((await backUp({ exclude: [] })).id)).toEqual(['usb2', 'usb2/b'])
+  })
+
+  it('is told from an emptied folder, though the previous version lists no mounts', async () => {
+    const unmounted = folderOf({ 'plain/b': 'b' })
+    mkdirSync(join(unmounted.path, 'usb'))
+    const setMounts = vi.spyOn(Spool.prototype, 'setMounts').mockImplementation(() => {})
+    const { path, change, backUp } = await backedUp({ 'usb/a': 'a', 'plain/b': 'b' }, ['usb'])
+    setMounts.mockRestore()
+    // Moving the mount point itself into place would change it, as unmounting does not.
+    rmSync(path, { recursive: true })
+    renameSync(unmounted.path, path)
+    disk.mounts.clear()
+    change({ 'plain/b': null })
+    for (const _ of range(2)) expect(await staleIn((await backUp()).id)).toEqual(['usb', 'usb/a'])
   })
 
   it('is not missed in a backup of another path', async () => {

@@ -73,6 +73,20 @@ describe('a tree', () => {
     expect(Math.max(...[...pages.all.values()].map(page => page.length))).toBeLessThan(MAX_PAGE_BYTES)
   })
 
+  it('keeps the marks of stale entries and mounts, and refuses a reason that is too long', () => {
+    const stale = fc.record({ reason: fc.string({ unit: 'binary', maxLength: 256 }), at: fc.nat() })
+    const paths = fc.array(fc.string({ unit: 'binary', minLength: 1 }))
+    const again = entry => parseTreePage(encodeTreePage({ height: 0, entries: [entry] })).entries[0]
+    fc.assert(
+      fc.property(stale, paths, (stale, paths) => {
+        const marks = { stale, mounts: { source: 'ab'.repeat(8), paths } }
+        expect(again({ ...TOP, ...marks })).toMatchObject(marks)
+      }),
+      { seed: 1 }
+    )
+    expect(() => again({ ...TOP, stale: { reason: 'x'.repeat(513), at: 0 } })).toThrow(WeftError)
+  })
+
   it('lists all that lost pages leave, each entry after its folder, and reports the rest', async () => {
     const folders = [...new Set(paths.map(path => path.split('/')[0]))]
     const everything = sorted([...folders, ...folders.map(name => `${name}.txt`), ...paths.slice(0, 5000)])
