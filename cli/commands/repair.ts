@@ -25,8 +25,8 @@ export function addRepair(program: Command): void {
       const { repaired, waiting, failed, liars, networkBytes, keeperBytes } = result
       for (const liar of liars) session.note(`lied: ${who(liar)}`)
       for (const { id, failure } of result.widened ?? []) {
-        if (failure === undefined) session.note(`Spread ${id} over more members.`)
-        else session.warn(`Could not spread ${id} over more members: ${failure}`)
+        if (failure === undefined) session.note(`Recoded ${id} to suit the swarm.`)
+        else session.warn(`Could not recode ${id} to suit the swarm: ${failure}`)
       }
       if (waiting.length > 0) {
         const soonest = waiting.reduce((least, { until }) => Math.min(least, until), Infinity)

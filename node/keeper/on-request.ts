@@ -4,7 +4,7 @@ import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import type { AuditOptions, RepairOptions } from '../contract/operations.ts'
 import type { AuditResult, RepairResult } from '../contract/results.ts'
-import { refOf } from '../objects/catalogue/summary.ts'
+import { byObject, refOf } from '../objects/catalogue/summary.ts'
 import type { CatalogueEntry } from '../objects/catalogue/entry.ts'
 import type { KeeperContext } from './context.ts'
 import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
@@ -20,12 +20,14 @@ import { requireSomeoneAsked, slotsOf } from '../objects/catalogue/list.ts'
 import { conditionFor, slotsInPlace } from '../objects/catalogue/verdict.ts'
 import { entriesFor } from '../objects/catalogue/named-entries.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
+import { outdoneCopies } from '../objects/write/recode-policy.ts'
 import { metered, startRound, type Round } from '../swarm/streams/transport.ts'
 import { auditObject } from './audit/audit-object.ts'
 import { repairObject } from './repair/repair-object.ts'
 import { emptyResult } from './repair/report.ts'
 import { handOutKeys } from './grants/hand-keys.ts'
-import { regrantTask, wideningTasks } from './owner-tasks.ts'
+import { regrantTask } from './owner-tasks.ts'
+import { protectionTasks } from './protection-tasks.ts'
 import { noteAbsences } from './review.ts'
 import { REPAIRS_AT_ONCE } from './task-queue.ts'
 
@@ -78,7 +80,7 @@ async function mostEndangeredFirst(context: Round<KeeperContext>, scope: 'owns' 
 }
 
 /** What a running peer does for its own objects besides repairs, for a member who has none. */
-async function regrantAndWiden(
+async function regrantAndRecode(
   context: Round<KeeperContext>,
   result: RepairResult,
   only?: ReadonlySet<string>
@@ -92,15 +94,19 @@ async function regrantAndWiden(
   if (only === undefined) await handOutKeys(context, mine)
   const tasks = [
     ...assessments.flatMap(assessment => regrantTask(context, assessment, defaults)),
-    ...(await wideningTasks(context, assessments, false))
+    ...(await protectionTasks(context, assessments, false, result))
   ]
   for (const { kind, key, run } of tasks) {
     const failure = await run().catch((error: unknown) => messageOf(error).replaceAll('\n', ' '))
     signal.throwIfAborted()
     if (failure !== undefined) log.warn({ locator: key.locator, reason: failure }, `could not ${kind} an object`)
-    const id = kind === 'widen' ? (await catalogue.summary(key))?.own?.id : undefined
+    const id = kind === 'recode' ? (await catalogue.summary(key))?.own?.id : undefined
     if (id !== undefined) (result.widened ??= []).push({ id, ...(failure === undefined ? {} : { failure }) })
   }
+  // A copy that has a successor need not be whole.
+  const objects = byObject(await catalogue.summaries(), summary => summary)
+  const outdone = new Set(objects.flatMap(copies => outdoneCopies(context, copies)).map(({ locator }) => locator))
+  result.failed = result.failed.filter(({ locator }) => !outdone.has(locator))
 }
 
 /** The object's key, if its code can correct that many helpers. */
@@ -154,11 +160,11 @@ export async function repair(
     for (const scope of ['owns', 'keeps'] as const)
       objects += await repairAll(await mostEndangeredFirst(context, scope))
     if (objects === 0) requireSomeoneAsked(context)
-    await regrantAndWiden(context, result)
+    await regrantAndRecode(context, result)
   } else {
     const keys = await pMap(entriesFor(context, ids), entry => requireTolerance(entry, tolerate))
     await repairAll(keys)
-    await regrantAndWiden(context, result, new Set(keys.map(objectName)))
+    await regrantAndRecode(context, result, new Set(keys.map(objectName)))
   }
   return { ...result, keeperBytes: transport.bytes(), networkBytes: result.networkBytes + transport.bytes() }
 }

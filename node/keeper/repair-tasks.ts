@@ -76,7 +76,7 @@ export class RepairPlanner {
     // A holder that is there may take its slot again, and its damaged share may yet help.
     if ([...due.keys()].some(slot => outcomes[slot] === 'lost' || outcomes[slot] === 'stale')) return undefined
     // The owner can rebuild one copy from another, and may find that a keeper has only pretended.
-    const ownerKnowsMore = summary.own?.mayWiden === true || summary.unconfirmed.length > 0
+    const ownerKnowsMore = summary.own?.mayRecode === true || summary.unconfirmed.length > 0
     if (verdict === 'unreachable' && !ownerKnowsMore) return OBSTACLES.unreachable
     return summary.unconfirmed.length > 0 || (await this.#hasNewcomer(assessment, due))
       ? undefined

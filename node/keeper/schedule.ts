@@ -1,5 +1,6 @@
 import { objectName } from '../../protocols/format/header.ts'
 import { Chore } from '../base/chore.ts'
+import { ignore } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
 import type { Summary } from '../objects/catalogue/summary.ts'
 import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
@@ -10,6 +11,7 @@ import {
   type Assessment,
   type InventoryResult
 } from '../objects/catalogue/overview.ts'
+import { forgetLapsedLies } from '../objects/catalogue/pardon.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
 import type { Verdict } from '../objects/catalogue/verdict.ts'
 import { myOtherPeers } from '../swarm/context.ts'
@@ -18,7 +20,8 @@ import { Sampler } from './audit/sampler.ts'
 import type { KeeperContext } from './context.ts'
 import { Standby } from './duty.ts'
 import { handOutKeys } from './grants/hand-keys.ts'
-import { mayWidenAny, regrantTask, wideningTasks } from './owner-tasks.ts'
+import { regrantTask } from './owner-tasks.ts'
+import { awaitsMembers, protectionTasks } from './protection-tasks.ts'
 import { RepairPlanner } from './repair-tasks.ts'
 import { needsReview, noteAbsences, review } from './review.ts'
 import { TaskQueue, type Task } from './task-queue.ts'
@@ -54,7 +57,7 @@ export class Schedule {
   #obstacles = new Map<string, string>()
   #restMs = 0
   #arrivals = 0
-  /** Whether some object waits for a member to appear. */
+  /** Whether some object could not be read or settled in the last pass. */
   #awaitsMembers = false
   #members: { count: number; changedAt: number }
 
@@ -74,7 +77,7 @@ export class Schedule {
     base.network.mesh.on('connected', () => {
       this.forgetFailures()
       this.#arrivals++
-      if (this.#awaitsMembers) this.runSoon(AFTER_ARRIVAL_MS)
+      this.#runIfAwaited().catch(ignore)
     })
     base.network.keepers.on('change', () => this.runSoon(AFTER_ARRIVAL_MS))
   }
@@ -111,10 +114,11 @@ export class Schedule {
     const summaries = await this.#summaries()
     const inventory = await takeInventory(context, this.#scope, summaries)
     await noteAbsences(context, summaries)
+    await forgetLapsedLies(context, summaries)
     await this.#sampler.run(context, summaries)
     const assessments = await this.#assessAndReview(context, await this.#summaries(), inventory)
     this.#sampler.report(context, assessments)
-    if (this.#arrivals > arrivals && this.#awaitsMembers) this.runSoon(AFTER_ARRIVAL_MS)
+    if (this.#arrivals > arrivals) await this.#runIfAwaited()
 
     if (this.#scope === 'owns')
       await handOutKeys(
@@ -122,6 +126,12 @@ export class Schedule {
         assessments.map(({ summary }) => summary)
       )
     if (await this.#queue.run(await this.#tasksFor(context, assessments), context.signal)) this.runSoon(0)
+  }
+
+  /** It goes by the catalogue, since an object may have been stored since the last pass. */
+  async #runIfAwaited(): Promise<void> {
+    if (this.#awaitsMembers || (this.#scope === 'owns' && awaitsMembers(await this.#summaries())))
+      this.runSoon(AFTER_ARRIVAL_MS)
   }
 
   async #summaries(): Promise<Summary[]> {
@@ -157,7 +167,7 @@ export class Schedule {
     const census = { healthy: 0, degraded: 0, unreachable: 0, lost: 0 }
     for (const { verdict } of bestOfEach(assessments)) census[verdict]++
     this.census = census
-    this.#awaitsMembers = census.lost + census.unreachable + unsettled > 0 || mayWidenAny(assessments)
+    this.#awaitsMembers = census.lost + census.unreachable + unsettled > 0
     return assessments
   }
 
@@ -177,11 +187,11 @@ export class Schedule {
     this.#standby.endPass()
     this.#obstacles = planner.obstacles
     for (const { kind, key } of tasks) context.log.debug({ locator: key.locator, kind }, 'an object needs work')
-    // Two of my peers that widened at once would make two copies.
+    // Two of my peers that recoded at once would make two copies.
     const online = context.network.mesh.online()
     const isAnothersTurn = myOtherPeers(context).some(peer => peer < context.me.peer && online.includes(peer))
     const isGrowing = this.#isGrowing()
-    return isAnothersTurn ? tasks : [...tasks, ...(await wideningTasks(context, assessments, isGrowing))]
+    return isAnothersTurn ? tasks : [...tasks, ...(await protectionTasks(context, assessments, isGrowing))]
   }
 
   #isGrowing(): boolean {

@@ -14,7 +14,7 @@ const MAX_RUNNING = 6
 const LONGEST_RETRY_MS = 6 * HOUR_MS
 
 /** Most urgent first. */
-const KINDS = ['repair', 'confirm', 'regrant', 'widen', 'retire'] as const
+const KINDS = ['repair', 'confirm', 'regrant', 'recode', 'move', 'retire'] as const
 
 /** Work on one object. */
 export interface Task {

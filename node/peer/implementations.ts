@@ -6,6 +6,7 @@ import type { OperationName, Operations } from '../contract/operations.ts'
 import { addKeeper, listKeepers, listSwarmKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
 import { handOver } from '../keeper/leave.ts'
 import { audit, repair } from '../keeper/on-request.ts'
+import { forgetLiesOf } from '../objects/catalogue/pardon.ts'
 import { identify } from '../objects/catalogue/identify.ts'
 import { loadConfig, readSettings, writeSettings } from '../repo/config.ts'
 import { bootstrapAddresses } from '../swarm/membership/bootstrap.ts'
@@ -100,11 +101,13 @@ export const IMPLEMENTATIONS: Implementations = {
     vaults.share(context, reference, at).then(result => withPublicUrl(context, result, result.id)),
   status: (_, context, parts) => describePeer(context, parts),
   peers: async (_input, _context, parts) => describePeers(parts),
-  async pardon({ who }, _context, { network: { roster }, reputation }) {
+  async pardon({ who }, context, { network: { roster }, reputation, keeper }) {
     const { member } = resolveMember(roster, who)
     if (roster.isRevoked({ member }))
       throw new WeftError('not-allowed', 'The steward has revoked that member, and no pardon undoes that.')
     await reputation.standings.pardon(member)
+    await forgetLiesOf(context, member)
+    keeper.retrySoon()
   },
   invite: (terms, context, parts) => stewardOf(parts).invite(terms, context),
   invites: async (_input, _context, parts) => stewardOf(parts).invites(),

@@ -7,7 +7,10 @@ import type { Caller } from './streams/transport.ts'
 /** For work that must also know who is in the swarm, and who is online. */
 export interface SwarmContext extends Caller, Environment {
   me: Identity
-  network: Pick<Network, 'roster' | 'keepers' | 'uptime' | 'mesh' | 'directory' | 'gather' | 'isolation' | 'ownCopy'>
+  network: Pick<
+    Network,
+    'roster' | 'keepers' | 'uptime' | 'mesh' | 'directory' | 'gather' | 'spread' | 'isolation' | 'ownCopy'
+  >
   standingOf: (member: string) => Standing
 }
 

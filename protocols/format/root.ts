@@ -2,11 +2,11 @@ import { z } from 'zod'
 import { MAX_SOURCE_ROWS } from '../coding/code.ts'
 import type { Random } from '../coding/random.ts'
 import { sameBytes } from './bytes.ts'
-import { bytesOf, bytesUpTo, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
+import { bytesOf, bytesUpTo, count, fromCbor, hex32, toCbor, version1 } from './cbor.ts'
 import { contentIdOf, rootKeyOf, type ContentId } from './content-id.ts'
 import { MAX_INDEX_SEGMENTS, shapeSchema, type Shape } from './layout.ts'
 import { seal, unseal } from './seal.ts'
-import { MAX_CARRIED_ROOT_BYTES, widerIds } from './wider.ts'
+import { ATTEMPT_TIERS, MAX_CARRIED_ROOT_BYTES, widerId } from './wider.ts'
 
 /** The top of an object's hash tree. Its CID is the content ID. */
 export interface Root {
@@ -17,8 +17,10 @@ export interface Root {
   shape: Shape
   /** The hash of each index segment. The first may be followed by its hash table. */
   indexDigests: Uint8Array[]
-  /** In a wider copy: the root of the object whose source segments it carries. */
+  /** In a recoded copy: the root of the object whose source segments it carries. */
   carries?: Uint8Array
+  /** In a recoded copy: higher than that of every copy that its writer knew. None counts as 0. */
+  serial?: number
 }
 
 const MAX_DIGEST_BYTES = 32 + (MAX_SOURCE_ROWS * (MAX_SOURCE_ROWS + 1)) / 2
@@ -29,16 +31,17 @@ const rootSchema: z.ZodType<Root> = z.object({
   key: bytesOf(32),
   shape: shapeSchema,
   indexDigests: z.array(bytesUpTo(MAX_DIGEST_BYTES)).min(1).max(MAX_INDEX_SEGMENTS),
-  carries: bytesUpTo(MAX_CARRIED_ROOT_BYTES).optional()
+  carries: bytesUpTo(MAX_CARRIED_ROOT_BYTES).optional(),
+  serial: count.optional()
 })
 
 export const MAX_SEALED_ROOT_BYTES = 1024 + MAX_DIGEST_BYTES + 34 * MAX_INDEX_SEGMENTS
 const NO_CONTEXT = new Uint8Array(0)
 
-/** Only a wider copy is given its ID. Any other object's is the hash of its root. */
-export function sealRoot(root: Root, random: Random, widerId?: ContentId): { id: ContentId; sealed: Uint8Array } {
+/** Only a recoded copy is given its ID. Any other object's is the hash of its root. */
+export function sealRoot(root: Root, random: Random, copyId?: ContentId): { id: ContentId; sealed: Uint8Array } {
   const bytes = toCbor(rootSchema, root)
-  const id = widerId ?? contentIdOf(bytes)
+  const id = copyId ?? contentIdOf(bytes)
   return { id, sealed: seal(rootKeyOf(id), bytes, NO_CONTEXT, random) }
 }
 
@@ -53,11 +56,12 @@ export function originalIn(bytes: Uint8Array): Original {
   return { id: contentIdOf(bytes), root: fromCbor(rootSchema, bytes, 'root'), bytes }
 }
 
-/** No hash vouches for a wider copy's root, only the signature of the owner whom the carried root names. */
-function isWiderCopy(id: ContentId, { owner, carries, shape }: Root): boolean {
+/** No hash vouches for a recoded copy's root, only the signature of the owner whom the carried root names. */
+function isRecodedCopy(id: ContentId, { owner, carries, shape }: Root): boolean {
   if (carries === undefined) return false
   const first = originalIn(carries)
-  return first.root.owner === owner && widerIds(first.id, [shape.code.n]).some(each => sameBytes(each, id))
+  const isItsId = (attempt: number): boolean => sameBytes(widerId(first.id, shape.code.n, attempt), id)
+  return first.root.owner === owner && ATTEMPT_TIERS.flat().some(isItsId)
 }
 
 /** The root that `id` names, or nothing if `sealed` is anything else. */
@@ -67,14 +71,15 @@ export function openRoot(id: ContentId, sealed: Uint8Array): Root | undefined {
   // A root that its own hash names carries nothing, whatever it says.
   if (sameBytes(contentIdOf(bytes), id)) return { ...fromCbor(rootSchema, bytes, 'root'), carries: undefined }
   try {
-    return [fromCbor(rootSchema, bytes, 'root')].find(root => isWiderCopy(id, root))
+    return [fromCbor(rootSchema, bytes, 'root')].find(root => isRecodedCopy(id, root))
   } catch {
     return undefined
   }
 }
 
-export function openOriginal(id: ContentId, sealed: Uint8Array): Original | undefined {
+/** `serial` is that of the copy which `id` names. */
+export function openOriginal(id: ContentId, sealed: Uint8Array): (Original & { serial: number }) | undefined {
   const root = openRoot(id, sealed)
   const bytes = root && (root.carries ?? unseal(rootKeyOf(id), sealed, NO_CONTEXT))
-  return bytes && originalIn(bytes)
+  return bytes && { ...originalIn(bytes), serial: root.serial ?? 0 }
 }

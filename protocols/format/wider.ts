@@ -1,4 +1,4 @@
-// A root fixes its object's code. So an object is widened by storing its source segments again, as the data of a second
+// A root fixes its object's code. So an object is recoded by storing its source segments again, as the data of a second
 // object. The IDs that such a copy can have follow from the first ID, and no record has to lead a reader to it.
 import { isDeepStrictEqual } from 'node:util'
 import type { CodeSpec } from '../coding/code.ts'
@@ -10,8 +10,11 @@ import type { Layout } from './layout.ts'
 
 /** The slots of the default codes, widest first. Part of the format: a reader looks under no others. */
 export const WIDTHS = [10, 7, 5, 3, 2]
-/** An ID that has had a tombstone cannot be used again, so each width has several. */
-const ATTEMPTS_PER_WIDTH = 6
+/**
+ * An ID that has had a tombstone cannot be used again, so each width has many. A writer uses up one tier of attempts
+ * before it starts on the next, and so a reader seldom has to look beyond the first.
+ */
+export const ATTEMPT_TIERS = [range(6), range(48).slice(6)]
 /** The first root travels within the copy's own, whose size is limited. */
 export const MAX_CARRIED_ROOT_BYTES = 32 * 1024
 
@@ -19,17 +22,18 @@ export function widerId(first: ContentId, slots: number, attempt: number): Conte
   return cidOf(deriveKey(first, `wider/${slots}/${attempt}`))
 }
 
-export function widerIds(first: ContentId, widths: readonly number[] = WIDTHS): ContentId[] {
-  return widths.flatMap(slots => range(ATTEMPTS_PER_WIDTH).map(attempt => widerId(first, slots, attempt)))
+export function widerIds(first: ContentId, widths: readonly number[], attempts: readonly number[]): ContentId[] {
+  return widths.flatMap(slots => attempts.map(attempt => widerId(first, slots, attempt)))
 }
 
-/** Whether this is the code that `put` chooses by itself in a swarm too small for the widest. */
-export function isNarrowDefault(code: CodeSpec): boolean {
-  const defaults = range(MEMBERS_FOR_DEFAULT).map(members => completeRequest({}, members))
-  return defaults.some(each => isDeepStrictEqual(each, code))
+const DEFAULT_SPECS = range(MEMBERS_FOR_DEFAULT + 1).map(members => completeRequest({}, members))
+
+/** Whether `put` chooses this code by itself in a swarm of some size. */
+export function isDefaultCode(code: CodeSpec): boolean {
+  return DEFAULT_SPECS.some(each => isDeepStrictEqual(each, code))
 }
 
-/** Where a segment's source rows start in the data of a wider copy. With no segment, where they all end. */
+/** Where a segment's source rows start in the data of a recoded copy. With no segment, where they all end. */
 export function carriedOffset(first: Layout, segment?: number): number {
   return first.sum(rowBytes => rowBytes * first.code.sourceRows, segment)
 }

@@ -34,12 +34,14 @@ export async function auditObject(
 
   const object = new KeptObject({ ...listed, manifest: claimed.manifest })
   const records = claimed.manifest.records.map(record => record.value)
-  const isSpoilt = (slot: number): boolean =>
-    listed.findings?.some(({ share, spoilt }) => spoilt && share === shareNameOf(claimed.manifest, slot).share) === true
   const proved = await Promise.all(
     records.map(async ({ peer, member }, slot) => {
-      if (isSpoilt(slot) || context.network.roster.isVoid({ peer, member })) return 'lost'
-      return silent.has(peer) ? 'offline' : await challengeShare(context, object, slot, depth)
+      const finding = listed.findings?.find(({ share }) => share === shareNameOf(claimed.manifest, slot).share)
+      if (finding?.spoilt === true || context.network.roster.isVoid({ peer, member })) return 'lost'
+      if (silent.has(peer)) return 'offline'
+      if (finding?.pardoned !== true) return await challengeShare(context, object, slot, depth)
+      const outcome = await challengeShare(context, object, slot, 'full')
+      return outcome === 'lied' ? 'lost' : outcome
     })
   )
   // If hardly any share passes, it is likelier that the owner gave out bad tags. My own records I can vouch for.

@@ -25,6 +25,8 @@ export interface RepairTerms {
   relay?: boolean
   /** Use two more helpers for each liar that the newcomer should correct by itself, if the code allows. */
   tolerate?: number
+  /** Also move the share that this member holds, and let only these members take a slot. */
+  moveMineTo?: readonly string[]
 }
 
 /** Where the repair of one object stands: what is left to do, and who has failed at it. */
@@ -62,6 +64,12 @@ export class Progress {
     const { due, waiting, margin } = needsOf(context, stateOf(audited), entry.findings, terms.grace)
     const deficient = deficientSlots(audited, context.random)
     for (const slot of deficient) if (due.get(slot) !== 'distrusted') due.set(slot, 'gone')
+    const mine = object.manifest.records.findIndex(({ value }) => value.member === context.me.member)
+    if (terms.moveMineTo !== undefined && mine >= 0) {
+      if (!due.has(mine)) due.set(mine, 'moving')
+      for (const { member } of context.network.roster.peers())
+        if (!terms.moveMineTo.includes(member)) this.unfit.add(member)
+    }
 
     this.#context = context
     this.audited = audited

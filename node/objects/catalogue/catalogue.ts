@@ -16,7 +16,7 @@ import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
 import type { StateFiles, StateTable } from '../../repo/state-files.ts'
 import { Absences } from './absences.ts'
-import { byObject, objectOf, originalOf, type Summary, type CatalogueObject } from './summary.ts'
+import { byObject, newestFirst, objectOf, originalOf, type Summary, type CatalogueObject } from './summary.ts'
 import { EntryTable } from './entry-table.ts'
 import type { CatalogueEntry } from './entry.ts'
 
@@ -115,9 +115,9 @@ export class Catalogue {
 
   /** One of my objects, by the key of its first ID. */
   async object(key: ObjectKey): Promise<CatalogueObject | undefined> {
-    const [first, wider] = [await this.summary(key), await this.#entries.widerThan(key.locator)]
-    const listed = [...wider.filter(summary => summary.owner === key.owner), ...(first === undefined ? [] : [first])]
-    const copies = listed.filter(summary => !summary.orphaned).sort((a, b) => b.slots.length - a.slots.length)
+    const [first, recoded] = [await this.summary(key), await this.#entries.recodedFrom(key.locator)]
+    const listed = [...recoded.filter(summary => summary.owner === key.owner), ...(first === undefined ? [] : [first])]
+    const copies = listed.filter(summary => !summary.orphaned).sort(newestFirst)
     return copies.length === 0 ? undefined : objectOf(copies)
   }
 
@@ -234,11 +234,11 @@ export class Catalogue {
     })
   }
 
-  /** Whoever removed the first copy may not have known of the wider ones. */
+  /** Whoever removed the first copy may not have known of the recoded ones. */
   async #orphanIfRemoved(first: ObjectKey): Promise<void> {
     const tombstone = await this.buried.get(objectName(first))
     if (tombstone === undefined || tombstone.value.widened) return
-    for (const wider of await this.#entries.widerThan(first.locator))
-      if (wider.owner === first.owner) await this.update(wider, before => ({ ...before, orphaned: true }), true)
+    for (const recoded of await this.#entries.recodedFrom(first.locator))
+      if (recoded.owner === first.owner) await this.update(recoded, before => ({ ...before, orphaned: true }), true)
   }
 }

@@ -7,11 +7,11 @@ import { ignore } from '../../base/environment.ts'
 import { interned } from '../../base/interned.ts'
 import type { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
-import { summaryOf, isWiderCopy, type Summary } from './summary.ts'
+import { summaryOf, isRecodedCopy, type Summary } from './summary.ts'
 import { entrySchema, type CatalogueEntry } from './entry.ts'
 
 /** Raise it with any change to `Summary`. A summary of another version is made again from its entry. */
-const SUMMARY_VERSION = 2
+const SUMMARY_VERSION = 3
 
 /** As JSON, which parses ten times faster than checked CBOR. The row's checksum still guards it. */
 const summaryField = z.object({ summary: z.object({ v: z.int(), json: z.string() }).optional() })
@@ -36,8 +36,8 @@ export class EntryTable {
   readonly #keys: MemberKeys
   readonly #lock: KeyedLock
   readonly #summaries = new Map<string, Summary>()
-  /** By the locator of an object's first copy, the names of its wider ones. */
-  readonly #wider = new Map<string, Set<string>>()
+  /** By the locator of an object's first copy, the names of its recoded ones. */
+  readonly #recoded = new Map<string, Set<string>>()
   readonly #deleting = new Set<string>()
   #isLoaded = false
   #loading?: Promise<void>
@@ -100,9 +100,9 @@ export class EntryTable {
     return this.#summaries.get(name)
   }
 
-  async widerThan(locator: string): Promise<Summary[]> {
+  async recodedFrom(locator: string): Promise<Summary[]> {
     await this.#load()
-    return [...(this.#wider.get(locator) ?? [])].flatMap(name => this.#summaries.get(name) ?? [])
+    return [...(this.#recoded.get(locator) ?? [])].flatMap(name => this.#summaries.get(name) ?? [])
   }
 
   #remember(name: string, summary: Summary | undefined): void {
@@ -110,12 +110,12 @@ export class EntryTable {
     const either = summary ?? this.#summaries.get(name)
     if (summary === undefined) this.#summaries.delete(name)
     else this.#summaries.set(name, withSharedStrings(summary))
-    if (either?.own === undefined || !isWiderCopy(either)) return
-    const names = this.#wider.get(either.own.locator) ?? new Set<string>()
+    if (either?.own === undefined || !isRecodedCopy(either)) return
+    const names = this.#recoded.get(either.own.locator) ?? new Set<string>()
     if (summary === undefined) names.delete(name)
     else names.add(name)
-    if (names.size === 0) this.#wider.delete(either.own.locator)
-    else this.#wider.set(either.own.locator, names)
+    if (names.size === 0) this.#recoded.delete(either.own.locator)
+    else this.#recoded.set(either.own.locator, names)
   }
 
   async #load(): Promise<void> {

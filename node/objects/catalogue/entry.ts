@@ -15,6 +15,8 @@ export interface Finding {
   unproven?: boolean
   /** The owner has found its data or its rows wrong, though its tags hold. No proof ends that. */
   spoilt?: boolean
+  /** Its holder lied about it, and has been pardoned. It needs a full proof, and a wrong one is no new lie. */
+  pardoned?: boolean
 }
 
 /** The owner's wish that a member keep an object, or no longer keep it. */
@@ -50,11 +52,11 @@ export interface CatalogueEntry {
   confirmed?: string[]
   /** Those of them, written by a keeper, that were checked again once their holders had promised to keep them. */
   pinned?: string[]
-  /** Members who were dismissed as keepers of a narrower copy. */
+  /** Members who were dismissed as keepers of an older copy. */
   barred?: string[]
   /** When this peer first listed it, if that is not when the object was stored. */
   listedAt?: number
-  /** A wider copy of an object that has been removed. */
+  /** A recoded copy of an object that has been removed. */
   orphaned?: boolean
   findings?: Finding[]
   /** Former holders that have not heard that their shares are superseded. */
@@ -86,7 +88,8 @@ export const entrySchema = z.object({
         outcome: z.enum(['offline', 'lost', 'stale', 'lied']),
         since: count,
         unproven: z.boolean().optional(),
-        spoilt: z.boolean().optional()
+        spoilt: z.boolean().optional(),
+        pardoned: z.boolean().optional()
       })
     )
     .optional(),

@@ -2,16 +2,18 @@
 import pMap from 'p-map'
 import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, parseContentId, type ContentId } from '../../../protocols/format/content-id.ts'
-import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
+import { ignore } from '../../base/environment.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
-import type { CatalogueContext, MemberContext } from './context.ts'
+import type { MemberContext } from './context.ts'
 import { gatherEvidence } from './evidence.ts'
 import type { CatalogueEntry } from './entry.ts'
 import { bestOf, stateOf } from './overview.ts'
 import { adoptCopies, recoverCatalogue } from './recover.ts'
+import { originalOf } from './summary.ts'
 import type { Evidence } from './verdict.ts'
 
-/** The entries of all the copies of one of my objects, widest first. Nothing if another member owns it. */
+/** The entries of all the copies of one of my objects, newest first. Nothing if another member owns it. */
 export async function ownCopies(context: MemberContext, id: ContentId): Promise<CatalogueEntry[]> {
   const { catalogue, me } = context
   const key = { locator: accessOf(id).locator, owner: me.member }
@@ -28,7 +30,7 @@ export async function listedCopies(
   return entries.filter(entry => entry !== undefined)
 }
 
-/** The widest copy that is wholly stored, or else the narrowest. */
+/** The newest copy that is wholly stored, or else the oldest. */
 export async function settledEntry(
   context: Pick<MemberContext, 'catalogue'>,
   key: ObjectKey
@@ -51,22 +53,42 @@ function bestCopy<Key>(copies: ReadonlyArray<Examined<Key>>): Examined<Key> {
   return copies.find(({ entry }) => entry.removing === true) ?? bestOf(states).copy
 }
 
-/** Asks the swarm about some of my objects, and gives the copy that stands for each. Those that are deleted drop out. */
-export async function examineObjects<Key extends ObjectKey>(
-  context: Round<CatalogueContext>,
+async function askAbout<Key extends ObjectKey>(
+  context: Round<MemberContext>,
   keys: readonly Key[]
-): Promise<Array<Examined<Key>>> {
+): Promise<{ found: Array<Examined<Key>>; deleted: Array<Omit<Examined<Key>, 'evidence'>> }> {
   const listed: Array<Omit<Examined<Key>, 'evidence'>> = []
   for (const key of keys) for (const entry of await listedCopies(context, key)) listed.push({ key, entry })
   const entries = listed.map(({ entry }) => entry)
-  const found = (await gatherEvidence(context, entries)).flatMap((evidence, i) =>
-    evidence === undefined ? [] : [{ ...listed[i], evidence }]
-  )
+  const answers = await gatherEvidence(context, entries)
+  return {
+    found: answers.flatMap((evidence, i) => (evidence === undefined ? [] : [{ ...listed[i], evidence }])),
+    deleted: listed.filter((_, i) => answers[i] === undefined)
+  }
+}
+
+/**
+ * Asks the swarm about some of my objects, and gives the copy that stands for each. Those that are deleted drop out. One
+ * that another of my peers has recoded is followed, since a pruner must never take it for deleted.
+ */
+export async function examineObjects<Key extends ObjectKey>(
+  context: Round<MemberContext>,
+  keys: readonly Key[]
+): Promise<Array<Examined<Key>>> {
+  const { catalogue } = context
+  const { found, deleted } = await askAbout(context, keys)
+  for (const { key, entry } of deleted) {
+    const tombstone = await catalogue.buried.get(objectName(entry.manifest.header.value))
+    const id = originalOf(entry)?.id
+    if (tombstone?.value.widened !== true || id === undefined || found.some(each => each.key === key)) continue
+    await adoptCopies(context, id).catch(ignore)
+    found.push(...(await askAbout(context, [key])).found)
+  }
   const examined = []
   for (const key of keys) {
     const copies = found.filter(each => each.key === key)
     // The tombstone of a first copy may just have ended the others.
-    if (copies.length > 0 && (await context.catalogue.object(key)) !== undefined) examined.push(bestCopy(copies))
+    if (copies.length > 0 && (await catalogue.object(key)) !== undefined) examined.push(bestCopy(copies))
   }
   return examined
 }
@@ -75,7 +97,7 @@ export function isLocator(text: string): boolean {
   return /^\s*[0-9a-f]{64}\s*$/.test(text)
 }
 
-/** The entries for a content ID, widest first, or the one for a locator, by which a keeper knows an object. */
+/** The entries for a content ID, newest first, or the one for a locator, by which a keeper knows an object. */
 export async function copiesFor(context: MemberContext, text: string): Promise<CatalogueEntry[]> {
   const id = isLocator(text) ? undefined : parseContentId(text)
   const listed = await context.catalogue.under(id === undefined ? text.trim() : accessOf(id).locator, context.me.member)

@@ -124,8 +124,8 @@ export async function ownObject(context: MemberContext, id: ContentId): Promise<
   if (entry === undefined)
     throw new WeftError('not-allowed', 'Only its owner can delete an object, and another member stored this one.')
   const object = objectOf([summaryOf(entry, context.keys)])
-  // Another of my peers may have widened it, or this one before its repo was restored.
-  if (object.own?.mayWiden === true) await adoptCopies(context, id).catch(ignore)
+  // Another of my peers may have recoded it, or this one before its repo was restored.
+  if (object.own?.mayRecode === true) await adoptCopies(context, id).catch(ignore)
   return object
 }
 

@@ -10,7 +10,7 @@ import { nameFromBytes } from '../../../protocols/format/names.ts'
 import { openOriginal } from '../../../protocols/format/root.ts'
 import { shareIdOf } from '../../../protocols/format/slot-record.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
-import { isNarrowDefault, MAX_CARRIED_ROOT_BYTES } from '../../../protocols/format/wider.ts'
+import { isDefaultCode, MAX_CARRIED_ROOT_BYTES } from '../../../protocols/format/wider.ts'
 import type { ObjectRef } from '../../contract/results.ts'
 import type { Finding, CatalogueEntry, NamedKeeper } from './entry.ts'
 
@@ -34,7 +34,7 @@ export interface Outline extends ObjectKey {
   formerKeepers: string[]
 }
 
-/** What only the owner knows. In a wider copy's summary it describes the first object. */
+/** What only the owner knows. In a recoded copy's summary it describes the first object. */
 export interface OwnerFacts {
   id: string
   /** The ID's bytes, in hex. */
@@ -46,8 +46,10 @@ export interface OwnerFacts {
   /** How many members it was first spread over. */
   members: number
   storedAt: number
-  /** Whether Weft chose its code, and would choose a wider one among more members. */
-  mayWiden: boolean
+  /** Whether Weft chose its code, and so may change it. */
+  mayRecode: boolean
+  /** Of this copy. It is 0 for the first, and rises with each recoding. */
+  serial: number
   vault?: AnyVaultNote
 }
 
@@ -71,7 +73,7 @@ export interface Summary extends Outline {
 
 /** An object, under the key of its first ID. A keeper cannot tell which copies belong together, so each is one to it. */
 export interface CatalogueObject extends ObjectKey, Pick<Summary, 'own' | 'code' | 'keepers' | 'storedBytes'> {
-  /** Widest first. The object has the code and the keepers of the widest, and the bytes of all. */
+  /** Newest first. The object has the code and the keepers of the newest, and the bytes of all. */
   copies: Summary[]
 }
 
@@ -101,17 +103,17 @@ export function storedBytesOf(manifest: Manifest): number {
   return manifest.records.length * (shareBytes + encodeManifest(manifest).length)
 }
 
-/** The object that an entry of mine stands for: itself, or the first one if it is a wider copy. */
+/** The object that an entry of mine stands for: itself, or the first one if it is a recoded copy. */
 export function originalOf({
   manifest,
   note
 }: Pick<CatalogueEntry, 'manifest' | 'note'>):
-  { id: ContentId; key: ObjectKey; shape: Shape; root: Uint8Array } | undefined {
+  { id: ContentId; key: ObjectKey; shape: Shape; root: Uint8Array; serial: number } | undefined {
   const { locator, owner, root } = manifest.header.value
   const original = note && openOriginal(note.id, root)
   if (note === undefined || original === undefined) return undefined
   const key = { locator: sameBytes(original.id, note.id) ? locator : accessOf(original.id).locator, owner }
-  return { id: original.id, key, shape: original.root.shape, root: original.bytes }
+  return { id: original.id, key, shape: original.root.shape, root: original.bytes, serial: original.serial }
 }
 
 export function refOf(entry: CatalogueEntry): ObjectRef {
@@ -128,7 +130,7 @@ export function unconfirmedSlots({ manifest, note, confirmed = [], findings = []
     .map(record => record.value.slot)
 }
 
-/** Format 2 starts the name of a wider copy with this. */
+/** Format 2 starts the name of a recoded copy with this. */
 const WIDER_COPY_MARK = '(wider copy; removing the first removes both) '
 
 export function ownerFactsOf(
@@ -140,7 +142,7 @@ export function ownerFactsOf(
   const sealed = header.owner === keys.member.publicKey ? openNote(header, keys) : undefined
   const original = sealed && originalOf({ manifest: entry.manifest, note: sealed })
   if (sealed === undefined || original === undefined) return undefined
-  const { id, key, shape, root } = original
+  const { id, key, shape, root, serial } = original
   const name = entry.note?.name ?? sealed.name
   const isSpreadEvenly = header.allocation.every(slots => slots === 1)
   return {
@@ -152,7 +154,8 @@ export function ownerFactsOf(
     segmentBytes: new Layout(shape).segmentBytes,
     members: isSpreadEvenly ? shape.code.n : header.allocation.length,
     storedAt: sealed.storedAt,
-    mayWiden: !sealed.chosen && isSpreadEvenly && root.length <= MAX_CARRIED_ROOT_BYTES && isNarrowDefault(shape.code),
+    serial,
+    mayRecode: !sealed.chosen && isSpreadEvenly && root.length <= MAX_CARRIED_ROOT_BYTES && isDefaultCode(shape.code),
     vault: sealed.vault
   }
 }
@@ -175,11 +178,20 @@ export function summaryOf(entry: CatalogueEntry, keys: MemberKeys): Summary {
   }
 }
 
-export function isWiderCopy({ own, locator }: Summary): boolean {
+export function isRecodedCopy({ own, locator }: Summary): boolean {
   return own !== undefined && own.locator !== locator
 }
 
-/** The copies of each object, widest first. A keeper cannot tell which belong together. */
+/**
+ * Orders the copies of one object. All of the owner's machines agree on it, and a copy is only ever deleted in favour of
+ * one before it, so no two machines can each delete the copy that the other relies on.
+ */
+export function newestFirst(a: Summary, b: Summary): number {
+  const bySerial = (b.own?.serial ?? 0) - (a.own?.serial ?? 0)
+  return bySerial || b.slots.length - a.slots.length || Number(b.locator > a.locator) - Number(b.locator < a.locator)
+}
+
+/** The copies of each object, newest first. A keeper cannot tell which belong together. */
 export function byObject<T>(items: Iterable<T>, summaryIn: (item: T) => Summary): T[][] {
   const objects = new Map<string, T[]>()
   for (const item of items) {
@@ -187,9 +199,7 @@ export function byObject<T>(items: Iterable<T>, summaryIn: (item: T) => Summary)
     const name = own?.locator ?? `${locator}-${owner}`
     if (!orphaned && objects.get(name)?.push(item) === undefined) objects.set(name, [item])
   }
-  return [...objects.values()].map(copies =>
-    copies.sort((a, b) => summaryIn(b).slots.length - summaryIn(a).slots.length)
-  )
+  return [...objects.values()].map(copies => copies.sort((a, b) => newestFirst(summaryIn(a), summaryIn(b))))
 }
 
 export function objectOf(copies: Summary[]): CatalogueObject {

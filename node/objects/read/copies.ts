@@ -1,8 +1,9 @@
-// An object that has been widened lives under further IDs, which follow from its first one.
+// An object that has been recoded lives under further IDs, which follow from its first one.
 import pMap from 'p-map'
+import { sameBytes } from '../../../protocols/format/bytes.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
-import { isNarrowDefault, widerIds, WIDTHS } from '../../../protocols/format/wider.ts'
+import { ATTEMPT_TIERS, isDefaultCode, widerIds, WIDTHS } from '../../../protocols/format/wider.ts'
 import { ignore } from '../../base/environment.ts'
 import { atMost, within } from '../../base/waiting.ts'
 import { UNPROMPTED_CONNECTIONS } from '../../swarm/connections/mesh.ts'
@@ -14,6 +15,8 @@ const LATE_ANSWERS_MS = 500
 const SLOW_ANSWERS_MS = 10_000
 const DHT_MS = 5000
 const AT_ONCE = 6
+/** The widest come first, and a swarm that needs the DHT has the widest code. */
+const MOST_DHT_QUERIES = 42
 
 export interface Copy {
   id: ContentId
@@ -49,28 +52,43 @@ async function isAnnounced({ network, signal }: ReadContext, locator: string): P
   })
 }
 
-/**
- * The wider copies of an object that some peer says it has, widest first. Each is still to be looked
- * up. A caller that goes on past the quick answers, which may be lies or leftovers, gets the slow ones and the DHT's.
- */
-async function* widerCopiesOf(context: ReadContext, id: ContentId, first?: Manifest): AsyncGenerator<ContentId[]> {
-  if (first !== undefined && !isNarrowDefault(first.header.value.shape.code)) return
-  const widths = WIDTHS.filter(slots => slots > (first?.records.length ?? 0))
-  const untried = new Map(widerIds(id, widths).map(each => [accessOf(each).locator, each]))
+/** A caller that goes on past the quick answers, which may be lies or leftovers, gets the slow ones and the DHT's. */
+async function* claimedAmong(
+  context: ReadContext,
+  ids: readonly ContentId[],
+  mostAnnounced: number,
+  owner?: string
+): AsyncGenerator<ContentId[]> {
+  const untried = new Map(ids.map(each => [accessOf(each).locator, each]))
+  const likeliest = [...untried.keys()].slice(0, mostAnnounced)
   function take(locators: ReadonlySet<string>): ContentId[] {
     const found = [...untried].filter(([locator]) => locators.has(locator))
     for (const [locator] of found) untried.delete(locator)
     return found.map(([, each]) => each)
   }
   for (const lateMs of [LATE_ANSWERS_MS, SLOW_ANSWERS_MS]) {
-    const held = await heldNearby(context, [...untried.keys()], lateMs, first?.header.value.owner)
+    const held = await heldNearby(context, [...untried.keys()], lateMs, owner)
     if (held.size === 0) break
     yield take(held)
   }
   if (context.network.roster.peers().length <= UNPROMPTED_CONNECTIONS) return
-  const locators = [...untried.keys()]
+  const locators = likeliest.filter(locator => untried.has(locator))
   const announced = await pMap(locators, locator => isAnnounced(context, locator), { concurrency: 3 * AT_ONCE })
   yield take(new Set(locators.filter((_, i) => announced[i])))
+}
+
+/**
+ * The recoded copies of an object that some peer says it has, under any width. Each is still to be looked up. `first`
+ * is the lookup of the ID itself.
+ */
+async function* recodedCopiesOf(context: ReadContext, id: ContentId, first: Lookup): AsyncGenerator<ContentId[]> {
+  const header = first.answers.manifest?.header.value
+  if (header !== undefined && !isDefaultCode(header.shape.code)) return
+  for (const attempts of ATTEMPT_TIERS) {
+    yield* claimedAmong(context, widerIds(id, WIDTHS, attempts), MOST_DHT_QUERIES, header?.owner)
+    // A first copy is long gone by the time that a tier is used up.
+    if (first.isReadable) return
+  }
 }
 
 async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> {
@@ -80,15 +98,21 @@ async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> 
   return { id, lookup }
 }
 
-/** Whichever of the wider copies proves readable first. It rejects if none does. */
-export async function readableWiderCopy(context: ReadContext, id: ContentId, first?: Manifest): Promise<Copy> {
-  for await (const ids of widerCopiesOf(context, id, first)) {
+/** Whichever recoded copy proves readable first, but for `failed`. It rejects if none does. */
+export async function readableRecodedCopy(
+  context: ReadContext,
+  id: ContentId,
+  first: Lookup,
+  failed: ContentId = id
+): Promise<Copy> {
+  for await (const claimed of recodedCopiesOf(context, id, first)) {
+    const ids = claimed.filter(each => !sameBytes(each, failed))
     for (; ids.length > 0; context.signal.throwIfAborted()) {
       const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
       if (copy !== undefined) return copy
     }
   }
-  throw new Error('no wider copy can be read')
+  throw new Error('no recoded copy can be read')
 }
 
 /** The owner's tombstone on the first copy ends them all, unless it says otherwise. */
@@ -98,38 +122,42 @@ function requireNotRemoved(first: Lookup, { lookup }: Copy): void {
 }
 
 /** The object itself if its holders answer promptly, or else whichever copy can be read first. Failing that, itself again. */
-export async function findCopy(context: ReadContext, id: ContentId, sparingBytes?: number): Promise<Copy> {
+export async function findCopy(
+  context: ReadContext,
+  id: ContentId,
+  sparingBytes?: number
+): Promise<Copy & { first: Lookup }> {
   const lookup = await findById(context, id, sparingBytes)
   const { answers } = lookup
   await lookup.headStart()
-  if (lookup.isReadable) return { id, lookup }
+  if (lookup.isReadable) return { id, lookup, first: lookup }
   if (answers.tombstone !== undefined && answers.tombstone.value.widened !== true) throw deletedByOwner()
 
   const searched = lookup.readable()
   const itself = searched.then(() => (lookup.isReadable ? { id, lookup } : Promise.reject(new Error('unreadable'))))
-  const copy = await Promise.any([itself, readableWiderCopy(context, id, answers.manifest)]).catch(ignore)
-  if (copy === undefined) return await searched.then(() => ({ id, lookup }))
+  const copy = await Promise.any([itself, readableRecodedCopy(context, id, lookup)]).catch(ignore)
+  if (copy === undefined) return await searched.then(() => ({ id, lookup, first: lookup }))
   requireNotRemoved(lookup, copy)
-  return copy
+  return { ...copy, first: lookup }
 }
 
-/** For work that wants all the copies, widest first, and waits for them. It fails as the first ID's lookup does if there is none. */
+/** For work that wants all the copies, and waits for them. It fails as the first ID's lookup does if there is none. */
 export async function everyCopy(context: ReadContext, id: ContentId): Promise<Array<Copy & { manifest: Manifest }>> {
   const lookup = await findById(context, id)
   const { answers } = lookup
   const itself = lookup.answered().then(manifest => [{ id, lookup, manifest }])
   itself.catch(ignore)
   await lookup.headStart()
-  async function lookUp(wider: ContentId): Promise<Array<Copy & { manifest: Manifest }>> {
-    const found = await findById(context, wider)
-    return [{ id: wider, lookup: found, manifest: await found.answered() }]
+  async function lookUp(recoded: ContentId): Promise<Array<Copy & { manifest: Manifest }>> {
+    const found = await findById(context, recoded)
+    return [{ id: recoded, lookup: found, manifest: await found.answered() }]
   }
-  const wider: Array<Copy & { manifest: Manifest }> = []
-  for await (const ids of widerCopiesOf(context, id, answers.manifest)) {
-    wider.push(...(await pMap(ids, each => lookUp(each).catch(() => []), { concurrency: AT_ONCE })).flat())
-    if (wider.some(copy => copy.lookup.isReadable)) break
+  const recoded: Array<Copy & { manifest: Manifest }> = []
+  for await (const ids of recodedCopiesOf(context, id, lookup)) {
+    recoded.push(...(await pMap(ids, each => lookUp(each).catch(() => []), { concurrency: AT_ONCE })).flat())
+    if (recoded.some(copy => copy.lookup.isReadable)) break
   }
-  if (wider.length === 0) return await itself
-  requireNotRemoved(lookup, wider[0])
-  return [...wider, ...(answers.manifest === undefined ? [] : await itself.catch(() => []))]
+  if (recoded.length === 0) return await itself
+  requireNotRemoved(lookup, recoded[0])
+  return [...recoded, ...(answers.manifest === undefined ? [] : await itself.catch(() => []))]
 }

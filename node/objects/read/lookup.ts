@@ -21,11 +21,11 @@ export function deletedByOwner(): WeftError {
   return new WeftError('not-found', 'This object is not in the swarm: its owner has deleted it.')
 }
 
-export class MovedToWiderCopy extends WeftError {
+export class MovedToRecodedCopy extends WeftError {
   constructor() {
     super(
       'not-found',
-      'This object was moved to a wider code, and no peer that answered has it now.\n' +
+      'This object was stored again under another code, and no peer that answered has it now.\n' +
         'Either its owner has deleted it, or all its holders are offline.'
     )
   }
@@ -150,7 +150,7 @@ export class Lookup {
 
   #result(): Manifest {
     const { manifest, tombstone, tombstones, tooNew } = this.answers
-    if (tombstone !== undefined) throw tombstone.value.widened ? new MovedToWiderCopy() : deletedByOwner()
+    if (tombstone !== undefined) throw tombstone.value.widened ? new MovedToRecodedCopy() : deletedByOwner()
     if (manifest !== undefined) return manifest
     // Without the root, nothing shows that whoever signed the tombstone was the owner.
     if (tombstones.size > 0)

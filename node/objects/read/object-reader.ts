@@ -12,9 +12,9 @@ import { readAhead } from '../../base/read-ahead.ts'
 import type { Method } from '../../contract/content.ts'
 import { CarriedSegments, type Segments } from './carried-segments.ts'
 import type { ReadContext } from './context.ts'
-import { findCopy, readableWiderCopy, type Copy } from './copies.ts'
+import { findCopy, readableRecodedCopy, type Copy } from './copies.ts'
 import { Fetcher } from './fetcher.ts'
-import { findById, MovedToWiderCopy } from './lookup.ts'
+import { findById, MovedToRecodedCopy } from './lookup.ts'
 import { SegmentReader, type Scrutiny } from './segment-reader.ts'
 
 /** Segments under way at once. It covers a 50 ms round trip at well over 100 MB/s. */
@@ -29,7 +29,7 @@ function sparingBytesFor({ sparing, checkAll, tolerate = 0 }: Scrutiny): number 
 }
 
 function isShortage(error: unknown): boolean {
-  if (error instanceof MovedToWiderCopy) return true
+  if (error instanceof MovedToRecodedCopy) return true
   return error instanceof WeftError && ['too-few-shares', 'too-many-liars'].includes(error.code)
 }
 
@@ -60,45 +60,46 @@ export class ObjectReader {
   readonly #indexSegments = new LRUCache<number, Promise<Uint8Array>>({ max: CACHED_INDEX_SEGMENTS })
   /** The last is in use. */
   readonly #sources: Segments[]
-  /** Finds a wider copy, should the holders of this one fail. */
-  readonly #findWider?: () => Promise<Segments>
+  /** Finds another copy, should the holders of this one fail. */
+  readonly #findOther?: () => Promise<Segments>
   #turning?: Promise<unknown>
 
   static async open(context: ReadContext, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
     const copy = await findCopy(context, id, sparingBytesFor(scrutiny))
-    if (copy.id !== id) return await ObjectReader.#make(...(await ObjectReader.#carried(context, copy, scrutiny)))
-    return await ObjectReader.#make(...ownSegments(context, copy, scrutiny), async () => {
-      const wider = await readableWiderCopy(context, id, copy.lookup.answers.manifest)
-      return (await ObjectReader.#carried(context, wider, scrutiny))[1]
+    const [root, segments] =
+      copy.id === id ? ownSegments(context, copy, scrutiny) : await ObjectReader.#carried(context, copy, scrutiny)
+    return await ObjectReader.#make(root, segments, async () => {
+      const other = await readableRecodedCopy(context, id, copy.first, copy.id)
+      return (await ObjectReader.#carried(context, other, scrutiny))[1]
     })
   }
 
-  /** Reads what a wider copy carries, from that copy and no other. */
-  static async through(context: ReadContext, wider: ContentId): Promise<ObjectReader> {
-    const lookup = await findById(context, wider)
+  /** Reads what a recoded copy carries, from that copy and no other. */
+  static async through(context: ReadContext, recoded: ContentId): Promise<ObjectReader> {
+    const lookup = await findById(context, recoded)
     await lookup.readable()
-    return await ObjectReader.#make(...(await ObjectReader.#carried(context, { id: wider, lookup }, {})))
+    return await ObjectReader.#make(...(await ObjectReader.#carried(context, { id: recoded, lookup }, {})))
   }
 
-  static async #carried(context: ReadContext, wider: Copy, scrutiny: Scrutiny): Promise<[Root, Segments]> {
-    const carrier = await ObjectReader.#make(...ownSegments(context, wider, scrutiny))
+  static async #carried(context: ReadContext, recoded: Copy, scrutiny: Scrutiny): Promise<[Root, Segments]> {
+    const carrier = await ObjectReader.#make(...ownSegments(context, recoded, scrutiny))
     const { carries } = carrier.#root
-    if (carries === undefined) throw malformed('wider copy')
+    if (carries === undefined) throw malformed('recoded copy')
     const root = checkedRoot(originalIn(carries).root)
     return [root, new CarriedSegments(new Layout(root.shape), carrier)]
   }
 
-  static async #make(root: Root, segments: Segments, findWider?: () => Promise<Segments>): Promise<ObjectReader> {
-    const reader = new ObjectReader(root, segments, findWider)
+  static async #make(root: Root, segments: Segments, findOther?: () => Promise<Segments>): Promise<ObjectReader> {
+    const reader = new ObjectReader(root, segments, findOther)
     reader.index = await IndexReader.open((offset, length) => reader.#readIndex(offset, length), reader.layout)
     return reader
   }
 
-  private constructor(root: Root, segments: Segments, findWider?: () => Promise<Segments>) {
+  private constructor(root: Root, segments: Segments, findOther?: () => Promise<Segments>) {
     this.#root = root
     this.layout = new Layout(root.shape)
     this.#sources = [segments]
-    this.#findWider = findWider
+    this.#findOther = findOther
   }
 
   get liars(): ReadonlySet<string> {
@@ -143,7 +144,7 @@ export class ObjectReader {
       return await this.#sources[tried - 1].read(segment, digest)
     } catch (error) {
       if (!isShortage(error)) throw error
-      await (this.#turning ??= this.#findWider?.().then(wider => this.#sources.push(wider), ignore))
+      await (this.#turning ??= this.#findOther?.().then(recoded => this.#sources.push(recoded), ignore))
       if (this.#sources.length === tried) throw error
       return await this.#sources[tried].read(segment, digest)
     }

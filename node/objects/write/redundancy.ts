@@ -76,7 +76,7 @@ export function placementWarnings(
       `Only ${online} of ${known} members are online. ` +
         (isChosen
           ? 'Stored again when more are, it could survive more losses.'
-          : '`weft run` spreads it wider when more are.')
+          : '`weft run` makes it as safe as they allow when more are.')
     )
   }
   return warnings

@@ -103,7 +103,7 @@ async function openUploads(
 ): Promise<{ placement: Placement; uploads: SlotUpload[] }> {
   const { size, reservedBytes = size } = object
   // The ID of a recoded copy is tied to its width.
-  const isFixed = given.isChosen || object.widens !== undefined
+  const isFixed = given.isChosen || object.recodes !== undefined
   const placement = isFixed ? given : fitted(given, size)
   const { code, allocation, candidates } = placement
   const full = new Set<string>()
@@ -189,7 +189,7 @@ async function commit(
   context: WriteContext,
   entry: OwnEntry,
   uploads: readonly SlotUpload[],
-  isWiderCopy: boolean
+  isRecodedCopy: boolean
 ): Promise<OwnEntry> {
   const { catalogue } = context
   const object = new KeptObject(entry)
@@ -206,8 +206,8 @@ async function commit(
     context.log.debug({ locator: key.locator }, 'a put failed: taking its shares back')
     const cleanUp = { ...context, signal: context.cleanUpSignal }
     const alsoTell = holdersOf(entry.manifest)
-    // Another of my peers may be widening the object under this very ID, so that is left to the evidence.
-    if (!isWiderCopy) await deleteObject(cleanUp, { ...entry, manifest: object.manifest }, { alsoTell }).catch(ignore)
+    // Another of my peers may be recoding the object under this very ID, so that is left to the evidence.
+    if (!isRecodedCopy) await deleteObject(cleanUp, { ...entry, manifest: object.manifest }, { alsoTell }).catch(ignore)
     throw error
   } finally {
     catalogue.storing.delete(objectName(key))
@@ -234,7 +234,7 @@ async function upload(
     context,
     await withItsKeepers(context, written, object.keepers),
     uploads,
-    object.widens !== undefined
+    object.recodes !== undefined
   )
   const round = startRound(context, context.network.mesh.absent())
   const missedKeepers = await entrust(round, entry)

@@ -26,8 +26,8 @@ export interface Labels {
   name: string
   /** For a part of a vault. The data of a version or a share is a version, and no file. */
   vault?: AnyVaultNote
-  /** For a wider copy: its ID, and the root and time of the first. */
-  widens?: { id: ContentId; root: Uint8Array; storedAt: number }
+  /** For a recoded copy: its ID and serial, and the root and time of the first. */
+  recodes?: { id: ContentId; serial: number; root: Uint8Array; storedAt: number }
 }
 
 export interface Blueprint extends Labels {
@@ -43,7 +43,7 @@ export type OwnEntry = CatalogueEntry & { note: OwnerNote }
 /** Encrypts, tags and codes a source in one pass, handing on each segment's pieces by slot. Returns all that describes it. */
 export async function writeObject(
   { keys, random, now, signal }: Pick<MemberContext, 'keys' | 'random' | 'now' | 'signal'>,
-  { name, vault, widens, code, allocation, isChosen, holders }: Blueprint,
+  { name, vault, recodes, code, allocation, isChosen, holders }: Blueprint,
   entries: AsyncIterable<ContentEntry>,
   send: (pieces: Uint8Array[]) => Promise<void>
 ): Promise<OwnEntry> {
@@ -64,14 +64,14 @@ export async function writeObject(
     index.addDigest(segmentDigest(code, source))
     await send(encodeSegment(code, slotRows, tagger, segments++, source))
   })
-  const needsNoDigest = vault !== undefined || widens !== undefined
+  const needsNoDigest = vault !== undefined || recodes !== undefined
   const { size, digest } = await scanSource(entries, signal, {
     needsNoDigest,
     data: async chunk => {
       await data.write(chunk)
     },
     entry: entry => {
-      if (widens === undefined && (vault?.kind === 'version' || vault?.kind === 'share'))
+      if (recodes === undefined && (vault?.kind === 'version' || vault?.kind === 'share'))
         index.markAsVersion(entry.size)
       else index.addEntry(entry)
     }
@@ -97,12 +97,13 @@ export async function writeObject(
 
   const owner = keys.member.publicKey
   const shape: Shape = { code: code.spec, rowBytes, dataBytes: size, indexBytes }
-  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests, carries: widens?.root }, random, widens?.id)
+  const carried = recodes && { carries: recodes.root, serial: recodes.serial }
+  const { id, sealed } = sealRoot({ v: 1, owner, key, shape, indexDigests, ...carried }, random, recodes?.id)
   const access = accessOf(id)
   const note: OwnerNote = {
     id,
     nonce,
-    storedAt: widens?.storedAt ?? now(),
+    storedAt: recodes?.storedAt ?? now(),
     name: nameToBytes(name),
     digest: needsNoDigest ? undefined : digest,
     chosen: isChosen || undefined,
@@ -142,5 +143,5 @@ export async function writeObject(
     code.spec.secrecy === 0 ? [] : records.map(record => record.value),
     keys.member
   )
-  return { manifest, accessSeed: access.seed, tagKey, note, listedAt: widens && Math.floor(now()) }
+  return { manifest, accessSeed: access.seed, tagKey, note, listedAt: recodes && Math.floor(now()) }
 }

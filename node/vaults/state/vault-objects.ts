@@ -5,7 +5,7 @@ import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import type { CatalogueEntry } from '../../objects/catalogue/entry.ts'
-import type { CatalogueContext } from '../../objects/catalogue/context.ts'
+import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { isReadable, type Evidence } from '../../objects/catalogue/verdict.ts'
 import { summaryOf, objectOf, type CatalogueObject } from '../../objects/catalogue/summary.ts'
 import { examineObjects } from '../../objects/catalogue/named-entries.ts'
@@ -56,7 +56,7 @@ export function mayBeReadable(evidence: Evidence): boolean {
 
 /** Asks the swarm about each object. Those that are deleted drop out, of the catalogue too. */
 export async function examine<P extends VaultObject>(
-  context: CatalogueContext,
+  context: MemberContext,
   objects: readonly P[]
 ): Promise<Array<Examined<P>>> {
   const round = startRound(context, context.network.mesh.absent())

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../../node/base/units.ts'
-import { retire } from '../../../../node/objects/write/widen.ts'
+import { retire } from '../../../../node/objects/write/recode.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
 import { catalogueEntryOf, locatorOf } from '../../../support/objects.ts'

@@ -1,30 +1,30 @@
-// Stores an object again under a wider code, and lets the narrower copies go. Its ID stays as it is.
-import { randomBelow } from '../../../protocols/coding/random.ts'
+// Stores an object again under the code that suits the swarm, and lets the older copies go. Its ID stays as it is.
+import { shuffled } from '../../../protocols/coding/random.ts'
 import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
-import { carriedOffset, widerIds } from '../../../protocols/format/wider.ts'
+import { Layout } from '../../../protocols/format/layout.ts'
+import { ATTEMPT_TIERS, carriedOffset, widerIds } from '../../../protocols/format/wider.ts'
 import { ignore } from '../../base/environment.ts'
 import { readAhead } from '../../base/read-ahead.ts'
 import { DAY_MS, plural } from '../../base/units.ts'
 import { childController } from '../../base/waiting.ts'
 import type { ContentEntry } from '../../contract/content.ts'
-import { myOtherPeers, type SwarmContext } from '../../swarm/context.ts'
+import { myOtherPeers } from '../../swarm/context.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
-import { isWiderCopy, originalOf, type Summary } from '../catalogue/summary.ts'
+import { originalOf, outlineOf, type Summary } from '../catalogue/summary.ts'
 import type { MemberContext } from '../catalogue/context.ts'
 import { gatherEvidence } from '../catalogue/evidence.ts'
 import { adoptCopies } from '../catalogue/recover.ts'
 import { deleteObject } from '../catalogue/remove.ts'
-import { verdictOn } from '../catalogue/verdict.ts'
+import { verdictOn, type Evidence } from '../catalogue/verdict.ts'
 import { HolderAnswers } from '../read/holder-answers.ts'
 import { ObjectReader } from '../read/object-reader.ts'
+import { isGone, needlessCopies, shouldRecode } from './recode-policy.ts'
 import { choosePlacement, storeObject, type WriteContext } from './store-object.ts'
 
 const WINDOW = 4
-/** A narrower copy stays this long beside its successor. */
-const OVERLAP_MS = DAY_MS
-/** And this long while some member's peer, which might know of a tombstone on the successor, has not been heard. */
+/** An older copy stays this long while some member's peer, which might know of a tombstone on its successor, is unheard. */
 const UNHEARD_MS = 14 * DAY_MS
 
 function sourceOf(reader: ObjectReader): AsyncGenerator<Uint8Array> {
@@ -45,15 +45,15 @@ async function isUnused(context: MemberContext, id: ContentId): Promise<boolean>
   return answers.manifest === undefined && !answers.tombstones.has(me.member)
 }
 
-/** Drawn at random, so that two of my peers that widen at once seldom meet. */
+/** Drawn at random, so that two of my peers that recode at once seldom meet. */
 async function unusedId(context: MemberContext, first: ContentId, slots: number): Promise<ContentId> {
-  for (const ids = widerIds(first, [slots]); ids.length > 0;) {
-    const [id] = ids.splice(randomBelow(context.random, ids.length), 1)
-    if (await isUnused(context, id)) return id
+  for (const attempts of ATTEMPT_TIERS) {
+    for (const id of shuffled(context.random, widerIds(first, [slots], attempts)))
+      if (await isUnused(context, id)) return id
   }
   throw new WeftError(
     'too-large',
-    `Every try at widening this object to ${plural(slots, 'slot')} has failed. Store it again.`
+    `This object has been recoded to ${plural(slots, 'slot')} as often as its ID allows. Store it again.`
   )
 }
 
@@ -62,74 +62,68 @@ async function wasRemoved({ catalogue }: MemberContext, copy: Summary): Promise<
   return tombstone !== undefined && tombstone.value.widened !== true
 }
 
-/** `widest` is the object's widest copy. Returns the slots of the new one, or nothing if the members online allow no more. */
-export async function widen(outer: WriteContext, widest: Summary): Promise<number | undefined> {
+/** `current` is the object's newest copy. Returns the slots of the new one, or nothing if none is called for after all. */
+export async function recode(outer: WriteContext, current: Summary): Promise<number | undefined> {
   const controller = childController(outer.signal)
   const context = { ...outer, signal: controller.signal }
   try {
-    const { own, named, keepers, formerKeepers, barred } = widest
-    const entry = await context.catalogue.get(widest)
+    const { own, named, keepers, formerKeepers, barred } = current
+    const entry = await context.catalogue.get(current)
     const first = entry && originalOf(entry)
     if (own === undefined || first === undefined || entry?.removing === true) return undefined
-    const placement = await choosePlacement(context, {}, own.size)
-    const slots = placement.code.spec.n
+    const size = carriedOffset(new Layout(first.shape))
+    const placement = await choosePlacement(context, {}, size)
+    const { spec } = placement.code
     if (myOtherPeers(context).length > 0) await adoptCopies(context, first.id)
     const copies = (await context.catalogue.object(first.key))?.copies ?? []
-    if (copies.some(copy => copy.slots.length >= slots && !copy.isUnsettled)) return undefined
+    const settled = copies.filter(copy => !copy.isUnsettled)
+    if (settled.length === 0 || !shouldRecode(context, settled, spec, placement.candidates)) return undefined
 
     const reader = await ObjectReader.open(context, first.id)
+    const serial = 1 + (copies[0].own?.serial ?? 0)
     const stored = await storeObject(context, placement, {
       name: own.name ?? '',
       vault: own.vault,
-      widens: { id: await unusedId(context, first.id, slots), root: first.root, storedAt: own.storedAt },
+      recodes: { id: await unusedId(context, first.id, spec.n), serial, root: first.root, storedAt: own.storedAt },
       keepers: {
         named: named.filter(({ member }) => keepers.includes(member)).map(each => ({ ...each, epoch: undefined })),
         former: [...formerKeepers, ...barred]
       },
-      size: carriedOffset(reader.layout),
+      size,
       entries: asFile(sourceOf(reader))
     })
     // It has been removed meanwhile.
-    if (await wasRemoved(context, widest)) return await deleteObject(context, stored.entry).then(() => undefined)
-    context.log.info({ locator: own.locator, slots }, 'widened an object')
-    context.emit({ type: 'widened', id: own.id, slots })
-    return slots
+    if (await wasRemoved(context, current)) return await deleteObject(context, stored.entry).then(() => undefined)
+    context.log.info({ locator: own.locator, slots: spec.n }, 'recoded an object')
+    context.emit({ type: 'widened', id: own.id, slots: spec.n })
+    return spec.n
   } finally {
     controller.abort()
   }
 }
 
-/**
- * The copies that `widest` has made needless. The first copy of a version stays: it is small, and a pruner must never
- * take a version that has moved for one that is gone.
- */
-export function needlessCopies(
-  { network: { roster }, now }: SwarmContext,
-  [widest, ...rest]: readonly Summary[]
-): Summary[] {
-  if (rest.length === 0 || widest.isUnsettled || now() - widest.listedAt < OVERLAP_MS) return []
-  if (roster.stragglers().length > 0) return []
-  const firstStays = (widest.own?.vault?.kind ?? 'pack') !== 'pack'
-  return rest.filter(copy => copy.slots.length < widest.slots.length && (isWiderCopy(copy) || !firstStays))
-}
-
-/** Deletes narrower copies, once all of `widest` is in place and has been read back against the first ID's hashes. */
-export async function retire(outer: MemberContext, widest: Summary, narrower: readonly Summary[]): Promise<void> {
+/** Deletes older copies, once all of `current` is in place and has been read back against the first ID's hashes. */
+export async function retire(outer: MemberContext, current: Summary, older: readonly Summary[]): Promise<void> {
   const controller = childController(outer.signal)
   const context = { ...outer, signal: controller.signal }
   try {
-    const entry = await context.catalogue.get(widest)
+    const { catalogue, network } = context
+    const entry = await catalogue.get(current)
     if (entry?.note === undefined || entry.removing === true) return
     const [evidence] = await gatherEvidence(startRound(context), [entry], { everyone: true })
-    if (evidence === undefined || verdictOn(evidence) !== 'healthy') return
-    if (evidence.swarm?.unheard.length !== 0 && context.now() - widest.listedAt < UNHEARD_MS) return
+    if (evidence?.swarm === undefined || verdictOn(evidence) !== 'healthy') return
+    const unheard = evidence.swarm.unheard.flatMap(peer => network.roster.peer(peer) ?? [])
+    if (unheard.some(peer => !isGone(context, peer)) && context.now() - current.listedAt < UNHEARD_MS) return
     for await (const _ of sourceOf(await ObjectReader.through(context, entry.note.id)));
 
-    for (const copy of narrower) {
-      const needless = await context.catalogue.get(copy)
-      if (needless !== undefined) await deleteObject(context, needless, { widened: true })
+    for (const copy of older) {
+      // A holder may be back, or a keeper may have rebuilt the copy, since this work was planned.
+      const isStillNeedless = ({ manifest }: Evidence): boolean =>
+        needlessCopies(context, [current, { ...copy, ...outlineOf(manifest) }]).length > 0
+      const needless = await catalogue.get(copy)
+      if (needless !== undefined) await deleteObject(context, needless, { widened: true, onlyIf: isStillNeedless })
     }
-    context.log.info({ locator: widest.own?.locator, copies: narrower.length }, 'deleted narrower copies')
+    context.log.info({ locator: current.own?.locator, copies: older.length }, 'retired older copies')
   } finally {
     controller.abort()
   }

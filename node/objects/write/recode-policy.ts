@@ -1,0 +1,80 @@
+// When an object is stored again under another code, and when its older copies may go.
+//
+// A copy is judged by the losses that it survives in the long run. A holder that is merely off counts as there, and so
+// does one whose share can be rebuilt in place. Only those that are gone do not. No step ever lowers the best figure
+// among an object's copies, so a night on which members are off changes nothing.
+import type { CodeSpec } from '../../../protocols/coding/code.ts'
+import { DAY_MS } from '../../base/units.ts'
+import type { Judge } from '../catalogue/safety.ts'
+import type { Summary } from '../catalogue/summary.ts'
+import type { Holder } from '../place/slot-upload.ts'
+import type { Candidate } from '../place/survey.ts'
+
+/** A holder that has shown no life for this long is not counted on. */
+const GONE_MS = 14 * DAY_MS
+/** An older copy stays this long beside its successor. */
+const OVERLAP_MS = DAY_MS
+
+function isOnline({ me, network }: Judge, peer: string): boolean {
+  return peer === me.peer || network.roster.isHere(peer)
+}
+
+/** Whether a peer has left, is revoked or banned, or has long shown no life to anyone that this peer hears from. */
+export function isGone({ network: { roster }, me, now, standingOf }: Judge, place: Holder): boolean {
+  if (roster.isVoid(place) || standingOf(place.member) === 'banned') return true
+  if (roster.peer(place.peer)?.card.value.left === true) return true
+  return place.peer !== me.peer && now() - (roster.lastAliveAt(place.peer) ?? now()) >= GONE_MS
+}
+
+export function goneSlots(context: Judge, { slots }: Summary): number {
+  return slots.filter(place => isGone(context, place)).length
+}
+
+/** How many members a copy with a default code can lose, beyond those that are gone. Below 0, it has lost too many. */
+export function lastingMargin(context: Judge, copy: Summary): number {
+  return copy.code.n - copy.code.k - goneSlots(context, copy)
+}
+
+function couldTakeSlot({ slots, formerKeepers }: Summary, context: Judge, member: string): boolean {
+  return !formerKeepers.includes(member) && slots.every(place => place.member !== member || isGone(context, place))
+}
+
+/** Whether a member that is off, and not gone, might take a slot when it is back. */
+function awaitsSpare(context: Judge, copy: Summary): boolean {
+  const staying = context.network.roster.peers().filter(peer => !isGone(context, peer))
+  const online = new Set(staying.filter(({ peer }) => isOnline(context, peer)).map(({ member }) => member))
+  return staying.some(({ member }) => !online.has(member) && couldTakeSlot(copy, context, member))
+}
+
+/** Whether to store an object under `code`, the default for `candidates`. Its settled `copies` are newest first. */
+export function shouldRecode(
+  context: Judge,
+  copies: readonly Summary[],
+  code: CodeSpec,
+  candidates: readonly Candidate[]
+): boolean {
+  const [current] = copies
+  const margin = code.n - code.k
+  const lasting = lastingMargin(context, current)
+  if (margin === 0 || copies.some(copy => lastingMargin(context, copy) > margin)) return false
+  if (margin > current.code.n - current.code.k) return true
+  if (goneSlots(context, current) === 0) return false
+
+  // A repair is cheaper, and keeps the wider code.
+  const isSpare = ({ member, freeBytes }: Candidate): boolean =>
+    freeBytes >= current.shareBytes && couldTakeSlot(current, context, member)
+  if (lasting >= 0 && candidates.some(isSpare)) return false
+  return margin > lasting || !awaitsSpare(context, current)
+}
+
+/** The older copies that the newest has outdone. `copies` are newest first. */
+export function outdoneCopies(context: Judge, [current, ...older]: readonly Summary[]): Summary[] {
+  if (older.length === 0 || current.isUnsettled || goneSlots(context, current) > 0) return []
+  return older.filter(copy => lastingMargin(context, copy) <= lastingMargin(context, current))
+}
+
+/** Those of them whose time is up. */
+export function needlessCopies(context: Judge, copies: readonly Summary[]): Summary[] {
+  const mustWait = context.now() - copies[0].listedAt < OVERLAP_MS || context.network.roster.stragglers().length > 0
+  return copies.length === 1 || mustWait ? [] : outdoneCopies(context, copies)
+}
