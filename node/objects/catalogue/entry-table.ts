@@ -7,7 +7,7 @@ import { ignore } from '../../base/environment.ts'
 import { interned } from '../../base/interned.ts'
 import type { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
-import { summaryOf, isRecodedCopy, type Summary } from './summary.ts'
+import { summaryOf, isWiderCopy, type Summary } from './summary.ts'
 import { entrySchema, type CatalogueEntry } from './entry.ts'
 
 /** Raise it with any change to `Summary`. A summary of another version is made again from its entry. */
@@ -110,7 +110,7 @@ export class EntryTable {
     const either = summary ?? this.#summaries.get(name)
     if (summary === undefined) this.#summaries.delete(name)
     else this.#summaries.set(name, withSharedStrings(summary))
-    if (either?.own === undefined || !isRecodedCopy(either)) return
+    if (either?.own === undefined || !isWiderCopy(either)) return
     const names = this.#recoded.get(either.own.locator) ?? new Set<string>()
     if (summary === undefined) names.delete(name)
     else names.add(name)

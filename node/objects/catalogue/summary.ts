@@ -178,7 +178,7 @@ export function summaryOf(entry: CatalogueEntry, keys: MemberKeys): Summary {
   }
 }
 
-export function isRecodedCopy({ own, locator }: Summary): boolean {
+export function isWiderCopy({ own, locator }: Summary): boolean {
   return own !== undefined && own.locator !== locator
 }
 
