@@ -32,8 +32,8 @@ export function addKeeper(program: Command): void {
       warnIfWaiting(session, change)
       if (change.unreached.includes(change.peer))
         session.warn(
-          'The keeper is offline or does not keep for others, and has no keys yet. ' +
-            'It gets them when both of you run at the same time.'
+          'That member does not keep for others, or has yet to upgrade, and so has no keys. ' +
+            'Your running peer gives it them once that changes.'
         )
     })
 

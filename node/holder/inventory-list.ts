@@ -42,10 +42,7 @@ export class InventoryList {
   }
 
   /** For an owner or a keeper, this also renews the leases, those of spares too. */
-  async for(
-    scope: Exclude<InventoryScope, 'entrusted'>,
-    { member, peer }: Pick<Identity, 'member' | 'peer'>
-  ): Promise<Inventory> {
+  async for(scope: InventoryScope, { member, peer }: Pick<Identity, 'member' | 'peer'>): Promise<Inventory> {
     const { holdings, config } = this.#context
     await holdings.requireAvailable()
     if (scope === 'holds') return { rows: (await this.withFellows()).get(peer) ?? [] }

@@ -5,7 +5,7 @@ import type { Background } from '../base/chore-group.ts'
 import type { Departure } from '../contract/results.ts'
 import type { Holdings } from '../holder/disk/holdings.ts'
 import type { CatalogueContext } from '../objects/catalogue/context.ts'
-import { tellKeeper } from '../objects/catalogue/entrust.ts'
+import { tellKeeper } from '../objects/catalogue/keepers.ts'
 import { startRound } from '../swarm/streams/transport.ts'
 
 const POLL_MS = 500

@@ -18,6 +18,7 @@ import {
 } from '../objects/catalogue/overview.ts'
 import { requireSomeoneAsked, slotsOf } from '../objects/catalogue/list.ts'
 import { conditionFor, slotsInPlace } from '../objects/catalogue/verdict.ts'
+import { recoverKept } from '../objects/catalogue/kept.ts'
 import { entriesFor } from '../objects/catalogue/named-entries.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
 import { outdoneCopies } from '../objects/write/recode-policy.ts'
@@ -25,7 +26,6 @@ import { metered, startRound, type Round } from '../swarm/streams/transport.ts'
 import { auditObject } from './audit/audit-object.ts'
 import { repairObject } from './repair/repair-object.ts'
 import { emptyResult } from './repair/report.ts'
-import { handOutKeys } from './grants/hand-keys.ts'
 import { regrantTask } from './owner-tasks.ts'
 import { protectionTasks } from './protection-tasks.ts'
 import { noteAbsences } from './review.ts'
@@ -91,7 +91,6 @@ async function regrantAndRecode(
   const chosen = mine.filter(summary => only?.has(objectName(summary)) !== false)
   const assessments = chosen.map(summary => assessFromSummary(context, summary, context.silent))
   const defaults = await DefaultKeepers.current(context)
-  if (only === undefined) await handOutKeys(context, mine)
   const tasks = [
     ...assessments.flatMap(assessment => regrantTask(context, assessment, defaults)),
     ...(await protectionTasks(context, assessments, false, result))
@@ -154,7 +153,7 @@ export async function repair(
       )
     ).length
   if (ids === undefined) {
-    await recoverCatalogue(context)
+    await Promise.all([recoverCatalogue(context), recoverKept(context)])
     // Others' objects may have holders that stall, so mine go first.
     let objects = 0
     for (const scope of ['owns', 'keeps'] as const)

@@ -39,6 +39,8 @@ export class RepairPlanner {
   readonly #grace: Grace
   readonly #standby: Standby
   readonly #online: Set<string>
+  /** Another of this member's peers keeps the same objects, and goes first. */
+  readonly #isSecondMachine: boolean
   readonly #surveys = new Map<string, Promise<Candidate[]>>()
 
   constructor(context: Round<KeeperContext>, grace: Grace, standby: Standby) {
@@ -46,6 +48,10 @@ export class RepairPlanner {
     this.#context = context
     this.#grace = grace
     this.#standby = standby
+    this.#isSecondMachine = network.mesh.online().some(peer => {
+      const known = network.roster.peer(peer)
+      return peer < me.peer && known?.member === me.member && known.card.value.keepingKey !== undefined
+    })
     this.#online = new Set([me.member, ...network.mesh.online().map(peer => network.roster.peer(peer)?.member ?? '')])
   }
 
@@ -71,7 +77,8 @@ export class RepairPlanner {
     const { summary, outcomes, verdict } = assessment
     const { grace } = config()
     const standbyMs = Math.min(STANDBY_MS, grace === 'auto' ? Infinity : grace)
-    const isAnothers = memberOnDuty(summary, this.#online) !== me.member
+    const isAnothers =
+      memberOnDuty(summary, this.#online) !== me.member || (summary.own === undefined && this.#isSecondMachine)
     if (isAnothers && !this.#standby.hasWaited(summary, now(), standbyMs)) return OBSTACLES.standby
     // A holder that is there may take its slot again, and its damaged share may yet help.
     if ([...due.keys()].some(slot => outcomes[slot] === 'lost' || outcomes[slot] === 'stale')) return undefined

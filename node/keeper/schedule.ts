@@ -12,6 +12,7 @@ import {
   type InventoryResult
 } from '../objects/catalogue/overview.ts'
 import { forgetLapsedLies } from '../objects/catalogue/pardon.ts'
+import { recoverKept } from '../objects/catalogue/kept.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
 import type { Verdict } from '../objects/catalogue/verdict.ts'
 import { myOtherPeers } from '../swarm/context.ts'
@@ -19,7 +20,6 @@ import { startRound, type Round } from '../swarm/streams/transport.ts'
 import { Sampler } from './audit/sampler.ts'
 import type { KeeperContext } from './context.ts'
 import { Standby } from './duty.ts'
-import { handOutKeys } from './grants/hand-keys.ts'
 import { regrantTask } from './owner-tasks.ts'
 import { awaitsMembers, protectionTasks } from './protection-tasks.ts'
 import { RepairPlanner } from './repair-tasks.ts'
@@ -107,7 +107,7 @@ export class Schedule {
 
   async #pass(outer: KeeperContext): Promise<void> {
     if (outer.network.isolation() !== undefined) return
-    if (this.#scope === 'owns') await this.#relist(outer)
+    await this.#relist(outer)
     const context = startRound(outer, outer.network.mesh.absent())
     const arrivals = this.#arrivals
 
@@ -120,11 +120,6 @@ export class Schedule {
     this.#sampler.report(context, assessments)
     if (this.#arrivals > arrivals) await this.#runIfAwaited()
 
-    if (this.#scope === 'owns')
-      await handOutKeys(
-        context,
-        assessments.map(({ summary }) => summary)
-      )
     if (await this.#queue.run(await this.#tasksFor(context, assessments), context.signal)) this.runSoon(0)
   }
 
@@ -143,7 +138,8 @@ export class Schedule {
     const isDue = (peer: string): boolean =>
       Math.abs(context.now() - (this.#listedAt.get(peer) ?? -Infinity)) >= RELIST_MS
     const peers = [context.me.peer, ...context.network.mesh.online()].filter(isDue)
-    for (const peer of await recoverCatalogue(context, peers)) this.#listedAt.set(peer, context.now())
+    const recover = this.#scope === 'owns' ? recoverCatalogue : recoverKept
+    for (const peer of await recover(context, peers)) this.#listedAt.set(peer, context.now())
   }
 
   /** Of the objects that are still this peer's to look after. */

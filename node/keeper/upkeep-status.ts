@@ -5,7 +5,7 @@ import type { Upkeep } from '../contract/results.ts'
 import type { Summary } from '../objects/catalogue/summary.ts'
 import type { MemberContext } from '../objects/catalogue/context.ts'
 import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
-import { steadiestPeerOf } from '../objects/catalogue/entrust.ts'
+import { steadiestPeerOf, willingKeepers } from '../objects/catalogue/keepers.ts'
 import { bestOfEach, assessFromSummary, type Assessment } from '../objects/catalogue/overview.ts'
 import { called } from '../swarm/membership/member-names.ts'
 import type { Keeper } from './keeper.ts'
@@ -15,17 +15,12 @@ const MOST_REASONS = 8
 const AWAY = 'Their holders are offline, and will probably be back.'
 const DUE = 'They are due, and are rebuilt at the next pass of `weft run` or by `weft repair`.'
 
-function keepersWithKeys({ standingOf }: MemberContext, { keepers, named }: Summary): string[] {
-  return keepers.filter(
-    member => named.some(each => each.member === member && each.epoch !== undefined) && standingOf(member) !== 'banned'
-  )
-}
-
 function describeKeepers(context: MemberContext, mine: readonly Summary[]): Upkeep['keepers'] {
   const online = context.network.mesh.online()
+  const willing = willingKeepers(context)
   const counts = new Map<string, number>()
   for (const summary of mine)
-    for (const member of keepersWithKeys(context, summary)) counts.set(member, (counts.get(member) ?? 0) + 1)
+    for (const member of willing(summary.sealedFor)) counts.set(member, (counts.get(member) ?? 0) + 1)
   return [...counts].map(([member, objects]) => {
     const peer = steadiestPeerOf(context, member) ?? null
     return { member, peer, online: peer !== null && online.includes(peer), objects }
@@ -49,12 +44,12 @@ function waitingRepairs(context: MemberContext, keeper: Keeper, assessments: rea
 
 function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: readonly Summary[]): string {
   const { network, me, config } = context
+  if (unkept.some(summary => defaults.ordersFor(summary).some(({ keeps }) => keeps)))
+    return 'They get a keeper at the next pass of `weft run`, or with `weft repair`.'
   if (unkept.some(({ keepers }) => keepers.length > 0))
-    return 'Their keeper has been offline, or declines. It gets them when you both run, or at your next `weft repair`.'
-  if (network.keepers.members.every(member => member === me.member))
-    return 'The swarm has no other keeper. A steward names one with `weft swarm keepers add MEMBER`.'
-  if (unkept.some(summary => defaults.missingFrom(summary).length > 0))
-    return "The swarm's keepers get them at the next pass of `weft run`, or with `weft repair`."
+    return 'Their keeper declines, is banned or has yet to upgrade. Name another with `weft keeper add MEMBER`.'
+  if (network.roster.peers().every(({ member }) => member === me.member))
+    return 'The first member whom you invite becomes your keeper.'
   const bySwarm =
     config().swarmKeepers === true ? '' : " The swarm's keepers would, after `weft config set swarmKeepers true`."
   return `Name a keeper with \`weft keeper add MEMBER\`, or keep \`weft run\` going.${bySwarm}`
@@ -70,7 +65,8 @@ export async function describeUpkeep(context: MemberContext, keeper: Keeper): Pr
   const away = new Set([...network.mesh.absent(), ...catalogue.absences.peers()].filter(peer => !online.includes(peer)))
   const objects = bestOfEach((await catalogue.summaries()).map(summary => assessFromSummary(context, summary, away)))
   const mine = objects.filter(({ summary }) => summary.own !== undefined)
-  const unkept = mine.map(({ summary }) => summary).filter(summary => keepersWithKeys(context, summary).length === 0)
+  const willing = willingKeepers(context)
+  const unkept = mine.map(({ summary }) => summary).filter(summary => willing(summary.sealedFor).length === 0)
   const atRisk = mine.filter(({ survives }) => survives === 0).length
 
   const warnings = []

@@ -25,7 +25,7 @@ import { InventoryList } from '../holder/inventory-list.ts'
 import { followUp } from '../keeper/audit/follow-up.ts'
 import { stalledNewcomers } from '../keeper/context.ts'
 import { Keeper } from '../keeper/keeper.ts'
-import { entrustedBy, serveKeep } from '../keeper/serve-keep.ts'
+import { serveKeep } from '../keeper/serve-keep.ts'
 import { Catalogue } from '../objects/catalogue/catalogue.ts'
 import { deletionRetrier } from '../objects/catalogue/deletion.ts'
 import { loadConfig, type Config } from '../repo/config.ts'
@@ -210,13 +210,11 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   }
   const operations = new RunningOperations(context)
   const keeper = new Keeper(context)
-  await transport.handle(KEEP, serveKeep(context, keeper, config))
+  await transport.handle(KEEP, serveKeep(context, keeper))
   const inventory = new InventoryList(holder)
   await transport.handle(
     INVENTORY,
-    serveInventory((scope, caller) =>
-      scope === 'entrusted' ? entrustedBy(context, config(), caller.member) : inventory.for(scope, caller)
-    )
+    serveInventory((scope, caller) => inventory.for(scope, caller))
   )
   const announcements = new Announcements(network)
   await transport.handle(ANNOUNCE, announcements.serve)

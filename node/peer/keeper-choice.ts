@@ -1,12 +1,15 @@
 // A recovered repo, like one of format 1, does not say whether its member wants the swarm's keepers. Its objects' grants do.
 import { messageOf } from '../../protocols/errors.ts'
+import type { Manifest } from '../../protocols/format/manifest.ts'
 import { Chore } from '../base/chore.ts'
 import type { MemberContext } from '../objects/catalogue/context.ts'
 import { gatherEvidence } from '../objects/catalogue/evidence.ts'
+import { chosenKeepers } from '../objects/catalogue/keepers.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
-import type { Summary } from '../objects/catalogue/summary.ts'
+import { keeperFactsOf, type Summary } from '../objects/catalogue/summary.ts'
 import { fillInSetting, type Config } from '../repo/config.ts'
 import type { RepoPaths } from '../repo/paths.ts'
+import { standInFor } from '../swarm/membership/keeping.ts'
 import { startRound } from '../swarm/streams/transport.ts'
 
 const AFTER_ARRIVAL_MS = 1000
@@ -20,12 +23,12 @@ function witnessesAmong(mine: readonly Summary[], heard: readonly string[]): Sum
     .slice(0, WITNESSES)
 }
 
-/** The keepers of each object, by the newest grant that any of its holders has. */
-async function keepersOf(context: MemberContext, objects: readonly Summary[]): Promise<string[][]> {
+/** The manifest of each object, with the newest grant that any of its holders has. */
+async function manifestsOf(context: MemberContext, objects: readonly Summary[]): Promise<Manifest[]> {
   const entries = await Promise.all(objects.map(object => context.catalogue.get(object)))
   const listed = entries.filter(entry => entry !== undefined)
   const all = await gatherEvidence(startRound(context), listed)
-  return all.filter(each => each !== undefined).map(({ manifest }) => manifest.grant?.value.keepers ?? [])
+  return all.filter(each => each !== undefined).map(({ manifest }) => manifest)
 }
 
 /** Undefined while the grants leave doubt: a wrong `false` dismisses keepers, and a wrong `true` gives out keys for good. */
@@ -38,13 +41,18 @@ async function findChoice(context: MemberContext): Promise<boolean | undefined> 
   const mostAnswered = 2 * membersOf(peers.filter(({ peer }) => heard.includes(peer))) > membersOf(peers)
 
   // Grants follow the swarm's list only while their owner runs, so they may still name a keeper that has been replaced.
-  const ofSwarm = [...network.keepers.members, ...network.keepers.dismissed].filter(member => member !== me.member)
+  const { members, dismissed } = network.keepers
+  const ofSwarm = [...members, ...dismissed, standInFor(network, me.member) ?? me.member].filter(
+    member => member !== me.member
+  )
   const mine = (await catalogue.summaries()).filter(({ owner, hasSecrecy }) => owner === me.member && !hasSecrecy)
   if (ofSwarm.length === 0 || mine.length === 0) return mostAnswered ? true : undefined
 
-  const grants = await keepersOf(context, witnessesAmong(mine, heard))
-  const kept = grants.filter(keepers => keepers.some(member => ofSwarm.includes(member))).length
-  // One who said no may have named such a keeper for a few objects.
+  const grants = await manifestsOf(context, witnessesAmong(mine, heard))
+  const kept = grants
+    .map(manifest => keeperFactsOf({ manifest }))
+    .filter(facts => chosenKeepers(context, facts).length < facts.keepers.length).length
+  // An earlier format does not show that one who said no has named such a keeper for a few objects.
   if (2 * kept > grants.length) return true
   return mostAnswered && grants.length > 0 && kept === 0 ? false : undefined
 }

@@ -22,10 +22,10 @@ export const INVENTORY: Protocol = {
 
 /**
  * Which objects are meant. A holder answers for those that the caller `owns` or `keeps`, and renews their leases, or for
- * those that the caller `holds` too. For `stored`, it names all the caller's own of which it has any share. A keeper
- * answers for those that the caller has `entrusted` to it.
+ * those that the caller `holds` too. For `stored`, it names all the caller's own of which it has any share. For
+ * `sealed`, it names those whose grants have keys for the caller.
  */
-export const INVENTORY_SCOPES = ['owns', 'keeps', 'holds', 'stored', 'sealed', 'entrusted'] as const
+export const INVENTORY_SCOPES = ['owns', 'keeps', 'holds', 'stored', 'sealed'] as const
 export type InventoryScope = (typeof INVENTORY_SCOPES)[number]
 
 const digest = hexOf(16)

@@ -1,5 +1,4 @@
 import { z } from 'zod'
-import { bytesOf } from '../format/cbor.ts'
 import { manifestBytes, MAX_MANIFEST_BYTES } from '../format/manifest.ts'
 import type { Protocol } from './protocol.ts'
 
@@ -19,10 +18,8 @@ export const MAX_KEPT_PER_OWNER = 50_000
 export const REVIEW_SOON = 'attend'
 
 export const keepRequest = z.discriminatedUnion('kind', [
-  // From the owner: the keys to audit and repair, but not to read.
-  z.object({ kind: z.literal('entrust'), manifest: manifestBytes, accessSeed: bytesOf(32), tagKey: bytesOf(32) }),
-  // From the owner: a manifest whose grant no longer names the keeper.
-  z.object({ kind: z.literal('dismiss'), manifest: manifestBytes }),
+  // From the owner: a manifest whose grant names the keeper, or has ceased to.
+  z.object({ kind: z.literal('grant'), manifest: manifestBytes }),
   // From a holder: please look at what you have with me.
   z.object({ kind: z.literal(REVIEW_SOON) })
 ])

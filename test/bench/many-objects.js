@@ -7,7 +7,7 @@ import { LocalPeer } from '../../dist/node/peer/peer.js'
 import { systemDisk as plain } from '../../dist/node/repo/disk.js'
 import { chooseCode } from '../../dist/protocols/coding/codes.js'
 import { shuffled, systemRandom } from '../../dist/protocols/coding/random.js'
-import { withKeepers } from '../../dist/protocols/format/manifest.js'
+import { grantTo } from '../../dist/node/objects/catalogue/keepers.js'
 
 export const KEEPER = 0
 export const OWNER = 1
@@ -57,11 +57,10 @@ export async function fill(repos, sizes) {
           asSource(randomBytes(size)).entries(),
           pieces => Promise.all(uploads.map((upload, slot) => upload.append(pieces[slot])))
         )
-        const { member, peer } = keeper.me
-        const manifest = withKeepers(written.manifest, [member], context.keys.member)
+        const manifest = grantTo(context, written, [keeper.me.member], [keeper.me.member])
         await Promise.all(uploads.map((upload, slot) => upload.commit(manifest, slot).finally(() => upload.discard())))
         const { accessSeed, tagKey } = written
-        await context.catalogue.add({ ...written, manifest, keepers: [{ member, peer, epoch: 1 }] })
+        await context.catalogue.add({ ...written, manifest })
         await keeper.catalogue.add({ manifest, accessSeed, tagKey, auditedAt: Date.now() })
       }
       await pMap(sizes, store, { concurrency: 8 })

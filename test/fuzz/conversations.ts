@@ -4,7 +4,8 @@ import { decreeFormat } from '../../protocols/format/decree.ts'
 import { parseInvite } from '../../protocols/format/invite.ts'
 import { keeperListFormat } from '../../protocols/format/keeper-list.ts'
 import { accessFromSeed, keyPairFromSeed } from '../../protocols/format/keys.ts'
-import { encodeManifest, shareNameOf, withKeepers } from '../../protocols/format/manifest.ts'
+import { grantTo } from '../../node/objects/catalogue/keepers.ts'
+import { encodeManifest, shareNameOf } from '../../protocols/format/manifest.ts'
 import { orderFormat } from '../../protocols/format/repair-order.ts'
 import { reportFormat } from '../../protocols/format/report.ts'
 import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
@@ -82,7 +83,9 @@ export async function conversationsIn(rig, content) {
     combine: [random(2), random(2)],
     streamChallenge: challenge
   }
-  const granted = encodeManifest(withKeepers(manifest, [target.parts.network.me.member], signer))
+  const granted = encodeManifest(
+    grantTo(hostile.parts.context, { manifest, accessSeed, tagKey }, [target.parts.network.me.member], [])
+  )
   const draft = await rig.draft()
   const stranger = await strangerTo(rig, false)
   const decree = decreeFormat.sign(
@@ -139,7 +142,7 @@ export async function conversationsIn(rig, content) {
       ]
     ],
     [KEEP.id]: [
-      [message(keepRequest, { kind: 'entrust', manifest: granted, accessSeed, tagKey })],
+      [message(keepRequest, { kind: 'grant', manifest: granted })],
       [message(keepRequest, { kind: 'attend' })]
     ],
     [STORE.id]: [

@@ -1,6 +1,6 @@
 import { afterAll, afterEach, expect, it, onTestFinished, vi } from 'vitest'
 import { startRound } from '../../node/swarm/streams/transport.ts'
-import { tellKeeper } from '../../node/objects/catalogue/entrust.ts'
+import { tellKeeper } from '../../node/objects/catalogue/keepers.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { fromCbor } from '../../protocols/format/cbor.ts'
 import { HELP } from '../../protocols/wire/help.ts'

@@ -46,11 +46,7 @@ const SAMPLES = {
   linkRequest: [{ ...link.value, record: link }],
   linkAnswer: [{ record: link }, {}],
   helpRequest: [{ order }],
-  keepRequest: [
-    { kind: 'entrust', manifest: bytes, accessSeed: random(32), tagKey: random(32) },
-    { kind: 'dismiss', manifest: bytes },
-    { kind: 'attend' }
-  ],
+  keepRequest: [{ kind: 'grant', manifest: bytes }, { kind: 'attend' }],
   offerRequest: [key],
   offerAnswer: [
     { holding: true, freeBytes: 1, quotaBound: false, capacityBytes: 2, held: [{ owner: key.owner, bytes: 1 }] }

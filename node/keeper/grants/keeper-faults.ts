@@ -6,7 +6,6 @@ import { ABSURD_GENERATION, shareIdOf, type SlotRecord } from '../../../protocol
 import { blame } from '../../objects/catalogue/blame.ts'
 import { refOf } from '../../objects/catalogue/summary.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
-import { steadiestPeerOf } from '../../objects/catalogue/entrust.ts'
 import { withObservations, type Observation } from '../../objects/catalogue/findings.ts'
 import type { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import type { CatalogueEntry } from '../../objects/catalogue/entry.ts'
@@ -77,10 +76,7 @@ export async function noteFaults(
     log.warn({ locator: key.locator, member }, 'a keeper has spoilt shares, and is dismissed')
     context.emit({ type: 'keeper-caught', ...refOf(entry), member })
   }
-  const dismissals = [...caught].flatMap(member => {
-    const peer = steadiestPeerOf(context, member)
-    return peer === undefined ? [] : [{ member, peer, keeps: false }]
-  })
+  const dismissals = [...caught].map(member => ({ member, keeps: false }))
   const since = Math.floor(now())
   const spoilt: Observation[] = []
   for (const [slot, fault] of faults) {

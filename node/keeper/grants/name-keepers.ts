@@ -4,7 +4,8 @@ import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { objectName } from '../../../protocols/format/header.ts'
 import type { KeeperChange, KeeperList, SwarmKeeper } from '../../contract/results.ts'
 import type { KeeperOrder } from '../../objects/catalogue/entry.ts'
-import { steadiestPeerOf } from '../../objects/catalogue/entrust.ts'
+import { keyOfKeeper, steadiestPeerOf } from '../../objects/catalogue/keepers.ts'
+import { recoverKept } from '../../objects/catalogue/kept.ts'
 import { DefaultKeepers } from '../../objects/catalogue/default-keepers.ts'
 import type { KeeperContext } from '../context.ts'
 import { resolveMember } from '../../swarm/membership/member-names.ts'
@@ -16,7 +17,7 @@ import { startRound } from '../../swarm/streams/transport.ts'
 async function changeKeepers(
   context: KeeperContext,
   ids: readonly string[] | undefined,
-  order: KeeperOrder
+  { peer, ...order }: KeeperOrder & { peer: string }
 ): Promise<KeeperChange> {
   const { catalogue } = context
   const isolation = context.network.isolation()
@@ -46,9 +47,12 @@ async function changeKeepers(
     { concurrency: 4, signal: context.signal }
   )
   const count = (state: string): number => results.filter(result => result?.state === state).length
-  const unreached = [...new Set(results.flatMap(result => result?.unreached ?? []))]
+  const declines = order.keeps && keyOfKeeper(context, order.member) === undefined
+  // A keeper that is merely off finds its objects at the holders.
+  const missed = results.flatMap(result => result?.unreached ?? []).filter(each => !order.keeps || each !== peer)
+  const unreached = [...new Set([...missed, ...(declines ? [peer] : [])])]
   return {
-    peer: order.peer,
+    peer,
     objects: count('changed'),
     ...(count('waiting') > 0 ? { waiting: count('waiting') } : {}),
     unreached
@@ -92,23 +96,24 @@ export async function removeKeeper(
 
 export async function listKeepers(context: KeeperContext): Promise<KeeperList> {
   const { catalogue, network, me } = context
-  const future = [...(await catalogue.futureKeepers()), ...(await DefaultKeepers.current(context)).wanted]
-  const named = new Map(future.map(({ member }) => [member, 0]))
+  await recoverKept(context)
+  const chosen = await catalogue.futureKeepers()
+  const outline = { keepers: chosen.map(({ member }) => member), formerKeepers: [], hasSecrecy: false }
+  const future = [...outline.keepers, ...(await DefaultKeepers.current(context)).missingFrom(outline)]
+  const named = new Map(future.map(member => [member, 0]))
   const kept = new Map<string, number>()
   for (const { owner, keepers } of await catalogue.objects()) {
     if (owner !== me.member) kept.set(owner, (kept.get(owner) ?? 0) + 1)
     else for (const member of keepers) named.set(member, (named.get(member) ?? 0) + 1)
   }
   const peerOf = (member: string): string | null =>
-    future.find(keeper => keeper.member === member)?.peer ??
-    network.roster.peers().find(peer => peer.member === member)?.peer ??
-    null
+    chosen.find(keeper => keeper.member === member)?.peer ?? steadiestPeerOf({ network }, member) ?? null
   return {
     keepers: [...named].map(([member, objects]) => ({
       member,
       peer: peerOf(member),
       objects,
-      future: future.some(keeper => keeper.member === member)
+      future: future.includes(member)
     })),
     keeping: [...kept].map(([member, objects]) => ({ member, peer: peerOf(member), objects }))
   }

@@ -1,10 +1,11 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../../protocols/format/grant.ts'
-import { encodeManifest, holdersOf, withKeepers, type Manifest } from '../../../protocols/format/manifest.ts'
+import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import type { KeeperOrder, CatalogueEntry } from '../../objects/catalogue/entry.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
-import { entrust, tellKeeper } from '../../objects/catalogue/entrust.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
+import { chosenKeepers, grantTo, tellKeepers } from '../../objects/catalogue/keepers.ts'
+import { keeperFactsOf } from '../../objects/catalogue/summary.ts'
 import { publish } from '../../objects/catalogue/publish.ts'
 import { maySignGrant } from '../../objects/catalogue/verdict.ts'
 import { exchange } from '../../swarm/services/exchange.ts'
@@ -12,15 +13,16 @@ import { startRound, type Round } from '../../swarm/streams/transport.ts'
 
 export interface Regranted {
   state: 'changed' | 'unchanged' | 'waiting'
-  /** Holders and keepers that could not be told, and keepers that declined. */
+  /** Holders that could not be told. */
   unreached: string[]
 }
 
+/** Only the owner's own order brings back a keeper that was dismissed, perhaps by another of its peers meanwhile. */
 function keepersAfter({ grant }: Manifest, orders: readonly KeeperOrder[]): string[] {
   const keepers = new Set(grant?.value.keepers)
-  for (const { member, keeps } of orders) {
-    if (keeps) keepers.add(member)
-    else keepers.delete(member)
+  for (const { member, keeps, bySwarm } of orders) {
+    if (!keeps) keepers.delete(member)
+    else if (bySwarm !== true || grant?.value.former.includes(member) !== true) keepers.add(member)
   }
   return [...keepers]
 }
@@ -33,8 +35,10 @@ function fits({ grant }: Manifest): boolean {
 }
 
 /** Nothing if the keepers are too many for a grant. */
-function grantFor({ keys }: MemberContext, manifest: Manifest, orders: readonly KeeperOrder[]): Manifest | undefined {
-  const granted = withKeepers(manifest, keepersAfter(manifest, orders), keys.member)
+function grantFor(context: MemberContext, entry: CatalogueEntry, orders: readonly KeeperOrder[]): Manifest | undefined {
+  const named = orders.filter(({ keeps, bySwarm }) => keeps && bySwarm !== true).map(({ member }) => member)
+  const chosen = [...chosenKeepers(context, keeperFactsOf(entry)), ...named]
+  const granted = grantTo(context, entry, keepersAfter(entry.manifest, orders), chosen)
   return fits(granted) ? granted : undefined
 }
 
@@ -49,32 +53,6 @@ async function reachesAnotherHolder(context: Round<MemberContext>, granted: Mani
   return agreed.size > 0
 }
 
-/** Notes which peer of each keeper was named, and tells the keepers. Returns those that are still without the keys. */
-async function tellKeepers(
-  context: Round<MemberContext>,
-  { manifest, keepers = [] }: CatalogueEntry,
-  orders: readonly KeeperOrder[]
-): Promise<string[]> {
-  const isOrdered = ({ member }: { member: string }): boolean => orders.some(order => order.member === member)
-  const named = orders.filter(order => order.keeps).map(({ member, peer, bySwarm }) => ({ member, peer, bySwarm }))
-  const entry = await context.catalogue.update(
-    manifest.header.value,
-    before => ({
-      ...before,
-      keeperOrders: undefined,
-      keepers: [...(before.keepers?.filter(keeper => !isOrdered(keeper)) ?? []), ...named]
-    }),
-    true
-  )
-  if (entry === undefined) return []
-  for (const { peer } of keepers.filter(keeper =>
-    orders.some(order => order.member === keeper.member && !order.keeps)
-  )) {
-    await tellKeeper(context, peer, { kind: 'dismiss', manifest: encodeManifest(entry.manifest) })
-  }
-  return named.length === 0 ? [] : await entrust(context, entry)
-}
-
 /**
  * Carries out the changes of keepers that are noted in an entry, unless the object is unreachable: then they stay
  * noted, and upkeep tries again. This is the one place that signs a grant for a stored object. The caller has its lock.
@@ -84,10 +62,10 @@ export async function regrant(context: Round<MemberContext>, entry: CatalogueEnt
   const { keeperOrders: orders = [] } = entry
   const [evidence] = await gatherEvidence(context, [entry], { everyone: true })
   if (evidence === undefined) return { state: 'unchanged', unreached: [] }
-  const concerned = [...holdersOf(evidence.manifest), ...(entry.unaware ?? []), ...orders.map(order => order.peer)]
+  const concerned = [...holdersOf(evidence.manifest), ...(entry.unaware ?? [])]
   if (!maySignGrant(evidence)) return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
 
-  const granted = grantFor(context, evidence.manifest, orders)
+  const granted = grantFor(context, { ...entry, manifest: evidence.manifest }, orders)
   if (granted === undefined) {
     await catalogue.update(entry.manifest.header.value, before => ({ ...before, keeperOrders: undefined }))
     throw new WeftError(
@@ -100,9 +78,11 @@ export async function regrant(context: Round<MemberContext>, entry: CatalogueEnt
       return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
     await publish(context, await catalogue.learn(granted))
   }
-  const missed = await tellKeepers(context, entry, orders)
+  await catalogue.update(granted.header.value, before => ({ ...before, keeperOrders: undefined }), true)
+  const [before, after] = [evidence.manifest, granted].map(({ grant }) => grant?.value.keepers ?? [])
+  if (granted !== evidence.manifest) await tellKeepers(context, granted, [...before, ...after])
   return {
-    state: granted === evidence.manifest ? 'unchanged' : 'changed',
-    unreached: [...concerned.filter(peer => silent.has(peer)), ...missed]
+    state: before.join() === after.join() ? 'unchanged' : 'changed',
+    unreached: concerned.filter(peer => silent.has(peer))
   }
 }

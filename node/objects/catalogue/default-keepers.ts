@@ -1,52 +1,90 @@
-// Which of the swarm's keepers look after which of my objects.
+// Which keepers my objects get without my naming them for each.
 import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
-import type { Summary, Outline } from './summary.ts'
+import { standInFor } from '../../swarm/membership/keeping.ts'
 import type { MemberContext } from './context.ts'
-import { steadiestPeerOf } from './entrust.ts'
-import type { KeeperOrder } from './entry.ts'
+import type { CatalogueEntry, KeeperOrder } from './entry.ts'
+import { chosenKeepers, grantTo, keyOfKeeper, willingKeepers } from './keepers.ts'
+import type { Outline, Summary } from './summary.ts'
 
 /** What the swarm's list and my settings come to just now. */
 export class DefaultKeepers {
+  readonly wanted: string[]
   readonly #context: MemberContext
-  readonly wanted: KeeperOrder[]
+  readonly #isStandIn: boolean
+  readonly #willing: ReturnType<typeof willingKeepers>
 
   static async current(context: MemberContext): Promise<DefaultKeepers> {
-    const { catalogue, network, me, config, standingOf } = context
+    const { catalogue, network, me, config } = context
+    const { refusedKeepers } = catalogue
+    const standIn = standInFor(network, me.member)
+    const offered = standIn === undefined ? network.keepers.members : [standIn]
     const wanted = []
-    for (const member of config().swarmKeepers === true ? network.keepers.members : []) {
-      const peer = steadiestPeerOf(context, member)
-      if (peer === undefined || member === me.member || standingOf(member) === 'banned') continue
-      if ((await catalogue.refusedKeepers.get(member)) === undefined && !catalogue.refusedKeepers.isUnreadable(member))
-        wanted.push({ member, peer, keeps: true, bySwarm: true })
+    for (const member of config().swarmKeepers === true ? offered : []) {
+      const isRefused = (await refusedKeepers.get(member)) !== undefined || refusedKeepers.isUnreadable(member)
+      if (member !== me.member && !isRefused && keyOfKeeper(context, member) !== undefined) wanted.push(member)
     }
-    return new DefaultKeepers(context, wanted)
+    return new DefaultKeepers(context, wanted, standIn !== undefined)
   }
 
-  private constructor(context: MemberContext, wanted: KeeperOrder[]) {
+  private constructor(context: MemberContext, wanted: string[], isStandIn: boolean) {
     this.#context = context
     this.wanted = wanted
+    this.#isStandIn = isStandIn
+    this.#willing = willingKeepers(context)
   }
 
   /** Those that the object should have, and has not had. A keeper could read all the shares of one with secrecy. */
-  missingFrom(outline: Outline & { barred?: string[] }): KeeperOrder[] {
-    const { keepers, formerKeepers, barred = [] } = outline
-    const missing = this.wanted.filter(({ member }) => ![...keepers, ...formerKeepers, ...barred].includes(member))
-    return outline.hasSecrecy ? [] : missing.slice(0, MAX_KEEPERS - keepers.length)
+  missingFrom(object: Pick<Outline, 'keepers' | 'formerKeepers' | 'hasSecrecy'> & { barred?: string[] }): string[] {
+    const { keepers, formerKeepers, barred = [] } = object
+    // A keeper that is yet to be sealed to counts, or an upgrade would add a stand-in beside each.
+    if (object.hasSecrecy || (this.#isStandIn && this.#willing(keepers).length > 0)) return []
+    const missing = this.wanted.filter(member => ![...keepers, ...formerKeepers, ...barred].includes(member))
+    return missing.slice(0, MAX_KEEPERS - keepers.length)
   }
 
-  /** What would bring an object's grant in line. A keeper that I named myself is left alone. */
+  /**
+   * What would bring an object's grant in line. A keeper that I named myself is left alone. So is a stand-in that the list
+   * has made needless: a dismissal takes its slots too, and a small swarm has nobody else for them.
+   */
   ordersFor(summary: Summary): KeeperOrder[] {
     const { network, config } = this.#context
-    const { members, dismissed } = network.keepers
-    const unwanted = summary.keepers.filter(member => {
-      if (!dismissed.includes(member) && !(config().swarmKeepers === false && members.includes(member))) return false
-      const named = summary.named.find(each => each.member === member)
-      return named === undefined || named.bySwarm === true
-    })
-    const dismissals = unwanted.flatMap(member => {
-      const peer = steadiestPeerOf(this.#context, member)
-      return peer === undefined ? [] : [{ member, peer, keeps: false }]
-    })
-    return [...dismissals, ...this.missingFrom(summary)]
+    const chosen = chosenKeepers(this.#context, summary)
+    const unwanted = summary.keepers.filter(
+      member =>
+        !chosen.includes(member) && (config().swarmKeepers === false || network.keepers.dismissed.includes(member))
+    )
+    const unsealed = summary.keepers.filter(member => ![...summary.sealedFor, ...unwanted].includes(member))
+    return [
+      ...unwanted.map(member => ({ member, keeps: false })),
+      ...[...this.#willing(unsealed), ...this.missingFrom(summary)].map(member => ({
+        member,
+        keeps: true,
+        bySwarm: true
+      }))
+    ]
   }
+}
+
+/** A new object with its first grant. A new `copy` of an object has that one's keepers, and never its former ones. */
+export async function withItsKeepers<Entry extends CatalogueEntry>(
+  context: MemberContext,
+  entry: Entry,
+  copy?: Summary
+): Promise<Entry> {
+  const barred = [...(copy?.formerKeepers ?? []), ...(copy?.barred ?? [])]
+  const chosen = [
+    ...(await context.catalogue.keepers.keys()),
+    ...(copy === undefined ? [] : chosenKeepers(context, copy))
+  ]
+  const given = [...new Set([...chosen, ...(copy?.keepers ?? [])])]
+    .filter(member => context.standingOf(member) !== 'banned' && !barred.includes(member))
+    .slice(0, MAX_KEEPERS)
+  const hasSecrecy = entry.manifest.header.value.shape.code.secrecy > 0
+  const bySwarm = (await DefaultKeepers.current(context)).missingFrom({
+    keepers: given,
+    formerKeepers: barred,
+    hasSecrecy
+  })
+  const manifest = grantTo(context, entry, [...given, ...bySwarm], chosen)
+  return { ...entry, manifest, barred: barred.length === 0 ? undefined : barred }
 }

@@ -11,7 +11,7 @@ import { summaryOf, isWiderCopy, type Summary } from './summary.ts'
 import { entrySchema, type CatalogueEntry } from './entry.ts'
 
 /** Raise it with any change to `Summary`. A summary of another version is made again from its entry. */
-const SUMMARY_VERSION = 3
+const SUMMARY_VERSION = 4
 
 /** As JSON, which parses ten times faster than checked CBOR. The row's checksum still guards it. */
 const summaryField = z.object({ summary: z.object({ v: z.int(), json: z.string() }).optional() })
@@ -20,7 +20,8 @@ type SummaryField = z.infer<typeof summaryField>
 function withSharedStrings(summary: Summary): Summary {
   summary.owner = interned(summary.owner)
   summary.keepers = summary.keepers.map(interned)
-  for (const each of [...summary.slots, ...summary.named]) {
+  summary.sealedFor = summary.sealedFor.map(interned)
+  for (const each of summary.slots) {
     each.peer = interned(each.peer)
     each.member = interned(each.member)
   }

@@ -22,15 +22,9 @@ export interface Finding {
 /** The owner's wish that a member keep an object, or no longer keep it. */
 export interface KeeperOrder {
   member: string
-  peer: string
   keeps: boolean
   /** It follows from the swarm's list of keepers, and not from a choice of the owner's. */
   bySwarm?: boolean
-}
-
-export interface NamedKeeper extends Omit<KeeperOrder, 'keeps'> {
-  /** The grant under which it was given the keys. */
-  epoch?: number
 }
 
 /** An object that this peer looks after. */
@@ -61,11 +55,11 @@ export interface CatalogueEntry {
   findings?: Finding[]
   /** Former holders that have not heard that their shares are superseded. */
   unaware?: string[]
-  /** For the owner: which peer of each keeper was named. */
-  keepers?: NamedKeeper[]
+  /** How each keeper came to be one, for a grant of format 1 or 2, which does not say. */
+  keepers?: Array<Omit<KeeperOrder, 'keeps'>>
 }
 
-const keeperFields = z.object({ member: hex32, peer: peerIdText, bySwarm: z.boolean().optional() })
+const keeperFields = z.object({ member: hex32, bySwarm: z.boolean().optional() })
 
 export const entrySchema = z.object({
   manifest: storedManifest,
@@ -94,5 +88,5 @@ export const entrySchema = z.object({
     )
     .optional(),
   unaware: z.array(peerIdText).optional(),
-  keepers: z.array(keeperFields.extend({ epoch: count.optional() })).optional()
+  keepers: z.array(keeperFields).optional()
 }) satisfies z.ZodType<CatalogueEntry>

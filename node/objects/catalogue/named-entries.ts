@@ -9,6 +9,7 @@ import type { MemberContext } from './context.ts'
 import { gatherEvidence } from './evidence.ts'
 import type { CatalogueEntry } from './entry.ts'
 import { bestOf, stateOf } from './overview.ts'
+import { recoverKept } from './kept.ts'
 import { adoptCopies, recoverCatalogue } from './recover.ts'
 import { originalOf } from './summary.ts'
 import type { Evidence } from './verdict.ts'
@@ -100,10 +101,14 @@ export function isLocator(text: string): boolean {
 /** The entries for a content ID, newest first, or the one for a locator, by which a keeper knows an object. */
 export async function copiesFor(context: MemberContext, text: string): Promise<CatalogueEntry[]> {
   const id = isLocator(text) ? undefined : parseContentId(text)
-  const listed = await context.catalogue.under(id === undefined ? text.trim() : accessOf(id).locator, context.me.member)
+  const locator = id === undefined ? text.trim() : accessOf(id).locator
+  const listed = await context.catalogue.under(locator, context.me.member)
   if (listed !== undefined && (id === undefined || listed.note === undefined)) return [listed]
   const copies = id === undefined ? [] : await ownCopies(context, id)
   if (copies.length > 0) return copies
+  await recoverKept(context)
+  const kept = await context.catalogue.under(locator, context.me.member)
+  if (kept !== undefined && kept.note === undefined) return [kept]
   throw new WeftError(
     'not-allowed',
     "Only an object's owner and keepers have the key for that, and this peer is neither.\n`weft check` works for anyone."
@@ -117,7 +122,7 @@ export async function* entriesFor(
 ): AsyncGenerator<CatalogueEntry> {
   for (const id of ids ?? []) yield* await copiesFor(context, id)
   if (ids !== undefined) return
-  await recoverCatalogue(context)
+  await Promise.all([recoverCatalogue(context), recoverKept(context)])
   // Others' objects may have holders that stall, so mine go first.
   for (const mine of [true, false]) {
     for await (const entry of context.catalogue.all()) if (mine === (entry.note !== undefined)) yield entry

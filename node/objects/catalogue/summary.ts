@@ -5,14 +5,21 @@ import { accessOf, formatContentId, type ContentId } from '../../../protocols/fo
 import { openNote, slotGroupsOf, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { Layout, type Shape } from '../../../protocols/format/layout.ts'
-import { encodeManifest, isFirstRecord, manifestDigest, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  encodeManifest,
+  isFirstRecord,
+  manifestDigest,
+  sealedFor,
+  termsOf,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import { nameFromBytes } from '../../../protocols/format/names.ts'
 import { openOriginal } from '../../../protocols/format/root.ts'
 import { shareIdOf } from '../../../protocols/format/slot-record.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import { isDefaultCode, MAX_CARRIED_ROOT_BYTES } from '../../../protocols/format/wider.ts'
 import type { ObjectRef } from '../../contract/results.ts'
-import type { Finding, CatalogueEntry, NamedKeeper } from './entry.ts'
+import type { Finding, CatalogueEntry } from './entry.ts'
 
 export interface SlotHolder {
   peer: string
@@ -31,6 +38,12 @@ export interface Outline extends ObjectKey {
   shareBytes: number
   slots: SlotHolder[]
   keepers: string[]
+  /** Those of them whose keys are in the grant. */
+  sealedFor: string[]
+  /** Those of them that the owner is known to have named. `chosenKeepers` has the whole answer. */
+  chosen: string[]
+  /** The grant says who is chosen. One of format 1 or 2 does not. */
+  hasTerms: boolean
   formerKeepers: string[]
 }
 
@@ -60,7 +73,6 @@ export interface Summary extends Outline {
   checkedAt: number
   listedAt: number
   own?: OwnerFacts
-  named: NamedKeeper[]
   barred: string[]
   findings: Finding[]
   unaware: string[]
@@ -75,6 +87,20 @@ export interface Summary extends Outline {
 export interface CatalogueObject extends ObjectKey, Pick<Summary, 'own' | 'code' | 'keepers' | 'storedBytes'> {
   /** Newest first. The object has the code and the keepers of the newest, and the bytes of all. */
   copies: Summary[]
+}
+
+export type KeeperFacts = Pick<Outline, 'keepers' | 'chosen' | 'hasTerms'>
+
+export function keeperFactsOf({
+  manifest,
+  keepers: noted = []
+}: Pick<CatalogueEntry, 'manifest' | 'keepers'>): KeeperFacts {
+  const { keepers = [], terms } = manifest.grant?.value ?? {}
+  const isChosen = (keeper: string): boolean =>
+    terms === undefined
+      ? noted.some(({ member, bySwarm }) => member === keeper && bySwarm !== true)
+      : termsOf(manifest, keeper).chosen === true
+  return { keepers, chosen: keepers.filter(isChosen), hasTerms: terms !== undefined }
 }
 
 export function outlineOf(manifest: Manifest): Outline {
@@ -92,7 +118,8 @@ export function outlineOf(manifest: Manifest): Outline {
       const { peer, member, generation } = record.value
       return { peer, member, share: shareIdOf(record), generation, group: groups[slot] }
     }),
-    keepers: manifest.grant?.value.keepers ?? [],
+    ...keeperFactsOf({ manifest }),
+    sealedFor: sealedFor(manifest),
     formerKeepers: manifest.grant?.value.former ?? []
   }
 }
@@ -168,7 +195,7 @@ export function summaryOf(entry: CatalogueEntry, keys: MemberKeys): Summary {
     checkedAt: entry.auditedAt ?? note?.storedAt ?? 0,
     listedAt: entry.listedAt ?? 0,
     own: note && ownerFactsOf(entry, keys),
-    named: entry.keepers ?? [],
+    ...keeperFactsOf(entry),
     barred: entry.barred ?? [],
     findings: entry.findings ?? [],
     unaware: entry.unaware ?? [],

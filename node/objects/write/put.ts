@@ -1,5 +1,6 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { termsOf } from '../../../protocols/format/manifest.ts'
 import { isPlainName, MAX_NAME_BYTES } from '../../../protocols/format/entry.ts'
 import { MAX_DATA_BYTES } from '../../../protocols/format/layout.ts'
 import { nameToBytes, quoted } from '../../../protocols/format/names.ts'
@@ -7,19 +8,21 @@ import { withProgress } from '../../contract/adapters.ts'
 import type { PutOptions, PutResult, Source } from '../../contract/content.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
 import { called } from '../../swarm/membership/member-names.ts'
+import { steadiestPeerOf } from '../catalogue/keepers.ts'
 import { storedBytesOf } from '../catalogue/summary.ts'
 import { membersSurvived, placementWarnings } from './redundancy.ts'
 import { findRepeat, mayRepeat } from './repeat.ts'
 import { scanSource, tooMuchData } from './scan-source.ts'
 import { choosePlacement, storeObject, type Stored, type WriteContext } from './store-object.ts'
 
-function resultOf(context: SwarmContext, { entry: { manifest, note }, repeated, missedKeepers }: Stored): PutResult {
+function resultOf(context: SwarmContext, { entry: { manifest, note }, repeated }: Stored): PutResult {
   const { shape, allocation } = manifest.header.value
   const { name, n, k, d } = shape.code
-  const keeperWarnings = missedKeepers.map(
-    peer =>
-      `The keeper ${called(context.network.roster, peer)} is offline or has declined, and does not keep this object yet.`
-  )
+  const { roster } = context.network
+  const keeperWarnings = (manifest.grant?.value.keepers ?? [])
+    .filter(member => termsOf(manifest, member).sealed === undefined)
+    .map(member => called(roster, steadiestPeerOf(context, member) ?? member))
+    .map(who => `The keeper ${who} does not keep for others, or has yet to upgrade, so it does not keep this object.`)
   return {
     id: formatContentId(note.id),
     size: shape.dataBytes,
@@ -48,7 +51,7 @@ export async function put(context: WriteContext, source: Source, options: PutOpt
 
   if (source.repeatable === true && size !== undefined && (await mayRepeat(context, terms, size))) {
     const entry = await findRepeat(context, terms, await scanSource(entries(), context.signal))
-    if (entry !== undefined) return resultOf(context, { entry, repeated: true, missedKeepers: [] })
+    if (entry !== undefined) return resultOf(context, { entry, repeated: true })
   }
 
   const stored = await storeObject(context, placement, {

@@ -67,7 +67,7 @@ export async function recode(outer: WriteContext, current: Summary): Promise<num
   const controller = childController(outer.signal)
   const context = { ...outer, signal: controller.signal }
   try {
-    const { own, named, keepers, formerKeepers, barred } = current
+    const { own } = current
     const entry = await context.catalogue.get(current)
     const first = entry && originalOf(entry)
     if (own === undefined || first === undefined || entry?.removing === true) return undefined
@@ -85,10 +85,7 @@ export async function recode(outer: WriteContext, current: Summary): Promise<num
       name: own.name ?? '',
       vault: own.vault,
       recodes: { id: await unusedId(context, first.id, spec.n), serial, root: first.root, storedAt: own.storedAt },
-      keepers: {
-        named: named.filter(({ member }) => keepers.includes(member)).map(each => ({ ...each, epoch: undefined })),
-        former: [...formerKeepers, ...barred]
-      },
+      keptLike: current,
       size,
       entries: asFile(sourceOf(reader))
     })

@@ -2,9 +2,8 @@
 import type { Code } from '../../../protocols/coding/code.ts'
 import { chooseCode, MEMBERS_FOR_DEFAULT } from '../../../protocols/coding/codes.ts'
 import { WeftError } from '../../../protocols/errors.ts'
-import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { objectName } from '../../../protocols/format/header.ts'
-import { holdersOf, withKeepers } from '../../../protocols/format/manifest.ts'
+import { holdersOf, sealedFor } from '../../../protocols/format/manifest.ts'
 import { ignore } from '../../base/environment.ts'
 import { SleepWatch } from '../../base/sleep-watch.ts'
 import { formatDuration } from '../../base/units.ts'
@@ -14,12 +13,11 @@ import type { SwarmContext } from '../../swarm/context.ts'
 import { called } from '../../swarm/membership/member-names.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 import type { MemberContext } from '../catalogue/context.ts'
-import { outlineOf } from '../catalogue/summary.ts'
-import { DefaultKeepers } from '../catalogue/default-keepers.ts'
-import type { NamedKeeper } from '../catalogue/entry.ts'
-import { entrust, entrustBacklog } from '../catalogue/entrust.ts'
+import { withItsKeepers } from '../catalogue/default-keepers.ts'
+import { tellKeepers } from '../catalogue/keepers.ts'
 import { KeptObject } from '../catalogue/kept-object.ts'
 import { deleteObject } from '../catalogue/remove.ts'
+import type { Summary } from '../catalogue/summary.ts'
 import { completeSlots } from '../place/complete-slots.ts'
 import { expectedShareBytes, openFirstHolders } from '../place/first-holders.ts'
 import { defaultPlacement, fitted, type Placement } from '../place/placement.ts'
@@ -54,8 +52,8 @@ export interface NewObject extends Labels {
   /** How many of them the holders set aside at once, if it may turn out far smaller. */
   reservedBytes?: number
   entries: AsyncIterable<ContentEntry>
-  /** Keepers that it is to have beside the usual ones, and former ones that it is not to have. */
-  keepers?: { named: NamedKeeper[]; former: string[] }
+  /** The copy whose keepers it is to have. */
+  keptLike?: Summary
   /** Asked once the content is known. If it finds an object, nothing is committed. */
   findRepeat?: (written: OwnEntry) => Promise<OwnEntry | undefined>
 }
@@ -63,8 +61,6 @@ export interface NewObject extends Labels {
 export interface Stored {
   entry: OwnEntry
   repeated: boolean
-  /** The keepers that do not have its keys yet. */
-  missedKeepers: string[]
 }
 
 export async function choosePlacement(context: SwarmContext, given: PutOptions, size: number): Promise<Placement> {
@@ -153,22 +149,6 @@ function ownAbsence({ network }: SwarmContext, sleep: SleepWatch): string | unde
   return undefined
 }
 
-async function withItsKeepers(
-  context: MemberContext,
-  entry: OwnEntry,
-  { named, former }: NewObject['keepers'] = { named: [], former: [] }
-): Promise<OwnEntry> {
-  const { catalogue, standingOf, keys } = context
-  const bySwarm = (await DefaultKeepers.current(context)).missingFrom(outlineOf(entry.manifest))
-  const keepers = [...(await catalogue.futureKeepers()), ...named, ...bySwarm]
-    .filter(({ member }, i, all) => all.findIndex(each => each.member === member) === i)
-    .filter(({ member }) => standingOf(member) !== 'banned' && !former.includes(member))
-    .slice(0, MAX_KEEPERS)
-  const members = keepers.map(({ member }) => member)
-  const barred = former.length === 0 ? undefined : former
-  return { ...entry, keepers, barred, manifest: withKeepers(entry.manifest, members, keys.member) }
-}
-
 async function replaceFailedHolders(
   context: MemberContext,
   object: KeptObject,
@@ -228,18 +208,16 @@ async function upload(
     requireEnough(context, placement.code, uploads)
   })
   const repeat = await object.findRepeat?.(written)
-  if (repeat !== undefined) return { entry: repeat, repeated: true, missedKeepers: [] }
+  if (repeat !== undefined) return { entry: repeat, repeated: true }
 
   const entry = await commit(
     context,
-    await withItsKeepers(context, written, object.keepers),
+    await withItsKeepers(context, written, object.keptLike),
     uploads,
     object.recodes !== undefined
   )
-  const round = startRound(context, context.network.mesh.absent())
-  const missedKeepers = await entrust(round, entry)
-  if (entry.manifest.grant !== undefined && missedKeepers.length === 0) await entrustBacklog(round)
-  return { entry, repeated: false, missedKeepers }
+  await tellKeepers(startRound(context), entry.manifest, sealedFor(entry.manifest))
+  return { entry, repeated: false }
 }
 
 /** Resolves only when every slot is on its holder's disk. */

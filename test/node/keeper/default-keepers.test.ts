@@ -121,7 +121,7 @@ describe("the swarm's keepers", () => {
     await owner.addKeeper(cast.id('founder'), named.id)
 
     await cast.join('recovered', RECOVERED)
-    expect(await choiceOf(cast.peer('recovered'))).toBeUndefined()
+    expect(await choiceOf(cast.peer('recovered'))).toBe(false)
     await after(0, 'recovered')
     await owner.list()
     expect([await keepersOf(named.id), await keepersOf(other.id)]).toEqual([['founder'], []])

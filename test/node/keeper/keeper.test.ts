@@ -1,7 +1,6 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
-import { entrust } from '../../../node/objects/catalogue/entrust.ts'
 import { filesIn, MiB, sampleBytes, shareFiles } from '../../support/data.ts'
 import { allShares, keptObject, catalogueEntryOf, loseShare, reportsIn, sharesAt } from '../../support/objects.ts'
 import { startSwarm } from '../../support/swarm.ts'
@@ -117,7 +116,7 @@ describe('the keeper', () => {
     const friend = swarm.ids[7]
     await swarm.stop(friend)
     const { id, holders } = await swarm.peer(0).put(sampleBytes(1000, 'early'), { n: 5, name: 'diary-2026.txt' })
-    expect(await swarm.peer(0).addKeeper(friend)).toMatchObject({ objects: 1, unreached: [friend] })
+    expect(await swarm.peer(0).addKeeper(friend)).toMatchObject({ objects: 1, unreached: [] })
     await swarm.start(friend)
     await after(0)
     await swarm.peer(0).put(bytes, { n: 5 })
@@ -205,21 +204,5 @@ describe('an owner whose database is destroyed', () => {
 
     await expect.poll(async () => await swarm.peer(0).list()).toMatchObject([{ id, name: 'ledger', health: 'healthy' }])
     expect((await swarm.peer(0).put(bytes, { name: 'ledger' })).id).toBe(id)
-  })
-})
-
-describe('a keeper that declines', () => {
-  it('is named to the owner, and is not taken for offline as a holder', async () => {
-    const swarm = await startSwarm({ peers: 5, settings: { keepForOthers: false, grace: '0s' } })
-    const owner = swarm.peer(0)
-    const stored = [await owner.put(sampleBytes(1000), { n: 3 }), await owner.put(sampleBytes(2000), { n: 3 })]
-    const keeper = stored[0].holders.find(peer => stored[1].holders.includes(peer))
-    expect((await owner.addKeeper(keeper)).unreached).toEqual([keeper])
-
-    const silent = new Set()
-    expect(await entrust({ ...owner.operations.lasting, silent }, await catalogueEntryOf(owner, stored[0].id))).toEqual(
-      [keeper]
-    )
-    expect([...silent]).toEqual([])
   })
 })

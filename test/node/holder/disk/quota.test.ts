@@ -102,7 +102,12 @@ describe('a full holder', () => {
 
     let { manifest } = objects[0]
     for (const _ of range(1 + MAX_FORMER_KEEPERS / MAX_KEEPERS)) {
-      manifest = withKeepers(repaired(swarm, manifest), range(MAX_KEEPERS).map(freshKey), ownerKey(swarm))
+      manifest = withKeepers(
+        repaired(swarm, manifest),
+        range(MAX_KEEPERS).map(freshKey),
+        ownerKey(swarm),
+        range(MAX_KEEPERS).map(() => ({ sealed: new Uint8Array(124), chosen: true }))
+      )
       expect(await isTaken(swarm, manifest)).toBe(true)
     }
     expect(await counted(swarm)).toBe(onDisk(swarm))
