@@ -1,4 +1,5 @@
 // Walks a folder, stores the chunks that the vault lacks, and gives every entry with the places of its chunks.
+import { setTimeout as sleep } from 'node:timers/promises'
 import pMap, { pMapIterable } from 'p-map'
 import { nameToBytes } from '../../../protocols/format/names.ts'
 import { chunksOf, isZeros, MIN_CHUNK_BYTES, type Hole } from '../../../protocols/vault/chunker.ts'
@@ -26,6 +27,10 @@ const FILES_OPEN_AT_ONCE = 8
 const CHUNKS_AT_ONCE = 3
 /** Of a file that changes meanwhile. A later reading is quicker, since most of its chunks are stored by then. */
 const MAX_READINGS = 3
+/** A large file that has just been written is watched for a moment, to see whether that goes on. */
+const JUST_WRITTEN_MS = 250
+const WATCH_MS = 50
+const NS_PER_MS = 1_000_000n
 
 export interface Scan {
   tree: Tree
@@ -213,7 +218,7 @@ async function storeStream(scan: Scan, content: FileReading['content']): Promise
 }
 
 async function isBeingWritten({ top, files }: Tree, { path, stats }: Walked): Promise<boolean> {
-  await outlastTick(stats)
+  if (Math.abs(Date.now() - Number(stats.ctimeNs / NS_PER_MS)) < JUST_WRITTEN_MS) await sleep(WATCH_MS)
   const now = await files.facts(locationOf(top, path)).catch(() => stats)
   return now.ctimeNs !== stats.ctimeNs || now.mtimeNs !== stats.mtimeNs
 }
