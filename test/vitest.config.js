@@ -22,6 +22,8 @@ export default defineConfig(({ mode }) => ({
     root: new URL('..', import.meta.url).pathname,
     ...filesOf(mode),
     globalSetup: mode === 'upgrade' ? ['test/upgrade/setup.ts'] : [],
+    // The peers that tests start must not alarm whoever sits at this machine.
+    env: { WEFT_NOTIFY: 'off' },
     setupFiles: ['test/support/setup.ts'],
     reporters: ['default', new LeftOutReporter()],
     // A worker takes file after file, so libp2p is loaded and compiled once.

@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import type { CheckedSlot, CheckResult } from '../../node/contract/results.ts'
 import { EXIT } from '../exit.ts'
-import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
+import { adviceLines, healthWord } from '../output/health.ts'
 import type { Namer } from '../output/members.ts'
 import { table } from '../output/table.ts'
 import { examples, Session } from '../session.ts'
@@ -35,11 +35,12 @@ function summary({ slots }: CheckResult): string {
 
 function lines(result: CheckResult, who: Namer): string[] {
   const { slots, liars, damaged } = result
+  const which = result.worst === undefined || result.worst.id === result.id ? '' : 'an older version; of the newest, '
   const shown = slots.filter(({ outcome }) => outcome !== 'ok')
   const elsewhere = (peers: string[], words: string): string[][] =>
     peers.filter(peer => !shown.some(slot => slot.peer === peer)).map(peer => ['another pack', who(peer), words])
   return [
-    `${noneWasChecked(result) ? 'unchecked' : healthWord(result)}: ${summary(result)}`,
+    `${noneWasChecked(result) && result.health === 'healthy' ? 'unchecked' : healthWord(result)}: ${which}${summary(result)}`,
     ...table([
       ...shown.map(({ slot, peer, outcome, writer }) => [
         `slot ${slot}`,
@@ -65,7 +66,7 @@ export function addCheck(program: Command): void {
       const [result, who] = await session.withNames(weft => weft.check(reference, { at, signal: session.signal }))
       session.print(result, lines(result, who))
       session.note(`Checked ${plural(result.objects, 'object')}, moving ${formatSize(result.networkBytes)}.`)
-      if (result.unreachable === true) session.note(UNREACHABLE_ADVICE)
+      for (const line of adviceLines(result)) session.note(line)
       if (result.health !== 'healthy' || noneWasChecked(result)) process.exitCode = EXIT.notHealthy
     })
 }

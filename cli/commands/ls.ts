@@ -5,9 +5,9 @@ import type { Weft } from '../../node/contract/weft.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import type { Entry } from '../../protocols/format/entry.ts'
 import { localTime } from '../output/dates.ts'
-import { healthWord, UNREACHABLE_ADVICE } from '../output/health.ts'
+import { adviceForAll, healthWord } from '../output/health.ts'
 import { table } from '../output/table.ts'
-import { vaultTable } from '../output/vaults.ts'
+import { vaultAdvice, vaultTable } from '../output/vaults.ts'
 import { examples, Session } from '../session.ts'
 
 function rowOf({ type, size, mtimeMs, path, target }: Entry): string[] {
@@ -66,7 +66,7 @@ async function listMine(session: Session, weft: Weft): Promise<void> {
   session.print({ objects, vaults }, [...objectTable(objects), ...gap, ...vaultTable(vaults)])
   if (all.length === 0) return session.note(whyEmpty(await weft.status()))
   session.note(`${plural(objects.length, 'object')} and ${plural(vaults.length, 'vault')}, ${totalOf(all)} in all.`)
-  if (all.some(each => each.unreachable)) session.note(UNREACHABLE_ADVICE)
+  for (const line of [...adviceForAll(objects), ...vaultAdvice(vaults)]) session.note(line)
 }
 
 export function addLs(program: Command): void {

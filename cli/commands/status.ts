@@ -3,7 +3,7 @@ import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
 import type { ObjectStatus, PeerStatus, Upkeep } from '../../node/contract/results.ts'
 import { KEY_REMINDER } from '../../node/repo/key-reminder.ts'
 import { EXIT } from '../exit.ts'
-import { healthWord, survivalWords, UNREACHABLE_ADVICE } from '../output/health.ts'
+import { adviceLines, healthWord, keptWords, survivalWords } from '../output/health.ts'
 import { type Namer, namerFor } from '../output/members.ts'
 import { table } from '../output/table.ts'
 import { examples, Session } from '../session.ts'
@@ -21,6 +21,16 @@ function upkeepRows({ keepers, waiting, warnings }: Upkeep, who: Namer): string[
       `${plural(slots, 'share')} of ${plural(objects, 'object')}. ${reason}${when(until)}`
     ]),
     ...warnings.map(warning => ['WARNING', warning])
+  ]
+}
+
+function verdictRows({ verdict: { headline, detail, advice = '' }, keeping }: PeerStatus, who: Namer): string[][] {
+  return [
+    ['verdict', `${headline} ${detail} ${advice}`.trim()],
+    ...keeping.map(({ member, objects, ...verdict }) => [
+      'keeping',
+      `${plural(objects, 'object')} for ${who(member)}: ${keptWords(verdict)}`
+    ])
   ]
 }
 
@@ -48,6 +58,7 @@ function peerLines(status: PeerStatus, who: Namer): string[] {
     ...(status.s3 === null ? [] : [['S3', status.s3]]),
     ...(status.gateway === null ? [] : [['gateway', `${status.gateway}/weft/<id>`]]),
     ...(status.api === null ? [] : [['api', status.api]]),
+    ...(isReader ? [] : verdictRows(status, who)),
     ...upkeepRows(status.upkeep, who),
     ...(isReader || status.keyExported ? [] : [['WARNING', KEY_REMINDER]]),
     ...status.problems.map(problem => ['PROBLEM', problem])
@@ -75,13 +86,13 @@ export function addStatus(program: Command): void {
       const session = new Session(command)
       if (id === undefined) {
         return await session.withPeer(async weft => {
-          const status = await weft.status()
+          const status = await weft.status({ ask: true, signal: session.signal })
           session.print(status, session.json ? [] : peerLines(status, await namerFor(weft)))
         })
       }
       const [status, who] = await session.withNames(weft => weft.objectStatus(id, { signal: session.signal }))
       session.print(status, objectLines(status, who))
-      if (status.unreachable === true) session.note(UNREACHABLE_ADVICE)
+      for (const line of adviceLines(status)) session.note(line)
       if (status.health !== 'healthy') process.exitCode = EXIT.notHealthy
     })
 }

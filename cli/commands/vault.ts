@@ -2,9 +2,9 @@ import type { Command } from 'commander'
 import { formatSize, plural } from '../../node/base/units.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { localTime } from '../output/dates.ts'
-import { UNREACHABLE_ADVICE } from '../output/health.ts'
+import { adviceForAll, healthWord, survivalWords } from '../output/health.ts'
 import { table } from '../output/table.ts'
-import { vaultTable } from '../output/vaults.ts'
+import { vaultAdvice, vaultTable } from '../output/vaults.ts'
 import { examples, Session } from '../session.ts'
 import { addPrune, addSchedule, sweptLines } from './vault-retention.ts'
 import { namerFor } from '../output/members.ts'
@@ -17,7 +17,7 @@ function addLs(vault: Command): void {
       const session = new Session(command)
       const vaults = await session.withPeer(weft => weft.vaults({ signal: session.signal }))
       session.print({ vaults }, vaultTable(vaults))
-      if (vaults.some(each => each.unreachable)) session.note(UNREACHABLE_ADVICE)
+      for (const line of vaultAdvice(vaults)) session.note(line)
       if (vaults.length === 0)
         session.note('No vault of yours is on the peers that answered. Try `weft backup FOLDER`.')
     })
@@ -34,14 +34,17 @@ function addVersions(vault: Command): void {
       session.print(
         { versions },
         table(
-          versions.map(({ id, at, size, files }) => [
+          versions.map(({ id, at, size, files, ...verdict }) => [
             id,
             localTime(at),
             `${formatSize(size)} in all`,
-            plural(files, 'file')
+            plural(files, 'file'),
+            healthWord(verdict),
+            survivalWords(verdict)
           ])
         )
       )
+      for (const line of adviceForAll(versions)) session.note(line)
       if (versions.length === 0) session.note('No version has that.')
     })
 }

@@ -1,7 +1,7 @@
 import { formatDuration, formatSize, plural } from '../../node/base/units.ts'
 import type { VaultInfo } from '../../node/contract/vault-results.ts'
 import { localTime } from './dates.ts'
-import { healthWord } from './health.ts'
+import { adviceLines, healthWord } from './health.ts'
 import { table } from './table.ts'
 
 function remarks({ linked, every }: VaultInfo): string {
@@ -21,4 +21,11 @@ export function vaultTable(vaults: readonly VaultInfo[]): string[] {
     `${vault.name}:${remarks(vault)}`
   ])
   return table([['VERSIONS', 'SIZE', 'ON HOLDERS', 'HEALTH', 'CAN LOSE', 'UPDATED', 'VAULT'], ...rows])
+}
+
+/** For each vault that is not all well: its worst version, and what would help. */
+export function vaultAdvice(vaults: readonly VaultInfo[]): string[] {
+  return vaults
+    .filter(({ advice }) => advice !== undefined)
+    .map(vault => `${vault.name}: ${adviceLines(vault).join(' ')}`)
 }

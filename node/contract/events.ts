@@ -5,6 +5,9 @@ export type Happening =
   | { type: 'peer'; peer: string; online: boolean }
   | { type: 'standing'; member: string; standing: Standing; reasons: string[] }
   | { type: 'stored'; id: string; name: string; size: number }
+  | { type: 'backup'; vault: string; outcome: 'stored' | 'unchanged' | 'failed'; id?: string; problem?: string }
+  /** `removed` is how many versions. */
+  | { type: 'pruned'; vault: string; removed: number }
   | { type: 'widened'; id: string; slots: number }
   | ({ type: 'keeper-caught'; member: string } & ObjectRef)
   | { type: 'removed'; id: string }

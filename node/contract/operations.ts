@@ -245,7 +245,8 @@ export const OPERATIONS = {
     args: ['reference'],
     result: s => s.shareResult
   },
-  status: { route: 'status', summary: 'This peer', input: {}, args: [], result: s => s.peerStatus },
+  /** With `ask`, the holders are asked first, for three seconds at most. */
+  status: { route: 'status', summary: 'This peer', input: { ask: flag }, args: [], result: s => s.peerStatus },
   peers: {
     route: 'peers',
     summary: 'The other peers, and their standing',

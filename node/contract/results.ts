@@ -43,6 +43,46 @@ export const condition = z.object({
 export type Risk = z.infer<typeof risk>
 export const risk = z.enum(['lost', 'banned', 'unreachable', 'this-machine', 'no-margin'])
 
+/** The verdict on an object, a version or a vault. */
+export type SafetyFields = z.infer<typeof safety>
+export const safety = condition.extend({
+  /** How many more members it can lose now, whichever they are. */
+  survives: count,
+  /** Present if that is none. */
+  risk: risk.optional(),
+  /** The one thing that would help. Absent if all is well. */
+  advice: text.optional()
+})
+
+/** The newest of a vault's worst versions. `count` is how many are in that state, itself included. */
+export type WorstVersion = z.infer<typeof worstVersion>
+export const worstVersion = z.object({ id: text, at: count, count, missing: flag })
+
+export type Remedy = z.infer<typeof remedy>
+const remedy = z.enum(['repair', 'wait', 'invite', 'store-again'])
+
+/** The verdict on all that a member has kept. The fields of `safety` are absent if it is `empty` or `unknown`. */
+export type OverallVerdict = z.infer<typeof overallVerdict>
+const overallVerdict = safety.partial().extend({
+  state: z.enum(['empty', 'unknown', 'safe', 'degraded', ...risk.options]),
+  headline: text,
+  detail: text,
+  /** What kind of thing the advice is. */
+  remedy: remedy.optional()
+})
+
+export type BackupStatus = z.infer<typeof backupStatus>
+const backupStatus = safety.extend({
+  name: text,
+  /** Stands for the vault in metrics. */
+  tag: text,
+  worst: worstVersion.optional(),
+  versions: count,
+  /** When a backup last succeeded, changed or not, and when the next is due. */
+  checkedAt: count.nullable(),
+  nextAt: count.nullable()
+})
+
 export type Outcome = z.infer<typeof outcome>
 const outcome = z.enum(['ok', 'offline', 'lost', 'stale', 'lied'])
 
@@ -81,7 +121,12 @@ export const peerStatus = z.object({
   reachable: reachability,
   /** What would make this peer easier to reach, if anything. */
   advice: text.nullable(),
-  /** The objects that this peer looks after, as of the keeper's last pass. */
+  verdict: overallVerdict,
+  /** Each of my vaults. */
+  backups: z.array(backupStatus),
+  /** The members whose objects this peer keeps, each with the verdict on the worst of them. */
+  keeping: z.array(safety.extend({ member: text, name: text.nullable(), objects: count })),
+  /** The objects that this peer looks after, but for packs of mine that nothing needs. */
   objects: z.record(health, count).nullable(),
   upkeep,
   shares: count,
@@ -110,9 +155,9 @@ export type ObjectStatus = z.infer<typeof objectStatus>
 export const objectStatus = z.object({
   id: text,
   size: count,
-  ...condition.shape,
-  /** How many more members it can lose now. */
-  survives: count,
+  ...safety.shape,
+  /** For a vault as a whole. */
+  worst: worstVersion.optional(),
   code,
   slots: z.array(slotStatus)
 })
@@ -170,7 +215,9 @@ const checkedSlot = z.object({
 export type CheckResult = z.infer<typeof checkResult>
 export const checkResult = z.object({
   id: text,
-  ...condition.shape,
+  ...safety.shape,
+  /** For a vault as a whole. */
+  worst: worstVersion.optional(),
   /** Holders whose shares disagree with the rest, those who own up to damage or loss, and those who were not checked. */
   liars: texts,
   damaged: texts,
@@ -219,8 +266,8 @@ export type KeeperList = z.infer<typeof keeperList>
 export const keeperList = z.object({
   /** Who keeps my objects. With `future`, also those that I store later. */
   keepers: z.array(keptObjects.extend({ future: flag })),
-  /** Whose objects I keep. */
-  keeping: z.array(keptObjects)
+  /** Whose objects I keep, each with the verdict on the worst of them. */
+  keeping: z.array(keptObjects.extend(safety.partial().shape))
 })
 
 export type SwarmKeeper = z.infer<typeof swarmKeeper>

@@ -2,7 +2,7 @@
 import { isAbsolute } from 'node:path'
 import { z } from 'zod'
 import { CODE_NAMES } from '../../protocols/coding/code.ts'
-import { condition, count, flag, reference, text, texts } from './results.ts'
+import { count, flag, reference, safety, text, texts, worstVersion } from './results.ts'
 
 export const localPath = reference.refine(isAbsolute, 'it must be an absolute path')
 export const codeName = z.enum(CODE_NAMES)
@@ -30,12 +30,13 @@ export type VaultInfo = z.infer<typeof vaultInfo>
 export const vaultInfo = z.object({
   name: text,
   versions: count,
-  /** Of the newest version, like `health` and `survives`. */
+  /** Of the newest version. */
   size: count,
   storedBytes: count,
-  ...condition.shape,
-  /** How many more members it can lose now, whichever they are. */
-  survives: count,
+  /** Of the worst version that it keeps. */
+  ...safety.shape,
+  /** Absent if all is well. */
+  worst: worstVersion.optional(),
   updatedAt: count,
   /** The peer that writes it. */
   writer: text.nullable(),
@@ -45,7 +46,7 @@ export const vaultInfo = z.object({
 })
 
 export type VersionInfo = z.infer<typeof versionInfo>
-export const versionInfo = z.object({ id: text, at: count, size: count, files: count })
+export const versionInfo = z.object({ id: text, at: count, size: count, files: count, ...safety.shape })
 
 export type Change = z.infer<typeof change>
 export const change = z.object({ path: text, change: z.enum(['added', 'removed', 'modified']) })

@@ -7,6 +7,8 @@ import { repoPaths } from '../repo/paths.ts'
 import { MAX_DEVNET_PEERS, peerRepo } from './layout.ts'
 
 const [dir, index] = process.argv.slice(2)
+// Its faults are made on purpose, and must alarm nobody.
+process.env.WEFT_NOTIFY = 'off'
 const stopping = new AbortController()
 for (const event of ['SIGINT', 'SIGTERM', 'disconnect'])
   process.on(event, () => {

@@ -1,8 +1,5 @@
 import { choreGroup, type Background } from '../base/chore-group.ts'
-import { plural } from '../base/units.ts'
-import type { Health } from '../contract/results.ts'
 import type { KeeperContext } from './context.ts'
-import type { Verdict } from '../objects/catalogue/verdict.ts'
 import type { Summary } from '../objects/catalogue/summary.ts'
 import { Schedule } from './schedule.ts'
 
@@ -19,32 +16,6 @@ export class Keeper {
     this.chore = choreGroup(this.#schedules.map(schedule => schedule.chore))
   }
 
-  /** How the objects looked at the start of the last passes. */
-  get census(): Record<Health, number> | null {
-    if (this.#schedules.every(schedule => schedule.census === undefined)) return null
-    return {
-      healthy: this.#count('healthy'),
-      degraded: this.#count('degraded'),
-      lost: this.#count('lost') + this.#count('unreachable')
-    }
-  }
-
-  problems(): string[] {
-    const lost = this.#count('lost')
-    const unreachable = this.#count('unreachable')
-    return [
-      ...(lost > 0
-        ? [`${plural(lost, 'object')} had lost too many shares to be read, at the last look. \`weft ls\` shows which.`]
-        : []),
-      ...(unreachable > 0
-        ? [
-            `${plural(unreachable, 'object')} could not be read at the last look, since members are offline. ` +
-              '`weft ls` shows which.'
-          ]
-        : [])
-    ]
-  }
-
   /** Why the last pass did not repair an object that was due. */
   obstacleTo(summary: Summary): string | undefined {
     return this.#schedules.map(schedule => schedule.obstacleTo(summary)).find(reason => reason !== undefined)
@@ -59,9 +30,5 @@ export class Keeper {
   /** Brings the next pass forward, as far as its cost allows. Any member may ask for this. */
   runSoon(delayMs: number = 0): void {
     for (const schedule of this.#schedules) schedule.runSoon(delayMs)
-  }
-
-  #count(verdict: Verdict): number {
-    return this.#schedules.reduce((sum, schedule) => sum + (schedule.census?.[verdict] ?? 0), 0)
   }
 }

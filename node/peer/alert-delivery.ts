@@ -4,6 +4,7 @@ import { messageOf, systemCode, WeftError } from '../../protocols/errors.ts'
 import { ignore } from '../base/environment.ts'
 import { onAbort, within } from '../base/waiting.ts'
 import { commandVariables, webhookRequest, type Alert } from './alert-formats.ts'
+import { showOnDesktop } from './desktop.ts'
 
 const DELIVERY_MS = 30_000
 
@@ -42,8 +43,20 @@ async function run(command: string, alert: Alert, signal: AbortSignal): Promise<
   if (code !== 0) throw new Error(code === null ? 'it did not finish in time' : `it exited with code ${code}`)
 }
 
-/** `target` is the setting: a web address, or a command for the shell. No error repeats it, since it may hold a token. */
+async function notify({ text }: Alert, signal: AbortSignal): Promise<void> {
+  if (await within(DELIVERY_MS, signal, deadline => showOnDesktop(text, deadline)).catch(() => false)) return
+  throw new WeftError(
+    'usage',
+    'No alert is set, and no desktop showed a notification.\nName a command or a web address with `weft config set alert …`.'
+  )
+}
+
+/**
+ * `target` is the setting: a web address, a command for the shell, or empty for the desktop. No error repeats it, since
+ * it may hold a token.
+ */
 export async function deliver(target: string, alert: Alert, signal: AbortSignal): Promise<void> {
+  if (target === '') return await notify(alert, signal)
   const send = /^https?:/i.test(target) ? post : run
   await within(DELIVERY_MS, signal, deadline => send(target, alert, deadline)).catch((cause: unknown) => {
     const problem = `The alert could not be delivered: ${messageOf(cause)}.`

@@ -1,3 +1,4 @@
+import { z } from 'zod'
 import { memberKeys } from '../../protocols/format/keys.ts'
 import { ANNOUNCE } from '../../protocols/wire/announce.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
@@ -55,6 +56,7 @@ import { keeperChoice } from './keeper-choice.ts'
 import { Ledger } from './ledger.ts'
 import { RunningOperations } from './running-operations.ts'
 import { S3Front } from './s3-front.ts'
+import { Watch } from './watch.ts'
 
 const FIRST_CHORE_MS = 1000
 /** Liars often come in company, and one pass then repairs away from them all. */
@@ -91,6 +93,7 @@ export interface Parts {
   keeper: Keeper
   ledger: Ledger
   alerts: Alerts
+  watch: Watch
   buckets: Buckets
   s3: S3Front
   events: EventFeed<PeerEvent>
@@ -105,6 +108,7 @@ export interface Parts {
     backUp: Chore
     usage: Chore
     alert: Chore
+    packLists: Chore
     buckets: Chore
     keeperChoice: Chore
   }
@@ -225,9 +229,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   })
   const ledger = new Ledger(context, database, holdings.store)
   const alerts = new Alerts(
-    context,
-    database,
-    keeper,
+    operations.lasting,
+    await state.table('alerts', z.number(), 'the time of an alert'),
     async () => [
       await fullDiskProblem(paths, disk),
       await holdings.store.problem(),
@@ -236,6 +239,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     ],
     host.deliverAlert
   )
+  const watch = new Watch(operations.lasting)
+  onStop(() => watch.asking.stop())
   const buckets = new Buckets(operations.lasting)
   // S3 has places of its own, since whoever has a key or a presigned URL can hold them.
   const places = (): Pick<Parts, 'puts' | 'reads'> => ({
@@ -251,6 +256,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     buckets: buckets.chore,
     usage: ledger.chore,
     alert: alerts.chore,
+    packLists: watch.tidying,
     announce: announcer(holdings, announcements, environment),
     reconcile: reconciler(holder, inventory, network.mesh),
     scrub: scrubber(holder, database),
@@ -296,6 +302,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     keeper,
     ledger,
     alerts,
+    watch,
     events,
     context,
     operations,

@@ -3,7 +3,7 @@ import { formatContact, parseWayIn } from '../../protocols/format/contact.ts'
 import type { Transfer } from '../contract/content.ts'
 import type { InputOf, ResultOf } from '../contract/declaration.ts'
 import type { OperationName, Operations } from '../contract/operations.ts'
-import { addKeeper, listKeepers, listSwarmKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
+import { addKeeper, listSwarmKeepers, removeKeeper } from '../keeper/grants/name-keepers.ts'
 import { handOver } from '../keeper/leave.ts'
 import { audit, repair } from '../keeper/on-request.ts'
 import { forgetLiesOf } from '../objects/catalogue/pardon.ts'
@@ -13,8 +13,8 @@ import { bootstrapAddresses } from '../swarm/membership/bootstrap.ts'
 import { resolveMember } from '../swarm/membership/member-names.ts'
 import { Steward } from '../swarm/membership/steward.ts'
 import { backup } from '../vaults/backup.ts'
-import { checkId } from '../vaults/check.ts'
-import { listObjectsAndShares, listVaults, statusOfId, withItsPacks } from '../vaults/health.ts'
+import { checkReference } from '../vaults/check.ts'
+import { listObjectsAndShares, listVaults, statusOfReference, withItsPacks } from '../vaults/health.ts'
 import { keepRulesIn } from '../vaults/prune/retention.ts'
 import { diff } from '../vaults/read/diff.ts'
 import { listEntries } from '../vaults/read/open.ts'
@@ -22,7 +22,7 @@ import { locate } from '../vaults/references.ts'
 import { setSchedule } from '../vaults/schedule.ts'
 import type { Parts, PeerContext } from './assemble.ts'
 import { reconnect } from './reconnect.ts'
-import { describePeer, describePeers } from './status.ts'
+import { describeKeeping, describePeer, describePeers } from './status.ts'
 import * as vaults from '../vaults/manage.ts'
 
 type Implementations = {
@@ -64,16 +64,16 @@ export const IMPLEMENTATIONS: Implementations = {
   list: (_, context) => listObjectsAndShares(context),
   identify: ({ references }, context) => identify(context, references),
   remove: ({ id }, context) => vaults.removeId(context, id),
-  objectStatus: async ({ id }, context) => await statusOfId(context, (await locate(context, id)).id),
+  objectStatus: ({ id }, context) => statusOfReference(context, id),
   audit: async ({ id, ...options }, context) => await audit(context, await withItsPacks(context, id), options),
   repair: async ({ id, ...options }, context) => await repair(context, await withItsPacks(context, id), options),
   async check({ reference, at }, context, { reads }) {
     await reads.holdUntil(context.signal)
-    return await checkId(context, (await locate(context, reference, at)).id)
+    return await checkReference(context, reference, at)
   },
   addKeeper: async ({ who, id }, context) => await addKeeper(context, who, await withItsPacks(context, id)),
   removeKeeper: async ({ who, id }, context) => await removeKeeper(context, who, await withItsPacks(context, id)),
-  keepers: (_, context) => listKeepers(context),
+  keepers: (_, context) => describeKeeping(context),
   async leave(_, context, parts) {
     const { paths, holder, chores, network } = parts
     await writeSettings(paths, { ...(await readSettings(paths)), holding: false })
@@ -99,7 +99,7 @@ export const IMPLEMENTATIONS: Implementations = {
   removeVault: ({ vault }, context) => vaults.removeNamed(context, vault),
   share: ({ reference, at }, context) =>
     vaults.share(context, reference, at).then(result => withPublicUrl(context, result, result.id)),
-  status: (_, context, parts) => describePeer(context, parts),
+  status: ({ ask }, context, parts) => describePeer(context, parts, ask === true),
   peers: async (_input, _context, parts) => describePeers(parts),
   async pardon({ who }, context, { network: { roster }, reputation, keeper }) {
     const { member } = resolveMember(roster, who)

@@ -1,24 +1,80 @@
 import { messageOf } from '../../protocols/errors.ts'
 import { otherRelease, type KnownPeer } from '../../protocols/format/credential.ts'
-import type { PeerInfo, PeerStatus, Upkeep } from '../contract/results.ts'
+import type { BackupStatus, KeeperList, PeerInfo, PeerStatus, SafetyFields } from '../contract/results.ts'
+import { listKeepers } from '../keeper/grants/name-keepers.ts'
 import { caughtKeepers, describeUpkeep } from '../keeper/upkeep-status.ts'
+import { shown } from '../objects/catalogue/advice.ts'
 import { exists } from '../repo/disk.ts'
 import { fullDiskProblem } from '../repo/full-disk.ts'
+import { atMostAScreenful, cannotBeRead, dangersIn, overallVerdict, unknownVerdict } from '../vaults/report-words.ts'
+import type { Danger } from '../vaults/report-words.ts'
+import { judgeCharges, type Charge } from '../vaults/report.ts'
 import { scheduleProblems } from '../vaults/schedule.ts'
+import { shownForVault, type VaultVerdict } from '../vaults/vault-verdict.ts'
 import type { Parts, PeerContext } from './assemble.ts'
 
-const UNKNOWN_UPKEEP: Upkeep = {
-  keepers: [],
-  unkept: 0,
-  atRisk: 0,
-  waiting: [],
-  warnings: ['Whether your data is at risk cannot be told while the database cannot be read.']
+const UNKNOWN = 'Whether your data is at risk cannot be told while the database cannot be read.'
+const TAG_LENGTH = 8
+
+type Judgement = Pick<PeerStatus, 'verdict' | 'backups' | 'keeping' | 'objects' | 'upkeep' | 'problems'>
+
+function unknownBecause(problems: string[]): Judgement {
+  const upkeep = { keepers: [], unkept: 0, atRisk: 0, waiting: [], warnings: [UNKNOWN] }
+  return { verdict: unknownVerdict(UNKNOWN), backups: [], keeping: [], objects: null, upkeep, problems }
 }
 
-export async function describePeer(
-  context: PeerContext,
-  { network, holder, keeper, settings, service, alerts, s3, buckets, paths, disk, state }: Parts
-): Promise<PeerStatus> {
+function shownForCharge(context: PeerContext, { safety, objects }: Charge): SafetyFields {
+  return shown(context, safety, objects[0].state, 'kept')
+}
+
+async function describeBackup(context: PeerContext, judged: VaultVerdict): Promise<BackupStatus> {
+  const { id, name } = judged.vault
+  const source = await context.vaults.sources.get(id)
+  return {
+    name,
+    tag: id.slice(0, TAG_LENGTH),
+    ...shownForVault(context, judged),
+    versions: judged.versions.length,
+    checkedAt: source?.backedUpAt ?? judged.versions.at(-1)?.version.note.at ?? null,
+    nextAt: source?.schedule === undefined ? null : source.backedUpAt + source.schedule.everyMs
+  }
+}
+
+async function describeData(context: PeerContext, { watch, keeper }: Parts, asks: boolean): Promise<Judgement> {
+  const { network } = context
+  const report = await watch.report(context, asks)
+  const upkeep = await describeUpkeep(context, keeper)
+  const dangers = dangersIn(context, report)
+  const linesOf = (some: readonly Danger[]): string[] => atMostAScreenful(some.map(({ text }) => text))
+  // A peer that reaches nobody has that one problem, and not one for each vault.
+  const isOwnProblem = ({ risk }: Danger): boolean => risk !== 'unreachable' || network.isolation() === undefined
+  const warnings = [...linesOf(dangers.filter(danger => !cannotBeRead(danger))), ...upkeep.warnings]
+  return {
+    verdict: overallVerdict(context, report),
+    backups: await Promise.all(report.vaults.map(vault => describeBackup(context, vault))),
+    keeping: report.charges.map(charge => ({
+      member: charge.member,
+      name: network.roster.nameOf(charge.member) ?? null,
+      objects: charge.objects.length,
+      ...shownForCharge(context, charge)
+    })),
+    objects: report.census,
+    upkeep: { ...upkeep, atRisk: report.atRisk, warnings },
+    problems: linesOf(dangers.filter(cannotBeRead).filter(isOwnProblem))
+  }
+}
+
+/** My keepers, and those for whom I keep, with the verdict on what I keep for each. */
+export async function describeKeeping(context: PeerContext): Promise<KeeperList> {
+  const charges = await judgeCharges(context, true)
+  const { keepers, keeping } = await listKeepers(context)
+  const verdictFor = (member: string): Partial<SafetyFields> =>
+    charges.filter(charge => charge.member === member).map(charge => shownForCharge(context, charge))[0]
+  return { keepers, keeping: keeping.map(each => ({ ...each, ...verdictFor(each.member) })) }
+}
+
+export async function describePeer(context: PeerContext, parts: Parts, asks: boolean): Promise<PeerStatus> {
+  const { network, holder, settings, service, alerts, s3, buckets, paths, disk, state } = parts
   const { me, roster, mesh, gate, connections } = network
   const online = mesh.online()
   const isExpected = (known: KnownPeer): boolean =>
@@ -37,23 +93,19 @@ export async function describePeer(
   const fullDisk = await fullDiskProblem(paths, disk)
   // The status must be there to say why the database cannot be read.
   const asProblem = (error: unknown): string[] => [fullDisk ?? messageOf(error)]
-  const upkeepOrFailure: Promise<Upkeep & { failure?: string[] }> = describeUpkeep(context, keeper).catch(
-    (error: unknown) => ({ ...UNKNOWN_UPKEEP, failure: asProblem(error) })
-  )
   // Side by side, since on a busy peer each step waits for a turn of the event loop.
-  const [storeProblem, caught, failedBackups, { failure = [], ...upkeep }] = await Promise.all([
+  const [storeProblem, caught, failedBackups, data] = await Promise.all([
     holder.holdings.store.problem(),
     caughtKeepers(context).catch(asProblem),
     scheduleProblems(context.vaults).catch(asProblem),
-    upkeepOrFailure
+    describeData(context, parts, asks).catch((error: unknown) => unknownBecause(asProblem(error)))
   ])
   const problems = [
     fullDisk,
     ...holder.holdings.store.warnings(),
     storeProblem,
     ...(await state.problems()),
-    ...keeper.problems(),
-    ...failure,
+    ...data.problems,
     ...caught,
     ...failedBackups,
     ...network.problems(),
@@ -73,8 +125,7 @@ export async function describePeer(
     addresses: network.addresses,
     reachable: connections.reachability(),
     advice,
-    objects: keeper.census,
-    upkeep,
+    ...data,
     shares: holder.holdings.store.all().length,
     usedBytes: holder.space.usedBytes(),
     capacityBytes: me.role === 'reader' ? 0 : settings.config.capacity,

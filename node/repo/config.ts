@@ -183,6 +183,7 @@ const SETTINGS = {
   s3TlsKey: file,
   s3History: duration('7d', 0, 'months'),
   alert,
+  notify: flag(true),
   holding: flag(true),
   keepForOthers: flag(true),
   swarmKeepers: flag(true),

@@ -155,6 +155,7 @@ export class Network {
       await this.ownCopy.serve(channel)
     })
     this.mesh.on('dialled', peer => void this.#sync(peer))
+    this.mesh.on('disconnected', peer => void this.roster.noteMet(peer))
     this.roster.on('peer', () => {
       this.upkeep.soon(1000)
     })

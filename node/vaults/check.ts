@@ -1,44 +1,36 @@
-// A version is checked together with its packs.
+// A version is checked together with its packs. A vault's other versions are judged by their holders' word.
 import pMap from 'p-map'
-import type { ContentId } from '../../protocols/format/content-id.ts'
-import { byFaults } from '../base/preference.ts'
 import type { CheckedSlot, CheckResult } from '../contract/results.ts'
-import { checkObject, type CheckedObject } from '../objects/catalogue/check.ts'
-import { findState } from '../objects/catalogue/list.ts'
-import { unlessMissing, versionBehind } from './health.ts'
+import { shown } from '../objects/catalogue/advice.ts'
+import { checkObject } from '../objects/catalogue/check.ts'
+import { worstFirst } from '../objects/catalogue/safety.ts'
+import { judgeParts, partsOf } from './health.ts'
 import type { VaultContext } from './state/context.ts'
+import { shownForVault } from './vault-verdict.ts'
 
 /** Each check makes its holders read a whole share. */
-const PACKS_AT_ONCE = 2
-const MISSING: CheckedObject = { health: 'lost', unreachable: true, slots: [], networkBytes: 0 }
-const WORST_FIRST = byFaults<CheckedObject>([
-  ({ health }) => ['lost', 'degraded', 'healthy'].indexOf(health),
-  ({ unreachable }) => unreachable === true,
-  ({ slots }) => slots.filter(({ outcome }) => outcome === 'ok').length
-])
+const OBJECTS_AT_ONCE = 2
 
-export async function checkId(context: VaultContext, id: ContentId): Promise<CheckResult> {
-  const found = await findState(context, id)
-  const itself = await checkObject(context, found)
-  const packs = await pMap(
-    (await versionBehind(context, id, found))?.packs.values() ?? [],
-    async row => {
-      const pack = await findState(context, row.id).catch(unlessMissing)
-      return pack === undefined ? MISSING : await checkObject(context, pack)
-    },
-    { concurrency: PACKS_AT_ONCE }
-  )
-  const all = [itself, ...packs]
+export async function checkReference(context: VaultContext, reference: string, at?: string): Promise<CheckResult> {
+  const parts = await partsOf(context, reference, at)
+  const { found, version, packs, missing, vault } = parts
+  const all = await pMap([found, ...packs], each => checkObject(context, each), { concurrency: OBJECTS_AT_ONCE })
   const peersWith = (...outcomes: Array<CheckedSlot['outcome']>): string[] => [
     ...new Set(all.flatMap(({ slots }) => slots.filter(slot => outcomes.includes(slot.outcome)).map(slot => slot.peer)))
   ]
+  const agreeing = ({ slots }: (typeof all)[number]): number => slots.filter(({ outcome }) => outcome === 'ok').length
+  const [weakest] = all.toSorted((a, b) => worstFirst(a, b) || agreeing(a) - agreeing(b))
+  const { whole, subject } = judgeParts(parts, all)
+  const { worst } = vault === undefined ? {} : shownForVault(context, vault)
   return {
     id: found.id,
-    ...all.toSorted(WORST_FIRST)[0],
+    ...shown(context, whole, whole.state, subject),
+    ...(worst && { worst }),
+    slots: missing === undefined ? weakest.slots : [],
     liars: peersWith('lied'),
     damaged: peersWith('lost', 'stale'),
     unchecked: peersWith('unchecked', 'offline'),
-    objects: all.length,
+    objects: 1 + (version?.packs.size ?? 0),
     networkBytes: all.reduce((sum, each) => sum + each.networkBytes, 0)
   }
 }

@@ -1,4 +1,4 @@
-// A version is as healthy as the worst of its packs.
+// Listings of my objects and vaults, and the status of one ID, each with its verdict.
 import pMap from 'p-map'
 import { WeftError } from '../../protocols/errors.ts'
 import { formatContentId, type ContentId } from '../../protocols/format/content-id.ts'
@@ -7,85 +7,39 @@ import { MAX_VERSION_BYTES, type Version } from '../../protocols/vault/version.t
 import { ignore } from '../base/environment.ts'
 import type { ObjectStatus, StoredObject } from '../contract/results.ts'
 import type { VaultInfo } from '../contract/vault-results.ts'
-import { ownerFactsOf } from '../objects/catalogue/summary.ts'
+import type { Subject } from '../objects/catalogue/advice.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { describeObject, findState, requireSomeoneAsked, statusOf, type Found } from '../objects/catalogue/list.ts'
-import { assessOwnObjects, stateOf, worstOf, type Assessment, type State } from '../objects/catalogue/overview.ts'
 import { copiesFor, isLocator } from '../objects/catalogue/named-entries.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
-import { conditionFor, isReadable } from '../objects/catalogue/verdict.ts'
-import { startRound } from '../swarm/streams/transport.ts'
-import { type Unfolded, unfoldedOf } from './buckets/unfolded.ts'
+import { judgeMissing, worstOfAll, type Judged, type Safety } from '../objects/catalogue/safety.ts'
+import { ownerFactsOf } from '../objects/catalogue/summary.ts'
+import { isReadable } from '../objects/catalogue/verdict.ts'
 import { fetchVersion } from './read/version-reader.ts'
+import { locate, parseInVault } from './references.ts'
 import type { VaultContext } from './state/context.ts'
-import { examine, vaultObjectIn, type Examined } from './state/vault-objects.ts'
-import { currentVaults, currentVersions, knownVaults, packLocatorsOf, readVersion, type Vault } from './state/vault.ts'
+import { vaultObjectIn } from './state/vault-objects.ts'
+import { currentVaults, knownVaults, readVersion, requireVault, type Vault } from './state/vault.ts'
+import { judgeVault, shownForVault, type VaultVerdict } from './vault-verdict.ts'
+import { Inquest } from './verdict.ts'
 import { activeLink } from './write/link.ts'
 
 const LOOKUPS_AT_ONCE = 8
+const VAULTS_AT_ONCE = 8
 
-/** For an object that nobody who answered knows, or that has been deleted. */
-function withObjectMissing(state: State): State {
-  return { ...state, verdict: 'unreachable', survives: 0 }
-}
-
-/** My packs and journals, by locator. They are looked at once, and only if they are needed. */
-type Packs = () => Promise<Map<string, Assessment>>
-
-function myPacks(context: VaultContext): Packs {
-  let assessments: ReturnType<Packs> | undefined
-  const round = startRound(context, context.network.mesh.absent())
-  return () =>
-    (assessments ??= assessOwnObjects(
-      round,
-      ({ own }) => own?.vault?.kind === 'pack' || own?.vault?.kind === 'journal'
-    ))
-}
-
-/** For a version or share of mine. */
-async function worstObject(context: VaultContext, packs: Packs, { object, evidence }: Examined): Promise<State> {
-  const itself = stateOf(evidence)
-  const version = isReadable(evidence) ? await readVersion(context, object).catch(() => undefined) : undefined
-  if (version === undefined) return isReadable(evidence) ? withObjectMissing(itself) : itself
-  const locators = packLocatorsOf(version)
-  const assessments = locators.length === 0 ? undefined : await packs()
-  const found = locators.flatMap(locator => assessments?.get(locator) ?? [])
-  const worst = worstOf([itself, ...found])
-  return found.length < locators.length ? withObjectMissing(worst) : worst
-}
-
-/** A journal that is gone has been folded meanwhile. */
-async function unfoldedStates(packs: Packs, unfolded: Unfolded): Promise<State[]> {
-  const assessments = await packs()
-  const found = [...unfolded.journals, ...unfolded.packs].flatMap(locator => assessments.get(locator) ?? [])
-  return unfolded.packs.every(locator => assessments.has(locator)) ? found : found.map(withObjectMissing)
-}
-
-/** Writes over S3 that are not yet folded count as the version that they will make. */
-async function describeVault(context: VaultContext, packs: Packs, vault: Vault): Promise<VaultInfo> {
-  const versions = await currentVersions(context, vault)
+async function describeVault(context: VaultContext, inquest: Inquest, vault: Vault): Promise<VaultInfo> {
+  const verdict = await judgeVault(context, inquest, vault)
+  const { unfolded, hasWrites } = verdict
+  const versions = verdict.versions.map(({ version }) => version)
   const newest = versions.at(-1)
-  let isReplayable = true
-  const unfolded = await unfoldedOf(context, vault).catch(() => void (isReplayable = false))
-  const states = [
-    ...(newest === undefined ? [] : [await worstObject(context, packs, newest)]),
-    ...(unfolded === undefined ? [] : await unfoldedStates(packs, unfolded))
-  ]
-  const worst = states.length === 0 ? undefined : worstOf(states)
-  const objects = [
-    ...vault.settings,
-    ...versions.map(({ object }) => object),
-    ...vault.packs.values(),
-    ...vault.journals
-  ]
+  const objects = [...vault.settings, ...versions, ...vault.packs.values(), ...vault.journals]
   return {
     name: vault.name,
-    versions: versions.length + Number(unfolded !== undefined || !isReplayable),
-    size: unfolded?.size ?? newest?.object.note.size ?? 0,
+    versions: versions.length + Number(hasWrites),
+    size: unfolded?.size ?? newest?.note.size ?? 0,
     storedBytes: objects.reduce((sum, object) => sum + object.storedBytes, 0),
-    ...conditionFor(isReplayable ? (worst?.verdict ?? 'healthy') : 'unreachable'),
-    survives: isReplayable ? (worst?.survives ?? 0) : 0,
-    updatedAt: unfolded?.at ?? newest?.object.note.at ?? vault.settings.at(-1)?.storedAt ?? 0,
+    ...shownForVault(context, verdict),
+    updatedAt: unfolded?.at ?? newest?.note.at ?? vault.settings.at(-1)?.storedAt ?? 0,
     writer: vault.settings.at(-1)?.note.writer ?? null,
     linked: activeLink(context, vault) !== undefined,
     every: (await context.vaults.sources.get(vault.id))?.schedule?.everyMs ?? null
@@ -95,73 +49,100 @@ async function describeVault(context: VaultContext, packs: Packs, vault: Vault):
 export async function listVaults(context: VaultContext): Promise<VaultInfo[]> {
   const vaults = await currentVaults(context)
   if (vaults.length === 0) requireSomeoneAsked(context)
-  const packs = myPacks(context)
-  return await pMap(vaults, vault => describeVault(context, packs, vault), { concurrency: 2 })
+  const inquest = await Inquest.ofAll(context)
+  return await pMap(vaults, vault => describeVault(context, inquest, vault), { concurrency: VAULTS_AT_ONCE })
 }
 
 /** My ordinary objects and my shares, oldest first. */
 export async function listObjectsAndShares(context: VaultContext): Promise<StoredObject[]> {
   await recoverCatalogue(context)
+  const vaults = await knownVaults(context)
+  const inquest = await Inquest.ofAll(context)
   const listed: StoredObject[] = []
-  for (const assessment of (
-    await assessOwnObjects(startRound(context), ({ own }) => own?.vault === undefined)
-  ).values()) {
-    const object = await describeObject(context, assessment)
+  for (const judged of [...inquest.objects.values()]) {
+    const object = judged.state.summary.own?.vault === undefined ? await describeObject(context, judged) : undefined
     if (object !== undefined) listed.push(object)
   }
-  const packs = myPacks(context)
-  const vaults = await knownVaults(context)
-  for (const vault of vaults) {
-    for (const examined of await examine(context, vault.shares)) {
-      const { id, name, storedAt, note } = examined.object
-      listed.push({
-        ...statusOf(formatContentId(id), note.size, await worstObject(context, packs, examined)),
-        name,
-        storedAt
-      })
-    }
+  const shares = vaults.flatMap(vault => vault.shares)
+  const verdicts = await inquest.versions(shares)
+  for (const { id, locator, name, storedAt, note } of shares) {
+    const verdict = verdicts.get(locator)
+    if (verdict?.worst === undefined || verdict.missing) continue
+    const judged = { ...verdict, state: verdict.worst }
+    listed.push({ ...statusOf(context, formatContentId(id), note.size, judged), name, storedAt })
   }
   if (listed.length + vaults.length === 0) requireSomeoneAsked(context)
   return listed.sort((a, b) => a.storedAt - b.storedAt)
 }
 
+/** Nothing in place of the error that says that no peer has an object. */
+function unlessMissing(error: unknown): undefined {
+  if (!(error instanceof WeftError && error.code === 'not-found')) throw error
+}
+
 /** The version that an ID names, if it names one and can be read. */
-export async function versionBehind(
+async function versionBehind(
   context: VaultContext,
   id: ContentId,
-  found: Pick<Found, 'size' | 'evidence'>
+  { size, state: { evidence } }: Found
 ): Promise<Version | undefined> {
-  const { size, evidence } = found
   const own = size > MAX_VERSION_BYTES ? undefined : ownerFactsOf(evidence, context.keys)
   if (size > MAX_VERSION_BYTES || (own !== undefined && own.vault === undefined) || !isReadable(evidence))
     return undefined
   return await fetchVersion({ ...context, accuse: ignore }, id).catch(() => undefined)
 }
 
-/** Nothing in place of the error that says that no peer has an object. */
-export function unlessMissing(error: unknown): undefined {
-  if (!(error instanceof WeftError && error.code === 'not-found')) throw error
+/** All that a reference stands for. */
+export interface Parts {
+  found: Found
+  version?: Version
+  packs: Found[]
+  /** Present if no peer that answered has some of its packs. */
+  missing?: Safety
+  /** Present if the reference is a vault as a whole, which stands for every version that it keeps. */
+  vault?: VaultVerdict
+  subject: Subject
 }
 
-/** For anyone with the ID. The slots shown for a version are those of its worst object. */
-export async function statusOfId(context: VaultContext, id: ContentId): Promise<ObjectStatus> {
+/** For anyone with the ID. */
+export async function partsOf(context: VaultContext, reference: string, at?: string): Promise<Parts> {
+  const { id } = await locate(context, reference, at)
   const found = await findState(context, id)
   const version = await versionBehind(context, id, found)
-  if (version === undefined) return statusOf(found.id, found.size, found)
+  const looked = await pMap(version?.packs.values() ?? [], row => findState(context, row.id).catch(unlessMissing), {
+    concurrency: LOOKUPS_AT_ONCE
+  })
+  const packs = looked.filter(pack => pack !== undefined)
+  const heard = [context.me.peer, ...context.network.mesh.online()]
+  const missing = packs.length < looked.length ? judgeMissing(context, heard) : undefined
+  const parts = { found, version, packs, missing }
+  const inVault = parseInVault(reference)
+  if (inVault?.path !== '' || at !== undefined) return { ...parts, subject: 'object' }
+  const vault = await requireVault(context, inVault.name)
+  return { ...parts, vault: await judgeVault(context, await Inquest.ofAll(context), vault), subject: 'newest-version' }
+}
 
-  let worst: State = found
-  let isWhole = true
-  await pMap(
-    version.packs.values(),
-    async row => {
-      const pack = await findState(context, row.id).catch(unlessMissing)
-      if (pack === undefined) isWhole = false
-      else worst = worstOf([worst, pack])
-    },
-    { concurrency: LOOKUPS_AT_ONCE }
-  )
-  const size = sizeOf(version.top.spans) + sizeOfPage(version.root)
-  return statusOf(found.id, size, isWhole ? worst : withObjectMissing(worst))
+/** The verdict on `parts`, given the verdicts on those that were found. It has the state of the worst object. */
+export function judgeParts(
+  { missing, vault, subject }: Parts,
+  judged: readonly Judged[]
+): { whole: Judged; subject: Subject } {
+  const named = worstOfAll(judged, missing)
+  const { whole } = vault ?? {}
+  if (vault === undefined || whole === undefined) return { whole: named, subject }
+  const kept = { ...whole, state: whole.worst ?? named.state }
+  const all = worstOfAll([named, kept])
+  return { whole: all, subject: all.verdict === named.verdict && all.risk === named.risk ? subject : vault.subject }
+}
+
+/** The slots shown for a version are those of its worst object. */
+export async function statusOfReference(context: VaultContext, reference: string): Promise<ObjectStatus> {
+  const parts = await partsOf(context, reference)
+  const { found, version, packs, vault } = parts
+  const size = version === undefined ? found.size : sizeOf(version.top.spans) + sizeOfPage(version.root)
+  const { whole, subject } = judgeParts(parts, [found, ...packs])
+  const { worst } = vault === undefined ? {} : shownForVault(context, vault)
+  return { ...statusOf(context, found.id, size, whole, subject), ...(worst && { worst }) }
 }
 
 /** An ID that is to be audited, repaired or kept, with those of its packs if it is a version or share of mine. */

@@ -11,6 +11,7 @@ import type {
   VaultRemoval,
   VersionInfo
 } from '../contract/vault-results.ts'
+import { shown } from '../objects/catalogue/advice.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { deleteCopies, ownObject, pendingRemoval } from '../objects/catalogue/remove.ts'
 import { caughtUp, foldIfBehind } from './buckets/fold.ts'
@@ -20,7 +21,9 @@ import { fingerprintOf } from './read/diff.ts'
 import { parseInVault, versionAt, type InVault } from './references.ts'
 import type { VaultContext } from './state/context.ts'
 import { vaultObjectOf, type VaultObjectOf } from './state/vault-objects.ts'
-import { currentVersions, requireVault, withVault, type Vault } from './state/vault.ts'
+import { requireVault, withVault, type Vault } from './state/vault.ts'
+import { judgeVault } from './vault-verdict.ts'
+import { Inquest } from './verdict.ts'
 import { makeLink, revokeLink } from './write/link.ts'
 import { withSettings } from './write/settings.ts'
 import { storeShare } from './write/share.ts'
@@ -56,11 +59,17 @@ async function thoseThatChange(
 export async function listVersions(context: VaultContext, reference: string): Promise<VersionInfo[]> {
   const { name, path } = inVault(reference)
   const vault = await requireVault(context, name)
-  const all = (await currentVersions(context, await caughtUp(context, vault).catch(() => vault))).map(
-    ({ object }) => object
-  )
-  const chosen = path === '' ? all : await thoseThatChange(context, all, path)
-  return chosen.map(({ id, note: { at, size, files } }) => ({ id: formatContentId(id), at, size, files }))
+  const current = await caughtUp(context, vault).catch(() => vault)
+  const { versions } = await judgeVault(context, await Inquest.ofAll(context), current)
+  const all = versions.map(({ version }) => version)
+  const chosen = new Set(path === '' ? all : await thoseThatChange(context, all, path))
+  return versions
+    .filter(({ version }) => chosen.has(version))
+    .map(({ version, verdict }) => {
+      const { at, size, files } = version.note
+      const subject = version === all.at(-1) ? 'newest-version' : 'older-version'
+      return { id: formatContentId(version.id), at, size, files, ...shown(context, verdict, verdict.worst, subject) }
+    })
 }
 
 export async function prune(

@@ -1,10 +1,10 @@
 // A version is as safe as the worst of its own object and its packs. A pack that no version needs counts for nothing.
 import pMap from 'p-map'
 import type { ObjectKey } from '../../protocols/format/header.ts'
-import { assessObjects, type Assessment } from '../objects/catalogue/overview.ts'
+import { assessObjects, recallObjects, type Assessment } from '../objects/catalogue/overview.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
-import { judgeCopies, judgeMissing, together, worstFirst, type Judged } from '../objects/catalogue/safety.ts'
-import type { Safety } from '../objects/catalogue/safety.ts'
+import { judgeCopies, judgeMissing, together, worstFirst } from '../objects/catalogue/safety.ts'
+import type { Judged, Safety } from '../objects/catalogue/safety.ts'
 import type { Summary } from '../objects/catalogue/summary.ts'
 import { startRound } from '../swarm/streams/transport.ts'
 import type { VaultContext } from './state/context.ts'
@@ -56,76 +56,111 @@ function rankOf({ verdict, survives, survivesWhenAllOn, risk, lastingRisk }: Saf
   return `${verdict} ${survives} ${survivesWhenAllOn} ${risk} ${lastingRisk}`
 }
 
-/** What the swarm says of my objects, from one asking. Any number of versions and vaults can be judged by it. */
+function canBeRead({ state: { verdict } }: Judged): boolean {
+  return verdict === 'healthy' || verdict === 'degraded'
+}
+
+function isAmong(tags: ReadonlySet<number>): (summary: Summary) => boolean {
+  return ({ own }) => own !== undefined && tags.has(packTag(own.locator))
+}
+
+/** Thousands of packs fall into a few ranks, each of which is represented by the first of its packs. */
+interface Ranked {
+  rank: Judged<Assessment>
+  isNeeded: boolean
+}
+
+/** How my objects stand at one moment. Any number of versions and vaults can be judged by it. */
 export class Inquest {
-  readonly #context: VaultContext
   /** By locator. */
   readonly objects = new Map<string, Judged<Assessment>>()
-  /** Thousands of packs fall into a few ranks. Each rank is represented by the first of its packs. */
+  /** False if it asks nobody, and has met a version that it cannot judge without asking. */
+  isComplete = true
+  readonly asks: boolean
+  readonly #context: VaultContext
   readonly #ranks = new Map<string, Judged<Assessment>>()
-  readonly #rankByTag = new Map<number, Judged<Assessment>>()
-  #heard?: Promise<string[]>
+  readonly #byTag = new Map<number, Ranked>()
+  #searching?: Promise<Safety>
   #hasAll = false
 
-  constructor(context: VaultContext) {
+  /** It asks the holders about what it is given to judge, and no more. */
+  constructor(context: VaultContext, asks: boolean = true) {
     this.#context = context
+    this.asks = asks
   }
 
-  /** `heard` are the peers whose lists of my objects have just been fetched, if any have. */
-  static async ofAll(context: VaultContext, heard?: string[]): Promise<Inquest> {
-    const inquest = new Inquest(context)
-    if (heard !== undefined) inquest.#heard = Promise.resolve(heard)
-    await inquest.#ask()
+  /** Of all that I own. Unless it `asks`, it goes by the holders' last answers and by who is connected. */
+  static async ofAll(context: VaultContext, asks: boolean = true): Promise<Inquest> {
+    const inquest = new Inquest(context, asks)
+    await inquest.#look()
     return inquest
   }
 
-  /** By locator. */
+  /** Whether anything that has been judged needs this object. */
+  isNeeded(locator: string): boolean {
+    return this.#byTag.get(packTag(locator))?.isNeeded === true
+  }
+
+  /** By locator. One that cannot be judged without asking is left out, if this asks nobody. */
   async versions(versions: readonly VersionRef[], packs?: Vault['packs']): Promise<Map<string, VersionVerdict>> {
-    if (!this.#hasAll) await this.#ask(versions)
-    if (versions.some(({ locator }) => !this.objects.has(locator))) await this.#search()
+    if (!this.#hasAll) await this.#look(versions)
+    if (versions.some(({ locator }) => !this.objects.has(locator))) await this.#missing()
     const lists = await this.#listsOf(versions)
-    if (!this.#hasAll && packs !== undefined) {
-      const tags = new Set(lists.flatMap(list => [...(list ?? [])]))
-      const needed = [...packs.values()].filter(({ locator }) => tags.has(packTag(locator)))
-      // The vault may have been put together before the version was stored.
-      const listed = needed.length < tags.size ? await this.#context.catalogue.objects(isAmong(tags)) : needed
-      await this.#ask(listed)
-    }
+    if (!this.#hasAll) await this.#lookAtPacks(new Set(lists.flatMap(list => [...(list ?? [])])), packs)
+
+    const { unaccounted } = this.#context.vaults.packLists
     const verdicts = new Map<string, VersionVerdict>()
-    for (const [i, { locator }] of versions.entries()) verdicts.set(locator, await this.#judge(locator, lists[i]))
+    for (const [i, { locator }] of versions.entries()) {
+      const itself = this.objects.get(locator)
+      const tags = lists[i]
+      const parts = await this.#partsOf([packTag(locator)], tags ?? [])
+      // Its holders say that they have it, and yet it has not been read.
+      const isUnread = tags === undefined && itself !== undefined && canBeRead(itself)
+      const isAccountedFor = !isUnread && !parts.has(undefined)
+      if (isAccountedFor) unaccounted.delete(locator)
+      else if (this.asks) unaccounted.add(locator)
+      else if (!unaccounted.has(locator)) {
+        this.isComplete = false
+        continue
+      }
+      const verdict = { ...(await this.#judge(parts)), missing: itself === undefined }
+      verdicts.set(locator, isUnread ? { ...verdict, ...together(verdict, judgeMissing(this.#context, [])) } : verdict)
+    }
     return verdicts
   }
 
-  /** Of something that needs the objects with these tags. Returns undefined if there are none. */
-  async needing(tags: Float64Array, itself?: Judged<Assessment>): Promise<VersionVerdict | undefined> {
-    let ranks = this.#ranksOf(tags)
-    if (ranks.has(undefined)) ranks = await this.#search().then(() => this.#ranksOf(tags))
-    const found = [itself, ...ranks].filter(each => each !== undefined).sort(worstFirst)
-    const all: Safety[] = ranks.has(undefined) ? [...found, await this.#missing()] : found
-    if (all.length === 0) return undefined
-    return { ...all.reduce(together, all[0]), missing: false, worst: found.at(0)?.state }
+  /** Of something that needs the objects with these locators, of which there is at least one. */
+  async needing(locators: readonly string[]): Promise<VersionVerdict> {
+    return await this.#judge(await this.#partsOf(locators.map(packTag)))
   }
 
-  #ranksOf(tags: Float64Array): Set<Judged<Assessment> | undefined> {
+  /** The ranks of the objects with these tags, and undefined if one is missing. */
+  async #partsOf(...lists: Array<ArrayLike<number>>): Promise<Set<Judged<Assessment> | undefined>> {
+    const parts = this.#ranksOf(lists)
+    return parts.has(undefined) ? await this.#missing().then(() => this.#ranksOf(lists)) : parts
+  }
+
+  #ranksOf(lists: ReadonlyArray<ArrayLike<number>>): Set<Judged<Assessment> | undefined> {
     const ranks = new Set<Judged<Assessment> | undefined>()
-    let last: Judged<Assessment> | undefined | null = null
-    for (const tag of tags) {
-      const rank = this.#rankByTag.get(tag)
-      if (rank !== last) ranks.add((last = rank))
+    let last
+    for (const tags of lists) {
+      for (let i = 0; i < tags.length; i++) {
+        const ranked = this.#byTag.get(tags[i])
+        if (ranked === undefined) ranks.add(undefined)
+        else ranked.isNeeded = true
+        if (ranked !== undefined && ranked.rank !== last) ranks.add((last = ranked.rank))
+      }
     }
     return ranks
   }
 
-  async #judge(locator: string, tags: Float64Array | undefined): Promise<VersionVerdict> {
-    const itself = this.objects.get(locator)
-    if (itself === undefined) return { ...(await this.#missing()), missing: true }
-    const verdict = (await this.needing(tags ?? new Float64Array(), itself)) as VersionVerdict
-    if (tags !== undefined || !canBeRead(itself)) return verdict
-    // Its holders say that they have it, and yet it could not be read.
-    return { ...verdict, ...together(verdict, judgeMissing(this.#context, [])) }
+  async #judge(parts: ReadonlySet<Judged<Assessment> | undefined>): Promise<VersionVerdict> {
+    const found = [...parts].filter(part => part !== undefined).sort(worstFirst)
+    const all: Safety[] = parts.has(undefined) ? [...found, await this.#missing()] : found
+    return { ...all.reduce(together, all[0]), missing: false, worst: found.at(0)?.state }
   }
 
-  /** Undefined for a version whose list is not known, and that cannot be read. */
+  /** Undefined for a version whose list is not known, and that is not read now. */
   async #listsOf(versions: readonly VersionRef[]): Promise<Array<Float64Array | undefined>> {
     const context = this.#context
     const lists = versions.map(({ locator }) => context.vaults.packLists.inMemory(locator))
@@ -134,7 +169,7 @@ export class Inquest {
       async i => {
         const itself = this.objects.get(versions[i].locator)
         lists[i] =
-          itself !== undefined && canBeRead(itself)
+          this.asks && itself !== undefined && canBeRead(itself)
             ? await packTagsOf(context, versions[i]).catch(() => undefined)
             : await context.vaults.packLists.get(versions[i].locator)
       },
@@ -144,40 +179,43 @@ export class Inquest {
     return lists
   }
 
-  /** About the objects with these keys, or about all. */
-  async #ask(keys?: readonly ObjectKey[]): Promise<void> {
+  async #lookAtPacks(tags: ReadonlySet<number>, packs: Vault['packs'] | undefined): Promise<void> {
+    const needed = [...(packs?.values() ?? [])].filter(({ locator }) => tags.has(packTag(locator)))
+    // The vault may have been put together before the version was stored.
+    await this.#look(needed.length < tags.size ? await this.#context.catalogue.objects(isAmong(tags)) : needed)
+  }
+
+  /** At the objects with these keys, or at all. */
+  async #look(keys?: readonly ObjectKey[]): Promise<void> {
     const context = this.#context
-    const round = startRound(context, context.network.mesh.absent())
-    for (const [locator, copies] of await assessObjects(round, keys ?? 'owns')) {
+    const objects = this.asks
+      ? await assessObjects(startRound(context, context.network.mesh.absent()), keys ?? 'owns')
+      : await recallObjects(context, 'owns')
+    for (const [locator, copies] of objects) {
       const judged = judgeCopies(context, copies)
-      this.objects.set(locator, judged)
       const rank = this.#ranks.get(rankOf(judged)) ?? judged
+      const namesake = this.#byTag.get(packTag(locator))
+      this.objects.set(locator, judged)
       this.#ranks.set(rankOf(judged), rank)
-      const namesake = this.#rankByTag.get(packTag(locator))
-      if (namesake === undefined || worstFirst(rank, namesake) < 0) this.#rankByTag.set(packTag(locator), rank)
+      if (namesake === undefined || worstFirst(rank, namesake.rank) < 0)
+        this.#byTag.set(packTag(locator), { rank, isNeeded: namesake?.isNeeded === true })
     }
     this.#hasAll ||= keys === undefined
   }
 
-  /** Before anything is called missing, every peer is asked for all that it has of mine. Resolves to those that answered. */
-  async #search(): Promise<string[]> {
-    return await (this.#heard ??= recoverCatalogue(this.#context).then(async heard => {
-      await this.#ask()
-      return heard
-    }))
-  }
-
+  /** The verdict on whatever is missing. Before anything is called so, every peer is asked for all that it has of mine. */
   async #missing(): Promise<Safety> {
-    return judgeMissing(this.#context, await this.#search())
+    return await (this.#searching ??= this.#search())
   }
-}
 
-function isAmong(tags: ReadonlySet<number>): (summary: Summary) => boolean {
-  return ({ own }) => own !== undefined && tags.has(packTag(own.locator))
-}
-
-function canBeRead({ state: { verdict } }: Judged): boolean {
-  return verdict === 'healthy' || verdict === 'degraded'
+  async #search(): Promise<Safety> {
+    const { me, network, catalogue } = this.#context
+    const here = [me.peer, ...network.mesh.online()].filter(peer => !catalogue.lastAnswers.unanswering.has(peer))
+    if (!this.asks) return judgeMissing(this.#context, here)
+    const heard = await recoverCatalogue(this.#context)
+    await this.#look()
+    return judgeMissing(this.#context, heard)
+  }
 }
 
 /** By locator, what each of a vault's versions can survive. It asks their holders. */

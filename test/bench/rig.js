@@ -19,6 +19,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { startDevnet } from '../../dist/node/devnet/devnet.js'
 
+// The peers that are started here must not alarm whoever sits at this machine.
+process.env.WEFT_NOTIFY = 'off'
+
 export const MiB = 1024 * 1024
 export const MAIN = join(import.meta.dirname, '../../dist/cli/main.js')
 

@@ -3,7 +3,6 @@ import { describe, expect, it } from 'vitest'
 import { formatSize } from '../../node/base/units.ts'
 import { History } from '../../node/http/dashboard/history.ts'
 import { gatewayPath, parsePlace } from '../../node/http/dashboard/places.ts'
-import { takeInventory, verdictOn } from '../../node/http/dashboard/safety.ts'
 import * as text from '../../node/http/dashboard/text.ts'
 import { decodeName } from '../../node/http/gateway/listing.ts'
 import { printable } from '../../protocols/format/names.ts'
@@ -25,42 +24,6 @@ describe("the dashboard's text", () => {
         bytes => text.formatSize(bytes) === formatSize(bytes)
       )
     )
-  })
-})
-
-describe('the verdict', () => {
-  const kept = (name, health, survives) => ({ id: name, name, size: 1, slots: [], versions: 1, health, survives })
-  const SAFE = kept('safe', 'healthy', 3)
-
-  it.each([
-    ['healthy', 2, 'good', undefined, 'You could lose any 2 members'],
-    ['healthy', 0, 'warn', 'invite', 'Losing one member could lose “x”.'],
-    ['degraded', 1, 'warn', 'repair', 'attic is offline. “x” needs repair. You could still lose any one member'],
-    ['degraded', 0, 'bad', 'repair', 'Losing one more member could put “x” out of reach.'],
-    ['lost', 0, 'bad', 'look-again', 'attic is offline. Too little of “x” is within reach.']
-  ])('names an object or a vault that is %s and can lose %i', (health, survives, tone, remedy, words) => {
-    const weakest = kept('x', health, survives)
-    for (const inventory of [takeInventory([weakest], [SAFE]), takeInventory([SAFE], [weakest])]) {
-      const verdict = verdictOn(inventory, ['attic'])
-      expect([verdict.tone, verdict.remedy, verdict.detail]).toEqual([tone, remedy, expect.stringContaining(words)])
-    }
-  })
-
-  it('names the weakest few of many, and offers a repair while any can be repaired', () => {
-    const ailing = [2, 2, 1, 2, 2].map((survives, i) => kept(`${i}`, 'degraded', survives))
-    expect(verdictOn(takeInventory([], ailing), []).detail).toMatch(/^“2”, “0” and 3 more need repair/)
-    expect(verdictOn(takeInventory([kept('x', 'lost', 0)], ailing), []).remedy).toBe('repair')
-  })
-
-  it('does not call all safe while a part that only an earlier backup needs is at risk', () => {
-    expect(verdictOn(takeInventory([], [{ ...SAFE, versions: 2 }], 1), [])).toMatchObject({
-      headline: 'Some earlier backups are at risk.',
-      remedy: 'repair'
-    })
-  })
-
-  it('takes no vault that has no backup yet for one at risk', () => {
-    expect(verdictOn(takeInventory([SAFE], [{ ...kept('new', 'healthy', 0), versions: 0 }]), []).tone).toBe('good')
   })
 })
 

@@ -81,11 +81,7 @@ export function remove({ id, name }: StoredObject): Action {
       changed({
         inventory:
           state.inventory &&
-          takeInventory(
-            state.inventory.objects.filter(object => object.id !== id).reverse(),
-            state.inventory.vaults,
-            state.inventory.atRisk
-          )
+          takeInventory(state.inventory.objects.filter(object => object.id !== id).reverse(), state.inventory.vaults)
       })
       const later = pending.length === 0 ? '' : ` ${plural(pending.length, 'offline holder')} will be told later.`
       return { tone: 'good', text: `Removed ${quoted(name)}.${later}` }

@@ -39,8 +39,10 @@ const listing = new Poller(LIST_EVERY_MS, async () => {
   if (state.connection !== 'live') return
   try {
     const [{ objects }, { vaults }] = await Promise.all([call('objects', {}), call('vaults', {})])
-    const { upkeep } = await call('status', {})
-    changed({ inventory: takeInventory(objects, vaults, upkeep.atRisk), listError: undefined })
+    // The status goes by what the holders have just said.
+    const status = await call('status', {})
+    noteRate(status)
+    changed({ inventory: takeInventory(objects, vaults), status, listError: undefined })
     browsed.soon()
   } catch (error) {
     changed({ listError: messageOf(error) })
@@ -115,7 +117,7 @@ export function goLive(): void {
     if (document.hidden) listening.abort()
     else refresh()
   })
-  // A backup sends no event, and whoever comes back from a terminal may have just made one.
+  // Whoever comes back from a terminal may have just changed a vault.
   window.addEventListener('focus', refresh)
   overview.soon()
   void listen()

@@ -15,16 +15,3 @@ export function peerName(peer: string): string {
   if (known?.mine === true) return `your peer ${shortName(peer)}`
   return typeof known?.name === 'string' ? printable(known.name) : shortName(peer)
 }
-
-/** Those who hold something of mine and are offline, though they have not left. */
-export function absentHolders(): string[] {
-  const { peers, inventory, usage = [] } = state
-  // A listing gives no holders for a vault. The ledger does, but only by member.
-  const holding = new Set(usage.filter(({ holdsForMeBytes }) => holdsForMeBytes > 0).map(({ member }) => member))
-  for (const { member, online } of peers) if (online) holding.delete(member)
-  const absent = peers.filter(
-    ({ peer, member, mine, state: presence }) =>
-      presence === 'offline' && (inventory?.holders.has(peer) === true || (!mine && holding.has(member)))
-  )
-  return [...new Set(absent.map(({ peer }) => peerName(peer)))]
-}

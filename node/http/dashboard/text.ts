@@ -36,17 +36,7 @@ export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`
 }
 
-const MOST_LISTED = 3
-const LIST = new Intl.ListFormat('en-GB')
-
 /** The first few, and a count of the rest. */
-export function listed(items: readonly string[]): string {
-  const rest = items.length - (MOST_LISTED - 1)
-  return LIST.format(
-    items.length > MOST_LISTED ? [...items.slice(0, MOST_LISTED - 1), `${formatCount(rest)} more`] : items
-  )
-}
-
 const INTERVALS = { day: 86_400_000, hour: 3_600_000, minute: 60_000, second: 1000 }
 
 /** What follows "every", in the largest unit that divides it. */

@@ -1,6 +1,7 @@
+import type { SafetyFields } from '../../contract/results.ts'
 import { button, icon } from './controls.ts'
 import { h, type Child } from './dom.ts'
-import { conditionOf, type Condition } from './safety.ts'
+import { conditionOf } from './safety.ts'
 import { printable } from './text.ts'
 
 interface Row {
@@ -9,14 +10,14 @@ interface Row {
   name: string
   facts: string
   /** Nothing where there is nothing to lose yet. */
-  condition?: Condition
+  condition?: SafetyFields
   toggle: () => unknown
   aside?: Child
   /** Present while it is open. */
   details?: Child
 }
 
-function conditionView(condition: Condition): HTMLElement {
+function conditionView(condition: SafetyFields): HTMLElement {
   const { tone, word, margin } = conditionOf(condition)
   return h('span', { class: 'health' }, h('span', { class: tone }, icon(tone), word), h('small', {}, margin))
 }

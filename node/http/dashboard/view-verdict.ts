@@ -3,8 +3,7 @@ import { button, icon, prose } from './controls.ts'
 import { offerInvites } from './dialog-invite.ts'
 import { h, type Child } from './dom.ts'
 import { refresh } from './live.ts'
-import { absentHolders } from './names.ts'
-import { verdictOn, type Verdict } from './safety.ts'
+import { headlineOf, type Verdict } from './safety.ts'
 import { state } from './state.ts'
 import { loomView } from './view-loom.ts'
 
@@ -21,29 +20,29 @@ function currentVerdict(): Verdict {
         'Below is how things last stood. Run `weft ui` to start it again.'
     }
   if (listError !== undefined)
-    return { tone: 'warn', headline: 'Your files could not be checked.', detail: listError, remedy: 'look-again' }
-  if (inventory === undefined)
+    return { tone: 'warn', headline: 'Your files could not be checked.', detail: listError, remedy: 'wait' }
+  if (inventory === undefined || status === undefined)
     return { tone: 'quiet', headline: 'Checking your files…', detail: 'Asking each holder what it has.' }
-  if (status?.role === 'reader')
+  if (status.role === 'reader')
     return {
       tone: 'quiet',
       headline: 'This peer only reads.',
       detail: 'Paste an ID or a link below to open it. To store files, ask the steward for a member’s invite.'
     }
-  return verdictOn(inventory, absentHolders())
+  return headlineOf(status.verdict)
 }
 
 function remedyButton(remedy: Verdict['remedy']): Child {
   const attributes = { class: 'primary', 'data-key': remedy }
   if (remedy === 'repair') return actionButton(repair(), { class: 'primary' })
-  if (remedy === 'look-again') return button('Look again', refresh, attributes)
+  if (remedy === 'wait') return button('Look again', refresh, attributes)
   if (remedy === 'invite' && state.status?.role === 'steward')
     return button('Invite a member…', offerInvites, attributes)
   return undefined
 }
 
 function checkButton(): Child {
-  return state.inventory !== undefined && state.inventory.kept.length > 0 && actionButton(audit())
+  return state.inventory !== undefined && state.status?.verdict.health !== undefined && actionButton(audit())
 }
 
 export function verdictView(): HTMLElement {

@@ -31,6 +31,12 @@ function pieces(slots: readonly number[]): string {
   return slots.length === 1 ? 'a piece' : plural(slots.length, 'piece')
 }
 
+function describeBackup({ vault, outcome, problem = '' }: Extract<PeerEvent, { type: 'backup' }>): Sentence {
+  if (outcome === 'failed')
+    return { tone: 'bad', text: `The backup of ${quoted(vault)} failed. ${printable(problem.replaceAll('\n', ' '))}` }
+  return { tone: 'good', text: `Backed up ${quoted(vault)}${outcome === 'unchanged' ? '; nothing had changed' : ''}.` }
+}
+
 /** `count` is how many events like this one came in a row. */
 export function describe(event: PeerEvent, count: number): Sentence {
   switch (event.type) {
@@ -49,6 +55,10 @@ export function describe(event: PeerEvent, count: number): Sentence {
     }
     case 'stored':
       return { tone: 'good', text: `Stored ${quoted(event.name)}, ${formatSize(event.size)}.` }
+    case 'backup':
+      return describeBackup(event)
+    case 'pruned':
+      return { tone: 'quiet', text: `Removed ${plural(event.removed, 'old version')} of ${quoted(event.vault)}.` }
     case 'widened':
       return { tone: 'good', text: `Spread ${objectName(event.id)} over ${plural(event.slots, 'member')}.` }
     case 'keeper-caught':

@@ -8,7 +8,9 @@ import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { KeptObject } from '../../objects/catalogue/kept-object.ts'
 import { challengeShare, type Depth } from '../../objects/catalogue/challenge-share.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
-import { conditionOf, type Evidence } from '../../objects/catalogue/verdict.ts'
+import { stateOf } from '../../objects/catalogue/overview.ts'
+import { judge } from '../../objects/catalogue/safety.ts'
+import { conditionFor, type Evidence } from '../../objects/catalogue/verdict.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 
 /** An object, and how each of its slots has just fared. */
@@ -56,8 +58,9 @@ export async function auditObject(
     claimed.outcomes[slot] === 'lied' && !(outcome === 'ok' && depth === 'full') ? 'lied' : outcome
   )
   const evidence = { ...claimed, outcomes }
-  context.log.debug({ locator: key.locator, depth, outcomes, ...conditionOf(evidence) }, 'audited an object')
-  context.emit({ type: 'audited', ...refOf(listed), ...conditionOf(evidence) })
+  const condition = conditionFor(judge(context, stateOf(evidence)).verdict)
+  context.log.debug({ locator: key.locator, depth, outcomes, ...condition }, 'audited an object')
+  context.emit({ type: 'audited', ...refOf(listed), ...condition })
   const cutOff = context.network.isolation() !== undefined
   const observations = outcomes.map((outcome, slot): Observation => ({
     share: shareNameOf(claimed.manifest, slot).share,

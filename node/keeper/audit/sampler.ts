@@ -5,6 +5,7 @@ import { atMost } from '../../base/waiting.ts'
 import { byHolder, type Summary } from '../../objects/catalogue/summary.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import type { Assessment } from '../../objects/catalogue/overview.ts'
+import { judge } from '../../objects/catalogue/safety.ts'
 import { conditionFor } from '../../objects/catalogue/verdict.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 import { drawForReturn, drawSample, sharesAt, spotCheck } from './sample-holder.ts'
@@ -64,10 +65,16 @@ export class Sampler {
   readonly #sampled = new Set<string>()
 
   /** Tells of each object that has been sampled since the last report, once. */
-  report({ emit }: MemberContext, assessments: readonly Assessment[]): void {
-    for (const { summary, verdict } of this.#sampled.size === 0 ? [] : assessments) {
-      if (this.#sampled.has(objectName(summary)))
-        emit({ type: 'audited', id: summary.own?.id ?? null, locator: summary.locator, ...conditionFor(verdict) })
+  report(context: MemberContext, assessments: readonly Assessment[]): void {
+    for (const assessment of this.#sampled.size === 0 ? [] : assessments) {
+      const { own, locator } = assessment.summary
+      if (!this.#sampled.has(objectName(assessment.summary))) continue
+      context.emit({
+        type: 'audited',
+        id: own?.id ?? null,
+        locator,
+        ...conditionFor(judge(context, assessment).verdict)
+      })
     }
     this.#sampled.clear()
   }

@@ -19,6 +19,7 @@ import { Absences } from './absences.ts'
 import { byObject, newestFirst, objectOf, originalOf, type Summary, type CatalogueObject } from './summary.ts'
 import { EntryTable } from './entry-table.ts'
 import type { CatalogueEntry } from './entry.ts'
+import { LastAnswers } from './last-answers.ts'
 
 const MAX_UNAWARE = 64
 
@@ -51,6 +52,7 @@ export class Catalogue {
   /** When each holder was last sampled for each owner. */
   readonly samplings: Table<{ at: number }>
   readonly absences: Absences
+  readonly lastAnswers = new LastAnswers()
   readonly #entries: EntryTable
   readonly #repeats: Table<string>
   readonly #names: Table<boolean>

@@ -7,15 +7,17 @@ import type { Signed } from '../../../protocols/format/signed.ts'
 import { openRows, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { agreedSource, largestAgreement } from '../../../protocols/integrity/cross-check.ts'
 import { LinearSystem, type Equation } from '../../../protocols/integrity/equations.ts'
-import type { CheckedSlot, Condition } from '../../contract/results.ts'
+import type { CheckedSlot } from '../../contract/results.ts'
 import { metered, startRound } from '../../swarm/streams/transport.ts'
 import type { CatalogueContext } from './context.ts'
 import { askForClaims, type Checked, type Claims } from './cross-check.ts'
 import { gatherEvidence } from './evidence.ts'
-import type { Found } from './list.ts'
-import { conditionOf, type Evidence } from './verdict.ts'
+import type { Found, FoundCopy } from './list.ts'
+import { stateOf } from './overview.ts'
+import { judgeCopies, type Judged } from './safety.ts'
+import type { Evidence } from './verdict.ts'
 
-export interface CheckedObject extends Condition {
+export interface CheckedObject extends Judged {
   slots: CheckedSlot[]
   /** Between this peer and the holders, once the object was found. */
   networkBytes: number
@@ -77,7 +79,7 @@ function redundantSlots({ random }: CatalogueContext, { access, layout }: Checke
 }
 
 /** If any share was rebuilt, the spares are wanted as witnesses too. */
-async function withSpares(context: CatalogueContext, { evidence, copy }: Found): Promise<Evidence> {
+async function withSpares(context: CatalogueContext, { evidence, copy }: FoundCopy): Promise<Evidence> {
   const { manifest, swarm } = evidence
   if (swarm !== undefined || !wasRebuilt(manifest)) return evidence
   const subject = { manifest, accessSeed: accessOf(copy).seed }
@@ -86,10 +88,10 @@ async function withSpares(context: CatalogueContext, { evidence, copy }: Found):
 }
 
 export async function checkObject(context: CatalogueContext, found: Found): Promise<CheckedObject> {
-  const evidence = await withSpares(context, found)
+  const evidence = await withSpares(context, found.state)
   const { records, header } = evidence.manifest
   const { locator, owner, shape } = header.value
-  const checked = { owner, access: accessOf(found.copy), layout: new Layout(shape), seed: context.random(32) }
+  const checked = { owner, access: accessOf(found.state.copy), layout: new Layout(shape), seed: context.random(32) }
   const transport = metered(context.transport)
   const round = startRound({ ...context, transport })
 
@@ -115,13 +117,13 @@ export async function checkObject(context: CatalogueContext, found: Found): Prom
     // Whoever wrote the share may be at fault, so this is never a vote.
     context.accuse({ locator, owner, member: records[slot].value.member, peer, slot, kind: 'audit', vote: false })
   }
-  return { ...conditionAfter(evidence, slots), slots, networkBytes: transport.bytes() }
+  return { ...verdictAfter(context, evidence, slots), slots, networkBytes: transport.bytes() }
 }
 
 /** A dispute shows that something is wrong, but not that the object is lost. */
-function conditionAfter(evidence: Evidence, slots: readonly CheckedSlot[]): Condition {
+function verdictAfter(context: CatalogueContext, evidence: Evidence, slots: readonly CheckedSlot[]): Judged {
   const outcomes = slots.map(({ outcome }) => (outcome === 'unchecked' || outcome === 'disputed' ? 'ok' : outcome))
-  const condition = conditionOf({ ...evidence, outcomes })
+  const judged = judgeCopies(context, [stateOf({ ...evidence, outcomes })])
   const isDisputed = slots.some(({ outcome }) => outcome === 'disputed')
-  return isDisputed && condition.health === 'healthy' ? { health: 'degraded' } : condition
+  return isDisputed && judged.verdict === 'healthy' ? { ...judged, verdict: 'degraded' } : judged
 }

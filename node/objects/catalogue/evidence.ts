@@ -213,14 +213,10 @@ async function withFreshProofs(
   return { ...evidence, outcomes }
 }
 
-/**
- * Asks each object's holders, and then every member about those that seem unreadable: a keeper, or another peer of the
- * owner, may have moved every share. What is learnt goes into the catalogue. Nothing for an object that is deleted.
- */
-export async function gatherEvidence(
+async function askUntilSettled(
   context: Round<CatalogueContext>,
   subjects: readonly Subject[],
-  inquiry: Inquiry = {}
+  inquiry: Inquiry
 ): Promise<Array<Evidence | undefined>> {
   const all = await askHolders(context, subjects, inquiry)
   const open = all.flatMap((evidence, at) => {
@@ -246,5 +242,24 @@ export async function gatherEvidence(
     },
     { concurrency: OBJECTS_AT_ONCE }
   )
+  return all
+}
+
+/**
+ * Asks each object's holders, and then every member about those that seem unreadable: a keeper, or another peer of the
+ * owner, may have moved every share. What is learnt goes into the catalogue. Nothing for an object that is deleted.
+ */
+export async function gatherEvidence(
+  context: Round<CatalogueContext>,
+  subjects: readonly Subject[],
+  inquiry: Inquiry = {}
+): Promise<Array<Evidence | undefined>> {
+  const { catalogue } = context
+  const all = await askUntilSettled(context, subjects, inquiry)
+  for (const evidence of all) {
+    if (evidence === undefined) continue
+    const isListed = inquiry.onlooker !== true || (await catalogue.get(evidence.manifest.header.value)) !== undefined
+    if (isListed) catalogue.lastAnswers.note(evidence, context.silent)
+  }
   return all
 }

@@ -8,18 +8,20 @@ import { startRound } from '../../swarm/streams/transport.ts'
 import { everyCopy } from '../read/copies.ts'
 import { deletedByOwner } from '../read/lookup.ts'
 import { ObjectReader } from '../read/object-reader.ts'
+import { shown, type Subject } from './advice.ts'
 import type { CatalogueContext, MemberContext } from './context.ts'
 import { gatherEvidence } from './evidence.ts'
-import { bestOf, stateOf, type Assessment, type State } from './overview.ts'
-import { conditionFor, type Evidence } from './verdict.ts'
+import { stateOf, type Assessment, type State } from './overview.ts'
+import { judgeCopies, type Judge, type Judged } from './safety.ts'
+import type { Evidence } from './verdict.ts'
 
 export function slotsOf({ outline, outcomes }: State): SlotStatus[] {
   return outline.slots.map(({ peer, generation }, slot) => ({ slot, peer, generation, outcome: outcomes[slot] }))
 }
 
-export function statusOf(id: string, size: number, state: State): ObjectStatus {
-  const { verdict, survives, outline } = state
-  return { id, size, ...conditionFor(verdict), survives, code: outline.code, slots: slotsOf(state) }
+export function statusOf(context: Judge, id: string, size: number, judged: Judged, subject?: Subject): ObjectStatus {
+  const { state } = judged
+  return { id, size, ...shown(context, judged, state, subject), code: state.outline.code, slots: slotsOf(state) }
 }
 
 /** The header of an object with secrecy does not hold its name, so after a recovery that is read from the index. */
@@ -48,25 +50,29 @@ export function requireSomeoneAsked({ network, me }: Pick<MemberContext, 'networ
 /** Nothing for an object that is not mine. */
 export async function describeObject(
   context: MemberContext,
-  assessment: Assessment
+  judged: Judged<Assessment>
 ): Promise<StoredObject | undefined> {
-  const { own } = assessment.summary
+  const { own } = judged.state.summary
   if (own === undefined) return undefined
-  const name = own.name ?? (await restoreName(context, assessment))
-  return { ...statusOf(own.id, own.size, assessment), name, storedAt: own.storedAt }
+  const name = own.name ?? (await restoreName(context, judged.state))
+  return { ...statusOf(context, own.id, own.size, judged), name, storedAt: own.storedAt }
 }
 
-export interface Found extends State {
-  id: string
-  size: number
-  /** The ID of the copy that is in the best state. */
+/** One copy of an object, with its own ID. */
+export interface FoundCopy extends State {
   copy: ContentId
   evidence: Evidence
 }
 
+export interface Found extends Judged<FoundCopy> {
+  id: string
+  size: number
+}
+
 /** For anyone who has the ID. */
 export async function findState(context: CatalogueContext, id: ContentId): Promise<Found> {
-  const found: Found[] = []
+  const found: FoundCopy[] = []
+  let size = 0
   for (const { id: copy, manifest } of await everyCopy(context, id)) {
     const { root, shape } = manifest.header.value
     const { findings, tagKey } = (await context.catalogue.get(manifest.header.value)) ?? {}
@@ -77,10 +83,10 @@ export async function findState(context: CatalogueContext, id: ContentId): Promi
       tagKey
     }
     const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
-    const size = (openOriginal(copy, root)?.root.shape ?? shape).dataBytes
-    if (evidence !== undefined) found.push({ ...stateOf(evidence), id: formatContentId(id), size, copy, evidence })
-    if (found.at(-1)?.verdict === 'healthy') break
+    size = (openOriginal(copy, root)?.root.shape ?? shape).dataBytes
+    if (evidence !== undefined) found.push({ ...stateOf(evidence), copy, evidence })
+    if (found.length > 0 && judgeCopies(context, found).verdict === 'healthy') break
   }
   if (found.length === 0) throw deletedByOwner()
-  return bestOf(found)
+  return { ...judgeCopies(context, found), id: formatContentId(id), size }
 }

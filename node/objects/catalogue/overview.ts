@@ -5,6 +5,7 @@ import type { Presence } from '../../../protocols/wire/presence.ts'
 import { byFaults } from '../../base/preference.ts'
 import type { Outcome } from '../../contract/results.ts'
 import { compareInventory } from '../../swarm/services/inventory.ts'
+import { UNPROMPTED_CONNECTIONS } from '../../swarm/connections/mesh.ts'
 import type { Round } from '../../swarm/streams/transport.ts'
 import { byHolder, byObject, isWiderCopy, outlineOf, type Summary, type Outline } from './summary.ts'
 import type { CatalogueContext } from './context.ts'
@@ -65,8 +66,17 @@ export function bestOfEach(assessments: Iterable<Assessment>): Assessment[] {
   )
 }
 
-export function worstOf<T extends State>(parts: readonly T[]): T {
-  return parts.toSorted(byFaults([({ verdict }) => -VERDICTS.indexOf(verdict), ({ survives }) => survives]))[0]
+function noteAnswers(
+  { catalogue: { lastAnswers }, network, me, silent }: Round<CatalogueContext>,
+  scope: 'owns' | 'keeps',
+  asked: readonly string[],
+  { doubtful }: InventoryResult
+): void {
+  for (const peer of asked) {
+    if (silent.has(peer) && network.roster.isHere(peer)) lastAnswers.unanswering.add(peer)
+    else lastAnswers.unanswering.delete(peer)
+  }
+  lastAnswers.keepOnly((name, owner) => (owner === me.member) !== (scope === 'owns') || doubtful.has(name))
 }
 
 /** `summaries` are all that I own, or all that I keep for others. Holders that answer renew their leases. */
@@ -91,6 +101,7 @@ export async function takeInventory(
   const asked = [...peers].filter(peer => !silent.has(peer))
   await pMap(asked, peer => ask(peer).catch(() => silent.add(peer)), { concurrency: PEERS_AT_ONCE })
   context.signal.throwIfAborted()
+  noteAnswers(context, scope, asked, inventory)
   return inventory
 }
 
@@ -156,36 +167,18 @@ export async function* assessEach(
   }
 }
 
-/** Of my objects that pass `filter`, the best copy of each, by the locator of its first ID. */
-export async function assessOwnObjects(
-  context: Round<CatalogueContext>,
-  filter: (summary: Summary) => boolean
-): Promise<Map<string, Assessment>> {
-  const mine = (await context.catalogue.summaries()).filter(({ own }) => own !== undefined)
-  const wanted = mine.filter(summary => !summary.orphaned && filter(summary))
-  const assessments = new Map<string, Assessment>()
-  if (wanted.length === 0) return assessments
-  for await (const assessment of assessEach(context, wanted, await takeInventory(context, 'owns', mine))) {
-    const { own, orphaned } = assessment.summary
-    const other = own && assessments.get(own.locator)
-    if (own && !orphaned) assessments.set(own.locator, other === undefined ? assessment : bestOf([assessment, other]))
-  }
-  // A first copy that has turned out to be removed takes its wider ones with it.
-  for (const [locator, { summary }] of assessments)
-    if (summary.locator !== locator && (await context.catalogue.summary(summary))?.orphaned !== false)
-      assessments.delete(locator)
-  return assessments
-}
-
 /** Its holders are off, and nothing suggests that asking further would find another share. */
 function isMerelyAway({ summary, outcomes }: Assessment): boolean {
   const isUntouched = summary.findings.length === 0 && summary.slots.every(({ generation }) => generation === 0)
   return isUntouched && outcomes.every(outcome => outcome === 'ok' || outcome === 'offline')
 }
 
+async function summariesIn({ catalogue, me }: CatalogueContext, scope: 'owns' | 'keeps'): Promise<Summary[]> {
+  return (await catalogue.summaries()).filter(({ owner }) => (owner === me.member) === (scope === 'owns'))
+}
+
 async function* assessScope(context: Round<CatalogueContext>, scope: 'owns' | 'keeps'): AsyncGenerator<Assessment> {
-  const { catalogue, me } = context
-  const summaries = (await catalogue.summaries()).filter(({ owner }) => (owner === me.member) === (scope === 'owns'))
+  const summaries = await summariesIn(context, scope)
   if (summaries.length === 0) return
   const inventory = await takeInventory(context, scope, summaries)
   const open = []
@@ -204,25 +197,66 @@ async function* assessKeys(context: Round<CatalogueContext>, keys: readonly Obje
   while (summaries.length > 0) yield* await assessFromEvidence(context, summaries.splice(0, BATCH_OBJECTS))
 }
 
-/**
- * The copies of all that I own, of all that I keep, or of some of my objects. Mine are under the locator of their first
- * ID, and others' under their `objectName`. Those that turn out to be deleted drop out.
- */
+/** Mine go under the locator of their first ID, and others' under their `objectName`. */
+async function copiesByObject(
+  { catalogue }: CatalogueContext,
+  assessments: Iterable<Assessment>
+): Promise<Map<string, Assessment[]>> {
+  const objects = new Map<string, Assessment[]>()
+  for (const assessment of assessments) {
+    const { summary } = assessment
+    const name = summary.own?.locator ?? objectName(summary)
+    if (!summary.orphaned && objects.get(name)?.push(assessment) === undefined) objects.set(name, [assessment])
+  }
+  // A first copy that has turned out to be removed takes its wider ones with it.
+  for (const [name, copies] of objects) {
+    const areAllWider = copies.every(({ summary }) => isWiderCopy(summary))
+    if (areAllWider && (await catalogue.summary(copies[0].summary))?.orphaned !== false) objects.delete(name)
+  }
+  return objects
+}
+
+/** The copies of all that I own, of all that I keep, or of some of my objects. Those that are deleted drop out. */
 export async function assessObjects(
   context: Round<CatalogueContext>,
   which: 'owns' | 'keeps' | readonly ObjectKey[]
 ): Promise<Map<string, Assessment[]>> {
-  const objects = new Map<string, Assessment[]>()
-  for await (const each of typeof which === 'string' ? assessScope(context, which) : assessKeys(context, which)) {
-    const { summary, detail } = each
-    if (summary.orphaned || detail?.entry.removing === true) continue
-    const name = summary.own?.locator ?? objectName(summary)
-    const assessment = detail === undefined ? each : { ...each, detail: undefined }
-    if (objects.get(name)?.push(assessment) === undefined) objects.set(name, [assessment])
+  const assessments = []
+  for await (const each of typeof which === 'string' ? assessScope(context, which) : assessKeys(context, which))
+    assessments.push(each.detail === undefined ? each : { ...each, detail: undefined })
+  return await copiesByObject(context, assessments)
+}
+
+/** The peers that would not answer now, as far as can be told without asking. */
+export function peersAway({ network: { mesh, roster }, catalogue, me }: CatalogueContext): Set<string> {
+  const online = new Set([me.peer, ...mesh.online()])
+  // Only in a large swarm is a peer that runs left unconnected.
+  const missed =
+    online.size <= UNPROMPTED_CONNECTIONS / 2
+      ? roster.peers().map(({ peer }) => peer)
+      : [...mesh.absent(), ...catalogue.absences.peers()]
+  return new Set([...missed.filter(peer => !online.has(peer)), ...catalogue.lastAnswers.unanswering])
+}
+
+/** Like `assessObjects`, from the holders' last answers and from who is connected. It asks nobody. */
+export async function recallObjects(
+  context: CatalogueContext,
+  scope: 'owns' | 'keeps'
+): Promise<Map<string, Assessment[]>> {
+  const { network, catalogue } = context
+  const away = peersAway(context)
+  const isAnyoneAway = network.roster.peers().some(each => away.has(each.peer) && !network.roster.isRevoked(each))
+  function recall(summary: Summary): Assessment {
+    const assessment = assessFromSummary(context, summary, away)
+    const last = catalogue.lastAnswers.about(summary)
+    if (last === undefined) return assessment
+    const outcomes = assessment.outcomes.map((outcome, slot) => (outcome === 'ok' ? last.outcomes[slot] : outcome))
+    const { n, k } = summary.code
+    const inPlace = slotsInPlace({ outcomes })
+    const ifUnreadable = last.verdict === 'lost' && !isAnyoneAway ? 'lost' : 'unreachable'
+    const ifShort = inPlace >= k || (last.hasSpares && last.verdict === 'degraded') ? 'degraded' : ifUnreadable
+    const verdict = inPlace === n ? 'healthy' : ifShort
+    return { ...assessment, outcomes, verdict, survives: membersToSpare(k, summary.slots, outcomes) }
   }
-  // A first copy that has turned out to be removed takes its wider ones with it.
-  for (const [name, copies] of objects)
-    if (copies.every(({ summary }) => isWiderCopy(summary)))
-      if ((await context.catalogue.summary(copies[0].summary))?.orphaned !== false) objects.delete(name)
-  return objects
+  return await copiesByObject(context, (await summariesIn(context, scope)).map(recall))
 }

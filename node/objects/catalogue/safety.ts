@@ -32,13 +32,13 @@ export interface Safety {
 }
 
 /** Whether a peer that is not connected is merely off, as is its habit. */
-export function isExpectedBack({ network: { roster, uptime }, now }: Judge, peer: string): boolean {
+export function isExpectedBack({ network: { roster }, now }: Judge, peer: string): boolean {
   const card = roster.peer(peer)?.card.value
   const aliveAt = roster.lastAliveAt(peer)
   if (card === undefined || aliveAt === undefined || card.left || roster.isHere(peer)) return false
   const { uptime: percent = 100 } = card
-  // It has never been known to take a break, and this peer saw it go.
-  if (percent >= UPTIME.alwaysOn && roster.lastMetAt(peer) >= uptime.backAt) return false
+  // It is not known to take breaks, and nobody has seen it since this peer did.
+  if (percent >= UPTIME.alwaysOn && roster.wasLastSeenHere(peer)) return false
   return now() - aliveAt < (percent < UPTIME.seldomOn ? PATIENCE_MS.seldomOn : PATIENCE_MS.usual)
 }
 
@@ -127,4 +127,10 @@ export function judgeCopies<T extends State>(context: Judge, copies: readonly T[
     if (worseRisk(best.lastingRisk, lastingRisk) !== lastingRisk) best.lastingRisk = lastingRisk
   }
   return best
+}
+
+/** Of something that needs all of `parts`, and perhaps an object that is `missing`. It has the state of the worst part. */
+export function worstOfAll(parts: readonly Judged[], missing?: Safety): Judged {
+  const [worst] = parts.toSorted(worstFirst)
+  return { ...parts.reduce<Safety>(together, missing ?? worst), state: worst.state }
 }

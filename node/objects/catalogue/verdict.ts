@@ -70,10 +70,6 @@ export function conditionFor(verdict: Verdict): Condition {
   return verdict === 'unreachable' ? { health, unreachable: true } : { health }
 }
 
-export function conditionOf(evidence: Evidence): Condition {
-  return conditionFor(verdictOn(evidence))
-}
-
 /** A grant voids the records of which its signer has not heard, so it waits while those may be all that is left. */
 export function maySignGrant(evidence: Evidence): boolean {
   return evidence.swarm !== undefined && (isReadable(evidence) || everyoneAnswered(evidence))

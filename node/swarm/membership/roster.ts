@@ -43,7 +43,6 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly #contacts: Contacts
   readonly #sightings: Sightings
   readonly #signs: SignsOfLife
-  readonly #metAt = new Map<string, number>()
   #names?: Map<string, string>
 
   static async open(
@@ -120,16 +119,14 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     return this.isHere(peer) ? this.#presence.now() : this.#signs.lastAt(peer)
   }
 
-  /** When the two were last connected since this peer started, or -Infinity. */
-  lastMetAt(peer: string): number {
-    return this.#metAt.get(peer) ?? -Infinity
+  /** Whether the last sign of its life was a connection with this peer, in this run. */
+  wasLastSeenHere(peer: string): boolean {
+    return this.#signs.wasFirstHand(peer)
   }
 
   /** Call it often for each peer that is connected. */
   async noteMet(peer: string): Promise<void> {
-    if (!this.#peers.has(peer)) return
-    this.#metAt.set(peer, this.#presence.now())
-    await this.#signs.note(peer)
+    if (this.#peers.has(peer)) await this.#signs.note(peer, true)
   }
 
   /** The peers of another release that are still waited for. */
@@ -214,7 +211,6 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     this.#peers.set(peer, { ...identity, card })
     if (displaced !== undefined) {
       this.#peers.delete(displaced.peer)
-      this.#metAt.delete(displaced.peer)
       this.#log.info({ peer: displaced.peer, successor: peer }, 'a machine that is out of use gave up its place')
     }
     this.#names = undefined
@@ -224,7 +220,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
       this.#tables.cards.put(peer, card),
       this.#contacts.note({ peer, card }),
       displaced !== undefined && this.#contacts.forget(displaced.peer),
-      this.#signs.note(peer),
+      this.#signs.note(peer, isHere(peer)),
       displaced !== undefined && this.#signs.forget(displaced.peer),
       displaced !== undefined && this.#tables.cards.delete(displaced.peer),
       displaced !== undefined && this.#sightings.forget(displaced.peer)

@@ -11,7 +11,7 @@ const SAVE_MS = HOUR_MS
 export class SignsOfLife {
   readonly #table: Table<number>
   readonly #now: () => number
-  readonly #signs = new Map<string, { at: number; savedAt: number }>()
+  readonly #signs = new Map<string, { at: number; savedAt: number; isFirstHand?: boolean }>()
 
   constructor(database: Database, now: () => number) {
     this.#table = database.table('signs-of-life', z.number())
@@ -30,11 +30,16 @@ export class SignsOfLife {
     return this.#signs.get(peer)?.at
   }
 
-  async note(peer: string): Promise<void> {
+  /** Whether the last sign was a connection, made since this peer started. */
+  wasFirstHand(peer: string): boolean {
+    return this.#signs.get(peer)?.isFirstHand === true
+  }
+
+  async note(peer: string, isFirstHand: boolean = false): Promise<void> {
     const at = this.#now()
     const savedAt = this.#signs.get(peer)?.savedAt ?? -Infinity
     const isDue = Math.abs(at - savedAt) >= SAVE_MS
-    this.#signs.set(peer, { at, savedAt: isDue ? at : savedAt })
+    this.#signs.set(peer, { at, savedAt: isDue ? at : savedAt, isFirstHand })
     if (isDue) await this.#table.put(peer, at).catch(ignore)
   }
 

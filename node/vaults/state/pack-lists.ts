@@ -1,10 +1,10 @@
 // Which packs each version or share needs, so that thousands of them can be judged without reading any. A version never
 // changes, so a list is never out of date, and one that is absent or damaged is made again from its version.
 import { LRUCache } from 'lru-cache'
-import { bytesUpTo } from '../../../protocols/format/cbor.ts'
-import { asBuffer } from '../../../protocols/format/bytes.ts'
-import { ignore } from '../../base/environment.ts'
 import { z } from 'zod'
+import { asBuffer } from '../../../protocols/format/bytes.ts'
+import { bytesUpTo } from '../../../protocols/format/cbor.ts'
+import { ignore } from '../../base/environment.ts'
 import type { Database, Table } from '../../repo/database.ts'
 
 const TAG_BYTES = 6
@@ -17,6 +17,8 @@ export function packTag(locator: string): number {
 }
 
 export class PackLists {
+  /** The versions that could not be read when the holders were last asked, or of which some object was missing. */
+  readonly unaccounted = new Set<string>()
   /** By the version's locator. A row's checksum does not cover its key, so the row repeats the key's start. */
   readonly #table: Table<{ of: number; tags: Uint8Array }>
   readonly #memory = new LRUCache<string, Float64Array>({
@@ -57,6 +59,7 @@ export class PackLists {
     for (const locator of await this.#table.keys()) {
       if (locators.has(locator)) continue
       this.#memory.delete(locator)
+      this.unaccounted.delete(locator)
       await this.#table.delete(locator)
     }
   }

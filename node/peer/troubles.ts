@@ -1,0 +1,32 @@
+// What is worth an alert, by the report.
+import { DAY_MS, MINUTE_MS } from '../base/units.ts'
+import { dangersIn } from '../vaults/report-words.ts'
+import type { Report } from '../vaults/report.ts'
+import type { VaultContext } from '../vaults/state/context.ts'
+import type { Alert } from './alert-formats.ts'
+
+/** Holders reboot, and this peer takes a moment to meet them all. */
+const RISK_LASTS_MS = 10 * MINUTE_MS
+/** A laptop on a train sees no holder either. */
+const ISOLATION_LASTS_MS = DAY_MS
+
+export interface Trouble {
+  kind: Exclude<Alert['kind'], 'test'>
+  /** Stays the same while it lasts. */
+  key: string
+  text: string
+  /** How long it must last before anyone is told. */
+  waitMs: number
+}
+
+export function troublesIn(context: VaultContext, report: Report): Trouble[] {
+  const waitMs = context.network.isolation() === undefined ? RISK_LASTS_MS : ISOLATION_LASTS_MS
+  // A loss has a key of its own, so that an earlier alert about a mere risk does not hold it back.
+  return dangersIn(context, report)
+    .filter(({ isLasting }) => isLasting)
+    .map(({ key, risk, text }) =>
+      risk === 'lost'
+        ? { kind: 'at-risk', key: `lost ${key}`, text, waitMs: 0 }
+        : { kind: 'at-risk', key: 'at-risk', text, waitMs }
+    )
+}
