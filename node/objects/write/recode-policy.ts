@@ -57,6 +57,9 @@ export function shouldRecode(
   const margin = code.n - code.k
   const lasting = lastingMargin(context, current)
   if (margin === 0 || copies.some(copy => lastingMargin(context, copy) > margin)) return false
+  // An older copy whose holders are back protects as well. A member that keeps leaving must not make copies pile up.
+  const isMatched = copies.slice(1).some(copy => lastingMargin(context, copy) === margin)
+  if (isMatched && context.now() - current.listedAt < OVERLAP_MS) return false
   if (margin > current.code.n - current.code.k) return true
   if (goneSlots(context, current) === 0) return false
 

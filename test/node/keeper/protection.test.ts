@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
+import { polluted } from '../../../node/devnet/faulty-shares.ts'
 import { examineObjects } from '../../../node/objects/catalogue/named-entries.ts'
 import { startRound } from '../../../node/swarm/streams/transport.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
@@ -9,6 +10,7 @@ import { widerIds } from '../../../protocols/format/wider.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
 import { locatorOf } from '../../support/objects.ts'
+import { overriding } from '../../support/overriding.ts'
 import { asRead, folderOf, objectsIn, onDisk } from '../../support/vaults.ts'
 
 const bytes = sampleBytes(200_000)
@@ -122,6 +124,20 @@ describe('when the swarm shrinks', () => {
     await after(2 * DAY_MS)
     await after(15 * DAY_MS)
     expect([await widths(id), (await owner.list())[0].survives]).toEqual([[3, 5], 2])
+  })
+
+  it('a member that keeps leaving and coming back causes one recoding', async () => {
+    const { cast, owner, after, widths } = await swarmOf('A B C D E')
+    const { id } = await owner.put(bytes)
+    for (const holding of [false, true, false, true]) {
+      for (const name of ['D', 'E']) {
+        await cast.configure(name, { holding })
+        await cast.peer(name).parts.network.spreadCard(holding ? undefined : true)
+      }
+      await after(HOUR_MS)
+      await after(HOUR_MS)
+    }
+    expect(await widths(id)).toEqual([3, 5])
   })
 
   it('a width is used again, however many of its IDs have had a tombstone', async () => {
@@ -246,6 +262,20 @@ describe('a liar, where no member is spare,', () => {
     expect(await outcome()).toBe('lied')
     await owner.pardon(cast.id('B'))
     await after(HOUR_MS)
+    expect(await owner.objectStatus(id)).toMatchObject({ health: 'healthy', survives: 1 })
+  })
+
+  it('has its share rebuilt after a pardon if that is still wrong, and is not banned for it again', async () => {
+    const { cast, owner, after, id } = await caughtLying()
+    const [bad] = cast.peer('B').parts.holder.holdings.store.all()
+    const open = plain => async info => (info.share === bad.share ? polluted(await plain.open(info)) : plain.open(info))
+    await cast.off('B')
+    await cast.on('B', { store: plain => overriding(plain, { open: open(plain) }) })
+    await owner.pardon(cast.id('B'))
+    await after(HOUR_MS)
+
+    const shares = cast.peer('B').parts.holder.holdings.store.all()
+    expect(shares.map(({ share }) => share === bad.share)).toContain(false)
     expect(await owner.objectStatus(id)).toMatchObject({ health: 'healthy', survives: 1 })
   })
 

@@ -6,6 +6,7 @@ import { STORE } from '../../../../protocols/wire/store.ts'
 import { Chance } from '../../../sim/world/chance.ts'
 import { IDLE, intercepting, startCast } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
+import { overriding } from '../../../support/overriding.ts'
 import { asRead, folderOf, onDisk } from '../../../support/vaults.ts'
 
 const SMALL = { settings: { capacity: '400KB' } }
@@ -55,6 +56,24 @@ describe('the default code', () => {
     }
 
     expect(await cast.peer('owner').put(sampleBytes(MiB))).toMatchObject({ code: { n: 3 }, survives: 1 })
+  })
+
+  it('gets narrower if members fill up in the middle of a pack', async () => {
+    const cast = await startCast()
+    await cast.join('owner A B')
+    for (const name of ['C', 'D', 'E']) {
+      const begin = plain => async alpha => {
+        // Only a pack claims this much.
+        if (cast.peer(name).parts.holder.space.usedBytes() > 50_000) await cast.configure(name, { capacity: '400KB' })
+        return await plain.begin(alpha)
+      }
+      await cast.join(name, { store: plain => overriding(plain, { begin: begin(plain) }) })
+    }
+    const folder = folderOf(Object.fromEntries(range(20).map(i => [`${i}.jpg`, sampleBytes(200_000, `${i}`)])))
+
+    const { id } = await cast.peer('owner').backup(folder.path)
+    await cast.off('owner')
+    expect(await asRead(cast.peer('A'), id)).toEqual(onDisk(folder.path))
   })
 
   it("is not the owner's disk alone when the others are full", async () => {
