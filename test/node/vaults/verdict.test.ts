@@ -1,0 +1,247 @@
+import { describe, expect, it } from 'vitest'
+import { conditionOf, headlineOf } from '../../../node/http/dashboard/safety.ts'
+import { knownVaults, packLocatorsOf, readVersion } from '../../../node/vaults/state/vault.ts'
+import { judgeVersions, neededBy } from '../../../node/vaults/verdict.ts'
+import { HOLDS_NOTHING, intercepting, startCast } from '../../support/cast.ts'
+import { weft } from '../../support/cli.ts'
+import { sampleBytes } from '../../support/data.ts'
+import { locatorOf } from '../../support/objects.ts'
+import { folderOf, vaultOf } from '../../support/vaults.ts'
+
+const MINUTE_MS = 60_000
+
+/** A vault of two versions on four holders, of which any two are enough. Only the older version has the will. */
+async function twoVersions(options = {}) {
+  const cast = await startCast()
+  const clock = { later: 0 }
+  const alerts = []
+  await cast.join('A B C D', options)
+  await cast.join('owner', {
+    ...HOLDS_NOTHING,
+    api: true,
+    now: () => Date.now() + clock.later,
+    deliverAlert: async (_, alert) => void alerts.push(alert)
+  })
+  const owner = cast.peer('owner')
+  const { chores } = owner.parts
+  await Promise.all([chores.keep.stop(), cast.peer('A').parts.chores.keep.stop()])
+  const folder = folderOf({ will: sampleBytes(300_000) })
+  const older = await owner.backup(folder.path, { n: 4, k: 2 })
+  const [will] = (await vaultOf(owner)).packs.keys()
+  folder.change({ will: null, note: 'new' })
+  const newer = await owner.backup(folder.path)
+  const lose = async (locator, names) => {
+    for (const name of names.split(' ')) {
+      const { holdings } = cast.peer(name).parts.holder
+      for (const info of holdings.store.under(locator)) await holdings.drop(info)
+    }
+  }
+  const ban = async names => {
+    for (const name of names.split(' '))
+      await owner.parts.reputation.standings.convict(cast.peer(name).parts.network.me.member, 'read')
+  }
+  const alertsAfter = async ms => {
+    clock.later += ms
+    await chores.alert.run()
+    return alerts.splice(0)
+  }
+  return { cast, owner, older, newer, will, lose, ban, alertsAfter }
+}
+
+const essence = ({ health, unreachable = false, survives, risk }) => ({ health, unreachable, survives, risk })
+
+async function metricsOf(peer) {
+  const text = await (await fetch(`${peer.parts.service.api}/metrics`)).text()
+  const lines = text.split('\n').filter(line => line.startsWith('weft_'))
+  return Object.fromEntries(lines.map(line => line.replace(/\{vault="\w+"\}/, '').split(' ')))
+}
+
+describe('every screen says the same', () => {
+  const STATES = [
+    ['all is well', async () => {}, 'safe', 'healthy', 2, undefined],
+    ['an older version has lost a share', ({ lose, will }) => lose(will, 'B'), 'degraded', 'degraded', 1, 'repair'],
+    ['a holder is banned', ({ ban }) => ban('B'), 'degraded', 'degraded', 1, 'invite'],
+    ['two holders are banned', ({ ban }) => ban('B C'), 'no-margin', 'AT RISK', 0, 'invite'],
+    ['only banned holders have enough', ({ ban }) => ban('B C D'), 'banned', 'unreachable', 0, 'invite'],
+    ['two holders are off', ({ cast }) => cast.off('B C'), 'no-margin', 'AT RISK', 0, 'wait'],
+    ['three holders are off', ({ cast }) => cast.off('B C D'), 'unreachable', 'unreachable', 0, 'wait'],
+    ['an older version is lost', ({ lose, will }) => lose(will, 'B C D'), 'lost', 'lost', 0, 'store-again']
+  ]
+
+  it.each(STATES)('when %s', async (_, happen, state, word, survives, remedy) => {
+    const scene = await twoVersions()
+    const { cast, owner, older, alertsAfter } = scene
+    await happen(scene)
+    const risk = ['safe', 'degraded'].includes(state) ? undefined : state
+    const health = { healthy: 'healthy', degraded: 'degraded', 'AT RISK': 'degraded' }[word] ?? 'lost'
+    const expected = { health, unreachable: word === 'unreachable', survives, risk }
+
+    const asked = await owner.status({ ask: true })
+    const [vault] = await owner.vaults()
+    const status = await owner.status()
+    const screens = {
+      asked: asked.verdict,
+      status: status.verdict,
+      backups: status.backups[0],
+      vault,
+      version: (await owner.versions('photos'))[0],
+      object: await owner.objectStatus('photos:'),
+      byId: await owner.objectStatus(older.id),
+      check: await owner.check('photos:')
+    }
+    for (const [name, shown] of Object.entries(screens)) expect(essence(shown), name).toEqual(expected)
+    expect([status.verdict.state, status.verdict.remedy, status.verdict.advice]).toEqual([state, remedy, vault.advice])
+    expect(status.problems).toHaveLength(health === 'lost' ? 1 : 0)
+    expect(status.upkeep.atRisk > 0).toBe(survives === 0)
+    expect(conditionOf(vault).tone).toBe(headlineOf(status.verdict).tone)
+    expect(conditionOf(vault).tone === 'good').toBe(state === 'safe')
+
+    expect(await metricsOf(owner)).toMatchObject({
+      [`weft_verdict{state="${state}"}`]: '1',
+      weft_survives: String(survives),
+      weft_vault_survives: String(survives),
+      weft_vault_versions: '2',
+      weft_vault_health: String({ healthy: 0, unreachable: 2, lost: 3 }[word] ?? 1)
+    })
+
+    const repo = cast.swarm.repo(cast.index('owner'))
+    const [listed, checked] = await Promise.all([weft(repo, ['ls']), weft(repo, ['check', 'photos:'])])
+    expect(listed.stdout).toContain(`  ${word}  `)
+    expect(listed.stderr).toContain(vault.advice ?? '1 vault')
+    expect([checked.code, checked.stdout.split(':')[0]]).toEqual([state === 'safe' ? 0 : 3, word])
+
+    const alerts = [await alertsAfter(0), await alertsAfter(11 * MINUTE_MS)]
+    expect(alerts.map(each => each.length)).toEqual([Number(state === 'lost'), Number(risk && risk !== 'lost') || 0])
+    for (const { kind, text } of alerts.flat()) expect([kind, text]).toEqual(['at-risk', expect.stringContaining(vault.advice)])
+  })
+})
+
+describe('the verdict on a vault', () => {
+  it('names its worst version, and leaves the others as they are', async () => {
+    const { owner, older, will, lose } = await twoVersions()
+    await lose(will, 'B C D')
+    expect(await owner.vaults()).toMatchObject([{ versions: 2, worst: { id: older.id, count: 1, missing: false } }])
+    expect((await owner.versions('photos')).map(({ health }) => health)).toEqual(['lost', 'healthy'])
+    expect((await owner.status()).problems).toEqual([expect.stringContaining('1 of 2 versions of the vault "photos"')])
+    expect(await owner.check('photos:', { at: '0s' })).toMatchObject({ health: 'healthy' })
+  })
+
+  it('takes no notice of a pack that nothing needs', async () => {
+    const { cast, owner, older, will, lose, alertsAfter } = await twoVersions()
+    const context = owner.operations.lasting
+    const entry = await context.catalogue.get({ locator: will, owner: context.me.member })
+    await lose(will, 'A B C D')
+    await owner.remove(older.id)
+    // As after a backup that was cut short.
+    await context.catalogue.buried.delete(`${will}-${context.me.member}`)
+    await context.catalogue.deletions.delete(`${will}-${context.me.member}`)
+    await context.catalogue.add(entry)
+    await cast.off('B C D')
+    await cast.on('B C D')
+    expect((await vaultOf(owner)).packs.has(will)).toBe(true)
+
+    const { verdict, problems, objects, upkeep } = await owner.status()
+    expect([verdict.state, problems, objects.lost, upkeep.atRisk]).toEqual(['safe', [], 0, 0])
+    expect(await alertsAfter(0)).toEqual([])
+  })
+
+  it('calls a version missing that nobody has, and lost only once all have answered', async () => {
+    const { cast, owner, older, lose } = await twoVersions()
+    const context = owner.operations.lasting
+    const vault = await vaultOf(owner)
+    const [version] = vault.versions
+    await lose(version.locator, 'A B C D')
+    await context.catalogue.forget(version)
+    const verdict = async () => (await judgeVersions(context, vault)).get(locatorOf(older.id))
+
+    expect(await verdict()).toMatchObject({ missing: true, verdict: 'lost', survives: 0 })
+    await cast.off('D')
+    expect(await verdict()).toMatchObject({ missing: true, verdict: 'unreachable' })
+  })
+
+  it('looks for what the catalogue lacks before it calls it missing', async () => {
+    const { owner, will } = await twoVersions()
+    const context = owner.operations.lasting
+    const vault = await vaultOf(owner)
+    for (const key of [vault.versions[1], vault.packs.get(will)]) await context.catalogue.forget(key)
+    expect([...(await judgeVersions(context, vault)).values()]).toMatchObject([
+      { missing: false, verdict: 'healthy' },
+      { missing: false, verdict: 'healthy' }
+    ])
+  })
+
+  it('counts holders that are merely off apart', async () => {
+    const { cast, owner, will, lose } = await twoVersions()
+    await lose(will, 'B')
+    await cast.off('C')
+    expect([...(await judgeVersions(owner.operations.lasting, await vaultOf(owner))).values()]).toMatchObject([
+      { survives: 0, survivesWhenAllOn: 1 },
+      { survives: 1, survivesWhenAllOn: 2 }
+    ])
+  })
+
+  it('reads no version twice, not even after a restart, and the status asks nobody', async () => {
+    const asked = []
+    const transport = intercepting((protocol, _, serve) => (asked.push(protocol.id), serve()))
+    const { cast, owner, will } = await twoVersions({ transport })
+    const packs = packLocatorsOf(await readVersion(owner.operations.lasting, (await vaultOf(owner)).versions[1]))
+    await cast.off('owner')
+    await cast.on('owner', { transient: true })
+    const again = cast.peer('owner')
+    const [{ versions }] = await knownVaults(again.operations.lasting)
+
+    asked.length = 0
+    expect((await again.status()).verdict.state).toBe('safe')
+    expect(asked.filter(id => /read|presence|find/.test(id))).toEqual([])
+    expect(await again.vaults()).toMatchObject([{ health: 'healthy' }])
+    const isNeeded = await neededBy(again.operations.lasting, versions.slice(1))
+    expect([isNeeded(will), ...packs.map(isNeeded)]).toEqual([false, ...packs.map(() => true)])
+    expect(asked.filter(id => /read/.test(id))).toEqual([])
+  })
+
+  it('is the same on a recovered machine, which has read no version yet', async () => {
+    const { cast, will, lose } = await twoVersions()
+    await lose(will, 'B')
+    await cast.join('new', { as: 'owner', transient: true, ...HOLDS_NOTHING })
+    await cast.peer('new').list()
+    await expect.poll(async () => (await cast.peer('new').status()).verdict.state).toBe('degraded')
+  })
+})
+
+it('tells a copy on this machine from one elsewhere', async () => {
+  const cast = await startCast()
+  await cast.join('owner')
+  const owner = cast.peer('owner')
+  await owner.backup(folderOf({ a: '1' }).path)
+  const [verdict] = (await judgeVersions(owner.operations.lasting, await vaultOf(owner))).values()
+  expect(verdict).toMatchObject({ verdict: 'healthy', needsThisMachine: true })
+  expect((await owner.status()).verdict).toMatchObject({ state: 'this-machine', remedy: 'invite' })
+})
+
+it("shows a keeper the same, under the owner's name", async () => {
+  const cast = await startCast()
+  const alerts = []
+  await cast.join('keeper', { ...HOLDS_NOTHING, deliverAlert: async (_, alert) => void alerts.push(alert) })
+  await cast.join('A B C')
+  await cast.join('owner', { settings: { holding: false, name: 'ana' } })
+  const [keeper, owner] = [cast.peer('keeper'), cast.peer('owner')]
+  await Promise.all([keeper, owner].map(peer => peer.parts.chores.keep.stop()))
+  const { id } = await owner.put(sampleBytes(1000), { n: 3, k: 2, name: 'diary' })
+  await owner.addKeeper(keeper.id)
+  const seen = async () => {
+    const { keeping } = await keeper.status({ ask: true })
+    const all = [keeping[0], (await keeper.keepers()).keeping[0], (await owner.list())[0]].map(essence)
+    expect(all).toEqual([all[0], all[0], all[0]])
+    return { ...all[0], name: keeping[0].name }
+  }
+  await expect.poll(seen).toMatchObject({ name: 'ana', health: 'healthy', survives: 1 })
+
+  for (const name of ['A', 'B']) {
+    const { holdings } = cast.peer(name).parts.holder
+    for (const info of holdings.store.under(locatorOf(id))) await holdings.drop(info)
+  }
+  expect(await seen()).toMatchObject({ health: 'lost', unreachable: false })
+  await keeper.parts.chores.alert.run()
+  expect(alerts).toMatchObject([{ kind: 'at-risk', text: expect.stringContaining('1 object that you keep for ana') }])
+  expect((await owner.status()).problems.join()).not.toContain('diary')
+})
