@@ -41,12 +41,13 @@ async function findChoice(context: MemberContext): Promise<boolean | undefined> 
   const mostAnswered = 2 * membersOf(peers.filter(({ peer }) => heard.includes(peer))) > membersOf(peers)
 
   // Grants follow the swarm's list only while their owner runs, so they may still name a keeper that has been replaced.
-  const { members, dismissed } = network.keepers
-  const ofSwarm = [...members, ...dismissed, standInFor(network, me.member) ?? me.member].filter(
-    member => member !== me.member
-  )
+  const ofSwarm = [...network.keepers.members, ...network.keepers.dismissed].filter(member => member !== me.member)
   const mine = (await catalogue.summaries()).filter(({ owner, hasSecrecy }) => owner === me.member && !hasSecrecy)
-  if (ofSwarm.length === 0 || mine.length === 0) return mostAnswered ? true : undefined
+  // An upgraded founder never had a keeper to refuse. A recovered one, whose objects came from the holders, may have.
+  const hadNoneToRefuse =
+    ofSwarm.length === 0 &&
+    (mine.every(({ listedAt }) => listedAt === 0) || standInFor(network, me.member) === undefined)
+  if (hadNoneToRefuse || mine.length === 0) return mostAnswered ? true : undefined
 
   const grants = await manifestsOf(context, witnessesAmong(mine, heard))
   const kept = grants

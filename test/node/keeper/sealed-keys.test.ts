@@ -155,6 +155,15 @@ describe("the founder's objects", () => {
     expect((await cast.peer('A').keepers()).keeping).toEqual([])
   })
 
+  it('get a keeper after an upgrade from a release that had no such setting', async () => {
+    const { cast, after, keepersOf } = await swarmWith({ settings: { holding: false, swarmKeepers: false } })
+    const { id } = await cast.peer('founder').put(bytes, CODE)
+    await cast.configure('founder', { swarmKeepers: undefined })
+    await cast.peer('founder').parts.chores.keeperChoice.run()
+    await after(HOUR_MS, 'founder')
+    expect(await keepersOf('founder', id)).toEqual(['A'])
+  })
+
   it('go to no other member when the founder has removed that one', async () => {
     const { cast, keepersOf } = await swarmWith()
     await cast.peer('founder').removeKeeper(cast.id('A'))
