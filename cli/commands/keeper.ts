@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { plural } from '../../node/base/units.ts'
 import type { KeeperChange } from '../../node/contract/results.ts'
 import { examples, Session } from '../session.ts'
+import { keptWords } from '../output/health.ts'
 import { table } from '../output/table.ts'
 
 function warnIfWaiting(session: Session, { waiting }: KeeperChange): void {
@@ -73,9 +74,10 @@ export function addKeeper(program: Command): void {
             who(peer ?? member),
             `keeps ${plural(objects, 'object')} of mine${future ? ', and all that I store later' : ''}`
           ]),
-          ...list.keeping.map(({ member, peer, objects }) => [
+          ...list.keeping.map(({ member, peer, objects, health, survives = 0, ...rest }) => [
             who(peer ?? member),
-            `has ${plural(objects, 'object')} kept by me`
+            `has ${plural(objects, 'object')} kept by me` +
+              (health === undefined ? '' : `: ${keptWords({ ...rest, health, survives })}`)
           ])
         ])
       )

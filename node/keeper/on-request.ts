@@ -9,7 +9,6 @@ import type { CatalogueEntry } from '../objects/catalogue/entry.ts'
 import type { KeeperContext } from './context.ts'
 import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
 import {
-  bestOf,
   assessFromSummary,
   assessEach,
   stateOf,
@@ -17,6 +16,7 @@ import {
   type Assessment
 } from '../objects/catalogue/overview.ts'
 import { requireSomeoneAsked, slotsOf } from '../objects/catalogue/list.ts'
+import { judgeCopies } from '../objects/catalogue/safety.ts'
 import { conditionFor, slotsInPlace } from '../objects/catalogue/verdict.ts'
 import { recoverKept } from '../objects/catalogue/kept.ts'
 import { entriesFor } from '../objects/catalogue/named-entries.ts'
@@ -56,9 +56,9 @@ export async function audit(
     const name = each.ref.id ?? objectName(each.outline)
     copies.set(name, [...(copies.get(name) ?? []), each])
   }
-  const best = [...copies.values()].map(bestOf)
+  const best = [...copies.values()].map(each => judgeCopies(outer, each))
   return {
-    objects: best.map(each => ({ ...each.ref, ...conditionFor(each.verdict), slots: slotsOf(each) })),
+    objects: best.map(({ verdict, state }) => ({ ...state.ref, ...conditionFor(verdict), slots: slotsOf(state) })),
     networkBytes: transport.bytes()
   }
 }

@@ -14,7 +14,6 @@ import {
 import { forgetLapsedLies } from '../objects/catalogue/pardon.ts'
 import { recoverKept } from '../objects/catalogue/kept.ts'
 import { recoverCatalogue } from '../objects/catalogue/recover.ts'
-import type { Verdict } from '../objects/catalogue/verdict.ts'
 import { myOtherPeers } from '../swarm/context.ts'
 import { startRound, type Round } from '../swarm/streams/transport.ts'
 import { Sampler } from './audit/sampler.ts'
@@ -45,8 +44,6 @@ type Base = Omit<KeeperContext, 'signal' | 'cleanUpSignal'>
 /** Decides when objects are audited and repaired. All that it must remember is in the catalogue. */
 export class Schedule {
   readonly chore: Chore
-  /** How the objects looked at the start of the last pass. */
-  census?: Record<Verdict, number>
   readonly #base: Base
   readonly #scope: 'owns' | 'keeps'
   readonly #startedAt: number
@@ -160,10 +157,10 @@ export class Schedule {
       else unsettled += Number(assessment.summary.isUnsettled)
     }
     this.#restMs = summaries.length * REST_MS.summary + details * REST_MS.detail
-    const census = { healthy: 0, degraded: 0, unreachable: 0, lost: 0 }
-    for (const { verdict } of bestOfEach(assessments)) census[verdict]++
-    this.census = census
-    this.#awaitsMembers = census.lost + census.unreachable + unsettled > 0
+    const isAnyUnreadable = bestOfEach(assessments).some(
+      ({ verdict }) => verdict === 'lost' || verdict === 'unreachable'
+    )
+    this.#awaitsMembers = isAnyUnreadable || unsettled > 0
     return assessments
   }
 

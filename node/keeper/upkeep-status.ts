@@ -6,7 +6,7 @@ import type { Summary } from '../objects/catalogue/summary.ts'
 import type { MemberContext } from '../objects/catalogue/context.ts'
 import { DefaultKeepers } from '../objects/catalogue/default-keepers.ts'
 import { steadiestPeerOf, willingKeepers } from '../objects/catalogue/keepers.ts'
-import { bestOfEach, assessFromSummary, type Assessment } from '../objects/catalogue/overview.ts'
+import { bestOfEach, assessFromSummary, peersAway, type Assessment } from '../objects/catalogue/overview.ts'
 import { called } from '../swarm/membership/member-names.ts'
 import type { Keeper } from './keeper.ts'
 import { needsOf } from './repair/needs.ts'
@@ -55,22 +55,15 @@ function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: rea
   return `Name a keeper with \`weft keeper add MEMBER\`, or keep \`weft run\` going.${bySwarm}`
 }
 
-export function riskWarning(objects: number): string {
-  return `Some of your data (${plural(objects, 'stored part')}) cannot spare a single member just now. \`weft ls\` shows what.`
-}
-
-export async function describeUpkeep(context: MemberContext, keeper: Keeper): Promise<Upkeep> {
-  const { catalogue, network } = context
-  const online = network.mesh.online()
-  const away = new Set([...network.mesh.absent(), ...catalogue.absences.peers()].filter(peer => !online.includes(peer)))
+export async function describeUpkeep(context: MemberContext, keeper: Keeper): Promise<Omit<Upkeep, 'atRisk'>> {
+  const { catalogue } = context
+  const away = peersAway(context)
   const objects = bestOfEach((await catalogue.summaries()).map(summary => assessFromSummary(context, summary, away)))
   const mine = objects.filter(({ summary }) => summary.own !== undefined)
   const willing = willingKeepers(context)
   const unkept = mine.map(({ summary }) => summary).filter(summary => willing(summary.sealedFor).length === 0)
-  const atRisk = mine.filter(({ survives }) => survives === 0).length
 
   const warnings = []
-  if (atRisk > 0) warnings.push(riskWarning(atRisk))
   if (unkept.length > 0) {
     const why = whyUnkept(context, await DefaultKeepers.current(context), unkept)
     warnings.push(`Nobody looks after ${plural(unkept.length, 'object')} of yours while this peer is off. ${why}`)
@@ -81,7 +74,6 @@ export async function describeUpkeep(context: MemberContext, keeper: Keeper): Pr
       mine.map(({ summary }) => summary)
     ),
     unkept: unkept.length,
-    atRisk,
     waiting: waitingRepairs(context, keeper, objects),
     warnings
   }

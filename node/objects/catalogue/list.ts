@@ -85,7 +85,6 @@ export async function findState(context: CatalogueContext, id: ContentId): Promi
     const [evidence] = await gatherEvidence(startRound(context), [subject], { onlooker: true })
     size = (openOriginal(copy, root)?.root.shape ?? shape).dataBytes
     if (evidence !== undefined) found.push({ ...stateOf(evidence), copy, evidence })
-    if (found.length > 0 && judgeCopies(context, found).verdict === 'healthy') break
   }
   if (found.length === 0) throw deletedByOwner()
   return { ...judgeCopies(context, found), id: formatContentId(id), size }

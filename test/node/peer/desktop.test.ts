@@ -13,7 +13,9 @@ const { signal } = new AbortController()
 function machineWith(programs) {
   const dir = scratch()
   for (const [name, code] of Object.entries(programs))
-    writeFileSync(join(dir, name), `#!/bin/sh\nprintf '%s\\n' "$@" >> '${dir}/${name}.log'\nexit ${code}\n`, { mode: 0o755 })
+    writeFileSync(join(dir, name), `#!/bin/sh\nprintf '%s\\n' "$@" >> '${dir}/${name}.log'\nexit ${code}\n`, {
+      mode: 0o755
+    })
   vi.stubEnv('PATH', dir)
   vi.stubEnv('WEFT_NOTIFY', undefined)
   onTestFinished(() => void vi.unstubAllEnvs())
@@ -72,6 +74,9 @@ describe('on Linux', needs(LINUX), () => {
     machineWith({})
     const peer = await peerThatLosesItsDisk()
     expect((await peer.status()).problems).toHaveLength(1)
-    await expect(peer.testAlert()).rejects.toMatchObject({ code: 'usage', message: /no desktop/ })
+    await expect(peer.testAlert()).rejects.toMatchObject({
+      code: 'usage',
+      message: expect.stringContaining('no desktop')
+    })
   })
 })

@@ -2,7 +2,9 @@ import { describe, expect, it } from 'vitest'
 import { conditionOf, headlineOf } from '../../../node/http/dashboard/safety.ts'
 import { knownVaults, packLocatorsOf, readVersion } from '../../../node/vaults/state/vault.ts'
 import { judgeVersions, neededBy } from '../../../node/vaults/verdict.ts'
-import { HOLDS_NOTHING, intercepting, startCast } from '../../support/cast.ts'
+import { INVENTORY } from '../../../protocols/wire/inventory.ts'
+import { READ } from '../../../protocols/wire/read.ts'
+import { HOLDS_NOTHING, startCast } from '../../support/cast.ts'
 import { weft } from '../../support/cli.ts'
 import { sampleBytes } from '../../support/data.ts'
 import { locatorOf } from '../../support/objects.ts'
@@ -11,11 +13,11 @@ import { folderOf, vaultOf } from '../../support/vaults.ts'
 const MINUTE_MS = 60_000
 
 /** A vault of two versions on four holders, of which any two are enough. Only the older version has the will. */
-async function twoVersions(options = {}) {
+async function twoVersions() {
   const cast = await startCast()
   const clock = { later: 0 }
   const alerts = []
-  await cast.join('A B C D', options)
+  await cast.join('A B C D')
   await cast.join('owner', {
     ...HOLDS_NOTHING,
     api: true,
@@ -24,7 +26,7 @@ async function twoVersions(options = {}) {
   })
   const owner = cast.peer('owner')
   const { chores } = owner.parts
-  await Promise.all([chores.keep.stop(), cast.peer('A').parts.chores.keep.stop()])
+  await Promise.all(cast.swarm.running.map(peer => peer.parts.chores.keep.stop()))
   const folder = folderOf({ will: sampleBytes(300_000) })
   const older = await owner.backup(folder.path, { n: 4, k: 2 })
   const [will] = (await vaultOf(owner)).packs.keys()
@@ -91,6 +93,7 @@ describe('every screen says the same', () => {
     }
     for (const [name, shown] of Object.entries(screens)) expect(essence(shown), name).toEqual(expected)
     expect([status.verdict.state, status.verdict.remedy, status.verdict.advice]).toEqual([state, remedy, vault.advice])
+    expect((await owner.audit()).objects.some(each => each.health !== 'healthy')).toBe(state !== 'safe')
     expect(status.problems).toHaveLength(health === 'lost' ? 1 : 0)
     expect(status.upkeep.atRisk > 0).toBe(survives === 0)
     expect(conditionOf(vault).tone).toBe(headlineOf(status.verdict).tone)
@@ -112,7 +115,8 @@ describe('every screen says the same', () => {
 
     const alerts = [await alertsAfter(0), await alertsAfter(11 * MINUTE_MS)]
     expect(alerts.map(each => each.length)).toEqual([Number(state === 'lost'), Number(risk && risk !== 'lost') || 0])
-    for (const { kind, text } of alerts.flat()) expect([kind, text]).toEqual(['at-risk', expect.stringContaining(vault.advice)])
+    for (const { kind, text } of alerts.flat())
+      expect([kind, text]).toEqual(['at-risk', expect.stringContaining(vault.advice)])
   })
 })
 
@@ -182,21 +186,25 @@ describe('the verdict on a vault', () => {
 
   it('reads no version twice, not even after a restart, and the status asks nobody', async () => {
     const asked = []
-    const transport = intercepting((protocol, _, serve) => (asked.push(protocol.id), serve()))
-    const { cast, owner, will } = await twoVersions({ transport })
+    const transport = plain => ({
+      handle: (...args) => plain.handle(...args),
+      open: (peer, protocol, signal) => (asked.push(protocol.id), plain.open(peer, protocol, signal))
+    })
+    const { cast, owner, will } = await twoVersions()
     const packs = packLocatorsOf(await readVersion(owner.operations.lasting, (await vaultOf(owner)).versions[1]))
     await cast.off('owner')
-    await cast.on('owner', { transient: true })
+    await cast.on('owner', { transient: true, transport })
     const again = cast.peer('owner')
     const [{ versions }] = await knownVaults(again.operations.lasting)
 
     asked.length = 0
     expect((await again.status()).verdict.state).toBe('safe')
-    expect(asked.filter(id => /read|presence|find/.test(id))).toEqual([])
+    expect(asked).toEqual([])
     expect(await again.vaults()).toMatchObject([{ health: 'healthy' }])
     const isNeeded = await neededBy(again.operations.lasting, versions.slice(1))
     expect([isNeeded(will), ...packs.map(isNeeded)]).toEqual([false, ...packs.map(() => true)])
-    expect(asked.filter(id => /read/.test(id))).toEqual([])
+    expect(asked).toContain(INVENTORY.id)
+    expect(asked).not.toContain(READ.id)
   })
 
   it('is the same on a recovered machine, which has read no version yet', async () => {
