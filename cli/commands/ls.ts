@@ -10,9 +10,11 @@ import { table } from '../output/table.ts'
 import { vaultAdvice, vaultTable } from '../output/vaults.ts'
 import { examples, Session } from '../session.ts'
 
-function rowOf({ type, size, mtimeMs, path, target }: Entry): string[] {
+function rowOf({ type, size, mtimeMs, path, target, stale }: Entry): string[] {
   const name = target === undefined ? path : `${path} -> ${target}`
-  return [type === 'file' ? formatSize(size) : type, localTime(mtimeMs ?? NaN), type === 'folder' ? `${path}/` : name]
+  const mark = stale === undefined ? '' : `  (stale, a copy from ${localTime(stale.at)}: ${stale.reason})`
+  const shown = type === 'folder' ? `${path}/` : name
+  return [type === 'file' ? formatSize(size) : type, localTime(mtimeMs ?? NaN), shown + mark]
 }
 
 function totalOf(sized: ReadonlyArray<{ size: number }>): string {

@@ -31,6 +31,7 @@ it('backup, get and ls name a stale entry, for another member too, until it is d
     stderr: expect.stringContaining('"mail.db" is stale, a copy from')
   })
   expect((await weftJson(friend, ['ls', id])).entries.map(entry => entry.stale)).toEqual([{ reason, at }, undefined])
+  expect((await weft(friend, ['ls', id])).stdout).toMatch(/mail\.db +\(stale, a copy from .*using it\)\n.* note\n/)
 
   const dropped = await weftJson(owner, ['backup', path, '--drop-stale', join(path, 'mail.db')], 4)
   expect(dropped).toMatchObject({ files: 1, stale: [] })
