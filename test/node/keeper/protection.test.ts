@@ -123,7 +123,7 @@ describe('when the swarm shrinks', () => {
     await cast.on(`${names[0]} ${names[1]}`)
     await after(2 * DAY_MS)
     await after(15 * DAY_MS)
-    expect([await widths(id), (await owner.list())[0].survives]).toEqual([[3, 5], 2])
+    expect([await widths(id), (await owner.objectStatus(id)).survives]).toEqual([[3, 5], 2])
   })
 
   it('a member that keeps leaving and coming back causes one recoding', async () => {
