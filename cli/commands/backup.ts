@@ -74,8 +74,12 @@ export function addBackup(program: Command): void {
       'give up the previous copies at a path, as of a disk that is gone for good',
       repeated
     )
+    .option('--resend', 'send again whatever is not healthy, without waiting for its holders')
     .option('--dry-run', 'say what would be stored, and store nothing')
-    .option('--yes', 'go ahead though the vault is a backup of another path, or its link would show more')
+    .option(
+      '--yes',
+      'go ahead though the folder is empty or not the one that the vault had, or its link would show more'
+    )
   withCodeOptions(command)
     .addHelpText(
       'after',
@@ -106,6 +110,6 @@ export function addBackup(program: Command): void {
       session.note(summary(result, flags.dryRun === true))
       session.remindOfKey()
       session.print(result, result.id === null ? [] : [result.id])
-      if (result.skipped.length > 0) process.exitCode = EXIT.incomplete
+      if (result.skipped.length > 0 || !result.restorable) process.exitCode = EXIT.incomplete
     })
 }

@@ -94,7 +94,9 @@ export function addGet(program: Command): void {
               : saveWith(BLOCKING_CALLS, download, output, { force, exactModes, onSkip, onWarning }))
           }
         })
-        const { id, size, fetchedBytes, liars, method, publishedAt, leftOut, stale } = download
+        const { id, size, fetchedBytes, liars, method, publishedAt, at, leftOut, stale } = download
+        warnings.unshift(...(download.warnings ?? []))
+        if (at !== undefined) session.note(`This is the version of ${localTime(at)}.`)
         if (publishedAt !== undefined) session.note(`The link points at the version of ${localTime(publishedAt)}.`)
         if (liars.length > 0) {
           session.warn(
@@ -111,6 +113,7 @@ export function addGet(program: Command): void {
           method,
           path,
           publishedAt,
+          at,
           stale,
           ...(warnings.length > 0 && { warnings })
         }

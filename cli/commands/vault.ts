@@ -1,12 +1,12 @@
 import type { Command } from 'commander'
-import { formatSize, plural } from '../../node/base/units.ts'
+import { plural } from '../../node/base/units.ts'
 import { quoted } from '../../protocols/format/names.ts'
-import { localTime } from '../output/dates.ts'
-import { adviceForAll, healthWord, survivalWords } from '../output/health.ts'
+import { adviceForAll } from '../output/health.ts'
 import { table } from '../output/table.ts'
-import { vaultAdvice, vaultTable } from '../output/vaults.ts'
+import { vaultAdvice, vaultTable, versionLines } from '../output/vaults.ts'
 import { examples, Session } from '../session.ts'
-import { addPrune, addSchedule, sweptLines } from './vault-retention.ts'
+import { addPrune, addRelease, sweptLines } from './vault-retention.ts'
+import { addResume, addSchedule } from './vault-schedule.ts'
 import { namerFor } from '../output/members.ts'
 
 function addLs(vault: Command): void {
@@ -15,8 +15,10 @@ function addLs(vault: Command): void {
     .description('list my vaults')
     .action(async (_flags: unknown, command: Command) => {
       const session = new Session(command)
-      const vaults = await session.withPeer(weft => weft.vaults({ signal: session.signal }))
-      session.print({ vaults }, vaultTable(vaults))
+      const [vaults, here] = await session.withPeer(
+        async weft => [await weft.vaults({ signal: session.signal }), (await weft.status()).peer] as const
+      )
+      session.print({ vaults }, vaultTable(vaults, here))
       for (const line of vaultAdvice(vaults)) session.note(line)
       if (vaults.length === 0)
         session.note('No vault of yours is on the peers that answered. Try `weft backup FOLDER`.')
@@ -26,24 +28,12 @@ function addLs(vault: Command): void {
 function addVersions(vault: Command): void {
   vault
     .command('versions <name[:path]>')
-    .description('list the versions of a vault, oldest first; with a path, those in which it changed')
+    .description('list the versions of a vault, oldest first; with a path, those in which it changed or went')
     .addHelpText('after', examples('weft vault versions photos', 'weft vault versions work:report.pdf'))
     .action(async (reference: string, _flags: unknown, command: Command) => {
       const session = new Session(command)
       const versions = await session.withPeer(weft => weft.versions(reference, { signal: session.signal }))
-      session.print(
-        { versions },
-        table(
-          versions.map(({ id, at, size, files, ...verdict }) => [
-            id,
-            localTime(at),
-            `${formatSize(size)} in all`,
-            plural(files, 'file'),
-            healthWord(verdict),
-            survivalWords(verdict)
-          ])
-        )
-      )
+      session.print({ versions }, versionLines(versions, /:./.test(reference)))
       for (const line of adviceForAll(versions)) session.note(line)
       if (versions.length === 0) session.note('No version has that.')
     })
@@ -99,6 +89,18 @@ function addTake(vault: Command): void {
     })
 }
 
+function addRename(vault: Command): void {
+  vault
+    .command('rename <name> <new>')
+    .description('give a vault another name; its IDs, link and schedule stay')
+    .action(async (name: string, wanted: string, _flags: unknown, command: Command) => {
+      const session = new Session(command)
+      await session.withPeer(weft => weft.renameVault(name, wanted, { signal: session.signal }))
+      session.print({})
+      session.note(`${quoted(name)} is now called ${quoted(wanted)}.`)
+    })
+}
+
 function addRm(vault: Command): void {
   vault
     .command('rm <name>')
@@ -131,5 +133,18 @@ export function addVault(program: Command): void {
   const vault = program
     .command('vault')
     .description('list, compare, prune, schedule and link the vaults that `backup` makes')
-  for (const add of [addLs, addVersions, addDiff, addPrune, addSchedule, addLink, addTake, addRm]) add(vault)
+  for (const add of [
+    addLs,
+    addVersions,
+    addDiff,
+    addPrune,
+    addRelease,
+    addSchedule,
+    addResume,
+    addLink,
+    addTake,
+    addRename,
+    addRm
+  ])
+    add(vault)
 }

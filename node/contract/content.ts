@@ -109,6 +109,10 @@ export interface DownloadInfo {
   path?: string
   /** Through a link: when its owner last pointed it at a version. */
   publishedAt?: number
+  /** For a version of one of my vaults: when its content was as it shows. */
+  at?: number
+  /** For a vault's newest version: why there may be a newer one. */
+  warnings?: string[]
 }
 
 /** A previous copy of what a backup could not read. A folder stands for all that went stale with it. */

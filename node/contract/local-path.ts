@@ -31,6 +31,10 @@ function ifPath(value: unknown): unknown {
   return typeof value === 'string' && value !== '' ? absolutePath(value) : value
 }
 
+export function pathAsTyped(input: Record<string, unknown>): Record<string, unknown> {
+  return { ...input, path: ifPath(input.path) }
+}
+
 export function backupAsTyped(input: Record<string, unknown>): Record<string, unknown> {
   const { path, excludeFrom, dropStale, cwd, home } = input
   return {

@@ -6,7 +6,7 @@ import {
   type MethodOf,
   type OptionsOf
 } from './declaration.ts'
-import { backupAsTyped } from './local-path.ts'
+import { backupAsTyped, pathAsTyped } from './local-path.ts'
 
 const reference: LazySchema<string> = s => s.reference
 const anyReference: LazySchema<string | undefined> = s => s.reference.optional()
@@ -151,7 +151,9 @@ export const OPERATIONS = {
       cwd: s => s.localPath.optional(),
       home: s => s.localPath.optional(),
       dryRun: flag,
-      /** Go ahead though the vault is a backup of another path, or its link would show what has been left out. */
+      /** Send again whatever is not healthy. */
+      resend: flag,
+      /** Go ahead though the folder is empty or not the one that the vault had, or its link would show what has been left out. */
       yes: flag,
       code: s => s.codeName.optional(),
       n: count,
@@ -178,7 +180,7 @@ export const OPERATIONS = {
     result: s => s.vaultInfo.array(),
     wrappedIn: 'vaults'
   },
-  /** Oldest first. With `VAULT:PATH`, those in which the path is new or has changed. */
+  /** Oldest first. With `VAULT:PATH`, those in which the path is new, has changed or has gone. */
   versions: {
     route: 'vaults/versions',
     summary: 'The versions of a vault',
@@ -200,15 +202,49 @@ export const OPERATIONS = {
   prune: {
     route: 'vaults/prune',
     summary: 'Remove old versions, and free their space',
-    input: { vault: reference, ...keepRules, dryRun: flag },
+    input: { vault: reference, ...keepRules, dryRun: flag, includeHeld: flag },
     args: ['vault'],
     result: s => s.pruneResult
   },
-  /** `every` is in milliseconds, or 0 to stop. It repeats this peer's last backup by hand. */
+  /** The rules then apply to the versions that were held, and a vault that has diverged goes on from its newest. */
+  releaseVault: {
+    route: 'vaults/release',
+    summary: "Let go of a vault's held versions",
+    input: { vault: reference },
+    args: ['vault'],
+    result: s => s.vaultRelease
+  },
+  renameVault: {
+    route: 'vaults/rename',
+    summary: 'Give a vault another name',
+    input: { vault: reference, name: reference },
+    args: ['vault', 'name'],
+    result: s => s.nothing
+  },
+  /** `schedule` shows what it would do. */
+  resumeVault: {
+    route: 'vaults/resume',
+    summary: "Go on here with another machine's vault, and its schedule",
+    input: {
+      vault: reference,
+      /** Where its folder is on this machine. By default, where it was. */
+      path: s => s.localPath.optional()
+    },
+    args: ['vault'],
+    inCaller: pathAsTyped,
+    result: s => s.scheduleResult
+  },
+  /** `every` is in milliseconds, or 0 to stop. It repeats this peer's last backup by hand. With nothing to set, it only shows. */
   schedule: {
     route: 'vaults/schedule',
     summary: 'Have the running peer back a vault up, and prune it',
-    input: { vault: reference, every: s => s.count, ...keepRules },
+    input: {
+      vault: reference,
+      every: count,
+      /** The time of day, as in `03:30`. */
+      at: anyReference,
+      ...keepRules
+    },
     args: ['vault', 'every'],
     result: s => s.scheduleResult
   },

@@ -64,7 +64,7 @@ const remedy = z.enum(['repair', 'wait', 'invite', 'store-again'])
 /** The verdict on all that a member has kept. The fields of `safety` are absent if it is `empty` or `unknown`. */
 export type OverallVerdict = z.infer<typeof overallVerdict>
 const overallVerdict = safety.partial().extend({
-  state: z.enum(['empty', 'unknown', 'safe', 'degraded', ...risk.options]),
+  state: z.enum(['empty', 'unknown', 'safe', 'degraded', 'attention', ...risk.options]),
   headline: text,
   detail: text,
   /** What kind of thing the advice is. */
@@ -80,7 +80,10 @@ const backupStatus = safety.extend({
   versions: count,
   /** When a backup last succeeded, changed or not, and when the next is due. */
   checkedAt: count.nullable(),
-  nextAt: count.nullable()
+  nextAt: count.nullable(),
+  /** How many versions are held, and how many entries of the newest are stale. */
+  held: count,
+  stale: count
 })
 
 export type Outcome = z.infer<typeof outcome>

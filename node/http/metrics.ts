@@ -30,6 +30,8 @@ const PER_VAULT: Array<[name: string, help: string, valueOf: (vault: BackupStatu
   ],
   ['weft_vault_survives', 'Members that every version can still lose.', ({ survives }) => survives],
   ['weft_vault_versions', 'Versions that it keeps.', ({ versions }) => versions],
+  ['weft_vault_held_versions', 'Versions that no rule removes until they are released.', ({ held }) => held],
+  ['weft_vault_stale_entries', 'Entries of the newest version that are earlier copies.', ({ stale }) => stale],
   ['weft_vault_last_success_timestamp_seconds', 'When a backup last succeeded.', vault => seconds(vault.checkedAt)],
   ['weft_vault_next_due_timestamp_seconds', 'When the next scheduled backup is due.', ({ nextAt }) => seconds(nextAt)]
 ]

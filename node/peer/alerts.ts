@@ -6,7 +6,6 @@ import { DAY_MS, MINUTE_MS } from '../base/units.ts'
 import type { Table } from '../repo/database.ts'
 import { called } from '../swarm/membership/member-names.ts'
 import { reportOn } from '../vaults/report.ts'
-import { scheduleProblems } from '../vaults/schedule.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 import type { deliver } from './alert-delivery.ts'
 import { shortened, type Alert } from './alert-formats.ts'
@@ -114,8 +113,6 @@ export class Alerts {
     try {
       const report = await reportOn(context, asks)
       troubles.push(...troublesIn(context, report))
-      for (const text of await scheduleProblems(context.vaults))
-        troubles.push({ kind: 'backup-failed', key: 'backup-failed', text, waitMs: 0 })
       isWhole = report.isComplete
     } catch (error) {
       // A full or failing disk takes the database with it, and that is when an alert matters most.

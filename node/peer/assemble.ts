@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { memberKeys } from '../../protocols/format/keys.ts'
 import { ANNOUNCE } from '../../protocols/wire/announce.ts'
+import { HEADS } from '../../protocols/wire/heads.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
 import { LINK } from '../../protocols/wire/link.ts'
 import { INVENTORY } from '../../protocols/wire/inventory.ts'
@@ -43,11 +44,12 @@ import { StateFiles } from '../repo/state-files.ts'
 import { Network } from '../swarm/network.ts'
 import { Reputation } from '../swarm/reputation/reputation.ts'
 import { Announcements } from '../swarm/services/announcements.ts'
+import { HeadBook } from '../swarm/services/heads.ts'
 import { LinkBook } from '../swarm/services/links.ts'
 import { serveInventory } from '../swarm/services/inventory.ts'
 import type { Transport } from '../swarm/streams/transport.ts'
 import { Buckets } from '../vaults/buckets/buckets.ts'
-import { vaultChores } from '../vaults/schedule.ts'
+import { vaultChores } from '../vaults/chores.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 import { LocalState } from '../vaults/state/local-state.ts'
 import { Alerts } from './alerts.ts'
@@ -106,6 +108,7 @@ export interface Parts {
   service: Pick<PeerStatus, 'online' | 'api' | 'gateway'>
   chores: Record<'announce' | 'reconcile' | 'scrub' | 'retryDeletions' | 'followUp' | 'keep' | 'sweep', Background> & {
     backUp: Chore
+    histories: Chore
     usage: Chore
     alert: Chore
     packLists: Chore
@@ -175,6 +178,9 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   const links = await LinkBook.open(database, roster)
   network.facts.push(links)
   await transport.handle(LINK, links.serve)
+  const heads = await HeadBook.open(database, state, { roster, member: me.member, now })
+  network.facts.push(heads)
+  await transport.handle(HEADS, heads.serve)
   const events = new EventFeed<PeerEvent>()
   const emit = (happening: Happening): void => {
     events.emit({ ...happening, at: now() })
@@ -197,7 +203,8 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     transport,
     catalogue: await Catalogue.open(database, state, keys),
     config,
-    vaults: new LocalState(database),
+    vaults: await LocalState.open(database, state, keys, now),
+    heads,
     links,
     cacheFolder: paths.vaultCache,
     storage: host,

@@ -19,7 +19,8 @@ import { keepRulesIn } from '../vaults/prune/retention.ts'
 import { diff } from '../vaults/read/diff.ts'
 import { listEntries } from '../vaults/read/open.ts'
 import { locate } from '../vaults/references.ts'
-import { setSchedule } from '../vaults/schedule.ts'
+import { resume, setSchedule } from '../vaults/schedule.ts'
+import { listVersions } from '../vaults/versions.ts'
 import type { Parts, PeerContext } from './assemble.ts'
 import { reconnect } from './reconnect.ts'
 import { describeKeeping, describePeer, describePeers } from './status.ts'
@@ -82,14 +83,19 @@ export const IMPLEMENTATIONS: Implementations = {
   },
   backup: ({ path, onProgress, ...options }, context) => backup(context, path, options, onProgress),
   vaults: (_, context) => listVaults(context),
-  versions: ({ reference }, context) => vaults.listVersions(context, reference),
+  versions: ({ reference }, context) => listVersions(context, reference),
   async diff({ from, to, at }, context, { reads }) {
     await reads.holdUntil(context.signal)
     return await diff(context, await locate(context, from, at), await locate(context, to))
   },
-  prune: ({ vault, dryRun, ...rules }, context) => vaults.prune(context, vault, keepRulesIn(rules), dryRun === true),
-  async schedule({ vault, every, ...rules }, context, { chores }) {
-    const result = await setSchedule(context, vault, every, keepRulesIn(rules))
+  prune: ({ vault, dryRun, includeHeld, ...rules }, context) =>
+    vaults.prune(context, vault, keepRulesIn(rules), { dryRun, includeHeld }),
+  releaseVault: ({ vault }, context) => vaults.releaseNamed(context, vault),
+  renameVault: ({ vault, name }, context) => vaults.rename(context, vault, name),
+  resumeVault: ({ vault, path }, context, { chores }) =>
+    resume(context, vault, path).finally(() => chores.backUp.soon()),
+  async schedule({ vault, every, at, ...rules }, context, { chores }) {
+    const result = await setSchedule(context, vault, { every, at, ...keepRulesIn(rules) })
     chores.backUp.soon()
     return result
   },

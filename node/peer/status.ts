@@ -9,7 +9,8 @@ import { fullDiskProblem } from '../repo/full-disk.ts'
 import { atMostAScreenful, cannotBeRead, dangersIn, overallVerdict, unknownVerdict } from '../vaults/report-words.ts'
 import type { Danger } from '../vaults/report-words.ts'
 import { judgeCharges, type Charge } from '../vaults/report.ts'
-import { scheduleProblems } from '../vaults/schedule.ts'
+import { dueIn } from '../vaults/state/timetable.ts'
+import { inWords } from '../vaults/troubles.ts'
 import { shownForVault, type VaultVerdict } from '../vaults/vault-verdict.ts'
 import type { Parts, PeerContext } from './assemble.ts'
 
@@ -27,16 +28,17 @@ function shownForCharge(context: PeerContext, { safety, objects }: Charge): Safe
   return shown(context, safety, objects[0].state, 'kept')
 }
 
-async function describeBackup(context: PeerContext, judged: VaultVerdict): Promise<BackupStatus> {
-  const { id, name } = judged.vault
-  const source = await context.vaults.sources.get(id)
+function describeBackup(context: PeerContext, judged: VaultVerdict): BackupStatus {
+  const { id, name, chronicle, versions } = judged.vault
   return {
     name,
     tag: id.slice(0, TAG_LENGTH),
     ...shownForVault(context, judged),
     versions: judged.versions.length,
-    checkedAt: source?.backedUpAt ?? judged.versions.at(-1)?.version.note.at ?? null,
-    nextAt: source?.schedule === undefined ? null : source.backedUpAt + source.schedule.everyMs
+    checkedAt: chronicle.history.run?.at ?? versions.at(-1)?.note.at ?? null,
+    nextAt: dueIn(chronicle.history)?.at ?? null,
+    held: versions.filter(({ held }) => held !== undefined).length,
+    stale: versions.at(-1)?.note.stale ?? 0
   }
 }
 
@@ -51,7 +53,7 @@ async function describeData(context: PeerContext, { watch, keeper }: Parts, asks
   const warnings = [...linesOf(dangers.filter(danger => !cannotBeRead(danger))), ...upkeep.warnings]
   return {
     verdict: overallVerdict(context, report),
-    backups: await Promise.all(report.vaults.map(vault => describeBackup(context, vault))),
+    backups: report.vaults.map(vault => describeBackup(context, vault)),
     keeping: report.charges.map(charge => ({
       member: charge.member,
       name: network.roster.nameOf(charge.member) ?? null,
@@ -60,7 +62,10 @@ async function describeData(context: PeerContext, { watch, keeper }: Parts, asks
     })),
     objects: report.census,
     upkeep: { ...upkeep, atRisk: report.atRisk, warnings },
-    problems: linesOf(dangers.filter(cannotBeRead).filter(isOwnProblem))
+    problems: [
+      ...linesOf(dangers.filter(cannotBeRead).filter(isOwnProblem)),
+      ...atMostAScreenful(report.troubles.map(inWords))
+    ]
   }
 }
 
@@ -94,10 +99,9 @@ export async function describePeer(context: PeerContext, parts: Parts, asks: boo
   // The status must be there to say why the database cannot be read.
   const asProblem = (error: unknown): string[] => [fullDisk ?? messageOf(error)]
   // Side by side, since on a busy peer each step waits for a turn of the event loop.
-  const [storeProblem, caught, failedBackups, data] = await Promise.all([
+  const [storeProblem, caught, data] = await Promise.all([
     holder.holdings.store.problem(),
     caughtKeepers(context).catch(asProblem),
-    scheduleProblems(context.vaults).catch(asProblem),
     describeData(context, parts, asks).catch((error: unknown) => unknownBecause(asProblem(error)))
   ])
   const problems = [
@@ -107,7 +111,6 @@ export async function describePeer(context: PeerContext, parts: Parts, asks: boo
     ...(await state.problems()),
     ...data.problems,
     ...caught,
-    ...failedBackups,
     ...network.problems(),
     ...alerts.problems(),
     ...s3.problems(),

@@ -3,6 +3,7 @@ import { DAY_MS, MINUTE_MS } from '../base/units.ts'
 import { dangersIn } from '../vaults/report-words.ts'
 import type { Report } from '../vaults/report.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
+import { inWords } from '../vaults/troubles.ts'
 import type { Alert } from './alert-formats.ts'
 
 /** Holders reboot, and this peer takes a moment to meet them all. */
@@ -22,11 +23,17 @@ export interface Trouble {
 export function troublesIn(context: VaultContext, report: Report): Trouble[] {
   const waitMs = context.network.isolation() === undefined ? RISK_LASTS_MS : ISOLATION_LASTS_MS
   // A loss has a key of its own, so that an earlier alert about a mere risk does not hold it back.
-  return dangersIn(context, report)
+  const dangers = dangersIn(context, report)
     .filter(({ isLasting }) => isLasting)
-    .map(({ key, risk, text }) =>
+    .map(({ key, risk, text }): Trouble =>
       risk === 'lost'
         ? { kind: 'at-risk', key: `lost ${key}`, text, waitMs: 0 }
         : { kind: 'at-risk', key: 'at-risk', text, waitMs }
     )
+  const ofBackups = report.troubles.flatMap(({ kind, key, ...trouble }): Trouble[] =>
+    !trouble.alarms || kind === 'clock' || kind === 'history'
+      ? []
+      : [{ kind: kind === 'failed' ? 'backup-failed' : kind, key, text: inWords(trouble), waitMs: 0 }]
+  )
+  return [...dangers, ...ofBackups]
 }

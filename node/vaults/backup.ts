@@ -1,10 +1,11 @@
 import { basename, dirname } from 'node:path'
 import { chooseCode, MEMBERS_FOR_DEFAULT } from '../../protocols/coding/codes.ts'
-import { WeftError } from '../../protocols/errors.ts'
-import { toHex } from '../../protocols/format/bytes.ts'
+import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { sameBytes, toHex } from '../../protocols/format/bytes.ts'
 import { formatContentId } from '../../protocols/format/content-id.ts'
-import { nameToBytes, quoted } from '../../protocols/format/names.ts'
+import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
 import type { CodeFlags } from '../../protocols/format/vault-note.ts'
+import { tagOf } from '../../protocols/vault/history.ts'
 import { ignore } from '../base/environment.ts'
 import type { Progress } from '../contract/content.ts'
 import type { BackupOptions } from '../contract/operations.ts'
@@ -15,30 +16,37 @@ import { leftOut, type Tree } from '../files/omissions.ts'
 import type { UserFiles } from '../files/user-files.ts'
 import { walk } from '../files/walk.ts'
 import { withAllocation } from '../objects/write/redundancy.ts'
+import { requireAsItWas, requireSameSource, restorabilityOf, unlessS3Writes } from './backup-checks.ts'
+import { noRoomFor, withRoomMade } from './out-of-room.ts'
 import { sweep } from './prune/sweep.ts'
 import { VaultCache, withCache } from './state/cache.ts'
 import type { VaultContext } from './state/context.ts'
-import type { Source } from './state/local-state.ts'
-import { findVault, vaultWithId, withVault, type Vault } from './state/vault.ts'
-import { backUpOnce, type BackupTry } from './write/backup-once.ts'
+import { vaultsToBackUp } from './state/current.ts'
+import type { LocalVault } from './state/local-vault.ts'
+import { afresh, vaultWithId, withVault, type Vault } from './state/vault.ts'
+import { backUpOnce, type BackupTry, type Outcome } from './write/backup-once.ts'
 import { exclusionsFor, fromRemembered, someOf, toRemembered } from './write/exclusions.ts'
 import { updateLink } from './write/link.ts'
 import { withRetries } from './write/retry.ts'
 import { checkVaultName, requireWriter, vaultNameFrom, withSettings } from './write/settings.ts'
 import { pathsToDrop } from './write/stale-paths.ts'
-import { foldIfBehind } from './buckets/fold.ts'
 
 const MAX_NAMED_ENTRIES = 1000
 
-export interface BackupRequest extends Pick<BackupTry, 'accept' | 'dropStale'> {
+export interface BackupRequest extends Pick<BackupTry, 'dropStale' | 'resend' | 'dryRun'> {
   files: UserFiles
   path: string
   exclude: readonly GivenPattern[]
-  dryRun: boolean
+  /** Go ahead though the folder is not as it was. */
+  yes: boolean
+  /** What this machine is to remember once the backup has succeeded. */
+  remember?: Partial<LocalVault>
+  /** The schedule is of another path, and this backup is none of its own. */
+  isAside?: boolean
   onProgress?: (progress: Progress) => void
-  /** Told of every entry that is left out. The result names only the first ones. */
-  onSkip?: Tree['onSkip']
 }
+
+type Remarks = Pick<BackupResult, 'skipped' | 'stale' | 'warnings'>
 
 /** Nothing if none is given. */
 function codeFlagsIn({
@@ -77,18 +85,14 @@ export async function mountOf(files: UserFiles, path: string): Promise<string> {
 }
 
 function treeOf(
-  { files, path, exclude, ...request }: Omit<BackupRequest, 'dryRun'>,
-  skipped: BackupResult['skipped'],
-  warnings: string[],
-  stale: BackupResult['stale'] = []
+  { files, path, exclude }: Pick<BackupRequest, 'files' | 'path' | 'exclude'>,
+  remarks: Remarks = { skipped: [], stale: [], warnings: [] }
 ): Tree & { filter: Exclusions } {
-  const onSkip = (location: string, reason: string): void => {
-    request.onSkip?.(location, reason)
-    if (skipped.length < MAX_NAMED_ENTRIES) skipped.push({ path: location, reason })
+  function add<T>(list: T[], item: T): void {
+    if (list.length < MAX_NAMED_ENTRIES) list.push(item)
   }
-  const onWarning = (warning: string): void => {
-    if (warnings.length < MAX_NAMED_ENTRIES) warnings.push(warning)
-  }
+  const onSkip = (location: string, reason: string): void => add(remarks.skipped, { path: location, reason })
+  const onWarning = (warning: string): void => add(remarks.warnings, warning)
   return {
     top: path,
     files,
@@ -99,9 +103,7 @@ function treeOf(
       onSkip(location, `it was written to while it was being read, so only its first ${bytes} bytes are stored`),
     onExclude: (location, reason) => onWarning(leftOut(location, reason)),
     onWithheld: onSkip,
-    onStale(location, reason) {
-      if (stale.length < MAX_NAMED_ENTRIES) stale.push({ path: location, reason })
-    },
+    onStale: (location, reason) => add(remarks.stale, { path: location, reason }),
     onAttributesLeftOut: (location, reason) => onWarning(`${quoted(location)} is stored, but ${reason}.`),
     onWarning
   }
@@ -116,82 +118,107 @@ async function estimateBytes(
   const last = vault.versions.at(-1)
   if (last !== undefined || request.onProgress === undefined) return last?.note.size
   let bytes = 0
-  for await (const { size } of walk(treeOf(request, [], []))) {
+  for await (const { size } of walk(treeOf(request))) {
     signal.throwIfAborted()
     bytes += size
   }
   return bytes
 }
 
-/** The caller has the vault's lock. */
-export async function backUpInto(outer: VaultContext, known: Vault, request: BackupRequest): Promise<BackupResult> {
+/** Tries until there is a version, or no hope of one. */
+async function store(
+  outer: VaultContext,
+  known: Vault,
+  request: BackupRequest,
+  terms: Pick<BackupTry, 'source' | 'place' | 'accept'>
+): Promise<Outcome & Remarks & Pick<BackupResult, 'readBytes' | 'storedBytes'>> {
   const estimate = await estimateBytes(outer, known, request)
   const totals = { readBytes: 0, storedBytes: 0 }
-  let found = { bytes: 0, skipped: [] as BackupResult['skipped'], warnings: [] as string[] }
-  let stale: BackupResult['stale'] = []
+  let bytes = 0
   const report = (waiting?: true): void =>
-    request.onProgress?.({ bytes: found.bytes, totalBytes: Math.max(found.bytes, estimate ?? 0), waiting })
-  const onBytes = (bytes: number, wereRead: boolean): void => {
-    found.bytes += bytes
-    if (wereRead) totals.readBytes += bytes
+    request.onProgress?.({ bytes, totalBytes: Math.max(bytes, estimate ?? 0), waiting })
+  const onBytes = (more: number, wereRead: boolean): void => {
+    bytes += more
+    if (wereRead) totals.readBytes += more
     report()
   }
-  const onStored = (bytes: number): void => {
-    totals.storedBytes += bytes
-  }
-
-  const policy = { progress: () => totals.storedBytes, onWait: () => report(true) }
-  const {
-    object,
-    mayHaveLeftPacks,
-    shortfall: _,
-    warnings,
-    ...outcome
-  } = await withRetries(outer, policy, async (context, holdersHeard) => {
-    const vault = { ...(await vaultWithId(context, known.id)), name: known.name, settings: known.settings }
-    found = { bytes: 0, skipped: [], warnings: [] }
-    stale = []
-    const tree = treeOf(request, found.skipped, found.warnings, stale)
-    const attempt = { ...request, tree, holdersHeard, onBytes, onStored }
+  async function once(context: VaultContext, dryRun: boolean): Promise<Outcome & Remarks> {
+    const vault = await afresh(context, known)
+    const remarks: Remarks = { skipped: [], stale: [], warnings: [] }
+    const tree = treeOf(request, remarks)
+    const onStored = (more: number): void => void (totals.storedBytes += dryRun === request.dryRun ? more : 0)
+    bytes = 0
+    const attempt = { ...request, ...terms, dryRun, tree, onBytes, onStored }
     const outcome = await withCache(context, vault.id, cache => backUpOnce(context, vault, cache, attempt))
     const { unused } = tree.filter
-    if (unused.size > 0) found.warnings.push(`Nothing was left out by ${someOf([...unused])}.`)
-    return outcome
-  })
-  if (object !== undefined && !request.dryRun) {
-    warnings.push(...(await updateLink(outer, known, object)))
-    if (mayHaveLeftPacks) await sweep(outer, known.id).catch(ignore)
+    if (unused.size > 0) remarks.warnings.push(`Nothing was left out by ${someOf([...unused])}.`)
+    return { ...outcome, ...remarks, warnings: [...remarks.warnings, ...outcome.warnings] }
   }
-  const id = object === undefined ? null : formatContentId(object.id)
-  return {
-    id,
+  const policy = { progress: () => totals.storedBytes, onWait: () => report(true) }
+  const attempt = (dryRun: boolean): Promise<Outcome & Remarks> =>
+    withRetries(outer, policy, each => once(each, dryRun))
+  return { ...(await (request.dryRun ? attempt(true) : withRoomMade(outer, known, attempt))), ...totals }
+}
+
+async function backUpAndRemember(context: VaultContext, known: Vault, request: BackupRequest): Promise<BackupResult> {
+  const { files, path, dryRun, isAside } = request
+  const { vaults } = context
+  const startedAt = Math.floor(context.now())
+  const local = await vaults.local.get(known.id)
+  const terms: Pick<BackupTry, 'source' | 'place' | 'accept'> = {
+    source: await sourceTagOf(known, files, path),
+    place: isAside === true || local === undefined ? undefined : { ...local, ...request.remember },
+    async accept(found, before) {
+      // The disk may have gone while it was being read.
+      const hasMoved =
+        isAside !== true && local !== undefined && nameFromBytes(local.mount) !== (await mountOf(files, path))
+      if (!request.yes && !dryRun) requireAsItWas(context, known, path, { ...found, before, hasMoved })
+    }
+  }
+  const { object, mayHaveLeftPacks, leftOver: _, ...outcome } = await store(context, known, request, terms)
+  const { warning, ...safety } = await restorabilityOf(context, known, object)
+  const result = {
+    id: object === undefined ? null : formatContentId(object.id),
     vault: known.name,
     ...outcome,
-    ...totals,
-    skipped: found.skipped,
-    stale,
-    warnings: [...found.warnings, ...warnings]
+    ...safety
+  }
+  if (warning !== undefined) result.warnings.push(warning)
+  if (object === undefined || dryRun) return result
+
+  const own = isAside === true ? {} : { ...request.remember, backedUpAt: startedAt }
+  await vaults.update(known.id, latest => ({
+    ...latest,
+    ...own,
+    last: tagOf(object),
+    tried: undefined,
+    outOfRoom: undefined
+  }))
+  result.warnings.push(...(await updateLink(context, known, object)))
+  if (mayHaveLeftPacks) await sweep(context, known.id).catch(ignore)
+  return result
+}
+
+/** The caller has the vault's lock. */
+export async function backUpInto(context: VaultContext, known: Vault, request: BackupRequest): Promise<BackupResult> {
+  const vault = known.name
+  try {
+    const result = await backUpAndRemember(context, known, request)
+    const outcome = result.changed ? 'stored' : 'unchanged'
+    if (!request.dryRun) context.emit({ type: 'backup', vault, outcome, id: result.id ?? undefined })
+    return result
+  } catch (thrown) {
+    const error =
+      thrown instanceof WeftError && thrown.code === 'no-space'
+        ? await noRoomFor(context, thrown, known).catch(() => thrown)
+        : thrown
+    if (!request.dryRun) context.emit({ type: 'backup', vault, outcome: 'failed', problem: messageOf(error) })
+    throw error
   }
 }
 
-/** The caller has the vault's lock. Returns it with all that S3 has written in a version. */
-export async function unlessS3Writes(context: VaultContext, known: Vault, yes: boolean): Promise<Vault> {
-  const vault = await foldIfBehind(context, known)
-  if (yes || vault.versions.at(-1)?.note.droppedAt === undefined) return vault
-  const advice =
-    'Name another vault with --vault, or back up once with --yes: its newest version will then be of this path alone, and the earlier ones stay.'
-  throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} has been written over S3.\n${advice}`)
-}
-
-function requireSameSource(vault: Vault, source: string, { yes }: BackupOptions): void {
-  const before = vault.settings.at(-1)?.note
-  if (yes === true || vault.versions.length === 0 || before === undefined || before.source === source) return
-  const advice = 'Name another vault with --vault, or add --yes: its newest version will then be of this path alone.'
-  const what =
-    before.source === undefined
-      ? 'has been written over S3'
-      : 'is a backup of another path, perhaps on an earlier machine'
-  throw new WeftError('unconfirmed', `The vault ${quoted(vault.name)} ${what}.\n${advice}`)
+async function sourceTagOf({ keys }: Vault, files: UserFiles, path: string): Promise<string> {
+  return toHex(keys.pathTag(nameToBytes(await files.realLocation(path))))
 }
 
 async function backUpByHand(
@@ -201,8 +228,12 @@ async function backUpByHand(
   given: Omit<BackupRequest, 'exclude'>
 ): Promise<BackupResult> {
   const { files, path } = given
-  const { sources } = context.vaults
-  const before = await sources.get(found.id)
+  const { vaults } = context
+  const local = await vaults.local.get(found.id)
+  const place = { path: nameToBytes(path), mount: nameToBytes(await mountOf(files, path)) }
+  // Another machine's exclusions are known to mean the same only for the same path.
+  const { source: elsewhere } = found.chronicle.history
+  const before = local ?? (elsewhere !== undefined && sameBytes(elsewhere.path, place.path) ? elsewhere : undefined)
   const { exclusions, patterns, meanwhile, notes } = await exclusionsFor(
     context,
     found,
@@ -214,29 +245,32 @@ async function backUpByHand(
   const withNotes = (result: BackupResult): BackupResult => ({ ...result, warnings: [...notes, ...result.warnings] })
   if (request.dryRun) return withNotes(await backUpInto(context, found, request))
 
-  const place = { path: nameToBytes(path), mount: nameToBytes(await mountOf(files, path)) }
-  const source = toHex(found.keys.pathTag(nameToBytes(await files.realLocation(path))))
   requireWriter(context, found)
-  const folded = await unlessS3Writes(context, found, options.yes === true)
-  requireSameSource(folded, source, options)
-  const vault = await withSettings(context, folded, { source, flags: codeFlagsIn(options) })
-  async function remember(change: Partial<Source> & Pick<Source, 'exclude'>): Promise<void> {
-    const latest = (await sources.get(vault.id)) ?? { name: vault.name, ...place, skipped: [], backedUpAt: 0 }
-    await sources.put(vault.id, { ...latest, ...change }, true)
-  }
+  const folded = await unlessS3Writes(context, found, request.yes)
+  const source = await sourceTagOf(found, files, path)
+  const scheduled = local?.schedule && nameFromBytes(local.path)
+  const isAside = scheduled !== undefined && source !== (await sourceTagOf(found, files, scheduled).catch(ignore))
+  if (!request.yes && (scheduled === undefined || isAside)) requireSameSource(folded, source, isAside)
+  if (isAside)
+    notes.push(
+      `The schedule still backs up ${quoted(scheduled)}. To move it here, end it with --every off, back up again, and set it anew.`
+    )
+  const vault = await withSettings(context, folded, { flags: codeFlagsIn(options) })
   // A backup that is interrupted may be taken up again without its flags.
-  if (exclusions.patterns.length + exclusions.lists.length > 0) await remember(toRemembered(meanwhile))
-  const result = await backUpInto(context, vault, request)
-
-  const schedule = (await sources.get(vault.id))?.schedule
-  await remember({
-    ...toRemembered(exclusions),
-    name: vault.name,
-    ...place,
-    skipped: result.skipped.map(each => nameToBytes(each.path)),
-    backedUpAt: Math.floor(context.now()),
-    schedule: schedule && { ...schedule, problem: undefined }
+  if (local === undefined)
+    await vaults.local.put(vault.id, { name: vault.name, ...place, ...toRemembered(meanwhile), backedUpAt: 0 })
+  else if (!isAside && (options.exclude ?? options.excludeFrom) !== undefined)
+    await vaults.update(vault.id, latest => ({ ...latest, ...toRemembered(meanwhile) }))
+  const result = await backUpInto(context, vault, {
+    ...request,
+    isAside,
+    remember: { ...toRemembered(exclusions), ...place }
   })
+  if (!isAside && local?.schedule?.problem !== undefined)
+    await vaults.update(vault.id, latest => ({
+      ...latest,
+      schedule: latest.schedule && { ...latest.schedule, problem: undefined }
+    }))
   return withNotes(result)
 }
 
@@ -248,22 +282,34 @@ export async function backup(
   onProgress?: BackupRequest['onProgress']
 ): Promise<BackupResult> {
   const name = options.vault?.normalize('NFC') ?? vaultNameFrom(basename(path))
-  const request = { files: context.userFiles(context.signal), path, dryRun: options.dryRun === true, onProgress }
+  const [dryRun, yes, resend] = [options.dryRun === true, options.yes === true, options.resend === true]
+  const request = { files: context.userFiles(context.signal), path, dryRun, yes, resend, onProgress }
   codeFlagsIn(options)
   // The walk refuses a repo, or what is neither file nor folder, before any vault is made.
-  for await (const _ of walk(treeOf({ ...request, exclude: [] }, [], []))) break
+  for await (const _ of walk(treeOf({ ...request, exclude: [] }))) break
   if (context.network.isolation() !== undefined) await context.network.gather()
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
 
   return await context.vaults.exclusively(`named ${name}`, name, async () => {
-    const existing = await findVault(context, name)
+    const existing = await vaultMeantBy(context, name, options.vault === undefined ? path : undefined)
     if (existing === undefined) checkVaultName(name)
-    const vault = existing ?? { ...(await vaultWithId(context, toHex(context.random(16)))), name }
+    const vault = existing ?? (await afresh(context, { id: toHex(context.random(16)), name }))
     try {
       return await withVault(context, vault, locked => backUpByHand(context, locked, options, request))
     } finally {
       if (existing === undefined && request.dryRun) await VaultCache.remove(context, vault.id)
     }
   })
+}
+
+/** With no vault named, a path goes on into the one that was named after it here, though that now has a suffix or a new name. */
+async function vaultMeantBy(context: VaultContext, name: string, path: string | undefined): Promise<Vault | undefined> {
+  for await (const [id, local] of context.vaults.local.entries()) {
+    if (path !== nameFromBytes(local.path) || local.name.split('~')[0] !== name) continue
+    const { name: now } = await vaultWithId(context, id)
+    const own = now === '' ? undefined : (await vaultsToBackUp(context, now)).find(vault => vault.id === id)
+    if (own !== undefined) return own
+  }
+  return (await vaultsToBackUp(context, name)).find(vault => vault.name === name)
 }

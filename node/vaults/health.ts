@@ -2,6 +2,7 @@
 import pMap from 'p-map'
 import { WeftError } from '../../protocols/errors.ts'
 import { formatContentId, type ContentId } from '../../protocols/format/content-id.ts'
+import { nameFromBytes } from '../../protocols/format/names.ts'
 import { sizeOf, sizeOfPage } from '../../protocols/vault/tree.ts'
 import { MAX_VERSION_BYTES, type Version } from '../../protocols/vault/version.ts'
 import { ignore } from '../base/environment.ts'
@@ -18,8 +19,11 @@ import { isReadable } from '../objects/catalogue/verdict.ts'
 import { fetchVersion } from './read/version-reader.ts'
 import { locate, parseInVault } from './references.ts'
 import type { VaultContext } from './state/context.ts'
+import { currentVaults, requireVault } from './state/current.ts'
 import { vaultObjectIn } from './state/vault-objects.ts'
-import { currentVaults, knownVaults, readVersion, requireVault, type Vault } from './state/vault.ts'
+import { dueIn } from './state/timetable.ts'
+import { knownVaults, readVersion, type Vault } from './state/vault.ts'
+import { inWords, vaultTroubles } from './troubles.ts'
 import { judgeVault, shownForVault, type VaultVerdict } from './vault-verdict.ts'
 import { Inquest } from './verdict.ts'
 import { activeLink } from './write/link.ts'
@@ -32,17 +36,24 @@ async function describeVault(context: VaultContext, inquest: Inquest, vault: Vau
   const { unfolded, hasWrites } = verdict
   const versions = verdict.versions.map(({ version }) => version)
   const newest = versions.at(-1)
-  const objects = [...vault.settings, ...versions, ...vault.packs.values(), ...vault.journals]
+  const { history } = vault.chronicle
+  const objects = [...vault.versionObjects.values(), ...vault.packs.values(), ...vault.pages, ...vault.journals]
   return {
     name: vault.name,
     versions: versions.length + Number(hasWrites),
     size: unfolded?.size ?? newest?.note.size ?? 0,
     storedBytes: objects.reduce((sum, object) => sum + object.storedBytes, 0),
     ...shownForVault(context, verdict),
-    updatedAt: unfolded?.at ?? newest?.note.at ?? vault.settings.at(-1)?.storedAt ?? 0,
-    writer: vault.settings.at(-1)?.note.writer ?? null,
+    updatedAt: unfolded?.at ?? newest?.note.at ?? vault.settings.createdAt,
+    writer: vault.settings.writer,
+    machine: newest?.note.machine ?? vault.settings.writer,
+    source: history.source === undefined ? null : nameFromBytes(history.source.path),
+    checkedAt: history.run?.at ?? null,
+    nextAt: dueIn(history)?.at ?? null,
+    held: versions.filter(({ held }) => held !== undefined).length,
+    problems: (await vaultTroubles(context, vault)).map(inWords),
     linked: activeLink(context, vault) !== undefined,
-    every: (await context.vaults.sources.get(vault.id))?.schedule?.everyMs ?? null
+    every: (await context.vaults.local.get(vault.id))?.schedule?.everyMs ?? null
   }
 }
 

@@ -1,87 +1,61 @@
 // The operations on a vault that need no more than its name and its lock.
 import { WeftError } from '../../protocols/errors.ts'
-import { formatContentId } from '../../protocols/format/content-id.ts'
-import { childController } from '../base/waiting.ts'
+import { accessOf, formatContentId, type ContentId } from '../../protocols/format/content-id.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { tagOf } from '../../protocols/vault/history.ts'
 import type { Removal } from '../contract/results.ts'
-import type {
-  KeepRules,
-  LinkResult,
-  PruneResult,
-  ShareResult,
-  VaultRemoval,
-  VersionInfo
-} from '../contract/vault-results.ts'
-import { shown } from '../objects/catalogue/advice.ts'
+import type { KeepRules, LinkResult, PruneResult, ShareResult, VaultRemoval } from '../contract/vault-results.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { deleteCopies, ownObject, pendingRemoval } from '../objects/catalogue/remove.ts'
 import { caughtUp, foldIfBehind } from './buckets/fold.ts'
-import { pruneVault } from './prune/prune.ts'
+import { giveUpIfOutOfRoom } from './out-of-room.ts'
+import { release } from './prune/holds.ts'
+import { pruneVault, type PruneOptions } from './prune/prune.ts'
 import { removeVaultObject, removeVault } from './prune/remove.ts'
-import { fingerprintOf } from './read/diff.ts'
-import { parseInVault, versionAt, type InVault } from './references.ts'
+import { parseInVault, versionAt } from './references.ts'
 import type { VaultContext } from './state/context.ts'
-import { vaultObjectOf, type VaultObjectOf } from './state/vault-objects.ts'
-import { requireVault, withVault, type Vault } from './state/vault.ts'
-import { judgeVault } from './vault-verdict.ts'
-import { Inquest } from './verdict.ts'
+import { currentVaults, requireVault } from './state/current.ts'
+import type { KeptVersion } from './state/kept-versions.ts'
+import { vaultObjectOf } from './state/vault-objects.ts'
+import { knownVaults, withVault, type Vault } from './state/vault.ts'
 import { makeLink, revokeLink } from './write/link.ts'
-import { withSettings } from './write/settings.ts'
+import { checkVaultName, isWriter, withSettings } from './write/settings.ts'
 import { storeShare } from './write/share.ts'
-
-/** The colon is optional where nothing but a vault can be meant. */
-function inVault(text: string): InVault {
-  return parseInVault(text) ?? { name: text, path: '' }
-}
 
 async function withVaultNamed<T>(context: VaultContext, name: string, work: (vault: Vault) => Promise<T>): Promise<T> {
   return await withVault(context, await requireVault(context, name.replace(/:$/, '')), work)
-}
-
-async function thoseThatChange(
-  context: VaultContext,
-  versions: ReadonlyArray<VaultObjectOf<'version'>>,
-  path: string
-): Promise<Array<VaultObjectOf<'version'>>> {
-  const changing = []
-  let before: string | undefined
-  for (const object of versions) {
-    const controller = childController(context.signal)
-    const fingerprint = await fingerprintOf({ ...context, signal: controller.signal }, { id: object.id, path }).finally(
-      () => controller.abort()
-    )
-    if (fingerprint !== undefined && fingerprint !== before) changing.push(object)
-    before = fingerprint
-  }
-  return changing
-}
-
-/** Oldest first. With a path, those in which it is new or has changed. */
-export async function listVersions(context: VaultContext, reference: string): Promise<VersionInfo[]> {
-  const { name, path } = inVault(reference)
-  const vault = await requireVault(context, name)
-  const current = await caughtUp(context, vault).catch(() => vault)
-  const { versions } = await judgeVault(context, await Inquest.ofAll(context), current)
-  const all = versions.map(({ version }) => version)
-  const chosen = new Set(path === '' ? all : await thoseThatChange(context, all, path))
-  return versions
-    .filter(({ version }) => chosen.has(version))
-    .map(({ version, verdict }) => {
-      const { at, size, files } = version.note
-      const subject = version === all.at(-1) ? 'newest-version' : 'older-version'
-      return { id: formatContentId(version.id), at, size, files, ...shown(context, verdict, verdict.worst, subject) }
-    })
 }
 
 export async function prune(
   context: VaultContext,
   name: string,
   rules: KeepRules,
-  dryRun: boolean
+  options: PruneOptions
 ): Promise<PruneResult> {
   return await withVaultNamed(context, name, async vault => {
+    if (options.dryRun === true) return await pruneVault(context, vault, rules, options)
+    await giveUpIfOutOfRoom(context, vault)
     // A prune must work on a full quota, where a fold does not.
-    const folded = dryRun ? vault : await foldIfBehind(context, vault).catch(() => vault)
-    return await pruneVault(context, folded, rules, dryRun)
+    return await pruneVault(context, await foldIfBehind(context, vault).catch(() => vault), rules, options)
+  })
+}
+
+export async function releaseNamed(context: VaultContext, name: string): Promise<{ released: string[] }> {
+  return await withVaultNamed(context, name, async vault => {
+    await release(context, vault)
+    return { released: vault.versions.filter(({ held }) => held !== undefined).map(({ id }) => formatContentId(id)) }
+  })
+}
+
+export async function rename(context: VaultContext, name: string, given: string): Promise<void> {
+  const wanted = given.normalize('NFC').replace(/:$/, '')
+  checkVaultName(wanted)
+  await context.vaults.exclusively(`named ${wanted}`, wanted, async () => {
+    await withVaultNamed(context, name, async vault => {
+      if ((await knownVaults(context, wanted)).some(each => each.name === wanted && each.id !== vault.id))
+        throw new WeftError('usage', `You have a vault ${quoted(wanted)} already.`)
+      await withSettings(context, vault, { name: wanted, writer: vault.settings.writer })
+    })
   })
 }
 
@@ -98,6 +72,10 @@ export async function link(context: VaultContext, name: string, revoke: boolean)
 export async function take(context: VaultContext, name: string, acceptLoss: boolean): Promise<void> {
   await withVaultNamed(context, name, async known => {
     const vault = await withSettings(context, known, {})
+    // The user has chosen to go on from another machine's work.
+    const newest = isWriter(context, known) ? undefined : vault.versions.at(-1)
+    if (newest !== undefined)
+      await context.vaults.update(vault.id, local => ({ ...local, last: tagOf(newest), tried: undefined }))
     if (acceptLoss) await foldIfBehind(context, vault, true)
   })
 }
@@ -115,14 +93,27 @@ export async function share(context: VaultContext, reference: string, at?: strin
   })
 }
 
+/** A version that is missing is known only to its history. */
+async function missingVersionWith(context: VaultContext, id: ContentId): Promise<KeptVersion | undefined> {
+  const { locator } = accessOf(id)
+  if ((await context.catalogue.object({ locator, owner: context.me.member })) !== undefined) return undefined
+  return (await currentVaults(context)).flatMap(({ versions }) => versions).find(each => each.locator === locator)
+}
+
+async function deleteId(context: VaultContext, id: ContentId): Promise<string[]> {
+  const version = await missingVersionWith(context, id)
+  if (version !== undefined) return await removeVaultObject(context, version)
+  const object = await ownObject(context, id)
+  const stored = vaultObjectOf(object)
+  return await (stored === undefined ? deleteCopies(context, object) : removeVaultObject(context, stored))
+}
+
 /** Any of my IDs: of an ordinary object, a version or a share. */
 export async function removeId(context: VaultContext, text: string): Promise<Removal> {
   const id = await idMeantBy(context, text)
   const again = await pendingRemoval(context, id)
   if (again !== undefined) return again
-  const object = await ownObject(context, id)
-  const stored = vaultObjectOf(object)
-  const pending = await (stored === undefined ? deleteCopies(context, object) : removeVaultObject(context, stored))
+  const pending = await deleteId(context, id)
   context.emit({ type: 'removed', id: formatContentId(id) })
   return { id: formatContentId(id), pending }
 }

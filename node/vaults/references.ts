@@ -1,17 +1,20 @@
 // What `get`, `ls` and their like take: ID[/PATH], LINK[/PATH], VAULT:[PATH], or a gateway's URL.
 import { WeftError } from '../../protocols/errors.ts'
 import { sameBytes } from '../../protocols/format/bytes.ts'
-import { parseContentId, splitReference } from '../../protocols/format/content-id.ts'
+import { accessOf, parseContentId, splitReference } from '../../protocols/format/content-id.ts'
 import { nameFromBytes, quoted } from '../../protocols/format/names.ts'
 import { parseLink, versionIdIn } from '../../protocols/vault/link.ts'
+import { ignore } from '../base/environment.ts'
 import { parseMoment } from '../base/moments.ts'
 import { ambiguityIn, parseDuration } from '../base/units.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { caughtUp } from './buckets/fold.ts'
 import type { Located } from './read/open.ts'
 import type { VaultContext } from './state/context.ts'
-import type { VaultObjectOf } from './state/vault-objects.ts'
-import { requireVault, versionsBackwards, type Vault } from './state/vault.ts'
+import { requireVault } from './state/current.ts'
+import type { KeptVersion } from './state/kept-versions.ts'
+import { newestVersion, type Vault } from './state/vault.ts'
+import { doubtsAboutNewest } from './troubles.ts'
 
 const GATEWAY_URL = /^\s*https?:\/\/[^/\s]+(?:\/[^?#\s]*?)?\/weft\/(weft(?:link)?1[^?#\s]*)/i
 const IN_VAULT = /^([^/:]+):(.*)$/s
@@ -48,13 +51,14 @@ function momentOf(when: string, now: number): number {
 }
 
 /** The newest version, or the one that `at` picks: the newest that is no later than it. */
-export async function versionAt(context: VaultContext, vault: Vault, at?: string): Promise<VaultObjectOf<'version'>> {
+export async function versionAt(context: VaultContext, vault: Vault, at?: string): Promise<KeptVersion> {
   const id = at !== undefined && /^\W*weft1/i.test(at) ? parseContentId(at) : undefined
-  const latest = at === undefined || id !== undefined ? Infinity : momentOf(at.trim(), context.now())
+  const latest = at === undefined || id !== undefined ? Infinity : momentOf(at.trim(), context.vaults.clock.now())
   const versions = vault.versions.filter(
     object => object.note.at <= latest && (id === undefined || sameBytes(id, object.id))
   )
-  for await (const { object } of versionsBackwards(context, { ...vault, versions })) return object
+  const found = await newestVersion(context, { name: vault.name, versions })
+  if (found !== undefined) return found.object
   const isTooEarly = latest < (vault.versions.at(0)?.note.at ?? 0)
   const which = at === undefined ? 'no version yet' : `no ${isTooEarly ? 'version that old' : 'such version'}`
   const name = quoted(vault.name)
@@ -86,7 +90,14 @@ export async function locate(context: VaultContext, reference: string, at?: stri
     const vault = await caughtUp(context, known).catch((error: unknown) =>
       at === undefined ? Promise.reject(error) : known
     )
-    return { id: (await versionAt(context, vault, at)).id, path: inVault.path }
+    const version = await versionAt(context, vault, at)
+    const isNewest = version.locator === vault.versions.at(-1)?.locator
+    const warnings = isNewest && !/^\W*weft1/i.test(at ?? '') ? doubtsAboutNewest(context, vault) : []
+    if (at !== undefined && vault.chronicle.unread.length > 0)
+      warnings.push(
+        `Part of the history of ${quoted(vault.name)} cannot be read now, so a closer version may be absent from it.`
+      )
+    return { id: version.id, path: inVault.path, name: vault.settings.name, at: version.note.at, warnings }
   }
   if (at !== undefined)
     throw new WeftError(
@@ -94,5 +105,9 @@ export async function locate(context: VaultContext, reference: string, at?: stri
       '--at picks a version of one of my vaults, named as in photos: or photos:2026/june.jpg.'
     )
   const { head, path } = splitReference(withoutGateway(reference))
-  return { ...(LINK.test(head) ? await followLink(context, head) : { id: await idMeantBy(context, head) }), path }
+  if (LINK.test(head)) return { ...(await followLink(context, head)), path }
+  const id = await idMeantBy(context, head)
+  const key = { locator: accessOf(id).locator, owner: context.me.member }
+  const note = (await context.catalogue.object(key).catch(ignore))?.own?.vault
+  return { id, path, at: note?.kind === 'version' ? note.at : undefined }
 }

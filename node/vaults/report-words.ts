@@ -15,6 +15,7 @@ const HEADLINES: Record<OverallVerdict['state'], string> = {
   unknown: 'Your files have yet to be checked.',
   safe: 'Your files are safe.',
   degraded: 'Your files are safe, with less to spare.',
+  attention: 'A backup needs your attention.',
   'no-margin': 'Your files are readable, but at risk.',
   'this-machine': 'Some files depend on this machine.',
   unreachable: 'Some files cannot be read right now.',
@@ -113,7 +114,16 @@ export function unknownVerdict(detail: string): OverallVerdict {
 }
 
 /** The answer to "are my files safe?". */
-export function overallVerdict(context: Judge, { items, isComplete }: Report): OverallVerdict {
+export function overallVerdict(context: Judge, report: Report): OverallVerdict {
+  const stored = verdictOnStored(context, report)
+  const trouble = report.troubles.find(({ isMine, alarms }) => isMine && alarms)
+  if (trouble === undefined || stored.risk !== undefined) return stored
+  const { remedy: _, advice: __, ...safety } = stored
+  const advice = trouble.action === '' ? {} : { advice: trouble.action }
+  return { ...safety, state: 'attention', headline: HEADLINES.attention, detail: trouble.problem, ...advice }
+}
+
+function verdictOnStored(context: Judge, { items, isComplete }: Report): OverallVerdict {
   const worst = items.at(0)
   if (!isComplete && worst?.safety.risk === undefined)
     return unknownVerdict('This peer is still finding out what each version needs. `weft ls` waits for that.')

@@ -3,13 +3,15 @@
 import pMap from 'p-map'
 import type { Health } from '../contract/results.ts'
 import type { Subject } from '../objects/catalogue/advice.ts'
+import { membersKeptFor } from '../objects/catalogue/kept.ts'
 import { assessObjects, recallObjects, type State } from '../objects/catalogue/overview.ts'
-import { recoverCatalogue } from '../objects/catalogue/recover.ts'
 import { judgeCopies, together, worstFirst, type Judged, type Safety } from '../objects/catalogue/safety.ts'
 import { conditionFor } from '../objects/catalogue/verdict.ts'
 import { startRound } from '../swarm/streams/transport.ts'
 import type { VaultContext } from './state/context.ts'
+import { currentVaults } from './state/current.ts'
 import { knownVaults } from './state/vault.ts'
+import { clockTroubles, silentMembers, vaultTroubles, type VaultTrouble } from './troubles.ts'
 import { isScrap, judgeVault, type VaultVerdict } from './vault-verdict.ts'
 import { Inquest } from './verdict.ts'
 
@@ -38,6 +40,8 @@ export interface Report {
   items: Item[]
   vaults: VaultVerdict[]
   charges: Charge[]
+  /** What is wrong with backups, whatever their holders say. Each key stays the same while its trouble lasts. */
+  troubles: Array<VaultTrouble & { key: string; isMine: boolean }>
   /** How many objects are in each state. Packs and journals that nothing needs are left out. */
   census: Record<Health, number>
   /** How many of mine can lose no member, with the same ones left out. */
@@ -66,7 +70,7 @@ export async function judgeCharges(context: VaultContext, asks: boolean): Promis
 }
 
 async function judgeMine(context: VaultContext, asks: boolean): Promise<Omit<Report, 'charges'>> {
-  if (asks) await recoverCatalogue(context)
+  if (asks) await currentVaults(context)
   // The vaults come first, so that none has a version that the inquest has not heard of.
   const known = await knownVaults(context)
   const inquest = await Inquest.ofAll(context, asks)
@@ -96,12 +100,18 @@ async function judgeMine(context: VaultContext, asks: boolean): Promise<Omit<Rep
     atRisk += Number(safety.survives === 0)
   }
   items.sort((a, b) => worstFirst(a.safety, b.safety))
-  return { items, vaults, census, atRisk, isComplete: inquest.isComplete }
+  const troubles = clockTroubles(context).map(trouble => ({ ...trouble, key: trouble.kind as string, isMine: true }))
+  for (const vault of named)
+    for (const trouble of await vaultTroubles(context, vault))
+      troubles.push({ ...trouble, key: `${trouble.kind} ${vault.id}`, isMine: true })
+  return { items, vaults, troubles, census, atRisk, isComplete: inquest.isComplete }
 }
 
 /** Unless it `asks`, it costs no traffic: it goes by the holders' last answers, and by who is connected now. */
 export async function reportOn(context: VaultContext, asks: boolean): Promise<Report> {
   const [mine, charges] = await Promise.all([judgeMine(context, asks), judgeCharges(context, asks)])
   for (const { objects } of charges) for (const { verdict } of objects) mine.census[conditionFor(verdict).health]++
+  const silent = silentMembers(context, await membersKeptFor(context))
+  mine.troubles.push(...silent.map(trouble => ({ ...trouble, key: `silent ${trouble.member}`, isMine: false })))
   return { ...mine, charges }
 }

@@ -1,11 +1,11 @@
-// What the owner's sealed note says of an object that is part of a vault. A vault's history is in these alone.
+// What the owner's sealed note says of an object that is part of a vault. They are enough to build its history.
 import { z } from 'zod'
 import { CODE_NAMES, MAX_SLOTS } from '../coding/code.ts'
 import { count, hexOf, peerIdText } from './cbor.ts'
 
 export const MAX_VAULT_NAME_BYTES = 63
 
-const codeFlags = z
+export const codeFlags = z
   .object({
     code: z.enum(CODE_NAMES),
     n: count,
@@ -24,7 +24,7 @@ export type CodeFlags = z.infer<typeof codeFlags>
 const noteWithId = z.looseObject({ id: hexOf(16) })
 const common = z.object({ v: z.literal(1), id: hexOf(16) })
 
-/** The vault itself. Of several, the one with the highest sequence counts. */
+/** Format 2 has a vault's settings in an object. Of several, the one with the highest sequence counts. */
 export type SettingsNote = z.infer<typeof settingsNote>
 const settingsNote = common.extend({
   kind: z.literal('vault'),
@@ -36,8 +36,19 @@ const settingsNote = common.extend({
   flags: codeFlags
 })
 
+/** The first 8 bytes of a version's locator. */
+export const versionTag = hexOf(8)
+export const MAX_PARENTS = 16
+
+/**
+ * Why the version before another is held, weightiest first. `loss`: unusually much of it is gone. `rewritten`: much
+ * was replaced, which may yet turn out to be usual. `unmatched`: the next is of another machine or folder, or could not be compared.
+ */
+export const HOLDS = ['loss', 'rewritten', 'unmatched'] as const
+export type Hold = (typeof HOLDS)[number]
+
 export type VersionNote = z.infer<typeof versionNote>
-const versionNote = common.extend({
+export const versionNote = common.extend({
   kind: z.literal('version'),
   sequence: count,
   /** When its content was as it shows. */
@@ -47,7 +58,20 @@ const versionNote = common.extend({
   /** Equal for versions with the same content, wherever their chunks lie. */
   digest: hexOf(16),
   /** Present if it was folded from journals: when a fold last began an hour of overwriting or deleting, or 0. */
-  droppedAt: count.optional()
+  droppedAt: count.optional(),
+  /** Format 2 has none of the fields from here on. */
+  parents: z.array(versionTag).max(MAX_PARENTS).optional(),
+  /** What it says of its parents. */
+  holds: z.enum(HOLDS).optional(),
+  machine: peerIdText.optional(),
+  /** Stands for the path that was backed up. */
+  source: hexOf(8).optional(),
+  /** Its machine's clock was in doubt, so `at` is a guess. */
+  undated: z.literal(true).optional(),
+  /** How many entries are earlier copies, the date of the oldest, and how many were left out with no copy. */
+  stale: count.optional(),
+  staleAt: count.optional(),
+  leftOut: count.optional()
 })
 
 /** A writer draws a new stream each time it starts, and numbers its journals by the clock. */
@@ -60,9 +84,10 @@ const journalNote = common.extend({ kind: z.literal('journal'), ...journalName.s
 /** `digest` is equal for shares of the same path with the same content. Only the owner can read it. */
 const shareNote = common.extend({ kind: z.literal('share'), size: count, digest: hexOf(16).optional() })
 const packNote = common.extend({ kind: z.literal('pack') })
+const pageNote = common.extend({ kind: z.literal('history') })
 
 export type VaultNote = z.infer<typeof vaultNote>
-const vaultNote = z.discriminatedUnion('kind', [settingsNote, versionNote, shareNote, packNote, journalNote])
+const vaultNote = z.discriminatedUnion('kind', [settingsNote, versionNote, shareNote, packNote, pageNote, journalNote])
 
 /** A note of a later format keeps its vault's ID, so that this release leaves that vault's packs alone. */
 export type AnyVaultNote = VaultNote | { kind: 'unknown'; id: string }

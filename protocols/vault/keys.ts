@@ -14,12 +14,15 @@ export class VaultKeys {
   readonly linkSlot: string
   /** Seals journals, and what a version says of them. */
   readonly journalKey: Uint8Array
+  /** Seals heads and the pages of the history. */
+  readonly historyKey: Uint8Array
   readonly #secret: Uint8Array
   readonly #chunks: Uint8Array
 
   constructor(member: MemberKeys, vaultId: string) {
     this.#secret = member.vaultSecret(fromHex(vaultId))
     this.journalKey = deriveKey(this.#secret, 'journals')
+    this.historyKey = deriveKey(this.#secret, 'history')
     this.#chunks = deriveKey(this.#secret, 'chunks')
     this.gear = seededRandom(deriveKey(this.#secret, 'gear'))(GEAR_BYTES)
     this.pageSalt = asBuffer(deriveKey(this.#secret, 'pages')).readUInt32BE()

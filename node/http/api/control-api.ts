@@ -37,8 +37,8 @@ async function receivePut(weft: Weft, request: FastifyRequest, reply: FastifyRep
 }
 
 async function* downloadFrames(download: Download): AsyncGenerator<Uint8Array> {
-  const { id, name, type, size, totalSize, mtimeMs, resumable, path, publishedAt } = download
-  yield jsonFrame({ id, name, type, size, totalSize, mtimeMs, resumable, path, publishedAt })
+  const { id, name, type, size, totalSize, mtimeMs, resumable, path, publishedAt, at, warnings } = download
+  yield jsonFrame({ id, name, type, size, totalSize, mtimeMs, resumable, path, publishedAt, at, warnings })
   try {
     yield* downloadedFrames(download)
     yield jsonFrame({

@@ -1,7 +1,6 @@
 import { isIPv4 } from 'node:net'
 import { comparePaths } from '../../../protocols/format/entry.ts'
 import { S3_REGION } from '../../../protocols/vault/s3-region.ts'
-import type { Vault } from '../../vaults/state/vault.ts'
 import { type Answer, type BucketCall, type Call, isoTime, ownerOf, smallBody, xmlAnswer } from './call.ts'
 import { notImplemented, S3Error } from './errors.ts'
 import { numberIn, percentEncoded } from './request.ts'
@@ -9,10 +8,6 @@ import { parseXml } from './xml.ts'
 
 function isBucketName(name: string): boolean {
   return /^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/.test(name) && !name.includes('..') && !isIPv4(name)
-}
-
-function createdAt({ settings, versions }: Vault): number {
-  return Math.min(...[...settings, ...versions.slice(0, 1)].map(part => part.storedAt))
 }
 
 export async function listBuckets(call: Call): Promise<Answer> {
@@ -30,7 +25,7 @@ export async function listBuckets(call: Call): Promise<Answer> {
     Buckets: {
       Bucket: vaults
         .slice(0, most)
-        .map(vault => ({ Name: vault.name, CreationDate: isoTime(createdAt(vault)), BucketRegion: S3_REGION }))
+        .map(vault => ({ Name: vault.name, CreationDate: isoTime(vault.settings.createdAt), BucketRegion: S3_REGION }))
     },
     ContinuationToken: vaults.length > most ? vaults[most - 1].name : undefined,
     Prefix: prefix

@@ -57,6 +57,7 @@ export class Catalogue {
   readonly #repeats: Table<string>
   readonly #names: Table<boolean>
   readonly #lock = new KeyedLock()
+  readonly #single = new WeakMap<Summary, CatalogueObject>()
 
   static async open(database: Database, state: StateFiles, keys: MemberKeys): Promise<Catalogue> {
     return new Catalogue(database, keys, {
@@ -113,6 +114,24 @@ export class Catalogue {
   /** Each object once, however many copies it has, but for those that are being stored. */
   async objects(filter: (copy: Summary) => boolean = () => true): Promise<CatalogueObject[]> {
     return byObject((await this.summaries()).filter(filter), summary => summary).map(objectOf)
+  }
+
+  /** The same, for one of my vaults. An object that has not changed is given as the same value. */
+  async objectsOfVault(id: string): Promise<CatalogueObject[]> {
+    const all = await this.#entries.inVault(id)
+    const stored = this.storing.size === 0 ? all : all.filter(summary => !this.storing.has(objectName(summary)))
+    const isAlone = (summary: Summary): boolean => !summary.orphaned && !this.#entries.isRecoded(summary)
+    const single = stored.filter(isAlone).map(summary => {
+      const object = this.#single.get(summary) ?? objectOf([summary])
+      this.#single.set(summary, object)
+      return object
+    })
+    const others = single.length === stored.length ? [] : stored.filter(summary => !isAlone(summary))
+    return [...single, ...byObject(others, summary => summary).map(objectOf)]
+  }
+
+  async vaultIds(): Promise<string[]> {
+    return await this.#entries.vaultIds()
   }
 
   /** One of my objects, by the key of its first ID. */

@@ -28,6 +28,14 @@ function withSharedStrings(summary: Summary): Summary {
   return summary
 }
 
+function index(byKey: Map<string, Set<string>>, key: string, name: string, isListed: boolean): void {
+  const names = byKey.get(key) ?? new Set<string>()
+  if (isListed) names.add(name)
+  else names.delete(name)
+  if (names.size === 0) byKey.delete(key)
+  else byKey.set(key, names)
+}
+
 /** One row for each entry, with its summary inside. The summaries are in memory once any is asked for. */
 export class EntryTable {
   readonly #get: Table<CatalogueEntry>['get']
@@ -39,6 +47,8 @@ export class EntryTable {
   readonly #summaries = new Map<string, Summary>()
   /** By the locator of an object's first copy, the names of its recoded ones. */
   readonly #recoded = new Map<string, Set<string>>()
+  /** By the ID of a vault of mine, the names of its objects' copies. */
+  readonly #inVault = new Map<string, Set<string>>()
   readonly #deleting = new Set<string>()
   #isLoaded = false
   #loading?: Promise<void>
@@ -106,17 +116,28 @@ export class EntryTable {
     return [...(this.#recoded.get(locator) ?? [])].flatMap(name => this.#summaries.get(name) ?? [])
   }
 
+  isRecoded({ own }: Summary): boolean {
+    return own !== undefined && this.#recoded.has(own.locator)
+  }
+
+  async inVault(id: string): Promise<Summary[]> {
+    await this.#load()
+    return Array.from(this.#inVault.get(id) ?? [], name => this.#summaries.get(name) as Summary)
+  }
+
+  async vaultIds(): Promise<string[]> {
+    await this.#load()
+    return [...this.#inVault.keys()]
+  }
+
   #remember(name: string, summary: Summary | undefined): void {
     this.#changedMeanwhile?.add(name)
     const either = summary ?? this.#summaries.get(name)
     if (summary === undefined) this.#summaries.delete(name)
     else this.#summaries.set(name, withSharedStrings(summary))
-    if (either?.own === undefined || !isWiderCopy(either)) return
-    const names = this.#recoded.get(either.own.locator) ?? new Set<string>()
-    if (summary === undefined) names.delete(name)
-    else names.add(name)
-    if (names.size === 0) this.#recoded.delete(either.own.locator)
-    else this.#recoded.set(either.own.locator, names)
+    if (either?.own === undefined) return
+    if (isWiderCopy(either)) index(this.#recoded, either.own.locator, name, summary !== undefined)
+    if (either.own.vault !== undefined) index(this.#inVault, either.own.vault.id, name, summary !== undefined)
   }
 
   async #load(): Promise<void> {

@@ -118,6 +118,12 @@ export async function deleteCopies(context: MemberContext, key: ObjectKey): Prom
   return [...new Set(pending)]
 }
 
+/** For an object of mine that no peer has shown. Returns the peers that may have it, and could not be told. */
+export async function deleteUnlisted(context: MemberContext, key: ObjectKey): Promise<string[]> {
+  await endForGood(context, key)
+  return await context.catalogue.stillToTell(key)
+}
+
 /** An object that is to be deleted. */
 export async function ownObject(context: MemberContext, id: ContentId): Promise<CatalogueObject> {
   const [entry] = await ownCopies(context, id)

@@ -7,7 +7,8 @@ import { KeyedLock } from '../../base/keyed-lock.ts'
 import { atMost, Bell } from '../../base/waiting.ts'
 import { backlogOf } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
-import { currentVaults, type Vault, vaultWithId } from '../state/vault.ts'
+import { currentVault } from '../state/current.ts'
+import { type Vault, vaultWithId } from '../state/vault.ts'
 import { requireWriter } from '../write/settings.ts'
 import { Body } from './body.ts'
 import { JournalWriter } from './journal-writer.ts'
@@ -95,7 +96,8 @@ export class Bucket {
     const { id, name } = this.vault
     const revision = context.vaults.revisionOf(id)
     const vault = await vaultWithId(context, id)
-    if (vault.name === '') throw new WeftError('no-such-vault', `The vault ${quoted(name)} has been removed.`)
+    if (vault.name !== name.split('~')[0])
+      throw new WeftError('no-such-vault', `The vault ${quoted(name)} has been removed or renamed.`)
     this.vault = { ...vault, name }
     const view = await View.of(context, await backlogOf(context, this.vault))
     this.#current = { view, revision }
@@ -105,11 +107,11 @@ export class Bucket {
   /** Another of my peers may have written the vault, taken it, or removed it. */
   async #askSwarm(): Promise<void> {
     const context = this.#context
-    const { id, name } = this.vault
-    await currentVaults(context, name).catch(ignore)
+    const { id } = this.vault
+    await currentVault(context, this.vault).catch(ignore)
     const { settings, versions, journals } = await vaultWithId(context, id)
     const isKnown =
-      settings.at(-1)?.locator === this.vault.settings.at(-1)?.locator &&
+      settings.sequence === this.vault.settings.sequence &&
       versions.at(-1)?.locator === this.vault.versions.at(-1)?.locator
     const seen = new Set(this.vault.journals.map(object => object.locator))
     if (!isKnown || journals.some(object => !seen.has(object.locator))) context.vaults.noteChange(id)

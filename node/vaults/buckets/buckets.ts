@@ -8,22 +8,14 @@ import { requireSomeoneAsked } from '../../objects/catalogue/list.ts'
 import { endVault } from '../prune/remove.ts'
 import { sweep } from '../prune/sweep.ts'
 import type { VaultContext } from '../state/context.ts'
-import {
-  currentVaults,
-  findVault,
-  isBucket,
-  knownVaults,
-  requireVault,
-  type Vault,
-  vaultWithId,
-  withVault
-} from '../state/vault.ts'
+import { currentVault, currentVaults, findVault, requireVault } from '../state/current.ts'
+import { afresh, isBucket, knownVaults, type Vault, vaultWithId, withVault } from '../state/vault.ts'
 import { checkVaultName, isWriter, withSettings } from '../write/settings.ts'
 import { Bucket } from './bucket.ts'
 import { foldIfBehind } from './fold.ts'
 import { placeInSwarm } from './placement.ts'
 import { SharedPacks } from './shared-packs.ts'
-import { dropSpent, foldDue, thin } from './maintain.ts'
+import { dropSpent, foldDue, thinBucket } from './maintain.ts'
 import type { View } from './view.ts'
 
 const OPEN_BUCKETS = 64
@@ -77,7 +69,7 @@ export class Buckets {
     if (this.#open.has(name) && (await this.use(name, async () => true).catch(() => false))) return
     await context.vaults.exclusively(`named ${name}`, name, async () => {
       if ((await findVault(context, name)) !== undefined) return
-      const vault = { ...(await vaultWithId(context, toHex(context.random(16)))), name }
+      const vault = await afresh(context, { id: toHex(context.random(16)), name })
       await placeInSwarm(context, vault)
       await withSettings(context, vault, {})
     })
@@ -130,7 +122,7 @@ export class Buckets {
     await withVault(context, bucket.vault, () =>
       bucket.whileStill(async view => {
         bucket.requireWriter()
-        const vault = { ...(await vaultWithId(context, id)), name }
+        const vault = await afresh(context, { id, name })
         await check(view, vault)
         // Were this cut short, an older version must not be what is left.
         await endVault(context, await foldIfBehind(context, vault)).finally(() => context.vaults.noteChange(id))
@@ -184,9 +176,8 @@ export class Buckets {
       try {
         this.#written.delete(id)
         this.#maintainedAt.delete(id)
-        const [warning] = await this.#maintain(context, id, since(this.#repackedAt, id) >= MINUTE_MS)
-        if (warning === undefined) this.#problems.delete(id)
-        else this.#problems.set(id, warning)
+        await this.#maintain(context, id, since(this.#repackedAt, id) >= MINUTE_MS)
+        this.#problems.delete(id)
       } catch (error) {
         context.signal.throwIfAborted()
         this.#problems.set(
@@ -198,23 +189,22 @@ export class Buckets {
     }
   }
 
-  async #maintain(context: VaultContext, id: string, mayRepack: boolean): Promise<string[]> {
-    const { name } = await vaultWithId(context, id)
-    const vault = (await currentVaults(context, name)).find(each => each.id === id)
-    if (vault === undefined || !isWriter(context, vault)) return []
+  async #maintain(context: VaultContext, id: string, mayRepack: boolean): Promise<void> {
+    await currentVault(context, { id, name: '' })
+    const vault = await vaultWithId(context, id)
+    if (vault.name === '' || !isWriter(context, vault)) return
     const isolation = context.network.isolation()
     if (isolation !== undefined) throw isolation
     // A full quota may keep a fold from being stored, and thinning is what makes room.
     const folding = foldDue(context, vault, false)
     await folding.catch(ignore)
     const left = await dropSpent(context, vault, spent => !this.#isResting(id) && spent <= MOST_SPENT)
-    const warnings = await thin(context, vault)
+    await thinBucket(context, vault)
     await folding
     if (mayRepack && (await foldDue(context, vault, true))) {
       this.#repackedAt.set(id, context.now())
-      await thin(context, vault)
+      await thinBucket(context, vault)
     }
     if (left === 0) this.#maintainedAt.set(id, context.now())
-    return warnings
   }
 }

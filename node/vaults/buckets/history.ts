@@ -1,22 +1,33 @@
-import type { VersionNote } from '../../../protocols/format/vault-note.ts'
+// Which of a bucket's versions stay. One that has a `droppedAt` other than the version before it says: keep that one.
+import { HOUR_MS } from '../../base/units.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
 
 /** Someone may still be reading these. */
 const RECENT_VERSIONS = 5
 
-/**
- * Which of a vault's versions, oldest first, have had their time. Those that a backup made never have. Of the folded ones,
- * the last few stay for `keepMs`, and so does each that stood just before an hour of overwriting and deleting began.
- */
-export function expiredAmong<Note extends Pick<VersionNote, 'at' | 'droppedAt'>>(
-  versions: readonly Note[],
+/** A version that is kept stands for all that is overwritten or deleted within this long after it. */
+export function windowFor(keepMs: number): number {
+  return Math.min(HOUR_MS, keepMs)
+}
+
+/** Of versions, oldest first. Those that a backup made all stay. */
+export function keptInBucket<V extends Pick<KeptVersion, 'note' | 'until'>>(
+  versions: readonly V[],
   keepMs: number,
   now: number
-): Note[] {
-  return versions.slice(0, -1).filter(({ droppedAt }, i) => {
-    const next = versions[i + 1]
-    if (droppedAt === undefined) return false
-    // A backup that took its place may have dropped anything.
-    if (next.droppedAt !== droppedAt) return now - (next.droppedAt || next.at) >= keepMs
-    return i < versions.length - RECENT_VERSIONS || now - next.at >= keepMs
-  })
+): Set<V> {
+  function stays({ note: { droppedAt }, until }: V, i: number): boolean {
+    const next = versions.at(i + 1)?.note
+    if (droppedAt === undefined || next === undefined) return true
+    if (next.droppedAt === droppedAt) return i >= versions.length - RECENT_VERSIONS && now - until < keepMs
+    // A backup that took its place may have dropped anything. A fold is dated by its writes, and may come long after them.
+    return now - Math.max(until, next.droppedAt ?? 0) < keepMs + windowFor(keepMs)
+  }
+  return new Set(versions.filter(stays))
+}
+
+/** The version that stands for the window that the newest is in. */
+export function keptForWindow<V extends Pick<KeptVersion, 'note'>>(versions: readonly V[]): V | undefined {
+  const droppedAt = versions.at(-1)?.note.droppedAt
+  return versions.findLast(({ note }) => note.droppedAt !== droppedAt)
 }

@@ -1,5 +1,6 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
+import { holdersOf } from '../../../protocols/format/manifest.ts'
 import type { JournalName } from '../../../protocols/format/vault-note.ts'
 import { type Change, MAX_JOURNAL_BYTES, openJournal, sealJournal } from '../../../protocols/vault/journal.ts'
 import { ignore } from '../../base/environment.ts'
@@ -47,7 +48,7 @@ export class JournalWriter {
       // A copy names packs that may be spread wider than its journal.
       const older = packLocatorsOf(journal).flatMap(locator => vault.packs.get(locator) ?? [])
       const quorum = older.reduce((most, pack) => Math.max(most, quorumOf(pack)), 0)
-      await condemnedAmong(context, vault, journal, entry.manifest, quorum)
+      await condemnedAmong(context, vault, journal, holdersOf(entry.manifest), quorum)
         .then(condemned => condemned.length > 0 && Promise.reject(new PackCheckFailed('pack-gone')))
         .catch(async (error: unknown) => {
           await deleteVaultObject(context, object).catch(ignore)

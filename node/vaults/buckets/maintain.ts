@@ -1,18 +1,20 @@
 // What a writer does for a bucket between writes: folds it, thins its history, and gives space back.
-import pMap from 'p-map'
 import { DAY_MS } from '../../base/units.ts'
-import { membersToSpare, verdictOn } from '../../objects/catalogue/verdict.ts'
-import { unneededPacks } from '../prune/needed.ts'
-import { requireReadable, strandedAmong, strandedWarning } from '../prune/stand-in.ts'
-import { sweep } from '../prune/sweep.ts'
+import { stateOf } from '../../objects/catalogue/overview.ts'
+import { judge } from '../../objects/catalogue/safety.ts'
+import { verdictOn } from '../../objects/catalogue/verdict.ts'
+import { canBeRead } from '../prune/holds.ts'
+import { thin } from '../prune/prune.ts'
 import { type Backlog, backlogOf } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
-import { examine, type Examined, type VaultObjectOf } from '../state/vault-objects.ts'
-import { currentVersions, locatorOfPack, type Vault, vaultWithId, withVault } from '../state/vault.ts'
+import { completed } from '../state/current.ts'
+import { examine } from '../state/vault-objects.ts'
+import { afresh, locatorOfPack, type Vault, withVault } from '../state/vault.ts'
+import { judgeVersions } from '../verdict.ts'
 import { isSparse, packsToLeave } from '../write/repack.ts'
 import { deleteVaultObject } from '../write/store-vault-object.ts'
 import { fold, REPACK_BYTES } from './fold.ts'
-import { expiredAmong } from './history.ts'
+import { keptInBucket } from './history.ts'
 import { View } from './view.ts'
 
 const DELETIONS_AT_ONCE = 4
@@ -51,70 +53,36 @@ export async function foldDue(context: VaultContext, known: Vault, mayRepack: bo
   })
 }
 
-/** How many members it can lose when all its slots are in place. */
-function toleranceOf({ evidence: { manifest, outcomes } }: Examined): number {
-  const places = manifest.records.map(({ value }) => value)
-  return membersToSpare(
-    manifest.header.value.shape.code.k,
-    places,
-    outcomes.map(() => 'ok')
-  )
-}
-
-/**
- * Those of `old` that the newest version can stand in for. What was stored while members were off has a narrower
- * code, and must be widened first.
- */
-async function replacedAmong<Old extends Examined>(
-  context: VaultContext,
-  vault: Vault,
-  newest: Examined<VaultObjectOf<'version'>>,
-  old: readonly Old[]
-): Promise<Old[]> {
-  if (old.length === 0) return []
-  const objects = [newest, ...(await requireReadable(context, vault, newest))]
-  const heirs = objects.map(each => ({ storedAt: each.object.storedAt, tolerance: toleranceOf(each) }))
-  return old.filter(each => {
-    const [{ storedAt }, needed] = [each.object, toleranceOf(each)]
-    const narrower = heirs.filter(heir => heir.storedAt >= storedAt && heir.tolerance < needed)
-    return narrower.every(heir => context.now() - heir.storedAt > WIDENING_MS)
-  })
-}
-
-/** Removes the versions that have had their time, and the packs that nothing needs. Returns what the owner should know. */
-export async function thin(context: VaultContext, known: Vault): Promise<string[]> {
-  return await withVault(context, known, async vault => {
-    const versions = await currentVersions(context, vault)
-    const notes = versions.map(({ object }) => object.note)
-    const expired = new Set(expiredAmong(notes, context.config().s3History, context.now()))
-    const { stranded, unknown } = await strandedAmong(context, vault, versions)
-    const staying = context.network.roster.stragglers().length > 0 ? versions : [...stranded, ...unknown]
-    const due = versions.filter(each => expired.has(each.object.note) && !staying.includes(each))
-    const going = (await replacedAmong(context, vault, versions[versions.length - 1], due)).map(({ object }) => object)
-    if (going.length > 0) {
-      // This fails, before anything is removed, if a journal or a version that stays cannot be read.
-      await unneededPacks(context, vault, going)
-      await pMap(going, object => deleteVaultObject(context, object), { concurrency: DELETIONS_AT_ONCE })
-    }
-    await sweep(context, vault.id)
-    return stranded.map(each => strandedWarning(vault, each))
+/** Removes the versions that have had their time, and the packs that nothing needs. */
+export async function thinBucket(context: VaultContext, known: Vault): Promise<void> {
+  await withVault(context, known, async locked => {
+    const vault = { ...(await completed(context, locked)), name: locked.name }
+    await thin(context, vault, versions =>
+      keptInBucket(versions, context.config().s3History, context.vaults.clock.now())
+    )
   })
 }
 
 /**
  * Nothing names a journal, so one that is folded goes without a sweep, once its version is on all its holders.
- * Returns how many are left when `shouldPause` says so.
+ * A version that was stored while members were off must be widened first. Returns how many are left when `shouldPause` says so.
  */
 export async function dropSpent(
   context: VaultContext,
-  { id, name }: Vault,
+  known: Vault,
   shouldPause: (left: number) => boolean
 ): Promise<number> {
-  const vault = { ...(await vaultWithId(context, id)), name }
+  const vault = await afresh(context, known)
   const { newest, spent } = await backlogOf(context, vault)
   if (newest === undefined || verdictOn(newest.evidence) !== 'healthy') return 0
   if (spent.length === 0 || shouldPause(spent.length)) return spent.length
-  const going = await replacedAmong(context, vault, newest, await examine(context, spent))
+  const heir = (await judgeVersions(context, vault, [newest.object])).get(newest.object.locator)
+  if (heir === undefined || !canBeRead(heir)) return 0
+  const going = (await examine(context, spent)).filter(
+    ({ object, evidence }) =>
+      judge(context, stateOf(evidence)).survivesWhenAllOn <= heir.survivesWhenAllOn ||
+      context.now() - object.storedAt > WIDENING_MS
+  )
   while (going.length > 0 && !shouldPause(going.length))
     await Promise.all(going.splice(0, DELETIONS_AT_ONCE).map(({ object }) => deleteVaultObject(context, object)))
   return going.length

@@ -1,4 +1,3 @@
-import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
 import type { Version } from '../../../protocols/vault/version.ts'
 import type { VaultContext } from '../state/context.ts'
 import { findMarks } from '../state/marks.ts'
@@ -13,13 +12,13 @@ export async function condemnedAmong(
   context: VaultContext,
   { keys }: Vault,
   named: Pick<Version, 'packs'>,
-  manifest: Manifest,
+  witnesses: readonly string[],
   quorum: number = 0
 ): Promise<string[]> {
   if (named.packs.size === 0) return []
   const { condemned, heard } = await findMarks(context, keys, packLocatorsOf(named))
-  const holders = new Set(holdersOf(manifest))
-  if (heard.filter(peer => holders.has(peer)).length < Math.max(quorum, Math.min(2, holders.size)))
+  const known = new Set(witnesses)
+  if (heard.filter(peer => known.has(peer)).length < Math.max(quorum, Math.min(2, known.size)))
     throw new PackCheckFailed('unheard')
   return [...condemned]
 }

@@ -13,7 +13,7 @@ const COPIED_BYTES = 256 * 1024
 /** A write that is acknowledged must outlive this machine, if there is any other member to hold it. */
 export async function placeInSwarm(context: VaultContext, { settings }: Vault): Promise<Placement> {
   const { me, network } = context
-  const placement = await choosePlacement(context, settings.at(-1)?.note.flags ?? {}, 0)
+  const placement = await choosePlacement(context, settings.flags, 0)
   const isOther = ({ member }: { member: string }): boolean => member !== me.member
   const staying = network.roster.peers().filter(peer => !network.roster.isRevoked(peer) && !peer.card.value.left)
   if (staying.some(isOther) && !placement.candidates.some(isOther))

@@ -23,10 +23,10 @@ export type UploadedPart = ChangeOf<'part'> & Stored & { journal: number }
 export type Upload = ChangeOf<'begin'> & { journal: number; parts: Map<number, UploadedPart> }
 
 /** A backup of a single file shows as a bucket with one key. */
-function baseOf({ version, newest }: Backlog): Version {
+function baseOf({ version, name }: Backlog): Version {
   if (version === undefined) return { top: TOP, root: { height: 0, entries: [] }, loose: true, packs: new Map() }
   if (version.top.type === 'folder') return version
-  return { ...version, top: TOP, root: { height: 0, entries: [{ ...version.top, path: newest?.object.name ?? '-' }] } }
+  return { ...version, top: TOP, root: { height: 0, entries: [{ ...version.top, path: name }] } }
 }
 
 /** The paths of the folders that a key lies in. */
@@ -41,6 +41,8 @@ export class View {
   readonly tree: TreeReader
   /** What differs from the base. Null for a key that is deleted. */
   readonly edits = new Map<string, Item | null>()
+  /** By key, what was last deleted: an object that no version has, or null for one of the base. */
+  readonly deleted = new Map<string, Item | null>()
   /** The keys of `edits`, in order. */
   readonly editedKeys: string[] = []
   readonly uploads = new Map<string, Upload>()
@@ -133,6 +135,7 @@ export class View {
           break
         }
         case 'delete':
+          this.deleted.set(change.key, this.edits.get(change.key) ?? this.deleted.get(change.key) ?? null)
           this.#edit(change.key, null)
           break
         case 'begin':

@@ -2,22 +2,31 @@ import pMap from 'p-map'
 import { messageOf, WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { quoted } from '../../../protocols/format/names.ts'
+import { tagOf } from '../../../protocols/vault/history.ts'
 import { DAY_MS, HOUR_MS } from '../../base/units.ts'
 import { settleUnfinished } from '../../keeper/review.ts'
+import { verdictOn } from '../../objects/catalogue/verdict.ts'
+import { isUnnamed, wasRemoved } from '../state/adopt.ts'
+import { backlogOf } from '../state/backlog.ts'
 import { withCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
-import { examine, type Examined, type VaultObject } from '../state/vault-objects.ts'
-import { isBucket, packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
-import { backlogOf } from '../state/backlog.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
+import { packTag } from '../state/pack-lists.ts'
+import { examine, type VaultObject } from '../state/vault-objects.ts'
+import { isBucket, packLocatorsOf, type Vault } from '../state/vault.ts'
+import { packTagsOf } from '../verdict.ts'
 
 const READS_AT_ONCE = 4
 const RESUMABLE_MS = 30 * DAY_MS
 
+type User = KeptVersion | VaultObject
+
 /** Those of an interrupted backup, unless nobody has gone on with it for long. */
-async function unfinishedPacks(context: VaultContext, { id, name, packs }: Vault): Promise<string[]> {
+export async function unfinishedPacks(context: VaultContext, { id, name, packs }: Vault): Promise<VaultObject[]> {
   const locators = name === '' ? [] : (await withCache(context, id, cache => cache.keys('packs'))).map(toHex)
-  const isRecent = (locator: string): boolean => context.now() - (packs.get(locator)?.storedAt ?? 0) < RESUMABLE_MS
-  return locators.some(isRecent) ? locators : []
+  const found = locators.flatMap(locator => packs.get(locator) ?? [])
+  return found.some(({ storedAt }) => context.now() - storedAt < RESUMABLE_MS) ? found : []
 }
 
 /** Those that journals name, and those of writes that are under way. It fails if a journal is missing. */
@@ -35,46 +44,73 @@ async function foldingPacks({ catalogue, now }: VaultContext, vault: Vault): Pro
   return news.flatMap(({ own }) => own?.locator ?? [])
 }
 
-/** Nothing if it turns out never to have been stored. */
-async function packsOf(context: VaultContext, { object, entry, evidence }: Examined): Promise<string[]> {
-  if (entry.unfinished === true) await settleUnfinished(context, entry, evidence)
-  if ((await context.catalogue.object(object)) === undefined) return []
-  try {
-    return packLocatorsOf(await readVersion(context, object))
-  } catch (cause) {
-    context.signal.throwIfAborted()
-    const problem = `No space can be freed while the ${object.note.kind} ${formatContentId(object.id)} cannot be read: ${messageOf(cause).split('\n')[0]}`
-    throw new WeftError(
-      'too-few-shares',
-      `${problem}\nTry again when more members are online, or give it up with \`weft rm\`.`,
-      { cause }
-    )
+/** The shares, and the versions that the history does not name but may come to. One that was never stored drops out. */
+async function otherUsers(context: VaultContext, vault: Vault): Promise<VaultObject[]> {
+  const unnamed = [...vault.versionObjects.values()].filter(object => isUnnamed(vault.chronicle.history, object))
+  const users = []
+  for (const { object, entry, evidence } of await examine<VaultObject>(context, [...vault.shares, ...unnamed])) {
+    if (entry.unfinished === true) await settleUnfinished(context, entry, evidence)
+    const isVoid = object.note.kind === 'version' && verdictOn(evidence) === 'lost'
+    if (!isVoid && (await context.catalogue.object(object)) !== undefined) users.push(object)
   }
+  return users
 }
 
-/** The locators of the packs that these versions and shares need. It fails if any cannot be read, since that one might need all. */
-export async function packsNeededBy(context: VaultContext, objects: readonly VaultObject[]): Promise<Set<string>> {
-  const lists = await pMap(await examine(context, objects), examined => packsOf(context, examined), {
-    concurrency: READS_AT_ONCE
-  })
-  return new Set(lists.flat())
+/** It fails if any cannot be read, since that one might need all. */
+async function tagsNeededBy(context: VaultContext, users: readonly User[]): Promise<Set<number>> {
+  const tags = new Set<number>()
+  async function add(user: User): Promise<void> {
+    try {
+      for (const tag of await packTagsOf(context, user)) tags.add(tag)
+    } catch (cause) {
+      context.signal.throwIfAborted()
+      if ((await examine(context, [user])).length === 0 && (await wasRemoved(context, user))) return
+      const problem = `No space can be freed while the ${user.note.kind} ${formatContentId(user.id)} cannot be read: ${messageOf(cause).split('\n')[0]}`
+      const advice = 'Try again when more members are online, or give it up with `weft rm`.'
+      throw new WeftError('too-few-shares', `${problem}\n${advice}`, { cause })
+    }
+  }
+  await pMap(users, add, { concurrency: READS_AT_ONCE })
+  return tags
 }
 
-/** The packs that no version, share, journal or unfinished write needs, as far as the catalogue knows. Those in `without` are left out of account. */
+/** The packs that no version, share, journal or unfinished write needs, as far as this peer knows. Those in `without` are left out of account. */
 export async function unneededPacks(
   context: VaultContext,
   vault: Vault,
-  without: readonly VaultObject[] = []
+  without: readonly KeptVersion[] = []
 ): Promise<VaultObject[]> {
-  if (vault.hasUnknownObjects)
+  if (vault.hasUnknownObjects || vault.chronicle.isNewerFormat)
     throw new WeftError('newer-format', 'A newer Weft has written to this vault. Upgrade to prune it.')
-  const journalled = await journalledPacks(context, vault)
-  const staying = [...vault.versions, ...vault.shares].filter(
-    object => !without.some(each => each.locator === object.locator)
-  )
-  const needed = await packsNeededBy(context, staying)
-  for (const locator of [...journalled, ...(await unfinishedPacks(context, vault))]) needed.add(locator)
-  for (const locator of await foldingPacks(context, vault)) needed.add(locator)
+  if (vault.name !== '' && vault.chronicle.unread.length > 0)
+    throw new WeftError(
+      'too-few-shares',
+      `No space can be freed while part of the history of ${quoted(vault.name)} cannot be read.`
+    )
+  const spared = new Set([
+    ...(await journalledPacks(context, vault)),
+    ...(await unfinishedPacks(context, vault)).map(({ locator }) => locator),
+    ...(await foldingPacks(context, vault))
+  ])
+  const going = new Set(without.map(({ locator }) => locator))
+  const staying = vault.versions.filter(({ locator }) => !going.has(locator))
+  const needed = await tagsNeededBy(context, [...staying, ...(await otherUsers(context, vault))])
   const leftOver = vault.name === '' ? vault.journals : []
-  return [...vault.packs.values(), ...leftOver].filter(pack => !needed.has(pack.locator))
+  return [...vault.packs.values(), ...leftOver].filter(
+    ({ locator }) => !needed.has(packTag(locator)) && !spared.has(locator)
+  )
+}
+
+/** What the history itself has done with: versions whose removal was cut short, and pages that it no longer names. */
+export function leftOvers({ now }: VaultContext, vault: Vault): VaultObject[] {
+  const { history, pages, absorbed, heads } = vault.chronicle
+  const isSpent = (page: VaultObject): boolean =>
+    vault.name === '' || absorbed.includes(tagOf(page)) || (heads.length > 0 && now() - page.storedAt > RESUMABLE_MS)
+  return [
+    ...[...vault.versionObjects.values()].filter(
+      object => history.versions.get(tagOf(object))?.removedAt !== undefined
+    ),
+    ...vault.pages.filter(page => !pages.some(({ locator }) => locator === page.locator) && isSpent(page)),
+    ...(vault.name === '' ? vault.settingsObjects : [])
+  ]
 }

@@ -1,15 +1,18 @@
 import pMap from 'p-map'
 import { WeftError } from '../../../protocols/errors.ts'
+import type { ObjectKey } from '../../../protocols/format/header.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import { ignore } from '../../base/environment.ts'
 import type { VaultRemoval } from '../../contract/vault-results.ts'
-import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
-import { verdictOn } from '../../objects/catalogue/verdict.ts'
+import { deleteUnlisted } from '../../objects/catalogue/remove.ts'
 import { whyNotPrune } from '../../swarm/membership/stragglers.ts'
 import { VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
+import { currentVault } from '../state/current.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
-import { newestVersion, vaultWithId, withVault, type Vault } from '../state/vault.ts'
+import { afresh, nextSequence, vaultWithId, withVault, type Vault } from '../state/vault.ts'
+import { judgeVersions } from '../verdict.ts'
+import { commit } from '../write/commit.ts'
 import { revokeLink, updateLink } from '../write/link.ts'
 import { isWriter, requireWriter } from '../write/settings.ts'
 import { deleteVaultObject } from '../write/store-vault-object.ts'
@@ -17,9 +20,32 @@ import { sweep } from './sweep.ts'
 
 const DELETIONS_AT_ONCE = 4
 
-async function requireNotNewest(context: VaultContext, vault: Vault, object: VaultObject): Promise<void> {
-  const newest = await newestVersion(context, vault)
-  if (newest?.object.locator !== object.locator || verdictOn(newest.evidence) === 'lost') return
+/** Returns the holders that have yet to hear. */
+async function deleteVersion(context: VaultContext, version: ObjectKey): Promise<string[]> {
+  const isListed = (await context.catalogue.object(version)) !== undefined
+  return await (isListed ? deleteVaultObject(context, version) : deleteUnlisted(context, version))
+}
+
+/** The history learns of removals from their tombstones. On a full quota it may need the room that `free` makes. */
+export async function removeVersions<T>(
+  context: VaultContext,
+  vault: Vault,
+  versions: readonly ObjectKey[],
+  free: (pending: string[]) => Promise<T>
+): Promise<T> {
+  async function record(): Promise<void> {
+    if ((await vaultWithId(context, vault.id)).chronicle.found !== undefined) await commit(context, vault).catch(ignore)
+  }
+  const pending = await pMap(versions, each => deleteVersion(context, each), { concurrency: DELETIONS_AT_ONCE })
+  await record()
+  return await free([...new Set(pending.flat())]).finally(record)
+}
+
+async function requireNotNewest(context: VaultContext, vault: Vault, { locator }: ObjectKey): Promise<void> {
+  const newest = vault.versions.at(-1)
+  if (newest?.locator !== locator) return
+  const verdict = (await judgeVersions(context, vault, [newest])).get(locator)
+  if (verdict?.missing === true || verdict?.verdict === 'lost' || verdict?.lastingRisk === 'unreachable') return
   throw new WeftError(
     'not-allowed',
     `That is the newest version of ${quoted(vault.name)}. Back up again first, or delete the vault with \`weft vault rm\`.`
@@ -27,35 +53,43 @@ async function requireNotNewest(context: VaultContext, vault: Vault, object: Vau
 }
 
 /** Removes one version or share, and the packs that only it needed. Returns the holders that have yet to hear. */
-export async function removeVaultObject(context: VaultContext, object: VaultObject): Promise<string[]> {
+export async function removeVaultObject(
+  context: VaultContext,
+  object: Pick<VaultObject, 'locator' | 'owner' | 'note'>
+): Promise<string[]> {
   if (object.note.kind !== 'version' && object.note.kind !== 'share') {
     throw new WeftError(
       'not-allowed',
       'That is data of a vault, which its versions may need. `weft vault prune` and `weft vault rm` free it safely.'
     )
   }
-  await recoverCatalogue(context)
-  return await withVault(context, await vaultWithId(context, object.note.id), async vault => {
-    if (object.note.kind === 'version') await requireNotNewest(context, vault, object)
-    const pending = await deleteVaultObject(context, object)
-    const newest = await newestVersion(context, vault)
-    if (newest !== undefined) await updateLink(context, vault, newest.object)
-    // The removal stands whatever becomes of the sweep, which upkeep or the writer's next prune takes up.
-    if (isWriter(context, vault)) await sweep(context, vault.id).catch(ignore)
-    return pending
-  })
+  return await withVault(
+    context,
+    await currentVault(context, await vaultWithId(context, object.note.id)),
+    async vault => {
+      await requireNotNewest(context, vault, object)
+      return await removeVersions(context, vault, [object], async pending => {
+        const newest = (await afresh(context, vault)).versions.at(-1)
+        if (newest !== undefined) await updateLink(context, vault, newest)
+        // The removal stands whatever becomes of the sweep, which upkeep or the writer's next prune takes up.
+        if (isWriter(context, vault)) await sweep(context, vault.id).catch(ignore)
+        return pending
+      })
+    }
+  )
 }
 
 /** Leaves only what a sweep takes. The caller has the vault's lock. */
 export async function endVault(context: VaultContext, vault: Vault): Promise<string[]> {
   requireWriter(context, vault)
   const { warnings } = await revokeLink(context, vault, false)
-  await context.vaults.sources.delete(vault.id, true)
+  await context.vaults.local.delete(vault.id)
   await context.vaults.sweeps.put(vault.id, { packs: [], heard: [] }, true)
-  // The newest goes last. It keeps the vault's name and state, so that a removal that is cut short can be run again.
-  const [older, last] = [vault.versions.slice(0, -1), [...vault.settings, ...vault.versions.slice(-1)]]
-  await pMap(older, object => deleteVaultObject(context, object), { concurrency: DELETIONS_AT_ONCE })
-  for (const object of last) await deleteVaultObject(context, object)
+  // The newest goes last. It keeps the vault's state, so that a removal that is cut short can be run again.
+  await pMap(vault.versions.slice(0, -1), each => deleteVersion(context, each), { concurrency: DELETIONS_AT_ONCE })
+  const settings = { ...vault.settings, sequence: nextSequence(context, vault.settings.sequence), ended: true } as const
+  await commit(context, vault, { settings })
+  for (const object of [...vault.settingsObjects, ...vault.versions.slice(-1)]) await deleteVersion(context, object)
   await VaultCache.remove(context, vault.id)
   return warnings
 }

@@ -3,10 +3,9 @@ import { quoted } from '../../../protocols/format/names.ts'
 import { localZone, offsetsIn } from '../../base/time-zones.ts'
 import { DAY_MS, durationInWords } from '../../base/units.ts'
 import { keepRules, type KeepRules } from '../../contract/vault-results.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
 
-interface Dated {
-  at: number
-}
+type Spanned = Pick<KeptVersion, 'until' | 'isUndated'> & { note: { at: number } }
 
 /** Each numbers the periods, given a date whose UTC fields show the local time. Weeks begin on Monday. */
 const PERIODS = {
@@ -64,25 +63,32 @@ export function hasRules(rules: KeepRules): boolean {
 
 /**
  * Which of `versions`, oldest first, any rule keeps. The newest always stays, and with no rule all do. Only periods that
- * have a version count, and ages are taken from the newest: time without backups removes nothing.
+ * have a version count, and ages are taken from the newest: time without backups removes nothing. A version is as young
+ * as the last moment at which it was current. One with no trusted date stays while any time that it may have is kept.
  */
-export function keptBy<V extends Dated>(versions: readonly V[], rules: KeepRules): Set<V> {
+export function keptBy<V extends Spanned>(versions: readonly V[], rules: KeepRules): Set<V> {
   if (!hasRules(rules)) return new Set(versions)
   const offsetAt = requireZone(rules.timeZone ?? localZone())
   const newestFirst = versions.toReversed()
+  const dated = newestFirst.filter(({ isUndated }) => !isUndated)
   const kept = new Set(newestFirst.slice(0, Math.max(1, rules.keepLast ?? 0)))
 
-  for (const version of newestFirst)
-    if (newestFirst[0].at - version.at <= (rules.keepWithin ?? -Infinity)) kept.add(version)
-  for (const [rule, periodOf] of Object.entries(PERIODS)) {
-    const periods = new Set<number>()
-    for (const version of newestFirst) {
-      if (periods.size >= (rules[rule as keyof typeof PERIODS] ?? 0)) break
-      const period = periodOf(new Date(version.at + offsetAt(version.at)))
-      if (periods.has(period)) continue
-      periods.add(period)
+  const since = (dated.at(0)?.note.at ?? 0) - (rules.keepWithin ?? -Infinity)
+  for (const version of versions) if (version.until > since) kept.add(version)
+  for (const [rule, periodIn] of Object.entries(PERIODS)) {
+    const count = rules[rule as keyof typeof PERIODS] ?? 0
+    const periodOf = (at: number): number => periodIn(new Date(at + offsetAt(at)))
+    const periods: number[] = []
+    for (const version of dated) {
+      if (periods.length >= count) break
+      const period = periodOf(version.note.at)
+      if (period === periods.at(-1)) continue
+      periods.push(period)
       kept.add(version)
     }
+    const mayBeKept = ({ until }: V): boolean =>
+      periods.length < count || until === Infinity || periodOf(until) >= periods[count - 1]
+    if (count > 0) for (const version of versions) if (version.isUndated && mayBeKept(version)) kept.add(version)
   }
   return kept
 }

@@ -3,12 +3,13 @@ import pMap from 'p-map'
 import { DAY_MS } from '../../base/units.ts'
 import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
 import type { VaultContext } from '../state/context.ts'
+import { completed, swapHeads } from '../state/current.ts'
 import type { Sweep } from '../state/local-state.ts'
 import { condemn, quorumOf } from '../state/marks.ts'
 import { examine, type VaultObject } from '../state/vault-objects.ts'
 import { vaultWithId, type Vault } from '../state/vault.ts'
 import { deleteVaultObject } from '../write/store-vault-object.ts'
-import { unneededPacks } from './needed.ts'
+import { leftOvers, unneededPacks } from './needed.ts'
 
 /** Peers remember 1,024 marks of each owner. */
 const PACKS_PER_SWEEP = 128
@@ -28,10 +29,16 @@ function bytesOf(packs: readonly VaultObject[]): number {
   return packs.reduce((sum, pack) => sum + pack.storedBytes, 0)
 }
 
-/** Marks the packs at every peer online, and then learns every version that those peers hold. Returns them. */
+/** Marks the packs at every peer online, and then learns every version that those peers hold or have heard of. Returns them. */
 async function markAndListen(context: VaultContext, vault: Vault, { packs }: Sweep): Promise<string[]> {
   await context.network.gather()
-  return await recoverCatalogue(context, await condemn(context, vault.keys, packs))
+  const marked = await condemn(context, vault.keys, packs)
+  const [listed, swapped] = await Promise.all([
+    recoverCatalogue(context, marked),
+    swapHeads(context, { vault: vault.id, peers: marked })
+  ])
+  await completed(context, await vaultWithId(context, vault.id))
+  return listed.filter(peer => peer === context.me.peer || swapped.some(each => each.peer === peer))
 }
 
 /** Notes that a peer has been missed today. */
@@ -77,6 +84,7 @@ export async function sweep(context: VaultContext, id: string): Promise<Swept> {
     const begun = await sweeps.get(id)
     // Noted first, so that upkeep comes back to it if a version cannot be read now.
     if (begun === undefined) await sweeps.put(id, { packs: [], heard: [] })
+    for (const object of leftOvers(context, vault)) await deleteVaultObject(context, object)
     const unneeded = await stillThere(context, await unneededPacks(context, vault))
     if (unneeded.length === 0) {
       await sweeps.delete(id)

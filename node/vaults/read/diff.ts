@@ -16,7 +16,7 @@ import type { VersionReader } from './version-reader.ts'
 const MAX_SPANS = 8_000_000
 
 /** A path, with a text that is equal for entries that count as the same. */
-type Described = [path: string, description: string]
+type Described = [path: string, description: string, entry: Entry]
 
 function byOutside({ type, mode, size, mtimeMs, target }: Entry, attributes?: Attributes): string {
   const digest = attributes && createHash('sha256').update(JSON.stringify(attributes)).digest('base64')
@@ -39,7 +39,8 @@ async function* eachIn<E extends StoredEntry>(
   path: string,
   describe: (entry: E) => string | Promise<string>
 ): AsyncGenerator<Described> {
-  for await (const entry of tree.subtree(await entryIn(tree, path))) yield [entry.path, await describe(entry)]
+  for await (const entry of tree.subtree(await entryIn(tree, path)))
+    yield [entry.path, await describe(entry), tree.describe(entry)]
 }
 
 function described({ tree, version }: Opened, path: string, withContent: boolean): AsyncGenerator<Described> {
@@ -49,16 +50,27 @@ function described({ tree, version }: Opened, path: string, withContent: boolean
     : eachIn(tree, path, entry => byOutside(tree.describe(entry), entry.attributes))
 }
 
-/** Equal for versions of one vault in which `path` is the same. Nothing if this version has no such path. */
-export async function fingerprintOf(context: VersionContext, { id, path }: Located): Promise<string | undefined> {
+export interface Fingerprint {
+  digest: string
+  size: number
+  files: number
+}
+
+/** Equal for versions of one vault in which `path` is the same. Returns undefined if this version has no such path. */
+export async function fingerprintOf(context: VersionContext, { id, path }: Located): Promise<Fingerprint | undefined> {
   const hash = createHash('sha256')
+  const totals = { size: 0, files: 0 }
   try {
-    for await (const each of described(await openId(context, id), path, true)) hash.update(JSON.stringify(each))
+    for await (const [name, description, { type, size }] of described(await openId(context, id), path, true)) {
+      hash.update(JSON.stringify([name, description]))
+      totals.size += type === 'file' ? size : 0
+      totals.files += Number(type === 'file')
+    }
   } catch (error) {
     if (error instanceof WeftError && error.code === 'no-such-path') return undefined
     throw error
   }
-  return hash.digest('base64')
+  return { digest: hash.digest('base64'), ...totals }
 }
 
 function orderOf(before: Described | undefined, after: Described | undefined): number {
@@ -72,7 +84,7 @@ export async function diff(context: VersionContext, from: Located, to: Located):
     a.version !== undefined &&
     b.version !== undefined &&
     a.object.owner === b.object.owner &&
-    a.object.index.name === b.object.index.name
+    (from.name ?? a.object.index.name) === (to.name ?? b.object.index.name)
   const [olds, news] = [described(a, from.path, ofOneVault), described(b, to.path, ofOneVault)]
   const next = async (side: AsyncGenerator<Described>): Promise<Described | undefined> =>
     (await side.next()).value as Described | undefined

@@ -19,6 +19,10 @@ export interface Located {
   path: string
   /** If a link led here: when its owner last pointed it. */
   publishedAt?: number
+  /** For a version of one of my vaults: what that is called now, the version's date, and why there may be a newer one. */
+  name?: string
+  at?: number
+  warnings?: string[]
 }
 
 export interface Opened {
@@ -37,20 +41,21 @@ export async function openId(context: VersionContext, id: ContentId, scrutiny: S
 
 export async function download(
   context: VersionContext,
-  { id, path, publishedAt }: Located,
+  { id, path, publishedAt, at, warnings = [], ...located }: Located,
   options: GetOptions
 ): Promise<Omit<DownloadParts, 'close'>> {
   const transport = metered(context.transport)
   const { object, version, tree } = await openId({ ...context, transport }, id, options)
   const content = await tree.content(await entryIn(tree, path), options)
-  const name = content.path === '' ? object.index.name : baseNameOf(content.path)
+  const name = content.path === '' ? (located.name ?? object.index.name) : baseNameOf(content.path)
   const packs = version?.packs ?? object
   return {
     info: {
       id: formatContentId(id),
       name,
       ...content.info,
-      ...(version === undefined ? {} : { path: content.path, publishedAt })
+      ...(version === undefined ? {} : { path: content.path, publishedAt, at }),
+      ...(warnings.length > 0 && { warnings })
     },
     entries: content.parts,
     report: () => ({

@@ -10,6 +10,7 @@ import type { Version } from '../../../protocols/vault/version.ts'
 import { HOUR_MS } from '../../base/units.ts'
 import { isReadable } from '../../objects/catalogue/verdict.ts'
 import type { VaultContext } from './context.ts'
+import type { KeptVersion } from './kept-versions.ts'
 import { findMarks } from './marks.ts'
 import { examine, type Examined, mayBeReadable, type VaultObjectOf } from './vault-objects.ts'
 import { locatorOfPack, newestVersion, packLocatorsOf, readVersion, type Vault, wasStored } from './vault.ts'
@@ -23,8 +24,10 @@ export interface ReadJournal extends Journal {
 }
 
 export interface Backlog {
-  newest?: Examined<VaultObjectOf<'version'>>
+  newest?: Examined<KeptVersion>
   version?: Version
+  /** The vault's. */
+  name: string
   foldState: FoldState
   /** Folded, and kept for the open uploads that they tell of. */
   pinned: ReadJournal[]
@@ -58,7 +61,7 @@ function disowned(journals: readonly JournalObject[]): Set<JournalObject> {
 }
 
 /** Its own peer knows whether a journal was finished. Any other can tell only from its holders. */
-function mayBeAcknowledged(examined: Examined): boolean {
+function mayBeAcknowledged(examined: Examined<JournalObject>): boolean {
   return wasStored(examined) && (examined.entry.listedAt === undefined || mayBeReadable(examined.evidence))
 }
 
@@ -141,6 +144,7 @@ export async function backlogOf(context: VaultContext, vault: Vault, acceptLoss:
   return {
     newest,
     version,
+    name: vault.settings.name,
     foldState,
     pinned,
     unfolded: await withoutSwept(context, vault, unfolded),

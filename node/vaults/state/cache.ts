@@ -6,7 +6,7 @@ import type { Level, Storage } from '../../repo/storage.ts'
 
 const BATCH_ROWS = 1000
 const BATCH_BYTES = 1024 * 1024
-const SECTIONS = { files: 'f', pages: 'p', packs: 'u', base: 'v' }
+const SECTIONS = { files: 'f', pages: 'p', packs: 'u', base: 'v', unreadable: 'n' }
 export type Section = keyof typeof SECTIONS
 
 interface CacheContext {

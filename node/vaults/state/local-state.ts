@@ -1,53 +1,42 @@
 import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { WeftError } from '../../../protocols/errors.ts'
-import { bytesUpTo, count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
+import { count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
+import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { quoted } from '../../../protocols/format/names.ts'
+import { VaultKeys } from '../../../protocols/vault/keys.ts'
 import type { Version } from '../../../protocols/vault/version.ts'
 import { ignore } from '../../base/environment.ts'
+import { KeyedLock } from '../../base/keyed-lock.ts'
 import { atMost } from '../../base/waiting.ts'
-import { keepRules } from '../../contract/vault-results.ts'
 import type { Database, Table } from '../../repo/database.ts'
+import type { StateFiles } from '../../repo/state-files.ts'
 import type { Journal } from '../../../protocols/vault/journal.ts'
 import { SharedReader } from '../read/shared-reader.ts'
+import { Clock } from './clock.ts'
+import { Histories } from './histories.ts'
+import { localVault, type LocalVault } from './local-vault.ts'
 import { PackLists } from './pack-lists.ts'
 
 /** A command that was killed may still be taking back its last upload. */
 const LOCK_WAIT_MS = 30_000
-
-/** What the last backup by hand read, and when to do it again. */
-export type Source = z.infer<typeof source>
-const source = z.object({
-  name: z.string(),
-  path: bytesUpTo(Infinity),
-  /** Text, or bytes where they are not UTF-8. */
-  exclude: z.array(z.union([z.string(), bytesUpTo(Infinity)])),
-  excludeFrom: z.array(bytesUpTo(Infinity)).optional(),
-  /** Of whoever gave the exclusions. */
-  cwd: bytesUpTo(Infinity).optional(),
-  home: bytesUpTo(Infinity).optional(),
-  /** Where the file system that had the path was mounted. */
-  mount: bytesUpTo(Infinity),
-  /** What that backup left out. */
-  skipped: z.array(bytesUpTo(Infinity)),
-  backedUpAt: count,
-  schedule: z
-    .object({ everyMs: count, keep: keepRules, triedAt: count.optional(), problem: z.string().optional() })
-    .optional()
-})
 
 /** Packs that are condemned, and the peers that have been told so and have since listed all that they hold. */
 export type Sweep = z.infer<typeof sweep>
 const sweep = z.object({ packs: z.array(hex32), heard: z.array(peerIdText) })
 
 function weightOf({ changes }: Journal): number {
-  return changes.reduce((sum, change) => sum + 4 + ('spans' in change ? change.spans.length : 0), 1)
+  return changes.reduce((sum, change) => sum + 4 + ('spans' in change ? change.spans.length : 0), 50)
 }
 
 /** What this peer remembers of its member's vaults. Nothing in it is needed to read one. */
 export class LocalState {
   /** By vault ID. */
-  readonly sources: Table<Source>
+  readonly local: Table<LocalVault>
+  readonly histories: Histories
+  readonly clock: Clock
+  /** The peers that answered when all heads were last swapped. */
+  heard: string[] = []
   /** By vault ID. */
   readonly sweeps: Table<Sweep>
   /** By peer: the first and the last day on which sweeps have missed it since it was last seen, and on how many. */
@@ -58,19 +47,45 @@ export class LocalState {
     sizeCalculation: ({ packs }) => 1000 + packs.size
   })
   /** By locator. */
-  readonly journals = new LRUCache<string, Journal>({ max: 20_000, maxSize: 1_000_000, sizeCalculation: weightOf })
+  readonly journals = new LRUCache<string, Journal>({ maxSize: 1_000_000, sizeCalculation: weightOf })
   readonly packs = new SharedReader()
   readonly packLists: PackLists
   /** Writes whose packs no journal names yet. */
   readonly writing = new Set<{ vault: string; since: number }>()
   readonly #revisions = new Map<string, number>()
   readonly #busy = new Map<string, Promise<void>>()
+  readonly #keys: LRUCache<string, VaultKeys>
+  readonly #updating = new KeyedLock()
 
-  constructor(database: Database) {
-    this.sources = database.table('vault-sources', source)
+  static async open(database: Database, state: StateFiles, keys: MemberKeys, now: () => number): Promise<LocalState> {
+    const local = await state.table(
+      'vault-sources',
+      localVault,
+      "a vault's folder and schedule; `weft vault resume` brings them back"
+    )
+    return new LocalState(database, local, keys, now)
+  }
+
+  private constructor(database: Database, local: Table<LocalVault>, keys: MemberKeys, now: () => number) {
+    this.local = local
+    this.histories = new Histories(database)
+    this.clock = new Clock(database, now)
+    this.#keys = new LRUCache({ maxSize: 4096, sizeCalculation: () => 1, memoMethod: id => new VaultKeys(keys, id) })
     this.packLists = new PackLists(database)
     this.sweeps = database.table('vault-sweeps', sweep)
     this.missed = database.table('missed', z.object({ first: count, last: count, days: count }))
+  }
+
+  keysOf(id: string): VaultKeys {
+    return this.#keys.memo(id)
+  }
+
+  /** Does nothing for a vault that this machine has never backed up. */
+  async update(id: string, change: (local: LocalVault) => LocalVault): Promise<void> {
+    await this.#updating.run(id, async () => {
+      const before = await this.local.get(id)
+      if (before !== undefined) await this.local.put(id, change(before))
+    })
   }
 
   /** Changes whenever work on the vault ends. */

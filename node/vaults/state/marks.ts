@@ -1,7 +1,7 @@
 // How a writer and a pruner keep out of each other's way, even if both believe that they are the only peer.
 //
-// A pruner marks a pack as condemned at a peer, and only then asks that peer which versions it holds. A writer stores
-// its version at a peer, and only then asks that peer for marks. So wherever both have been, one sees the other.
+// A pruner marks a pack as condemned at a peer, and only then asks that peer which versions it holds. A writer gives a
+// peer its version, or a head that names it, and only then asks that peer for marks. So wherever both have been, one sees the other.
 // A pruner goes to all peers but one, and a writer to at least two.
 import pMap from 'p-map'
 import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
@@ -15,7 +15,7 @@ import type { VaultObject } from './vault-objects.ts'
 
 const PEERS_AT_ONCE = 16
 
-/** How many holders of a version its writer must hear to rely on this pack. A pruner may miss one fewer. */
+/** How many peers that know of a version its writer must hear to rely on this pack. A pruner may miss one fewer. */
 export function quorumOf({ members }: Pick<VaultObject, 'members'>): number {
   return Math.min(2, members)
 }

@@ -30,7 +30,7 @@ export interface VaultObject<Note extends AnyVaultNote = AnyVaultNote> extends O
 export type VaultObjectOf<Kind extends AnyVaultNote['kind']> = VaultObject<Extract<AnyVaultNote, { kind: Kind }>>
 
 /** An object that is not deleted, and what the swarm says of it now. */
-export interface Examined<P extends VaultObject = VaultObject> {
+export interface Examined<P extends ObjectKey = VaultObject> {
   object: P
   entry: CatalogueEntry
   evidence: Evidence
@@ -55,7 +55,7 @@ export function mayBeReadable(evidence: Evidence): boolean {
 }
 
 /** Asks the swarm about each object. Those that are deleted drop out, of the catalogue too. */
-export async function examine<P extends VaultObject>(
+export async function examine<P extends ObjectKey>(
   context: MemberContext,
   objects: readonly P[]
 ): Promise<Array<Examined<P>>> {

@@ -1,110 +1,164 @@
+// A vault as this peer knows it: its history, and those of its objects that the catalogue lists. Nothing here asks the
+// swarm for news; current.ts does.
 import { WeftError } from '../../../protocols/errors.ts'
 import { malformed } from '../../../protocols/format/cbor.ts'
-import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
+import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
-import { VaultKeys } from '../../../protocols/vault/keys.ts'
+import type { Head } from '../../../protocols/vault/head.ts'
+import { mergeHistories, saying, tagOf, type History, type Settings } from '../../../protocols/vault/history.ts'
+import type { VaultKeys } from '../../../protocols/vault/keys.ts'
 import type { PackRow, Version } from '../../../protocols/vault/version.ts'
-import { requireSomeoneAsked } from '../../objects/catalogue/list.ts'
-import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
+import type { CatalogueObject } from '../../objects/catalogue/summary.ts'
 import { isReadable } from '../../objects/catalogue/verdict.ts'
 import { fetchVersion } from '../read/version-reader.ts'
+import { adopting, isUnnamed, wasRemoved } from './adopt.ts'
 import type { VaultContext } from './context.ts'
+import type { Chronicle } from './histories.ts'
+import { keptVersions, type KeptVersion } from './kept-versions.ts'
 import { examine, vaultObjectOf, type Examined, type VaultObject, type VaultObjectOf } from './vault-objects.ts'
 
 const SUFFIX_LENGTH = 6
+const NO_HEADS: Head[] = []
 
-/** A vault, as far as the catalogue knows its objects. Some may have been deleted by another of my peers. */
-export interface Vault {
+export interface Vault extends Objects {
   id: string
+  /** Empty if it has been removed, or not yet made. With a suffix if an older vault has the same. */
   name: string
   keys: VaultKeys
-  /** Oldest first, like the versions. The last counts. */
-  settings: Array<VaultObjectOf<'vault'>>
-  versions: Array<VaultObjectOf<'version'>>
+  chronicle: Chronicle
+  settings: Settings
+  /** Oldest first. One that is not among `versionObjects` is missing. */
+  versions: KeptVersion[]
+}
+
+interface Objects {
+  /** By locator, whether or not the history names them. */
+  versionObjects: Map<string, VaultObjectOf<'version'>>
   shares: Array<VaultObjectOf<'share'>>
   journals: Array<VaultObjectOf<'journal'>>
   /** By locator. */
   packs: Map<string, VaultObject>
+  /** Of the history. */
+  pages: VaultObject[]
+  /** Those of format 2, oldest first. */
+  settingsObjects: Array<VaultObjectOf<'vault'>>
   /** Whether a newer Weft has stored objects of it that this one cannot judge. */
   hasUnknownObjects: boolean
-}
-
-async function knownObjects({ catalogue }: VaultContext): Promise<VaultObject[]> {
-  return (await catalogue.objects(({ own }) => own?.vault !== undefined)).flatMap(object => vaultObjectOf(object) ?? [])
 }
 
 function bySequence(a: VaultObject & { note: { sequence: number } }, b: typeof a): number {
   return a.note.sequence - b.note.sequence || a.locator.localeCompare(b.locator)
 }
 
-function assemble({ keys }: VaultContext, id: string, all: readonly VaultObject[]): Vault {
-  const objects = all.filter(object => object.note.id === id)
+const described = new WeakMap<CatalogueObject, VaultObject | undefined>()
+
+function describe(object: CatalogueObject): VaultObject | undefined {
+  return described.get(object) ?? described.set(object, vaultObjectOf(object)).get(object)
+}
+
+async function objectsOf({ catalogue }: VaultContext, id: string): Promise<Objects> {
+  const objects = (await catalogue.objectsOfVault(id)).map(describe)
   const ofKind = <Kind extends AnyVaultNote['kind']>(kind: Kind): Array<VaultObjectOf<Kind>> =>
-    objects.filter((object): object is VaultObjectOf<Kind> => object.note.kind === kind)
-  const settings = ofKind('vault').sort(bySequence)
-  const versions = ofKind('version').sort(bySequence)
+    objects.filter((object): object is VaultObjectOf<Kind> => object?.note.kind === kind)
+  const byLocator = <T extends VaultObject>(some: T[]): Map<string, T> =>
+    new Map(some.map(each => [each.locator, each]))
   return {
-    id,
-    name: settings.at(-1)?.note.name ?? versions.at(-1)?.name ?? '',
-    keys: new VaultKeys(keys, id),
-    settings,
-    versions,
+    versionObjects: byLocator(ofKind('version')),
     shares: ofKind('share'),
     journals: ofKind('journal').sort(bySequence),
-    packs: new Map(ofKind('pack').map(object => [object.locator, object])),
+    packs: byLocator(ofKind('pack')),
+    pages: ofKind('history'),
+    settingsObjects: ofKind('vault').sort(bySequence),
     hasUnknownObjects: ofKind('unknown').length > 0
   }
 }
 
-/** From the catalogue alone. */
+export async function chronicleOf(context: VaultContext, { id, keys }: Pick<Vault, 'id' | 'keys'>): Promise<Chronicle> {
+  return await context.vaults.histories.of(id, keys, context.heads.of(context.me.member).get(id) ?? NO_HEADS)
+}
+
+/** Returns undefined if neither the history nor any note has them. */
+function settingsOf({ me }: VaultContext, { settings }: History, objects: Objects): Settings | undefined {
+  const stored = objects.settingsObjects.at(-1)
+  if (settings !== undefined && settings.sequence >= (stored?.note.sequence ?? 0)) return settings
+  const versions = [...objects.versionObjects.values()].sort(bySequence)
+  const first = Math.min(...[...versions.slice(0, 1), ...objects.settingsObjects].map(object => object.storedAt))
+  const createdAt = settings?.createdAt ?? Math.floor(first)
+  if (stored !== undefined) {
+    const { sequence, name, writer, flags } = stored.note
+    return { sequence, name, writer, flags, createdAt }
+  }
+  const newest = versions.at(-1)
+  return newest && { sequence: 0, name: newest.name, writer: newest.note.machine ?? me.peer, flags: {}, createdAt }
+}
+
+/** The removals that this peer has seen, and the versions of format 2. Returns undefined if the history has them all. */
+async function newsInCatalogue(
+  context: VaultContext,
+  history: History,
+  objects: Objects
+): Promise<History | undefined> {
+  const kept = keptVersions(history, context.me.member)
+  const removed = []
+  for (const version of kept)
+    if (!objects.versionObjects.has(version.locator) && (await wasRemoved(context, version)))
+      removed.push(tagOf(version))
+  const { writer: machine, source } = objects.settingsObjects.at(-1)?.note ?? {}
+  const older = []
+  for (const object of objects.versionObjects.values())
+    if (
+      object.note.parents === undefined &&
+      isUnnamed(history, object) &&
+      (await context.catalogue.get(object))?.unfinished !== true
+    )
+      older.push({ ...object, note: { ...object.note, machine, source } })
+  if (removed.length + older.length === 0) return undefined
+  return mergeHistories([saying(removed, { removedAt: context.vaults.clock.now() }), adopting(older, kept, true)])
+}
+
 export async function vaultWithId(context: VaultContext, id: string): Promise<Vault> {
-  return assemble(context, id, await knownObjects(context))
-}
-
-/** From the catalogue alone. Those that have been removed, and have left packs or shares, have no name. */
-export async function knownVaults(context: VaultContext): Promise<Vault[]> {
-  const objects = await knownObjects(context)
-  return [...new Set(objects.map(object => object.note.id))].map(id => assemble(context, id, objects))
-}
-
-/** Drops from the catalogue whatever made a removed vault seem to exist. */
-async function forgetIfRemoved(context: VaultContext, { settings, versions }: Vault): Promise<void> {
-  if ((await examine(context, settings)).length === 0) await examine(context, versions)
+  const { vaults, me } = context
+  const keys = vaults.keysOf(id)
+  const objects = await objectsOf(context, id)
+  const news = await newsInCatalogue(context, (await chronicleOf(context, { id, keys })).history, objects)
+  if (news !== undefined) vaults.histories.noteFound(id, news)
+  const chronicle = await chronicleOf(context, { id, keys })
+  const settings = settingsOf(context, chronicle.history, objects) ?? {
+    sequence: 0,
+    name: '',
+    createdAt: vaults.clock.now(),
+    writer: me.peer,
+    flags: {}
+  }
+  const kept = keptVersions(chronicle.history, me.member)
+  // Whoever removed the vault may not have heard of its latest version, which then brings it back.
+  const versions = settings.ended ? kept.filter(({ locator }) => objects.versionObjects.has(locator)) : kept
+  const name = settings.ended && versions.length === 0 ? '' : settings.name
+  return { id, name, keys, chronicle, settings, versions, ...objects }
 }
 
 /** Two peers that did not hear of each other can make vaults of one name. The later ones then show with a suffix. */
-function withDistinctNames(vaults: readonly Vault[]): Vault[] {
-  const madeAt = ({ versions, settings }: Vault): number =>
-    Math.min(...[...versions.slice(0, 1), ...settings].map(object => object.storedAt))
-  const sorted = vaults.toSorted((a, b) => a.name.localeCompare(b.name) || madeAt(a) - madeAt(b))
+export function withDistinctNames(vaults: readonly Vault[]): Vault[] {
+  const sorted = vaults.toSorted(
+    (a, b) => a.name.localeCompare(b.name) || a.settings.createdAt - b.settings.createdAt || a.id.localeCompare(b.id)
+  )
   return sorted.map((vault, i) =>
-    sorted[i - 1]?.name === vault.name ? { ...vault, name: `${vault.name}~${vault.id.slice(0, SUFFIX_LENGTH)}` } : vault
+    vault.name !== '' && sorted[i - 1]?.name === vault.name
+      ? { ...vault, name: `${vault.name}~${vault.id.slice(0, SUFFIX_LENGTH)}` }
+      : vault
   )
 }
 
-/** Asks the swarm for my vaults, or for those of one name. */
-export async function currentVaults(context: VaultContext, name?: string): Promise<Vault[]> {
-  const isWanted = (vault: Vault): boolean =>
-    vault.name !== '' && (name === undefined || vault.name === name.split('~')[0])
-  await recoverCatalogue(context)
-  for (const vault of (await knownVaults(context)).filter(isWanted)) await forgetIfRemoved(context, vault)
-  return withDistinctNames((await knownVaults(context)).filter(isWanted))
-}
-
-export async function findVault(context: VaultContext, given: string): Promise<Vault | undefined> {
-  const name = given.normalize('NFC')
-  return (await currentVaults(context, name)).find(vault => vault.name === name)
-}
-
-export async function requireVault(context: VaultContext, name: string): Promise<Vault> {
-  const vault = await findVault(context, name)
-  if (vault !== undefined) return vault
-  requireSomeoneAsked(context)
-  throw new WeftError(
-    'no-such-vault',
-    `You have no vault ${quoted(name)} on the peers that answered. \`weft vault ls\` lists your vaults.`
-  )
+/** All, or those that may have a name. Those that have been removed, and have left packs or shares, have none. */
+export async function knownVaults(context: VaultContext, name?: string): Promise<Vault[]> {
+  const headed = [...context.heads.of(context.me.member)].filter(([, heads]) => heads.some(({ value }) => !value.ended))
+  const vaults = []
+  for (const id of new Set([...headed.map(([id]) => id), ...(await context.catalogue.vaultIds())])) {
+    const { settings } = (await chronicleOf(context, { id, keys: context.vaults.keysOf(id) })).history
+    if (name === undefined || (settings?.name ?? name) === name) vaults.push(await vaultWithId(context, id))
+  }
+  return withDistinctNames(vaults)
 }
 
 /** Whether it has been written over S3. */
@@ -112,45 +166,60 @@ export function isBucket({ name, journals, versions }: Vault): boolean {
   return name !== '' && (journals.length > 0 || versions.some(({ note }) => note.droppedAt !== undefined))
 }
 
+export function hasDiverged({ versions }: Pick<Vault, 'versions'>): boolean {
+  return versions.some(({ held }) => held === 'diverged')
+}
+
+/** The vault as it is known now, under the name by which it was found. */
+export async function afresh(context: VaultContext, { id, name }: Pick<Vault, 'id' | 'name'>): Promise<Vault> {
+  return { ...(await vaultWithId(context, id)), name }
+}
+
 /** Runs `work` with nothing else changing the vault on this peer. */
 export async function withVault<T>(
   context: VaultContext,
-  { id, name }: Vault,
+  vault: Vault,
   work: (vault: Vault) => Promise<T>
 ): Promise<T> {
-  return await context.vaults.exclusively(
-    id,
-    name,
-    async () => await work({ ...(await vaultWithId(context, id)), name })
-  )
+  return await context.vaults.exclusively(vault.id, vault.name, async () => await work(await afresh(context, vault)))
 }
 
 /** A version whose upload was cut short counts only if it can be read. */
-export function wasStored({ entry, evidence }: Examined): boolean {
+export function wasStored({ entry, evidence }: Pick<Examined, 'entry' | 'evidence'>): boolean {
   return entry.removing !== true && (entry.unfinished !== true || isReadable(evidence))
 }
 
-/** Oldest first. */
-export async function currentVersions(
-  context: VaultContext,
-  vault: Vault
-): Promise<Array<Examined<VaultObjectOf<'version'>>>> {
-  return (await examine(context, vault.versions)).filter(wasStored)
+export function missingVersion({ name }: Pick<Vault, 'name'>, { id, note }: KeptVersion): WeftError {
+  return new WeftError(
+    'too-few-shares',
+    `The version of ${quoted(name)} from ${new Date(note.at).toISOString().slice(0, 16).replace('T', ' ')} UTC is on no peer that answered.\n` +
+      'Try again when more members are online, or pick an older one with --at. ' +
+      `If it is gone for good, give it up: \`weft rm ${formatContentId(id)}\`.`
+  )
 }
 
-/** Newest first, asking about no more than are taken. */
+/** Newest first, asking about no more than are taken. One that is missing comes without `examined`. */
 export async function* versionsBackwards(
   context: VaultContext,
-  vault: Vault
-): AsyncGenerator<Examined<VaultObjectOf<'version'>>> {
-  for (const object of vault.versions.toReversed()) yield* (await examine(context, [object])).filter(wasStored)
+  versions: readonly KeptVersion[]
+): AsyncGenerator<{ version: KeptVersion; examined?: Examined<KeptVersion> }> {
+  for (let i = versions.length - 1; i >= 0; i--) {
+    const version = versions[i]
+    const examined = (await examine(context, [version])).at(0)
+    if (examined === undefined ? !(await wasRemoved(context, version)) : examined.entry.removing !== true)
+      yield { version, examined }
+  }
 }
 
+/** An older version never stands in for one that is missing. */
 export async function newestVersion(
   context: VaultContext,
-  vault: Vault
-): Promise<Examined<VaultObjectOf<'version'>> | undefined> {
-  for await (const newest of versionsBackwards(context, vault)) return newest
+  vault: Pick<Vault, 'name' | 'versions'>
+): Promise<Examined<KeptVersion> | undefined> {
+  for await (const { version, examined } of versionsBackwards(context, vault.versions)) {
+    if (examined === undefined) throw missingVersion(vault, version)
+    return examined
+  }
   return undefined
 }
 
@@ -178,6 +247,6 @@ export function packLocatorsOf({ packs }: Pick<Version, 'packs'>): string[] {
 }
 
 /** Later than all before it, whatever the clock says; and later than those unheard of, if the clock is right. */
-export function nextSequence({ now }: Pick<VaultContext, 'now'>, highest: number = 0): number {
-  return Math.max(highest + 1, Math.floor(now()))
+export function nextSequence({ vaults }: Pick<VaultContext, 'vaults'>, highest: number = 0): number {
+  return Math.max(highest + 1, vaults.clock.now())
 }

@@ -1,47 +1,59 @@
 // One try at a backup, from top to bottom.
+import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { holdersOf } from '../../../protocols/format/manifest.ts'
+import { MAX_PARENTS, type VersionNote } from '../../../protocols/format/vault-note.ts'
+import { tagOf, type History, type Source, type VersionRecord } from '../../../protocols/vault/history.ts'
 import { settledEntry } from '../../objects/catalogue/named-entries.ts'
 import type { BackupResult } from '../../contract/vault-results.ts'
 import type { Tree } from '../../files/omissions.ts'
 import type { VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
-import type { VaultObject, VaultObjectOf } from '../state/vault-objects.ts'
-import { nextSequence, type Vault } from '../state/vault.ts'
+import { lineageOf, withTry } from '../state/local-vault.ts'
+import type { VaultObject } from '../state/vault-objects.ts'
+import { isBucket, readVersion, type Vault } from '../state/vault.ts'
 import { loadReusable, noteAcknowledged, type Base } from './base.ts'
+import { commit } from './commit.ts'
 import { VersionBuilder } from './version-builder.ts'
 import { FileCache } from './file-cache.ts'
+import type { Judgement } from './losses.ts'
 import { isSparse, packsToLeave, Repacker } from './repack.ts'
 import { scanFolder, type Scan } from './scan-folder.ts'
+import { sourceChange } from './settings.ts'
 import { Spool } from './spool.ts'
 import { StaleEntries, type Shortfall } from './stale.ts'
 import { checkPacks, filledWith, PackCheckFailed, storeVersion } from './store-version.ts'
+import { afterBackup, nextVersion, type Findings } from './version-note.ts'
 
 /** A backup repacks up to this many times what it adds. Once is what it takes to keep up with a steady churn. */
 const REPACK_FACTOR = 2
 const FREE_REPACK_BYTES = 64 * 1024
+/** A version that has shrunk to less than this share has lost more than it has rewritten. */
+const SHRUNK = 0.75
 
 export interface BackupTry {
   tree: Tree
   dryRun: boolean
   /** Paths in the tree whose previous copies are not kept. */
   dropStale?: readonly string[]
-  /** How many holders of a new version can be expected to answer. */
-  holdersHeard: number
+  /** Send again whatever is not healthy. */
+  resend?: boolean
+  /** The tag of the path. */
+  source: string
+  /** What the history is to have as the vault's source. */
+  place?: Source
   /** May refuse what the scan found, by throwing. */
-  accept?: (found: Totals, before: Totals) => Promise<void>
+  accept: (found: Findings, before: VersionNote) => Promise<void>
   onBytes: Scan['onBytes']
   onStored: (bytes: number) => void
 }
 
-export type Totals = Pick<BackupResult, 'size' | 'files'>
-
-export interface Outcome extends Totals {
+export interface Outcome extends Pick<BackupResult, 'size' | 'files' | 'changed' | 'warnings'> {
   /** The newest version. A dry run that finds changes has none. */
-  object?: VaultObjectOf<'version'>
-  changed: boolean
+  object?: VersionRecord & ObjectKey
   /** An interrupted backup, or a file that was left out midway, can leave packs that nothing needs. */
   mayHaveLeftPacks: boolean
-  shortfall: Shortfall
-  warnings: string[]
+  /** The locators of those that the scan had no use for. */
+  leftOver: string[]
 }
 
 /** Stands in for a builder's chunks, and only counts what storing them would add. */
@@ -84,6 +96,7 @@ async function scanInto(
       signal: builder.context.signal
     })
     for await (const entry of stale.merged(scanned)) {
+      for (const { ref } of entry.spans) if (ref !== undefined) builder.index.noteKept(ref.key)
       await spool.add(entry)
       await builder.writers.data.closeIfDue()
     }
@@ -98,12 +111,13 @@ async function scanInto(
 /** A version that a crash kept from being checked, or that another peer stored, is checked before its ID is given out. */
 async function mayGiveAgain(
   builder: VersionBuilder,
-  { object, reader, isSound, wasAcknowledged }: Base
+  { object, reader, wasAcknowledged }: Base,
+  informed: readonly string[]
 ): Promise<boolean> {
   const entry = await settledEntry(builder.context, object)
-  if (!isSound || entry === undefined) return false
+  if (entry === undefined) return false
   try {
-    if (!wasAcknowledged) await checkPacks(builder, reader.version, entry.manifest)
+    if (!wasAcknowledged) await checkPacks(builder, reader.version, [...holdersOf(entry.manifest), ...informed])
   } catch (error) {
     if (error instanceof PackCheckFailed) return false
     throw error
@@ -114,9 +128,10 @@ async function mayGiveAgain(
 
 async function repackerFor(builder: VersionBuilder, base: Base | undefined, spool: Spool): Promise<Repacker> {
   if (base === undefined) return new Repacker(builder)
+  const versions = [...builder.vault.versionObjects.values()]
   // The version that filled a pack uses nearly all of it.
   const isPinned = ({ storedAt }: VaultObject): boolean =>
-    builder.vault.versions.some(version => version.note.at <= storedAt && storedAt <= version.storedAt)
+    versions.some(version => version.note.at <= storedAt && storedAt <= version.storedAt)
   // What the new tree will need of the old pages is not known before it is written.
   const uses = [...base.reader.version.packs].flatMap(([number, row]) => {
     const object = builder.packs.get(number)
@@ -136,40 +151,69 @@ async function repackerFor(builder: VersionBuilder, base: Base | undefined, spoo
   return new Repacker(builder, base.reader.chunks, leaving, budgetBytes)
 }
 
+/** A version carries on the newest one's, so that no journal is folded twice. */
+async function foldStateFor(
+  { context, vault }: VersionBuilder,
+  base: Base | undefined
+): Promise<Uint8Array | undefined> {
+  const newest = vault.versions.at(-1)
+  if (newest === undefined || newest.locator === base?.object.locator || !isBucket(vault))
+    return base?.reader.version.folded
+  return (await readVersion(context, newest)).folded
+}
+
 async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry): Promise<Outcome> {
   const { context, vault } = builder
-  const at = Math.floor(context.now())
-  const { base, resumed, unreachable } = await loadReusable(builder, attempt.holdersHeard)
+  const { vaults } = context
+  const lineage = lineageOf(vault, await vaults.local.get(vault.id))
+  const date = vaults.clock.dateAfter(lineage.parent?.note.at)
+  const { base, resumed, isInDoubt } = await loadReusable(builder, lineage.parent, attempt.resend)
   const shortfall = await scanInto(spool, builder, base, attempt)
 
   const { size, files, digest } = spool
-  const previous = base?.object ?? vault.versions.at(-1)
-  if (previous !== undefined) await attempt.accept?.({ size, files }, previous.note)
-  const warnings =
-    unreachable === 0
-      ? []
-      : ['Some of what this version shares with the last cannot be read now, since members are offline.']
-  const isLeftOver = (number: number): boolean =>
-    !spool.usage.has(number) && base?.reader.version.packs.has(number) !== true
-  const mayHaveLeftPacks = resumed > 0 || [...builder.packs.keys()].some(isLeftOver)
-  const outcome = { size, files, changed: digest !== base?.object.note.digest, mayHaveLeftPacks, shortfall, warnings }
-  if (attempt.dryRun) return { ...outcome, object: outcome.changed ? undefined : base?.object }
+  const newest = vault.versions.at(-1)
+  const before = (base?.object ?? newest)?.note
+  const hasShrunk = before !== undefined && (files < SHRUNK * before.files || size < SHRUNK * before.size)
+  const turnover = { ...builder.index.tally(), hasShrunk }
+  const found = { ...date, size, files, digest, source: attempt.source, shortfall, turnover }
+  if (before !== undefined) await attempt.accept(found, before)
+  const leftOver = [...builder.packs].flatMap(([number, { locator }]) =>
+    spool.usage.has(number) || base?.reader.version.packs.has(number) === true ? [] : [locator]
+  )
+  const changed = digest !== base?.object.note.digest
+  const outcome = { size, files, changed, mayHaveLeftPacks: resumed + leftOver.length > 0, leftOver, warnings: [] }
+  if (attempt.dryRun) return { ...outcome, object: changed ? undefined : base?.object }
 
-  if (base !== undefined && !outcome.changed && (await mayGiveAgain(builder, base))) {
+  const alongside = (history: History, judgement?: Judgement): Partial<History> => ({
+    ...afterBackup(context, vault, history, !isInDoubt, judgement),
+    ...(attempt.place && sourceChange(context, history, attempt.place))
+  })
+  const mayStand = !changed && base?.isSound === true && base.object.locator === newest?.locator
+  if (mayStand && (await mayGiveAgain(builder, base, await commit(context, vault, alongside)))) {
     await noteAcknowledged(builder, base.object, base.reader.version)
     return { ...outcome, object: base.object }
   }
 
-  const sequence = nextSequence(context, vault.versions.at(-1)?.note.sequence)
+  // A folder that has been restored from the newest version follows from that one too.
+  const parents = new Set([...lineage.parents, ...(digest === newest?.note.digest ? [tagOf(newest)] : [])])
+  const { note, judgement } = nextVersion(
+    context,
+    vault,
+    { ...lineage, parents: [...parents].slice(-MAX_PARENTS) },
+    base,
+    found
+  )
+  await vaults.update(vault.id, local => withTry(local, note.sequence))
   const stored = await storeVersion(builder, {
-    name: vault.name.split('~')[0],
-    note: () => ({ v: 1, id: vault.id, kind: 'version', sequence, at, size, files, digest }) as const,
+    name: vault.settings.name,
+    note: () => note,
+    alongside: history => alongside(history, changed ? judgement : undefined),
     loose: false,
-    folded: base?.reader.version.folded,
+    folded: await foldStateFor(builder, base),
     ...filledWith(builder, spool.entries(), await repackerFor(builder, base, spool))
   })
   await noteAcknowledged(builder, stored.object, stored.version, stored.pages)
-  return { ...outcome, object: stored.object, warnings: [...warnings, ...stored.warnings] }
+  return { ...outcome, object: stored.object, warnings: stored.warnings }
 }
 
 export async function backUpOnce(

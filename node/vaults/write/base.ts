@@ -1,25 +1,31 @@
-// What a new version can be built on: the newest one, and the packs of a backup that was cut short.
+// What a new version can be built on: its parent or the newest, and the packs of a backup that was cut short.
 import { messageOf } from '../../../protocols/errors.ts'
 import { fromHex, toHex } from '../../../protocols/format/bytes.ts'
+import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { ReadPage } from '../../../protocols/vault/tree-reader.ts'
-import type { ChunkRef } from '../../../protocols/vault/tree.ts'
+import type { TreeEntry } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, parseVersion, type Version } from '../../../protocols/vault/version.ts'
-import { isReadable } from '../../objects/catalogue/verdict.ts'
+import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
+import { isReadable, verdictOn } from '../../objects/catalogue/verdict.ts'
 import { VersionReader } from '../read/version-reader.ts'
 import type { VaultContext } from '../state/context.ts'
-import { findMarks, quorumOf } from '../state/marks.ts'
-import { examine, mayBeReadable, type Examined, type VaultObject, type VaultObjectOf } from '../state/vault-objects.ts'
-import { locatorOfPack, packLocatorsOf, readVersion, versionsBackwards, type Vault } from '../state/vault.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
+import { findMarks } from '../state/marks.ts'
+import { examine, mayBeReadable, type Examined, type VaultObject } from '../state/vault-objects.ts'
+import { afresh, locatorOfPack, packLocatorsOf, readVersion, versionsBackwards, type Vault } from '../state/vault.ts'
 import type { VersionBuilder } from './version-builder.ts'
 import { chunksIn } from './pack-writer.ts'
+import { triage } from './resend.ts'
 
 /** If none of the newest few can be read, a backup starts afresh. */
 const MAX_BASES_TRIED = 4
 
 export interface Base {
-  object: VaultObjectOf<'version'>
+  object: KeptVersion
   reader: VersionReader
-  /** Whether it is the newest, can be read, and has lost no pack. */
+  /** Whether all its tree could be read. */
+  wasReadWhole: boolean
+  /** Whether it can be read, and has lost no pack. */
   isSound: boolean
   /** Whether this peer has given out its ID. */
   wasAcknowledged: boolean
@@ -31,8 +37,8 @@ export interface Reusable {
   base?: Base
   /** How many packs of an interrupted backup were found. */
   resumed: number
-  /** How many of the packs cannot be read now, since members are off. */
-  unreachable: number
+  /** Whether some of the packs cannot be read, and their holders are not expected back. */
+  isInDoubt: boolean
 }
 
 /** The packs that are neither deleted, lost nor condemned, and the peers that said so. One that is only unreachable still counts. */
@@ -53,24 +59,23 @@ export async function soundPacks(
   return { sound, heard }
 }
 
-async function newestKnown({
-  context,
-  vault,
-  cache
-}: VersionBuilder): Promise<
-  (Examined<VaultObjectOf<'version'>> & { version: Version; isNewest: boolean; wasAcknowledged: boolean }) | undefined
-> {
-  let tried = 0
-  for await (const examined of versionsBackwards(context, vault)) {
+type Candidate = Examined<KeptVersion> & { version: Version; wasAcknowledged: boolean }
+
+/** `parent` is tried first, and then the newest. */
+async function findBase(
+  { context, vault, cache }: VersionBuilder,
+  parent?: KeptVersion
+): Promise<Candidate | undefined> {
+  const others = vault.versions.slice(-MAX_BASES_TRIED).filter(({ locator }) => locator !== parent?.locator)
+  for await (const { examined } of versionsBackwards(context, parent === undefined ? others : [...others, parent])) {
+    if (examined === undefined) continue
     const { object, evidence } = examined
     const cached = await cache.get('base', fromHex(object.locator))
     const fetch = async (): Promise<Version | undefined> =>
       isReadable(evidence) ? await readVersion(context, object).catch(() => undefined) : undefined
     const version = cached === undefined ? await fetch() : parseVersion(cached)
     context.signal.throwIfAborted()
-    if (version !== undefined)
-      return { ...examined, version, isNewest: tried === 0, wasAcknowledged: cached !== undefined }
-    if (++tried === MAX_BASES_TRIED) break
+    if (version !== undefined) return { ...examined, version, wasAcknowledged: cached !== undefined }
   }
   return undefined
 }
@@ -80,13 +85,16 @@ async function indexBase(
   { context, index, packs }: VersionBuilder,
   { tree, version }: VersionReader
 ): Promise<boolean> {
-  const note = (ref?: ChunkRef): void => {
-    if (ref !== undefined && packs.has(ref.pack)) index.set(ref.key, ref)
+  function note({ spans }: TreeEntry): void {
+    let beginsFile = true
+    for (const { ref } of spans) {
+      if (ref !== undefined) index.noteOld(ref, packs.has(ref.pack), beginsFile)
+      beginsFile &&= ref === undefined
+    }
   }
   try {
-    for (const { ref } of (await tree.withAllSpans(version.top)).spans) note(ref)
-    for await (const entry of tree.withPrefix(''))
-      for (const { ref } of (await tree.withAllSpans(entry)).spans) note(ref)
+    note(await tree.withAllSpans(version.top))
+    for await (const entry of tree.withPrefix('')) note(await tree.withAllSpans(entry))
     return true
   } catch (error) {
     context.signal.throwIfAborted()
@@ -96,6 +104,13 @@ async function indexBase(
     )
     return false
   }
+}
+
+/** A pack that the catalogue lacks, as after damage to it, is asked for before it is given up. */
+async function listedPacks({ context, vault }: VersionBuilder, locators: readonly string[]): Promise<VaultObject[]> {
+  const isListed = locators.every(locator => vault.packs.has(locator))
+  const { packs } = isListed ? vault : await recoverCatalogue(context).then(() => afresh(context, vault))
+  return locators.flatMap(locator => packs.get(locator) ?? [])
 }
 
 function throughCache({ cache, packs, index }: VersionBuilder, pagePacks: Set<number>): (read: ReadPage) => ReadPage {
@@ -109,20 +124,19 @@ function throughCache({ cache, packs, index }: VersionBuilder, pagePacks: Set<nu
   }
 }
 
-/** Fills a builder with all that it may reuse. `holdersHeard` is how many holders of a new version can be expected to answer. */
-export async function loadReusable(builder: VersionBuilder, holdersHeard: number): Promise<Reusable> {
+/** Fills a builder with all that it may reuse. With `resend`, that is only what is healthy. */
+export async function loadReusable(
+  builder: VersionBuilder,
+  parent?: KeptVersion,
+  resend: boolean = false
+): Promise<Reusable> {
   const { context, vault, cache } = builder
-  const newest = await newestKnown(builder)
+  const newest = await findBase(builder, parent)
   const unfinished = (await cache.keys('packs')).map(toHex)
   const wanted = new Set([...(newest === undefined ? [] : packLocatorsOf(newest.version)), ...unfinished])
-  const { sound } = await soundPacks(
-    context,
-    vault,
-    [...wanted].flatMap(locator => vault.packs.get(locator) ?? [])
-  )
-  const usable = new Map(
-    sound.filter(({ object }) => quorumOf(object) <= holdersHeard).map(({ object }) => [object.locator, object])
-  )
+  const { sound } = await soundPacks(context, vault, await listedPacks(builder, [...wanted]))
+  const { usable: found, isInDoubt } = await triage(builder, sound, resend)
+  const usable = new Map(found.map(({ object }) => [object.locator, object]))
   context.log.debug({ packs: wanted.size, usable: usable.size }, 'decided which packs a new version may reuse')
 
   let base: Base | undefined
@@ -136,13 +150,15 @@ export async function loadReusable(builder: VersionBuilder, holdersHeard: number
     builder.nextNumber([...version.packs.keys()].reduce((most, number) => Math.max(most, number), 0))
     const pagePacks = new Set<number>()
     const reader = new VersionReader(context, version, {}, throughCache(builder, pagePacks))
-    const isWhole = (await indexBase(builder, reader)) && builder.packs.size === version.packs.size
+    const wasReadWhole = await indexBase(builder, reader)
+    const isFit = resend ? verdictOn(newest.evidence) === 'healthy' : isReadable(newest.evidence)
     base = {
       object,
       reader,
       wasAcknowledged,
       pagePacks,
-      isSound: isWhole && newest.isNewest && isReadable(newest.evidence)
+      wasReadWhole,
+      isSound: wasReadWhole && isFit && builder.packs.size === version.packs.size
     }
   }
 
@@ -152,13 +168,13 @@ export async function loadReusable(builder: VersionBuilder, holdersHeard: number
     const contents = (await cache.get('packs', fromHex(pack.locator))) ?? Buffer.alloc(0)
     for (const [name, place] of chunksIn(contents, number)) builder.index.set(name, place)
   }
-  return { base, resumed: unfinished.length, unreachable: sound.filter(({ evidence }) => !isReadable(evidence)).length }
+  return { base, resumed: unfinished.length, isInDoubt }
 }
 
 /** Once a version is acknowledged, no pack is unfinished any more. `pages` are the keys of its pages, if they have changed. */
 export async function noteAcknowledged(
   { cache }: VersionBuilder,
-  object: VaultObject,
+  object: ObjectKey,
   version: Version,
   pages?: ReadonlySet<string>
 ): Promise<void> {

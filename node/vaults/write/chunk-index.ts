@@ -1,11 +1,15 @@
 import { asBuffer } from '../../../protocols/format/bytes.ts'
-import type { ChunkLocation } from '../../../protocols/vault/tree.ts'
+import type { ChunkLocation, ChunkRef } from '../../../protocols/vault/tree.ts'
 
 /** Keys are uniformly random and nobody else can choose them, so half of one is name enough. */
 export const NAME_BYTES = 16
 const NAME_WORDS = NAME_BYTES / 4
-/** The name, the pack, the offset and the length. A row of length 0 is free. */
-const ROW_WORDS = NAME_WORDS + 3
+/** The name, a tally, the pack, the offset and the length. A row of length 0 is free. */
+const ROW_WORDS = NAME_WORDS + 4
+/** The tally of a chunk of the version before: these bits, and above them how many of its files begin with that chunk. */
+const [OLD, KEPT, FILE] = [1, 2, 4]
+/** The pack of a chunk that is only tallied. */
+const NOWHERE = 0xffffffff
 const FIRST_ROWS = 1024
 const MOST_LOAD = 0.8
 
@@ -15,17 +19,48 @@ export class ChunkIndex {
   #count = 0
 
   get(key: Uint8Array): ChunkLocation | undefined {
-    const at = this.#rowOf(nameOf(key)) + NAME_WORDS
+    const at = this.#rowOf(nameOf(key)) + NAME_WORDS + 1
     const words = this.#words
-    return words[at + 2] === 0 ? undefined : { pack: words[at], offset: words[at + 1], length: words[at + 2] }
+    if (words[at + 2] === 0 || words[at] === NOWHERE) return undefined
+    return { pack: words[at], offset: words[at + 1], length: words[at + 2] }
   }
 
-  set(key: Uint8Array, { pack, offset, length }: ChunkLocation): void {
+  set(key: Uint8Array, location: ChunkLocation): void {
+    this.#put(key, location)
+  }
+
+  /** For a chunk of the version before, whether or not it can be used again. */
+  noteOld(ref: ChunkRef, isUsable: boolean, beginsFile: boolean): void {
+    const tally = this.#put(ref.key, isUsable ? ref : (this.get(ref.key) ?? { ...ref, pack: NOWHERE }))
+    this.#words[tally] = (this.#words[tally] | OLD) + (beginsFile ? FILE : 0)
+  }
+
+  /** For a chunk of the new version, which is here by now. */
+  noteKept(key: Uint8Array): void {
+    this.#words[this.#rowOf(nameOf(key)) + NAME_WORDS] |= KEPT
+  }
+
+  /** How much the version before had, and how much of that the new one lacks. The bytes are sealed ones. */
+  tally(): Record<'before' | 'gone', { files: number; bytes: number }> {
+    const [before, gone, words] = [{ files: 0, bytes: 0 }, { files: 0, bytes: 0 }, this.#words]
+    for (let at = NAME_WORDS; at < words.length; at += ROW_WORDS) {
+      if ((words[at] & OLD) === 0) continue
+      for (const sum of (words[at] & KEPT) === 0 ? [before, gone] : [before]) {
+        sum.files += Math.floor(words[at] / FILE)
+        sum.bytes += words[at + 3]
+      }
+    }
+    return { before, gone }
+  }
+
+  /** Returns where its tally is. */
+  #put(key: Uint8Array, { pack, offset, length }: ChunkLocation): number {
     if (this.#count >= (MOST_LOAD * this.#words.length) / ROW_WORDS) this.#grow()
     const name = nameOf(key)
     const at = this.#rowOf(name)
     if (this.#words[at + ROW_WORDS - 1] === 0) this.#count++
-    this.#words.set([...name, pack, offset, length], at)
+    this.#words.set([...name, this.#words[at + NAME_WORDS], pack, offset, length], at)
+    return at + NAME_WORDS
   }
 
   /** The row that has this name, or the free one that it would take. */

@@ -1,11 +1,11 @@
 // A vault's exclusions stay until a backup by hand gives others, so that forgetting a flag stores nothing private.
 import { WeftError } from '../../../protocols/errors.ts'
 import { hasEscapedBytes, nameFromBytes, nameToBytes, quoted } from '../../../protocols/format/names.ts'
+import type { Source } from '../../../protocols/vault/history.ts'
 import type { BackupOptions } from '../../contract/operations.ts'
 import type { GivenPattern } from '../../files/exclusions.ts'
 import type { GivenExclusions } from '../../files/given-patterns.ts'
 import type { VaultContext } from '../state/context.ts'
-import type { Source } from '../state/local-state.ts'
 import type { Vault } from '../state/vault.ts'
 import { activeLink } from './link.ts'
 
@@ -68,7 +68,7 @@ async function droppedFrom(
   }
 }
 
-/** What a backup by hand leaves out, and what to tell the user of that. `before` is absent at this peer's first. */
+/** What a backup by hand leaves out, and what to tell the user of that. `before` is absent if no earlier ones are known. */
 export async function exclusionsFor(
   context: VaultContext,
   vault: Vault,

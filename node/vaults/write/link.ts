@@ -1,6 +1,6 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
-import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
+import { accessOf } from '../../../protocols/format/content-id.ts'
 import {
   formatLink,
   linkFormat,
@@ -10,10 +10,11 @@ import {
   type LinkAddress,
   type LinkStatement
 } from '../../../protocols/vault/link.ts'
+import type { VersionRecord } from '../../../protocols/vault/history.ts'
 import type { LinkResult } from '../../contract/vault-results.ts'
 import { LINKS_PER_MEMBER } from '../../swarm/services/links.ts'
+import { wasRemoved } from '../state/adopt.ts'
 import type { VaultContext } from '../state/context.ts'
-import type { VaultObjectOf } from '../state/vault-objects.ts'
 import { nextSequence, type Vault } from '../state/vault.ts'
 
 function addressOf({ me }: VaultContext, { keys }: Vault): LinkAddress {
@@ -54,21 +55,14 @@ async function publish(
   return await swap(context, vault)
 }
 
-async function isDeleted({ catalogue, me }: VaultContext, id: ContentId): Promise<boolean> {
-  return await catalogue.isDeleted({ locator: accessOf(id).locator, owner: me.member })
-}
-
 /** A link goes back only from a version that has been removed. */
-async function point(
-  context: VaultContext,
-  vault: Vault,
-  link: Link,
-  { id, note }: VaultObjectOf<'version'>
-): Promise<string[]> {
+async function point(context: VaultContext, vault: Vault, link: Link, { id, note }: VersionRecord): Promise<string[]> {
   const record = context.links.get(link)
   const current = record && versionIdIn(record, link)
   const namesLater =
-    current !== undefined && (record?.value.sequence ?? 0) > note.sequence && !(await isDeleted(context, current))
+    current !== undefined &&
+    (record?.value.sequence ?? 0) > note.sequence &&
+    !(await wasRemoved(context, { locator: accessOf(current).locator, owner: link.owner }))
   if (namesLater || (current !== undefined && sameBytes(current, id))) return await swap(context, vault)
   const sequence = Math.max(note.sequence, (record?.value.sequence ?? 0) + 1)
   return await publish(context, vault, {
@@ -79,22 +73,14 @@ async function point(
 }
 
 /** Points the vault's link, if it has one, at its newest version. A vault without a link publishes nothing. */
-export async function updateLink(
-  context: VaultContext,
-  vault: Vault,
-  newest: VaultObjectOf<'version'>
-): Promise<string[]> {
+export async function updateLink(context: VaultContext, vault: Vault, newest: VersionRecord): Promise<string[]> {
   // Another of my peers may have revoked it.
   if (activeLink(context, vault) !== undefined) await swap(context, vault)
   const link = activeLink(context, vault)
   return link === undefined ? [] : await point(context, vault, link, newest)
 }
 
-export async function makeLink(
-  context: VaultContext,
-  vault: Vault,
-  newest: VaultObjectOf<'version'>
-): Promise<LinkResult> {
+export async function makeLink(context: VaultContext, vault: Vault, newest: VersionRecord): Promise<LinkResult> {
   const address = addressOf(context, vault)
   await swap(context, vault)
   if (!context.links.hasRoomFor(address))

@@ -20,15 +20,13 @@ export interface RetryPolicy {
 
 /**
  * Tries `work` again after a holder fails or fills up, the machine sleeps or the network goes away. Each try has a signal of its own.
- * It is told if the last one could reach only one holder.
  */
 export async function withRetries<Context extends SwarmContext, T>(
   context: Context,
   { progress, onWait }: RetryPolicy,
-  work: (context: Context, holdersHeard: number) => Promise<T>
+  work: (context: Context) => Promise<T>
 ): Promise<T> {
   let since = { progress: progress(), failures: 0, waitedMs: 0 }
-  let holdersHeard = Infinity
   let failedChecks = 0
   async function pause(): Promise<void> {
     const ms = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS + since.waitedMs / 2)
@@ -41,7 +39,7 @@ export async function withRetries<Context extends SwarmContext, T>(
   for (;;) {
     const controller = childController(context.signal)
     try {
-      return await work({ ...context, signal: controller.signal }, holdersHeard)
+      return await work({ ...context, signal: controller.signal })
     } catch (error) {
       const mayPass =
         error instanceof WeftError &&
@@ -51,7 +49,6 @@ export async function withRetries<Context extends SwarmContext, T>(
       if (++since.failures > MAX_FAILURES || (error instanceof PackCheckFailed && ++failedChecks > MAX_FAILURES))
         throw error
       context.log.info({ code: error.code }, 'a backup was interrupted, and will go on')
-      holdersHeard = error instanceof PackCheckFailed && error.why === 'one-holder' ? 1 : Infinity
       await pause()
       while (context.network.isolation()?.code === 'no-peers') {
         if (since.waitedMs >= OFFLINE_MS) throw error

@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util'
 import { WeftError } from '../../../protocols/errors.ts'
+import { sameBytes } from '../../../protocols/format/bytes.ts'
+import { toCbor } from '../../../protocols/format/cbor.ts'
 import { nameToBytes, quoted } from '../../../protocols/format/names.ts'
-import { MAX_VAULT_NAME_BYTES, type SettingsNote } from '../../../protocols/format/vault-note.ts'
-import { ignore } from '../../base/environment.ts'
-import { choosePlacement } from '../../objects/write/store-object.ts'
+import { MAX_VAULT_NAME_BYTES } from '../../../protocols/format/vault-note.ts'
+import { source, type History, type Settings, type Source } from '../../../protocols/vault/history.ts'
 import type { VaultContext } from '../state/context.ts'
-import { nextSequence, type Vault } from '../state/vault.ts'
-import { deleteVaultObject, storeVaultObject } from './store-vault-object.ts'
+import { afresh, nextSequence, type Vault } from '../state/vault.ts'
+import { commit } from './commit.ts'
 
 /** `/` and `:` end a name in a reference, and `~` tells two vaults of one name apart. */
 const NOT_IN_NAMES = /[/\\:~\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
@@ -34,60 +35,40 @@ export function checkVaultName(name: string): void {
 
 /** A courtesy between the member's peers. Safety does not rest on it, since a copy of a repo has the same peer ID. */
 export function isWriter({ me }: Pick<VaultContext, 'me'>, { settings }: Vault): boolean {
-  return (settings.at(-1)?.note.writer ?? me.peer) === me.peer
+  return settings.writer === me.peer
 }
 
 export function requireWriter(context: VaultContext, vault: Vault): void {
   if (isWriter(context, vault)) return
-  const writer = vault.settings.at(-1)?.note.writer
+  const name = quoted(vault.name)
   throw new WeftError(
     'not-writer',
-    `Another of your peers, ${writer}, writes ${quoted(vault.name)}.\nTo write it from here instead, run \`weft vault take ${quoted(vault.name)}\`.`
+    `Another of your peers, ${vault.settings.writer}, writes ${name}.\n` +
+      `To keep this machine's files apart, name another vault with --vault. To write ${name} from here instead, run \`weft vault take ${name}\`.`
   )
 }
 
-/** Stores a vault's settings, with this peer as its writer, unless they are like that already. */
+/** Stores a vault's settings, with this peer as its writer unless another is given, if they are not like that already. */
 export async function withSettings(
   context: VaultContext,
   vault: Vault,
-  change: Partial<Pick<SettingsNote, 'source' | 'flags'>>
+  { name, flags, writer }: Partial<Pick<Settings, 'name' | 'flags' | 'writer'>>
 ): Promise<Vault> {
-  const before = vault.settings.at(-1)?.note
+  const { sequence, ...before } = vault.settings
   const wanted = {
-    writer: context.me.peer,
-    source: change.source ?? before?.source,
-    flags: change.flags ?? before?.flags ?? {}
+    createdAt: before.createdAt,
+    name: name ?? (before.name || vault.name),
+    flags: flags ?? before.flags,
+    writer: writer ?? context.me.peer
   }
-  if (isDeepStrictEqual(wanted, { writer: before?.writer, source: before?.source, flags: before?.flags })) return vault
+  if (isDeepStrictEqual(wanted, before) && vault.chronicle.history.settings === vault.settings) return vault
+  await commit(context, vault, { settings: { ...wanted, sequence: nextSequence(context, sequence) } })
+  return await afresh(context, { id: vault.id, name: name ?? vault.name })
+}
 
-  const name = vault.name.split('~')[0]
-  const note = {
-    v: 1,
-    id: vault.id,
-    kind: 'vault',
-    sequence: nextSequence(context, before?.sequence),
-    name,
-    ...wanted
-  } as const
-  const store = async (): Promise<Vault> => {
-    const placement = await choosePlacement(context, wanted.flags, 0)
-    const { object } = await storeVaultObject(context, placement, { note, size: 0, content: new Uint8Array(0) })
-    return { ...vault, settings: [object] }
-  }
-  const dropOld = async (): Promise<void> => {
-    for (const object of vault.settings) await deleteVaultObject(context, object).catch(ignore)
-  }
-  const changed = await store().catch(async (error: unknown) => {
-    // With a full quota a peer must still be able to take a vault over, to prune it. Its versions keep its name meanwhile.
-    if (
-      !(error instanceof WeftError && error.code === 'no-space') ||
-      vault.versions.length === 0 ||
-      change.flags !== undefined
-    )
-      throw error
-    await dropOld()
-    return await store().catch(() => ({ ...vault, settings: [] }))
-  })
-  await dropOld()
-  return changed
+/** Nothing if the history has that source already. */
+export function sourceChange(context: VaultContext, history: History, given: Source): Pick<History, 'source'> {
+  const before = history.source
+  if (before !== undefined && sameBytes(toCbor(source, before), toCbor(source, given))) return {}
+  return { source: { ...source.parse(given), sequence: nextSequence(context, before?.sequence) } }
 }

@@ -5,6 +5,7 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { fromHex } from '../../../protocols/format/bytes.ts'
 import { baseNameOf } from '../../../protocols/format/entry.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
+import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { modeWithoutAcl } from '../../../protocols/vault/attributes.ts'
 import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, parseVersion, type Version } from '../../../protocols/vault/version.ts'
@@ -21,7 +22,8 @@ import { subtree } from '../read/folders.ts'
 import { VersionReader } from '../read/version-reader.ts'
 import { withCache, type VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
-import { examine, type VaultObjectOf } from '../state/vault-objects.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
+import { examine } from '../state/vault-objects.ts'
 import { locatorOfPack, readVersion, wasStored, type Vault } from '../state/vault.ts'
 import { VersionBuilder } from './version-builder.ts'
 import { Repacker } from './repack.ts'
@@ -77,7 +79,7 @@ async function findEarlier(
     if (evidence === undefined || !mayGiveIdAgain(evidence, myOtherPeers(context))) continue
     try {
       const version = await readVersion(context, object)
-      await checkPacks(builderOver(context, vault, cache, version), version, evidence.manifest)
+      await checkPacks(builderOver(context, vault, cache, version), version, holdersOf(evidence.manifest))
       return { id: formatContentId(object.id), warnings: placementWarnings(context, entry) }
     } catch (error) {
       context.signal.throwIfAborted()
@@ -91,13 +93,13 @@ async function findEarlier(
 export async function storeShare(
   context: VaultContext,
   vault: Vault,
-  from: VaultObjectOf<'version'>,
+  from: KeptVersion,
   path: string
 ): Promise<ShareResult> {
   // Its writer remembers a version as it was built, and the digest must be the same as for those who parse it.
   const reader = new VersionReader(context, parseVersion(encodeVersion(await readVersion(context, from))))
   const top = await entryIn(versionTree(reader), path)
-  const name = top.path === '' ? from.name : baseNameOf(top.path)
+  const name = top.path === '' ? vault.settings.name : baseNameOf(top.path)
   const size = top.type === 'folder' ? await reader.tree.sizeBeneath(top.path) : sizeOf(top.spans)
   const digest = await digestOf(reader, top)
 

@@ -1,4 +1,5 @@
 import { WeftError } from '../../../protocols/errors.ts'
+import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { VaultNote } from '../../../protocols/format/vault-note.ts'
 import type { ContentEntry } from '../../contract/content.ts'
 import { deleteCopies } from '../../objects/catalogue/remove.ts'
@@ -48,6 +49,6 @@ export async function storeVaultObject<Note extends VaultNote>(
 }
 
 /** Returns the holders that have yet to hear. */
-export async function deleteVaultObject(context: MemberContext, object: VaultObject): Promise<string[]> {
+export async function deleteVaultObject(context: MemberContext, object: ObjectKey): Promise<string[]> {
   return await deleteCopies(context, object)
 }

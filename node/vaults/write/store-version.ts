@@ -1,8 +1,9 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
-import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import { holdersOf } from '../../../protocols/format/manifest.ts'
 import type { VaultNote } from '../../../protocols/format/vault-note.ts'
 import { sealChunk } from '../../../protocols/vault/chunk.ts'
+import { factsOf, mergeHistories, type History } from '../../../protocols/vault/history.ts'
 import { TreeWriter } from '../../../protocols/vault/tree-writer.ts'
 import type { ChunkRef, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, MAX_PACKS, type PackRow, type Version } from '../../../protocols/vault/version.ts'
@@ -12,13 +13,14 @@ import { quorumOf } from '../state/marks.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
 import { packLocatorsOf } from '../state/vault.ts'
 import { soundPacks } from './base.ts'
+import { commit } from './commit.ts'
 import type { VersionBuilder } from './version-builder.ts'
 import type { Repacker } from './repack.ts'
 import { deleteVaultObject, storeVaultObject } from './store-vault-object.ts'
 
 /** A version was stored, and its ID must not be given out. */
 export class PackCheckFailed extends WeftError {
-  readonly why: 'pack-gone' | 'unheard' | 'one-holder'
+  readonly why: 'pack-gone' | 'unheard'
 
   constructor(why: PackCheckFailed['why']) {
     const cause =
@@ -39,7 +41,9 @@ export interface NewVersion<Note> {
   folded?: Uint8Array
   repacker: Repacker
   /** In place of `checkPacks`. */
-  check?: typeof checkPacks
+  check?: (witnesses: readonly string[], version: Version) => Promise<void>
+  /** What the history gains together with a version. */
+  alongside?: (history: History) => Partial<History>
 }
 
 /** The top entry comes first. Each lists its chunks one by one. */
@@ -108,14 +112,20 @@ async function writeTree(
   return { top, root, loose, folded, packs: new Map(rows) }
 }
 
-/** The writer's half of what state/marks.ts describes. It comes after the version is stored, and before its ID is given out. */
-export async function checkPacks(builder: VersionBuilder, version: Version, manifest: Manifest): Promise<void> {
+/**
+ * The writer's half of what state/marks.ts describes. It comes after the version is stored, and before its ID is given out.
+ * `witnesses` are the peers that hold it, or have a head that names it.
+ */
+export async function checkPacks(
+  builder: VersionBuilder,
+  version: Version,
+  witnesses: readonly string[]
+): Promise<void> {
   const packs = [...version.packs.keys()].map(number => packOf(builder, number))
   const { sound, heard } = await soundPacks(builder.context, builder.vault, packs)
-  const holdersHeard = holdersOf(manifest).filter(peer => heard.includes(peer)).length
+  const witnessesHeard = heard.filter(peer => witnesses.includes(peer)).length
   if (sound.length < packs.length) throw new PackCheckFailed('pack-gone')
-  if (packs.some(pack => quorumOf(pack) > holdersHeard))
-    throw new PackCheckFailed(holdersOf(manifest).length === 1 ? 'one-holder' : 'unheard')
+  if (packs.some(pack => quorumOf(pack) > witnessesHeard)) throw new PackCheckFailed('unheard')
 }
 
 /** Resolves once the version and all its packs are on their holders' disks, and no pruner can take any of them. */
@@ -133,8 +143,15 @@ export async function storeVersion<Note extends VaultNote>(
     size: content.length,
     content
   })
+  context.vaults.versions.set(object.locator, version)
+  await context.vaults.packLists.set(object.locator, packLocatorsOf(version))
+  const note: VaultNote = object.note
   try {
-    await (wanted.check ?? checkPacks)(builder, version, entry.manifest)
+    const named = (history: History): History =>
+      mergeHistories([note.kind === 'version' ? factsOf({ ...object, note }) : {}, wanted.alongside?.(history) ?? {}])
+    const informed = note.kind === 'version' ? await commit(context, builder.vault, named) : []
+    const witnesses = [...holdersOf(entry.manifest), ...informed]
+    await (wanted.check?.(witnesses, version) ?? checkPacks(builder, version, witnesses))
   } catch (error) {
     // Another of my peers may be relying on a version by now, so one that can be read stays, as after a crash.
     const isUseless = object.note.kind === 'share' || (error instanceof PackCheckFailed && error.why === 'pack-gone')
@@ -142,7 +159,5 @@ export async function storeVersion<Note extends VaultNote>(
     throw error
   }
   builder.countStored(object)
-  context.vaults.versions.set(object.locator, version)
-  await context.vaults.packLists.set(object.locator, packLocatorsOf(version))
   return { object, version, pages, warnings: placementWarnings(context, entry) }
 }

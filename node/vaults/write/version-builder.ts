@@ -41,7 +41,7 @@ export class VersionBuilder {
     this.context = context
     this.vault = vault
     this.cache = cache
-    this.#flags = vault.settings.at(-1)?.note.flags ?? {}
+    this.#flags = vault.settings.flags
     this.#onStored = onStored
     const terms = {
       vaultId: vault.id,

@@ -1,0 +1,100 @@
+// What keeps the rules from removing a version, or from removing any.
+import { quoted } from '../../../protocols/format/names.ts'
+import { mergeHistories, saying, tagOf, type History } from '../../../protocols/vault/history.ts'
+import { formatDuration } from '../../base/units.ts'
+import type { HeldReason } from '../../contract/vault-results.ts'
+import type { VaultContext } from '../state/context.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
+import { hasDiverged, type Vault } from '../state/vault.ts'
+import type { VersionVerdict } from '../verdict.ts'
+import { commit } from '../write/commit.ts'
+
+export const MOST_HELD = 32
+
+export function canBeRead(verdict: VersionVerdict | undefined): boolean {
+  return verdict?.verdict === 'healthy' || verdict?.verdict === 'degraded'
+}
+
+/** A version may be the safer one as things stand, or once the members that are off are back. */
+const MEASURES: Array<(verdict: VersionVerdict) => number> = [
+  verdict => (canBeRead(verdict) ? verdict.survives + Number(!verdict.needsThisMachine) : -1),
+  verdict => verdict.survivesWhenAllOn
+]
+
+/** The versions that are held, and why. `verdicts` has one for each, by locator. */
+export function heldAmong(
+  versions: readonly KeptVersion[],
+  verdicts: ReadonlyMap<string, VersionVerdict>
+): Map<KeptVersion, HeldReason> {
+  const held = new Map<KeptVersion, HeldReason>()
+  for (const measure of MEASURES) {
+    const scores = versions.map(({ locator }) => measure(verdicts.get(locator) as VersionVerdict))
+    const best = scores.lastIndexOf(scores.reduce((most, score) => Math.max(most, score), -1))
+    if (best < versions.length - 1) held.set(versions[best], 'safest')
+  }
+  for (const version of versions) if (version.held !== undefined) held.set(version, version.held)
+  return held
+}
+
+/** Something that stops all pruning, and what would end it. */
+export interface Obstacle {
+  kind: 'diverged' | 'held' | 'history' | 'clock'
+  problem: string
+  action: string
+}
+
+export function clockObstacle({ vaults: { clock } }: VaultContext): Obstacle | undefined {
+  const { doubt } = clock
+  if (doubt === undefined) return undefined
+  if (doubt.kind === 'jumped')
+    return {
+      kind: 'clock',
+      problem: `This machine's clock has jumped, and no other member has confirmed it, so nothing is pruned for ${formatDuration(doubt.until - clock.now())}.`,
+      action: 'If the time is right, say so with `weft vault release NAME`.'
+    }
+  const how = `${formatDuration(Math.abs(doubt.aheadMs))} ${doubt.aheadMs > 0 ? 'behind' : 'ahead of'}`
+  return {
+    kind: 'clock',
+    problem: `This machine's clock is ${how} that of the other members who are online, so nothing is pruned.`,
+    action: 'Set whichever is wrong.'
+  }
+}
+
+export function obstaclesIn(vault: Vault): Obstacle[] {
+  const name = quoted(vault.name)
+  const look = `Look at \`weft vault versions ${name}\`, restore what you need, and then run \`weft vault release ${name}\`.`
+  const held = vault.versions.filter(version => version.held !== undefined).length
+  if (vault.chronicle.unread.length > 0)
+    return [
+      {
+        kind: 'history',
+        problem: `Part of the history of ${name} cannot be read now, so older versions may be absent from its list, and nothing is pruned.`,
+        action: `Wait for more members. If it is gone for good, run \`weft vault release ${name}\`.`
+      }
+    ]
+  if (hasDiverged(vault))
+    return [
+      {
+        kind: 'diverged',
+        problem: `The vault ${name} has diverged, as after an old disk image or with two writers: its newest version does not follow from all the others. Nothing is pruned.`,
+        action: look
+      }
+    ]
+  return held < MOST_HELD
+    ? []
+    : [{ kind: 'held', problem: `${held} versions of ${name} are held, so nothing is pruned.`, action: look }]
+}
+
+/** What the history gains when the user lets go of every hold, and takes the newest version for the one to go on from. */
+export function releaseOf({ versions, chronicle }: Vault, now: number): History {
+  const held = versions.map(tagOf).filter(tag => chronicle.history.versions.get(tag)?.held !== undefined)
+  const tips = versions.slice(0, -1).filter(({ isTip }) => isTip)
+  return mergeHistories([saying(held, { released: true }), saying(tips.map(tagOf), { until: now })])
+}
+
+/** The caller has the vault's lock. */
+export async function release(context: VaultContext, vault: Vault): Promise<void> {
+  const { clock } = context.vaults
+  await clock.acceptJump()
+  await commit(context, vault, releaseOf(vault, clock.now()), { afresh: vault.chronicle.unread.length > 0 })
+}

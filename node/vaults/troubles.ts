@@ -1,0 +1,204 @@
+// What is wrong with a vault, apart from its holders. All of it comes from what this peer knows already.
+import { formatContentId } from '../../protocols/format/content-id.ts'
+import { quoted } from '../../protocols/format/names.ts'
+import { latestHeads, type HeadStatement } from '../../protocols/vault/head.ts'
+import { DAY_MS, formatDuration, HOUR_MS, plural } from '../base/units.ts'
+import { called } from '../swarm/membership/member-names.ts'
+import { clockObstacle, obstaclesIn, type Obstacle } from './prune/holds.ts'
+import type { VaultContext } from './state/context.ts'
+import type { KeptVersion } from './state/kept-versions.ts'
+import { isSuperseded, type LocalVault } from './state/local-vault.ts'
+import { dueIn } from './state/timetable.ts'
+import { hasDiverged, type Vault } from './state/vault.ts'
+import { FEW_FILES } from './write/losses.ts'
+
+/** How long a thing may last that often mends itself. */
+const GRACE_MS = { fold: HOUR_MS, stale: 7 * DAY_MS, rewriting: 3 * DAY_MS }
+const MOST_NAMED = 5
+
+export interface VaultTrouble {
+  kind: Obstacle['kind'] | 'silent' | 'failed' | 'stale'
+  problem: string
+  action: string
+  /** Whether somebody must be told. The others are only shown. */
+  alarms: boolean
+}
+
+export function inWords({ problem, action }: Pick<VaultTrouble, 'problem' | 'action'>): string {
+  return `${problem} ${action}`.trim()
+}
+
+function ago({ vaults }: VaultContext, at: number): string {
+  return `${formatDuration(Math.max(0, vaults.clock.now() - at))} ago`
+}
+
+/** Rewriting that is repeated turns out to be a habit, so there is no alarm while another may be about to come. */
+function isAlarming({ vaults }: VaultContext, { chronicle }: Vault, { held, note }: KeptVersion): boolean {
+  if (held !== 'rewritten' || note.files < FEW_FILES) return held === 'loss'
+  const { run, schedule } = chronicle.history
+  const lastAt = Math.max(...(run?.losses ?? []).map(({ at }) => at))
+  return vaults.clock.now() - lastAt > Math.max(GRACE_MS.rewriting, 2.5 * (schedule?.everyMs ?? 0))
+}
+
+function heldTrouble(context: VaultContext, vault: Vault): VaultTrouble[] {
+  const first = vault.versions.find(version => isAlarming(context, vault, version))
+  if (first === undefined) return []
+  const name = quoted(vault.name)
+  return [
+    {
+      kind: 'held',
+      problem: `Unusually much of ${name} was lost or rewritten ${ago(context, Math.min(first.until, context.vaults.clock.now()))}, so the version before is held: ${formatContentId(first.id)}.`,
+      action: `Restore from it if that was not meant, and then run \`weft vault release ${name}\`.`,
+      alarms: true
+    }
+  ]
+}
+
+function staleTrouble(context: VaultContext, { name, versions }: Vault): VaultTrouble[] {
+  const newest = versions.at(-1)?.note
+  if (newest?.stale === undefined) return []
+  return [
+    {
+      kind: 'stale',
+      problem: `The newest version of ${quoted(name)} has earlier copies of ${plural(newest.stale, 'entry')} that could not be read.`,
+      action: 'Back it up by hand to see which, and why.',
+      alarms:
+        context.vaults.clock.now() - newest.at > GRACE_MS.stale ||
+        newest.at - (newest.staleAt ?? newest.at) > GRACE_MS.stale
+    }
+  ]
+}
+
+/** A peer that has just come back has yet to run what is overdue, and one that is cut off has not heard the latest. */
+function silentTrouble(context: VaultContext, vault: Vault, local: LocalVault | undefined): VaultTrouble[] {
+  const { history } = vault.chronicle
+  const due = dueIn(history)
+  if (due === undefined || context.vaults.clock.now() < due.alarmAt) return []
+  const name = quoted(vault.name)
+  const isHere = history.schedule?.machine === context.me.peer && local?.schedule !== undefined
+  if (
+    isHere
+      ? local.schedule?.problem === undefined && local.schedule?.fellShort !== true
+      : context.network.isolation() !== undefined
+  )
+    return []
+  const stop = `or end the schedule with \`weft vault schedule ${name} --every off\``
+  return [
+    {
+      kind: 'silent',
+      problem: `The scheduled backup of ${name} was due ${ago(context, due.at)}, and has not been made.`,
+      action: isHere
+        ? 'Back it up by hand to see why.'
+        : `Start the machine that makes it, carry on here with \`weft vault resume ${name}\`, ${stop}.`,
+      alarms: true
+    }
+  ]
+}
+
+function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTrouble[] {
+  const name = quoted(vault.name)
+  const { problem, mayPass } = local?.schedule ?? {}
+  if (problem !== undefined)
+    return [
+      {
+        kind: 'failed',
+        problem: `The scheduled backup of ${name} failed. ${problem}`,
+        action: '',
+        alarms: mayPass !== true
+      }
+    ]
+  if (local?.schedule !== undefined && isSuperseded(vault, local.schedule))
+    return [
+      {
+        kind: 'failed',
+        problem: `The schedule of ${name} has been changed since this machine's was set, so this one prunes nothing.`,
+        action: `Set it again with \`weft vault schedule ${name}\`.`,
+        alarms: true
+      }
+    ]
+  if (local?.outOfRoom !== true) return []
+  return [
+    {
+      kind: 'failed',
+      problem: `The last backup of ${name} did not fit, and what it had sent still takes room.`,
+      action: `Back up again once there is room, or free it with \`weft vault prune ${name}\`.`,
+      alarms: false
+    }
+  ]
+}
+
+export async function vaultTroubles(context: VaultContext, vault: Vault): Promise<VaultTrouble[]> {
+  const local = await context.vaults.local.get(vault.id)
+  const newest = vault.versions.at(-1)?.note
+  const isFreshFold = newest?.droppedAt !== undefined && context.vaults.clock.now() - newest.at < GRACE_MS.fold
+  const obstacles = obstaclesIn(vault).map(each => ({
+    ...each,
+    alarms: each.kind !== 'history' && !(each.kind === 'diverged' && isFreshFold)
+  }))
+  return [
+    ...localTroubles(vault, local),
+    ...silentTrouble(context, vault, local),
+    ...obstacles,
+    ...heldTrouble(context, vault),
+    ...staleTrouble(context, vault)
+  ]
+}
+
+/** It matters only to a peer that has vaults. */
+export function clockTroubles(context: VaultContext): VaultTrouble[] {
+  const obstacle = context.heads.of(context.me.member).size > 0 ? clockObstacle(context) : undefined
+  return obstacle === undefined ? [] : [{ ...obstacle, alarms: false }]
+}
+
+/** Of the members whose data this peer keeps, those with a scheduled backup that has stopped. It cannot know which vault. */
+export function silentMembers(
+  context: VaultContext,
+  members: Iterable<string>
+): Array<VaultTrouble & { member: string }> {
+  const { heads, network, vaults } = context
+  if (network.isolation() !== undefined || vaults.clock.doubt !== undefined) return []
+  return [...members].flatMap(member => {
+    const overdue = [...heads.of(member).values()].flatMap((some): NonNullable<HeadStatement['due']> | [] => {
+      const dues = latestHeads(some).map(({ value }) => value.due)
+      const isSilent = dues.every(due => due !== undefined && vaults.clock.now() >= due.alarmAt)
+      return (isSilent && dues[0]) || []
+    })
+    if (overdue.length === 0 || !network.roster.isMember(member)) return []
+    const name = quoted(called(network.roster, member))
+    const since = ago(context, Math.min(...overdue.map(({ at }) => at)))
+    return {
+      kind: 'silent',
+      member,
+      problem: `${name} has ${plural(overdue.length, 'scheduled backup')} that stopped; the first was due ${since}.`,
+      action: `Ask ${name} whether their machine is well.`,
+      alarms: true
+    }
+  })
+}
+
+/** What a reader of the newest version should know: that there may be a newer one, or another. */
+export function doubtsAboutNewest(context: VaultContext, vault: Vault): string[] {
+  const { me, network, vaults } = context
+  const name = quoted(vault.name)
+  const doubts = hasDiverged(vault)
+    ? [`The vault ${name} has diverged, so other versions may have later work. See \`weft vault versions ${name}\`.`]
+    : []
+  const { writer } = vault.settings
+  const isMine = writer === me.peer && vault.chronicle.heads.at(0)?.value.machine === me.peer
+  if (isMine || vaults.heard.includes(writer)) return doubts
+
+  const due = dueIn(vault.chronicle.history)
+  if (due !== undefined && vaults.clock.now() > due.at)
+    doubts.push(`A scheduled backup of ${name} was due ${ago(context, due.at)}, and none is known since.`)
+  const unheard = network.roster
+    .peers()
+    .filter(each => each.member !== me.member && !network.roster.isRevoked(each) && !each.card.value.left)
+    .filter(({ peer }) => !vaults.heard.includes(peer))
+  const names = [...new Set(unheard.map(({ peer }) => called(network.roster, peer)))]
+  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : ''
+  if (names.length > 0)
+    doubts.push(
+      `There may be a newer version of ${name} at members who did not answer: ${names.slice(0, MOST_NAMED).join(', ')}${more}.`
+    )
+  return doubts
+}

@@ -1,0 +1,62 @@
+// Whether a backup has lost or rewritten so much, for this vault, that the version before it is held.
+import type { Hold } from '../../../protocols/format/vault-note.ts'
+import { MAX_LOSSES, type Loss, type Run } from '../../../protocols/vault/history.ts'
+import { DAY_MS } from '../../base/units.ts'
+
+/** In thousandths. */
+const LARGE = 333
+export const FEW_FILES = 5
+/** Adding to a file replaces its last chunk, so two chunks' worth is no loss. */
+const LEAST = { files: FEW_FILES, bytes: 8 * 1024 * 1024 }
+/** A loss is usual if there have been this many within a year that were at least two thirds as large. */
+const USUAL = { times: 3, withinMs: 365 * DAY_MS, share: 2 / 3 }
+const EARLY_CHANGES = 8
+const MEASURES = ['files', 'bytes'] as const
+
+/** What a version has of the one before. A file is gone if its first chunk is, so one that moves or grows is not. */
+export interface Turnover {
+  before: Record<(typeof MEASURES)[number], number>
+  gone: Record<(typeof MEASURES)[number], number>
+  /** It is much smaller, so more was lost than rewritten. */
+  hasShrunk: boolean
+}
+
+export interface Judgement extends Pick<Run, 'changes' | 'losses'> {
+  holds?: Hold
+  /** Rewriting has turned out to be what this vault does, so the holds for it end. */
+  isHabit: boolean
+}
+
+function sharesOf({ before, gone }: Turnover): Omit<Loss, 'at'> {
+  const share = (measure: keyof typeof LEAST, least: number): number =>
+    gone[measure] === 0 || gone[measure] < least ? 0 : Math.round((1000 * gone[measure]) / before[measure])
+  return { files: share('files', Math.min(LEAST.files, before.files)), bytes: share('bytes', LEAST.bytes) }
+}
+
+export function isLargeLoss(turnover: Turnover): boolean {
+  return MEASURES.some(measure => sharesOf(turnover)[measure] >= LARGE)
+}
+
+/** `isOtherSource`: the version before was of another machine or folder, so whatever it alone has was not deleted by anyone. */
+export function judgeLoss(run: Run | undefined, turnover: Turnover, isOtherSource: boolean, at: number): Judgement {
+  const { changes = 0, losses = [] } = run ?? {}
+  const calm = { changes: changes + 1, losses, isHabit: false }
+  if (isOtherSource) return { ...calm, holds: turnover.gone.bytes > 0 ? 'unmatched' : undefined }
+  if (!isLargeLoss(turnover)) return calm
+
+  const loss = { at, ...sharesOf(turnover) }
+  const recent = losses.filter(each => Math.abs(at - each.at) < USUAL.withinMs)
+  const timesBefore = Math.min(
+    ...MEASURES.filter(measure => loss[measure] >= LARGE).map(
+      measure => recent.filter(each => each[measure] >= USUAL.share * loss[measure]).length
+    )
+  )
+  // The smallest make way, so that daily rewriting does not make the vault forget a larger one that comes monthly.
+  const sizeOf = ({ files, bytes }: Loss): number => files + bytes
+  const remembered = [loss, ...recent].sort((a, b) => sizeOf(b) - sizeOf(a) || b.at - a.at).slice(0, MAX_LOSSES)
+  // A young vault has yet to show its habits, and among a few files any day's work can touch them all.
+  const mayBeHabit = !turnover.hasShrunk && (changes < EARLY_CHANGES || turnover.before.files < FEW_FILES)
+  const isUsual = timesBefore + Number(mayBeHabit) >= USUAL.times
+  const hold = mayBeHabit ? 'rewritten' : 'loss'
+  return { ...calm, losses: remembered, holds: isUsual ? undefined : hold, isHabit: isUsual && mayBeHabit }
+}
