@@ -67,5 +67,5 @@ export function headlineOf(verdict: OverallVerdict): Verdict {
   const { headline, detail, advice, remedy } = verdict
   // A repair has its button.
   const words = advice === undefined || remedy === 'repair' ? detail : `${detail} ${advice}`
-  return { tone: toneOf(verdict), headline, detail: words, remedy }
+  return { tone: verdict.state === 'attention' ? 'warn' : toneOf(verdict), headline, detail: words, remedy }
 }

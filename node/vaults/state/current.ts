@@ -78,7 +78,10 @@ async function joinFolds(context: VaultContext, vault: Vault): Promise<boolean> 
   const tips = vault.versions.filter(each => each !== newest && each.isTip && each.note.droppedAt !== undefined)
   if (newest === undefined || tips.length === 0) return false
   const stateOf = (version: KeptVersion): Promise<FoldState | undefined> =>
-    readVersion(context, version).then(({ folded }) => openFoldState(vault.keys.journalKey, folded), () => undefined)
+    readVersion(context, version).then(
+      ({ folded }) => openFoldState(vault.keys.journalKey, folded),
+      () => undefined
+    )
   const latest = await stateOf(newest)
   for (const { object, evidence } of await examine(context, tips)) {
     const own = isReadable(evidence) ? await stateOf(object) : undefined

@@ -217,8 +217,8 @@ describe('silence', () => {
     expect([await silent('A'), await silent('desktop')]).toEqual([[], []])
 
     home.pass(1)
-    expect(await silent('A')).toEqual([expect.stringMatching(/me has 1 scheduled backup that stopped/)])
-    expect(await silent('desktop')).toEqual([expect.stringMatching(/photos was due/)])
+    expect(await silent('A')).toEqual([expect.stringMatching(/"me" has 1 scheduled backup that stopped/)])
+    expect(await silent('desktop')).toEqual([expect.stringMatching(/"photos" was due/)])
     expect(await silent('B')).toEqual([])
     expect((await home.cast.peer('desktop').get('photos:')).warnings.join()).toMatch(/was due/)
 
@@ -235,14 +235,14 @@ describe('a backup that does not fit', () => {
     for (const name of ['A', 'B']) await home.join(name, { settings: { capacity: 12 * MiB } })
     await home.backUp()
     home.folder.change({ film: sampleBytes(20 * MiB, 'film') })
-    await expect(home.backUp()).rejects.toThrow(/unfinished backup of photos takes .*weft vault prune photos/)
+    await expect(home.backUp()).rejects.toThrow(/unfinished backup of "photos" takes .*weft vault prune/)
     return home
   }
 
   it('says what it has left, which a prune frees', async () => {
     const home = await wedged()
     expect(await home.problems()).toMatch(/did not fit/)
-    await expect(home.me.backup(folderOf({ file: sampleBytes(3 * MiB) }, 'other').path)).rejects.toThrow(/prune photos/)
+    await expect(home.me.backup(folderOf({ file: sampleBytes(3 * MiB) }, 'other').path)).rejects.toThrow(/prune "photos"/)
     expect((await home.me.prune('photos')).freedBytes).toBeGreaterThan(4 * MiB)
     expect(await home.problems()).not.toMatch(/did not fit/)
   })
