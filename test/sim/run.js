@@ -28,8 +28,10 @@ const { values: flags } = parseArgs({
 
 function seedsIn(text) {
   return text.split(',').flatMap(part => {
+    if (/^[a-z]+$/.test(part)) return part
     const [, first, last = first] = /^(\d{1,7})(?:-(\d{1,7}))?$/.exec(part.trim()) ?? []
-    if (!(Number(first) <= Number(last))) throw new Error('--seeds takes numbers and ranges, such as 1-100,250.')
+    if (!(Number(first) <= Number(last)))
+      throw new Error('--seeds takes numbers and ranges, such as 1-100,250, or the name of a year.')
     return Array.from({ length: last - first + 1 }, (_, i) => Number(first) + i)
   })
 }
@@ -55,7 +57,7 @@ async function bundle() {
   const outfile = join(folder, `weft-sim-${process.pid}.mjs`)
   mkdirSync(folder, { recursive: true })
   process.on('exit', () => rmSync(outfile, { force: true }))
-  const entryPoints = [join(import.meta.dirname, 'life/life.ts')]
+  const entryPoints = [join(import.meta.dirname, 'lives.ts')]
   await build({
     entryPoints,
     outfile,
@@ -72,17 +74,16 @@ async function bundle() {
 const seeds = seedsIn(flags.seeds)
 const waiting = [...seeds]
 const failed = []
-const known = new Map()
+/** By check, the seeds. */
+const failedBy = {}
 
-function report({ seed, digest, days, story, failure, knownFailures }) {
-  console.log(
-    `seed ${seed}  ${digest}  ${days} days  ${failure === undefined ? 'ok' : 'FAILED'}  ${knownFailures.join(' ')}`.trim()
-  )
-  for (const name of knownFailures) known.set(name, [...(known.get(name) ?? []), seed])
+function report({ seed, digest, days, story, failure }) {
+  console.log(`seed ${seed}  ${digest}  ${days} days  ${failure === undefined ? 'ok' : 'FAILED'}`)
   if (flags.story || failure !== undefined)
     for (const line of flags.story ? story : story.slice(-LINES_BEFORE_FAILURE)) console.log(`    ${line}`)
   if (failure === undefined) return
   failed.push(seed)
+  ;(failedBy[/^([a-z\d ]+): /.exec(failure)?.[1] ?? 'crash'] ??= []).push(seed)
   console.log(`  ${failure}\n  Replay it: npm run sim -- --seeds ${seed} --story`)
 }
 
@@ -105,7 +106,7 @@ async function work(lives) {
       worker.kill()
     })
     await new Promise(resolve => worker.on('exit', resolve))
-    if (seed !== undefined) report({ seed, digest: '', days: 0, story: [], knownFailures: [], failure: 'It crashed.' })
+    if (seed !== undefined) report({ seed, digest: '', days: 0, story: [], failure: 'It crashed.' })
     else if (worker.exitCode) throw new Error('A worker could not start.')
   }
 }
@@ -115,9 +116,8 @@ const lives = await bundle()
 await Promise.all(Array.from({ length: Math.min(Number(flags.jobs), seeds.length) }, () => work(lives)))
 const seconds = (performance.now() - startedAt) / 1000
 
-for (const [name, where] of [...known].sort())
-  console.log(`known failure ${name}: ${where.length} lives, such as ${Math.min(...where)}`)
+for (const [check, where] of Object.entries(failedBy))
+  console.log(`failed \`${check}\`: ${where.sort((a, b) => a - b).join()}`)
 console.log(`${seconds.toFixed(0)} s, or ${Math.round((3600 * seeds.length) / seconds)} lives an hour`)
-if (failed.length > 0) console.log(`failed seeds: ${failed.sort((a, b) => a - b).join()}`)
 console.log(`${seeds.length - failed.length} passed, ${failed.length} failed`)
 process.exitCode = failed.length === 0 ? 0 : 1

@@ -26,18 +26,30 @@ async function describe(file, members) {
 export class Census {
   /** By the locator of an object: its copies, each with its code and the sound shares of it. */
   objects = new Map()
+  /** The same, with the rotten shares counted. */
+  seeming = this
+  #survivals = new Map()
 
   /** `described` remembers, by the locator of each copy, what its header says. */
   static async take(world, described) {
-    const census = new Census()
+    const shares = []
     for (const machine of world.living) {
       for (const [name, file] of machine.disk.find(`${REPO}/shares`)?.entries ?? []) {
         const [, locator, slot] = SHARE_NAME.exec(name) ?? []
-        if (locator === undefined || file.isRotten) continue
-        if (!described.has(locator)) described.set(locator, await describe(file, world.members))
-        census.#add(locator, described.get(locator), { machine, slot })
+        if (locator === undefined) continue
+        if (!described.has(locator) && !file.isRotten) described.set(locator, await describe(file, world.members))
+        if (described.has(locator)) shares.push([locator, described.get(locator), { machine, slot, file }])
       }
     }
+    const sound = shares.filter(([, , { file }]) => !file.isRotten)
+    const census = Census.#of(sound)
+    if (sound.length < shares.length) census.seeming = Census.#of(shares)
+    return census
+  }
+
+  static #of(shares) {
+    const census = new Census()
+    for (const share of shares) census.#add(...share)
     return census
   }
 
@@ -57,6 +69,19 @@ export class Census {
     const slotsOf = ({ shares }) =>
       new Set(shares.filter(({ machine }) => counts(machine)).map(({ slot }) => slot)).size
     return Math.max(-1, ...this.copiesOf(locator).map(copy => slotsOf(copy) - copy.k))
+  }
+
+  /** How many members it can lose, whichever they are. Below 0, it cannot be read. */
+  survives(locator) {
+    const members = [
+      ...new Set(this.copiesOf(locator).flatMap(({ shares }) => shares.map(({ machine }) => machine.member)))
+    ]
+    const without = (lost, from) =>
+      this.margin(locator, ({ member }) => !lost.includes(member)) < 0
+        ? lost.length - 1
+        : Math.min(...members.slice(from).map((member, i) => without([...lost, member], from + i + 1)))
+    if (!this.#survivals.has(locator)) this.#survivals.set(locator, without([], 0))
+    return this.#survivals.get(locator)
   }
 
   where(locator) {

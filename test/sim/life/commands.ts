@@ -23,7 +23,7 @@ export async function command({ world, oracle }, machine, what, run) {
     const isCut = machine.peer !== peer
     world.tell(`${machine.name}: ${what} ${isCut ? 'is cut short' : `fails: ${failure.code}`}`)
     if (!isCut && !impatience.signal.aborted && (!(failure instanceof WeftError) || failure.code === 'internal'))
-      oracle.fail('errors', machine.member.history, `${what}: ${(failure.cause ?? failure).stack}`)
+      oracle.fail('errors', `${what}: ${(failure.cause ?? failure).stack}`)
     return { failure }
   } finally {
     clearTimeout(timer)
@@ -37,5 +37,5 @@ export async function read(peer, reference, options) {
   for await (const { path, content } of download.entries())
     if (content !== undefined) files.set(path, await concat(content))
   const tree = Object.fromEntries([...files].map(([path, bytes]) => [path, digestOf(bytes)]).sort())
-  return { id: download.id, files, tree }
+  return { id: download.id, warnings: download.warnings ?? [], files, tree }
 }

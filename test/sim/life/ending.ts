@@ -1,11 +1,14 @@
 // With every machine that is left on, honest and well, the swarm must come to rest with all its promises kept.
 import { DAY_MS } from '../../../node/base/units.ts'
 import { chooseCode } from '../../../protocols/coding/codes.ts'
+import { checkCalm, checkLossIsTold, checkSilenceIsTold } from './alarms.ts'
 import { command, read } from './commands.ts'
 import { isPresent } from './members.ts'
 import { short } from './oracle.ts'
 import { readAll } from './s3-user.ts'
-import { get, listVaults, restore } from './users.ts'
+import { survey } from './surfaces.ts'
+import { get } from './users.ts'
+import { restore } from './vault-users.ts'
 
 /** Longer than any wait for a machine that is gone, than a bucket's history, and than an interrupted backup is kept. */
 const DAYS_OF_REST = [1, 4, 12, 15]
@@ -24,8 +27,7 @@ async function comeToRest(life) {
       ...after.filter(line => !before.includes(line))
     ]
     if (moved.length === 1) return
-    if (days === MOST_DAYS_MORE)
-      return life.oracle.fail('rest', life.troubles(), `shares still move: ${moved.join(' ')}`)
+    if (days === MOST_DAYS_MORE) return life.oracle.fail('rest', `shares still move: ${moved.join(' ')}`)
   }
 }
 
@@ -33,7 +35,7 @@ async function comeToRest(life) {
  * Each object has all its slots. An ordinary one, and a vault's newest version, also have the code of a new one. A member
  * with a small disk may be full, and so does not count.
  */
-function checkProtection({ world, oracle, troubles }, promise) {
+function checkProtection({ world, oracle }, promise) {
   const holding = world.members.filter(({ machines }) =>
     machines.some(({ isGone, isLeaving, isSmall }) => !isGone && !isLeaving && !isSmall)
   )
@@ -42,27 +44,24 @@ function checkProtection({ world, oracle, troubles }, promise) {
   for (const part of oracle.partsOf(promise)) {
     const copies = oracle.census.copiesOf(part)
     const widest = copies.reduce((best, copy) => (copy.n > best.n ? copy : best))
-    const causes = [
-      ...(holding.length < widest.n ? ['shrunk'] : []),
-      ...(honest.length < widest.n ? ['liar'] : []),
-      ...troubles()
-    ]
-    if (oracle.census.margin(part) < widest.n - widest.k) oracle.fail('repaired', causes, oracle.where(promise))
+    if (oracle.census.margin(part) < widest.n - widest.k) oracle.fail('repaired', oracle.where(promise))
     const { n, k } = chooseCode({}, Math.max(1, honest.length)).spec
     if ((promise.kind === 'object' || isNewest) && widest.n - widest.k < n - k)
-      oracle.fail('widened', causes, oracle.where(promise))
+      oracle.fail('widened', oracle.where(promise))
   }
 }
 
 /** A prune with no rules removes no version, and frees what nothing needs. */
 async function tidyUp(life) {
   for (const machine of life.world.running.filter(({ member }) => member.isUser)) {
-    const { result } = await command(life, machine, 'prune', (peer, options) => peer.prune('docs', options))
+    const { result } = await command(life, machine, 'prune', (peer, options) =>
+      peer.prune(machine.member.vaultName, options)
+    )
     machine.member.isTidy ||= result !== undefined
   }
 }
 
-function checkForGarbage({ oracle, troubles }, member) {
+function checkForGarbage({ oracle }, member) {
   const promises = oracle.of(member, 'version', 'share').filter(({ locator }) => oracle.census.objects.has(locator))
   const vaults = new Set(oracle.of(member, 'version').map(({ vault }) => vault))
   if (!member.isTidy || vaults.size > 1 || promises.some(({ packs }) => packs === undefined)) return
@@ -76,7 +75,7 @@ function checkForGarbage({ oracle, troubles }, member) {
       !needed.has(locator) &&
       oracle.census.margin(locator) >= 0
     )
-      oracle.fail('garbage', troubles(), `nothing needs the ${vault.kind} ${oracle.census.where(locator)}`)
+      oracle.fail('garbage', `nothing needs the ${vault.kind} ${oracle.census.where(locator)}`)
 }
 
 export async function end(life) {
@@ -92,21 +91,23 @@ export async function end(life) {
     const { result } = await command(life, reader, `get ${short(promise.id)}`, (peer, options) =>
       read(peer, promise.id, options)
     )
-    if (result !== undefined) oracle.fail('removed', life.troubles(), `it can still be read: ${oracle.where(promise)}`)
+    if (result !== undefined) oracle.fail('removed', `it can still be read: ${oracle.where(promise)}`)
   }
   for (const machine of world.running.filter(({ member }) => member.isUser)) {
     const { member } = machine
     const newest = oracle.of(member, 'version').at(-1)
     if ((await restore(life, machine)) === undefined && newest?.state === 'kept')
-      oracle.fail('readable', member.history, `the vault cannot be restored, with ${oracle.where(newest)}`)
-    await listVaults(life, machine)
+      oracle.fail('readable', `the vault cannot be restored, with ${oracle.where(newest)}`)
+    await survey(life, machine)
+    checkLossIsTold(life, machine)
     const failure = await readAll(life, machine)
-    if (failure !== undefined && member.harmedVaults.size === 0) oracle.fail('s3', member.history, failure.message)
+    if (failure !== undefined && member.harmedVaults.size === 0) oracle.fail('s3', failure.message)
     const { result: listed } = await command(life, machine, 'ls', (peer, options) => peer.list(options))
     const unlisted = oracle
       .of(member, 'object', 'share')
       .find(({ id, state }) => state === 'kept' && !listed?.some(each => each.id === id))
-    if (unlisted !== undefined)
-      oracle.fail('listed', member.history, `${machine.name} does not list ${oracle.where(unlisted)}`)
+    if (unlisted !== undefined) oracle.fail('listed', `${machine.name} does not list ${oracle.where(unlisted)}`)
   }
+  if (life.isCalm) checkCalm(life)
+  if (world.chance.happens(0.4)) await checkSilenceIsTold(life)
 }

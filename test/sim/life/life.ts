@@ -1,15 +1,18 @@
 // Months in the life of one swarm. All of it follows from the seed.
-import '../../../node/base/polyfill.ts'
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
 import { WeftError } from '../../../protocols/errors.ts'
+import { noteIfBare } from './alarms.ts'
 import { command } from './commands.ts'
 import { end } from './ending.ts'
 import { Living } from './living.ts'
 import { addMachine, isPresent, join, leave, revoke } from './members.ts'
 import { destroy, MISHAPS } from './mishaps.ts'
 import { S3_ACTS } from './s3-user.ts'
-import { ACTS, backUp, editFolder, restore, schedule } from './users.ts'
+import { survey } from './surfaces.ts'
+import { editFolder, OBJECT_ACTS } from './users.ts'
+import { backUp, restore, resume, schedule, VAULT_ACTS } from './vault-users.ts'
 
+const ACTS = [...VAULT_ACTS, ...OBJECT_ACTS, survey, survey]
 const SIZES = [1, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 6, 6, 8, 12]
 /** A large swarm costs more for each step, so it takes fewer and longer ones. */
 const stepsFor = size => (size <= 5 ? 24 : Math.round(120 / size))
@@ -18,6 +21,10 @@ const LEAPS_MS = [8 * HOUR_MS, DAY_MS, DAY_MS, DAY_MS, 2 * DAY_MS, 4 * DAY_MS, 8
 const AWAKE_MS = 20_000
 
 export class Life extends Living {
+  /** Without mishaps, and with nobody off for long. */
+  isCalm
+  /** The times at which some object could not spare a member. */
+  bareAt = []
   #size
   #mishaps
   #acts
@@ -30,9 +37,10 @@ export class Life extends Living {
     super(seed, jump, showsLogs)
     const { chance } = this.world
     this.#size = chance.pick(SIZES)
-    this.#mishaps = Object.values(MISHAPS).filter(() => chance.happens(0.25))
+    this.isCalm = chance.happens(0.1)
+    this.#mishaps = Object.values(MISHAPS).filter(() => !this.isCalm && chance.happens(0.25))
     this.#acts = chance.happens(0.35) ? [...ACTS, ...S3_ACTS, ...S3_ACTS] : ACTS
-    this.capacities = chance.happens(0.1) ? ['50GB', '50GB', '200KB'] : ['50GB']
+    this.capacities = !this.isCalm && chance.happens(0.1) ? ['50GB', '50GB', '200KB'] : ['50GB']
   }
 
   async live() {
@@ -41,12 +49,6 @@ export class Life extends Living {
     await this.#heal()
     await end(this)
   }
-
-  /** What has happened anywhere in the swarm, for failures that are nobody's in particular. */
-  troubles = () => [
-    ...new Set(this.world.members.flatMap(({ history }) => [...history])),
-    ...(this.world.living.some(({ isSmall }) => isSmall) ? ['small disk'] : [])
-  ]
 
   get #desks() {
     return this.world.living.filter(({ member }) => member.isUser)
@@ -70,7 +72,9 @@ export class Life extends Living {
   async passTime(ms, change = () => {}) {
     const { world } = this
     const isOn = machine =>
-      this.#isHealed || (machine.awayUntil <= Date.now() + ms && world.chance.happens(machine.uptime))
+      this.#isHealed ||
+      (this.isCalm && (ms > DAY_MS || world.running.length < world.living.length)) ||
+      (machine.awayUntil <= Date.now() + ms && world.chance.happens(machine.uptime))
     const on = world.living.filter(isOn)
     const [going, coming] = [
       world.running.filter(each => !on.includes(each)),
@@ -81,6 +85,7 @@ export class Life extends Living {
     await this.oracle.check()
     change()
     world.leap(ms)
+    if (this.isCalm) noteIfBare(this)
     const off = world.living.filter(machine => !on.includes(machine))
     world.tell(off.length === 0 ? 'all are on' : `off: ${off.map(({ name }) => name).join(' ')}`)
     for (const machine of coming) await this.#start(machine)
@@ -131,15 +136,14 @@ export class Life extends Living {
     const leaver = chance.pick(running.filter(({ member }) => !member.isUser && member !== members[0]))
     if (leaver !== undefined && chance.happens(0.025)) await leave(this, leaver)
     const user = chance.pick(present.filter(({ isUser, machines }) => isUser && machines.length === 1))
-    if (user !== undefined && chance.happens(0.012)) await this.#addSecondMachine(user)
+    if (user !== undefined && !this.isCalm && chance.happens(0.012)) await this.#addSecondMachine(user)
   }
 
   /** Its folder has the same path, and other files. */
   async #addSecondMachine(member) {
-    const [first, second] = [member.machines[0], await addMachine(this, member)]
+    const second = await addMachine(this, member)
     if (second === undefined) return
     editFolder(this, second, 12)
-    this.oracle.treasure(member, Object.values(first.folder.snapshot().tree), 'other machine')
     if (await backUp(this, second)) await schedule(this, second)
   }
 
@@ -153,14 +157,11 @@ export class Life extends Living {
         keepers.includes(member.keys.member.publicKey) && this.oracle.promises.get(id)?.state === 'kept'
     )
     if (entrusted !== undefined && result?.keeping.length === 0)
-      this.oracle.fail(
-        'keeper',
-        member.history,
-        `${machine.name} is ${entrusted.member.name}'s keeper, and keeps nothing`
-      )
+      this.oracle.fail('keeper', `${machine.name} is ${entrusted.member.name}'s keeper, and keeps nothing`)
     const restored = member.isUser ? await restore(this, machine) : undefined
     if (restored === undefined) return
     for (const [path, bytes] of restored.files) machine.folder.write(path, bytes)
+    if (this.world.chance.happens(0.6) && (await resume(this, machine))) return
     if (await backUp(this, machine)) await schedule(this, machine)
   }
 
@@ -174,5 +175,3 @@ export class Life extends Living {
     for (const member of world.members.filter(each => each.isUser && !isPresent(each))) await this.#recover(member)
   }
 }
-
-export const lifeOf = (...args) => new Life(...args)

@@ -39,8 +39,7 @@ export class Living {
       digest,
       days: Math.round(days),
       story: [...story],
-      failure,
-      knownFailures: [...this.oracle.knownFailures]
+      failure
     }
   }
 }

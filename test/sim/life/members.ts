@@ -39,8 +39,8 @@ export async function join(life) {
   const member = {
     name: NAMES[world.members.length],
     machines: [],
-    /** What has happened to its machines, of the things that a known failure needs. */
-    history: new Set(),
+    vaultName: 'docs',
+    /** By digest: what took it from the user. */
     treasures: new Map(),
     harmedVaults: new Set(),
     prunes: []
@@ -58,9 +58,7 @@ export async function addMachine(life, member) {
   if (friend === undefined || member.isRevoked) return
   const { result: contact } = await command(life, friend, 'contact', (peer, options) => peer.contact(options))
   const recover = (host, options) => joinSwarmOn(host, contact, { ...options, recoveryKey: member.key })
-  const machine = contact && (await setUp(life, member, recover))
-  if (machine !== undefined) member.history.add('other machine')
-  return machine
+  return contact && (await setUp(life, member, recover))
 }
 
 /** Nothing may be lost by switching it off for good once `leave` has said that it holds nothing. */

@@ -1,21 +1,21 @@
 // What happens to people and their machines. Each may return a function that ends it, which is called some steps later.
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
 import { MOUNT } from '../world/folder.ts'
+import { isUnusual } from './rules.ts'
 import { contentFrom } from './users.ts'
-
-const contentsOf = folder => [...folder.files.values()].map(({ digest }) => digest)
 
 export async function destroy({ world, oracle }, machine) {
   await machine.stop()
   await world.settle(100)
-  oracle.forgetRemovals(({ pendingOn }) => pendingOn === machine)
-  await oracle.harm(() => (machine.isGone = world.hasLosses = true))
+  await oracle.check()
+  oracle.forget(machine, 0)
+  await oracle.harm(() => (machine.isGone = true))
 }
 
 function hiding(life, machine, fate, paths, change) {
   const digests = paths.map(path => machine.folder.files.get(path).digest)
   life.world.tell(`${machine.name}: ${paths.join(' ')} ${fate}`)
-  life.oracle.treasure(machine.member, digests, fate)
+  life.oracle.treasure(machine, digests, fate)
   change(true)
   return () => {
     life.world.tell(`${machine.name}: ${paths.join(' ')} back`)
@@ -64,16 +64,15 @@ export const MISHAPS = {
     const victim = world.chance.pick([machine, desk])
     await victim.stop()
     await world.settle(100)
-    const part = world.chance.pick(['/db/', '/db/', '/db/', '/shares/', '/shares/', '/vault-cache/', '/'])
+    const part = world.chance.pick(['/db/', '/db/', '/machine-state/', '/shares/', '/shares/', '/vault-cache/', '/'])
     const [path, file] =
       world.chance.pick([...victim.disk.files()].filter(([path, { size }]) => path.includes(part) && size > 0)) ?? []
     if (file === undefined) return
     const at = world.chance.below(file.size)
     world.tell(`${victim.name}: a bit flips in ${path.slice(0, 20)}, at ${at}`)
-    oracle.forgetRemovals(({ pendingOn }) => pendingOn === victim && path.includes('/db/'))
-    if (path.includes('/db/')) victim.member.history.add('database')
-    else if (path.includes('/shares/')) world.hasRot = true
-    else if (!path.includes('/vault-cache/')) victim.mayNotStart = true
+    if (path.includes('/db/')) oracle.forget(victim, Infinity)
+    else if (path.includes('/machine-state/')) victim.hasDamagedState = true
+    else if (!path.includes('/shares/') && !path.includes('/vault-cache/')) victim.mayNotStart = true
     await oracle.harm(() => {
       file.content = Buffer.from(file.content).fill(file.content[at] ^ (1 << world.chance.below(8)), at, at + 1)
       file.isRotten = true
@@ -92,7 +91,6 @@ export const MISHAPS = {
   wrongClock({ world }, machine, desk) {
     const victim = world.chance.pick([machine, desk])
     victim.skewMs = world.chance.pick([-1, 1]) * world.chance.pick([2 * HOUR_MS, 30 * DAY_MS, 400 * DAY_MS])
-    victim.member.history.add('clock')
     world.tell(`${victim.name}'s clock is off by ${victim.skewMs / HOUR_MS} h`)
     return () => {
       world.tell(`${victim.name}'s clock is right`)
@@ -113,20 +111,18 @@ export const MISHAPS = {
       await world.settle(100)
       world.tell(`${victim.name} is restored from its image`)
       await oracle.harm(() => {
-        const newer = contentsOf(victim.folder)
+        const newer = victim.folder.digests()
         victim.disk.root = image.root
         victim.disk.writeBack()
         victim.folder.revert(image.files)
-        oracle.treasure(
-          victim.member,
-          newer.filter(digest => !contentsOf(victim.folder).includes(digest)),
-          'image'
-        )
+        const lost = newer.filter(digest => !victim.folder.digests().includes(digest))
+        oracle.treasure(victim, lost, 'image')
       })
       Object.assign(victim, { schedule, every, isLeaving, removedKeys: undefined })
-      victim.member.history.add('image')
-      oracle.forgetRemovals(({ at, pendingOn }) => at >= madeAt || pendingOn === victim)
-      world.hasLosses = true
+      oracle.forget(victim, madeAt)
+      // The image brings back its shares of what was removed since.
+      for (const promise of oracle.promises.values())
+        if (promise.state === 'removed' && promise.removal?.at >= madeAt) promise.state = 'doubtful'
     }
   },
 
@@ -143,8 +139,10 @@ export const MISHAPS = {
 
   ransomware({ world, oracle }, _, desk) {
     world.tell(`ransomware rewrites all of ${desk.name}'s files`)
-    oracle.treasure(desk.member, contentsOf(desk.folder), 'ransomware')
-    for (const path of desk.folder.files.keys()) desk.folder.write(path, contentFrom(world.chance))
+    const { tree } = desk.folder.snapshot()
+    if (isUnusual(oracle.of(desk.member, 'version'), desk, tree))
+      oracle.treasure(desk, Object.values(tree), 'ransomware')
+    for (const path of Object.keys(tree)) desk.folder.write(path, contentFrom(world.chance))
   },
 
   /** Three could vote honest members out, which Weft does not promise to withstand. */

@@ -2,211 +2,229 @@
 //
 // A promise is an ID that a command has given out, or a version that a schedule has stored. While it is `kept`, nothing
 // that Weft does may lessen the slots that any of its objects can spare. Only `harm` may, and what that leaves
-// unreadable is `doomed`, and excused. A removal that was cut short leaves it `doubtful`.
+// unreadable is `doomed`. A removal that was cut short leaves it `doubtful`.
 import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { Census, locatorOf } from './census.ts'
-import { knownAs } from './known-failures.ts'
 import { dispensable } from './rules.ts'
 import { contentOf, fits, sameTree } from './trees.ts'
 
 export class Violation extends Error {}
 
+export const BUCKET = 'site'
 export const short = id => id.slice(-6)
+/** The user was told that it is stored, and has not let it go. */
+export const isOwed = ({ state }) => state === 'kept' || state === 'doomed'
 
 export class Oracle {
   /** By ID. A version is here from when it is first seen, as `unconfirmed`. */
   promises = new Map()
   census = new Census()
-  knownFailures = new Set<string>()
   #world
   #described = new Map()
-  /** By locator: the margins at the last look. */
-  #margins = new Map()
+  /** The census at the last check. */
+  #before = new Census()
   /** By a version's digest. */
-  #trees = new Map()
+  #originals = new Map()
 
   constructor(world) {
     this.#world = world
   }
 
-  /** Returns only if the failure is a known one. `causes` is what has happened that could explain it. */
-  fail(check, causes, text) {
-    const name = knownAs(check, [...causes])
-    if (name === undefined) throw new Violation(`${check}: ${text} [${[...causes].join(', ')}]`)
-    if (!this.knownFailures.has(name)) this.#world.tell(`KNOWN ${name}: ${text}`)
-    this.knownFailures.add(name)
+  fail(check, text) {
+    throw new Violation(`${check}: ${text}`)
   }
 
   of(member, ...kinds) {
     return [...this.promises.values()].filter(each => each.member === member && kinds.includes(each.kind))
   }
 
+  /** Oldest first, and without those that are removed. */
+  versionsOf(member) {
+    return this.of(member, 'version').filter(({ state }) => state !== 'removed')
+  }
+
   partsOf({ locator, packs = [] }) {
     return [locator, ...packs]
   }
 
-  margin(promise, counts?) {
-    return Math.min(...this.partsOf(promise).map(locator => this.census.margin(locator, counts)))
+  margin(promise, counts?, census = this.census) {
+    return Math.min(...this.partsOf(promise).map(locator => census.margin(locator, counts)))
+  }
+
+  /** Nobody can know of a flipped bit before its share is read, so here a rotten share counts. */
+  seemingMargin(promise, counts?) {
+    return this.margin(promise, counts, this.census.seeming)
   }
 
   where(promise) {
-    return `${promise.kind} ${short(promise.id)}: ${this.partsOf(promise)
-      .map(part => this.census.where(part))
-      .join(', ')}`
+    const parts = this.partsOf(promise).map(part => this.census.where(part))
+    return `${promise.kind} ${short(promise.id)}: ${parts.join(', ')}`
   }
 
-  /** A command has just given out an ID. */
-  async promise(machine, kind, id, tree?) {
+  /** A command has just given out the ID of an object or a share. */
+  async promise(machine, kind, id, tree) {
     await this.#count()
-    const before = this.promises.get(id)
-    if (
-      before !== undefined &&
-      !(kind === 'version' ? fits(before.tree, machine.folder.snapshot()) : sameTree(before.tree, tree))
-    )
-      this.fail(
-        'bytes',
-        [],
-        `${short(id)} was given for ${JSON.stringify(tree)}, and stands for ${JSON.stringify(before.tree)}`
-      )
-    if (before?.state === 'removed')
-      return this.fail('revived', machine.member.history, `${short(id)} was given out after its removal`)
-    const promise = before ?? { kind, id, tree, member: machine.member, locator: locatorOf(id), state: 'unconfirmed' }
-    this.promises.set(id, promise)
-    await this.#confirm(machine, promise)
+    const { member } = machine
+    if (!this.promises.has(id)) this.promises.set(id, { kind, id, tree, member, locator: locatorOf(id) })
+    const promise = this.promises.get(id)
+    if (!sameTree(promise.tree, tree)) this.fail('bytes', `${short(id)} was given for two contents`)
+    if (kind === 'share') await this.#learnPacks(machine, promise)
+    this.#confirm(promise)
   }
 
-  async #confirm(machine, promise) {
-    if (promise.kind !== 'object' && promise.packs === undefined && machine.peer !== undefined) {
-      const part = { id: parseContentId(promise.id), locator: promise.locator }
-      const version = await readVersion(machine.peer.operations.lasting, part).catch(() => undefined)
-      promise.packs = version && [...version.packs.values()].map(locatorOfPack)
-    }
-    const wasDoomed = promise.state === 'doomed'
+  /** A backup by hand has just ended. One that says that it cannot be restored has promised nothing. */
+  async backedUp(machine, { id, restorable }) {
+    await this.#count()
+    const version = this.promises.get(id)
+    if (version === undefined && restorable === false) return
+    if (version === undefined) this.fail('restorable', `version ${short(id)} is on no disk`)
+    if (!fits(version.tree, machine.folder.snapshot())) this.fail('bytes', `${short(id)} is not what the folder has`)
+    await this.#learnPacks(machine, version)
+    if (restorable !== false) this.#confirmBackup(machine, version)
+  }
+
+  async #learnPacks({ peer }, promise) {
+    if (promise.packs !== undefined || peer === undefined) return
+    const part = { id: parseContentId(promise.id), locator: promise.locator }
+    const version = await readVersion(peer.operations.lasting, part).catch(() => undefined)
+    promise.packs = version && [...version.packs.values()].map(locatorOfPack)
+  }
+
+  #confirm(promise) {
+    if (promise.state === 'removed') this.fail('revived', `${short(promise.id)} was given out after its removal`)
+    if (this.seemingMargin(promise) < 0) this.fail('restorable', `it cannot be read: ${this.where(promise)}`)
     promise.state = this.margin(promise) < 0 ? 'doomed' : 'kept'
-    if (promise.state === 'kept') return
-    // Nobody can know of rot before it is found.
-    if (this.#world.hasRot) return
-    const isOnDeadPack = this.census.margin(promise.locator) >= 0 || wasDoomed
-    this.fail(
-      'restorable',
-      isOnDeadPack && this.#world.hasLosses ? ['dead pack'] : [],
-      `it cannot be read: ${this.where(promise)}`
+  }
+
+  #confirmBackup(machine, version) {
+    this.#confirm(version)
+    const known = machine.peer?.parts.network.roster
+    const taker = this.#world.living.find(
+      other => other.member !== machine.member && other.takesShares && known?.peer(other.id) !== undefined
     )
+    if (taker !== undefined && this.seemingMargin(version, other => other !== machine) < 0)
+      this.fail('restorable', `it needs ${machine.name}, though ${taker.name} takes shares: ${this.where(version)}`)
+    for (const other of this.#world.running) if (other.side === machine.side) version.witnesses.add(other)
   }
 
   /** The user's rules, as given to a prune or a schedule, let some versions go. */
   allow(member, rules) {
-    const versions = this.of(member, 'version').filter(({ state }) => state !== 'removed')
+    const versions = this.versionsOf(member)
     for (const vault of new Set(versions.map(version => version.vault))) {
       const own = versions.filter(version => version.vault === vault)
       for (const version of dispensable(own, rules)) version.mayGo = true
-      for (const version of own)
-        version.isOldByBirth ||= own.at(-1).madeAt - version.madeAt > (rules.keepWithin ?? Infinity)
     }
   }
 
-  /** Contents that have left a user's folder by no wish of theirs. Some version must keep each. */
-  treasure(member, digests, fate) {
-    for (const digest of digests) if (this.#isInAVersion(member, digest)) member.treasures.set(digest, fate)
+  /**
+   * Contents have left a machine's folder, or the vault, by no wish of the user's. Those that the last version of that
+   * machine has must stay in some version, until the user changes them or releases a held version that has them.
+   */
+  treasure(machine, digests, fate) {
+    const last = this.of(machine.member, 'version').findLast(version => version.machine === machine)
+    if (last === undefined || !isOwed(last)) return
+    for (const digest of Object.values(last.tree))
+      if (digests.includes(digest)) machine.member.treasures.set(digest, fate)
   }
 
-  #isInAVersion(member, digest) {
-    const versions = this.of(member, 'version').filter(({ state }) => ['kept', 'doomed'].includes(state))
-    return versions.some(({ tree }) => Object.values(tree).includes(digest))
-  }
-
-  /** A machine has lost some of what it knew, and may have been the only one to know of these removals. */
-  forgetRemovals(isForgotten) {
-    for (const promise of this.promises.values())
-      if (promise.state === 'removed' && promise.removal !== undefined && isForgotten(promise.removal))
-        promise.state = 'doubtful'
+  /** A machine has lost all that it learnt from `since` on, and may have been the only one to know of it. */
+  forget(machine, since) {
+    for (const promise of this.promises.values()) {
+      if (promise.state === 'removed' && promise.removal?.pendingOn === machine) promise.state = 'doubtful'
+      if (promise.seenAt >= since) promise.witnesses.delete(machine)
+    }
   }
 
   /** `damage` destroys something on a disk. */
   async harm(damage) {
     await this.check()
-    const before = this.census
     await damage()
     await this.#count()
-    for (const [locator, { member, vault }] of before.objects)
-      if (before.margin(locator) >= 0 && this.census.margin(locator) < 0 && vault !== undefined)
+    for (const [locator, { member, vault }] of this.#before.objects)
+      if (this.#before.margin(locator) >= 0 && this.census.margin(locator) < 0 && vault !== undefined)
         member.harmedVaults.add(vault.id)
     for (const promise of this.promises.values()) {
       if (promise.state !== 'kept' || this.margin(promise) >= 0) continue
       promise.state = 'doomed'
       this.#world.tell(`that dooms ${promise.kind} ${short(promise.id)}`)
     }
-    this.#noteMargins()
+    this.#before = this.census
   }
 
   async check() {
     await this.#count()
-    await this.#noticeScheduledBackups()
+    for (const machine of this.#world.machines) await this.#noticeScheduledBackup(machine)
     for (const member of this.#world.members) {
       for (const { schedule } of member.machines) if (schedule !== undefined) this.allow(member, schedule)
       for (const rules of member.prunes.splice(0)) this.allow(member, rules)
       await this.#checkRemovals(member)
-      for (const [digest, fate] of member.treasures) {
-        if (this.#isInAVersion(member, digest)) continue
-        member.treasures.delete(digest)
-        this.fail('last copy', [fate], `no version of ${member.name}'s has ${digest} any more (${fate})`)
-      }
     }
     for (const promise of this.promises.values()) {
-      const lessened = this.partsOf(promise).find(part => this.census.margin(part) < (this.#margins.get(part) ?? 0))
-      if (promise.state !== 'kept' || lessened === undefined) continue
-      const text = `${lessened.slice(0, 6)} could spare ${this.#margins.get(lessened)} slots. Now, ${this.where(promise)}`
-      this.fail('kept', promise.member.history, text)
-      if (this.margin(promise) < 0) promise.state = 'doomed'
+      if (promise.state !== 'kept') continue
+      const spared = part => (this.#before.objects.has(part) ? this.#before.margin(part) : 0)
+      const part = this.partsOf(promise).find(each => this.census.margin(each) < spared(each))
+      if (part !== undefined)
+        this.fail('kept', `${part.slice(0, 6)} could spare ${spared(part)} slots. Now, ${this.where(promise)}`)
     }
-    this.#noteMargins()
+    this.#before = this.census
     this.#world.trace(this.census.toString())
-  }
-
-  #noteMargins() {
-    this.#margins = new Map([...this.census.objects.keys()].map(locator => [locator, this.census.margin(locator)]))
   }
 
   async #count() {
     this.census = await Census.take(this.#world, this.#described)
-    const found = [...this.census.objects.values()].filter(
-      ({ id, name, vault }) => vault?.kind === 'version' && name === 'docs' && !this.promises.has(id)
+    const found = [...this.census.seeming.objects.values()].filter(
+      ({ id, name, vault }) => vault?.kind === 'version' && name !== BUCKET && !this.promises.has(id)
     )
-    for (const { id, locator, member, vault } of found.sort((a, b) => a.vault.sequence - b.vault.sequence)) {
-      const original = this.#trees.get(vault.digest)
-      const content = original?.content ?? contentOf(vault, member.machines, this.of(member, 'version'))
-      if (content === undefined) this.fail('bytes', [], `version ${short(id)} is of nothing that was in the folder`)
-      // One that was repacked has the date of its original.
-      const madeAt = original?.at === vault.at ? original.madeAt : Date.now()
-      this.#trees.set(vault.digest, { content, at: vault.at, madeAt })
-      const version = {
-        kind: 'version',
-        id,
-        locator,
-        member,
-        ...content,
-        madeAt,
-        vault: vault.id,
-        digest: vault.digest
-      }
-      this.promises.set(id, { ...version, state: 'unconfirmed' })
-    }
+    for (const object of found.sort((a, b) => a.vault.sequence - b.vault.sequence)) this.#noticeVersion(object)
   }
 
-  async #noticeScheduledBackups() {
-    for (const machine of this.#world.running) {
-      const unconfirmed = this.of(machine.member, 'version').filter(({ state }) => state === 'unconfirmed')
-      const newest = unconfirmed.at(-1)
-      if (!machine.hasBackedUp || newest === undefined) continue
-      machine.hasBackedUp = false
-      if (Date.now() - newest.madeAt > 1000 || !fits(newest.tree, machine.folder.scans.at(-1))) continue
-      this.#world.tell(`${machine.name}'s schedule has stored ${short(newest.id)}`)
-      await this.#confirm(machine, newest)
-    }
+  #noticeVersion({ id, locator, member, vault: note }) {
+    const earlier = this.of(member, 'version')
+    const original = this.#originals.get(note.digest)
+    // One that was repacked has the date of its original.
+    const isRepacked = original?.at === note.at
+    const content = isRepacked ? original.content : contentOf(note, member.machines, earlier)
+    if (content === undefined) this.fail('bytes', `version ${short(id)} is of nothing that was in the folder`)
+    const madeAt = isRepacked ? original.madeAt : Date.now()
+    this.#originals.set(note.digest, { content, at: note.at, madeAt })
+    const writer = earlier.at(-1)?.machine
+    if (!isRepacked && writer !== undefined && writer !== content.machine)
+      this.treasure(writer, writer.folder.digests(), 'other machine')
+    this.promises.set(id, {
+      ...content,
+      kind: 'version',
+      state: 'unconfirmed',
+      id,
+      locator,
+      member,
+      madeAt,
+      seenAt: Date.now(),
+      vault: note.id,
+      digest: note.digest,
+      /** The machines that were there when it was reported, and have not forgotten since. */
+      witnesses: new Set()
+    })
   }
 
-  async #isDeleted({ member, locator }) {
+  /** Its log says that a scheduled backup is done, so some version has what it saw, changed or not. */
+  async #noticeScheduledBackup(machine) {
+    const scan = machine.scheduledScan
+    if (scan === undefined) return
+    machine.scheduledScan = undefined
+    const fitting = this.versionsOf(machine.member).filter(({ tree }) => fits(tree, scan))
+    if (fitting.length === 0)
+      this.fail('restorable', `${machine.name}'s schedule is done, and no version has its files`)
+    for (const version of fitting) await this.#learnPacks(machine, version)
+    const elsewhere = version => this.seemingMargin(version, other => other !== machine) >= 0
+    const version =
+      fitting.findLast(elsewhere) ?? fitting.findLast(each => this.seemingMargin(each) >= 0) ?? fitting.at(-1)
+    if (version.state === 'unconfirmed') this.#world.tell(`${machine.name}'s schedule has stored ${short(version.id)}`)
+    this.#confirmBackup(machine, version)
+  }
+
+  async #isGone({ member, locator }) {
+    if (this.#before.objects.has(locator) && this.census.margin(locator) < this.#before.margin(locator)) return true
     const key = { locator, owner: member.keys.member.publicKey }
     for (const { peer } of member.machines)
       if (await peer?.parts.context.catalogue.isDeleted(key).catch(() => false)) return true
@@ -214,28 +232,29 @@ export class Oracle {
   }
 
   async #checkRemovals(member) {
-    const versions = this.of(member, 'version').filter(({ state }) => state !== 'removed')
     const gone = []
-    for (const version of versions) {
-      const isDwindling = this.census.margin(version.locator) < (this.#margins.get(version.locator) ?? -1)
-      if (isDwindling || (await this.#isDeleted(version))) gone.push(version)
-    }
-    const marginBefore = version => Math.min(...this.partsOf(version).map(part => this.#margins.get(part) ?? -1))
-    const left = versions.filter(version => !gone.includes(version))
-    const best = Math.max(-1, ...left.map(version => this.margin(version)))
-    for (const version of gone) {
-      const { id, state, mayGo, isOldByBirth } = version
+    for (const version of this.versionsOf(member)) {
+      if (!(await this.#isGone(version))) continue
+      if (version.state === 'kept') gone.push(version)
       version.state = 'removed'
-      if (state !== 'kept') continue
-      this.#world.tell(`version ${short(id)} is removed`)
-      if (!mayGo)
-        this.fail('rules', [...(isOldByBirth ? ['rested'] : []), ...member.history], `no rule lets ${short(id)} go`)
-      if (marginBefore(version) > best && (best >= 0 || !this.#world.hasRot))
-        this.fail(
-          'safest',
-          best < 0 ? [] : ['narrower'],
-          `${short(id)} could spare ${marginBefore(version)} slots, and what is left ${best}`
-        )
     }
+    for (const version of gone) this.#checkRemoval(version, this.versionsOf(member))
+  }
+
+  #checkRemoval(version, left) {
+    const { id, member, tree, mayGo, isReleased } = version
+    this.#world.tell(`version ${short(id)} is removed`)
+    if (!mayGo) this.fail('rules', `no rule lets ${short(id)} go`)
+    const readable = left.filter(each => this.seemingMargin(each) >= 0)
+    for (const digest of Object.values(tree).filter(each => member.treasures.has(each)))
+      if (!readable.some(each => Object.values(each.tree).includes(digest)))
+        this.fail('last copy', `${short(id)} was the last with ${digest} (${member.treasures.get(digest)})`)
+    const survives = (census, each) => Math.min(...this.partsOf(each).map(part => census.survives(part)))
+    const best = Math.max(-1, ...left.map(each => survives(this.census.seeming, each)))
+    if (survives(this.#before, version) > best && !(isReleased && best >= 0))
+      this.fail(
+        'safest',
+        `${short(id)} survived the loss of ${survives(this.#before, version)}, and the rest of ${best}`
+      )
   }
 }

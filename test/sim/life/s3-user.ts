@@ -5,9 +5,9 @@ import { Body, readStored } from '../../../node/vaults/buckets/body.ts'
 import { sizeOf } from '../../../protocols/vault/tree.ts'
 import { digestOf } from '../world/folder.ts'
 import { command } from './commands.ts'
+import { BUCKET } from './oracle.ts'
 import { contentFrom } from './users.ts'
 
-const BUCKET = 'site'
 const KEYS = ['x', 'y', 'dir/z']
 const HISTORY_MS = 7 * DAY_MS
 
@@ -72,8 +72,7 @@ export async function readAll(life, machine) {
       const item = await view.find(key)
       const found = item === undefined ? null : digestOf(await concat(readStored(context, item, 0, sizeOf(item.spans))))
       if (allowed.includes(found) || machine.member.harmedVaults.size > 0) continue
-      life.oracle.fail('s3', machine.member.history, `${key} is ${found}, and was written as ${allowed.join(' or ')}`)
-      allowed.push(found)
+      life.oracle.fail('s3', `${key} is ${found}, and was written as ${allowed.join(' or ')}`)
     }
   })
   return failure
@@ -91,16 +90,14 @@ async function undelete(life, machine) {
     return values
   })
   if (result === undefined || result.includes(lost.value)) return
-  const causes = lost.at - lost.writtenAt < HOUR_MS ? ['within the hour'] : machine.member.history
-  life.oracle.fail('s3 history', causes, `no version has what ${lost.key} was until it was replaced`)
+  life.oracle.fail('s3 history', `no version has what ${lost.key} was until it was replaced`)
 }
 
 /** A key that was removed stays removed. */
 async function changeKeys(life, machine) {
   const { result: listed } = await command(life, machine, 's3 key ls', (peer, options) => peer.s3Keys(options))
   const revived = listed?.find(({ accessKey }) => machine.removedKeys?.has(accessKey))
-  if (revived !== undefined)
-    life.oracle.fail('s3 key', machine.member.history, 'an S3 key that was removed works again')
+  if (revived !== undefined) life.oracle.fail('s3 key', 'an S3 key that was removed works again')
   const { result: key } = await command(life, machine, 's3 key add', (peer, options) => peer.addS3Key(options))
   if (key === undefined) return
   const { failure } = await command(life, machine, 's3 key rm', (peer, options) =>

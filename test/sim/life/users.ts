@@ -1,11 +1,8 @@
-// What a user does with files and vaults, and what they take the answers to mean.
-import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
-import { digestOf, PATHS, TOP } from '../world/folder.ts'
+// What a user does with files and objects, and what they take the answers to mean.
+import { digestOf, PATHS } from '../world/folder.ts'
 import { command, read } from './commands.ts'
 import { short } from './oracle.ts'
 import { sameTree } from './trees.ts'
-
-const RULES = [{ keepLast: 1 }, { keepLast: 2 }, { keepLast: 3 }, { keepDaily: 3 }, { keepWithin: 5 * DAY_MS }]
 
 export const contentFrom = chance => Buffer.from(chance.bytes(100 + chance.below(3000)))
 
@@ -22,38 +19,6 @@ export function editFolder({ world: { chance } }, { folder, member }, edits) {
   }
 }
 
-export async function backUp(life, machine) {
-  const run = yes => (peer, options) => peer.backup(TOP, { ...options, cwd: '/', home: '/', yes })
-  let { result, failure } = await command(life, machine, 'backup', run(false))
-  if (failure?.code === 'not-writer') {
-    await command(life, machine, 'vault take', (peer, options) => peer.takeVault('docs', options))
-    ;({ result, failure } = await command(life, machine, 'backup', run(false)))
-  }
-  if (result !== undefined) await life.oracle.promise(machine, 'version', result.id, machine.folder.snapshot().tree)
-  return failure === undefined
-}
-
-export async function schedule(life, machine) {
-  const { chance } = life.world
-  const [every, rules] = [chance.pick([HOUR_MS, DAY_MS, DAY_MS, 7 * DAY_MS]), chance.pick(RULES)]
-  const what = `schedule every ${every / HOUR_MS} h, ${JSON.stringify(rules)}`
-  // The rules that it had may still be at work, and these may be in force even if the command fails.
-  machine.member.prunes.push(machine.schedule ?? rules)
-  const { failure } = await command(life, machine, what, (peer, options) =>
-    peer.schedule('docs', every, { ...rules, ...options, timeZone: 'UTC' })
-  )
-  if (failure === undefined) Object.assign(machine, { schedule: rules, every })
-  else if (machine.peer === undefined) Object.assign(machine, { schedule: { keepLast: 1 }, every: undefined })
-}
-
-async function prune(life, machine) {
-  const rules = life.world.chance.pick(RULES)
-  machine.member.prunes.push(rules)
-  await command(life, machine, `prune ${JSON.stringify(rules)}`, (peer, options) =>
-    peer.prune('docs', { ...rules, ...options, timeZone: 'UTC' })
-  )
-}
-
 async function put(life, machine) {
   const { chance } = life.world
   const again = chance.happens(0.3) && chance.pick(machine.member.puts ?? [])
@@ -68,7 +33,7 @@ async function share(life, machine) {
   const path = life.world.chance.pick(Object.keys(version?.tree ?? {}))
   if (path === undefined) return
   const { result } = await command(life, machine, `share ${path}`, (peer, options) =>
-    peer.share(`docs:${path}`, { ...options, at: version.id })
+    peer.share(`${machine.member.vaultName}:${path}`, { ...options, at: version.id })
   )
   if (result !== undefined) await life.oracle.promise(machine, 'share', result.id, { '': version.tree[path] })
 }
@@ -101,12 +66,11 @@ export async function get(life, machine, promise) {
     read(peer, promise.id, options)
   )
   if (result !== undefined && !sameTree(result.tree, promise.tree))
-    life.oracle.fail('bytes', [], `${short(promise.id)} reads as ${JSON.stringify(result.tree)}`)
+    life.oracle.fail('bytes', `${short(promise.id)} reads as ${JSON.stringify(result.tree)}`)
   if (failure === undefined || !mustWork || life.world.running.length < running) return result
   // A schedule may have pruned it just then.
   await life.oracle.check()
-  if (promise.state === 'kept')
-    life.oracle.fail('readable', promise.member.history, `${failure.message} ${life.oracle.where(promise)}`)
+  if (promise.state === 'kept') life.oracle.fail('readable', `${failure.message} ${life.oracle.where(promise)}`)
 }
 
 async function getAny(life, machine) {
@@ -114,73 +78,4 @@ async function getAny(life, machine) {
   if (promise !== undefined) await get(life, machine, promise)
 }
 
-/** An older version must not pass for the newest. */
-export async function restore(life, machine) {
-  const { member } = machine
-  await life.oracle.check()
-  const newest = life.oracle.of(member, 'version').findLast(({ state }) => ['kept', 'doomed'].includes(state))
-  const { result } = await command(life, machine, 'get docs:', (peer, options) => read(peer, 'docs:', options))
-  await life.oracle.check()
-  const got = life.oracle.promises.get(result?.id)
-  if (got !== undefined && newest !== undefined && got.madeAt < newest.madeAt && got.digest !== newest.digest)
-    life.oracle.fail(
-      'newest',
-      member.history,
-      `it is given ${short(got.id)}, and the newest is ${life.oracle.where(newest)}`
-    )
-  return result
-}
-
-/** A link reads a whole version, on any member's machine. */
-async function followLink(life, machine) {
-  const { result: made } = await command(life, machine, 'vault link', (peer, options) => peer.link('docs', options))
-  const reader = life.world.chance.pick(life.world.running)
-  if (made === undefined || reader === undefined) return
-  const { result } = await command(life, reader, 'get the link', (peer, options) => read(peer, made.link, options))
-  await life.oracle.check()
-  const { tree } = life.oracle.promises.get(result?.id) ?? {}
-  if (result !== undefined && !sameTree(result.tree, tree ?? {}))
-    life.oracle.fail('bytes', [], `the link reads as ${JSON.stringify(result.tree)}`)
-}
-
-export async function listVaults(life, machine) {
-  const { oracle, world } = life
-  const { result } = await command(life, machine, 'vault ls', (peer, options) => peer.vaults(options))
-  const docs = result?.filter(({ name }) => name.startsWith('docs')) ?? []
-  if (docs.length !== 1) return
-  if (machine.every !== undefined && docs[0].every !== machine.every) {
-    oracle.fail(
-      'schedule',
-      machine.member.history,
-      `${machine.name}'s schedule has ended or changed, and nobody was told`
-    )
-    Object.assign(machine, { schedule: { keepLast: 1 }, every: undefined })
-  }
-  await oracle.check()
-  const versions = oracle.of(machine.member, 'version').filter(({ state }) => ['kept', 'doomed'].includes(state))
-  const lost = versions.findLast(version => oracle.margin(version) < 0)
-  if (lost === undefined || docs[0].health !== 'healthy' || world.hasRot) return
-  const isOlder = lost !== oracle.of(machine.member, 'version').at(-1)
-  oracle.fail(
-    'health',
-    isOlder ? ['older version'] : machine.member.history,
-    `the vault is called healthy, with ${oracle.where(lost)}`
-  )
-}
-
-export const ACTS = [
-  backUp,
-  backUp,
-  prune,
-  schedule,
-  put,
-  put,
-  share,
-  followLink,
-  remove,
-  repair,
-  getAny,
-  getAny,
-  restore,
-  listVaults
-]
+export const OBJECT_ACTS = [put, put, share, remove, repair, getAny, getAny]

@@ -53,6 +53,10 @@ export class SimulatedFolder {
     this.#names = undefined
   }
 
+  digests() {
+    return [...this.files.values()].map(({ digest }) => digest)
+  }
+
   #isVisible = path => this.#isMounted || !path.startsWith(`${MOUNT}/`)
 
   /** What a backup would find now: by path, the digests and sizes of what it can read, and which paths it cannot. */

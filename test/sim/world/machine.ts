@@ -25,6 +25,8 @@ export class Machine {
   awayUntil = 0
   isGone = false
   fault = 'none'
+  /** All that it has sent, each with the true time. */
+  alerts = []
   #world
   #chance
   #power = { isOn: false }
@@ -40,6 +42,10 @@ export class Machine {
   }
 
   now = () => Date.now() + this.skewMs
+
+  get takesShares() {
+    return !this.isGone && !this.isLeaving && !this.isSmall && !this.disk.isFull && !this.member.hasLied
+  }
 
   /** Switches the power on, and gives what a peer runs on. */
   host() {
@@ -58,7 +64,11 @@ export class Machine {
       claimPort: async () => 1,
       connect: network.connect,
       claim: network.claim,
-      deliverAlert: async () => {}
+      deliverAlert: async (_, { kind, text }) => {
+        if (!power.isOn) throw new Error('the power is off')
+        this.alerts.push({ kind, text, at: Date.now() })
+        this.#world.tell(`${this.name} sends an alert (${kind})`)
+      }
     }
   }
 

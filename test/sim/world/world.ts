@@ -40,7 +40,11 @@ export class World {
   }
 
   get days() {
-    return (Date.now() - this.#beganAt) / DAY_MS
+    return this.dayOf(Date.now())
+  }
+
+  dayOf(at) {
+    return (at - this.#beganAt) / DAY_MS
   }
 
   get living() {
@@ -76,7 +80,7 @@ export class World {
         `  ${new Date().toISOString().slice(11, 23)} ${machine.name} ${level}: ${message} ${names.replace(/([0-9a-f]{6})[0-9a-f]{26,}/g, '$1')}`
       )
     }
-    if (message === 'a scheduled backup is done') machine.hasBackedUp = true
+    if (message === 'a scheduled backup is done') machine.scheduledScan = machine.folder.scans.at(-1)
     if (BUG.test(fields.error ?? '')) this.#onBug(new Error(`${machine.name}: ${message}: ${fields.error}`))
   }
 

@@ -1,0 +1,120 @@
+// A year in which nothing goes wrong: a folder is backed up on a schedule, and nobody looks. The oracle checks it as it
+// does any life. No machine may send an alert, and held versions must not pile up.
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../node/base/units.ts'
+import { Living } from '../life/living.ts'
+import { join } from '../life/members.ts'
+import { survey } from '../life/surfaces.ts'
+import { sameTree } from '../life/trees.ts'
+import { backUp, listVersions, restore, setSchedule } from '../life/vault-users.ts'
+import * as WORKLOADS from './workloads.ts'
+
+const DAYS = 365
+const RULES = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
+const MOST_HELD = 3
+const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD
+const AWAKE_MS = 20_000
+/** Longer than an alert waits for a trouble to pass. */
+const SITTING_MS = 25 * MINUTE_MS
+
+const sum = numbers => numbers.reduce((total, each) => total + each, 0)
+
+export class Year extends Living {
+  #name
+  #desk
+  #work
+  #beganAt = Date.now()
+
+  constructor(name, jump, showsLogs) {
+    super(name, jump, showsLogs)
+    this.#name = name
+  }
+
+  async live() {
+    const { world, oracle } = this
+    const isLaptop = this.#name === 'laptop'
+    if (!(this.#name in WORKLOADS)) throw new Error(`The years are: ${Object.keys(WORKLOADS).join(', ')}.`)
+    for (let left = isLaptop ? 5 : 4; left > 0; left--) await join(this)
+    await world.settle(AWAKE_MS)
+    const desk = (this.#desk = world.machines.at(-1))
+    this.#work = WORKLOADS[this.#name](world.chance.fork('work'), desk.folder)
+    await backUp(this, desk)
+    await setSchedule(this, desk, DAY_MS, RULES)
+    await (isLaptop ? this.#liveAsLaptop() : this.#liveAlwaysOn())
+    await this.#at(DAYS + 1, 12, world.machines)
+    await survey(this, desk)
+    const restored = await restore(this, desk)
+    if (!sameTree(restored?.tree ?? {}, desk.folder.snapshot().tree))
+      oracle.fail('restorable', 'the newest version is not the folder')
+  }
+
+  /** Leaps to an hour of a day, at which just these machines are on. */
+  async #at(day, hour, on, awakeMs = AWAKE_MS) {
+    const { world, oracle } = this
+    for (const machine of world.running) if (!on.includes(machine)) await machine.stop()
+    await world.settle(100)
+    world.leap(Math.max(0, this.#beganAt + day * DAY_MS + hour * HOUR_MS - Date.now()))
+    for (const machine of on) if (machine.peer === undefined) await machine.start()
+    await world.settle(awakeMs)
+    await oracle.check()
+    for (const { name, alerts } of world.machines)
+      if (alerts.length > 0) oracle.fail('false alarm', `${name}: ${alerts[0].text}`)
+  }
+
+  async #lookAtVersions() {
+    const versions = await listVersions(this, this.#desk)
+    const held = versions.filter(version => version.held).length
+    this.world.tell(`${versions.length} versions, ${held} held`)
+    if (held > MOST_HELD || versions.length > MOST_VERSIONS)
+      this.oracle.fail('piling up', `${held} of ${versions.length} versions are held`)
+  }
+
+  async #liveAlwaysOn() {
+    for (let day = 0; day < DAYS; day++) {
+      this.#work(day)
+      // A little later each day, so that a whole day has passed since the last backup.
+      await this.#at(day + 1, (day + 1) / 60, this.world.machines, day % 30 === 2 ? SITTING_MS : AWAKE_MS)
+      if (day % 7 === 0) await this.#lookAtVersions()
+    }
+  }
+
+  /**
+   * One member has a server. The others are on by day, on most days, and seldom at night. The laptop is opened once a
+   * week, as often late at night as by day.
+   */
+  async #liveAsLaptop() {
+    const { chance, machines } = this.world
+    const [laptop, [server, ...desktops]] = [this.#desk, machines.slice(0, -1)]
+    const sentBy = () => laptop.peer.parts.network.gate.traffic.bytesOut
+    const contents = new Set()
+    /** The bytes of the files that are new or changed since the last call. */
+    function newBytes() {
+      const fresh = [...laptop.folder.files.values()].filter(({ digest }) => !contents.has(digest))
+      for (const { digest } of fresh) contents.add(digest)
+      return sum(fresh.map(({ content }) => content.length))
+    }
+    const [vaultBytes, firstSent] = [newBytes(), sentBy()]
+    let [changedBytes, sent] = [0, 0]
+    for (let day = 1, sitting; day <= DAYS; day++) {
+      if (day % 7 === 1) sitting = { day: day + 4 + chance.below(3), hour: chance.pick([14, 23]) }
+      for (const hour of [14, 23]) {
+        const on = [server, ...desktops.filter(() => chance.happens(hour === 14 ? 0.85 : 0.1))]
+        const isOpen = sitting.day === day && sitting.hour === hour
+        if (isOpen) this.#work(day)
+        await this.#at(day, hour, isOpen ? [...on, laptop] : on, isOpen ? SITTING_MS : AWAKE_MS)
+        if (!isOpen) continue
+        await this.#lookAtVersions()
+        const [changed, sentNow] = [newBytes(), sentBy()]
+        ;[changedBytes, sent] = [changedBytes + changed, sent + sentNow]
+        this.world.tell(`the laptop has sent ${sentNow} bytes for ${changed} that changed`)
+        if (sentNow > firstSent / 4)
+          this.oracle.fail('resent', `${sentNow} bytes, and the whole vault took ${firstSent}`)
+      }
+    }
+    const cost = (changedBytes * firstSent) / vaultBytes
+    this.world.tell(
+      `the first backup sent ${firstSent} bytes, and the year ${sent}, of which changes explain ${Math.round(cost)}`
+    )
+    if (sent - cost > firstSent)
+      this.oracle.fail('resent', 'in the year it has sent a whole vault more than has changed')
+  }
+}
