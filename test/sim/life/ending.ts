@@ -101,7 +101,7 @@ export async function end(life) {
     await survey(life, machine)
     checkLossIsTold(life, machine)
     const failure = await readAll(life, machine)
-    if (failure !== undefined && member.harmedVaults.size === 0) oracle.fail('s3', failure.message)
+    if (failure !== undefined && !member.isBucketHarmed) oracle.fail('s3', failure.message)
     const { result: listed } = await command(life, machine, 'ls', (peer, options) => peer.list(options))
     const unlisted = oracle
       .of(member, 'object', 'share')

@@ -42,7 +42,6 @@ export async function join(life) {
     vaultName: 'docs',
     /** By digest: what took it from the user. */
     treasures: new Map(),
-    harmedVaults: new Set(),
     prunes: []
   }
   if (world.members.length === 0)

@@ -141,9 +141,11 @@ export class Oracle {
     await this.check()
     await damage()
     await this.#count()
-    for (const [locator, { member, vault }] of this.#before.objects)
-      if (this.#before.margin(locator) >= 0 && this.census.margin(locator) < 0 && vault !== undefined)
-        member.harmedVaults.add(vault.id)
+    for (const [locator, { member, vault }] of this.#before.objects) {
+      const isOfBucket = vault !== undefined && !this.of(member, 'version').some(each => each.vault === vault.id)
+      if (isOfBucket && this.#before.margin(locator) >= 0 && this.census.margin(locator) < 0)
+        member.isBucketHarmed = true
+    }
     for (const promise of this.promises.values()) {
       if (promise.state !== 'kept' || this.margin(promise) >= 0) continue
       promise.state = 'doomed'

@@ -71,7 +71,7 @@ export async function readAll(life, machine) {
     for (const [key, allowed] of values) {
       const item = await view.find(key)
       const found = item === undefined ? null : digestOf(await concat(readStored(context, item, 0, sizeOf(item.spans))))
-      if (allowed.includes(found) || machine.member.harmedVaults.size > 0) continue
+      if (allowed.includes(found) || machine.member.isBucketHarmed) continue
       life.oracle.fail('s3', `${key} is ${found}, and was written as ${allowed.join(' or ')}`)
     }
   })
@@ -82,7 +82,7 @@ export async function readAll(life, machine) {
 async function undelete(life, machine) {
   const { deleted } = bucketOf(machine.member)
   const lost = life.world.chance.pick(deleted.splice(0).filter(({ at }) => Date.now() - at < HISTORY_MS - HOUR_MS))
-  if (lost === undefined || machine.member.harmedVaults.size > 0) return
+  if (lost === undefined || machine.member.isBucketHarmed) return
   const { result } = await command(life, machine, `look for the old ${lost.key}`, async (peer, options) => {
     const values = []
     for (const { id } of await peer.versions(`${BUCKET}:${lost.key}`, options))

@@ -23,9 +23,20 @@ export function dump(chance, folder) {
   return night
 }
 
+/** The same with a file for each table, all of which are written anew. */
+export function tables(chance, folder) {
+  const sizes = [1, 2, 2, 5, 10, 20, 60, 150].map(size => size * KB)
+  const night = () => {
+    for (const i of sizes.keys())
+      folder.write(`shop/${i}.dat.gz`, Buffer.from(chance.bytes((sizes[i] += between(chance, -40, 200)))))
+  }
+  night()
+  return night
+}
+
 /**
- * Mail folders as single files, with an index each. Mail arrives daily. The inbox is filed into the archive and compacted
- * every month or so, and the trash is emptied now and then.
+ * Mail folders as single files, with an index each. Mail arrives daily. Every month or so the oldest of the inbox are
+ * filed or deleted, and the trash is emptied now and then.
  */
 export function mailbox(chance, folder) {
   const boxes = { Inbox: [], Sent: [], Archive: [], Trash: [] }
@@ -39,16 +50,16 @@ export function mailbox(chance, folder) {
       folder.write(`Mail/${box}.msf`, Buffer.from(chance.bytes(200 + 60 * mails.length)))
     }
   }
-  add('Inbox', 60)
+  add('Inbox', 1500)
   add('Sent', 40)
-  add('Archive', 150)
+  add('Archive', 300)
   save()
   return day => {
     add('Inbox', between(chance, 0, isWeekend(day) ? 3 : 8))
     add('Sent', between(chance, 0, isWeekend(day) ? 0 : 2))
     add('Trash', between(chance, 0, 3))
     if (chance.happens(1 / 30))
-      boxes.Archive.push(...boxes.Inbox.splice(0, boxes.Inbox.length - 10).filter(() => chance.happens(0.6)))
+      boxes.Archive.push(...boxes.Inbox.splice(0, between(chance, 20, 150)).filter(() => chance.happens(0.6)))
     if (chance.happens(1 / 45)) boxes.Trash = []
     save()
   }
