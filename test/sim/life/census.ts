@@ -56,12 +56,16 @@ export class Census {
   #add(locator, facts, share) {
     if (!this.objects.has(facts.locator)) this.objects.set(facts.locator, { ...facts, copies: new Map() })
     const { copies } = this.objects.get(facts.locator)
-    if (!copies.has(locator)) copies.set(locator, { ...facts.code, shares: [] })
+    if (!copies.has(locator)) copies.set(locator, { ...facts.code, serial: facts.serial ?? 0, shares: [] })
     copies.get(locator).shares.push(share)
   }
 
   copiesOf(locator) {
     return [...(this.objects.get(locator)?.copies.values() ?? [])]
+  }
+
+  newestOf(locator) {
+    return this.copiesOf(locator).sort((a, b) => b.serial - a.serial)[0]
   }
 
   /** How many slots an object can spare, on the machines that count. Below 0, it cannot be read. */

@@ -32,22 +32,16 @@ async function comeToRest(life) {
 }
 
 /**
- * Each object has all its slots. An ordinary one, and a vault's newest version, also have the code of a new one. A member
- * with a small disk may be full, and so does not count.
+ * Each object can spare as many slots as a new one, and has all its slots if there are members for them. A member with a
+ * small disk may be full, and one that has lied may be banned, so neither counts.
  */
 function checkProtection({ world, oracle }, promise) {
-  const holding = world.members.filter(({ machines }) =>
-    machines.some(({ isGone, isLeaving, isSmall }) => !isGone && !isLeaving && !isSmall)
-  )
-  const honest = holding.filter(({ hasLied }) => !hasLied)
-  const isNewest = oracle.of(promise.member, 'version').findLast(({ state }) => state !== 'removed') === promise
+  const holding = world.members.filter(({ machines }) => machines.some(({ takesShares }) => takesShares)).length
+  const { n, k } = chooseCode({}, Math.max(1, holding)).spec
   for (const part of oracle.partsOf(promise)) {
-    const copies = oracle.census.copiesOf(part)
-    const widest = copies.reduce((best, copy) => (copy.n > best.n ? copy : best))
-    if (oracle.census.margin(part) < widest.n - widest.k) oracle.fail('repaired', oracle.where(promise))
-    const { n, k } = chooseCode({}, Math.max(1, honest.length)).spec
-    if ((promise.kind === 'object' || isNewest) && widest.n - widest.k < n - k)
-      oracle.fail('widened', oracle.where(promise))
+    const [margin, newest] = [oracle.census.margin(part), oracle.census.newestOf(part)]
+    if (holding >= newest.n && margin < newest.n - newest.k) oracle.fail('repaired', oracle.where(promise))
+    if (margin < n - k) oracle.fail('recoded', oracle.where(promise))
   }
 }
 

@@ -5,6 +5,7 @@
 // unreadable is `doomed`. A removal that was cut short leaves it `doubtful`.
 import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
+import { objectName } from '../../../protocols/format/header.ts'
 import { Census, locatorOf } from './census.ts'
 import { dispensable } from './rules.ts'
 import { contentOf, fits, sameTree } from './trees.ts'
@@ -164,10 +165,8 @@ export class Oracle {
     }
     for (const promise of this.promises.values()) {
       if (promise.state !== 'kept') continue
-      const spared = part => (this.#before.objects.has(part) ? this.#before.margin(part) : 0)
-      const part = this.partsOf(promise).find(each => this.census.margin(each) < spared(each))
-      if (part !== undefined)
-        this.fail('kept', `${part.slice(0, 6)} could spare ${spared(part)} slots. Now, ${this.where(promise)}`)
+      const part = this.partsOf(promise).find(each => this.#isLessened(each))
+      if (part !== undefined) this.fail('kept', `there was ${this.#before.where(part)}. Now, ${this.where(promise)}`)
     }
     this.#before = this.census
     this.#world.trace(this.census.toString())
@@ -225,11 +224,25 @@ export class Oracle {
     this.#confirmBackup(machine, version)
   }
 
+  /** A copy under another code may take the place of one with more slots, if it survives the loss of as many members. */
+  #isLessened(locator) {
+    const [before, now] = [this.#before, this.census]
+    if (!before.objects.has(locator)) return now.margin(locator) < 0
+    if (now.margin(locator) >= before.margin(locator)) return false
+    return (
+      (now.copiesOf(locator).length >= before.copiesOf(locator).length &&
+        now.newestOf(locator)?.serial === before.newestOf(locator).serial) ||
+      now.survives(locator) < before.survives(locator)
+    )
+  }
+
   async #isGone({ member, locator }) {
-    if (this.#before.objects.has(locator) && this.census.margin(locator) < this.#before.margin(locator)) return true
-    const key = { locator, owner: member.keys.member.publicKey }
-    for (const { peer } of member.machines)
-      if (await peer?.parts.context.catalogue.isDeleted(key).catch(() => false)) return true
+    if (this.#before.objects.has(locator) && this.#isLessened(locator)) return true
+    const name = objectName({ locator, owner: member.keys.member.publicKey })
+    for (const { peer } of member.machines) {
+      const tombstone = await peer?.parts.context.catalogue.buried.get(name).catch(() => undefined)
+      if (tombstone !== undefined && tombstone.value.widened !== true) return true
+    }
     return false
   }
 
