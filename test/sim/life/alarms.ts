@@ -46,7 +46,7 @@ export async function checkSilenceIsTold(life) {
   const diedAt = Date.now()
   for (const ms of [dead.every + PATIENCE_MS, DAY_MS, DAY_MS]) await life.passTime(ms)
 
-  const hasTold = ({ alerts }) => alerts.some(({ kind, at }) => kind === 'backup-silent' && at > diedAt)
+  const hasTold = ({ alerts }) => alerts.some(({ kind, at }) => kind === 'silent' && at > diedAt)
   const staying = world.running.filter(({ isLeaving }) => !isLeaving)
   const mute = staying.find(other => other.member === dead.member && !hasTold(other))
   if (mute !== undefined) oracle.fail('silence', `${mute.name} says nothing of ${dead.name}`)

@@ -28,12 +28,17 @@ async function learnName(life, machine) {
 }
 
 export async function backUp(life, machine) {
-  const run = (peer, vault, options) => peer.backup(TOP, { ...options, vault, cwd: '/', home: '/' })
+  let yes = false
+  const run = (peer, vault, options) => peer.backup(TOP, { ...options, vault, yes, cwd: '/', home: '/' })
   if (machine.member.hasRenamed) await learnName(life, machine)
   let { result, failure } = await onVault(life, machine, 'backup', run)
   if (failure?.code === 'not-writer') {
     await onVault(life, machine, 'vault take', (peer, name, options) => peer.takeVault(name, options))
     ;({ result, failure } = await onVault(life, machine, 'backup', run))
+  }
+  if (failure?.code === 'unconfirmed' && life.world.chance.happens(0.7)) {
+    yes = true
+    ;({ result } = await onVault(life, machine, 'backup --yes', run))
   }
   if (result === undefined) return false
   if (result.restorable === false) life.world.tell('it says that it cannot be restored')
