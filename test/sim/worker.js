@@ -18,7 +18,7 @@ crypto.randomBytes = length => Buffer.from(random(length))
 
 for (const name of ['brotliCompress', 'brotliDecompress']) {
   zlib[name] = (bytes, options, done) =>
-    Promise.resolve()
+    void Promise.resolve()
       .then(() => zlib[`${name}Sync`](bytes, options))
       .then(result => done(null, result), done)
 }

@@ -77,6 +77,7 @@ async function prune(life, machine) {
   const { chance } = life.world
   const [rules, includeHeld] = [chance.pick(RULES), chance.happens(0.1)]
   if (includeHeld) await letHeldGo(life, machine)
+  if (includeHeld) for (const version of life.oracle.versionsOf(machine.member)) version.isReleased = true
   machine.member.prunes.push(rules)
   await onVault(
     life,
