@@ -28,7 +28,6 @@ export class Census {
   objects = new Map()
   /** The same, with the rotten shares counted. */
   seeming = this
-  #survivals = new Map()
 
   /** `described` remembers, by the locator of each copy, what its header says. */
   static async take(world, described) {
@@ -76,16 +75,14 @@ export class Census {
   }
 
   /** How many members it can lose, whichever they are. Below 0, it cannot be read. */
-  survives(locator) {
-    const members = [
-      ...new Set(this.copiesOf(locator).flatMap(({ shares }) => shares.map(({ machine }) => machine.member)))
-    ]
+  survives(locator, counts = _machine => true) {
+    const shares = this.copiesOf(locator).flatMap(copy => copy.shares)
+    const members = [...new Set(shares.map(({ machine }) => machine.member))]
     const without = (lost, from) =>
-      this.margin(locator, ({ member }) => !lost.includes(member)) < 0
+      this.margin(locator, machine => counts(machine) && !lost.includes(machine.member)) < 0
         ? lost.length - 1
         : Math.min(...members.slice(from).map((member, i) => without([...lost, member], from + i + 1)))
-    if (!this.#survivals.has(locator)) this.#survivals.set(locator, without([], 0))
-    return this.#survivals.get(locator)
+    return without([], 0)
   }
 
   where(locator) {

@@ -19,6 +19,8 @@ const stepsFor = size => (size <= 5 ? 24 : Math.round(120 / size))
 const LEAPS_MS = [8 * HOUR_MS, DAY_MS, DAY_MS, DAY_MS, 2 * DAY_MS, 4 * DAY_MS, 8 * DAY_MS, 15 * DAY_MS]
 /** Long enough for the peers to meet, and for each chore to take its turn. */
 const AWAKE_MS = 20_000
+/** Long enough for a peer to see that what was overdue at its waking has been done. */
+const CALM_AWAKE_MS = 90_000
 
 export class Life extends Living {
   /** Without mishaps, and with nobody off for long. */
@@ -89,7 +91,7 @@ export class Life extends Living {
     const off = world.living.filter(machine => !on.includes(machine))
     world.tell(off.length === 0 ? 'all are on' : `off: ${off.map(({ name }) => name).join(' ')}`)
     for (const machine of coming) await this.#start(machine)
-    await world.settle(AWAKE_MS)
+    await world.settle(this.isCalm ? CALM_AWAKE_MS : AWAKE_MS)
     await this.oracle.check()
   }
 

@@ -17,6 +17,9 @@ export const short = id => id.slice(-6)
 /** The user was told that it is stored, and has not let it go. */
 export const isOwed = ({ state }) => state === 'kept' || state === 'doomed'
 
+/** Shares count for nothing at a member that is banned for lying, or on a machine that is handing them on. */
+const isReliable = ({ member, isLeaving }) => !member.hasLied && !isLeaving
+
 export class Oracle {
   /** By ID. A version is here from when it is first seen, as `unconfirmed`. */
   promises = new Map()
@@ -232,7 +235,7 @@ export class Oracle {
     return (
       (now.copiesOf(locator).length >= before.copiesOf(locator).length &&
         now.newestOf(locator)?.serial === before.newestOf(locator).serial) ||
-      now.survives(locator) < before.survives(locator)
+      now.survives(locator) < before.survives(locator, isReliable)
     )
   }
 
@@ -264,12 +267,13 @@ export class Oracle {
     for (const digest of Object.values(tree).filter(each => member.treasures.has(each)))
       if (!readable.some(each => Object.values(each.tree).includes(digest)))
         this.fail('last copy', `${short(id)} was the last with ${digest} (${member.treasures.get(digest)})`)
-    const survives = (census, each) => Math.min(...this.partsOf(each).map(part => census.survives(part)))
-    const best = Math.max(-1, ...left.map(each => survives(this.census.seeming, each)))
-    if (survives(this.#before, version) > best && !(isReleased && best >= 0))
+    const survives = (census, each, counts?) =>
+      Math.min(...this.partsOf(each).map(part => census.survives(part, counts)))
+    const had = survives(this.#before, version, isReliable)
+    if (isReleased ? readable.length === 0 : !left.some(each => survives(this.census.seeming, each) >= had))
       this.fail(
         'safest',
-        `${short(id)} survived the loss of ${survives(this.#before, version)}, and the rest of ${best}`
+        `${short(id)} survived the loss of ${had}, and none of ${left.map(each => this.where(each)).join('; ')}`
       )
   }
 }

@@ -19,7 +19,7 @@ function checkClaim({ oracle }, censuses, promise, what, { health, survives, unr
     oracle.fail('given up', `${what} says lost for good, of ${oracle.where(promise)}`)
 }
 
-function checkAgreement({ oracle }, vault, versions, { upkeep, problems }) {
+function checkAgreement({ oracle }, vault, versions, { upkeep, problems, verdict }) {
   const worst = {
     versions: versions.length,
     health: HEALTH.find(health => versions.some(version => version.health === health)),
@@ -28,8 +28,11 @@ function checkAgreement({ oracle }, vault, versions, { upkeep, problems }) {
   const differing = Object.keys(worst).find(field => vault[field] !== worst[field])
   if (differing !== undefined)
     oracle.fail('agree', `${differing} is ${vault[differing]} in \`vault ls\`, and ${worst[differing]} by its versions`)
-  if (vault.survives === 0 && upkeep.atRisk === 0)
-    oracle.fail('agree', `the vault is ${vault.health} and survives 0, and \`status\` has nothing at risk`)
+  if (!(verdict.survives <= vault.survives) || HEALTH.indexOf(verdict.health) > HEALTH.indexOf(vault.health))
+    oracle.fail(
+      'agree',
+      `the vault is ${vault.health} and survives ${vault.survives}, and \`status\` says ${JSON.stringify(verdict)}`
+    )
   if (vault.health === 'lost' && upkeep.warnings.length + problems.length === 0)
     oracle.fail('agree', 'a version is lost, and `status` has no word of it')
 }
@@ -51,7 +54,7 @@ export async function survey(life, machine) {
   const owed = oracle.versionsOf(member).filter(version => isOwed(version) && couldKnow(machine, version))
   const versions = await listVersions(life, machine)
   const vaults = await ask('vault ls', (peer, options) => peer.vaults(options))
-  const status = await ask('status', (peer, options) => peer.status(options))
+  const status = await ask('status', (peer, options) => peer.status({ ...options, ask: world.chance.happens(0.5) }))
   const objects = await ask('ls', (peer, options) => peer.list(options))
   const again = await listVersions(life, machine)
   await oracle.check()
