@@ -44,7 +44,7 @@ export async function checkSilenceIsTold(life) {
   world.tell(`${dead.name} dies with its schedule`)
   await oracle.harm(() => (dead.isGone = true))
   const diedAt = Date.now()
-  for (const ms of [dead.every + PATIENCE_MS, DAY_MS, DAY_MS]) await life.passTime(ms)
+  for (const ms of [7 * DAY_MS + PATIENCE_MS, DAY_MS, DAY_MS]) await life.passTime(ms)
 
   const hasTold = ({ alerts }) => alerts.some(({ kind, at }) => kind === 'silent' && at > diedAt)
   const staying = world.running.filter(({ isLeaving }) => !isLeaving)

@@ -82,7 +82,8 @@ export class Census {
       this.margin(locator, machine => counts(machine) && !lost.includes(machine.member)) < 0
         ? lost.length - 1
         : Math.min(...members.slice(from).map((member, i) => without([...lost, member], from + i + 1)))
-    return without([], 0)
+    // A share that was replaced may lie about for a while, and nothing counts on it.
+    return Math.min(without([], 0), this.margin(locator, counts))
   }
 
   where(locator) {

@@ -155,8 +155,10 @@ export class Life extends Living {
     await this.world.settle(AWAKE_MS)
     const { result } = await command(this, machine, 'keeper list', (peer, options) => peer.keepers(options))
     const entrusted = [...this.oracle.census.objects.values()].find(
-      ({ id, keepers }) =>
-        keepers.includes(member.keys.member.publicKey) && this.oracle.promises.get(id)?.state === 'kept'
+      ({ id, locator, keepers }) =>
+        keepers.includes(member.keys.member.publicKey) &&
+        this.oracle.census.margin(locator, other => other.isAtHandFor(machine)) >= 0 &&
+        this.oracle.promises.get(id)?.state === 'kept'
     )
     if (entrusted !== undefined && result?.keeping.length === 0)
       this.oracle.fail('keeper', `${machine.name} is ${entrusted.member.name}'s keeper, and keeps nothing`)

@@ -1,7 +1,7 @@
 // What happens to people and their machines. Each may return a function that ends it, which is called some steps later.
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
 import { MOUNT } from '../world/folder.ts'
-import { isUnusual } from './rules.ts'
+import { ransomwareFate } from './rules.ts'
 import { contentFrom } from './users.ts'
 
 export async function destroy({ world, oracle }, machine) {
@@ -140,8 +140,8 @@ export const MISHAPS = {
   ransomware({ world, oracle }, _, desk) {
     world.tell(`ransomware rewrites all of ${desk.name}'s files`)
     const { tree } = desk.folder.snapshot()
-    if (isUnusual(oracle.of(desk.member, 'version'), desk, tree))
-      oracle.treasure(desk, Object.values(tree), 'ransomware')
+    const fate = ransomwareFate(oracle.of(desk.member, 'version'), desk, tree)
+    if (fate !== undefined) oracle.treasure(desk, Object.values(tree), fate)
     for (const path of Object.keys(tree)) desk.folder.write(path, contentFrom(world.chance))
   },
 

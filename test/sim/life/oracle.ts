@@ -7,7 +7,7 @@ import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
 import { Census, locatorOf } from './census.ts'
-import { dispensable } from './rules.ts'
+import { dispensable, EARLY_RANSOMWARE, isUsedToRewriting } from './rules.ts'
 import { contentOf, fits, sameTree } from './trees.ts'
 
 export class Violation extends Error {}
@@ -61,8 +61,8 @@ export class Oracle {
     return this.margin(promise, counts, this.census.seeming)
   }
 
-  where(promise) {
-    const parts = this.partsOf(promise).map(part => this.census.where(part))
+  where(promise, census = this.census) {
+    const parts = this.partsOf(promise).map(part => census.where(part))
     return `${promise.kind} ${short(promise.id)}: ${parts.join(', ')}`
   }
 
@@ -122,12 +122,12 @@ export class Oracle {
   }
 
   /**
-   * Contents have left a machine's folder, or the vault, by no wish of the user's. Those that the last version of that
-   * machine has must stay in some version, until the user changes them or releases a held version that has them.
+   * Contents have left a machine's folder, or the vault, by no wish of the user's. Those that it has just backed up
+   * must stay in some version, until the user changes them or releases a held version that has them.
    */
   treasure(machine, digests, fate) {
-    const last = this.of(machine.member, 'version').findLast(version => version.machine === machine)
-    if (last === undefined || !isOwed(last)) return
+    const last = this.of(machine.member, 'version').at(-1)
+    if (last?.machine !== machine || last.state === 'removed') return
     for (const digest of Object.values(last.tree))
       if (digests.includes(digest)) machine.member.treasures.set(digest, fate)
   }
@@ -264,7 +264,10 @@ export class Oracle {
     this.#world.tell(`version ${short(id)} is removed`)
     if (!mayGo) this.fail('rules', `no rule lets ${short(id)} go`)
     const readable = left.filter(each => this.seemingMargin(each) >= 0)
-    for (const digest of Object.values(tree).filter(each => member.treasures.has(each)))
+    const isExcused = fate => fate === EARLY_RANSOMWARE && isUsedToRewriting(this.of(member, 'version'))
+    for (const digest of Object.values(tree).filter(
+      each => member.treasures.has(each) && !isExcused(member.treasures.get(each))
+    ))
       if (!readable.some(each => Object.values(each.tree).includes(digest)))
         this.fail('last copy', `${short(id)} was the last with ${digest} (${member.treasures.get(digest)})`)
     const survives = (census, each, counts?) =>
@@ -273,7 +276,7 @@ export class Oracle {
     if (isReleased ? readable.length === 0 : !left.some(each => survives(this.census.seeming, each) >= had))
       this.fail(
         'safest',
-        `${short(id)} survived the loss of ${had}, and none of ${left.map(each => this.where(each)).join('; ')}`
+        `${this.where(version, this.#before)} survived the loss of ${had}, and none of ${left.map(each => this.where(each)).join('; ')}`
       )
   }
 }

@@ -16,6 +16,7 @@ export function dispensable(versions, { keepLast = 1, keepDaily = 0, keepWithin 
 
 const LEAST_FILES = 5
 const USUAL_FROM = 3
+const EARLY_CHANGES = 8
 
 /** Whether so much of `before` is gone in `after` that Weft holds it. */
 export function isLargeChange(before, after) {
@@ -28,11 +29,16 @@ export function largeChangesIn(versions) {
   return versions.filter((version, i) => i > 0 && isLargeChange(versions[i - 1].tree, version.tree)).length
 }
 
-/** Whether the rewriting of the files in `tree` is large, in a vault that is not used to that. */
-export function isUnusual(versions, machine, tree) {
-  const last = versions.findLast(version => version.machine === machine)?.tree ?? {}
-  const spared = Object.fromEntries(
-    Object.entries(last).filter(([path]) => machine.folder.files.has(path) && !(path in tree))
-  )
-  return isLargeChange(last, spared) && largeChangesIn(versions) < USUAL_FROM
+export const isUsedToRewriting = versions => largeChangesIn(versions) >= USUAL_FROM
+
+/** The hold for it lapses if rewriting turns out to be the vault's habit. */
+export const EARLY_RANSOMWARE = 'ransomware in a young or small vault'
+
+/** What to call the rewriting of the files in `tree`. Returns undefined if it is small, or usual for the vault. */
+export function ransomwareFate(versions, machine, tree) {
+  const last = versions.at(-1)?.tree ?? {}
+  const spared = Object.entries(last).filter(([path]) => machine.folder.files.has(path) && !(path in tree))
+  if (!isLargeChange(last, Object.fromEntries(spared)) || isUsedToRewriting(versions)) return undefined
+  const changes = versions.filter((version, i) => version.digest !== versions[i - 1]?.digest).length - 1
+  return changes < EARLY_CHANGES || Object.keys(last).length < LEAST_FILES ? EARLY_RANSOMWARE : 'ransomware'
 }

@@ -12,8 +12,7 @@ const KEYS = ['x', 'y', 'dir/z']
 const HISTORY_MS = 7 * DAY_MS
 
 /** By key, what a read may give: the last write that was answered, or any that was not. Null is no object. */
-const bucketOf = member =>
-  (member.bucket ??= { values: new Map(KEYS.map(key => [key, [null]])), deleted: [], writtenAt: new Map() })
+const bucketOf = member => (member.bucket ??= { values: new Map(KEYS.map(key => [key, [null]])), deleted: [] })
 
 function request(life, machine, what, work) {
   return command(life, machine, `S3 ${what}`, (peer, { signal }) =>
@@ -29,6 +28,8 @@ function request(life, machine, what, work) {
 async function write(life, machine, key, bytes) {
   const model = bucketOf(machine.member)
   const value = bytes && digestOf(bytes)
+  const [before, ...others] = model.values.get(key)
+  model.values.get(key).push(value)
   const { failure } = await request(
     life,
     machine,
@@ -43,14 +44,11 @@ async function write(life, machine, key, bytes) {
         await bucket.commit({ keys: [key], body, prepare: () => [change] })
       })
   )
-  const [before, ...others] = model.values.get(key)
   if (failure?.code === 'not-writer')
     await command(life, machine, 'vault take site', (peer, options) => peer.takeVault(BUCKET, options))
-  if (failure !== undefined) return void model.values.get(key).push(value)
-  if (before !== null && others.length === 0)
-    model.deleted.push({ key, value: before, at: Date.now(), writtenAt: model.writtenAt.get(key) })
+  if (failure !== undefined) return
+  if (before !== null && others.length === 0) model.deleted.push({ key, value: before, at: Date.now() })
   model.values.set(key, [value])
-  model.writtenAt.set(key, Date.now())
 }
 
 /** In bursts, as a client that mirrors a folder does. */
@@ -67,14 +65,22 @@ async function writeSome(life, machine) {
 export async function readAll(life, machine) {
   const { values, exists } = bucketOf(machine.member)
   if (!exists) return
+  const [before, found] = [new Map(values), new Map()]
   const { failure } = await request(life, machine, 'get all', async (context, _, view) => {
-    for (const [key, allowed] of values) {
+    for (const key of KEYS) {
       const item = await view.find(key)
-      const found = item === undefined ? null : digestOf(await concat(readStored(context, item, 0, sizeOf(item.spans))))
-      if (allowed.includes(found) || machine.member.isBucketHarmed) continue
-      life.oracle.fail('s3', `${key} is ${found}, and was written as ${allowed.join(' or ')}`)
+      found.set(
+        key,
+        item === undefined ? null : digestOf(await concat(readStored(context, item, 0, sizeOf(item.spans))))
+      )
     }
   })
+  for (const [key, value] of machine.member.isBucketHarmed ? [] : found) {
+    // Another machine may have been writing meanwhile.
+    const allowed = new Set([...before.get(key), ...values.get(key)])
+    if (!allowed.has(value))
+      life.oracle.fail('s3', `${key} is ${value}, and was written as ${[...allowed].join(' or ')}`)
+  }
   return failure
 }
 

@@ -57,8 +57,7 @@ const repair = (life, machine) =>
 
 /** It must work if enough honest holders are connected. */
 export async function get(life, machine, promise) {
-  const isAtHand = other =>
-    other.peer !== undefined && other.fault === 'none' && !other.disk.isFull && other.side === machine.side
+  const isAtHand = other => other.isAtHandFor(machine)
   await life.oracle.check()
   const mustWork = promise.state === 'kept' && isAtHand(machine) && life.oracle.margin(promise, isAtHand) >= 0
   const running = life.world.running.length

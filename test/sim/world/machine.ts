@@ -47,6 +47,11 @@ export class Machine {
     return !this.isGone && !this.isLeaving && !this.isSmall && !this.disk.isFull && !this.member.hasLied
   }
 
+  /** Whether it is sure to serve what it holds. */
+  isAtHandFor({ side }) {
+    return this.peer !== undefined && this.fault === 'none' && !this.disk.isFull && this.side === side
+  }
+
   /** Switches the power on, and gives what a peer runs on. */
   host() {
     const power = (this.#power = { isOn: true })
