@@ -1,5 +1,5 @@
 // A report in words. Only `overallVerdict` names objects: the other lines reach logs, webhooks and /health.
-import { quoted } from '../../protocols/format/names.ts'
+import { printable, quoted } from '../../protocols/format/names.ts'
 import { plural } from '../base/units.ts'
 import type { OverallVerdict, Risk } from '../contract/results.ts'
 import { adviceOn, causeOf, listed } from '../objects/catalogue/advice.ts'
@@ -135,9 +135,9 @@ function verdictOnStored(context: Judge, { items, isComplete }: Report): Overall
   const state = stateOf(worst.safety)
   const survives = items.reduce((least, { safety }) => Math.min(least, safety.survives), Infinity)
   const alike = items.filter(({ safety }) => stateOf(safety) === state)
-  const names = listed(alike.map(item => whichVersions(item) + quoted(item.name)))
+  const names = listed(alike.map(item => `${risk ? whichVersions(item) : ''}“${printable(item.name)}”`))
   const margin = survives === 1 ? 'any one member' : `any ${survives} members`
-  const needs = alike.length === 1 && whichVersions(worst) === '' ? 'needs' : 'need'
+  const needs = alike.length === 1 ? 'needs' : 'need'
   const trouble =
     risk === undefined
       ? `${names} ${needs} repair. You could still lose ${margin} and read everything.`

@@ -8,11 +8,12 @@ import { assessObjects, recallObjects, type State } from '../objects/catalogue/o
 import { judgeCopies, together, worstFirst, type Judged, type Safety } from '../objects/catalogue/safety.ts'
 import { conditionFor } from '../objects/catalogue/verdict.ts'
 import { startRound } from '../swarm/streams/transport.ts'
+import { wasRemoved } from './state/adopt.ts'
 import type { VaultContext } from './state/context.ts'
 import { currentVaults } from './state/current.ts'
 import { knownVaults } from './state/vault.ts'
 import { clockTroubles, silentMembers, vaultTroubles, type VaultTrouble } from './troubles.ts'
-import { isScrap, judgeVault, type VaultVerdict } from './vault-verdict.ts'
+import { judgeVault, type VaultVerdict } from './vault-verdict.ts'
 import { Inquest } from './verdict.ts'
 
 const VAULTS_AT_ONCE = 2
@@ -69,6 +70,16 @@ export async function judgeCharges(context: VaultContext, asks: boolean): Promis
   }))
 }
 
+/** Whether it has been removed since the inquest began, or is the remains of a `put` or backup that was cut short. */
+async function isScrap(context: VaultContext, inquest: Inquest, locator: string): Promise<boolean> {
+  const { catalogue, me } = context
+  const key = { locator, owner: me.member }
+  if ((await catalogue.object(key)) === undefined) return await wasRemoved(context, key)
+  const { verdict, summary } = inquest.objects.get(locator)?.state ?? {}
+  if (summary?.isUnsettled !== true || verdict === 'healthy' || verdict === 'degraded') return false
+  return (await catalogue.get(summary))?.unfinished === true
+}
+
 async function judgeMine(context: VaultContext, asks: boolean): Promise<Omit<Report, 'charges'>> {
   if (asks) await currentVaults(context)
   // The vaults come first, so that none has a version that the inquest has not heard of.
@@ -84,7 +95,8 @@ async function judgeMine(context: VaultContext, asks: boolean): Promise<Omit<Rep
     const verdicts = await inquest.versions(vault.shares)
     for (const { locator, name } of vault.shares) {
       const safety = verdicts.get(locator)
-      if (safety !== undefined && !safety.missing && !(await isScrap(context, inquest, locator)))
+      if (safety === undefined || safety.missing) continue
+      if (safety.risk === undefined || !(await isScrap(context, inquest, locator)))
         items.push({ name, safety, state: safety.worst, subject: 'object' })
     }
   }

@@ -5,6 +5,7 @@ import type { VaultInfo } from '../contract/vault-results.ts'
 import { shown, type Subject } from '../objects/catalogue/advice.ts'
 import { judgeMissing, together, worstFirst } from '../objects/catalogue/safety.ts'
 import { unfoldedOf, type Unfolded } from './buckets/unfolded.ts'
+import { wasRemoved } from './state/adopt.ts'
 import type { VaultContext } from './state/context.ts'
 import { packLocatorsOf, type Vault } from './state/vault.ts'
 import type { Inquest, VersionVerdict } from './verdict.ts'
@@ -23,15 +24,6 @@ export interface VaultVerdict {
   /** Writes over S3 count as the version that they will make. They are known only to an inquest that asks. */
   unfolded?: Unfolded
   hasWrites: boolean
-}
-
-/** Whether it is the remains of a `put` or a backup that was cut short, or of a removal, and so was never promised. */
-export async function isScrap({ catalogue }: VaultContext, inquest: Inquest, locator: string): Promise<boolean> {
-  const judged = inquest.objects.get(locator)
-  if (judged === undefined || judged.state.verdict === 'healthy') return false
-  const isUnreadable = judged.state.verdict !== 'degraded'
-  const entry = judged.state.summary.isUnsettled ? await catalogue.get(judged.state.summary) : undefined
-  return isUnreadable && entry?.unfinished === true
 }
 
 /** Without asking, every journal counts, and the packs of those that have been read. */
@@ -68,9 +60,8 @@ export async function judgeVault(context: VaultContext, inquest: Inquest, vault:
   for (const version of vault.versions) {
     const verdict = verdicts.get(version.locator)
     if (verdict === undefined) continue
-    const isGone = verdict.missing && (await context.catalogue.isDeleted(version))
-    const isLeftOver = verdict.risk !== undefined && (await isScrap(context, inquest, version.locator))
-    if (!isGone && !isLeftOver) versions.push({ version, verdict })
+    // What a history names was promised, however its upload ended.
+    if (verdict.risk === undefined || !(await wasRemoved(context, version))) versions.push({ version, verdict })
   }
   const { unfolded, writes } = await judgeWrites(context, inquest, vault)
   const newestFirst = [...(writes ? [writes] : []), ...versions.map(({ verdict }) => verdict).reverse()]
