@@ -60,7 +60,7 @@ function staleTrouble(context: VaultContext, { name, versions }: Vault): VaultTr
   return [
     {
       kind: 'stale',
-      problem: `The newest version of ${quoted(name)} has earlier copies of ${plural(newest.stale, 'entry')} that could not be read.`,
+      problem: `The newest version of ${quoted(name)} has earlier copies of ${plural(newest.stale, 'item')} that could not be read.`,
       action: 'Back it up by hand to see which, and why.',
       alarms:
         context.vaults.clock.now() - newest.at > GRACE_MS.stale ||

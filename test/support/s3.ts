@@ -156,7 +156,7 @@ export const SERVES_S3 = { ...HOLDS_NOTHING, api: true }
 /** An owner who holds nothing and has the bucket `box`. With `isMaintained` false, nothing is folded unless a test asks. */
 export async function bucketAmong(holders = 'A B C', { isMaintained = false, ...options } = {}) {
   const cast = await startCast()
-  await cast.join(holders)
+  await cast.join(holders, { now: options.now })
   await cast.join('owner', { ...SERVES_S3, ...options })
   const owner = cast.peer('owner')
   if (!isMaintained) await owner.parts.chores.buckets.stop()

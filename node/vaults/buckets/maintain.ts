@@ -3,7 +3,7 @@ import { DAY_MS } from '../../base/units.ts'
 import { stateOf } from '../../objects/catalogue/overview.ts'
 import { judge } from '../../objects/catalogue/safety.ts'
 import { verdictOn } from '../../objects/catalogue/verdict.ts'
-import { canBeRead } from '../prune/holds.ts'
+import { requireStandIn } from '../prune/holds.ts'
 import { thin } from '../prune/prune.ts'
 import { type Backlog, backlogOf } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
@@ -77,10 +77,10 @@ export async function dropSpent(
   if (newest === undefined || verdictOn(newest.evidence) !== 'healthy') return 0
   if (spent.length === 0 || shouldPause(spent.length)) return spent.length
   const heir = (await judgeVersions(context, vault, [newest.object])).get(newest.object.locator)
-  if (heir === undefined || !canBeRead(heir)) return 0
+  await requireStandIn(context, vault, heir)
   const going = (await examine(context, spent)).filter(
     ({ object, evidence }) =>
-      judge(context, stateOf(evidence)).survivesWhenAllOn <= heir.survivesWhenAllOn ||
+      judge(context, stateOf(evidence)).survivesWhenAllOn <= (heir?.survivesWhenAllOn ?? 0) ||
       context.now() - object.storedAt > WIDENING_MS
   )
   while (going.length > 0 && !shouldPause(going.length))

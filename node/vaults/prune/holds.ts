@@ -1,11 +1,13 @@
 // What keeps the rules from removing a version, or from removing any.
+import { WeftError } from '../../../protocols/errors.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import { mergeHistories, saying, tagOf, type History } from '../../../protocols/vault/history.ts'
 import { formatDuration } from '../../base/units.ts'
 import type { HeldReason } from '../../contract/vault-results.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
-import { hasDiverged, type Vault } from '../state/vault.ts'
+import { findMarks } from '../state/marks.ts'
+import { hasDiverged, packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
 import type { VersionVerdict } from '../verdict.ts'
 import { commit } from '../write/commit.ts'
 
@@ -13,6 +15,18 @@ export const MOST_HELD = 32
 
 export function canBeRead(verdict: VersionVerdict | undefined): boolean {
   return verdict?.verdict === 'healthy' || verdict?.verdict === 'degraded'
+}
+
+/** Nothing old goes unless the newest version can stand in for it. A pack that is condemned may be about to go. */
+export async function requireStandIn(context: VaultContext, vault: Vault, verdict: VersionVerdict | undefined): Promise<void> {
+  const newest = vault.versions.at(-1)
+  const packs = newest !== undefined && canBeRead(verdict) ? packLocatorsOf(await readVersion(context, newest)) : undefined
+  if (packs !== undefined && (await findMarks(context, vault.keys, packs)).condemned.size === 0) return
+  throw new WeftError(
+    'too-few-shares',
+    `The newest version of ${quoted(vault.name)} cannot be read whole now, so no version is removed.\n` +
+      'Try again when more members are online, or after another backup.'
+  )
 }
 
 /** A version may be the safer one as things stand, or once the members that are off are back. */

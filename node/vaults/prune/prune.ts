@@ -1,7 +1,6 @@
 // The one pruner, for backups and buckets. Rules only say which versions have had their time; this decides which go.
 import { WeftError } from '../../../protocols/errors.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
-import { quoted } from '../../../protocols/format/names.ts'
 import { mergeHistories } from '../../../protocols/vault/history.ts'
 import type { KeepRules, PruneResult } from '../../contract/vault-results.ts'
 import { whyNotPrune } from '../../swarm/membership/stragglers.ts'
@@ -13,7 +12,7 @@ import { judgeVersions, neededBy } from '../verdict.ts'
 import { updateLink } from '../write/link.ts'
 import { requireWriter } from '../write/settings.ts'
 import { compact } from './compact.ts'
-import { canBeRead, clockObstacle, heldAmong, obstaclesIn, release, releaseOf } from './holds.ts'
+import { canBeRead, clockObstacle, heldAmong, obstaclesIn, release, releaseOf, requireStandIn } from './holds.ts'
 import { unneededPacks } from './needed.ts'
 import { removeVersions } from './remove.ts'
 import { keptBy } from './retention.ts'
@@ -56,12 +55,7 @@ async function plan(context: VaultContext, vault: Vault, retention: Retention, i
 
   const verdicts = await judgeVersions(context, vault)
   const readable = versions.filter(({ locator }) => canBeRead(verdicts.get(locator)))
-  if (readable.at(-1) !== versions.at(-1))
-    throw new WeftError(
-      'too-few-shares',
-      `The newest version of ${quoted(vault.name)} cannot be read whole now, so no version is removed.\n` +
-        'Try again when more members are online, or after another backup.'
-    )
+  await requireStandIn(context, vault, verdicts.get(versions[versions.length - 1].locator))
   // One that cannot be read must not take the place of one that can.
   for (const version of readable.length < versions.length ? retention(readable) : []) kept.add(version)
   const held = includeHeld ? new Map<KeptVersion, unknown>() : heldAmong(versions, verdicts)

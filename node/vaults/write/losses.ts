@@ -6,6 +6,8 @@ import { DAY_MS } from '../../base/units.ts'
 /** In thousandths. */
 const LARGE = 333
 export const FEW_FILES = 5
+/** Fewer count if they are all that there were, but one or two files that change are any day's work. */
+const FEWEST_FILES = 3
 /** Adding to a file replaces its last chunk, so two chunks' worth is no loss. */
 const LEAST = { files: FEW_FILES, bytes: 8 * 1024 * 1024 }
 /** A loss is usual if there have been this many within a year that were at least two thirds as large. */
@@ -29,8 +31,8 @@ export interface Judgement extends Pick<Run, 'changes' | 'losses'> {
 
 function sharesOf({ before, gone }: Turnover): Omit<Loss, 'at'> {
   const share = (measure: keyof typeof LEAST, least: number): number =>
-    gone[measure] === 0 || gone[measure] < least ? 0 : Math.round((1000 * gone[measure]) / before[measure])
-  return { files: share('files', Math.min(LEAST.files, before.files)), bytes: share('bytes', LEAST.bytes) }
+    gone[measure] < least ? 0 : Math.round((1000 * gone[measure]) / before[measure])
+  return { files: share('files', Math.min(LEAST.files, Math.max(FEWEST_FILES, before.files))), bytes: share('bytes', LEAST.bytes) }
 }
 
 export function isLargeLoss(turnover: Turnover): boolean {

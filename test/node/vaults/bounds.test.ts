@@ -41,7 +41,7 @@ it('a folder with endless long names is refused, and not held in memory', async 
   expect(number).toBeLessThan(100_000)
 })
 
-it('a schedule prunes nothing when a file goes missing behind a thousand that were accepted', async () => {
+it('a schedule keeps the last copy of a file that cannot be read, behind a thousand others', async () => {
   let ahead = 0
   const { cast } = await ownerAmong('A B')
   await cast.join('laptop', { now: () => Date.now() + ahead })
@@ -54,15 +54,15 @@ it('a schedule prunes nothing when a file goes missing behind a thousand that we
     c: 'more',
     'z/only': 'one'
   })
-  const { id, skipped } = await laptop.backup(folder.path)
+  const { skipped } = await laptop.backup(folder.path)
   expect(skipped).toHaveLength(1000)
   await laptop.schedule('photos', 60_000, { keepLast: 1 })
   folder.change(Object.fromEntries([spoilt('z')]))
   ahead += 120_000
   await laptop.parts.chores.backUp.run()
 
-  expect((await laptop.status()).problems).toContainEqual(expect.stringContaining('nothing was pruned'))
-  expect(await laptop.versions('photos')).toMatchObject([{ id }, {}])
+  expect(await laptop.versions('photos')).toMatchObject([{ stale: 2 }])
+  expect(await laptop.entries('photos:z')).toMatchObject([{ path: 'only' }])
 })
 
 it("a share's pages are not taken for an interrupted backup", async () => {

@@ -76,15 +76,16 @@ describe("a vault's exclusions", () => {
     expect(await stored()).toBe('a b c private')
   })
 
-  it('must be given again on another machine, if there is a link', async () => {
+  it('hold on another machine for the same path, and for another must be given again if there is a link', async () => {
     const { cast, owner } = await ownerAmong('A B')
     const { path } = folderOf({ a: '', private: '' })
     await owner.backup(path, { exclude: ['private'] })
     await owner.link('photos')
     await cast.join('laptop', { as: 'owner' })
     await cast.peer('laptop').takeVault('photos')
-    await expect(cast.peer('laptop').backup(path)).rejects.toThrow('does not know what its backups have left out')
-    expect(await cast.peer('laptop').backup(path, { exclude: ['private'] })).toMatchObject({ files: 1 })
+    const elsewhere = folderOf({ a: '', private: '' }).path
+    await expect(cast.peer('laptop').backup(elsewhere)).rejects.toThrow('does not know what its backups have left out')
+    expect(await cast.peer('laptop').backup(path)).toMatchObject({ files: 1 })
   })
 
   it('follow their list under a schedule, which stores nothing while that is missing', async () => {
@@ -105,13 +106,13 @@ describe("a vault's exclusions", () => {
   })
 })
 
-it('a note with a recovery key in it is left out, which a schedule reports and does not prune past', async () => {
+it('a note with a recovery key in it keeps its previous copy, which a schedule reports', async () => {
   const { owner, path, change, stored, nextDay } = await setUp()
   const key = readFileSync(owner.parts.paths.recoveryKey, 'utf8')
   await owner.backup(path)
   await owner.schedule('photos', DAY_MS, { keepLast: 1 })
   change({ private: `${'A long note. '.repeat(100)}${key}`, bare: key })
   await nextDay()
-  expect([await stored(), (await owner.versions('photos')).length]).toEqual(['a b c private scans', 2])
-  expect((await owner.status()).problems.join()).toMatch(/private.*has a Weft recovery key in it/)
+  expect([await stored(), (await owner.versions('photos')).length]).toEqual(['a b c private scans', 1])
+  expect((await owner.status()).problems.join()).toMatch(/earlier copies of 1 item/)
 })

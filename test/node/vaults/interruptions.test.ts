@@ -75,7 +75,7 @@ describe('a backup', () => {
     const second = await owner.backup(path)
     expect(second).toMatchObject({ changed: false, readBytes: 3000 })
     expect(await asRead(owner, second.id)).toEqual(onDisk(path))
-    expect(await owner.vaults()).toMatchObject([{ health: 'healthy', survives: 1, versions: 2 }])
+    expect(await owner.versions('photos')).toMatchObject([{ health: 'lost' }, { health: 'healthy', survives: 1 }])
   })
 
   it('costs little while most members are off, or after its cache is damaged', async () => {

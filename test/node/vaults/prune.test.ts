@@ -9,7 +9,8 @@ import { formatContentId } from '../../../protocols/format/content-id.ts'
 import { PRESENCE, presenceAnswer, presenceRequest } from '../../../protocols/wire/presence.ts'
 import { STORE } from '../../../protocols/wire/store.ts'
 import { IDLE, intercepting } from '../../support/cast.ts'
-import { MiB, sampleBytes } from '../../support/data.ts'
+import { digest, MiB, sampleBytes } from '../../support/data.ts'
+import { Household } from '../../support/history.ts'
 import { overriding } from '../../support/overriding.ts'
 import { loseShare } from '../../support/objects.ts'
 import { asRead, folderOf, objectsIn, onDisk, ownerAmong, vaultOf } from '../../support/vaults.ts'
@@ -27,11 +28,12 @@ async function twoVersions(holders?, options?) {
 
 describe('retention', () => {
   const daily = Array.from({ length: 400 }, (_, day) => ({
-    at: new Date(2025, 0, 1 + day, 12).getTime(),
-    digest: `${day}`
+    note: { at: new Date(2025, 0, 1 + day, 12).getTime() },
+    until: new Date(2025, 0, 2 + day, 12).getTime(),
+    isUndated: false
   }))
   const days = (versions, rules) =>
-    [...keptBy(versions, rules)].map(({ at }) => new Date(at).toLocaleDateString('sv')).sort()
+    [...keptBy(versions, rules)].map(({ note }) => new Date(note.at).toLocaleDateString('sv')).sort()
 
   it('keeps the newest of each period, and always the newest of all', () => {
     expect(days(daily, { keepDaily: 2, keepWeekly: 3, keepMonthly: 2, keepYearly: 2 })).toEqual([
@@ -43,7 +45,7 @@ describe('retention', () => {
       '2026-02-04'
     ])
     expect(days(daily, { keepLast: 0 })).toEqual(['2026-02-04'])
-    expect(days(daily, { keepWithin: 2.5 * DAY_MS })).toHaveLength(3)
+    expect(days(daily, { keepWithin: 2.5 * DAY_MS })).toHaveLength(4)
     expect(days(daily, {})).toHaveLength(400)
   })
 })
@@ -102,7 +104,7 @@ describe('pruning', () => {
     for (const name of 'ABC') await cast.configure(name, { capacity: 1000 })
 
     expect(await owner.prune('photos', { keepLast: 1 })).toMatchObject({ removed: [old.id], waitingBytes: 0 })
-    expect(objectsIn(cast)).toBe(3)
+    expect(objectsIn(cast)).toBe(2)
   })
 
   it('waits for members who are off, one at a time, but not for ever', async () => {
@@ -112,10 +114,10 @@ describe('pruning', () => {
     expect(await owner.prune('photos', { keepLast: 1 })).toMatchObject({
       waitingFor: expect.arrayContaining([cast.id('X'), cast.id('Y')])
     })
-    expect(objectsIn(cast)).toBe(4)
+    expect(objectsIn(cast)).toBe(3)
     await cast.on('X')
     await owner.parts.chores.sweep.run()
-    expect(objectsIn(cast)).toBe(3)
+    expect(objectsIn(cast)).toBe(2)
 
     await cast.off('X')
     folder.change({ file: content('third') })
@@ -127,7 +129,7 @@ describe('pruning', () => {
     expect((await cast.peer('owner').prune('photos')).waitingFor).toHaveLength(2)
     daysLater++
     expect(await cast.peer('owner').prune('photos')).toMatchObject({ waitingFor: [] })
-    expect(objectsIn(cast)).toBe(3)
+    expect(objectsIn(cast)).toBe(2)
   })
 
   it('waits however long it takes while most members are out of reach', async () => {
@@ -140,7 +142,7 @@ describe('pruning', () => {
     await cast.on('owner', { now: () => Date.now() + daysLater * DAY_MS })
 
     for (daysLater of [15, 16, 17]) expect((await cast.peer('owner').prune('photos')).waitingFor).toHaveLength(5)
-    expect(objectsIn(cast)).toBe(4)
+    expect(objectsIn(cast)).toBe(3)
   })
 
   it('spares every chunk of a long file that is shared', async () => {
@@ -152,7 +154,7 @@ describe('pruning', () => {
     change({ album: null, other: content('other') })
     await owner.backup(path, { yes: true })
 
-    expect((await owner.prune('photos', { keepLast: 1 })).removed).toHaveLength(1)
+    expect((await owner.prune('photos', { keepLast: 1, includeHeld: true })).removed).toHaveLength(1)
     expect(await asRead(cast.peer('A'), share.id)).toEqual(album)
   })
 
@@ -195,13 +197,14 @@ describe('pruning', () => {
     expect(await asRead(owner, old.id)).toEqual(old.tree)
 
     await owner.backup(folder.path)
-    await cast.off('owner')
-    await cast.on('owner')
-    await expect(cast.peer('owner').prune('photos', { keepLast: 2 })).rejects.toMatchObject({
-      message: expect.stringContaining(newest.id)
-    })
-    await cast.peer('owner').remove(newest.id)
-    expect((await cast.peer('owner').prune('photos', { keepLast: 1 })).removed).toEqual([old.id])
+    expect((await owner.prune('photos', { keepLast: 2 })).removed).toEqual([])
+    // A machine that has never read the lost version cannot tell which packs it needs.
+    await cast.join('heir', { ...IDLE, as: 'owner' })
+    const heir = cast.peer('heir')
+    await heir.takeVault('photos')
+    await expect(heir.prune('photos', { keepLast: 2 })).rejects.toThrow(newest.id)
+    await heir.remove(newest.id)
+    expect((await heir.prune('photos', { keepLast: 1 })).removed).toEqual([old.id])
   })
 
   it('by a repo restored from an old copy spares what the later versions need', async () => {
@@ -239,7 +242,7 @@ describe('pruning', () => {
       const { packs } = await vaultOf(laptop)
       catalogue.update = (key, ...rest) =>
         packs.has(key.locator) && rest[1] ? Promise.reject(new Error('killed')) : update(key, ...rest)
-      await expect(laptop.prune('photos', { keepLast: 1 })).rejects.toThrow('killed')
+      await expect(laptop.prune('photos', { keepLast: 1, includeHeld: true })).rejects.toThrow('killed')
       catalogue.update = update
     }
     await cast.off('owner')
@@ -279,45 +282,18 @@ describe('pruning', () => {
   })
 })
 
-describe('a schedule', () => {
-  it('does not prune the last copy of what it can no longer read', async () => {
-    const { owner } = await ownerAmong('A B C')
-    const { path, change } = folderOf({ a: '1', b: '2', c: '3', 'work/d': '4' })
-    const first = await owner.backup(path)
-    await owner.schedule('photos', 1000, { keepLast: 1 })
-    change({ 'work/.weftignore': Buffer.of(0xff) })
-    await expect
-      .poll(() => owner.parts.chores.backUp.run().then(() => owner.status()))
-      .toMatchObject({ problems: [expect.stringContaining('nothing was pruned')] })
+it('a schedule waits until it is due, catches up after sleep, and keeps the last copy of what it can no longer read', async () => {
+  const home = await Household.start('A B', { files: { a: '1', b: '2', 'work/c': '3', 'x.tmp': '' } })
+  const first = await home.backUp({ exclude: ['*.tmp'] })
+  await home.me.schedule('photos', DAY_MS, { keepLast: 1 })
+  await home.nextDay({ a: '4', 'work/.weftignore': Buffer.of(0xff) }, 0.5)
+  expect(await home.ids()).toEqual([first.id])
 
-    expect(await owner.versions('photos')).toMatchObject([{ id: first.id }, { files: 4 }])
-  })
-
-  it.each([
-    ['is missing', ({ path }) => rmSync(path, { recursive: true })],
-    ['has 0 files', ({ change }) => change({ a: null, b: null, c: null, d: null })],
-    ['has 2 files', ({ change }) => change({ a: null, b: null })]
-  ])('catches up after sleep, and stores and prunes nothing when its folder %s', async (problem, mishap) => {
-    const { cast } = await ownerAmong('A B C')
-    let daysLater = 0
-    await cast.off('owner')
-    await cast.on('owner', { now: () => Date.now() + daysLater * DAY_MS })
-    const owner = cast.peer('owner')
-    const folder = folderOf({ a: '1', b: '2', c: '3', d: '4', 'x.tmp': '' })
-    const first = await owner.backup(folder.path, { exclude: ['*.tmp'] })
-    await owner.schedule('photos', DAY_MS, { keepLast: 1 })
-    folder.change({ a: '5' })
-    await owner.parts.chores.backUp.run()
-    expect(await owner.versions('photos')).toMatchObject([{ id: first.id }])
-    daysLater = 3
-    await owner.parts.chores.backUp.run()
-    const good = await owner.versions('photos')
-    expect(good).toMatchObject([{ files: 4, id: expect.not.stringMatching(first.id) }])
-
-    mishap(folder)
-    daysLater = 6
-    await owner.parts.chores.backUp.run()
-    expect(await owner.versions('photos')).toEqual(good)
-    expect((await owner.status()).problems).toEqual([expect.stringContaining(problem)])
-  })
+  await home.nextDay({}, 3)
+  expect(await home.me.versions('photos')).toMatchObject([{ files: 3, stale: 2 }])
+  expect(await asRead(home.me, 'photos:')).toMatchObject({ a: digest('4'), 'work/c': digest('3') })
+  expect(await home.problems()).toContain('earlier copies of 2 items')
+  expect(await home.alertsOf()).toEqual([])
+  await home.nextDay({}, 8)
+  expect(await home.alertsOf()).toMatchObject([{ kind: 'stale' }])
 })

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { expiredAmong } from '../../../../node/vaults/buckets/history.ts'
+import { keptInBucket } from '../../../../node/vaults/buckets/history.ts'
+import { thinBucket } from '../../../../node/vaults/buckets/maintain.ts'
 import { checksumOf } from '../../../../node/http/s3/checksums.ts'
 import { startCast } from '../../../support/cast.ts'
 import { digest, MiB, sampleBytes, shareFiles } from '../../../support/data.ts'
@@ -128,9 +129,36 @@ describe('history', () => {
   })
 
   it('never thins what a backup made, nor the newest', () => {
-    const versions = [{ at: 1 }, { at: 2, droppedAt: 0 }, { at: 3 }, { at: 4, droppedAt: 4 }]
-    expect(expiredAmong(versions, DAY_MS, 100)).toEqual([])
-    expect(expiredAmong(versions, DAY_MS, 2 * DAY_MS)).toEqual([versions[1]])
+    const versions = [undefined, 0, undefined, 4].map((droppedAt, at) => ({ note: { at, droppedAt }, until: at + 1 }))
+    expect([...keptInBucket(versions, DAY_MS, DAY_MS)]).toEqual(versions)
+    expect([...keptInBucket(versions, DAY_MS, 2 * DAY_MS)]).toEqual(versions.toSpliced(1, 1))
+  })
+
+  it('keeps an object for the whole week though it was deleted within its first hour, or before any version had it', async () => {
+    let later = 0
+    const { owner, s3 } = await bucketAmong('A B', { now: () => Date.now() + later })
+    async function write(key, content, minutes) {
+      await (content === null ? s3.must('DELETE', `box/${key}`) : s3.put(`box/${key}`, content))
+      await owner.versions('box')
+      later += minutes * 60_000
+    }
+    await write('notes', '0', 1)
+    await write('notes', '1', 1)
+    await write('contract', 'signed', 3)
+    await write('contract', null, 1)
+    await s3.put('box/draft', 'a moment')
+    await write('draft', null, 1)
+    for (let i = 2; i < 9; i++) await write('notes', `${i}`, 1)
+    const thinned = async reference => thinBucket(owner.operations.lasting, await vaultOf(owner)).then(() => owner.versions(reference))
+
+    later += 6.9 * DAY_MS
+    for (const [key, content] of [['contract', 'signed'], ['draft', 'a moment']]) {
+      const [{ id }] = await thinned(`box:${key}`)
+      expect(await asRead(owner, id)).toMatchObject({ [key]: digest(content) })
+    }
+    expect(await asRead(owner, 'box:')).toEqual({ notes: digest('8') })
+    later += 0.2 * DAY_MS
+    expect(await thinned('box')).toHaveLength(1)
   })
 
   it('goes with a bucket that is deleted, whose name can then be used again', async () => {

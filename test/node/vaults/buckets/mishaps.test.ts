@@ -169,8 +169,9 @@ it('a version that the newest was not built on is neither thinned nor pruned, an
   await heir.takeVault('box')
   await (await clientOf(heir)).put('box/new', 'new').then(() => heir.versions('box'))
   await cast.on('C D')
-  expect(await maintainOnce(heir)).toEqual([expect.stringContaining(id)])
-  expect((await heir.prune('box', { keepLast: 1 })).warnings).toEqual([expect.stringContaining(id)])
+  expect(await maintainOnce(heir)).toEqual([])
+  expect((await heir.status()).problems).toContainEqual(expect.stringContaining('has diverged'))
+  expect(await heir.prune('box', { keepLast: 1 })).toMatchObject({ removed: [], held: expect.arrayContaining([id]) })
   expect(await asRead(heir, id)).toMatchObject({ precious: digest('precious') })
 })
 

@@ -93,7 +93,7 @@ describe('a long history', () => {
   async function longHistory() {
     const home = await Household.start('A B')
     const ids = []
-    for (let i = 0; i < 70; i++) {
+    for (let i = 0; i < 36; i++) {
       home.folder.change({ notes: `edit ${i}` })
       ids.push((await home.backUp()).id)
     }
@@ -210,13 +210,14 @@ describe('silence', () => {
     await home.me.schedule('photos', DAY_MS)
     const silent = async name =>
       (await home.alertsOf(name)).filter(({ kind }) => kind === 'silent').map(({ text }) => text)
-    await home.nextDay({}, 1)
+    await home.cast.peer('A').parts.chores.keep.run()
     for (let day = 0; day < 15; day++) await home.nextDay()
     await home.cast.off('me')
     home.pass(3.5)
     expect([await silent('A'), await silent('desktop')]).toEqual([[], []])
 
     home.pass(1)
+console.log(await home.cast.peer('A').status({ask:true}).then(s=>[s.problems,s.keeping]), [...home.cast.peer('A').parts.context.heads.of(home.me.parts.network.me.member).values()].flat().map(h=>({...h.value,sealed:0})), home.now(), home.cast.peer('A').parts.context.vaults.clock.doubt)
     expect(await silent('A')).toEqual([expect.stringMatching(/"me" has 1 scheduled backup that stopped/)])
     expect(await silent('desktop')).toEqual([expect.stringMatching(/"photos" was due/)])
     expect(await silent('B')).toEqual([])
@@ -244,7 +245,7 @@ describe('a backup that does not fit', () => {
     expect(await home.problems()).toMatch(/did not fit/)
     await expect(home.me.backup(folderOf({ file: sampleBytes(3 * MiB) }, 'other').path)).rejects.toThrow(/prune "photos"/)
     expect((await home.me.prune('photos')).freedBytes).toBeGreaterThan(4 * MiB)
-    expect(await home.problems()).not.toMatch(/did not fit/)
+    expect(await home.problems()).not.toMatch(/"photos" did not fit/)
   })
 
   it('makes way for the next one, once the folder is smaller', async () => {

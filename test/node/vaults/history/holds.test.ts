@@ -86,6 +86,7 @@ describe('the safest version', () => {
     home.folder.change({ notes: 'new' })
     const second = await home.backUp()
 
+console.log(first.survives, (await home.me.objectStatus(first.id)).code,(await home.me.objectStatus(second.id)).code, await home.me.versions('photos'))
     expect(second.survives).toBeLessThan(first.survives)
     expect(await home.me.prune('photos', { keepLast: 1 })).toMatchObject({ removed: [], held: [first.id] })
     expect(await heldIn(home.me)).toEqual([[first.id, 'safest']])
