@@ -38,7 +38,7 @@ export class Household {
     await this.cast.join(name, {
       ...options,
       now: () => this.now() + (name === 'me' ? this.wrongMs : 0),
-      settings: { name: options.as === undefined ? name : undefined, alert: 'true', ...settings },
+      settings: { name: options.as === undefined ? name : undefined, alert: 'true', swarmKeepers: true, ...settings },
       deliverAlert: async (_, { kind, text }) => void this.alerts.push({ to: name, kind, text })
     })
     return this.cast.peer(name)

@@ -217,7 +217,6 @@ describe('silence', () => {
     expect([await silent('A'), await silent('desktop')]).toEqual([[], []])
 
     home.pass(1)
-console.log(await home.cast.peer('A').status({ask:true}).then(s=>[s.problems,s.keeping]), [...home.cast.peer('A').parts.context.heads.of(home.me.parts.network.me.member).values()].flat().map(h=>({...h.value,sealed:0})), home.now(), home.cast.peer('A').parts.context.vaults.clock.doubt)
     expect(await silent('A')).toEqual([expect.stringMatching(/"me" has 1 scheduled backup that stopped/)])
     expect(await silent('desktop')).toEqual([expect.stringMatching(/"photos" was due/)])
     expect(await silent('B')).toEqual([])
