@@ -3,6 +3,7 @@ import { createServer } from 'node:http'
 import { fastify, type FastifyError, type FastifyInstance } from 'fastify'
 import { messageOf, toWeftError, WeftError } from '../../protocols/errors.ts'
 import { toHex } from '../../protocols/format/bytes.ts'
+import { withIdsCutShort } from '../../protocols/format/content-id.ts'
 import type { Environment, Log } from '../base/environment.ts'
 import { MINUTE_MS } from '../base/units.ts'
 import type { Weft } from '../contract/weft.ts'
@@ -118,7 +119,9 @@ export async function startApi(
         .status()
         .then(
           async ({ problems }) =>
-            await reply.code(problems.length === 0 ? 200 : 503).send({ ok: problems.length === 0, problems })
+            await reply
+              .code(problems.length === 0 ? 200 : 503)
+              .send({ ok: problems.length === 0, problems: problems.map(withIdsCutShort) })
         )
   )
   app.get('/openapi.json', async () => (await import('./api/openapi.ts')).openApi(url))

@@ -1,4 +1,5 @@
 import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { withIdsCutShort } from '../../protocols/format/content-id.ts'
 import { printable } from '../../protocols/format/names.ts'
 import { Chore } from '../base/chore.ts'
 import { ignore } from '../base/environment.ts'
@@ -144,7 +145,9 @@ export class Alerts {
 
   async #send(kind: Alert['kind'], lines: readonly string[], signal: AbortSignal): Promise<void> {
     const { config, network, me, now } = this.#context
-    const text = shortened(printable(`Weft, for ${called(network.roster, me.peer)}: ${lines.join(' ')}`))
+    const text = shortened(
+      printable(`Weft, for ${called(network.roster, me.peer)}: ${withIdsCutShort(lines.join(' '))}`)
+    )
     const target = config().alert
     try {
       await this.#deliver(target, { kind, text, peer: me.peer, at: Math.floor(now()) }, signal)

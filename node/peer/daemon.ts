@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pino } from 'pino'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
+import { withIdsCutShort } from '../../protocols/format/content-id.ts'
 import { ignore, type Log } from '../base/environment.ts'
 import { tuneGarbageCollector } from '../base/garbage.ts'
 import { MINUTE_MS } from '../base/units.ts'
@@ -66,7 +67,7 @@ export async function runUntil(
   try {
     const { addresses, peersOnline, shares, problems } = await peer.status()
     log.info({ peer: peer.id, addresses, peersOnline, shares }, 'running')
-    for (const problem of problems) log.warn({}, problem)
+    for (const problem of problems) log.warn({}, withIdsCutShort(problem))
     await onStarted?.(peer)
     if (!signal.aborted) await once(signal, 'abort')
   } finally {

@@ -38,6 +38,11 @@ export function isContentId(text: string): boolean {
   }
 }
 
+/** For text that others may see. The start of an ID names the object to its owner's commands, and reads nothing. */
+export function withIdsCutShort(text: string): string {
+  return text.replace(/(weft1[a-z0-9]{19})[a-z0-9]{20,}/g, '$1…')
+}
+
 /** Splits `HEAD[/PATH]`. Quotes and spaces at the end are part of the path, unless they stand before the head too. */
 export function splitReference(text: string): { head: string; path: string } {
   const [head, ...path] = (/^[\s"'`“‘<]/.test(text) ? text.replace(/(?<![\s"'`”’>])[\s"'`”’>]+$/, '') : text).split('/')

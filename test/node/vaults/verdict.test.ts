@@ -32,6 +32,7 @@ async function twoVersions() {
   const [will] = (await vaultOf(owner)).packs.keys()
   folder.change({ will: null, note: 'new' })
   const newer = await owner.backup(folder.path)
+  await owner.releaseVault('photos')
   const lose = async (locator, names) => {
     for (const name of names.split(' ')) {
       const { holdings } = cast.peer(name).parts.holder
@@ -213,6 +214,43 @@ describe('the verdict on a vault', () => {
     await cast.join('new', { as: 'owner', transient: true, ...HOLDS_NOTHING })
     await cast.peer('new').list()
     await expect.poll(async () => (await cast.peer('new').status()).verdict.state).toBe('degraded')
+  })
+})
+
+it("shows a backup's trouble everywhere, and gives away no ID or name", async () => {
+  const cast = await startCast()
+  const alerts = []
+  await cast.join('A B')
+  await cast.join('owner', { ...HOLDS_NOTHING, api: true, deliverAlert: async (_, alert) => void alerts.push(alert) })
+  const owner = cast.peer('owner')
+  const names = Array.from({ length: 10 }, (_, i) => `file ${i}`)
+  const folder = folderOf(Object.fromEntries(names.map(name => [name, name])), 'my-secrets')
+  const held = await owner.backup(folder.path)
+  folder.change(Object.fromEntries(names.slice(1).map(name => [name, null])))
+  await owner.backup(folder.path, { yes: true })
+  await owner.backup(folder.path)
+  await owner.schedule('my-secrets', 1440 * MINUTE_MS)
+  await owner.parts.chores.alert.run()
+
+  const { verdict, problems, backups } = await owner.status()
+  expect([verdict.state, headlineOf(verdict).tone]).toEqual(['attention', 'warn'])
+  expect(problems).toEqual([expect.stringContaining(held.id)])
+  expect((await owner.vaults())[0].problems).toEqual(problems)
+  expect(alerts).toMatchObject([{ kind: 'held' }])
+
+  const health = await (await fetch(`${owner.parts.service.api}/health`)).text()
+  for (const text of [health, alerts[0].text]) {
+    expect(text).not.toContain(held.id)
+    expect(await owner.identify(text.match(/weft1\w+…/g))).toMatchObject([{ id: held.id }])
+  }
+  expect(await (await fetch(`${owner.parts.service.api}/metrics`)).text()).not.toMatch(/weft1|my-secrets/)
+  expect(await metricsOf(owner)).toMatchObject({
+    'weft_backups_total{outcome="stored"}': '2',
+    'weft_backups_total{outcome="unchanged"}': '1',
+    weft_vault_held_versions: '1',
+    weft_vault_stale_entries: '0',
+    weft_vault_last_success_timestamp_seconds: String(backups[0].checkedAt / 1000),
+    weft_vault_next_due_timestamp_seconds: String(backups[0].nextAt / 1000)
   })
 })
 
