@@ -82,14 +82,14 @@ describe('the safest version', () => {
   it('stays while members were off for the newest', async () => {
     const home = await Household.start('A B C D E F')
     const first = await home.backUp()
-    await home.cast.off('D E F')
+    await home.cast.off('E F')
     home.folder.change({ notes: 'new' })
     const second = await home.backUp()
 
     expect(second.survives).toBeLessThan(first.survives)
     expect(await home.me.prune('photos', { keepLast: 1 })).toMatchObject({ removed: [], held: [first.id] })
     expect(await heldIn(home.me)).toEqual([[first.id, 'safest']])
-    await home.cast.on('D E F')
+    await home.cast.on('E F')
     await expect.poll(() => home.me.parts.chores.keep.run().then(() => heldIn(home.me))).toEqual([])
     expect((await home.me.prune('photos', { keepLast: 1 })).removed).toEqual([first.id])
   })
