@@ -3,8 +3,8 @@ import { DAY_MS, MINUTE_MS } from '../../../node/base/units.ts'
 import { largeChangesIn } from './rules.ts'
 import { survey } from './surfaces.ts'
 
-/** The longest that Weft waits for a scheduled backup that is due. */
-const PATIENCE_MS = 30 * DAY_MS
+/** A weekly schedule, Weft's longest patience, and a day for the alert. No leap is so long as to pass for a wrong clock. */
+const DAYS_OF_SILENCE = [12.5, 12.5, 12.5, 1.1]
 
 export function noteIfBare({ oracle: { census }, bareAt }) {
   if ([...census.objects.keys()].some(locator => census.survives(locator) === 0)) bareAt.push(Date.now())
@@ -37,14 +37,14 @@ export async function checkSilenceIsTold(life) {
   const { world, oracle } = life
   const dead = world.chance.pick(world.running.filter(({ every }) => every !== undefined))
   if (dead === undefined) return
-  await survey(life, dead)
-  if (dead.every === undefined) return
+  // The schedule of a machine that has lost the vault to another has stopped already.
+  if ((await survey(life, dead))?.writer !== dead.id || dead.every === undefined) return
   await dead.stop()
   await world.settle(100)
   world.tell(`${dead.name} dies with its schedule`)
   await oracle.harm(() => (dead.isGone = true))
   const diedAt = Date.now()
-  for (const ms of [7 * DAY_MS + PATIENCE_MS, DAY_MS, DAY_MS]) await life.passTime(ms)
+  for (const days of DAYS_OF_SILENCE) await life.passTime(days * DAY_MS)
 
   const hasTold = ({ alerts }) => alerts.some(({ kind, at }) => kind === 'silent' && at > diedAt)
   const staying = world.running.filter(({ isLeaving }) => !isLeaving)

@@ -8,6 +8,10 @@ const SHARE_NAME = /^([0-9a-f]{64})-[0-9a-f]{64}-(\d+)-[0-9a-f]{32}\.share$/
 
 export const locatorOf = id => accessOf(parseContentId(id)).locator
 
+export function slotsOf({ shares }, counts = _machine => true) {
+  return new Set(shares.filter(({ machine }) => counts(machine)).map(({ slot }) => slot)).size
+}
+
 async function describe(file, members) {
   const read = async (buffer, offset, length, position) => ({
     bytesRead: file.content.copy(buffer, offset, position, position + length)
@@ -69,9 +73,7 @@ export class Census {
 
   /** How many slots an object can spare, on the machines that count. Below 0, it cannot be read. */
   margin(locator, counts = _machine => true) {
-    const slotsOf = ({ shares }) =>
-      new Set(shares.filter(({ machine }) => counts(machine)).map(({ slot }) => slot)).size
-    return Math.max(-1, ...this.copiesOf(locator).map(copy => slotsOf(copy) - copy.k))
+    return Math.max(-1, ...this.copiesOf(locator).map(copy => slotsOf(copy, counts) - copy.k))
   }
 
   /** How many members it can lose, whichever they are. Below 0, it cannot be read. */

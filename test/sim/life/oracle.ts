@@ -6,7 +6,7 @@
 import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
-import { Census, locatorOf } from './census.ts'
+import { Census, locatorOf, slotsOf } from './census.ts'
 import { dispensable, EARLY_RANSOMWARE, isUsedToRewriting } from './rules.ts'
 import { contentOf, fits, sameTree } from './trees.ts'
 
@@ -232,15 +232,13 @@ export class Oracle {
     const [before, now] = [this.#before, this.census]
     if (!before.objects.has(locator)) return now.margin(locator) < 0
     if (now.margin(locator) >= before.margin(locator)) return false
-    return (
-      (now.copiesOf(locator).length >= before.copiesOf(locator).length &&
-        now.newestOf(locator)?.serial === before.newestOf(locator).serial) ||
-      now.survives(locator) < before.survives(locator, isReliable)
-    )
+    const [was, is] = [before.newestOf(locator), now.newestOf(locator)]
+    if (is === undefined || (is.serial === was.serial && slotsOf(is) < slotsOf(was))) return true
+    return now.survives(locator) < before.survives(locator, isReliable)
   }
 
-  async #isGone({ member, locator }) {
-    if (this.#before.objects.has(locator) && this.#isLessened(locator)) return true
+  async #isGone({ member, locator, mayGo, state }) {
+    if ((mayGo || state !== 'kept') && this.#before.objects.has(locator) && this.#isLessened(locator)) return true
     const name = objectName({ locator, owner: member.keys.member.publicKey })
     for (const { peer } of member.machines) {
       const tombstone = await peer?.parts.context.catalogue.buried.get(name).catch(() => undefined)
@@ -254,7 +252,7 @@ export class Oracle {
     for (const version of this.versionsOf(member)) {
       if (!(await this.#isGone(version))) continue
       if (version.state === 'kept') gone.push(version)
-      version.state = 'removed'
+      Object.assign(version, { state: 'removed', removal: { at: Date.now() } })
     }
     for (const version of gone) this.#checkRemoval(version, this.versionsOf(member))
   }

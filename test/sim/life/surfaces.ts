@@ -1,4 +1,5 @@
 // All that a user is shown of their data must agree, and must not be rosier than the disks.
+import { slotsOf } from './census.ts'
 import { command } from './commands.ts'
 import { isOwed, short } from './oracle.ts'
 import { ANY_RULES, couldKnow, listVersions } from './vault-users.ts'
@@ -10,7 +11,7 @@ const HEALTH = ['lost', 'degraded', 'healthy']
 function checkClaim({ oracle }, censuses, promise, what, { health, survives, unreachable }) {
   const always = test => censuses.every(({ seeming }) => oracle.partsOf(promise).some(part => test(seeming, part)))
   const lacksSlots = (census, part) =>
-    !census.copiesOf(part).some(({ n, shares }) => new Set(shares.map(({ slot }) => slot)).size === n)
+    !census.copiesOf(part).some(copy => slotsOf(copy) === copy.n)
   const isRosy =
     (health !== 'lost' && always((census, part) => census.survives(part) < survives)) ||
     (health === 'healthy' && always(lacksSlots))
@@ -45,6 +46,7 @@ function checkSchedule({ oracle }, machine, vault, { problems }) {
   Object.assign(machine, { schedule: ANY_RULES, every: undefined })
 }
 
+/** Returns the user's vault as `vault ls` has it. */
 export async function survey(life, machine) {
   const { oracle, world } = life
   const { member } = machine
@@ -76,4 +78,5 @@ export async function survey(life, machine) {
     checkSchedule(life, machine, vault, status)
   const isSteady = String(before) === String(oracle.census) && JSON.stringify(versions) === JSON.stringify(again)
   if (isSteady && versions.length > 0) checkAgreement(life, vault, versions, status)
+  return vault
 }
