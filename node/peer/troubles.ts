@@ -6,7 +6,7 @@ import type { VaultContext } from '../vaults/state/context.ts'
 import { inWords } from '../vaults/troubles.ts'
 import type { Alert } from './alert-formats.ts'
 
-/** Holders reboot, and this peer takes a moment to meet them all. */
+/** Holders reboot, this peer takes a moment to meet them all, and a machine that wakes with it has yet to back up. */
 const RISK_LASTS_MS = 10 * MINUTE_MS
 /** A laptop on a train sees no holder either. */
 const ISOLATION_LASTS_MS = DAY_MS
@@ -33,7 +33,14 @@ export function troublesIn(context: VaultContext, report: Report): Trouble[] {
   const ofBackups = report.troubles.flatMap(({ kind, key, ...trouble }): Trouble[] =>
     !trouble.alarms || kind === 'clock' || kind === 'history'
       ? []
-      : [{ kind: kind === 'failed' ? 'backup-failed' : kind, key, text: inWords(trouble), waitMs: 0 }]
+      : [
+          {
+            kind: kind === 'failed' ? 'backup-failed' : kind,
+            key,
+            text: inWords(trouble),
+            waitMs: kind === 'silent' ? waitMs : 0
+          }
+        ]
   )
   return [...dangers, ...ofBackups]
 }

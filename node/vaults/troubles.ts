@@ -69,24 +69,24 @@ function staleTrouble(context: VaultContext, { name, versions }: Vault): VaultTr
   ]
 }
 
-/** A peer that has just come back has yet to run what is overdue, and one that is cut off has not heard the latest. */
+/** Being cut off is no reason to keep quiet: in a swarm of two, that is how the other's death looks. */
+function unlessUnheard({ network }: VaultContext): string {
+  return network.isolation() === undefined ? '' : ' This peer reaches no other, and so may only not have heard.'
+}
+
+/** A peer that has just come back has yet to run what is overdue. */
 function silentTrouble(context: VaultContext, vault: Vault, local: LocalVault | undefined): VaultTrouble[] {
   const { history } = vault.chronicle
   const due = dueIn(history)
   if (due === undefined || context.vaults.clock.now() < due.alarmAt) return []
   const name = quoted(vault.name)
   const isHere = history.schedule?.machine === context.me.peer && local?.schedule !== undefined
-  if (
-    isHere
-      ? local.schedule?.problem === undefined && local.schedule?.fellShort !== true
-      : context.network.isolation() !== undefined
-  )
-    return []
+  if (isHere && local.schedule?.problem === undefined && local.schedule?.fellShort !== true) return []
   const stop = `or end the schedule with \`weft vault schedule ${name} --every off\``
   return [
     {
       kind: 'silent',
-      problem: `The scheduled backup of ${name} was due ${ago(context, due.at)}, and has not been made.`,
+      problem: `The scheduled backup of ${name} was due ${ago(context, due.at)}, and has not been made.${isHere ? '' : unlessUnheard(context)}`,
       action: isHere
         ? 'Back it up by hand to see why.'
         : `Start the machine that makes it, carry on here with \`weft vault resume ${name}\`, ${stop}.`,
@@ -156,7 +156,7 @@ export function silentMembers(
   members: Iterable<string>
 ): Array<VaultTrouble & { member: string }> {
   const { heads, network, vaults } = context
-  if (network.isolation() !== undefined || vaults.clock.doubt !== undefined) return []
+  if (vaults.clock.doubt !== undefined) return []
   return [...members].flatMap(member => {
     const overdue = [...heads.of(member).values()].flatMap((some): NonNullable<HeadStatement['due']> | [] => {
       const dues = latestHeads(some).map(({ value }) => value.due)
@@ -169,7 +169,7 @@ export function silentMembers(
     return {
       kind: 'silent',
       member,
-      problem: `${name} has ${plural(overdue.length, 'scheduled backup')} that stopped; the first was due ${since}.`,
+      problem: `${name} has ${plural(overdue.length, 'scheduled backup')} that stopped; the first was due ${since}.${unlessUnheard(context)}`,
       action: `Ask ${name} whether their machine is well.`,
       alarms: true
     }

@@ -217,6 +217,8 @@ describe('silence', () => {
     expect([await silent('A'), await silent('desktop')]).toEqual([[], []])
 
     home.pass(1)
+    expect([await silent('A'), await silent('desktop')]).toEqual([[], []])
+    home.pass(0.01)
     expect(await silent('A')).toEqual([expect.stringMatching(/"me" has 1 scheduled backup that stopped/)])
     expect(await silent('desktop')).toEqual([expect.stringMatching(/"photos" was due/)])
     expect(await silent('B')).toEqual([])
@@ -226,6 +228,31 @@ describe('silence', () => {
     await home.nextDay({}, 0)
     expect(await home.problems('A')).not.toMatch(/stopped/)
     expect(await home.problems('desktop')).not.toMatch(/was due/)
+  })
+
+  async function overdue() {
+    const home = await Household.start('A')
+    await home.backUp()
+    await home.me.schedule('photos', DAY_MS)
+    await home.cast.peer('A').keepers()
+    home.pass(10)
+    return [home, async () => (await home.alertsOf('A')).filter(({ kind }) => kind === 'silent')]
+  }
+
+  it('is not told by a keeper that wakes together with the machine', async () => {
+    const [home, silent] = await overdue()
+    expect(await home.problems('A')).toMatch(/stopped/)
+    expect(await silent()).toEqual([])
+    await home.nextDay({}, 0.01)
+    expect(await silent()).toEqual([])
+  })
+
+  it('is told after a day by a keeper that the dead machine has left alone', async () => {
+    const [home, silent] = await overdue()
+    await home.cast.off('me')
+    expect(await silent()).toEqual([])
+    home.pass(1.01)
+    expect(await silent()).toMatchObject([{ text: expect.stringMatching(/stopped.*reaches no other/) }])
   })
 })
 
@@ -242,7 +269,9 @@ describe('a backup that does not fit', () => {
   it('says what it has left, which a prune frees', async () => {
     const home = await wedged()
     expect(await home.problems()).toMatch(/did not fit/)
-    await expect(home.me.backup(folderOf({ file: sampleBytes(3 * MiB) }, 'other').path)).rejects.toThrow(/prune "photos"/)
+    await expect(home.me.backup(folderOf({ file: sampleBytes(3 * MiB) }, 'other').path)).rejects.toThrow(
+      /prune "photos"/
+    )
     expect((await home.me.prune('photos')).freedBytes).toBeGreaterThan(4 * MiB)
     expect(await home.problems()).not.toMatch(/"photos" did not fit/)
   })
