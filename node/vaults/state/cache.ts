@@ -1,7 +1,9 @@
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
+import { systemCode, WeftError } from '../../../protocols/errors.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Disk } from '../../repo/disk.ts'
+import { isDiskFull } from '../../repo/level-failures.ts'
 import type { Level, Storage } from '../../repo/storage.ts'
 
 const BATCH_ROWS = 1000
@@ -58,9 +60,20 @@ export class VaultCache {
   static async open(context: CacheContext, vaultId: string): Promise<VaultCache> {
     const { cacheFolder, storage } = context
     const folder = join(cacheFolder, vaultId)
-    const afresh = (): Promise<Level<Buffer>> =>
-      VaultCache.remove(context, vaultId).then(() => openLevel(storage, folder))
-    return new VaultCache(folder, storage.disk, await openLevel(storage, folder).catch(afresh))
+    const attempt = (): Promise<Level<Buffer>> =>
+      openLevel(storage, folder).catch(async (cause: unknown) => {
+        if (systemCode(cause) !== 'ENOSPC' && !(await isDiskFull(cause, folder, storage.disk))) throw cause
+        throw new WeftError('no-space', 'The disk that holds the repo is full. Free some space and try again.', {
+          cause
+        })
+      })
+    async function afresh(error: unknown): Promise<Level<Buffer>> {
+      // Nothing is wrong with the cache, and it lists the packs of an interrupted backup.
+      if (error instanceof WeftError) throw error
+      await VaultCache.remove(context, vaultId)
+      return await attempt()
+    }
+    return new VaultCache(folder, storage.disk, await attempt().catch(afresh))
   }
 
   static async remove({ cacheFolder, storage }: CacheContext, vaultId: string): Promise<void> {

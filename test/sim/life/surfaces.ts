@@ -10,8 +10,7 @@ const HEALTH = ['lost', 'degraded', 'healthy']
 /** Repairs go on while the user looks, so a claim is right if any of the censuses bears it out. */
 function checkClaim({ oracle }, censuses, promise, what, { health, survives, unreachable }) {
   const always = test => censuses.every(({ seeming }) => oracle.partsOf(promise).some(part => test(seeming, part)))
-  const lacksSlots = (census, part) =>
-    !census.copiesOf(part).some(copy => slotsOf(copy) === copy.n)
+  const lacksSlots = (census, part) => !census.copiesOf(part).some(copy => slotsOf(copy) === copy.n)
   const isRosy =
     (health !== 'lost' && always((census, part) => census.survives(part) < survives)) ||
     (health === 'healthy' && always(lacksSlots))
