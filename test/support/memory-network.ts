@@ -40,8 +40,12 @@ class Link {
     })
   }
 
-  newStream() {
-    const stream = new MemoryStream(this.carry)
+  newStream(protocol) {
+    const { sent } = this.node
+    const stream = new MemoryStream((arrive, bytes) => {
+      sent.set(protocol, (sent.get(protocol) ?? 0) + bytes)
+      this.carry(arrive, bytes)
+    })
     this.streams.add(stream)
     stream.addEventListener('close', () => this.streams.delete(stream))
     return stream
@@ -130,6 +134,8 @@ class MemoryNode {
   isUp = false
   /** By locator: the peers that have been filed here as its holders. */
   filed = new Map()
+  /** By protocol, the bytes. */
+  sent = new Map()
   #handlers = new Map()
   #receiveReport
 
@@ -147,9 +153,9 @@ class MemoryNode {
       const link = this.links.get(peer) ?? (await unlessAborted(signal, this.mesh.connect(peer)))
       signal.throwIfAborted()
       if (!link.isOpen) throw new Error('the connection has closed')
-      const mine = link.newStream()
+      const mine = link.newStream(protocol)
       link.carry(() => {
-        const theirs = (mine.other = link.other.newStream())
+        const theirs = (mine.other = link.other.newStream(protocol))
         theirs.other = mine
         const serve = link.other.node.#handlers.get(protocol) ?? (() => theirs.abort())
         serve(theirs, link.other.identity)

@@ -15,7 +15,9 @@ function checkClaim({ oracle }, censuses, promise, what, { health, survives, unr
     (health !== 'lost' && always((census, part) => census.survives(part) < survives)) ||
     (health === 'healthy' && always(lacksSlots))
   if (isRosy) oracle.fail('health', `${what} says ${health}, survives ${survives}, of ${oracle.where(promise)}`)
-  if (health === 'lost' && !unreachable && promise.state === 'kept')
+  // What a member has served wrongly is lost, whatever lies on its disk.
+  const isThere = promise.state === 'kept' && oracle.margin(promise, ({ member }) => !member.hasLied) >= 0
+  if (health === 'lost' && !unreachable && isThere)
     oracle.fail('given up', `${what} says lost for good, of ${oracle.where(promise)}`)
 }
 

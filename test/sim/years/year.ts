@@ -1,6 +1,7 @@
 // A year in which nothing goes wrong: a folder is backed up on a schedule, and nobody looks. The oracle checks it as it
 // does any life. No machine may send an alert, and held versions must not pile up.
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../node/base/units.ts'
+import { STORE } from '../../../protocols/wire/store.ts'
 import { Living } from '../life/living.ts'
 import { join } from '../life/members.ts'
 import { survey } from '../life/surfaces.ts'
@@ -45,6 +46,12 @@ export class Year extends Living {
     const restored = await restore(this, desk)
     if (!sameTree(restored?.tree ?? {}, desk.folder.snapshot().tree))
       oracle.fail('restorable', 'the newest version is not the folder')
+    const alerts = world.machines.flatMap(machine => machine.alerts).sort((a, b) => a.at - b.at)
+    if (alerts.length > 0)
+      oracle.fail(
+        'false alarm',
+        `${alerts.length} alerts, from day ${world.dayOf(alerts[0].at).toFixed(0)} on: ${alerts[0].text}`
+      )
   }
 
   /** Leaps to an hour of a day, at which just these machines are on. */
@@ -56,8 +63,6 @@ export class Year extends Living {
     for (const machine of on) if (machine.peer === undefined) await machine.start()
     await world.settle(awakeMs)
     await oracle.check()
-    for (const { name, alerts } of world.machines)
-      if (alerts.length > 0) oracle.fail('false alarm', `${name}: ${alerts[0].text}`)
   }
 
   async #lookAtVersions() {
@@ -82,9 +87,13 @@ export class Year extends Living {
    * week, as often late at night as by day.
    */
   async #liveAsLaptop() {
-    const { chance, machines } = this.world
+    const { chance, machines, network } = this.world
     const [laptop, [server, ...desktops]] = [this.#desk, machines.slice(0, -1)]
-    const sentBy = () => laptop.peer.parts.network.gate.traffic.bytesOut
+    /** Since it was started: all bytes, and those of the shares that it has uploaded. */
+    function traffic() {
+      const { gate, sent } = network.nodes.get(laptop.id)
+      return { all: gate.traffic.bytesOut, shares: sent.get(STORE.id) ?? 0, received: gate.traffic.bytesIn }
+    }
     const contents = new Set()
     /** The bytes of the files that are new or changed since the last call. */
     function newBytes() {
@@ -92,8 +101,8 @@ export class Year extends Living {
       for (const { digest } of fresh) contents.add(digest)
       return sum(fresh.map(({ content }) => content.length))
     }
-    const [vaultBytes, firstSent] = [newBytes(), sentBy()]
-    let [changedBytes, sent] = [0, 0]
+    const [vaultBytes, whole] = [newBytes(), traffic().shares]
+    const year = { changed: 0, all: 0, shares: 0, received: 0 }
     for (let day = 1, sitting; day <= DAYS; day++) {
       if (day % 7 === 1) sitting = { day: day + 4 + chance.below(3), hour: chance.pick([14, 23]) }
       for (const hour of [14, 23]) {
@@ -103,18 +112,14 @@ export class Year extends Living {
         await this.#at(day, hour, isOpen ? [...on, laptop] : on, isOpen ? SITTING_MS : AWAKE_MS)
         if (!isOpen) continue
         await this.#lookAtVersions()
-        const [changed, sentNow] = [newBytes(), sentBy()]
-        ;[changedBytes, sent] = [changedBytes + changed, sent + sentNow]
-        this.world.tell(`the laptop has sent ${sentNow} bytes for ${changed} that changed`)
-        if (sentNow > firstSent / 4)
-          this.oracle.fail('resent', `${sentNow} bytes, and the whole vault took ${firstSent}`)
+        const week = { changed: newBytes(), ...traffic() }
+        for (const key in year) year[key] += week[key]
+        this.world.tell(`the laptop's bytes: ${JSON.stringify(week)}`)
+        if (week.all > whole / 4) this.oracle.fail('resent', `${week.all} bytes, and the whole vault took ${whole}`)
       }
     }
-    const cost = (changedBytes * firstSent) / vaultBytes
-    this.world.tell(
-      `the first backup sent ${firstSent} bytes, and the year ${sent}, of which changes explain ${Math.round(cost)}`
-    )
-    if (sent - cost > firstSent)
-      this.oracle.fail('resent', 'in the year it has sent a whole vault more than has changed')
+    this.world.tell(`the first backup took ${whole} bytes for ${vaultBytes}, and the year ${JSON.stringify(year)}`)
+    if (year.shares - (year.changed * whole) / vaultBytes > whole)
+      this.oracle.fail('resent', 'in the year it has uploaded a whole vault more than has changed')
   }
 }
