@@ -1,8 +1,9 @@
-// A year of daily backups with 2% churn. The owner runs in this process, so that it can be given a clock.
+// A year of daily backups with 2% churn. The peers run in this process, so that they can be given a clock.
 import { createHash, randomBytes, randomInt } from 'node:crypto'
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { formatSize } from '../../dist/node/base/units.js'
+import { createSwarm, joinSwarm } from '../../dist/node/index.js'
 import { LocalPeer } from '../../dist/node/peer/peer.js'
 import { median, weft } from './rig.js'
 
@@ -13,8 +14,20 @@ const DAY_MS = 86_400_000
 const KEEP = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
 const hashOf = bytes => createHash('sha256').update(bytes).digest('base64')
 
-export async function year(devnet, { say, onHolders }) {
-  const folder = join(devnet.dir, 'year')
+/** Twelve holders, and then an owner who holds nothing. */
+async function startSwarm(dir, now) {
+  const peers = []
+  for (let i = 0; i <= 12; i++) {
+    const options = { repo: join(dir, `peer-${i}`), listen: ['/ip4/127.0.0.1/tcp/0'], capacity: i < 12 ? '10GB' : '0' }
+    await (i === 0 ? createSwarm('year', options) : joinSwarm(await peers[0].invite(), options))
+    peers.push(await LocalPeer.start({ repo: options.repo, now, api: i === 11 }))
+  }
+  await peers[12].parts.network.gather()
+  return peers
+}
+
+export async function year(dir, { say, onHolders }) {
+  const folder = join(dir, 'year')
   const files = new Map()
   function write(i) {
     const [path, bytes] = [`${i % 50}/${i}`, randomBytes(1 + randomInt(2 * MEAN_FILE_BYTES))]
@@ -24,11 +37,10 @@ export async function year(devnet, { say, onHolders }) {
   }
   for (let i = 0; i < FILES; i++) write(i)
 
-  const repo = join(devnet.dir, 'owner')
-  await weft(repo, 'join', await devnet.clients[0].invite(), '--listen', '/ip4/127.0.0.1/tcp/0')
-  await weft(repo, 'config', 'set', 'holding', 'false')
   let daysAgo = DAYS
-  const owner = await LocalPeer.start({ repo, transient: true, now: () => Date.now() - daysAgo * DAY_MS })
+  const running = await startSwarm(dir, () => Date.now() - daysAgo * DAY_MS)
+  const owner = running.at(-1)
+  const devnet = { peers: running.map(peer => ({ repo: peer.parts.paths.root })) }
   const contents = new Map()
   try {
     let expansion
@@ -50,7 +62,7 @@ export async function year(devnet, { say, onHolders }) {
       `${formatSize(onHolders(devnet))}: ${(onHolders(devnet) / ideal).toFixed(2)}× their distinct chunks`
     )
 
-    const out = join(devnet.dir, 'out')
+    const out = join(dir, 'out')
     async function restore(id, expected) {
       const got = await weft(devnet.peers[11].repo, 'get', id, '-o', out)
       for (const [path, { hash }] of expected)
@@ -69,6 +81,6 @@ export async function year(devnet, { say, onHolders }) {
       `${aged.toFixed(1)} s and ${formatSize(runs[0][0].fetchedBytes)}: ${(aged / anew).toFixed(2)}× a fresh one (${anew.toFixed(1)} s, ${formatSize(runs[0][1].fetchedBytes)})`
     )
   } finally {
-    await owner.stop()
+    await Promise.all(running.map(peer => peer.stop()))
   }
 }

@@ -121,6 +121,6 @@ async function kills(devnet) {
   }
 }
 
-const PARTS = { tree, files, kills, year: devnet => year(devnet, { say, onHolders }) }
+const PARTS = { tree, files, kills, year: ({ dir }) => year(dir, { say, onHolders }) }
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS))
-  await withDevnet(12, PARTS[name])
+  await withDevnet(name === 'year' ? 1 : 12, PARTS[name])

@@ -90,7 +90,7 @@ describe('the safest version', () => {
     expect(await home.me.prune('photos', { keepLast: 1 })).toMatchObject({ removed: [], held: [first.id] })
     expect(await heldIn(home.me)).toEqual([[first.id, 'safest']])
     await home.cast.on('E F')
-    await expect.poll(() => home.me.parts.chores.keep.run().then(() => heldIn(home.me))).toEqual([])
+    await expect.poll(() => home.me.repair().then(() => heldIn(home.me))).toEqual([])
     expect((await home.me.prune('photos', { keepLast: 1 })).removed).toEqual([first.id])
   })
 
