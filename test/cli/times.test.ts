@@ -7,11 +7,12 @@ import { folderOf, ownerAmong, vaultOf } from '../support/vaults.ts'
 
 /** Versions at 14:30, 15:30 and 16:30 UTC tomorrow. In Tokyo, a midnight lies between the first two. */
 async function threeVersions() {
-  const { cast } = await ownerAmong('A B')
-  const midnight = DAY_MS * Math.ceil(Date.now() / DAY_MS)
   const clock = { ahead: 0 }
+  const now = () => Date.now() + clock.ahead
+  const { cast } = await ownerAmong('A B', { now })
+  const midnight = DAY_MS * Math.ceil(Date.now() / DAY_MS)
   await cast.off('owner')
-  await cast.on('owner', { api: true, now: () => Date.now() + clock.ahead })
+  await cast.on('owner', { api: true, now })
   const owner = cast.peer('owner')
   const folder = folderOf()
   const ids = []
@@ -66,6 +67,7 @@ it("dates and days are those of the shell that typed them, and not the peer's", 
   expect((await typedIn('JST-9', 'vault', 'schedule', 'photos', ...rules)).stderr).toMatch(
     /every day\..*\n.*the 5 minutes before the newest; one for each of the last 2 days/
   )
+  await typedIn('JST-9', 'vault', 'schedule', 'photos', '--keep-daily', '2')
   expect(await runSchedule()).toEqual([ids[0], ids[2]])
 })
 
@@ -81,20 +83,24 @@ it('an age that may have been meant as months removes nothing', async () => {
     await expect(refused()).rejects.toMatchObject({ code: 'usage' })
 
   // As release 0.1 stored `--keep-within 6m`.
-  const { sources } = owner.parts.context.vaults
+  const { local } = owner.parts.context.vaults
   const { id } = await vaultOf(owner)
   const keep = { keepWithin: 6 * MINUTE_MS }
-  await sources.put(id, { ...(await sources.get(id)), schedule: { everyMs: DAY_MS, keep } })
+  await local.put(id, { ...(await local.get(id)), schedule: { everyMs: DAY_MS, keep } })
   expect(await runSchedule()).toEqual(ids)
   expect((await owner.status()).problems).toContainEqual(expect.stringContaining('only 6 minutes of history'))
 
   await owner.schedule('photos', DAY_MS, keep)
-  expect(await runSchedule()).toEqual([ids[2]])
+  expect(await runSchedule()).toEqual(ids.slice(1))
 })
 
 it.each(['keepDaily', 'keepWeekly', 'keepMonthly', 'keepYearly'])('%s counts from midnight in the zone', rule => {
   // 2024 began on a Monday.
-  const versions = ['2023-12-31T14:30Z', '2023-12-31T15:30Z'].map(time => ({ at: Date.parse(time) }))
+  const versions = ['2023-12-31T14:30Z', '2023-12-31T15:30Z'].map(time => ({
+    note: { at: Date.parse(time) },
+    until: 0,
+    isUndated: false
+  }))
   const kept = timeZone => keptBy(versions, { [rule]: 2, timeZone }).size
   expect(['Asia/Tokyo', '+09:00', 'UTC', 'Australia/Sydney'].map(kept)).toEqual([2, 2, 1, 1])
 })

@@ -10,6 +10,7 @@ import { orderFormat } from '../../protocols/format/repair-order.ts'
 import { reportFormat } from '../../protocols/format/report.ts'
 import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import { makeChallenge, spotChallenge } from '../../protocols/integrity/challenge.ts'
+import { headFormat, headTag } from '../../protocols/vault/head.ts'
 import { linkFormat } from '../../protocols/vault/link.ts'
 import { ANNOUNCE, announcement } from '../../protocols/wire/announce.ts'
 import { AUDIT, auditRequest } from '../../protocols/wire/audit.ts'
@@ -18,6 +19,7 @@ import { COPIES, runRequest, signRequest } from '../../protocols/wire/copies.ts'
 import { FIND, findRequest } from '../../protocols/wire/find.ts'
 import { HELP, helpRequest } from '../../protocols/wire/help.ts'
 import { KEEP, keepRequest } from '../../protocols/wire/keep.ts'
+import { HEADS, headsRequest } from '../../protocols/wire/heads.ts'
 import { LINK, linkRequest } from '../../protocols/wire/link.ts'
 import { OFFER, offerRequest } from '../../protocols/wire/offer.ts'
 import { news, PLACEMENT } from '../../protocols/wire/placement.ts'
@@ -104,6 +106,20 @@ export async function conversationsIn(rig, content) {
     { v: 1, owner: signer.publicKey, slot: name.share, generation: 1, sequence: 1, at: 1 },
     signer
   )
+  const head = headFormat.sign(
+    {
+      v: 1,
+      owner: link.value.owner,
+      vault: link.value.slot,
+      machine: `12D3KooW${'a'.repeat(44)}`,
+      sequence: 2,
+      before: ['ab'.repeat(8)],
+      at: 1,
+      due: { at: 2, alarmAt: 3 },
+      sealed: new Uint8Array(40)
+    },
+    signer
+  )
   const conversations = {
     [OFFER.id]: [[message(offerRequest, name)], [message(offerRequest, {})]],
     [FIND.id]: [[message(findRequest, { proof })]],
@@ -129,6 +145,7 @@ export async function conversationsIn(rig, content) {
     [HELP.id]: [[message(helpRequest, { order: orderTo(target, hostile) })]],
     [REACH.id]: [[message(reachRequest, { ports: [] })]],
     [COPIES.id]: [[message(runRequest, { v: 1 }), message(signRequest, { challenge: 'ab'.repeat(32) })]],
+    [HEADS.id]: [[message(headsRequest, { vault: head.value.vault, known: [headTag(head)], heads: [head] })]],
     [LINK.id]: [[message(linkRequest, { ...link.value, record: link })]],
     [SYNC.id]: [[message(factIds, { ids: random(16) }), message(factBatch, facts), message(factBatch, [])]],
     [PLACEMENT.id]: [

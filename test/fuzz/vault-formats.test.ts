@@ -2,6 +2,7 @@
 import { brotliCompressSync, constants } from 'node:zlib'
 import { encode } from 'cborg'
 import { expect, it } from 'vitest'
+import { keptVersions } from '../../node/vaults/state/kept-versions.ts'
 import { range } from '../../protocols/coding/subsets.ts'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { fromPasted, toPasted } from '../../protocols/format/pasted.ts'
@@ -10,6 +11,7 @@ import { anyVaultNote } from '../../protocols/format/vault-note.ts'
 import { openChunk } from '../../protocols/vault/chunk.ts'
 import { MAX_CHUNK_BYTES } from '../../protocols/vault/chunker.ts'
 import { isFolded, NOTHING_FOLDED, openFoldState, sealFoldState, withFolded } from '../../protocols/vault/fold-state.ts'
+import { factsOf, headContent, mergeHistories } from '../../protocols/vault/history.ts'
 import { formatLink, linkFormat, parseLink, sealVersionId, versionIdIn } from '../../protocols/vault/link.ts'
 import { MiB } from '../support/data.ts'
 import { damage, mutants, randomFor, scaled, signAs, verdicts } from './mutate.ts'
@@ -49,6 +51,23 @@ it.each([
 ])("takes or refuses a mutated note of a vault's $kind", async note => {
   const bytes = toCbor(anyVaultNote, { v: 1, id: link.slot, ...note })
   await survives(mutants(note.kind, bytes, 300), mutant => fromCbor(anyVaultNote, mutant, 'note'))
+})
+
+it('takes or refuses a mutated history, and works out its versions', async () => {
+  const note = { v: 1, id: link.slot, kind: 'version', sequence: 1, at: 1, size: 1, files: 1, digest: link.slot }
+  const records = ['a', 'b', 'c'].map(digit => ({
+    id,
+    locator: digit.repeat(64),
+    note: { ...note, parents: ['a'.repeat(16)], holds: 'loss' }
+  }))
+  const schedule = { sequence: 1, machine: peer.id, everyMs: 1000, atMinute: 5, keep: { timeZone: 'UTC' } }
+  const recent = mergeHistories([
+    ...records.map(factsOf),
+    { schedule, run: { sequence: 1, at: 1, changes: 1, losses: [] } }
+  ])
+  await survives(mutants('history', toCbor(headContent, { v: 1, recent, pages: [], absorbed: [] }), 600), mutant =>
+    keptVersions(fromCbor(headContent, mutant, 'history').recent, owner.publicKey)
+  )
 })
 
 it('takes or refuses a mutated mark of what is folded', async () => {

@@ -7,6 +7,7 @@ import { proveAccess } from '../../protocols/format/access-proof.ts'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { encodeManifest } from '../../protocols/format/manifest.ts'
 import { makeChallenge } from '../../protocols/integrity/challenge.ts'
+import { headFormat, headTag } from '../../protocols/vault/head.ts'
 import { linkFormat } from '../../protocols/vault/link.ts'
 import { claimFormat } from '../../protocols/wire/admit.ts'
 import { signOfLifeFormat } from '../../protocols/wire/copies.ts'
@@ -29,6 +30,20 @@ const link = linkFormat.sign(
   { v: 1, owner: key.owner, slot: share, generation: 1, sequence: 2, at: 3, sealed: random(64) },
   peer.key
 )
+const head = headFormat.sign(
+  {
+    v: 1,
+    owner: link.value.owner,
+    vault: link.value.slot,
+    machine: `12D3KooW${'a'.repeat(44)}`,
+    sequence: 2,
+    before: ['ab'.repeat(8)],
+    at: 1,
+    due: { at: 2, alarmAt: 3 },
+    sealed: new Uint8Array(40)
+  },
+  peer.key
+)
 const claim = claimFormat.sign({ v: 1, swarm: swarm.id, key: key.owner, from: peer.id, to: peer.id }, peer.key)
 const SAMPLES = {
   greeting: [{ swarm: swarm.id, card }],
@@ -43,6 +58,8 @@ const SAMPLES = {
   signOfLife: [{ sign: signOfLifeFormat.sign({ v: 1, run: key.locator, challenge: key.owner }, peer.key) }],
   findRequest: [shareRequest],
   findAnswer: [{ manifest: bytes, shares: [share] }, { tombstone }],
+  headsRequest: [{ vault: head.value.vault, known: [headTag(head)], heads: [head] }],
+  headsAnswer: [{ now: 1, heads: [head], lacking: [headTag(head)] }],
   linkRequest: [{ ...link.value, record: link }],
   linkAnswer: [{ record: link }, {}],
   helpRequest: [{ order }],

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../../../node/base/units.ts'
 import { readIdentity } from '../../../../node/repo/identity.ts'
-import { foldDue, thin } from '../../../../node/vaults/buckets/maintain.ts'
+import { foldDue, thinBucket } from '../../../../node/vaults/buckets/maintain.ts'
 import { cardFormat, WIRE_LEVEL } from '../../../../protocols/format/credential.ts'
 import { keyPairFromSeed } from '../../../../protocols/format/keys.ts'
 import { HOLDS_NOTHING, startCast } from '../../../support/cast.ts'
@@ -92,7 +92,7 @@ describe('a peer of another release', () => {
       await after(ms)
       const [context, vault] = [owner.operations.lasting, await vaultOf(owner)]
       await foldDue(context, vault, false)
-      await thin(context, vault)
+      await thinBucket(context, vault)
       return (await owner.versions('bucket')).length
     }
     await s3.put('bucket/key', 'first')
