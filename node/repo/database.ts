@@ -1,5 +1,5 @@
 import type { z } from 'zod'
-import { WeftError } from '../../protocols/errors.ts'
+import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { fromCbor, toCbor } from '../../protocols/format/cbor.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import type { Log } from '../base/environment.ts'
@@ -95,11 +95,14 @@ export class Database {
     this.#log.warn({ table }, 'a database row is damaged, and is ignored')
   }
 
+  /** It tries a read, since the status and the alerts otherwise work from memory. */
   async problems(): Promise<string[]> {
+    const failure = await this.#use(level => level.get('-')).then(ignore, messageOf)
     if (this.#isDamaged)
       return [
         `The database in ${quoted(this.#folder)} is damaged. Restart this peer to rebuild it, and check the disk.`
       ]
+    if (failure !== undefined) return [failure]
     const setAside = setAsideFolder(this.#folder)
     if (!(await exists(setAside, this.#disk))) return []
     return [

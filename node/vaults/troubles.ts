@@ -116,7 +116,7 @@ function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTroubl
         alarms: true
       }
     ]
-  if (local?.outOfRoom !== true) return []
+  if (local?.outOfRoom !== true || vault.packs.size === 0) return []
   return [
     {
       kind: 'failed',
