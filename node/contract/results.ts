@@ -243,7 +243,7 @@ export const repairResult = z.object({
   /** Offline slots, each with the time at which the wait for it ends. */
   waiting: z.array(objectRef.extend({ slot: count, peer: text, until: count })),
   failed: z.array(objectRef.extend({ slot: count, reason: text })),
-  /** Present if objects were due to be stored again under a wider code. */
+  /** Present if objects were due to be stored again under another code. */
   widened: z.array(z.object({ id: text, failure: text.optional() })).optional(),
   liars: texts,
   /** Between all peers, audits included. */
