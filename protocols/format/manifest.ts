@@ -132,9 +132,11 @@ export function withPairs(manifest: Manifest, wanted: readonly Pair[], signer: K
       ])
 }
 
+const headerOnly = z.object({ header: headerFormat.schema })
+
 /** The object that a manifest claims to be of, unchecked. */
 export function peekManifest(bytes: Uint8Array): ObjectKey {
-  return fromCbor(z.object({ header: headerFormat.schema }), bytes, 'manifest').header.value
+  return fromCbor(headerOnly, bytes, 'manifest').header.value
 }
 
 function demand(holds: boolean, otherwise: string): void {
