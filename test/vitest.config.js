@@ -8,6 +8,7 @@ const LONG = [
   'test/cli/{by-hand,crashes,devnet,files,guides,home,liars,losses,messages,s3-clients,service,surroundings,upkeep,vaults,warnings}.test.ts',
   'test/browser/{dashboard,isolation,vaults}.test.ts',
   'test/node/files/many-files.test.ts',
+  'test/sim/years.test.ts',
   'test/node/http/s3/model.test.ts'
 ]
 

@@ -39,7 +39,9 @@ function seedsIn(text) {
 /** Reassigns each function at the end of its own file. */
 const remembering = {
   name: 'remembering',
-  setup({ onLoad }) {
+  setup({ onLoad, onResolve }) {
+    // No life needs what is loaded on demand, and bundling it would make every module lazy, and slower.
+    onResolve({ filter: /^\./ }, ({ kind }) => (kind === 'dynamic-import' ? { external: true } : undefined))
     const memos = JSON.stringify(pathToFileURL(join(import.meta.dirname, 'world/memos.js')))
     for (const [file, names] of Object.entries(REMEMBERED)) {
       const lines = [`import * as memos from ${memos}`, ...names.map(name => `${name} = memos.${name}(${name})`)]

@@ -1,8 +1,13 @@
 import { it } from 'vitest'
 import { live } from './support.ts'
 
-it('a nightly dump raises no alarm in a year, and no held versions pile up', () => live('dump'))
-it('nor does a dump with a file for each table', () => live('tables'))
-it('nor does a growing mailbox', () => live('mailbox'))
-it('nor does a busy source tree', () => live('source'))
-it('nor does a laptop that is on once a week, and it never sends its vault again', () => live('laptop'))
+const YEARS = {
+  dump: 'a nightly database dump',
+  tables: 'a dump with a file for each table',
+  mailbox: 'a growing mailbox',
+  source: 'a busy source tree',
+  laptop: 'a laptop that is on once a week, and never sends its vault again'
+}
+
+for (const [name, what] of Object.entries(YEARS))
+  it(`a year passes with no alarm and no pile of held versions: ${what}`, { timeout: 20 * 60_000 }, () => live(name))

@@ -5,8 +5,12 @@
 export const REMEMBERED = {
   'protocols/format/keys.ts': ['deriveKey', 'keyPairFromSeed', 'verifySignature'],
   'protocols/format/cbor.ts': ['fromCbor'],
+  'protocols/format/signed.ts': ['hashOf'],
   'protocols/integrity/tags.ts': ['Tagger']
 }
+
+/** For each function or schema. A year would fill the memory. */
+const MOST_ANSWERS = 3000
 
 let tables = new WeakMap()
 
@@ -20,7 +24,9 @@ function remember(table, key, compute) {
   let answers = tables.get(table)
   if (answers === undefined) tables.set(table, (answers = new Map()))
   let answer = answers.get(key)
-  if (answer === undefined) answers.set(key, (answer = compute()))
+  if (answer !== undefined) return answer
+  if (answers.size >= MOST_ANSWERS) answers.clear()
+  answers.set(key, (answer = compute()))
   return answer
 }
 
@@ -59,9 +65,17 @@ export const keyPairFromSeed = make => seed =>
   })
 
 export const fromCbor = parse => (schema, bytes, what) =>
-  copyOf(remember(schema, textOf(bytes), () => parse(schema, new Uint8Array(bytes), what)))
+  bytes.length > 8192
+    ? parse(schema, bytes, what)
+    : copyOf(remember(schema, textOf(bytes), () => parse(schema, new Uint8Array(bytes), what)))
 
 export const Tagger = Original =>
   function (key, rows) {
     return remember(Original, `${rows} ${textOf(key)}`, () => new Original(key, rows))
   }
+
+/** What is parsed from equal bytes shares them. */
+const hashes = new WeakMap()
+
+export const hashOf = hash => signed =>
+  hashes.get(signed.bytes) ?? hashes.set(signed.bytes, hash(signed)).get(signed.bytes)
