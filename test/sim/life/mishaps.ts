@@ -140,7 +140,7 @@ export const MISHAPS = {
   ransomware({ world, oracle }, _, desk) {
     world.tell(`ransomware rewrites all of ${desk.name}'s files`)
     const { tree } = desk.folder.snapshot()
-    const fate = ransomwareFate(oracle.of(desk.member, 'version'), desk, tree)
+    const fate = ransomwareFate(oracle.of(desk.member, 'version'))
     if (fate !== undefined) oracle.treasure(desk, Object.values(tree), fate)
     for (const path of Object.keys(tree)) desk.folder.write(path, contentFrom(world.chance))
   },

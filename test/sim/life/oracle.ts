@@ -7,7 +7,7 @@ import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
 import { Census, locatorOf, slotsOf } from './census.ts'
-import { dispensable, EARLY_RANSOMWARE, isUsedToRewriting } from './rules.ts'
+import { dispensable, EARLY_RANSOMWARE, isLargeChange, isUsedToRewriting } from './rules.ts'
 import { contentOf, fits, sameTree } from './trees.ts'
 
 export class Violation extends Error {}
@@ -195,6 +195,10 @@ export class Oracle {
     const writer = earlier.at(-1)?.machine
     if (!isRepacked && writer !== undefined && writer !== content.machine)
       this.treasure(writer, writer.folder.digests(), 'other machine')
+    // Ransomware of which a backup sees only a little passes for a day's work.
+    const last = earlier.at(-1)?.tree ?? {}
+    for (const digest of isRepacked || isLargeChange(last, content.tree) ? [] : Object.values(last))
+      if (member.treasures.get(digest)?.startsWith('ransomware')) member.treasures.delete(digest)
     this.promises.set(id, {
       ...content,
       kind: 'version',

@@ -22,7 +22,7 @@ const EARLY_CHANGES = 8
 export function isLargeChange(before, after) {
   const paths = Object.keys(before)
   const changed = paths.filter(path => before[path] !== after[path]).length
-  return changed > 0 && 3 * changed >= paths.length && changed >= Math.min(LEAST_FILES, paths.length)
+  return 3 * changed >= paths.length && changed >= Math.min(LEAST_FILES, Math.max(3, paths.length))
 }
 
 export function largeChangesIn(versions) {
@@ -34,11 +34,10 @@ export const isUsedToRewriting = versions => largeChangesIn(versions) >= USUAL_F
 /** The hold for it lapses if rewriting turns out to be the vault's habit. */
 export const EARLY_RANSOMWARE = 'ransomware in a young or small vault'
 
-/** What to call the rewriting of the files in `tree`. Returns undefined if it is small, or usual for the vault. */
-export function ransomwareFate(versions, machine, tree) {
-  const last = versions.at(-1)?.tree ?? {}
-  const spared = Object.entries(last).filter(([path]) => machine.folder.files.has(path) && !(path in tree))
-  if (!isLargeChange(last, Object.fromEntries(spared)) || isUsedToRewriting(versions)) return undefined
+/** What to call ransomware that strikes now. Returns undefined if rewriting is usual for the vault. */
+export function ransomwareFate(versions) {
+  if (isUsedToRewriting(versions)) return undefined
   const changes = versions.filter((version, i) => version.digest !== versions[i - 1]?.digest).length - 1
-  return changes < EARLY_CHANGES || Object.keys(last).length < LEAST_FILES ? EARLY_RANSOMWARE : 'ransomware'
+  const files = Object.keys(versions.at(-1)?.tree ?? {}).length
+  return changes < EARLY_CHANGES || files < LEAST_FILES ? EARLY_RANSOMWARE : 'ransomware'
 }
