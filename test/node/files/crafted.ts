@@ -59,7 +59,7 @@ export async function storeCrafted(peer, entries, name = 'crafted') {
       code,
       allocation,
       await survey(context, { owner }, () => false),
-      100_000
+      { neededBytes: 100_000, reservedBytes: 100_000, onFull: () => {} }
     )
     const records = uploads.map(({ slot, holder: { peer, member } }) =>
       signRecord(
