@@ -7,7 +7,8 @@ import { table } from './table.ts'
 
 const HELD: Record<HeldReason, string> = {
   diverged: 'the vault has diverged',
-  loss: 'much of it was lost or rewritten next',
+  loss: 'most of it was lost or rewritten next',
+  partial: 'much of it was lost or rewritten next',
   rewritten: 'much of it was rewritten next',
   unmatched: 'the next may lack some of it',
   safest: 'it survives more than the newest'

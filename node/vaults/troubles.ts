@@ -10,7 +10,7 @@ import type { KeptVersion } from './state/kept-versions.ts'
 import { isSuperseded, type LocalVault } from './state/local-vault.ts'
 import { dueIn } from './state/timetable.ts'
 import { hasDiverged, type Vault } from './state/vault.ts'
-import { FEW_FILES } from './write/losses.ts'
+import { FEW_FILES, MOST } from './write/losses.ts'
 
 /** How long a thing may last that often mends itself. */
 const GRACE_MS = { fold: HOUR_MS, stale: 7 * DAY_MS, rewriting: 3 * DAY_MS }
@@ -32,11 +32,14 @@ function ago({ vaults }: VaultContext, at: number): string {
   return `${formatDuration(Math.max(0, vaults.clock.now() - at))} ago`
 }
 
-/** Rewriting that is repeated turns out to be a habit, so there is no alarm while another may be about to come. */
-function isAlarming({ vaults }: VaultContext, { chronicle }: Vault, { held, note }: KeptVersion): boolean {
+function isAlarming({ vaults }: VaultContext, { chronicle, versions }: Vault, { held, note }: KeptVersion): boolean {
+  // Losses that go on add up.
+  if (held === 'partial') return versions[versions.length - 1].note.files < ((1000 - MOST) / 1000) * note.files
   if (held !== 'rewritten' || note.files < FEW_FILES) return held === 'loss'
+  // Rewriting that is repeated turns out to be a habit, so there is no alarm while another may be about to come.
   const { run, schedule } = chronicle.history
-  const lastAt = Math.max(...(run?.losses ?? []).map(({ at }) => at))
+  const lastAt =
+    run?.losses.filter(({ files }) => files >= MOST).reduce((most, { at }) => Math.max(most, at), 0) || Infinity
   return vaults.clock.now() - lastAt > Math.max(GRACE_MS.rewriting, 2.5 * (schedule?.everyMs ?? 0))
 }
 

@@ -41,10 +41,10 @@ export const versionTag = hexOf(8)
 export const MAX_PARENTS = 16
 
 /**
- * Why the version before another is held, weightiest first. `loss`: unusually much of it is gone. `rewritten`: much
- * was replaced, which may yet turn out to be usual. `unmatched`: the next is of another machine or folder, or could not be compared.
+ * Why the version before another is held, weightiest first. `loss`: most of it is gone. `partial`: unusually much
+ * is. `rewritten`: much was replaced, which may yet turn out to be usual. `unmatched`: the next is of another machine or folder, or could not be compared.
  */
-export const HOLDS = ['loss', 'rewritten', 'unmatched'] as const
+export const HOLDS = ['loss', 'partial', 'rewritten', 'unmatched'] as const
 export type Hold = (typeof HOLDS)[number]
 
 export type VersionNote = z.infer<typeof versionNote>

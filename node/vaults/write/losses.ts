@@ -5,13 +5,15 @@ import { DAY_MS } from '../../base/units.ts'
 
 /** In thousandths. */
 const LARGE = 333
+/** Less can be a day's work, such as cleaning a build, so it is held and raises no alarm. */
+export const MOST = 667
 export const FEW_FILES = 5
 /** Fewer count if they are all that there were, but one or two files that change are any day's work. */
 const FEWEST_FILES = 3
 /** Adding to a file replaces its last chunk, so two chunks' worth is no loss. */
 const LEAST = { files: FEW_FILES, bytes: 8 * 1024 * 1024 }
-/** A loss is usual if there have been this many within a year that were at least two thirds as large. */
-const USUAL = { times: 3, withinMs: 365 * DAY_MS, share: 2 / 3 }
+/** A loss is usual if there have been this many within a year that were nearly as large. */
+const USUAL = { times: 3, withinMs: 365 * DAY_MS, share: 0.8 }
 const EARLY_CHANGES = 8
 const MEASURES = ['files', 'bytes'] as const
 
@@ -32,7 +34,10 @@ export interface Judgement extends Pick<Run, 'changes' | 'losses'> {
 function sharesOf({ before, gone }: Turnover): Omit<Loss, 'at'> {
   const share = (measure: keyof typeof LEAST, least: number): number =>
     gone[measure] < least ? 0 : Math.round((1000 * gone[measure]) / before[measure])
-  return { files: share('files', Math.min(LEAST.files, Math.max(FEWEST_FILES, before.files))), bytes: share('bytes', LEAST.bytes) }
+  return {
+    files: share('files', Math.min(LEAST.files, Math.max(FEWEST_FILES, before.files))),
+    bytes: share('bytes', LEAST.bytes)
+  }
 }
 
 export function isLargeLoss(turnover: Turnover): boolean {
@@ -59,6 +64,8 @@ export function judgeLoss(run: Run | undefined, turnover: Turnover, isOtherSourc
   // A young vault has yet to show its habits, and among a few files any day's work can touch them all.
   const mayBeHabit = !turnover.hasShrunk && (changes < EARLY_CHANGES || turnover.before.files < FEW_FILES)
   const isUsual = timesBefore + Number(mayBeHabit) >= USUAL.times
-  const hold = mayBeHabit ? 'rewritten' : 'loss'
+  const isMost = loss.files >= MOST || (turnover.before.files < FEW_FILES && loss.bytes >= MOST)
+  const kind = isMost ? 'loss' : 'partial'
+  const hold = mayBeHabit ? 'rewritten' : kind
   return { ...calm, losses: remembered, holds: isUsual ? undefined : hold, isHabit: isUsual && mayBeHabit }
 }

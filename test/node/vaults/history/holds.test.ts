@@ -48,7 +48,8 @@ describe('a large loss', () => {
       const left = readdirSync(home.folder.path)
       await home.nextDay(Object.fromEntries(left.slice(0, 0.45 * left.length).map(path => [path, null])))
     }
-    expect((await heldIn(home.me))[0]).toEqual([first.id, 'loss'])
+    expect((await heldIn(home.me))[0]).toEqual([first.id, 'partial'])
+    expect(await home.alertsOf()).toMatchObject([{ kind: 'held' }])
   })
 
   it('holds a young vault that is rewritten once, and none that is rewritten every night', async () => {
