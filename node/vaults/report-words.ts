@@ -2,8 +2,8 @@
 import { printable, quoted } from '../../protocols/format/names.ts'
 import { plural } from '../base/units.ts'
 import type { OverallVerdict, Risk } from '../contract/results.ts'
-import { adviceOn, causeOf, listed } from '../objects/catalogue/advice.ts'
-import { together, type Judge, type Safety } from '../objects/catalogue/safety.ts'
+import { adviceOn, causeOf, listed, type Adviser } from '../objects/catalogue/advice.ts'
+import { together, type Safety } from '../objects/catalogue/safety.ts'
 import { conditionFor } from '../objects/catalogue/verdict.ts'
 import { called } from '../swarm/membership/member-names.ts'
 import type { Charge, Item, Report } from './report.ts'
@@ -55,7 +55,7 @@ function sentenceStart(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1)
 }
 
-function dangerOf(context: Judge, key: string, what: string, item: Omit<Item, 'name'>, all: Safety): Danger[] {
+function dangerOf(context: Adviser, key: string, what: string, item: Omit<Item, 'name'>, all: Safety): Danger[] {
   const { safety, state, subject, vault } = item
   if (safety.risk === undefined) return []
   const predicate = vault?.whole?.missing === true ? 'could not be found on any peer that answered' : undefined
@@ -65,7 +65,7 @@ function dangerOf(context: Judge, key: string, what: string, item: Omit<Item, 'n
   return [{ key, risk: safety.risk, text, isLasting: all.lastingRisk !== undefined }]
 }
 
-function dangerToCharge(context: Judge, { member, objects, safety }: Charge): Danger[] {
+function dangerToCharge(context: Adviser, { member, objects, safety }: Charge): Danger[] {
   const [worst] = objects
   // A code without a margin is its owner's concern. The keeper has nothing to repair.
   if (safety.verdict === 'healthy') return []
@@ -78,7 +78,7 @@ function dangerToCharge(context: Judge, { member, objects, safety }: Charge): Da
 }
 
 /** Worst first among my own. Objects with the same risk make one line. */
-export function dangersIn(context: Judge, { items, charges }: Report): Danger[] {
+export function dangersIn(context: Adviser, { items, charges }: Report): Danger[] {
   const groups = new Map<string, Item[]>()
   for (const item of items.filter(({ safety }) => safety.risk !== undefined)) {
     const key = item.vault === undefined ? `objects ${item.safety.risk}` : `vault ${item.vault.vault.id}`
@@ -114,7 +114,7 @@ export function unknownVerdict(detail: string): OverallVerdict {
 }
 
 /** The answer to "are my files safe?". */
-export function overallVerdict(context: Judge, report: Report): OverallVerdict {
+export function overallVerdict(context: Adviser, report: Report): OverallVerdict {
   const stored = verdictOnStored(context, report)
   const trouble = report.troubles.find(({ isMine, alarms }) => isMine && alarms)
   if (trouble === undefined || stored.risk !== undefined) return stored
@@ -123,7 +123,7 @@ export function overallVerdict(context: Judge, report: Report): OverallVerdict {
   return { ...safety, state: 'attention', headline: HEADLINES.attention, detail: trouble.problem, ...advice }
 }
 
-function verdictOnStored(context: Judge, { items, isComplete }: Report): OverallVerdict {
+function verdictOnStored(context: Adviser, { items, isComplete }: Report): OverallVerdict {
   const worst = items.at(0)
   if (!isComplete && worst?.safety.risk === undefined)
     return unknownVerdict('This peer is still finding out what each version needs. `weft ls` waits for that.')

@@ -1,12 +1,15 @@
 // The one thing that would help an object, or whatever needs it.
 import type { Remedy, SafetyFields } from '../../contract/results.ts'
 import { called } from '../../swarm/membership/member-names.ts'
+import type { MemberContext } from './context.ts'
 import type { State } from './overview.ts'
 import type { Judge, Safety } from './safety.ts'
 import { conditionFor } from './verdict.ts'
 
 const MOST_NAMED = 3
 const INVITE = 'Ask a steward to invite another member, with `weft swarm invite`.'
+
+export type Adviser = Judge & Pick<MemberContext, 'config'>
 
 /** What is judged, where that changes the advice. */
 export type Subject = 'object' | 'newest-version' | 'older-version' | 'kept'
@@ -76,14 +79,18 @@ function whileUnreachable(context: Judge, state: State | undefined): Advice {
   return { remedy: 'wait', text: `Unreachable is not lost: those who did not answer may have the rest. ${action}` }
 }
 
-function whileDegraded(context: Judge, state: State): Advice {
-  const { slots } = state.outline
+function whileDegraded(context: Adviser, state: State): Advice {
+  const { slots, owner } = state.outline
+  // The owner's own disk is a repair's last resort.
+  const ownerCanTakeIt =
+    slots.every(({ member }) => member !== owner) && (owner !== context.me.member || context.config().holding)
+  const hasNewcomer = ownerCanTakeIt || hasSpareMember(context, state)
   const offline = namesOf(context, offlineHolders(context, state))
   const canTakeItAgain = (slot: number): boolean =>
     ['lost', 'stale'].includes(state.outcomes[slot]) && context.standingOf(slots[slot].member) !== 'banned'
-  if (hasSpareMember(context, state) && offline.length > 0)
+  if (hasNewcomer && offline.length > 0)
     return { remedy: 'repair', text: `Unless ${listed(offline)} will be back, run \`weft repair --now\`.` }
-  if (hasSpareMember(context, state) || slots.some((_, slot) => canTakeItAgain(slot)))
+  if (hasNewcomer || slots.some((_, slot) => canTakeItAgain(slot)))
     return { remedy: 'repair', text: 'Run `weft repair`.' }
   if (offline.length > 0) return { remedy: 'wait', text: `Have ${listed(offline)} come online.` }
   return { remedy: 'invite', text: `No member is left to take the shares. ${INVITE}` }
@@ -91,7 +98,7 @@ function whileDegraded(context: Judge, state: State): Advice {
 
 /** `state` is that of the worst object. Returns undefined if all is well. */
 export function adviceOn(
-  context: Judge,
+  context: Adviser,
   { verdict, risk }: Safety,
   state: State | undefined,
   subject: Subject
@@ -110,7 +117,7 @@ export function adviceOn(
 
 /** The verdict as results give it. */
 export function shown(
-  context: Judge,
+  context: Adviser,
   safety: Safety,
   state: State | undefined,
   subject: Subject = 'object'

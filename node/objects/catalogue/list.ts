@@ -8,18 +8,18 @@ import { startRound } from '../../swarm/streams/transport.ts'
 import { everyCopy } from '../read/copies.ts'
 import { deletedByOwner } from '../read/lookup.ts'
 import { ObjectReader } from '../read/object-reader.ts'
-import { shown, type Subject } from './advice.ts'
+import { shown, type Adviser, type Subject } from './advice.ts'
 import type { CatalogueContext, MemberContext } from './context.ts'
 import { gatherEvidence } from './evidence.ts'
 import { stateOf, type Assessment, type State } from './overview.ts'
-import { judgeCopies, type Judge, type Judged } from './safety.ts'
+import { judgeCopies, type Judged } from './safety.ts'
 import type { Evidence } from './verdict.ts'
 
 export function slotsOf({ outline, outcomes }: State): SlotStatus[] {
   return outline.slots.map(({ peer, generation }, slot) => ({ slot, peer, generation, outcome: outcomes[slot] }))
 }
 
-export function statusOf(context: Judge, id: string, size: number, judged: Judged, subject?: Subject): ObjectStatus {
+export function statusOf(context: Adviser, id: string, size: number, judged: Judged, subject?: Subject): ObjectStatus {
   const { state } = judged
   return { id, size, ...shown(context, judged, state, subject), code: state.outline.code, slots: slotsOf(state) }
 }
