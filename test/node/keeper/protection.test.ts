@@ -234,7 +234,7 @@ describe("a share on the owner's disk", () => {
     await cast.join('phone', HOLDS_NOTHING)
     const owner = cast.peer('owner')
     await cast.off('nas')
-    await expect.poll(() => owner.parts.keeper.census).not.toBeNull()
+    await owner.parts.chores.keep.run()
     const { id, survives } = await owner.put(bytes)
     await cast.on('nas')
 
