@@ -57,7 +57,7 @@ function whyUnkept(context: MemberContext, defaults: DefaultKeepers, unkept: rea
 
 export async function describeUpkeep(context: MemberContext, keeper: Keeper): Promise<Omit<Upkeep, 'atRisk'>> {
   const { catalogue } = context
-  const away = peersAway(context)
+  const away = peersAway(context, 'owns')
   const objects = bestOfEach((await catalogue.summaries()).map(summary => assessFromSummary(context, summary, away)))
   const mine = objects.filter(({ summary }) => summary.own !== undefined)
   const willing = willingKeepers(context)

@@ -210,7 +210,7 @@ export class Inquest {
 
   async #search(): Promise<Safety> {
     const { me, network, catalogue } = this.#context
-    const here = [me.peer, ...network.mesh.online()].filter(peer => !catalogue.lastAnswers.unanswering.has(peer))
+    const here = [me.peer, ...network.mesh.online()].filter(peer => !catalogue.lastAnswers.unanswering.owns.has(peer))
     if (!this.asks) return judgeMissing(this.#context, here)
     const heard = await recoverCatalogue(this.#context)
     await this.#look()

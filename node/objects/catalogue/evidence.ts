@@ -259,7 +259,7 @@ export async function gatherEvidence(
   for (const evidence of all) {
     if (evidence === undefined) continue
     const isListed = inquiry.onlooker !== true || (await catalogue.get(evidence.manifest.header.value)) !== undefined
-    if (isListed) catalogue.lastAnswers.note(evidence, context.silent)
+    if (isListed) catalogue.lastAnswers.note(evidence, context.silent, peer => context.network.roster.isHere(peer))
   }
   return all
 }

@@ -14,18 +14,21 @@ export interface LastAnswer {
 }
 
 export class LastAnswers {
-  /** The peers that were connected, and yet did not say what they hold, as when a disk is not mounted. */
-  readonly unanswering = new Set<string>()
+  /**
+   * The peers that were connected, and yet did not say what they hold, as when a disk is not mounted. One may answer
+   * about what I keep for others, and not about what I own.
+   */
+  readonly unanswering = { owns: new Set<string>(), keeps: new Set<string>() }
   readonly #ailing = new Map<string, LastAnswer & { digest: string }>()
 
-  /** What `silent` holders have is not known, so they are taken to have their shares once they are back. */
-  note(evidence: Evidence, silent: ReadonlySet<string>): void {
+  /** What a holder that is away has is not known, so it is taken to have its shares once it is back. */
+  note(evidence: Evidence, silent: ReadonlySet<string>, isHere: (peer: string) => boolean): void {
     const { manifest } = evidence
     const name = objectName(manifest.header.value)
     const outcomes = evidence.outcomes.map((outcome, slot) => {
       const { peer } = manifest.records[slot].value
-      if (!silent.has(peer) && outcome === 'ok') this.unanswering.delete(peer)
-      return outcome === 'offline' && silent.has(peer) ? 'ok' : outcome
+      if (!silent.has(peer) && outcome === 'ok') for (const peers of Object.values(this.unanswering)) peers.delete(peer)
+      return outcome === 'offline' && silent.has(peer) && !isHere(peer) ? 'ok' : outcome
     })
     const hasSpares = (evidence.swarm?.spares.length ?? 0) > 0
     if (!hasSpares && outcomes.every(outcome => outcome === 'ok')) this.#ailing.delete(name)

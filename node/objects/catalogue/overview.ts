@@ -73,8 +73,8 @@ function noteAnswers(
   { doubtful }: InventoryResult
 ): void {
   for (const peer of asked) {
-    if (silent.has(peer) && network.roster.isHere(peer)) lastAnswers.unanswering.add(peer)
-    else lastAnswers.unanswering.delete(peer)
+    if (silent.has(peer) && network.roster.isHere(peer)) lastAnswers.unanswering[scope].add(peer)
+    else lastAnswers.unanswering[scope].delete(peer)
   }
   lastAnswers.keepOnly((name, owner) => (owner === me.member) !== (scope === 'owns') || doubtful.has(name))
 }
@@ -228,14 +228,17 @@ export async function assessObjects(
 }
 
 /** The peers that would not answer now, as far as can be told without asking. */
-export function peersAway({ network: { mesh, roster }, catalogue, me }: CatalogueContext): Set<string> {
+export function peersAway(
+  { network: { mesh, roster }, catalogue, me }: CatalogueContext,
+  scope: 'owns' | 'keeps'
+): Set<string> {
   const online = new Set([me.peer, ...mesh.online()])
   // Only in a large swarm is a peer that runs left unconnected.
   const missed =
     online.size <= UNPROMPTED_CONNECTIONS / 2
       ? roster.peers().map(({ peer }) => peer)
       : [...mesh.absent(), ...catalogue.absences.peers()]
-  return new Set([...missed.filter(peer => !online.has(peer)), ...catalogue.lastAnswers.unanswering])
+  return new Set([...missed.filter(peer => !online.has(peer)), ...catalogue.lastAnswers.unanswering[scope]])
 }
 
 /** Like `assessObjects`, from the holders' last answers and from who is connected. It asks nobody. */
@@ -244,7 +247,7 @@ export async function recallObjects(
   scope: 'owns' | 'keeps'
 ): Promise<Map<string, Assessment[]>> {
   const { network, catalogue } = context
-  const away = peersAway(context)
+  const away = peersAway(context, scope)
   const isAnyoneAway = network.roster.peers().some(each => away.has(each.peer) && !network.roster.isRevoked(each))
   function recall(summary: Summary): Assessment {
     const assessment = assessFromSummary(context, summary, away)

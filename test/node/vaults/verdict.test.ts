@@ -1,10 +1,13 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { InventoryList } from '../../../node/holder/inventory-list.ts'
 import { conditionOf, headlineOf } from '../../../node/http/dashboard/safety.ts'
+import { judgeCharges } from '../../../node/vaults/report.ts'
 import { knownVaults, packLocatorsOf, readVersion } from '../../../node/vaults/state/vault.ts'
 import { judgeVersions, neededBy } from '../../../node/vaults/verdict.ts'
 import { INVENTORY } from '../../../protocols/wire/inventory.ts'
+import { PRESENCE } from '../../../protocols/wire/presence.ts'
 import { READ } from '../../../protocols/wire/read.ts'
-import { HOLDS_NOTHING, startCast } from '../../support/cast.ts'
+import { HOLDS_NOTHING, intercepting, startCast } from '../../support/cast.ts'
 import { weft } from '../../support/cli.ts'
 import { sampleBytes } from '../../support/data.ts'
 import { locatorOf } from '../../support/objects.ts'
@@ -215,6 +218,35 @@ describe('the verdict on a vault', () => {
     await cast.peer('new').list()
     await expect.poll(async () => (await cast.peer('new').status()).verdict.state).toBe('degraded')
   })
+})
+
+it('is not safe while holders answer only about what this peer keeps for others', async () => {
+  const { cast, owner } = await twoVersions()
+  await cast.peer('A').put(sampleBytes(1000), { n: 4, k: 2 })
+  await cast.peer('A').addKeeper(owner.id)
+  const answer = InventoryList.prototype.for
+  const failing = vi.spyOn(InventoryList.prototype, 'for').mockImplementation(function (scope, caller) {
+    return scope === 'owns' ? Promise.reject(new Error('no')) : answer.call(this, scope, caller)
+  })
+  onTestFinished(() => failing.mockRestore())
+
+  expect(await owner.vaults()).toMatchObject([{ health: 'lost', unreachable: true }])
+  expect(await judgeCharges(owner.operations.lasting, true)).toHaveLength(1)
+  expect((await owner.status()).verdict.state).toBe('unreachable')
+})
+
+it('is not safe while a holder is connected, and will not say whether it has a share that is in doubt', async () => {
+  const { cast, owner, will, lose } = await twoVersions()
+  await cast.off('B')
+  const transport = intercepting((protocol, _, serve) =>
+    protocol.id === PRESENCE.id ? Promise.reject(new Error('no')) : serve()
+  )
+  await cast.on('B', { transport })
+  await cast.meet()
+  await lose(will, 'B')
+
+  expect(await owner.vaults()).toMatchObject([{ health: 'degraded', survives: 1 }])
+  expect((await owner.status()).verdict).toMatchObject({ health: 'degraded', survives: 1 })
 })
 
 it("shows a backup's trouble everywhere, and gives away no ID or name", async () => {
