@@ -10,6 +10,7 @@ import { mountOf } from './backup.ts'
 import { hasRules, keepRulesIn, keptBy } from './prune/retention.ts'
 import type { VaultContext } from './state/context.ts'
 import { requireVault } from './state/current.ts'
+import { isSuperseded } from './state/local-vault.ts'
 import { dueIn } from './state/timetable.ts'
 import { afresh, nextSequence, withVault, type Vault } from './state/vault.ts'
 import { commit } from './write/commit.ts'
@@ -36,15 +37,16 @@ async function describe(context: VaultContext, known: Vault): Promise<ScheduleRe
   const vault = await afresh(context, known)
   const { history } = vault.chronicle
   const local = await context.vaults.local.get(vault.id)
-  const schedule = local?.schedule ?? history.schedule
-  const from = local?.schedule === undefined ? (history.source ?? local) : local
+  const own = local?.schedule !== undefined && isSuperseded(vault, local.schedule) ? undefined : local?.schedule
+  const schedule = own ?? history.schedule
+  const from = own === undefined ? (history.source ?? local) : local
   const { everyMs = 0, atMinute, keep = {} } = schedule ?? {}
   const { timeZone, ...rules } = keep
   const { patterns = [], lists = [] } = from === undefined ? {} : fromRemembered(from)
   const kept = keptBy(vault.versions, keep)
   return {
     vault: vault.name,
-    machine: local?.schedule === undefined ? (history.schedule?.machine ?? vault.settings.writer) : context.me.peer,
+    machine: own === undefined ? (history.schedule?.machine ?? vault.settings.writer) : context.me.peer,
     path: from === undefined ? '' : nameFromBytes(from.path),
     exclude: patterns,
     excludeFrom: lists,
@@ -141,14 +143,17 @@ export async function resume(context: VaultContext, name: string, given?: string
 
   await withVault(context, known, async locked => {
     const vault = await withSettings(context, locked, {})
-    const last = vault.versions.at(-1)
+    const newest = vault.versions.at(-1)
+    // The writer's own folder is what it was, so an old disk image still shows as one.
+    const own = isWriter(context, locked) && !isMoved ? await context.vaults.local.get(vault.id) : undefined
     const local = {
       ...source.parse(before),
       ...moved,
       ...place,
       name: vault.name,
       backedUpAt: 0,
-      last: last && tagOf(last)
+      last: own?.last ?? (newest && tagOf(newest)),
+      tried: own?.tried
     }
     await context.vaults.local.put(vault.id, local)
     if (schedule === undefined || schedule.everyMs === 0) return

@@ -39,6 +39,8 @@ async function backUp(context: VaultContext, id: string, local: LocalVault): Pro
   if (found.name === '')
     throw new WeftError('no-such-vault', 'The vault has been removed, or is not on the peers that answered.')
   return await withVault(context, found, async vault => {
+    if (vault.settings.ended)
+      throw new WeftError('no-such-vault', 'The vault has been removed. A backup by hand brings it back.')
     requireWriter(context, vault)
     const exclude = await patternsFor(files, path, fromRemembered(local))
     return await backUpInto(context, await unlessS3Writes(context, vault, false), {

@@ -13,7 +13,7 @@ import { hasDiverged, type Vault } from './state/vault.ts'
 import { FEW_FILES, MOST } from './write/losses.ts'
 
 /** How long a thing may last that often mends itself. */
-const GRACE_MS = { fold: HOUR_MS, stale: 7 * DAY_MS, rewriting: 3 * DAY_MS }
+const GRACE_MS = { fold: HOUR_MS, stale: 7 * DAY_MS, rewriting: 3 * DAY_MS, ahead: 3 * DAY_MS }
 const MOST_NAMED = 5
 
 export interface VaultTrouble {
@@ -72,6 +72,25 @@ function staleTrouble(context: VaultContext, { name, versions }: Vault): VaultTr
   ]
 }
 
+/** Nobody sees what a scheduled backup skips, as they do with one by hand. */
+function leftOutTrouble({ name, versions, chronicle }: Vault): VaultTrouble[] {
+  const leftOut = versions.at(-1)?.note.leftOut
+  if (leftOut === undefined || dueIn(chronicle.history) === undefined) return []
+  return [
+    {
+      kind: 'stale',
+      problem: `The newest version of ${quoted(name)} lacks ${plural(leftOut, 'item')} that could not be stored.`,
+      action: 'Back it up by hand to see which, and why.',
+      alarms: false
+    }
+  ]
+}
+
+/** A machine that died with its clock far ahead would not be overdue until that date. */
+function isPostdated({ vaults: { clock } }: VaultContext, at: number): boolean {
+  return clock.doubt === undefined && at - clock.now() > GRACE_MS.ahead
+}
+
 /** Being cut off is no reason to keep quiet: in a swarm of two, that is how the other's death looks. */
 function unlessUnheard({ network }: VaultContext): string {
   return network.isolation() === undefined ? '' : ' This peer reaches no other, and so may only not have heard.'
@@ -115,7 +134,7 @@ function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTroubl
       {
         kind: 'failed',
         problem: `The schedule of ${name} has been changed since this machine's was set, so this one prunes nothing.`,
-        action: `Set it again with \`weft vault schedule ${name}\`.`,
+        action: `Take over the later one with \`weft vault resume ${name}\`, or set another with --every.`,
         alarms: true
       }
     ]
@@ -143,7 +162,8 @@ export async function vaultTroubles(context: VaultContext, vault: Vault): Promis
     ...silentTrouble(context, vault, local),
     ...obstacles,
     ...heldTrouble(context, vault),
-    ...staleTrouble(context, vault)
+    ...staleTrouble(context, vault),
+    ...leftOutTrouble(vault)
   ]
 }
 
@@ -166,8 +186,19 @@ export function silentMembers(
       const isSilent = dues.every(due => due !== undefined && vaults.clock.now() >= due.alarmAt)
       return (isSilent && dues[0]) || []
     })
-    if (overdue.length === 0 || !network.roster.isMember(member)) return []
+    if (!network.roster.isMember(member)) return []
     const name = quoted(called(network.roster, member))
+    if (overdue.length === 0) {
+      const latest = [...heads.of(member).values()].flatMap(latestHeads)
+      if (!latest.some(({ value }) => value.due !== undefined && isPostdated(context, value.at))) return []
+      return {
+        kind: 'silent',
+        member,
+        problem: `The last scheduled backup of ${name} is dated in the future, so nothing shows whether they go on.`,
+        action: `Check this machine's clock, and ask ${name} whether their machine and its clock are well.`,
+        alarms: true
+      }
+    }
     const since = ago(context, Math.min(...overdue.map(({ at }) => at)))
     return {
       kind: 'silent',

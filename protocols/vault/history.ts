@@ -48,9 +48,9 @@ export const schedule = z.object({
   keep: keepRules
 })
 
-/** What a version lost of its parent, in thousandths of the files and of the bytes. */
+/** What a version lost of its parent, in thousandths of the files and of the bytes, and whether it left next to nothing. */
 export type Loss = z.infer<typeof loss>
-const loss = z.object({ at: count, files: count, bytes: count })
+const loss = z.object({ at: count, files: count, bytes: count, collapsed: z.literal(true).optional() })
 
 /** The last backup that succeeded, whether or not it found a change, and what is usual for the vault. */
 export type Run = z.infer<typeof run>

@@ -58,7 +58,9 @@ export function lineageOf({ versions, versionObjects }: Vault, local: LocalVault
   if (newest?.note.droppedAt !== undefined) return { parents: [tagOf(newest)], parent: newest }
 
   const isTried = ({ note }: Pick<KeptVersion, 'note'>): boolean => tried.includes(note.sequence)
-  const own = versions.filter(version => tagOf(version) === last || isTried(version))
+  const kept = versions.filter(version => tagOf(version) === last || isTried(version))
+  // When the newest has been given up, the one that is left takes its place, so that a loss against it still shows.
+  const own = kept.length === 0 && newest?.isTip === false ? [newest] : kept
   const unnamed = tried.length === 0 ? [] : [...versionObjects.values()].filter(isTried)
   const followed = new Set(own.flatMap(({ note }) => note.parents ?? []))
   const tags = new Set([...(last === undefined ? [] : [last]), ...[...own, ...unnamed].map(tagOf)])

@@ -15,7 +15,7 @@ import { loadReusable, noteAcknowledged, type Base } from './base.ts'
 import { commit } from './commit.ts'
 import { VersionBuilder } from './version-builder.ts'
 import { FileCache } from './file-cache.ts'
-import type { Judgement } from './losses.ts'
+import { shrinkageOf, type Judgement } from './losses.ts'
 import { isSparse, packsToLeave, Repacker } from './repack.ts'
 import { scanFolder, type Scan } from './scan-folder.ts'
 import { sourceChange } from './settings.ts'
@@ -27,8 +27,6 @@ import { afterBackup, nextVersion, type Findings } from './version-note.ts'
 /** A backup repacks up to this many times what it adds. Once is what it takes to keep up with a steady churn. */
 const REPACK_FACTOR = 2
 const FREE_REPACK_BYTES = 64 * 1024
-/** A version that has shrunk to less than this share has lost more than it has rewritten. */
-const SHRUNK = 0.75
 
 export interface BackupTry {
   tree: Tree
@@ -173,8 +171,7 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   const { size, files, digest } = spool
   const newest = vault.versions.at(-1)
   const before = (base?.object ?? newest)?.note
-  const hasShrunk = before !== undefined && (files < SHRUNK * before.files || size < SHRUNK * before.size)
-  const turnover = { ...builder.index.tally(), hasShrunk }
+  const turnover = { ...builder.index.tally(), ...shrinkageOf(before, spool) }
   const found = { ...date, size, files, digest, source: attempt.source, shortfall, turnover }
   if (before !== undefined) await attempt.accept(found, before)
   const leftOver = [...builder.packs].flatMap(([number, { locator }]) =>
@@ -188,7 +185,8 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
     ...afterBackup(context, vault, history, !isInDoubt, judgement),
     ...(attempt.place && sourceChange(context, history, attempt.place))
   })
-  const mayStand = !changed && base?.isSound === true && base.object.locator === newest?.locator
+  const lacksTheSame = shortfall.leftOut === (before?.leftOut ?? 0)
+  const mayStand = !changed && lacksTheSame && base?.isSound === true && base.object.locator === newest?.locator
   if (mayStand && (await mayGiveAgain(builder, base, await commit(context, vault, alongside)))) {
     await noteAcknowledged(builder, base.object, base.reader.version)
     return { ...outcome, object: base.object }

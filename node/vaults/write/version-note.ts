@@ -31,7 +31,13 @@ export function nextVersion(
 ): { note: VersionNote; judgement?: Judgement } {
   const isCompared = base !== undefined && base.object.locator === parent?.locator && base.wasReadWhole
   const judgement = isCompared
-    ? judgeLoss(vault.chronicle.history.run, turnover, isOtherSource(context, parent.note, found.source), found.at)
+    ? judgeLoss(
+        vault.chronicle.history.run,
+        turnover,
+        isOtherSource(context, parent.note, found.source),
+        found.at,
+        parent.note.at
+      )
     : undefined
   // Nothing shows that the new version has all that is good in its parent.
   const isUnmatched = parent !== undefined && (!isCompared || shortfall.lost > 0)
