@@ -104,6 +104,7 @@ export function addResume(vault: Command): void {
         const vaults = []
         for (const name of names) {
           for (const line of scheduleLines(await weft.schedule(name, undefined, { signal }), peer)) session.note(line)
+          if (path !== undefined) session.note(`Here, the folder is ${quoted(path)}.`)
           await session.confirm(`This machine will do that for ${quoted(name)} from now on.`, yes)
           vaults.push(await weft.resumeVault(name, { path, signal }))
           session.note(`This machine now writes ${quoted(name)}.`)
