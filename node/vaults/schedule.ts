@@ -1,4 +1,5 @@
 // Setting, showing and taking over a vault's schedule.
+import { basename } from 'node:path'
 import { WeftError } from '../../protocols/errors.ts'
 import { formatContentId } from '../../protocols/format/content-id.ts'
 import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
@@ -12,10 +13,10 @@ import type { VaultContext } from './state/context.ts'
 import { requireVault } from './state/current.ts'
 import { isSuperseded } from './state/local-vault.ts'
 import { dueIn } from './state/timetable.ts'
-import { afresh, nextSequence, withVault, type Vault } from './state/vault.ts'
+import { afresh, knownVaults, nextSequence, withVault, type Vault } from './state/vault.ts'
 import { commit } from './write/commit.ts'
 import { fromRemembered } from './write/exclusions.ts'
-import { isWriter, requireWriter, sourceChange, withSettings } from './write/settings.ts'
+import { isWriter, requireWriter, sourceChange, vaultNameFrom, withSettings } from './write/settings.ts'
 
 const LEAST_INTERVAL_MS = 1000
 const TIME_OF_DAY = /^\s*(\d{1,2})(?:[:.](\d\d))?\s*(?:([ap])\.?m\.?)?\s*$/i
@@ -140,6 +141,9 @@ export async function resume(context: VaultContext, name: string, given?: string
   const meanings = isMoved ? await patternsFor(files, nameFromBytes(before.path), fromRemembered(before)) : []
   const moved = isMoved ? { exclude: meanings.map(({ pattern }) => nameToBytes(pattern)), excludeFrom: [] } : {}
   const place = { path: nameToBytes(path), mount: nameToBytes(await mountOf(files, path)) }
+  // A backup by hand that names no vault must go on into this one, and not start another that is named after the folder.
+  const folderName = vaultNameFrom(basename(path))
+  const isTaken = (await knownVaults(context, folderName)).some(each => each.name === folderName)
 
   await withVault(context, known, async locked => {
     const vault = await withSettings(context, locked, {})
@@ -150,7 +154,7 @@ export async function resume(context: VaultContext, name: string, given?: string
       ...source.parse(before),
       ...moved,
       ...place,
-      name: vault.name,
+      name: isTaken ? vault.name : folderName,
       backedUpAt: 0,
       last: own?.last ?? (newest && tagOf(newest)),
       tried: own?.tried

@@ -18,9 +18,14 @@ export function canBeRead(verdict: VersionVerdict | undefined): boolean {
 }
 
 /** Nothing old goes unless the newest version can stand in for it. A pack that is condemned may be about to go. */
-export async function requireStandIn(context: VaultContext, vault: Vault, verdict: VersionVerdict | undefined): Promise<void> {
+export async function requireStandIn(
+  context: VaultContext,
+  vault: Vault,
+  verdict: VersionVerdict | undefined
+): Promise<void> {
   const newest = vault.versions.at(-1)
-  const packs = newest !== undefined && canBeRead(verdict) ? packLocatorsOf(await readVersion(context, newest)) : undefined
+  const packs =
+    newest !== undefined && canBeRead(verdict) ? packLocatorsOf(await readVersion(context, newest)) : undefined
   if (packs !== undefined && (await findMarks(context, vault.keys, packs)).condemned.size === 0) return
   throw new WeftError(
     'too-few-shares',
@@ -64,7 +69,7 @@ export function clockObstacle({ vaults: { clock } }: VaultContext): Obstacle | u
     return {
       kind: 'clock',
       problem: `This machine's clock has jumped, and no other member has confirmed it, so nothing is pruned for ${formatDuration(doubt.until - clock.now())}.`,
-      action: 'If the time is right, say so with `weft vault release NAME`.'
+      action: 'If the time is right, say so with `weft vault release NAME`, which also lets go of its held versions.'
     }
   const how = `${formatDuration(Math.abs(doubt.aheadMs))} ${doubt.aheadMs > 0 ? 'behind' : 'ahead of'}`
   return {
@@ -83,7 +88,7 @@ export function obstaclesIn(vault: Vault): Obstacle[] {
       {
         kind: 'history',
         problem: `Part of the history of ${name} cannot be read now, so older versions may be absent from its list, and nothing is pruned.`,
-        action: `Wait for more members. If it is gone for good, run \`weft vault release ${name}\`.`
+        action: `Wait for more members. If it is gone for good, run \`weft vault release ${name}\`, which also lets go of the held versions.`
       }
     ]
   if (hasDiverged(vault))

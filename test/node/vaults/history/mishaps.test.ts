@@ -82,6 +82,15 @@ describe('an old disk image', () => {
   })
 })
 
+it('backs up by hand into a vault that was resumed under another name than its folder has', async () => {
+  const { home } = await scheduled()
+  await home.me.renameVault('photos', 'pictures')
+  await home.cast.off('me')
+  await (await home.join('new', { as: 'me' })).resumeVault('pictures')
+  await home.cast.peer('new').parts.chores.backUp.run()
+  expect(await home.backUp({}, 'new')).toMatchObject({ vault: 'pictures' })
+})
+
 it('tells the keeper of a machine that died with its clock years ahead', async () => {
   const { home } = await scheduled()
   await home.me.parts.chores.keep.run()
