@@ -95,7 +95,7 @@ export function judgeLoss(
   const mayBeHabit = !turnover.hasShrunk && (isYoung || turnover.before.files < FEW_FILES)
   const isUsual = timesBefore + Number(mayBeHabit) >= USUAL.times
   const isMost = loss.files >= MOST || (turnover.before.files < FEW_FILES && loss.bytes >= MOST)
-  const kind = isMost ? 'loss' : 'partial'
+  const kind = isMost || turnover.hasCollapsed ? 'loss' : 'partial'
   const hold = mayBeHabit ? 'rewritten' : kind
   return { ...calm, losses: remembered, holds: isUsual ? undefined : hold, isHabit: isUsual && mayBeHabit }
 }

@@ -22,8 +22,9 @@ describe('a dump that fails', () => {
     expect(await home.problems()).toContain(good)
   })
 
-  it('does not replace the last good one, though that is one small file', async () => {
-    const { home, first } = await scheduled({ files: { 'db.sql.gz': sampleBytes(300_000, 'dump') } })
+  it('does not replace the last good one, though that is small and lies among other files', async () => {
+    const scripts = { a: '1', b: '2', c: '3', d: '4', e: '5' }
+    const { home, first } = await scheduled({ files: { ...scripts, 'db.sql.gz': sampleBytes(300_000, 'dump') } })
     await home.nextDay({ 'db.sql.gz': 'no database' })
     expect(await home.ids()).toContain(first.id)
     expect(await home.problems()).toContain(first.id)
