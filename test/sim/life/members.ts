@@ -42,6 +42,8 @@ export async function join(life) {
     vaultName: 'docs',
     /** By digest: what took it from the user. */
     treasures: new Map(),
+    /** By machine: when one of this member's could last reach it. */
+    metAt: new Map(),
     prunes: []
   }
   if (world.members.length === 0)

@@ -3,6 +3,7 @@
 // A promise is an ID that a command has given out, or a version that a schedule has stored. While it is `kept`, nothing
 // that Weft does may lessen the slots that any of its objects can spare. Only `harm` may, and what that leaves
 // unreadable is `doomed`. A removal that was cut short leaves it `doubtful`.
+import { DAY_MS } from '../../../node/base/units.ts'
 import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
@@ -11,6 +12,9 @@ import { dispensable, EARLY_RANSOMWARE, isLargeChange, isUsedToRewriting } from 
 import { contentOf, fits, sameTree } from './trees.ts'
 
 export class Violation extends Error {}
+
+/** An owner that has not met a holder for this long recodes without it. */
+const GONE_MS = 14 * DAY_MS
 
 export const BUCKET = 'site'
 export const short = id => id.slice(-6)
@@ -172,6 +176,8 @@ export class Oracle {
       if (part !== undefined) this.fail('kept', `there was ${this.#before.where(part)}. Now, ${this.where(promise)}`)
     }
     this.#before = this.census
+    for (const { member, side } of this.#world.running)
+      for (const other of this.#world.running) if (other.side === side) member.metAt.set(other, Date.now())
     this.#world.trace(this.census.toString())
   }
 
@@ -238,7 +244,9 @@ export class Oracle {
     if (now.margin(locator) >= before.margin(locator)) return false
     const [was, is] = [before.newestOf(locator), now.newestOf(locator)]
     if (is === undefined || (is.serial === was.serial && slotsOf(is) < slotsOf(was))) return true
-    return now.survives(locator) < before.survives(locator, isReliable)
+    const { metAt } = before.objects.get(locator).member
+    const counts = machine => isReliable(machine) && Date.now() - (metAt.get(machine) ?? Date.now()) < GONE_MS
+    return now.survives(locator) < before.survives(locator, counts)
   }
 
   async #isGone({ member, locator, mayGo, state }) {
