@@ -109,6 +109,11 @@ export function addPrune(vault: Command): void {
     })
 }
 
+const ACCEPTED = {
+  clock: "This machine's clock is trusted again.",
+  history: 'The history goes on without the part that cannot be read.'
+}
+
 export function addRelease(vault: Command): void {
   vault
     .command('release <name>')
@@ -121,6 +126,9 @@ export function addRelease(vault: Command): void {
       await session.confirm(`The next prune may then remove the held versions of ${quoted(name)} for good.`, yes)
       const result = await session.withPeer(weft => weft.releaseVault(name, { signal: session.signal }))
       session.print(result, result.released)
-      session.note(`Released ${plural(result.released.length, 'version')}.`)
+      for (const doubt of result.accepted) session.note(ACCEPTED[doubt])
+      if (result.held.length > 0)
+        session.note(`Still held: ${plural(result.held.length, 'version')}. Run this again to release them.`)
+      if (result.accepted.length === 0) session.note(`Released ${plural(result.released.length, 'version')}.`)
     })
 }

@@ -86,7 +86,13 @@ export const versionInfo = z.object({
   ...safety.shape
 })
 
-export const vaultRelease = z.object({ released: texts })
+export type VaultRelease = z.infer<typeof vaultRelease>
+export const vaultRelease = z.object({
+  released: texts,
+  /** The doubts that it ended, in place of releasing anything. */
+  accepted: z.array(z.enum(['clock', 'history'])),
+  held: texts
+})
 
 export type Change = z.infer<typeof change>
 export const change = z.object({ path: text, change: z.enum(['added', 'removed', 'modified']) })

@@ -1,5 +1,5 @@
 // Who looks after my objects, and which repairs wait. It asks nobody, so that `status` stays quick.
-import { quoted } from '../../protocols/format/names.ts'
+import { asArgument, quoted } from '../../protocols/format/names.ts'
 import { plural } from '../base/units.ts'
 import type { Upkeep } from '../contract/results.ts'
 import type { Summary } from '../objects/catalogue/summary.ts'
@@ -87,7 +87,7 @@ export async function caughtKeepers({ catalogue, network }: MemberContext): Prom
     const name = network.roster.nameOf(member)
     problems.push(
       `The keeper ${called(network.roster, who)} wrote wrong shares of an object of yours. It is dismissed from that one, and gets no new ones. ` +
-        `Dismiss it from the rest with \`weft keeper remove ${name === undefined ? who : quoted(name)}\`, and tell a steward.`
+        `Dismiss it from the rest with \`weft keeper remove ${name === undefined ? who : asArgument(name)}\`, and tell a steward.`
     )
   }
   return problems

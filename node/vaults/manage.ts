@@ -4,12 +4,19 @@ import { accessOf, formatContentId, type ContentId } from '../../protocols/forma
 import { quoted } from '../../protocols/format/names.ts'
 import { tagOf } from '../../protocols/vault/history.ts'
 import type { Removal } from '../contract/results.ts'
-import type { KeepRules, LinkResult, PruneResult, ShareResult, VaultRemoval } from '../contract/vault-results.ts'
+import type {
+  KeepRules,
+  LinkResult,
+  PruneResult,
+  ShareResult,
+  VaultRelease,
+  VaultRemoval
+} from '../contract/vault-results.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { deleteCopies, ownObject, pendingRemoval } from '../objects/catalogue/remove.ts'
 import { caughtUp, foldIfBehind } from './buckets/fold.ts'
 import { giveUpIfOutOfRoom } from './out-of-room.ts'
-import { release } from './prune/holds.ts'
+import { endDoubts, release } from './prune/holds.ts'
 import { pruneVault, type PruneOptions } from './prune/prune.ts'
 import { removeVaultObject, removeVault } from './prune/remove.ts'
 import { parseInVault, versionAt } from './references.ts'
@@ -40,10 +47,14 @@ export async function prune(
   })
 }
 
-export async function releaseNamed(context: VaultContext, name: string): Promise<{ released: string[] }> {
+/** A user who was sent here for a clock or a history has not looked at the held versions, so those take another call. */
+export async function releaseNamed(context: VaultContext, name: string): Promise<VaultRelease> {
   return await withVaultNamed(context, name, async vault => {
+    const held = vault.versions.filter(version => version.held !== undefined).map(({ id }) => formatContentId(id))
+    const accepted = await endDoubts(context, vault)
+    if (accepted.length > 0) return { released: [], accepted, held }
     await release(context, vault)
-    return { released: vault.versions.filter(({ held }) => held !== undefined).map(({ id }) => formatContentId(id)) }
+    return { released: held, accepted, held: [] }
   })
 }
 

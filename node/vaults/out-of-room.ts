@@ -1,7 +1,7 @@
 // A backup that does not fit leaves its packs, so that it can go on once there is room. They must not block all else.
 import { WeftError } from '../../protocols/errors.ts'
 import { fromHex, toHex } from '../../protocols/format/bytes.ts'
-import { quoted } from '../../protocols/format/names.ts'
+import { asArgument, quoted } from '../../protocols/format/names.ts'
 import { ignore } from '../base/environment.ts'
 import { formatSize } from '../base/units.ts'
 import { unfinishedPacks } from './prune/needed.ts'
@@ -61,7 +61,7 @@ export async function noRoomFor(context: VaultContext, cause: WeftError, own: Va
     const name = quoted(vault.name)
     if (bytes > 0)
       lines.push(
-        `An unfinished backup of ${name} takes ${formatSize(bytes)} on the holders. \`weft vault prune ${name}\` frees that.`
+        `An unfinished backup of ${name} takes ${formatSize(bytes)} on the holders. \`weft vault prune ${asArgument(vault.name)}\` frees that.`
       )
   }
   return lines.length === 0 ? cause : new WeftError('no-space', [cause.message, ...lines].join('\n'), { cause })

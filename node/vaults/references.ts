@@ -2,7 +2,7 @@
 import { WeftError } from '../../protocols/errors.ts'
 import { sameBytes } from '../../protocols/format/bytes.ts'
 import { accessOf, parseContentId, splitReference } from '../../protocols/format/content-id.ts'
-import { nameFromBytes, quoted } from '../../protocols/format/names.ts'
+import { asArgument, nameFromBytes, quoted } from '../../protocols/format/names.ts'
 import { parseLink, versionIdIn } from '../../protocols/vault/link.ts'
 import { ignore } from '../base/environment.ts'
 import { parseMoment } from '../base/moments.ts'
@@ -62,7 +62,10 @@ export async function versionAt(context: VaultContext, vault: Vault, at?: string
   const isTooEarly = latest < (vault.versions.at(0)?.note.at ?? 0)
   const which = at === undefined ? 'no version yet' : `no ${isTooEarly ? 'version that old' : 'such version'}`
   const name = quoted(vault.name)
-  throw new WeftError('not-found', `The vault ${name} has ${which}. \`weft vault versions ${name}\` lists what it has.`)
+  throw new WeftError(
+    'not-found',
+    `The vault ${name} has ${which}. \`weft vault versions ${asArgument(vault.name)}\` lists what it has.`
+  )
 }
 
 async function followLink(context: VaultContext, text: string): Promise<Omit<Located, 'path'>> {

@@ -2,7 +2,7 @@
 import { basename } from 'node:path'
 import { WeftError } from '../../protocols/errors.ts'
 import { formatContentId } from '../../protocols/format/content-id.ts'
-import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
+import { asArgument, nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
 import { source, tagOf, type Schedule } from '../../protocols/vault/history.ts'
 import { DAY_MS } from '../base/units.ts'
 import type { KeepRules, ScheduleResult } from '../contract/vault-results.ts'
@@ -127,14 +127,14 @@ export async function resume(context: VaultContext, name: string, given?: string
   if (before === undefined)
     throw new WeftError(
       'usage',
-      `The history of ${quoted(known.name)} names no folder. Run \`weft vault take ${quoted(known.name)}\`, and then back it up or write it over S3.`
+      `The history of ${quoted(known.name)} names no folder. Run \`weft vault take ${asArgument(known.name)}\`, and then back it up or write it over S3.`
     )
   const path = given ?? nameFromBytes(before.path)
   const files = context.userFiles(context.signal)
   if ((await files.facts(path).catch(() => undefined)) === undefined)
     throw new WeftError(
       'unreadable',
-      `${quoted(path)} is not on this machine.\nRestore it first with \`weft get ${quoted(`${known.name}:`)} -o ${quoted(path)}\`, or name its new place with --path.`
+      `${quoted(path)} is not on this machine.\nRestore it first with \`weft get ${asArgument(`${known.name}:`)} -o ${asArgument(path)}\`, or name its new place with --path.`
     )
   // Exclusions are carried over by their meaning, since a full path would match nothing in the folder's new place.
   const isMoved = path !== nameFromBytes(before.path)

@@ -1,6 +1,6 @@
 // What is wrong with a vault, apart from its holders. All of it comes from what this peer knows already.
 import { formatContentId } from '../../protocols/format/content-id.ts'
-import { quoted } from '../../protocols/format/names.ts'
+import { asArgument, quoted } from '../../protocols/format/names.ts'
 import { latestHeads, type HeadStatement } from '../../protocols/vault/head.ts'
 import { DAY_MS, formatDuration, HOUR_MS, plural } from '../base/units.ts'
 import { called } from '../swarm/membership/member-names.ts'
@@ -51,7 +51,7 @@ function heldTrouble(context: VaultContext, vault: Vault): VaultTrouble[] {
     {
       kind: 'held',
       problem: `Unusually much of ${name} was lost or rewritten ${ago(context, Math.min(first.until, context.vaults.clock.now()))}, so the version before is held: ${formatContentId(first.id)}.`,
-      action: `Restore from it if that was not meant, and then run \`weft vault release ${name}\`.`,
+      action: `Restore from it if that was not meant, and then run \`weft vault release ${asArgument(vault.name)}\`.`,
       alarms: true
     }
   ]
@@ -104,14 +104,14 @@ function silentTrouble(context: VaultContext, vault: Vault, local: LocalVault | 
   const name = quoted(vault.name)
   const isHere = history.schedule?.machine === context.me.peer && local?.schedule !== undefined
   if (isHere && local.schedule?.problem === undefined && local.schedule?.fellShort !== true) return []
-  const stop = `or end the schedule with \`weft vault schedule ${name} --every off\``
+  const stop = `or end the schedule with \`weft vault schedule ${asArgument(vault.name)} --every off\``
   return [
     {
       kind: 'silent',
       problem: `The scheduled backup of ${name} was due ${ago(context, due.at)}, and has not been made.${isHere ? '' : unlessUnheard(context)}`,
       action: isHere
         ? 'Back it up by hand to see why.'
-        : `Start the machine that makes it, carry on here with \`weft vault resume ${name}\`, ${stop}.`,
+        : `Start the machine that makes it, carry on here with \`weft vault resume ${asArgument(vault.name)}\`, ${stop}.`,
       alarms: true
     }
   ]
@@ -134,7 +134,7 @@ function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTroubl
       {
         kind: 'failed',
         problem: `The schedule of ${name} has been changed since this machine's was set, so this one prunes nothing.`,
-        action: `Take over the later one with \`weft vault resume ${name}\`, or set another with --every.`,
+        action: `Take over the later one with \`weft vault resume ${asArgument(vault.name)}\`, or set another with --every.`,
         alarms: true
       }
     ]
@@ -143,7 +143,7 @@ function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTroubl
     {
       kind: 'failed',
       problem: `The last backup of ${name} did not fit, and what it had sent still takes room.`,
-      action: `Back up again once there is room, or free it with \`weft vault prune ${name}\`.`,
+      action: `Back up again once there is room, or free it with \`weft vault prune ${asArgument(vault.name)}\`.`,
       alarms: false
     }
   ]
@@ -215,7 +215,9 @@ export function doubtsAboutNewest(context: VaultContext, vault: Vault): string[]
   const { me, network, vaults } = context
   const name = quoted(vault.name)
   const doubts = hasDiverged(vault)
-    ? [`The vault ${name} has diverged, so other versions may have later work. See \`weft vault versions ${name}\`.`]
+    ? [
+        `The vault ${name} has diverged, so other versions may have later work. See \`weft vault versions ${asArgument(vault.name)}\`.`
+      ]
     : []
   const { writer } = vault.settings
   const isMine = writer === me.peer && vault.chronicle.heads.at(0)?.value.machine === me.peer

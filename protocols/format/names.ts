@@ -48,3 +48,8 @@ export function fromPrintable(text: string): string {
 export function quoted(text: string): string {
   return `"${printable(text)}"`
 }
+
+/** For a command that the user may paste into a shell, where double quotes do not keep all text as text. */
+export function asArgument(text: string): string {
+  return /[$`"!]|\\(\\|$)/.test(text) ? `'${printable(text).replaceAll("'", `'\\''`)}'` : quoted(text)
+}

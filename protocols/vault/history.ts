@@ -6,14 +6,15 @@
 import { z } from 'zod'
 import { bytesOf, bytesUpTo, count, hex32, hexOf, peerIdText, version1 } from '../format/cbor.ts'
 import { CID_BYTES } from '../format/content-id.ts'
-import { codeFlags, HOLDS, versionNote, versionTag } from '../format/vault-note.ts'
+import { codeFlags, HOLDS, versionNote, versionTag, type Hold } from '../format/vault-note.ts'
 import { keepRules } from './keep-rules.ts'
 
 export const MAX_PAGES = 128
 export const MAX_PAGE_FACTS = 4000
 /** Before compression. Exclusions are what can be large. */
 export const MAX_HISTORY_BYTES = 32 * 1024 * 1024
-export const MAX_LOSSES = 16
+export const MAX_LOSSES = 24
+export const MAX_SAMPLE = 96
 export const MAX_ABSORBED = 32
 
 export type Settings = z.infer<typeof settings>
@@ -48,9 +49,22 @@ export const schedule = z.object({
   keep: keepRules
 })
 
-/** What a version lost of its parent, in thousandths of the files and of the bytes, and whether it left next to nothing. */
+/** What was lost of a version, in thousandths of its files and of its bytes. */
 export type Loss = z.infer<typeof loss>
-const loss = z.object({ at: count, files: count, bytes: count, collapsed: z.literal(true).optional() })
+const loss = z.object({
+  of: versionTag,
+  at: count,
+  files: count,
+  bytes: count,
+  /** Next to nothing was left. */
+  collapsed: z.literal(true).optional(),
+  /** It took several backups. */
+  slow: z.literal(true).optional()
+})
+
+/** A version that is losing its files: a sample of them, the thousandths that are gone, and when that last grew. */
+export type Watch = z.infer<typeof watch>
+const watch = z.object({ of: versionTag, sample: z.array(count).min(1).max(MAX_SAMPLE), lost: count, at: count })
 
 /** The last backup that succeeded, whether or not it found a change, and what is usual for the vault. */
 export type Run = z.infer<typeof run>
@@ -62,7 +76,8 @@ const run = z.object({
   /** How many backups have found a change. */
   changes: count,
   /** The latest large ones. */
-  losses: z.array(loss).max(MAX_LOSSES)
+  losses: z.array(loss).max(MAX_LOSSES),
+  watch: watch.optional()
 })
 
 export type VersionRecord = z.infer<typeof versionRecord>
@@ -75,7 +90,9 @@ const versionFacts = z.object({
   /** When it stopped being current. */
   until: count.optional(),
   held: z.enum(HOLDS).optional(),
-  released: z.literal(true).optional(),
+  /** The sequence of the latest child that holds it. It is held unless that has been released. */
+  heldBy: count.optional(),
+  released: count.optional(),
   removedAt: count.optional()
 })
 
@@ -134,7 +151,8 @@ function mergeFacts(a: VersionFacts, b: VersionFacts): VersionFacts {
     record: a.record ?? b.record,
     until: greater(a.until, b.until),
     held: HOLDS.find(hold => hold === a.held || hold === b.held),
-    released: a.released ?? b.released
+    heldBy: greater(a.heldBy, b.heldBy),
+    released: greater(a.released, b.released)
   }
 }
 
@@ -159,13 +177,22 @@ export function saying(tags: readonly string[], facts: VersionFacts): History {
   return { versions: new Map(tags.map(tag => [tag, facts])) }
 }
 
+/** A history that ends the holds that these versions have now. */
+export function releasing({ versions }: History, tags: readonly string[]): History {
+  return { versions: new Map(tags.map(tag => [tag, { released: versions.get(tag)?.heldBy }])) }
+}
+
+export function holdIn({ held, heldBy = 0, released = -1 }: VersionFacts): Hold | undefined {
+  return heldBy > released ? held : undefined
+}
+
 /** Stands for an end whose time is not known, since the clock was in doubt. */
 export const UNDATED = 2 ** 50
 
 /** All that follows from a version's note, so that a history can be built from the notes alone. */
 export function factsOf({ id, locator, note }: VersionRecord): History {
-  const { parents = [], at, undated, holds } = note
+  const { parents = [], at, undated, holds, sequence } = note
   const ended = saying(parents, { until: undated ? UNDATED : at })
-  const held = saying(holds === undefined ? [] : parents, { held: holds })
+  const held = saying(holds === undefined ? [] : parents, { held: holds, heldBy: sequence })
   return mergeHistories([saying([tagOf({ locator })], { record: { id, locator, note } }), ended, held])
 }

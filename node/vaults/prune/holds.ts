@@ -1,7 +1,7 @@
 // What keeps the rules from removing a version, or from removing any.
 import { WeftError } from '../../../protocols/errors.ts'
-import { quoted } from '../../../protocols/format/names.ts'
-import { mergeHistories, saying, tagOf, type History } from '../../../protocols/vault/history.ts'
+import { asArgument, quoted } from '../../../protocols/format/names.ts'
+import { mergeHistories, NO_HISTORY, releasing, saying, tagOf, type History } from '../../../protocols/vault/history.ts'
 import { formatDuration } from '../../base/units.ts'
 import type { HeldReason } from '../../contract/vault-results.ts'
 import type { VaultContext } from '../state/context.ts'
@@ -69,7 +69,7 @@ export function clockObstacle({ vaults: { clock } }: VaultContext): Obstacle | u
     return {
       kind: 'clock',
       problem: `This machine's clock has jumped, and no other member has confirmed it, so nothing is pruned for ${formatDuration(doubt.until - clock.now())}.`,
-      action: 'If the time is right, say so with `weft vault release NAME`, which also lets go of its held versions.'
+      action: 'If the time is right, say so with `weft vault release NAME`.'
     }
   const how = `${formatDuration(Math.abs(doubt.aheadMs))} ${doubt.aheadMs > 0 ? 'behind' : 'ahead of'}`
   return {
@@ -81,14 +81,14 @@ export function clockObstacle({ vaults: { clock } }: VaultContext): Obstacle | u
 
 export function obstaclesIn(vault: Vault): Obstacle[] {
   const name = quoted(vault.name)
-  const look = `Look at \`weft vault versions ${name}\`, restore what you need, and then run \`weft vault release ${name}\`.`
+  const look = `Look at \`weft vault versions ${asArgument(vault.name)}\`, restore what you need, and then run \`weft vault release ${asArgument(vault.name)}\`.`
   const held = vault.versions.filter(version => version.held !== undefined).length
   if (vault.chronicle.unread.length > 0)
     return [
       {
         kind: 'history',
         problem: `Part of the history of ${name} cannot be read now, so older versions may be absent from its list, and nothing is pruned.`,
-        action: `Wait for more members. If it is gone for good, run \`weft vault release ${name}\`, which also lets go of the held versions.`
+        action: `Wait for more members. If it is gone for good, run \`weft vault release ${asArgument(vault.name)}\`.`
       }
     ]
   if (hasDiverged(vault))
@@ -108,12 +108,19 @@ export function obstaclesIn(vault: Vault): Obstacle[] {
 export function releaseOf({ versions, chronicle }: Vault, now: number): History {
   const held = versions.map(tagOf).filter(tag => chronicle.history.versions.get(tag)?.held !== undefined)
   const tips = versions.slice(0, -1).filter(({ isTip }) => isTip)
-  return mergeHistories([saying(held, { released: true }), saying(tips.map(tagOf), { until: now })])
+  return mergeHistories([releasing(chronicle.history, held), saying(tips.map(tagOf), { until: now })])
+}
+
+/** The user vouches for a clock that has jumped, and gives up what cannot be read of the history. Returns what that ended. */
+export async function endDoubts(context: VaultContext, vault: Vault): Promise<Array<'clock' | 'history'>> {
+  const { clock } = context.vaults
+  const [hasJumped, isUnread] = [clock.doubt?.kind === 'jumped', vault.chronicle.unread.length > 0]
+  await clock.acceptJump()
+  if (isUnread) await commit(context, vault, NO_HISTORY, { afresh: true })
+  return [...(hasJumped ? (['clock'] as const) : []), ...(isUnread ? (['history'] as const) : [])]
 }
 
 /** The caller has the vault's lock. */
 export async function release(context: VaultContext, vault: Vault): Promise<void> {
-  const { clock } = context.vaults
-  await clock.acceptJump()
-  await commit(context, vault, releaseOf(vault, clock.now()), { afresh: vault.chronicle.unread.length > 0 })
+  await commit(context, vault, releaseOf(vault, context.vaults.clock.now()))
 }

@@ -12,7 +12,16 @@ import { judgeVersions, neededBy } from '../verdict.ts'
 import { updateLink } from '../write/link.ts'
 import { requireWriter } from '../write/settings.ts'
 import { compact } from './compact.ts'
-import { canBeRead, clockObstacle, heldAmong, obstaclesIn, release, releaseOf, requireStandIn } from './holds.ts'
+import {
+  canBeRead,
+  clockObstacle,
+  endDoubts,
+  heldAmong,
+  obstaclesIn,
+  release,
+  releaseOf,
+  requireStandIn
+} from './holds.ts'
 import { unneededPacks } from './needed.ts'
 import { removeVersions } from './remove.ts'
 import { keptBy } from './retention.ts'
@@ -67,7 +76,11 @@ async function plan(context: VaultContext, vault: Vault, retention: Retention, i
 }
 
 async function released(context: VaultContext, vault: Vault, dryRun: boolean): Promise<Vault> {
-  if (!dryRun) return await release(context, vault).then(() => afresh(context, vault))
+  if (!dryRun) {
+    await endDoubts(context, vault)
+    await release(context, await afresh(context, vault))
+    return await afresh(context, vault)
+  }
   const history = mergeHistories([vault.chronicle.history, releaseOf(vault, context.vaults.clock.now())])
   return { ...vault, versions: keptVersions(history, context.me.member) }
 }

@@ -1,7 +1,7 @@
 // The versions that a history names and has not removed, each with the span in which it was current.
 import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { Hold } from '../../../protocols/format/vault-note.ts'
-import { tagOf, type History, type VersionRecord } from '../../../protocols/vault/history.ts'
+import { holdIn, tagOf, type History, type VersionRecord } from '../../../protocols/vault/history.ts'
 import { TOLERANCE_MS } from './clock.ts'
 
 export interface KeptVersion extends VersionRecord, ObjectKey {
@@ -59,7 +59,8 @@ export function keptVersions(history: History, owner: string): KeptVersion[] {
   const known = derived.get(history)
   if (known !== undefined) return known
   const versions: KeptVersion[] = []
-  for (const { record, until, held, released } of history.versions.values()) {
+  for (const facts of history.versions.values()) {
+    const { record, until } = facts
     if (record === undefined) continue
     const { id, locator, note } = record
     versions.push({
@@ -70,7 +71,7 @@ export function keptVersions(history: History, owner: string): KeptVersion[] {
       isTip: until === undefined,
       until: until ?? Infinity,
       isUndated: note.undated === true,
-      held: released ? undefined : held
+      held: holdIn(facts)
     })
   }
   versions.sort((a, b) => a.note.sequence - b.note.sequence || a.locator.localeCompare(b.locator))

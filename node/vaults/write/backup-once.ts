@@ -15,7 +15,7 @@ import { loadReusable, noteAcknowledged, type Base } from './base.ts'
 import { commit } from './commit.ts'
 import { VersionBuilder } from './version-builder.ts'
 import { FileCache } from './file-cache.ts'
-import { shrinkageOf, type Judgement } from './losses.ts'
+import { turnoverOf, type Judgement } from './losses.ts'
 import { isSparse, packsToLeave, Repacker } from './repack.ts'
 import { scanFolder, type Scan } from './scan-folder.ts'
 import { sourceChange } from './settings.ts'
@@ -171,7 +171,7 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   const { size, files, digest } = spool
   const newest = vault.versions.at(-1)
   const before = (base?.object ?? newest)?.note
-  const turnover = { ...builder.index.tally(), ...shrinkageOf(before, spool) }
+  const turnover = turnoverOf(builder.index, before, spool)
   const found = { ...date, size, files, digest, source: attempt.source, shortfall, turnover }
   if (before !== undefined) await attempt.accept(found, before)
   const leftOver = [...builder.packs].flatMap(([number, { locator }]) =>
@@ -182,7 +182,7 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   if (attempt.dryRun) return { ...outcome, object: changed ? undefined : base?.object }
 
   const alongside = (history: History, judgement?: Judgement): Partial<History> => ({
-    ...afterBackup(context, vault, history, !isInDoubt, judgement),
+    ...afterBackup(context, vault, history, !isInDoubt, found, judgement),
     ...(attempt.place && sourceChange(context, history, attempt.place))
   })
   const lacksTheSame = shortfall.leftOut === (before?.leftOut ?? 0)

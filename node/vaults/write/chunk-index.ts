@@ -53,6 +53,27 @@ export class ChunkIndex {
     return { before, gone }
   }
 
+  /** Short names for the first chunks of some files of the version before. Keys are random, so it is a fair sample. */
+  sampleOfOld(count: number): number[] {
+    return [
+      ...Uint32Array.from(this.#shortNames(tally => tally >= FILE))
+        .sort()
+        .subarray(0, count)
+    ]
+  }
+
+  /** How many of a sample the new version has. */
+  countKept(sample: readonly number[]): number {
+    const lacking = new Set(sample)
+    for (const name of this.#shortNames(tally => (tally & KEPT) !== 0)) lacking.delete(name)
+    return sample.filter(name => !lacking.has(name)).length
+  }
+
+  *#shortNames(isWanted: (tally: number) => boolean): Generator<number> {
+    const words = this.#words
+    for (let at = 0; at < words.length; at += ROW_WORDS) if (isWanted(words[at + NAME_WORDS])) yield words[at]
+  }
+
   /** Returns where its tally is. */
   #put(key: Uint8Array, { pack, offset, length }: ChunkLocation): number {
     if (this.#count >= (MOST_LOAD * this.#words.length) / ROW_WORDS) this.#grow()

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { WeftError } from '../../../protocols/errors.ts'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
 import { toCbor } from '../../../protocols/format/cbor.ts'
-import { nameToBytes, quoted } from '../../../protocols/format/names.ts'
+import { asArgument, nameToBytes, quoted } from '../../../protocols/format/names.ts'
 import { MAX_VAULT_NAME_BYTES } from '../../../protocols/format/vault-note.ts'
 import { source, type History, type Settings, type Source } from '../../../protocols/vault/history.ts'
 import type { VaultContext } from '../state/context.ts'
@@ -44,7 +44,7 @@ export function requireWriter(context: VaultContext, vault: Vault): void {
   throw new WeftError(
     'not-writer',
     `Another of your peers, ${vault.settings.writer}, writes ${name}.\n` +
-      `To keep this machine's files apart, name another vault with --vault. To write ${name} from here instead, run \`weft vault take ${name}\`.`
+      `To keep this machine's files apart, name another vault with --vault. To write ${name} from here instead, run \`weft vault take ${asArgument(vault.name)}\`.`
   )
 }
 

@@ -1,12 +1,13 @@
 // What a backup's version says of itself, and what the history gains beside it.
-import type { VersionNote } from '../../../protocols/format/vault-note.ts'
-import { saying, tagOf, type History, type Run } from '../../../protocols/vault/history.ts'
+import { HOLDS, type VersionNote } from '../../../protocols/format/vault-note.ts'
+import { mergeHistories, releasing, saying, tagOf, type History, type Run } from '../../../protocols/vault/history.ts'
 import type { VaultContext } from '../state/context.ts'
+import type { KeptVersion } from '../state/kept-versions.ts'
 import type { Lineage } from '../state/local-vault.ts'
-import { latenessAfter } from '../state/timetable.ts'
+import { dueIn, latenessAfter } from '../state/timetable.ts'
 import { nextSequence, type Vault } from '../state/vault.ts'
 import type { Base } from './base.ts'
-import { judgeLoss, type Judgement, type Turnover } from './losses.ts'
+import { hasShrunk, judgeLoss, unlessOver, type Judgement, type Turnover } from './losses.ts'
 import type { Shortfall } from './stale.ts'
 
 /** What a scan found. */
@@ -29,15 +30,16 @@ export function nextVersion(
   base: Base | undefined,
   { shortfall, turnover, ...found }: Findings
 ): { note: VersionNote; judgement?: Judgement } {
+  const { history } = vault.chronicle
   const isCompared = base !== undefined && base.object.locator === parent?.locator && base.wasReadWhole
   const judgement = isCompared
-    ? judgeLoss(
-        vault.chronicle.history.run,
+    ? judgeLoss(history.run, {
         turnover,
-        isOtherSource(context, parent.note, found.source),
-        found.at,
-        parent.note.at
-      )
+        at: found.at,
+        parent: { tag: tagOf(parent), at: parent.note.at },
+        isOtherSource: isOtherSource(context, parent.note, found.source),
+        isScheduled: dueIn(history) !== undefined
+      })
     : undefined
   // Nothing shows that the new version has all that is good in its parent.
   const isUnmatched = parent !== undefined && (!isCompared || shortfall.lost > 0)
@@ -48,7 +50,7 @@ export function nextVersion(
     sequence: nextSequence(context, vault.versions.at(-1)?.note.sequence),
     ...found,
     parents,
-    holds: judgement?.holds ?? (isUnmatched ? 'unmatched' : undefined),
+    holds: HOLDS.find(hold => hold === judgement?.holds || (hold === 'unmatched' && isUnmatched)),
     machine: context.me.peer,
     stale: shortfall.stale || undefined,
     staleAt: shortfall.oldestAt,
@@ -63,6 +65,7 @@ export function afterBackup(
   { versions }: Vault,
   history: History,
   counts: boolean,
+  found: Findings,
   judgement?: Judgement
 ): History {
   const now = context.vaults.clock.now()
@@ -72,8 +75,20 @@ export function afterBackup(
     sequence: nextSequence(context, history.run?.sequence),
     ...(counts ? { at: now, late: latenessAfter(history, now) } : { at: before.at, late: before.late }),
     changes,
-    losses
+    losses,
+    watch: judgement === undefined ? unlessOver(history.run?.watch, now) : judgement.watch
   }
-  const lapsed = judgement?.isHabit === true ? versions.filter(({ held }) => held === 'rewritten') : []
-  return { ...saying(lapsed.map(tagOf), { released: true }), run }
+  const eroded = versions.filter(version => tagOf(version) === judgement?.eroded && version.held !== undefined)
+  function hasLapsed(version: KeptVersion): boolean {
+    if (version.held === undefined || eroded.includes(version) || tagOf(version) === run.watch?.of) return false
+    if (version.held === 'rewritten' && judgement?.isHabit === true) return true
+    // Files that vanish day after day are no habit.
+    const isUsual = judgement?.usual.includes(tagOf(version)) === true && !hasShrunk(version.note, found)
+    return version.held === 'watched' || (isUsual && (version.held === 'partial' || version.held === 'rewritten'))
+  }
+  return mergeHistories([
+    releasing(history, versions.filter(hasLapsed).map(tagOf)),
+    saying(eroded.map(tagOf), { held: 'partial' }),
+    { run }
+  ])
 }

@@ -50,9 +50,14 @@ describe('a history', () => {
       })
       const parts = [
         ...versions.map(factsOf),
-        ...[{ removedAt: 5 }, { removedAt: 9 }, { released: true }, { until: 99 }, { held: 'rewritten' }].map(facts =>
-          saying(any(), facts)
-        ),
+        ...[
+          { removedAt: 5 },
+          { removedAt: 9 },
+          { released: 7 },
+          { heldBy: 8 },
+          { until: 99 },
+          { held: 'rewritten' }
+        ].map(facts => saying(any(), facts)),
         ...['a', 'b', 'c'].map(settings)
       ]
       const whole = mergeHistories(parts)

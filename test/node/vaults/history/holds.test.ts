@@ -36,7 +36,7 @@ describe('a large loss', () => {
     })
     expect(await heldIn(home.me)).toHaveLength(1)
 
-    expect(await home.me.releaseVault('photos')).toEqual({ released: [good] })
+    expect(await home.me.releaseVault('photos')).toMatchObject({ released: [good] })
     await home.nextDay({ ransom: 'paid' })
     expect(await home.ids()).toHaveLength(1)
     expect(await home.problems()).toBe('')
@@ -49,7 +49,64 @@ describe('a large loss', () => {
       await home.nextDay(Object.fromEntries(left.slice(0, 0.45 * left.length).map(path => [path, null])))
     }
     expect((await heldIn(home.me))[0]).toEqual([first.id, 'partial'])
-    expect(await home.alertsOf()).toMatchObject([{ kind: 'held' }])
+    expect((await home.alertsOf()).map(({ kind }) => kind)).toContain('held')
+  })
+
+  it('keeps the original through ransomware that takes a twentieth at a time', async () => {
+    const { home, first } = await scheduled({ keepLast: 1 }, 'A', { files: filesOf(100) })
+    await home.me.schedule('photos', DAY_MS / 24, { keepLast: 1 })
+    const locked = Object.entries(filesOf(100, 'locked'))
+    while (locked.length > 0) await home.nextDay(Object.fromEntries(locked.splice(0, 5)), 1 / 24)
+    await home.nextDay({ ransom: 'pay' }, 10)
+    expect((await heldIn(home.me))[0]).toEqual([first.id, 'partial'])
+  })
+
+  it('lets go of the version before a small loss once nothing has followed it', async () => {
+    const { home, first } = await scheduled({ keepLast: 1 }, 'A', { files: filesOf(100) })
+    await home.nextDay(filesOf(10, 'edited'))
+    await home.nextDay(filesOf(10, 'edited again'), 2)
+    expect(await heldIn(home.me)).toEqual([[first.id, 'watched']])
+    expect(await home.problems()).toBe('')
+    await home.nextDay({}, 2)
+    expect(await home.ids()).toHaveLength(1)
+  })
+
+  it('lets go of partial losses once they are usual, but not while the folder is dwindling', async () => {
+    const builds = await scheduled({ keepLast: 1 }, 'A', { files: filesOf(20) })
+    for (let day = 0; day < 9; day++) await builds.home.nextDay({ notes: `day ${day}` })
+    for (let build = 0; build < 4; build++) await builds.home.nextDay(filesOf(10, `build ${build}`), 5)
+    await builds.home.nextDay({}, 5)
+    expect(await builds.home.ids()).toHaveLength(1)
+
+    const { home, first } = await scheduled({ keepLast: 1 }, 'A', { files: filesOf(200) })
+    for (let step = 0; step < 5; step++) {
+      const left = readdirSync(home.folder.path)
+      await home.nextDay(Object.fromEntries(left.slice(0, 0.4 * left.length).map(path => [path, null])))
+      await home.nextDay({}, 5)
+    }
+    expect(await home.ids()).toContain(first.id)
+  })
+
+  it('holds a released version again if it is once more the last before a loss', async () => {
+    const { home, first } = await scheduled({ keepLast: 1 }, 'A')
+    await home.nextDay(gone(filesOf(7)))
+    const [, next] = await home.ids()
+    await home.me.releaseVault('photos')
+    for (const { path } of home.cast.shares(next)) rmSync(path)
+    await home.cast.off('A')
+    await home.cast.on('A')
+    await home.me.remove(next)
+    await home.nextDay(filesOf(12, 'locked'))
+    expect(await home.ids()).toContain(first.id)
+  })
+
+  it('keeps its holds when the user only vouches for the clock', async () => {
+    const { home, first } = await scheduled({ keepLast: 1 }, '', { own: {} })
+    await home.nextDay(gone(filesOf(7)))
+    await home.nextDay({ notes: 'back' }, 30)
+    expect(await home.me.releaseVault('photos')).toEqual({ released: [], accepted: ['clock'], held: [first.id] })
+    await home.nextDay({ notes: 'later' })
+    expect(await home.ids()).toEqual([first.id, expect.any(String)])
   })
 
   it('holds a young vault that is rewritten once, and none that is rewritten every night', async () => {
