@@ -1,10 +1,17 @@
 // Which keepers my objects get without my naming them for each.
 import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { standInFor } from '../../swarm/membership/keeping.ts'
+import { isGone } from '../write/recode-policy.ts'
 import type { MemberContext } from './context.ts'
 import type { CatalogueEntry, KeeperOrder } from './entry.ts'
 import { chosenKeepers, grantTo, keyOfKeeper, willingKeepers } from './keepers.ts'
 import type { Outline, Summary } from './summary.ts'
+
+/** A keeper whose machines are all gone repairs nothing, and would tell nobody of a silence. */
+function isThere(context: MemberContext, member: string): boolean {
+  const machines = context.network.roster.peers().filter(peer => peer.member === member)
+  return machines.length === 0 || machines.some(machine => !isGone(context, machine))
+}
 
 /** What the swarm's list and my settings come to just now. */
 export class DefaultKeepers {
@@ -16,7 +23,7 @@ export class DefaultKeepers {
   static async current(context: MemberContext): Promise<DefaultKeepers> {
     const { catalogue, network, me, config } = context
     const { refusedKeepers } = catalogue
-    const standIn = standInFor(network, me.member)
+    const standIn = standInFor(network, me.member, member => isThere(context, member))
     const offered = standIn === undefined ? network.keepers.members : [standIn]
     const wanted = []
     for (const member of config().swarmKeepers === true ? offered : []) {
@@ -37,7 +44,8 @@ export class DefaultKeepers {
   missingFrom(object: Pick<Outline, 'keepers' | 'formerKeepers' | 'hasSecrecy'> & { barred?: string[] }): string[] {
     const { keepers, formerKeepers, barred = [] } = object
     // A keeper that is yet to be sealed to counts, or an upgrade would add a stand-in beside each.
-    if (object.hasSecrecy || (this.#isStandIn && this.#willing(keepers).length > 0)) return []
+    const isKept = (): boolean => this.#willing(keepers).some(member => isThere(this.#context, member))
+    if (object.hasSecrecy || (this.#isStandIn && isKept())) return []
     const missing = this.wanted.filter(member => ![...keepers, ...formerKeepers, ...barred].includes(member))
     return missing.slice(0, MAX_KEEPERS - keepers.length)
   }

@@ -37,14 +37,16 @@ function mayBeWilling(roster: Roster, member: string): boolean {
 
 /**
  * Who keeps for `owner` while the swarm's list has nobody else who would: its first invitee, or else the earliest member.
- * A steward who has emptied the list wants no keepers.
+ * A steward who has emptied the list wants no keepers. One that `isThere` denies is passed over.
  */
 export function standInFor(
   { roster, keepers }: { roster: Roster; keepers: SwarmKeepers },
-  owner: string
+  owner: string,
+  isThere: (member: string) => boolean = () => true
 ): string | undefined {
   const { members, dismissed } = keepers
-  if (members.length === 0 || members.some(member => member !== owner && mayBeWilling(roster, member))) return undefined
+  const wouldKeep = (member: string): boolean => mayBeWilling(roster, member) && isThere(member)
+  if (members.length === 0 || members.some(member => member !== owner && wouldKeep(member))) return undefined
   const admissionOf = ({ card }: KnownPeer): Admission => card.value.credential.admission.value
   const inviterOf = (peer: KnownPeer): string =>
     admissionOf(peer).lineage.at(-1)?.value.steward ?? roster.swarm.genesis.steward
@@ -53,5 +55,5 @@ export function standInFor(
     .filter(({ member }) => member !== owner && !dismissed.includes(member))
     .sort((a, b) => (a.member < b.member ? -1 : 1))
     .sort(byFaults([peer => inviterOf(peer) !== owner, peer => admissionOf(peer).at ?? 0]))
-    .find(({ member }) => mayBeWilling(roster, member))?.member
+    .find(({ member }) => wouldKeep(member))?.member
 }

@@ -141,6 +141,16 @@ describe("the founder's objects", () => {
     expect([await keepersOf('founder', first.id), await keepersOf('founder', later.id)]).toEqual([['A', 'C'], ['C']])
   })
 
+  it('get another keeper once theirs has shown no life for two weeks', async () => {
+    const { cast, after, keepersOf } = await swarmWith()
+    const { id } = await cast.peer('founder').put(bytes, CODE)
+    await cast.off('A')
+    await after(13 * 24 * HOUR_MS, 'founder')
+    expect(await keepersOf('founder', id)).toEqual(['A'])
+    await after(2 * 24 * HOUR_MS, 'founder')
+    expect(await keepersOf('founder', id)).toEqual(['A', 'B'])
+  })
+
   it('get a keeper when the first member joins, and lose it if the founder opts out', async () => {
     const cast = await startCast()
     await cast.join('founder', { settings: { swarmKeepers: true } })

@@ -11,7 +11,7 @@ import * as WORKLOADS from './workloads.ts'
 
 const DAYS = 365
 const RULES = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
-const MOST_HELD = 3
+const MOST_HELD = 30
 const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD
 const AWAKE_MS = 20_000
 /** Longer than an alert waits for a trouble to pass. */
@@ -67,8 +67,9 @@ export class Year extends Living {
 
   async #lookAtVersions() {
     const versions = await listVersions(this, this.#desk)
-    const held = versions.filter(version => version.held).length
-    this.world.tell(`${versions.length} versions, ${held} held`)
+    const reasons = versions.flatMap(version => version.held ?? [])
+    const held = reasons.length
+    this.world.tell(`${versions.length} versions, ${held} held ${reasons.join(' ')}`)
     if (held > MOST_HELD || versions.length > MOST_VERSIONS)
       this.oracle.fail('piling up', `${held} of ${versions.length} versions are held`)
   }

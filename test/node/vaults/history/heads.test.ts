@@ -193,10 +193,10 @@ describe('packs that cannot be read', () => {
   })
 
   it('are sent again at once with `resend`', async () => {
-    const home = await Household.start('A B C D')
+    const home = await Household.start('A B C')
     const first = await home.backUp()
     expect(await home.backUp({ resend: true })).toMatchObject({ id: first.id, storedBytes: 0 })
-    await home.cast.off('D')
+    await home.cast.off('C')
     expect(await home.backUp({ resend: true })).toMatchObject({ readBytes: 24_000 })
     expect((await home.me.versions('photos')).at(-1)).toMatchObject({ health: 'healthy' })
   })
