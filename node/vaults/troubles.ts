@@ -15,6 +15,8 @@ import { FEW_FILES, MOST } from './write/losses.ts'
 /** How long a thing may last that often mends itself. */
 const GRACE_MS = { fold: HOUR_MS, stale: 7 * DAY_MS, rewriting: 3 * DAY_MS, ahead: 3 * DAY_MS }
 const MOST_NAMED = 5
+/** In thousandths. A young vault has shown no habits, and a rebuild on another branch can rewrite most of one. */
+const NEARLY_ALL = 900
 
 export interface VaultTrouble {
   kind: Obstacle['kind'] | 'silent' | 'failed' | 'stale'
@@ -39,7 +41,7 @@ function isAlarming({ vaults }: VaultContext, { chronicle, versions }: Vault, { 
   // Rewriting that is repeated turns out to be a habit, so there is no alarm while another may be about to come.
   const { run, schedule } = chronicle.history
   const lastAt =
-    run?.losses.filter(({ files }) => files >= MOST).reduce((most, { at }) => Math.max(most, at), 0) || Infinity
+    run?.losses.filter(({ files }) => files >= NEARLY_ALL).reduce((most, { at }) => Math.max(most, at), 0) || Infinity
   return vaults.clock.now() - lastAt > Math.max(GRACE_MS.rewriting, 2.5 * (schedule?.everyMs ?? 0))
 }
 

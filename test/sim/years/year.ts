@@ -11,8 +11,9 @@ import * as WORKLOADS from './workloads.ts'
 
 const DAYS = 365
 const RULES = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
-const MOST_HELD = 30
-const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD
+/** A vault shows its habits in its first months, and more are held until it has. */
+const MOST_HELD = { atFirst: 6, afterDay: 90, later: 3 }
+const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD.later
 const AWAKE_MS = 20_000
 /** Longer than an alert waits for a trouble to pass. */
 const SITTING_MS = 25 * MINUTE_MS
@@ -70,7 +71,8 @@ export class Year extends Living {
     const reasons = versions.flatMap(version => version.held ?? [])
     const held = reasons.length
     this.world.tell(`${versions.length} versions, ${held} held ${reasons.join(' ')}`)
-    if (held > MOST_HELD || versions.length > MOST_VERSIONS)
+    const isYoung = Date.now() - this.#beganAt < MOST_HELD.afterDay * DAY_MS
+    if (held > (isYoung ? MOST_HELD.atFirst : MOST_HELD.later) || versions.length > MOST_VERSIONS)
       this.oracle.fail('piling up', `${held} of ${versions.length} versions are held`)
   }
 
