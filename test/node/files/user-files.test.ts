@@ -25,6 +25,8 @@ function pipes(count) {
 describe('a disk that does not answer', needs(LINUX, 'mkfifo'), () => {
   it("has no bearing on Node's own threads, since a tree is read without them", async () => {
     const { path } = folderOf({ 'a/small': 'one', large: sampleBytes(2 * MiB) })
+    // A thread loads its code through Node's own, so those that a tree can take are started first.
+    await Promise.all(range(8).map(() => new CallQueue().ask(['namesIn', undefined, path])))
     const { paths, release } = pipes(Number(process.env.UV_THREADPOOL_SIZE ?? 4))
     const blocked = paths.map(pipe => readFile(pipe))
     const sizes = {}

@@ -12,7 +12,7 @@ import * as WORKLOADS from './workloads.ts'
 const DAYS = 365
 const RULES = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
 /** A vault shows its habits in its first months, and more are held until it has. */
-const MOST_HELD = { atFirst: 6, afterDay: 90, later: 3 }
+const MOST_HELD = { atFirst: 6, afterDay: 90, later: 4 }
 const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD.later
 const AWAKE_MS = 20_000
 /** Longer than an alert waits for a trouble to pass. */
