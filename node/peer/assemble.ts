@@ -1,5 +1,6 @@
 import { z } from 'zod'
-import { memberKeys } from '../../protocols/format/keys.ts'
+import { keyPairFromSeed, memberKeys } from '../../protocols/format/keys.ts'
+import { warrantFormat } from '../../protocols/format/warrant.ts'
 import { ANNOUNCE } from '../../protocols/wire/announce.ts'
 import { HEADS } from '../../protocols/wire/heads.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
@@ -168,7 +169,9 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   }
   await serveAsHolder(holder)
 
-  const keys = memberKeys(identity.recoveryKey)
+  const root = memberKeys(identity.recoveryKey)
+  const warrant = warrantFormat.sign({ v: 1, peer: me.peer, era: 0 }, root.member)
+  const keys = { ...root, member: { publicKey: me.member, sign: keyPairFromSeed(identity.peerSeed).sign, warrant } }
   const reputation = await Reputation.create(
     network,
     { key: keys.member, credential: identity.credential },
@@ -199,6 +202,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     ...environment,
     me,
     keys,
+    memberKey: async () => root.member,
     network,
     transport,
     catalogue: await Catalogue.open(database, state, keys),

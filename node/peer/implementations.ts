@@ -52,8 +52,8 @@ function withPublicUrl<T extends object>(
     : { ...result, url: `${config().gatewayUrl}/weft/${head}` }
 }
 
-function stewardOf({ network, context }: Parts): Steward {
-  return new Steward(network, context.keys.member)
+async function stewardOf({ network, context }: Parts): Promise<Steward> {
+  return new Steward(network, await context.memberKey())
 }
 
 /** What each declared operation does in a local peer. */
@@ -115,8 +115,8 @@ export const IMPLEMENTATIONS: Implementations = {
     await forgetLiesOf(context, member)
     keeper.retrySoon()
   },
-  invite: (terms, context, parts) => stewardOf(parts).invite(terms, context),
-  invites: async (_input, _context, parts) => stewardOf(parts).invites(),
+  invite: async (terms, context, parts) => (await stewardOf(parts)).invite(terms, context),
+  invites: async (_input, _context, parts) => (await stewardOf(parts)).invites(),
   contact: async (_, { random }, { network }) =>
     formatContact({ genesis: network.roster.swarm.genesis, bootstrap: bootstrapAddresses(network, random) }),
   reconnect: ({ contact }, _context, { network, paths }) => reconnect(network, paths, parseWayIn(contact)),
@@ -125,16 +125,12 @@ export const IMPLEMENTATIONS: Implementations = {
   s3Keys: async (_input, _context, { s3 }) => s3.keys(),
   removeS3Key: ({ accessKey }, _context, { s3 }) => s3.removeKey(accessKey),
   testAlert: (_, { signal }, { alerts }) => alerts.test(signal),
-  revoke: ({ who, dryRun }, _context, parts) => stewardOf(parts).revoke(who, dryRun === true),
-  appoint: ({ who, dryRun }, _context, parts) => stewardOf(parts).makeSteward(who, dryRun === true),
+  revoke: async ({ who, dryRun }, _context, parts) => (await stewardOf(parts)).revoke(who, dryRun === true),
+  appoint: async ({ who, dryRun }, _context, parts) => (await stewardOf(parts)).makeSteward(who, dryRun === true),
   swarmKeepers: async (_, context) => listSwarmKeepers(context),
-  addSwarmKeeper: ({ who }, context, parts) =>
-    stewardOf(parts)
-      .setKeeper(who, true, context.now())
-      .then(() => listSwarmKeepers(context)),
-  removeSwarmKeeper: ({ who }, context, parts) =>
-    stewardOf(parts)
-      .setKeeper(who, false, context.now())
-      .then(() => listSwarmKeepers(context)),
+  addSwarmKeeper: async ({ who }, context, parts) =>
+    (await stewardOf(parts)).setKeeper(who, true, context.now()).then(() => listSwarmKeepers(context)),
+  removeSwarmKeeper: async ({ who }, context, parts) =>
+    (await stewardOf(parts)).setKeeper(who, false, context.now()).then(() => listSwarmKeepers(context)),
   reload: (_input, _context, parts) => reload(parts)
 }

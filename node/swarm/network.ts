@@ -162,6 +162,9 @@ export class Network {
     this.roster.on('decree', () => {
       this.#spreading.soon(100)
     })
+    this.roster.on('retirement', () => {
+      this.#spreading.soon(100)
+    })
     this.keepers.on('change', () => {
       this.#spreading.soon(100)
     })

@@ -4,7 +4,7 @@ import { bytesOf, count, hex32, lenient, version1 } from './cbor.ts'
 import { MAX_PAIRS, pairSchema, type Pair } from './pairing.ts'
 import { SEAL_OVERHEAD } from './seal.ts'
 import { shareIdSchema } from './slot-record.ts'
-import { signedFormat } from './signed.ts'
+import { machineFormat, type Warrant } from './warrant.ts'
 
 export const MAX_KEEPERS = 8
 export const MAX_FORMER_KEEPERS = 64
@@ -39,9 +39,10 @@ export interface Grant {
   standing: string[]
   /** Every pair known when the grant was signed, so that a former keeper's pairings need count no more. */
   paired: Pair[]
+  by?: Warrant
 }
 
-export const grantFormat = signedFormat<Grant>(
+export const grantFormat = machineFormat<Grant>(
   'grant',
   z.object({
     v: version1,

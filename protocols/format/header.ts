@@ -10,7 +10,7 @@ import { Layout, shapeSchema, type Shape } from './layout.ts'
 import { digestBytesFor, HASH_BYTES } from './object-index.ts'
 import { MAX_SEALED_ROOT_BYTES, openRoot, type Root } from './root.ts'
 import { seal, unseal } from './seal.ts'
-import { signedFormat } from './signed.ts'
+import { machineFormat, type Warrant } from './warrant.ts'
 import { anyVaultNote, type AnyVaultNote } from './vault-note.ts'
 
 /** Holders file an object under both: anyone who knows a published ID can use its locator. */
@@ -37,9 +37,12 @@ export interface Header extends ObjectKey {
   note: Uint8Array
   /** Commits to the tag key, so that an owner cannot make a keeper's audits fail by changing it. */
   tagCheck: Uint8Array
+  /** Its writer may drop it without the bin: a journal, or a page of a history. */
+  scrap?: true
+  by?: Warrant
 }
 
-export const headerFormat = signedFormat<Header>(
+export const headerFormat = machineFormat<Header>(
   'header',
   objectKeySchema.extend({
     v: version1,
@@ -47,7 +50,8 @@ export const headerFormat = signedFormat<Header>(
     allocation: z.array(z.int().min(1).max(MAX_SLOTS)).max(MAX_SLOTS),
     root: bytesUpTo(MAX_SEALED_ROOT_BYTES),
     note: bytesUpTo(2048),
-    tagCheck: bytesOf(32)
+    tagCheck: bytesOf(32),
+    scrap: z.literal(true).optional()
   }),
   MAX_SEALED_ROOT_BYTES + 4096
 )

@@ -11,6 +11,7 @@ import { Layout } from './layout.ts'
 import { MAX_PAIRS, pairingFormat, type Pair, type Pairing } from './pairing.ts'
 import { hashOf, type Signed } from './signed.ts'
 import { compareRecords, recordFormat, shareIdOf, type SlotRecord } from './slot-record.ts'
+import { compareTurns, isRevivalOf, revivalFormat, type Revival } from './tombstone.ts'
 
 export const MAX_MANIFEST_BYTES = 768 * 1024
 /** With every other part at its largest, this still fits: no merge gives a manifest that is too large to send. */
@@ -25,6 +26,8 @@ export interface Manifest {
   records: Array<Signed<SlotRecord>>
   /** Under secrecy, who has been offered which slot. In order of their bytes. */
   pairings?: Pairing[]
+  /** The latest, if the object has been in the bin. */
+  revival?: Revival
 }
 
 /** Checks no signature: for manifests from this peer's own disk, which were checked on the way in. */
@@ -33,7 +36,8 @@ export const storedManifest: z.ZodType<Manifest> = z.object({
   header: headerFormat.schema,
   grant: grantFormat.schema.optional(),
   records: z.array(recordFormat.schema).max(MAX_SLOTS),
-  pairings: z.array(pairingFormat.schema).min(1).max(MAX_PAIRS).optional()
+  pairings: z.array(pairingFormat.schema).min(1).max(MAX_PAIRS).optional(),
+  revival: revivalFormat.schema.optional()
 })
 
 /** How a manifest travels, so that it can only become a `Manifest` through `parseManifest`. */
@@ -193,6 +197,8 @@ export function parseManifest(bytes: Uint8Array, known?: Manifest): Manifest {
   checkGrant(manifest, known)
   checkRecords(manifest, known)
   checkPairings(manifest, known)
+  const { header, revival } = manifest
+  demand(!revival || isKnown(revival, known?.revival) || isRevivalOf(revival, header.value), 'its revival is forged')
   return manifest
 }
 
@@ -200,8 +206,15 @@ export function sameHeader(a: Manifest, b: Manifest): boolean {
   return sameBytes(a.header.bytes, b.header.bytes)
 }
 
+/** Returns `manifest` itself unless the revival is a later one. */
+export function withRevival(manifest: Manifest, revival: Revival | undefined): Manifest {
+  const known = manifest.revival
+  const isLater = revival && (known === undefined || (compareTurns(revival, known) || byBytes(revival, known)) > 0)
+  return isLater ? { ...manifest, revival } : manifest
+}
+
 /**
- * The newer grant, and for each slot the newest record that this grant allows. Peers that keep merging end up equal.
+ * The newer grant and revival, and for each slot the newest record that this grant allows. Peers that keep merging end up equal.
  * Returns `mine` itself if `theirs` adds nothing, or belongs to another header.
  */
 export function mergeManifests(mine: Manifest, theirs: Manifest): Manifest {
@@ -214,10 +227,8 @@ export function mergeManifests(mine: Manifest, theirs: Manifest): Manifest {
       ? other.records[slot]
       : record
   )
-  return withPairings(
-    records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records },
-    other.pairings ?? []
-  )
+  const placed = records.every((record, slot) => record === base.records[slot]) ? base : { ...base, records }
+  return withPairings(withRevival(placed, other.revival), other.pairings ?? [])
 }
 
 export function withRecord(manifest: Manifest, record: Signed<SlotRecord>): Manifest {

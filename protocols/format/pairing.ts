@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
 import { hex32, version1 } from './cbor.ts'
-import { signedFormat, type Signed } from './signed.ts'
+import type { Signed } from './signed.ts'
+import { machineFormat, type Warrant } from './warrant.ts'
 import { slotNumber } from './slot-record.ts'
 
 export const MAX_PAIRS = 1024
@@ -15,9 +16,9 @@ export interface Pair {
 export const pairSchema: z.ZodType<Pair> = z.object({ member: hex32, slot: slotNumber })
 
 /** Signed, and given to the holders, before a byte goes to any of its members. */
-export type Pairing = Signed<{ v: 1; header: string; signer: string; pairs: Pair[] }>
+export type Pairing = Signed<{ v: 1; header: string; signer: string; pairs: Pair[]; by?: Warrant }>
 
-export const pairingFormat = signedFormat<Pairing['value']>(
+export const pairingFormat = machineFormat<Pairing['value']>(
   'pairing',
   z.object({
     v: version1,

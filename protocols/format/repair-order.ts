@@ -3,7 +3,8 @@ import { MAX_SOURCE_ROWS } from '../coding/code.ts'
 import type { Matrix } from '../coding/matrix.ts'
 import { bytesUpTo, count, hex32, peerIdText, version1 } from './cbor.ts'
 import { objectKeySchema, type ObjectKey } from './header.ts'
-import { signedFormat, type Signed } from './signed.ts'
+import type { Signed } from './signed.ts'
+import { machineFormat, type Warrant } from './warrant.ts'
 import { shareIdSchema, slotNumber } from './slot-record.ts'
 
 /** A keeper's word to one helper: send this mix of that share to this peer, and to no other. */
@@ -20,6 +21,7 @@ export type RepairOrder = Signed<
     /** The slot being rebuilt. */
     target: number
     expiresAt: number
+    by?: Warrant
   }
 >
 
@@ -28,7 +30,7 @@ export const matrixSchema: z.ZodType<Matrix> = z
   .min(1)
   .max(MAX_SOURCE_ROWS)
 
-export const orderFormat = signedFormat<RepairOrder['value']>(
+export const orderFormat = machineFormat<RepairOrder['value']>(
   'order',
   objectKeySchema.extend({
     v: version1,

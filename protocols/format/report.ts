@@ -3,7 +3,8 @@ import { count, hex32, peerIdText, version1 } from './cbor.ts'
 import { credentialSchema, identityOf, isValidCredential, type Credential } from './credential.ts'
 import type { Swarm } from './genesis.ts'
 import { objectKeySchema, type ObjectKey } from './header.ts'
-import { signedFormat, type Signed } from './signed.ts'
+import type { Signed } from './signed.ts'
+import { machineFormat, type Warrant } from './warrant.ts'
 import { slotNumber } from './slot-record.ts'
 
 const MAX_REPORT_BYTES = 4096
@@ -22,10 +23,10 @@ export interface Accusation extends ObjectKey {
   vote: boolean
 }
 
-/** Signed with the reporter's member key. The credential lets a peer check a reader that it has never met. */
-export type Report = Signed<Accusation & { v: 1; reporter: Credential; at: number }>
+/** Signed for the reporter's member. The credential lets a peer check a reader that it has never met. */
+export type Report = Signed<Accusation & { v: 1; reporter: Credential; at: number; by?: Warrant }>
 
-export const reportFormat = signedFormat<Report['value']>(
+export const reportFormat = machineFormat<Report['value']>(
   'report',
   objectKeySchema.extend({
     v: version1,

@@ -7,7 +7,8 @@ import type { Random } from '../coding/random.ts'
 import { bytesUpTo, count, hex32, hexOf, peerIdText, toCbor, version1 } from './cbor.ts'
 import type { Access, KeyPair } from './keys.ts'
 import { seal, unseal } from './seal.ts'
-import { hashOf, signedFormat, type Signed } from './signed.ts'
+import { hashOf, type Signed } from './signed.ts'
+import { machineFormat, type Warrant } from './warrant.ts'
 
 export const MAX_GENERATION = 2 ** 32
 /** No repairs count this high. Whoever signs such a record leaves no room for the next. */
@@ -27,6 +28,7 @@ export interface SlotRecord {
   signer: string
   /** The slot's α rows, sealed and bound to all the fields above. */
   rows: Uint8Array
+  by?: Warrant
 }
 
 export const slotNumber = count.max(MAX_SLOTS - 1)
@@ -43,7 +45,7 @@ const boundFields = z.object({
   signer: hex32
 })
 
-export const recordFormat = signedFormat<SlotRecord>('record', boundFields.extend({ rows: bytesUpTo(8448) }), 9216)
+export const recordFormat = machineFormat<SlotRecord>('record', boundFields.extend({ rows: bytesUpTo(8448) }), 9216)
 
 /** A share is named by the hash of its record, so nobody can put other data under the name of a share that I signed. */
 export function shareIdOf(record: Signed<SlotRecord>): string {

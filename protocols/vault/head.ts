@@ -1,7 +1,8 @@
 // A head is one machine's latest word on one vault. Every member keeps it, and only its owner can open it.
 import { z } from 'zod'
 import { bytesUpTo, count, hex32, hexOf, peerIdText, version1 } from '../format/cbor.ts'
-import { hashOf, signedFormat, type Signed } from '../format/signed.ts'
+import { hashOf, type Signed } from '../format/signed.ts'
+import { machineFormat, WARRANT_BYTES, type Warrant } from '../format/warrant.ts'
 
 export const MAX_HEAD_BYTES = 8192
 export const MAX_SEALED_HEAD_BYTES = 7000
@@ -10,7 +11,7 @@ export const ANCESTORS = 16
 export const HEADS_PER_MACHINE = 4
 export const HEADS_PER_VAULT = 32
 
-export type HeadStatement = z.infer<typeof headStatement>
+export type HeadStatement = z.infer<typeof headStatement> & { by?: Warrant }
 const headStatement = z.object({
   v: version1,
   owner: hex32,
@@ -29,7 +30,7 @@ const headStatement = z.object({
 })
 
 export type Head = Signed<HeadStatement>
-export const headFormat = signedFormat('head', headStatement, MAX_HEAD_BYTES)
+export const headFormat = machineFormat<HeadStatement>('head', headStatement, MAX_HEAD_BYTES - WARRANT_BYTES)
 
 const tags = new WeakMap<Head, string>()
 

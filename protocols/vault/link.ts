@@ -5,7 +5,8 @@ import { bytesOf, count, hex32, hexOf, malformed, version1 } from '../format/cbo
 import { CID_BYTES, type ContentId } from '../format/content-id.ts'
 import { fromPasted, toPasted } from '../format/pasted.ts'
 import { seal, SEAL_OVERHEAD, unseal } from '../format/seal.ts'
-import { signedFormat, type Signed } from '../format/signed.ts'
+import type { Signed } from '../format/signed.ts'
+import { machineFormat, type Warrant } from '../format/warrant.ts'
 
 const LINK_BYTES = 32 + 16 + 6 + 32
 
@@ -29,12 +30,13 @@ export interface LinkStatement extends LinkAddress {
   at: number
   /** The version's ID, under the link's key. A revocation has none. */
   sealed?: Uint8Array
+  by?: Warrant
 }
 
 export type LinkRecord = Signed<LinkStatement>
 
 export const linkAddress = z.object({ owner: hex32, slot: hexOf(16) })
-export const linkFormat = signedFormat<LinkStatement>(
+export const linkFormat = machineFormat<LinkStatement>(
   'link',
   linkAddress.extend({
     v: version1,

@@ -22,6 +22,8 @@ export const PLACEMENT: Protocol = {
 export const news = z.object({
   manifest: manifestBytes.optional(),
   tombstone: tombstoneFormat.schema.optional(),
+  /** In an answer to the owner: the manifest is of shares in the bin. */
+  binned: z.literal(true).optional(),
   /** In place of either, from an owner who knows no more of its object than this. */
   locator: hex32.optional(),
   /** With a locator, from a keeper. */

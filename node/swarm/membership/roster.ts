@@ -12,6 +12,8 @@ import {
 } from '../../../protocols/format/credential.ts'
 import { decreeFormat, isValidDecree, type Decree } from '../../../protocols/format/decree.ts'
 import type { Lineage, Swarm } from '../../../protocols/format/genesis.ts'
+import { retirementFormat, type Retirement } from '../../../protocols/format/retirement.ts'
+import { machineOf, type ByMachine } from '../../../protocols/format/warrant.ts'
 import type { Denial } from '../../../protocols/wire/admit.ts'
 import type { Log } from '../../base/environment.ts'
 import type { Database, Table } from '../../repo/database.ts'
@@ -20,17 +22,25 @@ import { Contacts } from './contacts.ts'
 import { factId, type FactSource } from './facts.ts'
 import { MAX_MACHINES, placeFor, type Presence } from './machine-limit.ts'
 import { namesIn } from './member-names.ts'
+import { Retirements } from './retirements.ts'
 import { SignsOfLife } from './signs-of-life.ts'
 import { Sightings, type Straggler } from './stragglers.ts'
 
 const MAX_INVITES = 1000
 export const MAX_DECREES = 4096
 
+interface Stored {
+  database: Database
+  decrees: Table<Decree>
+  contacts: Contacts
+  retirements: Retirements
+}
+
 /**
  * Who belongs to the swarm: members' peers, the member behind each invite, and the stewards' decrees. Readers are not
  * listed.
  */
-export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
+export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retirement: [Retirement] }> {
   readonly swarm: Swarm
   readonly #log: Log
   readonly #presence: Presence
@@ -40,6 +50,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   readonly #invites = new Map<string, string>()
   readonly #decrees = new Map<string, Decree>()
   readonly #revoked = new Set<string>()
+  readonly #retirements: Retirements
   readonly #contacts: Contacts
   readonly #sightings: Sightings
   readonly #signs: SignsOfLife
@@ -54,14 +65,15 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
   ): Promise<Roster> {
     // A revocation must hold from the first connection on, before any member can tell of it again.
     const decrees = await state.table('decrees', decreeFormat.schema, "a steward's decree, which is learnt again")
-    const roster = new Roster(swarm, { database, decrees, contacts: await Contacts.open(state) }, log, presence)
+    const [contacts, retirements] = [await Contacts.open(state), await Retirements.open(state)]
+    const roster = new Roster(swarm, { database, decrees, contacts, retirements }, log, presence)
     await roster.#load()
     return roster
   }
 
   private constructor(
     swarm: Swarm,
-    { database, decrees, contacts }: { database: Database; decrees: Table<Decree>; contacts: Contacts },
+    { database, decrees, contacts, retirements }: Stored,
     log: Log,
     presence: Presence
   ) {
@@ -69,6 +81,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
     this.swarm = swarm
     this.#log = log
     this.#contacts = contacts
+    this.#retirements = retirements
     this.#presence = presence
     this.#sightings = new Sightings(database, presence.now)
     this.#signs = new SignsOfLife(database, presence.now)
@@ -157,6 +170,28 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
       this.#revoked.has(member) ||
       (invite === undefined ? this.invitesOf(member) : [invite]).some(each => this.#revoked.has(each))
     )
+  }
+
+  /** Oldest first. */
+  retirementsOf(member: string): readonly Retirement[] {
+    return this.#retirements.of(member)
+  }
+
+  isRetired({ member, peer }: { member: string; peer: string }): boolean {
+    return this.retirementsOf(member).some(({ value }) => value.peer === peer)
+  }
+
+  /** Whether a statement for `member` is by a machine that has been retired. Nothing shows when it was signed. */
+  isByRetired(statement: ByMachine<unknown>, member: string): boolean {
+    const peer = machineOf(statement)
+    return peer !== undefined && this.isRetired({ member, peer })
+  }
+
+  /** Throws if it is forged. */
+  async addRetirement(retirement: Retirement): Promise<void> {
+    if (this.invitesOf(retirement.value.member).length === 0 || !this.#retirements.remember(retirement)) return
+    await this.#persist([this.#retirements.save(retirement)])
+    this.emit('retirement', retirement)
   }
 
   /** A share there counts for nothing: its member is revoked, or its record gives the peer another's name. */
@@ -254,6 +289,11 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: [] }> {
         kind: 'card',
         all: () => this.peers().map(peer => peer.card.bytes),
         offer: async bytes => await this.admit(z.decode(cardFormat.schema, bytes))
+      },
+      {
+        kind: 'retirement',
+        all: () => this.#retirements.all().map(retirement => retirement.bytes),
+        offer: async bytes => await this.addRetirement(z.decode(retirementFormat.schema, bytes))
       }
     ]
   }
