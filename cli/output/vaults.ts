@@ -11,6 +11,7 @@ const HELD: Record<HeldReason, string> = {
   partial: 'much of it was lost or rewritten next',
   rewritten: 'much of it was rewritten next',
   unmatched: 'the next may lack some of it',
+  revived: 'it was brought back from the bin',
   watched: 'for a few days, in case more of it is lost',
   safest: 'it survives more than the newest'
 }

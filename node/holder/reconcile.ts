@@ -44,7 +44,7 @@ async function settle(context: Pass, key: ObjectKey): Promise<boolean> {
   const { holdings, log } = context
   const known = await holdings.manifest(key)
   if (known === undefined) return true
-  const { manifest, agreed, tombstone } = await exchange(context, known)
+  const { manifest, agreed, tombstone } = await exchange(context, context.roster, known)
   if (tombstone !== undefined) return await holdings.bury(tombstone).then(() => true)
   await holdings.learn(manifest)
   // Members are counted, not slots, which a dishonest keeper could all sign over to itself.

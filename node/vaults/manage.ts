@@ -116,7 +116,7 @@ async function deleteId(context: VaultContext, id: ContentId): Promise<string[]>
   if (version !== undefined) return await removeVaultObject(context, version)
   const object = await ownObject(context, id)
   const stored = vaultObjectOf(object)
-  return await (stored === undefined ? deleteCopies(context, object) : removeVaultObject(context, stored))
+  return await (stored === undefined ? deleteCopies(context, object, true) : removeVaultObject(context, stored))
 }
 
 /** Any of my IDs: of an ordinary object, a version or a share. */

@@ -3,7 +3,7 @@
 import { z } from 'zod'
 import { count, lenient, version1 } from './cbor.ts'
 import { objectKeySchema, type ObjectKey } from './header.ts'
-import { eraOf, machineFormat, type ByMachine } from './warrant.ts'
+import { eraOf, eraStart, machineFormat, type ByMachine } from './warrant.ts'
 
 export interface Turn extends ObjectKey {
   v: 1
@@ -48,11 +48,17 @@ export function compareTurns(a: Tombstone | Revival, b: Tombstone | Revival): nu
   return eraOf(a) - eraOf(b) || (a.value.turn ?? 0) - (b.value.turn ?? 0)
 }
 
+/** The same order as one number, where that is needed. */
+export function rankOf(statement: Tombstone | Revival): number {
+  const era = eraOf(statement)
+  return Math.min(eraStart(era) + (statement.value.turn ?? 0), eraStart(era + 1) - 1)
+}
+
 /** The turn for a statement of `era` that is to outrank all of these. Undefined if a thief has left none. */
 export function turnAfter(known: ReadonlyArray<Tombstone | Revival | undefined>, era: number): number | undefined {
   const rivals = known.filter(each => each !== undefined).filter(each => eraOf(each) >= era)
   const turn = Math.max(-1, ...rivals.map(each => (eraOf(each) > era ? Infinity : (each.value.turn ?? 0)))) + 1
-  return Number.isSafeInteger(turn) ? turn : undefined
+  return turn < eraStart(1) ? turn : undefined
 }
 
 /** Whether a tombstone counts for an object with this manifest. A revival wins a tie, since that loses nothing. */

@@ -43,9 +43,10 @@ export const MAX_PARENTS = 16
 /**
  * Why the version before another is held, weightiest first. `loss`: most of it is gone. `partial`: unusually much
  * is. `rewritten`: much was replaced, which may yet turn out to be usual. `unmatched`: the next is of another
- * machine or folder, or could not be compared. `watched`: some is gone, and more may follow.
+ * machine or folder, or could not be compared. `revived`: it was brought back from the bin.
+ * `watched`: some is gone, and more may follow.
  */
-export const HOLDS = ['loss', 'partial', 'rewritten', 'unmatched', 'watched'] as const
+export const HOLDS = ['loss', 'partial', 'rewritten', 'unmatched', 'revived', 'watched'] as const
 export type Hold = (typeof HOLDS)[number]
 
 export type VersionNote = z.infer<typeof versionNote>

@@ -1,7 +1,7 @@
 // A vault's own record. Any two parts of it merge, in any order and any number of times, to the same result.
 //
 // So machines that have not heard of each other can both add to it, and it can be cut up at will: the newest facts ride in
-// a head, and the older ones lie in a few pages. What is said of a version only ever grows, until the version is removed.
+// a head, and the older ones lie in a few pages. What is said of a version only ever grows, but a removal drops its record.
 // Of the settings, the source, the schedule and the last run, the one with the highest sequence counts.
 import { z } from 'zod'
 import { bytesOf, bytesUpTo, count, hex32, hexOf, peerIdText, version1 } from '../format/cbor.ts'
@@ -93,7 +93,9 @@ const versionFacts = z.object({
   /** The sequence of the latest child that holds it. It is held unless that has been released. */
   heldBy: count.optional(),
   released: count.optional(),
-  removedAt: count.optional()
+  removedAt: count.optional(),
+  /** The rank of the tombstone or revival that the removal or the record goes by. The higher decides. */
+  turn: count.optional()
 })
 
 export type History = z.infer<typeof history>
@@ -145,12 +147,15 @@ function greater(a: number | undefined, b: number | undefined): number | undefin
 }
 
 function mergeFacts(a: VersionFacts, b: VersionFacts): VersionFacts {
-  const removedAt = greater(a.removedAt, b.removedAt)
-  if (removedAt !== undefined) return { removedAt }
+  const [lastA, lastB] = [(a.turn ?? 0) >= (b.turn ?? 0), (b.turn ?? 0) >= (a.turn ?? 0)]
+  const removedAt = greater(lastA ? a.removedAt : undefined, lastB ? b.removedAt : undefined)
+  const holding = [a, b].filter(({ heldBy = 0 }) => heldBy === (greater(a.heldBy, b.heldBy) ?? 0))
   return {
-    record: a.record ?? b.record,
+    record: removedAt === undefined ? (a.record ?? b.record) : undefined,
+    removedAt,
+    turn: greater(a.turn, b.turn),
     until: greater(a.until, b.until),
-    held: HOLDS.find(hold => hold === a.held || hold === b.held),
+    held: HOLDS.find(hold => holding.some(({ held }) => held === hold)),
     heldBy: greater(a.heldBy, b.heldBy),
     released: greater(a.released, b.released)
   }

@@ -49,7 +49,7 @@ function grantFor(context: MemberContext, entry: CatalogueEntry, orders: readonl
 async function reachesAnotherHolder(context: Round<MemberContext>, granted: Manifest): Promise<boolean> {
   const { me, silent } = context
   if (holdersOf(granted).every(peer => peer === me.peer)) return true
-  const { agreed } = await exchange(startRound(context, [...silent, me.peer]), granted)
+  const { agreed } = await exchange(startRound(context, [...silent, me.peer]), context.network.roster, granted)
   return agreed.size > 0
 }
 

@@ -1,16 +1,16 @@
 // The objects that this peer owns or keeps, as it last heard of them.
 //
-// The catalogue may be behind the swarm, but it never disagrees with itself, and never lists again what this peer has
-// seen deleted. An entry and its summary are one row, which is changed under the object's lock and in one write. A
+// The catalogue may be behind the swarm, but it never disagrees with itself, and lists again what this peer has
+// seen deleted only once that has been revived. An entry and its summary are one row, which is changed under the object's lock and in one write. A
 // tombstone is on the disk before its entry goes, and `add` looks for one under the same lock. The holders can restore
 // the objects that are missing, so whatever deletes or raises an alarm asks them first (evidence.ts).
 import { z } from 'zod'
 import { sha256, toHex } from '../../../protocols/format/bytes.ts'
 import { count, peerIdText } from '../../../protocols/format/cbor.ts'
-import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
+import { headerFormat, objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { holdersOf, mergeManifests, type Manifest } from '../../../protocols/format/manifest.ts'
-import { stronger, tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { ends, stronger, tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
@@ -47,6 +47,8 @@ export class Catalogue {
   readonly keepers: StateTable<string>
   /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */
   readonly buried: Table<Tombstone>
+  /** Of my objects that are in the bin, by locator, so that each is fetched once. */
+  readonly binnedHeaders: Table<Manifest['header']>
   /** Those of the swarm's keepers that get none of my objects: removed by me, or caught spoiling one. By member. */
   readonly refusedKeepers: StateTable<'removed' | 'caught'>
   /** When each holder was last sampled for each owner. */
@@ -84,6 +86,7 @@ export class Catalogue {
     this.#repeats = database.table('repeats', z.string())
     this.#names = database.table('names', z.boolean())
     this.buried = database.table('buried', tombstoneFormat.schema)
+    this.binnedHeaders = database.table('binned-headers', headerFormat.schema)
     this.deletions = database.table(
       'deletions',
       z.object({ tombstone: tombstoneFormat.schema, peers: z.array(peerIdText), since: count })
@@ -174,17 +177,23 @@ export class Catalogue {
     return false
   }
 
-  /** Does nothing if the object is listed already, or has been deleted. */
+  /** Does nothing if the object is listed already, or has been deleted since this manifest's revival. */
   async add(entry: CatalogueEntry): Promise<void> {
     const name = objectName(entry.manifest.header.value)
     await this.#lock.run(name, async () => {
-      if ((await this.#entries.has(name)) || (await this.isDeleted(entry.manifest.header.value))) return
+      const tombstones = [await this.buried.get(name), (await this.deletions.get(name))?.tombstone]
+      if (tombstones.some(tombstone => tombstone !== undefined && ends(tombstone, entry.manifest))) return
+      if (tombstones.some(tombstone => tombstone !== undefined)) {
+        await this.deletions.delete(name)
+        await this.buried.delete(name)
+      }
+      if (await this.#entries.has(name)) return
       const repeat = repeatKey(entry)
       if (repeat !== undefined) await this.#repeats.put(repeat, name)
       await this.#entries.put(name, entry, true)
     })
     const first = originalOf(entry)?.key
-    if (first !== undefined && objectName(first) !== name) await this.#orphanIfRemoved(first)
+    if (first !== undefined) await this.#markOrphans(first)
   }
 
   /** Changes an entry with nothing else changing it meanwhile. Returns nothing if the object is not listed. */
@@ -236,13 +245,16 @@ export class Catalogue {
     return (await this.deletions.get(objectName(key)))?.peers ?? []
   }
 
-  /** Drops an object, so that it is never listed again. */
+  /** Drops an object, so that it is not listed again without a revival. */
   async bury(tombstone: Tombstone): Promise<void> {
     const name = objectName(tombstone.value)
+    // It may have been revived while this was on its way.
+    if (!ends(tombstone, (await this.get(tombstone.value).catch(ignore))?.manifest))
+      return await this.deletions.delete(name)
     const before = await this.buried.get(name)
     if (stronger(before, tombstone) !== before) await this.buried.put(name, tombstone, true)
     // On a full disk, the object must go from the list all the same.
-    await this.#orphanIfRemoved(tombstone.value).catch(ignore)
+    await this.#markOrphans(tombstone.value).catch(ignore)
     await this.forget(tombstone.value)
   }
 
@@ -256,10 +268,11 @@ export class Catalogue {
   }
 
   /** Whoever removed the first copy may not have known of the recoded ones. */
-  async #orphanIfRemoved(first: ObjectKey): Promise<void> {
-    const tombstone = await this.buried.get(objectName(first))
-    if (tombstone === undefined || tombstone.value.widened) return
-    for (const recoded of await this.#entries.recodedFrom(first.locator))
-      if (recoded.owner === first.owner) await this.update(recoded, before => ({ ...before, orphaned: true }), true)
+  async #markOrphans(first: ObjectKey): Promise<void> {
+    const copies = (await this.#entries.recodedFrom(first.locator)).filter(({ owner }) => owner === first.owner)
+    const tombstone = copies.length === 0 ? undefined : await this.buried.get(objectName(first))
+    const isRemoved = tombstone !== undefined && tombstone.value.widened !== true
+    for (const copy of copies.filter(({ orphaned }) => orphaned !== isRemoved))
+      await this.update(copy, before => ({ ...before, orphaned: isRemoved || undefined }), true)
   }
 }

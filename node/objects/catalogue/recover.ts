@@ -5,6 +5,7 @@ import { parseManifest, type Manifest } from '../../../protocols/format/manifest
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import { tellNews } from '../../swarm/services/exchange.ts'
 import { compareInventory, MAX_EXTRA_ROWS } from '../../swarm/services/inventory.ts'
+import { settleDispute } from './disputes.ts'
 import { byHolder } from './summary.ts'
 import type { CatalogueEntry } from './entry.ts'
 import type { MemberContext } from './context.ts'
@@ -36,14 +37,16 @@ export async function adopt({ keys, me, catalogue, now }: MemberContext, manifes
 async function recoverOne(context: MemberContext, peer: string, locator: string, known: Set<string>): Promise<boolean> {
   const { transport, catalogue, me, signal } = context
   const tombstone = await catalogue.buried.get(objectName({ locator, owner: me.member }))
-  if (tombstone !== undefined && (await tellNews(transport, peer, { tombstone }, signal)) !== undefined) return true
-  const answer = await tellNews(transport, peer, { locator }, signal)
+  const answer = await tellNews(transport, peer, tombstone === undefined ? { locator } : { tombstone }, signal)
   // Each further question would wait as long.
   if (answer === undefined) throw new Error('the peer stopped answering')
+  if (tombstone !== undefined && answer.manifest === undefined) return true
   // It may have been deleted just now, or be unreadable there.
   const manifest = answer.manifest && parseManifest(answer.manifest)
   if (manifest?.header.value.locator !== locator) return false
-  await adopt(context, manifest)
+  const living = tombstone === undefined ? manifest : await settleDispute(context, peer, tombstone, manifest)
+  if (living === undefined) return true
+  await adopt(context, living)
   known.add(locator)
   return true
 }

@@ -2,14 +2,14 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { holdersOf } from '../../../protocols/format/manifest.ts'
-import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
+import { tombstoneFormat, type Revival } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Removal } from '../../contract/results.ts'
 import { summaryOf, objectOf, originalOf, type CatalogueObject } from './summary.ts'
 import type { CatalogueEntry } from './entry.ts'
 import type { MemberContext } from './context.ts'
 import { myOtherPeers } from '../../swarm/context.ts'
-import { recordDeletion, repeatDeletion, tellTombstone } from './deletion.ts'
+import { nextTurn, recordDeletion, repeatDeletion, tellTombstone } from './deletion.ts'
 import { gatherEvidence } from './evidence.ts'
 import { listedCopies, ownCopies } from './named-entries.ts'
 import { adoptCopies } from './recover.ts'
@@ -41,6 +41,10 @@ export interface DeleteOptions {
   onlyIf?: (evidence: Evidence) => boolean
   /** Only this copy goes, and the object lives on in another. */
   widened?: true
+  /** The user asked for just this. */
+  byHand?: true
+  /** The revivals of the object's other copies, which it must outrank too. */
+  rivals?: readonly Revival[]
 }
 
 /**
@@ -50,7 +54,7 @@ export interface DeleteOptions {
 export async function deleteObject(
   context: MemberContext,
   entry: CatalogueEntry,
-  { alsoTell = [], onlyIf, widened }: DeleteOptions = {}
+  { alsoTell = [], onlyIf, widened, byHand, rivals = [] }: DeleteOptions = {}
 ): Promise<string[]> {
   const { catalogue, keys, me } = context
   const { locator, owner } = entry.manifest.header.value
@@ -63,9 +67,10 @@ export async function deleteObject(
   const witnesses = needsWitness ? witnessesOnline(context).filter(peer => !silent.has(peer)) : []
   if (needsWitness && witnesses.length === 0) throw nobodyHeard()
 
+  const turn = nextTurn(context, [evidence.manifest.revival, entry.manifest.revival, ...rivals])
   if (widened !== true)
     await catalogue.update({ locator, owner }, before => ({ ...before, removing: true }), true).catch(unlessDiskFull)
-  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner, widened }, keys.member)
+  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner, turn, widened, byHand }, keys.member)
   const found = (evidence.swarm?.holders ?? []).filter(peer => peer !== me.peer)
   const recorded = [
     ...holdersOf(evidence.manifest),
@@ -96,11 +101,18 @@ export async function pendingRemoval(context: MemberContext, id: ContentId): Pro
 }
 
 /** For an object whose first copy was not listed. Whatever copy turns up later must go too. */
-async function endForGood(context: MemberContext, { locator, owner }: ObjectKey): Promise<void> {
+async function endEveryCopy(
+  context: MemberContext,
+  { locator, owner }: ObjectKey,
+  { byHand, rivals = [] }: DeleteOptions
+): Promise<void> {
   const { catalogue, keys, me, network } = context
   const buried = await catalogue.buried.get(objectName({ locator, owner }))
   if (buried !== undefined && !buried.value.widened) return
-  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, keys.member)
+  const tombstone = tombstoneFormat.sign(
+    { v: 1, locator, owner, turn: nextTurn(context, [buried, ...rivals]), byHand },
+    keys.member
+  )
   const asked = [me.peer, ...network.mesh.online()]
   const missed = await tellTombstone(context, tombstone, asked)
   // If this peer has never seen it, any member that is off may still have it.
@@ -109,18 +121,19 @@ async function endForGood(context: MemberContext, { locator, owner }: ObjectKey)
 }
 
 /** Deletes every copy of an object, by the key of its first ID. Returns the holders that could not be told. */
-export async function deleteCopies(context: MemberContext, key: ObjectKey): Promise<string[]> {
+export async function deleteCopies(context: MemberContext, key: ObjectKey, byHand?: true): Promise<string[]> {
   const pending = []
   // The first copy goes first: its tombstone ends the others, should this be cut short.
   const copies = await listedCopies(context, key)
-  for (const entry of copies.toReversed()) pending.push(...(await deleteObject(context, entry)))
-  if (copies.length > 0) await endForGood(context, key)
+  const options = { byHand, rivals: copies.flatMap(({ manifest }) => manifest.revival ?? []) }
+  for (const entry of copies.toReversed()) pending.push(...(await deleteObject(context, entry, options)))
+  if (copies.length > 0) await endEveryCopy(context, key, options)
   return [...new Set(pending)]
 }
 
 /** For an object of mine that no peer has shown. Returns the peers that may have it, and could not be told. */
-export async function deleteUnlisted(context: MemberContext, key: ObjectKey): Promise<string[]> {
-  await endForGood(context, key)
+export async function deleteUnlisted(context: MemberContext, key: ObjectKey, byHand?: true): Promise<string[]> {
+  await endEveryCopy(context, key, { byHand })
   return await context.catalogue.stillToTell(key)
 }
 

@@ -3,6 +3,7 @@ import pMap from 'p-map'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
+import { ends } from '../../../protocols/format/tombstone.ts'
 import { ATTEMPT_TIERS, isDefaultCode, widerIds, WIDTHS } from '../../../protocols/format/wider.ts'
 import { ignore } from '../../base/environment.ts'
 import { atMost, within } from '../../base/waiting.ts'
@@ -116,9 +117,15 @@ export async function readableRecodedCopy(
 }
 
 /** The owner's tombstone on the first copy ends them all, unless it says otherwise. */
-function requireNotRemoved(first: Lookup, { lookup }: Copy): void {
-  const tombstone = first.answers.tombstones.get(lookup.answers.manifest?.header.value.owner ?? '')
-  if (tombstone !== undefined && tombstone.value.widened !== true) throw deletedByOwner()
+async function requireNotRemoved(first: Lookup, { lookup }: Copy): Promise<void> {
+  const { answers } = first
+  function isRemoved(): boolean {
+    const tombstone = answers.tombstones.get(lookup.answers.manifest?.header.value.owner ?? '')
+    return tombstone !== undefined && tombstone.value.widened !== true && ends(tombstone, answers.manifest)
+  }
+  // A slower peer may know that it has been brought back.
+  if (isRemoved()) await first.lateAnswers()
+  if (isRemoved()) throw deletedByOwner()
 }
 
 /** The object itself if its holders answer promptly, or else whichever copy can be read first. Failing that, itself again. */
@@ -130,6 +137,7 @@ export async function findCopy(
   const lookup = await findById(context, id, sparingBytes)
   const { answers } = lookup
   await lookup.headStart()
+  if (answers.tombstone !== undefined && answers.tombstone.value.widened !== true) await lookup.lateAnswers()
   if (lookup.isReadable) return { id, lookup, first: lookup }
   if (answers.tombstone !== undefined && answers.tombstone.value.widened !== true) throw deletedByOwner()
 
@@ -137,7 +145,7 @@ export async function findCopy(
   const itself = searched.then(() => (lookup.isReadable ? { id, lookup } : Promise.reject(new Error('unreadable'))))
   const copy = await Promise.any([itself, readableRecodedCopy(context, id, lookup)]).catch(ignore)
   if (copy === undefined) return await searched.then(() => ({ id, lookup, first: lookup }))
-  requireNotRemoved(lookup, copy)
+  await requireNotRemoved(lookup, copy)
   return { ...copy, first: lookup }
 }
 
@@ -158,6 +166,6 @@ export async function everyCopy(context: ReadContext, id: ContentId): Promise<Ar
     if (recoded.some(copy => copy.lookup.isReadable)) break
   }
   if (recoded.length === 0) return await itself
-  requireNotRemoved(lookup, recoded[0])
+  await requireNotRemoved(lookup, recoded[0])
   return [...recoded, ...(answers.manifest === undefined ? [] : await itself.catch(() => []))]
 }

@@ -12,7 +12,7 @@ import {
 } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
-import { isTombstoneOf, stronger, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { ends, isTombstoneOf, stronger, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { FIND, findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
 import { byFaults } from '../../base/preference.ts'
 import { within } from '../../base/waiting.ts'
@@ -59,7 +59,8 @@ export class HolderAnswers {
   }
 
   get tombstone(): Tombstone | undefined {
-    return this.manifest && this.tombstones.get(this.manifest.header.value.owner)
+    const tombstone = this.manifest && this.tombstones.get(this.manifest.header.value.owner)
+    return tombstone !== undefined && ends(tombstone, this.manifest) ? tombstone : undefined
   }
 
   /** How early a share was claimed, or nothing if it has not been. */
@@ -111,6 +112,7 @@ export class HolderAnswers {
 
   #takeTombstone(tombstone: Tombstone): void {
     const { owner } = tombstone.value
+    if (this.#context.network.roster.isByRetired(tombstone, owner)) return
     if (isTombstoneOf(tombstone, { owner, locator: this.access.locator }))
       this.tombstones.set(owner, stronger(this.tombstones.get(owner), tombstone))
   }

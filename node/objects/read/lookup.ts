@@ -132,8 +132,11 @@ export class Lookup {
   async #searchOn(enough: () => boolean): Promise<Manifest> {
     const { answers } = this
     const settled = (): boolean => enough() || answers.tombstone !== undefined
+    // Whoever was off may have a tombstone that a revival has since outranked.
+    if (answers.tombstone !== undefined) await this.lateAnswers()
     if (!settled()) this.#askDht()
     await this.#until(() => settled() || this.#running === 0)
+    if (answers.tombstone !== undefined) await this.lateAnswers()
     this.#logOutcome()
     return this.#result()
   }

@@ -8,7 +8,7 @@ import {
   shareNameOf,
   type Manifest
 } from '../../../protocols/format/manifest.ts'
-import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { ends, isTombstoneOf, stronger, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { news, PLACEMENT, type News } from '../../../protocols/wire/placement.ts'
 import {
   PRESENCE,
@@ -19,11 +19,14 @@ import {
   type PresenceQuestion
 } from '../../../protocols/wire/presence.ts'
 import { within } from '../../base/waiting.ts'
+import type { Roster } from '../membership/roster.ts'
 import { ask, converse, type Round, type Transport } from '../streams/transport.ts'
 
 const NEWS_MS = 15_000
 const PRESENCE_MS = 8000
 const ROUNDS = 4
+/** In place of a digest. */
+const ENDED = 'ended'
 
 /** Nothing if the peer cannot be reached, or will not answer. */
 export async function tellNews(
@@ -110,6 +113,8 @@ export interface Exchanged {
   agreed: Set<string>
   /** Present if the object turned out to be deleted. */
   tombstone?: Tombstone
+  /** By peer, tombstones of retired machines. They say no more than that their peers have binned the object. */
+  voided: Map<string, Tombstone>
 }
 
 /**
@@ -117,13 +122,16 @@ export interface Exchanged {
  */
 export async function exchange(
   { transport, signal, silent }: Round,
+  roster: Pick<Roster, 'isByRetired'>,
   start: Manifest,
   others: readonly string[] = []
 ): Promise<Exchanged> {
   let manifest = start
-  let tombstone: Tombstone | undefined
+  const [tombstones, voided] = [new Map<string, Tombstone>(), new Map<string, Tombstone>()]
+  const standing = (): Tombstone | undefined =>
+    [...tombstones.values()].filter(each => ends(each, manifest)).reduce<Tombstone | undefined>(stronger, undefined)
   const digests = new Map<string, string | undefined>()
-  for (let round = 0; round < ROUNDS && tombstone === undefined; round++) {
+  for (let round = 0; round < ROUNDS && standing() === undefined; round++) {
     const digest = manifestDigest(manifest)
     const message = { manifest: encodeManifest(manifest) }
     const behind = [...new Set([...holdersOf(manifest), ...others])].filter(
@@ -134,8 +142,14 @@ export async function exchange(
         const answer = await tellNews(transport, peer, message, signal)
         digests.set(peer, undefined)
         if (answer === undefined) silent.add(peer)
-        if (answer?.tombstone !== undefined && isTombstoneOf(answer.tombstone, start.header.value))
-          tombstone = answer.tombstone
+        voided.delete(peer)
+        if (answer?.tombstone !== undefined && isTombstoneOf(answer.tombstone, start.header.value)) {
+          const isVoid = roster.isByRetired(answer.tombstone, start.header.value.owner)
+          ;(isVoid ? voided : tombstones).set(peer, answer.tombstone)
+          // It is told again if another peer has a revival.
+          digests.set(peer, ENDED)
+          return
+        }
         if (answer?.manifest === undefined) return
         try {
           const theirs = parseManifest(answer.manifest, manifest)
@@ -152,7 +166,8 @@ export async function exchange(
   const digest = manifestDigest(manifest)
   return {
     manifest,
-    tombstone,
+    tombstone: standing(),
+    voided,
     agreed: new Set([...digests].filter(([, theirs]) => theirs === digest).map(([peer]) => peer))
   }
 }

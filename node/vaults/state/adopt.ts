@@ -1,7 +1,9 @@
 // What a vault's objects say that its history does not. This is the migration from format 2, the mending after a crash,
 // and the last resort when every head is lost.
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
+import { rankOf } from '../../../protocols/format/tombstone.ts'
 import { factsOf, mergeHistories, saying, tagOf, type History } from '../../../protocols/vault/history.ts'
+import { listedCopies } from '../../objects/catalogue/named-entries.ts'
 import type { VaultContext } from './context.ts'
 import type { KeptVersion } from './kept-versions.ts'
 import type { VaultObjectOf } from './vault-objects.ts'
@@ -12,6 +14,43 @@ type VersionObject = VaultObjectOf<'version'>
 export async function wasRemoved({ catalogue }: Pick<VaultContext, 'catalogue'>, key: ObjectKey): Promise<boolean> {
   const tombstone = await catalogue.buried.get(objectName(key))
   return tombstone !== undefined && tombstone.value.widened !== true
+}
+
+/** Nothing unless this peer has a tombstone that is later than any revival that the history knows of. */
+export async function removalOf(
+  context: VaultContext,
+  { versions }: History,
+  version: KeptVersion
+): Promise<History[]> {
+  const tombstone = await context.catalogue.buried.get(objectName(version))
+  if (tombstone === undefined || tombstone.value.widened === true) return []
+  const turn = rankOf(tombstone)
+  if (turn <= (versions.get(tagOf(version))?.turn ?? -1)) return []
+  return [saying([tagOf(version)], { removedAt: context.vaults.clock.now(), turn: turn || undefined })]
+}
+
+/** The versions that have come back from the bin, and that the history does not have. Each was replaced by the next. */
+export async function revivalsAmong(
+  { catalogue }: VaultContext,
+  history: History,
+  objects: readonly VersionObject[],
+  kept: readonly KeptVersion[]
+): Promise<History[]> {
+  const turns = new Map<VersionObject | KeptVersion, number>()
+  for (const object of objects.filter(each => history.versions.get(tagOf(each))?.record === undefined)) {
+    const revivals = (await listedCopies({ catalogue }, object)).flatMap(({ manifest }) => manifest.revival ?? [])
+    const ofFirst = await catalogue.buried.get(objectName(object))
+    const turn = Math.max(...[...revivals, ...(revivals.length > 0 && ofFirst ? [ofFirst] : [])].map(rankOf))
+    if (turn > (history.versions.get(tagOf(object))?.turn ?? 0)) turns.set(object, turn)
+  }
+  if (turns.size === 0) return []
+  const all = [...kept, ...turns.keys()].sort((a, b) => a.note.sequence - b.note.sequence)
+  return all.flatMap((version, i) => {
+    const [{ id, locator, note }, turn] = [version, turns.get(version)]
+    const facts = { record: { id, locator, note }, turn, until: all.at(i + 1)?.note.at }
+    const ends = saying(note.parents ?? [], { until: note.at })
+    return turn === undefined ? [] : [saying([tagOf(version)], facts), ends]
+  })
 }
 
 export function isUnnamed({ versions }: History, object: VersionObject): boolean {

@@ -6,13 +6,13 @@ import { accessOf, formatContentId, type ContentId } from '../../../protocols/fo
 import { quoted } from '../../../protocols/format/names.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
 import type { Head } from '../../../protocols/vault/head.ts'
-import { mergeHistories, saying, tagOf, type History, type Settings } from '../../../protocols/vault/history.ts'
+import { mergeHistories, type History, type Settings } from '../../../protocols/vault/history.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
 import type { PackRow, Version } from '../../../protocols/vault/version.ts'
 import type { CatalogueObject } from '../../objects/catalogue/summary.ts'
 import { isReadable } from '../../objects/catalogue/verdict.ts'
 import { fetchVersion } from '../read/version-reader.ts'
-import { adopting, isUnnamed, wasRemoved } from './adopt.ts'
+import { adopting, isUnnamed, removalOf, revivalsAmong, wasRemoved } from './adopt.ts'
 import type { VaultContext } from './context.ts'
 import type { Chronicle } from './histories.ts'
 import { keptVersions, type KeptVersion } from './kept-versions.ts'
@@ -93,7 +93,7 @@ function settingsOf({ me }: VaultContext, { settings }: History, objects: Object
   return newest && { sequence: 0, name: newest.name, writer: newest.note.machine ?? me.peer, flags: {}, createdAt }
 }
 
-/** The removals that this peer has seen, and the versions of format 2. Returns undefined if the history has them all. */
+/** The removals and revivals that this peer has seen, and the versions of format 2. Returns undefined if the history has them all. */
 async function newsInCatalogue(
   context: VaultContext,
   history: History,
@@ -101,9 +101,9 @@ async function newsInCatalogue(
 ): Promise<History | undefined> {
   const kept = keptVersions(history, context.me.member)
   const removed = []
-  for (const version of kept)
-    if (!objects.versionObjects.has(version.locator) && (await wasRemoved(context, version)))
-      removed.push(tagOf(version))
+  for (const version of kept.filter(({ locator }) => !objects.versionObjects.has(locator)))
+    removed.push(...(await removalOf(context, history, version)))
+  const revived = await revivalsAmong(context, history, [...objects.versionObjects.values()], kept)
   const { writer: machine, source } = objects.settingsObjects.at(-1)?.note ?? {}
   const older = []
   for (const object of objects.versionObjects.values())
@@ -113,8 +113,8 @@ async function newsInCatalogue(
       (await context.catalogue.get(object))?.unfinished !== true
     )
       older.push({ ...object, note: { ...object.note, machine, source } })
-  if (removed.length + older.length === 0) return undefined
-  return mergeHistories([saying(removed, { removedAt: context.vaults.clock.now() }), adopting(older, kept, true)])
+  if (removed.length + revived.length + older.length === 0) return undefined
+  return mergeHistories([...removed, ...revived, adopting(older, kept, true)])
 }
 
 export async function vaultWithId(context: VaultContext, id: string): Promise<Vault> {

@@ -1,0 +1,145 @@
+// What the holders have in their bins of mine. Nothing here is trusted to delete anything.
+import pMap from 'p-map'
+import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { parseManifest, type Manifest } from '../../../protocols/format/manifest.ts'
+import { isTombstoneOf, stronger, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { machineOf } from '../../../protocols/format/warrant.ts'
+import { BIN, binRequest, binRows, MAX_BIN_MESSAGES, type BinRow } from '../../../protocols/wire/bin.ts'
+import { ignore } from '../../base/environment.ts'
+import { MINUTE_MS } from '../../base/units.ts'
+import { within } from '../../base/waiting.ts'
+import { tellNews } from '../../swarm/services/exchange.ts'
+import { ask, converse } from '../../swarm/streams/transport.ts'
+import type { MemberContext } from '../catalogue/context.ts'
+import { ownerFactsOf, type OwnerFacts } from '../catalogue/summary.ts'
+
+const LISTING_MS = 2 * MINUTE_MS
+const AT_ONCE = 8
+/** A holder that cannot show this many of the objects that it has named is asked for no more. */
+const MOST_UNSHOWN = 64
+
+/** One copy of an object, of which some shares are in the bin. */
+export interface BinnedObject extends ObjectKey {
+  /** Absent if no holder has shown a header whose note opens. Its `locator` is that of the first copy. */
+  own?: OwnerFacts
+  /** `widened`: the object lives on in another copy. `replaced`: this copy lives on, with other shares. */
+  why: 'removed' | 'widened' | 'replaced'
+  /** The holders that have shares of it in their bins. */
+  peers: string[]
+  bytes: number
+  /** By this machine's clock. */
+  removedAt: number
+  /** The different ones that its holders have. */
+  tombstones: Tombstone[]
+  /** The machines that signed them. */
+  by: string[]
+  byHand: boolean
+}
+
+export interface Bin {
+  objects: BinnedObject[]
+  /** The peers that answered in full. */
+  heard: string[]
+}
+
+async function rowsAt({ transport, signal }: MemberContext, peer: string): Promise<Map<string, BinRow>> {
+  return await within(LISTING_MS, signal, deadline =>
+    converse(transport, peer, BIN, deadline, async channel => {
+      const all = new Map<string, BinRow>()
+      let rows = await ask(channel, binRequest, { action: 'list' }, binRows)
+      for (let messages = 1; rows.length > 0; rows = await channel.receive(binRows)) {
+        if (messages++ > MAX_BIN_MESSAGES) throw new Error('the peer lists too many objects')
+        for (const row of rows) all.set(row.locator, row)
+      }
+      return all
+    })
+  )
+}
+
+/** The manifest that a holder has of one of my objects, in its bin or not. */
+export async function manifestAt(context: MemberContext, peer: string, locator: string): Promise<Manifest | undefined> {
+  const answer = await tellNews(context.transport, peer, { locator }, context.signal)
+  try {
+    const manifest = answer?.manifest && parseManifest(answer.manifest)
+    const isIt = manifest?.header.value.locator === locator && manifest.header.value.owner === context.me.member
+    return isIt ? manifest : undefined
+  } catch {
+    return undefined
+  }
+}
+
+function factsUnder({ keys }: MemberContext, header: Manifest['header']): OwnerFacts | undefined {
+  try {
+    return ownerFactsOf({ manifest: { v: 1, header, records: [] } }, keys)
+  } catch {
+    return undefined
+  }
+}
+
+async function ownerFactsFor(
+  context: MemberContext,
+  { locator, owner }: ObjectKey,
+  peers: readonly string[],
+  unshown: Map<string, number>
+): Promise<OwnerFacts | undefined> {
+  const { catalogue } = context
+  const known = await catalogue.binnedHeaders.get(locator)
+  const own = (await catalogue.summary({ locator, owner }))?.own ?? (known && factsUnder(context, known))
+  if (own !== undefined) return own
+  for (const peer of peers.filter(each => (unshown.get(each) ?? 0) < MOST_UNSHOWN)) {
+    const header = (await manifestAt(context, peer, locator))?.header
+    if (header === undefined) unshown.set(peer, (unshown.get(peer) ?? 0) + 1)
+    const shown = header && factsUnder(context, header)
+    if (header === undefined || shown === undefined) continue
+    await catalogue.binnedHeaders.put(locator, header).catch(ignore)
+    return shown
+  }
+  return undefined
+}
+
+function describe({ now }: MemberContext, key: ObjectKey, rows: ReadonlyMap<string, BinRow>): BinnedObject {
+  const all = [...rows.values()]
+  const distinct = new Map(all.flatMap(({ tombstone: t }) => (t ? [[Buffer.from(t.bytes).toString('latin1'), t]] : [])))
+  const tombstones = [...distinct.values()].filter(tombstone => isTombstoneOf(tombstone, key))
+  const strongest = tombstones.reduce<Tombstone | undefined>(stronger, undefined)
+  const ended = all.filter(({ replaced }) => replaced !== true)
+  // The median, since a holder may have heard late, or may lie.
+  const ages = (ended.length > 0 ? ended : all).map(({ ageMs }) => ageMs).sort((a, b) => a - b)
+  const ifEnded = strongest?.value.widened === true ? 'widened' : 'removed'
+  return {
+    ...key,
+    why: ended.length === 0 ? 'replaced' : ifEnded,
+    peers: [...rows.keys()],
+    bytes: all.reduce((sum, { bytes }) => Math.min(Number.MAX_SAFE_INTEGER, sum + bytes), 0),
+    removedAt: Math.max(0, Math.floor(now() - ages[ages.length >> 1])),
+    tombstones,
+    by: [...new Set(tombstones.flatMap(tombstone => machineOf(tombstone) ?? []))],
+    byHand: tombstones.some(({ value }) => value.byHand === true)
+  }
+}
+
+/** Asks every peer online. `only` narrows it to the copies of some objects, by the locators of their first IDs. */
+export async function listBin(context: MemberContext, only?: ReadonlySet<string>): Promise<Bin> {
+  const { catalogue, network, me } = context
+  if (me.role === 'reader') return { objects: [], heard: [] }
+  const peers = [me.peer, ...network.mesh.online()]
+  const listings = await pMap(peers, peer => rowsAt(context, peer).catch(ignore), { concurrency: AT_ONCE })
+  context.signal.throwIfAborted()
+  const byLocator = new Map<string, Map<string, BinRow>>()
+  for (const [i, rows] of listings.entries())
+    for (const [locator, row] of rows ?? [])
+      byLocator.set(locator, (byLocator.get(locator) ?? new Map<string, BinRow>()).set(peers[i], row))
+
+  const unshown = new Map<string, number>()
+  async function named([locator, rows]: [string, Map<string, BinRow>]): Promise<BinnedObject[]> {
+    const key = { locator, owner: me.member }
+    const own = await ownerFactsFor(context, key, [...rows.keys()], unshown)
+    return only?.has(own?.locator ?? locator) === false ? [] : [{ ...describe(context, key, rows), own }]
+  }
+  const objects = (await pMap(byLocator, named, { concurrency: AT_ONCE, signal: context.signal })).flat()
+  const heard = peers.filter((_, i) => listings[i] !== undefined)
+  if (heard.length > 1)
+    for (const locator of await catalogue.binnedHeaders.keys())
+      if (!byLocator.has(locator)) await catalogue.binnedHeaders.delete(locator).catch(ignore)
+  return { objects, heard }
+}
