@@ -147,7 +147,7 @@ describe('an honest peer is not banned', () => {
       await garbageShare(keeper, object, { ...other.parts.network.me, slot: 0 }),
       object.rowsOf([0]).get(0)
     )
-    await exchange(startRound(context), object.manifest)
+    await exchange(startRound(context), context.network.roster, object.manifest)
     await expect.poll(() => sharesAt(other, id)).toEqual([])
     expect(await outcomes()).toEqual(Array(5).fill('ok'))
 

@@ -148,7 +148,7 @@ describe('two keepers at once', () => {
     }
     first.signedGenerations.set(0, 1)
     await rebuildDecoded(rival, first, [{ slot: 0, ...swarm.peer(winner).parts.network.me }], [1, 2, 3, 4], () => {})
-    await exchange(startRound(context), first.manifest)
+    await exchange(startRound(context), context.network.roster, first.manifest)
 
     await owner.parts.chores.keep.run()
     await expect.poll(() => sharesAt(swarm.peer(loser), id)).toEqual([])
