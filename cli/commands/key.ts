@@ -18,7 +18,7 @@ export function addKey(program: Command): void {
       const session = new Session(command)
       const { formatRecoveryKey, readIdentity } = await import('../../node/repo/identity.ts')
       const paths = repoPaths(session.repo)
-      const key = formatRecoveryKey((await readIdentity(paths)).recoveryKey)
+      const key = formatRecoveryKey((await readIdentity(paths)).recoveryKey as Uint8Array)
       session.print({ key }, [key])
       if (await wasWritten()) await noteKeyExported(paths)
       session.note('Keep it away from this machine. Whoever has it can read and delete all that you store.')

@@ -1,6 +1,4 @@
 import { z } from 'zod'
-import { keyPairFromSeed, memberKeys } from '../../protocols/format/keys.ts'
-import { warrantFormat } from '../../protocols/format/warrant.ts'
 import { ANNOUNCE } from '../../protocols/wire/announce.ts'
 import { HEADS } from '../../protocols/wire/heads.ts'
 import { KEEP } from '../../protocols/wire/keep.ts'
@@ -35,7 +33,7 @@ import { loadConfig, type Config } from '../repo/config.ts'
 import { Database } from '../repo/database.ts'
 import type { Disk } from '../repo/disk.ts'
 import { fullDiskProblem } from '../repo/full-disk.ts'
-import { readIdentity } from '../repo/identity.ts'
+import { readIdentity, withMachineName } from '../repo/identity.ts'
 import type { RepoLock } from '../repo/lock.ts'
 import { repoPaths, type RepoPaths } from '../repo/paths.ts'
 import { corsTable } from '../repo/s3-cors.ts'
@@ -72,6 +70,8 @@ export interface AssemblyOptions extends Partial<Host> {
   repo: string
   /** Started for one command: it takes no new shares from others, and does no background work. */
   transient?: boolean
+  /** The recovery key, for this run only. */
+  lentKey?: Uint8Array
   /** Accept an unmarked share folder as a new, empty one. */
   newDisk?: boolean
   /** The store and transport that the peer is given, in place of the plain ones. A devnet's faults use these. */
@@ -125,17 +125,20 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   const { now, random, log, disk } = host
   const environment = { now, random, log }
   const paths = repoPaths(options.repo, disk)
-  const identity = await readIdentity(paths)
+  const stored = await readIdentity(paths)
   const settings = { config: await loadConfig(paths) }
   const config = (): Config => settings.config
   const lock = await host.lock(paths, transient)
   onStop(lock.release)
+  const { recoveryKey, ...identity } = await withMachineName(paths, stored, host.machineName)
+  const key = recoveryKey ?? options.lentKey
+  const atHand = key && { key, isKept: recoveryKey !== undefined }
   const database = await Database.open(paths.database, log, host)
   onStop(async () => {
     await database.close()
   })
   const state = StateFiles.open(paths, database, log)
-  const network = await Network.create({ paths, identity, config, database, state, environment }, host.connect)
+  const network = await Network.create({ paths, identity, config, database, state, environment }, host.connect, atHand)
   onStop(async () => {
     await network.stop()
   })
@@ -169,9 +172,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   }
   await serveAsHolder(holder)
 
-  const root = memberKeys(identity.recoveryKey)
-  const warrant = warrantFormat.sign({ v: 1, peer: me.peer, era: 0 }, root.member)
-  const keys = { ...root, member: { publicKey: me.member, sign: keyPairFromSeed(identity.peerSeed).sign, warrant } }
+  const keys = network.keys.working
   const reputation = await Reputation.create(
     network,
     { key: keys.member, credential: identity.credential },
@@ -202,7 +203,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     ...environment,
     me,
     keys,
-    memberKey: async () => root.member,
+    memberKey: async given => network.keys.memberKey(given),
     network,
     transport,
     catalogue: await Catalogue.open(database, state, keys),

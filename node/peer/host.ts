@@ -1,4 +1,6 @@
+import { hostname } from 'node:os'
 import { systemRandom } from '../../protocols/coding/random.ts'
+import { isMemberName } from '../../protocols/format/member-name.ts'
 import { silentLog, type Environment } from '../base/environment.ts'
 import { localFiles, type UserFiles } from '../files/user-files.ts'
 import { lockRepo } from '../repo/lock.ts'
@@ -11,6 +13,8 @@ import { deliver } from './alert-delivery.ts'
 
 /** The machine that a peer runs on. Apart from timers and its HTTP servers, it touches the world only through this. */
 export interface Host extends Environment, Storage {
+  /** What the machine is called, unless its operator names it. */
+  machineName?: string
   userFiles: (signal: AbortSignal) => UserFiles
   lock: typeof lockRepo
   claimPort: typeof claimPort
@@ -24,6 +28,7 @@ const THIS_MACHINE: Host = {
   random: systemRandom,
   log: silentLog,
   ...systemStorage,
+  machineName: [hostname().split('.')[0].slice(0, 32)].find(isMemberName),
   userFiles: localFiles,
   lock: lockRepo,
   claimPort,

@@ -61,7 +61,7 @@ async function withAnyPeer<T>(
 async function changeEnrolment(paths: RepoPaths, enrolment: Enrolment): Promise<void> {
   const identity = await readIdentity(paths)
   const { peer } = identityOf(identity.credential)
-  const credential = certify(enrolment, memberKeys(identity.recoveryKey).member, peer)
+  const credential = certify(enrolment, memberKeys(identity.recoveryKey as Uint8Array).member, peer)
   await updateIdentity(paths, { ...identity, credential })
 }
 
@@ -120,7 +120,7 @@ async function rejoin(host: Host, text: string, way: WayIn, options: JoinOptions
   const paths = repoPaths(options.repo, host.disk)
   const { genesis, credential, recoveryKey } = await readIdentity(paths)
   const hasOtherKey =
-    options.recoveryKey !== undefined && !sameBytes(parseRecoveryKey(options.recoveryKey), recoveryKey)
+    options.recoveryKey !== undefined && !sameBytes(parseRecoveryKey(options.recoveryKey), recoveryKey as Uint8Array)
   if (swarmOf(genesis).id !== swarmOf(way.genesis).id || hasOtherKey) throw repoExists(paths)
   const settings = givenSettings(options)
   const hasSettings = Object.keys(settings).length > 0

@@ -35,14 +35,15 @@ export function repoExists(paths: RepoPaths): WeftError {
 
 /**
  * Writes a new repo, touching no network. It does without the swarm's keepers unless the settings name `swarmKeepers`.
- * Returns a function that removes what it made.
+ * Unless it keeps the key, the key must be lent to its peer's first run. Returns a function that removes what it made.
  */
 export async function createRepo(
   paths: RepoPaths,
   way: Invite | (Contact & Enrolment),
   recoveryKey: Uint8Array,
   settings: Settings,
-  random: Random
+  random: Random,
+  { machine, keepsKey = true }: { machine?: string; keepsKey?: boolean } = {}
 ): Promise<() => Promise<void>> {
   const { root, disk = systemDisk } = paths
   const made: string[] = []
@@ -64,9 +65,9 @@ export async function createRepo(
     const peerSeed = random(32)
     const peer = peerIdFromPublicKey(publicKeyFromRaw(fromHex(keyPairFromSeed(peerSeed).publicKey))).toString()
     const { member } = memberKeys(recoveryKey)
-    const credential = certify('membership' in way ? way : enrol(way, member.publicKey), member, peer)
+    const credential = certify('membership' in way ? way : enrol(way, member.publicKey), member, peer, machine)
     await writeIdentity(paths, {
-      recoveryKey,
+      recoveryKey: keepsKey ? recoveryKey : undefined,
       peerSeed,
       genesis: way.genesis,
       credential,

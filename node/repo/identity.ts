@@ -2,20 +2,28 @@ import { lchown } from 'node:fs/promises'
 import { z } from 'zod'
 import { WeftError } from '../../protocols/errors.ts'
 import { bytesOf, fromCbor, toCbor, version1 } from '../../protocols/format/cbor.ts'
-import { credentialSchema, identityOf, isValidCredential, type Credential } from '../../protocols/format/credential.ts'
+import {
+  certify,
+  credentialSchema,
+  identityOf,
+  isValidCredential,
+  type Credential
+} from '../../protocols/format/credential.ts'
 import { genesisSchema, swarmOf, type Genesis } from '../../protocols/format/genesis.ts'
 import { addressSchema } from '../../protocols/format/invite.ts'
 import { memberKeys } from '../../protocols/format/keys.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { findPasted, mentions, toPasted } from '../../protocols/format/pasted.ts'
-import { systemDisk } from './disk.ts'
+import { ignore } from '../base/environment.ts'
+import { exists, systemDisk } from './disk.ts'
 import { writeDurably } from './durable.ts'
 import { foreignOwner, noRepo, type RepoPaths } from './paths.ts'
 import { readRepoText } from './text-file.ts'
 
 /** Who a peer is, and its way into the swarm. */
 export interface StoredIdentity {
-  recoveryKey: Uint8Array
+  /** Absent once it has been saved, and on a machine that was recovered. */
+  recoveryKey?: Uint8Array
   /** The seed of the libp2p key. */
   peerSeed: Uint8Array
   genesis: Genesis
@@ -42,7 +50,8 @@ export function parseRecoveryKey(text: string): Uint8Array {
 }
 
 export async function writeIdentity(paths: RepoPaths, identity: StoredIdentity): Promise<void> {
-  await writeDurably(paths.recoveryKey, `${formatRecoveryKey(identity.recoveryKey)}\n`, paths.disk)
+  if (identity.recoveryKey !== undefined)
+    await writeDurably(paths.recoveryKey, `${formatRecoveryKey(identity.recoveryKey)}\n`, paths.disk)
   await updateIdentity(paths, identity)
 }
 
@@ -56,17 +65,34 @@ export async function updateIdentity(paths: RepoPaths, { recoveryKey: _, ...rest
 export async function readIdentity(paths: RepoPaths): Promise<StoredIdentity> {
   const { disk = systemDisk } = paths
   await disk.stat(paths.identity).catch((cause: unknown) => Promise.reject(noRepo(paths, cause)))
-  const recoveryKey = parseRecoveryKey(await readRepoText(paths.recoveryKey, 'bad-key', disk))
+  const recoveryKey = (await exists(paths.recoveryKey, disk))
+    ? parseRecoveryKey(await readRepoText(paths.recoveryKey, 'bad-key', disk))
+    : undefined
   const stored = fromCbor(identityFile, await disk.readFile(paths.identity), "repo's identity file")
   if (
     !isValidCredential(stored.credential, swarmOf(stored.genesis)) ||
-    identityOf(stored.credential).member !== memberKeys(recoveryKey).member.publicKey
+    (recoveryKey !== undefined && identityOf(stored.credential).member !== memberKeys(recoveryKey).member.publicKey)
   ) {
     throw new WeftError(
       'bad-key',
       `The identity in ${quoted(paths.root)} is damaged, or belongs to another recovery key.\n` +
-        'Join again in a new repo with `weft join CONTACT --recover KEYFILE`.'
+        'Join again in a new repo with `weft join --recover SHEET`.'
     )
   }
   return { ...stored, recoveryKey }
+}
+
+/** A machine of format 1 or 2 has no name. It gets one while the key is still there to sign it. */
+export async function withMachineName(
+  paths: RepoPaths,
+  identity: StoredIdentity,
+  name: string | undefined
+): Promise<StoredIdentity> {
+  const { credential, recoveryKey } = identity
+  if (name === undefined || recoveryKey === undefined || credential.certificate.value.name !== undefined)
+    return identity
+  const { peer } = identityOf(credential)
+  const named = { ...identity, credential: certify(credential, memberKeys(recoveryKey).member, peer, name) }
+  await updateIdentity(paths, named).catch(ignore)
+  return named
 }

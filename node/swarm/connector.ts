@@ -14,7 +14,7 @@ import type { Transport } from './streams/transport.ts'
 
 export interface NetworkOptions {
   paths: RepoPaths
-  identity: StoredIdentity
+  identity: Omit<StoredIdentity, 'recoveryKey'>
   config: () => Config
   database: Database
   state: StateFiles

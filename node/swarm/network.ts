@@ -2,8 +2,8 @@ import { randomBelow } from '../../protocols/coding/random.ts'
 import { messageOf, WeftError } from '../../protocols/errors.ts'
 import { identityOf, type Card, type Identity } from '../../protocols/format/credential.ts'
 import { swarmOf } from '../../protocols/format/genesis.ts'
-import { keepingKeyOf } from '../../protocols/format/keeper-seal.ts'
-import { keyPairFromSeed, memberKeys } from '../../protocols/format/keys.ts'
+import { boxKeyOf } from '../../protocols/format/box.ts'
+import { keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { COPIES } from '../../protocols/wire/copies.ts'
 import { SYNC } from '../../protocols/wire/sync.ts'
 import { Chore } from '../base/chore.ts'
@@ -14,6 +14,7 @@ import { explainDenial } from './connections/denials.ts'
 import type { Connections, Connector, NetworkOptions } from './connector.ts'
 import type { FactSource } from './membership/facts.ts'
 import { Invitations } from './membership/invitations.ts'
+import { MachineKeys, type KeyAtHand } from './membership/machine-keys.ts'
 import { isOutdated, namedAt, signCard } from './membership/own-card.ts'
 import { Roster } from './membership/roster.ts'
 import { describeStragglers, whyNotPrune } from './membership/stragglers.ts'
@@ -33,6 +34,7 @@ const GATHER_MS = 5000
 interface Prepared {
   connections: Connections
   roster: Roster
+  keys: MachineKeys
   own: { card: Card }
   upload: RateLimit
   stopping: AbortController
@@ -46,6 +48,7 @@ export class Network {
   readonly me: Identity
   readonly connections: Connections
   readonly roster: Roster
+  readonly keys: MachineKeys
   readonly keepers: SwarmKeepers
   readonly invitations: Invitations
   readonly uptime: Uptime
@@ -60,7 +63,6 @@ export class Network {
   readonly facts: FactSource[]
   readonly #options: NetworkOptions
   readonly #own: { card: Card }
-  readonly #keepingKey: string
   readonly #stopping: AbortController
   readonly #syncing = new Set<Promise<void>>()
   readonly #spreading: Chore
@@ -69,13 +71,15 @@ export class Network {
   #signedAt = -Infinity
 
   /** Handlers may be added between this and `start`. */
-  static async create(options: NetworkOptions, connect: Connector): Promise<Network> {
+  static async create(options: NetworkOptions, connect: Connector, atHand?: KeyAtHand): Promise<Network> {
     const { identity, config, database, state, environment } = options
     const me = identityOf(identity.credential)
     const roster: Roster = await Roster.open(swarmOf(identity.genesis), database, state, environment.log, {
+      me,
       now: environment.now,
       isHere: (peer): boolean => peer === me.peer || connections.gate.identityOf(peer) !== undefined
     })
+    const keys = await MachineKeys.open(identity, atHand, { roster, state, log: environment.log })
     const own = { card: roster.peer(me.peer)?.card ?? signCard(identity, { addresses: [], sequence: 0 }) }
     const invitations = await Invitations.open(roster, database, environment.now)
     const upload = new RateLimit(() => config().uploadLimit)
@@ -84,21 +88,21 @@ export class Network {
     const connections: Connections = await connect(terms)
     const keepers = await SwarmKeepers.open(roster.swarm, state)
     const uptime = await Uptime.open(database, environment.now)
-    return new Network(options, { connections, roster, own, upload, stopping, keepers, invitations, uptime })
+    return new Network(options, { connections, roster, keys, own, upload, stopping, keepers, invitations, uptime })
   }
 
   private constructor(
     options: NetworkOptions,
-    { connections, roster, own, upload, stopping, keepers, invitations, uptime }: Prepared
+    { connections, roster, keys, own, upload, stopping, keepers, invitations, uptime }: Prepared
   ) {
     const { identity, environment } = options
     this.#options = options
     this.#own = own
-    this.#keepingKey = keepingKeyOf(memberKeys(identity.recoveryKey).keepingSecret)
     this.#stopping = stopping
     this.me = identityOf(identity.credential)
     this.connections = connections
     this.roster = roster
+    this.keys = keys
     this.keepers = keepers
     this.invitations = invitations
     this.uptime = uptime
@@ -163,6 +167,7 @@ export class Network {
       this.#spreading.soon(100)
     })
     this.roster.on('retirement', () => {
+      this.upkeep.soon()
       this.#spreading.soon(100)
     })
     this.keepers.on('change', () => {
@@ -215,6 +220,7 @@ export class Network {
   /** The error for an operation that failed while no other peer could be reached, if that is so. */
   isolation(): WeftError | undefined {
     if (this.mesh.online().length > 0) return undefined
+    if (this.roster.isRetired(this.me)) return new WeftError('refused', explainDenial('retired'))
     if (this.gate.denial !== undefined) return new WeftError('refused', explainDenial(this.gate.denial))
     const others = this.roster.peers().filter(peer => peer.peer !== this.me.peer && !this.roster.isRevoked(peer))
     if (others.length === 0 && this.#options.identity.bootstrap.length === 0) return undefined
@@ -271,8 +277,10 @@ export class Network {
     const now = Math.floor(environment.now())
     const before = this.#own.card
     const left = config().holding ? undefined : (leaving ?? before.value.left)
-    const keepingKey = config().keepForOthers && this.me.role === 'member' ? this.#keepingKey : undefined
-    const terms = { addresses, name: config().name || undefined, keepingKey, left }
+    const keeps = config().keepForOthers && this.me.role === 'member'
+    const keepingKey = keeps ? boxKeyOf(this.keys.working.keepingSecret) : undefined
+    const keyless = !this.keys.hasKey || undefined
+    const terms = { addresses, name: config().name || undefined, keepingKey, keyless, left }
     if (!starting && !mustOutbid && !isOutdated(before, terms, now - this.#signedAt)) return
     this.#signedAt = now
     this.#own.card = signCard(identity, {

@@ -294,7 +294,7 @@ export async function backup(
   return await context.vaults.exclusively(`named ${name}`, name, async () => {
     const existing = await vaultMeantBy(context, name, options.vault === undefined ? path : undefined)
     if (existing === undefined) checkVaultName(name)
-    const vault = existing ?? (await afresh(context, { id: toHex(context.random(16)), name }))
+    const vault = existing ?? (await afresh(context, { id: context.keys.newVaultId(context.random), name }))
     try {
       return await withVault(context, vault, locked => backUpByHand(context, locked, options, request))
     } finally {

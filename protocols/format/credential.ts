@@ -13,13 +13,18 @@ export const MAX_PEER_ADDRESSES = 12
 export const MAX_CARD_BYTES = 8192
 
 const membershipFormat = signedFormat('membership', z.object({ v: version1, member: hex32 }), 256)
-const certificateFormat = signedFormat('certificate', z.object({ v: version1, invite: hex32, peer: peerIdText }), 256)
+const certificateFormat = signedFormat<Credential['certificate']['value']>(
+  'certificate',
+  z.object({ v: version1, invite: hex32, peer: peerIdText, name: lenient(memberName) }),
+  384
+)
 
 /** The chain from a steward to a peer: steward → invite key → member key → peer. */
 export interface Credential {
   admission: Signed<Admission>
   membership: Signed<{ v: 1; member: string }>
-  certificate: Signed<{ v: 1; invite: string; peer: string }>
+  /** `name` is the machine's. Formats 1 and 2 give none. */
+  certificate: Signed<{ v: 1; invite: string; peer: string; name?: string }>
 }
 
 /** The part of the chain that ends at the member. It is public, and of use only with the member's key. */
@@ -33,8 +38,13 @@ export function enrol({ admission, seed }: Pick<Invite, 'admission' | 'seed'>, m
   return { admission, membership: membershipFormat.sign({ v: 1, member }, keyPairFromSeed(seed)) }
 }
 
-export function certify({ admission, membership }: Enrolment, member: KeyPair, peer: string): Credential {
-  const certificate = certificateFormat.sign({ v: 1, invite: admission.value.invite, peer }, member)
+export function certify(
+  { admission, membership }: Enrolment,
+  member: KeyPair,
+  peer: string,
+  name?: string
+): Credential {
+  const certificate = certificateFormat.sign({ v: 1, invite: admission.value.invite, peer, name }, member)
   return { admission, membership, certificate }
 }
 
@@ -93,6 +103,10 @@ export type Card = Signed<{
   namedAt?: number
   /** The X25519 key to which owners seal the keys of what its member keeps. Absent if it does not keep for others. */
   keepingKey?: string
+  /** The X25519 key to which its member seals the secret of a new era. */
+  machineKey?: string
+  /** The recovery key is not on it. */
+  keyless?: true
   /** Its operator has run `weft leave`. */
   left?: true
   /** It has not been started since `weft join`, as when a recovery was only tried out. */
@@ -119,6 +133,8 @@ export const cardFormat = signedFormat<Card['value']>(
     name: lenient(memberName),
     namedAt: lenient(count),
     keepingKey: lenient(z.string().regex(/^[0-9a-f]{64}$/)),
+    machineKey: lenient(z.string().regex(/^[0-9a-f]{64}$/)),
+    keyless: lenient(z.literal(true)),
     left: lenient(z.literal(true)),
     justJoined: lenient(z.literal(true))
   }),

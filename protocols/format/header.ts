@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
 import { MAX_SLOTS } from '../coding/code.ts'
 import type { Random } from '../coding/random.ts'
-import { fromHex } from './bytes.ts'
+import { fromHex, sameBytes } from './bytes.ts'
 import { bytesOf, bytesUpTo, count, fromCbor, hex32, malformed, toCbor, version1 } from './cbor.ts'
 import { CID_BYTES, type ContentId } from './content-id.ts'
 import { deriveKey, type MemberKeys } from './keys.ts'
@@ -86,7 +86,7 @@ export function checkedRoot(root: Root): Root {
 /** What an owner needs to take an object back into its catalogue from the header alone. */
 export interface OwnerNote {
   id: ContentId
-  /** With the recovery key, gives the tag key. */
+  /** With an era's secret, or in formats 1 and 2 the recovery key, gives the tag key. */
   nonce: Uint8Array
   storedAt: number
   name?: Uint8Array
@@ -119,7 +119,22 @@ export function sealNote(note: OwnerNote, keys: MemberKeys, locator: string, ran
   return seal(keys.noteKey, padded, fromHex(locator), random)
 }
 
+/** Undefined for nonsense too, which a stolen machine can seal. */
 export function openNote(header: Header, keys: MemberKeys): OwnerNote | undefined {
-  const padded = unseal(keys.noteKey, header.note, fromHex(header.locator))
-  return padded && fromCbor(noteSchema, padded.subarray(2, 2 + ((padded[0] << 8) | padded[1])), "owner's note")
+  for (const key of keys.noteKeys) {
+    const padded = unseal(key, header.note, fromHex(header.locator))
+    if (padded === undefined) continue
+    try {
+      const note = fromCbor(noteSchema, padded.subarray(2, 2 + ((padded[0] << 8) | padded[1])), "owner's note")
+      return header.by === undefined || tagKeyOf(header, note, keys) !== undefined ? note : undefined
+    } catch {
+      return undefined
+    }
+  }
+  return undefined
+}
+
+/** Undefined if it is of format 1 or 2 and not in this machine's keyring. */
+export function tagKeyOf(header: Header, note: OwnerNote, keys: MemberKeys): Uint8Array | undefined {
+  return keys.tagKeys(note.nonce).find(key => sameBytes(tagCheckOf(key), header.tagCheck))
 }

@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto'
 import { seededRandom } from '../coding/random.ts'
 import { GEAR_BYTES } from '../coding/kernel.ts'
+import { WeftError } from '../errors.ts'
 import { asBuffer, fromHex, toHex } from '../format/bytes.ts'
 import { accessFromSeed, deriveKey, type Access, type MemberKeys } from '../format/keys.ts'
 
@@ -20,7 +21,10 @@ export class VaultKeys {
   readonly #chunks: Uint8Array
 
   constructor(member: MemberKeys, vaultId: string) {
-    this.#secret = member.vaultSecret(fromHex(vaultId))
+    const secret = member.vaultSecret(fromHex(vaultId))
+    if (secret === undefined)
+      throw new WeftError('bad-key', 'This machine lacks the keys of that vault. Run `weft key mend --key FILE`.')
+    this.#secret = secret
     this.journalKey = deriveKey(this.#secret, 'journals')
     this.historyKey = deriveKey(this.#secret, 'history')
     this.#chunks = deriveKey(this.#secret, 'chunks')

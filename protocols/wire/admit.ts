@@ -16,6 +16,7 @@ const DENIALS = [
   'not-invited',
   'invite-used',
   'revoked',
+  'retired',
   'too-many-peers',
   'too-many-machines',
   'other-release'

@@ -179,9 +179,10 @@ class MemoryNode {
     this.terms = terms
     this.peer = identityOf(terms.identity.credential).peer
     this.mesh = new MemoryMesh(this)
-    terms.roster.on('decree', () => {
-      for (const link of [...this.links.values()]) if (terms.roster.isRevoked(link.identity)) link.close()
-    })
+    const dropShutOut = () => {
+      for (const link of [...this.links.values()]) if (terms.roster.isShutOut(link.identity)) link.close()
+    }
+    terms.roster.on('decree', dropShutOut).on('retirement', dropShutOut)
   }
 
   reachability = () => 'direct'
@@ -203,8 +204,7 @@ class MemoryNode {
 
   async dial(peer) {
     const { network, terms } = this
-    const known = terms.roster.peer(peer)
-    if (known !== undefined && terms.roster.isRevoked(known)) throw new Error('the peer is revoked')
+    if (terms.roster.refuses(peer)) throw new Error('the peer is revoked or retired')
     await network.travel(this.peer, peer)
     const target = network.reach(this, peer)
     if (target === undefined) {

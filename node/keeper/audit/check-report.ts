@@ -11,6 +11,7 @@ import { challengeShare } from '../../objects/catalogue/challenge-share.ts'
 
 export async function checkShare(context: CatalogueContext, entry: CatalogueEntry, slot: number): Promise<void> {
   const { header, records } = entry.manifest
+  if (entry.tagKey === undefined) return
   if ((await challengeShare(context, new KeptObject(entry), slot, 'sampled')) !== 'lied') return
   blame(context, header.value, { record: records[slot].value, kind: 'audit' })
 }
@@ -23,7 +24,7 @@ export async function checkReportedPiece(context: CatalogueContext, accusation: 
   const { slot, segment, member, owner } = accusation
   const entry = await context.catalogue.get(accusation)
   const record = entry?.manifest.records.at(slot)
-  if (entry === undefined || record?.value.member !== member) return
+  if (entry?.tagKey === undefined || record?.value.member !== member) return
   if (segment === undefined) return await checkShare(context, entry, slot)
   const object = new KeptObject(entry)
   const rows = object.rowsOf([slot]).get(slot)

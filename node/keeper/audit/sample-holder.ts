@@ -67,10 +67,10 @@ export function drawForReturn(shares: readonly Draw[], random: Random): Draw[] {
   return shares.length === 0 ? [] : [...new Set(chosen)]
 }
 
-/** Nothing if the share has been replaced or deleted since it was drawn. */
+/** Nothing if the share has been replaced or deleted since it was drawn, or cannot be checked here. */
 async function objectOf({ catalogue }: CatalogueContext, { summary, slot }: Draw): Promise<KeptObject | undefined> {
   const entry = await catalogue.get(summary)
-  const isCurrent = entry !== undefined && shareNameOf(entry.manifest, slot).share === summary.slots[slot].share
+  const isCurrent = entry?.tagKey !== undefined && shareNameOf(entry.manifest, slot).share === summary.slots[slot].share
   return isCurrent ? new KeptObject(entry) : undefined
 }
 

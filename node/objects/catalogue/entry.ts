@@ -31,7 +31,8 @@ export interface KeeperOrder {
 export interface CatalogueEntry {
   manifest: Manifest
   accessSeed: Uint8Array
-  tagKey: Uint8Array
+  /** Absent for an object of format 1 or 2 that is not in this machine's keyring. It is then not audited or repaired. */
+  tagKey?: Uint8Array
   /** Only the owner has it. */
   note?: OwnerNote
   /** Set until `put` has seen every slot committed. */
@@ -64,7 +65,7 @@ const keeperFields = z.object({ member: hex32, bySwarm: z.boolean().optional() }
 export const entrySchema = z.object({
   manifest: storedManifest,
   accessSeed: bytesOf(32),
-  tagKey: bytesOf(32),
+  tagKey: bytesOf(32).optional(),
   note: noteSchema.optional(),
   unfinished: z.boolean().optional(),
   removing: z.boolean().optional(),

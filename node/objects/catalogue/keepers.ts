@@ -93,7 +93,9 @@ export function grantTo(
 ): Manifest {
   function sealedTo(member: string): Uint8Array | undefined {
     const keepingKey = keyOfKeeper(context, member)
-    return keepingKey === undefined ? undefined : sealForKeeper(entry, { member, keepingKey }, context.random)
+    const { tagKey } = entry
+    if (keepingKey === undefined || tagKey === undefined) return undefined
+    return sealForKeeper({ ...entry, tagKey }, { member, keepingKey }, context.random)
   }
   const terms = keepers.map(member => ({
     sealed: termsOf(entry.manifest, member).sealed ?? sealedTo(member),

@@ -1,4 +1,5 @@
 import type { Matrix } from '../../../protocols/coding/matrix.ts'
+import { WeftError } from '../../../protocols/errors.ts'
 import type { ContentId } from '../../../protocols/format/content-id.ts'
 import { accessFromSeed, type Access } from '../../../protocols/format/keys.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
@@ -6,6 +7,7 @@ import type { Manifest } from '../../../protocols/format/manifest.ts'
 import { openRows } from '../../../protocols/format/slot-record.ts'
 import { picksOf, Verifier, type Challenge } from '../../../protocols/integrity/challenge.ts'
 import { Tagger } from '../../../protocols/integrity/tags.ts'
+import { MEND_KEYS } from '../../swarm/membership/machine-keys.ts'
 import type { CatalogueEntry } from './entry.ts'
 
 const PICKS_PER_TURN = 64
@@ -16,7 +18,7 @@ export class KeptObject {
   manifest: Manifest
   readonly layout: Layout
   readonly access: Access
-  readonly tagger: Tagger
+  readonly #tagger?: Tagger
   /** Only the owner has it. */
   readonly id?: ContentId
   /** By slot. A record whose commit went unanswered may still surface, and the next try must outrank it. */
@@ -32,7 +34,13 @@ export class KeptObject {
     this.manifest = manifest
     this.layout = new Layout(manifest.header.value.shape)
     this.access = accessFromSeed(accessSeed)
-    this.tagger = new Tagger(tagKey, this.layout.code.sourceRows)
+    this.#tagger = tagKey && new Tagger(tagKey, this.layout.code.sourceRows)
+  }
+
+  get tagger(): Tagger {
+    if (this.#tagger === undefined)
+      throw new WeftError('bad-key', `This machine lacks the key that checks that object's shares. ${MEND_KEYS}`)
+    return this.#tagger
   }
 
   /** The rows of those `slots` whose records can be opened. */

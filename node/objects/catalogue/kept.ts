@@ -35,7 +35,7 @@ export async function membersKeptFor(context: Base): Promise<string[]> {
 
 /** Lists an object whose manifest has been checked. Says whether its grant has the keys for this member. */
 export async function takeUp({ catalogue, me, keys, now }: Base, manifest: Manifest): Promise<boolean> {
-  const opened = openAsKeeper(manifest, me.member, keys.keepingSecret)
+  const opened = keys.keepingSecrets.map(secret => openAsKeeper(manifest, me.member, secret)).find(Boolean)
   if (opened !== undefined) await catalogue.add({ manifest, ...opened, auditedAt: Math.floor(now()) })
   return opened !== undefined
 }

@@ -1,6 +1,6 @@
 import pMap from 'p-map'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
-import { objectName, openNote } from '../../../protocols/format/header.ts'
+import { objectName, openNote, tagKeyOf } from '../../../protocols/format/header.ts'
 import { parseManifest, type Manifest } from '../../../protocols/format/manifest.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import { tellNews } from '../../swarm/services/exchange.ts'
@@ -25,7 +25,7 @@ export async function adopt({ keys, me, catalogue, now }: MemberContext, manifes
   const entry = {
     manifest,
     accessSeed: accessOf(note.id).seed,
-    tagKey: keys.tagKey(note.nonce),
+    tagKey: tagKeyOf(header, note, keys),
     note,
     listedAt: Math.floor(now())
   }
@@ -44,6 +44,8 @@ async function recoverOne(context: MemberContext, peer: string, locator: string,
   // It may have been deleted just now, or be unreadable there.
   const manifest = answer.manifest && parseManifest(answer.manifest)
   if (manifest?.header.value.locator !== locator) return false
+  // It is nonsense, or of an era whose secret is not here. It must not hide the rest.
+  if (openNote(manifest.header.value, context.keys) === undefined) return manifest.header.value.owner === me.member
   const living = tombstone === undefined ? manifest : await settleDispute(context, peer, tombstone, manifest)
   if (living === undefined) return true
   await adopt(context, living)
@@ -106,5 +108,6 @@ export async function recoverCatalogue(
 /** Lists the copies of an object that the swarm has, if it is mine. */
 export async function adoptCopies(context: MemberContext, id: ContentId): Promise<void> {
   for (const { manifest } of await everyCopy(context, id))
-    if (manifest.header.value.owner === context.me.member) await adopt(context, manifest)
+    if (manifest.header.value.owner === context.me.member && openNote(manifest.header.value, context.keys))
+      await adopt(context, manifest)
 }

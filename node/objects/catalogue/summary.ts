@@ -73,6 +73,7 @@ export interface Summary extends Outline {
   checkedAt: number
   listedAt: number
   own?: OwnerFacts
+  lacksTagKey?: true
   barred: string[]
   findings: Finding[]
   unaware: string[]
@@ -195,6 +196,7 @@ export function summaryOf(entry: CatalogueEntry, keys: MemberKeys): Summary {
     checkedAt: entry.auditedAt ?? note?.storedAt ?? 0,
     listedAt: entry.listedAt ?? 0,
     own: note && ownerFactsOf(entry, keys),
+    lacksTagKey: entry.tagKey === undefined || undefined,
     ...keeperFactsOf(entry),
     barred: entry.barred ?? [],
     findings: entry.findings ?? [],

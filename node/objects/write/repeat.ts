@@ -47,6 +47,7 @@ export async function mayRepeat({ catalogue }: MemberContext, wanted: PutTerms, 
  * what fails is rebuilt. Returns its manifest, or nothing if that cannot be done.
  */
 async function makeWhole(context: MemberContext, entry: CatalogueEntry): Promise<Manifest | undefined> {
+  if (entry.tagKey === undefined) return undefined
   const round = startRound(context)
   const [evidence] = await gatherEvidence(round, [entry], { everyone: true })
   if (evidence === undefined || !mayGiveIdAgain(evidence, myOtherPeers(context))) return undefined

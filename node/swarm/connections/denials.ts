@@ -1,5 +1,5 @@
+import { MAX_MACHINES } from '../../../protocols/format/retirement.ts'
 import type { Denial } from '../../../protocols/wire/admit.ts'
-import { MAX_MACHINES, SILENT_DAYS } from '../membership/machine-limit.ts'
 
 /** A repo keeps its keys, so no invite helps the one whose keys are refused. */
 const START_AFRESH =
@@ -11,6 +11,9 @@ const EXPLANATIONS: Record<Denial, string> = {
   'invite-used':
     'This invite has already been used by someone else. Ask the steward for a new invite, and run `weft join` with it.',
   revoked: `The steward has revoked this membership, and that cannot be undone. ${START_AFRESH}`,
+  retired:
+    'This machine has been retired, and that cannot be undone. ' +
+    'To use it again, run `weft join --recover SHEET --repo NEW-FOLDER`.',
   'too-many-peers':
     'The swarm has as many members, or this member as many connections, as it allows. Try again later, or tell a steward.',
   'other-release':
@@ -18,7 +21,7 @@ const EXPLANATIONS: Record<Denial, string> = {
     'Try again when all have been upgraded.',
   'too-many-machines':
     `You have ${MAX_MACHINES} other machines in use, and a member can have no more. ` +
-    `Work on one of those, or try again when one has been off for ${SILENT_DAYS} days.`
+    'Run `weft machine retire` on one of those, or join again with --replace MACHINE.'
 }
 
 /** Why a peer was turned away, and what its operator can do. */

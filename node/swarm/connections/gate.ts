@@ -68,9 +68,8 @@ export class NoiseGate implements Gate {
     this.#invitations = invitations
     this.#ownCard = ownCard
     this.#log = log
-    roster.on('decree', () => {
-      this.#drop(entry => roster.isRevoked(entry.identity))
-    })
+    const dropShutOut = (): void => this.#drop(entry => roster.isShutOut(entry.identity))
+    roster.on('decree', dropShutOut).on('retirement', dropShutOut)
   }
 
   identityOf(peer: string): Identity | undefined {
@@ -167,7 +166,7 @@ export class NoiseGate implements Gate {
   }
 
   #watch(raw: MessageStream, identity: Identity): void {
-    if (raw.status !== 'open' || this.#roster.isRevoked(identity))
+    if (raw.status !== 'open' || this.#roster.isShutOut(identity))
       throw new Error('the connection ended during admission')
     const entry = { identity, silentChecks: 0 }
     this.#admitted.set(raw, entry)

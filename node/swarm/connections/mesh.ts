@@ -190,7 +190,7 @@ export class Libp2pMesh extends EventEmitter<MeshEvents> implements Mesh {
 
   async #dial(peer: string): Promise<Connection> {
     const known = this.#roster.peer(peer)
-    if (known !== undefined && this.#roster.isRevoked(known)) throw new Error('the peer is revoked')
+    if (this.#roster.refuses(peer)) throw new Error('the peer is revoked or retired')
     const onCard = known?.card.value.addresses.map(address => `${address}/p2p/${peer}`) ?? []
     const addresses = [...new Set([...onCard, ...this.#bootstrap.filter(address => address.endsWith(`/p2p/${peer}`))])]
     const relayed = addresses.filter(isRelayed)

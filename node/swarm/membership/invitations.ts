@@ -58,10 +58,7 @@ export class Invitations implements FactSource {
 
   /** For whoever has shown that it has this key, be it a member's or an invite's. */
   answerFor(key: string): ClaimAnswer {
-    const [newest] = this.#roster
-      .peers()
-      .filter(({ member }) => member === key)
-      .sort((a, b) => b.card.value.sequence - a.card.value.sequence)
+    const newest = this.#roster.newestOf(key)
     if (newest !== undefined)
       return this.#roster.isRevoked(newest) ? { denied: 'revoked' } : { enrolment: newest.card.value.credential }
     const admission = this.#admissions.get(key)

@@ -1,7 +1,7 @@
 // Which members are willing to keep others' objects, and which of them do so by default.
 import { otherRelease, type KnownPeer } from '../../../protocols/format/credential.ts'
 import type { Admission } from '../../../protocols/format/invite.ts'
-import { isKeepingKey } from '../../../protocols/format/keeper-seal.ts'
+import { isBoxKey } from '../../../protocols/format/box.ts'
 import { byFaults } from '../../base/preference.ts'
 import { DAY_MS } from '../../base/units.ts'
 import type { Roster } from './roster.ts'
@@ -23,7 +23,7 @@ function machinesInUse(roster: Roster, member: string): KnownPeer[] {
 export function keepingKeyFor(roster: Roster, member: string): string | undefined {
   return machinesInUse(roster, member)
     .map(({ card }) => card.value.keepingKey)
-    .find(key => key !== undefined && isKeepingKey(key))
+    .find(key => key !== undefined && isBoxKey(key))
 }
 
 /** One that has yet to be heard of, or to upgrade, has not said no. */

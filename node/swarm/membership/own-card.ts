@@ -1,5 +1,6 @@
 import { cardFormat, WIRE_LEVEL, type Card } from '../../../protocols/format/credential.ts'
 import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
+import { machineKeyOf } from '../../../protocols/format/retirement.ts'
 import { HOUR_MS } from '../../base/units.ts'
 import type { StoredIdentity } from '../../repo/identity.ts'
 
@@ -11,23 +12,27 @@ export interface CardTerms {
   addresses: string[]
   name?: string
   keepingKey?: string
+  keyless?: true
   left?: true
 }
 
 export function signCard(
   { credential, peerSeed }: Pick<StoredIdentity, 'credential' | 'peerSeed'>,
-  terms: Omit<Card['value'], 'v' | 'credential' | 'level'>
+  terms: Omit<Card['value'], 'v' | 'credential' | 'level' | 'machineKey'>
 ): Card {
-  return cardFormat.sign({ v: 1, credential, level: WIRE_LEVEL, ...terms }, keyPairFromSeed(peerSeed))
+  const machineKey = machineKeyOf(peerSeed)
+  return cardFormat.sign({ v: 1, credential, level: WIRE_LEVEL, machineKey, ...terms }, keyPairFromSeed(peerSeed))
 }
 
 /** `ageMs` is negative if the clock has been set back. The sequence cannot tell the age, since it never goes back. */
-export function isOutdated({ value }: Card, { addresses, name, keepingKey, left }: CardTerms, ageMs: number): boolean {
+export function isOutdated({ value }: Card, terms: CardTerms, ageMs: number): boolean {
+  const { addresses, name, keepingKey, keyless, left } = terms
   return (
     Math.abs(ageMs) > CARD_MS ||
     addresses.join() !== value.addresses.join() ||
     name !== value.name ||
     keepingKey !== value.keepingKey ||
+    keyless !== value.keyless ||
     left !== value.left
   )
 }

@@ -8,11 +8,12 @@ import {
   isValidCard,
   otherRelease,
   type Card,
+  type Identity,
   type KnownPeer
 } from '../../../protocols/format/credential.ts'
 import { decreeFormat, isValidDecree, type Decree } from '../../../protocols/format/decree.ts'
 import type { Lineage, Swarm } from '../../../protocols/format/genesis.ts'
-import { retirementFormat, type Retirement } from '../../../protocols/format/retirement.ts'
+import { MAX_MACHINES, retirementFormat, type Retirement } from '../../../protocols/format/retirement.ts'
 import { machineOf, type ByMachine } from '../../../protocols/format/warrant.ts'
 import type { Denial } from '../../../protocols/wire/admit.ts'
 import type { Log } from '../../base/environment.ts'
@@ -20,7 +21,8 @@ import type { Database, Table } from '../../repo/database.ts'
 import type { StateFiles } from '../../repo/state-files.ts'
 import { Contacts } from './contacts.ts'
 import { factId, type FactSource } from './facts.ts'
-import { MAX_MACHINES, placeFor, type Presence } from './machine-limit.ts'
+import { placeFor, type Presence } from './machine-limit.ts'
+import { machineName } from './machines.ts'
 import { namesIn } from './member-names.ts'
 import { Retirements } from './retirements.ts'
 import { SignsOfLife } from './signs-of-life.ts'
@@ -38,13 +40,14 @@ interface Stored {
 
 /**
  * Who belongs to the swarm: members' peers, the member behind each invite, and the stewards' decrees. Readers are not
- * listed.
+ * listed, and nor are retired machines.
  */
 export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retirement: [Retirement] }> {
   readonly swarm: Swarm
   readonly #log: Log
   readonly #presence: Presence
   readonly #tables: { cards: Table<Card>; invites: Table<string>; decrees: Table<Decree> }
+  /** Retired ones too. */
   readonly #peers = new Map<string, KnownPeer>()
   /** The first member key seen with each invite, so that one found later is useless. Only that member can give it up. */
   readonly #invites = new Map<string, string>()
@@ -110,11 +113,23 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
 
   /** Revoked members' peers too. */
   peers(): KnownPeer[] {
-    return [...this.#peers.values()]
+    return [...this.#peers.values()].filter(known => !this.isRetired(known))
   }
 
   peer(peer: string): KnownPeer | undefined {
-    return this.#peers.get(peer)
+    const known = this.#peers.get(peer)
+    return known === undefined || this.isRetired(known) ? undefined : known
+  }
+
+  /** The member's machine with the newest card. A retired one serves if there is no other. */
+  newestOf(member: string): KnownPeer | undefined {
+    return [...this.#peers.values()]
+      .filter(known => known.member === member)
+      .sort((a, b) => +this.isRetired(a) - +this.isRetired(b) || b.card.value.sequence - a.card.value.sequence)[0]
+  }
+
+  machineName(member: string, peer: string): string {
+    return machineName(this, member, peer)
   }
 
   /** No two members have names that look alike. */
@@ -145,7 +160,7 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
   /** The peers of another release that are still waited for. */
   stragglers(): Straggler[] {
     return this.#sightings.recent().flatMap(([peer, until]) => {
-      const known = this.#peers.get(peer)
+      const known = this.peer(peer)
       const release = known && otherRelease(known.card)
       if (known === undefined || release === undefined || this.isRevoked(known)) return []
       return [{ peer, name: this.nameOf(known.member), release, until }]
@@ -181,6 +196,16 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
     return this.retirementsOf(member).some(({ value }) => value.peer === peer)
   }
 
+  isShutOut(identity: Identity): boolean {
+    return this.isRevoked(identity) || this.isRetired(identity)
+  }
+
+  /** Whether a peer is known, and is not to be dialled. */
+  refuses(peer: string): boolean {
+    const known = this.#peers.get(peer)
+    return known !== undefined && this.isShutOut(known)
+  }
+
   /** Whether a statement for `member` is by a machine that has been retired. Nothing shows when it was signed. */
   isByRetired(statement: ByMachine<unknown>, member: string): boolean {
     const peer = machineOf(statement)
@@ -190,13 +215,17 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
   /** Throws if it is forged. */
   async addRetirement(retirement: Retirement): Promise<void> {
     if (this.invitesOf(retirement.value.member).length === 0 || !this.#retirements.remember(retirement)) return
-    await this.#persist([this.#retirements.save(retirement)])
+    // The keys must change in the same turn, or something could be sealed in between.
+    const saved = this.#persist([this.#retirements.save(retirement)])
+    this.#names = undefined
     this.emit('retirement', retirement)
+    await saved
   }
 
-  /** A share there counts for nothing: its member is revoked, or its record gives the peer another's name. */
+  /** A share there counts for nothing: its machine is shut out, or its record gives the peer another's name. */
   isVoid(place: { peer: string; member: string }): boolean {
-    return this.isRevoked(place) || (this.peer(place.peer)?.member ?? place.member) !== place.member
+    const { peer, member } = place
+    return this.isRevoked(place) || this.isRetired(place) || (this.#peers.get(peer)?.member ?? member) !== member
   }
 
   /** What proves that `member` is a steward, if it is one. */
@@ -224,8 +253,12 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
     const identity = identityOf(card.value.credential)
     const { peer, member, invite, role } = identity
     if (!isValidCard(card, this.swarm)) return 'not-invited'
-    const known = this.#peers.get(peer)
+    const { me } = this.#presence
+    const listed = this.#peers.get(peer)
+    // Another member can certify a stolen machine as its own, and must not hide it from its owner that way.
+    const known = role === 'member' && member === me.member && listed?.member !== member ? undefined : listed
     if (this.isRevoked(identity) || (known !== undefined && this.isRevoked(known))) return 'revoked'
+    if (this.isRetired(identity)) return 'retired'
     if (known !== undefined && (known.member !== member || role === 'reader')) return 'not-invited'
     if (role === 'reader') return undefined
     if ((this.#invites.get(invite) ?? member) !== member) return 'invite-used'
@@ -233,9 +266,12 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
 
     const siblings = this.peers().filter(each => each.member === member && each !== known)
     const isHere = (each: string): boolean => (isFirstHand && each === peer) || this.#presence.isHere(each)
-    const needsPlace = known === undefined && siblings.length >= MAX_MACHINES
+    // A machine that is being recovered gets in without a place, so that it can see the others and retire one.
+    const isGuest = (each: KnownPeer): boolean => each.peer === me.peer && each.card.value.justJoined === true
+    const needsPlace = known === undefined && siblings.filter(each => !isGuest(each)).length >= MAX_MACHINES
     const displaced = needsPlace ? placeFor({ ...identity, card }, siblings, { ...this.#presence, isHere }) : undefined
-    if (needsPlace && displaced === undefined) return 'too-many-machines'
+    if (needsPlace && displaced === undefined)
+      return isFirstHand && card.value.justJoined ? undefined : 'too-many-machines'
     const isNewInvite = !this.#invites.has(invite)
     if (isNewInvite && this.#invites.size >= MAX_INVITES) return 'too-many-peers'
 

@@ -127,7 +127,8 @@ export class ReportBook extends EventEmitter<{ report: [Report] }> {
   }
 
   #isLive(report: Report): boolean {
-    return this.#now() - report.value.at < REPORT_LIFETIME_MS
+    const { member } = identityOf(report.value.reporter)
+    return this.#now() - report.value.at < REPORT_LIFETIME_MS && !this.#roster.isByRetired(report, member)
   }
 
   #spend(reporter: string): boolean {

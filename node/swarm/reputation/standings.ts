@@ -58,9 +58,7 @@ export class Standings extends EventEmitter<{ change: [member: string, judgement
     book.on('report', () => {
       this.#judge()
     })
-    roster.on('decree', () => {
-      this.#judge()
-    })
+    roster.on('decree', () => this.#judge()).on('retirement', () => this.#judge())
   }
 
   async load(): Promise<void> {

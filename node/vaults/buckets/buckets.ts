@@ -1,5 +1,4 @@
 import { messageOf, WeftError } from '../../../protocols/errors.ts'
-import { toHex } from '../../../protocols/format/bytes.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import { ignore } from '../../base/environment.ts'
 import { Chore } from '../../base/chore.ts'
@@ -69,7 +68,7 @@ export class Buckets {
     if (this.#open.has(name) && (await this.use(name, async () => true).catch(() => false))) return
     await context.vaults.exclusively(`named ${name}`, name, async () => {
       if ((await findVault(context, name)) !== undefined) return
-      const vault = await afresh(context, { id: toHex(context.random(16)), name })
+      const vault = await afresh(context, { id: context.keys.newVaultId(context.random), name })
       await placeInSwarm(context, vault)
       await withSettings(context, vault, {})
     })

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { WeftError } from '../../../protocols/errors.ts'
+import { fromHex } from '../../../protocols/format/bytes.ts'
 import { count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { quoted } from '../../../protocols/format/names.ts'
@@ -54,7 +55,8 @@ export class LocalState {
   readonly writing = new Set<{ vault: string; since: number }>()
   readonly #revisions = new Map<string, number>()
   readonly #busy = new Map<string, Promise<void>>()
-  readonly #keys: LRUCache<string, VaultKeys>
+  readonly #member: MemberKeys
+  readonly #keys = new LRUCache<string, VaultKeys>({ maxSize: 4096, sizeCalculation: () => 1 })
   readonly #updating = new KeyedLock()
 
   static async open(database: Database, state: StateFiles, keys: MemberKeys, now: () => number): Promise<LocalState> {
@@ -70,14 +72,22 @@ export class LocalState {
     this.local = local
     this.histories = new Histories(database)
     this.clock = new Clock(database, now)
-    this.#keys = new LRUCache({ maxSize: 4096, sizeCalculation: () => 1, memoMethod: id => new VaultKeys(keys, id) })
+    this.#member = keys
     this.packLists = new PackLists(database)
     this.sweeps = database.table('vault-sweeps', sweep)
     this.missed = database.table('missed', z.object({ first: count, last: count, days: count }))
   }
 
+  hasKeysOf(id: string): boolean {
+    return this.#member.vaultSecret(fromHex(id)) !== undefined
+  }
+
+  /** Throws if this machine lacks them. */
   keysOf(id: string): VaultKeys {
-    return this.#keys.memo(id)
+    const name = `${id} ${this.#member.eraSecrets.length}`
+    const keys = this.#keys.get(name) ?? new VaultKeys(this.#member, id)
+    this.#keys.set(name, keys)
+    return keys
   }
 
   /** Does nothing for a vault that this machine has never backed up. */

@@ -155,6 +155,7 @@ export async function knownVaults(context: VaultContext, name?: string): Promise
   const headed = [...context.heads.of(context.me.member)].filter(([, heads]) => heads.some(({ value }) => !value.ended))
   const vaults = []
   for (const id of new Set([...headed.map(([id]) => id), ...(await context.catalogue.vaultIds())])) {
+    if (!context.vaults.hasKeysOf(id)) continue
     const { settings } = (await chronicleOf(context, { id, keys: context.vaults.keysOf(id) })).history
     if (name === undefined || (settings?.name ?? name) === name) vaults.push(await vaultWithId(context, id))
   }

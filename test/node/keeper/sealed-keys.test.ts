@@ -6,7 +6,8 @@ import { readSettings } from '../../../node/repo/config.ts'
 import { tellNews } from '../../../node/swarm/services/exchange.ts'
 import { startRound } from '../../../node/swarm/streams/transport.ts'
 import { systemRandom } from '../../../protocols/coding/random.ts'
-import { isKeepingKey, openAsKeeper, sealForKeeper } from '../../../protocols/format/keeper-seal.ts'
+import { isBoxKey } from '../../../protocols/format/box.ts'
+import { openAsKeeper, sealForKeeper } from '../../../protocols/format/keeper-seal.ts'
 import { sealedFor, termsOf, withKeepers } from '../../../protocols/format/manifest.ts'
 import { HOLDS_NOTHING, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
@@ -79,7 +80,7 @@ describe("a keeper's keys", () => {
     ).toBeUndefined()
     for (const at of sealed.keys()) expect(opens(sealed.with(at, sealed[at] ^ 0x80))).toBeUndefined()
     expect(opens(new Uint8Array(sealed.length))).toBeUndefined()
-    expect([isKeepingKey(keepingKey), isKeepingKey('00'.repeat(32))]).toEqual([true, false])
+    expect([isBoxKey(keepingKey), isBoxKey('00'.repeat(32))]).toEqual([true, false])
   })
 
   it('come with a manifest that holders give to no other member', async () => {
