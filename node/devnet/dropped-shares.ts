@@ -53,6 +53,10 @@ export class DroppedShares {
         dropped.delete(info)
         await store.remove(info)
       },
+      bin: async (info, binning) => {
+        dropped.delete(info)
+        await store.bin(info, binning)
+      },
       readManifest: async key =>
         (await store.readManifest(key)) ?? [...dropped].find(([info]) => objectName(info) === objectName(key))?.[1]
     }

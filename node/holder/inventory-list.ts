@@ -12,7 +12,6 @@ import { awaitingOwner } from './handlers/spares.ts'
 
 /** Each answer makes sure that this many of the files are still there, taking them in turn. */
 const FILES_PER_ANSWER = 256
-const RENEWALS_PER_LEASE = 30
 const AT_ONCE = 8
 
 /** As much of an object's manifest as a comparison needs. */
@@ -41,7 +40,6 @@ export class InventoryList {
     })
   }
 
-  /** For an owner or a keeper, this also renews the leases, those of spares too. */
   async for(scope: InventoryScope, { member, peer }: Pick<Identity, 'member' | 'peer'>): Promise<Inventory> {
     const { holdings, config } = this.#context
     await holdings.requireAvailable()
@@ -60,7 +58,6 @@ export class InventoryList {
     const items = (await this.#itemsWhere(({ owner }) => (owner === member) === (scope === 'owns'))).filter(isWanted)
     const shares = items.flatMap(item => holdings.sharesOf(item))
     await this.#lookForLosses(`${scope} ${member}`, shares)
-    await this.#renew(shares)
     return { rows: items.flatMap(item => this.#rowOf(item, scope) ?? []), leaving: config().holding ? undefined : true }
   }
 
@@ -139,12 +136,5 @@ export class InventoryList {
     this.#nextFile.set(asker, first + FILES_PER_ANSWER)
     const turn = [...sound.slice(first), ...sound.slice(0, first)]
     if (!(await areWhole(turn.slice(0, FILES_PER_ANSWER)))) await areWhole(turn.slice(FILES_PER_ANSWER))
-  }
-
-  async #renew(shares: readonly ShareInfo[]): Promise<void> {
-    const { holdings, config, now } = this.#context
-    const cutoff = now() - config().lease / RENEWALS_PER_LEASE
-    const due = shares.filter(info => info.renewedAt < cutoff)
-    await pMap(due, info => holdings.store.renew(info, now()), { concurrency: AT_ONCE })
   }
 }

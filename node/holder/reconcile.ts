@@ -37,7 +37,7 @@ async function hasSuccessor({ transport, signal }: Pass, manifest: Manifest, { s
 }
 
 /**
- * Swaps news of one object with its holders. A superseded share goes only when most of the holders have
+ * Swaps news of one object with its holders. A superseded share goes to the bin only when most of the holders have
  * the record that replaces it, and its successor is in place. Says whether nothing is left to do.
  */
 async function settle(context: Pass, key: ObjectKey): Promise<boolean> {
@@ -45,19 +45,22 @@ async function settle(context: Pass, key: ObjectKey): Promise<boolean> {
   const known = await holdings.manifest(key)
   if (known === undefined) return true
   const { manifest, agreed, tombstone } = await exchange(context, context.roster, known)
-  if (tombstone !== undefined) return await holdings.bury(tombstone).then(() => true)
-  await holdings.learn(manifest)
+  // The manifest comes first, since its revival may outrank the tombstone.
+  if (tombstone === undefined || manifest.revival !== undefined) await holdings.learn(manifest)
+  if (tombstone !== undefined && (await holdings.bury(tombstone))) return true
   // Members are counted, not slots, which a dishonest keeper could all sign over to itself.
   const members = new Set([...agreed].map(peer => context.roster.peer(peer)?.member))
   if (2 * members.size <= manifest.header.value.allocation.length) return false
 
   for (const info of await dispensable(context, manifest)) {
     if (!(await hasSuccessor(context, manifest, info))) continue
-    // The owner may have confirmed it while the successor's holder took its time.
+    // The owner may have confirmed it, or retired a machine, while the successor's holder took its time.
+    const retirements = context.roster.retirementsOf(key.owner).length
     if (!(await dispensable(context, manifest)).includes(info)) continue
+    if (context.roster.retirementsOf(key.owner).length !== retirements) return false
     // A newer grant can make this share the slot's own again, and its successor the one to go.
-    if (!(await holdings.dropIfCurrent(info, manifest))) return false
-    log.info({ locator: info.locator, slot: info.slot }, 'dropped a share that has been rebuilt elsewhere')
+    if (!(await holdings.binIfCurrent(info, manifest))) return false
+    log.info({ locator: info.locator, slot: info.slot }, 'binned a share that has been rebuilt elsewhere')
   }
   return (await dispensable(context, manifest)).length === 0
 }

@@ -14,12 +14,10 @@ import { atMost } from '../base/waiting.ts'
 import type { Happening, PeerEvent } from '../contract/events.ts'
 import type { PeerStatus } from '../contract/results.ts'
 import { announcer } from '../holder/announcer.ts'
-import { Holdings } from '../holder/disk/holdings.ts'
 import { ShareFolder } from '../holder/disk/share-folder.ts'
 import type { ShareStore } from '../holder/disk/share-store.ts'
-import { Space } from '../holder/disk/space.ts'
 import type { HolderContext } from '../holder/handlers/holder-context.ts'
-import { serveAsHolder } from '../holder/holder.ts'
+import { openHolder } from '../holder/holder.ts'
 import { reconciler } from '../holder/reconcile.ts'
 import { scrubber } from '../holder/scrub.ts'
 import { InventoryList } from '../holder/inventory-list.ts'
@@ -109,6 +107,7 @@ export interface Parts {
   service: Pick<PeerStatus, 'online' | 'api' | 'gateway'>
   chores: Record<'announce' | 'reconcile' | 'scrub' | 'retryDeletions' | 'followUp' | 'keep' | 'sweep', Background> & {
     backUp: Chore
+    bin: Chore
     histories: Chore
     usage: Chore
     alert: Chore
@@ -148,29 +147,19 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
   if (options.newDisk === true) await markShareFolder(paths.shares, disk)
   const folder = new ShareFolder(paths.shares, disk, environment)
   await folder.problem()
-  const holdings = new Holdings(
+  const takesSharesOf = (owner: string): boolean =>
+    me.role === 'member' &&
+    config().holding &&
+    config().capacity > 0 &&
+    (!transient || owner === me.member) &&
+    !network.ownCopy.isRunning
+  const { holder, bin } = await openHolder(
+    { ...environment, me, config, roster, transport, takesSharesOf },
     options.store?.(folder) ?? folder,
     database,
-    environment,
-    async (manifest, write) => await space.withRoomFor(manifest, roster.peers().length, write)
+    network
   )
-  const space: Space = new Space(holdings, config, me.member, environment)
-  const holder: HolderContext = {
-    ...environment,
-    me,
-    config,
-    holdings,
-    space,
-    roster,
-    transport,
-    takesSharesOf: owner =>
-      me.role === 'member' &&
-      config().holding &&
-      config().capacity > 0 &&
-      (!transient || owner === me.member) &&
-      !network.ownCopy.isRunning
-  }
-  await serveAsHolder(holder)
+  const { holdings } = holder
 
   const keys = network.keys.working
   const reputation = await Reputation.create(
@@ -271,6 +260,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     packLists: watch.tidying,
     announce: announcer(holdings, announcements, environment),
     reconcile: reconciler(holder, inventory, network.mesh),
+    bin,
     scrub: scrubber(holder, database),
     retryDeletions: deletionRetrier(context),
     followUp: followUp(context, reputation.book),

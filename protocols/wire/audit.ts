@@ -6,7 +6,7 @@ import { shareRequest } from './read.ts'
 
 export const CHALLENGES_PER_STREAM = 1024
 
-/** Challenges to shares, each answered in turn. One from the owner or a keeper renews its share's lease. */
+/** Challenges to shares, each answered in turn. */
 export const AUDIT: Protocol = {
   id: '/weft/audit/1',
   openToReaders: false,

@@ -11,7 +11,8 @@ export const LOCATORS_PER_EMPTYING = 2048
 
 /**
  * What a holder has in its bin of the caller's member. For `list`, it sends rows, and ends with none. For `empty`, it
- * sends a nonce, and then answers each emptying until the caller closes.
+ * sends a nonce, and then answers each emptying until the caller closes. For `time`, it shows its clock, by which the
+ * caller judges its own.
  */
 export const BIN: Protocol = {
   id: '/weft/bin/1',
@@ -21,7 +22,9 @@ export const BIN: Protocol = {
   streamsPerAccount: 16
 }
 
-export const binRequest = z.object({ action: z.enum(['list', 'empty']) })
+export const binRequest = z.object({ action: z.enum(['list', 'empty', 'time']) })
+
+export const timeAnswer = z.object({ now: count })
 
 /** One object's shares in one holder's bin. */
 export type BinRow = z.infer<typeof binRow>

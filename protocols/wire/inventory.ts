@@ -21,7 +21,7 @@ export const INVENTORY: Protocol = {
 }
 
 /**
- * Which objects are meant. A holder answers for those that the caller `owns` or `keeps`, and renews their leases, or for
+ * Which objects are meant. A holder answers for those that the caller `owns` or `keeps`, or for
  * those that the caller `holds` too. For `stored`, it names all the caller's own of which it has any share. For
  * `sealed`, it names those whose grants have keys for the caller.
  */

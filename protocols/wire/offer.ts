@@ -18,8 +18,10 @@ const byteCount = count.max(MAX_OFFER_BYTES)
 export const offerRequest = z.object({
   /** Narrows the answer to one owner. Without it, the free room is the caller's, and all owners are listed. */
   owner: hex32.optional(),
-  /** The share would replace one, so the owner's spares here do not stand in its way. */
-  repair: z.boolean().optional()
+  /** The share would replace one, so the owner's replaced shares here do not stand in its way. */
+  repair: z.boolean().optional(),
+  /** The share would be of a vault's history, which may go a little over the quota. */
+  history: z.boolean().optional()
 })
 
 export const offerAnswer = z.object({
@@ -28,9 +30,11 @@ export const offerAnswer = z.object({
   freeBytes: count,
   /** Whether the owner's quota, and not the capacity, sets `freeBytes`. */
   quotaBound: z.boolean(),
+  /** How much of that owner's is in the bin. */
+  binnedBytes: byteCount,
   capacityBytes: byteCount,
-  /** The largest first. */
-  held: z.array(z.object({ owner: hex32, bytes: byteCount })).max(MAX_OFFER_OWNERS)
+  /** The largest first. `bytes` includes the bin. */
+  held: z.array(z.object({ owner: hex32, bytes: byteCount, binnedBytes: byteCount.optional() })).max(MAX_OFFER_OWNERS)
 })
 
 export type Offer = z.infer<typeof offerAnswer>

@@ -25,7 +25,9 @@ export const storeRequest = z.object({
   /** Space to set aside at once; 0 if unknown. */
   expectedBytes: count,
   /** Present in a repair. Without it, the caller is the owner of an object that has no name yet. */
-  manifest: manifestBytes.optional()
+  manifest: manifestBytes.optional(),
+  /** The share is of a vault's history, which may go a little over the quota. */
+  history: z.boolean().optional()
 })
 
 const pullStep = z.object({

@@ -1,23 +1,38 @@
 import { z } from 'zod'
+import { count } from '../../../protocols/format/cbor.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { shareIdSchema } from '../../../protocols/format/slot-record.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Database, Table } from '../../repo/database.ts'
+import type { Roster } from '../../swarm/membership/roster.ts'
 
-/** By object, the shares whose data its owner has vouched for. If they are lost, the owner is asked for them again. */
+/** Format 2 has only the shares. `retirements` is how many machines the owner had retired when it gave its word. */
+const rowSchema = z.union([z.array(shareIdSchema), z.object({ shares: z.array(shareIdSchema), retirements: count })])
+
+/**
+ * By object, the shares whose data its owner has vouched for. If they are lost, the owner is asked for them again.
+ * A retirement ends all that came before it, since any of them may be a thief's.
+ */
 export class Confirmations {
-  readonly #table: Table<string[]>
+  readonly #table: Table<z.infer<typeof rowSchema>>
+  readonly #roster: Roster
 
-  constructor(database: Database) {
-    this.#table = database.table('confirmed', z.array(shareIdSchema))
+  constructor(database: Database, roster: Roster) {
+    this.#table = database.table('confirmed', rowSchema)
+    this.#roster = roster
   }
 
   async of(key: ObjectKey): Promise<string[]> {
-    return (await this.#table.get(objectName(key))) ?? []
+    const row = (await this.#table.get(objectName(key))) ?? []
+    const { shares, retirements } = Array.isArray(row) ? { shares: row, retirements: 0 } : row
+    return retirements === this.#roster.retirementsOf(key.owner).length ? shares : []
   }
 
-  async set(key: ObjectKey, shares: string[]): Promise<void> {
-    await this.#table.put(objectName(key), shares, true)
+  /** Adds to what the owner has said before. Only what is `relevant` is kept. */
+  async add(key: ObjectKey, added: readonly string[], relevant: readonly string[]): Promise<void> {
+    const retirements = this.#roster.retirementsOf(key.owner).length
+    const shares = [...new Set([...(await this.of(key)), ...added])].filter(share => relevant.includes(share))
+    await this.#table.put(objectName(key), { shares, retirements }, true)
   }
 
   /** A row that stays behind does no harm. */

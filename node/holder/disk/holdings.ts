@@ -2,24 +2,53 @@ import { EventEmitter } from 'node:events'
 import { LRUCache } from 'lru-cache'
 import { provenLocator } from '../../../protocols/format/access-proof.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
-import { manifestDigest, mergeManifests, sameHeader, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  manifestDigest,
+  mergeManifests,
+  sameHeader,
+  withRevival,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import { shareIdOf } from '../../../protocols/format/slot-record.ts'
-import type { Tombstone } from '../../../protocols/format/tombstone.ts'
+import { compareTurns, ends, type Tombstone } from '../../../protocols/format/tombstone.ts'
+import { machineOf } from '../../../protocols/format/warrant.ts'
 import type { ShareName } from '../../../protocols/wire/presence.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { ShareRequest } from '../../../protocols/wire/read.ts'
-import type { Environment } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database } from '../../repo/database.ts'
+import type { Roster } from '../../swarm/membership/roster.ts'
+import { Bin } from './bin.ts'
 import { Confirmations } from './confirmations.ts'
-import { roomFor, type Share, type ShareInfo, type ShareStore, type Upload } from './share-store.ts'
+import {
+  objectsAmong,
+  roomOf,
+  type BinnedShare,
+  type Share,
+  type ShareInfo,
+  type ShareStore,
+  type Upload
+} from './share-store.ts'
 import { Tombstones } from './tombstones.ts'
 
 /** Trimming reads every tombstone, so it is not done for each. */
 const BURIALS_PER_TRIM = 10_000
 
-/** Runs `write` if there is room for the manifest, and says whether there was. */
-export type ManifestGate = (manifest: Manifest, write: () => Promise<void>) => Promise<boolean>
+export interface HoldingsOptions {
+  database: Database
+  roster: Roster
+  ownMember: string
+  now: () => number
+  /** Undefined while the clock is in doubt. */
+  trustedTime: () => number | undefined
+  /** Runs `write` if there is room for the manifest, and says whether there was. */
+  withRoomFor: (manifest: Manifest, write: () => Promise<void>) => Promise<boolean>
+}
+
+/** Only the machine that wrote an object, and called it scrap from the start, can have it deleted at once. */
+function skipsBin({ header }: Manifest, tombstone: Tombstone): boolean {
+  return header.value.scrap === true && machineOf(header) === machineOf(tombstone)
+}
 
 function signedBytesIn({ header, grant, records, pairings = [] }: Manifest): number {
   return [header, grant, ...records, ...pairings].reduce((sum, part) => sum + (part?.bytes.length ?? 0), 0)
@@ -27,7 +56,7 @@ function signedBytesIn({ header, grant, records, pairings = [] }: Manifest): num
 
 interface HoldingsEvents {
   stored: [info: ShareInfo, generation: number]
-  /** Of a repair, a grant or a confirmation. */
+  /** Of a repair, a grant, a confirmation or a return from the bin. */
   news: [Manifest]
   /** Comes before either. */
   changed: [ObjectKey]
@@ -36,6 +65,7 @@ interface HoldingsEvents {
 /** The objects that this peer holds shares of: their newest manifests, and the tombstones of deleted ones. */
 export class Holdings extends EventEmitter<HoldingsEvents> {
   readonly store: ShareStore
+  readonly bin: Bin
   readonly tombstones: Tombstones
   readonly confirmations: Confirmations
   /** Those among the objects whose manifests have been read. */
@@ -44,15 +74,17 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
   /** With `max`, it would take all its memory at once. */
   readonly #digests = new LRUCache<string, string>({ maxSize: 20_000, sizeCalculation: () => 1 })
   readonly #lock = new KeyedLock()
-  readonly #withRoomFor: ManifestGate
+  readonly #options: HoldingsOptions
   #burials = 0
 
-  constructor(store: ShareStore, database: Database, environment: Environment, withRoomFor: ManifestGate) {
+  constructor(store: ShareStore, options: HoldingsOptions) {
     super()
-    this.#withRoomFor = withRoomFor
+    const { database, roster, now, trustedTime } = options
+    this.#options = options
     this.store = store
-    this.tombstones = new Tombstones(database, environment.now)
-    this.confirmations = new Confirmations(database)
+    this.bin = new Bin(this, this.#lock, trustedTime)
+    this.tombstones = new Tombstones(database, roster, now)
+    this.confirmations = new Confirmations(database, roster)
   }
 
   /** A peer that cannot reach its shares says so, and does not call them lost. */
@@ -76,8 +108,9 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
     return [...this.#spares]
   }
 
-  spareBytes(owner: string): number {
-    return this.spares().reduce((sum, info) => sum + (info.owner === owner ? roomFor(info.bytes) : 0), 0)
+  /** The room that an owner's replaced shares take, as spares and in the bin. */
+  replacedBytes(owner: string): number {
+    return roomOf(this.spares().filter(info => info.owner === owner)) + this.store.usage(owner).replacedBytes
   }
 
   /** The share, or why it is not here: `stale` if another share stands in its slot. */
@@ -116,8 +149,14 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
     )
   }
 
+  /** The tombstone that is in force here, if one is. */
   async tombstone(key: ObjectKey): Promise<Tombstone | undefined> {
-    return await this.tombstones.get(key)
+    return await this.#lock.run(objectName(key), async () => await this.#tombstone(key))
+  }
+
+  /** The names in the bin show it too, should the tombstone be lost. */
+  async isDeleted(key: ObjectKey): Promise<boolean> {
+    return await this.#lock.run(objectName(key), async () => await this.#isDeleted(key))
   }
 
   /**
@@ -132,13 +171,14 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
   ): Promise<void> {
     const key = offered.header.value
     await this.#lock.run(objectName(key), async () => {
-      if ((await this.tombstone(key)) !== undefined) throw new Refusal('deleted')
-      const known = await this.#manifest(key)
+      await this.#restoreFor(offered)
+      if (await this.#isDeleted(key)) throw new Refusal('deleted')
+      const known = await this.#known(key)
       if (known !== undefined && !sameHeader(known, offered)) throw new Refusal('not-allowed')
       const manifest = known === undefined ? offered : mergeManifests(known, offered)
       const share = shareIdOf(offered.records[slot])
       // Shares are written once.
-      if (shareIdOf(manifest.records[slot]) !== share || typeof this.find({ ...key, slot, share }) !== 'string')
+      if (shareIdOf(manifest.records[slot]) !== share || this.#filesOf(key).some(info => info.share === share))
         throw new Refusal('superseded')
       await makeRoom(manifest)
       const info = await upload.commit(manifest, slot)
@@ -148,29 +188,13 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
   }
 
   /**
-   * Merges a checked manifest into the one on disk, as far as there is room. Returns what is then on disk,
-   * or nothing if no share of the object is here.
+   * Merges a checked manifest into the one on disk, as far as there is room, and takes from the bin what it calls for.
+   * Returns what is then on disk, or nothing if the object has no share here outside the bin.
    */
   async learn(offered: Manifest): Promise<Manifest | undefined> {
-    const key = offered.header.value
-    return await this.#lock.run(objectName(key), async () => {
-      const known = await this.#manifest(key)
-      if (this.sharesOf(key).length === 0) return undefined
-      // Any keeper can add pairings, and they must not keep the records and the grant out.
-      for (const news of [offered, { ...offered, pairings: undefined }]) {
-        const manifest = known === undefined ? news : mergeManifests(known, news)
-        if (manifest === known) break
-        if (
-          !(await this.#withRoomFor(manifest, async () => {
-            await this.store.writeManifest(manifest)
-          }))
-        )
-          continue
-        this.#remember(manifest)
-        this.emit('news', manifest)
-        return manifest
-      }
-      return known
+    return await this.#lock.run(objectName(offered.header.value), async () => {
+      await this.#restoreFor(offered)
+      return await this.#merge(offered)
     })
   }
 
@@ -183,57 +207,172 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
       const manifest = await this.#manifest(key)
       if (manifest === undefined) return []
       const here = this.sharesOf(key).map(info => info.share)
-      const relevant = [...here, ...manifest.records.map(shareIdOf)]
-      const said = new Set([...(await this.confirmations.of(key)), ...shares])
-      await this.confirmations.set(
-        key,
-        [...said].filter(share => relevant.includes(share))
-      )
+      await this.confirmations.add(key, shares, [...here, ...manifest.records.map(shareIdOf)])
       this.emit('changed', key)
       this.emit('news', manifest)
       return here.filter(share => shares.includes(share))
     })
   }
 
-  /** Deletes an object on its owner's checked order. The shares go first, so that this works on a full disk. */
-  async bury(tombstone: Tombstone): Promise<void> {
-    const name = objectName(tombstone.value)
-    await this.#lock.run(name, async () => {
+  /**
+   * Puts an object in the bin on its owner's checked order, and says whether that order counts. The shares go first, so
+   * that this works on a full disk.
+   */
+  async bury(tombstone: Tombstone): Promise<boolean> {
+    const key = tombstone.value
+    return await this.#lock.run(objectName(key), async () => {
+      const known = await this.#known(key)
+      if (!ends(tombstone, known) || this.#options.roster.isByRetired(tombstone, key.owner)) return false
       this.tombstones.hear(tombstone)
-      const shares = this.sharesOf(tombstone.value)
-      if (shares.length === 0) return
-      for (const info of shares) await this.store.remove(info)
-      this.#manifests.delete(name)
+      if (this.#filesOf(key).length === 0) return true
+      for (const info of this.sharesOf(key))
+        await (known !== undefined && skipsBin(known, tombstone) ? this.#remove(info) : this.bin.take(info, false))
       await this.tombstones.keep(tombstone)
-      await this.confirmations.forget(tombstone.value)
       if (++this.#burials % BURIALS_PER_TRIM === 0) await this.tombstones.trim()
+      return true
     })
   }
 
+  /** Deletes a share for good. */
   async drop(info: ShareInfo): Promise<void> {
     await this.#lock.run(objectName(info), async () => {
       await this.#remove(info)
     })
   }
 
-  /** Drops a share only if `judged` is still the manifest here, and says whether it did. No news can come between. */
-  async dropIfCurrent(info: ShareInfo, judged: Manifest): Promise<boolean> {
+  /** Bins a replaced share only if `judged` is still the manifest here, and says whether it did. No news can come between. */
+  async binIfCurrent(info: ShareInfo, judged: Manifest): Promise<boolean> {
     return await this.#lock.run(objectName(info), async () => {
       const current = await this.#manifest(info)
       if (current === undefined || manifestDigest(current) !== manifestDigest(judged)) return false
-      await this.#remove(info)
+      await this.bin.take(info, true)
       return true
     })
+  }
+
+  /** After a retirement: the machine may have had good shares replaced by garbage, so they are spares again. */
+  async restoreReplaced(owner: string): Promise<void> {
+    if (this.#isRevoked(owner)) return
+    for (const key of this.#objectsOf(each => each === owner)) {
+      await this.#lock.run(objectName(key), async () => {
+        const binned = this.store.binnedOf(key)
+        if (binned.length > 0 && !(await this.#isDeleted(key))) await this.#restore(key, binned)
+        this.emit('changed', key)
+      })
+    }
+  }
+
+  async binRevoked(): Promise<void> {
+    for (const key of this.#objectsOf(owner => this.#isRevoked(owner))) {
+      await this.#lock.run(objectName(key), async () => {
+        for (const info of this.sharesOf(key)) await this.bin.take(info, false)
+      })
+    }
+  }
+
+  /** Deletes for good all that revoked members have here. Returns the room that this frees. */
+  async emptyRevoked(): Promise<number> {
+    await this.binRevoked()
+    return await this.bin.empty(
+      this.#objectsOf(owner => this.#isRevoked(owner)),
+      () => true
+    )
+  }
+
+  /** A member that is revoked keeps what it has on its own disk. */
+  #isRevoked(owner: string): boolean {
+    return owner !== this.#options.ownMember && this.#options.roster.isRevoked({ member: owner })
+  }
+
+  #objectsOf(isWanted: (owner: string) => boolean): ObjectKey[] {
+    const owners = new Set(this.store.owners().filter(isWanted))
+    if (owners.size === 0) return []
+    return objectsAmong([...this.store.all(), ...this.store.binned()].filter(({ owner }) => owners.has(owner)))
+  }
+
+  #filesOf(key: ObjectKey): ShareInfo[] {
+    return [...this.sharesOf(key), ...this.store.binnedOf(key)]
+  }
+
+  async #tombstone(key: ObjectKey): Promise<Tombstone | undefined> {
+    const tombstone = await this.tombstones.get(key)
+    return tombstone !== undefined && ends(tombstone, await this.#known(key)) ? tombstone : undefined
+  }
+
+  async #isDeleted(key: ObjectKey): Promise<boolean> {
+    if (this.sharesOf(key).length === 0 && this.store.binnedOf(key).some(info => !info.replaced)) return true
+    return (await this.#tombstone(key)) !== undefined
+  }
+
+  /** Whether a manifest has a revival that outranks all that is known here. */
+  async #revives({ header: { value: key }, revival }: Manifest): Promise<boolean> {
+    if (revival === undefined || this.#options.roster.isByRetired(revival, key.owner)) return false
+    const tombstone = await this.#tombstone(key)
+    if (tombstone !== undefined) return !ends(tombstone, { revival })
+    const before = (await this.#known(key))?.revival
+    return before === undefined || compareTurns(revival, before) > 0
+  }
+
+  /**
+   * A revival brings back all of an object's shares. A newer grant can also make a replaced share its slot's own again.
+   * The shares come first and the tombstone goes last, so that whatever a crash leaves undone is done by a repeat.
+   */
+  async #restoreFor(offered: Manifest): Promise<void> {
+    const key = offered.header.value
+    if (this.#isRevoked(key.owner)) return
+    const binned = this.store.binnedOf(key)
+    if (await this.#revives(offered)) {
+      await this.#restore(key, binned)
+      await this.#merge(offered)
+      await this.tombstones.forget(key)
+    } else if (binned.length > 0 && !(await this.#isDeleted(key))) {
+      const current = mergeManifests((await this.#known(key)) ?? offered, offered).records.map(shareIdOf)
+      await this.#restore(
+        key,
+        binned.filter(info => current.includes(info.share))
+      )
+    }
+  }
+
+  async #restore(key: ObjectKey, shares: readonly BinnedShare[]): Promise<void> {
+    for (const info of shares)
+      if (!this.sharesOf(key).some(live => live.share === info.share)) await this.store.restore(info)
+    const manifest = shares.length === 0 ? undefined : await this.#manifest(key)
+    if (manifest === undefined) return
+    this.#remember(manifest)
+    this.emit('news', manifest)
+  }
+
+  async #merge(offered: Manifest): Promise<Manifest | undefined> {
+    const key = offered.header.value
+    const known = await this.#manifest(key)
+    if (this.sharesOf(key).length === 0) return undefined
+    const revived = known && withRevival(known, offered.revival)
+    // Any keeper can add pairings, and they must not keep the records and the grant out. Nothing may keep a revival out.
+    for (const news of [offered, { ...offered, pairings: undefined }, revived ?? offered]) {
+      const manifest = revived === undefined ? news : mergeManifests(revived, news)
+      if (manifest === known) break
+      if (!(await this.#options.withRoomFor(manifest, () => this.store.writeManifest(manifest)))) continue
+      this.#remember(manifest)
+      this.emit('news', manifest)
+      return manifest
+    }
+    return known
   }
 
   async #remove(info: ShareInfo): Promise<void> {
     await this.store.remove(info)
     this.#manifests.delete(objectName(info))
-    if (this.sharesOf(info).length === 0) await this.confirmations.forget(info)
+    if (this.#filesOf(info).length === 0) await this.confirmations.forget(info)
   }
 
   async #manifest(key: ObjectKey): Promise<Manifest | undefined> {
-    if (this.sharesOf(key).length === 0) return undefined
+    return this.sharesOf(key).length === 0 ? undefined : await this.#known(key)
+  }
+
+  /** The manifest, even if all the shares are in the bin. */
+  async #known(key: ObjectKey): Promise<Manifest | undefined> {
+    if (this.#filesOf(key).length === 0) return undefined
     const cached = this.#manifests.get(objectName(key))
     const manifest = cached ?? (await this.store.readManifest(key))
     if (manifest !== undefined && cached === undefined) this.#cache(manifest)

@@ -12,19 +12,20 @@ import { plural } from '../../base/units.ts'
 import type { Disk } from '../../repo/disk.ts'
 import { syncFolder, writeSynced } from '../../repo/durable.ts'
 import { FolderHealth, mayBeTheDisk } from './folder-health.ts'
-import { LeaseTimes } from './lease-times.ts'
 import { readTrailer, ShareReader, type ReadableFile, type Trailer } from './share-file.ts'
 import { ShareIndex, type ManifestFile } from './share-index.ts'
+import { endingOf, MANIFEST_ENDING, parseEnding } from './share-names.ts'
 import { SharePaths, type FileLocation } from './share-paths.ts'
-import type { Share, ShareInfo, ShareStore, Upload } from './share-store.ts'
+import {
+  type BinnedShare,
+  type Binning,
+  type Share,
+  type ShareInfo,
+  type ShareStore,
+  type Upload,
+  type Usage
+} from './share-store.ts'
 import { ShareWriter } from './share-writer.ts'
-
-const SHARE_ENDING = /^-(\d\d?)-([0-9a-f]{32})\.(share|damaged)$/
-const MANIFEST_ENDING = '.manifest'
-
-function endingOf({ slot, share }: Pick<ShareInfo, 'slot' | 'share'>, damaged: boolean): string {
-  return `-${slot}-${share}.${damaged ? 'damaged' : 'share'}`
-}
 
 interface OpenShare {
   file: ReadableFile
@@ -33,14 +34,13 @@ interface OpenShare {
   close: () => Promise<void>
 }
 
-/** Shares as files. Their names, sizes and times are the whole index, so there is no database to lose. */
+/** Shares as files. Their names and sizes are the whole index, so there is no database to lose. */
 export class ShareFolder implements ShareStore {
   readonly #folder: string
   readonly #disk: Disk
   readonly #environment: Environment
   readonly #paths: SharePaths
   readonly #health: FolderHealth
-  readonly #leases: LeaseTimes
   readonly #nested = new WeakSet<ShareInfo>()
   /** By share ID, so that a file cannot escape its removal by being renamed. */
   readonly #naming = new KeyedLock()
@@ -53,7 +53,6 @@ export class ShareFolder implements ShareStore {
     this.#environment = environment
     this.#paths = new SharePaths(folder, disk)
     this.#health = new FolderHealth(folder, disk, environment)
-    this.#leases = new LeaseTimes(folder, disk, this.#health)
   }
 
   async problem(): Promise<string | undefined> {
@@ -73,7 +72,7 @@ export class ShareFolder implements ShareStore {
   }
 
   warnings(): string[] {
-    return [...this.#health.limits(), ...this.#leases.warnings(this.#environment.now()), ...this.faults()]
+    return [...this.#health.limits(), ...this.faults()]
   }
 
   faults(): string[] {
@@ -95,8 +94,24 @@ export class ShareFolder implements ShareStore {
     return this.#index.under(locator)
   }
 
+  binned(): BinnedShare[] {
+    return this.#index.binned()
+  }
+
+  binnedOf(key: ObjectKey): BinnedShare[] {
+    return this.#index.binnedOf(key)
+  }
+
+  owners(): string[] {
+    return this.#index.owners()
+  }
+
+  usage(owner?: string): Usage {
+    return this.#index.usage(owner)
+  }
+
   usedBytes(owner?: string): number {
-    return this.#index.usedBytes(owner)
+    return this.usage(owner).bytes
   }
 
   manifestFileBytes(key: ObjectKey): number {
@@ -150,9 +165,26 @@ export class ShareFolder implements ShareStore {
     this.#environment.log.info({ locator: info.locator, slot: info.slot }, 'a damaged share reads whole again')
   }
 
-  async renew(info: ShareInfo, now: number): Promise<void> {
-    info.renewedAt = now
-    await this.#leases.record(this.#pathOf(info, info.damaged), now).catch(ignore)
+  async bin(info: ShareInfo, binning: Binning): Promise<void> {
+    const binned = { ...info, ...binning }
+    // First, or a reader that misses the file would take it for lost, and its manifest file for a lone one.
+    if (!this.#index.forget(info)) return
+    this.#index.add(binned)
+    try {
+      if (!(await this.#move(info, binned))) await this.#forgetMissing(binned)
+    } catch (error) {
+      this.#index.forget(binned)
+      this.#index.add(info)
+      throw error
+    }
+  }
+
+  async restore(info: BinnedShare): Promise<void> {
+    const { locator, owner, slot, share, bytes, damaged } = info
+    const live = { locator, owner, slot, share, bytes, damaged }
+    if (!(await this.#move(info, live))) return await this.#forgetMissing(info)
+    this.#index.forget(info)
+    this.#index.add(live)
   }
 
   async remove(info: ShareInfo): Promise<void> {
@@ -196,6 +228,34 @@ export class ShareFolder implements ShareStore {
     this.#health.writeSucceeded()
   }
 
+  /** Renames a share durably, or leaves it as it was. Says whether its file was there. */
+  async #move(from: ShareInfo, to: ShareInfo): Promise<boolean> {
+    const moving = async (): Promise<void> => {
+      const ending = endingOf(to, to.damaged)
+      const location = await this.#underEitherName(from, async path => await this.#paths.moveIn(path, to, ending))
+      if (location.nested) this.#nested.add(to)
+      try {
+        await this.#paths.sync(location)
+        if (location.nested !== this.#nested.has(from)) await this.#paths.sync(this.#locationOf(from))
+      } catch (error) {
+        await this.#disk.rename(this.#pathOf(to, to.damaged), this.#pathOf(from, from.damaged)).catch(ignore)
+        throw error
+      }
+    }
+    try {
+      await this.#naming.run(from.share, moving)
+      return true
+    } catch (error) {
+      if (systemCode(error) === 'ENOENT' && (await this.#health.problem()) === undefined) return false
+      this.#health.writeFailed(error)
+      throw error
+    }
+  }
+
+  async #forgetMissing(info: ShareInfo): Promise<void> {
+    if (this.#index.forget(info)) await this.#removeLoneManifest(info).catch(ignore)
+  }
+
   async #writeManifest(key: ObjectKey, content: Uint8Array): Promise<void> {
     const path = await this.#health.temporaryPath()
     let location: FileLocation | undefined = this.#index.manifestFile(key)
@@ -224,7 +284,7 @@ export class ShareFolder implements ShareStore {
   async #adopt(path: string, manifest: Manifest, slot: number, bytes: number): Promise<ShareInfo> {
     const { locator, owner } = manifest.header.value
     const share = shareIdOf(manifest.records[slot])
-    const info = { locator, owner, slot, share, bytes, damaged: false, renewedAt: this.#environment.now() }
+    const info = { locator, owner, slot, share, bytes, damaged: false }
     const location = await this.#paths.moveIn(path, info, endingOf(info, false))
     if (location.nested) this.#nested.add(info)
     try {
@@ -244,18 +304,22 @@ export class ShareFolder implements ShareStore {
     await this.#health.prepare().catch(ignore)
     // A peer that was killed may have left names unsynced, and from here on they are vouched for.
     await syncFolder(this.#folder, this.#disk).catch(ignore)
-    await this.#leases.load()
     const index = new ShareIndex()
     const manifests: ManifestFile[] = []
     await pMap(
       this.#paths.list(),
       async ({ ending, ...location }) => {
-        if (ending !== MANIFEST_ENDING && !SHARE_ENDING.test(ending)) return
+        const named = parseEnding(ending)
+        if (ending !== MANIFEST_ENDING && named === undefined) return
         const stats = await this.#health.attempt(async () => await this.#disk.stat(this.#paths.of(location, ending)))
         if (stats === 'missing') return
         const known = stats === 'unreadable' ? undefined : stats
-        if (ending === MANIFEST_ENDING) manifests.push({ ...location, bytes: known?.size ?? 0 })
-        else index.add(this.#describe(location, ending, known))
+        const bytes = known?.size ?? 0
+        if (named === undefined) return void manifests.push({ ...location, bytes })
+        const { locator, owner, nested } = location
+        const info = { locator, owner, ...named, bytes, damaged: named.damaged || known === undefined }
+        if (nested) this.#nested.add(info)
+        index.add(info)
       },
       { concurrency: 16 }
     )
@@ -264,20 +328,6 @@ export class ShareFolder implements ShareStore {
       else await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true }).catch(ignore)
     }
     this.#index = index
-  }
-
-  /** Without `stats`, the file is there but cannot be examined. */
-  #describe(
-    { locator, owner, nested }: FileLocation,
-    ending: string,
-    stats?: { size: number; mtimeMs: number }
-  ): ShareInfo {
-    const [, slot, share, state] = SHARE_ENDING.exec(ending) ?? []
-    const damaged = state === 'damaged' || stats === undefined
-    const renewedAt = this.#leases.renewedAt(stats?.mtimeMs ?? this.#environment.now())
-    const info = { locator, owner, slot: Number(slot), share, bytes: stats?.size ?? 0, damaged, renewedAt }
-    if (nested) this.#nested.add(info)
-    return info
   }
 
   async #manifestIn(info: ShareInfo): Promise<Manifest | undefined> {
@@ -338,7 +388,7 @@ export class ShareFolder implements ShareStore {
     const result = await this.#health.attempt(async () => await this.#underEitherName(info, use), !info.damaged)
     if (typeof result !== 'string') return result
     if (result === 'unreadable') this.#noteDamage(info)
-    else if (this.#index.forget(info)) await this.#removeLoneManifest(info).catch(ignore)
+    else await this.#forgetMissing(info)
     return undefined
   }
 

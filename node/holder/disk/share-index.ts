@@ -1,51 +1,65 @@
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { FileLocation } from './share-paths.ts'
-import { roomFor, type ShareInfo } from './share-store.ts'
+import { isBinned, roomFor, roomOf, type BinnedShare, type ShareInfo, type Usage } from './share-store.ts'
 
 export interface ManifestFile extends FileLocation {
   bytes: number
 }
 
+const UNUSED: Usage = { bytes: 0, binnedBytes: 0, replacedBytes: 0 }
+
 /** The files in the share folder, and the room that each owner's take. */
 export class ShareIndex {
-  readonly #shares = new Map<string, ShareInfo[]>()
+  readonly #live = new Map<string, ShareInfo[]>()
+  readonly #binned = new Map<string, BinnedShare[]>()
   readonly #manifests = new Map<string, ManifestFile>()
-  readonly #used = new Map<string | undefined, number>()
+  readonly #usage = new Map<string | undefined, Usage>()
 
   all(): ShareInfo[] {
-    return [...this.#shares.values()].flat()
+    return [...this.#live.values()].flat()
   }
 
   under(locator: string): ShareInfo[] {
-    return this.#shares.get(locator) ?? []
+    return this.#live.get(locator) ?? []
   }
 
-  sharesOf({ locator, owner }: ObjectKey): ShareInfo[] {
-    return this.under(locator).filter(info => info.owner === owner)
+  binned(): BinnedShare[] {
+    return [...this.#binned.values()].flat()
   }
 
-  usedBytes(owner?: string): number {
-    return this.#used.get(owner) ?? 0
+  binnedOf({ locator, owner }: ObjectKey): BinnedShare[] {
+    return (this.#binned.get(locator) ?? []).filter(info => info.owner === owner)
+  }
+
+  /** Those in the bin too. */
+  sharesOf(key: ObjectKey): ShareInfo[] {
+    return [...this.under(key.locator).filter(info => info.owner === key.owner), ...this.binnedOf(key)]
+  }
+
+  owners(): string[] {
+    return [...this.#usage].flatMap(([owner, { bytes }]) => (owner === undefined || bytes === 0 ? [] : [owner]))
+  }
+
+  usage(owner?: string): Usage {
+    return this.#usage.get(owner) ?? UNUSED
   }
 
   add(info: ShareInfo): void {
-    this.#shares.set(info.locator, [...this.under(info.locator), info])
-    this.#count(info.owner, roomFor(info.bytes))
+    const shares = this.#mapFor(info)
+    this.#change(info, () => shares.set(info.locator, [...(shares.get(info.locator) ?? []), info]))
   }
 
   /** Says whether the share was listed. */
   forget(info: ShareInfo): boolean {
-    const rest = this.under(info.locator).filter(each => each !== info)
-    if (rest.length === this.under(info.locator).length) return false
-    if (rest.length === 0) this.#shares.delete(info.locator)
-    else this.#shares.set(info.locator, rest)
-    this.#count(info.owner, -roomFor(info.bytes))
-    return true
+    const shares = this.#mapFor(info)
+    const listed = shares.get(info.locator) ?? []
+    const rest = listed.filter(each => each !== info)
+    this.#change(info, () => (rest.length === 0 ? shares.delete(info.locator) : shares.set(info.locator, rest)))
+    return rest.length < listed.length
   }
 
   resize(info: ShareInfo, bytes: number): void {
-    if (this.under(info.locator).includes(info)) this.#count(info.owner, roomFor(bytes) - roomFor(info.bytes))
-    info.bytes = bytes
+    this.#change(info, () => (info.bytes = bytes))
   }
 
   manifestFile(key: ObjectKey): ManifestFile | undefined {
@@ -53,12 +67,38 @@ export class ShareIndex {
   }
 
   setManifestFile(key: ObjectKey, file: ManifestFile | undefined): void {
-    this.#count(key.owner, roomFor(file?.bytes ?? 0) - roomFor(this.manifestFile(key)?.bytes ?? 0))
-    if (file === undefined) this.#manifests.delete(objectName(key))
-    else this.#manifests.set(objectName(key), file)
+    const name = objectName(key)
+    this.#change(key, () => (file === undefined ? this.#manifests.delete(name) : this.#manifests.set(name, file)))
   }
 
-  #count(owner: string, bytes: number): void {
-    for (const key of [owner, undefined]) this.#used.set(key, this.usedBytes(key) + bytes)
+  #mapFor(info: ShareInfo): Map<string, ShareInfo[]> {
+    return isBinned(info) ? this.#binned : this.#live
+  }
+
+  /** A manifest file is in the bin when all the shares of its object are. */
+  #usageOf(key: ObjectKey): Usage {
+    const [shares, binned] = [this.sharesOf(key), this.binnedOf(key)]
+    const manifestBytes = roomFor(this.manifestFile(key)?.bytes ?? 0)
+    const roomWithManifest = (some: ShareInfo[]): number =>
+      roomOf(some) + (some.length === shares.length ? manifestBytes : 0)
+    return {
+      bytes: roomWithManifest(shares),
+      binnedBytes: roomWithManifest(binned),
+      replacedBytes: roomWithManifest(binned.filter(info => info.replaced))
+    }
+  }
+
+  #change(key: ObjectKey, change: () => unknown): void {
+    const before = this.#usageOf(key)
+    change()
+    const after = this.#usageOf(key)
+    for (const owner of [key.owner, undefined]) {
+      const sum = (field: keyof Usage): number => this.usage(owner)[field] + after[field] - before[field]
+      this.#usage.set(owner, {
+        bytes: sum('bytes'),
+        binnedBytes: sum('binnedBytes'),
+        replacedBytes: sum('replacedBytes')
+      })
+    }
   }
 }

@@ -1,4 +1,4 @@
-import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { Layout } from '../../../protocols/format/layout.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
@@ -23,8 +23,35 @@ export interface ShareInfo extends ObjectKey {
   bytes: number
   /** Some of it failed its checksum or could not be read. The rest is still served to readers. */
   damaged: boolean
-  /** When its lease was last renewed. */
-  renewedAt: number
+}
+
+/** Why a share is in the bin, and since when. */
+export interface Binning {
+  /** Its slot was rebuilt elsewhere. Otherwise its object was deleted, or its owner revoked. */
+  replaced: boolean
+  /** Absent until the clock can be trusted. */
+  binnedAt?: number
+}
+
+export type BinnedShare = ShareInfo & Binning
+
+export function isBinned(info: ShareInfo): info is BinnedShare {
+  return 'replaced' in info
+}
+
+export function roomOf(shares: readonly ShareInfo[]): number {
+  return shares.reduce((sum, { bytes }) => sum + roomFor(bytes), 0)
+}
+
+export function objectsAmong(shares: readonly ShareInfo[]): ObjectKey[] {
+  return [...new Map(shares.map(({ locator, owner }) => [objectName({ locator, owner }), { locator, owner }])).values()]
+}
+
+/** The room that shares and manifest files take. Each figure is a part of the one before. */
+export interface Usage {
+  readonly bytes: number
+  readonly binnedBytes: number
+  readonly replacedBytes: number
 }
 
 /** An open share. Whatever fails its checksum is returned as nothing, so a bad disk is a loss and never a lie. */
@@ -56,9 +83,15 @@ export interface ShareStore {
   warnings: () => string[]
   /** Those of the warnings that tell of a failure, and not of what this kind of disk can never do. */
   faults: () => string[]
+  /** This and `under` leave out the bin. */
   all: () => ShareInfo[]
   under: (locator: string) => ShareInfo[]
-  /** The room that shares and manifest files take. */
+  binned: () => BinnedShare[]
+  binnedOf: (key: ObjectKey) => BinnedShare[]
+  /** The members who have anything here. */
+  owners: () => string[]
+  usage: (owner?: string) => Usage
+  /** The room that shares and manifest files take, those in the bin too. */
   usedBytes: (owner?: string) => number
   /** The length of an object's manifest file, or 0 if it has none. */
   manifestFileBytes: (key: ObjectKey) => number
@@ -72,11 +105,17 @@ export interface ShareStore {
   isWhole: (info: ShareInfo) => Promise<boolean>
   /** For a damaged share, all of which has just been read without fault. */
   markSound: (info: ShareInfo) => Promise<void>
-  renew: (info: ShareInfo, now: number) => Promise<void>
+  /**
+   * Moves a share into the bin, or gives one that is there another date. This and `restore` are durable when they
+   * resolve, and the object's manifest must not be read meanwhile.
+   */
+  bin: (info: ShareInfo, binning: Binning) => Promise<void>
+  restore: (info: BinnedShare) => Promise<void>
   /** When this resolves, no power cut brings the share back. */
   remove: (info: ShareInfo) => Promise<void>
   /** The record under which a share was stored, even if its slot has a newer one. */
   readRecord: (info: ShareInfo) => Promise<Signed<SlotRecord> | undefined>
+  /** Of an object that has shares here, in the bin or not. */
   readManifest: (key: ObjectKey) => Promise<Manifest | undefined>
   writeManifest: (manifest: Manifest) => Promise<void>
 }

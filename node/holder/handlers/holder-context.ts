@@ -14,6 +14,8 @@ export interface HolderContext extends Environment {
   space: Space
   roster: Roster
   transport: Transport
+  /** The time, unless other members dispute it or none can be asked. */
+  trustedTime: () => Promise<number | undefined>
   /** Whether this peer takes new shares of an owner's objects. */
   takesSharesOf: (owner: string) => boolean
 }

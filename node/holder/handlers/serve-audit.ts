@@ -1,4 +1,3 @@
-import { mayKeep } from '../../../protocols/format/manifest.ts'
 import { auditAnswer, auditRequest, CHALLENGES_PER_STREAM, type AuditAnswer } from '../../../protocols/wire/audit.ts'
 import { refusalOf } from '../../../protocols/wire/protocol.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
@@ -14,12 +13,10 @@ function absenceOf(error: unknown): AuditAnswer {
   throw error
 }
 
-export function serveAudit({ holdings, now }: HolderContext): Handler {
+export function serveAudit({ holdings }: HolderContext): Handler {
   return async (channel, caller) => {
     for await (const request of channel.messages(auditRequest, CHALLENGES_PER_STREAM)) {
       const proof = holdings.withShare<AuditAnswer>(requestedShare(request, caller.peer), async (share, info) => {
-        const manifest = await holdings.manifest(info)
-        if (manifest !== undefined && mayKeep(manifest, caller.member)) await holdings.store.renew(info, now())
         // Damage found once is owned up to every time, whichever blocks are challenged.
         return info.damaged ? 'lost' : await prove(channel, share, request.challenge)
       })

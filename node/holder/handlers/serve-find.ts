@@ -1,12 +1,13 @@
 import { MAX_SLOTS } from '../../../protocols/coding/code.ts'
 import { provenLocator } from '../../../protocols/format/access-proof.ts'
-import { encodeManifest, MAX_MANIFEST_BYTES, type Manifest } from '../../../protocols/format/manifest.ts'
+import { encodeManifest, MAX_MANIFEST_BYTES, wasRebuilt, type Manifest } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
+import { isOwnersWork } from './spares.ts'
 import type { Holdings } from '../disk/holdings.ts'
 import type { ShareInfo } from '../disk/share-store.ts'
 
@@ -27,24 +28,30 @@ async function sparesAmong(
 }
 
 /** A keeper can heap shares on a holder, and they must not crowd out those that the owner wrote or confirmed. */
-async function worthNaming(holdings: Holdings, manifest: Manifest, confirmed: readonly string[]): Promise<ShareInfo[]> {
+async function worthNaming(
+  { holdings, roster }: HolderContext,
+  manifest: Manifest,
+  confirmed: readonly string[]
+): Promise<ShareInfo[]> {
   const key = manifest.header.value
   const sound = holdings.sharesOf(key).filter(info => !info.damaged)
   if (sound.length === 1) return sound
   const vouchedFor = []
   for (const info of sound) {
-    const isOwners = (await holdings.store.readRecord(info))?.value.signer === key.owner
-    if (isOwners || confirmed.includes(info.share)) vouchedFor.push(info)
+    const record = await holdings.store.readRecord(info)
+    if ((record !== undefined && isOwnersWork(roster, manifest, record)) || confirmed.includes(info.share))
+      vouchedFor.push(info)
   }
   return [...new Set([...vouchedFor.slice(-MAX_SLOTS), ...sound.toReversed()])].slice(0, 2 * MAX_SLOTS)
 }
 
-async function* answersUnder(holdings: Holdings, locator: string): AsyncGenerator<FindAnswer> {
+async function* answersUnder(context: HolderContext, locator: string): AsyncGenerator<FindAnswer> {
+  const { holdings } = context
   for (const owner of new Set(holdings.store.under(locator).map(info => info.owner))) {
     const manifest = await holdings.manifest({ locator, owner })
     if (manifest === undefined) continue
-    const vouched = manifest.grant === undefined ? [] : await holdings.confirmations.of({ locator, owner })
-    const shares = await worthNaming(holdings, manifest, vouched)
+    const vouched = !wasRebuilt(manifest) ? [] : await holdings.confirmations.of({ locator, owner })
+    const shares = await worthNaming(context, manifest, vouched)
     const confirmed = shares.map(info => info.share).filter(share => vouched.includes(share))
     const encoded = encodeManifest(manifest)
     const spares = await sparesAmong(holdings, shares, manifest, MAX_MANIFEST_BYTES - encoded.length)
@@ -55,16 +62,19 @@ async function* answersUnder(holdings: Holdings, locator: string): AsyncGenerato
       confirmed: confirmed.length === 0 ? undefined : confirmed
     }
   }
-  for await (const tombstone of holdings.tombstones.under(locator)) yield { tombstone }
+  for await (const key of holdings.tombstones.under(locator)) {
+    const tombstone = await holdings.tombstone(key)
+    if (tombstone !== undefined) yield { tombstone }
+  }
 }
 
-export function serveFind({ holdings }: HolderContext): Handler {
+export function serveFind(context: HolderContext): Handler {
   return async (channel, caller) => {
     const locator = provenLocator((await channel.receive(findRequest)).proof, caller.peer)
     if (locator === undefined) throw new Refusal('not-allowed')
-    await holdings.requireAvailable()
+    await context.holdings.requireAvailable()
     let sent = 0
-    for await (const each of answersUnder(holdings, locator)) {
+    for await (const each of answersUnder(context, locator)) {
       await channel.send(findAnswer, each)
       if (++sent === MAX_FIND_ANSWERS) return
     }

@@ -8,12 +8,13 @@ import { readAhead } from '../../base/read-ahead.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
-export function serveHelp({ holdings, now }: HolderContext): Handler {
+export function serveHelp({ holdings, roster, now }: HolderContext): Handler {
   return async (channel, caller) => {
     const { order } = await channel.receive(helpRequest)
     const { signer, recipient, expiresAt, mix } = order.value
     if (recipient !== caller.peer || expiresAt < now() || !orderFormat.isSignedBy(order, signer))
       throw new Refusal('not-allowed')
+    if (roster.isByRetired(order, signer)) throw new Refusal('not-allowed')
     await holdings.withShare(order.value, async (share, info) => {
       const manifest = await holdings.manifest(info)
       if (manifest === undefined || !mayKeep(manifest, signer)) throw new Refusal('not-allowed')

@@ -1,5 +1,6 @@
 import { MAX_OFFER_BYTES, MAX_OFFER_OWNERS, offerAnswer, offerRequest } from '../../../protocols/wire/offer.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
+import { privilegeOf } from '../disk/space.ts'
 import type { HolderContext } from './holder-context.ts'
 
 export function serveOffer({ holdings, space, config, takesSharesOf }: HolderContext): Handler {
@@ -7,17 +8,22 @@ export function serveOffer({ holdings, space, config, takesSharesOf }: HolderCon
     const request = await channel.receive(offerRequest)
     await holdings.requireAvailable()
     const { store } = holdings
-    const { owner = caller.member, repair } = request
-    const repairer = caller.member === owner ? 'owner' : 'keeper'
-    const room = await space.freeFor(owner, repair === true ? repairer : undefined)
-    const owners = request.owner === undefined ? [...new Set(store.all().map(info => info.owner))] : [owner]
-    const held = owners.map(each => ({ owner: each, bytes: store.usedBytes(each) })).sort((a, b) => b.bytes - a.bytes)
+    const { owner = caller.member } = request
+    const room = await space.freeFor(
+      owner,
+      privilegeOf(request.repair === true, request.history === true, caller.member === owner)
+    )
+    const owners = request.owner === undefined ? store.owners() : [owner]
+    const held = owners
+      .map(each => ({ owner: each, bytes: store.usedBytes(each), binnedBytes: store.usage(each).binnedBytes }))
+      .sort((a, b) => b.bytes - a.bytes)
     const { holding, capacity } = config()
     // A capacity beyond the disk's is no offer.
     const offered = holding ? Math.min(capacity, store.usedBytes() + (await store.diskFreeBytes())) : 0
     await channel.send(offerAnswer, {
       holding: takesSharesOf(owner),
       ...room,
+      binnedBytes: store.usage(owner).binnedBytes,
       capacityBytes: Math.min(MAX_OFFER_BYTES, Math.floor(offered)),
       held: held.slice(0, MAX_OFFER_OWNERS)
     })

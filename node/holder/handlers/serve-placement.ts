@@ -12,15 +12,28 @@ import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
-async function takeTombstone({ holdings }: HolderContext, tombstone: Tombstone, caller: string): Promise<News> {
-  if (!isTombstoneOf(tombstone, tombstone.value)) throw new Refusal('not-allowed')
-  await holdings.bury(tombstone)
-  if (caller === tombstone.value.owner) await holdings.tombstones.witness(tombstone)
+async function newsOf({ holdings }: HolderContext, key: ObjectKey, manifest: Manifest | undefined): Promise<News> {
+  return manifest === undefined ? { tombstone: await holdings.tombstone(key) } : { manifest: encodeManifest(manifest) }
+}
+
+/** One that does not count is answered with what stands against it. */
+async function takeTombstone(context: HolderContext, tombstone: Tombstone, caller: string): Promise<News> {
+  const { holdings } = context
+  const key = tombstone.value
+  if (!isTombstoneOf(tombstone, key)) throw new Refusal('not-allowed')
+  if (!(await holdings.bury(tombstone))) {
+    const known = await holdings.manifest(key)
+    // A tombstone gets about, so having one does not entitle a member to the manifest.
+    return await newsOf(context, key, known !== undefined && mayKeep(known, caller) ? known : undefined)
+  }
+  if (caller === key.owner) await holdings.tombstones.witness(tombstone)
   return { tombstone }
 }
 
-async function newsOf({ holdings }: HolderContext, key: ObjectKey, manifest: Manifest | undefined): Promise<News> {
-  return manifest === undefined ? { tombstone: await holdings.tombstone(key) } : { manifest: encodeManifest(manifest) }
+async function newsForOwner(context: HolderContext, key: ObjectKey): Promise<News> {
+  const binned = await context.holdings.bin.manifest(key)
+  if (binned === undefined) return await newsOf(context, key, await context.holdings.manifest(key))
+  return { manifest: encodeManifest(binned), binned: true, tombstone: await context.holdings.tombstone(key) }
 }
 
 async function answer(context: HolderContext, told: News, caller: string): Promise<News> {
@@ -28,9 +41,9 @@ async function answer(context: HolderContext, told: News, caller: string): Promi
   const { manifest, tombstone, locator, owner = caller, confirmed } = told
   if (tombstone !== undefined) return await takeTombstone(context, tombstone, caller)
   if (locator !== undefined) {
+    if (owner === caller) return await newsForOwner(context, { locator, owner })
     const known = await holdings.manifest({ locator, owner })
-    const isEntitled = owner === caller || (known !== undefined && mayKeep(known, caller))
-    return isEntitled ? await newsOf(context, { locator, owner }, known) : {}
+    return known !== undefined && mayKeep(known, caller) ? { manifest: encodeManifest(known) } : {}
   }
   if (manifest === undefined) throw new Refusal('malformed')
   const key = peekManifest(manifest)

@@ -25,7 +25,7 @@ import type { HolderContext } from './holder-context.ts'
 import { sendProof } from './prove.ts'
 import { pull } from './pull.ts'
 import type { Upload } from '../disk/share-store.ts'
-import type { Reservation } from '../disk/space.ts'
+import { privilegeOf, type Reservation } from '../disk/space.ts'
 
 const MAX_STEPS = 5
 /** What a share file ends with, besides its manifest. */
@@ -52,7 +52,8 @@ async function repairable({ holdings, roster }: HolderContext, bytes: Uint8Array
   const manifest = mergeManifests(offered, (await holdings.manifest(key)) ?? offered)
   // Anyone can make up an owner key, and a quota with it.
   if (!mayKeep(manifest, caller.member) || !roster.isMember(key.owner)) throw new Refusal('not-allowed')
-  if ((await holdings.tombstone(key)) !== undefined) throw new Refusal('deleted')
+  if (manifest.revival !== undefined) await holdings.learn(manifest)
+  if (await holdings.isDeleted(key)) throw new Refusal('deleted')
   return manifest
 }
 
@@ -124,7 +125,8 @@ export function serveStore(context: HolderContext): Handler {
     const owner = manifest?.header.value.owner ?? caller.member
     if (!context.takesSharesOf(owner)) throw new Refusal('no-space')
 
-    const reservation = context.space.reserve(owner, manifest && (caller.member === owner ? 'owner' : 'keeper'))
+    const privilege = privilegeOf(manifest !== undefined, request.history === true, caller.member === owner)
+    const reservation = context.space.reserve(owner, privilege)
     let upload: Upload | undefined
     try {
       await reservation.claim(request.expectedBytes)
