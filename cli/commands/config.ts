@@ -76,6 +76,8 @@ export function addConfig(program: Command): void {
       const wasBlank = await isBlank(paths)
       await writeSettings(paths, { ...(await readSettings(paths)), [name]: value })
       if (wasBlank) session.warn('The settings file was empty or missing, so all other settings have their defaults.')
+      if (name === 'lease')
+        session.warn('That setting has no effect: no share of a member is evicted, however long it is away.')
       for (const warning of sizeWarnings({ [name]: value })) session.warn(warning)
       const running = await runningPeer(paths, session.signal)
       await running?.reload()

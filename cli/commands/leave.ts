@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { plural } from '../../node/base/units.ts'
 import { WeftError } from '../../protocols/errors.ts'
+import { localTime } from '../output/dates.ts'
 import { examples, Session } from '../session.ts'
 
 export function addLeave(program: Command): void {
@@ -12,11 +13,15 @@ export function addLeave(program: Command): void {
       const session = new Session(command)
       session.note("Asking the owners and keepers to move this peer's shares…")
       const departure = await session.withPeer(async weft => await weft.leave({ signal: session.signal }))
-      const { handedOn, remaining, owners } = departure
+      const { handedOn, remaining, owners, binnedUntil } = departure
       session.note(
         `Handed on ${plural(handedOn, 'share')}. ` +
           `This peer takes no new ones${remaining === 0 ? ', holds none, and can be switched off' : ''}.`
       )
+      if (binnedUntil !== undefined)
+        session.note(
+          `Its bin has shares that their owners may want back until ${localTime(binnedUntil)}. If you can, keep its repo until then.`
+        )
       session.print(
         departure,
         [],

@@ -55,14 +55,15 @@ export function addSwarm(program: Command): void {
   swarm
     .command('revoke <member>')
     .description('expel a member, or cancel an invite, for good')
+    .option('--force', "even if that leaves other members' objects unreadable")
     .option('--yes', 'do not ask')
     .addHelpText('after', examples('weft swarm revoke mallory', 'weft swarm revoke weftinvite1…    used or not'))
-    .action(async (who: string, { yes }: { yes?: boolean }, command: Command) => {
+    .action(async (who: string, { yes, force }: { yes?: boolean; force?: boolean }, command: Command) => {
       const session = new Session(command)
       const revocation = await session.withPeer(async weft => {
         if (session.canAsk && yes !== true)
-          await session.confirm(`This revokes ${whom(await weft.revoke(who, { dryRun: true }))}, for good.`, yes)
-        return await weft.revoke(who)
+          await session.confirm(`This revokes ${whom(await weft.revoke(who, { dryRun: true, force }))}, for good.`, yes)
+        return await weft.revoke(who, { force })
       })
       session.print(revocation)
       session.note(`Revoked ${nameOf(revocation)}. Peers that are offline learn of it when they return.`)

@@ -9,16 +9,19 @@ import { examples, Session } from '../session.ts'
 const SHORT_KEY_LENGTH = 12
 
 function rowOf(usage: MemberUsage): string[] {
-  const { member, name, mine, left, capacityBytes, heldBytes, uptime, asOf } = usage
+  const { member, name, mine, left, revoked, capacityBytes, heldBytes, uptime, asOf } = usage
   const mark = usage.claimed.length > 0 ? '*' : ''
   const claimed = (bytes: number | null): string => (bytes === null ? '?' : formatSize(bytes) + mark)
-  const remarks = [left && 'left', asOf !== null && Date.now() - asOf > HOUR_MS && `as of ${localTime(asOf)}`].filter(
-    Boolean
-  )
+  const remarks = [
+    revoked && 'revoked',
+    left && 'left',
+    asOf !== null && Date.now() - asOf > HOUR_MS && `as of ${localTime(asOf)}`
+  ].filter(Boolean)
   return [
     claimed(capacityBytes),
     claimed(heldBytes),
     formatSize(usage.storedBytes),
+    formatSize(usage.binnedBytes),
     uptime === null ? '?' : `${Math.round(100 * uptime)}%${mark}`,
     formatSize(usage.holdsForMeBytes),
     formatSize(usage.heldHereBytes),
@@ -37,14 +40,18 @@ export function addUsage(program: Command): void {
       const rows = members.toSorted((a, b) => b.storedBytes - a.storedBytes).map(rowOf)
       session.print(
         { members },
-        table([['OFFERS', 'HOLDS', 'USES', 'ONLINE', 'HOLDS MINE', 'I HOLD', 'MEMBER'], ...rows])
+        table([['OFFERS', 'HOLDS', 'USES', 'IN BIN', 'ONLINE', 'HOLDS MINE', 'I HOLD', 'MEMBER'], ...rows])
       )
       session.note(
-        "* is that member's own claim. USES is what its holders say. The last two figures are this peer's own."
+        "* is that member's own claim. USES is what its holders say, and includes IN BIN. The last two figures are this peer's own."
       )
-      if (members.some(({ uptime }) => uptime === null))
+      if (members.some(({ revoked, heldHereBytes }) => revoked && heldHereBytes > 0))
+        session.note(
+          "A revoked member's shares stay in the bin for 30 days. `weft bin empty` frees those on this peer at once."
+        )
+      if (members.some(({ uptime, revoked }) => uptime === null && !revoked))
         session.note('ONLINE is ? until a member has run long enough to say.')
-      const silent = members.filter(({ asOf }) => asOf === null).length
+      const silent = members.filter(({ asOf, revoked }) => asOf === null && !revoked).length
       if (silent > 0) session.note(`${plural(silent, 'member')} could not be asked, being off, so USES may be too low.`)
     })
 }

@@ -34,11 +34,15 @@ export const memberUsage = z.object({
   name: text.nullable(),
   mine: flag,
   left: flag,
+  /** A revoked member is listed for as long as its shares take room. */
+  revoked: flag,
   /** What it offers, and holds for everyone. Null if none of its peers has ever said. */
   capacityBytes: count.nullable(),
   heldBytes: count.nullable(),
   /** What its objects take up, as their holders say. */
   storedBytes: count,
+  /** The part of that which is in their bins. */
+  binnedBytes: count,
   /** The part of recent days for which it was online, from 0 to 1. Null during its first day. */
   uptime: z.number().nullable(),
   /** The fields that rest on that member's own word. */

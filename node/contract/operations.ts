@@ -349,7 +349,12 @@ export const OPERATIONS = {
   revoke: {
     route: 'swarm/revoke',
     summary: 'Expel a member, or cancel an invite',
-    input: { who: reference, dryRun: flag },
+    input: {
+      who: reference,
+      dryRun: flag,
+      /** Even if that leaves objects of other members unreadable. */
+      force: flag
+    },
     args: ['who'],
     result: s => s.memberMeant
   },

@@ -281,5 +281,7 @@ export const departure = z.object({
   handedOn: count,
   /** Shares still here, and the members that own them. */
   remaining: count,
-  owners: texts
+  owners: texts,
+  /** Until when owners may want back what is in this peer's bin. Absent if that is empty. */
+  binnedUntil: count.optional()
 })

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { BIN_MS } from '../../protocols/wire/bin.ts'
 import { REVIEW_SOON } from '../../protocols/wire/keep.ts'
 import { objectName } from '../../protocols/format/header.ts'
 import type { Background } from '../base/chore-group.ts'
@@ -31,9 +32,14 @@ async function keepersOf(holdings: Holdings): Promise<Set<string>> {
   return members
 }
 
+function binnedUntil({ now }: CatalogueContext, { store }: Holdings): number | undefined {
+  const latest = store.binned().reduce((most, { binnedAt = now() }) => Math.max(most, binnedAt), -Infinity)
+  return latest === -Infinity ? undefined : Math.ceil(latest + BIN_MS)
+}
+
 /**
  * Asks the keepers to move this peer's shares, and waits while they do. The peer has already stopped taking new
- * ones. It deletes nothing itself: each share goes like any other that has been superseded.
+ * ones. It deletes nothing itself: each share goes to the bin like any other that has been superseded.
  */
 export async function handOver(context: CatalogueContext, { holdings, chores, bytesOut }: Leaver): Promise<Departure> {
   const {
@@ -65,6 +71,7 @@ export async function handOver(context: CatalogueContext, { holdings, chores, by
   return {
     handedOn: Math.max(0, before - held()),
     remaining: held(),
-    owners: [...new Set(holdings.store.all().map(info => info.owner))]
+    owners: [...new Set(holdings.store.all().map(info => info.owner))],
+    binnedUntil: binnedUntil(context, holdings)
   }
 }

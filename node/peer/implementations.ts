@@ -125,7 +125,12 @@ export const IMPLEMENTATIONS: Implementations = {
   s3Keys: async (_input, _context, { s3 }) => s3.keys(),
   removeS3Key: ({ accessKey }, _context, { s3 }) => s3.removeKey(accessKey),
   testAlert: (_, { signal }, { alerts }) => alerts.test(signal),
-  revoke: async ({ who, dryRun }, _context, parts) => (await stewardOf(parts)).revoke(who, dryRun === true),
+  async revoke({ who, dryRun, force }, context, parts) {
+    const steward = await stewardOf(parts)
+    const { member } = await steward.revoke(who, true)
+    if (member !== null && force !== true) await requireSpareMember(context, parts.holder.holdings, member)
+    return await steward.revoke(who, dryRun === true)
+  },
   appoint: async ({ who, dryRun }, _context, parts) => (await stewardOf(parts)).makeSteward(who, dryRun === true),
   swarmKeepers: async (_, context) => listSwarmKeepers(context),
   addSwarmKeeper: async ({ who }, context, parts) =>

@@ -62,16 +62,19 @@ export class Ledger {
     const said = new Map<string, Statement>()
     for await (const [peer, statement] of this.#statements.entries())
       if (peers.some(each => each.peer === peer)) said.set(peer, statement)
-    const stored = new Map<string, number>()
-    for (const { held } of said.values())
-      for (const { owner, bytes } of held) stored.set(owner, sum([stored.get(owner) ?? 0, bytes]))
+    const [stored, binned] = [new Map<string, number>(), new Map<string, number>()]
+    for (const { owner, bytes, binnedBytes = 0 } of [...said.values()].flatMap(({ held }) => held)) {
+      stored.set(owner, sum([stored.get(owner) ?? 0, bytes]))
+      binned.set(owner, sum([binned.get(owner) ?? 0, Math.min(bytes, binnedBytes)]))
+    }
+    const listed = roster.peers().filter(peer => !roster.isRevoked(peer) || stored.has(peer.member))
     const forMe = new Map<string, number>()
     for (const { owner, slots, storedBytes } of await catalogue.summaries())
       if (owner === me.member)
         for (const { member } of slots) forMe.set(member, (forMe.get(member) ?? 0) + storedBytes / slots.length)
 
-    return [...new Set(peers.map(({ member }) => member))].map(member => {
-      const theirs = peers.filter(peer => peer.member === member)
+    return [...new Set(listed.map(({ member }) => member))].map(member => {
+      const theirs = listed.filter(peer => peer.member === member)
       const statements = theirs.flatMap(({ peer }) => said.get(peer) ?? [])
       const uptimes = theirs.flatMap(({ card }) => card.value.uptime ?? [])
       const isSilent = statements.length === 0
@@ -80,9 +83,11 @@ export class Ledger {
         name: roster.nameOf(member) ?? null,
         mine: member === me.member,
         left: theirs.every(({ card }) => card.value.left),
+        revoked: theirs.every(peer => roster.isRevoked(peer)),
         capacityBytes: isSilent ? null : sum(statements.map(each => each.capacityBytes)),
         heldBytes: isSilent ? null : sum(statements.flatMap(each => each.held.map(({ bytes }) => bytes))),
         storedBytes: stored.get(member) ?? 0,
+        binnedBytes: binned.get(member) ?? 0,
         uptime: uptimes.length === 0 ? null : Math.max(...uptimes) / 100,
         claimed: member === me.member ? [] : ['capacityBytes', 'heldBytes', 'uptime'],
         holdsForMeBytes: forMe.get(member) ?? 0,

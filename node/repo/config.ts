@@ -190,6 +190,7 @@ const SETTINGS = {
   grace: orWord('auto', duration('24h', 0)),
   auditEvery: duration('24h', 1000),
   scrubEvery: duration('30d', 1000),
+  /** Has no effect. Release 0.1 has it, so a settings file may. */
   lease: duration('90d', 1000, 'months')
 }
 

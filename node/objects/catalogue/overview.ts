@@ -79,7 +79,7 @@ function noteAnswers(
   lastAnswers.keepOnly((name, owner) => (owner === me.member) !== (scope === 'owns') || doubtful.has(name))
 }
 
-/** `summaries` are all that I own, or all that I keep for others. Holders that answer renew their leases. */
+/** `summaries` are all that I own, or all that I keep for others. */
 export async function takeInventory(
   context: Round<CatalogueContext>,
   scope: 'owns' | 'keeps',

@@ -6,7 +6,7 @@ import { digestBytesFor } from '../../../protocols/format/object-index.ts'
 import { plural } from '../../base/units.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
 import { describeFailure, isLackOfRoom, SlotUpload } from './slot-upload.ts'
-import { noRoom, type Candidate } from './survey.ts'
+import { howToMakeRoom, noRoom, type Candidate } from './survey.ts'
 
 /** A share's checksums are a 4,000th of it. */
 const CHECKSUM_SHARE = 1 / 4000
@@ -30,7 +30,7 @@ async function openGroup(
   candidate: Candidate,
   firstSlot: number,
   count: number,
-  terms: { alpha: number; expectedBytes: number }
+  terms: { alpha: number; expectedBytes: number; history?: boolean }
 ): Promise<SlotUpload[]> {
   const uploads: SlotUpload[] = []
   try {
@@ -49,6 +49,8 @@ export interface RoomTerms {
   neededBytes: number
   /** And it sets this much aside. */
   reservedBytes: number
+  /** See `ShareFor`. */
+  history?: boolean
   /** Told of each peer that has less room than it offered. */
   onFull: (peer: string) => void
 }
@@ -59,7 +61,7 @@ export async function openFirstHolders(
   code: Code,
   allocation: readonly number[],
   candidates: readonly Candidate[],
-  { neededBytes, reservedBytes, onFull }: RoomTerms
+  { neededBytes, reservedBytes, history, onFull }: RoomTerms
 ): Promise<SlotUpload[]> {
   if (candidates.length < allocation.length) {
     const what = allocation.length < code.spec.n ? 'allocation' : 'code'
@@ -80,7 +82,7 @@ export async function openFirstHolders(
   if (firstChoices.includes(undefined))
     throw noRoom(candidates, allocation.length, largestFirst[firstChoices.indexOf(undefined)][1] * neededBytes)
 
-  const terms = { alpha: code.spec.alpha, expectedBytes: reservedBytes }
+  const terms = { alpha: code.spec.alpha, expectedBytes: reservedBytes, history }
   let refusal: unknown
   const opened = await Promise.all(
     largestFirst.map(async ([group, slots], i) => {
@@ -104,6 +106,6 @@ export async function openFirstHolders(
   throw new WeftError(
     isLackOfRoom(refusal) ? 'no-space' : 'holder-failed',
     `A member would not take its share (${describeFailure(refusal)}), and no other has room.\n` +
-      'Nothing was stored. Try again.'
+      `Nothing was stored. ${isLackOfRoom(refusal) ? howToMakeRoom(candidates) : 'Try again.'}`
   )
 }

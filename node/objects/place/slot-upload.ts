@@ -28,7 +28,7 @@ export class SlotUpload {
     { transport, signal }: Caller,
     slot: number,
     holder: Holder,
-    terms: { alpha: number; expectedBytes: number; manifest?: Manifest }
+    terms: { alpha: number; expectedBytes: number; manifest?: Manifest; history?: boolean }
   ): Promise<SlotUpload> {
     const channel = await transport.open(holder.peer, STORE, signal)
     try {

@@ -25,6 +25,8 @@ export interface ShareFor {
   owner: string
   /** The share would replace one. */
   repair?: boolean
+  /** It would be of a vault's history, for which holders keep room in reserve. */
+  history?: boolean
 }
 
 /** By the peer that asked. */
@@ -121,6 +123,17 @@ export async function survey(
   )
 }
 
+/** Removing something frees nothing by itself, so every lack of room must lead to the bin. */
+export function howToMakeRoom(candidates: readonly Candidate[]): string {
+  const binnedBytes = candidates.reduce((sum, each) => sum + each.binnedBytes, 0)
+  const remove = '`weft rm` or `weft vault prune`'
+  const advice =
+    binnedBytes > 0
+      ? `Your bin takes ${formatSize(binnedBytes)} there, which \`weft bin empty [--older-than AGE]\` frees. For more, first use ${remove}`
+      : `Remove something with ${remove}, and then free its room with \`weft bin empty\``
+  return `${advice}, or ask members to raise their capacity or quota.`
+}
+
 export function noRoom(candidates: readonly Candidate[], needed: number, bytes: number): WeftError {
   const full = candidates.filter(candidate => candidate.freeBytes < bytes)
   const overQuota = full.filter(candidate => candidate.quotaBound).length
@@ -129,6 +142,6 @@ export function noRoom(candidates: readonly Candidate[], needed: number, bytes: 
     'no-space',
     `This needs ${plural(needed, 'member')} with ${formatSize(bytes)} free, ` +
       `and ${candidates.length - full.length} of the ${candidates.length} online have room${quotaNote}.\n` +
-      'Free space with `weft rm`, or ask members to raise their capacity or quota.'
+      howToMakeRoom(candidates)
   )
 }

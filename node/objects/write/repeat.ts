@@ -43,7 +43,7 @@ export async function mayRepeat({ catalogue }: MemberContext, wanted: PutTerms, 
 }
 
 /**
- * Makes a stored object as safe as a new one: every block of every share is proved, which renews the leases too, and
+ * Makes a stored object as safe as a new one: every block of every share is proved, and
  * what fails is rebuilt. Returns its manifest, or nothing if that cannot be done.
  */
 async function makeWhole(context: MemberContext, entry: CatalogueEntry): Promise<Manifest | undefined> {

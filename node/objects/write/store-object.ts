@@ -22,7 +22,7 @@ import { completeSlots } from '../place/complete-slots.ts'
 import { expectedShareBytes, openFirstHolders } from '../place/first-holders.ts'
 import { defaultPlacement, fitted, type Placement } from '../place/placement.ts'
 import { describeFailure, Fanout, isLackOfRoom, type SlotUpload } from '../place/slot-upload.ts'
-import { survey, type Candidate } from '../place/survey.ts'
+import { howToMakeRoom, survey, type Candidate } from '../place/survey.ts'
 import { withAllocation } from './redundancy.ts'
 import { writeObject, type Labels, type OwnEntry } from './write-object.ts'
 
@@ -63,7 +63,12 @@ export interface Stored {
   repeated: boolean
 }
 
-export async function choosePlacement(context: SwarmContext, given: PutOptions, size: number): Promise<Placement> {
+export async function choosePlacement(
+  context: SwarmContext,
+  given: PutOptions,
+  size: number,
+  { history }: { history?: true } = {}
+): Promise<Placement> {
   if (context.me.role === 'reader') {
     throw new WeftError(
       'not-allowed',
@@ -76,7 +81,7 @@ export async function choosePlacement(context: SwarmContext, given: PutOptions, 
   const wanted = options.allocation?.length ?? widest.spec.n
   const haveOneToSpare = (found: Candidate[]): boolean =>
     found.filter(each => each.freeBytes >= shareBytes).length > wanted
-  const candidates = await survey(context, { owner: context.me.member }, haveOneToSpare)
+  const candidates = await survey(context, { owner: context.me.member, history }, haveOneToSpare)
   const isolation = context.network.isolation()
   if (isolation !== undefined) throw isolation
 
@@ -107,6 +112,7 @@ async function openUploads(
     const uploads = await openFirstHolders(context, code, allocation, candidates, {
       neededBytes: expectedShareBytes(code, size),
       reservedBytes: expectedShareBytes(code, reservedBytes),
+      history: object.vault?.kind === 'history' || undefined,
       onFull: peer => full.add(peer)
     })
     return { placement, uploads }
@@ -128,7 +134,7 @@ function holdersFailed({ network }: SwarmContext, failed: readonly SlotUpload[],
   const { holder, failure } = failed[0]
   const problem = `${failed.length} of the holders failed (${called(network.roster, holder.peer)}: ${describeFailure(failure)}), ${then}.`
   return isLackOfRoom(failure)
-    ? new FilledUp(`${problem}\nNothing was stored. Free space with \`weft rm\`, or ask members for more.`)
+    ? new FilledUp(`${problem}\nNothing was stored.`)
     : new WeftError('holder-failed', `${problem}\nNothing was stored. Try again.`)
 }
 
@@ -230,6 +236,7 @@ export async function storeObject(context: WriteContext, placement: Placement, o
     uploads = opened.uploads
     return await upload(context, opened.placement, object, uploads)
   } catch (cause) {
+    if (cause instanceof FilledUp) throw new FilledUp(`${cause.message} ${howToMakeRoom(placement.candidates)}`)
     const absence =
       cause instanceof WeftError && cause.code === 'holder-failed' ? ownAbsence(context, sleep) : undefined
     throw absence === undefined

@@ -125,6 +125,7 @@ export async function writeObject(
       allocation,
       root: sealed,
       note: sealedNote,
+      scrap: vault?.kind === 'journal' || vault?.kind === 'history' || undefined,
       tagCheck: tagCheckOf(tagKey)
     },
     keys.member

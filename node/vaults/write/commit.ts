@@ -68,7 +68,7 @@ async function storePages(context: VaultContext, { id, keys }: Target, history: 
   do {
     const page: History = { ...(pages.length === 0 ? history : {}), versions: new Map(facts.splice(0, MAX_PAGE_FACTS)) }
     const content = await sealChunk(keys.historyKey, toCbor(historyPage, { v: 1, ...page }), context.random)
-    const placement = await choosePlacement(context, history.settings?.flags ?? {}, content.length)
+    const placement = await choosePlacement(context, history.settings?.flags ?? {}, content.length, { history: true })
     const note = { v: 1, id, kind: 'history' } as const
     const { object } = await storeVaultObject(context, placement, { note, size: content.length, content })
     await context.vaults.histories.keepPage(id, object, content, page)
