@@ -24,6 +24,7 @@ import { listVersions } from '../vaults/versions.ts'
 import type { Parts, PeerContext } from './assemble.ts'
 import { reconnect } from './reconnect.ts'
 import { describeKeeping, describePeer, describePeers } from './status.ts'
+import { requireSpareMember } from './revocation.ts'
 import * as vaults from '../vaults/manage.ts'
 
 type Implementations = {
