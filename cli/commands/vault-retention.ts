@@ -44,10 +44,13 @@ export function sweptLines(
   { freedBytes, waitingBytes, waitingFor }: PruneResult | VaultRemoval,
   called: Namer
 ): string[] {
-  const freed = `Freed ${formatSize(freedBytes)} on the holders.`
+  const freed =
+    freedBytes === 0
+      ? 'Nothing went to the bin.'
+      : `${formatSize(freedBytes)} went to the bin, and takes room for 30 days or until \`weft bin empty\`.`
   if (waitingBytes === 0) return [freed]
   return [
-    `${freed} Another ${formatSize(waitingBytes)} waits until these peers have been asked for newer versions:`,
+    `${freed} Another ${formatSize(waitingBytes)} waits until most members have been asked for newer versions. These have not:`,
     ...waitingFor.map(peer => `  ${called(peer)}`),
     '`weft run` sees to that as they come online, and so does the next prune.'
   ]
@@ -58,7 +61,7 @@ function pruneLines(result: PruneResult, dryRun: boolean, called: Namer): string
   const versions = plural(removed.length, 'version')
   return [
     ...(dryRun
-      ? [`This would remove ${versions}, and free ${formatSize(freedBytes)} on the holders.`]
+      ? [`This would remove ${versions}, and move ${formatSize(freedBytes)} to the bin.`]
       : [`Removed ${versions}.`, ...sweptLines(result, called)]),
     ...(held.length === 0
       ? []
@@ -70,7 +73,7 @@ function pruneLines(result: PruneResult, dryRun: boolean, called: Namer): string
       : [`Older versions and shares keep ${formatSize(pinnedBytes)} that the newest does not need.`]),
     ...(repacked === undefined
       ? []
-      : [`The newest version was stored again in less room, as ${repacked}. The next prune frees the rest.`])
+      : [`The newest version was stored again in less room, as ${repacked}. The next prune moves the rest to the bin.`])
   ]
 }
 
@@ -79,7 +82,7 @@ type PruneFlags = KeepRules & Partial<Record<'yes' | 'dryRun' | 'includeHeld', b
 export function addPrune(vault: Command): void {
   const command = vault
     .command('prune <name>')
-    .description('remove the versions that no --keep rule keeps, never the newest, and free their space')
+    .description('remove the versions that no --keep rule keeps, never the newest; they stay in the bin for 30 days')
   withKeepOptions(command)
     .option('--include-held', 'let the rules remove held versions too')
     .option('--dry-run', 'say what would go, and remove nothing')
@@ -99,7 +102,7 @@ export function addPrune(vault: Command): void {
         if (session.canAsk && yes !== true && !dryRun) {
           const { removed } = await weft.prune(name, { ...options, dryRun: true })
           if (removed.length > 0)
-            await session.confirm(`This removes ${plural(removed.length, 'version')} of ${quoted(name)} for good.`, yes)
+            await session.confirm(`This moves ${plural(removed.length, 'version')} of ${quoted(name)} to the bin.`, yes)
         }
         return [await weft.prune(name, { ...options, dryRun }), await namerFor(weft)] as const
       })
@@ -123,7 +126,7 @@ export function addRelease(vault: Command): void {
     .option('--yes', 'do not ask')
     .action(async (name: string, { yes }: { yes?: boolean }, command: Command) => {
       const session = new Session(command)
-      await session.confirm(`The next prune may then remove the held versions of ${quoted(name)} for good.`, yes)
+      await session.confirm(`The next prune may then remove the held versions of ${quoted(name)}.`, yes)
       const result = await session.withPeer(weft => weft.releaseVault(name, { signal: session.signal }))
       session.print(result, result.released)
       for (const doubt of result.accepted) session.note(ACCEPTED[doubt])

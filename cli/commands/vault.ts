@@ -104,7 +104,7 @@ function addRename(vault: Command): void {
 function addRm(vault: Command): void {
   vault
     .command('rm <name>')
-    .description('delete a vault with all its versions, for good; what has been shared stays')
+    .description('move a vault with all its versions to the bin; what has been shared stays')
     .option('--yes', 'do not ask')
     .action(async (name: string, { yes }: { yes?: boolean }, command: Command) => {
       const session = new Session(command)
@@ -113,7 +113,7 @@ function addRm(vault: Command): void {
         if (session.canAsk && yes !== true) {
           const versions = await weft.versions(name, { signal })
           await session.confirm(
-            `This deletes ${quoted(name)} and its ${plural(versions.length, 'version')} for good.`,
+            `This moves ${quoted(name)} and its ${plural(versions.length, 'version')} to the bin, for 30 days.`,
             yes
           )
         }

@@ -98,8 +98,9 @@ export type Change = z.infer<typeof change>
 export const change = z.object({ path: text, change: z.enum(['added', 'removed', 'modified']) })
 
 const swept = z.object({
+  /** What went to the bin. */
   freedBytes: count,
-  /** What is freed once the peers in `waitingFor` have been heard. */
+  /** What goes there once most members have been heard. `waitingFor` has the peers of those that have not. */
   waitingBytes: count,
   waitingFor: texts,
   warnings: texts

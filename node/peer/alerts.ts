@@ -6,6 +6,7 @@ import { ignore } from '../base/environment.ts'
 import { DAY_MS, MINUTE_MS } from '../base/units.ts'
 import type { Table } from '../repo/database.ts'
 import { called } from '../swarm/membership/member-names.ts'
+import { reviveAllMissing } from '../vaults/prune/revive-needed.ts'
 import { reportOn } from '../vaults/report.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 import type { deliver } from './alert-delivery.ts'
@@ -23,7 +24,7 @@ interface Look {
   isWhole: boolean
 }
 
-/** Tells the operator once when a trouble begins, and once a day while it lasts. */
+/** Tells the operator once when a trouble begins, and once a day while it lasts. A notice is told once. */
 export class Alerts {
   readonly chore: Chore
   readonly #context: AlertContext
@@ -73,11 +74,17 @@ export class Alerts {
     return alert === '' && !notify
   }
 
+  #hasFailed(): boolean {
+    return this.#failure !== undefined
+  }
+
   async #pass(context: VaultContext): Promise<void> {
     const { config, now, signal } = context
     const failure = this.#failure?.target === config().alert ? this.#failure : undefined
     if (this.#isOff() || Math.abs(now() - (failure?.at ?? -Infinity)) < RETRY_MS) return
     this.#failure = undefined
+    await context.vaults.notices.deliver((kind, texts) => this.#send(kind, texts, signal)).catch(ignore)
+    if (this.#hasFailed()) return
     const sent = await this.#sentAt()
     const isRipe = ({ key, waitMs }: Trouble): boolean => Math.abs(now() - (this.#since.get(key) ?? now())) >= waitMs
     const isDue = (trouble: Trouble): boolean =>
@@ -112,7 +119,9 @@ export class Alerts {
     const disk = (await this.#diskProblems()).filter(each => each !== undefined)
     let isWhole = false
     try {
-      const report = await reportOn(context, asks)
+      let report = await reportOn(context, asks)
+      // What can be had back from the bin is no loss.
+      if (asks && (await reviveAllMissing(context))) report = await reportOn(context, asks)
       troubles.push(...troublesIn(context, report))
       isWhole = report.isComplete
     } catch (error) {

@@ -47,6 +47,7 @@ import { serveInventory } from '../swarm/services/inventory.ts'
 import type { Transport } from '../swarm/streams/transport.ts'
 import { Buckets } from '../vaults/buckets/buckets.ts'
 import { vaultChores } from '../vaults/chores.ts'
+import { reviveForRead } from '../vaults/prune/revive-needed.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 import { LocalState } from '../vaults/state/local-state.ts'
 import { Alerts } from './alerts.ts'
@@ -55,6 +56,7 @@ import { keeperChoice } from './keeper-choice.ts'
 import { Ledger } from './ledger.ts'
 import { RunningOperations } from './running-operations.ts'
 import { S3Front } from './s3-front.ts'
+import { shrinkageWatch } from './shrinkage.ts'
 import { Watch } from './watch.ts'
 
 const FIRST_CHORE_MS = 1000
@@ -112,6 +114,8 @@ export interface Parts {
     usage: Chore
     alert: Chore
     packLists: Chore
+    revive: Chore
+    shrinkage: Chore
     buckets: Chore
     keeperChoice: Chore
   }
@@ -201,6 +205,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     heads,
     links,
     cacheFolder: paths.vaultCache,
+    revivePack: (id, signal) => reviveForRead({ ...context, signal, cleanUpSignal: signal }, id),
     storage: host,
     userFiles: host.userFiles,
     objectLocks: new KeyedLock(),
@@ -258,6 +263,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     usage: ledger.chore,
     alert: alerts.chore,
     packLists: watch.tidying,
+    shrinkage: shrinkageWatch(operations.lasting, database),
     announce: announcer(holdings, announcements, environment),
     reconcile: reconciler(holder, inventory, network.mesh),
     bin,

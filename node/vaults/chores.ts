@@ -2,9 +2,9 @@
 import type { WeftError } from '../../protocols/errors.ts'
 import type { History } from '../../protocols/vault/history.ts'
 import { Chore } from '../base/chore.ts'
-import { ignore } from '../base/environment.ts'
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../base/units.ts'
 import { isReadable } from '../objects/catalogue/verdict.ts'
+import { BinWatch } from './bin-watch.ts'
 import { sweep } from './prune/sweep.ts'
 import { runDueSchedules } from './scheduled-backup.ts'
 import type { VaultContext } from './state/context.ts'
@@ -27,7 +27,7 @@ function isOrphaned({ name, packs, journals, shares }: Vault, now: number): bool
   )
 }
 
-/** Goes on with the sweeps that were waiting for a peer, or for a version to be readable. */
+/** Goes on with the sweeps that were waiting for members, or for a version to be readable. */
 async function continueSweeps(context: VaultContext): Promise<void> {
   const { vaults, now, log } = context
   const orphaned = (await knownVaults(context)).filter(vault => isOrphaned(vault, now())).map(vault => vault.id)
@@ -82,8 +82,10 @@ async function keepHistories(context: VaultContext): Promise<void> {
   }
 }
 
-/** Scheduled backups, the sweeps that they and others have left waiting, and the upkeep of histories. */
-export function vaultChores(base: Omit<VaultContext, 'signal'>): Record<'backUp' | 'sweep' | 'histories', Chore> {
+/** Scheduled backups, the sweeps that they and others have left waiting, the upkeep of histories, and the bin. */
+export function vaultChores(
+  base: Omit<VaultContext, 'signal'>
+): Record<'backUp' | 'sweep' | 'histories' | 'revive', Chore> {
   const unlessCutOff = (work: (context: VaultContext) => Promise<void>) => async (signal: AbortSignal) => {
     if (base.network.isolation() === undefined) await work({ ...base, signal })
   }
@@ -100,15 +102,22 @@ export function vaultChores(base: Omit<VaultContext, 'signal'>): Record<'backUp'
     }
   )
   const sweeping = new Chore('sweeps', () => SWEEP_MS, base.log, unlessCutOff(continueSweeps))
-  const histories = new Chore('histories', () => HOUR_MS, base.log, unlessCutOff(keepHistories))
-  base.network.mesh.on('connected', peer => {
-    const { missed } = base.vaults
-    missed
-      .get(peer)
-      .then(row => row && missed.delete(peer))
-      .catch(ignore)
+  const histories = new Chore(
+    'histories',
+    () => HOUR_MS,
+    base.log,
+    unlessCutOff(context => keepHistories(context).then(() => revive.soon()))
+  )
+  const watch = new BinWatch()
+  const revive = new Chore(
+    'revivals',
+    () => SWEEP_MS,
+    base.log,
+    unlessCutOff(context => watch.pass(context))
+  )
+  base.network.mesh.on('connected', () => {
     sweeping.soon(AFTER_ARRIVAL_MS)
     histories.soon(AFTER_ARRIVAL_MS)
   })
-  return { backUp, sweep: sweeping, histories }
+  return { backUp, sweep: sweeping, histories, revive }
 }

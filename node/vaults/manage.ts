@@ -24,7 +24,7 @@ import type { VaultContext } from './state/context.ts'
 import { currentVaults, requireVault } from './state/current.ts'
 import type { KeptVersion } from './state/kept-versions.ts'
 import { vaultObjectOf } from './state/vault-objects.ts'
-import { knownVaults, withVault, type Vault } from './state/vault.ts'
+import { afresh, knownVaults, withVault, type Vault } from './state/vault.ts'
 import { makeLink, revokeLink } from './write/link.ts'
 import { checkVaultName, isWriter, withSettings } from './write/settings.ts'
 import { storeShare } from './write/share.ts'
@@ -41,9 +41,11 @@ export async function prune(
 ): Promise<PruneResult> {
   return await withVaultNamed(context, name, async vault => {
     if (options.dryRun === true) return await pruneVault(context, vault, rules, options)
-    await giveUpIfOutOfRoom(context, vault)
+    const freedBytes = await giveUpIfOutOfRoom(context, vault)
     // A prune must work on a full quota, where a fold does not.
-    return await pruneVault(context, await foldIfBehind(context, vault).catch(() => vault), rules, options)
+    const current = await afresh(context, vault)
+    const result = await pruneVault(context, await foldIfBehind(context, current).catch(() => current), rules, options)
+    return { ...result, freedBytes: result.freedBytes + freedBytes }
   })
 }
 
@@ -92,7 +94,13 @@ export async function take(context: VaultContext, name: string, acceptLoss: bool
 }
 
 export async function removeNamed(context: VaultContext, name: string): Promise<VaultRemoval> {
-  return await withVaultNamed(context, name, vault => removeVault(context, vault))
+  // Only a version can be had back from the bin. A removal must work on a full quota too, where a fold does not.
+  return await withVaultNamed(context, name, async vault =>
+    removeVault(
+      context,
+      isWriter(context, vault) ? await foldIfBehind(context, vault).catch(() => afresh(context, vault)) : vault
+    )
+  )
 }
 
 export async function share(context: VaultContext, reference: string, at?: string): Promise<ShareResult> {

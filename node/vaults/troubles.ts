@@ -145,7 +145,7 @@ function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTroubl
     {
       kind: 'failed',
       problem: `The last backup of ${name} did not fit, and what it had sent still takes room.`,
-      action: `Back up again once there is room, or free it with \`weft vault prune ${asArgument(vault.name)}\`.`,
+      action: `Back up again once there is room, or give it up with \`weft vault prune ${asArgument(vault.name)}\`, and free what that bins with \`weft bin empty\`.`,
       alarms: false
     }
   ]

@@ -3,7 +3,7 @@ import { seededRandom } from '../coding/random.ts'
 import { GEAR_BYTES } from '../coding/kernel.ts'
 import { WeftError } from '../errors.ts'
 import { asBuffer, fromHex, toHex } from '../format/bytes.ts'
-import { accessFromSeed, deriveKey, type Access, type MemberKeys } from '../format/keys.ts'
+import { deriveKey, type MemberKeys } from '../format/keys.ts'
 
 /** All that follows from a vault's secret. None of it is in any version. */
 export class VaultKeys {
@@ -41,11 +41,6 @@ export class VaultKeys {
   /** Stands for a path without giving it away. */
   pathTag(path: Uint8Array): Buffer {
     return asBuffer(deriveKey(this.#secret, 'path', path)).subarray(0, 8)
-  }
-
-  /** An object that never exists. Its tombstone says that a pack is condemned. */
-  markOf(packLocator: string): Access {
-    return accessFromSeed(deriveKey(this.#secret, 'condemned', fromHex(packLocator)))
   }
 
   linkKey(generation: number): Uint8Array {

@@ -15,17 +15,25 @@ import { ignore } from '../../base/environment.ts'
 import { childController } from '../../base/waiting.ts'
 import { VersionReader } from '../read/version-reader.ts'
 import { type Backlog, backlogOf } from '../state/backlog.ts'
+import { revivePacks } from '../state/binned-packs.ts'
 import { withCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
-import { afresh, locatorOfPack, newestVersion, readVersion, type Vault, withVault } from '../state/vault.ts'
+import {
+  afresh,
+  locatorOfPack,
+  newestVersion,
+  packLocatorsOf,
+  readVersion,
+  type Vault,
+  withVault
+} from '../state/vault.ts'
 import { noteAcknowledged } from '../write/base.ts'
 import { VersionBuilder } from '../write/version-builder.ts'
 import { updateLink } from '../write/link.ts'
 import { Repacker } from '../write/repack.ts'
-import { filledWith, PackCheckFailed, storeVersion, type NewVersion } from '../write/store-version.ts'
+import { filledWith, storeVersion, type NewVersion } from '../write/store-version.ts'
 import { readSealed } from './body.ts'
 import { keptForWindow, windowFor } from './history.ts'
-import { condemnedAmong } from './pack-check.ts'
 import { placeInSwarm } from './placement.ts'
 import { type Item, View } from './view.ts'
 
@@ -68,8 +76,8 @@ class Fold {
     for (const [number, row] of view.base.packs) this.#numberOf(row, number)
   }
 
-  /** `leaving` has the locators of packs to move out of. It gains those that turn out to be condemned. */
-  async store(leaving: Set<string>): Promise<void> {
+  /** `leaving` has the locators of packs to move out of. */
+  async store(leaving: ReadonlySet<string>): Promise<void> {
     const builder = this.#builder
     const { context, vault } = builder
     const edits = await this.#edits()
@@ -85,11 +93,8 @@ class Fold {
         this.#needsParent = await this.#deletesUnkept()
         return top
       },
-      async check(witnesses, stored) {
-        const news = (await condemnedAmong(context, vault, stored, witnesses)).filter(pack => !leaving.has(pack))
-        for (const pack of news) leaving.add(pack)
-        if (news.length > 0) throw new PackCheckFailed('pack-gone')
-      }
+      // Unlike a backup, a bucket has no files to store again, so a lost pack does not stop it.
+      check: stored => revivePacks(context, packLocatorsOf(stored))
     })
     await noteAcknowledged(builder, object, version, new Set())
     if (!this.#isInterim) await updateLink(context, vault, object)
@@ -223,24 +228,19 @@ async function storeFold(
   outer: VaultContext,
   vault: Vault,
   backlog: Backlog,
-  leaving: Set<string>,
+  leaving: ReadonlySet<string>,
   isInterim: boolean
 ): Promise<void> {
-  const attempt = (): Promise<void> =>
-    withCache(outer, vault.id, async cache => {
-      const controller = childController(outer.signal)
-      const context = { ...outer, signal: controller.signal }
-      const builder = new VersionBuilder(context, vault, cache, ignore)
-      try {
-        await new Fold(builder, backlog, await View.of(context, backlog), isInterim).store(leaving)
-      } finally {
-        await builder.abandon()
-        controller.abort()
-      }
-    })
-  await attempt().catch(async (error: unknown) => {
-    if (!(error instanceof PackCheckFailed && error.why === 'pack-gone')) throw error
-    await attempt()
+  await withCache(outer, vault.id, async cache => {
+    const controller = childController(outer.signal)
+    const context = { ...outer, signal: controller.signal }
+    const builder = new VersionBuilder(context, vault, cache, ignore)
+    try {
+      await new Fold(builder, backlog, await View.of(context, backlog), isInterim).store(leaving)
+    } finally {
+      await builder.abandon()
+      controller.abort()
+    }
   })
 }
 

@@ -1,19 +1,17 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
-import { holdersOf } from '../../../protocols/format/manifest.ts'
 import type { JournalName } from '../../../protocols/format/vault-note.ts'
 import { type Change, MAX_JOURNAL_BYTES, openJournal, sealJournal } from '../../../protocols/vault/journal.ts'
 import { ignore } from '../../base/environment.ts'
 import { childController } from '../../base/waiting.ts'
 import type { Placement } from '../../objects/write/store-object.ts'
 import type { ReadJournal } from '../state/backlog.ts'
+import { revivePacks } from '../state/binned-packs.ts'
 import type { VaultContext } from '../state/context.ts'
-import { quorumOf } from '../state/marks.ts'
 import { nextSequence, packLocatorsOf, type Vault } from '../state/vault.ts'
 import { deleteVaultObject, storeVaultObject } from '../write/store-vault-object.ts'
 import { PackCheckFailed } from '../write/store-version.ts'
 import type { Body } from './body.ts'
-import { condemnedAmong } from './pack-check.ts'
 import { forJournal, placeInSwarm, withReserve } from './placement.ts'
 
 /** One survey of the members serves the journals of this long. */
@@ -29,7 +27,7 @@ export class JournalWriter {
     this.#stream = toHex(random(8))
   }
 
-  /** Resolves once the journal is on its holders' disks, and no pruner can take a pack that it names. */
+  /** Resolves once the journal is on its holders' disks, and none of the packs that it names is in the bin. */
   async write(
     outer: VaultContext,
     vault: Vault,
@@ -44,12 +42,9 @@ export class JournalWriter {
     const controller = childController(outer.signal)
     const context = { ...outer, signal: controller.signal }
     try {
-      const { object, entry } = await this.#store(context, vault, data, body.inlineBytes > 0, after)
-      // A copy names packs that may be spread wider than its journal.
-      const older = packLocatorsOf(journal).flatMap(locator => vault.packs.get(locator) ?? [])
-      const quorum = older.reduce((most, pack) => Math.max(most, quorumOf(pack)), 0)
-      await condemnedAmong(context, vault, journal, holdersOf(entry.manifest), quorum)
-        .then(condemned => condemned.length > 0 && Promise.reject(new PackCheckFailed('pack-gone')))
+      const { object } = await this.#store(context, vault, data, body.inlineBytes > 0, after)
+      await revivePacks(context, packLocatorsOf(journal))
+        .then(({ absent }) => absent.length > 0 && Promise.reject(new PackCheckFailed()))
         .catch(async (error: unknown) => {
           await deleteVaultObject(context, object).catch(ignore)
           throw error

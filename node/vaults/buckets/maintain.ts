@@ -77,7 +77,7 @@ export async function dropSpent(
   if (newest === undefined || verdictOn(newest.evidence) !== 'healthy') return 0
   if (spent.length === 0 || shouldPause(spent.length)) return spent.length
   const heir = (await judgeVersions(context, vault, [newest.object])).get(newest.object.locator)
-  await requireStandIn(context, vault, heir)
+  requireStandIn(vault, heir)
   const going = (await examine(context, spent)).filter(
     ({ object, evidence }) =>
       judge(context, stateOf(evidence)).survivesWhenAllOn <= (heir?.survivesWhenAllOn ?? 0) ||

@@ -6,8 +6,7 @@ import { formatDuration } from '../../base/units.ts'
 import type { HeldReason } from '../../contract/vault-results.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
-import { findMarks } from '../state/marks.ts'
-import { hasDiverged, packLocatorsOf, readVersion, type Vault } from '../state/vault.ts'
+import { hasDiverged, type Vault } from '../state/vault.ts'
 import type { VersionVerdict } from '../verdict.ts'
 import { commit } from '../write/commit.ts'
 
@@ -17,16 +16,9 @@ export function canBeRead(verdict: VersionVerdict | undefined): boolean {
   return verdict?.verdict === 'healthy' || verdict?.verdict === 'degraded'
 }
 
-/** Nothing old goes unless the newest version can stand in for it. A pack that is condemned may be about to go. */
-export async function requireStandIn(
-  context: VaultContext,
-  vault: Vault,
-  verdict: VersionVerdict | undefined
-): Promise<void> {
-  const newest = vault.versions.at(-1)
-  const packs =
-    newest !== undefined && canBeRead(verdict) ? packLocatorsOf(await readVersion(context, newest)) : undefined
-  if (packs !== undefined && (await findMarks(context, vault.keys, packs)).condemned.size === 0) return
+/** Nothing old goes unless the newest version, whose verdict this is, can stand in for it. */
+export function requireStandIn(vault: Vault, verdict: VersionVerdict | undefined): void {
+  if (canBeRead(verdict)) return
   throw new WeftError(
     'too-few-shares',
     `The newest version of ${quoted(vault.name)} cannot be read whole now, so no version is removed.\n` +

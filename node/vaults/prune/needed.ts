@@ -6,7 +6,7 @@ import { quoted } from '../../../protocols/format/names.ts'
 import { tagOf } from '../../../protocols/vault/history.ts'
 import { DAY_MS, HOUR_MS } from '../../base/units.ts'
 import { settleUnfinished } from '../../keeper/review.ts'
-import { verdictOn } from '../../objects/catalogue/verdict.ts'
+import { isReadable, verdictOn } from '../../objects/catalogue/verdict.ts'
 import { isUnnamed, wasRemoved } from '../state/adopt.ts'
 import { backlogOf } from '../state/backlog.ts'
 import { withCache } from '../state/cache.ts'
@@ -44,13 +44,20 @@ async function foldingPacks({ catalogue, now }: VaultContext, vault: Vault): Pro
   return news.flatMap(({ own }) => own?.locator ?? [])
 }
 
-/** The shares, and the versions that the history does not name but may come to. One that was never stored drops out. */
+/**
+ * The shares, and the versions that the history does not keep. It may yet come to name one, and its word that one was
+ * removed may be a thief's. One that was never stored drops out, and so do the remains of a removed one.
+ */
 async function otherUsers(context: VaultContext, vault: Vault): Promise<VaultObject[]> {
-  const unnamed = [...vault.versionObjects.values()].filter(object => isUnnamed(vault.chronicle.history, object))
+  const kept = new Set(vault.versions.map(({ locator }) => locator))
+  const others = [...vault.versionObjects.values()].filter(({ locator }) => !kept.has(locator))
+  const removed = new Set<VaultObject>(others.filter(object => !isUnnamed(vault.chronicle.history, object)))
   const users = []
-  for (const { object, entry, evidence } of await examine<VaultObject>(context, [...vault.shares, ...unnamed])) {
+  for (const { object, entry, evidence } of await examine<VaultObject>(context, [...vault.shares, ...others])) {
     if (entry.unfinished === true) await settleUnfinished(context, entry, evidence)
-    const isVoid = object.note.kind === 'version' && verdictOn(evidence) === 'lost'
+    const isVoid = removed.has(object)
+      ? !isReadable(evidence)
+      : object.note.kind === 'version' && verdictOn(evidence) === 'lost'
     if (!isVoid && (await context.catalogue.object(object)) !== undefined) users.push(object)
   }
   return users
@@ -94,23 +101,23 @@ export async function unneededPacks(
   ])
   const going = new Set(without.map(({ locator }) => locator))
   const staying = vault.versions.filter(({ locator }) => !going.has(locator))
-  const needed = await tagsNeededBy(context, [...staying, ...(await otherUsers(context, vault))])
+  const others = await otherUsers(context, vault)
+  // A vault that has been removed has no version left, so its history is not to be believed.
+  if (vault.name === '' && others.some(({ note }) => note.kind === 'version')) return []
+  const needed = await tagsNeededBy(context, [...staying, ...others])
   const leftOver = vault.name === '' ? vault.journals : []
   return [...vault.packs.values(), ...leftOver].filter(
     ({ locator }) => !needed.has(packTag(locator)) && !spared.has(locator)
   )
 }
 
-/** What the history itself has done with: versions whose removal was cut short, and pages that it no longer names. */
+/** The parts of the history that it has done with. No version is among them: only a tombstone ends one. */
 export function leftOvers({ now }: VaultContext, vault: Vault): VaultObject[] {
-  const { history, pages, absorbed, heads } = vault.chronicle
+  const { pages, absorbed, heads } = vault.chronicle
   const isSpent = (page: VaultObject): boolean =>
     vault.name === '' || absorbed.includes(tagOf(page)) || (heads.length > 0 && now() - page.storedAt > RESUMABLE_MS)
   return [
-    ...[...vault.versionObjects.values()].filter(
-      object => history.versions.get(tagOf(object))?.removedAt !== undefined
-    ),
     ...vault.pages.filter(page => !pages.some(({ locator }) => locator === page.locator) && isSpent(page)),
-    ...(vault.name === '' ? vault.settingsObjects : [])
+    ...(vault.name === '' && vault.versionObjects.size === 0 ? vault.settingsObjects : [])
   ]
 }

@@ -64,7 +64,7 @@ async function plan(context: VaultContext, vault: Vault, retention: Retention, i
 
   const verdicts = await judgeVersions(context, vault)
   const readable = versions.filter(({ locator }) => canBeRead(verdicts.get(locator)))
-  await requireStandIn(context, vault, verdicts.get(versions[versions.length - 1].locator))
+  requireStandIn(vault, verdicts.get(versions[versions.length - 1].locator))
   // One that cannot be read must not take the place of one that can.
   for (const version of readable.length < versions.length ? retention(readable) : []) kept.add(version)
   const held = includeHeld ? new Map<KeptVersion, unknown>() : heldAmong(versions, verdicts)
@@ -85,7 +85,7 @@ async function released(context: VaultContext, vault: Vault, dryRun: boolean): P
   return { ...vault, versions: keptVersions(history, context.me.member) }
 }
 
-/** Removes the versions that may go, and frees what nothing needs. The caller has the vault's lock. */
+/** Removes the versions that may go, and bins what nothing needs. The caller has the vault's lock. */
 export async function thin(
   context: VaultContext,
   known: Vault,

@@ -21,22 +21,23 @@ import { sweep } from './sweep.ts'
 const DELETIONS_AT_ONCE = 4
 
 /** Returns the holders that have yet to hear. */
-async function deleteVersion(context: VaultContext, version: ObjectKey): Promise<string[]> {
+async function deleteVersion(context: VaultContext, version: ObjectKey, byHand?: true): Promise<string[]> {
   const isListed = (await context.catalogue.object(version)) !== undefined
-  return await (isListed ? deleteVaultObject(context, version) : deleteUnlisted(context, version))
+  return await (isListed ? deleteVaultObject(context, version, byHand) : deleteUnlisted(context, version, byHand))
 }
 
-/** The history learns of removals from their tombstones. On a full quota it may need the room that `free` makes. */
+/** The history learns of removals from their tombstones, those that `free` meets too. */
 export async function removeVersions<T>(
   context: VaultContext,
   vault: Vault,
   versions: readonly ObjectKey[],
-  free: (pending: string[]) => Promise<T>
+  free: (pending: string[]) => Promise<T>,
+  byHand?: true
 ): Promise<T> {
   async function record(): Promise<void> {
     if ((await vaultWithId(context, vault.id)).chronicle.found !== undefined) await commit(context, vault).catch(ignore)
   }
-  const pending = await pMap(versions, each => deleteVersion(context, each), { concurrency: DELETIONS_AT_ONCE })
+  const pending = await pMap(versions, each => deleteVersion(context, each, byHand), { concurrency: DELETIONS_AT_ONCE })
   await record()
   return await free([...new Set(pending.flat())]).finally(record)
 }
@@ -68,13 +69,19 @@ export async function removeVaultObject(
     await currentVault(context, await vaultWithId(context, object.note.id)),
     async vault => {
       await requireNotNewest(context, vault, object)
-      return await removeVersions(context, vault, [object], async pending => {
-        const newest = (await afresh(context, vault)).versions.at(-1)
-        if (newest !== undefined) await updateLink(context, vault, newest)
-        // The removal stands whatever becomes of the sweep, which upkeep or the writer's next prune takes up.
-        if (isWriter(context, vault)) await sweep(context, vault.id).catch(ignore)
-        return pending
-      })
+      return await removeVersions(
+        context,
+        vault,
+        [object],
+        async pending => {
+          const newest = (await afresh(context, vault)).versions.at(-1)
+          if (newest !== undefined) await updateLink(context, vault, newest)
+          // The removal stands whatever becomes of the sweep, which upkeep or the writer's next prune takes up.
+          if (isWriter(context, vault)) await sweep(context, vault.id).catch(ignore)
+          return pending
+        },
+        true
+      )
     }
   )
 }
@@ -84,12 +91,15 @@ export async function endVault(context: VaultContext, vault: Vault): Promise<str
   requireWriter(context, vault)
   const { warnings } = await revokeLink(context, vault, false)
   await context.vaults.local.delete(vault.id)
-  await context.vaults.sweeps.put(vault.id, { packs: [], heard: [] }, true)
+  await context.vaults.sweeps.put(vault.id, (await context.vaults.sweeps.get(vault.id)) ?? { packs: [] }, true)
   // The newest goes last. It keeps the vault's state, so that a removal that is cut short can be run again.
-  await pMap(vault.versions.slice(0, -1), each => deleteVersion(context, each), { concurrency: DELETIONS_AT_ONCE })
+  await pMap(vault.versions.slice(0, -1), each => deleteVersion(context, each, true), {
+    concurrency: DELETIONS_AT_ONCE
+  })
   const settings = { ...vault.settings, sequence: nextSequence(context, vault.settings.sequence), ended: true } as const
   await commit(context, vault, { settings })
-  for (const object of [...vault.settingsObjects, ...vault.versions.slice(-1)]) await deleteVersion(context, object)
+  for (const object of [...vault.settingsObjects, ...vault.versions.slice(-1)])
+    await deleteVersion(context, object, true)
   await VaultCache.remove(context, vault.id)
   return warnings
 }

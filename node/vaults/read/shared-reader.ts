@@ -1,6 +1,6 @@
 import { toHex } from '../../../protocols/format/bytes.ts'
 import { childController } from '../../base/waiting.ts'
-import type { ReadContext } from '../../objects/read/context.ts'
+import type { PackContext } from './context.ts'
 import { PackReaders } from './pack-readers.ts'
 import { bytesIn, SegmentCache, segmentsOf, type Extent, type Pack, type Segment } from './segment-cache.ts'
 
@@ -9,7 +9,7 @@ const CACHE_SEGMENTS = 20_000
 /** Readers keep streams open and remember failures, so they are used no longer than this. */
 const READERS_MS = 10_000
 
-type LastingContext = ReadContext & { cleanUpSignal: AbortSignal }
+type LastingContext = PackContext & { cleanUpSignal: AbortSignal }
 
 interface Readers {
   packs: PackReaders

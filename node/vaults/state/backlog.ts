@@ -6,14 +6,17 @@ import type { JournalName } from '../../../protocols/format/vault-note.ts'
 import { type FoldState, isFolded, openFoldState } from '../../../protocols/vault/fold-state.ts'
 import { type Journal, openJournal } from '../../../protocols/vault/journal.ts'
 import type { Span } from '../../../protocols/vault/tree.ts'
-import type { Version } from '../../../protocols/vault/version.ts'
+import type { PackRow, Version } from '../../../protocols/vault/version.ts'
 import { HOUR_MS } from '../../base/units.ts'
+import { listBin } from '../../objects/bin/list.ts'
 import { isReadable } from '../../objects/catalogue/verdict.ts'
+import { isGone } from '../../objects/write/recode-policy.ts'
+import { hasTombstone, revivePacks } from './binned-packs.ts'
 import type { VaultContext } from './context.ts'
 import type { KeptVersion } from './kept-versions.ts'
-import { findMarks } from './marks.ts'
+import { noteRevivedPacks } from './notices.ts'
 import { examine, type Examined, mayBeReadable, type VaultObjectOf } from './vault-objects.ts'
-import { locatorOfPack, newestVersion, packLocatorsOf, readVersion, type Vault, wasStored } from './vault.ts'
+import { locatorOfPack, newestVersion, readVersion, type Vault, wasStored } from './vault.ts'
 
 const READS_AT_ONCE = 8
 
@@ -96,15 +99,45 @@ async function readJournals(
   }
 }
 
-/** A journal that was cut short may turn up after its packs are swept. Its writes must not replace sound ones. */
-async function withoutSwept(context: VaultContext, vault: Vault, journals: ReadJournal[]): Promise<ReadJournal[]> {
-  const unlisted = new Set(journals.flatMap(packLocatorsOf).filter(locator => !vault.packs.has(locator)))
+/**
+ * A journal that was cut short may turn up after its packs have left the bin. Its writes must not replace sound ones.
+ * While the packs may yet be revived, it may as well be one that was acknowledged.
+ */
+async function withoutSwept(
+  context: VaultContext,
+  vault: Vault,
+  journals: ReadJournal[],
+  acceptLoss: boolean
+): Promise<ReadJournal[]> {
+  const { catalogue, me, network } = context
+  const unlisted = new Map<string, PackRow>()
+  for (const journal of journals) {
+    const rows = []
+    for (const row of journal.packs.values()) {
+      const key = { locator: locatorOfPack(row), owner: me.member }
+      if (!vault.packs.has(key.locator) && (await catalogue.object(key)) === undefined) rows.push(row)
+    }
+    // Another of my peers may have folded it, and pruned since.
+    if (rows.length > 0 && (await examine(context, [journal.object])).length > 0)
+      for (const row of rows) unlisted.set(locatorOfPack(row), row)
+  }
   if (unlisted.size === 0) return journals
-  const { condemned } = await findMarks(context, vault.keys, [...unlisted])
+  const { revived, absent } = await revivePacks(context, [...unlisted.keys()])
+  if (revived.length > 0) await noteRevivedPacks(context.vaults.notices, vault)
+  const swept = new Set<string>()
+  for (const [locator, row] of unlisted)
+    if (absent.includes(locator) && (await hasTombstone(context, row))) swept.add(locator)
+  if (swept.size > 0 && !acceptLoss) {
+    const { objects, heard } = await listBin(context, swept)
+    const isUnheard = network.roster
+      .peers()
+      .some(each => !heard.includes(each.peer) && !network.roster.isRevoked(each) && !isGone(context, each))
+    if (objects.length > 0 || isUnheard) throw gapIn(vault)
+  }
   return journals.map(journal => {
     const isSwept = ({ ref }: Span): boolean => {
       const row = ref && journal.packs.get(ref.pack)
-      return row !== undefined && condemned.has(locatorOfPack(row))
+      return row !== undefined && swept.has(locatorOfPack(row))
     }
     return { ...journal, changes: journal.changes.filter(change => !('spans' in change && change.spans.some(isSwept))) }
   })
@@ -147,7 +180,7 @@ export async function backlogOf(context: VaultContext, vault: Vault, acceptLoss:
     name: vault.settings.name,
     foldState,
     pinned,
-    unfolded: await withoutSwept(context, vault, unfolded),
+    unfolded: await withoutSwept(context, vault, unfolded, acceptLoss),
     dead: [...dead, ...gaps],
     spent
   }

@@ -7,7 +7,7 @@ import type { VersionContext } from '../read/context.ts'
 import type { LocalState } from './local-state.ts'
 
 /** What an owner's work on its vaults needs. */
-export interface VaultContext extends KeeperContext, Pick<VersionContext, 'cacheFolder'> {
+export interface VaultContext extends KeeperContext, Pick<VersionContext, 'cacheFolder' | 'revivePack'> {
   vaults: LocalState
   heads: HeadBook
   links: LinkBook

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { WeftError } from '../../../protocols/errors.ts'
 import { fromHex } from '../../../protocols/format/bytes.ts'
-import { count, hex32, peerIdText } from '../../../protocols/format/cbor.ts'
+import { count, hex32 } from '../../../protocols/format/cbor.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import { VaultKeys } from '../../../protocols/vault/keys.ts'
@@ -17,14 +17,15 @@ import { SharedReader } from '../read/shared-reader.ts'
 import { Clock } from './clock.ts'
 import { Histories } from './histories.ts'
 import { localVault, type LocalVault } from './local-vault.ts'
+import { Notices } from './notices.ts'
 import { PackLists } from './pack-lists.ts'
 
 /** A command that was killed may still be taking back its last upload. */
 const LOCK_WAIT_MS = 30_000
 
-/** Packs that are condemned, and the peers that have been told so and have since listed all that they hold. */
+/** A sweep that has yet to finish, with the packs that it was last putting in the bin. */
 export type Sweep = z.infer<typeof sweep>
-const sweep = z.object({ packs: z.array(hex32), heard: z.array(peerIdText) })
+const sweep = z.object({ packs: z.array(hex32) })
 
 function weightOf({ changes }: Journal): number {
   return changes.reduce((sum, change) => sum + 4 + ('spans' in change ? change.spans.length : 0), 50)
@@ -40,8 +41,9 @@ export class LocalState {
   heard: string[] = []
   /** By vault ID. */
   readonly sweeps: Table<Sweep>
-  /** By peer: the first and the last day on which sweeps have missed it since it was last seen, and on how many. */
-  readonly missed: Table<{ first: number; last: number; days: number }>
+  readonly notices: Notices
+  /** By locator and turn: when the user was told that another machine had removed it. */
+  readonly toldRemovals: Table<number>
   /** By locator. */
   readonly versions = new LRUCache<string, Version>({
     maxSize: 200_000,
@@ -65,17 +67,24 @@ export class LocalState {
       localVault,
       "a vault's folder and schedule; `weft vault resume` brings them back"
     )
-    return new LocalState(database, local, keys, now)
+    return new LocalState(database, local, await Notices.open(state, now), keys, now)
   }
 
-  private constructor(database: Database, local: Table<LocalVault>, keys: MemberKeys, now: () => number) {
+  private constructor(
+    database: Database,
+    local: Table<LocalVault>,
+    notices: Notices,
+    keys: MemberKeys,
+    now: () => number
+  ) {
     this.local = local
     this.histories = new Histories(database)
     this.clock = new Clock(database, now)
     this.#member = keys
     this.packLists = new PackLists(database)
     this.sweeps = database.table('vault-sweeps', sweep)
-    this.missed = database.table('missed', z.object({ first: count, last: count, days: count }))
+    this.notices = notices
+    this.toldRemovals = database.table('told-removals', count)
   }
 
   hasKeysOf(id: string): boolean {

@@ -1,6 +1,5 @@
 // One try at a backup, from top to bottom.
 import type { ObjectKey } from '../../../protocols/format/header.ts'
-import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { MAX_PARENTS, type VersionNote } from '../../../protocols/format/vault-note.ts'
 import { tagOf, type History, type Source, type VersionRecord } from '../../../protocols/vault/history.ts'
 import { settledEntry } from '../../objects/catalogue/named-entries.ts'
@@ -107,15 +106,10 @@ async function scanInto(
 }
 
 /** A version that a crash kept from being checked, or that another peer stored, is checked before its ID is given out. */
-async function mayGiveAgain(
-  builder: VersionBuilder,
-  { object, reader, wasAcknowledged }: Base,
-  informed: readonly string[]
-): Promise<boolean> {
-  const entry = await settledEntry(builder.context, object)
-  if (entry === undefined) return false
+async function mayGiveAgain(builder: VersionBuilder, { object, reader, wasAcknowledged }: Base): Promise<boolean> {
+  if ((await settledEntry(builder.context, object)) === undefined) return false
   try {
-    if (!wasAcknowledged) await checkPacks(builder, reader.version, [...holdersOf(entry.manifest), ...informed])
+    if (!wasAcknowledged) await checkPacks(builder, reader.version)
   } catch (error) {
     if (error instanceof PackCheckFailed) return false
     throw error
@@ -187,7 +181,8 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   })
   const lacksTheSame = shortfall.leftOut === (before?.leftOut ?? 0)
   const mayStand = !changed && lacksTheSame && base?.isSound === true && base.object.locator === newest?.locator
-  if (mayStand && (await mayGiveAgain(builder, base, await commit(context, vault, alongside)))) {
+  if (mayStand) await commit(context, vault, alongside)
+  if (mayStand && (await mayGiveAgain(builder, base))) {
     await noteAcknowledged(builder, base.object, base.reader.version)
     return { ...outcome, object: base.object }
   }

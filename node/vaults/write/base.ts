@@ -8,9 +8,10 @@ import { encodeVersion, parseVersion, type Version } from '../../../protocols/va
 import { recoverCatalogue } from '../../objects/catalogue/recover.ts'
 import { isReadable, verdictOn } from '../../objects/catalogue/verdict.ts'
 import { VersionReader } from '../read/version-reader.ts'
+import { revivePacks } from '../state/binned-packs.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
-import { findMarks } from '../state/marks.ts'
+import { noteRevivedPacks } from '../state/notices.ts'
 import { examine, mayBeReadable, type Examined, type VaultObject } from '../state/vault-objects.ts'
 import { afresh, locatorOfPack, packLocatorsOf, readVersion, versionsBackwards, type Vault } from '../state/vault.ts'
 import type { VersionBuilder } from './version-builder.ts'
@@ -41,22 +42,10 @@ export interface Reusable {
   isInDoubt: boolean
 }
 
-/** The packs that are neither deleted, lost nor condemned, and the peers that said so. One that is only unreachable still counts. */
-export async function soundPacks(
-  context: VaultContext,
-  vault: Vault,
-  packs: readonly VaultObject[]
-): Promise<{ sound: Examined[]; heard: string[] }> {
-  const locators = packs.map(pack => pack.locator)
-  const [{ condemned, heard }, examined] = await Promise.all([
-    findMarks(context, vault.keys, locators),
-    examine(context, packs)
-  ])
-  const sound = examined.filter(
-    ({ object, entry, evidence }) =>
-      !condemned.has(object.locator) && entry.removing !== true && mayBeReadable(evidence)
-  )
-  return { sound, heard }
+/** The packs that are neither deleted nor lost. One that is only unreachable still counts. */
+export async function soundPacks(context: VaultContext, packs: readonly VaultObject[]): Promise<Examined[]> {
+  const examined = await examine(context, packs)
+  return examined.filter(({ entry, evidence }) => entry.removing !== true && mayBeReadable(evidence))
 }
 
 type Candidate = Examined<KeptVersion> & { version: Version; wasAcknowledged: boolean }
@@ -106,10 +95,17 @@ async function indexBase(
   }
 }
 
-/** A pack that the catalogue lacks, as after damage to it, is asked for before it is given up. */
-async function listedPacks({ context, vault }: VersionBuilder, locators: readonly string[]): Promise<VaultObject[]> {
-  const isListed = locators.every(locator => vault.packs.has(locator))
-  const { packs } = isListed ? vault : await recoverCatalogue(context).then(() => afresh(context, vault))
+/** `needed` are those of a kept version, which come back from the bin. `unfinished` are taken only if they are listed. */
+async function listedPacks(
+  { context, vault }: VersionBuilder,
+  needed: readonly string[],
+  unfinished: readonly string[]
+): Promise<VaultObject[]> {
+  const { revived } = await revivePacks(context, needed)
+  if (revived.length > 0) await noteRevivedPacks(context.vaults.notices, vault)
+  const locators = [...new Set([...needed, ...unfinished])]
+  if (unfinished.some(locator => !vault.packs.has(locator))) await recoverCatalogue(context)
+  const { packs } = locators.every(locator => vault.packs.has(locator)) ? vault : await afresh(context, vault)
   return locators.flatMap(locator => packs.get(locator) ?? [])
 }
 
@@ -130,14 +126,14 @@ export async function loadReusable(
   parent?: KeptVersion,
   resend: boolean = false
 ): Promise<Reusable> {
-  const { context, vault, cache } = builder
+  const { context, cache } = builder
   const newest = await findBase(builder, parent)
   const unfinished = (await cache.keys('packs')).map(toHex)
-  const wanted = new Set([...(newest === undefined ? [] : packLocatorsOf(newest.version)), ...unfinished])
-  const { sound } = await soundPacks(context, vault, await listedPacks(builder, [...wanted]))
+  const listed = await listedPacks(builder, newest === undefined ? [] : packLocatorsOf(newest.version), unfinished)
+  const sound = await soundPacks(context, listed)
   const { usable: found, isInDoubt } = await triage(builder, sound, resend)
   const usable = new Map(found.map(({ object }) => [object.locator, object]))
-  context.log.debug({ packs: wanted.size, usable: usable.size }, 'decided which packs a new version may reuse')
+  context.log.debug({ packs: listed.length, usable: usable.size }, 'decided which packs a new version may reuse')
 
   let base: Base | undefined
   if (newest !== undefined) {

@@ -5,7 +5,6 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { fromHex } from '../../../protocols/format/bytes.ts'
 import { baseNameOf } from '../../../protocols/format/entry.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
-import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { modeWithoutAcl } from '../../../protocols/vault/attributes.ts'
 import { sizeOf, type TreeEntry } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, parseVersion, type Version } from '../../../protocols/vault/version.ts'
@@ -79,7 +78,7 @@ async function findEarlier(
     if (evidence === undefined || !mayGiveIdAgain(evidence, myOtherPeers(context))) continue
     try {
       const version = await readVersion(context, object)
-      await checkPacks(builderOver(context, vault, cache, version), version, holdersOf(evidence.manifest))
+      await checkPacks(builderOver(context, vault, cache, version), version)
       return { id: formatContentId(object.id), warnings: placementWarnings(context, entry) }
     } catch (error) {
       context.signal.throwIfAborted()

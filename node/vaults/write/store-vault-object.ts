@@ -49,6 +49,6 @@ export async function storeVaultObject<Note extends VaultNote>(
 }
 
 /** Returns the holders that have yet to hear. */
-export async function deleteVaultObject(context: MemberContext, object: ObjectKey): Promise<string[]> {
-  return await deleteCopies(context, object)
+export async function deleteVaultObject(context: MemberContext, object: ObjectKey, byHand?: true): Promise<string[]> {
+  return await deleteCopies(context, object, byHand)
 }

@@ -1,6 +1,5 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
-import { holdersOf } from '../../../protocols/format/manifest.ts'
 import type { VaultNote } from '../../../protocols/format/vault-note.ts'
 import { sealChunk } from '../../../protocols/vault/chunk.ts'
 import { factsOf, mergeHistories, type History } from '../../../protocols/vault/history.ts'
@@ -9,7 +8,7 @@ import type { ChunkRef, TreeEntry } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, MAX_PACKS, type PackRow, type Version } from '../../../protocols/vault/version.ts'
 import { ignore } from '../../base/environment.ts'
 import { placementWarnings } from '../../objects/write/redundancy.ts'
-import { quorumOf } from '../state/marks.ts'
+import { revivePacks } from '../state/binned-packs.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
 import { packLocatorsOf } from '../state/vault.ts'
 import { soundPacks } from './base.ts'
@@ -20,13 +19,11 @@ import { deleteVaultObject, storeVaultObject } from './store-vault-object.ts'
 
 /** A version was stored, and its ID must not be given out. */
 export class PackCheckFailed extends WeftError {
-  readonly why: 'pack-gone' | 'unheard'
-
-  constructor(why: PackCheckFailed['why']) {
-    const cause =
-      why === 'pack-gone' ? 'data that it needs has been pruned or lost meanwhile' : 'too few members answered'
-    super('holder-failed', `The new version could not be confirmed: ${cause}.\nTry again.`)
-    this.why = why
+  constructor() {
+    super(
+      'holder-failed',
+      'The new version could not be confirmed: data that it needs has been lost meanwhile.\nTry again.'
+    )
   }
 }
 
@@ -41,7 +38,7 @@ export interface NewVersion<Note> {
   folded?: Uint8Array
   repacker: Repacker
   /** In place of `checkPacks`. */
-  check?: (witnesses: readonly string[], version: Version) => Promise<void>
+  check?: (version: Version) => Promise<unknown>
   /** What the history gains together with a version. */
   alongside?: (history: History) => Partial<History>
 }
@@ -76,7 +73,7 @@ export interface StoredVersion<Note extends VaultNote> {
 
 function packOf({ packs }: VersionBuilder, number: number): VaultObject {
   const pack = packs.get(number)
-  if (pack === undefined) throw new PackCheckFailed('pack-gone')
+  if (pack === undefined) throw new PackCheckFailed()
   return pack
 }
 
@@ -112,23 +109,14 @@ async function writeTree(
   return { top, root, loose, folded, packs: new Map(rows) }
 }
 
-/**
- * The writer's half of what state/marks.ts describes. It comes after the version is stored, and before its ID is given out.
- * `witnesses` are the peers that hold it, or have a head that names it.
- */
-export async function checkPacks(
-  builder: VersionBuilder,
-  version: Version,
-  witnesses: readonly string[]
-): Promise<void> {
+/** The writer's half of what state/binned-packs.ts describes. It comes between storing a version and giving out its ID. */
+export async function checkPacks(builder: VersionBuilder, version: Version): Promise<void> {
   const packs = [...version.packs.keys()].map(number => packOf(builder, number))
-  const { sound, heard } = await soundPacks(builder.context, builder.vault, packs)
-  const witnessesHeard = heard.filter(peer => witnesses.includes(peer)).length
-  if (sound.length < packs.length) throw new PackCheckFailed('pack-gone')
-  if (packs.some(pack => quorumOf(pack) > witnessesHeard)) throw new PackCheckFailed('unheard')
+  const { absent } = await revivePacks(builder.context, packLocatorsOf(version))
+  if (absent.length > 0 || (await soundPacks(builder.context, packs)).length < packs.length) throw new PackCheckFailed()
 }
 
-/** Resolves once the version and all its packs are on their holders' disks, and no pruner can take any of them. */
+/** Resolves once the version and all its packs are on their holders' disks, and any pruner will leave them or bring them back. */
 export async function storeVersion<Note extends VaultNote>(
   builder: VersionBuilder,
   wanted: NewVersion<Note>
@@ -149,12 +137,11 @@ export async function storeVersion<Note extends VaultNote>(
   try {
     const named = (history: History): History =>
       mergeHistories([note.kind === 'version' ? factsOf({ ...object, note }) : {}, wanted.alongside?.(history) ?? {}])
-    const informed = note.kind === 'version' ? await commit(context, builder.vault, named) : []
-    const witnesses = [...holdersOf(entry.manifest), ...informed]
-    await (wanted.check?.(witnesses, version) ?? checkPacks(builder, version, witnesses))
+    if (note.kind === 'version') await commit(context, builder.vault, named)
+    await (wanted.check?.(version) ?? checkPacks(builder, version))
   } catch (error) {
     // Another of my peers may be relying on a version by now, so one that can be read stays, as after a crash.
-    const isUseless = object.note.kind === 'share' || (error instanceof PackCheckFailed && error.why === 'pack-gone')
+    const isUseless = object.note.kind === 'share' || error instanceof PackCheckFailed
     if (isUseless) await deleteVaultObject({ ...context, signal: context.cleanUpSignal }, object).catch(ignore)
     throw error
   }
