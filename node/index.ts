@@ -25,6 +25,7 @@ export type {
 } from './contract/content.ts'
 export type { InviteInfo, MemberUsage } from './contract/community-results.ts'
 export type { PeerEvent } from './contract/events.ts'
+export type { MachineInfo, RetiredMachine, SavedKey } from './contract/machine-results.ts'
 export type { AuditOptions, BackupOptions, RepairOptions } from './contract/operations.ts'
 export type { NewS3Key, S3KeyInfo } from './contract/s3-results.ts'
 export type { BackupResult, Change, KeepRules, PruneResult, VaultInfo, VersionInfo } from './contract/vault-results.ts'

@@ -2,11 +2,16 @@
 import type { z } from 'zod'
 import type { Cancellable, Transfer } from './content.ts'
 import type * as communityResults from './community-results.ts'
+import type * as machineResults from './machine-results.ts'
 import type * as s3Results from './s3-results.ts'
 import type * as results from './results.ts'
 import type * as vaultResults from './vault-results.ts'
 
-export type Schemas = typeof results & typeof vaultResults & typeof communityResults & typeof s3Results
+export type Schemas = typeof results &
+  typeof vaultResults &
+  typeof communityResults &
+  typeof machineResults &
+  typeof s3Results
 
 /** A schema that is made only when it is needed. The control API's client needs none, and so starts sooner. */
 export type LazySchema<T = unknown> = (schemas: Schemas) => z.ZodType<T>

@@ -12,6 +12,8 @@ const reference: LazySchema<string> = s => s.reference
 const anyReference: LazySchema<string | undefined> = s => s.reference.optional()
 const flag: LazySchema<boolean | undefined> = s => s.flag.optional()
 const count: LazySchema<number | undefined> = s => s.count.optional()
+/** The text of the recovery key or sheet, for when the key is not on this machine. */
+const key: LazySchema<string | undefined> = s => s.text.max(65_536).optional()
 
 const keepRules = {
   keepLast: count,
@@ -307,7 +309,8 @@ export const OPERATIONS = {
       /** What the member will be called. */
       name: anyReference,
       /** Milliseconds from now. */
-      expires: count
+      expires: count,
+      key
     },
     args: [],
     result: s => s.text,
@@ -352,6 +355,7 @@ export const OPERATIONS = {
     input: {
       who: reference,
       dryRun: flag,
+      key,
       /** Even if that leaves objects of other members unreadable. */
       force: flag
     },
@@ -361,7 +365,7 @@ export const OPERATIONS = {
   appoint: {
     route: 'swarm/appoint',
     summary: 'Make a member a steward',
-    input: { who: reference, dryRun: flag },
+    input: { who: reference, dryRun: flag, key },
     args: ['who'],
     result: s => s.memberMeant
   },
@@ -376,7 +380,7 @@ export const OPERATIONS = {
   addSwarmKeeper: {
     route: 'swarm/keepers/add',
     summary: "Make a member one of the swarm's keepers",
-    input: { who: reference },
+    input: { who: reference, key },
     args: ['who'],
     result: s => s.swarmKeeper.array(),
     wrappedIn: 'keepers'
@@ -384,10 +388,42 @@ export const OPERATIONS = {
   removeSwarmKeeper: {
     route: 'swarm/keepers/remove',
     summary: "Take a member off the swarm's keepers",
-    input: { who: reference },
+    input: { who: reference, key },
     args: ['who'],
     result: s => s.swarmKeeper.array(),
     wrappedIn: 'keepers'
+  },
+  /** With `key`, it writes a further sheet, which has a fresh contact. */
+  saveKey: {
+    route: 'key/save',
+    summary: 'Write the recovery sheet, and take the key off this machine',
+    input: { path: s => s.localPath, key },
+    args: ['path'],
+    inCaller: pathAsTyped,
+    result: s => s.savedKey
+  },
+  mendKeys: {
+    route: 'key/mend',
+    summary: 'Give this machine the working keys that it lacks',
+    input: { key },
+    args: [],
+    result: s => s.nothing
+  },
+  machines: {
+    route: 'machines',
+    summary: 'My machines',
+    input: {},
+    args: [],
+    result: s => s.machineInfo.array(),
+    wrappedIn: 'machines'
+  },
+  /** `machine` is its name or its peer ID. */
+  retireMachine: {
+    route: 'machines/retire',
+    summary: 'Lock another of my machines out, for good',
+    input: { machine: reference, dryRun: flag, key },
+    args: ['machine'],
+    result: s => s.retiredMachine
   },
   /** A peer that serves HTTP then serves S3 too. */
   addS3Key: {

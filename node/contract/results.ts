@@ -145,8 +145,12 @@ export const peerStatus = z.object({
   s3: text.nullable(),
   /** Where people outside reach the gateway, if that has been set. */
   publicGateway: text.nullable(),
-  /** False until `weft key export` has been run on this repo. */
+  /** False until `weft key save` or `weft key export` has been run on this repo. */
   keyExported: flag,
+  /** What this machine is called. */
+  machine: text,
+  /** My machines that have the recovery key. Whoever takes one can destroy all that I store, and is never locked out. */
+  keyOn: texts,
   /** What needs the operator's attention, and what to do about it. */
   problems: texts
 })

@@ -1,3 +1,4 @@
+import type { RetiredMachine } from './machine-results.ts'
 import type { PeerStatus, SwarmKeeper } from './results.ts'
 import type { Weft } from './weft.ts'
 
@@ -12,21 +13,29 @@ export interface RepoOptions {
   capacity?: number | string
   /** What the other members see this one as. */
   name?: string
+  /** What this machine is called among its member's. By default, its host name. */
+  machine?: string
+  /** `HOST:PORT`, where others reach this machine. It listens on that port too, unless `listen` is given. */
+  address?: string
 }
 
 export interface JoinOptions extends RepoOptions {
-  /** Joins as the member that this key belongs to, with all its objects. */
+  /** The text of a key or a sheet. Joins as that member, with all its objects. The key is not kept. */
   recoveryKey?: string
+  /** With `recoveryKey`: a machine to retire on the way in. */
+  replace?: string
 }
 
 export interface Membership extends Pick<
   PeerStatus,
-  'swarm' | 'swarmName' | 'peer' | 'member' | 'role' | 'addresses' | 'name' | 'peersOnline'
+  'swarm' | 'swarmName' | 'peer' | 'member' | 'role' | 'addresses' | 'name' | 'machine' | 'peersOnline'
 > {
   /** Present if the repo was there already, and has only learnt addresses or taken a new invite. */
   mended?: true
   /** The swarm's keepers, if they will look after what this member stores. */
   keepers: SwarmKeeper[]
+  /** The machine that this one has replaced. */
+  replaced?: RetiredMachine
   warnings: string[]
 }
 

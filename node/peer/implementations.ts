@@ -22,6 +22,8 @@ import { locate } from '../vaults/references.ts'
 import { resume, setSchedule } from '../vaults/schedule.ts'
 import { listVersions } from '../vaults/versions.ts'
 import type { Parts, PeerContext } from './assemble.ts'
+import { listMachines, retireMachine } from './machines.ts'
+import { mendKeys, saveKey } from './recovery-key.ts'
 import { reconnect } from './reconnect.ts'
 import { describeKeeping, describePeer, describePeers } from './status.ts'
 import { requireSpareMember } from './revocation.ts'
@@ -53,8 +55,8 @@ function withPublicUrl<T extends object>(
     : { ...result, url: `${config().gatewayUrl}/weft/${head}` }
 }
 
-async function stewardOf({ network, context }: Parts): Promise<Steward> {
-  return new Steward(network, await context.memberKey())
+function stewardOf({ network }: Parts, key?: string): Steward {
+  return new Steward(network, () => network.keys.memberKey(key))
 }
 
 /** What each declared operation does in a local peer. */
@@ -116,27 +118,31 @@ export const IMPLEMENTATIONS: Implementations = {
     await forgetLiesOf(context, member)
     keeper.retrySoon()
   },
-  invite: async (terms, context, parts) => (await stewardOf(parts)).invite(terms, context),
-  invites: async (_input, _context, parts) => (await stewardOf(parts)).invites(),
+  invite: async ({ key, ...terms }, context, parts) => await stewardOf(parts, key).invite(terms, context),
+  invites: async (_input, _context, parts) => stewardOf(parts).invites(),
   contact: async (_, { random }, { network }) =>
     formatContact({ genesis: network.roster.swarm.genesis, bootstrap: bootstrapAddresses(network, random) }),
   reconnect: ({ contact }, _context, { network, paths }) => reconnect(network, paths, parseWayIn(contact)),
   usage: (_, { signal }, { ledger }) => ledger.members(signal),
+  saveKey: ({ path, key }, context, parts) => saveKey(context, parts, path, key),
+  mendKeys: ({ key }, context, { network }) => mendKeys(context, network, key),
+  machines: async (_input, _context, { network }) => listMachines(network),
+  retireMachine: ({ machine, ...options }, context, { network }) => retireMachine(context, network, machine, options),
   addS3Key: (terms, _context, { s3 }) => s3.addKey(terms),
   s3Keys: async (_input, _context, { s3 }) => s3.keys(),
   removeS3Key: ({ accessKey }, _context, { s3 }) => s3.removeKey(accessKey),
   testAlert: (_, { signal }, { alerts }) => alerts.test(signal),
-  async revoke({ who, dryRun, force }, context, parts) {
-    const steward = await stewardOf(parts)
+  async revoke({ who, dryRun, force, key }, context, parts) {
+    const steward = stewardOf(parts, key)
     const { member } = await steward.revoke(who, true)
     if (member !== null && force !== true) await requireSpareMember(context, parts.holder.holdings, member)
     return await steward.revoke(who, dryRun === true)
   },
-  appoint: async ({ who, dryRun }, _context, parts) => (await stewardOf(parts)).makeSteward(who, dryRun === true),
+  appoint: async ({ who, dryRun, key }, _context, parts) => await stewardOf(parts, key).makeSteward(who, dryRun === true),
   swarmKeepers: async (_, context) => listSwarmKeepers(context),
-  addSwarmKeeper: async ({ who }, context, parts) =>
-    (await stewardOf(parts)).setKeeper(who, true, context.now()).then(() => listSwarmKeepers(context)),
-  removeSwarmKeeper: async ({ who }, context, parts) =>
-    (await stewardOf(parts)).setKeeper(who, false, context.now()).then(() => listSwarmKeepers(context)),
+  addSwarmKeeper: async ({ who, key }, context, parts) =>
+    await stewardOf(parts, key).setKeeper(who, true, context.now()).then(() => listSwarmKeepers(context)),
+  removeSwarmKeeper: async ({ who, key }, context, parts) =>
+    await stewardOf(parts, key).setKeeper(who, false, context.now()).then(() => listSwarmKeepers(context)),
   reload: (_input, _context, parts) => reload(parts)
 }

@@ -13,6 +13,8 @@ import { dueIn } from '../vaults/state/timetable.ts'
 import { inWords } from '../vaults/troubles.ts'
 import { shownForVault, type VaultVerdict } from '../vaults/vault-verdict.ts'
 import type { Parts, PeerContext } from './assemble.ts'
+import { listMachines } from './machines.ts'
+import { keyProblems } from './recovery-key.ts'
 
 const UNKNOWN = 'Whether your data is at risk cannot be told while the database cannot be read.'
 const TAG_LENGTH = 8
@@ -99,9 +101,10 @@ export async function describePeer(context: PeerContext, parts: Parts, asks: boo
   // The status must be there to say why the database cannot be read.
   const asProblem = (error: unknown): string[] => [fullDisk ?? messageOf(error)]
   // Side by side, since on a busy peer each step waits for a turn of the event loop.
-  const [storeProblem, caught, data] = await Promise.all([
+  const [storeProblem, caught, ofKeys, data] = await Promise.all([
     holder.holdings.store.problem(),
     caughtKeepers(context).catch(asProblem),
+    keyProblems(context).catch(asProblem),
     describeData(context, parts, asks).catch((error: unknown) => unknownBecause(asProblem(error)))
   ])
   const problems = [
@@ -109,6 +112,7 @@ export async function describePeer(context: PeerContext, parts: Parts, asks: boo
     ...holder.holdings.store.warnings(),
     storeProblem,
     ...(await state.problems()),
+    ...ofKeys,
     ...data.problems,
     ...caught,
     ...network.problems(),
@@ -138,6 +142,8 @@ export async function describePeer(context: PeerContext, parts: Parts, asks: boo
     s3: s3.endpoint,
     publicGateway: settings.config.gatewayUrl || null,
     keyExported: await exists(paths.keyExported, disk),
+    machine: roster.machineName(me.member, me.peer),
+    keyOn: listMachines(network).flatMap(({ name, hasKey, retired }) => (hasKey && !retired ? name : [])),
     problems: [...new Set(problems)].filter(problem => problem !== undefined)
   }
 }

@@ -22,7 +22,7 @@ export async function completeInvite(host: Host, { genesis, bootstrap, seed, adm
   if (seed === undefined) {
     throw new WeftError(
       'bad-invite',
-      'That is a contact, and a contact admits nobody.\nAsk a steward for an invite; or, if you are a member, add --recover KEYFILE.'
+      'That is a contact, and a contact admits nobody.\nAsk a steward for an invite; or, if you are a member, add --recover SHEET.'
     )
   }
   if (admission !== undefined) return { genesis, bootstrap, seed, admission }

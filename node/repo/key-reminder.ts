@@ -5,7 +5,7 @@ import { giveToOwner, type RepoPaths } from './paths.ts'
 
 export const KEY_REMINDER =
   'Your recovery key is only on this machine. Without it, losing the machine loses all that you store: ' +
-  'run `weft key export > weft-recovery.txt`, and keep that file somewhere else.'
+  'run `weft key save weft-recovery.txt`, and keep that file somewhere else.'
 
 export function isKeyExported(paths: RepoPaths): boolean {
   return existsSync(paths.keyExported)

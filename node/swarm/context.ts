@@ -9,7 +9,7 @@ export interface SwarmContext extends Caller, Environment {
   me: Identity
   network: Pick<
     Network,
-    'roster' | 'keepers' | 'uptime' | 'mesh' | 'directory' | 'gather' | 'spread' | 'isolation' | 'ownCopy'
+    'roster' | 'keys' | 'keepers' | 'uptime' | 'mesh' | 'directory' | 'gather' | 'spread' | 'isolation' | 'ownCopy'
   >
   standingOf: (member: string) => Standing
 }

@@ -19,6 +19,8 @@ const retirement = z.object({
   peer: peerIdText,
   /** What the machine was called, since its card is not passed on any more. */
   name: lenient(memberName),
+  /** Its card said that the recovery key was on it. */
+  hadKey: z.literal(true).optional(),
   era: count.min(1).max(MAX_ERA),
   /** With the recovery key, gives the era's secret. */
   nonce: bytesOf(16),
@@ -41,7 +43,7 @@ export function nextEra(known: readonly Retirement[]): number {
 
 export function signRetirement(
   recoveryKey: Uint8Array,
-  terms: Pick<Retirement['value'], 'peer' | 'name' | 'era' | 'at'>,
+  terms: Pick<Retirement['value'], 'peer' | 'name' | 'hadKey' | 'era' | 'at'>,
   machines: ReadonlyArray<{ peer: string; machineKey: string }>,
   random: Random
 ): Retirement {

@@ -1,7 +1,9 @@
-import { basename } from 'node:path'
+import { readFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
 import { expect } from 'vitest'
 import { readSettings, writeSettings } from '../../node/repo/config.ts'
 import { systemRandom } from '../../protocols/coding/random.ts'
+import { toPasted } from '../../protocols/format/pasted.ts'
 import { digest, shareFiles } from './data.ts'
 import { locatorOf } from './objects.ts'
 import { startSwarm, until } from './swarm.ts'
@@ -46,7 +48,7 @@ export class Cast {
       const { recoveryKey = systemRandom(32), invite = index === 0 ? undefined : await this.swarm.peer(0).invite() } =
         this.#joined.get(as!) ?? {}
       this.#joined.set(name, { index, recoveryKey, invite })
-      await this.swarm.add({ recoveryKey, invite, ...options })
+      await this.swarm.add({ recoveryKey, invite, machine: name, ...options })
     }
     await this.meet()
   }
@@ -67,12 +69,33 @@ export class Cast {
     await this.peer(name).reload()
   }
 
-  /** Resolves when every running peer is connected to all that members run. */
+  /** The text of its member's recovery key. */
+  keyOf(name) {
+    return toPasted('key', this.#joined.get(name)!.recoveryKey)
+  }
+
+  /** Takes the recovery key off a machine, and returns the text of the sheet. */
+  async saveKey(name) {
+    const { path } = await this.peer(name).saveKey(join(this.swarm.dir, `sheet of ${name}.txt`))
+    return readFileSync(path, 'utf8')
+  }
+
+  /** Resolves once every other running peer knows of it. */
+  async retire(on, machine) {
+    const result = await this.peer(on).retireMachine(this.id(machine), { key: this.keyOf(on) })
+    const retired = { member: this.peer(on).parts.network.me.member, peer: result.peer }
+    await until(() => this.swarm.running.every(peer => peer.id === retired.peer || peer.parts.network.roster.isRetired(retired)))
+    return result
+  }
+
+  /** Resolves when every running peer is connected to all that members run, but for retired machines. */
   async meet() {
     const { swarm } = this
-    const members = () => swarm.running.filter(peer => peer.parts.network.me.role === 'member').map(peer => peer.id)
+    const isRetired = ({ parts }) => swarm.running.some(peer => peer.parts.network.roster.isRetired(parts.network.me))
+    const running = () => swarm.running.filter(peer => !isRetired(peer))
+    const members = () => running().filter(peer => peer.parts.network.me.role === 'member').map(peer => peer.id)
     const lonely = () =>
-      swarm.running.filter(peer =>
+      running().filter(peer =>
         members().some(id => id !== peer.id && !peer.parts.network.mesh.online().includes(id))
       )
     await until(async () => {

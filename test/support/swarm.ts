@@ -57,7 +57,7 @@ export class TestSwarm {
   }
 
   /**
-   * Options are those of a peer, and `invite`, `reader`, `recoveryKey`, `settings`, and `power` to allow cuts. Only with
+   * Options are those of a peer, and `invite`, `reader`, `recoveryKey`, `machine`, `settings`, and `power` to allow cuts. Only with
    * `advertising` does it ask to be dialled back and announce its shares in the DHT. Both are costly, and peers that are
    * all connected on 127.0.0.1 need neither.
    */
@@ -67,6 +67,7 @@ export class TestSwarm {
       reader,
       recoveryKey = systemRandom(32),
       settings,
+      machine = `peer-${this.ids.length}`,
       power,
       ...rest
     } = { ...this.#defaults, ...options }
@@ -80,7 +81,8 @@ export class TestSwarm {
       parsed,
       recoveryKey,
       { listen: ['/ip4/127.0.0.1/tcp/0'], ...settings },
-      systemRandom
+      systemRandom,
+      { machine }
     )
     this.logs[index] = []
     this.#options[index] = rest

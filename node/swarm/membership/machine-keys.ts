@@ -5,7 +5,7 @@
 // nothing unless it has the newest era's secret, and no retired machine can have that.
 import { z } from 'zod'
 import { messageOf, WeftError } from '../../../protocols/errors.ts'
-import { fromHex, toHex } from '../../../protocols/format/bytes.ts'
+import { fromHex, sameBytes, toHex } from '../../../protocols/format/bytes.ts'
 import { bytesOf, count, hexOf } from '../../../protocols/format/cbor.ts'
 import { identityOf, type Identity } from '../../../protocols/format/credential.ts'
 import {
@@ -178,10 +178,13 @@ export class MachineKeys {
    * vaults' IDs. They are on the disk when it resolves.
    */
   async learn(recoveryKey: Uint8Array, nonces: Iterable<Uint8Array>, vaultIds: Iterable<string>): Promise<void> {
-    const { earlier } = memberKeys(recoveryKey)
+    const { earlier, vaultSecret } = memberKeys(recoveryKey, this.#roster.retirementsOf(this.#me.member))
     this.#follow(recoveryKey)
     for (const nonce of nonces) this.#tagKeys.set(toHex(nonce), earlier.tagKey(nonce) as Uint8Array)
-    for (const id of vaultIds) this.#vaultSecrets.set(id, earlier.vaultSecret(fromHex(id)) as Uint8Array)
+    for (const id of vaultIds) {
+      const secret = earlier.vaultSecret(fromHex(id)) as Uint8Array
+      if (sameBytes(secret, vaultSecret(fromHex(id)) as Uint8Array)) this.#vaultSecrets.set(id, secret)
+    }
     await this.#save()
   }
 

@@ -36,15 +36,16 @@ export interface InviteTerms {
 /** What only a steward may do. */
 export class Steward {
   readonly #network: StewardNetwork
-  readonly #key: KeyPair
+  readonly #memberKey: () => KeyPair
   readonly #lineage: Lineage
 
-  constructor(network: StewardNetwork, key: KeyPair) {
-    const lineage = network.roster.lineageOf(key.publicKey)
+  /** `memberKey` is called only for what must be signed. No machine's own key will do for that. */
+  constructor(network: StewardNetwork, memberKey: () => KeyPair) {
+    const lineage = network.roster.lineageOf(network.me.member)
     if (lineage === undefined)
       throw new WeftError('not-allowed', "Only the swarm's steward can do that. Ask whoever invited you.")
     this.#network = network
-    this.#key = key
+    this.#memberKey = memberKey
     this.#lineage = lineage
   }
 
@@ -63,7 +64,7 @@ export class Steward {
       at,
       expires: expires && at + expires
     } as const
-    const invite = makeInvite(roster.swarm, this.#key, terms, random)
+    const invite = makeInvite(roster.swarm, this.#memberKey(), terms, random)
     await invitations.add(invite.admission)
     if (expires === undefined) return formatInvite(invite)
     await this.#network.spread()
@@ -73,7 +74,7 @@ export class Steward {
   /** Those that this steward has issued, but for the one by which it founded the swarm. */
   invites(): InviteInfo[] {
     const { roster, invitations } = this.#network
-    const me = this.#key.publicKey
+    const me = this.#network.me.member
     const signerOf = ({ lineage }: Admission): string => lineage.at(-1)?.value.steward ?? roster.swarm.genesis.steward
     return invitations
       .list()
@@ -95,7 +96,10 @@ export class Steward {
     const revoked = this.#keysMeantBy(who)
     const member = roster.memberBehind(revoked[0]) ?? (roster.invitesOf(revoked[0]).length > 0 ? revoked[0] : undefined)
     if (revoked.some(key => roster.lineageOf(roster.memberBehind(key) ?? key) !== undefined))
-      throw new WeftError('not-allowed', 'A steward cannot be revoked.')
+      throw new WeftError(
+        'not-allowed',
+        "A steward cannot be revoked. If a steward's machine is lost or stolen, its owner locks it out with `weft machine retire`."
+      )
     if (!dryRun && !revoked.every(key => roster.isRevoked({ member: key, invite: key })))
       await this.#decree({ revoked })
     if (member !== undefined) return this.#describe(member)
@@ -113,8 +117,9 @@ export class Steward {
         'not-allowed',
         `A line of stewards ends after ${MAX_SUCCESSIONS} appointments. Ask an earlier steward.`
       )
-    const succession = successionFormat.sign({ v: 1, swarm: roster.swarm.id, steward: member }, this.#key)
-    if (!dryRun) await this.#decree({ revoked: [], appointed: [...this.#lineage, succession] })
+    if (dryRun) return this.#describe(member)
+    const succession = successionFormat.sign({ v: 1, swarm: roster.swarm.id, steward: member }, this.#memberKey())
+    await this.#decree({ revoked: [], appointed: [...this.#lineage, succession] })
     return this.#describe(member)
   }
 
@@ -131,7 +136,7 @@ export class Steward {
     const dismissed = [...others(list.dismissed), ...(keeps ? [] : [member])].slice(-MAX_DISMISSED)
     const sequence = Math.max(list.sequence + 1, Math.floor(now))
     const terms = { swarm: roster.swarm.id, lineage: this.#lineage, sequence, keepers, dismissed }
-    await list.add(keeperListFormat.sign({ v: 1, ...terms }, this.#key))
+    await list.add(keeperListFormat.sign({ v: 1, ...terms }, this.#memberKey()))
     await this.#network.spread()
   }
 
@@ -185,7 +190,10 @@ export class Steward {
 
   async #decree(terms: Pick<Decree['value'], 'revoked' | 'appointed'>): Promise<void> {
     const { roster } = this.#network
-    const decree = decreeFormat.sign({ v: 1, swarm: roster.swarm.id, lineage: this.#lineage, ...terms }, this.#key)
+    const decree = decreeFormat.sign(
+      { v: 1, swarm: roster.swarm.id, lineage: this.#lineage, ...terms },
+      this.#memberKey()
+    )
     if (!(await roster.addDecree(decree)))
       throw new WeftError(
         'too-large',
