@@ -1,7 +1,18 @@
 // An alert can hold names that others have chosen. Whatever receives it must show them, and never act on them.
 
 export interface Alert {
-  kind: 'at-risk' | 'backup-failed' | 'silent' | 'diverged' | 'held' | 'stale' | 'removed' | 'revived' | 'disk' | 'test'
+  kind:
+    | 'at-risk'
+    | 'backup-failed'
+    | 'silent'
+    | 'diverged'
+    | 'held'
+    | 'stale'
+    | 'removed'
+    | 'revived'
+    | 'keys'
+    | 'disk'
+    | 'test'
   /** For a person. Chat services show a field of this name. */
   text: string
   peer: string

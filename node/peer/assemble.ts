@@ -54,6 +54,7 @@ import { Alerts } from './alerts.ts'
 import { hostWith, type Host } from './host.ts'
 import { keeperChoice } from './keeper-choice.ts'
 import { Ledger } from './ledger.ts'
+import { keyMender } from './recovery-key.ts'
 import { RunningOperations } from './running-operations.ts'
 import { S3Front } from './s3-front.ts'
 import { shrinkageWatch } from './shrinkage.ts'
@@ -118,6 +119,7 @@ export interface Parts {
     shrinkage: Chore
     buckets: Chore
     keeperChoice: Chore
+    keys: Chore
   }
 }
 
@@ -272,6 +274,7 @@ export async function assemble(options: AssemblyOptions, onStop: (undo: () => Pr
     followUp: followUp(context, reputation.book),
     keep: keeper.chore,
     keeperChoice: keeperChoice(context, paths, settings),
+    keys: keyMender(operations.lasting, network),
     ...vaultChores(operations.lasting)
   }
   onStop(async () => {

@@ -138,11 +138,16 @@ export const IMPLEMENTATIONS: Implementations = {
     if (member !== null && force !== true) await requireSpareMember(context, parts.holder.holdings, member)
     return await steward.revoke(who, dryRun === true)
   },
-  appoint: async ({ who, dryRun, key }, _context, parts) => await stewardOf(parts, key).makeSteward(who, dryRun === true),
+  appoint: async ({ who, dryRun, key }, _context, parts) =>
+    await stewardOf(parts, key).makeSteward(who, dryRun === true),
   swarmKeepers: async (_, context) => listSwarmKeepers(context),
   addSwarmKeeper: async ({ who, key }, context, parts) =>
-    await stewardOf(parts, key).setKeeper(who, true, context.now()).then(() => listSwarmKeepers(context)),
+    await stewardOf(parts, key)
+      .setKeeper(who, true, context.now())
+      .then(() => listSwarmKeepers(context)),
   removeSwarmKeeper: async ({ who, key }, context, parts) =>
-    await stewardOf(parts, key).setKeeper(who, false, context.now()).then(() => listSwarmKeepers(context)),
+    await stewardOf(parts, key)
+      .setKeeper(who, false, context.now())
+      .then(() => listSwarmKeepers(context)),
   reload: (_input, _context, parts) => reload(parts)
 }

@@ -155,7 +155,9 @@ async function rejoin(plain: Host, way: WayIn, options: JoinOptions): Promise<Me
   const warnings: string[] = []
   if (![undefined, credential.certificate.value.name].includes(givenMachineName(options)))
     warnings.push('A machine keeps the name with which it joined.')
-  const { peersOnline, inviteDisputed, refusal } = await withAnyPeer(host, paths, weft => weft.reconnect(formatContact(way)))
+  const { peersOnline, inviteDisputed, refusal } = await withAnyPeer(host, paths, weft =>
+    weft.reconnect(formatContact(way))
+  )
   const isNewInvite = way.seed !== undefined && keyPairFromSeed(way.seed).publicKey !== me.invite
   const invite = isNewInvite && (inviteDisputed || me.role === 'reader') ? await completeInvite(host, way) : undefined
   const takesInvite = invite?.admission.value.role === 'member'

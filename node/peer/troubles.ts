@@ -42,5 +42,8 @@ export function troublesIn(context: VaultContext, report: Report): Trouble[] {
           }
         ]
   )
-  return [...dangers, ...ofBackups]
+  const text = context.network.keys.problem()
+  // A machine that has the recovery key mends this by itself meanwhile.
+  const ofKeys: Trouble[] = text === undefined ? [] : [{ kind: 'keys', key: 'keys', text, waitMs: RISK_LASTS_MS }]
+  return [...ofKeys, ...dangers, ...ofBackups]
 }

@@ -84,7 +84,9 @@ export class Cast {
   async retire(on, machine) {
     const result = await this.peer(on).retireMachine(this.id(machine), { key: this.keyOf(on) })
     const retired = { member: this.peer(on).parts.network.me.member, peer: result.peer }
-    await until(() => this.swarm.running.every(peer => peer.id === retired.peer || peer.parts.network.roster.isRetired(retired)))
+    await until(() =>
+      this.swarm.running.every(peer => peer.id === retired.peer || peer.parts.network.roster.isRetired(retired))
+    )
     return result
   }
 
@@ -93,11 +95,12 @@ export class Cast {
     const { swarm } = this
     const isRetired = ({ parts }) => swarm.running.some(peer => peer.parts.network.roster.isRetired(parts.network.me))
     const running = () => swarm.running.filter(peer => !isRetired(peer))
-    const members = () => running().filter(peer => peer.parts.network.me.role === 'member').map(peer => peer.id)
+    const members = () =>
+      running()
+        .filter(peer => peer.parts.network.me.role === 'member')
+        .map(peer => peer.id)
     const lonely = () =>
-      running().filter(peer =>
-        members().some(id => id !== peer.id && !peer.parts.network.mesh.online().includes(id))
-      )
+      running().filter(peer => members().some(id => id !== peer.id && !peer.parts.network.mesh.online().includes(id)))
     await until(async () => {
       for (const {
         parts: { network }
