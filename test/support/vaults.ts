@@ -1,6 +1,9 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, readlinkSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { concat } from '../../node/base/byte-reader.ts'
+import { emptyBin } from '../../node/objects/bin/empty.ts'
+import { listBin } from '../../node/objects/bin/list.ts'
+import { deleteCopies } from '../../node/objects/catalogue/remove.ts'
 import { knownVaults } from '../../node/vaults/state/vault.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from './cast.ts'
 import { digest, scratch, shareFiles } from './data.ts'
@@ -44,10 +47,20 @@ export async function asRead(peer, reference, options?) {
 
 export const vaultOf = async peer => (await knownVaults(peer.operations.lasting))[0]
 
-/** How many objects have a share on any disk. */
+/** How many objects have a share on any disk, outside the bin. */
 export function objectsIn({ swarm }) {
-  const files = swarm.ids.flatMap((_, index) => shareFiles(swarm.repo(index)))
+  const files = swarm.ids.flatMap((_, index) => shareFiles(swarm.repo(index))).filter(path => path.endsWith('.share'))
   return new Set(files.map(path => path.split('/').at(-1).slice(0, 64))).size
+}
+
+/** Bins a vault's packs whatever needs them, as a thief would, or a pruner that has not heard of a version. */
+export async function binPacks(peer) {
+  for (const pack of (await vaultOf(peer)).packs.values()) await deleteCopies(peer.operations.lasting, pack)
+}
+
+/** Deletes all that is in a member's bin, needed or not. */
+export async function emptyAll({ operations: { lasting } }) {
+  await emptyBin(lasting, await lasting.memberKey(), (await listBin(lasting)).objects)
 }
 
 /** An owner who holds nothing, among holders of whom the first is the steward. */

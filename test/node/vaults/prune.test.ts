@@ -7,11 +7,9 @@ import { sweep } from '../../../node/vaults/prune/sweep.ts'
 import { deleteVaultObject, storeVaultObject } from '../../../node/vaults/write/store-vault-object.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
 import { PRESENCE, presenceAnswer, presenceRequest } from '../../../protocols/wire/presence.ts'
-import { STORE } from '../../../protocols/wire/store.ts'
 import { IDLE, intercepting } from '../../support/cast.ts'
 import { digest, MiB, sampleBytes } from '../../support/data.ts'
 import { Household } from '../../support/history.ts'
-import { overriding } from '../../support/overriding.ts'
 import { loseShare } from '../../support/objects.ts'
 import { asRead, folderOf, objectsIn, onDisk, ownerAmong, vaultOf } from '../../support/vaults.ts'
 
@@ -107,28 +105,26 @@ describe('pruning', () => {
     expect(objectsIn(cast)).toBe(2)
   })
 
-  it('waits for members who are off, one at a time, but not for ever', async () => {
-    const { cast, owner, folder } = await twoVersions('A B C')
-    await cast.join('X Y', IDLE)
-    await cast.off('X Y')
-    expect(await owner.prune('photos', { keepLast: 1 })).toMatchObject({
-      waitingFor: expect.arrayContaining([cast.id('X'), cast.id('Y')])
-    })
+  it('bins packs once most members have been heard, and no sooner', async () => {
+    const { cast, owner } = await twoVersions('A B C')
+    await cast.join('W X Y Z', IDLE)
+    await cast.off('W X Y Z')
+    const waiting = await owner.prune('photos', { keepLast: 1 })
+    expect(waiting.waitingFor.map(peer => cast.nameOf(peer)).sort()).toEqual([...'WXYZ'])
+    expect(waiting.waitingBytes).toBeGreaterThan(50_000)
     expect(objectsIn(cast)).toBe(3)
     await cast.on('X')
     await owner.parts.chores.sweep.run()
     expect(objectsIn(cast)).toBe(2)
+  })
 
-    await cast.off('X')
-    folder.change({ file: content('third') })
-    await owner.backup(folder.path)
+  it('goes on with half of the members once the others are gone', async () => {
+    const { cast, owner } = await twoVersions('A')
+    await cast.join('X Y', IDLE)
+    await cast.off('X Y')
     expect((await owner.prune('photos', { keepLast: 1 })).waitingFor).toHaveLength(2)
-    await cast.off('owner')
-    let daysLater = 15
-    await cast.on('owner', { now: () => Date.now() + daysLater * DAY_MS })
-    expect((await cast.peer('owner').prune('photos')).waitingFor).toHaveLength(2)
-    daysLater++
-    expect(await cast.peer('owner').prune('photos')).toMatchObject({ waitingFor: [] })
+    const later = { ...owner.operations.lasting, now: () => Date.now() + 15 * DAY_MS }
+    expect(await sweep(later, (await vaultOf(owner)).id)).toMatchObject({ waitingFor: [] })
     expect(objectsIn(cast)).toBe(2)
   })
 
@@ -158,7 +154,7 @@ describe('pruning', () => {
     expect(await asRead(cast.peer('A'), share.id)).toEqual(album)
   })
 
-  it('spares what is needed by a share that it hears of only after setting its marks', async () => {
+  it('spares what is needed by a share that it hears of only when it compares', async () => {
     const { cast, owner } = await ownerAmong('A B C')
     const { path, change } = folderOf({ 'album/large': sampleBytes(5 * MiB) })
     const first = await owner.backup(path)
@@ -223,43 +219,6 @@ describe('pruning', () => {
     await cast.on('owner')
 
     await cast.peer('owner').prune('photos', { keepLast: 1 })
-    expect(await asRead(cast.peer('A'), id)).toEqual(onDisk(path))
-  })
-
-  it("in the middle of another peer's backup makes that one store again what it took", async () => {
-    const { cast, owner } = await ownerAmong('A B C')
-    const { path, change } = folderOf({ file: content('old') })
-    await owner.backup(path)
-    await cast.join('laptop', { ...IDLE, as: 'owner' })
-    const laptop = cast.peer('laptop')
-    let interfered
-    async function interfere() {
-      await laptop.takeVault('photos')
-      await laptop.backup(folderOf({ file: content('laptop') }).path, { yes: true })
-      // Its tombstones of the packs reach nobody, so only the marks can warn the other.
-      const { catalogue } = laptop.parts.context
-      const update = catalogue.update.bind(catalogue)
-      const { packs } = await vaultOf(laptop)
-      catalogue.update = (key, ...rest) =>
-        packs.has(key.locator) && rest[1] ? Promise.reject(new Error('killed')) : update(key, ...rest)
-      await expect(laptop.prune('photos', { keepLast: 1, includeHeld: true })).rejects.toThrow('killed')
-      catalogue.update = update
-    }
-    await cast.off('owner')
-    await cast.on('owner', {
-      transport: plain =>
-        overriding(plain, {
-          open: async (peer, protocol, signal) => {
-            if (protocol === STORE) await (interfered ??= interfere())
-            return await plain.open(peer, protocol, signal)
-          }
-        })
-    })
-    const [condemned] = (await vaultOf(cast.peer('owner'))).packs.values()
-    change({ more: content('more') })
-    const { id } = await cast.peer('owner').backup(path)
-    await deleteVaultObject(laptop.operations.lasting, condemned)
-
     expect(await asRead(cast.peer('A'), id)).toEqual(onDisk(path))
   })
 

@@ -1,14 +1,16 @@
 import { describe, expect, it } from 'vitest'
+import { listBin } from '../../../../node/objects/bin/list.ts'
+import { revive } from '../../../../node/objects/bin/revive.ts'
 import { Buckets } from '../../../../node/vaults/buckets/buckets.ts'
 import { dropSpent } from '../../../../node/vaults/buckets/maintain.ts'
+import { reviveNeeded } from '../../../../node/vaults/prune/revive-needed.ts'
 import { sweep } from '../../../../node/vaults/prune/sweep.ts'
-import { condemn } from '../../../../node/vaults/state/marks.ts'
 import { formatContentId } from '../../../../protocols/format/content-id.ts'
-import { HOLDS_NOTHING, startCast } from '../../../support/cast.ts'
+import { HOLDS_NOTHING, IDLE, startCast } from '../../../support/cast.ts'
 import { digest, MiB, sampleBytes } from '../../../support/data.ts'
 import { loseShare } from '../../../support/objects.ts'
 import { bucketAmong, clientOf, inParts, md5, SERVES_S3 } from '../../../support/s3.ts'
-import { asRead, vaultOf } from '../../../support/vaults.ts'
+import { asRead, binPacks, emptyAll, objectsIn, vaultOf } from '../../../support/vaults.ts'
 
 const DAY_MS = 24 * 3_600_000
 /** Upkeep as after a rest. */
@@ -62,22 +64,25 @@ describe('after the loss of its repo', () => {
 })
 
 describe('beside a pruner', () => {
-  it('the packs of a journal stay, and a write that names a condemned one is not acknowledged', async () => {
-    const { owner, s3 } = await bucketAmong()
+  it('the packs of a journal stay, and a write that names a binned one revives it, or else is not acknowledged', async () => {
+    const { cast, owner, s3 } = await bucketAmong()
     const large = sampleBytes(2 * MiB)
     const upload = await inParts(s3, 'box/parts', [{ body: large }])
     await owner.prune('box', { keepLast: 1 })
     await upload.complete()
     expect(md5((await s3.must('GET', 'box/parts')).bytes)).toBe(md5(large))
 
-    const { keys, packs } = await vaultOf(owner)
-    await condemn(owner.operations.lasting, keys, [...packs.keys()])
-    const copy = () => s3.send('PUT', 'box/copy', { headers: { 'x-amz-copy-source': 'box/parts' } })
-    expect((await copy()).status).toBe(503)
-    await owner.prune('box', { keepLast: 1 })
-    expect(await s3.keys('box')).toEqual(['parts'])
-    expect((await copy()).status).toBe(200)
-    expect(md5((await s3.must('GET', 'box/copy')).bytes)).toBe(md5(large))
+    const copy = key => s3.send('PUT', `box/${key}`, { headers: { 'x-amz-copy-source': 'box/parts' } })
+    const { id } = (await owner.versions('box')).at(-1)
+    await s3.keys('box')
+    await binPacks(owner)
+    await expect(asRead(cast.peer('A'), id)).rejects.toThrow()
+    expect((await copy('copy')).status).toBe(200)
+    const [pack] = (await vaultOf(owner)).packs.values()
+    expect((await cast.peer('A').get(formatContentId(pack.id))).size).toBeGreaterThan(2 * MiB)
+
+    await binPacks(owner).then(() => emptyAll(owner))
+    expect((await copy('another')).status).toBe(503)
   })
 
   it('no write is lost when two peers write and fold in turn', async () => {
@@ -144,11 +149,13 @@ describe('a write that a kill cut short', () => {
     await peer.takeVault('box')
     const context = { ...peer.operations.lasting, now: () => Date.now() + later }
     const { id } = await vaultOf(peer)
-    // Another peer's pack may be part of a fold, and peers that are off are waited for.
+    // Another peer's pack may be part of a fold.
     expect(await sweep(context, id)).toMatchObject({ freedBytes: 0, waitingBytes: 0 })
-    for (later = DAY_MS; later < 15 * DAY_MS; later += 7 * DAY_MS) await sweep(context, id)
+    later = DAY_MS
     expect((await sweep(context, id)).freedBytes).toBeGreaterThan(2 * MiB)
-    await before.cast.on(holder)
+    await before.cast.on(`owner ${holder}`)
+    await peer.parts.chores.retryDeletions.run()
+    await emptyAll(peer)
     expect(await asRead(peer, 'box:')).toEqual({ a: digest('sound') })
   })
 })
@@ -175,7 +182,7 @@ it('a version that the newest was not built on is neither thinned nor pruned, an
   expect(await asRead(heir, id)).toMatchObject({ precious: digest('precious') })
 })
 
-it('a journal stays while its fold is on fewer members, or has a condemned pack', async () => {
+it('a journal stays while its fold is on fewer members, or lacks a pack', async () => {
   const { cast, owner, s3 } = await bucketAmong('A B C D E F')
   await s3.put('box/a', 'a')
   await cast.off('C D E F')
@@ -184,9 +191,8 @@ it('a journal stays while its fold is on fewer members, or has a condemned pack'
 
   await cast.on('C D E F')
   await s3.put('box/b', 'b').then(() => owner.versions('box'))
-  const { keys, packs } = await vaultOf(owner)
-  await condemn(owner.operations.lasting, keys, [...packs.keys()])
-  expect(await maintainOnce(owner)).toEqual([expect.stringContaining('cannot be read whole')])
+  await binPacks(owner).then(() => emptyAll(owner))
+  expect(await maintainOnce(owner)).toEqual([expect.stringContaining('must wait')])
   expect((await vaultOf(owner)).journals).toHaveLength(2)
 })
 
@@ -215,4 +221,51 @@ it('the loss of the journal of an open upload can be accepted', async () => {
   await cast.off('owner').then(() => cast.on('owner'))
   await cast.peer('owner').takeVault('box', { acceptLoss: true })
   expect(await (await clientOf(cast.peer('owner'))).contents('box')).toEqual({ a: 'a' })
+})
+
+it('a bucket that is emptied and deleted, as by rclone purge, leaves its whole history in the bin', async () => {
+  const { cast, owner, s3 } = await bucketAmong()
+  const large = sampleBytes(2 * MiB)
+  await s3.put('box/old', 'first').then(() => owner.versions('box'))
+  await s3.put('box/old', 'second').then(() => s3.put('box/large', large))
+  for (const key of ['old', 'large']) await s3.must('DELETE', `box/${key}`)
+  await s3.must('DELETE', 'box')
+  await maintainOnce(owner)
+  expect(objectsIn(cast)).toBe(0)
+
+  const context = owner.operations.lasting
+  const versions = (await listBin(context)).objects.filter(({ own }) => own.vault.kind === 'version')
+  expect(versions.every(({ byHand }) => byHand)).toBe(true)
+  await revive(context, versions).then(() => reviveNeeded(context))
+  const states = await Promise.all(versions.map(({ own }) => asRead(cast.peer('A'), own.id)))
+  expect(states).toContainEqual({ old: digest('first') })
+  expect(states).toContainEqual({ old: digest('second'), large: digest(large) })
+})
+
+it('a bucket that is removed by hand leaves its latest writes in the bin too', async () => {
+  const { cast, owner, s3 } = await bucketAmong()
+  await s3.put('box/a', 'not yet folded')
+  await owner.removeVault('box')
+
+  const context = owner.operations.lasting
+  const versions = (await listBin(context)).objects.filter(({ own }) => own.vault.kind === 'version')
+  await revive(context, versions).then(() => reviveNeeded(context))
+  expect(await asRead(cast.peer('A'), versions[0].own.id)).toEqual({ a: digest('not yet folded') })
+})
+
+it('the packs of a journal come back from the bin, for a client and for upkeep', async () => {
+  const { cast, owner, s3 } = await bucketAmong()
+  const large = sampleBytes(2 * MiB)
+  await s3.put('box/large', large)
+  await cast.join('laptop', { as: 'owner', ...IDLE })
+  const laptop = cast.peer('laptop')
+  const live = objectsIn(cast)
+  await laptop.list()
+
+  await binPacks(laptop)
+  expect(md5((await s3.must('GET', 'box/large')).bytes)).toBe(md5(large))
+  await binPacks(owner)
+  expect(objectsIn(cast)).toBeLessThan(live)
+  await owner.parts.chores.revive.run()
+  expect(objectsIn(cast)).toBe(live)
 })

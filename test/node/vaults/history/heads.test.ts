@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
+import { listBin } from '../../../../node/objects/bin/list.ts'
 import { DAY_MS } from '../../../../node/base/units.ts'
 import { formatContentId } from '../../../../protocols/format/content-id.ts'
 import { HOLDS_NOTHING } from '../../../support/cast.ts'
@@ -274,6 +275,16 @@ describe('a backup that does not fit', () => {
     )
     expect((await home.me.prune('photos')).freedBytes).toBeGreaterThan(4 * MiB)
     expect(await home.problems()).not.toMatch(/"photos" did not fit/)
+    await home.me.backup(folderOf({ file: sampleBytes(3 * MiB) }, 'other').path)
+  })
+
+  it('names the bin too, once the key has left the machine', async () => {
+    const home = await wedged()
+    await home.cast.saveKey('me')
+    await expect(home.backUp()).rejects.toThrow(/prune "photos"` moves that to the bin, and `weft bin empty`/)
+    await home.me.prune('photos')
+    const { objects } = await listBin(home.me.operations.lasting)
+    expect(objects.reduce((sum, { bytes }) => sum + bytes, 0)).toBeGreaterThan(4 * MiB)
   })
 
   it('makes way for the next one, once the folder is smaller', async () => {
