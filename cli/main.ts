@@ -32,6 +32,7 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   repair: async () => (await import('./commands/repair.ts')).addRepair,
   keeper: async () => (await import('./commands/keeper.ts')).addKeeper,
   key: async () => (await import('./commands/key.ts')).addKey,
+  machine: async () => (await import('./commands/machine.ts')).addMachine,
   config: async () => (await import('./commands/config.ts')).addConfig,
   alert: async () => (await import('./commands/alert.ts')).addAlert,
   plan: async () => (await import('./commands/plan.ts')).addPlan,

@@ -3,6 +3,7 @@ import { parseSize } from '../node/base/units.ts'
 import type { Membership } from '../node/contract/setup.ts'
 import { repeated } from './arguments.ts'
 import type { Session } from './session.ts'
+import { noteRetirement } from './output/machines.ts'
 import { table } from './output/table.ts'
 
 export interface RepoFlags {
@@ -10,6 +11,8 @@ export interface RepoFlags {
   announce?: string[]
   capacity?: string
   name?: string
+  machine?: string
+  address?: string
 }
 
 function size(text: string): string {
@@ -21,6 +24,8 @@ function size(text: string): string {
 export function withRepoFlags(command: Command): Command {
   return command
     .option('--name <name>', 'what the other members see me as')
+    .option('--machine <name>', 'what this machine is called among mine (default: its host name)')
+    .option('--address <host:port>', 'where others reach this machine; it listens on that port')
     .option(
       '--listen <addr>',
       'a multiaddr to listen on; repeatable (default: all IPv4 and IPv6 addresses, on a free port that is then kept)',
@@ -31,13 +36,14 @@ export function withRepoFlags(command: Command): Command {
 }
 
 export function printMembership(session: Session, membership: Membership, next: string): void {
-  const { swarm, swarmName, peer, name, role, warnings } = membership
+  const { swarm, swarmName, peer, name, machine, role, warnings } = membership
   for (const warning of warnings) session.warn(warning)
   session.print(
     membership,
     table([
       ['swarm', `${swarmName} (${swarm})`],
       ...(name === null ? [] : [['name', name]]),
+      ['machine', machine],
       ['peer', peer],
       ['role', role],
       ['repo', session.repo]
@@ -50,5 +56,6 @@ export function printMembership(session: Session, membership: Membership, next: 
         'To do without them: `weft config set swarmKeepers false`.'
     )
   }
+  if (membership.replaced !== undefined) noteRetirement(session, membership.replaced)
   session.note(next)
 }

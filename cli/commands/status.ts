@@ -4,6 +4,7 @@ import type { ObjectStatus, PeerStatus, Upkeep } from '../../node/contract/resul
 import { KEY_REMINDER } from '../../node/repo/key-reminder.ts'
 import { EXIT } from '../exit.ts'
 import { adviceLines, healthWord, keptWords, survivalWords } from '../output/health.ts'
+import { keyRisk } from '../output/machines.ts'
 import { type Namer, namerFor } from '../output/members.ts'
 import { table } from '../output/table.ts'
 import { examples, Session } from '../session.ts'
@@ -50,6 +51,7 @@ function peerLines(status: PeerStatus, who: Namer): string[] {
     : 'not running; start it with `weft run`'
   return table([
     ...(isReader ? [] : [['name', status.name ?? 'none yet; choose one with `weft config set name NAME`']]),
+    ...(isReader ? [] : [['machine', status.machine]]),
     ['peer', `${status.peer} (${status.online ? 'running' : stopped})`],
     ['swarm', `${status.swarmName}, as ${status.role}`],
     ['peers', `${status.peersOnline} of ${status.peersKnown} others online`],
@@ -60,6 +62,7 @@ function peerLines(status: PeerStatus, who: Namer): string[] {
     ...(status.api === null ? [] : [['api', status.api]]),
     ...(isReader ? [] : verdictRows(status, who)),
     ...upkeepRows(status.upkeep, who),
+    ...(isReader || status.keyOn.length === 0 ? [] : [['key', keyRisk(status.keyOn)]]),
     ...(isReader || status.keyExported ? [] : [['WARNING', KEY_REMINDER]]),
     ...status.problems.map(problem => ['PROBLEM', problem])
   ])

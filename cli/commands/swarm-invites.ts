@@ -3,6 +3,7 @@ import type { InviteInfo } from '../../node/contract/community-results.ts'
 import { localTime } from '../output/dates.ts'
 import { table } from '../output/table.ts'
 import { duration } from '../quantities.ts'
+import { keyOption, withKey } from '../recovery-key.ts'
 import { examples, Session } from '../session.ts'
 
 function rowOf({ key, name, state, reader, issuedAt, expiresAt }: InviteInfo): string[] {
@@ -17,13 +18,14 @@ export function addInvites(swarm: Command): void {
     .option('--name <name>', 'what the member will be called')
     .option('--expires <duration>', 'how long it can be used, such as 7d (default: for ever)', duration('1s', '10y'))
     .option('--reader', 'a reusable invite that may read, but not store, hold or vote')
+    .addOption(keyOption())
     .addHelpText(
       'after',
       examples('weft swarm invite --name ben --expires 7d', 'weft swarm invite --reader > public.txt')
     )
-    .action(async (flags: { reader?: boolean; name?: string; expires?: number }, command: Command) => {
+    .action(async (flags: { reader?: boolean; name?: string; expires?: number; key?: string }, command: Command) => {
       const session = new Session(command)
-      const invite = await session.withPeer(weft => weft.invite(flags))
+      const invite = await session.withPeer(weft => withKey(flags.key, key => weft.invite({ ...flags, key })))
       session.print({ invite }, [invite])
     })
 

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import type { SwarmKeeper } from '../../node/contract/results.ts'
 import type { Weft } from '../../node/contract/weft.ts'
 import { table } from '../output/table.ts'
+import { keyOption, withKey } from '../recovery-key.ts'
 import { examples, Session } from '../session.ts'
 
 async function show(command: Command, work: (weft: Weft) => Promise<SwarmKeeper[]>, note?: string): Promise<void> {
@@ -25,11 +26,12 @@ export function addSwarmKeepers(swarm: Command): void {
   keepers
     .command('add <member>')
     .description('for a steward: add a member whose peer is nearly always on')
+    .addOption(keyOption())
     .addHelpText('after', examples('weft swarm keepers add ben'))
-    .action((member: string, _flags: unknown, command: Command) =>
+    .action((member: string, flags: { key?: string }, command: Command) =>
       show(
         command,
-        weft => weft.addSwarmKeeper(member),
+        weft => withKey(flags.key, key => weft.addSwarmKeeper(member, { key })),
         'Added. It keeps what is stored from now on, and is given older data when each owner is next online.'
       )
     )
@@ -37,8 +39,13 @@ export function addSwarmKeepers(swarm: Command): void {
   keepers
     .command('remove <member>')
     .description('for a steward: take a member off')
+    .addOption(keyOption())
     .addHelpText('after', examples('weft swarm keepers remove ben'))
-    .action((member: string, _flags: unknown, command: Command) =>
-      show(command, weft => weft.removeSwarmKeeper(member), "Each owner's peer dismisses it when it next runs.")
+    .action((member: string, flags: { key?: string }, command: Command) =>
+      show(
+        command,
+        weft => withKey(flags.key, key => weft.removeSwarmKeeper(member, { key })),
+        "Each owner's peer dismisses it when it next runs."
+      )
     )
 }

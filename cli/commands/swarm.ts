@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import type { MemberMeant } from '../../node/contract/community-results.ts'
 import { printMembership, withRepoFlags, type RepoFlags } from '../repo-options.ts'
+import { keyOption, withKey } from '../recovery-key.ts'
 import { examples, Session } from '../session.ts'
 import { addInvites } from './swarm-invites.ts'
 import { addSwarmKeepers } from './swarm-keepers.ts'
@@ -24,7 +25,7 @@ export function addSwarm(program: Command): void {
       'after',
       examples(
         'weft swarm create allotments --name ada --capacity 200GB',
-        'weft swarm create lab --listen /ip4/0.0.0.0/tcp/4747 --announce /dns4/lab.example.org/tcp/4747'
+        'weft swarm create lab --machine server --address lab.example.org:4747'
       )
     )
     .action(async (name: string, flags: RepoFlags, command: Command) => {
@@ -33,7 +34,7 @@ export function addSwarm(program: Command): void {
       printMembership(
         session,
         await createSwarm(name, { ...flags, repo: session.repo }),
-        'Next: `weft run`, then `weft swarm invite --name NAME` for each member, and `weft key export` to keep a way back in.'
+        'Next: `weft run`, then `weft swarm invite --name NAME` for each member, and `weft key save FILE` to keep a way back in.'
       )
     })
 
@@ -42,10 +43,7 @@ export function addSwarm(program: Command): void {
   swarm
     .command('contact')
     .description('print a way to reach this swarm; it admits nobody, so it can be kept or sent anywhere')
-    .addHelpText(
-      'after',
-      examples('weft swarm contact > weft-contact.txt', 'weft join weftcontact1… --recover KEYFILE')
-    )
+    .addHelpText('after', examples('weft swarm contact > weft-contact.txt', 'weft join weftcontact1… --recover SHEET'))
     .action(async (_flags: unknown, command: Command) => {
       const session = new Session(command)
       const contact = await session.withPeer(weft => weft.contact())
@@ -55,33 +53,44 @@ export function addSwarm(program: Command): void {
   swarm
     .command('revoke <member>')
     .description('expel a member, or cancel an invite, for good')
+    .addOption(keyOption())
     .option('--force', "even if that leaves other members' objects unreadable")
     .option('--yes', 'do not ask')
     .addHelpText('after', examples('weft swarm revoke mallory', 'weft swarm revoke weftinvite1…    used or not'))
-    .action(async (who: string, { yes, force }: { yes?: boolean; force?: boolean }, command: Command) => {
-      const session = new Session(command)
-      const revocation = await session.withPeer(async weft => {
-        if (session.canAsk && yes !== true)
-          await session.confirm(`This revokes ${whom(await weft.revoke(who, { dryRun: true, force }))}, for good.`, yes)
-        return await weft.revoke(who, { force })
-      })
-      session.print(revocation)
-      session.note(`Revoked ${nameOf(revocation)}. Peers that are offline learn of it when they return.`)
-    })
+    .action(
+      async (
+        who: string,
+        { yes, force, key: file }: { yes?: boolean; force?: boolean; key?: string },
+        command: Command
+      ) => {
+        const session = new Session(command)
+        const revocation = await session.withPeer(async weft => {
+          if (session.canAsk && yes !== true)
+            await session.confirm(
+              `This revokes ${whom(await weft.revoke(who, { dryRun: true, force }))}, for good.`,
+              yes
+            )
+          return await withKey(file, key => weft.revoke(who, { force, key }))
+        })
+        session.print(revocation)
+        session.note(`Revoked ${nameOf(revocation)}. Peers that are offline learn of it when they return.`)
+      }
+    )
 
   swarm
     .command('appoint <member>')
     .description('make a member a steward too; this cannot be undone')
+    .addOption(keyOption())
     .option('--yes', 'do not ask')
     .addHelpText('after', examples('weft swarm appoint ben'))
-    .action(async (member: string, { yes }: { yes?: boolean }, command: Command) => {
+    .action(async (member: string, { yes, key: file }: { yes?: boolean; key?: string }, command: Command) => {
       const session = new Session(command)
       const steward = await session.withPeer(async weft => {
         if (session.canAsk && yes !== true) {
           const meant = whom(await weft.appoint(member, { dryRun: true }))
           await session.confirm(`This lets ${meant} invite and revoke, and a steward can never be revoked.`, yes)
         }
-        return await weft.appoint(member)
+        return await withKey(file, key => weft.appoint(member, { key }))
       })
       session.print(steward)
       session.note(`Appointed ${nameOf(steward)}, who can now invite and revoke.`)

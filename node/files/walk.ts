@@ -122,7 +122,7 @@ async function inspect(
 }
 
 function refuseRepo(top: string, reason: string): WeftError {
-  const advice = 'To keep your objects safe, save what `weft key export` prints somewhere other than Weft.'
+  const advice = 'To keep your objects safe, keep the sheet that `weft key save` writes somewhere other than Weft.'
   return cannotStore(top, new Error(reason), advice)
 }
 

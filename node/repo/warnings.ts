@@ -31,7 +31,7 @@ function copied({ original }: RepoLock): string | undefined {
   if (original === undefined) return undefined
   return (
     `This repo seems to be a copy of the one that process ${original} is running, so two peers have one identity. ` +
-    'Run only one of them. For a second peer, use `weft join INVITE --recover KEYFILE`.'
+    'Run only one of them. For a second peer, use `weft join --recover SHEET`.'
   )
 }
 

@@ -27,7 +27,7 @@ const CLOSED: Record<Exclude<Connection, 'live'>, [headline: string, advice: str
 
 const KEY_REMINDER =
   'Your recovery key is only on this machine. Without it, losing the machine loses all that you store. ' +
-  'Run `weft key export > weft-recovery.txt`, and keep that file somewhere else.'
+  'Run `weft key save weft-recovery.txt`, and keep that file somewhere else.'
 
 function masthead(withPeer: boolean): HTMLElement {
   const status = withPeer ? state.status : undefined

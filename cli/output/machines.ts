@@ -1,0 +1,26 @@
+import { plural } from '../../node/base/units.ts'
+import type { RetiredMachine } from '../../node/contract/machine-results.ts'
+import type { Session } from '../session.ts'
+
+/** What it means that some machines have the recovery key. */
+export function keyRisk(machines: readonly string[]): string {
+  return (
+    `The recovery key is on ${machines.join(', ')}. A thief who takes ${machines.length === 1 ? 'it' : 'one'} ` +
+    'can destroy all that you store, act as you, and never be locked out. Run `weft key save FILE` there.'
+  )
+}
+
+export function noteRetirement(session: Session, { name, hadKey, peersTold, binned }: RetiredMachine): void {
+  session.note(`Retired ${name}. It cannot connect, or read what you store from now on, and its shares are rebuilt.`)
+  if (peersTold === 0) session.warn('No other peer is online, so none knows of it yet. Keep `weft run` going.')
+  else session.note(`${plural(peersTold, 'peer')} heard of it. The others learn of it when they return.`)
+  if (hadKey)
+    session.warn(
+      'The recovery key was on that machine. If it was stolen, the thief can come back as you: ' +
+        'restore your data, have a steward revoke you, and join as a new member.'
+    )
+  if (binned.length > 0)
+    session.note(
+      `It has removed ${plural(binned.length, 'item')}. \`weft bin undo --by ${JSON.stringify(name)}\` brings that back.`
+    )
+}
