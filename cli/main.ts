@@ -24,6 +24,7 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   get: async () => (await import('./commands/get.ts')).addGet,
   ls: async () => (await import('./commands/ls.ts')).addLs,
   rm: async () => (await import('./commands/rm.ts')).addRm,
+  bin: async () => (await import('./commands/bin.ts')).addBin,
   status: async () => (await import('./commands/status.ts')).addStatus,
   peers: async () => (await import('./commands/peers.ts')).addPeers,
   usage: async () => (await import('./commands/usage.ts')).addUsage,

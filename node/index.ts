@@ -23,6 +23,7 @@ export type {
   Source,
   StaleEntry
 } from './contract/content.ts'
+export type { BinItem } from './contract/bin-results.ts'
 export type { InviteInfo, MemberUsage } from './contract/community-results.ts'
 export type { PeerEvent } from './contract/events.ts'
 export type { MachineInfo, RetiredMachine, SavedKey } from './contract/machine-results.ts'

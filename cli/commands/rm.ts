@@ -31,7 +31,7 @@ async function targetsOf(weft: Weft, references: readonly string[], signal: Abor
 export function addRm(program: Command): void {
   program
     .command('rm <object...>')
-    .description('delete my objects from their holders, for good; each by its ID, the start of that, or its name')
+    .description('put my objects in the bin for 30 days; each by its ID, the start of that, or its name')
     .option('--yes', 'do not ask')
     .addHelpText('after', examples('weft rm weft1…', 'weft rm draft.pdf notes.txt'))
     .action(async (references: string[], { yes }: { yes?: boolean }, command: Command) => {
@@ -41,7 +41,7 @@ export function addRm(program: Command): void {
         const targets = await targetsOf(weft, references, signal)
         const more = targets.length > MAX_NAMED ? ` and ${targets.length - MAX_NAMED} more` : ''
         await session.confirm(
-          `This deletes ${targets.slice(0, MAX_NAMED).map(nameOf).join(', ')}${more} for good.`,
+          `This deletes ${targets.slice(0, MAX_NAMED).map(nameOf).join(', ')}${more}.`,
           yes
         )
 
@@ -57,6 +57,7 @@ export function addRm(program: Command): void {
           const later = ` ${plural(pending.length, 'holder')} could not be reached, and will be told on return.`
           session.note(`Deleted ${nameOf(target)}.${pending.length === 0 ? '' : later}`)
         }
+        session.note('`weft bin undo` brings back what was deleted within 30 days.')
         session.print(references.length === 1 ? removed[0] : { removed })
       })
     })

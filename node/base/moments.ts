@@ -57,13 +57,26 @@ function endOfTime(day: Day, text: string): number | undefined {
   return offset === undefined ? undefined : Date.UTC(...day, hour, Number(minutes)) + withinMinute - offset
 }
 
+function tidied(written: string): string {
+  return written.trim().toLowerCase().replace(/\s+/g, ' ').replace(WEEKDAY, '')
+}
+
 /** The last millisecond of a written day, minute or second. Unless it names a zone, it is in this process's. */
 export function parseMoment(written: string, now: number): number | undefined {
-  const text = written.trim().toLowerCase().replace(/\s+/g, ' ').replace(WEEKDAY, '')
+  const text = tidied(written)
   if (text === 'now') return now
   const [day, rest = ''] = leadingDay(text, now) ?? []
   if (day === undefined) return undefined
   return rest === '' ? new Date(day[0], day[1], day[2] + 1).getTime() - 1 : endOfTime(day, rest)
+}
+
+/** The first millisecond of the same. */
+export function parseStart(written: string, now: number): number | undefined {
+  const last = parseMoment(written, now)
+  if (last === undefined || last === now) return last
+  if (/\d:\d\d:\d/.test(written)) return last - (last % 1000)
+  const isDay = !leadingDay(tidied(written), now)?.[1]
+  return isDay ? new Date(last).setHours(0, 0, 0, 0) : last - (last % 60_000)
 }
 
 /** A date or time in a form that means the same in every zone. Any other text stays as it is. */

@@ -1,13 +1,14 @@
 // How an operation is declared, and what follows from a declaration for the library and for the control API.
 import type { z } from 'zod'
 import type { Cancellable, Transfer } from './content.ts'
+import type * as binResults from './bin-results.ts'
 import type * as communityResults from './community-results.ts'
 import type * as machineResults from './machine-results.ts'
 import type * as s3Results from './s3-results.ts'
 import type * as results from './results.ts'
 import type * as vaultResults from './vault-results.ts'
 
-export type Schemas = typeof results &
+export type Schemas = typeof results & typeof binResults &
   typeof vaultResults &
   typeof communityResults &
   typeof machineResults &

@@ -10,7 +10,7 @@ export type Happening =
   | { type: 'pruned'; vault: string; removed: number }
   | { type: 'widened'; id: string; slots: number }
   | ({ type: 'keeper-caught'; member: string } & ObjectRef)
-  | { type: 'removed'; id: string }
+  | { type: 'removed' | 'restored'; id: string }
   | { type: 'lie'; locator: string; peer: string; kind: 'read' | 'audit' | 'repair' }
   | ({ type: 'audited' } & Condition & ObjectRef)
   | ({ type: 'repairing'; slots: number[] } & ObjectRef)

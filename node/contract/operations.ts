@@ -57,10 +57,32 @@ export const OPERATIONS = {
   },
   remove: {
     route: 'objects/remove',
-    summary: 'Delete one of my objects',
+    summary: 'Put one of my objects in the bin',
     input: { id: reference },
     args: ['id'],
     result: s => s.removal
+  },
+  bin: { route: 'bin', summary: 'What I have removed, and can have back', input: {}, args: [], result: s => s.binListing },
+  /** Give `items`, or else one or both of the others. An ended share comes back only if it is among `items`. */
+  undoRemovals: {
+    route: 'bin/undo',
+    summary: 'Bring items back from the bin',
+    input: {
+      items: s => s.reference.array().max(10_000).optional(),
+      by: anyReference,
+      /** Milliseconds since 1970. */
+      since: count
+    },
+    args: [],
+    result: s => s.binUndoing
+  },
+  /** With `revoked`, only revoked members' shares on this peer's disk, for which no key is needed. */
+  emptyBin: {
+    route: 'bin/empty',
+    summary: 'Delete what is in the bin for good',
+    input: { olderThan: count, revoked: flag, key },
+    args: [],
+    result: s => s.binEmptying
   },
   objectStatus: {
     route: 'objects/status',

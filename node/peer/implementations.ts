@@ -13,6 +13,9 @@ import { bootstrapAddresses } from '../swarm/membership/bootstrap.ts'
 import { resolveMember } from '../swarm/membership/member-names.ts'
 import { Steward } from '../swarm/membership/steward.ts'
 import { backup } from '../vaults/backup.ts'
+import { empty } from '../vaults/bin/empty.ts'
+import { listItems } from '../vaults/bin/items.ts'
+import { undo } from '../vaults/bin/undo.ts'
 import { checkReference } from '../vaults/check.ts'
 import { listObjectsAndShares, listVaults, statusOfReference, withItsPacks } from '../vaults/health.ts'
 import { keepRulesIn } from '../vaults/prune/retention.ts'
@@ -68,6 +71,12 @@ export const IMPLEMENTATIONS: Implementations = {
   list: (_, context) => listObjectsAndShares(context),
   identify: ({ references }, context) => identify(context, references),
   remove: ({ id }, context) => vaults.removeId(context, id),
+  bin: (_, context) => listItems(context),
+  undoRemovals: (wanted, context) => undo(context, wanted),
+  async emptyBin({ revoked, ...options }, context, { holder }) {
+    if (revoked !== true) return await empty(context, options)
+    return { freedBytes: await holder.holdings.emptyRevoked(), warnings: [] }
+  },
   objectStatus: ({ id }, context) => statusOfReference(context, id),
   audit: async ({ id, ...options }, context) => await audit(context, await withItsPacks(context, id), options),
   repair: async ({ id, ...options }, context) => await repair(context, await withItsPacks(context, id), options),

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { answerFromResult, argumentsFromCall, type Call, type Declaration } from '../../contract/declaration.ts'
 import { DECLARATIONS, type OperationName } from '../../contract/operations.ts'
+import * as binResults from '../../contract/bin-results.ts'
 import * as communityResults from '../../contract/community-results.ts'
 import * as machineResults from '../../contract/machine-results.ts'
 import * as s3Results from '../../contract/s3-results.ts'
@@ -8,7 +9,7 @@ import * as results from '../../contract/results.ts'
 import * as vaultResults from '../../contract/vault-results.ts'
 import type { Weft } from '../../contract/weft.ts'
 
-const schemas = { ...results, ...vaultResults, ...communityResults, ...machineResults, ...s3Results }
+const schemas = { ...results, ...binResults, ...vaultResults, ...communityResults, ...machineResults, ...s3Results }
 
 /** A JSON route of the control API. Every one is a POST, so that no content ID stands in a URL. */
 export interface Route {

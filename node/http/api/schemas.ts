@@ -62,7 +62,7 @@ export const peerEvent: z.ZodType<PeerEvent> = z
     z.object({ type: z.literal('stored'), id: z.string(), name: z.string(), size: count }),
     z.object({ type: z.literal('widened'), id: z.string(), slots: count }),
     objectRef.extend({ type: z.literal('keeper-caught'), member: z.string() }),
-    z.object({ type: z.literal('removed'), id: z.string() }),
+    z.object({ type: z.enum(['removed', 'restored']), id: z.string() }),
     z.object({
       type: z.literal('lie'),
       locator: z.string(),

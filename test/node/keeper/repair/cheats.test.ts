@@ -91,6 +91,7 @@ describe('an honest peer is not banned', () => {
     )
     await exchange(
       startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }),
+      keeper.parts.network.roster,
       object.manifest
     )
     expect(await outcomes()).toEqual(['lied', 'lost', 'ok', 'ok', 'ok'])
@@ -113,6 +114,7 @@ describe('an honest peer is not banned', () => {
       )
     await exchange(
       startRound({ transport: keeper.parts.network.transport, signal: AbortSignal.timeout(60_000) }),
+      keeper.parts.network.roster,
       object.manifest,
       holders
     )
