@@ -267,7 +267,9 @@ describe('the guides', needs(LINUX, 'bash'), () => {
     'Free space': {
       async after(attic) {
         const { vaults } = await attic.ask('vault ls')
-        expect(vaults).toMatchObject([{ name: 'photos', versions: 1, survives: 1, every: DAY_MS }])
+        expect(vaults).toMatchObject([{ name: 'photos', versions: 1, survives: 1, every: DAY_MS }, { name: 'work' }])
+        expect(await attic.ask('bin ls')).toMatchObject({ items: [] })
+        await attic.type('weft vault rm work')
       }
     },
     'Store something once': {
@@ -360,6 +362,38 @@ describe('the guides', needs(LINUX, 'bash'), () => {
     }
   })
 
+  guide('my-laptop-was-stolen.md', {
+    'Get a machine of your own': {
+      on: ['spare'],
+      async before(spare) {
+        const stolen = machine('stolen')
+        stolen.write('invite.txt', await machine('attic').type('weft swarm invite --key weft-recovery.txt 2> /dev/null'))
+        stolen.write(BEACH, todays)
+        await stolen.type(`
+          weft join invite.txt --name porch --machine laptop --capacity 0
+          weft backup ~/photos
+          weft key save weft-recovery.txt
+          weft vault rm photos`)
+        stolen.send('weft-recovery.txt', spare)
+      }
+    },
+    'Lock it out': {
+      on: ['spare'],
+      async after(_, output) {
+        expect(output).toMatch(/vault .* photos/)
+        expect(await machine('stolen').type('weft backup ~/photos || true')).toMatch(/retired/)
+      }
+    },
+    'Undo what it did': {
+      on: ['spare'],
+      async after(spare) {
+        await spare.type('weft get photos: -o photos')
+        expect(spare.tree('photos')).toEqual(machine('stolen').tree('photos'))
+      }
+    },
+    'Look at what it stored': { on: ['spare'] }
+  })
+
   // This one comes last, since it takes the founder's machine away.
   guide('lose-move-upgrade.md', {
     'Recover on a new machine': {
@@ -368,7 +402,7 @@ describe('the guides', needs(LINUX, 'bash'), () => {
         const attic = machine('attic')
         const [status, { link }] = await Promise.all([attic.ask('status'), attic.ask('vault link photos')])
         lost = { status, link, photos: attic.tree('photos') }
-        for (const file of ['weft-recovery.txt', 'weft-contact.txt']) attic.send(file, laptop)
+        attic.send('weft-recovery.txt', laptop)
         await attic.switchOff()
         removeFolder(attic.home)
       },

@@ -46,8 +46,7 @@ describe('the README', () => {
 
     const INVITE = /weftinvite1\w+/.exec(await type(founding, founder))[0]
     expect(await type(joining, joiner, { INVITE })).toMatch(/http:\/\/127\.0\.0\.1:\d+\/#\w+/)
-    for (const file of ['weft-recovery.txt', 'weft-contact.txt'])
-      copyFileSync(join(joiner, file), join(successor, file))
+    copyFileSync(join(joiner, 'weft-recovery.txt'), join(successor, 'weft-recovery.txt'))
     await type(recovering, successor)
     expect(readFileSync(join(successor, 'photos/june/beach.jpg'))).toEqual(sampleBytes(100_000))
   })
