@@ -8,6 +8,7 @@ import type { MachineInfo, RetiredMachine } from '../contract/machine-results.ts
 import { placeFor } from '../swarm/membership/machine-limit.ts'
 import { machinesOf, resolveMachine } from '../swarm/membership/machines.ts'
 import type { Network } from '../swarm/network.ts'
+import { binnedBy } from '../vaults/bin/items.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 
 /** By its own word, unless it is this one. */
@@ -90,5 +91,5 @@ export async function retireMachine(
     const recoveryKey = network.keys.recoveryKey(key)
     if (!retired) await startEra(context, network, recoveryKey, { peer, name: given, hadKey: hadKey || undefined })
   }
-  return { peer, name, hadKey, peersTold: dryRun === true ? 0 : mesh.online().length, binned: [] }
+  return { peer, name, hadKey, peersTold: dryRun === true ? 0 : mesh.online().length, binned: await binnedBy(context, peer) }
 }
