@@ -40,10 +40,7 @@ export function addRm(program: Command): void {
       await session.withPeer(async weft => {
         const targets = await targetsOf(weft, references, signal)
         const more = targets.length > MAX_NAMED ? ` and ${targets.length - MAX_NAMED} more` : ''
-        await session.confirm(
-          `This deletes ${targets.slice(0, MAX_NAMED).map(nameOf).join(', ')}${more}.`,
-          yes
-        )
+        await session.confirm(`This deletes ${targets.slice(0, MAX_NAMED).map(nameOf).join(', ')}${more}.`, yes)
 
         const removed: Removal[] = []
         for (const target of targets) {

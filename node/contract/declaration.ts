@@ -8,7 +8,8 @@ import type * as s3Results from './s3-results.ts'
 import type * as results from './results.ts'
 import type * as vaultResults from './vault-results.ts'
 
-export type Schemas = typeof results & typeof binResults &
+export type Schemas = typeof results &
+  typeof binResults &
   typeof vaultResults &
   typeof communityResults &
   typeof machineResults &

@@ -1,5 +1,6 @@
 // What the operations on a member's machines and its recovery key answer.
 import { z } from 'zod'
+import { binItem } from './bin-results.ts'
 import { count, flag, text } from './results.ts'
 
 export type MachineInfo = z.infer<typeof machineInfo>
@@ -24,7 +25,7 @@ export const retiredMachine = z.object({
   /** The others hear of it from these, or from this machine. */
   peersTold: count,
   /** What it has removed, and the bin still has. */
-  binned: z.array(z.unknown())
+  binned: z.array(binItem)
 })
 
 export type SavedKey = z.infer<typeof savedKey>

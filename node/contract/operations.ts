@@ -62,7 +62,13 @@ export const OPERATIONS = {
     args: ['id'],
     result: s => s.removal
   },
-  bin: { route: 'bin', summary: 'What I have removed, and can have back', input: {}, args: [], result: s => s.binListing },
+  bin: {
+    route: 'bin',
+    summary: 'What I have removed, and can have back',
+    input: {},
+    args: [],
+    result: s => s.binListing
+  },
   /** Give `items`, or else one or both of the others. An ended share comes back only if it is among `items`. */
   undoRemovals: {
     route: 'bin/undo',

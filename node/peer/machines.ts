@@ -91,5 +91,11 @@ export async function retireMachine(
     const recoveryKey = network.keys.recoveryKey(key)
     if (!retired) await startEra(context, network, recoveryKey, { peer, name: given, hadKey: hadKey || undefined })
   }
-  return { peer, name, hadKey, peersTold: dryRun === true ? 0 : mesh.online().length, binned: await binnedBy(context, peer) }
+  return {
+    peer,
+    name,
+    hadKey,
+    peersTold: dryRun === true ? 0 : mesh.online().length,
+    binned: await binnedBy(context, peer)
+  }
 }

@@ -367,7 +367,10 @@ describe('the guides', needs(LINUX, 'bash'), () => {
       on: ['spare'],
       async before(spare) {
         const stolen = machine('stolen')
-        stolen.write('invite.txt', await machine('attic').type('weft swarm invite --key weft-recovery.txt 2> /dev/null'))
+        stolen.write(
+          'invite.txt',
+          await machine('attic').type('weft swarm invite --key weft-recovery.txt 2> /dev/null')
+        )
         stolen.write(BEACH, todays)
         await stolen.type(`
           weft join invite.txt --name porch --machine laptop --capacity 0

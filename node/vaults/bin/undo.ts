@@ -41,7 +41,8 @@ function itemsMeantBy(items: readonly Item[], text: string): Item[] {
   const shown = quoted(text.slice(0, 80))
   if (found.length === 0)
     throw new WeftError('not-found', `Nothing in the bin fits ${shown}, so nothing was changed. See \`weft bin ls\`.`)
-  if (found.length === 1 || found.every(({ kind, vault }) => kind === 'version' && vault === found[0].vault)) return found
+  if (found.length === 1 || found.every(({ kind, vault }) => kind === 'version' && vault === found[0].vault))
+    return found
   const choices = found.slice(0, MOST_LISTED).map(({ id, kind }) => `  ${id}  ${kind}`)
   throw new WeftError('usage', `${shown} fits ${found.length} items in the bin. Give the ID:\n${choices.join('\n')}`)
 }
@@ -67,7 +68,9 @@ async function rejoinVault(context: VaultContext, id: string, items: readonly It
 async function unreadableAmong(context: VaultContext, id: string): Promise<string[]> {
   const vault = await vaultWithId(context, id)
   const verdicts = await judgeVersions(context, vault)
-  return vault.versions.flatMap(version => (canBeRead(verdicts.get(version.locator)) ? [] : formatContentId(version.id)))
+  return vault.versions.flatMap(version =>
+    canBeRead(verdicts.get(version.locator)) ? [] : formatContentId(version.id)
+  )
 }
 
 export async function undo(context: VaultContext, { items: named = [], by, since }: Wanted): Promise<BinUndoing> {
@@ -80,14 +83,27 @@ export async function undo(context: VaultContext, { items: named = [], by, since
   const contents = await binContents(context)
   const fits = ({ parts }: Item): boolean =>
     parts.some(part => part.removedAt >= (since ?? 0) && (machine === undefined || part.by.includes(machine)))
-  const found = named.length > 0 ? named.flatMap(text => itemsMeantBy(contents.items, text)) : contents.items.filter(fits)
+  const found =
+    named.length > 0 ? named.flatMap(text => itemsMeantBy(contents.items, text)) : contents.items.filter(fits)
   // Whoever has an ended share's ID could read it again.
   const items = [...new Set(found)].filter(({ kind }) => named.length > 0 || kind !== 'share')
 
   const parts = items.flatMap(item => item.parts)
-  const back = new Set((await revive(context, parts.flatMap(({ copies }) => copies))).map(({ own }) => own?.id))
+  const back = new Set(
+    (
+      await revive(
+        context,
+        parts.flatMap(({ copies }) => copies)
+      )
+    ).map(({ own }) => own?.id)
+  )
   const vaults = new Set(items.flatMap(({ vault }) => vault ?? []))
-  for (const id of vaults) await rejoinVault(context, id, items.filter(({ vault }) => vault === id))
+  for (const id of vaults)
+    await rejoinVault(
+      context,
+      id,
+      items.filter(({ vault }) => vault === id)
+    )
   await reviveNeeded(context)
   for (const id of vaults) for (const unreadable of await unreadableAmong(context, id)) back.delete(unreadable)
 

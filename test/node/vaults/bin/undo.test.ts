@@ -52,7 +52,8 @@ describe('an object in the bin', () => {
     await me.undoRemovals({ items: [id] })
     const { manifest } = await me.parts.context.catalogue.under(locatorOf(id), me.parts.context.me.member)
     await me.remove(id)
-    for (const name of ['A', 'B', 'C']) await tell(cast.peer('A'), cast.id(name), { manifest: encodeManifest(manifest) })
+    for (const name of ['A', 'B', 'C'])
+      await tell(cast.peer('A'), cast.id(name), { manifest: encodeManifest(manifest) })
     expect(cast.holders(id)).toBe('')
   })
 
