@@ -19,7 +19,7 @@ import { range } from '../../../protocols/coding/subsets.ts'
 import { digest, MiB, sampleBytes, scratch } from '../../support/data.ts'
 import { startSharedSwarm } from '../../support/swarm.ts'
 import { TroubledFiles } from '../../support/troubled-files.ts'
-import { asRead, folderOf, onDisk } from '../../support/vaults.ts'
+import { asRead, emptyAll, folderOf, onDisk } from '../../support/vaults.ts'
 
 const NOT_MOUNTED = 'its disk is not mounted'
 const CHANGED = 'it changed while it was being read'
@@ -139,6 +139,7 @@ describe('what cannot be read', () => {
     await backUp()
     const [, { at: oldestAt }] = await owner.versions(name)
     for (const pack of packs) await deleteVaultObject(context, pack)
+    await emptyAll(owner)
     change({ a: 'edited', new: 'never read' })
     for (const file of ['a', 'new']) disk.fail(at(file), 'open', 'EACCES')
     disk.fail(at('shut'), 'namesIn', 'EACCES')
