@@ -5,15 +5,16 @@ import { parseInvite } from '../../protocols/format/invite.ts'
 import { keeperListFormat } from '../../protocols/format/keeper-list.ts'
 import { accessFromSeed, keyPairFromSeed } from '../../protocols/format/keys.ts'
 import { grantTo } from '../../node/objects/catalogue/keepers.ts'
-import { encodeManifest, shareNameOf } from '../../protocols/format/manifest.ts'
+import { encodeManifest, shareNameOf, withRevival } from '../../protocols/format/manifest.ts'
 import { orderFormat } from '../../protocols/format/repair-order.ts'
 import { reportFormat } from '../../protocols/format/report.ts'
-import { tombstoneFormat } from '../../protocols/format/tombstone.ts'
+import { revivalFormat, tombstoneFormat } from '../../protocols/format/tombstone.ts'
 import { makeChallenge, spotChallenge } from '../../protocols/integrity/challenge.ts'
 import { headFormat, headTag } from '../../protocols/vault/head.ts'
 import { linkFormat } from '../../protocols/vault/link.ts'
 import { ANNOUNCE, announcement } from '../../protocols/wire/announce.ts'
 import { AUDIT, auditRequest } from '../../protocols/wire/audit.ts'
+import { BIN, binRequest } from '../../protocols/wire/bin.ts'
 import { CHECK, checkRequest } from '../../protocols/wire/check.ts'
 import { COPIES, runRequest, signRequest } from '../../protocols/wire/copies.ts'
 import { FIND, findRequest } from '../../protocols/wire/find.ts'
@@ -120,7 +121,9 @@ export async function conversationsIn(rig, content) {
     },
     signer
   )
+  const revival = revivalFormat.sign({ v: 1, locator: name.locator, owner: name.owner, turn: 1 }, signer)
   const conversations = {
+    [BIN.id]: ['list', 'time', 'empty'].map(action => [message(binRequest, { action })]),
     [OFFER.id]: [[message(offerRequest, name)], [message(offerRequest, {})]],
     [FIND.id]: [[message(findRequest, { proof })]],
     [PRESENCE.id]: [[message(presenceRequest, [name])]],
@@ -152,6 +155,7 @@ export async function conversationsIn(rig, content) {
       [message(news, { manifest: granted })],
       [message(news, { manifest: encodeManifest(manifest), confirmed: [name.share] })],
       [message(news, { locator: name.locator })],
+      [message(news, { manifest: encodeManifest(withRevival(manifest, revival)) })],
       [
         message(news, {
           tombstone: tombstoneFormat.sign({ v: 1, locator: 'cd'.repeat(32), owner: name.owner }, signer)

@@ -9,13 +9,12 @@ import { done } from '../../protocols/wire/protocol.ts'
 import { READ } from '../../protocols/wire/read.ts'
 import { STORE, storeRequest, storeStep } from '../../protocols/wire/store.ts'
 import { MiB, sampleBytes } from '../support/data.ts'
-import { loseShare, sharesAt } from '../support/objects.ts'
+import { loseShare } from '../support/objects.ts'
 import { startSwarm } from '../support/swarm.ts'
 import { conversationsIn } from './conversations.ts'
 import { message, Rig, wireOf } from './rig.ts'
 
-let aheadMs = 0
-const rig = await Rig.start({ now: () => Date.now() + aheadMs })
+const rig = await Rig.start()
 const { honest, target, hostile } = rig
 const { conversations, pull } = await conversationsIn(rig, sampleBytes(200_000))
 const held = []
@@ -142,19 +141,4 @@ it('leaves a failed repair to wait however often a member asks, but tries once f
   expect([await failuresAfterAsking(), await failuresAfterAsking()]).toEqual([failures, failures])
   configure(asker, { holding: false })
   expect([await failuresAfterAsking(), await failuresAfterAsking()]).toEqual([failures + 1, failures + 1])
-})
-
-it('evicts lapsed shares for bytes that arrive, and not for a claim', async () => {
-  const { id } = await honest.put(sampleBytes(MiB))
-  const {
-    pieces: [piece]
-  } = await rig.draft(sampleBytes(MiB))
-  configure(target, { capacity: target.parts.holder.space.usedBytes() + 1000, quota: capacity => 2 * capacity })
-  aheadMs += 100 * 86_400_000
-  const channel = await stall(STORE.id, [message(storeRequest, { alpha: 2, expectedBytes: await offered() })])
-  await channel.receive(done)
-  expect(sharesAt(target, id)).toHaveLength(1)
-
-  await channel.sendBulk(piece)
-  await expect.poll(() => sharesAt(target, id)).toEqual([])
 })

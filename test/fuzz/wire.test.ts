@@ -10,6 +10,7 @@ import { makeChallenge } from '../../protocols/integrity/challenge.ts'
 import { headFormat, headTag } from '../../protocols/vault/head.ts'
 import { linkFormat } from '../../protocols/vault/link.ts'
 import { claimFormat } from '../../protocols/wire/admit.ts'
+import { emptyingFormat } from '../../protocols/wire/bin.ts'
 import { signOfLifeFormat } from '../../protocols/wire/copies.ts'
 import { MAX_REFUSAL_BYTES, Refusal } from '../../protocols/wire/protocol.ts'
 import { mutants, randomFor, runsOf, verdicts } from './mutate.ts'
@@ -52,6 +53,24 @@ const SAMPLES = {
   claimAnswer: [{ enrolment: card.value.credential }, { admission: invite.admission }, { denied: 'expired' }],
   answer: [{ card }, { denied: 'revoked' }],
   auditRequest: [{ ...shareRequest, challenge }],
+  binRequest: [{ action: 'list' }],
+  binRows: [
+    [
+      { locator: key.locator, bytes: 1, ageMs: 2, tombstone },
+      { locator: key.locator, bytes: 1, ageMs: 0, replaced: true }
+    ]
+  ],
+  binNonce: [{ nonce: random(16) }],
+  emptyingRequest: [
+    {
+      emptying: emptyingFormat.sign(
+        { v: 1, holder: peer.id, nonce: random(16), locators: [key.locator], olderThanMs: 1 },
+        peer.key
+      )
+    }
+  ],
+  emptyingAnswer: [{ freedBytes: 1 }],
+  timeAnswer: [{ now: 1 }],
   runRequest: [{ v: 1 }],
   runAnswer: [{ run: key.locator, challenge: key.owner }],
   signRequest: [{ challenge: key.owner }],
@@ -66,7 +85,14 @@ const SAMPLES = {
   keepRequest: [{ kind: 'grant', manifest: bytes }, { kind: 'attend' }],
   offerRequest: [key],
   offerAnswer: [
-    { holding: true, freeBytes: 1, quotaBound: false, capacityBytes: 2, held: [{ owner: key.owner, bytes: 1 }] }
+    {
+      holding: true,
+      freeBytes: 1,
+      quotaBound: false,
+      binnedBytes: 1,
+      capacityBytes: 2,
+      held: [{ owner: key.owner, bytes: 1, binnedBytes: 1 }]
+    }
   ],
   news: [{ manifest: bytes, confirmed: [share] }, { tombstone }, { locator: key.locator }],
   presenceRequest: [[{ ...key, slot: 0, share }]],

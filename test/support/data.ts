@@ -1,7 +1,7 @@
 import { createCipheriv, createHash } from 'node:crypto'
 import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { onTestFinished } from 'vitest'
 
 export const MiB = 1024 * 1024
@@ -42,6 +42,22 @@ export function filesIn(folder) {
 }
 
 /** A repo's shares, manifests and unfinished uploads. */
+function sortedShareFiles(repo) {
+  const all = filesIn(join(repo, 'shares')).filter(path => !path.endsWith('.txt'))
+  const isBinned = path => /\.(deleted|replaced)(-\d+)?$/.test(path)
+  const belongsTo = (path, test) =>
+    all.some(each => !each.endsWith('.manifest') && each.includes(basename(path).slice(0, 64)) && test(each))
+  const inBin = all.filter(path =>
+    path.endsWith('.manifest') ? belongsTo(path, isBinned) && !belongsTo(path, each => !isBinned(each)) : isBinned(path)
+  )
+  return { inBin, outside: all.filter(path => !inBin.includes(path)) }
+}
+
+export function binFiles(repo) {
+  return sortedShareFiles(repo).inBin
+}
+
+/** Share and manifest files, without those in the bin. */
 export function shareFiles(repo) {
-  return filesIn(join(repo, 'shares')).filter(path => !path.endsWith('.txt'))
+  return sortedShareFiles(repo).outside
 }

@@ -139,25 +139,6 @@ describe('the keeper', () => {
 })
 
 describe('a holder', () => {
-  it('evicts a share only when its lease has lapsed and its space is needed', async () => {
-    const { swarm, after } = await steppedSwarm(3, { capacity: '2MB', quota: '1GB' })
-    for (const peer of swarm.running) await peer.parts.chores.keep.stop()
-    const [audited, forgotten] = [
-      await swarm.peer(0).put(sampleBytes(MiB, 'a'), { n: 2, k: 1 }),
-      await swarm.peer(0).put(sampleBytes((0.7 * MiB) >> 0, 'b'), { n: 2, k: 1 })
-    ]
-    const third = async () => await swarm.peer(0).put(sampleBytes(MiB / 2, 'c'), { n: 2, k: 1 })
-    await after(91 * DAY)
-    await swarm.peer(0).audit(audited.id)
-    await expect(third()).rejects.toMatchObject({ code: 'no-space' })
-
-    await after(3 * DAY)
-    await swarm.peer(0).put(sampleBytes(1000), { n: 2, k: 1 })
-    expect(allShares(swarm, forgotten.id)).toHaveLength(2)
-    await third()
-    expect([audited, forgotten].map(({ id }) => allShares(swarm, id).length)).toEqual([2, 0])
-  })
-
   it('finds its own bit rot by scrubbing, and the slot is rebuilt with no report', async () => {
     const { swarm, after, generations } = await steppedSwarm(4)
     await swarm.peer(1).parts.chores.scrub.run()

@@ -9,11 +9,11 @@ it('drops no share on the word of a manifest that is being replaced', async () =
   const [info] = holdings.sharesOf(object.key)
   const newer = withKeepers(object.manifest, [freshKey()], swarm.peer(OWNER).parts.context.keys.member)
 
-  const [, dropped] = await Promise.all([holdings.learn(newer), holdings.dropIfCurrent(info, object.manifest)])
+  const [, dropped] = await Promise.all([holdings.learn(newer), holdings.binIfCurrent(info, object.manifest)])
   expect(dropped).toBe(false)
   expect(fileOf(swarm, object)).toBeDefined()
 
-  expect(await holdings.dropIfCurrent(info, newer)).toBe(true)
+  expect(await holdings.binIfCurrent(info, newer)).toBe(true)
   expect(fileOf(swarm, object)).toBeUndefined()
 })
 

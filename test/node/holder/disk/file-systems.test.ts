@@ -4,7 +4,6 @@ import { describe, expect, it } from 'vitest'
 import { range } from '../../../../protocols/coding/subsets.ts'
 import { encodeManifest, epochOf, withKeepers } from '../../../../protocols/format/manifest.ts'
 import { MiB, shareFiles } from '../../../support/data.ts'
-import { sharesAt } from '../../../support/objects.ts'
 import {
   fileOf,
   freshKey,
@@ -18,9 +17,9 @@ import {
   storeObject,
   tell
 } from './lone-holder.ts'
+import { empty } from './machines.ts'
 import { fewNames, noFolderSync, refusing, shortNames, smallFiles } from './odd-disks.ts'
 
-const DAY = 86_400_000
 const folderOf = swarm => join(swarm.repo(HOLDER), 'shares')
 const isFlat = path => basename(dirname(path)) === 'shares'
 
@@ -44,6 +43,7 @@ async function liveOneLife(swarm) {
   expect(await outcomeOf(swarm, object)).toBe('lost')
   expect(await owner.remove(object.id)).toMatchObject({ pending: [] })
   expect(fileOf(swarm, object)).toBeUndefined()
+  expect(await empty(swarm, [object])).toBeGreaterThan(0)
   return path
 }
 
@@ -82,26 +82,6 @@ describe('a share folder works', () => {
   })
 })
 
-describe('a lease outlives a restart', () => {
-  const toEvenSeconds = time => new Date(time - (time % 2000))
-  it.each([
-    ['times are refused', refusing(method => method === 'utimes' && 'EPERM'), ['file times']],
-    ['times are ignored', plain => ({ ...plain, utimes: async () => {} }), ['file times']],
-    ['times are coarse', plain => ({ ...plain, utimes: (path, at) => plain.utimes(path, at, toEvenSeconds(at)) }), []]
-  ])('where %s', async (_, disk, problems) => {
-    let aheadMs = 0
-    const swarm = await ownerAndHolder({ disk, now: () => Date.now() + aheadMs })
-    const object = await storeObject(swarm)
-    aheadMs = 80 * DAY
-    const auditedAt = Date.now() + aheadMs
-    await outcomeOf(swarm, object)
-    await restartHolder(swarm)
-
-    expect(sharesAt(swarm.peer(HOLDER), object.id)[0].renewedAt).toBeGreaterThanOrEqual(auditedAt - 2000)
-    expect(await problemsOf(swarm)).toEqual(problems.map(text => expect.stringContaining(text)))
-  })
-})
-
 describe('the status says why shares are refused', () => {
   it('where files must be small, and no more is offered than fits in one', async () => {
     const swarm = await ownerAndHolder({ disk: smallFiles(MiB) })
@@ -127,8 +107,7 @@ describe('the status says why shares are refused', () => {
     const swarm = await ownerAndHolder()
     const object = await storeObject(swarm)
     let readOnly = true
-    const writes = (method, flags) =>
-      ['rm', 'rename', 'utimes'].includes(method) || (method === 'open' && flags !== 'r')
+    const writes = (method, flags) => ['rm', 'rename'].includes(method) || (method === 'open' && flags !== 'r')
     await restartHolder(swarm, { disk: refusing((method, _, flags) => readOnly && writes(method, flags) && 'EROFS') })
     expect(await problemsOf(swarm)).toEqual([expect.stringContaining('failed: EROFS')])
     expect(await outcomeOf(swarm, object)).toBe('ok')

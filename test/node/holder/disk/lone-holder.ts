@@ -2,7 +2,9 @@ import { expect } from 'vitest'
 import { askPresence, tellNews } from '../../../../node/swarm/services/exchange.ts'
 import { ask, converse } from '../../../../node/swarm/streams/transport.ts'
 import { range } from '../../../../protocols/coding/subsets.ts'
+import { grantFormat } from '../../../../protocols/format/grant.ts'
 import { encodeManifest, shareNameOf } from '../../../../protocols/format/manifest.ts'
+import { hashOf } from '../../../../protocols/format/signed.ts'
 import { done } from '../../../../protocols/wire/protocol.ts'
 import { STORE, storeRequest, storeStep } from '../../../../protocols/wire/store.ts'
 import { sampleBytes, shareFiles } from '../../../support/data.ts'
@@ -40,6 +42,17 @@ export async function storeObject(swarm, size = 2000) {
   const { id } = await swarm.peer(OWNER).put(bytes)
   const { manifest } = await catalogueEntryOf(swarm.peer(OWNER), id)
   return { id, bytes, manifest, key: manifest.header.value }
+}
+
+export const pairs = count => range(count).map(() => ({ member: freshKey(), slot: 0 }))
+
+/** Valid, and 50 KB longer. */
+export function padded(swarm, manifest) {
+  const terms = { header: hashOf(manifest.header), epoch: 1, keepers: [], former: [], standing: [] }
+  return {
+    ...manifest,
+    grant: grantFormat.sign({ v: 1, ...terms, paired: pairs(1024) }, swarm.peer(OWNER).parts.context.keys.member)
+  }
 }
 
 /** What the holder says of each object's share; none of them if it will not answer. */

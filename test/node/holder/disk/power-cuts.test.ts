@@ -22,6 +22,7 @@ import {
   tell,
   upload
 } from './lone-holder.ts'
+import { push, revived, stateOf, tombstoneFor } from './machines.ts'
 import { shortNames } from './odd-disks.ts'
 
 /**
@@ -100,10 +101,33 @@ describe.each([
       async check({ key, tombstone }, acknowledged) {
         if (!acknowledged) await tell(swarm, { tombstone })
         expect(shareFiles(swarm.repo(HOLDER)).filter(path => path.includes(key.locator))).toEqual([])
+        expect(holdingsOf(swarm).store.binnedOf(key)).toHaveLength(1)
         expect(await holdingsOf(swarm).tombstone(key)).toBeDefined()
       }
     })
     expect(await (await swarm.peer(OWNER).get(kept.id)).bytes()).toEqual(kept.bytes)
+  })
+
+  it('serves what it acknowledged to have revived, and otherwise revives it when it is told again', async () => {
+    const swarm = await ownerAndHolder({ power: true, disk })
+    const { member } = swarm.peer(OWNER).parts.context.keys
+
+    await cutAtEveryStep(swarm, seed, {
+      async prepare() {
+        const object = await storeObject(swarm)
+        await tell(swarm, { tombstone: tombstoneFor(object, member) })
+        return object
+      },
+      act: async object => (await push(swarm, revived(object, member, 1))) !== undefined,
+      async check(object, acknowledged) {
+        if (!acknowledged) await push(swarm, revived(object, member, 1))
+        expect([await stateOf(swarm, object), await holdingsOf(swarm).tombstone(object.key)]).toEqual([
+          'served',
+          undefined
+        ])
+        expect(await (await swarm.peer(OWNER).get(object.id)).bytes()).toEqual(object.bytes)
+      }
+    })
   })
 })
 

@@ -2,7 +2,7 @@ import { rmSync, statSync } from 'node:fs'
 import { describe, expect, it } from 'vitest'
 import { honestManifestBytes } from '../../../../node/holder/disk/manifest-size.ts'
 import { range } from '../../../../protocols/coding/subsets.ts'
-import { grantFormat, MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../../../protocols/format/grant.ts'
+import { MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../../../protocols/format/grant.ts'
 import {
   encodeManifest,
   manifestDigest,
@@ -11,7 +11,6 @@ import {
   withPairs,
   withRecord
 } from '../../../../protocols/format/manifest.ts'
-import { hashOf } from '../../../../protocols/format/signed.ts'
 import { recordFormat } from '../../../../protocols/format/slot-record.ts'
 import { sampleBytes, shareFiles } from '../../../support/data.ts'
 import { catalogueEntryOf, sharesAt } from '../../../support/objects.ts'
@@ -23,6 +22,8 @@ import {
   holdingsOf,
   OWNER,
   ownerAndHolder,
+  padded,
+  pairs,
   piecesOf,
   restartHolder,
   statesOf,
@@ -30,6 +31,7 @@ import {
   tell,
   upload
 } from './lone-holder.ts'
+import { empty } from './machines.ts'
 
 const BLOCK = 4096
 const QUOTA = 100_000
@@ -39,13 +41,6 @@ const ownerKey = swarm => swarm.peer(OWNER).parts.context.keys.member
 const counted = async swarm => (await swarm.peer(HOLDER).status()).usedBytes
 const onDisk = swarm =>
   shareFiles(swarm.repo(HOLDER)).reduce((sum, path) => sum + Math.ceil(statSync(path).size / BLOCK) * BLOCK, 0)
-const pairs = count => range(count).map(() => ({ member: freshKey(), slot: 0 }))
-
-/** Valid, and 50 KB longer. */
-function padded(swarm, manifest) {
-  const terms = { header: hashOf(manifest.header), epoch: 1, keepers: [], former: [], standing: [] }
-  return { ...manifest, grant: grantFormat.sign({ v: 1, ...terms, paired: pairs(1024) }, ownerKey(swarm)) }
-}
 
 function repaired(swarm, manifest) {
   const { value } = manifest.records[0]
@@ -117,6 +112,7 @@ describe('a full holder', () => {
     expect(manifestDigest(await offer(swarm, withPadding))).toBe(manifestDigest(news))
 
     for (const { id } of objects) expect(await swarm.peer(OWNER).remove(id)).toMatchObject({ pending: [] })
+    await empty(swarm, objects)
     expect([fileOf(swarm, objects[0]), await counted(swarm)]).toEqual([undefined, 0])
     expect(await holdingsOf(swarm).tombstone(objects[0].key)).toBeDefined()
   })

@@ -48,18 +48,17 @@ describe('a quiet day', () => {
       ahead += days * DAY_MS
       await owner.parts.chores.keep.run()
     }
-    return { cast, owner, ids, calls, after, now: () => Date.now() + ahead }
+    return { cast, owner, ids, calls, after }
   }
 
-  it('costs a few streams for each holder, and renews every lease', async () => {
-    const { cast, owner, ids, calls, after, now } = await holdersOf(40)
+  it('costs a few streams for each holder', async () => {
+    const { owner, ids, calls, after } = await holdersOf(40)
     await after(10)
     await owner.list()
 
     const work = calls.filter(id => !/sync|copies/.test(id))
     expect(work.filter(id => id.includes('audit'))).toHaveLength(3)
     expect(work.length).toBeLessThan(ids.length / 2)
-    for (const id of ids) expect(now() - sharesAt(cast.peer('B'), id)[0].renewedAt).toBeLessThan(DAY_MS)
   })
 
   it('ends with the one share among many that has gone, which is rebuilt', async () => {

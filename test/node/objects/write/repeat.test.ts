@@ -44,16 +44,6 @@ describe('a repeated put', () => {
     await cast.expectToRead('owner', again.id, bytes)
   })
 
-  it('renews the leases', async () => {
-    let skewMs = 0
-    const { cast, owner, id } = await stored(bytes, { now: () => Date.now() + skewMs })
-    skewMs = 94 * DAY_MS
-
-    expect(await owner.put(bytes)).toMatchObject({ id, repeated: true })
-    for (const name of 'ABC')
-      expect(sharesAt(cast.peer(name), id)[0].renewedAt).toBeGreaterThan(Date.now() + 93 * DAY_MS)
-  })
-
   it.each(['buried', 'deletions'])('stores afresh when a killed rm has left its tombstone in %s', async table => {
     const { cast, owner, id, holders } = await stored()
     const { catalogue, keys } = owner.parts.context
