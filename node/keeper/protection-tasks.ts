@@ -5,10 +5,11 @@ import { byObject, type Summary } from '../objects/catalogue/summary.ts'
 import { defaultCodeFor, defaultPlacement, withRoomFor } from '../objects/place/placement.ts'
 import { survey, type Candidate } from '../objects/place/survey.ts'
 import { recode, retire } from '../objects/write/recode.ts'
+import { dropIfBogus, unvettedAmong } from '../objects/write/vet-copies.ts'
 import { goneSlots, needlessCopies, shouldRecode } from '../objects/write/recode-policy.ts'
 import type { Round } from '../swarm/streams/transport.ts'
 import type { KeeperContext } from './context.ts'
-import { taskFor } from './owner-tasks.ts'
+import { isBehindEra, taskFor } from './owner-tasks.ts'
 import { repairObject } from './repair/repair-object.ts'
 import { emptyResult } from './repair/report.ts'
 import type { RepairResult } from '../contract/results.ts'
@@ -49,6 +50,12 @@ class ProtectionPlanner {
   async tasksFor(copies: readonly Assessment[]): Promise<Task[]> {
     const [current] = copies
     const summaries = copies.map(({ summary }) => summary)
+    const unvetted = unvettedAmong(this.#context, summaries)
+    const doubted = copies.filter(({ summary, verdict }) => unvetted.includes(summary) && verdict !== 'unreachable')
+    if (doubted.length > 0)
+      return doubted.map(copy => taskFor(copy, 'retire', () => dropIfBogus(this.#context, copy.summary)))
+    // A new copy would take over its keepers.
+    if (isBehindEra(this.#context, current.summary)) return []
     const needless = needlessCopies(this.#context, summaries)
     const retiring =
       needless.length > 0 && current.verdict === 'healthy'

@@ -66,9 +66,10 @@ export class RepairPlanner {
         taskFor(assessment, 'repair', () => this.#repair(assessment, obstacle === undefined ? this.#grace : Infinity))
       ]
 
-    const hasHadKeepers = summary.own !== undefined && summary.keepers.length + summary.formerKeepers.length > 0
+    const hasHadKeepers = summary.keepers.length + summary.formerKeepers.length > 0
+    const mayConfirm = summary.own !== undefined && (hasHadKeepers || summary.era > 0)
     // A holder with a spare, or with a share that is not confirmed, asks for a look.
-    if (!hasHadKeepers || !(wasInDoubt === true || summary.unconfirmed.some(slot => outcomes[slot] === 'ok'))) return []
+    if (!mayConfirm || !(wasInDoubt === true || summary.unconfirmed.some(slot => outcomes[slot] === 'ok'))) return []
     return [taskFor(assessment, 'confirm', () => this.#confirm(assessment))]
   }
 

@@ -76,6 +76,7 @@ export class Schedule {
       this.#arrivals++
       this.#runIfAwaited().catch(ignore)
     })
+    base.network.roster.on('retirement', () => this.runSoon(AFTER_ARRIVAL_MS))
     base.network.keepers.on('change', () => this.runSoon(AFTER_ARRIVAL_MS))
   }
 

@@ -6,6 +6,7 @@ import { formatContentId } from '../../protocols/format/content-id.ts'
 import { nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
 import type { CodeFlags } from '../../protocols/format/vault-note.ts'
 import { tagOf } from '../../protocols/vault/history.ts'
+import { vaultNameFrom } from '../../protocols/vault/name.ts'
 import { ignore } from '../base/environment.ts'
 import type { Progress } from '../contract/content.ts'
 import type { BackupOptions } from '../contract/operations.ts'
@@ -28,7 +29,7 @@ import { backUpOnce, type BackupTry, type Outcome } from './write/backup-once.ts
 import { exclusionsFor, fromRemembered, someOf, toRemembered } from './write/exclusions.ts'
 import { updateLink } from './write/link.ts'
 import { withRetries } from './write/retry.ts'
-import { checkVaultName, requireWriter, vaultNameFrom, withSettings } from './write/settings.ts'
+import { checkVaultName, requireWriter, withSettings } from './write/settings.ts'
 import { pathsToDrop } from './write/stale-paths.ts'
 
 const MAX_NAMED_ENTRIES = 1000

@@ -4,6 +4,7 @@ import type { History } from '../../protocols/vault/history.ts'
 import { Chore } from '../base/chore.ts'
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../base/units.ts'
 import { isReadable } from '../objects/catalogue/verdict.ts'
+import { renewVaults } from './after-retirement.ts'
 import { BinWatch } from './bin-watch.ts'
 import { sweep } from './prune/sweep.ts'
 import { runDueSchedules } from './scheduled-backup.ts'
@@ -71,6 +72,7 @@ async function hasLostPage(context: VaultContext, { chronicle }: Vault): Promise
 
 async function keepHistories(context: VaultContext): Promise<void> {
   await swapHeads(context)
+  for (const warning of await renewVaults(context)) context.log.warn({}, warning)
   const known = (await knownVaults(context)).filter(({ name }) => name !== '')
   const vaults = known.every(vault => isComplete(vault) && !hasDiverged(vault)) ? known : await currentVaults(context)
   for (const vault of vaults.filter(each => isWriter(context, each) && !context.vaults.isBusy(each.id))) {
@@ -119,5 +121,6 @@ export function vaultChores(
     sweeping.soon(AFTER_ARRIVAL_MS)
     histories.soon(AFTER_ARRIVAL_MS)
   })
+  base.network.roster.on('retirement', () => histories.soon(AFTER_ARRIVAL_MS))
   return { backUp, sweep: sweeping, histories, revive }
 }

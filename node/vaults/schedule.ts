@@ -4,6 +4,7 @@ import { WeftError } from '../../protocols/errors.ts'
 import { formatContentId } from '../../protocols/format/content-id.ts'
 import { asArgument, nameFromBytes, nameToBytes, quoted } from '../../protocols/format/names.ts'
 import { source, tagOf, type Schedule } from '../../protocols/vault/history.ts'
+import { vaultNameFrom } from '../../protocols/vault/name.ts'
 import { DAY_MS } from '../base/units.ts'
 import type { KeepRules, ScheduleResult } from '../contract/vault-results.ts'
 import { patternsFor } from '../files/given-patterns.ts'
@@ -16,7 +17,7 @@ import { dueIn } from './state/timetable.ts'
 import { afresh, knownVaults, nextSequence, withVault, type Vault } from './state/vault.ts'
 import { commit } from './write/commit.ts'
 import { fromRemembered } from './write/exclusions.ts'
-import { isWriter, requireWriter, sourceChange, vaultNameFrom, withSettings } from './write/settings.ts'
+import { isWriter, requireWriter, sourceChange, withSettings } from './write/settings.ts'
 
 const LEAST_INTERVAL_MS = 1000
 const TIME_OF_DAY = /^\s*(\d{1,2})(?:[:.](\d\d))?\s*(?:([ap])\.?m\.?)?\s*$/i

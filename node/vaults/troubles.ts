@@ -184,6 +184,8 @@ export function silentMembers(
   if (vaults.clock.doubt !== undefined) return []
   return [...members].flatMap(member => {
     const overdue = [...heads.of(member).values()].flatMap((some): NonNullable<HeadStatement['due']> | [] => {
+      // A retired machine may have made the vault up. A real one soon has another's head.
+      if (some.every(head => heads.isByRetired(head))) return []
       const dues = latestHeads(some).map(({ value }) => value.due)
       const isSilent = dues.every(due => due !== undefined && vaults.clock.now() >= due.alarmAt)
       return (isSilent && dues[0]) || []
@@ -191,7 +193,7 @@ export function silentMembers(
     if (!network.roster.isMember(member)) return []
     const name = quoted(called(network.roster, member))
     if (overdue.length === 0) {
-      const latest = [...heads.of(member).values()].flatMap(latestHeads)
+      const latest = [...heads.of(member).values()].flatMap(latestHeads).filter(head => !heads.isByRetired(head))
       if (!latest.some(({ value }) => value.due !== undefined && isPostdated(context, value.at))) return []
       return {
         kind: 'silent',

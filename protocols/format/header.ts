@@ -31,6 +31,8 @@ export interface Header extends ObjectKey {
   shape: Shape
   /** Slots per member, in slot order. */
   allocation: number[]
+  /** Signs the first records, and is then forgotten, so that not even their writer can sign others. Formats 1 and 2 have none. */
+  once?: string
   /** Sealed under a key from the content ID. */
   root: Uint8Array
   /** Sealed to the owner. */
@@ -48,6 +50,7 @@ export const headerFormat = machineFormat<Header>(
     v: version1,
     shape: shapeSchema,
     allocation: z.array(z.int().min(1).max(MAX_SLOTS)).max(MAX_SLOTS),
+    once: hex32.optional(),
     root: bytesUpTo(MAX_SEALED_ROOT_BYTES),
     note: bytesUpTo(2048),
     tagCheck: bytesOf(32),

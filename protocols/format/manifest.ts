@@ -6,12 +6,12 @@ import { sameBytes, sha256, toHex } from './bytes.ts'
 import { bytesUpTo, fromCbor, toCbor, version1 } from './cbor.ts'
 import { grantFormat, type Grant, type KeeperTerms } from './grant.ts'
 import { headerFormat, slotGroupsOf, type Header, type ObjectKey } from './header.ts'
-import type { KeyPair } from './keys.ts'
 import { Layout } from './layout.ts'
 import { MAX_PAIRS, pairingFormat, type Pair, type Pairing } from './pairing.ts'
 import { hashOf, type Signed } from './signed.ts'
 import { compareRecords, recordFormat, shareIdOf, type SlotRecord } from './slot-record.ts'
 import { compareTurns, isRevivalOf, revivalFormat, type Revival } from './tombstone.ts'
+import { checkedCounter, eraOf, eraOfSigner, eraStart, isWithinEra, type ByMachine, type Signer } from './warrant.ts'
 
 export const MAX_MANIFEST_BYTES = 768 * 1024
 /** With every other part at its largest, this still fits: no merge gives a manifest that is too large to send. */
@@ -56,6 +56,11 @@ export function epochOf(manifest: Manifest): number {
   return manifest.grant?.value.epoch ?? 0
 }
 
+/** The latest era in which the owner has signed for the object. */
+export function eraOfManifest({ header, grant }: Pick<Manifest, 'header' | 'grant'>): number {
+  return Math.max(eraOf(header), grant === undefined ? 0 : eraOf(grant))
+}
+
 /** Whether a member is the object's owner or one of its keepers. */
 export function mayKeep(manifest: Pick<Manifest, 'header' | 'grant'>, member: string): boolean {
   return member === manifest.header.value.owner || manifest.grant?.value.keepers.includes(member) === true
@@ -75,19 +80,28 @@ export function isFormerKeeper({ grant }: Pick<Manifest, 'grant'>, member: strin
   return grant?.value.former.includes(member) === true
 }
 
+/** A grant of a new era shuts out the owner's warrants of earlier ones, as it does a keeper that it leaves out. */
+function maySign(manifest: Manifest, statement: ByMachine<{ signer: string }>): boolean {
+  const { signer, by } = statement.value
+  if (signer !== manifest.header.value.owner) return mayKeep(manifest, signer)
+  return by === undefined || eraOf(statement) >= eraOfManifest(manifest)
+}
+
+function isGenuine(manifest: Manifest, record: Signed<SlotRecord>): boolean {
+  const once = isFirstRecord(manifest, record) ? manifest.header.value.once : undefined
+  return recordFormat.isSignedBy(record, once ?? record.value.signer)
+}
+
 export function isAuthorised(manifest: Manifest, record: Signed<SlotRecord>): boolean {
   if (record.value.epoch > epochOf(manifest)) return false
   const endorsedShares = manifest.grant?.value.standing
-  return mayKeep(manifest, record.value.signer) || endorsedShares?.includes(shareIdOf(record)) === true
+  return maySign(manifest, record) || endorsedShares?.includes(shareIdOf(record)) === true
 }
 
 /** Whether a record is for a slot of this object, and from its signer. The grant may not allow that signer. */
-export function isRecordOf({ header, records }: Manifest, record: Signed<SlotRecord>): boolean {
-  return (
-    record.value.header === hashOf(header) &&
-    record.value.slot < records.length &&
-    recordFormat.isSignedBy(record, record.value.signer)
-  )
+export function isRecordOf(manifest: Manifest, record: Signed<SlotRecord>): boolean {
+  const { header, records } = manifest
+  return record.value.header === hashOf(header) && record.value.slot < records.length && isGenuine(manifest, record)
 }
 
 function byBytes(a: Signed<unknown>, b: Signed<unknown>): number {
@@ -109,9 +123,7 @@ function withPairings(manifest: Manifest, offered: readonly Pairing[]): Manifest
   const before = manifest.pairings ?? []
   const pairings = [
     ...before,
-    ...offered.filter(
-      pairing => mayKeep(manifest, pairing.value.signer) && !before.some(each => byBytes(each, pairing) === 0)
-    )
+    ...offered.filter(pairing => maySign(manifest, pairing) && !before.some(each => byBytes(each, pairing) === 0))
   ]
   return pairings.length === before.length || !haveRoom(pairings)
     ? manifest
@@ -124,7 +136,7 @@ export function pairsOf({ grant, pairings = [] }: Manifest): Pair[] {
   return [...new Map(pairs.map(pair => [`${pair.member} ${pair.slot}`, pair])).values()]
 }
 
-export function withPairs(manifest: Manifest, wanted: readonly Pair[], signer: KeyPair): Manifest {
+export function withPairs(manifest: Manifest, wanted: readonly Pair[], signer: Signer): Manifest {
   const known = pairsOf(manifest)
   const pairs = wanted
     .filter(pair => !known.some(each => each.member === pair.member && each.slot === pair.slot))
@@ -161,6 +173,8 @@ function checkHeader({ header, records }: Manifest, known?: Manifest): void {
 function checkGrant({ header, grant }: Manifest, known?: Manifest): void {
   if (grant === undefined) return
   demand(grant.value.header === hashOf(header), 'the grant is for another object')
+  const [{ epoch }, era] = [grant.value, eraOf(grant)]
+  demand(era >= eraOf(header) && epoch >= eraStart(era) && isWithinEra(epoch, era), 'the grant is of another era')
   demand(
     isKnown(grant, known?.grant) || grantFormat.isSignedBy(grant, header.value.owner),
     'its owner did not sign the grant'
@@ -173,7 +187,7 @@ function checkRecords(manifest: Manifest, known?: Manifest): void {
     const { value } = record
     demand(value.header === headerHash && value.slot === slot, 'a record is for another object or slot')
     demand(isAuthorised(manifest, record), 'the grant does not allow a record')
-    demand(isKnown(record, known?.records[slot]) || recordFormat.isSignedBy(record, value.signer), 'a record is forged')
+    demand(isKnown(record, known?.records[slot]) || isGenuine(manifest, record), 'a record is forged')
   }
 }
 
@@ -184,7 +198,7 @@ function checkPairings(manifest: Manifest, known?: Manifest): void {
     const { signer } = pairing.value
     const wasChecked = known?.pairings?.some(before => isKnown(pairing, before)) === true
     demand(pairing.value.header === hashOf(header), 'a pairing is for another object')
-    demand(mayKeep(manifest, signer), 'the grant does not allow a pairing')
+    demand(maySign(manifest, pairing), 'the grant does not allow a pairing')
     demand(i === 0 || byBytes(pairings[i - 1], pairing) < 0, 'the pairings are out of order')
     demand(wasChecked || pairingFormat.isSignedBy(pairing, signer), 'a pairing is forged')
   }
@@ -235,9 +249,12 @@ export function withRecord(manifest: Manifest, record: Signed<SlotRecord>): Mani
   return { ...manifest, records: manifest.records.with(record.value.slot, record) }
 }
 
-/** Whether the owner wrote this share when it stored the object. A keeper can sign a generation of 0 too. */
+/**
+ * Whether the owner wrote this share when it stored the object. Any keeper or machine can sign a generation of 0 too, but
+ * not without a warrant: that takes the header's own key, or in formats 1 and 2 the member key.
+ */
 export function isFirstRecord({ header }: Manifest, { value }: Signed<SlotRecord>): boolean {
-  return value.generation === 0 && value.signer === header.value.owner
+  return value.generation === 0 && value.signer === header.value.owner && value.by === undefined
 }
 
 export function wasRebuilt(manifest: Manifest): boolean {
@@ -253,24 +270,26 @@ export function shareNameOf({ header, records }: Manifest, slot: number): Object
   return { locator: header.value.locator, owner: header.value.owner, slot, share: shareIdOf(records[slot]) }
 }
 
-/** The manifest under a new grant that names exactly these keepers on these terms, or itself if it does already. */
-export function withKeepers(manifest: Manifest, keepers: string[], owner: KeyPair, terms?: KeeperTerms[]): Manifest {
+/** The manifest under a grant of the signer's era that names exactly these keepers on these terms. It may be itself. */
+export function withKeepers(manifest: Manifest, keepers: string[], owner: Signer, terms?: KeeperTerms[]): Manifest {
   const before = manifest.grant?.value ?? { keepers: [] as string[], former: [] }
   const isAsBefore = (keeper: string, i: number): boolean => {
     const [old, wanted] = [termsOf(manifest, keeper), terms?.[i] ?? {}]
     return before.keepers.includes(keeper) && old.sealed === wanted.sealed && old.chosen === wanted.chosen
   }
-  if (keepers.length === before.keepers.length && keepers.every(isAsBefore)) return manifest
+  const era = eraOfSigner(owner)
+  const isSame = keepers.length === before.keepers.length && keepers.every(isAsBefore)
+  if (isSame && eraOfManifest(manifest) >= era) return manifest
   const former = [...before.former, ...before.keepers].filter(member => !keepers.includes(member))
   const fields = {
     header: hashOf(manifest.header),
-    epoch: epochOf(manifest) + 1,
+    epoch: checkedCounter(Math.max(epochOf(manifest) + 1, eraStart(era)), owner),
     keepers,
     terms,
     former,
     standing: manifest.records.map(shareIdOf)
   }
-  const pairings = manifest.pairings?.filter(({ value: { signer } }) => !former.includes(signer))
   const grant = grantFormat.sign({ v: 1, ...fields, paired: pairsOf(manifest).slice(0, MAX_PAIRS) }, owner)
+  const pairings = manifest.pairings?.filter(pairing => maySign({ ...manifest, grant }, pairing))
   return { ...manifest, grant, pairings: pairings?.length === 0 ? undefined : pairings }
 }

@@ -6,6 +6,7 @@
 import { peerIdFromString } from '@libp2p/peer-id'
 import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
+import { WeftError } from '../errors.ts'
 import { toHex } from './bytes.ts'
 import { count, peerIdText, version1 } from './cbor.ts'
 import type { KeyPair } from './keys.ts'
@@ -83,4 +84,23 @@ export function eraOfSigner({ warrant }: Signer): number {
 /** The lowest value of a counter in an era. A statement is valid only while its counter is below that of the next. */
 export function eraStart(era: number): number {
   return era * ERA_SPAN
+}
+
+/** What a counter that follows the clock says of the time. */
+export function timeIn(counter: number): number {
+  return counter % ERA_SPAN
+}
+
+export function isWithinEra(counter: number, era: number): boolean {
+  return counter < eraStart(era + 1)
+}
+
+/** Returns `counter` if `signer` may sign it. No honest use comes near the end of an era's range. */
+export function checkedCounter(counter: number, signer: Signer): number {
+  if (isWithinEra(counter, eraOfSigner(signer))) return counter
+  throw new WeftError(
+    'too-large',
+    'Another of your machines has signed a number so high that nothing can follow it. Weft never does that, so the machine may be stolen.\n' +
+      'Find it with `weft machine ls`, and lock it out with `weft machine retire NAME`.'
+  )
 }

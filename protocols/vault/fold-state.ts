@@ -4,6 +4,8 @@ import type { Random } from '../coding/random.ts'
 import { count, fromCbor, hexOf, malformed, toCbor, version1 } from '../format/cbor.ts'
 import { seal, unseal } from '../format/seal.ts'
 import { journalName, type JournalName } from '../format/vault-note.ts'
+import { eraStart } from '../format/warrant.ts'
+import type { VaultKeys } from './keys.ts'
 
 const MAX_STREAMS = 256
 const CONTEXT = Buffer.from('folded')
@@ -44,4 +46,15 @@ export function openFoldState(secret: Uint8Array, sealed: Uint8Array | undefined
   const plain = unseal(secret, sealed, CONTEXT)
   if (plain === undefined) throw malformed('version')
   return fromCbor(foldStateSchema, plain, 'version')
+}
+
+/** It speaks for no journal of a later era than that of the key which sealed it, however high it counts. */
+export function foldStateOf(keys: VaultKeys, sealed: Uint8Array | undefined): FoldState {
+  if (sealed === undefined) return NOTHING_FOLDED
+  const opener = keys.openers('journals').find(({ key }) => unseal(key, sealed, CONTEXT) !== undefined)
+  if (opener === undefined) throw malformed('version')
+  const state = openFoldState(opener.key, sealed)
+  const bounded = (sequence: number): number => Math.min(sequence, eraStart(opener.era + 1) - 1)
+  const streams = state.streams.map(({ stream, sequence }) => ({ stream, sequence: bounded(sequence) }))
+  return { ...state, streams, floor: bounded(state.floor) }
 }

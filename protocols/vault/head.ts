@@ -2,7 +2,7 @@
 import { z } from 'zod'
 import { bytesUpTo, count, hex32, hexOf, peerIdText, version1 } from '../format/cbor.ts'
 import { hashOf, type Signed } from '../format/signed.ts'
-import { machineFormat, WARRANT_BYTES, type Warrant } from '../format/warrant.ts'
+import { eraOf, machineFormat, WARRANT_BYTES, type Warrant } from '../format/warrant.ts'
 
 export const MAX_HEAD_BYTES = 8192
 export const MAX_SEALED_HEAD_BYTES = 7000
@@ -46,11 +46,13 @@ function highestFirst(a: Head, b: Head): number {
 
 /**
  * Which of one vault's heads a member keeps, highest first. Only a machine's own heads displace its earlier ones. Those of
- * one machine that do not descend from each other all stay: its disk may have been put back to an old image.
+ * one machine that do not descend from each other all stay: its disk may have been put back to an old image. Those of an
+ * earlier era than another all go.
  */
 export function headsToKeep(heads: readonly Head[]): Head[] {
   const kept: Head[] = []
-  for (const head of heads.toSorted(highestFirst)) {
+  const era = Math.max(...heads.map(eraOf))
+  for (const head of heads.filter(each => eraOf(each) === era).sort(highestFirst)) {
     const { machine, sequence } = head.value
     const higher = kept.map(({ value }) => value).filter(each => each.machine === machine)
     const isPast = higher.some(each => each.before.includes(headTag(head)) || each.sequence > sequence + ANCESTORS)

@@ -102,9 +102,11 @@ export type History = z.infer<typeof history>
 const history = z.object({
   settings: settings.optional(),
   source: source.extend({ sequence: count }).optional(),
-  /** Its sequence is also when it was set. */
+  /** Its sequence, less the start of its era, is also when it was set. */
   schedule: schedule.extend({ sequence: count, machine: peerIdText }).optional(),
   run: run.optional(),
+  /** The latest era in which the user has accepted the versions that retired machines made. */
+  reviewed: count.optional(),
   /** By tag. */
   versions: z.codec(z.array(z.tuple([versionTag, versionFacts])), z.custom<ReadonlyMap<string, VersionFacts>>(), {
     decode: rows => new Map(rows),
@@ -169,6 +171,7 @@ export function mergeHistories(parts: ReadonlyArray<Partial<History>>): History 
     merged.source = later(merged.source, part.source)
     merged.schedule = later(merged.schedule, part.schedule)
     merged.run = later(merged.run, part.run)
+    merged.reviewed = greater(merged.reviewed, part.reviewed)
     for (const [tag, facts] of part.versions ?? []) {
       const known = versions.get(tag)
       versions.set(tag, known === undefined ? facts : mergeFacts(known, facts))

@@ -13,10 +13,10 @@ export class VaultKeys {
   readonly pageSalt: number
   /** Where the members keep the vault's link. */
   readonly linkSlot: string
-  /** Seals journals, and what a version says of them. */
+  /** Seals journals. It serves in every era, since nobody can fetch one without its ID. */
   readonly journalKey: Uint8Array
-  /** Seals heads and the pages of the history. */
-  readonly historyKey: Uint8Array
+  readonly #member: MemberKeys
+  readonly #id: Uint8Array
   readonly #secret: Uint8Array
   readonly #chunks: Uint8Array
 
@@ -26,11 +26,32 @@ export class VaultKeys {
       throw new WeftError('bad-key', 'This machine lacks the keys of that vault. Run `weft key mend --key FILE`.')
     this.#secret = secret
     this.journalKey = deriveKey(this.#secret, 'journals')
-    this.historyKey = deriveKey(this.#secret, 'history')
+    this.#member = member
+    this.#id = fromHex(vaultId)
     this.#chunks = deriveKey(this.#secret, 'chunks')
     this.gear = seededRandom(deriveKey(this.#secret, 'gear'))(GEAR_BYTES)
     this.pageSalt = asBuffer(deriveKey(this.#secret, 'pages')).readUInt32BE()
     this.linkSlot = toHex(deriveKey(this.#secret, 'link-slot').subarray(0, 16))
+  }
+
+  /** Seals heads and the pages of the history. */
+  get historyKey(): Uint8Array {
+    return deriveKey(this.#secretIn(this.#member.currentEra()), 'history')
+  }
+
+  /** Seals what a version says of the journals. */
+  get foldKey(): Uint8Array {
+    return deriveKey(this.#secretIn(this.#member.currentEra()), 'journals')
+  }
+
+  /** All that may open something, newest first. */
+  openers(purpose: 'history' | 'journals'): Array<{ era: number; key: Uint8Array }> {
+    return this.#member.eraSecrets.map(each => ({ era: each.era, key: deriveKey(this.#secretIn(each), purpose) }))
+  }
+
+  /** A retired machine has the vault's own secret, so it serves in the first era only. */
+  #secretIn({ era, secret }: MemberKeys['eraSecrets'][number]): Uint8Array {
+    return era === 0 ? this.#secret : deriveKey(secret, 'vault-era', this.#id)
   }
 
   /** A chunk's key is also its name: equal content gets the same one, within this vault only. */
@@ -44,6 +65,6 @@ export class VaultKeys {
   }
 
   linkKey(generation: number): Uint8Array {
-    return deriveKey(this.#secret, 'link', Buffer.from(String(generation)))
+    return deriveKey(this.#secretIn(this.#member.eraSecrets[0]), 'link', Buffer.from(String(generation)))
   }
 }

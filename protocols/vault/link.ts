@@ -6,7 +6,7 @@ import { CID_BYTES, type ContentId } from '../format/content-id.ts'
 import { fromPasted, toPasted } from '../format/pasted.ts'
 import { seal, SEAL_OVERHEAD, unseal } from '../format/seal.ts'
 import type { Signed } from '../format/signed.ts'
-import { machineFormat, type Warrant } from '../format/warrant.ts'
+import { eraOf, machineFormat, type Warrant } from '../format/warrant.ts'
 
 const LINK_BYTES = 32 + 16 + 6 + 32
 
@@ -24,7 +24,7 @@ export interface Link extends LinkAddress {
 
 export interface LinkStatement extends LinkAddress {
   v: 1
-  /** A higher one ends every link of a lower, whatever the sequence. */
+  /** Within an era, a higher one ends every link of a lower, whatever the sequence. */
   generation: number
   sequence: number
   at: number
@@ -51,7 +51,10 @@ export const linkFormat = machineFormat<LinkStatement>(
 /** Positive if `a` outranks `b`. */
 export function compareLinkRecords(a: LinkRecord, b: LinkRecord): number {
   return (
-    a.value.generation - b.value.generation || a.value.sequence - b.value.sequence || Buffer.compare(a.bytes, b.bytes)
+    eraOf(a) - eraOf(b) ||
+    a.value.generation - b.value.generation ||
+    a.value.sequence - b.value.sequence ||
+    Buffer.compare(a.bytes, b.bytes)
   )
 }
 

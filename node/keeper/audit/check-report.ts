@@ -43,5 +43,5 @@ export async function checkReportedPiece(context: CatalogueContext, accusation: 
     object.tagger.checkFragments(segment, object.layout.rowBytes(segment), rows, fragments).every(Boolean)
   )
     return
-  blame(context, accusation, { record: record.value, kind: 'read', segment })
+  blame(context, object.manifest.header.value, { record: record.value, kind: 'read', segment })
 }

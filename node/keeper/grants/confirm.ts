@@ -2,6 +2,7 @@
 import type { ObjectKey } from '../../../protocols/format/header.ts'
 import {
   encodeManifest,
+  eraOfManifest,
   isFirstRecord,
   isFormerKeeper,
   wasRebuilt,
@@ -9,6 +10,7 @@ import {
 } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { eraOf, eraOfSigner } from '../../../protocols/format/warrant.ts'
 import { outlineOf, unconfirmedSlots } from '../../objects/catalogue/summary.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
@@ -31,7 +33,9 @@ function wasRight({ manifest, confirmed = [] }: CatalogueEntry, record: Placed):
 
 /** Until its holder has promised to keep a share, its writer can have it dropped, and store other data in its name. */
 function staysRight(entry: CatalogueEntry, record: Placed): boolean {
-  const isMine = record.value.signer === entry.manifest.header.value.owner
+  const { manifest } = entry
+  const isMine = record.value.signer === manifest.header.value.owner && eraOf(record) >= eraOfManifest(manifest)
+  if (isFirstRecord(manifest, record)) return true
   return wasRight(entry, record) && (isMine || entry.pinned?.includes(shareIdOf(record)) === true)
 }
 
@@ -155,10 +159,12 @@ async function releaseSpares(
   await Promise.all(holders.map(peer => tell(context, peer, manifest, rebuilt)))
 }
 
-/** For an object of mine that has had keepers. The caller has its lock, and carries out any dismissal that this orders. */
+/** For an object of mine that has a grant. The caller has its lock, and carries out any dismissal that this orders. */
 export async function confirmShares(context: Round<MemberContext>, key: ObjectKey): Promise<void> {
   const listed = await context.catalogue.get(key)
   if (listed?.note === undefined || listed.manifest.grant === undefined) return
+  // Until it has a grant of this era, a retired machine can still change it.
+  if (eraOfManifest(listed.manifest) < eraOfSigner(context.keys.member)) return
   const [news] = await gatherEvidence(context, [listed])
   if (news === undefined || !wasRebuilt(news.manifest)) return
   const [evidence] = await gatherEvidence(context, [{ ...listed, manifest: news.manifest }], { everyone: true })

@@ -1,8 +1,9 @@
 // What is wrong with rebuilt shares, and whose doing that is.
 import { deficientAmong } from '../../../protocols/coding/any-k.ts'
 import { Basis } from '../../../protocols/coding/basis.ts'
-import { isFormerKeeper, type Manifest } from '../../../protocols/format/manifest.ts'
+import { eraOfManifest, isFormerKeeper, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ABSURD_GENERATION, shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
+import { eraOf } from '../../../protocols/format/warrant.ts'
 import { blame } from '../../objects/catalogue/blame.ts'
 import { refOf } from '../../objects/catalogue/summary.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
@@ -49,6 +50,8 @@ function culprits({ header, grant, records }: Manifest, faults: ReadonlyMap<numb
   const { keepers = [], former = [] } = grant?.value ?? {}
   const { n, k } = header.value.shape.code
   const sole = keepers.length === 1 && former.length === 0 ? keepers[0] : undefined
+  // A retired machine may have given the tag key to anyone.
+  const hasLeaked = eraOfManifest({ header, grant }) > eraOf(header)
   const found = new Set<string | undefined>()
   for (const [slot, fault] of faults) {
     const { signer, member } = records[slot].value
@@ -56,7 +59,8 @@ function culprits({ header, grant, records }: Manifest, faults: ReadonlyMap<numb
     // A holder can garble its own share, but no more than n − k of them are dishonest.
     if (fault === 'useless' || (fault === 'garbled' && garbled.length > n - k)) found.add(signer)
     // Only one who has had the tag key can forge: the holder, the writer, or one who helped me.
-    if (fault === 'forged') found.add([member, signer].find(each => [...keepers, ...former].includes(each)) ?? sole)
+    if (fault === 'forged' && !hasLeaked)
+      found.add([member, signer].find(each => [...keepers, ...former].includes(each)) ?? sole)
   }
   return new Set(keepers.filter(member => found.has(member)))
 }
@@ -81,7 +85,11 @@ export async function noteFaults(
   const spoilt: Observation[] = []
   for (const [slot, fault] of faults) {
     const { value: record } = manifest.records[slot]
-    const isHoldersFault = fault === 'garbled' && !caught.has(record.signer) && !isFormerKeeper(manifest, record.signer)
+    const isWriterTrusted =
+      !caught.has(record.signer) &&
+      !isFormerKeeper(manifest, record.signer) &&
+      !context.network.roster.isByRetired(manifest.records[slot], record.signer)
+    const isHoldersFault = fault === 'garbled' && isWriterTrusted
     if (isHoldersFault) blame(context, key, { record, kind: 'audit' })
     else spoilt.push({ share: shareIdOf(manifest.records[slot]), source: 'owner', outcome: 'lost', since })
   }

@@ -1,11 +1,14 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import { MAX_FORMER_KEEPERS, MAX_KEEPERS } from '../../../protocols/format/grant.ts'
-import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import { eraOfManifest, holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import { eraOfSigner } from '../../../protocols/format/warrant.ts'
 import type { KeeperOrder, CatalogueEntry } from '../../objects/catalogue/entry.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
+import { DefaultKeepers } from '../../objects/catalogue/default-keepers.ts'
 import { gatherEvidence } from '../../objects/catalogue/evidence.ts'
 import { chosenKeepers, grantTo, tellKeepers } from '../../objects/catalogue/keepers.ts'
-import { keeperFactsOf } from '../../objects/catalogue/summary.ts'
+import { withTrueHeader } from '../../objects/catalogue/recover.ts'
+import { keeperFactsOf, outlineOf } from '../../objects/catalogue/summary.ts'
 import { publish } from '../../objects/catalogue/publish.ts'
 import { maySignGrant } from '../../objects/catalogue/verdict.ts'
 import { exchange } from '../../swarm/services/exchange.ts'
@@ -42,30 +45,64 @@ function grantFor(context: MemberContext, entry: CatalogueEntry, orders: readonl
   return fits(granted) ? granted : undefined
 }
 
+/** A retired machine's grant is not believed. The object gets the keepers that a new one would get, and my own orders. */
+async function grantInPlaceOfRetired(
+  context: MemberContext,
+  entry: CatalogueEntry,
+  grant: NonNullable<Manifest['grant']>,
+  orders: readonly KeeperOrder[]
+): Promise<Manifest | undefined> {
+  const { keepers, refusedKeepers } = context.catalogue
+  const refused = await refusedKeepers.keys()
+  const former = grant.value.former.filter(member => refused.includes(member))
+  const manifest = { ...entry.manifest, grant: { ...grant, value: { ...grant.value, keepers: [], terms: [], former } } }
+  const named = await keepers.keys()
+  const bySwarm = (await DefaultKeepers.current(context)).missingFrom({ ...outlineOf(manifest), keepers: named })
+  return grantFor(context, { ...entry, manifest }, [
+    ...named.map(member => ({ member, keeps: true })),
+    ...bySwarm.map(member => ({ member, keeps: true, bySwarm: true })),
+    ...orders.filter(order => order.bySwarm !== true)
+  ])
+}
+
 /**
  * A grant that only this peer had would surface much later, and void every repair made meanwhile. So others get it
  * first.
  */
-async function reachesAnotherHolder(context: Round<MemberContext>, granted: Manifest): Promise<boolean> {
+async function reachesAnotherHolder(
+  context: Round<MemberContext>,
+  granted: Manifest,
+  found: readonly string[]
+): Promise<boolean> {
   const { me, silent } = context
-  if (holdersOf(granted).every(peer => peer === me.peer)) return true
-  const { agreed } = await exchange(startRound(context, [...silent, me.peer]), context.network.roster, granted)
+  const isAnother = (peer: string): boolean =>
+    peer !== me.peer && !context.network.roster.isRetired({ member: me.member, peer })
+  if (![...holdersOf(granted), ...found].some(isAnother)) return true
+  const { agreed } = await exchange(startRound(context, [...silent, me.peer]), context.network.roster, granted, found)
   return agreed.size > 0
 }
 
 /**
  * Carries out the changes of keepers that are noted in an entry, unless the object is unreachable: then they stay
- * noted, and upkeep tries again. This is the one place that signs a grant for a stored object. The caller has its lock.
+ * noted, and upkeep tries again. It also brings the grant into this era. This is the one place that signs a grant for a
+ * stored object. The caller has its lock.
  */
-export async function regrant(context: Round<MemberContext>, entry: CatalogueEntry): Promise<Regranted> {
+export async function regrant(context: Round<MemberContext>, listed: CatalogueEntry): Promise<Regranted> {
   const { catalogue, silent } = context
-  const { keeperOrders: orders = [] } = entry
+  const { keeperOrders: orders = [] } = listed
+  const isBehind = eraOfManifest(listed.manifest) < eraOfSigner(context.keys.member)
+  const entry = isBehind ? await withTrueHeader(context, listed) : listed
   const [evidence] = await gatherEvidence(context, [entry], { everyone: true })
   if (evidence === undefined) return { state: 'unchanged', unreached: [] }
   const concerned = [...holdersOf(evidence.manifest), ...(entry.unaware ?? [])]
   if (!maySignGrant(evidence)) return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
 
-  const granted = grantFor(context, { ...entry, manifest: evidence.manifest }, orders)
+  const newest = { ...entry, manifest: evidence.manifest }
+  const { grant } = newest.manifest
+  const granted =
+    grant !== undefined && context.network.roster.isByRetired(grant, context.me.member)
+      ? await grantInPlaceOfRetired(context, newest, grant, orders)
+      : grantFor(context, newest, orders)
   if (granted === undefined) {
     await catalogue.update(entry.manifest.header.value, before => ({ ...before, keeperOrders: undefined }))
     throw new WeftError(
@@ -74,7 +111,7 @@ export async function regrant(context: Round<MemberContext>, entry: CatalogueEnt
     )
   }
   if (granted !== evidence.manifest) {
-    if (!(await reachesAnotherHolder(context, granted)))
+    if (!(await reachesAnotherHolder(context, granted, evidence.swarm?.holders ?? [])))
       return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
     await publish(context, await catalogue.learn(granted))
   }

@@ -4,12 +4,13 @@
 // seen deleted only once that has been revived. An entry and its summary are one row, which is changed under the object's lock and in one write. A
 // tombstone is on the disk before its entry goes, and `add` looks for one under the same lock. The holders can restore
 // the objects that are missing, so whatever deletes or raises an alarm asks them first (evidence.ts).
+import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import { sha256, toHex } from '../../../protocols/format/bytes.ts'
 import { count, peerIdText } from '../../../protocols/format/cbor.ts'
 import { headerFormat, objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
-import { holdersOf, mergeManifests, type Manifest } from '../../../protocols/format/manifest.ts'
+import { eraOfManifest, holdersOf, mergeManifests, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ends, stronger, tombstoneFormat, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
@@ -43,6 +44,10 @@ export class Catalogue {
   readonly deletions: Table<Deletion>
   /** The objects whose `put` is running in this process. */
   readonly storing = new Set<string>()
+  /** The locators of a retired machine's recoded copies that this process has read back. */
+  readonly vetted = new Set<string>()
+  /** How many members gave true shares under a contested header, by its hash and the peers that showed it. */
+  readonly backing = new LRUCache<string, number>({ max: 4096 })
   /** Keepers of all that I store: the named peer, by member. */
   readonly keepers: StateTable<string>
   /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */
@@ -223,7 +228,9 @@ export class Catalogue {
         const unaware = [...new Set([...(before.unaware ?? []), ...holdersOf(before.manifest)])].filter(
           peer => !holders.includes(peer)
         )
-        return { ...before, manifest: merged, unaware: unaware.slice(-MAX_UNAWARE) }
+        // A retirement voids what the holders had promised to keep.
+        const voided = eraOfManifest(merged) > eraOfManifest(before.manifest) && { confirmed: [], pinned: [] }
+        return { ...before, ...voided, manifest: merged, unaware: unaware.slice(-MAX_UNAWARE) }
       },
       true
     )

@@ -11,7 +11,7 @@ import { summaryOf, isWiderCopy, type Summary } from './summary.ts'
 import { entrySchema, type CatalogueEntry } from './entry.ts'
 
 /** Raise it with any change to `Summary`. A summary of another version is made again from its entry. */
-const SUMMARY_VERSION = 4
+const SUMMARY_VERSION = 5
 
 /** As JSON, which parses ten times faster than checked CBOR. The row's checksum still guards it. */
 const summaryField = z.object({ summary: z.object({ v: z.int(), json: z.string() }).optional() })

@@ -7,6 +7,7 @@ import { tellNews } from '../../swarm/services/exchange.ts'
 import { compareInventory, MAX_EXTRA_ROWS } from '../../swarm/services/inventory.ts'
 import { settleDispute } from './disputes.ts'
 import { byHolder } from './summary.ts'
+import { truerThan } from './twins.ts'
 import type { CatalogueEntry } from './entry.ts'
 import type { MemberContext } from './context.ts'
 import { everyCopy } from '../read/copies.ts'
@@ -31,6 +32,24 @@ export async function adopt({ keys, me, catalogue, now }: MemberContext, manifes
   }
   await catalogue.add(entry)
   return entry
+}
+
+/** Lists the object under another header, if a retired machine signed this one and the other has the better claim. */
+export async function withTrueHeader(context: MemberContext, entry: CatalogueEntry): Promise<CatalogueEntry> {
+  const truer = await truerThan(context, entry.manifest)
+  if (truer === undefined) return entry
+  await context.catalogue.forget(truer.header.value)
+  return await adopt(context, truer)
+}
+
+/** `listed` has the digests that peers have given for a locator. Any other than mine may be that of a second header. */
+async function settleTwins(context: MemberContext, listed: ReadonlyMap<string, Set<string>>): Promise<void> {
+  const { catalogue, me } = context
+  for (const [locator, digests] of listed) {
+    const summary = await catalogue.summary({ locator, owner: me.member })
+    const entry = summary && [...digests].some(digest => digest !== summary.digest) && (await catalogue.get(summary))
+    if (entry) await withTrueHeader(context, entry)
+  }
 }
 
 /** Says whether the peer has accounted for a locator that it listed. Rejects if it does not answer. */
@@ -61,7 +80,8 @@ async function recoverFrom(
   context: MemberContext,
   peer: string,
   known: Set<string>,
-  expected: string[]
+  expected: string[],
+  listed?: Map<string, Set<string>>
 ): Promise<boolean> {
   const seen = new Set(expected)
   let unaccounted = 0
@@ -69,9 +89,10 @@ async function recoverFrom(
     const rows = [...seen].map(locator => ({ locator, owner: context.me.member }))
     const enough = Math.min(MAX_EXTRA_ROWS, Math.max(LEAST_PER_ROUND, seen.size - expected.length))
     const { extra } = await compareInventory(context, peer, 'stored', rows, enough)
-    for (const { locator } of extra) {
+    for (const { locator, digest } of extra) {
       if (seen.has(locator)) return false
       seen.add(locator)
+      if (digest !== undefined) listed?.set(locator, (listed.get(locator) ?? new Set<string>()).add(digest))
       if (!known.has(locator) && !(await recoverOne(context, peer, locator, known))) unaccounted++
     }
     if (extra.length < enough) return unaccounted === 0
@@ -92,16 +113,19 @@ export async function recoverCatalogue(
   const known = await context.catalogue.locatorsOf(context.me.member)
   const held = byHolder((await context.catalogue.summaries()).filter(summary => summary.owner === context.me.member))
   const expectedAt = (peer: string): string[] => held.get(peer)?.map(summary => summary.locator) ?? []
+  const hasRetired = context.network.roster.retirementsOf(context.me.member).length > 0
+  const listed = hasRetired ? new Map<string, Set<string>>() : undefined
   const answered = await pMap(
     peers,
     async peer =>
-      await recoverFrom(context, peer, known, expectedAt(peer)).then(
+      await recoverFrom(context, peer, known, expectedAt(peer), listed).then(
         isWhole => (isWhole ? [peer] : []),
         () => []
       ),
     { concurrency: 8 }
   )
   context.signal.throwIfAborted()
+  if (listed !== undefined) await settleTwins(context, listed)
   return answered.flat()
 }
 

@@ -7,6 +7,7 @@ import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import { Layout, type Shape } from '../../../protocols/format/layout.ts'
 import {
   encodeManifest,
+  eraOfManifest,
   isFirstRecord,
   manifestDigest,
   sealedFor,
@@ -17,6 +18,7 @@ import { nameFromBytes } from '../../../protocols/format/names.ts'
 import { openOriginal } from '../../../protocols/format/root.ts'
 import { shareIdOf } from '../../../protocols/format/slot-record.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
+import { eraOf, eraStart, machineOf } from '../../../protocols/format/warrant.ts'
 import { isDefaultCode, MAX_CARRIED_ROOT_BYTES } from '../../../protocols/format/wider.ts'
 import type { ObjectRef } from '../../contract/results.ts'
 import type { Finding, CatalogueEntry } from './entry.ts'
@@ -33,6 +35,11 @@ export interface SlotHolder {
 /** What a manifest says of where an object is. */
 export interface Outline extends ObjectKey {
   digest: string
+  era: number
+  /** The machine that signed the header. Formats 1 and 2 name none. */
+  writer?: string
+  /** The era of the header. */
+  writtenIn: number
   code: { name: CodeName; n: number; k: number; d: number }
   hasSecrecy: boolean
   shareBytes: number
@@ -112,6 +119,9 @@ export function outlineOf(manifest: Manifest): Outline {
     locator,
     owner,
     digest: manifestDigest(manifest),
+    era: eraOfManifest(manifest),
+    writer: machineOf(manifest.header),
+    writtenIn: eraOf(manifest.header),
     code: { name, n, k, d },
     hasSecrecy: secrecy > 0,
     shareBytes: new Layout(shape).shareBytes,
@@ -182,7 +192,7 @@ export function ownerFactsOf(
     segmentBytes: new Layout(shape).segmentBytes,
     members: isSpreadEvenly ? shape.code.n : header.allocation.length,
     storedAt: sealed.storedAt,
-    serial,
+    serial: Math.min(serial, eraStart(eraOf(entry.manifest.header) + 1) - 1),
     mayRecode: !sealed.chosen && isSpreadEvenly && root.length <= MAX_CARRIED_ROOT_BYTES && isDefaultCode(shape.code),
     vault: sealed.vault
   }

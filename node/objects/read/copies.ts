@@ -2,7 +2,7 @@
 import pMap from 'p-map'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
-import type { Manifest } from '../../../protocols/format/manifest.ts'
+import { sameHeader, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ends } from '../../../protocols/format/tombstone.ts'
 import { ATTEMPT_TIERS, isDefaultCode, widerIds, WIDTHS } from '../../../protocols/format/wider.ts'
 import { ignore } from '../../base/environment.ts'
@@ -10,7 +10,7 @@ import { atMost, within } from '../../base/waiting.ts'
 import { UNPROMPTED_CONNECTIONS } from '../../swarm/connections/mesh.ts'
 import { askPresence } from '../../swarm/services/exchange.ts'
 import type { ReadContext } from './context.ts'
-import { deletedByOwner, findById, type Lookup } from './lookup.ts'
+import { deletedByOwner, findById, lookUpHeader, type Lookup } from './lookup.ts'
 
 const LATE_ANSWERS_MS = 500
 const SLOW_ANSWERS_MS = 10_000
@@ -92,22 +92,34 @@ async function* recodedCopiesOf(context: ReadContext, id: ContentId, first: Look
   }
 }
 
+/** The same copy under each other header that some peer has shown, if k holders answer for it. */
+async function* twinsOf(context: ReadContext, { id, lookup }: Copy): AsyncGenerator<Copy> {
+  await lookup.lateAnswers()
+  const shown = [...lookup.answers.twins.values()]
+  for (const manifest of shown.filter((each, i) => shown.findIndex(other => sameHeader(other, each)) === i)) {
+    const twin = lookUpHeader(context, id, manifest)
+    await twin.readable().catch(ignore)
+    if (twin.isReadable) yield { id, lookup: twin }
+  }
+}
+
 async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> {
   const lookup = await findById(context, id)
   await lookup.readable()
-  if (!lookup.isReadable) throw new Error('too few holders have answered')
-  return { id, lookup }
+  if (lookup.isReadable) return { id, lookup }
+  for await (const twin of twinsOf(context, { id, lookup })) return twin
+  throw new Error('too few holders have answered')
 }
 
-/** Whichever recoded copy proves readable first, but for `failed`. It rejects if none does. */
-export async function readableRecodedCopy(
+/** Whichever recoded copy proves readable first, but for those that have `failed`. It rejects if none does. */
+async function readableRecodedCopy(
   context: ReadContext,
   id: ContentId,
   first: Lookup,
-  failed: ContentId = id
+  failed: readonly ContentId[] = []
 ): Promise<Copy> {
   for await (const claimed of recodedCopiesOf(context, id, first)) {
-    const ids = claimed.filter(each => !sameBytes(each, failed))
+    const ids = claimed.filter(each => !failed.some(other => sameBytes(each, other)))
     for (; ids.length > 0; context.signal.throwIfAborted()) {
       const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
       if (copy !== undefined) return copy
@@ -147,6 +159,28 @@ export async function findCopy(
   if (copy === undefined) return await searched.then(() => ({ id, lookup, first: lookup }))
   await requireNotRemoved(lookup, copy)
   return { ...copy, first: lookup }
+}
+
+/** What a read turns to, one after another, when the copy that it `found` does not give the bytes. */
+export async function* otherCopies(
+  context: ReadContext,
+  id: ContentId,
+  found: Copy & { first: Lookup }
+): AsyncGenerator<Copy> {
+  const { first } = found
+  yield* twinsOf(context, found)
+  if (found.lookup !== first) {
+    await first.readable().catch(ignore)
+    if (first.isReadable) yield { id, lookup: first }
+    if (first.answers.tombstone === undefined) yield* twinsOf(context, { id, lookup: first })
+  }
+  for (const failed = [found.id]; ;) {
+    const copy = await readableRecodedCopy(context, id, first, failed).catch(ignore)
+    if (copy === undefined) return
+    failed.push(copy.id)
+    yield copy
+    yield* twinsOf(context, copy)
+  }
 }
 
 /** For work that wants all the copies, and waits for them. It fails as the first ID's lookup does if there is none. */

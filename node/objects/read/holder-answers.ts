@@ -33,6 +33,8 @@ export class HolderAnswers {
   manifest?: Manifest
   /** By the owner that signed it. */
   readonly tombstones = new Map<string, Tombstone>()
+  /** By peer, a manifest of the object under another header than `manifest` has. A stolen machine can sign one. */
+  readonly twins = new Map<string, Manifest>()
   /** Set if some peer's manifest is of a later format. */
   tooNew?: WeftError
   readonly #context: Pick<SwarmContext, 'transport' | 'network' | 'me' | 'signal'>
@@ -85,7 +87,11 @@ export class HolderAnswers {
   /** Whether the owner wrote a share, or its holder says that the owner has confirmed it. */
   isVouchedFor(record: Signed<SlotRecord>): boolean {
     const { signer, peer } = record.value
-    return signer === this.manifest?.header.value.owner || this.#confirmed.has(`${peer} ${shareIdOf(record)}`)
+    const isOwners = signer === this.manifest?.header.value.owner
+    return (
+      (isOwners && !this.#context.network.roster.isByRetired(record, signer)) ||
+      this.#confirmed.has(`${peer} ${shareIdOf(record)}`)
+    )
   }
 
   /** Whether a peer has claimed a share whose record nobody has shown. */
@@ -118,7 +124,7 @@ export class HolderAnswers {
   }
 
   #takeHeld(peer: string, { manifest: bytes, shares, spares = [], confirmed = [] }: Held): void {
-    const theirs = this.#parse(bytes)
+    const theirs = this.#parse(peer, bytes)
     if (theirs === undefined) return
     const merged = mergeManifests(this.manifest ?? theirs, theirs)
     if (merged !== this.manifest) this.#adopt(merged)
@@ -141,12 +147,15 @@ export class HolderAnswers {
     for (const record of records.slice(0, Math.max(0, most - before))) this.#records.set(shareIdOf(record), record)
   }
 
-  #parse(bytes: Uint8Array): Manifest | undefined {
+  #parse(peer: string, bytes: Uint8Array): Manifest | undefined {
     if (this.#encoded !== undefined && sameBytes(bytes, this.#encoded)) return this.manifest
     try {
       const found = parseManifest(bytes, this.manifest)
-      if (this.manifest !== undefined) return sameHeader(found, this.manifest) ? found : undefined
-      return found.header.value.locator === this.access.locator && this.#isObject(found) ? found : undefined
+      if (this.manifest !== undefined && sameHeader(found, this.manifest)) return found
+      if (found.header.value.locator !== this.access.locator || !this.#isObject(found)) return undefined
+      if (this.manifest === undefined) return found
+      this.twins.set(peer, found)
+      return undefined
     } catch (error) {
       if (error instanceof WeftError && error.code === 'newer-format') this.tooNew = error
       return undefined

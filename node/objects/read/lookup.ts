@@ -3,7 +3,7 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { rootUnder } from '../../../protocols/format/header.ts'
 import type { Access } from '../../../protocols/format/keys.ts'
-import { holdersOf, type Manifest } from '../../../protocols/format/manifest.ts'
+import { holdersOf, sameHeader, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ignore } from '../../base/environment.ts'
 import { plural } from '../../base/units.ts'
 import { atMost, Bell, within } from '../../base/waiting.ts'
@@ -231,4 +231,9 @@ export async function findById(context: ReadContext, id: ContentId, sparingBytes
     entry?.manifest,
     sparingBytes
   )
+}
+
+/** Looks for the holders of one header, and heeds no other. */
+export function lookUpHeader(context: ReadContext, id: ContentId, manifest: Manifest): Lookup {
+  return new Lookup(context, accessOf(id), found => sameHeader(found, manifest), manifest)
 }

@@ -12,7 +12,7 @@ import { readAhead } from '../../base/read-ahead.ts'
 import type { Method } from '../../contract/content.ts'
 import { CarriedSegments, type Segments } from './carried-segments.ts'
 import type { ReadContext } from './context.ts'
-import { findCopy, readableRecodedCopy, type Copy } from './copies.ts'
+import { findCopy, otherCopies, type Copy } from './copies.ts'
 import { Fetcher } from './fetcher.ts'
 import { findById, MovedToRecodedCopy } from './lookup.ts'
 import { SegmentReader, type Scrutiny } from './segment-reader.ts'
@@ -28,9 +28,10 @@ function sparingBytesFor({ sparing, checkAll, tolerate = 0 }: Scrutiny): number 
   return sparing === true ? Infinity : SMALL_OBJECT_BYTES
 }
 
+/** Whether another copy might do better. A recoded one may carry anything. */
 function isShortage(error: unknown): boolean {
   if (error instanceof MovedToRecodedCopy) return true
-  return error instanceof WeftError && ['too-few-shares', 'too-many-liars'].includes(error.code)
+  return error instanceof WeftError && ['too-few-shares', 'too-many-liars', 'bad-format'].includes(error.code)
 }
 
 /** The root of a copy that has been found, and its segments from its own holders. */
@@ -61,41 +62,61 @@ export class ObjectReader {
   /** The last is in use. */
   readonly #sources: Segments[]
   /** Finds another copy, should the holders of this one fail. */
-  readonly #findOther?: () => Promise<Segments>
-  #turning?: Promise<unknown>
+  readonly #findOther?: () => Promise<Segments | undefined>
+  /** By the number of the source that has failed. */
+  readonly #turns = new Map<number, Promise<unknown>>()
 
   static async open(context: ReadContext, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
     const copy = await findCopy(context, id, sparingBytesFor(scrutiny))
-    const [root, segments] =
-      copy.id === id ? ownSegments(context, copy, scrutiny) : await ObjectReader.#carried(context, copy, scrutiny)
-    return await ObjectReader.#make(root, segments, async () => {
-      const other = await readableRecodedCopy(context, id, copy.first, copy.id)
-      return (await ObjectReader.#carried(context, other, scrutiny))[1]
+    const others = otherCopies(context, id, copy)
+    async function next(): Promise<[Root, Segments] | undefined> {
+      for (let other = await others.next(); other.done !== true; other = await others.next()) {
+        const opened = await ObjectReader.#segmentsOf(context, other.value, scrutiny).catch(ignore)
+        if (opened !== undefined) return opened
+      }
+      return undefined
+    }
+    const [root, segments] = await ObjectReader.#segmentsOf(context, copy, scrutiny).catch(async (error: unknown) => {
+      const other = copy.id === id ? undefined : await next()
+      if (other === undefined) throw error
+      return other
     })
+    return await ObjectReader.#make(root, segments, async () => (await next())?.[1])
+  }
+
+  /** Reads the object from that copy and no other. */
+  static async ofCopy(context: ReadContext, copy: Copy, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
+    return await ObjectReader.#make(...(await ObjectReader.#segmentsOf(context, copy, scrutiny)))
   }
 
   /** Reads what a recoded copy carries, from that copy and no other. */
   static async through(context: ReadContext, recoded: ContentId): Promise<ObjectReader> {
     const lookup = await findById(context, recoded)
     await lookup.readable()
-    return await ObjectReader.#make(...(await ObjectReader.#carried(context, { id: recoded, lookup }, {})))
+    return await ObjectReader.ofCopy(context, { id: recoded, lookup })
   }
 
-  static async #carried(context: ReadContext, recoded: Copy, scrutiny: Scrutiny): Promise<[Root, Segments]> {
-    const carrier = await ObjectReader.#make(...ownSegments(context, recoded, scrutiny))
-    const { carries } = carrier.#root
-    if (carries === undefined) throw malformed('recoded copy')
+  /** The first root, and its segments out of one copy. */
+  static async #segmentsOf(context: ReadContext, copy: Copy, scrutiny: Scrutiny): Promise<[Root, Segments]> {
+    const own = ownSegments(context, copy, scrutiny)
+    const { carries } = own[0]
+    if (carries === undefined) return own
+    const carrier = await ObjectReader.#make(...own)
     const root = checkedRoot(originalIn(carries).root)
     return [root, new CarriedSegments(new Layout(root.shape), carrier)]
   }
 
-  static async #make(root: Root, segments: Segments, findOther?: () => Promise<Segments>): Promise<ObjectReader> {
+  static async #make(
+    root: Root,
+    segments: Segments,
+    findOther?: () => Promise<Segments | undefined>
+  ): Promise<ObjectReader> {
     const reader = new ObjectReader(root, segments, findOther)
     reader.index = await IndexReader.open((offset, length) => reader.#readIndex(offset, length), reader.layout)
     return reader
   }
 
-  private constructor(root: Root, segments: Segments, findOther?: () => Promise<Segments>) {
+  private constructor(root: Root, segments: Segments, findOther?: () => Promise<Segments | undefined>) {
     this.#root = root
     this.layout = new Layout(root.shape)
     this.#sources = [segments]
@@ -139,15 +160,22 @@ export class ObjectReader {
     const { dataSegments } = this.layout
     const digest =
       segment < dataSegments ? await this.index.digest(segment) : this.#root.indexDigests[segment - dataSegments]
-    const tried = this.#sources.length
-    try {
-      return await this.#sources[tried - 1].read(segment, digest)
-    } catch (error) {
-      if (!isShortage(error)) throw error
-      await (this.#turning ??= this.#findOther?.().then(recoded => this.#sources.push(recoded), ignore))
-      if (this.#sources.length === tried) throw error
-      return await this.#sources[tried].read(segment, digest)
+    for (let turn = this.#sources.length - 1; ; turn++) {
+      try {
+        return await this.#sources[turn].read(segment, digest)
+      } catch (error) {
+        if (!isShortage(error)) throw error
+        await this.#turnFrom(turn)
+        if (this.#sources.length === turn + 1) throw error
+      }
     }
+  }
+
+  async #turnFrom(failed: number): Promise<void> {
+    const turning =
+      this.#turns.get(failed) ?? this.#findOther?.().then(other => other && this.#sources.push(other), ignore)
+    if (turning !== undefined) this.#turns.set(failed, turning)
+    await turning
   }
 
   /** A segment's decrypted bytes. */

@@ -4,6 +4,7 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
+import { checkedCounter, eraOfSigner, eraStart } from '../../../protocols/format/warrant.ts'
 import { ATTEMPT_TIERS, carriedOffset, widerIds } from '../../../protocols/format/wider.ts'
 import { ignore } from '../../base/environment.ts'
 import { readAhead } from '../../base/read-ahead.ts'
@@ -80,7 +81,8 @@ export async function recode(outer: WriteContext, current: Summary): Promise<num
     if (settled.length === 0 || !shouldRecode(context, settled, spec, placement.candidates)) return undefined
 
     const reader = await ObjectReader.open(context, first.id)
-    const serial = 1 + (copies[0].own?.serial ?? 0)
+    const { member } = context.keys
+    const serial = checkedCounter(Math.max(1 + (copies[0].own?.serial ?? 0), eraStart(eraOfSigner(member))), member)
     const stored = await storeObject(context, placement, {
       name: own.name ?? '',
       vault: own.vault,

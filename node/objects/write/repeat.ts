@@ -85,6 +85,8 @@ export async function findRepeat(
   const { catalogue } = context
   for await (const entry of catalogue.lookalikes(nameToBytes(wanted.name), size, digest)) {
     if (entry.note === undefined || entry.removing === true || !hasCode(entry, wanted)) continue
+    // Its digest is only its writer's word.
+    if (context.network.roster.isByRetired(entry.manifest.header, context.me.member)) continue
     const manifest = await makeWhole(context, entry)
     context.log.debug(
       { locator: entry.manifest.header.value.locator, whole: manifest !== undefined },

@@ -3,6 +3,7 @@ import type { Matrix } from '../../../protocols/coding/matrix.ts'
 import { sha256 } from '../../../protocols/format/bytes.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { headerFormat, sealNote, tagCheckOf, type OwnerNote } from '../../../protocols/format/header.ts'
+import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
 import { MAX_INDEX_SEGMENTS, rowBytesFor, type Shape } from '../../../protocols/format/layout.ts'
 import { withPairs } from '../../../protocols/format/manifest.ts'
 import { nameToBytes } from '../../../protocols/format/names.ts'
@@ -116,6 +117,7 @@ export async function writeObject(
     access.locator,
     random
   )
+  const once = keyPairFromSeed(random(32))
   const header = headerFormat.sign(
     {
       v: 1,
@@ -123,6 +125,7 @@ export async function writeObject(
       owner,
       shape,
       allocation,
+      once: once.publicKey,
       root: sealed,
       note: sealedNote,
       scrap: vault?.kind === 'journal' || vault?.kind === 'history' || undefined,
@@ -135,7 +138,7 @@ export async function writeObject(
       { header: hashOf(header), slot, epoch: 0, generation: 0, peer, member },
       slotRows[slot],
       access,
-      keys.member,
+      { publicKey: owner, sign: once.sign },
       random
     )
   )

@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { WeftError } from '../../../protocols/errors.ts'
+import { machineOf } from '../../../protocols/format/warrant.ts'
 import { headFormat, headsToKeep, headTag, type Head } from '../../../protocols/vault/head.ts'
 import { HEADS, HEADS_PER_MEMBER, HEADS_PER_MESSAGE, headsAnswer, headsRequest } from '../../../protocols/wire/heads.ts'
 import { ignore } from '../../base/environment.ts'
@@ -64,9 +65,14 @@ export class HeadBook implements FactSource {
     return this.#heads.get(owner) ?? new Map<string, Head[]>()
   }
 
+  isByRetired(head: Head): boolean {
+    return this.#around.roster.isByRetired(head, head.value.owner)
+  }
+
   *all(): Generator<Uint8Array> {
     for (const [owner, vaults] of this.#heads)
-      if (this.#around.roster.isMember(owner)) for (const heads of vaults.values()) yield* heads.map(head => head.bytes)
+      if (this.#around.roster.isMember(owner))
+        for (const heads of vaults.values()) for (const head of heads) if (!this.isByRetired(head)) yield head.bytes
   }
 
   async offer(bytes: Uint8Array): Promise<void> {
@@ -109,11 +115,11 @@ export class HeadBook implements FactSource {
         )
         const aheadMs = answer.now - now()
         for (const head of [...heads, ...answer.heads]) passed.add(headTag(head))
-        for (const head of answer.heads) if (head.value.owner === member) await this.#learn(head)
+        for (const head of answer.heads) if (head.value.owner === member) await this.#learn(head, true)
         heard.set(peer, { peer, aheadMs, isLevel: news.every(head => !answer.lacking.includes(headTag(head))) })
         const lacking = new Set(answer.lacking.filter(tag => !passed.has(tag)))
         heads = this.#some(member, vault)
-          .filter(head => lacking.has(headTag(head)))
+          .filter(head => lacking.has(headTag(head)) && !this.isByRetired(head))
           .slice(0, HEADS_PER_MESSAGE)
         if (heads.length === 0 && answer.heads.length < HEADS_PER_MESSAGE) return
       }
@@ -135,9 +141,13 @@ export class HeadBook implements FactSource {
     })
   }
 
-  /** A full disk must not keep this peer from knowing a head, or from passing it on. */
-  async #learn(head: Head): Promise<void> {
-    const { owner } = head.value
+  /**
+   * A full disk must not keep this peer from knowing a head, or from passing it on. Only the owner takes one by a retired
+   * machine, when it asks: it may be all that has a lost machine's schedule.
+   */
+  async #learn(head: Head, wasAskedFor: boolean = false): Promise<void> {
+    const { owner, machine } = head.value
+    if ((machineOf(head) ?? machine) !== machine || (this.isByRetired(head) && !wasAskedFor)) return
     if (this.#around.roster.isMember(owner) && headFormat.isSignedBy(head, owner)) await this.add(head).catch(ignore)
   }
 
@@ -155,17 +165,30 @@ export class HeadBook implements FactSource {
     return owner === this.#around.member ? this.#tables.own : this.#tables.others
   }
 
-  /** The vault that was removed longest ago gives way to anything later. */
-  async #makeRoomFor({ value: { owner, at, ended } }: Head): Promise<boolean> {
+  /** A retired machine's heads give way first. Then the vault that was removed longest ago does, to anything later. */
+  async #makeRoomFor(head: Head): Promise<boolean> {
+    const { owner, vault, at, ended } = head.value
     if (this.#some(owner, undefined).length < HEADS_PER_MEMBER) return true
-    const highest = [...this.of(owner).values()].map(([head]) => head.value)
+    if (this.isByRetired(head)) return false
+    const voided = this.#some(owner, undefined).findLast(each => each.value.vault !== vault && this.isByRetired(each))
+    if (voided !== undefined) {
+      const others = this.#some(owner, voided.value.vault).filter(each => each !== voided)
+      return await this.#shrink(voided.value, others).then(() => true)
+    }
+    const highest = [...this.of(owner).values()].map(([first]) => first.value)
     const oldest = highest
       .filter(each => each.ended && (!ended || each.at < at))
       .sort((a, b) => a.at - b.at)
       .at(0)
     if (oldest === undefined) return false
-    this.#vaultsOf(owner).delete(oldest.vault)
-    await this.#tableOf(owner).delete(`${owner}-${oldest.vault}`)
+    await this.#shrink(oldest, [])
     return true
+  }
+
+  async #shrink({ owner, vault }: Head['value'], left: Head[]): Promise<void> {
+    const [vaults, table, row] = [this.#vaultsOf(owner), this.#tableOf(owner), `${owner}-${vault}`]
+    if (left.length === 0) vaults.delete(vault)
+    else vaults.set(vault, left)
+    await (left.length === 0 ? table.delete(row) : table.put(row, left))
   }
 }

@@ -37,11 +37,12 @@ export class LinkBook implements FactSource {
   }
 
   hasRoomFor(address: LinkAddress): boolean {
-    return this.get(address) !== undefined || (this.#records.get(address.owner)?.size ?? 0) < LINKS_PER_MEMBER
+    return !this.#isFullFor(address) || this.#byRetired(address.owner) !== undefined
   }
 
   *all(): Generator<Uint8Array> {
-    for (const slots of this.#records.values()) for (const record of slots.values()) yield record.bytes
+    for (const slots of this.#records.values())
+      for (const record of slots.values()) if (!this.#roster.isByRetired(record, record.value.owner)) yield record.bytes
   }
 
   async offer(bytes: Uint8Array): Promise<void> {
@@ -50,14 +51,19 @@ export class LinkBook implements FactSource {
     await this.add(parsed.data)
   }
 
-  /** Keeps a record if its owner signed it, and it outranks the one that is here. */
+  /** Keeps a record if its owner signed it, and it outranks the one that is here. A retired machine's make way. */
   async add(record: LinkRecord): Promise<void> {
     const { owner, slot } = record.value
-    if (!this.#roster.isMember(owner)) return
+    if (!this.#roster.isMember(owner) || this.#roster.isByRetired(record, owner)) return
     await this.#lock.run(owner, async () => {
       const known = this.get(record.value)
       if (known !== undefined && compareLinkRecords(record, known) <= 0) return
       if (!this.hasRoomFor(record.value) || !linkFormat.isSignedBy(record, owner)) return
+      const voided = this.#isFullFor(record.value) ? this.#byRetired(owner) : undefined
+      if (voided !== undefined) {
+        await this.#table.delete(`${owner}-${voided}`)
+        this.#records.get(owner)?.delete(voided)
+      }
       await this.#table.put(`${owner}-${slot}`, record, true)
       this.#remember(record)
     })
@@ -88,6 +94,15 @@ export class LinkBook implements FactSource {
     const { record, ...address } = await channel.receive(linkRequest)
     if (record !== undefined) await this.add(record)
     await channel.send(linkAnswer, { record: this.get(address) })
+  }
+
+  #isFullFor(address: LinkAddress): boolean {
+    return this.get(address) === undefined && (this.#records.get(address.owner)?.size ?? 0) >= LINKS_PER_MEMBER
+  }
+
+  /** The slot of one such record. */
+  #byRetired(owner: string): string | undefined {
+    return [...(this.#records.get(owner) ?? [])].findLast(([, record]) => this.#roster.isByRetired(record, owner))?.[0]
   }
 
   #remember(record: LinkRecord): void {

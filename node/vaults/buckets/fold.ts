@@ -195,7 +195,7 @@ class Fold {
     const pinned = new Set(uploads.flatMap(upload => [upload, ...upload.parts.values()]).map(({ journal }) => journal))
     const folded = withFolded(foldState, [...dead, ...unfolded.map(({ object }) => object.note)])
     const open = { uploads: uploads.map(({ upload }) => upload), pinned: [...pinned] }
-    return sealFoldState(vault.keys.journalKey, { ...folded, ...open }, context.random)
+    return sealFoldState(vault.keys.foldKey, { ...folded, ...open }, context.random)
   }
 
   #noteOf({ root }: Version): VersionNote {

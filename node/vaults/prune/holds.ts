@@ -6,7 +6,7 @@ import { formatDuration } from '../../base/units.ts'
 import type { HeldReason } from '../../contract/vault-results.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
-import { hasDiverged, type Vault } from '../state/vault.ts'
+import { hasDiverged, isUnreviewed, type Vault } from '../state/vault.ts'
 import type { VersionVerdict } from '../verdict.ts'
 import { commit } from '../write/commit.ts'
 
@@ -83,6 +83,14 @@ export function obstaclesIn(vault: Vault): Obstacle[] {
         action: `Wait for more members. If it is gone for good, run \`weft vault release ${asArgument(vault.name)}\`.`
       }
     ]
+  if (isUnreviewed(vault))
+    return [
+      {
+        kind: 'held',
+        problem: `A machine that has been retired made versions of ${name}, so nothing is pruned.`,
+        action: `Look at \`weft vault versions ${asArgument(vault.name)}\`, remove any that are not yours, and then run \`weft vault release ${asArgument(vault.name)}\`.`
+      }
+    ]
   if (hasDiverged(vault))
     return [
       {
@@ -97,10 +105,14 @@ export function obstaclesIn(vault: Vault): Obstacle[] {
 }
 
 /** What the history gains when the user lets go of every hold, and takes the newest version for the one to go on from. */
-export function releaseOf({ versions, chronicle }: Vault, now: number): History {
+export function releaseOf({ versions, chronicle, suspectSince }: Vault, now: number): History {
   const held = versions.map(tagOf).filter(tag => chronicle.history.versions.get(tag)?.held !== undefined)
   const tips = versions.slice(0, -1).filter(({ isTip }) => isTip)
-  return mergeHistories([releasing(chronicle.history, held), saying(tips.map(tagOf), { until: now })])
+  return mergeHistories([
+    releasing(chronicle.history, held),
+    saying(tips.map(tagOf), { until: now }),
+    { reviewed: suspectSince || undefined }
+  ])
 }
 
 /** The user vouches for a clock that has jumped, and gives up what cannot be read of the history. Returns what that ended. */

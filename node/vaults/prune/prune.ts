@@ -82,7 +82,7 @@ async function released(context: VaultContext, vault: Vault, dryRun: boolean): P
     return await afresh(context, vault)
   }
   const history = mergeHistories([vault.chronicle.history, releaseOf(vault, context.vaults.clock.now())])
-  return { ...vault, versions: keptVersions(history, context.me.member) }
+  return { ...vault, chronicle: { ...vault.chronicle, history }, versions: keptVersions(history, context.me.member) }
 }
 
 /** Removes the versions that may go, and bins what nothing needs. The caller has the vault's lock. */

@@ -9,6 +9,7 @@ import { whyNotPrune } from '../../swarm/membership/stragglers.ts'
 import { VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
 import { currentVault } from '../state/current.ts'
+import { retiredIn } from '../state/rebuild.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
 import { afresh, nextSequence, vaultWithId, withVault, type Vault } from '../state/vault.ts'
 import { judgeVersions } from '../verdict.ts'
@@ -44,7 +45,7 @@ export async function removeVersions<T>(
 
 async function requireNotNewest(context: VaultContext, vault: Vault, { locator }: ObjectKey): Promise<void> {
   const newest = vault.versions.at(-1)
-  if (newest?.locator !== locator) return
+  if (newest?.locator !== locator || retiredIn(context, vault.versionObjects.get(locator) ?? newest) > 0) return
   const verdict = (await judgeVersions(context, vault, [newest])).get(locator)
   if (verdict?.missing === true || verdict?.verdict === 'lost' || verdict?.lastingRisk === 'unreachable') return
   throw new WeftError(

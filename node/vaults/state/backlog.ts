@@ -3,7 +3,8 @@ import pMap from 'p-map'
 import { WeftError } from '../../../protocols/errors.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import type { JournalName } from '../../../protocols/format/vault-note.ts'
-import { type FoldState, isFolded, openFoldState } from '../../../protocols/vault/fold-state.ts'
+import { eraStart } from '../../../protocols/format/warrant.ts'
+import { type FoldState, foldStateOf, isFolded } from '../../../protocols/vault/fold-state.ts'
 import { type Journal, openJournal } from '../../../protocols/vault/journal.ts'
 import type { Span } from '../../../protocols/vault/tree.ts'
 import type { PackRow, Version } from '../../../protocols/vault/version.ts'
@@ -15,6 +16,7 @@ import { hasTombstone, revivePacks } from './binned-packs.ts'
 import type { VaultContext } from './context.ts'
 import type { KeptVersion } from './kept-versions.ts'
 import { noteRevivedPacks } from './notices.ts'
+import { retiredIn } from './rebuild.ts'
 import { examine, type Examined, mayBeReadable, type VaultObjectOf } from './vault-objects.ts'
 import { locatorOfPack, newestVersion, readVersion, type Vault, wasStored } from './vault.ts'
 
@@ -86,8 +88,13 @@ async function readJournals(
   const missing: JournalObject[] = []
   const failed: JournalObject[] = []
   async function read(examined: Examined<JournalObject>): Promise<void> {
+    function unlessNonsense(error: unknown): undefined {
+      const isMalformed = error instanceof WeftError && ['bad-format', 'newer-format'].includes(error.code)
+      if (!isMalformed || retiredIn(context, examined.object) === 0) throw error
+      return void failed.push(examined.object)
+    }
     if (wasStored(examined) && isReadable(examined.evidence))
-      found.set(examined.object, await fetchJournal(context, vault, examined.object))
+      found.set(examined.object, await fetchJournal(context, vault, examined.object).catch(unlessNonsense))
     else if (mayBeAcknowledged(examined)) missing.push(examined.object)
     else if (examined.entry.listedAt === undefined) failed.push(examined.object)
   }
@@ -151,11 +158,16 @@ function nameOf({ stream, sequence }: JournalName): string {
 export async function backlogOf(context: VaultContext, vault: Vault, acceptLoss: boolean = false): Promise<Backlog> {
   const newest = await newestVersion(context, vault)
   const version = newest && (await readVersion(context, newest.object))
-  const foldState = openFoldState(vault.keys.journalKey, version?.folded)
+  const foldState = foldStateOf(vault.keys, version?.folded)
   const pins = new Set(foldState.pinned)
   const pending = vault.journals.filter(({ note }) => !isFolded(foldState, note))
   const spent = vault.journals.filter(({ note }) => isFolded(foldState, note) && !pins.has(note.sequence))
-  const unwanted = new Set([...spent, ...disowned(pending)])
+  // A retired machine can go on signing journals. None counts once a later era has made a version.
+  const outdated = pending.filter(object => {
+    const era = retiredIn(context, object)
+    return era > 0 && (newest?.object.note.sequence ?? 0) >= eraStart(era)
+  })
+  const unwanted = new Set([...spent, ...outdated, ...disowned(pending)])
   const { read, missing, failed } = await readJournals(
     context,
     vault,

@@ -1,7 +1,7 @@
 // Brings what this peer knows of its member's vaults up to date with the swarm.
 import { WeftError } from '../../../protocols/errors.ts'
 import { quoted } from '../../../protocols/format/names.ts'
-import { isFolded, openFoldState, type FoldState } from '../../../protocols/vault/fold-state.ts'
+import { foldStateOf, isFolded, type FoldState } from '../../../protocols/vault/fold-state.ts'
 import type { Head } from '../../../protocols/vault/head.ts'
 import { saying, tagOf, type History } from '../../../protocols/vault/history.ts'
 import { ignore } from '../../base/environment.ts'
@@ -52,7 +52,8 @@ async function fetchPages(
 
 /** Reads the pages that this peer lacks. Those that no head names are read only when there is no head. */
 async function readPages(context: VaultContext, vault: Vault): Promise<boolean> {
-  const { heads, unread, found } = vault.chronicle
+  const { heads, found, rebuilt } = vault.chronicle
+  const { unread } = rebuilt ?? vault.chronicle
   const isLastResort = heads.length === 0 && found?.settings === undefined
   const wanted = vault.pages.filter(({ locator }) => isLastResort || unread.some(page => page.locator === locator))
   const fetched = await fetchPages(context, vault, wanted)
@@ -79,7 +80,7 @@ async function joinFolds(context: VaultContext, vault: Vault): Promise<boolean> 
   if (newest === undefined || tips.length === 0) return false
   const stateOf = (version: KeptVersion): Promise<FoldState | undefined> =>
     readVersion(context, version).then(
-      ({ folded }) => openFoldState(vault.keys.journalKey, folded),
+      ({ folded }) => foldStateOf(vault.keys, folded),
       () => undefined
     )
   const latest = await stateOf(newest)
@@ -112,6 +113,7 @@ export async function completed(context: VaultContext, known: Vault): Promise<Va
 export function isComplete({ chronicle, versions, versionObjects }: Vault): boolean {
   return (
     chronicle.heads.length > 0 &&
+    chronicle.rebuilt === undefined &&
     chronicle.unread.length === 0 &&
     versions.length === versionObjects.size &&
     versions.every(({ locator }) => versionObjects.has(locator))

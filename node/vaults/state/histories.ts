@@ -15,7 +15,6 @@ import {
   type PageRef
 } from '../../../protocols/vault/history.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
-import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database, Table } from '../../repo/database.ts'
 
@@ -36,14 +35,29 @@ export interface Chronicle {
   unread: PageRef[]
   /** A newer Weft has written a head that this one cannot open. */
   isNewerFormat: boolean
+  /** Set while no head is of this era, and `history` is rebuilt from the notes: the pages of the old one that are unread. */
+  rebuilt?: { unread: PageRef[] }
 }
 
-export async function openPage({ historyKey }: VaultKeys, sealed: Uint8Array): Promise<History> {
-  return fromCbor(historyPage, await openChunk(historyKey, sealed, MAX_HISTORY_BYTES), 'history')
+async function unsealed(keys: VaultKeys, sealed: Uint8Array): Promise<Uint8Array> {
+  let failure: unknown
+  for (const { key } of keys.openers('history')) {
+    try {
+      return await openChunk(key, sealed, MAX_HISTORY_BYTES)
+    } catch (error) {
+      if (!(error instanceof WeftError) || error.code !== 'bad-format') throw error
+      failure = error
+    }
+  }
+  throw failure
 }
 
-async function openHead({ historyKey }: VaultKeys, { value }: Head): Promise<HeadContent> {
-  return fromCbor(headContent, await openChunk(historyKey, value.sealed, MAX_HISTORY_BYTES), 'history')
+export async function openPage(keys: VaultKeys, sealed: Uint8Array): Promise<History> {
+  return fromCbor(historyPage, await unsealed(keys, sealed), 'history')
+}
+
+async function openHead(keys: VaultKeys, { value }: Head): Promise<HeadContent> {
+  return fromCbor(headContent, await unsealed(keys, value.sealed), 'history')
 }
 
 export class Histories {
@@ -55,9 +69,10 @@ export class Histories {
     maxSize: CACHED_FACTS,
     sizeCalculation: ({ versions }) => versions.size + 10
   })
-  readonly #opened = new WeakMap<Head, Promise<HeadContent>>()
+  /** A head may come before its era's secret, and that brings new keys. */
+  readonly #opened = new WeakMap<Head, { keys: VaultKeys; opening: Promise<HeadContent> }>()
   readonly #found = new Map<string, History>()
-  readonly #latest = new Map<string, Chronicle>()
+  readonly #latest = new Map<string, Chronicle & { keys: VaultKeys }>()
 
   constructor(database: Database) {
     this.#stored = database.table('history-pages', bytesUpTo(Infinity))
@@ -66,13 +81,15 @@ export class Histories {
   /** It asks nobody, and gives the same object for as long as nothing changes. */
   async of(id: string, keys: VaultKeys, heads: readonly Head[]): Promise<Chronicle> {
     const [known, found] = [this.#latest.get(id), this.#found.get(id)]
-    if (known?.heads === heads && known.found === found && known.unread.length === 0) return known
+    if (known?.heads === heads && known.keys === keys && known.found === found && known.unread.length === 0)
+      return known
 
     let isNewerFormat = false
     const contents = []
     for (const head of latestHeads(heads).toReversed()) {
-      const opening = this.#opened.get(head) ?? openHead(keys, head)
-      this.#opened.set(head, opening)
+      const opened = this.#opened.get(head)
+      const opening = opened?.keys === keys ? opened.opening : openHead(keys, head)
+      this.#opened.set(head, { keys, opening })
       const content = await opening.catch((error: unknown) => {
         isNewerFormat ||= error instanceof WeftError && error.code === 'newer-format'
       })
@@ -85,7 +102,7 @@ export class Histories {
     const recent = mergeHistories(contents.map(content => content.recent))
     const history = mergeHistories([...read, recent, found].filter(part => part !== undefined))
     const unread = pages.filter((_, i) => read[i] === undefined)
-    const chronicle = { history, heads, recent, found, pages, absorbed, unread, isNewerFormat }
+    const chronicle = { history, heads, recent, found, pages, absorbed, unread, isNewerFormat, keys }
     this.#latest.set(id, chronicle)
     return chronicle
   }

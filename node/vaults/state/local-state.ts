@@ -39,6 +39,8 @@ export class LocalState {
   readonly clock: Clock
   /** The peers that answered when all heads were last swapped. */
   heard: string[] = []
+  /** The last era in which this process has binned the nonsense that retired machines left. */
+  tidiedIn = 0
   /** By vault ID. */
   readonly sweeps: Table<Sweep>
   readonly notices: Notices

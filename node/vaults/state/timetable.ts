@@ -1,4 +1,5 @@
 // When a scheduled backup is due, and how long its absence is put down to a machine that is merely off.
+import { timeIn } from '../../../protocols/format/warrant.ts'
 import type { HeadStatement } from '../../../protocols/vault/head.ts'
 import type { History, Run, Schedule } from '../../../protocols/vault/history.ts'
 import { offsetsIn } from '../../base/time-zones.ts'
@@ -19,8 +20,8 @@ export function nextRunAfter(lastAt: number, { everyMs, atMinute, keep }: Schedu
 
 export function dueIn({ settings, schedule, run }: History): HeadStatement['due'] {
   if (settings?.ended || schedule === undefined || schedule.everyMs === 0) return undefined
-  const at = nextRunAfter(run?.at ?? schedule.sequence, schedule)
-  const isYoung = (run?.at ?? 0) - schedule.sequence < YOUNG_MS
+  const at = nextRunAfter(run?.at ?? timeIn(schedule.sequence), schedule)
+  const isYoung = (run?.at ?? 0) - timeIn(schedule.sequence) < YOUNG_MS
   const least = Math.min(isYoung ? PATIENCE.youngMs : PATIENCE.leastMs, PATIENCE.mostRuns * schedule.everyMs)
   return { at, alarmAt: at + Math.min(PATIENCE.mostMs, Math.max(least, 2 * (run?.late?.ms ?? 0))) }
 }

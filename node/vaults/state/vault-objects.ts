@@ -4,6 +4,7 @@ import { fromHex } from '../../../protocols/format/bytes.ts'
 import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { MemberKeys } from '../../../protocols/format/keys.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
+import { isWithinEra } from '../../../protocols/format/warrant.ts'
 import type { CatalogueEntry } from '../../objects/catalogue/entry.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
 import { isReadable, type Evidence } from '../../objects/catalogue/verdict.ts'
@@ -25,6 +26,9 @@ export interface VaultObject<Note extends AnyVaultNote = AnyVaultNote> extends O
   slots: number
   /** How many members its first copy is spread over. */
   members: number
+  /** The machine that signed its oldest copy, and the era of that copy. */
+  writer?: string
+  era: number
 }
 
 export type VaultObjectOf<Kind extends AnyVaultNote['kind']> = VaultObject<Extract<AnyVaultNote, { kind: Kind }>>
@@ -37,15 +41,42 @@ export interface Examined<P extends ObjectKey = VaultObject> {
 }
 
 /** Returns undefined if the object belongs to no vault. */
-export function vaultObjectOf({ own, locator, owner, code, storedBytes }: CatalogueObject): VaultObject | undefined {
+export function vaultObjectOf({
+  own,
+  locator,
+  owner,
+  code,
+  storedBytes,
+  copies
+}: CatalogueObject): VaultObject | undefined {
   if (own?.vault === undefined) return undefined
   const { vault: note, name = '', storedAt, size, segmentBytes, members } = own
   const id = fromHex(own.rawId)
-  return { locator, owner, id, note, name, storedAt, size, segmentBytes, storedBytes, slots: code.n, members }
+  const { writer, writtenIn: era } = copies[copies.length - 1]
+  return {
+    locator,
+    owner,
+    writer,
+    era,
+    id,
+    note,
+    name,
+    storedAt,
+    size,
+    segmentBytes,
+    storedBytes,
+    slots: code.n,
+    members
+  }
 }
 
 export function vaultObjectIn(entry: CatalogueEntry, keys: MemberKeys): VaultObject | undefined {
   return vaultObjectOf(objectOf([summaryOf(entry, keys)]))
+}
+
+/** Whether no machine of `era` that runs Weft would have sealed this note. */
+export function isNonsense(note: AnyVaultNote, era: number): boolean {
+  return 'sequence' in note && !isWithinEra(note.sequence, era)
 }
 
 /** By its own holders' word, which is enough for whatever destroys nothing. */

@@ -5,6 +5,7 @@ import { malformed } from '../../../protocols/format/cbor.ts'
 import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
+import { checkedCounter, eraOf, eraOfSigner, eraStart } from '../../../protocols/format/warrant.ts'
 import type { Head } from '../../../protocols/vault/head.ts'
 import { mergeHistories, type History, type Settings } from '../../../protocols/vault/history.ts'
 import type { VaultKeys } from '../../../protocols/vault/keys.ts'
@@ -16,7 +17,15 @@ import { adopting, isUnnamed, removalOf, revivalsAmong, wasRemoved } from './ado
 import type { VaultContext } from './context.ts'
 import type { Chronicle } from './histories.ts'
 import { keptVersions, type KeptVersion } from './kept-versions.ts'
-import { examine, vaultObjectOf, type Examined, type VaultObject, type VaultObjectOf } from './vault-objects.ts'
+import { rebuilt, retiredIn } from './rebuild.ts'
+import {
+  examine,
+  isNonsense,
+  vaultObjectOf,
+  type Examined,
+  type VaultObject,
+  type VaultObjectOf
+} from './vault-objects.ts'
 
 const SUFFIX_LENGTH = 6
 const NO_HEADS: Head[] = []
@@ -30,6 +39,8 @@ export interface Vault extends Objects {
   settings: Settings
   /** Oldest first. One that is not among `versionObjects` is missing. */
   versions: KeptVersion[]
+  /** The latest era that began with the retirement of a machine which made a version or journal here, or 0. */
+  suspectSince: number
 }
 
 interface Objects {
@@ -57,8 +68,14 @@ function describe(object: CatalogueObject): VaultObject | undefined {
   return described.get(object) ?? described.set(object, vaultObjectOf(object)).get(object)
 }
 
-async function objectsOf({ catalogue }: VaultContext, id: string): Promise<Objects> {
-  const objects = (await catalogue.objectsOfVault(id)).map(describe)
+/** A retired machine's note of a later format must not stop pruning, and only format 2 has settings in an object. */
+function isBelieved(context: VaultContext, object: VaultObject | undefined): boolean {
+  if (object === undefined || isNonsense(object.note, object.era)) return false
+  return !['unknown', 'vault'].includes(object.note.kind) || retiredIn(context, object) === 0
+}
+
+async function objectsOf(context: VaultContext, id: string): Promise<Objects> {
+  const objects = (await context.catalogue.objectsOfVault(id)).map(describe).filter(each => isBelieved(context, each))
   const ofKind = <Kind extends AnyVaultNote['kind']>(kind: Kind): Array<VaultObjectOf<Kind>> =>
     objects.filter((object): object is VaultObjectOf<Kind> => object?.note.kind === kind)
   const byLocator = <T extends VaultObject>(some: T[]): Map<string, T> =>
@@ -75,7 +92,15 @@ async function objectsOf({ catalogue }: VaultContext, id: string): Promise<Objec
 }
 
 export async function chronicleOf(context: VaultContext, { id, keys }: Pick<Vault, 'id' | 'keys'>): Promise<Chronicle> {
-  return await context.vaults.histories.of(id, keys, context.heads.of(context.me.member).get(id) ?? NO_HEADS)
+  const heads = context.heads.of(context.me.member).get(id) ?? NO_HEADS
+  const chronicle = await context.vaults.histories.of(id, keys, heads)
+  const era = eraOfSigner(context.keys.member)
+  if (era === 0 || heads.some(head => eraOf(head) >= era)) return chronicle
+  const objects = await objectsOf(context, id)
+  const versions = [...objects.versionObjects.values()].sort(bySequence)
+  if (heads.length === 0 && [...versions, ...objects.pages].every(object => object.era >= era)) return chronicle
+  const settings = settingsOf(context, chronicle.history, objects)
+  return rebuilt(context, { chronicle, settings, versions, hasJournals: objects.journals.length > 0 })
 }
 
 /** Returns undefined if neither the history nor any note has them. */
@@ -135,7 +160,9 @@ export async function vaultWithId(context: VaultContext, id: string): Promise<Va
   // Whoever removed the vault may not have heard of its latest version, which then brings it back.
   const versions = settings.ended ? kept.filter(({ locator }) => objects.versionObjects.has(locator)) : kept
   const name = settings.ended && versions.length === 0 ? '' : settings.name
-  return { id, name, keys, chronicle, settings, versions, ...objects }
+  const written = [...objects.versionObjects.values(), ...objects.journals]
+  const suspectSince = written.reduce((latest, object) => Math.max(latest, retiredIn(context, object)), 0)
+  return { id, name, keys, chronicle, settings, versions, suspectSince, ...objects }
 }
 
 /** Two peers that did not hear of each other can make vaults of one name. The later ones then show with a suffix. */
@@ -165,6 +192,11 @@ export async function knownVaults(context: VaultContext, name?: string): Promise
 /** Whether it has been written over S3. */
 export function isBucket({ name, journals, versions }: Vault): boolean {
   return name !== '' && (journals.length > 0 || versions.some(({ note }) => note.droppedAt !== undefined))
+}
+
+/** Whether a retired machine has written to it, and the user has yet to accept that. */
+export function isUnreviewed({ suspectSince, chronicle }: Vault): boolean {
+  return suspectSince > (chronicle.history.reviewed ?? 0)
 }
 
 export function hasDiverged({ versions }: Pick<Vault, 'versions'>): boolean {
@@ -247,7 +279,7 @@ export function packLocatorsOf({ packs }: Pick<Version, 'packs'>): string[] {
   return [...packs.values()].map(locatorOfPack)
 }
 
-/** Later than all before it, whatever the clock says; and later than those unheard of, if the clock is right. */
-export function nextSequence({ vaults }: Pick<VaultContext, 'vaults'>, highest: number = 0): number {
-  return Math.max(highest + 1, vaults.clock.now())
+/** Later than all before it, whatever the clock says; and later than those unheard of, if the clock is right or they are of an earlier era. */
+export function nextSequence({ vaults, keys }: Pick<VaultContext, 'vaults' | 'keys'>, highest: number = 0): number {
+  return checkedCounter(Math.max(highest + 1, eraStart(eraOfSigner(keys.member)) + vaults.clock.now()), keys.member)
 }

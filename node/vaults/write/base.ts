@@ -12,8 +12,10 @@ import { revivePacks } from '../state/binned-packs.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
 import { noteRevivedPacks } from '../state/notices.ts'
+import { retiredIn } from '../state/rebuild.ts'
 import { examine, mayBeReadable, type Examined, type VaultObject } from '../state/vault-objects.ts'
 import { afresh, locatorOfPack, packLocatorsOf, readVersion, versionsBackwards, type Vault } from '../state/vault.ts'
+import { isGenuine } from './genuine.ts'
 import type { VersionBuilder } from './version-builder.ts'
 import { chunksIn } from './pack-writer.ts'
 import { triage } from './resend.ts'
@@ -64,7 +66,10 @@ async function findBase(
       isReadable(evidence) ? await readVersion(context, object).catch(() => undefined) : undefined
     const version = cached === undefined ? await fetch() : parseVersion(cached)
     context.signal.throwIfAborted()
-    if (version !== undefined) return { ...examined, version, wasAcknowledged: cached !== undefined }
+    if (version === undefined) continue
+    const isSuspect = cached === undefined && retiredIn(context, vault.versionObjects.get(object.locator) ?? object) > 0
+    if (!isSuspect || (await isGenuine(context, vault.keys, version)))
+      return { ...examined, version, wasAcknowledged: cached !== undefined }
   }
   return undefined
 }

@@ -2,6 +2,7 @@
 // which takes in the latest pages that are not much larger, so that a fact is stored again only a few times in its life.
 import { WeftError } from '../../../protocols/errors.ts'
 import { toCbor } from '../../../protocols/format/cbor.ts'
+import { checkedCounter } from '../../../protocols/format/warrant.ts'
 import { sealChunk } from '../../../protocols/vault/chunk.ts'
 import { headFormat, MAX_SEALED_HEAD_BYTES, succeeding } from '../../../protocols/vault/head.ts'
 import {
@@ -45,11 +46,12 @@ export interface CommitOptions {
 function essentialsOf(history: History, owner: string): History {
   const versions = keptVersions(history, owner)
   const tips = versions.filter(({ isTip }, i) => isTip || i === versions.length - 1).slice(-TIPS_IN_HEAD)
-  const { settings, schedule, run } = history
+  const { settings, schedule, run, reviewed } = history
   return {
     settings,
     schedule,
     run,
+    reviewed,
     versions: new Map(tips.map(tip => [tagOf(tip), history.versions.get(tagOf(tip)) ?? {}]))
   }
 }
@@ -161,6 +163,8 @@ export async function commit(
     const chronicle = await chronicleOf(context, vault)
     if (chronicle.isNewerFormat)
       throw new WeftError('newer-format', 'A newer Weft has written to this vault. Upgrade to change it.')
+    const { sequence, before } = succeeding(chronicle.rebuilt ? [] : chronicle.heads, me.peer)
+    checkedCounter(sequence, keys.member)
     const facts = typeof change === 'function' ? change(chronicle.history) : change
     const whole = mergeHistories([chronicle.history, facts])
     const { bytes, pages, hasFound } = await nextContent(context, vault, chronicle, facts, whole, afresh)
@@ -170,7 +174,8 @@ export async function commit(
         owner: me.member,
         vault: vault.id,
         machine: me.peer,
-        ...succeeding(chronicle.heads, me.peer),
+        sequence,
+        before,
         at: vaults.clock.now(),
         due: dueIn(whole),
         ended: whole.settings?.ended,

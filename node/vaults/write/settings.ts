@@ -2,27 +2,13 @@ import { isDeepStrictEqual } from 'node:util'
 import { WeftError } from '../../../protocols/errors.ts'
 import { sameBytes } from '../../../protocols/format/bytes.ts'
 import { toCbor } from '../../../protocols/format/cbor.ts'
-import { asArgument, nameToBytes, quoted } from '../../../protocols/format/names.ts'
+import { asArgument, quoted } from '../../../protocols/format/names.ts'
 import { MAX_VAULT_NAME_BYTES } from '../../../protocols/format/vault-note.ts'
 import { source, type History, type Settings, type Source } from '../../../protocols/vault/history.ts'
+import { vaultNameFrom } from '../../../protocols/vault/name.ts'
 import type { VaultContext } from '../state/context.ts'
 import { afresh, nextSequence, type Vault } from '../state/vault.ts'
 import { commit } from './commit.ts'
-
-/** `/` and `:` end a name in a reference, and `~` tells two vaults of one name apart. */
-const NOT_IN_NAMES = /[/\\:~\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
-
-/** The name that a vault gets from its folder. */
-export function vaultNameFrom(folderName: string): string {
-  const characters = [
-    ...folderName
-      .normalize('NFC')
-      .replace(NOT_IN_NAMES, '_')
-      .replace(/^[\s-]+/, '')
-  ]
-  while (nameToBytes(characters.join('')).length > MAX_VAULT_NAME_BYTES) characters.pop()
-  return characters.join('').trimEnd() || 'root'
-}
 
 export function checkVaultName(name: string): void {
   if (vaultNameFrom(name) === name) return

@@ -1,6 +1,7 @@
 import { WeftError } from '../../../protocols/errors.ts'
 import type { ObjectKey } from '../../../protocols/format/header.ts'
 import type { VaultNote } from '../../../protocols/format/vault-note.ts'
+import { checkedCounter } from '../../../protocols/format/warrant.ts'
 import type { ContentEntry } from '../../contract/content.ts'
 import { deleteCopies } from '../../objects/catalogue/remove.ts'
 import type { MemberContext } from '../../objects/catalogue/context.ts'
@@ -28,6 +29,7 @@ export async function storeVaultObject<Note extends VaultNote>(
   placement: Placement,
   { name = '', note, size, reservedBytes, content }: NewVaultObject<Note>
 ): Promise<{ object: VaultObject<Note>; entry: OwnEntry }> {
+  if ('sequence' in note) checkedCounter(note.sequence, context.keys.member)
   const file: ContentEntry = {
     path: '',
     type: 'file',

@@ -1,5 +1,6 @@
 // What a backup's version says of itself, and what the history gains beside it.
 import { HOLDS, type VersionNote } from '../../../protocols/format/vault-note.ts'
+import { timeIn } from '../../../protocols/format/warrant.ts'
 import { mergeHistories, releasing, saying, tagOf, type History, type Run } from '../../../protocols/vault/history.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
@@ -69,7 +70,12 @@ export function afterBackup(
   judgement?: Judgement
 ): History {
   const now = context.vaults.clock.now()
-  const before = history.run ?? { at: history.schedule?.sequence ?? now, changes: 0, losses: [], late: undefined }
+  const before = history.run ?? {
+    at: timeIn(history.schedule?.sequence ?? now),
+    changes: 0,
+    losses: [],
+    late: undefined
+  }
   const { changes, losses } = judgement ?? before
   const run: Run = {
     sequence: nextSequence(context, history.run?.sequence),
