@@ -1,0 +1,217 @@
+import { describe, expect, it } from 'vitest'
+import { KeptObject } from '../../../node/objects/catalogue/kept-object.ts'
+import { publish } from '../../../node/objects/catalogue/publish.ts'
+import { adopt, recoverCatalogue } from '../../../node/objects/catalogue/recover.ts'
+import { originalOf } from '../../../node/objects/catalogue/summary.ts'
+import { encodeSegment } from '../../../node/objects/place/encoder.ts'
+import { beginShare, commitShare } from '../../../node/objects/place/new-share.ts'
+import { SlotUpload } from '../../../node/objects/place/slot-upload.ts'
+import { choosePlacement, storeObject } from '../../../node/objects/write/store-object.ts'
+import { tellNews } from '../../../node/swarm/services/exchange.ts'
+import { startRound } from '../../../node/swarm/streams/transport.ts'
+import { range } from '../../../protocols/coding/subsets.ts'
+import { parseContentId } from '../../../protocols/format/content-id.ts'
+import { grantFormat } from '../../../protocols/format/grant.ts'
+import { headerFormat } from '../../../protocols/format/header.ts'
+import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
+import { Layout } from '../../../protocols/format/layout.ts'
+import { encodeManifest, isFirstRecord, parseManifest, withRecord } from '../../../protocols/format/manifest.ts'
+import { hashOf } from '../../../protocols/format/signed.ts'
+import { MAX_GENERATION, shareIdOf, signRecord } from '../../../protocols/format/slot-record.ts'
+import { eraStart } from '../../../protocols/format/warrant.ts'
+import { carriedOffset, widerId } from '../../../protocols/format/wider.ts'
+import { IDLE } from '../../support/cast.ts'
+import { digest, sampleBytes } from '../../support/data.ts'
+import { allShares, bannedIn, catalogueEntryOf, keptObject, locatorOf } from '../../support/objects.ts'
+import { twoMachines } from './household.ts'
+
+const bytes = sampleBytes(60_000)
+const placeOf = (cast, name) => {
+  const { peer, member } = cast.peer(name).parts.network.me
+  return { peer, member }
+}
+const reads = async (peer, id) => expect(digest(await (await peer.get(id)).bytes())).toBe(digest(bytes))
+
+/** Wrong data, under tags that hold. */
+async function pushGarbage(upload, { layout, tagger }, rows) {
+  for (const segment of range(layout.segments)) {
+    const source = sampleBytes(layout.code.sourceRows * layout.rowBytes(segment), 'garbage')
+    await upload.push(encodeSegment(layout.code, [rows], tagger, segment, source)[0])
+  }
+}
+
+function recordBy({ keys, random }, object, slot, fields, signer = keys.member) {
+  const { header, records } = object.manifest
+  const { peer, member } = records[slot].value
+  const usual = { header: hashOf(header), slot, epoch: 0, generation: 0, peer, member }
+  return signRecord({ ...usual, ...fields }, object.rowsOf([slot]).get(slot), object.access, signer, random)
+}
+
+function grantBy({ keys }, { header, records }, fields) {
+  const usual = { v: 1, header: hashOf(header), keepers: [], former: [], standing: records.map(shareIdOf), paired: [] }
+  return grantFormat.sign({ ...usual, ...fields }, keys.member)
+}
+
+/** Stores garbage on `names`, under another header with the object's root. */
+async function storeTwin({ cast, laptop, thief }, id, names, fields = {}) {
+  const entry = await catalogueEntryOf(laptop, id)
+  const [object, once] = [new KeptObject(entry), keyPairFromSeed(thief.random(32))]
+  const header = headerFormat.sign({ ...entry.manifest.header.value, once: once.publicKey, ...fields }, thief.keys.member)
+  const signer = { publicKey: thief.me.member, sign: once.sign }
+  const records = names.map((name, slot) =>
+    recordBy(thief, object, slot, { header: hashOf(header), ...placeOf(cast, name) }, signer)
+  )
+  const twin = { v: 1, header, records }
+  for (const [slot, name] of names.entries()) {
+    const terms = { alpha: object.layout.code.spec.alpha, expectedBytes: object.layout.shareBytes }
+    const upload = await SlotUpload.open(thief, slot, placeOf(cast, name), terms)
+    await pushGarbage(upload, object, object.rowsOf([slot]).get(slot))
+    await upload.commit(twin)
+  }
+  return { twin, real: entry.manifest }
+}
+
+describe("a machine's records and grants", () => {
+  it('cannot pass for first ones, or count beyond their era', async () => {
+    const { laptop, thief } = await twoMachines()
+    const object = await keptObject(laptop, (await laptop.put(bytes)).id)
+    const { manifest } = object
+    const parsed = changed => () => parseManifest(encodeManifest(changed))
+    expect(manifest.records.every(record => isFirstRecord(manifest, record))).toBe(true)
+    expect(isFirstRecord(manifest, recordBy(thief, object, 0, {}))).toBe(false)
+    const unwarranted = { publicKey: thief.me.member, sign: thief.keys.member.sign }
+    expect(parsed(withRecord(manifest, recordBy(thief, object, 0, {}, unwarranted)))).toThrow('forged')
+    expect(parsed({ ...manifest, grant: grantBy(thief, manifest, { epoch: eraStart(1) - 1 }) })).not.toThrow()
+    expect(parsed({ ...manifest, grant: grantBy(thief, manifest, { epoch: eraStart(1) }) })).toThrow('another era')
+  })
+
+  it('lose their keepers at the retirement, and change nothing after it', async () => {
+    const { cast, server, laptop, thief, retire } = await twoMachines('A B C helper')
+    const { id } = await server.put(bytes)
+    const object = await keptObject(laptop, id)
+    const [helper, ...honest] = ['helper', 'A', 'B', 'C'].map(name => placeOf(cast, name).member)
+    const grant = grantBy(thief, object.manifest, { epoch: eraStart(1) - 1, keepers: [helper], former: honest })
+    await publish(startRound(thief), { ...object.manifest, grant })
+    await expect(server.addKeeper(cast.id('A'), id)).rejects.toThrow('weft machine retire')
+
+    await retire()
+    const { manifest } = await catalogueEntryOf(server, id)
+    expect(manifest.grant.value).toMatchObject({ epoch: eraStart(1), keepers: [honest[0]], former: [] })
+    const holder = cast.swarm.peer(manifest.records[0].value.peer)
+    const { transport, signal } = cast.peer('helper').operations.lasting
+    const moved = recordBy(thief, object, 0, { generation: MAX_GENERATION, ...placeOf(cast, 'helper') })
+    for (const late of [withRecord(manifest, moved), withRecord({ ...object.manifest, grant }, moved)])
+      await tellNews(transport, holder.id, { manifest: encodeManifest(late) }, signal)
+    const answer = await tellNews(server.operations.lasting.transport, holder.id, { locator: locatorOf(id) }, signal)
+    expect(answer.manifest).toEqual(new Uint8Array(encodeManifest(manifest)))
+  })
+
+  it('that replaced every share with confirmed garbage are undone, and nobody is blamed', async () => {
+    const { cast, server, laptop, thief, retire } = await twoMachines()
+    const { id } = await server.put(bytes, { n: 3, k: 2 })
+    await cast.join('E F G')
+    const object = await keptObject(laptop, id)
+    const rows = object.rowsOf(range(3))
+    for (const [slot, name] of ['E', 'F', 'G'].entries()) {
+      const upload = await beginShare(thief, object, { slot, ...placeOf(cast, name) })
+      await pushGarbage(upload, object, rows.get(slot))
+      await commitShare(thief, object, upload, rows.get(slot))
+    }
+    const news = { manifest: encodeManifest(object.manifest), confirmed: object.manifest.records.map(shareIdOf) }
+    for (const name of 'ABCEFG') await tellNews(thief.transport, cast.id(name), news, thief.signal)
+    await cast.reconcile()
+    await expect(reads(server, id)).rejects.toThrow()
+
+    await retire()
+    for (const name of 'ABC') await cast.peer(name).parts.chores.bin.run()
+    await reads(server, id)
+    await server.repair(id)
+    const { records } = (await catalogueEntryOf(server, id)).manifest
+    expect(records.map(({ value }) => value.by.value.peer)).toEqual(range(3).map(() => server.id))
+    expect(await server.get(id, { checkAll: true }).then(got => got.bytes().then(() => got.liars))).toEqual([])
+    expect(await bannedIn(cast.swarm)).toEqual([])
+  })
+})
+
+describe('a second header for an object', () => {
+  it.each(['server', 'laptop'])('of the %s stops no read, and gives way in the catalogue', async writer => {
+    const home = await twoMachines()
+    const { cast, server, retire } = home
+    const { id } = await cast.peer(writer).put(bytes, { n: 3, k: 2 })
+    await cast.join('E F G')
+    const { twin, real } = await storeTwin(home, id, ['E', 'F', 'G'])
+    const headerAt = async peer => hashOf((await catalogueEntryOf(peer, id)).manifest.header)
+    async function mislead(peer) {
+      await peer.operations.lasting.catalogue.forget(twin.header.value)
+      await adopt(peer.operations.lasting, twin)
+      expect(await headerAt(peer)).toBe(hashOf(twin.header))
+    }
+    await mislead(server)
+    await reads(server, id)
+    await reads(cast.peer('E'), id)
+
+    await retire()
+    expect(await headerAt(server)).toBe(hashOf(real.header))
+    await mislead(server)
+    await recoverCatalogue(server.operations.lasting)
+    expect(await headerAt(server)).toBe(hashOf(real.header))
+    expect(await bannedIn(cast.swarm)).toEqual([])
+  })
+
+  it('whose note does not open leaves the object alone, while an object that has no other goes to the bin', async () => {
+    const home = await twoMachines()
+    const { cast, server, thief, lockOut } = home
+    const { id } = await server.put(bytes, { n: 3, k: 2 })
+    await cast.join('E F G')
+    const [note, locator] = [thief.random(476), 'ab'.repeat(32)]
+    await storeTwin(home, id, ['E', 'F', 'G'], { note })
+    await storeTwin(home, id, ['E', 'F', 'G'], { note, locator })
+    const nonsense = () => cast.peer('E').parts.holder.holdings.store.under(locator)
+    await lockOut()
+    await cast.join('new', { ...IDLE, as: 'server' })
+    await cast.off('A B C')
+    await cast.peer('new').parts.chores.histories.run()
+    expect(nonsense()).toHaveLength(1)
+
+    await cast.on('A B C')
+    await cast.peer('new').parts.chores.histories.run()
+    expect(nonsense()).toEqual([])
+    expect(allShares(cast.swarm, id)).toHaveLength(6)
+    await reads(cast.peer('new'), id)
+  })
+})
+
+describe('a bogus recoded copy', () => {
+  it('with the highest serial takes the place of no other, and goes', async () => {
+    const { cast, server, laptop, thief, retire } = await twoMachines()
+    const { id } = await server.put(bytes)
+    const first = originalOf(await catalogueEntryOf(laptop, id))
+    const size = carriedOffset(new Layout(first.shape))
+    const placement = await choosePlacement(thief, {}, size)
+    const copyId = widerId(parseContentId(id), placement.code.spec.n, 0)
+    async function* content() {
+      yield sampleBytes(size, 'garbage')
+    }
+    async function* entries() {
+      yield { path: '', type: 'file', mode: 0o600, mtimeMs: null, content: content() }
+    }
+    const recodes = { id: copyId, serial: Number.MAX_SAFE_INTEGER, root: first.root, storedAt: 1 }
+    await storeObject(thief, placement, { name: '', size, recodes, entries: entries() })
+
+    await retire()
+    const copies = async () => (await server.operations.lasting.catalogue.object(first.key)).copies
+    expect((await copies()).map(({ own }) => own.serial)).toEqual([eraStart(1) - 1, 0])
+    await server.repair()
+    expect((await copies()).map(({ locator }) => locator)).toEqual([locatorOf(id)])
+    await reads(cast.peer('A'), id)
+  })
+})
+
+it("does not give out a retired machine's object for a repeated put", async () => {
+  const { server, laptop, retire } = await twoMachines()
+  const theirs = await laptop.put(bytes, { name: 'taxes' })
+  await retire()
+  const mine = await server.put(bytes, { name: 'taxes' })
+  expect(mine.id).not.toBe(theirs.id)
+  expect((await server.put(bytes, { name: 'taxes' })).id).toBe(mine.id)
+})
