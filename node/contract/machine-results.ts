@@ -25,7 +25,9 @@ export const retiredMachine = z.object({
   /** The others hear of it from these, or from this machine. */
   peersTold: count,
   /** What it has removed, and the bin still has. */
-  binned: z.array(binItem)
+  binned: z.array(binItem),
+  /** The links that have ended, and the vaults that the user should look at. */
+  warnings: z.array(text)
 })
 
 export type SavedKey = z.infer<typeof savedKey>

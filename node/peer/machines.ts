@@ -8,6 +8,7 @@ import type { MachineInfo, RetiredMachine } from '../contract/machine-results.ts
 import { placeFor } from '../swarm/membership/machine-limit.ts'
 import { machinesOf, resolveMachine } from '../swarm/membership/machines.ts'
 import type { Network } from '../swarm/network.ts'
+import { afterRetirement } from '../vaults/after-retirement.ts'
 import { binnedBy } from '../vaults/bin/items.ts'
 import type { VaultContext } from '../vaults/state/context.ts'
 
@@ -91,7 +92,9 @@ export async function retireMachine(
     const recoveryKey = network.keys.recoveryKey(key)
     if (!retired) await startEra(context, network, recoveryKey, { peer, name: given, hadKey: hadKey || undefined })
   }
+  const { warnings } = dryRun === true ? { warnings: [] } : await afterRetirement(context)
   return {
+    warnings,
     peer,
     name,
     hadKey,

@@ -80,7 +80,9 @@ async function renewGrants(outer: VaultContext): Promise<number> {
 
 /** Does at once what upkeep would do over its next passes. */
 export async function afterRetirement(context: VaultContext): Promise<{ warnings: string[] }> {
-  const warnings = await renewVaults(context)
+  const warnings = (await renewVaults(context).catch(leftForLater(context))) ?? [
+    'Your vaults could not be renewed now, so their links may still open. Keep `weft run` going.'
+  ]
   const waiting = await renewGrants(context)
   const unreviewed = (await knownVaults(context)).filter(vault => vault.name !== '' && isUnreviewed(vault))
   warnings.push(...unreviewed.flatMap(obstaclesIn).map(({ problem, action }) => `${problem} ${action}`))

@@ -1,12 +1,11 @@
 import { startEra } from '../../../node/peer/machines.ts'
-import { afterRetirement } from '../../../node/vaults/after-retirement.ts'
 import { fromPasted } from '../../../protocols/format/pasted.ts'
 import { IDLE, startCast } from '../../support/cast.ts'
 import { until } from '../../support/swarm.ts'
 
 /** One member's `server` and `laptop`, which hold nothing and do only what the test says. Neither has the key. */
-export async function twoMachines(holders = 'A B C') {
-  const cast = await startCast()
+export async function twoMachines(holders = 'A B C', defaults = {}) {
+  const cast = await startCast(defaults)
   await cast.join(holders)
   await cast.join('server', IDLE)
   await cast.join('laptop', { ...IDLE, as: 'server' })
@@ -24,8 +23,8 @@ export async function twoMachines(holders = 'A B C') {
   }
 
   async function retire(on = 'server') {
-    await lockOut(on)
-    return await afterRetirement(cast.peer(on).operations.lasting)
+    await cast.off('laptop')
+    return await cast.retire(on, 'laptop')
   }
   return { cast, sheet, server, laptop, thief: laptop.operations.lasting, lockOut, retire }
 }

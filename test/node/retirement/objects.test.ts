@@ -56,7 +56,10 @@ function grantBy({ keys }, { header, records }, fields) {
 async function storeTwin({ cast, laptop, thief }, id, names, fields = {}) {
   const entry = await catalogueEntryOf(laptop, id)
   const [object, once] = [new KeptObject(entry), keyPairFromSeed(thief.random(32))]
-  const header = headerFormat.sign({ ...entry.manifest.header.value, once: once.publicKey, ...fields }, thief.keys.member)
+  const header = headerFormat.sign(
+    { ...entry.manifest.header.value, once: once.publicKey, ...fields },
+    thief.keys.member
+  )
   const signer = { publicKey: thief.me.member, sign: once.sign }
   const records = names.map((name, slot) =>
     recordBy(thief, object, slot, { header: hashOf(header), ...placeOf(cast, name) }, signer)

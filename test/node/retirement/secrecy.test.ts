@@ -1,5 +1,8 @@
 import { readFileSync } from 'node:fs'
-import { expect, it } from 'vitest'
+import { join } from 'node:path'
+import { expect, it, onTestFinished } from 'vitest'
+import { LocalPeer } from '../../../node/peer/peer.ts'
+import { joinSwarm } from '../../../node/peer/setup.ts'
 import { currentVaults } from '../../../node/vaults/state/current.ts'
 import { openNote } from '../../../protocols/format/header.ts'
 import { unseal } from '../../../protocols/format/seal.ts'
@@ -7,14 +10,14 @@ import { hashOf } from '../../../protocols/format/signed.ts'
 import { eraOf } from '../../../protocols/format/warrant.ts'
 import { parseLink } from '../../../protocols/vault/link.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
-import { IDLE } from '../../support/cast.ts'
-import { digest, filesIn, sampleBytes } from '../../support/data.ts'
+import { digest, filesIn, sampleBytes, scratch } from '../../support/data.ts'
 import { filesOf } from '../../support/history.ts'
+import { until } from '../../support/swarm.ts'
 import { asRead, folderOf, onDisk } from '../../support/vaults.ts'
 import { twoMachines } from './household.ts'
 
-it('a stolen repo and every holder open nothing from after the retirement, and the key alone opens all', async () => {
-  const { cast, server, thief, retire } = await twoMachines()
+it('a stolen repo and every holder open nothing from after the retirement, and the sheet alone opens all', async () => {
+  const { cast, sheet, server, thief, retire } = await twoMachines('A B C', { libp2p: true })
   const [photos, letters] = [folderOf(filesOf(12)), folderOf({ love: 'dear' }, 'letters')]
   const before = await server.backup(photos.path)
   const stateBefore = onDisk(photos.path)
@@ -32,7 +35,8 @@ it('a stolen repo and every holder open nothing from after the retirement, and t
   }
   const { heads, links } = holders[0].operations.lasting
   const allHeads = () => [...heads.of(thief.me.member).values()].flat()
-  const opensHead = ({ value }) => stolen.keys.openers('history').some(({ key }) => unseal(key, value.sealed, Buffer.of()))
+  const opensHead = ({ value }) =>
+    stolen.keys.openers('history').some(({ key }) => unseal(key, value.sealed, Buffer.of()))
   const old = await manifests()
   expect([...old.values()].every(({ header }) => openNote(header.value, thief.keys))).toBe(true)
   expect(allHeads().map(opensHead)).toEqual([true])
@@ -60,8 +64,11 @@ it('a stolen repo and every holder open nothing from after the retirement, and t
   expect(secrets.filter(secret => everything.includes(secret))).toEqual([])
 
   await cast.off('server')
-  await cast.join('new', { ...IDLE, as: 'server' })
-  const recovered = cast.peer('new')
+  const repo = join(scratch(), 'recovered')
+  await joinSwarm(sheet, { repo, recoveryKey: sheet, listen: ['/ip4/127.0.0.1/tcp/0'] })
+  const recovered = await LocalPeer.start({ repo, transient: true })
+  onTestFinished(() => recovered.stop())
+  await until(() => recovered.parts.network.mesh.online().length === 3)
   expect(await asRead(recovered, 'photos:')).toEqual(onDisk(photos.path))
   expect(await asRead(recovered, 'photos:', { at: before.id })).toEqual(stateBefore)
   expect(await asRead(recovered, 'letters:')).toEqual(onDisk(letters.path))
