@@ -47,7 +47,7 @@ export class JournalWriter {
       const { object, entry } = await this.#store(context, vault, data, body.inlineBytes > 0, after)
       // A copy names packs that may be spread wider than its journal.
       const older = packLocatorsOf(journal).flatMap(locator => vault.packs.get(locator) ?? [])
-      const quorum = older.reduce((most, pack) => Math.max(most, quorumOf(pack)), 0)
+      const quorum = older.reduce((most, pack) => Math.max(most, quorumOf(context, pack)), 0)
       await condemnedAmong(context, vault, journal, holdersOf(entry.manifest), quorum)
         .then(condemned => condemned.length > 0 && Promise.reject(new PackCheckFailed('pack-gone')))
         .catch(async (error: unknown) => {

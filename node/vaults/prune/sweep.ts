@@ -68,7 +68,7 @@ async function awaitedPeers(
   // A peer that is cut off from most of the swarm must not take them all for gone.
   const membersOf = (some: typeof peers): number => new Set(some.map(({ member }) => member)).size
   if (2 * membersOf(peers.filter(({ peer }) => heard.includes(peer))) < membersOf(peers)) return unheard
-  return packs.every(pack => awaited.length < quorumOf(pack)) ? [] : awaited
+  return packs.every(pack => awaited.length < quorumOf(context, pack)) ? [] : awaited
 }
 
 async function stillThere(context: VaultContext, packs: readonly VaultObject[]): Promise<VaultObject[]> {

@@ -15,9 +15,13 @@ import type { VaultObject } from './vault-objects.ts'
 
 const PEERS_AT_ONCE = 16
 
-/** How many peers that know of a version its writer must hear to rely on this pack. A pruner may miss one fewer. */
-export function quorumOf({ members }: Pick<VaultObject, 'members'>): number {
-  return Math.min(2, members)
+/**
+ * How many peers that know of a version its writer must hear to rely on this pack. A pruner may miss one fewer.
+ * A swarm that has shrunk to one member has no second witness, as when it began.
+ */
+export function quorumOf({ network: { roster }, me }: SwarmContext, { members }: Pick<VaultObject, 'members'>): number {
+  const isAlone = roster.peers().every(peer => peer.member === me.member || roster.isRevoked(peer))
+  return isAlone ? 1 : Math.min(2, members)
 }
 
 function peersOnline({ me, network }: SwarmContext): string[] {

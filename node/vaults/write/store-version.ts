@@ -125,7 +125,7 @@ export async function checkPacks(
   const { sound, heard } = await soundPacks(builder.context, builder.vault, packs)
   const witnessesHeard = heard.filter(peer => witnesses.includes(peer)).length
   if (sound.length < packs.length) throw new PackCheckFailed('pack-gone')
-  if (packs.some(pack => quorumOf(pack) > witnessesHeard)) throw new PackCheckFailed('unheard')
+  if (packs.some(pack => quorumOf(builder.context, pack) > witnessesHeard)) throw new PackCheckFailed('unheard')
 }
 
 /** Resolves once the version and all its packs are on their holders' disks, and no pruner can take any of them. */
