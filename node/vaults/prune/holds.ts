@@ -51,7 +51,14 @@ export function heldAmong(
     const best = scores.lastIndexOf(scores.reduce((most, score) => Math.max(most, score), -1))
     if (best < versions.length - 1) held.set(versions[best], 'safest')
   }
-  for (const version of versions) if (version.held !== undefined) held.set(version, version.held)
+  // While a held version cannot be read, the last one before it that can is the nearest to what it had.
+  let reason: HeldReason | undefined
+  for (const version of versions.toReversed()) {
+    const isReadable = canBeRead(verdicts.get(version.locator))
+    const why = version.held ?? (isReadable ? reason : undefined)
+    if (why !== undefined) held.set(version, why)
+    reason = isReadable ? undefined : (version.held ?? reason)
+  }
   return held
 }
 
