@@ -100,7 +100,17 @@ export function vaultChores(base: Omit<VaultContext, 'signal'>): Record<'backUp'
     }
   )
   const sweeping = new Chore('sweeps', () => SWEEP_MS, base.log, unlessCutOff(continueSweeps))
-  const histories = new Chore('histories', () => HOUR_MS, base.log, unlessCutOff(keepHistories))
+  const histories = new Chore(
+    'histories',
+    () => HOUR_MS,
+    base.log,
+    async signal => {
+      await base.heads.saveRest()
+      // Weeks in which a peer that is cut off did not read its clock would pass for a jump.
+      if (base.network.isolation() === undefined) await keepHistories({ ...base, signal })
+      else await base.vaults.clock.compare([])
+    }
+  )
   base.network.mesh.on('connected', peer => {
     const { missed } = base.vaults
     missed

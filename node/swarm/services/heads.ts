@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { WeftError } from '../../../protocols/errors.ts'
-import { headFormat, headsToKeep, headTag, type Head } from '../../../protocols/vault/head.ts'
+import { headFormat, headsToKeep, headTag, type Head, type HeadStatement } from '../../../protocols/vault/head.ts'
 import { HEADS, HEADS_PER_MEMBER, HEADS_PER_MESSAGE, headsAnswer, headsRequest } from '../../../protocols/wire/heads.ts'
 import { ignore } from '../../base/environment.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
@@ -38,6 +38,8 @@ export class HeadBook implements FactSource {
   readonly #tables: Record<'own' | 'others', Table<Head[]>>
   /** By owner, then by vault, highest first. */
   readonly #heads = new Map<string, Map<string, Head[]>>()
+  /** By row: one of the heads that could not be written. */
+  readonly #unsaved = new Map<string, HeadStatement>()
   readonly #lock = new KeyedLock()
 
   static async open(database: Database, state: StateFiles, around: Surroundings): Promise<HeadBook> {
@@ -84,9 +86,15 @@ export class HeadBook implements FactSource {
       const kept = headsToKeep([head, ...known])
       if (!kept.includes(head) || (kept.length > known.length && !(await this.#makeRoomFor(head)))) return false
       this.#vaultsOf(owner).set(vault, kept)
-      await this.#tableOf(owner).put(`${owner}-${vault}`, kept, true)
+      await this.#save(head.value)
       return true
     })
+  }
+
+  /** Tries again to write the heads that are only in memory, as after a full disk. */
+  async saveRest(): Promise<void> {
+    for (const head of [...this.#unsaved.values()])
+      await this.#lock.run(head.owner, () => this.#save(head)).catch(ignore)
   }
 
   /** Swaps my member's heads, or those of one vault, with all of `peers`. `news` are sent without being asked for. */
@@ -139,6 +147,14 @@ export class HeadBook implements FactSource {
   async #learn(head: Head): Promise<void> {
     const { owner } = head.value
     if (this.#around.roster.isMember(owner) && headFormat.isSignedBy(head, owner)) await this.add(head).catch(ignore)
+  }
+
+  async #save(head: HeadStatement): Promise<void> {
+    const { owner, vault } = head
+    const [row, heads] = [`${owner}-${vault}`, this.#vaultsOf(owner).get(vault)]
+    this.#unsaved.set(row, head)
+    if (heads !== undefined) await this.#tableOf(owner).put(row, heads, true)
+    this.#unsaved.delete(row)
   }
 
   #some(owner: string, vault: string | undefined): readonly Head[] {
