@@ -91,28 +91,30 @@ async function* recodedCopiesOf(context: ReadContext, id: ContentId, first: Look
   }
 }
 
-async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> {
-  const lookup = await findById(context, id)
-  await lookup.readable()
-  if (!lookup.isReadable) throw new Error('too few holders have answered')
-  return { id, lookup }
-}
-
-/** Whichever recoded copy proves readable first, but for `failed`. It rejects if none does. */
+/** Whichever recoded copy proves readable first, but for `failed`, or else one that is with its spares. It rejects if none is. */
 export async function readableRecodedCopy(
   context: ReadContext,
   id: ContentId,
   first: Lookup,
   failed: ContentId = id
 ): Promise<Copy> {
+  let lastResort: Copy | undefined
+  async function readableCopy(recoded: ContentId): Promise<Copy> {
+    const lookup = await findById(context, recoded)
+    const { header } = await lookup.readable()
+    if (lookup.isReadable) return { id: recoded, lookup }
+    if (lookup.answers.slotsOffered >= header.value.shape.code.k) lastResort ??= { id: recoded, lookup }
+    throw new Error('too few holders have answered')
+  }
   for await (const claimed of recodedCopiesOf(context, id, first)) {
     const ids = claimed.filter(each => !sameBytes(each, failed))
     for (; ids.length > 0; context.signal.throwIfAborted()) {
-      const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
+      const copy = await Promise.any(ids.splice(0, AT_ONCE).map(readableCopy)).catch(ignore)
       if (copy !== undefined) return copy
     }
   }
-  throw new Error('no recoded copy can be read')
+  if (lastResort === undefined) throw new Error('no recoded copy can be read')
+  return lastResort
 }
 
 /** The owner's tombstone on the first copy ends them all, unless it says otherwise. */

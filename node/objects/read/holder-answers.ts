@@ -75,6 +75,11 @@ export class HolderAnswers {
     )
   }
 
+  /** How many slots have a share that is claimed, spares included. */
+  get slotsOffered(): number {
+    return new Set([...this.#records.values()].map(({ value }) => value.slot)).size
+  }
+
   /** The claimed shares that the newest manifest does not name. */
   get spares(): Array<Signed<SlotRecord>> {
     const current = new Set(this.manifest?.records.map(shareIdOf))

@@ -185,3 +185,21 @@ describe('what was stored in a swarm of one', () => {
     expect(await asRead(cast.peer('A'), id)).toEqual(onDisk(folder.path))
   })
 })
+
+it('a recoded copy is read from its spares when its slots do not suffice', async () => {
+  const { cast, founder, after } = await founderAlone()
+  const small = sampleBytes(3000)
+  const { id } = await founder.put(small)
+  await cast.join('A')
+  await after(2 * HOUR_MS)
+  await after(DAY_MS)
+  await founder.parts.chores.reconcile.stop()
+  await cast.join('B')
+  await after(0)
+  await founder.repair(id, { now: true })
+  const [{ slots }] = await founder.parts.context.catalogue.summaries()
+  expect([cast.holders(id), slots.map(({ peer }) => cast.nameOf(peer)).sort()]).toEqual(['', ['A', 'B']])
+
+  await cast.off('A B')
+  await cast.expectToRead('founder', id, small)
+})
