@@ -131,9 +131,8 @@ function verdictOnStored(context: Adviser, { items, isComplete }: Report): Overa
     const detail = 'What you store is encrypted here, and spread over the disks of other members.'
     return { state: 'empty', headline: HEADLINES.empty, detail }
   }
-  const { risk, verdict } = worst.safety
+  const { risk, verdict, survives } = items.map(({ safety }) => safety).reduce(together)
   const state = stateOf(worst.safety)
-  const survives = items.reduce((least, { safety }) => Math.min(least, safety.survives), Infinity)
   const alike = items.filter(({ safety }) => stateOf(safety) === state)
   const names = listed(alike.map(item => `${risk ? whichVersions(item) : ''}“${printable(item.name)}”`))
   const margin = survives === 1 ? 'any one member' : `any ${survives} members`

@@ -323,3 +323,10 @@ it("shows a keeper the same, under the owner's name", async () => {
   expect(alerts).toMatchObject([{ kind: 'at-risk', text: expect.stringContaining('1 object that you keep for ana') }])
   expect((await owner.status()).problems.join()).not.toContain('diary')
 })
+
+it('the verdict on everything has the worst health, though another object has the worst risk', async () => {
+  const { owner, lose, will } = await twoVersions()
+  await owner.put(sampleBytes(1000), { n: 1, k: 1 })
+  await lose(will, 'B')
+  expect((await owner.status({ ask: true })).verdict).toMatchObject({ state: 'no-margin', health: 'degraded' })
+})
