@@ -6,7 +6,7 @@ import { MAX_PAGE_BYTES } from '../../../protocols/vault/pages.ts'
 import { countBefore, type ReadPage, TreeReader } from '../../../protocols/vault/tree-reader.ts'
 import type { TreeEntry } from '../../../protocols/vault/tree.ts'
 import type { Version } from '../../../protocols/vault/version.ts'
-import { DAY_MS } from '../../base/units.ts'
+import { DAY_MS, HOUR_MS } from '../../base/units.ts'
 import type { Backlog, ReadJournal } from '../state/backlog.ts'
 import type { VaultContext } from '../state/context.ts'
 import { readSealed, type Stored } from './body.ts'
@@ -41,7 +41,7 @@ export class View {
   readonly tree: TreeReader
   /** What differs from the base. Null for a key that is deleted. */
   readonly edits = new Map<string, Item | null>()
-  /** By key, what was last deleted: an object that no version has, or null for one of the base. */
+  /** By key, what was last deleted, or overwritten after an hour with no fold: an object that no version has, or null for one of the base. */
   readonly deleted = new Map<string, Item | null>()
   /** The keys of `edits`, in order. */
   readonly editedKeys: string[] = []
@@ -131,6 +131,8 @@ export class View {
       switch (change.op) {
         case 'put': {
           const { key: path, at: mtimeMs, spans, facts } = change
+          const before = this.edits.get(path)
+          if (before && mtimeMs - (before.mtimeMs ?? mtimeMs) >= HOUR_MS) this.deleted.set(path, before)
           this.#edit(path, { path, type: 'file', mode: 0o644, mtimeMs, spans, metadata: { s3: facts }, ...place })
           break
         }

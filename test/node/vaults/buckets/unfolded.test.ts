@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest'
+import { expect, it, onTestFinished, vi } from 'vitest'
 import { digest, MiB, sampleBytes } from '../../../support/data.ts'
 import { bucketAmong, clientOf, inParts } from '../../../support/s3.ts'
 import { asRead, folderOf } from '../../../support/vaults.ts'
@@ -52,4 +52,14 @@ it('an append-only key cannot give a file and a folder one name, folded or not',
   )
   const outcomes = await Promise.all(pairs.map(pair => Promise.all(pair.map(path => client.send('PUT', path)))))
   for (const pair of outcomes) expect(pair.map(({ status }) => status).sort()).toEqual([200, 403])
+})
+
+it('what had stood for an hour stays in some version, though it was overwritten before any fold', async () => {
+  const { owner, s3 } = await bucketAmong('A')
+  await s3.put('box/a', 'old')
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 2 * 3_600_000, shouldAdvanceTime: true })
+  onTestFinished(() => void vi.useRealTimers())
+  await s3.put('box/a', 'new')
+  const contents = await Promise.all((await owner.versions('box')).map(({ id }) => asRead(owner, id)))
+  expect(contents).toEqual([{ a: digest('old') }, { a: digest('new') }])
 })
