@@ -166,7 +166,8 @@ export class Schedule {
 
   async #tasksFor(context: Round<KeeperContext>, assessments: readonly Assessment[]): Promise<Task[]> {
     const { grace } = context.config()
-    const isWarm = context.now() - this.#startedAt >= Math.min(grace === 'auto' ? Infinity : grace, WARM_UP_MS)
+    const isWarm =
+      Math.abs(context.now() - this.#startedAt) >= Math.min(grace === 'auto' ? Infinity : grace, WARM_UP_MS)
     const planner = new RepairPlanner(context, isWarm ? grace : Infinity, this.#standby)
     const defaults = this.#scope === 'owns' ? await DefaultKeepers.current(context) : undefined
     const tasks = []
@@ -191,6 +192,6 @@ export class Schedule {
     const { network, now, config } = this.#base
     const count = network.roster.peers().length
     if (count !== this.#members.count) this.#members = { count, changedAt: now() }
-    return now() - this.#members.changedAt < Math.min(GROWING_MS, config().auditEvery)
+    return Math.abs(now() - this.#members.changedAt) < Math.min(GROWING_MS, config().auditEvery)
   }
 }

@@ -85,7 +85,10 @@ export class TaskQueue {
   #isReady(task: Task): boolean {
     const last = this.#attempts.get(nameOf(task))
     if (this.#running.has(nameOf(task))) return false
-    return last?.circumstances !== task.circumstances || last.retryAt <= this.#environment.now()
+    if (last?.circumstances !== task.circumstances) return true
+    // A longer wait than was meant means that the clock has been put back.
+    const waitMs = last.retryAt - this.#environment.now()
+    return waitMs <= 0 || waitMs > last.delayMs + MINUTE_MS
   }
 
   /** A long task carries on in the background, so that it does not hold up all the other objects. */

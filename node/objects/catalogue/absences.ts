@@ -25,9 +25,9 @@ export class Absences {
     return [...this.#since.keys()]
   }
 
-  /** Does nothing if the peer is away already. */
+  /** Does nothing if the peer is away already, unless that was noted by a clock that has since been put back. */
   async begin(peer: string, now: number): Promise<void> {
-    if (this.#since.has(peer)) return
+    if ((this.#since.get(peer) ?? Infinity) <= now) return
     this.#since.set(peer, now)
     await this.#table.put(peer, now).catch(ignore)
   }

@@ -15,6 +15,11 @@ const GONE_MS = 14 * DAY_MS
 /** An older copy stays this long beside its successor. */
 const OVERLAP_MS = DAY_MS
 
+/** A date far ahead is from a clock that was wrong. */
+function isNew({ now }: Judge, { listedAt }: Summary): boolean {
+  return Math.abs(now() - listedAt) < OVERLAP_MS
+}
+
 function isOnline({ me, network }: Judge, peer: string): boolean {
   return peer === me.peer || network.roster.isHere(peer)
 }
@@ -59,7 +64,7 @@ export function shouldRecode(
   if (margin === 0 || copies.some(copy => lastingMargin(context, copy) > margin)) return false
   // An older copy whose holders are back protects as well. A member that keeps leaving must not make copies pile up.
   const isMatched = copies.slice(1).some(copy => lastingMargin(context, copy) === margin)
-  if (isMatched && context.now() - current.listedAt < OVERLAP_MS) return false
+  if (isMatched && isNew(context, current)) return false
   if (margin > current.code.n - current.code.k) return true
   if (goneSlots(context, current) === 0) return false
 
@@ -78,6 +83,6 @@ export function outdoneCopies(context: Judge, [current, ...older]: readonly Summ
 
 /** Those of them whose time is up. */
 export function needlessCopies(context: Judge, copies: readonly Summary[]): Summary[] {
-  const mustWait = context.now() - copies[0].listedAt < OVERLAP_MS || context.network.roster.stragglers().length > 0
+  const mustWait = isNew(context, copies[0]) || context.network.roster.stragglers().length > 0
   return copies.length === 1 || mustWait ? [] : outdoneCopies(context, copies)
 }

@@ -110,7 +110,7 @@ export async function retire(outer: MemberContext, current: Summary, older: read
     const [evidence] = await gatherEvidence(startRound(context), [entry], { everyone: true })
     if (evidence?.swarm === undefined || verdictOn(evidence) !== 'healthy') return
     const unheard = evidence.swarm.unheard.flatMap(peer => network.roster.peer(peer) ?? [])
-    if (unheard.some(peer => !isGone(context, peer)) && context.now() - current.listedAt < UNHEARD_MS) return
+    if (unheard.some(peer => !isGone(context, peer)) && Math.abs(context.now() - current.listedAt) < UNHEARD_MS) return
     for await (const _ of sourceOf(await ObjectReader.through(context, entry.note.id)));
 
     for (const copy of older) {

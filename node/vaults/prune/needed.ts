@@ -26,7 +26,7 @@ type User = KeptVersion | VaultObject
 export async function unfinishedPacks(context: VaultContext, { id, name, packs }: Vault): Promise<VaultObject[]> {
   const locators = name === '' ? [] : (await withCache(context, id, cache => cache.keys('packs'))).map(toHex)
   const found = locators.flatMap(locator => packs.get(locator) ?? [])
-  return found.some(({ storedAt }) => context.now() - storedAt < RESUMABLE_MS) ? found : []
+  return found.some(({ storedAt }) => Math.abs(context.now() - storedAt) < RESUMABLE_MS) ? found : []
 }
 
 /** Those that journals name, and those of writes that are under way. It fails if a journal is missing. */
@@ -40,7 +40,9 @@ async function journalledPacks(context: VaultContext, vault: Vault): Promise<str
 
 /** Any of my peers may fold a bucket, and stores the packs before the version that names them. */
 async function foldingPacks({ catalogue, now }: VaultContext, vault: Vault): Promise<string[]> {
-  const news = isBucket(vault) ? (await catalogue.summaries()).filter(({ listedAt }) => now() - listedAt < HOUR_MS) : []
+  const news = isBucket(vault)
+    ? (await catalogue.summaries()).filter(({ listedAt }) => Math.abs(now() - listedAt) < HOUR_MS)
+    : []
   return news.flatMap(({ own }) => own?.locator ?? [])
 }
 

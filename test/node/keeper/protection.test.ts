@@ -285,3 +285,34 @@ describe('a liar, where no member is spare,', () => {
     expect(await owner.objectStatus(id)).toMatchObject({ health: 'healthy', survives: 1 })
   })
 })
+
+describe('after a clock that was far ahead is put right', () => {
+  it('objects are widened, and their older copies go', async () => {
+    const { cast, owner, after, widths } = await swarmOf('A B')
+    const { id } = await owner.put(bytes)
+    await cast.join('C D E')
+    await after(400 * DAY_MS)
+    await after(-400 * DAY_MS)
+    expect((await widths(id))[0]).toBeGreaterThan(3)
+
+    await cast.join('F G H I J')
+    await after(400 * DAY_MS)
+    await after(2 * HOUR_MS)
+    expect((await widths(id)).length).toBeGreaterThan(1)
+    await after(-400 * DAY_MS)
+    expect(await widths(id)).toHaveLength(1)
+  })
+
+  it('a holder that went meanwhile is replaced', async () => {
+    const { cast, owner, after, holders } = await swarmOf('A B C', { holding: false })
+    const { id } = await owner.put(bytes, { n: 3, k: 2 })
+    await cast.join('D')
+    await cast.off('A owner')
+    await after(400 * DAY_MS)
+    await cast.on('owner')
+    await after(0)
+    await after(-400 * DAY_MS)
+    await after(20 * DAY_MS)
+    expect(await holders(id)).toEqual(['B', 'C', 'D'])
+  })
+})
