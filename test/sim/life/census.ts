@@ -12,15 +12,22 @@ export function slotsOf({ shares }, counts = _machine => true) {
   return new Set(shares.filter(({ machine }) => counts(machine)).map(({ slot }) => slot)).size
 }
 
-async function describe(file, members) {
+async function manifestIn(file) {
   const read = async (buffer, offset, length, position) => ({
     bytesRead: file.content.copy(buffer, offset, position, position + length)
   })
-  const { manifest } = await readTrailer({ read }, file.size)
+  return (await readTrailer({ read }, file.size)).manifest
+}
+
+function describe(manifest, members) {
   const { owner, shape } = manifest.header.value
   const member = members.find(({ keys }) => keys.member.publicKey === owner)
   return {
     member,
+    /** By slot: the highest generation that any share of it has had. */
+    latest: [],
+    /** By the name of a share's file. */
+    generations: new Map(),
     code: shape.code,
     keepers: manifest.grant?.value.keepers ?? [],
     ...ownerFactsOf({ manifest }, member.keys)
@@ -32,6 +39,7 @@ export class Census {
   objects = new Map()
   /** The same, with the rotten shares counted. */
   seeming = this
+  #current = []
 
   /** `described` remembers, by the locator of each copy, what its header says. */
   static async take(world, described) {
@@ -40,14 +48,29 @@ export class Census {
       for (const [name, file] of machine.disk.find(`${REPO}/shares`)?.entries ?? []) {
         const [, locator, slot] = SHARE_NAME.exec(name) ?? []
         if (locator === undefined) continue
-        if (!described.has(locator) && !file.isRotten) described.set(locator, await describe(file, world.members))
-        if (described.has(locator)) shares.push([locator, described.get(locator), { machine, slot, file }])
+        if (!described.get(locator)?.generations.has(name) && !file.isRotten) {
+          const manifest = await manifestIn(file)
+          if (!described.has(locator)) described.set(locator, describe(manifest, world.members))
+          const { generations, latest } = described.get(locator)
+          const { generation } = manifest.records[Number(slot)].value
+          generations.set(name, generation)
+          latest[slot] = Math.max(generation, latest[slot] ?? 0)
+        }
+        if (described.has(locator)) shares.push([locator, described.get(locator), { machine, slot, file, name }])
       }
     }
     const sound = shares.filter(([, , { file }]) => !file.isRotten)
     const census = Census.#of(sound)
     if (sound.length < shares.length) census.seeming = Census.#of(shares)
+    census.#current = sound.filter(
+      ([, { generations, latest }, { name, slot }]) => generations.get(name) === latest[slot]
+    )
     return census
+  }
+
+  /** The same, without the shares that have been replaced. */
+  withoutSpares() {
+    return Census.#of(this.#current)
   }
 
   static #of(shares) {

@@ -78,6 +78,11 @@ export class Life extends Living {
       (this.isCalm && (ms > DAY_MS || world.running.length < world.living.length)) ||
       (machine.awayUntil <= Date.now() + ms && world.chance.happens(machine.uptime))
     const on = world.living.filter(isOn)
+    // Otherwise the leap would add to their time off.
+    if (this.isCalm && world.running.length < world.living.length) {
+      for (const machine of on.filter(({ peer }) => peer === undefined)) await this.#start(machine)
+      await world.settle(AWAKE_MS)
+    }
     const [going, coming] = [
       world.running.filter(each => !on.includes(each)),
       on.filter(({ peer }) => peer === undefined)

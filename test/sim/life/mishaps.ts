@@ -13,7 +13,8 @@ export async function destroy({ world, oracle }, machine) {
 }
 
 function hiding(life, machine, fate, paths, change) {
-  const digests = paths.map(path => machine.folder.files.get(path).digest)
+  const last = life.oracle.of(machine.member, 'version').at(-1)?.tree ?? {}
+  const digests = paths.flatMap(path => (machine.folder.files.get(path).digest === last[path] ? last[path] : []))
   life.world.tell(`${machine.name}: ${paths.join(' ')} ${fate}`)
   life.oracle.treasure(machine, digests, fate)
   change(true)
@@ -110,14 +111,16 @@ export const MISHAPS = {
       await victim.stop()
       await world.settle(100)
       world.tell(`${victim.name} is restored from its image`)
+      const newer = victim.folder.digests()
       await oracle.harm(() => {
-        const newer = victim.folder.digests()
         victim.disk.root = image.root
         victim.disk.writeBack()
         victim.folder.revert(image.files)
-        const lost = newer.filter(digest => !victim.folder.digests().includes(digest))
-        oracle.treasure(victim, lost, 'image')
       })
+      // Only a later version that outlives the image shows that the folder has gone back, and was not edited.
+      const last = oracle.of(victim.member, 'version').at(-1)
+      const lost = newer.filter(digest => !victim.folder.digests().includes(digest))
+      if (last?.madeAt > madeAt && oracle.margin(last) >= 0) oracle.treasure(victim, lost, 'image')
       Object.assign(victim, { schedule, every, isLeaving, removedKeys: undefined })
       oracle.forget(victim, madeAt)
       // The image brings back its shares of what was removed since.
@@ -141,6 +144,7 @@ export const MISHAPS = {
     world.tell(`ransomware rewrites all of ${desk.name}'s files`)
     const { tree } = desk.folder.snapshot()
     const fate = ransomwareFate(oracle.of(desk.member, 'version'))
+    for (const digest of Object.values(tree)) desk.member.treasures.delete(digest)
     if (fate !== undefined) oracle.treasure(desk, Object.values(tree), fate)
     for (const path of Object.keys(tree)) desk.folder.write(path, contentFrom(world.chance))
   },

@@ -3,7 +3,7 @@
 // A promise is an ID that a command has given out, or a version that a schedule has stored. While it is `kept`, nothing
 // that Weft does may lessen the slots that any of its objects can spare. Only `harm` may, and what that leaves
 // unreadable is `doomed`. A removal that was cut short leaves it `doubtful`.
-import { DAY_MS } from '../../../node/base/units.ts'
+import { DAY_MS, MINUTE_MS } from '../../../node/base/units.ts'
 import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
@@ -23,6 +23,12 @@ export const isOwed = ({ state }) => state === 'kept' || state === 'doomed'
 
 /** Shares count for nothing at a member that is banned for lying, or on a machine that is handing them on. */
 const isReliable = ({ member, isLeaving }) => !member.hasLied && !isLeaving
+
+/** A backup that a leap has interrupted is of the time before it. */
+function timeOfScan({ folder, skewMs }, note) {
+  const scan = folder.scans.findLast(({ at }) => Math.abs(at - note.at) < MINUTE_MS)
+  return scan === undefined || skewMs !== 0 || note.undated ? Date.now() : scan.at
+}
 
 export class Oracle {
   /** By ID. A version is here from when it is first seen, as `unconfirmed`. */
@@ -105,15 +111,22 @@ export class Oracle {
     promise.state = this.margin(promise) < 0 ? 'doomed' : 'kept'
   }
 
+  /** A repair may have brought a share to the machine since the backup was done. */
+  #needs(machine, version) {
+    const isElsewhere = (census, part) => census.seeming.margin(part, other => other !== machine) >= 0
+    return this.partsOf(version).some(part => !isElsewhere(this.census, part) && !isElsewhere(this.#before, part))
+  }
+
   #confirmBackup(machine, version) {
     this.#confirm(version)
     const known = machine.peer?.parts.network.roster
     const taker = this.#world.living.find(
       other => other.member !== machine.member && other.takesShares && known?.peer(other.id) !== undefined
     )
-    if (taker !== undefined && this.seemingMargin(version, other => other !== machine) < 0)
+    if (taker !== undefined && this.#needs(machine, version))
       this.fail('restorable', `it needs ${machine.name}, though ${taker.name} takes shares: ${this.where(version)}`)
-    for (const other of this.#world.running) if (other.side === machine.side) version.witnesses.add(other)
+    for (const other of this.#world.running)
+      if (other.side === machine.side && !other.disk.isFull) version.witnesses.add(other)
   }
 
   /** The user's rules, as given to a prune or a schedule, let some versions go. */
@@ -187,6 +200,19 @@ export class Oracle {
       ({ id, name, vault }) => vault?.kind === 'version' && name !== BUCKET && !this.promises.has(id)
     )
     for (const object of found.sort((a, b) => a.vault.sequence - b.vault.sequence)) this.#noticeVersion(object)
+    for (const member of this.#world.members.filter(({ release }) => release !== undefined)) {
+      const { listed, at } = member.release
+      const isUnseen = ({ id, seenAt }) => !listed.includes(id) && seenAt >= at - MINUTE_MS
+      if (this.of(member, 'version').some(isUnseen)) member.treasures.clear()
+    }
+  }
+
+  /** A release also ends the hold of a backup that comes between the user's look at the versions and the command. */
+  async releasing(member, listed, at, run) {
+    member.release = { listed, at }
+    await run()
+    await this.check()
+    member.release = undefined
   }
 
   #noticeVersion({ id, locator, member, vault: note }) {
@@ -196,11 +222,14 @@ export class Oracle {
     const isRepacked = original?.at === note.at
     const content = isRepacked ? original.content : contentOf(note, member.machines, earlier)
     if (content === undefined) this.fail('bytes', `version ${short(id)} is of nothing that was in the folder`)
-    const madeAt = isRepacked ? original.madeAt : Date.now()
+    const madeAt = isRepacked ? original.madeAt : timeOfScan(content.machine, note)
     this.#originals.set(note.digest, { content, at: note.at, madeAt })
     const writer = earlier.at(-1)?.machine
-    if (!isRepacked && writer !== undefined && writer !== content.machine)
-      this.treasure(writer, writer.folder.digests(), 'other machine')
+    if (!isRepacked && writer !== undefined && writer !== content.machine) {
+      const broughtOver = content.machine.folder.scans.flatMap(({ tree }) => Object.values(tree))
+      const leftBehind = writer.folder.digests().filter(digest => !broughtOver.includes(digest))
+      this.treasure(writer, leftBehind, 'other machine')
+    }
     // Ransomware of which a backup sees only a little passes for a day's work.
     const last = earlier.at(-1)?.tree ?? {}
     for (const digest of isRepacked || isLargeChange(last, content.tree) ? [] : Object.values(last))
@@ -282,7 +311,7 @@ export class Oracle {
         this.fail('last copy', `${short(id)} was the last with ${digest} (${member.treasures.get(digest)})`)
     const survives = (census, each, counts?) =>
       Math.min(...this.partsOf(each).map(part => census.survives(part, counts)))
-    const had = survives(this.#before, version, isReliable)
+    const had = survives(this.#before.withoutSpares(), version, isReliable)
     if (isReleased ? readable.length === 0 : !left.some(each => survives(this.census.seeming, each) >= had))
       this.fail(
         'safest',

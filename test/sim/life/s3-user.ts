@@ -1,6 +1,6 @@
 // A user's S3 client. It calls the bucket as the S3 server does, once that has checked a request.
 import { concat } from '../../../node/base/byte-reader.ts'
-import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../node/base/units.ts'
 import { Body, readStored } from '../../../node/vaults/buckets/body.ts'
 import { sizeOf } from '../../../protocols/vault/tree.ts'
 import { digestOf } from '../world/folder.ts'
@@ -12,7 +12,8 @@ const KEYS = ['x', 'y', 'dir/z']
 const HISTORY_MS = 7 * DAY_MS
 
 /** By key, what a read may give: the last write that was answered, or any that was not. Null is no object. */
-const bucketOf = member => (member.bucket ??= { values: new Map(KEYS.map(key => [key, [null]])), deleted: [] })
+const bucketOf = member =>
+  (member.bucket ??= { values: new Map(KEYS.map(key => [key, [null]])), writtenAt: new Map(), deleted: [] })
 
 function request(life, machine, what, work) {
   return command(life, machine, `S3 ${what}`, (peer, { signal }) =>
@@ -30,6 +31,9 @@ async function write(life, machine, key, bytes) {
   const value = bytes && digestOf(bytes)
   const [before, ...others] = model.values.get(key)
   model.values.get(key).push(value)
+  // Of what is written and deleted several times before a fold, only the last is kept.
+  if (bytes === null && before !== null)
+    model.deleted = model.deleted.filter(each => each.key !== key || Date.now() - each.writtenAt > MINUTE_MS)
   const { failure } = await request(
     life,
     machine,
@@ -47,7 +51,10 @@ async function write(life, machine, key, bytes) {
   if (failure?.code === 'not-writer')
     await command(life, machine, 'vault take site', (peer, options) => peer.takeVault(BUCKET, options))
   if (failure !== undefined) return
-  if (before !== null && others.length === 0) model.deleted.push({ key, value: before, at: Date.now() })
+  const writtenAt = model.writtenAt.get(key)
+  const isOwed = before !== null && others.length === 0 && (bytes === null || Date.now() - writtenAt > HOUR_MS)
+  if (isOwed) model.deleted.push({ key, value: before, writtenAt, at: Date.now() })
+  model.writtenAt.set(key, Date.now())
   model.values.set(key, [value])
 }
 
@@ -61,9 +68,9 @@ async function writeSome(life, machine) {
   if (chance.happens(0.3)) await undelete(life, machine)
 }
 
-/** Returns the error, if the bucket cannot be read. */
+/** Returns the error, if the bucket cannot be read and some write to it was answered. */
 export async function readAll(life, machine) {
-  const { values, exists } = bucketOf(machine.member)
+  const { values, exists, writtenAt } = bucketOf(machine.member)
   if (!exists) return
   const [before, found] = [new Map(values), new Map()]
   const { failure } = await request(life, machine, 'get all', async (context, _, view) => {
@@ -81,10 +88,10 @@ export async function readAll(life, machine) {
     if (!allowed.has(value))
       life.oracle.fail('s3', `${key} is ${value}, and was written as ${[...allowed].join(' or ')}`)
   }
-  return failure
+  return writtenAt.size > 0 ? failure : undefined
 }
 
-/** Whatever was overwritten or deleted within a week is in some version. */
+/** Whatever was deleted within a week, or overwritten after it had stood for an hour, is in some version. */
 async function undelete(life, machine) {
   const { deleted } = bucketOf(machine.member)
   const lost = life.world.chance.pick(deleted.splice(0).filter(({ at }) => Date.now() - at < HISTORY_MS - HOUR_MS))

@@ -76,35 +76,42 @@ export async function resume(life, machine) {
 async function prune(life, machine) {
   const { chance } = life.world
   const [rules, includeHeld] = [chance.pick(RULES), chance.happens(0.1)]
-  if (includeHeld) await letHeldGo(life, machine)
-  if (includeHeld) for (const version of life.oracle.versionsOf(machine.member)) version.isReleased = true
-  machine.member.prunes.push(rules)
-  await onVault(
-    life,
-    machine,
-    `prune ${JSON.stringify(rules)}${includeHeld ? ' --include-held' : ''}`,
-    (peer, name, options) => peer.prune(name, { ...rules, ...options, includeHeld, timeZone: 'UTC' })
-  )
+  const run = async () => {
+    if (includeHeld) for (const version of life.oracle.versionsOf(machine.member)) version.isReleased = true
+    machine.member.prunes.push(rules)
+    await onVault(
+      life,
+      machine,
+      `prune ${JSON.stringify(rules)}${includeHeld ? ' --include-held' : ''}`,
+      (peer, name, options) => peer.prune(name, { ...rules, ...options, includeHeld, timeZone: 'UTC' })
+    )
+  }
+  await (includeHeld ? letHeldGo(life, machine, run) : run())
 }
 
 export async function listVersions(life, machine) {
   return (await onVault(life, machine, 'vault versions', (peer, name, options) => peer.versions(name, options))).result
 }
 
-/** The user looks at the held versions, and does not want them. Returns whether there are any. */
-async function letHeldGo(life, machine) {
-  const held = ((await listVersions(life, machine)) ?? []).filter(version => version.held)
+/** The user looks at the held versions, and does not want them. `run` is told whether there are any. */
+async function letHeldGo(life, machine, run) {
+  const at = Date.now()
+  const listed = (await listVersions(life, machine)) ?? []
+  const held = listed.filter(version => version.held)
   await life.oracle.check()
   for (const version of held.flatMap(({ id }) => life.oracle.promises.get(id) ?? [])) {
     version.isReleased = true
     for (const digest of Object.values(version.tree)) machine.member.treasures.delete(digest)
   }
-  return held.length > 0
+  const ids = listed.map(({ id }) => id)
+  await life.oracle.releasing(machine.member, ids, at, () => run(held.length > 0))
 }
 
 async function release(life, machine) {
-  if (await letHeldGo(life, machine))
-    await onVault(life, machine, 'vault release', (peer, name, options) => peer.releaseVault(name, options))
+  await letHeldGo(life, machine, async isAnyHeld => {
+    if (isAnyHeld)
+      await onVault(life, machine, 'vault release', (peer, name, options) => peer.releaseVault(name, options))
+  })
 }
 
 async function rename(life, machine) {
