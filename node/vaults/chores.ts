@@ -108,7 +108,12 @@ export function vaultChores(
     'histories',
     () => HOUR_MS,
     base.log,
-    unlessCutOff(context => keepHistories(context).then(() => revive.soon()))
+    async signal => {
+      await base.heads.saveRest()
+      // Weeks in which a peer that is cut off did not read its clock would pass for a jump.
+      if (base.network.isolation() === undefined) await keepHistories({ ...base, signal }).then(() => revive.soon())
+      else await base.vaults.clock.compare([])
+    }
   )
   const watch = new BinWatch()
   const revive = new Chore(

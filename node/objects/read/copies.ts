@@ -103,29 +103,31 @@ async function* twinsOf(context: ReadContext, { id, lookup }: Copy): AsyncGenera
   }
 }
 
-async function readableCopy(context: ReadContext, id: ContentId): Promise<Copy> {
-  const lookup = await findById(context, id)
-  await lookup.readable()
-  if (lookup.isReadable) return { id, lookup }
-  for await (const twin of twinsOf(context, { id, lookup })) return twin
-  throw new Error('too few holders have answered')
-}
-
-/** Whichever recoded copy proves readable first, but for those that have `failed`. It rejects if none does. */
+/** Whichever recoded copy proves readable first, but for those that have `failed`, or else one that is with its spares. It rejects if none is. */
 async function readableRecodedCopy(
   context: ReadContext,
   id: ContentId,
   first: Lookup,
   failed: readonly ContentId[] = []
 ): Promise<Copy> {
+  let lastResort: Copy | undefined
+  async function readableCopy(recoded: ContentId): Promise<Copy> {
+    const lookup = await findById(context, recoded)
+    const { header } = await lookup.readable()
+    if (lookup.isReadable) return { id: recoded, lookup }
+    for await (const twin of twinsOf(context, { id: recoded, lookup })) return twin
+    if (lookup.answers.slotsOffered >= header.value.shape.code.k) lastResort ??= { id: recoded, lookup }
+    throw new Error('too few holders have answered')
+  }
   for await (const claimed of recodedCopiesOf(context, id, first)) {
     const ids = claimed.filter(each => !failed.some(other => sameBytes(each, other)))
     for (; ids.length > 0; context.signal.throwIfAborted()) {
-      const copy = await Promise.any(ids.splice(0, AT_ONCE).map(each => readableCopy(context, each))).catch(ignore)
+      const copy = await Promise.any(ids.splice(0, AT_ONCE).map(readableCopy)).catch(ignore)
       if (copy !== undefined) return copy
     }
   }
-  throw new Error('no recoded copy can be read')
+  if (lastResort === undefined) throw new Error('no recoded copy can be read')
+  return lastResort
 }
 
 /** The owner's tombstone on the first copy ends them all, unless it says otherwise. */
