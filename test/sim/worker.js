@@ -44,12 +44,12 @@ function drive() {
   realImmediate(drive)
 }
 
-process.on('message', ({ seed, log, story }) => {
+process.on('message', ({ seed, log, story, thief }) => {
   // Most errors are expected, and a replay has the stacks.
   Error.stackTraceLimit = story ? 20 : 0
   clock.reset()
   forget()
-  life = lifeOf(seed, clock.jump, log)
+  life = lifeOf(seed, clock.jump, { log, thief })
   random = life.world.chance.fork('system').bytes
   void life.run()
   realImmediate(drive)

@@ -17,6 +17,7 @@ export function checkCalm({ world, oracle, bareAt }) {
       const wasRewritten = world.members.some(member => largeChangesIn(oracle.of(member, 'version')) > 0)
       const isTrue =
         (kind === 'at-risk' && bareAt.some(time => Math.abs(at - time) < MINUTE_MS)) ||
+        (kind === 'removed' && [...oracle.promises.values()].some(({ removal }) => removal !== undefined)) ||
         (/\bheld\b/.test(text) && wasRewritten)
       if (!isTrue) oracle.fail('false alarm', `${name}, on day ${world.dayOf(at).toFixed(2)}: ${text}`)
     }

@@ -2,7 +2,8 @@
 import { readTrailer } from '../../../node/holder/disk/share-file.ts'
 import { ownerFactsOf } from '../../../node/objects/catalogue/summary.ts'
 import { accessOf, parseContentId } from '../../../protocols/format/content-id.ts'
-import { REPO } from '../world/machine.ts'
+import { followEras } from './keys.ts'
+import { shareFilesOf, shareFolderOf } from './shelves.ts'
 
 const SHARE_NAME = /^([0-9a-f]{64})-[0-9a-f]{64}-(\d+)-[0-9a-f]{32}\.share$/
 
@@ -34,6 +35,14 @@ function describe(manifest, members) {
   }
 }
 
+/** Those that no thief has forged. */
+async function trueFilesOf({ thief }, machine) {
+  if (thief === undefined) return shareFolderOf(machine)
+  const files = []
+  for (const each of [...shareFilesOf(machine)]) if (!(await thief.hasForged(each))) files.push([each.name, each.file])
+  return files
+}
+
 export class Census {
   /** By the locator of an object: its copies, each with its code and the sound shares of it. */
   objects = new Map()
@@ -44,8 +53,9 @@ export class Census {
   /** `described` remembers, by the locator of each copy, what its header says. */
   static async take(world, described) {
     const shares = []
+    for (const member of world.members) followEras(member)
     for (const machine of world.living) {
-      for (const [name, file] of machine.disk.find(`${REPO}/shares`)?.entries ?? []) {
+      for (const [name, file] of await trueFilesOf(world, machine)) {
         const [, locator, slot] = SHARE_NAME.exec(name) ?? []
         if (locator === undefined) continue
         if (!described.get(locator)?.generations.has(name) && !file.isRotten) {

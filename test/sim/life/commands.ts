@@ -20,6 +20,7 @@ export async function command({ world, oracle }, machine, what, run) {
     return { result }
   } catch (failure) {
     if (failure instanceof Violation) throw failure
+    machine.lastFailure = failure
     const isCut = machine.peer !== peer
     world.tell(`${machine.name}: ${what} ${isCut ? 'is cut short' : `fails: ${failure.code}`}`)
     if (!isCut && !impatience.signal.aborted && (!(failure instanceof WeftError) || failure.code === 'internal'))

@@ -94,7 +94,9 @@ function checkForGarbage({ oracle }, member) {
 
 export async function end(life) {
   const { world, oracle } = life
+  const restFrom = Date.now()
   await comeToRest(life)
+  oracle.bins.checkExpiry(restFrom)
   for (const member of world.members) checkForGarbage(life, member)
   for (const promise of [...oracle.promises.values()]) {
     if (!isPresent(promise.member)) continue

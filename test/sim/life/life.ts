@@ -1,9 +1,12 @@
 // Months in the life of one swarm. All of it follows from the seed.
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
 import { WeftError } from '../../../protocols/errors.ts'
+import { theft } from '../thief/theft.ts'
 import { noteIfBare } from './alarms.ts'
+import { BIN_ACTS } from './bin-users.ts'
 import { command } from './commands.ts'
 import { end } from './ending.ts'
+import { KEY_ACTS, mendKeys, retireLost, saveKey } from './keys.ts'
 import { Living } from './living.ts'
 import { addMachine, isPresent, join, leave, revoke } from './members.ts'
 import { destroy, MISHAPS } from './mishaps.ts'
@@ -12,7 +15,7 @@ import { survey } from './surfaces.ts'
 import { editFolder, OBJECT_ACTS } from './users.ts'
 import { backUp, restore, resume, schedule, VAULT_ACTS } from './vault-users.ts'
 
-const ACTS = [...VAULT_ACTS, ...OBJECT_ACTS, survey, survey]
+const ACTS = [...VAULT_ACTS, ...OBJECT_ACTS, ...BIN_ACTS, ...KEY_ACTS, survey, survey]
 const SIZES = [1, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 6, 6, 8, 12]
 /** A large swarm costs more for each step, so it takes fewer and longer ones. */
 const stepsFor = size => (size <= 5 ? 24 : Math.round(120 / size))
@@ -27,6 +30,7 @@ export class Life extends Living {
   isCalm
   /** The times at which some object could not spare a member. */
   bareAt = []
+  #hasThief
   #size
   #mishaps
   #acts
@@ -35,13 +39,14 @@ export class Life extends Living {
   #isHealed = false
 
   /** Each life has only some kinds of mishap, so that the rarer ones are not drowned, and a few lives have none. */
-  constructor(seed, jump, showsLogs) {
-    super(seed, jump, showsLogs)
+  constructor(seed, jump, { log, thief }) {
+    super(seed, jump, log)
     const { chance } = this.world
     this.#size = chance.pick(SIZES)
     this.isCalm = chance.happens(0.1)
     this.#mishaps = Object.values(MISHAPS).filter(() => !this.isCalm && chance.happens(0.25))
     this.#acts = chance.happens(0.35) ? [...ACTS, ...S3_ACTS, ...S3_ACTS] : ACTS
+    this.#hasThief = !this.isCalm && (chance.happens(0.35) || thief)
     this.capacities = !this.isCalm && chance.happens(0.1) ? ['50GB', '50GB', '200KB'] : ['50GB']
   }
 
@@ -49,6 +54,7 @@ export class Life extends Living {
     await this.#begin()
     for (let step = 0; step < stepsFor(this.#size); step++) await this.#step(step)
     await this.#heal()
+    if (this.#hasThief) await theft(this)
     await end(this)
   }
 
@@ -63,6 +69,7 @@ export class Life extends Living {
     for (let left = this.#size <= 5 && chance.happens(0.2) ? 2 : 1; left > 0; left--) {
       const desk = chance.pick(this.world.machines)
       desk.member.isUser = true
+      if (chance.happens(0.6)) await saveKey(this, desk)
       editFolder(this, desk, 12)
       if ((await backUp(this, desk)) && chance.happens(0.85)) await schedule(this, desk)
     }
@@ -126,6 +133,7 @@ export class Life extends Living {
     })
     await this.#changeMembership()
     const working = this.#desks.filter(({ peer }) => peer !== undefined)
+    for (const each of working) await mendKeys(this, each)
     await Promise.all(working.map(async each => chance.happens(0.8) && (await chance.pick(this.#acts)(this, each))))
     await world.settle(3000)
     await this.oracle.check()
@@ -158,6 +166,7 @@ export class Life extends Living {
     const machine = await addMachine(this, member)
     if (machine === undefined) return
     await this.world.settle(AWAKE_MS)
+    if (this.world.chance.happens(0.4)) await retireLost(this, machine)
     const { result } = await command(this, machine, 'keeper list', (peer, options) => peer.keepers(options))
     const entrusted = [...this.oracle.census.objects.values()].find(
       ({ id, locator, keepers }) =>

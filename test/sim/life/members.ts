@@ -44,12 +44,15 @@ export async function join(life) {
     treasures: new Map(),
     /** By machine: when one of this member's could last reach it. */
     metAt: new Map(),
-    prunes: []
+    prunes: [],
+    emptyings: []
   }
   if (world.members.length === 0)
     return await setUp(life, member, (host, options) => createSwarmOn(host, 'club', options))
   if (member.name === undefined || steward(world) === undefined) return
-  const { result: invite } = await command(life, steward(world), 'invite', (peer, options) => peer.invite(options))
+  const { result: invite } = await command(life, steward(world), 'invite', (peer, options) =>
+    peer.invite({ ...options, key: world.members[0].key })
+  )
   return invite && (await setUp(life, member, (host, options) => joinSwarmOn(host, invite, options)))
 }
 
@@ -58,7 +61,7 @@ export async function addMachine(life, member) {
   const friend = life.world.chance.pick(life.world.running.filter(({ side }) => side === 0))
   if (friend === undefined || member.isRevoked) return
   const { result: contact } = await command(life, friend, 'contact', (peer, options) => peer.contact(options))
-  const recover = (host, options) => joinSwarmOn(host, contact, { ...options, recoveryKey: member.key })
+  const recover = (host, options) => joinSwarmOn(host, contact, { ...options, recoveryKey: member.sheet ?? member.key })
   return contact && (await setUp(life, member, recover))
 }
 
@@ -77,6 +80,6 @@ export async function revoke(life, member) {
   if (machine === undefined) return
   member.isRevoked = true
   await command(life, machine, `revoke ${member.name}`, (peer, options) =>
-    peer.revoke(member.keys.member.publicKey, options)
+    peer.revoke(member.keys.member.publicKey, { ...options, key: machine.member.key })
   )
 }

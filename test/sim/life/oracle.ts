@@ -7,6 +7,7 @@ import { DAY_MS, MINUTE_MS } from '../../../node/base/units.ts'
 import { locatorOfPack, readVersion } from '../../../node/vaults/state/vault.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
+import { Bins } from './bins.ts'
 import { Census, locatorOf, slotsOf } from './census.ts'
 import { dispensable, EARLY_RANSOMWARE, isLargeChange, isUsedToRewriting } from './rules.ts'
 import { contentOf, fits, sameTree } from './trees.ts'
@@ -34,6 +35,9 @@ export class Oracle {
   /** By ID. A version is here from when it is first seen, as `unconfirmed`. */
   promises = new Map()
   census = new Census()
+  bins
+  /** The IDs of the versions that S3 writes were folded into. */
+  bucketVersions = new Set()
   #world
   #described = new Map()
   /** The census at the last check. */
@@ -43,6 +47,7 @@ export class Oracle {
 
   constructor(world) {
     this.#world = world
+    this.bins = new Bins(world, this, this.#described)
   }
 
   fail(check, text) {
@@ -107,6 +112,7 @@ export class Oracle {
 
   #confirm(promise) {
     if (promise.state === 'removed') this.fail('revived', `${short(promise.id)} was given out after its removal`)
+    if (promise.member.isRobbed) return void (promise.state = 'kept')
     if (this.seemingMargin(promise) < 0) this.fail('restorable', `it cannot be read: ${this.where(promise)}`)
     promise.state = this.margin(promise) < 0 ? 'doomed' : 'kept'
   }
@@ -119,7 +125,7 @@ export class Oracle {
 
   #confirmBackup(machine, version) {
     this.#confirm(version)
-    const known = machine.peer?.parts.network.roster
+    const known = machine.member.isRobbed ? undefined : machine.peer?.parts.network.roster
     const taker = this.#world.living.find(
       other => other.member !== machine.member && other.takesShares && known?.peer(other.id) !== undefined
     )
@@ -162,6 +168,7 @@ export class Oracle {
     await this.check()
     await damage()
     await this.#count()
+    this.bins.check({ isAfterMishap: true })
     for (const [locator, { member, vault }] of this.#before.objects) {
       const isOfBucket = vault !== undefined && !this.of(member, 'version').some(each => each.vault === vault.id)
       if (isOfBucket && this.#before.margin(locator) >= 0 && this.census.margin(locator) < 0)
@@ -175,16 +182,27 @@ export class Oracle {
     this.#before = this.census
   }
 
+  /** The owner has undone a theft. That may also have brought back what the stolen machine had removed before it. */
+  async endRobbery(member) {
+    await this.check()
+    for (const promise of this.of(member, 'object', 'share', 'version')) {
+      if (promise.state === 'removed') Object.assign(promise, { state: 'doubtful', wasRevived: true })
+      if (promise.state === 'kept' && promise.mayGo && this.margin(promise) < 0) promise.state = 'doubtful'
+    }
+    member.isRobbed = false
+  }
+
   async check() {
     await this.#count()
+    this.bins.check()
     for (const machine of this.#world.machines) await this.#noticeScheduledBackup(machine)
     for (const member of this.#world.members) {
       for (const { schedule } of member.machines) if (schedule !== undefined) this.allow(member, schedule)
       for (const rules of member.prunes.splice(0)) this.allow(member, rules)
-      await this.#checkRemovals(member)
+      if (!member.isRobbed) await this.#checkRemovals(member)
     }
     for (const promise of this.promises.values()) {
-      if (promise.state !== 'kept') continue
+      if (promise.state !== 'kept' || promise.member.isRobbed) continue
       const part = this.partsOf(promise).find(each => this.#isLessened(each))
       if (part !== undefined) this.fail('kept', `there was ${this.#before.where(part)}. Now, ${this.where(promise)}`)
     }
@@ -196,6 +214,8 @@ export class Oracle {
 
   async #count() {
     this.census = await Census.take(this.#world, this.#described)
+    for (const { id, name, vault } of this.census.seeming.objects.values())
+      if (vault?.kind === 'version' && name === BUCKET) this.bucketVersions.add(id)
     const found = [...this.census.seeming.objects.values()].filter(
       ({ id, name, vault }) => vault?.kind === 'version' && name !== BUCKET && !this.promises.has(id)
     )
@@ -278,8 +298,10 @@ export class Oracle {
     return now.survives(locator) < before.survives(locator, counts)
   }
 
-  async #isGone({ member, locator, mayGo, state }) {
+  async #isGone({ member, locator, mayGo, state, wasRevived }) {
     if ((mayGo || state !== 'kept') && this.#before.objects.has(locator) && this.#isLessened(locator)) return true
+    // A machine that has not heard of the revival still has the tombstone.
+    if (wasRevived) return !this.census.seeming.objects.has(locator) && (mayGo || state !== 'doomed')
     const name = objectName({ locator, owner: member.keys.member.publicKey })
     for (const { peer } of member.machines) {
       const tombstone = await peer?.parts.context.catalogue.buried.get(name).catch(() => undefined)
@@ -289,6 +311,8 @@ export class Oracle {
   }
 
   async #checkRemovals(member) {
+    for (const version of this.of(member, 'version').filter(each => each.wasRevived && each.state === 'removed'))
+      if (this.census.margin(version.locator) >= 0) version.state = 'doubtful'
     const gone = []
     for (const version of this.versionsOf(member)) {
       if (!(await this.#isGone(version))) continue

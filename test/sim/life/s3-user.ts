@@ -68,6 +68,16 @@ async function writeSome(life, machine) {
   if (chance.happens(0.3)) await undelete(life, machine)
 }
 
+/** A last write before a theft. Until it is folded, the thief can take it back. */
+export async function writeUnfolded(life, machine) {
+  const { values, exists } = bucketOf(machine.member)
+  if (!exists) return
+  const key = life.world.chance.pick(KEYS)
+  const before = [...values.get(key)]
+  await write(life, machine, key, contentFrom(life.world.chance))
+  values.get(key).push(...before)
+}
+
 /** Returns the error, if the bucket cannot be read and some write to it was answered. */
 export async function readAll(life, machine) {
   const { values, exists, writtenAt } = bucketOf(machine.member)

@@ -27,7 +27,7 @@ async function learnName(life, machine) {
   return true
 }
 
-export async function backUp(life, machine) {
+export async function backUp(life, machine, { isSure = false } = {}) {
   let yes = false
   const run = (peer, vault, options) => peer.backup(TOP, { ...options, vault, yes, cwd: '/', home: '/' })
   if (machine.member.hasRenamed) await learnName(life, machine)
@@ -36,7 +36,7 @@ export async function backUp(life, machine) {
     await onVault(life, machine, 'vault take', (peer, name, options) => peer.takeVault(name, options))
     ;({ result, failure } = await onVault(life, machine, 'backup', run))
   }
-  if (failure?.code === 'unconfirmed' && life.world.chance.happens(0.7)) {
+  if (failure?.code === 'unconfirmed' && (isSure || life.world.chance.happens(0.7))) {
     yes = true
     ;({ result } = await onVault(life, machine, 'backup --yes', run))
   }

@@ -92,11 +92,19 @@ export class SimulatedDisk {
         )
       return sync(entry)
     }
+    const [before, after] = [entry.synced, entry.entries].map(
+      names => new Map([...names].map(pair => pair.toReversed()))
+    )
     for (const name of new Set([...entry.entries.keys(), ...entry.synced.keys()])) {
       const synced = entry.synced.get(name)
       if (entry.entries.get(name) === synced || chance.happens(0.3)) continue
       if (synced === undefined) entry.entries.delete(name)
       else entry.entries.set(name, synced)
+    }
+    // A rename within a folder is atomic, so the file has one name or the other.
+    for (const [file, name] of before) {
+      const isLost = after.has(file) && entry.entries.get(after.get(file)) !== file
+      if (isLost && !entry.entries.has(name)) entry.entries.set(name, file)
     }
     sync(entry)
     for (const each of entry.entries.values()) this.loseUnsynced(chance, each)

@@ -19,6 +19,9 @@ export class World {
   members = []
   machines: Machine[] = []
   story: string[] = []
+  thief
+  /** When the last leap ended. */
+  leaptTo = 0
   #trace = createHash('sha256')
   #beganAt = Date.now()
   #jump
@@ -97,5 +100,6 @@ export class World {
   leap(ms) {
     for (const { disk } of this.running) disk.writeBack()
     this.#jump(ms)
+    this.leaptTo = Date.now()
   }
 }

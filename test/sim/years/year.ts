@@ -26,8 +26,8 @@ export class Year extends Living {
   #work
   #beganAt = Date.now()
 
-  constructor(name, jump, showsLogs) {
-    super(name, jump, showsLogs)
+  constructor(name, jump, { log }) {
+    super(name, jump, log)
     this.#name = name
   }
 
