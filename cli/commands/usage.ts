@@ -47,7 +47,7 @@ export function addUsage(program: Command): void {
       )
       if (members.some(({ revoked, heldHereBytes }) => revoked && heldHereBytes > 0))
         session.note(
-          "A revoked member's shares stay in the bin for 30 days. `weft bin empty` frees those on this peer at once."
+          "A revoked member's shares stay in the bin for 30 days. `weft bin empty --revoked` frees those on this peer at once."
         )
       if (members.some(({ uptime, revoked }) => uptime === null && !revoked))
         session.note('ONLINE is ? until a member has run long enough to say.')
