@@ -26,8 +26,9 @@ function request(life, machine, what, work) {
   )
 }
 
-async function write(life, machine, key, bytes) {
+export async function write(life, machine, key, bytes) {
   const model = bucketOf(machine.member)
+  if (!model.values.has(key)) model.values.set(key, [null])
   const value = bytes && digestOf(bytes)
   const [before, ...others] = model.values.get(key)
   model.values.get(key).push(value)

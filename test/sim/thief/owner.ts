@@ -74,8 +74,6 @@ export class Owner {
       else if (isScheduled && promise.mayGo) Object.assign(promise, { state: 'doubtful', wasRevived: true })
       else oracle.fail('stolen', `${failure.message} ${oracle.where(promise)}`)
     }
-    const failure = await readAll(this.#life, this.#machine)
-    if (failure !== undefined && !this.#member.isBucketHarmed) oracle.fail('stolen', `S3: ${failure.message}`)
     await world.settle(AWAKE_MS)
     await oracle.check()
   }
@@ -122,6 +120,8 @@ export class Owner {
       Object.assign(other, { schedule: ANY_RULES, every: undefined })
     await world.settle(AWAKE_MS)
     await oracle.endRobbery(this.#member)
+    const unread = await readAll(life, machine)
+    if (unread !== undefined && !this.#member.isBucketHarmed) oracle.fail('stolen', `S3: ${unread.message}`)
 
     const restored = await restore(life, machine)
     if (machine.folder.files.size === 0) for (const file of restored?.files ?? []) machine.folder.write(...file)

@@ -48,6 +48,8 @@ async function strike({ world, oracle }, thief, acts) {
     await act(thief, oracle)
     await world.settle(3000)
     await oracle.check()
+    const owed = oracle.of(thief.machine.member, 'object', 'share', 'version').filter(({ state }) => state === 'kept')
+    world.tell(`${owed.filter(each => oracle.margin(each) < 0).length} of ${owed.length} lack shares`)
   }
 }
 

@@ -125,3 +125,13 @@ export function laptop(chance, folder) {
     if (chance.happens(0.4)) folder.write(`photos/day ${day}`, bytesOf(chance, 100 * KB, 200 * KB))
   }
 }
+
+/** 2% of the files, drawn at random, are written anew each day. */
+export function churn(chance, folder) {
+  const rewrite = file => folder.write(`part${file % 10}/${file}`, bytesOf(chance, 20 * KB, 60 * KB))
+  for (let file = 0; file < 100; file++) rewrite(file)
+  return () => {
+    const first = chance.below(100)
+    for (const file of [first, (first + 1 + chance.below(99)) % 100]) rewrite(file)
+  }
+}

@@ -7,6 +7,7 @@ import { join } from '../life/members.ts'
 import { survey } from '../life/surfaces.ts'
 import { sameTree } from '../life/trees.ts'
 import { backUp, listVersions, restore, setSchedule } from '../life/vault-users.ts'
+import { DiskUse } from './disk-use.ts'
 import * as WORKLOADS from './workloads.ts'
 
 const DAYS = 365
@@ -14,6 +15,7 @@ const RULES = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
 /** A vault shows its habits in its first months, and more are held until it has. */
 const MOST_HELD = { atFirst: 6, afterDay: 90, later: 4 }
 const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD.later
+const MOST_WITH_BIN = 1.5
 const AWAKE_MS = 20_000
 /** Longer than an alert waits for a trouble to pass. */
 const SITTING_MS = 25 * MINUTE_MS
@@ -77,12 +79,17 @@ export class Year extends Living {
   }
 
   async #liveAlwaysOn() {
+    const use = new DiskUse(this.world)
     for (let day = 0; day < DAYS; day++) {
       this.#work(day)
       // A little later each day, so that a whole day has passed since the last backup.
       await this.#at(day + 1, (day + 1) / 60, this.world.machines, day % 30 === 2 ? SITTING_MS : AWAKE_MS)
       if (day % 7 === 0) await this.#lookAtVersions()
+      use.measure()
     }
+    const { mean, last } = use.report()
+    if (this.#name === 'churn' && Math.max(mean, last) > MOST_WITH_BIN)
+      this.oracle.fail('bin size', `with the bin it takes ${Math.max(mean, last).toFixed(2)} times the disk`)
   }
 
   /**
