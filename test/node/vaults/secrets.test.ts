@@ -14,7 +14,7 @@ import { IDLE, intercepting } from '../../support/cast.ts'
 import { digest, filesIn, MiB, sampleBytes } from '../../support/data.ts'
 import { asRead, folderOf, onDisk, ownerAmong, vaultOf } from '../../support/vaults.ts'
 
-const SECRET = 'secret'
+const SECRET = 'confidential'
 
 /**
  * All that can be had from an ID and every holder's disk. It takes whatever looks like an ID from every byte that it can

@@ -23,7 +23,7 @@ async function upkeep(home, name = 'me') {
   return (await home.alertsOf(name)).filter(({ kind }) => kind === 'removed' || kind === 'revived')
 }
 
-const putFile = (peer, name) => peer.put(`${folderOf({ [name]: sampleBytes(1000, name) }).path}/${name}`)
+const putFile = (peer, name) => peer.put(sampleBytes(1000, name), { name })
 
 async function dropAsRecoded({ operations: { lasting } }, id) {
   const entry = await lasting.catalogue.get({ locator: locatorOf(id), owner: lasting.me.member })
