@@ -83,7 +83,7 @@ async function prepare(life, stolen) {
   if (world.chance.happens(0.5)) await writeUnfolded(life, stolen)
 }
 
-/** The stolen machine's shares are lost, and so are the helper's shares of this member. */
+/** The stolen machine's shares are lost. The helper drops its own too, but seldom if that leaves the thief nothing to do. */
 async function steal({ world, oracle }, stolen, helper) {
   const owner = stolen.member.keys.member.publicKey
   await stolen.stop()
@@ -91,10 +91,14 @@ async function steal({ world, oracle }, stolen, helper) {
   world.tell(`${stolen.name} is stolen${helper === undefined ? '' : `, and ${helper.name} helps the thief`}`)
   await oracle.check()
   oracle.forget(stolen, 0)
+  const kept = oracle.of(stolen.member, 'object', 'share', 'version').filter(({ state }) => state === 'kept')
+  const outlasts = promise => oracle.margin(promise, each => each !== stolen && each !== helper) >= 0
+  const drops = 2 * kept.filter(outlasts).length > kept.length || world.chance.happens(0.1)
   await oracle.harm(async () => {
     stolen.isGone = true
     if (helper === undefined) return
     helper.member.hasLied = true
+    if (!drops) return
     const { holdings } = helper.peer.parts.holder
     for (const info of [...holdings.store.all()].filter(each => each.owner === owner)) await holdings.drop(info)
   })
