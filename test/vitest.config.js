@@ -5,7 +5,7 @@ import { LeftOutReporter } from './support/left-out.ts'
 const SEPARATE = ['network', 'package', 'upgrade']
 /** Tests of scale, and of real processes and browsers, which `--mode long` runs. */
 const LONG = [
-  'test/cli/{by-hand,crashes,devnet,files,guides,home,liars,losses,messages,s3-clients,service,surroundings,upkeep,vaults,warnings}.test.ts',
+  'test/cli/{by-hand,crashes,devnet,files,guides,home,liars,losses,machines,messages,s3-clients,service,surroundings,upkeep,vaults,warnings}.test.ts',
   'test/browser/{dashboard,isolation,vaults}.test.ts',
   'test/node/files/many-files.test.ts',
   'test/sim/years.test.ts',

@@ -21,8 +21,8 @@ async function member() {
   await cast.join('m1', HOLDS_NOTHING)
   const hub = cast.peer('hub')
   const recoveryKey = toPasted('key', (await readIdentity(cast.peer('m1').parts.paths)).recoveryKey)
-  const recover = async (repo = join(scratch(), 'repo')) =>
-    await joinSwarm(await hub.contact(), { repo, listen, recoveryKey })
+  const recover = async (repo = join(scratch(), 'repo'), replace?) =>
+    await joinSwarm(await hub.contact(), { repo, listen, recoveryKey, replace })
   const listed = async () => (await hub.peers()).map(({ peer }) => peer).sort()
   return { cast, clock, hub, recover, listed }
 }
@@ -55,6 +55,22 @@ it('a ninth machine is refused while eight are in use, and recovers everything o
   onTestFinished(() => recovered.stop())
   expect((await recovered.list()).map(object => object.id)).toEqual([id])
   expect(Buffer.from(await (await recovered.get(id)).bytes()).toString()).toBe('thesis')
+})
+
+it('a recovery gets past eight machines in use by retiring one of them', async () => {
+  const { cast, hub, recover, listed } = await member()
+  for (const name of OTHERS.split(' ')) {
+    await cast.join(name, { as: 'm1', ...HOLDS_NOTHING })
+    await cast.off(name)
+  }
+  const [eight, repo] = [await listed(), join(scratch(), 'repo')]
+  await expect(recover(repo)).rejects.toThrow(/m8.*--replace/s)
+  await expect(recover(repo, 'm9')).rejects.toThrow('No machine of yours')
+
+  const { peer } = await recover(repo, 'm8')
+  expect(await listed()).toEqual([...eight.filter(each => each !== cast.id('m8')), peer].sort())
+  const [{ value }] = hub.parts.network.roster.retirementsOf(cast.peer('m1').parts.network.me.member)
+  expect(value.staying.map(({ warrant }) => warrant.value.peer).sort()).toEqual(await listed())
 })
 
 it('recoveries that were only tried out give way to each other, and never to the cost of a machine that is off', async () => {
