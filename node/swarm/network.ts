@@ -176,8 +176,11 @@ export class Network {
     if (transient && this.roster.peer(this.me.peer) === undefined) this.#justJoined = true
     await this.connections.start(this.transport, () => this.#refreshCard())
     await this.#refreshCard({ starting: true })
+    const { eraSecrets } = this.keys.working
     await this.gather()
     for (const chore of this.#chores) chore.start()
+    // A retirement that it has just heard of gives it a new keeping key.
+    if (this.keys.working.eraSecrets !== eraSecrets) this.upkeep.soon()
     await this.connections.startChores(transient)
   }
 

@@ -17,7 +17,11 @@ it('the sheet is all that a steward needs, and all that replaces its laptop', as
   const [sheet, desk] = [join(cwd, 'sheet.txt'), join(cwd, 'desk')]
   expect((await weft(laptop, ['status'])).stdout).toContain('The recovery key is on laptop. A thief')
   expect(JSON.parse((await weft(laptop, ['key', 'save', 'sheet.txt', '--json'], { cwd })).stdout).path).toBe(sheet)
-  for (const args of [['key', 'export'], ['swarm', 'invite'], ['swarm', 'invite', '--key', cast.keyOf('laptop')]]) {
+  for (const args of [
+    ['key', 'export'],
+    ['swarm', 'invite'],
+    ['swarm', 'invite', '--key', cast.keyOf('laptop')]
+  ]) {
     const { error } = await weftJson(laptop, args, 1)
     expect([error.code, error.message]).toEqual(['bad-key', expect.not.stringContaining('weftkey1')])
   }

@@ -42,15 +42,20 @@ export class Cast {
   }
 
   /** With `as`, it is another peer of that member, joined by its recovery key. */
-  async join(names, { as, ...options }: { as?: string } = {}) {
+  async join(names, { as, ...options }: { as?: string; invite?: string } = {}) {
     for (const name of names.split(' ')) {
       const index = this.swarm.ids.length
-      const { recoveryKey = systemRandom(32), invite = index === 0 ? undefined : await this.swarm.peer(0).invite() } =
+      const { recoveryKey = systemRandom(32), invite = options.invite ?? (await this.#invite()) } =
         this.#joined.get(as!) ?? {}
       this.#joined.set(name, { index, recoveryKey, invite })
       await this.swarm.add({ recoveryKey, invite, machine: name, ...options })
     }
     await this.meet()
+  }
+
+  async #invite() {
+    const [steward] = this.#joined.keys()
+    return steward && (await this.peer(steward).invite({ key: this.keyOf(steward) }))
   }
 
   async on(names, options = {}) {

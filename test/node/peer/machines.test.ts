@@ -12,7 +12,7 @@ import { isEraExposed, nextEra, openRetirement, retirementFormat } from '../../.
 import { eraOf } from '../../../protocols/format/warrant.ts'
 import { HOLDS_NOTHING, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
-import { catalogueEntryOf } from '../../support/objects.ts'
+import { catalogueEntryOf, loseShare } from '../../support/objects.ts'
 import { until } from '../../support/swarm.ts'
 import { folderOf, vaultOf } from '../../support/vaults.ts'
 
@@ -118,24 +118,19 @@ describe("a steward's stolen laptop", () => {
   })
 
   it("cannot hide from its owner under a helper's certificate", async () => {
-    const { cast, networkOf } = await household('server laptop')
+    const { cast, networkOf, key } = await household('server laptop')
     const [{ peerSeed }, helper] = await Promise.all(['laptop', 'A'].map(n => readIdentity(cast.peer(n).parts.paths)))
     const credential = certify(helper.credential, await cast.peer('A').parts.context.memberKey(), cast.id('laptop'))
     const disguise = signCard({ credential, peerSeed }, { addresses: [], sequence: 2 ** 50 })
     const card = networkOf('server').roster.peer(cast.id('laptop')).card
+    const invite = await cast.peer('server').invite({ key })
     await cast.off('server laptop A B')
-    await cast.join('new', { as: 'server', invite: formatInvite(await foundersInvite(cast)), ...HOLDS_NOTHING })
+    await cast.join('new', { as: 'server', invite, ...HOLDS_NOTHING })
 
     for (const each of [disguise, card, disguise]) await networkOf('new').roster.admit(each)
     expect((await cast.peer('new').machines()).map(({ name }) => name)).toEqual(['laptop', 'new'])
   })
 })
-
-async function foundersInvite(cast) {
-  const { network, context } = cast.peer('server').parts
-  const terms = { lineage: [], role: 'member', bootstrap: [] }
-  return makeInvite(network.roster.swarm, await context.memberKey(cast.keyOf('server')), terms, systemRandom)
-}
 
 describe('a lost laptop', () => {
   it('is not waited for once it is retired: its shares are rebuilt, and what is gone is called lost', async () => {
@@ -144,7 +139,8 @@ describe('a lost laptop', () => {
     await cast.join('laptop A B')
     const [owner, bytes] = [cast.peer('owner'), sampleBytes(1000)]
     const { id } = await owner.put(bytes, { name: 'thesis' })
-    const doomed = await owner.put(bytes, { name: 'doomed', code: 'rs', n: 3, k: 3 })
+    const doomed = await owner.put(bytes, { name: 'doomed', n: 3, k: 2 })
+    await loseShare(cast.peer('A'), doomed.id)
     await cast.join('desk', { as: 'laptop' })
     await cast.off('laptop')
     expect((await owner.objectStatus(doomed.id)).verdict).toBe('unreachable')
@@ -161,7 +157,7 @@ describe('a lost laptop', () => {
 
   it('is found by its name, though its successor has the same', async () => {
     const { cast, networkOf, key, member } = await household('server laptop')
-    await cast.join('new', { as: 'laptop', machine: 'laptop', invite: await cast.peer('server').invite({ key }) })
+    await cast.join('new', { as: 'laptop', machine: 'laptop' })
     const tagged = name => `laptop~${cast.id(name).slice(-6)}`
     await expect(cast.peer('server').retireMachine('laptop', { key })).rejects.toThrow('fits several machines')
     await expect(cast.peer('server').retireMachine('server', { key })).rejects.toThrow('cannot retire itself')
@@ -216,7 +212,7 @@ describe('a machine stores nothing until it is mended', () => {
 
   it('which a machine that has the key does by itself', async () => {
     const home = await household('server desk one two')
-    await home.cast.join('spare', { as: 'server', invite: await home.cast.peer('server').invite({ key: home.key }) })
+    await home.cast.join('spare', { as: 'server' })
     await home.cast.off('spare')
     await crossed(home)
     await home.cast.on('spare')

@@ -80,8 +80,8 @@ describe('saving the key', () => {
     await expect(me.saveKey(join(dir, 'second'))).rejects.toMatchObject(KEY_NEEDED)
     await me.saveKey(join(dir, 'second'), { key: cast.keyOf('me') })
 
-    const { warnings } = await me.backup(folderOf({ note: 'one', sheet: readFileSync(join(dir, 'second')) }).path)
-    expect(warnings.join()).toContain('recovery key')
+    const { skipped } = await me.backup(folderOf({ note: 'one', sheet: readFileSync(join(dir, 'second')) }).path)
+    expect(skipped).toMatchObject([{ reason: expect.stringContaining('recovery key') }])
     expect((await me.entries('photos:')).map(({ path }) => path)).not.toContain('sheet')
   })
 
@@ -91,7 +91,10 @@ describe('saving the key', () => {
       await cast.join('me', { power: true })
       const path = join(scratch(), 'sheet')
       cast.swarm.cutPowerAt(0, step, step)
-      await cast.peer('me').saveKey(path).catch(() => {})
+      await cast
+        .peer('me')
+        .saveKey(path)
+        .catch(() => {})
       isDone = cast.swarm.hasPower(0)
       await cast.swarm.cutPower(0, step)
       await cast.on('me')

@@ -3,7 +3,8 @@ import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
 import { DAY_MS } from '../../../../node/base/units.ts'
 import { LocalPeer } from '../../../../node/peer/peer.ts'
-import { joinSwarm } from '../../../../node/peer/setup.ts'
+import { hostWith } from '../../../../node/peer/host.ts'
+import { joinSwarmOn } from '../../../../node/peer/setup.ts'
 import { readIdentity } from '../../../../node/repo/identity.ts'
 import { repoPaths } from '../../../../node/repo/paths.ts'
 import { toPasted } from '../../../../protocols/format/pasted.ts'
@@ -22,7 +23,12 @@ async function member() {
   const hub = cast.peer('hub')
   const recoveryKey = toPasted('key', (await readIdentity(cast.peer('m1').parts.paths)).recoveryKey)
   const recover = async (repo = join(scratch(), 'repo'), replace?) =>
-    await joinSwarm(await hub.contact(), { repo, listen, recoveryKey, replace })
+    await joinSwarmOn(hostWith({ now: () => Date.now() + clock.skew }), await hub.contact(), {
+      repo,
+      listen,
+      recoveryKey,
+      replace
+    })
   const listed = async () => (await hub.peers()).map(({ peer }) => peer).sort()
   return { cast, clock, hub, recover, listed }
 }
