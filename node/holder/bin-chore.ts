@@ -95,7 +95,7 @@ export function binChore(
     () => HOUR_MS,
     log,
     async signal => {
-      if ((await store.problem()) !== undefined) return
+      if (context.me.role === 'reader' || (await store.problem()) !== undefined) return
       await heedRoster()
       if (clock.trusted() !== undefined && store.usage().binnedBytes === 0) return
       await checkClock(signal)

@@ -46,7 +46,7 @@ export async function strangerTo(rig, reader) {
     { v: 1, level: WIRE_LEVEL, credential: redeemInvite(invite, member, peer.id), addresses: [], sequence: 1 },
     peer.key
   )
-  return { card, keys: [member, peer.key, keyPairFromSeed(invite.seed), rig.honest.parts.context.keys.member] }
+  return { card, keys: [member, peer.key, keyPairFromSeed(invite.seed), await rig.honest.parts.context.memberKey()] }
 }
 
 export function reportBy({ parts: { network, context } }, accused, locator = '00'.repeat(32)) {
@@ -93,11 +93,11 @@ export async function conversationsIn(rig, content) {
   const stranger = await strangerTo(rig, false)
   const decree = decreeFormat.sign(
     { v: 1, swarm: honest.parts.network.roster.swarm.id, lineage: [], revoked: ['ab'.repeat(32)] },
-    honest.parts.context.keys.member
+    await honest.parts.context.memberKey()
   )
   const keepers = keeperListFormat.sign(
     { v: 1, swarm: decree.value.swarm, lineage: [], sequence: 1, keepers: [], dismissed: [name.owner] },
-    honest.parts.context.keys.member
+    await honest.parts.context.memberKey()
   )
   const facts = Object.entries({ decree, keepers, card: stranger.card, report: reportBy(hostile, honest) }).map(
     ([kind, { bytes }]) => ({ kind, bytes })

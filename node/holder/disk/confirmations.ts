@@ -6,8 +6,14 @@ import { ignore } from '../../base/environment.ts'
 import type { Database, Table } from '../../repo/database.ts'
 import type { Roster } from '../../swarm/membership/roster.ts'
 
-/** Format 2 has only the shares. `retirements` is how many machines the owner had retired when it gave its word. */
-const rowSchema = z.union([z.array(shareIdSchema), z.object({ shares: z.array(shareIdSchema), retirements: count })])
+export type Confirmation = z.infer<typeof confirmation>
+const confirmation = z.object({
+  shares: z.array(shareIdSchema),
+  /** How many of the owner's retirements were known here when its word came. */
+  retirements: count
+})
+/** Format 2 has only the shares. */
+const rowSchema = z.union([z.array(shareIdSchema), confirmation])
 
 /**
  * By object, the shares whose data its owner has vouched for. If they are lost, the owner is asked for them again.
@@ -29,8 +35,7 @@ export class Confirmations {
   }
 
   /** Adds to what the owner has said before. Only what is `relevant` is kept. */
-  async add(key: ObjectKey, added: readonly string[], relevant: readonly string[]): Promise<void> {
-    const retirements = this.#roster.retirementsOf(key.owner).length
+  async add(key: ObjectKey, { shares: added, retirements }: Confirmation, relevant: readonly string[]): Promise<void> {
     const shares = [...new Set([...(await this.of(key)), ...added])].filter(share => relevant.includes(share))
     await this.#table.put(objectName(key), { shares, retirements }, true)
   }

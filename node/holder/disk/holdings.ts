@@ -19,7 +19,7 @@ import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database } from '../../repo/database.ts'
 import type { Roster } from '../../swarm/membership/roster.ts'
 import { Bin } from './bin.ts'
-import { Confirmations } from './confirmations.ts'
+import { Confirmations, type Confirmation } from './confirmations.ts'
 import {
   objectsAmong,
   roomOf,
@@ -202,15 +202,15 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
    * Takes the owner's word that these shares are right. What it has said before of a share that is here still holds.
    * Returns those of them that are here.
    */
-  async confirm(key: ObjectKey, shares: readonly string[]): Promise<string[]> {
+  async confirm(key: ObjectKey, word: Confirmation): Promise<string[]> {
     return await this.#lock.run(objectName(key), async () => {
       const manifest = await this.#manifest(key)
       if (manifest === undefined) return []
       const here = this.sharesOf(key).map(info => info.share)
-      await this.confirmations.add(key, shares, [...here, ...manifest.records.map(shareIdOf)])
+      await this.confirmations.add(key, word, [...here, ...manifest.records.map(shareIdOf)])
       this.emit('changed', key)
       this.emit('news', manifest)
-      return here.filter(share => shares.includes(share))
+      return here.filter(share => word.shares.includes(share))
     })
   }
 
@@ -296,12 +296,16 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
 
   async #tombstone(key: ObjectKey): Promise<Tombstone | undefined> {
     const tombstone = await this.tombstones.get(key)
-    return tombstone !== undefined && ends(tombstone, await this.#known(key)) ? tombstone : undefined
+    if (tombstone === undefined || this.#wasBinnedAsDeleted(key)) return tombstone
+    return ends(tombstone, await this.#known(key)) ? tombstone : undefined
+  }
+
+  #wasBinnedAsDeleted(key: ObjectKey): boolean {
+    return this.sharesOf(key).length === 0 && this.store.binnedOf(key).some(info => !info.replaced)
   }
 
   async #isDeleted(key: ObjectKey): Promise<boolean> {
-    if (this.sharesOf(key).length === 0 && this.store.binnedOf(key).some(info => !info.replaced)) return true
-    return (await this.#tombstone(key)) !== undefined
+    return this.#wasBinnedAsDeleted(key) || (await this.#tombstone(key)) !== undefined
   }
 
   /** Whether a manifest has a revival that outranks all that is known here. */

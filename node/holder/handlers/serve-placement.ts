@@ -37,7 +37,7 @@ async function newsForOwner(context: HolderContext, key: ObjectKey): Promise<New
 }
 
 async function answer(context: HolderContext, told: News, caller: string): Promise<News> {
-  const { holdings } = context
+  const { holdings, roster } = context
   const { manifest, tombstone, locator, owner = caller, confirmed } = told
   if (tombstone !== undefined) return await takeTombstone(context, tombstone, caller)
   if (locator !== undefined) {
@@ -48,14 +48,17 @@ async function answer(context: HolderContext, told: News, caller: string): Promi
   if (manifest === undefined) throw new Refusal('malformed')
   const key = peekManifest(manifest)
   if (confirmed !== undefined && key.owner !== caller) throw new Refusal('not-allowed')
+  // Before any wait: a word that is still on its way when its machine is retired must end with the earlier ones.
+  const word = confirmed && { shares: confirmed, retirements: roster.retirementsOf(caller).length }
   const merged = await holdings.learn(parseManifest(manifest, await holdings.manifest(key)))
-  return { ...(await newsOf(context, key, merged)), confirmed: confirmed && (await holdings.confirm(key, confirmed)) }
+  return { ...(await newsOf(context, key, merged)), confirmed: word && (await holdings.confirm(key, word)) }
 }
 
 export function servePlacement(context: HolderContext): Handler {
   return async (channel, caller) => {
     const told = await channel.receive(news)
     await context.holdings.requireAvailable()
+    if (context.roster.isRetired(caller)) throw new Refusal('not-allowed')
     await channel.send(news, await answer(context, told, caller.member))
   }
 }

@@ -1,12 +1,21 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { choosePlacement, storeObject as store } from '../../../../node/objects/write/store-object.ts'
 import { asSource } from '../../../../node/contract/adapters.ts'
+import { converse } from '../../../../node/swarm/streams/transport.ts'
 import { headerFormat } from '../../../../protocols/format/header.ts'
-import { epochOf, manifestDigest, parseManifest, withKeepers } from '../../../../protocols/format/manifest.ts'
+import {
+  epochOf,
+  manifestDigest,
+  parseManifest,
+  shareNameOf,
+  withKeepers
+} from '../../../../protocols/format/manifest.ts'
+import { orderFormat } from '../../../../protocols/format/repair-order.ts'
 import { hashOf } from '../../../../protocols/format/signed.ts'
 import { recordFormat, shareIdOf } from '../../../../protocols/format/slot-record.ts'
+import { HELP, helpRequest } from '../../../../protocols/wire/help.ts'
 import { binFiles, MiB, sampleBytes, shareFiles } from '../../../support/data.ts'
 import { sharesAt } from '../../../support/objects.ts'
 import {
@@ -135,7 +144,9 @@ describe('a deleted object', () => {
     await tell(swarm, { tombstone: tombstoneFor(object, thief) })
     const garbage = pieces.map(piece => Buffer.alloc(piece.length))
 
-    await expect(upload(swarm, revived(object, thief, 1), garbage)).rejects.toMatchObject({ reason: 'superseded' })
+    await expect(upload(swarm, revived(object, thief, 1), garbage, true)).rejects.toMatchObject({
+      reason: 'superseded'
+    })
     expect(await piecesOf(swarm, sharesAt(swarm.peer(HOLDER), object.id)[0])).toEqual(pieces)
   })
 
@@ -211,6 +222,14 @@ describe('a replaced share', () => {
     expect(liveShares(swarm, object)).toEqual([successor])
   })
 
+  it('is not released by a confirmation that was under way at the retirement', async () => {
+    const { swarm, object, thief, spoilt, good, bad } = await replacedByThief()
+    vi.spyOn(holdingsOf(swarm), 'learn').mockImplementationOnce(() => retire(swarm, thief).then(() => spoilt))
+    await push(swarm, spoilt, { confirmed: [bad] })
+    await reconcile(swarm)
+    expect(liveShares(swarm, object)).toContain(good)
+  })
+
   it('comes back at a holder that stopped before it could act on the retirement', async () => {
     const { swarm, object, thief, good } = await replacedByThief()
     const { chores, network } = swarm.peer(HOLDER).parts
@@ -251,7 +270,7 @@ describe('a replaced share', () => {
     const { swarm, object, pieces, thief } = await start({ settings: { quota: 2 * BLOCK } })
     let { manifest } = object
     const repair = async () => {
-      await upload(swarm, (manifest = rebuilt(manifest, thief)), pieces)
+      await upload(swarm, (manifest = rebuilt(manifest, thief)), pieces, true)
       await reconcile(swarm)
     }
     for (let i = 0; i < 5; i++) await repair()
@@ -304,4 +323,33 @@ it('takes a revival even if the rest of its manifest is too large', async () => 
   const wanted = revived(object, thief, 1)
   const answer = await push(swarm, { ...wanted, grant: padded(swarm, wanted).grant })
   expect(manifestDigest(parseManifest(answer.manifest))).toBe(manifestDigest(wanted))
+})
+
+it('helps in no repair on the order of a retired machine', async () => {
+  const { swarm, object, thief } = await start()
+  const { alpha } = object.key.shape.code
+  const terms = {
+    signer: thief.publicKey,
+    mix: [new Uint8Array(alpha).fill(1)],
+    recipient: swarm.ids[OWNER],
+    target: 0
+  }
+  const order = orderFormat.sign(
+    { v: 1, ...shareNameOf(object.manifest, 0), ...terms, expiresAt: 2 * Date.now() },
+    thief
+  )
+  const help = () =>
+    converse(
+      swarm.peer(OWNER).parts.context.transport,
+      swarm.ids[HOLDER],
+      HELP,
+      AbortSignal.timeout(60_000),
+      async channel => {
+        await channel.send(helpRequest, { order })
+        return await channel.receiveBulk()
+      }
+    )
+  expect((await help()).length).toBeGreaterThan(0)
+  await retire(swarm, thief)
+  await expect(help()).rejects.toMatchObject({ reason: 'not-allowed' })
 })

@@ -77,9 +77,18 @@ export async function piecesOf(swarm, info) {
 }
 
 /** Resolves when the holder has acknowledged the pieces as the share of slot 0. */
-export async function upload(swarm, manifest, pieces) {
+export async function upload(swarm, manifest, pieces, isRepair = false) {
   await converse(transportOf(swarm), swarm.ids[HOLDER], STORE, never, async channel => {
-    await ask(channel, storeRequest, { alpha: manifest.header.value.shape.code.alpha, expectedBytes: 0 }, done)
+    await ask(
+      channel,
+      storeRequest,
+      {
+        alpha: manifest.header.value.shape.code.alpha,
+        expectedBytes: 0,
+        manifest: isRepair ? encodeManifest(manifest) : undefined
+      },
+      done
+    )
     for (const piece of pieces) await channel.sendBulk(piece)
     await ask(channel, storeStep, { step: 'commit', slot: 0, manifest: encodeManifest(manifest) }, done)
   })

@@ -176,7 +176,7 @@ describe("trouble that is no file's fault", () => {
   })
 })
 
-it('acknowledges no deletion while the file cannot be removed', async () => {
+it('acknowledges no deletion while the file cannot be moved to the bin', async () => {
   const {
     swarm,
     fault,
@@ -184,7 +184,7 @@ it('acknowledges no deletion while the file cannot be removed', async () => {
   } = await faultyHolder()
   const { locator, owner } = object.key
   const tombstone = tombstoneFormat.sign({ v: 1, locator, owner }, swarm.peer(OWNER).parts.context.keys.member)
-  fault.refuse = on('rm', object, 'EROFS')
+  fault.refuse = on('rename', object, 'EROFS')
   expect([await tell(swarm, { tombstone }), await tell(swarm, { tombstone })]).toEqual([undefined, undefined])
 
   fault.refuse = () => undefined
