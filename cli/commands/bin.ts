@@ -4,6 +4,7 @@ import { ambiguityIn, formatDuration, formatSize, parseDuration, plural } from '
 import { WeftError } from '../../protocols/errors.ts'
 import { binTable } from '../output/bin.ts'
 import { duration } from '../quantities.ts'
+import { keyOption, withKey } from '../recovery-key.ts'
 import { examples, Session } from '../session.ts'
 
 function since(text: string): number {
@@ -55,6 +56,7 @@ function addEmpty(bin: Command): void {
     .description('delete what is in the bin for good, which frees its room; it needs the recovery key')
     .option('--older-than <age>', 'only what was removed at least this long ago', duration('1s', '30d'))
     .option('--revoked', "only revoked members' shares on this machine's disk; it needs no key")
+    .addOption(keyOption())
     .option('--yes', 'do not ask')
     .action(async (flags: { olderThan?: number; revoked?: boolean; key?: string; yes?: boolean }, command: Command) => {
       const session = new Session(command)
@@ -62,7 +64,9 @@ function addEmpty(bin: Command): void {
       const age = olderThan === undefined ? '' : ` for ${formatDuration(olderThan)} or more`
       const what = revoked === true ? "revoked members' shares here" : `all that has been in your bin${age}`
       await session.confirm(`This deletes ${what}, for good.`, flags.yes)
-      const result = await session.withPeer(weft => weft.emptyBin({ olderThan, revoked, signal: session.signal }))
+      const result = await session.withPeer(weft =>
+        withKey(flags.key, key => weft.emptyBin({ olderThan, revoked, key, signal: session.signal }))
+      )
       session.print(result)
       for (const warning of result.warnings) session.warn(warning)
       session.note(`Freed ${formatSize(result.freedBytes)}.`)

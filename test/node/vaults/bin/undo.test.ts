@@ -100,6 +100,7 @@ describe('an object in the bin', () => {
     const sheet = await cast.saveKey('me')
     const [old, young] = [await me.put(bytes, { name: 'old' }), await me.put(sampleBytes(900), { name: 'young' })]
     await me.remove(old.id)
+    for (const name of ['A', 'B', 'C']) await cast.peer(name).parts.chores.bin.run()
     home.pass(0.4)
     await me.remove(young.id)
     await expect(me.emptyBin()).rejects.toMatchObject({ code: 'bad-key' })
