@@ -8,13 +8,13 @@ import { eraOfSigner } from '../../protocols/format/warrant.ts'
 import { plural } from '../base/units.ts'
 import { confirmShares } from '../keeper/grants/confirm.ts'
 import { changeGrant, isBehindEra } from '../keeper/owner-tasks.ts'
-import { binNonsense } from '../objects/catalogue/nonsense.ts'
+import { binNonsense } from '../objects/write/nonsense.ts'
 import { startRound } from '../swarm/streams/transport.ts'
 import { obstaclesIn } from './prune/holds.ts'
 import type { VaultContext } from './state/context.ts'
-import { currentVaults } from './state/current.ts'
+import { completed, currentVaults, swapHeads } from './state/current.ts'
 import { isNonsense } from './state/vault-objects.ts'
-import { isUnreviewed, knownVaults, type Vault } from './state/vault.ts'
+import { isUnreviewed, knownVaults, vaultWithId, type Vault } from './state/vault.ts'
 import { commit } from './write/commit.ts'
 import { hasOutdatedLink, revokeLink } from './write/link.ts'
 
@@ -33,6 +33,12 @@ function needsHead({ name, chronicle, versionObjects, journals }: Vault): boolea
   return name !== '' && chronicle.rebuilt !== undefined && versionObjects.size + journals.length > 0
 }
 
+/** A retired machine's heads come only to one who asks for their vault. */
+async function writeHead(context: VaultContext, { id }: Vault): Promise<void> {
+  await swapHeads(context, { vault: id })
+  await commit(context, await completed(context, await vaultWithId(context, id)))
+}
+
 /** Gives each vault a head of this era, revokes the links of earlier ones, and bins nonsense. Returns what the user should know. */
 export async function renewVaults(context: VaultContext): Promise<string[]> {
   const era = eraOfSigner(context.keys.member)
@@ -43,7 +49,7 @@ export async function renewVaults(context: VaultContext): Promise<string[]> {
   await currentVaults(context)
   const warnings = []
   for (const vault of await knownVaults(context)) {
-    if (needsHead(vault)) await commit(context, vault).catch(leftForLater(context))
+    if (needsHead(vault)) await writeHead(context, vault).catch(leftForLater(context))
     if (!hasOutdatedLink(context, vault)) continue
     warnings.push(...(await revokeLink(context, vault, false)).warnings)
     if (vault.name === '') continue

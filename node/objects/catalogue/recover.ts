@@ -42,12 +42,13 @@ export async function withTrueHeader(context: MemberContext, entry: CatalogueEnt
   return await adopt(context, truer)
 }
 
-/** `listed` has the digests that peers have given for a locator. Any other than mine may be that of a second header. */
+/** `listed` has the peers that gave each locator unexpectedly. One that is no holder may have a second header. */
 async function settleTwins(context: MemberContext, listed: ReadonlyMap<string, Set<string>>): Promise<void> {
   const { catalogue, me } = context
-  for (const [locator, digests] of listed) {
+  for (const [locator, peers] of listed) {
     const summary = await catalogue.summary({ locator, owner: me.member })
-    const entry = summary && [...digests].some(digest => digest !== summary.digest) && (await catalogue.get(summary))
+    const isStray = (peer: string): boolean => summary?.slots.every(slot => slot.peer !== peer) === true
+    const entry = summary && [...peers].some(isStray) && (await catalogue.get(summary))
     if (entry) await withTrueHeader(context, entry)
   }
 }
@@ -89,10 +90,10 @@ async function recoverFrom(
     const rows = [...seen].map(locator => ({ locator, owner: context.me.member }))
     const enough = Math.min(MAX_EXTRA_ROWS, Math.max(LEAST_PER_ROUND, seen.size - expected.length))
     const { extra } = await compareInventory(context, peer, 'stored', rows, enough)
-    for (const { locator, digest } of extra) {
+    for (const { locator } of extra) {
       if (seen.has(locator)) return false
       seen.add(locator)
-      if (digest !== undefined) listed?.set(locator, (listed.get(locator) ?? new Set<string>()).add(digest))
+      listed?.set(locator, (listed.get(locator) ?? new Set<string>()).add(peer))
       if (!known.has(locator) && !(await recoverOne(context, peer, locator, known))) unaccounted++
     }
     if (extra.length < enough) return unaccounted === 0

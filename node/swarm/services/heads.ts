@@ -123,7 +123,8 @@ export class HeadBook implements FactSource {
         )
         const aheadMs = answer.now - now()
         for (const head of [...heads, ...answer.heads]) passed.add(headTag(head))
-        for (const head of answer.heads) if (head.value.owner === member) await this.#learn(head, true)
+        for (const head of answer.heads)
+          if (head.value.owner === member) await this.#learn(head, head.value.vault === vault)
         heard.set(peer, { peer, aheadMs, isLevel: news.every(head => !answer.lacking.includes(headTag(head))) })
         const lacking = new Set(answer.lacking.filter(tag => !passed.has(tag)))
         heads = this.#some(member, vault)
@@ -144,14 +145,16 @@ export class HeadBook implements FactSource {
     const [theirs, mine] = [new Set(known), new Set(here.map(headTag))]
     await channel.send(headsAnswer, {
       now: Math.max(0, Math.floor(this.#around.now())),
-      heads: here.filter(head => !theirs.has(headTag(head))).slice(0, HEADS_PER_MESSAGE),
+      heads: here
+        .filter(head => !theirs.has(headTag(head)) && (vault !== undefined || !this.isByRetired(head)))
+        .slice(0, HEADS_PER_MESSAGE),
       lacking: known.filter(tag => !mine.has(tag))
     })
   }
 
   /**
    * A full disk must not keep this peer from knowing a head, or from passing it on. Only the owner takes one by a retired
-   * machine, when it asks: it may be all that has a lost machine's schedule.
+   * machine, when it asks for that vault: it may be all that has a lost machine's schedule.
    */
   async #learn(head: Head, wasAskedFor: boolean = false): Promise<void> {
     const { owner, machine } = head.value

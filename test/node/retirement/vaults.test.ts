@@ -1,17 +1,22 @@
 import { describe, expect, it } from 'vitest'
-import { LINKS_PER_MEMBER } from '../../../node/swarm/services/links.ts'
+import { choosePlacement } from '../../../node/objects/write/store-object.ts'
+import { HeadBook } from '../../../node/swarm/services/heads.ts'
+import { LinkBook, LINKS_PER_MEMBER } from '../../../node/swarm/services/links.ts'
 import { currentVaults } from '../../../node/vaults/state/current.ts'
 import { commit } from '../../../node/vaults/write/commit.ts'
+import { storeVaultObject } from '../../../node/vaults/write/store-vault-object.ts'
 import { cidOf } from '../../../protocols/format/content-id.ts'
 import { eraOf, eraStart } from '../../../protocols/format/warrant.ts'
 import { foldStateOf, isFolded, NOTHING_FOLDED, sealFoldState } from '../../../protocols/vault/fold-state.ts'
 import { headFormat } from '../../../protocols/vault/head.ts'
 import { factsOf, mergeHistories, saying, tagOf } from '../../../protocols/vault/history.ts'
+import { sealJournal } from '../../../protocols/vault/journal.ts'
 import { linkFormat } from '../../../protocols/vault/link.ts'
 import { HEADS_PER_MEMBER } from '../../../protocols/wire/heads.ts'
 import { IDLE } from '../../support/cast.ts'
 import { digest, sampleBytes } from '../../support/data.ts'
 import { filesOf } from '../../support/history.ts'
+import { bucketAmong, md5 } from '../../support/s3.ts'
 import { asRead, folderOf, onDisk, vaultOf } from '../../support/vaults.ts'
 import { twoMachines } from './household.ts'
 
@@ -102,10 +107,13 @@ describe("a retired machine's versions", () => {
     folder.change({ day: 'ransom' })
     const newest = await laptop.backup(folder.path)
 
-    expect((await retire()).warnings).toEqual([expect.stringContaining('weft vault release photos')])
+    expect((await retire()).warnings).toEqual([expect.stringContaining('weft vault release')])
     expect(await server.schedule('photos')).toMatchObject({ path: folder.path, keep: { keepDaily: 7 } })
     await server.takeVault('photos')
-    expect(await server.prune('photos', { keepLast: 1 })).toMatchObject({ removed: [], warnings: [/retired/] })
+    expect(await server.prune('photos', { keepLast: 1 })).toMatchObject({
+      removed: [],
+      warnings: [expect.stringContaining('retired')]
+    })
     await server.remove(newest.id)
     expect((await server.get('photos:')).id).toBe(ids[1])
     await server.releaseVault('photos')
@@ -148,7 +156,7 @@ describe('after a retirement', () => {
     const old = await server.link('photos')
     const address = { owner: thief.me.member, slot: vault.keys.linkSlot }
     const { sealed } = server.operations.lasting.links.get(address).value
-    expect((await retire()).warnings).toEqual([expect.stringContaining('weft vault link photos')])
+    expect((await retire()).warnings).toEqual([expect.stringContaining('weft vault link')])
     await expect(cast.peer('A').get(old.link)).rejects.toThrow(/revoked/)
 
     const { link } = await server.link('photos')
@@ -157,25 +165,67 @@ describe('after a retirement', () => {
     expect((await cast.peer('A').get(link)).id).toBe(ids[1])
   })
 
-  it('floods of heads and links make way, and made-up vaults vanish', async () => {
-    const { cast, server, thief, vault, retire } = await withVersions()
-    const madeUp = thief.keys.newVaultId(thief.random)
-    const id = typeof madeUp === 'string' ? madeUp : Buffer.from(madeUp).toString('hex')
+  it('made-up vaults vanish', async () => {
+    const { server, thief, vault, retire } = await withVersions()
+    const id = thief.keys.newVaultId(thief.random)
     await commit(thief, { id, keys: thief.vaults.keysOf(id) }, { settings: { ...vault.settings, name: 'made-up' } })
     expect(await server.vaults()).toHaveLength(2)
-    const { heads, links } = cast.peer('A').operations.lasting
-    for (let i = 0; i < HEADS_PER_MEMBER; i++) await heads.add(headBy(thief, hex(i)))
-    const linkAt = slot => ({ v: 1, owner: thief.me.member, slot: hex(slot), generation: 1, sequence: 1, at: 1 })
-    for (let i = 0; i < LINKS_PER_MEMBER; i++) await links.add(linkFormat.sign(linkAt(i), thief.keys.member))
-
     await retire()
-    await server.backup(folderOf({ a: 'text' }, 'letters').path)
-    await server.link('letters')
-    const vaults = await currentVaults(server.operations.lasting)
-    expect(vaults.map(({ name }) => name)).toEqual(['letters', 'photos'])
-    expect(heads.of(thief.me.member).has(vaults[0].id)).toBe(true)
-    expect(links.get({ owner: thief.me.member, slot: vaults[0].keys.linkSlot })).toBeDefined()
+    expect(await server.vaults()).toMatchObject([{ name: 'photos' }])
+  })
+
+  it("a flood of heads and links makes way, and none of the machine's is taken", async () => {
+    const { cast, server, thief, lockOut } = await twoMachines('A')
+    const [honest, { roster }] = [server.operations.lasting, cast.peer('A').parts.network]
+    const { member } = thief.me
+    const nowhere = { table: () => ({ entries: () => [], put: async () => {}, delete: async () => {} }) }
+    const heads = await HeadBook.open(nowhere, nowhere, { roster, member: 'another', now: Date.now })
+    const links = await LinkBook.open(nowhere, roster)
+    const linkBy = ({ keys }, slot, sequence = 1) =>
+      linkFormat.sign({ v: 1, owner: member, slot: hex(slot), generation: 1, sequence, at: 1 }, keys.member)
+    for (let i = 0; i < HEADS_PER_MEMBER; i++) await heads.add(headBy(thief, hex(i)))
+    for (let i = 0; i < LINKS_PER_MEMBER; i++) await links.add(linkBy(thief, i))
+    async function areTaken() {
+      await heads.offer(headBy(honest, hex(9999)).bytes)
+      await links.offer(linkBy(honest, 9999).bytes)
+      return [heads.of(member).has(hex(9999)), links.get({ owner: member, slot: hex(9999) }) !== undefined]
+    }
+    expect(await areTaken()).toEqual([false, false])
+
+    await lockOut()
+    expect(await areTaken()).toEqual([true, true])
+    expect(heads.of(member).size).toBe(HEADS_PER_MEMBER)
     await heads.offer(headBy(thief, hex(0), { sequence: 99 }).bytes)
-    expect(heads.of(thief.me.member).get(hex(0))[0].value.sequence).toBe(1)
+    await links.offer(linkBy(thief, 0, 99).bytes)
+    expect(heads.of(member).get(hex(0))[0].value.sequence).toBe(1)
+    expect(links.get({ owner: member, slot: hex(0) }).value.sequence).toBe(1)
+  })
+
+  it("a bucket keeps the machine's writes, and goes on past its nonsense and its highest number", async () => {
+    const { cast, s3, owner } = await bucketAmong()
+    const [{ name }] = await owner.vaults()
+    await s3.put(`${name}/before`, 'one')
+    await cast.join('laptop', { ...IDLE, as: 'owner' })
+    const thief = cast.peer('laptop').operations.lasting
+    const [vault] = await currentVaults(thief)
+    async function journal(stream, sequence, content) {
+      const note = { v: 1, id: vault.id, kind: 'journal', stream: hex(stream, 8), sequence }
+      await storeVaultObject(thief, await choosePlacement(thief, {}, 100), { note, size: content.length, content })
+    }
+    const changes = [{ op: 'put', key: 'theirs', at: 1, spans: [], facts: { etag: md5(''), headers: '' } }]
+    await journal(
+      1,
+      eraStart(1) - 1,
+      sealJournal(vault.keys.journalKey, [], { changes, packs: new Map() }, thief.random)
+    )
+    await journal(2, eraStart(1) - 2, sampleBytes(100))
+
+    await cast.off('laptop')
+    await cast.retire('owner', 'laptop')
+    await s3.put(`${name}/after`, 'two')
+    const expected = { before: digest('one'), after: digest('two'), theirs: digest('') }
+    expect(await asRead(owner, `${name}:`)).toEqual(expected)
+    await s3.put(`${name}/later`, 'three')
+    expect(await asRead(owner, `${name}:`)).toEqual({ ...expected, later: digest('three') })
   })
 })

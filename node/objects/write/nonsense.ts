@@ -3,10 +3,10 @@ import type { Manifest } from '../../../protocols/format/manifest.ts'
 import type { OwnerNote } from '../../../protocols/format/header.ts'
 import { eraOf } from '../../../protocols/format/warrant.ts'
 import { compareInventory, MAX_EXTRA_ROWS } from '../../swarm/services/inventory.ts'
-import { isGone } from '../write/recode-policy.ts'
-import type { MemberContext } from './context.ts'
-import { deleteUnlisted } from './remove.ts'
-import { headersUnder, soundNoteOf } from './twins.ts'
+import { isGone } from './recode-policy.ts'
+import type { MemberContext } from '../catalogue/context.ts'
+import { deleteUnlisted } from '../catalogue/remove.ts'
+import { headersUnder, soundNoteOf } from '../catalogue/twins.ts'
 
 /**
  * Puts such objects in the bin, and those whose notes are `isUseless`. A tombstone ends every header under a locator, so
