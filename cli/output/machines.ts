@@ -1,6 +1,7 @@
 import { plural } from '../../node/base/units.ts'
 import type { RetiredMachine } from '../../node/contract/machine-results.ts'
 import type { Session } from '../session.ts'
+import { binTable } from './bin.ts'
 
 /** What it means that some machines have the recovery key. */
 export function keyRisk(machines: readonly string[]): string {
@@ -10,7 +11,7 @@ export function keyRisk(machines: readonly string[]): string {
   )
 }
 
-export function noteRetirement(session: Session, { name, hadKey, peersTold, binned }: RetiredMachine): void {
+export function noteRetirement(session: Session, { name, hadKey, peersTold, binned, warnings }: RetiredMachine): void {
   session.note(`Retired ${name}. It cannot connect, or read what you store from now on, and its shares are rebuilt.`)
   if (peersTold === 0) session.warn('No other peer is online, so none knows of it yet. Keep `weft run` going.')
   else session.note(`${plural(peersTold, 'peer')} heard of it. The others learn of it when they return.`)
@@ -19,6 +20,8 @@ export function noteRetirement(session: Session, { name, hadKey, peersTold, binn
       'The recovery key was on that machine. If it was stolen, the thief can come back as you: ' +
         'restore your data, have a steward revoke you, and join as a new member.'
     )
+  for (const warning of warnings) session.warn(warning)
+  for (const line of binTable(binned)) session.note(line)
   if (binned.length > 0)
     session.note(
       `It has removed ${plural(binned.length, 'item')}. \`weft bin undo --by ${JSON.stringify(name)}\` brings that back.`
