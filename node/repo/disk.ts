@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process'
 import type { StatsFs } from 'node:fs'
-import { mkdir, open, readdir, readFile, rename, rm, stat, statfs, utimes, type FileHandle } from 'node:fs/promises'
+import { mkdir, open, readdir, readFile, rename, rm, stat, statfs, type FileHandle } from 'node:fs/promises'
 import { promisify } from 'node:util'
 import { LRUCache } from 'lru-cache'
 import { ignore } from '../base/environment.ts'
@@ -18,7 +18,6 @@ export interface Disk {
   stat: (path: string) => Promise<{ size: number; mtimeMs: number }>
   /** Blocks are counted in `frsize`. */
   statfs: (path: string) => Promise<{ type: number; bavail: number; blocks: number; frsize: number }>
-  utimes: (path: string, accessed: Date, modified: Date) => Promise<void>
 }
 
 const FUSE = 0x65735546
@@ -42,7 +41,7 @@ async function statfsInFragments(path: string): ReturnType<Disk['statfs']> {
   return { type, bavail, blocks, frsize: frsize || fragmentSizes.get(key) || bsize }
 }
 
-export const systemDisk: Disk = { open, mkdir, readdir, readFile, rename, rm, stat, statfs: statfsInFragments, utimes }
+export const systemDisk: Disk = { open, mkdir, readdir, readFile, rename, rm, stat, statfs: statfsInFragments }
 
 export async function exists(path: string, disk: Disk = systemDisk): Promise<boolean> {
   return (await disk.stat(path).catch(ignore)) !== undefined

@@ -117,7 +117,6 @@ export class Power {
       mkdir: (path, options) => this.#step(() => files.makeFolder(path, () => plain.mkdir(path, options))),
       rename: (from, to) => this.#step(() => files.change(to, () => plain.rename(from, to), from)),
       rm: (path, options) => this.#step(() => files.change(path, () => plain.rm(path, options))),
-      utimes: (...args) => this.#step(() => plain.utimes(...args))
     }
   }
 
