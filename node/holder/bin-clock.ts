@@ -57,7 +57,8 @@ export class BinClock {
       return
     }
     const last = await this.#table.get('last')
-    const gapMs = typeof last === 'number' ? now - last : isAlone ? Infinity : 0
+    // Without witnesses or an earlier reading, the gap could be any.
+    const gapMs = now - (last ?? (isAlone ? -Infinity : now))
     if (gapMs > LONGEST_GAP_MS) await postpone(gapMs)
     // If this cannot be noted, the gap is left out twice, which loses nothing.
     if (isAlone || typeof last === 'number') await this.#table.put('last', isAlone ? now : null).catch(ignore)

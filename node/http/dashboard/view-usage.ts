@@ -29,6 +29,7 @@ function usageRow(usage: MemberUsage): HTMLElement {
       { scope: 'row' },
       h('bdi', {}, memberName(usage.member)),
       usage.mine && h('span', { class: 'tag' }, 'you'),
+      usage.revoked && h('span', { class: 'tag' }, 'revoked'),
       usage.left && h('span', { class: 'tag' }, 'left')
     ),
     cells

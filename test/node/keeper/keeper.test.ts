@@ -1,8 +1,8 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
-import { filesIn, MiB, sampleBytes, shareFiles } from '../../support/data.ts'
-import { allShares, keptObject, catalogueEntryOf, loseShare, reportsIn, sharesAt } from '../../support/objects.ts'
+import { filesIn, sampleBytes, shareFiles } from '../../support/data.ts'
+import { keptObject, catalogueEntryOf, loseShare, reportsIn, sharesAt } from '../../support/objects.ts'
 import { startSwarm } from '../../support/swarm.ts'
 
 const MINUTE = 60_000

@@ -5,7 +5,7 @@ import { randomBelow, seededRandom } from '../../../../protocols/coding/random.t
 import { range } from '../../../../protocols/coding/subsets.ts'
 import { HOLDS_NOTHING, intercepting, startCast } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
-import { loseShare, sharesAt } from '../../../support/objects.ts'
+import { loseShare } from '../../../support/objects.ts'
 
 describe("a day's sample of one holder", () => {
   const random = seededRandom('sample')

@@ -180,7 +180,7 @@ describe('an object whose holders do not answer', () => {
 
   it('is lost once they are revoked', async () => {
     const { cast, owner } = await abandoned()
-    for (const name of 'AB') await owner.revoke(cast.id(name))
+    for (const name of 'AB') await owner.revoke(cast.id(name), { force: true })
 
     expect((await owner.list()).map(({ health, unreachable }) => [health, unreachable])).toEqual([['lost', undefined]])
   })

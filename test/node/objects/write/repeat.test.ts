@@ -1,12 +1,11 @@
 import { closeSync, openSync, writeSync } from 'node:fs'
 import { describe, expect, it } from 'vitest'
-import { DAY_MS } from '../../../../node/base/units.ts'
 import { objectName } from '../../../../protocols/format/header.ts'
 import { tombstoneFormat } from '../../../../protocols/format/tombstone.ts'
 import { PLACEMENT } from '../../../../protocols/wire/placement.ts'
 import { HOLDS_NOTHING, IDLE, intercepting, startCast } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
-import { catalogueEntryOf, sharesAt } from '../../../support/objects.ts'
+import { catalogueEntryOf } from '../../../support/objects.ts'
 
 const bytes = sampleBytes(100_000)
 
