@@ -94,7 +94,7 @@ export function afterBackup(
   }
   return mergeHistories([
     releasing(history, versions.filter(hasLapsed).map(tagOf)),
-    saying(eroded.map(tagOf), { held: 'partial' }),
+    ...eroded.map(tagOf).map(tag => saying([tag], { held: 'partial', heldBy: history.versions.get(tag)?.heldBy })),
     { run }
   ])
 }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { listBin } from '../../../../node/objects/bin/list.ts'
 import { deleteObject, deleteUnlisted } from '../../../../node/objects/catalogue/remove.ts'
+import { recode, retire } from '../../../../node/objects/write/recode.ts'
 import { IDLE } from '../../../support/cast.ts'
 import { MiB, sampleBytes } from '../../../support/data.ts'
 import { filesOf, Household } from '../../../support/history.ts'
@@ -82,16 +82,22 @@ describe('a copy that was dropped as recoded', () => {
     const { home, cast, id } = await withLaptop()
     expect(await upkeep(home, 'A')).toEqual([])
     for (const name of 'CDE') await home.join(name)
-    for (let day = 0; day < 4; day++) {
+    const { lasting } = cast.peer('laptop').operations
+    const { catalogue } = lasting
+    const expectCalm = async () => {
       home.pass(1.1)
-      for (const name of ['me', 'A', 'laptop']) expect(await upkeep(home, name)).toEqual([])
+      expect(await upkeep(home, 'A')).toEqual([])
+      for (const chore of ['revive', 'shrinkage']) await home.me.parts.chores[chore].run()
+      expect(await home.alertsOf()).toEqual([])
     }
+    for (const summary of await catalogue.summaries()) expect(await recode(lasting, summary)).toBe(5)
+    await expectCalm()
+    for (const { copies } of await catalogue.objects()) await retire(lasting, copies[0], copies.slice(1))
+    await expectCalm()
     expect(cast.holders(id)).toBe('')
 
-    const { objects } = await listBin(home.me.operations.lasting, new Set([locatorOf(id)]))
-    const [gone, staying] = objects[0].by[0] === cast.id('me') ? ['me', 'laptop'] : ['laptop', 'me']
-    await cast.off(gone).then(() => cast.retire(staying, gone))
-    await cast.peer(staying).parts.chores.revive.run()
+    await cast.off('laptop').then(() => cast.retire('me', 'laptop'))
+    await home.me.parts.chores.revive.run()
     expect(cast.holders(id)).toBe('A B')
   })
 })
