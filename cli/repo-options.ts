@@ -3,7 +3,7 @@ import { parseSize } from '../node/base/units.ts'
 import type { Membership } from '../node/contract/setup.ts'
 import { repeated } from './arguments.ts'
 import type { Session } from './session.ts'
-import { noteRetirement } from './output/machines.ts'
+import { noteRetirement } from './machine-notes.ts'
 import { table } from './output/table.ts'
 
 export interface RepoFlags {
@@ -43,7 +43,7 @@ export function printMembership(session: Session, membership: Membership, next: 
     table([
       ['swarm', `${swarmName} (${swarm})`],
       ...(name === null ? [] : [['name', name]]),
-      ['machine', machine],
+      ...(role === 'reader' ? [] : [['machine', machine]]),
       ['peer', peer],
       ['role', role],
       ['repo', session.repo]

@@ -4,7 +4,7 @@ import type { ObjectStatus, PeerStatus, Upkeep } from '../../node/contract/resul
 import { KEY_REMINDER } from '../../node/repo/key-reminder.ts'
 import { EXIT } from '../exit.ts'
 import { adviceLines, healthWord, keptWords, survivalWords } from '../output/health.ts'
-import { keyRisk } from '../output/machines.ts'
+import { keyRisk } from '../machine-notes.ts'
 import { type Namer, namerFor } from '../output/members.ts'
 import { table } from '../output/table.ts'
 import { examples, Session } from '../session.ts'

@@ -16,7 +16,8 @@ import type { VaultContext } from '../vaults/state/context.ts'
 function hasKey({ me, roster, keys }: Network, peer: string): boolean {
   if (peer === me.peer) return keys.hasKey
   const retirement = roster.retirementsOf(me.member).find(({ value }) => value.peer === peer)
-  return retirement === undefined ? roster.peer(peer)?.card.value.keyless !== true : retirement.value.hadKey === true
+  const card = roster.peer(peer)?.card.value
+  return card === undefined ? retirement?.value.hadKey === true : card.keyless !== true
 }
 
 export function listMachines(network: Network): MachineInfo[] {

@@ -1,6 +1,7 @@
 // What a member's machines are called. A name is in the certificate, which the member key signs, so a stolen machine
 // cannot take another's.
 import { WeftError } from '../../../protocols/errors.ts'
+import { peerIdText } from '../../../protocols/format/cbor.ts'
 import { tidyName } from '../../../protocols/format/member-name.ts'
 import { quoted } from '../../../protocols/format/names.ts'
 import type { Roster } from './roster.ts'
@@ -35,9 +36,9 @@ export function machinesOf(roster: Source, member: string): Machine[] {
   })
 }
 
-/** For a message. One that is not known is called by the end of its ID. */
+/** For a message. One that is not known is called by its ID, by which it can still be retired. */
 export function machineName(roster: Source, member: string, peer: string): string {
-  return machinesOf(roster, member).find(machine => machine.peer === peer)?.name ?? peer.slice(-TAG_LENGTH)
+  return machinesOf(roster, member).find(machine => machine.peer === peer)?.name ?? peer
 }
 
 /**
@@ -58,6 +59,9 @@ export function resolveMachine(
   )
   const meant = fitting.length === 1 ? fitting : fitting.filter(isLikely)
   if (meant.length === 1) return meant[0]
+  // One that has lost its place among the eight is not listed, and can still come back.
+  if (peerIdText.safeParse(typed).success && !roster.peers().some(({ peer }) => peer === typed))
+    return { peer: typed, name: typed, retired: false }
   const shown = quoted(typed.slice(0, 80))
   if (fitting.length === 0)
     throw new WeftError('unknown-peer', `No machine of yours is called ${shown}. \`weft machine ls\` lists them.`)

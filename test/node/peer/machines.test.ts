@@ -143,10 +143,10 @@ describe('a lost laptop', () => {
     await loseShare(cast.peer('A'), doomed.id)
     await cast.join('desk', { as: 'laptop' })
     await cast.off('laptop')
-    expect((await owner.objectStatus(doomed.id)).verdict).toBe('unreachable')
+    expect((await owner.objectStatus(doomed.id)).risk).toBe('unreachable')
 
     await cast.retire('desk', 'laptop')
-    expect((await owner.objectStatus(doomed.id)).verdict).toBe('lost')
+    expect((await owner.objectStatus(doomed.id)).risk).toBe('lost')
     expect(await owner.status()).toMatchObject({ peersKnown: 3, peersOnline: 3 })
     expect((await owner.peers()).map(({ peer }) => peer)).not.toContain(cast.id('laptop'))
     await owner.parts.chores.keep.run()

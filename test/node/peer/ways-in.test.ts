@@ -42,7 +42,7 @@ it('a contact admits no stranger, with a key of its own or without', async () =>
 it("a claim in a member's name gets nothing without that member's key", async () => {
   const swarm = await startSwarm({ libp2p: true, peers: 1 })
   const contact = parseWayIn(await swarm.peer(0).contact())
-  const { member } = swarm.peer(0).parts.context.keys
+  const member = await swarm.peer(0).parts.context.memberKey()
   const impostor = { ...keyPairFromSeed(systemRandom(32)), publicKey: member.publicKey }
 
   expect(await makeClaim(contact, member)).toHaveProperty('enrolment')
@@ -94,7 +94,7 @@ describe('recovery', () => {
     expect(await joinSwarm(way, { repo, listen, recoveryKey })).toMatchObject({ member, role, warnings: [] })
     const back = await start(repo)
     expect(await asRead(back, 'photos:')).toEqual(onDisk(path))
-    const isSteward = await back.invite().then(Boolean, () => false)
+    const isSteward = await back.invite({ key: recoveryKey }).then(Boolean, () => false)
     expect(isSteward).toBe(who === 'founder')
   })
 

@@ -56,7 +56,9 @@ it('a ninth machine is refused while eight are in use, and recovers everything o
   expect(await listed()).toEqual([...eight.filter(peer => peer !== cast.id('m2')), ninth].sort())
 
   await cast.off('m1')
-  await recover(repo)
+  await recover(repo, cast.id('m2'))
+  await cast.swarm.start(cast.index('m2'))
+  expect(cast.peer('m2').parts.network.gate.denial).toBe('retired')
   const recovered = await LocalPeer.start({ repo })
   onTestFinished(() => recovered.stop())
   expect((await recovered.list()).map(object => object.id)).toEqual([id])

@@ -1,7 +1,7 @@
-import { plural } from '../../node/base/units.ts'
-import type { RetiredMachine } from '../../node/contract/machine-results.ts'
-import type { Session } from '../session.ts'
-import { binTable } from './bin.ts'
+import { plural } from '../node/base/units.ts'
+import type { RetiredMachine } from '../node/contract/machine-results.ts'
+import type { Session } from './session.ts'
+import { binTable } from './output/bin.ts'
 
 /** What it means that some machines have the recovery key. */
 export function keyRisk(machines: readonly string[]): string {
