@@ -81,7 +81,7 @@ describe('a copy that was dropped as recoded', () => {
   it('stays in the bin beside its successor, with no alert, until its machine is retired', async () => {
     const { home, cast, id } = await withLaptop()
     expect(await upkeep(home, 'A')).toEqual([])
-    for (const name of 'CDE') await home.join(name)
+    for (const name of 'CDEF') await home.join(name)
     const { lasting } = cast.peer('laptop').operations
     const { catalogue } = lasting
     const expectCalm = async () => {
