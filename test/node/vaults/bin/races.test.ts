@@ -6,7 +6,16 @@ import { STORE } from '../../../../protocols/wire/store.ts'
 import { IDLE } from '../../../support/cast.ts'
 import { sampleBytes } from '../../../support/data.ts'
 import { overriding } from '../../../support/overriding.ts'
-import { asRead, binPacks, emptyAll, folderOf, objectsIn, onDisk, ownerAmong, vaultOf } from '../../../support/vaults.ts'
+import {
+  asRead,
+  binPacks,
+  emptyAll,
+  folderOf,
+  objectsIn,
+  onDisk,
+  ownerAmong,
+  vaultOf
+} from '../../../support/vaults.ts'
 
 const content = seed => sampleBytes(200_000, seed)
 const EVERYTHING = { keepLast: 1, includeHeld: true }
