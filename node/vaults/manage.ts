@@ -14,7 +14,7 @@ import type {
 } from '../contract/vault-results.ts'
 import { idMeantBy } from '../objects/catalogue/identify.ts'
 import { deleteCopies, ownObject, pendingRemoval } from '../objects/catalogue/remove.ts'
-import { caughtUp, foldIfBehind } from './buckets/fold.ts'
+import { foldIfBehind } from './buckets/fold.ts'
 import { giveUpIfOutOfRoom } from './out-of-room.ts'
 import { endDoubts, release } from './prune/holds.ts'
 import { pruneVault, type PruneOptions } from './prune/prune.ts'
