@@ -5,7 +5,7 @@ import { byObject, type Summary } from '../objects/catalogue/summary.ts'
 import { defaultCodeFor, defaultPlacement, withRoomFor } from '../objects/place/placement.ts'
 import { survey, type Candidate } from '../objects/place/survey.ts'
 import { recode, retire } from '../objects/write/recode.ts'
-import { goneSlots, needlessCopies, shouldRecode } from '../objects/write/recode-policy.ts'
+import { emptyHanded, goneSlots, needlessCopies, shouldRecode } from '../objects/write/recode-policy.ts'
 import type { Round } from '../swarm/streams/transport.ts'
 import type { KeeperContext } from './context.ts'
 import { taskFor } from './owner-tasks.ts'
@@ -70,7 +70,7 @@ class ProtectionPlanner {
     const atBest = defaultCodeFor(this.#online.size).spec
     // A peer that has just woken may not have heard yet that those who seem gone are alive.
     if (goneSlots(context, summary) > 0) await (this.#caughtUp ??= context.network.spread())
-    const hasShrunk = goneSlots(context, summary) > 0
+    const hasShrunk = goneSlots(context, summary) + emptyHanded(context, summary).length > 0
     if (!hasShrunk && n - k >= atBest.n - atBest.k) return undefined
 
     const size = summary.own?.size ?? 0

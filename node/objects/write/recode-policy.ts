@@ -7,6 +7,8 @@ import type { CodeSpec } from '../../../protocols/coding/code.ts'
 import { DAY_MS } from '../../base/units.ts'
 import type { Judge } from '../catalogue/safety.ts'
 import type { Summary } from '../catalogue/summary.ts'
+import { expectedShareBytes } from '../place/first-holders.ts'
+import { defaultCodeFor } from '../place/placement.ts'
 import type { Holder } from '../place/slot-upload.ts'
 import type { Candidate } from '../place/survey.ts'
 
@@ -40,6 +42,23 @@ export function lastingMargin(context: Judge, copy: Summary): number {
   return copy.code.n - copy.code.k - goneSlots(context, copy)
 }
 
+/** The holders that are not gone, and have been found to lack their shares. */
+export function emptyHanded(context: Judge, { slots, findings }: Summary): Holder[] {
+  const lacking = findings.filter(({ outcome }) => outcome !== 'offline').map(({ share }) => share)
+  return slots.filter(place => lacking.includes(place.share) && !isGone(context, place))
+}
+
+function hasRoomForRepair({ freeBytes }: Candidate, { shareBytes }: Summary): boolean {
+  return freeBytes >= shareBytes + expectedShareBytes(defaultCodeFor(Infinity), 0)
+}
+
+/** How many slots cannot be rebuilt in place, since their holders are there and have no room. */
+function strandedSlots(context: Judge, copy: Summary, candidates: readonly Candidate[]): number {
+  const isFull = ({ member }: Holder): boolean =>
+    candidates.some(each => each.member === member && !hasRoomForRepair(each, copy))
+  return emptyHanded(context, copy).filter(isFull).length
+}
+
 function couldTakeSlot({ slots, formerKeepers }: Summary, context: Judge, member: string): boolean {
   return !formerKeepers.includes(member) && slots.every(place => place.member !== member || isGone(context, place))
 }
@@ -60,17 +79,18 @@ export function shouldRecode(
 ): boolean {
   const [current] = copies
   const margin = code.n - code.k
-  const lasting = lastingMargin(context, current)
-  if (margin === 0 || copies.some(copy => lastingMargin(context, copy) > margin)) return false
+  const marginOf = (copy: Summary): number => lastingMargin(context, copy) - strandedSlots(context, copy, candidates)
+  const lasting = marginOf(current)
+  if (margin === 0 || copies.some(copy => marginOf(copy) > margin)) return false
   // An older copy whose holders are back protects as well. A member that keeps leaving must not make copies pile up.
-  const isMatched = copies.slice(1).some(copy => lastingMargin(context, copy) === margin)
+  const isMatched = copies.slice(1).some(copy => marginOf(copy) === margin)
   if (isMatched && isNew(context, current)) return false
   if (margin > current.code.n - current.code.k) return true
-  if (goneSlots(context, current) === 0) return false
+  if (lasting === current.code.n - current.code.k) return false
 
   // A repair is cheaper, and keeps the wider code.
-  const isSpare = ({ member, freeBytes }: Candidate): boolean =>
-    freeBytes >= current.shareBytes && couldTakeSlot(current, context, member)
+  const isSpare = (each: Candidate): boolean =>
+    hasRoomForRepair(each, current) && couldTakeSlot(current, context, each.member)
   if (lasting >= 0 && candidates.some(isSpare)) return false
   return margin > lasting || !awaitsSpare(context, current)
 }

@@ -9,7 +9,7 @@ import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
 import { widerIds } from '../../../protocols/format/wider.ts'
 import { HOLDS_NOTHING, IDLE, startCast } from '../../support/cast.ts'
 import { sampleBytes } from '../../support/data.ts'
-import { locatorOf } from '../../support/objects.ts'
+import { locatorOf, loseShare } from '../../support/objects.ts'
 import { overriding } from '../../support/overriding.ts'
 import { asRead, folderOf, objectsIn, onDisk } from '../../support/vaults.ts'
 
@@ -315,4 +315,17 @@ describe('after a clock that was far ahead is put right', () => {
     await after(20 * DAY_MS)
     expect(await holders(id)).toEqual(['B', 'C', 'D'])
   })
+})
+
+it('an object is recoded if a holder has lost its share and has no room for it again', async () => {
+  const { cast, owner, after, widths, holders } = await swarmOf('A B')
+  const { id } = await owner.put(bytes)
+  await loseShare(cast.peer('B'), id)
+  await cast.configure('B', { capacity: 1000 })
+  for (let pass = 0; pass < 2; pass++) await after(HOUR_MS)
+  expect([await widths(id), await holders(id)]).toEqual([
+    [2, 3],
+    ['A', 'owner']
+  ])
+  expect(await owner.list()).toMatchObject([{ survives: 1 }])
 })
