@@ -50,6 +50,7 @@ export async function checkSilenceIsTold(life) {
   const staying = world.running.filter(({ isLeaving }) => !isLeaving)
   const mute = staying.find(other => other.member === dead.member && !hasTold(other))
   if (mute !== undefined) oracle.fail('silence', `${mute.name} says nothing of ${dead.name}`)
-  const others = staying.filter(({ member }) => member !== dead.member)
-  if (others.length > 0 && !others.some(hasTold)) oracle.fail('silence', `no keeper says anything of ${dead.name}`)
+  const isOther = ({ member }) => member !== dead.member
+  if (staying.some(isOther) && !world.running.filter(isOther).some(hasTold))
+    oracle.fail('silence', `no keeper says anything of ${dead.name}`)
 }
