@@ -12,7 +12,8 @@ const bytes = sampleBytes(2 * MiB)
 async function founderAlone() {
   let ahead = 0
   const cast = await startCast({ now: () => Date.now() + ahead })
-  await cast.join('founder')
+  // A pass of its own between two arrivals would recode to another width.
+  await cast.join('founder', { transient: true })
   async function after(ms, name = 'founder') {
     await cast.peer(name).parts.chores.keep.run()
     ahead += ms
