@@ -181,7 +181,7 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     expect(await owner.list()).toHaveLength(4)
 
     await page.keyboard.press('Enter')
-    await button('Remove for good').click()
+    await button('Put in the bin').click()
     await row('<img').waitFor({ state: 'detached' })
     expect(await owner.list()).toHaveLength(3)
   })
