@@ -3,8 +3,9 @@ import { z } from 'zod'
 import { bytesUpTo, count } from '../../../protocols/format/cbor.ts'
 import { MAX_PARENTS, versionTag } from '../../../protocols/format/vault-note.ts'
 import { schedule, source, tagOf } from '../../../protocols/vault/history.ts'
+import type { Chronicle } from './histories.ts'
 import type { KeptVersion } from './kept-versions.ts'
-import type { Vault } from './vault.ts'
+import type { VaultObjectOf } from './vault-objects.ts'
 
 /** The schedule that is in force here. The history has a copy, which no machine runs unasked. */
 export type LocalSchedule = z.infer<typeof localSchedule>
@@ -48,7 +49,10 @@ export interface Lineage {
  * A backup follows the version that this machine's folder last was, and not whichever is newest. So a machine that is put
  * back to an old image, or that has not heard of another writer, branches off in plain sight.
  */
-export function lineageOf({ versions, versionObjects }: Vault, local: LocalVault | undefined): Lineage {
+export function lineageOf(
+  { versions, versionObjects }: { versions: KeptVersion[]; versionObjects: Map<string, VaultObjectOf<'version'>> },
+  local: LocalVault | undefined
+): Lineage {
   const newest = versions.at(-1)
   // A release that did not note the version noted the time.
   const dated = (): KeptVersion | undefined => versions.findLast(({ note }) => note.at <= (local?.backedUpAt ?? 0))
@@ -72,6 +76,6 @@ export function withTry(local: LocalVault, sequence: number): LocalVault {
 }
 
 /** Whether the history has a later schedule, as when this machine was put back to an old image. */
-export function isSuperseded({ chronicle }: Vault, { sequence }: LocalSchedule): boolean {
+export function isSuperseded({ chronicle }: { chronicle: Chronicle }, { sequence }: LocalSchedule): boolean {
   return sequence !== undefined && (chronicle.history.schedule?.sequence ?? 0) > sequence
 }
