@@ -143,7 +143,7 @@ describe('removing a keeper', () => {
     expect((await catalogueEntryOf(cast.peer('owner'), id)).manifest.grant.value.epoch).toBe(1)
   })
 
-  it('by a grant that voided its repairs leaves an object that reads, and that the owner mends', async () => {
+  it('by a grant that voided its repairs brings the replaced shares back from the bin', async () => {
     let stale
     const { cast, id } = await movedByKeeper('A B C', async (owner, id) => {
       stale = (await catalogueEntryOf(owner, id)).manifest
@@ -157,8 +157,8 @@ describe('removing a keeper', () => {
     await cast.reconcile()
 
     expect((await owner.list())[0]).toMatchObject({
-      health: 'degraded',
-      slots: expect.arrayContaining([expect.objectContaining({ peer: cast.id('A'), outcome: 'lost' })])
+      health: 'healthy',
+      slots: expect.arrayContaining([expect.objectContaining({ peer: cast.id('A'), outcome: 'ok' })])
     })
     for (const name of ['owner', 'keeper', 'D']) await cast.expectToRead(name, id, bytes)
     expect((await owner.repair(id)).failed).toEqual([])
