@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
 import { launch, MAIN } from '../support/cli.ts'
@@ -46,7 +46,7 @@ export class ReleasedSwarm {
     return JSON.parse(stdout)
   }
 
-  async failure(name, args, isReleased) {
+  async failure(name, args, isReleased?) {
     const { code, stdout } = await this.command(name, [...args, '--json'], isReleased)
     expect(code, stdout).toBe(1)
     return JSON.parse(stdout).error
@@ -115,6 +115,14 @@ export class ReleasedSwarm {
     const path = join(this.dir, `read-${this.#reads++}`)
     await this.json(name, ['get', reference, '-o', path])
     return onDisk(path)
+  }
+
+  /** The sizes of the shares on all its peers, by path. */
+  shareFiles() {
+    const folders = [...this.#peers.keys()].map(name => join(this.dir, name, 'shares'))
+    const paths = folders.flatMap(folder => readdirSync(folder, { recursive: true }).map(name => join(folder, name)))
+    const sizeOf = path => statSync(path, { throwIfNoEntry: false })?.size ?? 0
+    return new Map(paths.filter(path => path.endsWith('.share')).map(path => [path, sizeOf(path)]))
   }
 
   async saveKey(name) {

@@ -41,6 +41,7 @@ async function passTime(life, thief, ms, isAllOn) {
 }
 
 async function strike({ world, oracle }, thief, acts) {
+  if (world.running.length === 0) return
   await thief.lookAround()
   for (let left = 1 + thief.chance.below(3); left > 0; left--) {
     const [what, act] = thief.chance.pick(acts)
