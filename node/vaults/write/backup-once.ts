@@ -8,6 +8,7 @@ import type { Tree } from '../../files/omissions.ts'
 import type { VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
 import { lineageOf, withTry } from '../state/local-vault.ts'
+import { retiredIn } from '../state/rebuild.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
 import { isBucket, readVersion, type Vault } from '../state/vault.ts'
 import { loadReusable, noteAcknowledged, type Base } from './base.ts'
@@ -171,7 +172,10 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
   const leftOver = [...builder.packs].flatMap(([number, { locator }]) =>
     spool.usage.has(number) || base?.reader.version.packs.has(number) === true ? [] : [locator]
   )
-  const changed = digest !== base?.object.note.digest
+  // A digest is only its writer's word.
+  const isByRetired =
+    base !== undefined && retiredIn(context, vault.versionObjects.get(base.object.locator) ?? base.object) > 0
+  const changed = isByRetired || digest !== base?.object.note.digest
   const outcome = { size, files, changed, mayHaveLeftPacks: resumed + leftOver.length > 0, leftOver, warnings: [] }
   if (attempt.dryRun) return { ...outcome, object: changed ? undefined : base?.object }
 

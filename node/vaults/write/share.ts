@@ -22,6 +22,7 @@ import { VersionReader } from '../read/version-reader.ts'
 import { withCache, type VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
 import type { KeptVersion } from '../state/kept-versions.ts'
+import { retiredIn } from '../state/rebuild.ts'
 import { examine } from '../state/vault-objects.ts'
 import { locatorOfPack, readVersion, wasStored, type Vault } from '../state/vault.ts'
 import { VersionBuilder } from './version-builder.ts'
@@ -72,7 +73,9 @@ async function findEarlier(
   cache: VaultCache,
   digest: string
 ): Promise<ShareResult | undefined> {
-  const alike = vault.shares.filter(({ note }) => note.digest === digest).sort((a, b) => a.storedAt - b.storedAt)
+  const alike = vault.shares
+    .filter(share => share.note.digest === digest && retiredIn(context, share) === 0)
+    .sort((a, b) => a.storedAt - b.storedAt)
   for (const { object, entry } of (await examine(context, alike)).filter(wasStored)) {
     const [evidence] = await gatherEvidence(startRound(context), [entry], { everyone: true })
     if (evidence === undefined || !mayGiveIdAgain(evidence, myOtherPeers(context))) continue

@@ -128,6 +128,7 @@ describe("a retired machine's versions", () => {
     keys.chunkKey = plain => chunkKey(digest(plain) === digest(wrong) ? real : plain)
     folder.change({ will: isForged ? wrong : real })
     const theirs = await laptop.backup(folder.path)
+    const shared = await laptop.share('photos:day')
 
     await retire()
     folder.change({ will: real })
@@ -136,7 +137,8 @@ describe("a retired machine's versions", () => {
     expect(await asRead(server, id)).toEqual(onDisk(folder.path))
     const packs = (await vaultOf(server)).packs.values()
     expect([...packs].some(({ writer }) => writer === server.id)).toBe(isForged)
-    expect(await idsOn(server)).toContain(theirs.id)
+    expect((await idsOn(server)).slice(-2)).toEqual([theirs.id, id])
+    expect((await server.share('photos:day')).id).not.toBe(shared.id)
   })
 
   it('call no journal of a later era folded', async () => {
