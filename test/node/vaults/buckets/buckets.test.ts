@@ -183,6 +183,8 @@ describe('history', () => {
     while ((await put(count)).status === 200) count++
     expect((await put(count)).code).toBe('InsufficientStorage')
     for (let i = 0; i < count; i++) await s3.must('DELETE', `box/${i}`)
-    await maintainedUntil(cast.peer('owner'), () => put(0)).toMatchObject({ status: 200 })
+    const owner = cast.peer('owner')
+    expect((await put(0)).text).toContain('bin empty')
+    await maintainedUntil(owner, () => owner.emptyBin().then(() => put(0))).toMatchObject({ status: 200 })
   })
 })
