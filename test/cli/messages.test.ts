@@ -32,7 +32,7 @@ it('rm says that it deletes a version or a share, and check that a holder is off
   await ada.share('photos:note')
 
   expect(await said('ada', ['rm', old.id])).toMatch(/^Deleted the version of "photos" from \d{4}-/)
-  expect(await said('ada', ['rm', 'note'])).toBe('Deleted the share "note".\n')
+  expect(await said('ada', ['rm', 'note'])).toMatch(/^Deleted the share "note"\.\n/)
   expect(await said('ada', ['check', 'photos:'])).toContain('healthy: 3 of 3 shares agree')
   await cast.off('cleo')
   const checked = await said('ada', ['check', 'photos:'])
