@@ -69,14 +69,17 @@ export class ObjectReader {
   static async open(context: ReadContext, id: ContentId, scrutiny: Scrutiny = {}): Promise<ObjectReader> {
     const copy = await findCopy(context, id, sparingBytesFor(scrutiny))
     const others = otherCopies(context, id, copy)
+    // Under its own ID, a recoded copy is an object like any other, and its rebuilt shares are checked that way.
+    const segmentsOf = async (found: Copy): Promise<[Root, Segments]> =>
+      found.id === id ? ownSegments(context, found, scrutiny) : await ObjectReader.#segmentsOf(context, found, scrutiny)
     async function next(): Promise<[Root, Segments] | undefined> {
       for (let other = await others.next(); other.done !== true; other = await others.next()) {
-        const opened = await ObjectReader.#segmentsOf(context, other.value, scrutiny).catch(ignore)
+        const opened = await segmentsOf(other.value).catch(ignore)
         if (opened !== undefined) return opened
       }
       return undefined
     }
-    const [root, segments] = await ObjectReader.#segmentsOf(context, copy, scrutiny).catch(async (error: unknown) => {
+    const [root, segments] = await segmentsOf(copy).catch(async (error: unknown) => {
       const other = copy.id === id ? undefined : await next()
       if (other === undefined) throw error
       return other

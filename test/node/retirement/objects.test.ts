@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest'
+import { judgeRebuilt } from '../../../node/keeper/audit/judge-rebuilt.ts'
 import { KeptObject } from '../../../node/objects/catalogue/kept-object.ts'
 import { publish } from '../../../node/objects/catalogue/publish.ts'
 import { adopt, recoverCatalogue } from '../../../node/objects/catalogue/recover.ts'
@@ -6,6 +7,7 @@ import { originalOf } from '../../../node/objects/catalogue/summary.ts'
 import { encodeSegment } from '../../../node/objects/place/encoder.ts'
 import { beginShare, commitShare } from '../../../node/objects/place/new-share.ts'
 import { SlotUpload } from '../../../node/objects/place/slot-upload.ts'
+import { recode } from '../../../node/objects/write/recode.ts'
 import { choosePlacement, storeObject } from '../../../node/objects/write/store-object.ts'
 import { tellNews } from '../../../node/swarm/services/exchange.ts'
 import { startRound } from '../../../node/swarm/streams/transport.ts'
@@ -182,6 +184,19 @@ describe('a second header for an object', () => {
     expect(allShares(cast.swarm, id)).toHaveLength(6)
     await reads(cast.peer('new'), id)
   })
+})
+
+it('finds the shares of a recoded copy right when it has to check them by reading', async () => {
+  const { cast, server } = await twoMachines('A B')
+  const { id } = await server.put(bytes)
+  await cast.join('C D')
+  const context = startRound(server.operations.lasting)
+  await recode(context, await context.catalogue.summary({ locator: locatorOf(id), owner: context.me.member }))
+  const { copies } = await context.catalogue.object({ locator: locatorOf(id), owner: context.me.member })
+  const entry = await context.catalogue.get(copies[0])
+  expect(copies[0].locator).not.toBe(locatorOf(id))
+  const judgements = await judgeRebuilt(context, new KeptObject(entry), entry.note.id, [0, 1], [])
+  expect([...judgements.values()]).toEqual(['right', 'right'])
 })
 
 describe('a bogus recoded copy', () => {
