@@ -75,6 +75,20 @@ export class Bins {
     return this.#oracle.partsOf(promise).every(part => whole.includes(part))
   }
 
+  /** Every file under the locators of a promise's unreadable parts, for a failure's message. */
+  where(promise) {
+    const parts = this.#oracle.partsOf(promise).filter(part => this.#oracle.census.margin(part) < 0)
+    const files = this.#world.living.flatMap(machine =>
+      [...shareFilesOf(machine)]
+        .filter(({ locator }) => parts.includes(this.#described.get(locator)?.locator))
+        .map(({ locator, slot, state, share }) => {
+          const mark = this.#world.thief?.garbage.has(share) ? ' garbage' : ''
+          return `${locator.slice(0, 6)} ${machine.name}:${slot} ${state}${mark}`
+        })
+    )
+    return `${this.#oracle.where(promise)}. The disks have ${files.sort().join(', ') || 'no more'}`
+  }
+
   /** All that went into a bin before `time` must have left it. A member that is alone counts only the days that it is on. */
   checkExpiry(time) {
     const { running } = this.#world

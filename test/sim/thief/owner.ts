@@ -72,7 +72,7 @@ export class Owner {
       if (result !== undefined) promise.wasRevived = true
       // The schedule of the owner's other machine has gone on pruning.
       else if (isScheduled && promise.mayGo) Object.assign(promise, { state: 'doubtful', wasRevived: true })
-      else oracle.fail('stolen', `${failure.message} ${oracle.where(promise)}`)
+      else oracle.fail('stolen', `${failure.message} ${oracle.bins.where(promise)}`)
     }
     await world.settle(AWAKE_MS)
     await oracle.check()
@@ -107,6 +107,8 @@ export class Owner {
     const { result: objects = [] } = await this.#run('ls', (peer, options) => peer.list(options))
     for (const { id } of objects.filter(each => !this.#life.oracle.promises.has(each.id)))
       await this.#run(`rm ${short(id)}`, (peer, options) => peer.remove(id, options))
+    const { result: vaults = [] } = await this.#run('vault ls', (peer, options) => peer.vaults(options))
+    for (const { name } of vaults) await this.#run(`vault prune ${name}`, (peer, options) => peer.prune(name, options))
     await emptyBin(this.#life, this.#machine, 0)
     await this.#life.world.settle(AWAKE_MS)
   }

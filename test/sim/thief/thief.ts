@@ -119,8 +119,9 @@ export class Thief {
     entry.manifest = manifest
     const answers = await this.tell({ manifest: encodeManifest(manifest) })
     if (confirmed !== undefined) await this.tell({ manifest: encodeManifest(manifest), confirmed })
+    // The helper takes even what is not valid.
     for (const answer of answers.filter(each => each.manifest !== undefined))
-      entry.manifest = mergeManifests(entry.manifest, parseManifest(answer.manifest, entry.manifest))
+      await this.attempt(() => (entry.manifest = mergeManifests(entry.manifest, parseManifest(answer.manifest))))
   }
 
   async bury({ locator }, terms = {}, machines?) {
