@@ -5,6 +5,7 @@ import { accessOf } from '../../../protocols/format/content-id.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { mergeManifests, sameHeader, withRevival, type Manifest } from '../../../protocols/format/manifest.ts'
 import { ends, revivalFormat, tombstoneFormat } from '../../../protocols/format/tombstone.ts'
+import type { ByMachine } from '../../../protocols/format/warrant.ts'
 import { ignore } from '../../base/environment.ts'
 import { exchange } from '../../swarm/services/exchange.ts'
 import { startRound, type Round } from '../../swarm/streams/transport.ts'
@@ -88,11 +89,38 @@ export async function reviveKeys(context: MemberContext, keys: readonly ObjectKe
   return new Set((await revive(context, ended)).flatMap(({ own }) => own?.locator ?? []))
 }
 
+/**
+ * Whether a retired machine has binned a copy, and the object is still listed under a header that a retired machine signed.
+ * That may be a second header or a recoded copy full of garbage, which would keep the loss from showing.
+ */
+async function mayHaveDecoy(
+  context: MemberContext,
+  copy: BinnedObject,
+  bin: readonly BinnedObject[]
+): Promise<boolean> {
+  const { catalogue, network, me } = context
+  const { own, tombstones } = copy
+  const isByRetired = (statement: ByMachine<unknown>): boolean => network.roster.isByRetired(statement, me.member)
+  if (own === undefined || tombstones.length === 0 || !tombstones.every(isByRetired)) return false
+  for (const listed of (await catalogue.object({ locator: own.locator, owner: me.member }))?.copies ?? []) {
+    const entry = await catalogue.get(listed)
+    const binnedAt = bin.find(({ locator }) => locator === listed.locator)?.peers ?? []
+    const left = listed.slots.filter(({ peer }) => !binnedAt.includes(peer)).length
+    if (entry && entry.removing !== true && isByRetired(entry.manifest.header) && left >= listed.code.k) return true
+  }
+  return false
+}
+
 /** The copies that live, and that some holders have binned on a word that does not count, such as a retired machine's. */
 export async function wronglyBinned(context: MemberContext, objects: readonly BinnedObject[]): Promise<BinnedObject[]> {
   const { catalogue, network, me } = context
   const found = []
-  for (const object of objects.filter(({ why }) => why !== 'replaced')) {
+  const ended = objects.filter(({ why }) => why !== 'replaced')
+  for (const object of ended) {
+    if (await mayHaveDecoy(context, object, ended)) {
+      found.push(object)
+      continue
+    }
     const entry = await catalogue.get(object)
     if (entry === undefined || entry.removing === true || entry.orphaned === true) continue
     const { records, header } = entry.manifest

@@ -3,6 +3,7 @@ import { messageOf, WeftError } from '../../../protocols/errors.ts'
 import { toHex } from '../../../protocols/format/bytes.ts'
 import { formatContentId } from '../../../protocols/format/content-id.ts'
 import { quoted } from '../../../protocols/format/names.ts'
+import { eraOf } from '../../../protocols/format/warrant.ts'
 import { tagOf } from '../../../protocols/vault/history.ts'
 import { DAY_MS, HOUR_MS } from '../../base/units.ts'
 import { settleUnfinished } from '../../keeper/review.ts'
@@ -117,7 +118,10 @@ export async function unneededPacks(
 export function leftOvers({ now }: VaultContext, vault: Vault): VaultObject[] {
   const { pages, absorbed, heads } = vault.chronicle
   const isSpent = (page: VaultObject): boolean =>
-    vault.name === '' || absorbed.includes(tagOf(page)) || (heads.length > 0 && now() - page.storedAt > RESUMABLE_MS)
+    vault.name === '' ||
+    absorbed.includes(tagOf(page)) ||
+    // Each era writes the history afresh, and a thief may have filled the quota with pages.
+    heads.some(head => eraOf(head) > page.era || now() - page.storedAt > RESUMABLE_MS)
   return [
     ...vault.pages.filter(page => !pages.some(({ locator }) => locator === page.locator) && isSpent(page)),
     ...(vault.name === '' && vault.versionObjects.size === 0 ? vault.settingsObjects : [])

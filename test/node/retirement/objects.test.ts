@@ -20,6 +20,7 @@ import { Layout } from '../../../protocols/format/layout.ts'
 import { encodeManifest, isFirstRecord, parseManifest, withRecord } from '../../../protocols/format/manifest.ts'
 import { hashOf } from '../../../protocols/format/signed.ts'
 import { MAX_GENERATION, shareIdOf, signRecord } from '../../../protocols/format/slot-record.ts'
+import { tombstoneFormat } from '../../../protocols/format/tombstone.ts'
 import { eraStart } from '../../../protocols/format/warrant.ts'
 import { carriedOffset, widerId } from '../../../protocols/format/wider.ts'
 import { IDLE } from '../../support/cast.ts'
@@ -74,6 +75,23 @@ async function storeTwin({ cast, laptop, thief }, id, names, fields = {}) {
     await upload.commit(twin)
   }
   return { twin, real: entry.manifest }
+}
+
+/** Returns the object that it pretends to carry. */
+async function storeBogusCopy({ laptop, thief }, id) {
+  const first = originalOf(await catalogueEntryOf(laptop, id))
+  const size = carriedOffset(new Layout(first.shape))
+  const placement = await choosePlacement(thief, {}, size)
+  const copyId = widerId(parseContentId(id), placement.code.spec.n, 0)
+  async function* content() {
+    yield sampleBytes(size, 'garbage')
+  }
+  async function* entries() {
+    yield { path: '', type: 'file', mode: 0o600, mtimeMs: null, content: content() }
+  }
+  const recodes = { id: copyId, serial: Number.MAX_SAFE_INTEGER, root: first.root, storedAt: 1 }
+  await storeObject(thief, placement, { name: '', size, recodes, entries: entries() })
+  return first
 }
 
 describe("a machine's records and grants", () => {
@@ -189,7 +207,7 @@ describe('a second header for an object', () => {
 it('finds the shares of a recoded copy right when it has to check them by reading', async () => {
   const { cast, server } = await twoMachines('A B')
   const { id } = await server.put(bytes)
-  await cast.join('C D')
+  await cast.join('C D E F')
   const context = startRound(server.operations.lasting)
   await recode(context, await context.catalogue.summary({ locator: locatorOf(id), owner: context.me.member }))
   const { copies } = await context.catalogue.object({ locator: locatorOf(id), owner: context.me.member })
@@ -203,18 +221,7 @@ describe('a bogus recoded copy', () => {
   it('with the highest serial takes the place of no other, and goes', async () => {
     const { cast, server, laptop, thief, retire } = await twoMachines()
     const { id } = await server.put(bytes)
-    const first = originalOf(await catalogueEntryOf(laptop, id))
-    const size = carriedOffset(new Layout(first.shape))
-    const placement = await choosePlacement(thief, {}, size)
-    const copyId = widerId(parseContentId(id), placement.code.spec.n, 0)
-    async function* content() {
-      yield sampleBytes(size, 'garbage')
-    }
-    async function* entries() {
-      yield { path: '', type: 'file', mode: 0o600, mtimeMs: null, content: content() }
-    }
-    const recodes = { id: copyId, serial: Number.MAX_SAFE_INTEGER, root: first.root, storedAt: 1 }
-    await storeObject(thief, placement, { name: '', size, recodes, entries: entries() })
+    const first = await storeBogusCopy({ laptop, thief }, id)
 
     await retire()
     const copies = async () => (await server.operations.lasting.catalogue.object(first.key)).copies
@@ -223,6 +230,26 @@ describe('a bogus recoded copy', () => {
     expect((await copies()).map(({ locator }) => locator)).toEqual([locatorOf(id)])
     await reads(cast.peer('A'), id)
   })
+})
+
+it.each([
+  ['a second header', (home, id) => storeTwin(home, id, ['E', 'F', 'G'])],
+  ['a bogus recoded copy', storeBogusCopy]
+])('what a retired machine has binned comes back, though %s is listed in its place', async (_, storeDecoy) => {
+  const home = await twoMachines()
+  const { cast, server, thief, lockOut } = home
+  const { id } = await server.put(bytes)
+  await cast.join('E F G')
+  await storeDecoy(home, id)
+  const tombstone = tombstoneFormat.sign({ v: 1, locator: locatorOf(id), owner: thief.me.member }, thief.keys.member)
+  for (const name of 'ABC') await tellNews(thief.transport, cast.id(name), { tombstone }, thief.signal)
+
+  await lockOut()
+  await cast.off('server')
+  const recovered = await cast.join('new', { ...IDLE, as: 'server' }).then(() => cast.peer('new'))
+  await recovered.list()
+  await recovered.undoRemovals({ by: home.laptop.id })
+  await reads(recovered, id)
 })
 
 it("does not give out a retired machine's object for a repeated put", async () => {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest'
+import { listBin } from '../../../node/objects/bin/list.ts'
 import { choosePlacement } from '../../../node/objects/write/store-object.ts'
 import { HeadBook } from '../../../node/swarm/services/heads.ts'
 import { LinkBook, LINKS_PER_MEMBER } from '../../../node/swarm/services/links.ts'
@@ -201,6 +202,16 @@ describe('after a retirement', () => {
     await links.offer(linkBy(thief, 0, 99).bytes)
     expect(heads.of(member).get(hex(0))[0].value.sequence).toBe(1)
     expect(links.get({ owner: member, slot: hex(0) }).value.sequence).toBe(1)
+  })
+
+  it('the pages with which the machine took up room go with the next prune', async () => {
+    const { server, thief, vault, retire } = await withVersions()
+    const page = { note: { v: 1, id: vault.id, kind: 'history' }, size: 100, content: sampleBytes(100) }
+    const { object } = await storeVaultObject(thief, await choosePlacement(thief, {}, 100), page)
+    await retire()
+    await server.prune('photos')
+    const { objects } = await listBin(server.operations.lasting)
+    expect(objects.map(({ locator }) => locator)).toContain(object.locator)
   })
 
   it("a bucket keeps the machine's writes, and goes on past its nonsense and its highest number", async () => {
