@@ -220,7 +220,10 @@ class MemoryNode {
     if (denied !== undefined) throw new Error(`turned away: ${denied}`)
     const unwanted = await terms.roster.admit(theirCard, true)
     if (unwanted !== undefined) throw new Error(`not admitted: ${unwanted}`)
-    if (network.reach(this, peer) !== target) throw new Error('the connection ended during admission')
+    // A real connection is there during admission, and is dropped as soon as either side is shut out.
+    const isShutOut = (node, card) => node.terms.roster.isShutOut(identityOf(card.value.credential))
+    if (network.reach(this, peer) !== target || isShutOut(target, myCard) || isShutOut(this, theirCard))
+      throw new Error('the connection ended during admission')
     this.gate.denial = undefined
     this.gate.inviteDisputedBy.delete(peer)
     // Each may have dialled the other.

@@ -121,6 +121,16 @@ export class Census {
     return Math.min(without([], 0), this.margin(locator, counts))
   }
 
+  /** The same for its best copy alone. Two copies may make up for each other by chance, and nothing counts on that. */
+  bestSurvives(locator, counts) {
+    const alone = entry => {
+      const census = new Census()
+      census.objects.set(locator, { copies: new Map([entry]) })
+      return census.survives(locator, counts)
+    }
+    return Math.max(-1, ...[...(this.objects.get(locator)?.copies ?? [])].map(alone))
+  }
+
   where(locator) {
     const copies = this.copiesOf(locator).map(
       ({ k, n, shares }) => `${k} of ${n} at ${shares.map(({ machine, slot }) => `${machine.name}:${slot}`).join(' ')}`

@@ -215,9 +215,9 @@ export class Oracle {
   async #count() {
     this.census = await Census.take(this.#world, this.#described)
     for (const { id, name, vault } of this.census.seeming.objects.values())
-      if (vault?.kind === 'version' && name === BUCKET) this.bucketVersions.add(id)
+      if (vault?.kind === 'version' && (name === BUCKET || vault.droppedAt !== undefined)) this.bucketVersions.add(id)
     const found = [...this.census.seeming.objects.values()].filter(
-      ({ id, name, vault }) => vault?.kind === 'version' && name !== BUCKET && !this.promises.has(id)
+      ({ id, vault }) => vault?.kind === 'version' && !this.bucketVersions.has(id) && !this.promises.has(id)
     )
     for (const object of found.sort((a, b) => a.vault.sequence - b.vault.sequence)) this.#noticeVersion(object)
     for (const member of this.#world.members.filter(({ release }) => release !== undefined)) {
@@ -295,7 +295,7 @@ export class Oracle {
     if (is === undefined || (is.serial === was.serial && slotsOf(is) < slotsOf(was))) return true
     const { metAt } = before.objects.get(locator).member
     const counts = machine => isReliable(machine) && Date.now() - (metAt.get(machine) ?? Date.now()) < GONE_MS
-    return now.survives(locator) < before.survives(locator, counts)
+    return now.survives(locator) < before.bestSurvives(locator, counts)
   }
 
   async #isGone({ member, locator, mayGo, state, wasRevived }) {

@@ -86,6 +86,7 @@ export class Owner {
       const { result: versions = [] } = await this.#run(`vault versions ${name}`, (peer, options) =>
         peer.versions(name, options)
       )
+      await oracle.check()
       const isMine = ({ id }) => oracle.promises.has(id) || oracle.bucketVersions.has(id)
       if (!versions.some(isMine) && !name.startsWith(BUCKET)) {
         await this.#run(`vault rm ${name}`, (peer, options) => peer.removeVault(name, options))
