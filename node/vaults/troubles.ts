@@ -8,6 +8,7 @@ import { clockObstacle, obstaclesIn, type Obstacle } from './prune/holds.ts'
 import type { VaultContext } from './state/context.ts'
 import type { KeptVersion } from './state/kept-versions.ts'
 import { isSuperseded, type LocalVault } from './state/local-vault.ts'
+import { retiredIn } from './state/rebuild.ts'
 import { dueIn } from './state/timetable.ts'
 import { hasDiverged, type Vault } from './state/vault.ts'
 import { FEW_FILES, MOST } from './write/losses.ts'
@@ -223,6 +224,12 @@ export function doubtsAboutNewest(context: VaultContext, vault: Vault): string[]
         `The vault ${name} has diverged, so other versions may have later work. See \`weft vault versions ${asArgument(vault.name)}\`.`
       ]
     : []
+  const newest = vault.versionObjects.get(vault.versions.at(-1)?.locator ?? '')
+  // It may have been added at any time, since nothing dates a signature.
+  if (newest !== undefined && retiredIn(context, newest) > 0)
+    doubts.push(
+      `The newest version of ${name} is by a machine that has been retired. If that was stolen, pick one that is yours from \`weft vault versions ${asArgument(vault.name)}\`.`
+    )
   const { writer } = vault.settings
   const isMine = writer === me.peer && vault.chronicle.heads.at(0)?.value.machine === me.peer
   if (isMine || vaults.heard.includes(writer)) return doubts

@@ -115,6 +115,7 @@ describe("a retired machine's versions", () => {
       removed: [],
       warnings: [expect.stringContaining('retired')]
     })
+    expect((await server.get('photos:')).warnings.join()).toMatch(/by a machine that has been retired/)
     await server.remove(newest.id)
     expect((await server.get('photos:')).id).toBe(ids[1])
     await server.releaseVault('photos')
