@@ -67,10 +67,13 @@ export class Household {
     return (await this.cast.peer(name).status({ ask: true })).problems.join('\n')
   }
 
-  /** What a machine's next pass has it told. */
+  /** What a machine's next pass has it told. One that is repeated daily counts once, since passes also come by the clock. */
   async alertsOf(name = 'me') {
     await this.cast.peer(name).parts.chores.alert.run()
-    return this.alerts.filter(({ to }) => to === name)
+    const told = this.alerts.filter(({ to }) => to === name)
+    const isRepeat = ({ kind }, i) =>
+      ['held', 'diverged', 'stale'].includes(kind) && told.findLastIndex(each => each.kind === kind) > i
+    return told.filter((alert, i) => !isRepeat(alert, i))
   }
 
   /** Copies the repo of `me` and the folder. Returns what puts them back. */

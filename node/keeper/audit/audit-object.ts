@@ -41,6 +41,7 @@ export async function auditObject(
       const finding = listed.findings?.find(({ share }) => share === shareNameOf(claimed.manifest, slot).share)
       if (finding?.spoilt === true || context.network.roster.isVoid({ peer, member })) return 'lost'
       if (silent.has(peer)) return 'offline'
+      if (finding?.doubted === true) return 'lost'
       if (finding?.pardoned !== true) return await challengeShare(context, object, slot, depth)
       const outcome = await challengeShare(context, object, slot, 'full')
       return outcome === 'lied' ? 'lost' : outcome

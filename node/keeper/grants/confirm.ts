@@ -1,4 +1,5 @@
 // The owner's look at what has been rebuilt. What is right releases its spares; what is wrong costs its keeper the job.
+import { WeftError } from '../../../protocols/errors.ts'
 import type { ObjectKey } from '../../../protocols/format/header.ts'
 import {
   encodeManifest,
@@ -97,6 +98,24 @@ function faultsAmong(judgements: ReadonlyMap<number, Judgement>): Array<[number,
   return [...judgements].flatMap(([slot, judgement]) => (judgement === 'right' ? [] : [[slot, judgement]]))
 }
 
+/** Rebuilt shares that leave the object unreadable pass every audit, and must not count as healthy. */
+async function setDoubts(
+  { catalogue, now }: MemberContext,
+  { manifest }: CatalogueEntry,
+  slots: number[]
+): Promise<void> {
+  const shares = slots.map(slot => shareIdOf(manifest.records[slot]))
+  await catalogue.update(manifest.header.value, before => {
+    const others = before.findings?.filter(({ share, doubted }) => doubted !== true && !shares.includes(share)) ?? []
+    if (shares.length === 0 && others.length === (before.findings?.length ?? 0)) return before
+    const since = Math.floor(now())
+    return {
+      ...before,
+      findings: [...others, ...shares.map(share => ({ share, outcome: 'lost' as const, since, doubted: true }))]
+    }
+  })
+}
+
 async function judgeUnconfirmed(
   context: Round<MemberContext>,
   entry: CatalogueEntry,
@@ -111,7 +130,11 @@ async function judgeUnconfirmed(
     slot => wasRight(entry, records[slot]) && ['ok', 'offline'].includes(evidence.outcomes[slot])
   )
   const object = new KeptObject(entry)
-  const judgements = await judge(context, entry, evidence, open)
+  const judgements = await judge(context, entry, evidence, open).catch(async (error: unknown) => {
+    if (error instanceof WeftError && error.code === 'too-many-liars') await setDoubts(context, entry, open)
+    throw error
+  })
+  if (open.length > 0) await setDoubts(context, entry, [])
   const rightData = open.filter(slot => judgements.get(slot) === 'right' || object.rowsOf([slot]).size === 0)
   const faults = new Map([
     ...absurd.map((slot): [number, Fault] => [slot, 'useless']),
@@ -167,7 +190,9 @@ export async function confirmShares(context: Round<MemberContext>, key: ObjectKe
   if (eraOfManifest(listed.manifest) < eraOfSigner(context.keys.member)) return
   const [news] = await gatherEvidence(context, [listed])
   if (news === undefined || !wasRebuilt(news.manifest)) return
-  const [evidence] = await gatherEvidence(context, [{ ...listed, manifest: news.manifest }], { everyone: true })
+  const findings = listed.findings?.filter(({ doubted }) => doubted !== true)
+  const subject = { ...listed, manifest: news.manifest, findings }
+  const [evidence] = await gatherEvidence(context, [subject], { everyone: true })
   if (evidence === undefined) return
   const judged = await judgeUnconfirmed(context, { ...listed, manifest: evidence.manifest }, evidence)
   const entry = judged && (await pin(context, judged, evidence))

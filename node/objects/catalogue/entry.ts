@@ -15,6 +15,8 @@ export interface Finding {
   unproven?: boolean
   /** The owner has found its data or its rows wrong, though its tags hold. No proof ends that. */
   spoilt?: boolean
+  /** It was rebuilt, and the owner could not read the object to check it. Only a later check by the owner ends that. */
+  doubted?: boolean
   /** Its holder lied about it, and has been pardoned. It needs a full proof, and a wrong one is no new lie. */
   pardoned?: boolean
 }
@@ -84,6 +86,7 @@ export const entrySchema = z.object({
         since: count,
         unproven: z.boolean().optional(),
         spoilt: z.boolean().optional(),
+        doubted: z.boolean().optional(),
         pardoned: z.boolean().optional()
       })
     )

@@ -43,7 +43,7 @@ export function outcomeOf(answer: Presence | undefined, finding: Finding | undef
   if (finding?.spoilt === true) return 'lost'
   if (finding?.outcome === 'lied') return 'lied'
   if (answer === undefined) return 'offline'
-  if (answer.state === 'deleted') return 'lost'
+  if (answer.state === 'deleted' || finding?.doubted === true) return 'lost'
   return answer.state === 'ok' && finding?.unproven === true ? finding.outcome : answer.state
 }
 

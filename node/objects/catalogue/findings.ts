@@ -19,6 +19,7 @@ export interface Observation {
 
 export function findingAfter(earlier: Finding | undefined, observation: Observation): Finding | undefined {
   const { share, source, outcome, since, isAway } = observation
+  if (earlier?.doubted === true && source !== 'owner') return earlier
   if (outcome === 'ok') return source === 'audit' ? undefined : earlier
   if (source === 'owner') return { share, outcome, since, spoilt: true }
   if (source === 'blame') return { share, outcome, since, spoilt: earlier?.spoilt }

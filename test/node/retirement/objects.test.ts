@@ -145,7 +145,11 @@ describe("a machine's records and grants", () => {
     await cast.reconcile()
     await expect(reads(server, id)).rejects.toThrow()
 
+    await cast.off('B C')
     await retire()
+    await server.repair(id)
+    expect(await server.list()).toMatchObject([{ id, health: 'lost', unreachable: true }])
+    await cast.on('B C')
     for (const name of 'ABC') await cast.peer(name).parts.chores.bin.run()
     await reads(server, id)
     await server.repair(id)

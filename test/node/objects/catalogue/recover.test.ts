@@ -64,7 +64,10 @@ async function recoverFromList(locators, { known = [], answers = true }) {
     if (answers) await channel.send(news, {})
   })
   const catalogue = { locatorsOf: async () => new Set(known), summaries: async () => [], buried: new Map() }
-  const whole = await recoverCatalogue({ me, transport, catalogue, signal: new AbortController().signal }, [me.peer])
+  const network = { roster: { retirementsOf: () => [] } }
+  const whole = await recoverCatalogue({ me, network, transport, catalogue, signal: new AbortController().signal }, [
+    me.peer
+  ])
   return { whole, asked, rounds }
 }
 

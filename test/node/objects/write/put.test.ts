@@ -179,6 +179,8 @@ describe('put, in a small swarm', () => {
     }
     await swarm.peer(1).put(second)
     await swarm.peer(0).remove(first.id)
+    await expect(swarm.peer(0).put(second)).rejects.toThrow('weft bin empty')
+    await swarm.peer(0).emptyBin()
     expect((await swarm.peer(0).put(second)).size).toBe(MiB)
   })
 
