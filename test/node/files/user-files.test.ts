@@ -76,18 +76,19 @@ const SLOW_OPEN = `
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
-int open64(const char *path, int flags, ...) {
+static int slow(const char *path, int flags, int mode) {
   int (*real)(const char *, int, ...) = dlsym(RTLD_NEXT, "open64");
-  va_list rest;
-  va_start(rest, flags);
-  int mode = va_arg(rest, int);
-  va_end(rest);
   if (strstr(path, ".slow")) {
     close(real(getenv("REACHED"), O_CREAT | O_WRONLY, 0600));
     while (access(getenv("GATE"), F_OK) != 0) usleep(10000);
   }
   return real(path, flags, mode);
-}`
+}
+#define OPEN(name) int name(const char *path, int flags, ...) { \\
+  va_list rest; va_start(rest, flags); int mode = va_arg(rest, int); va_end(rest); return slow(path, flags, mode); }
+OPEN(open)
+OPEN(open64)
+int __open_2(const char *path, int flags) { return slow(path, flags, 0); }`
 
 it('a peer whose backup waits for its files still stores and reads for others', needs(LINUX, 'cc'), async () => {
   const at = (

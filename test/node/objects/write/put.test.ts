@@ -177,6 +177,8 @@ describe('put, in a small swarm', () => {
       })
       await expect.poll(() => allShareFiles(swarm)).toEqual(files)
     }
+    // A stream is refused late, so a share that was taken back may be in the bin.
+    await swarm.peer(0).emptyBin()
     await swarm.peer(1).put(second)
     await swarm.peer(0).remove(first.id)
     await expect(swarm.peer(0).put(second)).rejects.toThrow('weft bin empty')
