@@ -5,12 +5,21 @@ import { EventEmitter } from 'node:events'
 import pMap from 'p-map'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import type { Manifest } from '../../../protocols/format/manifest.ts'
+import type { Tombstone } from '../../../protocols/format/tombstone.ts'
 import type { BinRow } from '../../../protocols/wire/bin.ts'
 import type { KeyedLock } from '../../base/keyed-lock.ts'
-import type { Holdings } from './holdings.ts'
-import { objectsAmong, roomFor, roomOf, type BinnedShare, type ShareInfo } from './share-store.ts'
+import type { Confirmations } from './confirmations.ts'
+import { objectsAmong, roomFor, roomOf, type BinnedShare, type ShareInfo, type ShareStore } from './share-store.ts'
 
 const AT_ONCE = 8
+
+interface Holdings {
+  store: ShareStore
+  confirmations: Confirmations
+  sharesOf: (key: ObjectKey) => ShareInfo[]
+  tombstone: (key: ObjectKey) => Promise<Tombstone | undefined>
+  isDeleted: (key: ObjectKey) => Promise<boolean>
+}
 
 /** A share that has no date yet counts as new. */
 export function ageOf({ binnedAt }: BinnedShare, now: number): number {

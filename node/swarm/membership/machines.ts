@@ -2,9 +2,10 @@
 // cannot take another's.
 import { WeftError } from '../../../protocols/errors.ts'
 import { peerIdText } from '../../../protocols/format/cbor.ts'
+import type { KnownPeer } from '../../../protocols/format/credential.ts'
 import { tidyName } from '../../../protocols/format/member-name.ts'
 import { quoted } from '../../../protocols/format/names.ts'
-import type { Roster } from './roster.ts'
+import type { Retirement } from '../../../protocols/format/retirement.ts'
 
 const TAG_LENGTH = 6
 
@@ -17,7 +18,10 @@ export interface Machine {
   retired: boolean
 }
 
-type Source = Pick<Roster, 'peers' | 'retirementsOf'>
+interface Source {
+  peers: () => KnownPeer[]
+  retirementsOf: (member: string) => readonly Retirement[]
+}
 
 /** Those in use come first. */
 export function machinesOf(roster: Source, member: string): Machine[] {
