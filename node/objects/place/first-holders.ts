@@ -3,6 +3,7 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { slotGroupsOf } from '../../../protocols/format/header.ts'
 import { Layout, rowBytesFor } from '../../../protocols/format/layout.ts'
 import { digestBytesFor } from '../../../protocols/format/object-index.ts'
+import { WARRANT_BYTES } from '../../../protocols/format/warrant.ts'
 import { plural } from '../../base/units.ts'
 import type { SwarmContext } from '../../swarm/context.ts'
 import { describeFailure, isLackOfRoom, SlotUpload } from './slot-upload.ts'
@@ -10,7 +11,9 @@ import { howToMakeRoom, noRoom, type Candidate } from './survey.ts'
 
 /** A share's checksums are a 4,000th of it. */
 const CHECKSUM_SHARE = 1 / 4000
-const RECORD_BYTES = 450
+const RECORD_BYTES = 450 + WARRANT_BYTES
+/** With a recoded copy's note, and a grant that names keepers. */
+const HEADER_AND_GRANT_BYTES = 2048 + 2 * WARRANT_BYTES
 
 /** About what one share takes on disk. A tree's index comes on top, and is granted as it arrives. */
 export function expectedShareBytes(code: Code, dataBytes: number): number {
@@ -19,7 +22,7 @@ export function expectedShareBytes(code: Code, dataBytes: number): number {
   const { shareBytes } = new Layout({ code: code.spec, rowBytes, dataBytes, indexBytes })
   return (
     Math.ceil(shareBytes * (1 + CHECKSUM_SHARE)) +
-    1536 +
+    HEADER_AND_GRANT_BYTES +
     code.spec.n * (RECORD_BYTES + code.spec.alpha * code.sourceRows)
   )
 }

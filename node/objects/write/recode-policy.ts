@@ -92,6 +92,8 @@ export function shouldRecode(
   const isSpare = (each: Candidate): boolean =>
     hasRoomForRepair(each, current) && couldTakeSlot(current, context, each.member)
   if (lasting >= 0 && candidates.some(isSpare)) return false
+  // The same code would need the very room that the repair lacks.
+  if (lasting >= 0 && code.n === current.code.n && strandedSlots(context, current, candidates) > 0) return false
   return margin > lasting || !awaitsSpare(context, current)
 }
 

@@ -1,4 +1,6 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
+import { expectedShareBytes } from '../../../../node/objects/place/first-holders.ts'
+import { chooseCode } from '../../../../protocols/coding/codes.ts'
 import { digest, MiB, sampleBytes, shareFiles } from '../../../support/data.ts'
 import { startSharedSwarm, startSwarm, until } from '../../../support/swarm.ts'
 
@@ -191,4 +193,13 @@ describe('put, in a small swarm', () => {
     await swarm.stop(1, 2)
     await expect(swarm.peer(0).put(sampleBytes(10))).rejects.toMatchObject({ code: 'no-peers' })
   })
+})
+
+it('asks holders for all the room that a share and its manifest take', async () => {
+  for (const peers of [2, 11]) {
+    const swarm = await startSwarm({ peers })
+    await swarm.peer(1).put(sampleBytes(100), { name: 'a name of some length, as many files have.txt' })
+    const [{ bytes }] = swarm.peer(0).parts.holder.holdings.store.all()
+    expect(bytes).toBeLessThanOrEqual(expectedShareBytes(chooseCode({}, peers), 100))
+  }
 })
