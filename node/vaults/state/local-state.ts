@@ -90,15 +90,19 @@ export class LocalState {
   }
 
   hasKeysOf(id: string): boolean {
-    return this.#member.vaultSecret(fromHex(id)) !== undefined
+    return this.#keys.has(this.#nameOfKeys(id)) || this.#member.vaultSecret(fromHex(id)) !== undefined
   }
 
   /** Throws if this machine lacks them. */
   keysOf(id: string): VaultKeys {
-    const name = `${id} ${this.#member.eraSecrets.length}`
+    const name = this.#nameOfKeys(id)
     const keys = this.#keys.get(name) ?? new VaultKeys(this.#member, id)
     this.#keys.set(name, keys)
     return keys
+  }
+
+  #nameOfKeys(id: string): string {
+    return `${id} ${this.#member.eraSecrets.length}`
   }
 
   /** Does nothing for a vault that this machine has never backed up. */

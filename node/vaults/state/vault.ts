@@ -177,13 +177,24 @@ export function withDistinctNames(vaults: readonly Vault[]): Vault[] {
   )
 }
 
+/** Whether its heads say nothing, and are all by retired machines. A thief can leave a thousand such. */
+async function isMadeUp({ heads: book, vaults, me }: VaultContext, id: string, keys: VaultKeys): Promise<boolean> {
+  const heads = book.of(me.member).get(id) ?? NO_HEADS
+  const { history, pages } = await vaults.histories.of(id, keys, heads)
+  const isBlank = history.settings === undefined && history.versions.size + pages.length === 0
+  return isBlank && heads.every(head => book.isByRetired(head))
+}
+
 /** All, or those that may have a name. Those that have been removed, and have left packs or shares, have none. */
 export async function knownVaults(context: VaultContext, name?: string): Promise<Vault[]> {
   const headed = [...context.heads.of(context.me.member)].filter(([, heads]) => heads.some(({ value }) => !value.ended))
+  const stored = new Set(await context.catalogue.vaultIds())
   const vaults = []
-  for (const id of new Set([...headed.map(([id]) => id), ...(await context.catalogue.vaultIds())])) {
+  for (const id of new Set([...headed.map(([id]) => id), ...stored])) {
     if (!context.vaults.hasKeysOf(id)) continue
-    const { settings } = (await chronicleOf(context, { id, keys: context.vaults.keysOf(id) })).history
+    const keys = context.vaults.keysOf(id)
+    if (!stored.has(id) && (await isMadeUp(context, id, keys))) continue
+    const { settings } = (await chronicleOf(context, { id, keys })).history
     if (name === undefined || (settings?.name ?? name) === name) vaults.push(await vaultWithId(context, id))
   }
   return withDistinctNames(vaults)

@@ -92,7 +92,8 @@ export class Bins {
   /** All that went into a bin before `time` must have left it. A member that is alone counts only the days that it is on. */
   checkExpiry(time) {
     const { running } = this.#world
-    for (const machine of running.filter(({ member }) => running.some(other => other.member !== member))) {
+    const staying = running.filter(({ isLeaving }) => !isLeaving)
+    for (const machine of running.filter(({ member }) => staying.some(other => other.member !== member))) {
       for (const { locator, binnedAt } of this.#seen.get(machine)?.values() ?? [])
         if (binnedAt < time) this.#oracle.fail('expired', `${machine.name} still has ${locator.slice(0, 6)} in its bin`)
     }
