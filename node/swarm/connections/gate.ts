@@ -36,6 +36,8 @@ import type { Gate } from './connections.ts'
 export const AUTHENTICATED = 'weft:authenticated'
 
 const CONNECTIONS_PER_ACCOUNT = 64
+/** A stolen machine must not use up its member's, or the one that is to retire it could not connect. */
+const CONNECTIONS_PER_MACHINE = 16
 /** A connection is dropped after this many checks in a row without a byte. Yamux pings more often than that. */
 const SILENT_CHECKS = 3
 
@@ -162,7 +164,9 @@ export class NoiseGate implements Gate {
     if (identity.peer !== peer) return 'not-invited'
     const denied = await this.#roster.admit(card, true)
     const open = [...this.#admitted.values()].filter(entry => accountOf(entry.identity) === accountOf(identity))
-    return denied ?? (open.length >= CONNECTIONS_PER_ACCOUNT ? 'too-many-peers' : undefined)
+    const own = open.filter(entry => entry.identity.peer === peer)
+    const isFull = open.length >= CONNECTIONS_PER_ACCOUNT || own.length >= CONNECTIONS_PER_MACHINE
+    return denied ?? (isFull ? 'too-many-peers' : undefined)
   }
 
   #watch(raw: MessageStream, identity: Identity): void {

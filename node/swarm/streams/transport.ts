@@ -12,8 +12,10 @@ import type { Streams } from '../connections/connections.ts'
 import { loopbackPair } from './loopback.ts'
 
 const OPEN_MS = 30_000
-/** Of one protocol, from everyone together. No account may take more than a quarter. */
+/** Of one protocol, from everyone together. No account's allowance is more than a quarter. */
 const STREAMS_PER_PROTOCOL = 1024
+/** A machine gets this many although its member's are used up, so that a stolen one cannot keep its retirement out. */
+const STREAMS_FOR_EACH_MACHINE = 2
 
 /** Serves one stream, which is closed when it returns. Throwing a `Refusal` tells the caller why not. */
 export type Handler = (channel: Channel, caller: Identity) => Promise<void>
@@ -154,10 +156,12 @@ export class StreamTransport implements Transport {
     if (caller === undefined || (caller.role === 'reader' && !protocol.openToReaders))
       return channel.close('not-allowed')
     const account = `${protocol.id} ${accountOf(caller)}`
-    if (this.#count(account, 0) >= protocol.streamsPerAccount || this.#count(protocol.id, 0) >= STREAMS_PER_PROTOCOL)
-      return channel.close('busy')
+    const machine = `${protocol.id} ${caller.peer}`
+    const assured = caller.role === 'member' ? Math.min(STREAMS_FOR_EACH_MACHINE, protocol.streamsPerAccount) : 0
+    const isUsedUp = this.#count(account, 0) >= protocol.streamsPerAccount && this.#count(machine, 0) >= assured
+    if (isUsedUp || this.#count(protocol.id, 0) >= STREAMS_PER_PROTOCOL) return channel.close('busy')
 
-    for (const key of [account, protocol.id]) this.#count(key, 1)
+    for (const key of [machine, account, protocol.id]) this.#count(key, 1)
     this.#serving.set(
       channel,
       handler(channel, caller)
@@ -171,7 +175,7 @@ export class StreamTransport implements Transport {
         .then(refusal => {
           channel.close(refusal)
           this.#serving.delete(channel)
-          for (const key of [account, protocol.id]) this.#count(key, -1)
+          for (const key of [machine, account, protocol.id]) this.#count(key, -1)
         })
     )
   }
