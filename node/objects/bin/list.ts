@@ -12,6 +12,7 @@ import { tellNews } from '../../swarm/services/exchange.ts'
 import { ask, converse } from '../../swarm/streams/transport.ts'
 import type { MemberContext } from '../catalogue/context.ts'
 import { ownerFactsOf, type OwnerFacts } from '../catalogue/summary.ts'
+import { soundNoteOf } from '../catalogue/twins.ts'
 
 const LISTING_MS = 2 * MINUTE_MS
 const AT_ONCE = 8
@@ -68,33 +69,64 @@ export async function manifestAt(context: MemberContext, peer: string, locator: 
   }
 }
 
-function factsUnder({ keys }: MemberContext, header: Manifest['header']): OwnerFacts | undefined {
+/** What a header says of an object. */
+interface Claim {
+  own: OwnerFacts
+  isByRetired: boolean
+  header?: Manifest['header']
+}
+
+function claimIn(context: MemberContext, header: Manifest['header'] | undefined): Claim[] {
+  const manifest: Manifest | undefined = header && { v: 1, header, records: [] }
   try {
-    return ownerFactsOf({ manifest: { v: 1, header, records: [] } }, keys)
+    const own = manifest && soundNoteOf(context, manifest) && ownerFactsOf({ manifest }, context.keys)
+    return own
+      ? [{ own, header, isByRetired: context.network.roster.isByRetired(manifest.header, context.me.member) }]
+      : []
   } catch {
-    return undefined
+    return []
   }
 }
 
+/**
+ * How surely `bin ls` shows such an object, and `bin undo` brings it back. A thief can sign a second header or a recoded
+ * copy that calls an object a pack, so where they disagree, the most prominent counts.
+ */
+export function prominenceOf({ vault }: OwnerFacts): number {
+  return ['journal', 'share', 'version'].indexOf(vault?.kind ?? 'version')
+}
+
+function bestOf(claims: readonly Claim[]): Claim | undefined {
+  return claims.toSorted((a, b) => +a.isByRetired - +b.isByRetired || prominenceOf(b.own) - prominenceOf(a.own)).at(0)
+}
+
+/** The first header will do, unless a retired machine signed it: then all of `peers` are asked. */
 async function ownerFactsFor(
   context: MemberContext,
-  { locator, owner }: ObjectKey,
+  key: ObjectKey,
   peers: readonly string[],
   unshown: Map<string, number>
 ): Promise<OwnerFacts | undefined> {
-  const { catalogue } = context
-  const known = await catalogue.binnedHeaders.get(locator)
-  const own = (await catalogue.summary({ locator, owner }))?.own ?? (known && factsUnder(context, known))
-  if (own !== undefined) return own
-  for (const peer of peers.filter(each => (unshown.get(each) ?? 0) < MOST_UNSHOWN)) {
+  const { catalogue, network } = context
+  const { locator, owner } = key
+  const { own, writer = '' } = (await catalogue.summary(key)) ?? {}
+  if (own !== undefined && !network.roster.isRetired({ member: owner, peer: writer })) return own
+  const claims = claimIn(context, await catalogue.binnedHeaders.get(locator))
+  const known = claims.at(0)
+  const shownBy = new Set(known && catalogue.headersShownBy.get(locator))
+  for (const peer of peers) {
+    if (bestOf(claims)?.isByRetired === false) break
+    if (shownBy.has(peer) || (unshown.get(peer) ?? 0) >= MOST_UNSHOWN) continue
     const header = (await manifestAt(context, peer, locator))?.header
     if (header === undefined) unshown.set(peer, (unshown.get(peer) ?? 0) + 1)
-    const shown = header && factsUnder(context, header)
-    if (header === undefined || shown === undefined) continue
-    await catalogue.binnedHeaders.put(locator, header).catch(ignore)
-    return shown
+    else shownBy.add(peer)
+    claims.push(...claimIn(context, header))
   }
-  return undefined
+  const best = bestOf(claims)
+  if (best?.header !== undefined && best !== known)
+    await catalogue.binnedHeaders.put(locator, best.header).catch(() => shownBy.clear())
+  if (best?.isByRetired === true) catalogue.headersShownBy.set(locator, [...shownBy])
+  return bestOf(own === undefined ? claims : [{ own, isByRetired: true }, ...claims])?.own
 }
 
 function describe({ now }: MemberContext, key: ObjectKey, rows: ReadonlyMap<string, BinRow>): BinnedObject {
@@ -133,7 +165,9 @@ export async function listBin(context: MemberContext, only?: ReadonlySet<string>
   const unshown = new Map<string, number>()
   async function named([locator, rows]: [string, Map<string, BinRow>]): Promise<BinnedObject[]> {
     const key = { locator, owner: me.member }
-    const own = await ownerFactsFor(context, key, [...rows.keys()], unshown)
+    // One that has only replaced shares shows no header, and that must not count against it.
+    const showing = [...rows].flatMap(([peer, { replaced }]) => (replaced === true ? [] : peer))
+    const own = await ownerFactsFor(context, key, showing, unshown)
     return only?.has(own?.locator ?? locator) === false ? [] : [{ ...describe(context, key, rows), own }]
   }
   const objects = (await pMap(byLocator, named, { concurrency: AT_ONCE, signal: context.signal })).flat()

@@ -13,6 +13,7 @@ import type { MemberContext } from '../catalogue/context.ts'
 import { nextTurn, spreadDeletion } from '../catalogue/deletion.ts'
 import { adopt } from '../catalogue/recover.ts'
 import type { OwnerFacts } from '../catalogue/summary.ts'
+import { soundNoteOf } from '../catalogue/twins.ts'
 import { HolderAnswers } from '../read/holder-answers.ts'
 import { listBin, manifestAt, type BinnedObject } from './list.ts'
 
@@ -30,7 +31,8 @@ async function reviveCopy(context: Round<MemberContext>, object: BinnedObject): 
   const { catalogue, network, keys, me, silent } = context
   const { locator, owner } = object
   const shown = await Promise.all(object.peers.map(peer => manifestAt(context, peer, locator)))
-  const known = mergedByMost([(await catalogue.get(object))?.manifest, ...shown].filter(each => each !== undefined))
+  const all = [(await catalogue.get(object))?.manifest, ...shown].filter(each => each !== undefined)
+  const known = mergedByMost(all.filter(manifest => soundNoteOf(context, manifest)))
   if (known === undefined) return false
   const rivals = [known.revival, await catalogue.buried.get(objectName(object)), ...object.tombstones]
   // A holder may have a later tombstone than it had listed.

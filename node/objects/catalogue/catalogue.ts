@@ -48,6 +48,8 @@ export class Catalogue {
   readonly vetted = new Set<string>()
   /** How many members gave true shares under a contested header, by its hash and the peers that showed it. */
   readonly backing = new LRUCache<string, number>({ max: 4096 })
+  /** For a header in `binnedHeaders` that a retired machine signed: the peers whose own it has been compared with. */
+  readonly headersShownBy = new LRUCache<string, string[]>({ maxSize: 100_000, sizeCalculation: () => 1 })
   /** Keepers of all that I store: the named peer, by member. */
   readonly keepers: StateTable<string>
   /** The tombstones of all that I have deleted, so that no holder's old manifest can list it again. */

@@ -2,7 +2,7 @@
 import { BIN_MS } from '../../../protocols/wire/bin.ts'
 import { plural } from '../../base/units.ts'
 import type { BinItem, BinListing } from '../../contract/bin-results.ts'
-import { listBin, type Bin, type BinnedObject } from '../../objects/bin/list.ts'
+import { listBin, prominenceOf, type Bin, type BinnedObject } from '../../objects/bin/list.ts'
 import type { OwnerFacts } from '../../objects/catalogue/summary.ts'
 import type { VaultContext } from '../state/context.ts'
 import { currentVaults } from '../state/current.ts'
@@ -38,7 +38,10 @@ async function removedAmong({ catalogue, me }: VaultContext, objects: readonly B
     const last = copies.reduce((latest, each) => (each.removedAt > latest.removedAt ? each : latest))
     const ended = copies.filter(({ why }) => why === 'removed')
     const by = [...new Set((ended.length > 0 ? ended : [last]).flatMap(copy => copy.by))]
-    removed.push({ own: last.own as OwnerFacts, copies, removedAt: last.removedAt, by })
+    const [own] = copies
+      .map(copy => copy.own as OwnerFacts)
+      .sort((a, b) => prominenceOf(b) - prominenceOf(a) || a.serial - b.serial)
+    removed.push({ own, copies, removedAt: last.removedAt, by })
   }
   return removed
 }

@@ -97,7 +97,8 @@ export async function undo(context: VaultContext, { items: named = [], by, since
       )
     ).map(({ own }) => own?.id)
   )
-  const vaults = new Set(items.flatMap(({ vault }) => vault ?? []))
+  // A thief can make up a vault's ID.
+  const vaults = new Set(items.flatMap(({ vault }) => vault ?? []).filter(id => context.vaults.hasKeysOf(id)))
   for (const id of vaults)
     await rejoinVault(
       context,

@@ -52,5 +52,8 @@ export async function storeVaultObject<Note extends VaultNote>(
 
 /** Returns the holders that have yet to hear. */
 export async function deleteVaultObject(context: MemberContext, object: ObjectKey, byHand?: true): Promise<string[]> {
-  return await deleteCopies(context, object, byHand)
+  // A thief can sign a recoded copy that calls any object a pack. Upkeep drops that copy once its machine is retired.
+  const copies = (await context.catalogue.object(object))?.copies ?? []
+  const labels = new Set(copies.map(({ own }) => `${own?.vault?.id} ${own?.vault?.kind}`))
+  return labels.size > 1 && byHand !== true ? [] : await deleteCopies(context, object, byHand)
 }

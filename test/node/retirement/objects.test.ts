@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { judgeRebuilt } from '../../../node/keeper/audit/judge-rebuilt.ts'
+import { listBin } from '../../../node/objects/bin/list.ts'
 import { KeptObject } from '../../../node/objects/catalogue/kept-object.ts'
 import { publish } from '../../../node/objects/catalogue/publish.ts'
 import { adopt, recoverCatalogue } from '../../../node/objects/catalogue/recover.ts'
@@ -11,10 +12,12 @@ import { recode } from '../../../node/objects/write/recode.ts'
 import { choosePlacement, storeObject } from '../../../node/objects/write/store-object.ts'
 import { tellNews } from '../../../node/swarm/services/exchange.ts'
 import { startRound } from '../../../node/swarm/streams/transport.ts'
+import { storeVaultObject } from '../../../node/vaults/write/store-vault-object.ts'
 import { range } from '../../../protocols/coding/subsets.ts'
+import { toHex } from '../../../protocols/format/bytes.ts'
 import { parseContentId } from '../../../protocols/format/content-id.ts'
 import { grantFormat } from '../../../protocols/format/grant.ts'
-import { headerFormat } from '../../../protocols/format/header.ts'
+import { headerFormat, sealNote } from '../../../protocols/format/header.ts'
 import { keyPairFromSeed } from '../../../protocols/format/keys.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
 import { encodeManifest, isFirstRecord, parseManifest, withRecord } from '../../../protocols/format/manifest.ts'
@@ -26,6 +29,7 @@ import { carriedOffset, widerId } from '../../../protocols/format/wider.ts'
 import { IDLE } from '../../support/cast.ts'
 import { digest, sampleBytes } from '../../support/data.ts'
 import { allShares, bannedIn, catalogueEntryOf, keptObject, locatorOf } from '../../support/objects.ts'
+import { folderOf, vaultOf } from '../../support/vaults.ts'
 import { twoMachines } from './household.ts'
 
 const bytes = sampleBytes(60_000)
@@ -78,7 +82,7 @@ async function storeTwin({ cast, laptop, thief }, id, names, fields = {}) {
 }
 
 /** Returns the object that it pretends to carry. */
-async function storeBogusCopy({ laptop, thief }, id) {
+async function storeBogusCopy({ laptop, thief }, id, vault?) {
   const first = originalOf(await catalogueEntryOf(laptop, id))
   const size = carriedOffset(new Layout(first.shape))
   const placement = await choosePlacement(thief, {}, size)
@@ -90,7 +94,7 @@ async function storeBogusCopy({ laptop, thief }, id) {
     yield { path: '', type: 'file', mode: 0o600, mtimeMs: null, content: content() }
   }
   const recodes = { id: copyId, serial: Number.MAX_SAFE_INTEGER, root: first.root, storedAt: 1 }
-  await storeObject(thief, placement, { name: '', size, recodes, entries: entries() })
+  await storeObject(thief, placement, { name: '', vault, size, recodes, entries: entries() })
   return first
 }
 
@@ -254,6 +258,114 @@ it.each([
   await recovered.list()
   await recovered.undoRemovals({ by: home.laptop.id })
   await reads(recovered, id)
+})
+
+describe('a stolen machine cannot keep what it has binned from coming back', () => {
+  const packOf = ({ keys, random }) => ({ v: 1, id: keys.newVaultId(random), kind: 'pack' })
+
+  async function bin({ cast, thief }, locator, names) {
+    const tombstone = tombstoneFormat.sign({ v: 1, locator, owner: thief.me.member }, thief.keys.member)
+    for (const name of names) await tellNews(thief.transport, cast.id(name), { tombstone }, thief.signal)
+  }
+
+  async function expectToUndo({ server, laptop }, id) {
+    expect((await server.undoRemovals({ by: laptop.id })).restored).toEqual([id])
+    await reads(server, id)
+  }
+
+  it.each(['calls it a pack', "has another object's ID"])('by a second header that %s', async lie => {
+    const home = await twoMachines()
+    const { cast, server, laptop, thief, lockOut } = home
+    const [{ id }, other] = [await laptop.put(bytes), await laptop.put(sampleBytes(10))]
+    await cast.join('E F G')
+    const { note, manifest } = await catalogueEntryOf(laptop, lie === 'calls it a pack' ? id : other.id)
+    const sealed = sealNote({ ...note, vault: packOf(thief) }, thief.keys, locatorOf(id), thief.random)
+    const { root, tagCheck } = manifest.header.value
+    await storeTwin(home, id, ['E', 'F', 'G'], { note: sealed, root, tagCheck })
+    await bin(home, locatorOf(id), 'ABCEFG')
+    await lockOut()
+    await cast.off('A B C')
+    await listBin(server.operations.lasting)
+    await cast.on('A B C')
+    await expectToUndo(home, id)
+  })
+
+  it('by a second header whose note does not open, on more members', async () => {
+    const home = await twoMachines()
+    const { id } = await home.laptop.put(bytes, { n: 3, k: 2 })
+    await home.cast.join('E F G')
+    await storeTwin(home, id, ['E', 'F', 'G'], { note: home.thief.random(476) })
+    await bin(home, locatorOf(id), 'ABCEFG')
+    await home.lockOut()
+    await home.cast.off('C')
+    await expectToUndo(home, id)
+  })
+
+  it('by a recoded copy that calls it a pack', async () => {
+    const home = await twoMachines()
+    const { id } = await home.laptop.put(bytes)
+    const { key } = await storeBogusCopy(home, id, packOf(home.thief))
+    const [copy] = (await home.thief.catalogue.object(key)).copies
+    await bin(home, locatorOf(id), 'ABC')
+    await bin(home, copy.locator, 'ABC')
+    for (const name of 'ABC') {
+      const { holdings } = home.cast.peer(name).parts.holder
+      const binning = { replaced: false, binnedAt: Date.now() - 600_000 }
+      for (const info of holdings.store.binnedOf(key)) await holdings.store.bin(info, binning)
+    }
+    await home.lockOut()
+    await expectToUndo(home, id)
+  })
+
+  it('by replaced shares, for which a holder has no header to show', async () => {
+    const home = await twoMachines('A')
+    const { cast, laptop, thief } = home
+    const { holdings } = cast.peer('A').parts.holder
+    const { id } = await laptop.put(bytes)
+    await bin(home, locatorOf(id), 'A')
+    await home.lockOut()
+    const rowsOf = holdings.bin.rowsOf.bind(holdings.bin)
+    holdings.bin.rowsOf = async function* (...args) {
+      for (const _ of range(100)) yield { locator: toHex(thief.random(32)), bytes: 4096, ageMs: 0, replaced: true }
+      yield* rowsOf(...args)
+    }
+    await expectToUndo(home, id)
+  })
+
+  it('by a version of a vault that it has made up', async () => {
+    const home = await twoMachines()
+    const { laptop, thief } = home
+    const { id } = await laptop.put(bytes)
+    const note = {
+      v: 1,
+      id: '0'.repeat(32),
+      kind: 'version',
+      sequence: 1,
+      at: 1,
+      size: 1,
+      files: 1,
+      digest: '0'.repeat(32)
+    }
+    const { object } = await storeVaultObject(thief, await choosePlacement(thief, {}, 100), {
+      note,
+      size: 100,
+      content: sampleBytes(100)
+    })
+    for (const locator of [locatorOf(id), object.locator]) await bin(home, locator, 'ABC')
+    await home.lockOut()
+    expect((await home.server.undoRemovals({ by: laptop.id })).restored).toContain(id)
+  })
+})
+
+it('a prune leaves an object alone, though a recoded copy calls it a pack', async () => {
+  const home = await twoMachines()
+  const { server, retire } = home
+  const { id } = await server.put(bytes)
+  await server.backup(folderOf({ a: 'one' }).path)
+  await storeBogusCopy(home, id, { v: 1, id: (await vaultOf(server)).id, kind: 'pack' })
+  await retire()
+  await server.prune('photos')
+  await reads(server, id)
 })
 
 it("does not give out a retired machine's object for a repeated put", async () => {
