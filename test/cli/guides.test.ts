@@ -47,7 +47,7 @@ const PROGRAMS = {
 }
 
 let world: string
-/** What the guides' hosts, ports and disks are here. */
+/** What the guides' hosts, ports, disks and dates are here. */
 let standIns: Record<string, string>
 const machines = new Map<string, Machine>()
 const alerts: unknown[] = []
@@ -243,11 +243,9 @@ describe('the guides', needs(LINUX, 'bash'), () => {
         attic.write(BEACH, lastWeeks)
         attic.write('photos/2026/june/hill.jpg', sampleBytes(50_000, 'hill'))
         attic.write('photos/2026/private.jpg', sampleBytes(40_000, 'private'))
-        attic.write('past.cjs', `const { now } = Date; Date.now = () => now() - ${8 * DAY_MS}`)
-        await attic.type(`
-          weft service uninstall
-          NODE_OPTIONS='--require ./past.cjs' weft backup ~/photos
-          weft service install`)
+        await attic.type('weft backup ~/photos')
+        // The other members would put a clock right that was set a week back.
+        standIns['--at 1w'] = `--at ${new Date().toISOString()}`
         attic.write(BEACH, todays)
       }
     },
