@@ -43,13 +43,14 @@ export function requireAsItWas(
     `${plural(files, 'file')} of ${formatSize(size)}`
   if (found.files === 0 && before.files > 0)
     throw unconfirmed(`${quoted(path)} is empty, and had ${describe(before)}, so nothing was stored.`, 'Mount its disk')
-  if (!isLargeLoss(turnover)) return
-  if (hasMoved)
+  // However few the files: a vault may be of one small one.
+  const isAllGone = turnover.gone.files > 0 && turnover.gone.files === turnover.before.files
+  if (hasMoved && (isAllGone || isLargeLoss(turnover)))
     throw unconfirmed(
       `${quoted(path)} is on another file system than it was, and lacks much of what it had, so nothing was stored.`,
       'Mount its disk'
     )
-  if ((before.machine ?? me.peer) !== me.peer)
+  if (isLargeLoss(turnover) && (before.machine ?? me.peer) !== me.peer)
     throw unconfirmed(
       `The vault ${quoted(vault.name)} has ${describe(before)} from another machine, and this folder lacks much of that.`,
       'Restore it first, name another vault with --vault'
