@@ -10,9 +10,9 @@ const ALL = 'hall attic barn cellar'
 async function user(swarm, name) {
   const folder = folderOf({ 'shared/letter': `from ${name}`, diary: 'before' })
   const versions = new Map()
-  const backUp = async diary => {
+  const backUp = async (diary, codes?) => {
     folder.change({ diary })
-    versions.set((await swarm.json(name, ['backup', folder.path])).id, onDisk(folder.path))
+    versions.set((await swarm.json(name, ['backup', folder.path], codes)).id, onDisk(folder.path))
   }
   await backUp('before')
   const { link } = await swarm.json(name, ['vault', 'link', 'photos'])
@@ -28,7 +28,8 @@ async function user(swarm, name) {
   return {
     share,
     async write() {
-      await backUp('meanwhile')
+      // It exits with 4 if the stragglers have the packs that it builds on.
+      await backUp('meanwhile', [0, 3, 4])
       const client = await s3()
       await client.must('PUT', 'later')
       await client.put('later/meanwhile', name)

@@ -40,9 +40,9 @@ export class ReleasedSwarm {
   }
 
   /** Exit code 3 only says that something needs attention. */
-  async json(name, args) {
+  async json(name, args, codes = [0, 3]) {
     const { code, stdout, stderr } = await this.command(name, [...args, '--json'])
-    expect([0, 3], `${name} ${args.join(' ')}: ${stdout}${stderr}`).toContain(code)
+    expect(codes, `${name} ${args.join(' ')}: ${stdout}${stderr}`).toContain(code)
     return JSON.parse(stdout)
   }
 
