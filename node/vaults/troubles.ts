@@ -120,6 +120,20 @@ function silentTrouble(context: VaultContext, vault: Vault, local: LocalVault | 
   ]
 }
 
+/** Removing a vault ends its schedule on this machine, and undoing that brings back only the history's copy. */
+function idleTrouble({ me }: VaultContext, { name, chronicle }: Vault, local: LocalVault | undefined): VaultTrouble[] {
+  const { history } = chronicle
+  if (dueIn(history) === undefined || history.schedule?.machine !== me.peer || local?.schedule !== undefined) return []
+  return [
+    {
+      kind: 'failed',
+      problem: `The schedule of ${quoted(name)} is not running.`,
+      action: `Start it with \`weft vault resume ${asArgument(name)}\`, or end it with \`weft vault schedule ${asArgument(name)} --every off\`.`,
+      alarms: false
+    }
+  ]
+}
+
 function localTroubles(vault: Vault, local: LocalVault | undefined): VaultTrouble[] {
   const name = quoted(vault.name)
   const { problem, mayPass } = local?.schedule ?? {}
@@ -162,6 +176,7 @@ export async function vaultTroubles(context: VaultContext, vault: Vault): Promis
   }))
   return [
     ...localTroubles(vault, local),
+    ...idleTrouble(context, vault, local),
     ...silentTrouble(context, vault, local),
     ...obstacles,
     ...heldTrouble(context, vault),

@@ -47,6 +47,18 @@ async function missingTags(context: VaultContext, vault: Vault): Promise<Set<num
   return missing
 }
 
+/** A kept version or share that may yet be read, and whose packs this peer cannot name. Any pack in the bin may be one. */
+export async function withUnknownPacks(context: VaultContext, vault: Vault): Promise<VersionRef | undefined> {
+  for (const user of [...vault.versions, ...vault.shares]) {
+    if ((await context.vaults.packLists.get(user.locator)) !== undefined) continue
+    const examined = (await examine(context, [user])).at(0)
+    if (examined === undefined ? await wasRemoved(context, user) : !mayBeReadable(examined.evidence)) continue
+    const canBeRead = examined !== undefined && isReadable(examined.evidence)
+    if (!canBeRead || (await packTagsOf(context, user).catch(ignore)) === undefined) return user
+  }
+  return undefined
+}
+
 /** Revives the needed packs of one vault that this peer has seen binned, or does not list. Returns them. */
 export async function reviveMissing(context: VaultContext, vault: Vault, bin?: Bin): Promise<BinnedObject[]> {
   const tags = await missingTags(context, vault)

@@ -8,6 +8,7 @@ import { headFormat, MAX_SEALED_HEAD_BYTES, succeeding } from '../../../protocol
 import {
   headContent,
   historyPage,
+  holdIn,
   MAX_ABSORBED,
   MAX_PAGE_FACTS,
   MAX_PAGES,
@@ -54,6 +55,12 @@ function essentialsOf(history: History, owner: string): History {
     reviewed,
     versions: new Map(tips.map(tip => [tagOf(tip), history.versions.get(tagOf(tip)) ?? {}]))
   }
+}
+
+/** What a removed vault needs if it comes back from the bin, and the notes of its versions do not have. */
+function keptForUndoing({ source, versions }: History): Array<Partial<History>> {
+  const holds = { versions: new Map([...versions].filter(([, facts]) => holdIn(facts) !== undefined)) }
+  return [{ ...holds, source }, { source }, holds]
 }
 
 function withoutOldRemovals(history: History): History {
@@ -131,8 +138,15 @@ async function nextContent(
     if (bytes === undefined) throw new WeftError('too-large', 'The history of this vault is too long. Prune it.')
     return { bytes, pages: content.pages, hasFound }
   }
-  if (whole.settings?.ended)
-    return await fitting({ recent: essentials, pages: [], absorbed: chronicle.pages.map(tagOf) }, MAX_SEALED_HEAD_BYTES)
+  if (whole.settings?.ended) {
+    const ending = (recent: History): ReturnType<typeof nextContent> =>
+      fitting({ recent, pages: [], absorbed: chronicle.pages.map(tagOf) }, MAX_SEALED_HEAD_BYTES)
+    for (const kept of keptForUndoing(whole)) {
+      const content = await ending(mergeHistories([essentials, kept])).catch(ignore)
+      if (content !== undefined) return content
+    }
+    return await ending(essentials)
+  }
 
   const { pages, absorbed } = chronicle
   const given = mergeHistories([chronicle.recent, facts, essentials])
