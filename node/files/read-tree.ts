@@ -8,7 +8,7 @@ import { EntryWithdrawn } from '../contract/adapters.ts'
 import type { ContentEntry } from '../contract/content.ts'
 import { FileChanged, skipOrFail, type Tree } from './omissions.ts'
 import { readOpenFile, type Reading } from './read-file.ts'
-import { hasKey, MAX_BARE_KEY_BYTES, MAX_SEARCHED_BYTES } from './repos.ts'
+import { hasKey, isOnlyKey, MAX_SEARCHED_BYTES } from './repos.ts'
 import { locationOf } from './system-path.ts'
 import { kindOf, type OpenFile } from './user-files.ts'
 import { modeAndTimeOf, type Listed } from './walk.ts'
@@ -61,9 +61,9 @@ export async function* withHolesFilled(content: Reading['content']): AsyncGenera
 }
 
 /** Only a key that the user has named is stored. If this one is not, the tree has been told. */
-function mayStoreKey(tree: Tree, path: string, size: number): boolean {
+function mayStoreKey(tree: Tree, path: string, content: Uint8Array): boolean {
   const location = locationOf(tree.top, path)
-  const isBare = size <= MAX_BARE_KEY_BYTES
+  const isBare = isOnlyKey(content)
   if (path === '') {
     const danger = 'Whoever gets this ID can read and delete all that its member stored.'
     tree.onWarning(`${quoted(location)} ${isBare ? 'is' : 'has'} a recovery key. ${danger}`)
@@ -89,7 +89,7 @@ async function readingOf(tree: Tree, { path, inode }: Listed, file: OpenFile): P
   const { stats, content } = await readOpenFile(file, opened, tree.onSkip === undefined ? undefined : onWritten)
   if (stats.size > MAX_SEARCHED_BYTES) return { stats, content: orWithdrawn(tree, path, content) }
   const whole = await concat(withHolesFilled(content))
-  if (hasKey(whole) && !mayStoreKey(tree, path, whole.length)) return undefined
+  if (hasKey(whole) && !mayStoreKey(tree, path, whole)) return undefined
   return { stats, content: whole.length > 0 ? [whole] : [] }
 }
 

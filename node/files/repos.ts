@@ -20,7 +20,9 @@ const SHARE_FOLDER_PART = /^(WEFT-SHARES\.txt|RENEWED\.txt|incoming|more|[0-9a-f
 /** A larger file is a mailbox or a disk image, and going without it would be the greater harm. */
 export const MAX_SEARCHED_BYTES = 1024 * 1024
 /** Room for a key as `key export` prints it, with a label. A larger file is a document of the user's. */
-export const MAX_BARE_KEY_BYTES = 256
+const MAX_BARE_KEY_BYTES = 256
+/** From its title to the last line of its contact, so with nothing that the user has added around it. */
+const WHOLE_SHEET = /^WEFT RECOVERY SHEET\r?\n[^]{0,1024}\nweftcontact1(?:[a-z0-9]{60,72}\r?\n)*[a-z0-9]{0,72}\s*$/
 
 /** An editor may have made the first letter of `weftkey1` a capital, or all of them. */
 const KEY_SIGNS = ['key1', 'KEY1'].flatMap(sign => [Buffer.from(sign), Buffer.from([...sign].join('\0'))])
@@ -48,6 +50,11 @@ export function hasKey(content: Uint8Array): boolean {
     while (at >= 0 && !isKeyAt(bytes, sign, at)) at = bytes.indexOf(sign, at + 1)
     return at >= 0
   })
+}
+
+/** Of content that has a key: whether it is only that or a recovery sheet, so that no work of the user's is left out with it. */
+export function isOnlyKey(content: Uint8Array): boolean {
+  return content.length <= MAX_BARE_KEY_BYTES || WHOLE_SHEET.test(asBuffer(content).toString('latin1'))
 }
 
 /** Also true of `db.damaged`, `identity.new` and the like. */

@@ -116,3 +116,12 @@ it('a note with a recovery key in it keeps its previous copy, which a schedule r
   expect([await stored(), (await owner.versions('photos')).length]).toEqual(['a b c private scans', 1])
   expect((await owner.status()).problems.join()).toMatch(/earlier copies of 1 item/)
 })
+
+it('a recovery sheet is left out of a backup that is then complete, unless notes have been added to it', async () => {
+  const { owner, path, change, stored } = await setUp()
+  const sheet = readFileSync((await owner.saveKey(join(path, 'sheet.txt'))).path, 'utf8')
+  expect(await owner.backup(path)).toMatchObject({ skipped: [] })
+  change({ 'sheet.txt': `${sheet}\nThe safe opens with 1234.\n` })
+  expect((await owner.backup(path)).skipped).toHaveLength(1)
+  expect(await stored()).not.toContain('sheet')
+})
