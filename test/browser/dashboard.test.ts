@@ -199,6 +199,16 @@ describe('the dashboard of a steward among 7 processes', needs(CHROMIUM), () => 
     expect(await button('Invite…', other).count()).toBe(0)
   })
 
+  it('names the command that invites, once the recovery key has been saved', async () => {
+    const other = await anotherTab()
+    const json = { error: { code: 'bad-key', message: 'Give your recovery sheet with --key FILE.' } }
+    await other.route('**/api/v1/swarm/invite', route => route.fulfill({ status: 400, json }))
+    await other.goto(await owner.dashboardLink())
+    await button('Invite…', other).click()
+    await other.getByRole('button', { name: 'As a member' }).click()
+    await other.getByText('weft swarm invite --expires 7d').waitFor()
+  })
+
   it('pages and filters a listing of 5,000 objects', async () => {
     const model = await stored('harvest.bin')
     const objects = Array.from({ length: 5000 }, (_, i) => ({

@@ -10,10 +10,12 @@ const TOKEN_KEY = 'weft-token'
 /** `status` is 0 if the peer did not answer at all. */
 export class CallError extends Error {
   readonly status: number
+  readonly code?: string
 
-  constructor(status: number, message: string) {
+  constructor(status: number, message: string, code?: string) {
     super(message)
     this.status = status
+    this.code = code
   }
 }
 
@@ -22,10 +24,8 @@ export function messageOf(error: unknown): string {
 }
 
 function failureOf(status: number, body: unknown): CallError {
-  return new CallError(
-    status,
-    (body as { error?: { message?: string } } | null)?.error?.message ?? `The peer answered with status ${status}.`
-  )
+  const { message, code } = (body as { error?: { message?: string; code?: string } } | null)?.error ?? {}
+  return new CallError(status, message ?? `The peer answered with status ${status}.`, code)
 }
 
 function authorization(): string {

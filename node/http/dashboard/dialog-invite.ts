@@ -1,4 +1,4 @@
-import { call, messageOf } from './api.ts'
+import { call, CallError, messageOf } from './api.ts'
 import { button, prose } from './controls.ts'
 import { closer, isShown, show, showSecret } from './dialogs.ts'
 import { h } from './dom.ts'
@@ -23,6 +23,15 @@ function showInvite(invite: string, { reader, name, expires }: Terms): void {
   showSecret(name === undefined ? kind : `${kind} for ${printable(name)}`, `weft join ${invite}`, `${advice} ${end}`)
 }
 
+/** The page never asks for the recovery key, since a browser may remember what is typed. */
+function inTerminal({ reader, name, expires }: Terms): string {
+  const flags = [reader && '--reader', name && '--name NAME', expires && `--expires ${expires / DAY_MS}d`]
+  return (
+    'An invite needs your recovery key, which is not on this machine. ' +
+    `In a terminal, run \`${['weft swarm invite', ...flags.filter(Boolean)].join(' ')}\`. It asks for your recovery sheet.`
+  )
+}
+
 export function offerInvites(): void {
   const name = h('input', { type: 'text', autocomplete: 'off', autofocus: true }) as HTMLInputElement
   const lifetime = h(
@@ -45,7 +54,8 @@ export function offerInvites(): void {
       const answer = await call('swarm/invite', terms)
       if (isShown(failure)) showInvite(answer.invite, terms)
     } catch (error) {
-      failure.replaceChildren(h('span', {}, prose(messageOf(error))))
+      const needsKey = error instanceof CallError && error.code === 'bad-key'
+      failure.replaceChildren(h('span', {}, prose(needsKey ? inTerminal(terms) : messageOf(error))))
     }
     asking = false
   }
