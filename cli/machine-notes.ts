@@ -12,13 +12,18 @@ export function keyRisk(machines: readonly string[]): string {
 }
 
 export function noteRetirement(session: Session, { name, hadKey, peersTold, binned, warnings }: RetiredMachine): void {
-  session.note(`Retired ${name}. It cannot connect, or read what you store from now on, and its shares are rebuilt.`)
-  if (peersTold === 0) session.warn('No other peer is online, so none knows of it yet. Keep `weft run` going.')
-  else session.note(`${plural(peersTold, 'peer')} heard of it. The others learn of it when they return.`)
+  if (peersTold === 0)
+    session.warn(
+      `No other peer is online, so ${name} is retired only here, and is not locked out yet. Keep \`weft run\` going until one is.`
+    )
+  else {
+    session.note(`Retired ${name}. It cannot connect, or read what you store from now on, and its shares are rebuilt.`)
+    session.note(`${plural(peersTold, 'peer')} heard of it. The others learn of it when they return.`)
+  }
   if (hadKey)
     session.warn(
       'The recovery key was on that machine. If it was stolen, the thief can come back as you: ' +
-        'restore your data, have a steward revoke you, and join as a new member.'
+        'restore your data, have a steward revoke you, and join as a new member. A steward needs a new swarm.'
     )
   for (const warning of warnings) session.warn(warning)
   for (const line of binTable(binned)) session.note(line)

@@ -1,11 +1,14 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { parseStart } from '../../node/base/moments.ts'
 import { ambiguityIn, formatDuration, formatSize, parseDuration, plural } from '../../node/base/units.ts'
+import type { BinListing } from '../../node/contract/bin-results.ts'
 import { WeftError } from '../../protocols/errors.ts'
 import { binTable } from '../output/bin.ts'
 import { duration } from '../quantities.ts'
 import { keyOption, withKey } from '../recovery-key.ts'
 import { examples, Session } from '../session.ts'
+
+const MOST_SHOWN = 20
 
 function since(text: string): number {
   const age = parseDuration(text)
@@ -23,7 +26,10 @@ function addLs(bin: Command): void {
       const listing = await session.withPeer(weft => weft.bin({ signal: session.signal }))
       session.print(listing, binTable(listing.items))
       for (const warning of listing.warnings) session.warn(warning)
-      if (listing.bytes === 0) session.note('The bin is empty.')
+      if (listing.bytes === 0)
+        session.note(
+          listing.warnings.length === 0 ? 'The bin is empty.' : 'The peers that answered have nothing in it.'
+        )
       else session.note(`The bin takes ${formatSize(listing.bytes)} on the holders, with the data that was replaced.`)
     })
 }
@@ -50,6 +56,14 @@ function addUndo(bin: Command): void {
     })
 }
 
+/** An error about room advises emptying the bin, to one who may not know what another machine has put there. */
+function noteDoomed(session: Session, { items }: BinListing, olderThan: number = 0): void {
+  const doomed = items.filter(({ removedAt }) => olderThan === 0 || Date.now() - removedAt >= olderThan)
+  const shown = doomed.toSorted((a, b) => +(a.kind !== 'version') - +(b.kind !== 'version')).slice(-MOST_SHOWN)
+  for (const line of binTable(shown)) session.note(line)
+  if (doomed.length > shown.length) session.note(`\`weft bin ls\` shows ${doomed.length - shown.length} more.`)
+}
+
 function addEmpty(bin: Command): void {
   bin
     .command('empty')
@@ -63,10 +77,12 @@ function addEmpty(bin: Command): void {
       const { olderThan, revoked } = flags
       const age = olderThan === undefined ? '' : ` for ${formatDuration(olderThan)} or more`
       const what = revoked === true ? "revoked members' shares here" : `all that has been in your bin${age}`
-      await session.confirm(`This deletes ${what}, for good.`, flags.yes)
-      const result = await session.withPeer(weft =>
-        withKey(flags.key, key => weft.emptyBin({ olderThan, revoked, key, signal: session.signal }))
-      )
+      const result = await session.withPeer(async weft => {
+        if (session.canAsk && flags.yes !== true && revoked !== true)
+          noteDoomed(session, await weft.bin({ signal: session.signal }), olderThan)
+        await session.confirm(`This deletes ${what}, for good.`, flags.yes)
+        return await withKey(flags.key, key => weft.emptyBin({ olderThan, revoked, key, signal: session.signal }))
+      })
       session.print(result)
       for (const warning of result.warnings) session.warn(warning)
       session.note(`Freed ${formatSize(result.freedBytes)}.`)

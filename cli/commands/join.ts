@@ -17,8 +17,8 @@ function nextStep({ role, mended, peersOnline }: Membership, hasRecovered: boole
     return (
       'Next: `weft ls` shows what you have, `weft get VAULT:` restores a vault, and `weft run` looks after it all again. ' +
       'If a machine of yours is lost or stolen, lock it out with `weft machine retire`. ' +
-      '`weft vault take VAULT` lets this machine back up into one. ' +
-      'Schedules, S3 keys and settings were only on the old machine: `weft config get` shows the defaults now in force.'
+      '`weft vault resume` carries on its backups here, with their exclusions and schedules. ' +
+      'S3 keys and settings were only on the old machine: `weft config get` shows the defaults now in force.'
     )
   return (
     'Next: `weft run` to hold shares for the others, `weft backup FOLDER` to store, ' +

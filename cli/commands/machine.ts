@@ -60,7 +60,6 @@ export function addMachine(program: Command): void {
       })
       session.print(retired)
       noteRetirement(session, retired)
-      for (const warning of retired.warnings) session.note(warning)
       if (invites > 0)
         session.note(
           `You have ${plural(invites, 'open invite')}. Revoke any whose text was on that machine: \`weft swarm invites\`.`

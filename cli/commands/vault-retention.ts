@@ -132,6 +132,7 @@ export function addRelease(vault: Command): void {
       for (const doubt of result.accepted) session.note(ACCEPTED[doubt])
       if (result.held.length > 0)
         session.note(`Still held: ${plural(result.held.length, 'version')}. Run this again to release them.`)
-      if (result.accepted.length === 0) session.note(`Released ${plural(result.released.length, 'version')}.`)
+      if (result.released.length > 0) session.note(`Released ${plural(result.released.length, 'version')}.`)
+      else if (result.accepted.length === 0) session.note('No version is held, and the --keep rules apply to all.')
     })
 }

@@ -9,6 +9,7 @@ import { scratch } from '../support/data.ts'
 import { needs, succeeds } from '../support/needs.ts'
 import { adopt } from '../support/processes.ts'
 import { until } from '../support/swarm.ts'
+import { folderOf } from '../support/vaults.ts'
 
 it('the sheet is all that a steward needs, and all that replaces its laptop', async () => {
   const cast = await startCast({ libp2p: true, api: true })
@@ -31,30 +32,56 @@ it('the sheet is all that a steward needs, and all that replaces its laptop', as
   expect((await weft(desk, ['join', '--recover', join(cwd, 'key.txt')])).stderr).toContain('weft swarm contact')
   await weftJson(desk, ['join', '--recover', sheet, '--machine', 'desk', '--listen', '/ip4/127.0.0.1/tcp/0'])
   expect(existsSync(join(desk, 'recovery.key'))).toBe(false)
+  await cast.peer('laptop').backup(folderOf({ file: 'text' }).path)
   const { stderr } = await weft(desk, ['machine', 'retire', 'laptop', '--key', sheet])
   expect(stderr).toMatch(/^Retired laptop\..*1 open invite/s)
+  expect(stderr.match(/nothing is pruned/g)).toHaveLength(1)
   expect((await weftJson(desk, ['machine', 'ls'])).machines).toMatchObject([
     { name: 'desk', this: true, hasKey: false, retired: false },
     { name: 'laptop', this: false, hasKey: false, retired: true }
   ])
 })
 
-it(
-  'a command asks for the key on a terminal, and does not show it',
-  needs(succeeds("util-linux's script", ['script', '-qec', 'true', '/dev/null'])),
-  async () => {
-    const cast = await startCast({ api: true })
-    await cast.join('me')
-    const sheet = await cast.saveKey('me')
-    const env = { ...process.env, NODE: process.execPath, MAIN, WEFT_REPO: cast.swarm.repo(0) }
-    for (const typed of [`${cast.keyOf('me')}\n`, sheet, `${join(cast.swarm.dir, 'sheet of me.txt')}\n`]) {
-      const terminal = adopt(spawn('script', ['-qec', '"$NODE" "$MAIN" swarm invite', '/dev/null'], { env }))
-      let shown = ''
-      terminal.stdout.on('data', chunk => (shown += chunk))
-      await until(() => shown.includes('Your recovery key'))
-      terminal.stdin.write(typed)
-      expect(await once(terminal, 'close'), shown).toEqual([0, null])
-      expect([shown.includes('weftinvite1'), shown.includes('weftkey1')]).toEqual([true, false])
-    }
+it('a retirement that nobody has heard of does not pass for a lockout, nor their silence for an empty bin', async () => {
+  const cast = await startCast({ api: true })
+  await cast.join('desk friend')
+  await cast.join('laptop', { as: 'desk' })
+  await cast.off('laptop friend')
+  const desk = cast.swarm.repo(0)
+  expect((await weft(desk, ['machine', 'retire', 'laptop'])).stderr).toMatch(/^Warning: .* not locked out yet/)
+  expect((await weft(desk, ['bin', 'ls'])).stderr).not.toContain('is empty')
+})
+
+const TERMINAL = needs(succeeds("util-linux's script", ['script', '-qec', 'true', '/dev/null']))
+
+it('emptying the bin on a terminal first shows what would go', TERMINAL, async () => {
+  const cast = await startCast({ api: true })
+  await cast.join('me')
+  const me = cast.peer('me')
+  await me.remove((await me.put(new Uint8Array(10), { name: 'thesis.pdf' })).id)
+  const env = { ...process.env, NODE: process.execPath, MAIN, WEFT_REPO: cast.swarm.repo(0) }
+  const terminal = adopt(spawn('script', ['-qec', '"$NODE" "$MAIN" bin empty', '/dev/null'], { env }))
+  let shown = ''
+  terminal.stdout.on('data', chunk => (shown += chunk))
+  await until(() => shown.includes('Go ahead?'))
+  terminal.stdin.write('n\n')
+  await once(terminal, 'close')
+  expect(shown).toContain('thesis.pdf')
+  expect((await me.bin()).items).toHaveLength(1)
+})
+
+it('a command asks for the key on a terminal, and does not show it', TERMINAL, async () => {
+  const cast = await startCast({ api: true })
+  await cast.join('me')
+  const sheet = await cast.saveKey('me')
+  const env = { ...process.env, NODE: process.execPath, MAIN, WEFT_REPO: cast.swarm.repo(0) }
+  for (const typed of [`${cast.keyOf('me')}\n`, sheet, `${join(cast.swarm.dir, 'sheet of me.txt')}\n`]) {
+    const terminal = adopt(spawn('script', ['-qec', '"$NODE" "$MAIN" swarm invite', '/dev/null'], { env }))
+    let shown = ''
+    terminal.stdout.on('data', chunk => (shown += chunk))
+    await until(() => shown.includes('Your recovery key'))
+    terminal.stdin.write(typed)
+    expect(await once(terminal, 'close'), shown).toEqual([0, null])
+    expect([shown.includes('weftinvite1'), shown.includes('weftkey1')]).toEqual([true, false])
   }
-)
+})

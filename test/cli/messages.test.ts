@@ -65,6 +65,6 @@ it('a recovery gives its advice in plain lines', async () => {
   writeFileSync(key, toPasted('key', (await readIdentity(ada.parts.paths)).recoveryKey))
 
   const { stderr } = await weft(join(scratch(), 'new'), ['join', await ada.contact(), '--recover', key, ...LISTEN])
-  expect(stderr).toContain('Schedules, S3 keys and settings')
+  expect(stderr).toMatch(/weft vault resume.*S3 keys and settings/)
   expect(stderr).not.toContain('\\x0a')
 })

@@ -75,7 +75,9 @@ function whileUnreachable(context: Judge, state: State | undefined): Advice {
   const absent = roster.peers().filter(each => !roster.isRevoked(each) && !roster.isHere(each.peer))
   const names = namesOf(context, holders.length > 0 ? holders : absent.map(({ peer }) => peer))
   const ask = names.length === 0 ? 'Try again in a while.' : `Have ${listed(names)} come online.`
-  const action = context.network.isolation() === undefined ? ask : "Check this machine's connection."
+  const isolation = context.network.isolation()
+  const ifCutOff = isolation?.code === 'refused' ? isolation.message : "Check this machine's connection."
+  const action = isolation === undefined ? ask : ifCutOff
   return { remedy: 'wait', text: `Unreachable is not lost: those who did not answer may have the rest. ${action}` }
 }
 

@@ -65,11 +65,14 @@ describe("a steward's stolen laptop", () => {
 
   it.each([{}, { libp2p: true }])('is locked out by every peer, also one that was off (%j)', async options => {
     const { cast, networkOf, key } = await household('server laptop', 'A B', options)
+    await cast.peer('laptop').put(new Uint8Array(10))
     await cast.off('B')
     expect(await cast.peer('server').retireMachine('LAPTOP', { key })).toMatchObject({ peer: cast.id('laptop') })
     await until(() => networkOf('laptop').mesh.online().length === 0)
     await networkOf('laptop').gather()
-    expect((await cast.peer('laptop').status()).problems.join()).toContain('has been retired')
+    const status = await cast.peer('laptop').status()
+    expect(status.problems.join()).toContain('has been retired')
+    expect(JSON.stringify(status)).not.toContain('connection')
 
     await cast.off('laptop server')
     await cast.on('B')
