@@ -227,15 +227,23 @@ export function withRevival(manifest: Manifest, revival: Revival | undefined): M
   return isLater ? { ...manifest, revival } : manifest
 }
 
+function compareGrants(a: Manifest, b: Manifest): number {
+  return epochOf(a) - epochOf(b) || (a.grant && b.grant ? compare(a.grant.bytes, b.grant.bytes) : 0)
+}
+
+/** Of two manifests that one peer has had of an object, positive if `a` is the later. Merging only ever goes that way. */
+export function compareManifests(a: Manifest, b: Manifest): number {
+  const orders = a.records.map((record, slot) => compareRecords(record, b.records[slot]))
+  return compareGrants(a, b) || (orders.find(order => order !== 0) ?? 0)
+}
+
 /**
  * The newer grant and revival, and for each slot the newest record that this grant allows. Peers that keep merging end up equal.
  * Returns `mine` itself if `theirs` adds nothing, or belongs to another header.
  */
 export function mergeManifests(mine: Manifest, theirs: Manifest): Manifest {
   if (!sameHeader(mine, theirs)) return mine
-  const order =
-    epochOf(theirs) - epochOf(mine) || (mine.grant && theirs.grant ? compare(theirs.grant.bytes, mine.grant.bytes) : 0)
-  const [base, other] = order > 0 ? [theirs, mine] : [mine, theirs]
+  const [base, other] = compareGrants(theirs, mine) > 0 ? [theirs, mine] : [mine, theirs]
   const records = base.records.map((record, slot) =>
     compareRecords(other.records[slot], record) > 0 && isAuthorised(base, other.records[slot])
       ? other.records[slot]

@@ -22,6 +22,7 @@ export const findRequest = z.object({ proof: accessProofSchema })
 export const findAnswer = z.union([
   z.object({
     manifest: manifestBytes,
+    /** Those that the owner wrote or confirmed come first, and then the oldest. */
     shares: z.array(shareIdSchema).max(2 * MAX_SLOTS),
     /** The records of those shares that the manifest no longer names. */
     spares: z.array(recordFormat.schema).max(MAX_SLOTS).optional(),

@@ -203,15 +203,21 @@ export class ShareFolder implements ShareStore {
     }
   }
 
+  async readCarried(info: ShareInfo): Promise<Manifest | undefined> {
+    const opened = await this.#open(info)
+    await opened?.close()
+    return opened?.trailer.manifest
+  }
+
   async readRecord(info: ShareInfo): Promise<Signed<SlotRecord> | undefined> {
-    return (await this.#manifestIn(info))?.records[info.slot]
+    return (await this.readCarried(info))?.records[info.slot]
   }
 
   /** A share carries the manifest that it came with. Only a newer one needs a file of its own. */
   async readManifest(key: ObjectKey): Promise<Manifest | undefined> {
     let manifest: Manifest | undefined
     for (const info of this.#index.sharesOf(key)) {
-      const carried = await this.#manifestIn(info)
+      const carried = await this.readCarried(info)
       if (carried !== undefined) manifest = mergeManifests(manifest ?? carried, carried)
     }
     const file = this.#index.manifestFile(key)
@@ -328,12 +334,6 @@ export class ShareFolder implements ShareStore {
       else await this.#disk.rm(this.#paths.of(file, MANIFEST_ENDING), { force: true }).catch(ignore)
     }
     this.#index = index
-  }
-
-  async #manifestIn(info: ShareInfo): Promise<Manifest | undefined> {
-    const opened = await this.#open(info)
-    await opened?.close()
-    return opened?.trailer.manifest
   }
 
   async #open(info: ShareInfo): Promise<OpenShare | undefined> {

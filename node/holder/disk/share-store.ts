@@ -115,6 +115,8 @@ export interface ShareStore {
   remove: (info: ShareInfo) => Promise<void>
   /** The record under which a share was stored, even if its slot has a newer one. */
   readRecord: (info: ShareInfo) => Promise<Signed<SlotRecord> | undefined>
+  /** All that was known here when the share was stored. */
+  readCarried: (info: ShareInfo) => Promise<Manifest | undefined>
   /** Of an object that has shares here, in the bin or not. */
   readManifest: (key: ObjectKey) => Promise<Manifest | undefined>
   writeManifest: (manifest: Manifest) => Promise<void>

@@ -1,6 +1,13 @@
 import { MAX_SLOTS } from '../../../protocols/coding/code.ts'
 import { provenLocator } from '../../../protocols/format/access-proof.ts'
-import { encodeManifest, MAX_MANIFEST_BYTES, wasRebuilt, type Manifest } from '../../../protocols/format/manifest.ts'
+import {
+  compareManifests,
+  encodeManifest,
+  MAX_MANIFEST_BYTES,
+  sameHeader,
+  wasRebuilt,
+  type Manifest
+} from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
 import { findAnswer, findRequest, MAX_FIND_ANSWERS, type FindAnswer } from '../../../protocols/wire/find.ts'
@@ -27,7 +34,10 @@ async function sparesAmong(
   return spares
 }
 
-/** A keeper can heap shares on a holder, and they must not crowd out those that the owner wrote or confirmed. */
+/**
+ * A keeper can heap shares on a holder, and they must not crowd out those that the owner wrote or confirmed. A retirement
+ * voids both marks, and then only its age tells a rebuilt share from the thief's heap. So the oldest come next.
+ */
 async function worthNaming(
   { holdings, roster }: HolderContext,
   manifest: Manifest,
@@ -37,12 +47,18 @@ async function worthNaming(
   const sound = holdings.sharesOf(key).filter(info => !info.damaged)
   if (sound.length === 1) return sound
   const vouchedFor = []
+  const arrivals: Array<{ info: ShareInfo; carried: Manifest }> = []
+  const most = Math.max(...key.allocation)
   for (const info of sound) {
-    const record = await holdings.store.readRecord(info)
+    const carried = await holdings.store.readCarried(info)
+    if (carried !== undefined && sameHeader(carried, manifest)) arrivals.push({ info, carried })
+    arrivals.sort((a, b) => compareManifests(a.carried, b.carried)).splice(most)
+    const record = carried?.records[info.slot]
     if ((record !== undefined && isOwnersWork(roster, manifest, record)) || confirmed.includes(info.share))
       vouchedFor.push(info)
   }
-  return [...new Set([...vouchedFor.slice(-MAX_SLOTS), ...sound.toReversed()])].slice(0, 2 * MAX_SLOTS)
+  const oldest = arrivals.map(({ info }) => info)
+  return [...new Set([...vouchedFor.slice(-MAX_SLOTS), ...oldest, ...sound.toReversed()])].slice(0, 2 * MAX_SLOTS)
 }
 
 async function* answersUnder(context: HolderContext, locator: string): AsyncGenerator<FindAnswer> {

@@ -164,6 +164,42 @@ describe("a machine's records and grants", () => {
   })
 })
 
+it('shares that were rebuilt before a theft are found under heaps of garbage', async () => {
+  const [n, k] = [3, 2]
+  const names = range(n).map(i => `H${i}`)
+  const { cast, server, laptop, thief, retire } = await twoMachines(names.join(' '))
+  const { id } = await laptop.put(bytes, { n, k })
+  const object = await keptObject(laptop, id)
+  const [rows, firsts] = [object.rowsOf(range(n)), object.manifest.records]
+  const holdingsAt = slot => cast.swarm.peer(firsts[slot].value.peer).parts.holder.holdings
+  for (const name of names) await cast.peer(name).parts.chores.reconcile.stop()
+  async function rebuild(slot, fill) {
+    const { peer, member } = firsts[slot].value
+    const upload = await beginShare(thief, object, { slot, peer, member })
+    await fill(upload)
+    await commitShare(thief, object, upload, rows.get(slot))
+  }
+  for (const slot of range(n)) {
+    const [info] = holdingsAt(slot).sharesOf(object.manifest.header.value)
+    const share = await holdingsAt(slot).store.open(info)
+    await rebuild(slot, async upload => {
+      for (const segment of range(share.layout.segments))
+        await upload.push(Buffer.concat(await share.readFragments(segment, range(share.layout.code.spec.alpha))))
+    })
+    await share.close()
+    await holdingsAt(slot).drop(info)
+  }
+  await reads(server, id)
+  for (const _ of range(5))
+    for (const slot of range(n)) await rebuild(slot, upload => pushGarbage(upload, object, rows.get(slot)))
+  await retire()
+  await reads(server, id)
+  await server.repair(id)
+  const { records } = (await catalogueEntryOf(server, id)).manifest
+  expect(records.map(({ value }) => value.by.value.peer)).toEqual(range(n).map(() => server.id))
+  await reads(server, id)
+})
+
 describe('a second header for an object', () => {
   it.each(['server', 'laptop'])('of the %s stops no read, and gives way in the catalogue', async writer => {
     const home = await twoMachines()
