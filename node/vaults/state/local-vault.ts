@@ -34,6 +34,8 @@ export const localVault = source.extend({
   tried: z.array(count).optional(),
   /** The last backup did not fit, so its packs are of no use until there is room. */
   outOfRoom: z.boolean().optional(),
+  /** A backup here has built on another machine's version, so a forged chunk may outlast all else of that machine. */
+  borrowed: z.literal(true).optional(),
   schedule: localSchedule.optional()
 })
 

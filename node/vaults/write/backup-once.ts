@@ -8,7 +8,6 @@ import type { Tree } from '../../files/omissions.ts'
 import type { VaultCache } from '../state/cache.ts'
 import type { VaultContext } from '../state/context.ts'
 import { lineageOf, withTry } from '../state/local-vault.ts'
-import { retiredIn } from '../state/rebuild.ts'
 import type { VaultObject } from '../state/vault-objects.ts'
 import { isBucket, readVersion, type Vault } from '../state/vault.ts'
 import { loadReusable, noteAcknowledged, type Base } from './base.ts'
@@ -173,9 +172,7 @@ async function backUp(builder: VersionBuilder, spool: Spool, attempt: BackupTry)
     spool.usage.has(number) || base?.reader.version.packs.has(number) === true ? [] : [locator]
   )
   // A digest is only its writer's word.
-  const isByRetired =
-    base !== undefined && retiredIn(context, vault.versionObjects.get(base.object.locator) ?? base.object) > 0
-  const changed = isByRetired || digest !== base?.object.note.digest
+  const changed = base?.isSuspect === true || digest !== base?.object.note.digest
   const outcome = { size, files, changed, mayHaveLeftPacks: resumed + leftOver.length > 0, leftOver, warnings: [] }
   if (attempt.dryRun) return { ...outcome, object: changed ? undefined : base?.object }
 

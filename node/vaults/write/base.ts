@@ -2,6 +2,7 @@
 import { messageOf } from '../../../protocols/errors.ts'
 import { fromHex, toHex } from '../../../protocols/format/bytes.ts'
 import type { ObjectKey } from '../../../protocols/format/header.ts'
+import { eraStart } from '../../../protocols/format/warrant.ts'
 import type { ReadPage } from '../../../protocols/vault/tree-reader.ts'
 import type { TreeEntry } from '../../../protocols/vault/tree.ts'
 import { encodeVersion, parseVersion, type Version } from '../../../protocols/vault/version.ts'
@@ -14,7 +15,7 @@ import type { KeptVersion } from '../state/kept-versions.ts'
 import { noteRevivedPacks } from '../state/notices.ts'
 import { retiredIn } from '../state/rebuild.ts'
 import { examine, mayBeReadable, type Examined, type VaultObject } from '../state/vault-objects.ts'
-import { afresh, locatorOfPack, packLocatorsOf, readVersion, versionsBackwards } from '../state/vault.ts'
+import { afresh, locatorOfPack, packLocatorsOf, readVersion, versionsBackwards, type Vault } from '../state/vault.ts'
 import { isGenuine } from './genuine.ts'
 import type { VersionBuilder } from './version-builder.ts'
 import { chunksIn } from './pack-writer.ts'
@@ -32,6 +33,8 @@ export interface Base {
   isSound: boolean
   /** Whether this peer has given out its ID. */
   wasAcknowledged: boolean
+  /** Whether a machine that has been retired since may have had a hand in it. */
+  isSuspect: boolean
   /** Where its pages lie. */
   pagePacks: Set<number>
 }
@@ -50,7 +53,24 @@ export async function soundPacks(context: VaultContext, packs: readonly VaultObj
   return examined.filter(({ entry, evidence }) => entry.removing !== true && mayBeReadable(evidence))
 }
 
-type Candidate = Examined<KeptVersion> & { version: Version; wasAcknowledged: boolean }
+type Candidate = Examined<KeptVersion> & { version: Version } & Pick<Base, 'wasAcknowledged' | 'isSuspect'>
+
+/**
+ * Versions with a lower sequence may have chunks that a retired machine has forged, whichever machine made them: each
+ * backup takes over the chunks of the one before.
+ */
+async function suspectBelow(context: VaultContext, vault: Vault): Promise<number> {
+  const latest = context.network.roster.retirementsOf(context.me.member).at(-1)?.value.era ?? 0
+  if (latest === 0 || (await context.vaults.local.get(vault.id))?.borrowed === true) return eraStart(latest)
+  const packs = [...vault.packs.values()]
+  return eraStart(packs.reduce((era, pack) => Math.max(era, retiredIn(context, pack)), vault.suspectSince))
+}
+
+async function noteIfBorrowed({ vaults, me }: VaultContext, vault: Vault, { locator }: KeptVersion): Promise<void> {
+  const { writer = me.peer, note } = vault.versionObjects.get(locator) ?? {}
+  if (writer !== me.peer || (note?.machine ?? me.peer) !== me.peer)
+    await vaults.update(vault.id, local => ({ ...local, borrowed: true }))
+}
 
 /** `parent` is tried first, and then the newest. */
 async function findBase(
@@ -67,9 +87,10 @@ async function findBase(
     const version = cached === undefined ? await fetch() : parseVersion(cached)
     context.signal.throwIfAborted()
     if (version === undefined) continue
-    const isSuspect = cached === undefined && retiredIn(context, vault.versionObjects.get(object.locator) ?? object) > 0
-    if (!isSuspect || (await isGenuine(context, vault.keys, version)))
-      return { ...examined, version, wasAcknowledged: cached !== undefined }
+    const isSuspect = object.note.sequence < (await suspectBelow(context, vault))
+    if (isSuspect && !(await isGenuine(context, vault.keys, version))) continue
+    if (cached === undefined) await noteIfBorrowed(context, vault, object)
+    return { ...examined, version, wasAcknowledged: cached !== undefined, isSuspect }
   }
   return undefined
 }
@@ -142,7 +163,7 @@ export async function loadReusable(
 
   let base: Base | undefined
   if (newest !== undefined) {
-    const { object, version, wasAcknowledged } = newest
+    const { object, version, wasAcknowledged, isSuspect } = newest
     for (const [number, row] of version.packs) {
       const pack = usable.get(locatorOfPack(row))
       if (pack !== undefined) builder.packs.set(number, pack)
@@ -157,6 +178,7 @@ export async function loadReusable(
       object,
       reader,
       wasAcknowledged,
+      isSuspect,
       pagePacks,
       wasReadWhole,
       isSound: wasReadWhole && isFit && builder.packs.size === version.packs.size
