@@ -9,6 +9,7 @@ import type { VaultContext } from './state/context.ts'
 import type { KeptVersion } from './state/kept-versions.ts'
 import { isSuperseded, type LocalVault } from './state/local-vault.ts'
 import { retiredIn } from './state/rebuild.ts'
+import { straysOf } from './state/strays.ts'
 import { dueIn } from './state/timetable.ts'
 import { hasDiverged, type Vault } from './state/vault.ts'
 import { FEW_FILES, MOST } from './write/losses.ts'
@@ -55,6 +56,21 @@ function heldTrouble(context: VaultContext, vault: Vault): VaultTrouble[] {
       kind: 'held',
       problem: `Unusually much of ${name} was lost or rewritten ${ago(context, Math.min(first.until, context.vaults.clock.now()))}, so the version before is held: ${formatContentId(first.id)}.`,
       action: `Restore from it if that was not meant, and then run \`weft vault release ${asArgument(vault.name)}\`.`,
+      alarms: true
+    }
+  ]
+}
+
+/** While part of the history is unread, that part may name them. */
+function strayTrouble(context: VaultContext, vault: Vault, after: number = -1): VaultTrouble[] {
+  const strays = straysOf(context, vault).filter(({ note }) => note.sequence > after)
+  if (strays.length === 0 || vault.chronicle.unread.length > 0) return []
+  const ids = strays.slice(0, MOST_NAMED).map(({ id }) => formatContentId(id))
+  return [
+    {
+      kind: 'held',
+      problem: `${plural(strays.length, 'version')} of ${quoted(vault.name)} by a retired machine turned up late, and may be a thief's: ${ids.join(', ')}.`,
+      action: 'The vault goes on without. Restore what is yours with `weft get ID`, and then run `weft rm ID`.',
       alarms: true
     }
   ]
@@ -180,6 +196,7 @@ export async function vaultTroubles(context: VaultContext, vault: Vault): Promis
     ...silentTrouble(context, vault, local),
     ...obstacles,
     ...heldTrouble(context, vault),
+    ...strayTrouble(context, vault),
     ...staleTrouble(context, vault),
     ...leftOutTrouble(vault)
   ]
@@ -240,11 +257,11 @@ export function doubtsAboutNewest(context: VaultContext, vault: Vault): string[]
       ]
     : []
   const newest = vault.versionObjects.get(vault.versions.at(-1)?.locator ?? '')
-  // It may have been added at any time, since nothing dates a signature.
   if (newest !== undefined && retiredIn(context, newest) > 0)
     doubts.push(
       `The newest version of ${name} is by a machine that has been retired. If that was stolen, pick one that is yours from \`weft vault versions ${asArgument(vault.name)}\`.`
     )
+  doubts.push(...strayTrouble(context, vault, vault.versions.at(-1)?.note.sequence).map(inWords))
   const { writer } = vault.settings
   const isMine = writer === me.peer && vault.chronicle.heads.at(0)?.value.machine === me.peer
   if (isMine || vaults.heard.includes(writer)) return doubts

@@ -4,7 +4,8 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, type ContentId } from '../../../protocols/format/content-id.ts'
 import { objectName } from '../../../protocols/format/header.ts'
 import { Layout } from '../../../protocols/format/layout.ts'
-import { checkedCounter, eraOfSigner, eraStart } from '../../../protocols/format/warrant.ts'
+import type { AnyVaultNote } from '../../../protocols/format/vault-note.ts'
+import { checkedCounter, eraOfSigner, eraStart, isWithinEra } from '../../../protocols/format/warrant.ts'
 import { ATTEMPT_TIERS, carriedOffset, widerIds } from '../../../protocols/format/wider.ts'
 import { ignore } from '../../base/environment.ts'
 import { readAhead } from '../../base/read-ahead.ts'
@@ -13,7 +14,7 @@ import { childController } from '../../base/waiting.ts'
 import type { ContentEntry } from '../../contract/content.ts'
 import { myOtherPeers } from '../../swarm/context.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
-import { originalOf, outlineOf, type Summary } from '../catalogue/summary.ts'
+import { isWiderCopy, originalOf, outlineOf, type Summary } from '../catalogue/summary.ts'
 import type { MemberContext } from '../catalogue/context.ts'
 import { gatherEvidence } from '../catalogue/evidence.ts'
 import { adoptCopies } from '../catalogue/recover.ts'
@@ -63,6 +64,15 @@ async function wasRemoved({ catalogue }: MemberContext, copy: Summary): Promise<
   return tombstone !== undefined && tombstone.value.widened !== true
 }
 
+/** A version's note can name any machine. Once the copy that shows who signed it has gone, only the note is left. */
+function noteFor({ network }: MemberContext, copy: Summary): AnyVaultNote | undefined {
+  const { own, owner, writer } = copy
+  if (own?.vault?.kind !== 'version' || writer === undefined) return own?.vault
+  const isRetired = (peer = ''): boolean => network.roster.isRetired({ member: owner, peer })
+  const isItsWork = !isRetired(own.vault.machine) && (!isWiderCopy(copy) || isRetired(writer))
+  return isItsWork ? { ...own.vault, machine: writer } : own.vault
+}
+
 /** `current` is the object's newest copy. Returns the slots of the new one, or nothing if none is called for after all. */
 export async function recode(outer: WriteContext, current: Summary): Promise<number | undefined> {
   const controller = childController(outer.signal)
@@ -72,6 +82,9 @@ export async function recode(outer: WriteContext, current: Summary): Promise<num
     const entry = await context.catalogue.get(current)
     const first = entry && originalOf(entry)
     if (own === undefined || first === undefined || entry?.removing === true) return undefined
+    // A stolen machine's number that is beyond its era must not come to count under a later one.
+    if (own.vault !== undefined && 'sequence' in own.vault && !isWithinEra(own.vault.sequence, current.writtenIn))
+      return undefined
     const size = carriedOffset(new Layout(first.shape))
     const placement = await choosePlacement(context, {}, size)
     const { spec } = placement.code
@@ -85,7 +98,7 @@ export async function recode(outer: WriteContext, current: Summary): Promise<num
     const serial = checkedCounter(Math.max(1 + (copies[0].own?.serial ?? 0), eraStart(eraOfSigner(member))), member)
     const stored = await storeObject(context, placement, {
       name: own.name ?? '',
-      vault: own.vault,
+      vault: noteFor(context, current),
       recodes: { id: await unusedId(context, first.id, spec.n), serial, root: first.root, storedAt: own.storedAt },
       keptLike: current,
       size,

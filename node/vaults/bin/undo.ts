@@ -89,6 +89,7 @@ export async function undo(context: VaultContext, { items: named = [], by, since
   const items = [...new Set(found)].filter(({ kind }) => named.length > 0 || kind !== 'share')
 
   const parts = items.flatMap(item => item.parts)
+  for (const { own } of parts) if (own.vault?.kind === 'version') context.vaults.admitted.add(own.locator)
   const back = new Set(
     (
       await revive(

@@ -13,6 +13,7 @@ import { adopting, isUnnamed } from './adopt.ts'
 import type { VaultContext } from './context.ts'
 import { openPage } from './histories.ts'
 import type { KeptVersion } from './kept-versions.ts'
+import { admitStrays, isStray } from './strays.ts'
 import { examine, mayBeReadable, type VaultObject } from './vault-objects.ts'
 import { afresh, isBucket, knownVaults, readVersion, vaultWithId, wasStored, type Vault } from './vault.ts'
 
@@ -64,7 +65,9 @@ async function readPages(context: VaultContext, vault: Vault): Promise<boolean> 
 /** A version that was cut short may be on too few holders, and must not pass for the newest. */
 async function adoptVersions(context: VaultContext, vault: Vault): Promise<boolean> {
   const { history, heads, unread } = vault.chronicle
-  const unnamed = [...vault.versionObjects.values()].filter(object => isUnnamed(history, object))
+  const unnamed = [...vault.versionObjects.values()].filter(
+    object => isUnnamed(history, object) && !isStray(context, vault.chronicle, object)
+  )
   const isWhole = heads.length > 0 && unread.length === 0
   const found = (await examine(context, unnamed))
     .filter(each => wasStored(each) && (isWhole ? isReadable(each.evidence) : mayBeReadable(each.evidence)))
@@ -104,7 +107,7 @@ async function forgetIfRemoved(context: VaultContext, vault: Vault): Promise<boo
 /** Completes a vault's history from the objects that the catalogue lists. */
 export async function completed(context: VaultContext, known: Vault): Promise<Vault> {
   let vault = known
-  for (const step of [readPages, forgetIfRemoved, adoptVersions, joinFolds])
+  for (const step of [readPages, forgetIfRemoved, admitStrays, adoptVersions, joinFolds])
     if (await step(context, vault)) vault = await vaultWithId(context, vault.id)
   context.signal.throwIfAborted()
   return vault

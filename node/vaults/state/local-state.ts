@@ -41,6 +41,8 @@ export class LocalState {
   heard: string[] = []
   /** The last era in which this process has binned the nonsense that retired machines left. */
   tidiedIn = 0
+  /** The locators of versions that would be strays, and may join their histories. */
+  readonly admitted = new Set<string>()
   /** By vault ID. */
   readonly sweeps: Table<Sweep>
   readonly notices: Notices

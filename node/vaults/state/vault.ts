@@ -18,6 +18,7 @@ import type { VaultContext } from './context.ts'
 import type { Chronicle } from './histories.ts'
 import { keptVersions, type KeptVersion } from './kept-versions.ts'
 import { rebuilt, retiredIn } from './rebuild.ts'
+import { isStray } from './strays.ts'
 import {
   examine,
   isNonsense,
@@ -121,17 +122,19 @@ function settingsOf({ me }: VaultContext, { settings }: History, objects: Object
 /** The removals and revivals that this peer has seen, and the versions of format 2. Returns undefined if the history has them all. */
 async function newsInCatalogue(
   context: VaultContext,
-  history: History,
+  chronicle: Chronicle,
   objects: Objects
 ): Promise<History | undefined> {
+  const { history } = chronicle
+  const versions = [...objects.versionObjects.values()].filter(object => !isStray(context, chronicle, object))
   const kept = keptVersions(history, context.me.member)
   const removed = []
   for (const version of kept.filter(({ locator }) => !objects.versionObjects.has(locator)))
     removed.push(...(await removalOf(context, history, version)))
-  const revived = await revivalsAmong(context, history, [...objects.versionObjects.values()], kept)
+  const revived = await revivalsAmong(context, history, versions, kept)
   const { writer: machine, source } = objects.settingsObjects.at(-1)?.note ?? {}
   const older = []
-  for (const object of objects.versionObjects.values())
+  for (const object of versions)
     if (
       object.note.parents === undefined &&
       isUnnamed(history, object) &&
@@ -146,7 +149,7 @@ export async function vaultWithId(context: VaultContext, id: string): Promise<Va
   const { vaults, me } = context
   const keys = vaults.keysOf(id)
   const objects = await objectsOf(context, id)
-  const news = await newsInCatalogue(context, (await chronicleOf(context, { id, keys })).history, objects)
+  const news = await newsInCatalogue(context, await chronicleOf(context, { id, keys }), objects)
   if (news !== undefined) vaults.histories.noteFound(id, news)
   const chronicle = await chronicleOf(context, { id, keys })
   const settings = settingsOf(context, chronicle.history, objects) ?? {
@@ -165,10 +168,17 @@ export async function vaultWithId(context: VaultContext, id: string): Promise<Va
   return { id, name, keys, chronicle, settings, versions, suspectSince, ...objects }
 }
 
-/** Two peers that did not hear of each other can make vaults of one name. The later ones then show with a suffix. */
+/**
+ * Two peers that did not hear of each other can make vaults of one name. The later ones then show with a suffix, and a
+ * retired machine's word on which is the later counts only once the user has accepted its versions.
+ */
 export function withDistinctNames(vaults: readonly Vault[]): Vault[] {
   const sorted = vaults.toSorted(
-    (a, b) => a.name.localeCompare(b.name) || a.settings.createdAt - b.settings.createdAt || a.id.localeCompare(b.id)
+    (a, b) =>
+      a.name.localeCompare(b.name) ||
+      +isUnreviewed(a) - +isUnreviewed(b) ||
+      a.settings.createdAt - b.settings.createdAt ||
+      a.id.localeCompare(b.id)
   )
   return sorted.map((vault, i) =>
     vault.name !== '' && sorted[i - 1]?.name === vault.name

@@ -1,12 +1,15 @@
 import { describe, expect, it } from 'vitest'
 import { listBin } from '../../../node/objects/bin/list.ts'
-import { choosePlacement } from '../../../node/objects/write/store-object.ts'
+import { deleteObject } from '../../../node/objects/catalogue/remove.ts'
+import { recode } from '../../../node/objects/write/recode.ts'
+import { choosePlacement, storeObject } from '../../../node/objects/write/store-object.ts'
 import { HeadBook } from '../../../node/swarm/services/heads.ts'
 import { LinkBook, LINKS_PER_MEMBER } from '../../../node/swarm/services/links.ts'
+import { startRound } from '../../../node/swarm/streams/transport.ts'
 import { currentVaults } from '../../../node/vaults/state/current.ts'
 import { commit } from '../../../node/vaults/write/commit.ts'
 import { storeVaultObject } from '../../../node/vaults/write/store-vault-object.ts'
-import { cidOf } from '../../../protocols/format/content-id.ts'
+import { cidOf, formatContentId } from '../../../protocols/format/content-id.ts'
 import { eraOf, eraStart } from '../../../protocols/format/warrant.ts'
 import { foldStateOf, isFolded, NOTHING_FOLDED, sealFoldState } from '../../../protocols/vault/fold-state.ts'
 import { headFormat } from '../../../protocols/vault/head.ts'
@@ -143,6 +146,26 @@ describe("a retired machine's versions", () => {
     expect((await server.share('photos:day')).id).not.toBe(shared.id)
   })
 
+  it.each(['kept', 'pruned'])(
+    'leave no forged chunk in later backups, though one was built on them (%s)',
+    async fate => {
+      const { server, laptop, thief, folder, vault, retire } = await withVersions('laptop')
+      const [real, wrong] = [sampleBytes(5000, 'real'), sampleBytes(5000, 'wrong')]
+      const keys = thief.vaults.keysOf(vault.id)
+      const chunkKey = keys.chunkKey.bind(keys)
+      keys.chunkKey = plain => chunkKey(digest(plain) === digest(wrong) ? real : plain)
+      folder.change({ will: wrong })
+      await laptop.backup(folder.path)
+      await server.takeVault('photos')
+      folder.change({ will: real, day: 'wednesday' })
+      await server.backup(folder.path, { yes: true })
+      if (fate === 'pruned') await server.prune('photos', { keepLast: 1, includeHeld: true })
+      await retire()
+      expect((await vaultOf(server)).suspectSince).toBe(fate === 'kept' ? 1 : 0)
+      expect(await asRead(server, (await server.backup(folder.path)).id)).toEqual(onDisk(folder.path))
+    }
+  )
+
   it('call no journal of a later era folded', async () => {
     const { server, thief, vault, retire } = await withVersions()
     const state = { ...NOTHING_FOLDED, floor: HUGE, streams: [{ stream: hex(1, 8), sequence: HUGE }] }
@@ -151,6 +174,68 @@ describe("a retired machine's versions", () => {
     const opened = foldStateOf((await vaultOf(server)).keys, sealed)
     const folded = [-1, 0].map(step => isFolded(opened, { stream: hex(1, 8), sequence: eraStart(1) + step }))
     expect(folded).toEqual([true, false])
+  })
+})
+
+describe("a retired machine's version that turns up late", () => {
+  /** Only `helper` has it, and shows it once the history has been written afresh. */
+  async function planted(changes) {
+    const home = await withVersions()
+    const { cast, server, thief, vault, retire } = home
+    await cast.join('helper')
+    await cast.off('A B C')
+    const newest = vault.versions[1]
+    const note = { ...newest.note, sequence: eraStart(1) - 1, parents: [tagOf(newest)], ...changes(thief) }
+    const placement = await choosePlacement(thief, {}, 100)
+    async function* entries() {
+      yield { path: '', type: 'file', mode: 0o600, mtimeMs: null, content: [sampleBytes(100)] }
+    }
+    const source = { name: 'photos', vault: note, size: 100, entries: entries() }
+    const { entry } = await storeObject({ ...thief, now: () => 1 }, placement, source)
+    await cast.off('helper')
+    await cast.on('A B C')
+    await retire()
+    await cast.on('helper')
+    await currentVaults(server.operations.lasting)
+    return { ...home, key: entry.manifest.header.value, id: formatContentId(entry.note.id) }
+  }
+
+  it.each([{}, { parents: undefined }])('stays out of the history on one word alone (%o)', async fields => {
+    const { server, ids, id } = await planted(() => fields)
+    await server.releaseVault('photos')
+    expect(await idsOn(server)).toEqual(ids)
+    expect(await server.get('photos:')).toMatchObject({ id: ids[1], warnings: [expect.stringContaining(id)] })
+    expect((await server.status({ ask: true })).problems.join()).toContain(id)
+    await server.remove(id)
+    expect((await server.get('photos:')).warnings).toBeUndefined()
+  })
+
+  it.each([{}, { sequence: eraStart(2) - 1 }])('does not pass for mine once it is recoded (%o)', async fields => {
+    const { server, ids, key } = await planted(() => fields)
+    const context = startRound(server.operations.lasting)
+    if (await recode(context, await context.catalogue.summary(key)))
+      await deleteObject(context, await context.catalogue.get(key), { widened: true })
+    expect(await idsOn(server)).toEqual(ids)
+  })
+
+  it('joins the history if several members have had it all along', async () => {
+    const { cast, server, laptop, folder, ids, retire } = await withVersions('laptop')
+    await server.versions('photos')
+    await cast.off('server')
+    folder.change({ day: 'wednesday' })
+    const { id } = await laptop.backup(folder.path)
+    await cast.off('laptop A B C')
+    await cast.on('server')
+    await retire()
+    await commit(cast.peer('server').operations.lasting, await vaultOf(cast.peer('server')))
+    expect(await idsOn(cast.peer('server'))).toEqual(ids)
+    await cast.on('A B C')
+    expect(await idsOn(cast.peer('server'))).toEqual([...ids, id])
+  })
+
+  it('does not take the name of a vault for another', async () => {
+    const { server, ids } = await planted(({ keys, random }) => ({ id: keys.newVaultId(random) }))
+    expect(await idsOn(server)).toEqual(ids)
   })
 })
 
