@@ -1,13 +1,19 @@
 // The bin in the user's terms: objects, versions, shares and vaults, and not the packs and copies that they are made of.
+import pMap from 'p-map'
+import { quoted } from '../../../protocols/format/names.ts'
 import { BIN_MS } from '../../../protocols/wire/bin.ts'
 import { plural } from '../../base/units.ts'
 import type { BinItem, BinListing } from '../../contract/bin-results.ts'
 import { listBin, prominenceOf, type Bin, type BinnedObject } from '../../objects/bin/list.ts'
+import { isRemnant } from '../../objects/bin/remnants.ts'
+import { listed } from '../../objects/catalogue/advice.ts'
 import type { OwnerFacts } from '../../objects/catalogue/summary.ts'
 import type { VaultContext } from '../state/context.ts'
 import { currentVaults } from '../state/current.ts'
 import { examine } from '../state/vault-objects.ts'
 import { knownVaults } from '../state/vault.ts'
+
+const AT_ONCE = 8
 
 /** One object that is not listed, with all its copies that are in the bin. */
 interface Removed extends Pick<BinnedObject, 'removedAt' | 'by'> {
@@ -25,6 +31,8 @@ export interface Item extends Pick<BinItem, 'id' | 'name' | 'kind' | 'versionAt'
 export interface Contents extends Bin {
   /** Oldest first. */
   items: Item[]
+  /** Those of which too few shares are left. */
+  gone: Item[]
 }
 
 async function removedAmong({ catalogue, me }: VaultContext, objects: readonly BinnedObject[]): Promise<Removed[]> {
@@ -67,6 +75,17 @@ function vaultItem(id: string, name: string | undefined, parts: Removed[]): Item
   return [{ ...version, kind: 'vault', vault: id, name: name || version.name, parts }]
 }
 
+/** A vault keeps its newest version while it has any other, so that an older one does not pass for that. */
+async function withoutRemnants(context: VaultContext, item: Item, heard: readonly string[]): Promise<Item | undefined> {
+  const areRemnants = await pMap(
+    item.parts,
+    async ({ copies }) => (await Promise.all(copies.map(copy => isRemnant(context, copy, heard)))).every(Boolean),
+    { concurrency: AT_ONCE }
+  )
+  if (areRemnants.every(Boolean)) return undefined
+  return { ...item, parts: item.parts.filter(({ own }, i) => !areRemnants[i] || own.id === item.id) }
+}
+
 /** It first brings the catalogue up to date, since what another machine has removed may still be listed here. */
 export async function binContents(context: VaultContext): Promise<Contents> {
   const [bin] = await Promise.all([listBin(context), currentVaults(context)])
@@ -81,7 +100,9 @@ export async function binContents(context: VaultContext): Promise<Contents> {
     else if (ended.get(note.id)?.push(part) === undefined) ended.set(note.id, [part])
   }
   for (const [id, parts] of ended) items.push(...vaultItem(id, vaults.get(id)?.settings.name, parts))
-  return { ...bin, items: items.sort((a, b) => a.removedAt - b.removedAt || (a.versionAt ?? 0) - (b.versionAt ?? 0)) }
+  items.sort((a, b) => a.removedAt - b.removedAt || (a.versionAt ?? 0) - (b.versionAt ?? 0))
+  const left = await pMap(items, item => withoutRemnants(context, item, bin.heard), { concurrency: AT_ONCE })
+  return { ...bin, items: left.filter(item => item !== undefined), gone: items.filter((_, i) => left[i] === undefined) }
 }
 
 async function noticeRemovals(context: VaultContext, objects: readonly BinnedObject[]): Promise<void> {
@@ -104,12 +125,22 @@ export function unheardWarning({ network: { roster } }: VaultContext, { heard }:
   return unheard.length === 0 ? [] : [`${plural(unheard.length, 'peer')} did not answer, ${then}.`]
 }
 
+export function goneWarning(gone: readonly Item[]): string[] {
+  const names = gone.map(({ kind, name, id }) => `${kind === 'version' ? 'a version of ' : ''}${quoted(name ?? id)}`)
+  return gone.length === 0
+    ? []
+    : [`Too few shares are left to bring back ${plural(gone.length, 'item')}: ${listed([...new Set(names)])}.`]
+}
+
 export async function listItems(context: VaultContext): Promise<BinListing> {
   const contents = await binContents(context)
+  const unheard = unheardWarning(context, contents, 'so there may be more')
+  // A machine that has just been recovered may not know of any peer.
+  const cutOff = unheard.length > 0 ? undefined : context.network.isolation()?.message.replace('\n', ' ')
   return {
     items: contents.items.map(item => describeItem(context, item)),
     bytes: contents.objects.reduce((sum, { bytes }) => Math.min(Number.MAX_SAFE_INTEGER, sum + bytes), 0),
-    warnings: unheardWarning(context, contents, 'so there may be more')
+    warnings: [...goneWarning(contents.gone), ...(cutOff === undefined ? unheard : [cutOff])]
   }
 }
 

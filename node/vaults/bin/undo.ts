@@ -16,7 +16,8 @@ import { canBeRead } from '../prune/holds.ts'
 import { commit } from '../write/commit.ts'
 import { updateLink } from '../write/link.ts'
 import { withSettings } from '../write/settings.ts'
-import { binContents, unheardWarning, type Item } from './items.ts'
+import { binContents, goneWarning, unheardWarning, type Item } from './items.ts'
+import { settleReturned } from './returned.ts'
 
 const SHORTEST_START = 16
 const MOST_LISTED = 5
@@ -47,10 +48,11 @@ function itemsMeantBy(items: readonly Item[], text: string): Item[] {
   throw new WeftError('usage', `${shown} fits ${found.length} items in the bin. Give the ID:\n${choices.join('\n')}`)
 }
 
-async function rejoinVault(context: VaultContext, id: string, items: readonly Item[]): Promise<void> {
-  await withVault(context, await vaultWithId(context, id), async locked => {
+/** Returns what the user should know. */
+async function rejoinVault(context: VaultContext, id: string, items: readonly Item[]): Promise<string[]> {
+  return await withVault(context, await vaultWithId(context, id), async locked => {
     let vault = await completed(context, await vaultWithId(context, locked.id))
-    if (vault.name === '') return
+    if (vault.name === '') return []
     const removed = items.find(({ kind }) => kind === 'vault')
     const { writer } = vault.settings
     const staying = context.network.roster.peer(writer) === undefined ? undefined : writer
@@ -61,6 +63,7 @@ async function rejoinVault(context: VaultContext, id: string, items: readonly It
     await commit(context, vault, saying(held.map(tagOf), { held: 'revived', heldBy: nextSequence(context) }))
     const newest = vault.versions.at(-1)
     if (newest !== undefined) await updateLink(context, vault, newest)
+    return removed === undefined ? [] : await settleReturned(context, id)
   })
 }
 
@@ -77,7 +80,8 @@ export async function undo(context: VaultContext, { items: named = [], by, since
   if (named.length > 0 === (by !== undefined || since !== undefined))
     throw new WeftError('usage', 'Name what to bring back, or give --by or --since. `weft bin ls` lists the bin.')
   const { network, me } = context
-  const machine = by === undefined ? undefined : resolveMachine(network.roster, me.member, by).peer
+  const machine =
+    by === undefined ? undefined : resolveMachine(network.roster, me.member, by, each => each.retired).peer
   const isolation = network.isolation()
   if (isolation !== undefined) throw isolation
   const contents = await binContents(context)
@@ -100,12 +104,12 @@ export async function undo(context: VaultContext, { items: named = [], by, since
   )
   // A thief can make up a vault's ID.
   const vaults = new Set(items.flatMap(({ vault }) => vault ?? []).filter(id => context.vaults.hasKeysOf(id)))
-  for (const id of vaults)
-    await rejoinVault(
-      context,
-      id,
-      items.filter(({ vault }) => vault === id)
-    )
+  const warnings = named.length > 0 ? [] : goneWarning(contents.gone.filter(fits))
+  for (const id of vaults) {
+    const ofVault = items.filter(({ vault }) => vault === id)
+    warnings.push(...(await rejoinVault(context, id, ofVault)))
+  }
+  if (named.length === 0) warnings.push(...unheardWarning(context, contents, 'so run this again when they are back'))
   await reviveNeeded(context)
   for (const id of vaults) for (const unreadable of await unreadableAmong(context, id)) back.delete(unreadable)
 
@@ -115,6 +119,6 @@ export async function undo(context: VaultContext, { items: named = [], by, since
     restored: ids.filter(id => back.has(id)),
     waiting: ids.filter(id => !back.has(id)),
     leftShares: found.filter(item => !items.includes(item)).map(({ id }) => id),
-    warnings: named.length > 0 ? [] : unheardWarning(context, contents, 'so run this again when they are back')
+    warnings
   }
 }

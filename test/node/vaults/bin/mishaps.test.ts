@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest'
 import { DAY_MS } from '../../../../node/base/units.ts'
+import { Buckets } from '../../../../node/vaults/buckets/buckets.ts'
 import { IDLE } from '../../../support/cast.ts'
 import { filesOf, Household } from '../../../support/history.ts'
+import { bucketAmong } from '../../../support/s3.ts'
 import { asRead, onDisk } from '../../../support/vaults.ts'
 
 it('emptying the bin spares the packs of a version that is still waiting for its holders', async () => {
@@ -34,7 +36,74 @@ it('emptying the bin frees those packs once their vault has been given up', asyn
   expect((await spare.bin()).bytes).toBe(0)
 })
 
+it('what only a holder that missed the emptying still has is not offered, and does not come back as lost', async () => {
+  const home = await Household.start('A B C')
+  const { cast, me } = home
+  await home.backUp()
+  await me.remove((await me.put(new Uint8Array(10), { name: 'letter' })).id)
+  await me.removeVault('photos')
+  await cast.off('C')
+  await me.emptyBin()
+  await cast.on('C')
+
+  const warnings = [expect.stringMatching(/Too few shares are left to bring back 2 items/)]
+  expect(await me.bin()).toMatchObject({ items: [], warnings })
+  expect(await me.undoRemovals({ since: 0 })).toMatchObject({ restored: [], waiting: [], warnings })
+  expect([await me.list(), await me.vaults(), await home.problems()]).toEqual([[], [], ''])
+  await me.emptyBin()
+  expect(await me.bin()).toEqual({ items: [], bytes: 0, warnings: [] })
+})
+
+it('what one holder has binned is offered while the others have yet to hear', async () => {
+  const { cast, me } = await Household.start('A B C')
+  const { id } = await me.put(new Uint8Array(10))
+  await cast.off('B C')
+  await me.remove(id)
+  await cast.off('A')
+  await cast.off('me')
+  await cast.on('A B C', { transient: true })
+  await cast.join('spare', { ...IDLE, as: 'me' })
+  expect(await cast.peer('spare').undoRemovals({ since: 0 })).toMatchObject({ restored: [id] })
+})
+
+it('a purged bucket comes back with a word on where its files are, which its rule then leaves', async () => {
+  const { cast, owner, s3 } = await bucketAmong()
+  await s3.put('box/file', 'text').then(() => owner.versions('box'))
+  await s3.must('DELETE', 'box/file')
+  await s3.must('DELETE', 'box')
+  await cast.configure('owner', { s3History: '0s' })
+
+  const { warnings } = await owner.undoRemovals({ items: ['box'] })
+  const buckets = new Buckets(owner.operations.lasting)
+  await buckets.chore.run().finally(() => buckets.chore.stop())
+  const full = (await owner.versions('box')).filter(({ files }) => files === 1)
+  expect(full).toHaveLength(1)
+  expect(warnings.join()).toContain(`weft get ${full[0].id}`)
+})
+
 describe('a vault that comes back from the bin', () => {
+  it('leaves its name to one that has been made since', async () => {
+    const home = await Household.start('A B', { files: { old: 'old' } })
+    const { me, folder } = home
+    await home.backUp()
+    await me.removeVault('photos')
+    await home.nextDay({ old: null, new: 'new' })
+    await home.backUp()
+
+    const { warnings } = await me.undoRemovals({ items: ['photos'] })
+    expect(await asRead(me, 'photos:')).toEqual(onDisk(folder.path))
+    expect(Object.keys(await asRead(me, `${/photos~\w+/.exec(warnings.join())[0]}:`))).toEqual(['old'])
+  })
+
+  it('is found by the name of the retired machine, though its successor has the same', async () => {
+    const home = await Household.start('A B')
+    const { id } = await home.backUp()
+    await home.me.removeVault('photos')
+    const spare = await home.join('spare', { ...IDLE, as: 'me', machine: 'me' })
+    await home.cast.retire('spare', 'me')
+    expect(await spare.undoRemovals({ by: 'me' })).toMatchObject({ restored: [id] })
+  })
+
   it('still leaves out what it left out, and says that its schedule has yet to be resumed', async () => {
     const home = await Household.start('A B', { files: { public: 'a', private: 'b' } })
     const { me, folder } = home
