@@ -1,7 +1,8 @@
 import type { Command } from 'commander'
 import { plural } from '../../node/base/units.ts'
-import type { MachineInfo } from '../../node/contract/machine-results.ts'
+import type { MachineInfo, RetiredMachine } from '../../node/contract/machine-results.ts'
 import type { Weft } from '../../node/contract/weft.ts'
+import { WeftError } from '../../protocols/errors.ts'
 import { localTime } from '../output/dates.ts'
 import { keyRisk, noteRetirement } from '../machine-notes.ts'
 import { table } from '../output/table.ts'
@@ -24,6 +25,15 @@ async function openInvites(weft: Weft): Promise<number> {
   return invites.filter(({ state }) => state === 'open').length
 }
 
+function requireSpare({ name, wouldLose }: RetiredMachine): void {
+  if (wouldLose === undefined) return
+  throw new WeftError(
+    'not-allowed',
+    `Retiring ${name} would leave ${wouldLose} unreadable for good, so it was not retired.\n` +
+      'If it is lost or stolen, add --force. If you still have it, first run `weft leave` on it, or restore what you need.'
+  )
+}
+
 export function addMachine(program: Command): void {
   const machine = program.command('machine').description('list my machines, and lock out one that is lost or stolen')
 
@@ -43,13 +53,15 @@ export function addMachine(program: Command): void {
     .command('retire <name>')
     .description('lock out another of my machines, for good, and change the keys')
     .addOption(keyOption())
+    .option('--force', 'even if some objects cannot be read without its shares')
     .option('--yes', 'do not ask')
     .addHelpText('after', examples('weft machine retire laptop --key weft-recovery.txt'))
-    .action(async (name: string, flags: { key?: string; yes?: boolean }, command: Command) => {
+    .action(async (name: string, flags: { key?: string; force?: boolean; yes?: boolean }, command: Command) => {
       const session = new Session(command)
       const [retired, invites] = await session.withPeer(async weft => {
-        if (session.canAsk && flags.yes !== true) {
-          const meant = await weft.retireMachine(name, { dryRun: true })
+        if (flags.force !== true || (session.canAsk && flags.yes !== true)) {
+          const meant = await weft.retireMachine(name, { dryRun: true, signal: session.signal })
+          if (flags.force !== true) requireSpare(meant)
           await session.confirm(
             `This locks out ${meant.name} (${meant.peer}) for good, and ends your links.`,
             flags.yes

@@ -22,6 +22,8 @@ export const retiredMachine = z.object({
   name: text,
   /** If so, whoever has its repo is not locked out. */
   hadKey: flag,
+  /** Only in a dry run: what cannot be read without its shares, as in "2 objects of ana". */
+  wouldLose: text.optional(),
   /** The others hear of it from these, or from this machine. */
   peersTold: count,
   /** What it has removed, and the bin still has. */

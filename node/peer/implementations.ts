@@ -29,7 +29,7 @@ import { listMachines, retireMachine } from './machines.ts'
 import { mendKeys, saveKey } from './recovery-key.ts'
 import { reconnect } from './reconnect.ts'
 import { describeKeeping, describePeer, describePeers } from './status.ts'
-import { requireSpareMember } from './revocation.ts'
+import { requireSpareMember, unreadableWithout } from './revocation.ts'
 import * as vaults from '../vaults/manage.ts'
 
 type Implementations = {
@@ -136,7 +136,14 @@ export const IMPLEMENTATIONS: Implementations = {
   saveKey: ({ path, key }, context, parts) => saveKey(context, parts, path, key),
   mendKeys: ({ key }, context, { network }) => mendKeys(context, network, key),
   machines: async (_input, _context, { network }) => listMachines(network),
-  retireMachine: ({ machine, ...options }, context, { network }) => retireMachine(context, network, machine, options),
+  async retireMachine({ machine, ...options }, context, { network, holder }) {
+    const result = await retireMachine(context, network, machine, options)
+    if (options.dryRun !== true) return result
+    return {
+      ...result,
+      wouldLose: await unreadableWithout(context, holder.holdings, ({ peer }) => peer === result.peer)
+    }
+  },
   addS3Key: (terms, _context, { s3 }) => s3.addKey(terms),
   s3Keys: async (_input, _context, { s3 }) => s3.keys(),
   removeS3Key: ({ accessKey }, _context, { s3 }) => s3.removeKey(accessKey),

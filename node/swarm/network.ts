@@ -226,7 +226,9 @@ export class Network {
     if (this.roster.isRetired(this.me)) return new WeftError('refused', explainDenial('retired'))
     if (this.gate.denial !== undefined) return new WeftError('refused', explainDenial(this.gate.denial))
     const others = this.roster.peers().filter(peer => peer.peer !== this.me.peer && !this.roster.isRevoked(peer))
-    if (others.length === 0 && this.#options.identity.bootstrap.length === 0) return undefined
+    const isOfRetired = (address: string): boolean =>
+      this.roster.isRetired({ member: this.me.member, peer: address.slice(address.lastIndexOf('/') + 1) })
+    if (others.length === 0 && this.#options.identity.bootstrap.every(isOfRetired)) return undefined
     const stragglers = this.roster.stragglers()
     const advice =
       stragglers.length > 0

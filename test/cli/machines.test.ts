@@ -52,6 +52,21 @@ it('a retirement that nobody has heard of does not pass for a lockout, nor their
   expect((await weft(desk, ['bin', 'ls'])).stderr).not.toContain('is empty')
 })
 
+it('a machine that has the only copy is retired only by force, and its successor then backs up alone', async () => {
+  const cast = await startCast({ api: true })
+  await cast.join('old')
+  const { id } = await cast.peer('old').put(new Uint8Array(10))
+  await cast.join('new', { as: 'old' })
+  const repo = cast.swarm.repo(1)
+  const { error } = await weftJson(repo, ['machine', 'retire', 'old'], 1)
+  expect(error.message).toMatch(/1 object of .* unreadable.*--force/s)
+  await cast.expectToRead('new', id, new Uint8Array(10))
+
+  await weftJson(repo, ['machine', 'retire', 'old', '--force'])
+  await until(() => cast.peer('new').parts.network.mesh.online().length === 0)
+  await weftJson(repo, ['backup', folderOf({ file: 'text' }).path])
+})
+
 const TERMINAL = needs(succeeds("util-linux's script", ['script', '-qec', 'true', '/dev/null']))
 
 it('emptying the bin on a terminal first shows what would go', TERMINAL, async () => {
