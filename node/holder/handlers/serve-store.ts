@@ -52,6 +52,9 @@ async function repairable({ holdings, roster }: HolderContext, bytes: Uint8Array
   const manifest = mergeManifests(offered, (await holdings.manifest(key)) ?? offered)
   // Anyone can make up an owner key, and a quota with it.
   if (!mayKeep(manifest, caller.member) || !roster.isMember(key.owner)) throw new Refusal('not-allowed')
+  // Or a retired machine could go on filling its member's quota, through a keeper of its own choice.
+  if (caller.member !== key.owner && manifest.grant !== undefined && roster.isByRetired(manifest.grant, key.owner))
+    throw new Refusal('not-allowed')
   if (manifest.revival !== undefined) await holdings.learn(manifest)
   if (await holdings.isDeleted(key)) throw new Refusal('deleted')
   return manifest

@@ -43,18 +43,21 @@ export interface Bin {
   heard: string[]
 }
 
-async function rowsAt({ transport, signal }: MemberContext, peer: string): Promise<Map<string, BinRow>> {
-  return await within(LISTING_MS, signal, deadline =>
+/** A listing that is cut short counts as far as it goes, so that a bin of any size can be undone or emptied in parts. */
+async function listingAt(
+  { transport, signal }: MemberContext,
+  peer: string
+): Promise<{ rows: Map<string, BinRow>; isWhole: boolean }> {
+  const rows = new Map<string, BinRow>()
+  const isWhole = await within(LISTING_MS, signal, deadline =>
     converse(transport, peer, BIN, deadline, async channel => {
-      const all = new Map<string, BinRow>()
-      let rows = await ask(channel, binRequest, { action: 'list' }, binRows)
-      for (let messages = 1; rows.length > 0; rows = await channel.receive(binRows)) {
-        if (messages++ > MAX_BIN_MESSAGES) throw new Error('the peer lists too many objects')
-        for (const row of rows) all.set(row.locator, row)
-      }
-      return all
+      let some = await ask(channel, binRequest, { action: 'list' }, binRows)
+      for (let left = MAX_BIN_MESSAGES; some.length > 0 && left > 0; left--, some = await channel.receive(binRows))
+        for (const row of some) rows.set(row.locator, row)
+      return some.length === 0
     })
-  )
+  ).catch(() => false)
+  return { rows, isWhole }
 }
 
 /** The manifest that a holder has of one of my objects, in its bin or not. */
@@ -155,11 +158,11 @@ export async function listBin(context: MemberContext, only?: ReadonlySet<string>
   const { catalogue, network, me } = context
   if (me.role === 'reader') return { objects: [], heard: [] }
   const peers = [me.peer, ...network.mesh.online()]
-  const listings = await pMap(peers, peer => rowsAt(context, peer).catch(ignore), { concurrency: AT_ONCE })
+  const listings = await pMap(peers, peer => listingAt(context, peer), { concurrency: AT_ONCE })
   context.signal.throwIfAborted()
   const byLocator = new Map<string, Map<string, BinRow>>()
-  for (const [i, rows] of listings.entries())
-    for (const [locator, row] of rows ?? [])
+  for (const [i, { rows }] of listings.entries())
+    for (const [locator, row] of rows)
       byLocator.set(locator, (byLocator.get(locator) ?? new Map<string, BinRow>()).set(peers[i], row))
 
   const unshown = new Map<string, number>()
@@ -171,7 +174,7 @@ export async function listBin(context: MemberContext, only?: ReadonlySet<string>
     return only?.has(own?.locator ?? locator) === false ? [] : [{ ...describe(context, key, rows), own }]
   }
   const objects = (await pMap(byLocator, named, { concurrency: AT_ONCE, signal: context.signal })).flat()
-  const heard = peers.filter((_, i) => listings[i] !== undefined)
+  const heard = peers.filter((_, i) => listings[i].isWhole)
   if (heard.length > 1)
     for (const locator of await catalogue.binnedHeaders.keys())
       if (!byLocator.has(locator)) await catalogue.binnedHeaders.delete(locator).catch(ignore)

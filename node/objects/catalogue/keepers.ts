@@ -101,5 +101,6 @@ export function grantTo(
     sealed: termsOf(entry.manifest, member).sealed ?? sealedTo(member),
     chosen: chosen.includes(member) || undefined
   }))
-  return withKeepers(entry.manifest, keepers, context.keys.member, terms)
+  const isWilling = context.config().swarmKeepers ?? entry.manifest.grant?.value.declined !== true
+  return withKeepers(entry.manifest, keepers, context.keys.member, terms, isWilling ? undefined : true)
 }

@@ -87,6 +87,15 @@ describe("the swarm's keepers", () => {
     expect((await readSettings(cast.peer('recovered').parts.paths)).swarmKeepers).toBe(choice)
   })
 
+  it('are wanted after a recovery, if there were none to be had before', async () => {
+    const { cast, owner, keepersOf } = await swarmWith(true)
+    await owner.removeKeeper(cast.id('founder'))
+    expect(await keepersOf((await owner.put(bytes, CODE)).id)).toEqual([])
+
+    await cast.join('recovered', RECOVERED)
+    expect(await choiceOf(cast.peer('recovered'))).toBe(true)
+  })
+
   it('stay after a recovery, though the list has changed since the owner last ran', async () => {
     const { cast, owner } = await swarmWith(true)
     await owner.put(bytes, CODE)

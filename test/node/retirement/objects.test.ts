@@ -133,6 +133,19 @@ describe("a machine's records and grants", () => {
     expect(answer.manifest).toEqual(new Uint8Array(encodeManifest(manifest)))
   })
 
+  it('let no keeper of its choice store anything after the retirement', async () => {
+    const { cast, laptop, thief, lockOut } = await twoMachines()
+    const { id } = await laptop.put(bytes, { n: 2, k: 1 })
+    const { manifest } = await keptObject(laptop, id)
+    const helper = cast.peer('B').operations.lasting
+    const grant = grantBy(thief, manifest, { epoch: 9, keepers: [helper.me.member] })
+    const terms = { alpha: 1, expectedBytes: 1000, manifest: { ...manifest, grant } }
+    const open = async () => (await SlotUpload.open(helper, 0, placeOf(cast, 'C'), terms)).close()
+    await open()
+    await lockOut()
+    await expect(open()).rejects.toMatchObject({ reason: 'not-allowed' })
+  })
+
   it('that replaced every share with confirmed garbage are undone, and nobody is blamed', async () => {
     const { cast, server, laptop, thief, retire } = await twoMachines()
     const { id } = await server.put(bytes, { n: 3, k: 2 })
@@ -364,6 +377,22 @@ describe('a stolen machine cannot keep what it has binned from coming back', () 
     holdings.bin.rowsOf = async function* (...args) {
       for (const _ of range(100)) yield { locator: toHex(thief.random(32)), bytes: 4096, ageMs: 0, replaced: true }
       yield* rowsOf(...args)
+    }
+    await expectToUndo(home, id)
+  })
+
+  it('by more rows than a holder can list in time', async () => {
+    const home = await twoMachines('A')
+    const { cast, laptop, thief } = home
+    const { holdings } = cast.peer('A').parts.holder
+    const { id } = await laptop.put(bytes)
+    await bin(home, locatorOf(id), 'A')
+    await home.lockOut()
+    const rowsOf = holdings.bin.rowsOf.bind(holdings.bin)
+    holdings.bin.rowsOf = async function* (...args) {
+      yield* rowsOf(...args)
+      for (const _ of range(600)) yield { locator: toHex(thief.random(32)), bytes: 4096, ageMs: 0, replaced: true }
+      throw new Error('cut short')
     }
     await expectToUndo(home, id)
   })
