@@ -2,7 +2,7 @@ import { WeftError } from '../../../protocols/errors.ts'
 import { accessOf, formatContentId, type ContentId } from '../../../protocols/format/content-id.ts'
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
 import { holdersOf } from '../../../protocols/format/manifest.ts'
-import { tombstoneFormat, type Revival } from '../../../protocols/format/tombstone.ts'
+import { isTombstoneOf, tombstoneFormat, type Revival } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Removal } from '../../contract/results.ts'
 import { summaryOf, objectOf, originalOf, type CatalogueObject } from './summary.ts'
@@ -14,6 +14,7 @@ import { gatherEvidence } from './evidence.ts'
 import { listedCopies, ownCopies } from './named-entries.ts'
 import { adoptCopies } from './recover.ts'
 import { wasNeverStored, type Evidence } from './verdict.ts'
+import { tellNews } from '../../swarm/services/exchange.ts'
 import { startRound } from '../../swarm/streams/transport.ts'
 
 function nobodyHeard(): WeftError {
@@ -109,11 +110,12 @@ async function endEveryCopy(
   const { catalogue, keys, me, network } = context
   const buried = await catalogue.buried.get(objectName({ locator, owner }))
   if (buried !== undefined && !buried.value.widened) return
-  const tombstone = tombstoneFormat.sign(
-    { v: 1, locator, owner, turn: nextTurn(context, [buried, ...rivals]), byHand },
-    keys.member
-  )
   const asked = [me.peer, ...network.mesh.online()]
+  // Another of my peers may have revived the first copy, and then ended it as recoded.
+  const news = await Promise.all(asked.map(peer => tellNews(context.transport, peer, { locator }, context.signal)))
+  const earlier = news.map(each => each?.tombstone).filter(each => each && isTombstoneOf(each, { locator, owner }))
+  const turn = nextTurn(context, [buried, ...earlier, ...rivals])
+  const tombstone = tombstoneFormat.sign({ v: 1, locator, owner, turn, byHand }, keys.member)
   const missed = await tellTombstone(context, tombstone, asked)
   // If this peer has never seen it, any member that is off may still have it.
   const unheard = network.roster.peers().flatMap(({ peer }) => (asked.includes(peer) ? [] : [peer]))

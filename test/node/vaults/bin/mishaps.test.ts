@@ -1,8 +1,10 @@
 import { describe, expect, it } from 'vitest'
 import { DAY_MS } from '../../../../node/base/units.ts'
+import { deleteCopies } from '../../../../node/objects/catalogue/remove.ts'
 import { Buckets } from '../../../../node/vaults/buckets/buckets.ts'
 import { IDLE } from '../../../support/cast.ts'
 import { filesOf, Household } from '../../../support/history.ts'
+import { locatorOf } from '../../../support/objects.ts'
 import { bucketAmong } from '../../../support/s3.ts'
 import { asRead, onDisk } from '../../../support/vaults.ts'
 
@@ -132,4 +134,30 @@ describe('a vault that comes back from the bin', () => {
     await peer.undoRemovals({ items: ['photos'] })
     expect(await heldOn(peer)).toEqual([id])
   })
+})
+
+it('a version that was brought back and recoded can be removed by a machine that saw neither', async () => {
+  const home = await Household.start('A')
+  const { cast, me } = home
+  const { id: first } = await home.backUp()
+  home.folder.change({ '0.jpg': 'edited' })
+  const { id: second } = await home.backUp()
+  await me.remove(first)
+  await me.undoRemovals({ items: [first] })
+  for (const name of 'BC') await home.join(name)
+  for (let days = 0; days < 3; days++) {
+    home.pass(2)
+    await me.parts.chores.keep.run()
+  }
+  expect(cast.holders(first)).toBe('')
+  await cast.off('me')
+
+  const spare = await home.join('spare', { ...IDLE, as: 'me' })
+  await spare.versions('photos')
+  const context = spare.operations.lasting
+  for (const name of await context.catalogue.buried.keys()) await context.catalogue.buried.delete(name)
+  const key = { locator: locatorOf(first), owner: context.me.member }
+  await deleteCopies(context, key)
+  expect((await cast.peer('A').parts.holder.holdings.tombstone(key)).value).toMatchObject({ turn: 3 })
+  expect(await home.ids('photos', 'spare')).toEqual([second])
 })
