@@ -93,7 +93,7 @@ async function regrantAndRecode(
   const defaults = await DefaultKeepers.current(context)
   const tasks = [
     ...assessments.flatMap(assessment => regrantTask(context, assessment, defaults)),
-    ...(await protectionTasks(context, assessments, false, result))
+    ...(await protectionTasks(context, assessments, { result }))
   ]
   for (const { kind, key, run } of tasks) {
     const failure = await run().catch((error: unknown) => messageOf(error).replaceAll('\n', ' '))

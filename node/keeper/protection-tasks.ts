@@ -10,6 +10,7 @@ import { dropIfBogus, unvettedAmong } from '../objects/write/vet-copies.ts'
 import type { Round } from '../swarm/streams/transport.ts'
 import type { KeeperContext } from './context.ts'
 import { isBehindEra, taskFor } from './owner-tasks.ts'
+import { ALL_FAILED } from './repair/progress.ts'
 import { repairObject } from './repair/repair-object.ts'
 import { emptyResult } from './repair/report.ts'
 import type { RepairResult } from '../contract/results.ts'
@@ -28,16 +29,27 @@ export function awaitsMembers(summaries: readonly Summary[]): boolean {
   return byObject(mine, summary => summary).some(([current]) => current.code.n < WIDTHS[0] || ownSlot(current) >= 0)
 }
 
+interface Circumstances {
+  /** Then only the objects that can spare nobody are widened short of the widest code. */
+  isGrowing?: boolean
+  /** The shares that are moved are added to its `repaired`. */
+  result?: RepairResult
+  /** Of a copy's last repair. */
+  failureOf?: (copy: Summary) => string | undefined
+}
+
 /** The decisions of one pass. */
 class ProtectionPlanner {
   readonly #context: Round<KeeperContext>
   readonly #isGrowing: boolean
   readonly #result: RepairResult
+  readonly #failureOf: Circumstances['failureOf']
   readonly #online: Set<string>
   #caughtUp?: Promise<void>
   #candidates?: Promise<Candidate[]>
 
-  constructor(context: Round<KeeperContext>, isGrowing: boolean, result: RepairResult) {
+  constructor(context: Round<KeeperContext>, { isGrowing = false, result = emptyResult(), failureOf }: Circumstances) {
+    this.#failureOf = failureOf
     const { me, network } = context
     this.#context = context
     this.#isGrowing = isGrowing
@@ -84,8 +96,11 @@ class ProtectionPlanner {
     const { code, candidates } = defaultPlacement(await this.#survey(), summary.owner, size)
     if (withRoomFor(candidates, code, size).length < code.spec.n) return undefined
     if (this.#isGrowing && !hasShrunk && n > k && code.spec.n < WIDTHS[0]) return undefined
-    if (!shouldRecode(context, copies, code.spec, candidates)) return undefined
-    const task = taskFor(current, 'recode', () => recode(context, summary).then(() => undefined))
+    // A thief can leave a second header with every newcomer, who then takes no share under the true one.
+    const isStuck =
+      this.#failureOf?.(summary) === ALL_FAILED && context.network.roster.retirementsOf(summary.owner).length > 0
+    if (!shouldRecode(context, copies, code.spec, candidates, isStuck)) return undefined
+    const task = taskFor(current, 'recode', () => recode(context, summary, isStuck).then(() => undefined))
     return { ...task, circumstances: `${code.spec.n} ${candidates.length}` }
   }
 
@@ -118,17 +133,12 @@ class ProtectionPlanner {
   }
 }
 
-/**
- * While the swarm `isGrowing`, only the objects that can spare nobody are widened short of the widest code. The shares
- * that are moved are added to `result.repaired`.
- */
 export async function protectionTasks(
   context: Round<KeeperContext>,
   assessments: readonly Assessment[],
-  isGrowing: boolean,
-  result: RepairResult = emptyResult()
+  circumstances: Circumstances
 ): Promise<Task[]> {
-  const planner = new ProtectionPlanner(context, isGrowing, result)
+  const planner = new ProtectionPlanner(context, circumstances)
   const mine = assessments.filter(({ summary }) => summary.own?.mayRecode === true && !summary.isUnsettled)
   const tasks = []
   for (const [i, copies] of byObject(mine, ({ summary }) => summary).entries()) {

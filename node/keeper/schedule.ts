@@ -1,4 +1,4 @@
-import { objectName } from '../../protocols/format/header.ts'
+import { objectName, type ObjectKey } from '../../protocols/format/header.ts'
 import { Chore } from '../base/chore.ts'
 import { ignore } from '../base/environment.ts'
 import { HOUR_MS, MINUTE_MS } from '../base/units.ts'
@@ -185,8 +185,9 @@ export class Schedule {
     // Two of my peers that recoded at once would make two copies.
     const online = context.network.mesh.online()
     const isAnothersTurn = myOtherPeers(context).some(peer => peer < context.me.peer && online.includes(peer))
-    const isGrowing = this.#isGrowing()
-    return isAnothersTurn ? tasks : [...tasks, ...(await protectionTasks(context, assessments, isGrowing))]
+    const failureOf = (key: ObjectKey): string | undefined => this.#queue.failureOf({ kind: 'repair', key })
+    const circumstances = { isGrowing: this.#isGrowing(), failureOf }
+    return isAnothersTurn ? tasks : [...tasks, ...(await protectionTasks(context, assessments, circumstances))]
   }
 
   #isGrowing(): boolean {

@@ -45,6 +45,17 @@ function grantFor(context: MemberContext, entry: CatalogueEntry, orders: readonl
   return fits(granted) ? granted : undefined
 }
 
+/**
+ * Former keepers take no slots, so a thief can stop all repairs by calling every member one, and my other machines copy
+ * that into their grants. Only those that this machine has dismissed stay former in a new era.
+ */
+async function withOwnDismissals({ catalogue }: MemberContext, manifest: Manifest): Promise<Manifest> {
+  const { grant } = manifest
+  const refused = await catalogue.refusedKeepers.keys()
+  const former = grant?.value.former.filter(member => refused.includes(member)) ?? []
+  return { ...manifest, grant: grant && { ...grant, value: { ...grant.value, former } } }
+}
+
 /** A retired machine's grant is not believed. The object gets the keepers that a new one would get, and my own orders. */
 async function grantInPlaceOfRetired(
   context: MemberContext,
@@ -52,11 +63,8 @@ async function grantInPlaceOfRetired(
   grant: NonNullable<Manifest['grant']>,
   orders: readonly KeeperOrder[]
 ): Promise<Manifest | undefined> {
-  const { keepers, refusedKeepers } = context.catalogue
-  const refused = await refusedKeepers.keys()
-  const former = grant.value.former.filter(member => refused.includes(member))
-  const manifest = { ...entry.manifest, grant: { ...grant, value: { ...grant.value, keepers: [], terms: [], former } } }
-  const named = await keepers.keys()
+  const manifest = { ...entry.manifest, grant: { ...grant, value: { ...grant.value, keepers: [], terms: [] } } }
+  const named = await context.catalogue.keepers.keys()
   const bySwarm = (await DefaultKeepers.current(context)).missingFrom({ ...outlineOf(manifest), keepers: named })
   return grantFor(context, { ...entry, manifest }, [
     ...named.map(member => ({ member, keeps: true })),
@@ -97,7 +105,9 @@ export async function regrant(context: Round<MemberContext>, listed: CatalogueEn
   const concerned = [...holdersOf(evidence.manifest), ...(entry.unaware ?? [])]
   if (!maySignGrant(evidence)) return { state: 'waiting', unreached: concerned.filter(peer => silent.has(peer)) }
 
-  const newest = { ...entry, manifest: evidence.manifest }
+  const isOfEarlierEra = eraOfManifest(evidence.manifest) < eraOfSigner(context.keys.member)
+  const manifest = isOfEarlierEra ? await withOwnDismissals(context, evidence.manifest) : evidence.manifest
+  const newest = { ...entry, manifest }
   const { grant } = newest.manifest
   const granted =
     grant !== undefined && context.network.roster.isByRetired(grant, context.me.member)

@@ -29,6 +29,8 @@ export interface RepairTerms {
   moveMineTo?: readonly string[]
 }
 
+export const ALL_FAILED = 'Every newcomer and helper that was tried failed.'
+
 /** Where the repair of one object stands: what is left to do, and who has failed at it. */
 export class Progress {
   readonly audited: Audited
@@ -55,7 +57,7 @@ export class Progress {
   /** Between helpers and newcomers, as the newcomers tell it. */
   pulledBytes = 0
   /** Why the slots that are still due could not be rebuilt. */
-  obstacle = 'Every newcomer and helper that was tried failed.'
+  obstacle = ALL_FAILED
   readonly #context: KeeperContext
   #disputes = 0
 

@@ -70,16 +70,22 @@ function awaitsSpare(context: Judge, copy: Summary): boolean {
   return staying.some(({ member }) => !online.has(member) && couldTakeSlot(copy, context, member))
 }
 
-/** Whether to store an object under `code`, the default for `candidates`. Its settled `copies` are newest first. */
+/**
+ * Whether to store an object under `code`, the default for `candidates`. Its settled `copies` are newest first. The newest
+ * `isStuck` if members have room for its lost shares, and will not take them.
+ */
 export function shouldRecode(
   context: Judge,
   copies: readonly Summary[],
   code: CodeSpec,
-  candidates: readonly Candidate[]
+  candidates: readonly Candidate[],
+  isStuck: boolean
 ): boolean {
   const [current] = copies
   const margin = code.n - code.k
-  const marginOf = (copy: Summary): number => lastingMargin(context, copy) - strandedSlots(context, copy, candidates)
+  const marginOf = (copy: Summary): number =>
+    lastingMargin(context, copy) -
+    (isStuck && copy === current ? emptyHanded(context, copy).length : strandedSlots(context, copy, candidates))
   const lasting = marginOf(current)
   if (margin === 0 || copies.some(copy => marginOf(copy) > margin)) return false
   // An older copy whose holders are back protects as well. A member that keeps leaving must not make copies pile up.
@@ -87,6 +93,7 @@ export function shouldRecode(
   if (isMatched && isNew(context, current)) return false
   if (margin > current.code.n - current.code.k) return true
   if (lasting === current.code.n - current.code.k) return false
+  if (isStuck) return margin > lasting
 
   // A repair is cheaper, and keeps the wider code.
   const isSpare = (each: Candidate): boolean =>

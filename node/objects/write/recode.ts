@@ -74,7 +74,11 @@ function noteFor({ network }: MemberContext, copy: Summary): AnyVaultNote | unde
 }
 
 /** `current` is the object's newest copy. Returns the slots of the new one, or nothing if none is called for after all. */
-export async function recode(outer: WriteContext, current: Summary): Promise<number | undefined> {
+export async function recode(
+  outer: WriteContext,
+  current: Summary,
+  isStuck: boolean = false
+): Promise<number | undefined> {
   const controller = childController(outer.signal)
   const context = { ...outer, signal: controller.signal }
   try {
@@ -91,7 +95,7 @@ export async function recode(outer: WriteContext, current: Summary): Promise<num
     if (myOtherPeers(context).length > 0) await adoptCopies(context, first.id)
     const copies = (await context.catalogue.object(first.key))?.copies ?? []
     const settled = copies.filter(copy => !copy.isUnsettled)
-    if (settled.length === 0 || !shouldRecode(context, settled, spec, placement.candidates)) return undefined
+    if (settled.length === 0 || !shouldRecode(context, settled, spec, placement.candidates, isStuck)) return undefined
 
     const reader = await ObjectReader.open(context, first.id)
     const { member } = context.keys

@@ -30,6 +30,7 @@ import { IDLE } from '../../support/cast.ts'
 import { digest, sampleBytes } from '../../support/data.ts'
 import { allShares, bannedIn, catalogueEntryOf, keptObject, locatorOf } from '../../support/objects.ts'
 import { folderOf, vaultOf } from '../../support/vaults.ts'
+import { until } from '../../support/swarm.ts'
 import { twoMachines } from './household.ts'
 
 const bytes = sampleBytes(60_000)
@@ -131,6 +132,20 @@ describe("a machine's records and grants", () => {
       await tellNews(transport, holder.id, { manifest: encodeManifest(late) }, signal)
     const answer = await tellNews(server.operations.lasting.transport, holder.id, { locator: locatorOf(id) }, signal)
     expect(answer.manifest).toEqual(new Uint8Array(encodeManifest(manifest)))
+  })
+
+  it('leave no member barred, though another machine has copied that', async () => {
+    const { cast, server, laptop, thief, retire } = await twoMachines()
+    const { id } = await server.put(bytes)
+    const { manifest } = await keptObject(laptop, id)
+    const former = ['B', 'C'].map(name => placeOf(cast, name).member)
+    await publish(startRound(thief), { ...manifest, grant: grantBy(thief, manifest, { epoch: 5, former }) })
+    await server.addKeeper(cast.id('A'), id)
+    const grantNow = async () => (await catalogueEntryOf(server, id)).manifest.grant.value
+    expect(await grantNow()).toMatchObject({ epoch: 6, former })
+
+    await retire()
+    expect(await grantNow()).toMatchObject({ keepers: [placeOf(cast, 'A').member], former: [] })
   })
 
   it('let no keeper of its choice store anything after the retirement', async () => {
@@ -440,4 +455,18 @@ it("does not give out a retired machine's object for a repeated put", async () =
   const mine = await server.put(bytes, { name: 'taxes' })
   expect(mine.id).not.toBe(theirs.id)
   expect((await server.put(bytes, { name: 'taxes' })).id).toBe(mine.id)
+})
+
+it('an object is recoded if second headers keep every other member from taking its lost share', async () => {
+  const home = await twoMachines('A B C')
+  const { cast, server, laptop, retire } = home
+  const { id } = await laptop.put(bytes)
+  await cast.join('D')
+  await storeTwin(home, id, ['D', 'D', 'D'])
+  await retire()
+  await cast.peer('A').revoke(cast.id('C'), { key: cast.keyOf('A') })
+  await cast.off('C')
+  await until(() => server.parts.network.roster.isRevoked(placeOf(cast, 'C')))
+  for (let passes = 0; passes < 3; passes++) await server.parts.chores.keep.run()
+  expect(await server.list()).toMatchObject([{ id, health: 'healthy', survives: 1 }])
 })

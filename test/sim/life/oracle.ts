@@ -335,7 +335,12 @@ export class Oracle {
         this.fail('last copy', `${short(id)} was the last with ${digest} (${member.treasures.get(digest)})`)
     const survives = (census, each, counts?) =>
       Math.min(...this.partsOf(each).map(part => census.survives(part, counts)))
-    const had = survives(this.#before.withoutSpares(), version, isReliable)
+    // A pack that stays may have been rebuilt since the last look, and that is not the prune's doing.
+    const staying = this.partsOf(version).filter(part => left.some(each => this.partsOf(each).includes(part)))
+    const had = Math.min(
+      survives(this.#before.withoutSpares(), version, isReliable),
+      ...staying.map(part => this.census.withoutSpares().survives(part, isReliable))
+    )
     if (isReleased ? readable.length === 0 : !left.some(each => survives(this.census.seeming, each) >= had))
       this.fail(
         'safest',
