@@ -1,4 +1,4 @@
-// npm run sim -- --seeds A-B [--thief] [--story] [--jobs N]
+// npm run sim -- --seeds A-B [--thief] [--days N] [--story] [--jobs N]
 import { fork } from 'node:child_process'
 import { mkdirSync, readFileSync, rmSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
@@ -21,6 +21,7 @@ const { values: flags } = parseArgs({
   options: {
     seeds: { type: 'string', default: '1-20' },
     jobs: { type: 'string', default: String(availableParallelism()) },
+    days: { type: 'string', default: '365' },
     thief: { type: 'boolean', default: false },
     story: { type: 'boolean', default: false },
     log: { type: 'boolean', default: false }
@@ -101,7 +102,7 @@ async function work(lives) {
     const next = () =>
       (seed = waiting.shift()) === undefined
         ? worker.disconnect()
-        : worker.send({ seed, log: flags.log, story: flags.story, thief: flags.thief })
+        : worker.send({ seed, log: flags.log, story: flags.story, thief: flags.thief, days: Number(flags.days) })
     worker.on('message', result => {
       if (result !== 'ready') report(result)
       if (result === 'ready' || result.isWoundDown) return next()

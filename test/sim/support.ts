@@ -4,13 +4,14 @@ import { expect } from 'vitest'
 import { adopt } from '../support/processes.ts'
 
 /** Expects each to pass. Returns their digests, by seed. */
-export async function live(seeds) {
+export async function live(seeds, ...flags) {
   const running = promisify(execFile)(process.execPath, [
     `${import.meta.dirname}/run.js`,
     '--jobs',
     '1',
     '--seeds',
-    seeds
+    seeds,
+    ...flags
   ])
   adopt(running.child)
   const { stdout } = await running.catch(failure => failure)

@@ -44,12 +44,12 @@ function drive() {
   realImmediate(drive)
 }
 
-process.on('message', ({ seed, log, story, thief }) => {
+process.on('message', ({ seed, log, story, thief, days }) => {
   // Most errors are expected, and a replay has the stacks.
   Error.stackTraceLimit = story ? 20 : 0
   clock.reset()
   forget()
-  life = lifeOf(seed, clock.jump, { log, thief })
+  life = lifeOf(seed, clock.jump, { log, thief, days })
   random = life.world.chance.fork('system').bytes
   void life.run()
   realImmediate(drive)

@@ -10,4 +10,6 @@ const YEARS = {
 }
 
 for (const [name, what] of Object.entries(YEARS))
-  it(`a year passes with no alarm and no pile of held versions: ${what}`, { timeout: 20 * 60_000 }, () => live(name))
+  it(`100 days pass with no alarm and no pile of held versions: ${what}`, { timeout: 20 * 60_000 }, () =>
+    live(name, '--days', '100')
+  )

@@ -192,7 +192,8 @@ async function askInvolved(
   const spares = answers.spares.filter(
     ({ value: { signer } }) => mayKeep(manifest, signer) || isFormerKeeper(manifest, signer)
   )
-  return { ...newest, swarm: { holders, spares, unheard: [...unheard] } }
+  const areSparesDoubted = subject.findings?.some(({ doubted }) => doubted)
+  return { ...newest, swarm: { holders, spares, areSparesDoubted, unheard: [...unheard] } }
 }
 
 /** A holder that went silent in the middle of an audit is not believed, so it may prove itself before an alarm. */

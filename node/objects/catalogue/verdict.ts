@@ -16,6 +16,8 @@ export interface Evidence {
     /** The peers that have any share of it, sound or not. */
     holders: string[]
     spares: Array<Signed<SlotRecord>>
+    /** The owner has failed to read the object in spite of them. A thief can leave spares of garbage. */
+    areSparesDoubted?: boolean
     /** The members' peers that gave no answer, or no complete one. Any of them may have shares, or news. */
     unheard: string[]
   }
@@ -56,7 +58,8 @@ export function verdictOn(evidence: Evidence): Verdict {
   const readable = outcomes.filter(
     (outcome, slot) => outcome === 'ok' || swarm?.spares.some(spare => spare.value.slot === slot)
   )
-  if (readable.length >= k) return 'degraded'
+  if (readable.length >= k)
+    return slotsInPlace(evidence) < k && swarm?.areSparesDoubted === true ? 'unreachable' : 'degraded'
   return everyoneAnswered(evidence) ? 'lost' : 'unreachable'
 }
 

@@ -470,3 +470,23 @@ it('an object is recoded if second headers keep every other member from taking i
   for (let passes = 0; passes < 3; passes++) await server.parts.chores.keep.run()
   expect(await server.list()).toMatchObject([{ id, health: 'healthy', survives: 1 }])
 })
+
+it('spares of garbage do not make an object seem readable', async () => {
+  const { cast, server, laptop, thief, retire } = await twoMachines()
+  const { id } = await server.put(bytes, { n: 3, k: 2 })
+  const object = await keptObject(laptop, id)
+  const [rows, firsts] = [object.rowsOf(range(3)), object.manifest.records]
+  for (const name of 'ABC') await cast.peer(name).parts.chores.reconcile.stop()
+  for (const [slot, { value }] of firsts.entries()) {
+    const { holdings } = cast.swarm.peer(value.peer).parts.holder
+    await holdings.drop(holdings.sharesOf(object.manifest.header.value)[0])
+    for (const _ of range(2)) {
+      const upload = await beginShare(thief, object, { slot, peer: value.peer, member: value.member })
+      await pushGarbage(upload, object, rows.get(slot))
+      await commitShare(thief, object, upload, rows.get(slot))
+    }
+  }
+  await retire()
+  await server.repair(id)
+  expect(await server.list()).toMatchObject([{ id, health: 'lost' }])
+})

@@ -21,7 +21,8 @@ async function undo(life, machine) {
   if (promise === undefined) return
   const isAtHand = other => other.isAtHandFor(machine) && !other.member.hasLied
   const isKnown = promise.kind === 'object' || promise.packs !== undefined
-  const mustWork = isKnown && isAtHand(machine) && oracle.bins.couldRevive(promise, isAtHand)
+  const isCutOff = machine.peer?.parts.network.isolation() !== undefined
+  const mustWork = isKnown && !isCutOff && isAtHand(machine) && oracle.bins.couldRevive(promise, isAtHand)
   // Where its removal has yet to arrive, it is not in the bin.
   const isPending = oracle.census.seeming.objects.has(promise.locator)
   const [running, emptyings] = [world.running.length, member.emptyings.length]

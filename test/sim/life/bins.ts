@@ -61,6 +61,15 @@ export class Bins {
       )
   }
 
+  /** Whether some bin has a share of the object, as one that was deleted. */
+  hasDeleted(first) {
+    return this.#world.living.some(machine =>
+      [...shareFilesOf(machine)].some(
+        ({ locator, state }) => state === 'deleted' && this.#described.get(locator)?.locator === first
+      )
+    )
+  }
+
   /** Whether the machines that count have enough of each part, in their bins or outside. */
   couldRevive(promise, counts) {
     const slots = new Map()

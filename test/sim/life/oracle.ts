@@ -204,7 +204,10 @@ export class Oracle {
     for (const promise of this.promises.values()) {
       if (promise.state !== 'kept' || promise.member.isRobbed) continue
       const part = this.partsOf(promise).find(each => this.#isLessened(each))
-      if (part !== undefined) this.fail('kept', `there was ${this.#before.where(part)}. Now, ${this.where(promise)}`)
+      // A holder may hear of a removal before it hears that this was undone.
+      const isLate = promise.wasRevived && this.margin(promise) >= 0 && this.bins.hasDeleted(part)
+      if (part !== undefined && !isLate)
+        this.fail('kept', `there was ${this.#before.where(part)}. Now, ${this.where(promise)}`)
     }
     this.#before = this.census
     for (const { member, side } of this.#world.running)

@@ -3,7 +3,6 @@
 // Meanwhile the oracle holds Weft only to keeping the shares, in the bin or outside. Once the owner has done what Weft's
 // own output says, every other check applies again.
 import { DAY_MS, HOUR_MS } from '../../../node/base/units.ts'
-import { readSettings, writeSettings } from '../../../node/repo/config.ts'
 import { openNote } from '../../../protocols/format/header.ts'
 import { eraOf, eraOfSigner } from '../../../protocols/format/warrant.ts'
 import { saveKey } from '../life/keys.ts'
@@ -56,18 +55,14 @@ async function strike({ world, oracle }, thief, acts) {
 
 /** Leaves each member a little room on each machine. Returns what ends that. */
 async function tightenQuotas({ world }) {
-  async function setQuota({ peer }, quota) {
-    const { paths } = peer.parts
-    await writeSettings(paths, { ...(await readSettings(paths)), quota })
-    await peer.reload()
-  }
   const machines = world.running
   for (const machine of machines) {
     const { store } = machine.peer.parts.holder.holdings
-    await setQuota(machine, ROOM_BYTES + Math.max(0, ...[...store.owners()].map(owner => store.usedBytes(owner))))
+    const usedBytes = Math.max(0, ...[...store.owners()].map(owner => store.usedBytes(owner)))
+    await machine.configure({ quota: ROOM_BYTES + usedBytes })
   }
   return async () => {
-    for (const machine of machines.filter(({ peer }) => peer !== undefined)) await setQuota(machine, '50%')
+    for (const machine of machines.filter(({ peer }) => peer !== undefined)) await machine.configure({ quota: '50%' })
   }
 }
 

@@ -1,6 +1,7 @@
 import { ignore } from '../../../node/base/environment.ts'
 import { Faults } from '../../../node/devnet/faults.ts'
 import { LocalPeer } from '../../../node/peer/peer.ts'
+import { readSettings, writeSettings } from '../../../node/repo/config.ts'
 import { SimulatedDisk } from './disk.ts'
 import { SimulatedFolder } from './folder.ts'
 import { SimulatedLevel } from './level.ts'
@@ -82,6 +83,12 @@ export class Machine {
     const { store, transport } = (this.#faults = new Faults(() => []))
     this.peer = await LocalPeer.start({ ...this.host(), repo: REPO, store, transport })
     await this.behave(this.fault)
+  }
+
+  async configure(settings) {
+    const { paths } = this.peer.parts
+    await writeSettings(paths, { ...(await readSettings(paths)), ...settings })
+    await this.peer.reload()
   }
 
   async behave(fault) {

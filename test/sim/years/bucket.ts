@@ -4,6 +4,7 @@ import { Living } from '../life/living.ts'
 import { join } from '../life/members.ts'
 import { write } from '../life/s3-user.ts'
 import { DiskUse } from './disk-use.ts'
+import { FEW_AUDITS } from './year.ts'
 
 const DAYS = 180
 const OBJECTS = 100
@@ -18,7 +19,7 @@ export class BucketSeason extends Living {
   async live() {
     const { world, oracle } = this
     const { chance } = world
-    for (let left = 4; left > 0; left--) await join(this)
+    for (let left = 4; left > 0; left--) await (await join(this)).configure(FEW_AUDITS)
     await world.settle(AWAKE_MS)
     const desk = world.machines.at(-1)
     const put = key => write(this, desk, `key ${key}`, Buffer.from(chance.bytes(20_000 + chance.below(40_000))))

@@ -10,12 +10,13 @@ import { backUp, listVersions, restore, setSchedule } from '../life/vault-users.
 import { DiskUse } from './disk-use.ts'
 import * as WORKLOADS from './workloads.ts'
 
-const DAYS = 365
 const RULES = { keepDaily: 7, keepWeekly: 4, keepMonthly: 12 }
 /** A vault shows its habits in its first months, and more are held until it has. */
 const MOST_HELD = { atFirst: 6, afterDay: 90, later: 4 }
 const MOST_VERSIONS = 7 + 4 + 12 + MOST_HELD.later
 const MOST_WITH_BIN = 1.5
+/** Daily ones would take half of a year's time. */
+export const FEW_AUDITS = { auditEvery: '14d' }
 const AWAKE_MS = 20_000
 /** Longer than an alert waits for a trouble to pass. */
 const SITTING_MS = 25 * MINUTE_MS
@@ -24,12 +25,14 @@ const sum = numbers => numbers.reduce((total, each) => total + each, 0)
 
 export class Year extends Living {
   #name
+  #days
   #desk
   #work
   #beganAt = Date.now()
 
-  constructor(name, jump, { log }) {
+  constructor(name, jump, { log, days = 365 }) {
     super(name, jump, log)
+    this.#days = days
     this.#name = name
   }
 
@@ -37,14 +40,14 @@ export class Year extends Living {
     const { world, oracle } = this
     const isLaptop = this.#name === 'laptop'
     if (!(this.#name in WORKLOADS)) throw new Error(`The years are: ${Object.keys(WORKLOADS).join(', ')}.`)
-    for (let left = isLaptop ? 5 : 4; left > 0; left--) await join(this)
+    for (let left = isLaptop ? 5 : 4; left > 0; left--) await (await join(this)).configure(FEW_AUDITS)
     await world.settle(AWAKE_MS)
     const desk = (this.#desk = world.machines.at(-1))
     this.#work = WORKLOADS[this.#name](world.chance.fork('work'), desk.folder)
     await backUp(this, desk)
     await setSchedule(this, desk, DAY_MS, RULES)
     await (isLaptop ? this.#liveAsLaptop() : this.#liveAlwaysOn())
-    await this.#at(DAYS + 1, 12, world.machines)
+    await this.#at(this.#days + 1, 12, world.machines)
     await survey(this, desk)
     const restored = await restore(this, desk)
     if (!sameTree(restored?.tree ?? {}, desk.folder.snapshot().tree))
@@ -80,7 +83,7 @@ export class Year extends Living {
 
   async #liveAlwaysOn() {
     const use = new DiskUse(this.world)
-    for (let day = 0; day < DAYS; day++) {
+    for (let day = 0; day < this.#days; day++) {
       this.#work(day)
       // A little later each day, so that a whole day has passed since the last backup.
       await this.#at(day + 1, (day + 1) / 60, this.world.machines, day % 30 === 2 ? SITTING_MS : AWAKE_MS)
@@ -113,7 +116,7 @@ export class Year extends Living {
     }
     const [vaultBytes, whole] = [newBytes(), traffic().shares]
     const year = { changed: 0, all: 0, shares: 0, received: 0 }
-    for (let day = 1, sitting; day <= DAYS; day++) {
+    for (let day = 1, sitting; day <= this.#days; day++) {
       if (day % 7 === 1) sitting = { day: day + 4 + chance.below(3), hour: chance.pick([14, 23]) }
       for (const hour of [14, 23]) {
         const on = [server, ...desktops.filter(() => chance.happens(hour === 14 ? 0.85 : 0.1))]
