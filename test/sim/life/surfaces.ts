@@ -8,13 +8,14 @@ import { ANY_RULES, couldKnow, listVersions } from './vault-users.ts'
 const HEALTH = ['lost', 'degraded', 'healthy']
 
 /** Repairs go on while the user looks, so a claim is right if any of the censuses bears it out. */
-function checkClaim({ oracle }, censuses, promise, what, { health, survives, unreachable }) {
+function checkClaim({ oracle, world }, censuses, promise, what, { health, survives, unreachable }) {
   const always = test => censuses.every(({ seeming }) => oracle.partsOf(promise).some(part => test(seeming, part)))
   const lacksSlots = (census, part) => !census.copiesOf(part).some(copy => slotsOf(copy) === copy.n)
   const isRosy =
     (health !== 'lost' && always((census, part) => census.survives(part) < survives)) ||
     (health === 'healthy' && always(lacksSlots))
-  if (isRosy) oracle.fail('health', `${what} says ${health}, survives ${survives}, of ${oracle.where(promise)}`)
+  const mayBeForged = promise.member === world.thief?.machine.member && oracle.margin(promise) < 0
+  if (isRosy && !mayBeForged) oracle.fail('health', `${what} says ${health}, survives ${survives}, of ${oracle.where(promise)}`)
   // What a member has served wrongly is lost, whatever lies on its disk.
   const isThere = promise.state === 'kept' && oracle.margin(promise, ({ member }) => !member.hasLied) >= 0
   if (health === 'lost' && !unreachable && isThere)
