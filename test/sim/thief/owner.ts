@@ -109,7 +109,12 @@ export class Owner {
     for (const { id } of objects.filter(each => !this.#life.oracle.promises.has(each.id)))
       await this.#run(`rm ${short(id)}`, (peer, options) => peer.remove(id, options))
     const { result: vaults = [] } = await this.#run('vault ls', (peer, options) => peer.vaults(options))
-    for (const { name } of vaults) await this.#run(`vault prune ${name}`, (peer, options) => peer.prune(name, options))
+    for (const { name } of vaults) {
+      const prune = () => this.#run(`vault prune ${name}`, (peer, options) => peer.prune(name, options))
+      if ((await prune()).failure?.code !== 'not-writer') continue
+      await this.#run(`vault take ${name}`, (peer, options) => peer.takeVault(name, options))
+      await prune()
+    }
     await emptyBin(this.#life, this.#machine, 0)
     await this.#life.world.settle(AWAKE_MS)
   }
