@@ -25,8 +25,8 @@ const EVERY_MS = 10 * MINUTE_MS
 const ANSWER_MS = 8000
 /** This leaves a week to act before the first of it expires. */
 const WINDOW_MS = 21 * DAY_MS
-/** Under a half, which is what is left when each backup replaces the one before. */
-const ALARMING_REST = 0.4
+/** Under a third, which is what is left when half-empty packs go after they have been repacked. */
+const ALARMING_REST = 0.3
 const LEAST_BYTES = 64 * 1024
 const NOTABLE_GROWTH = 1.1
 const HOLDERS_NOTED = 16

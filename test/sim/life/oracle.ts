@@ -187,6 +187,8 @@ export class Oracle {
     await this.check()
     for (const promise of this.of(member, 'object', 'share', 'version')) {
       if (promise.state === 'removed') Object.assign(promise, { state: 'doubtful', wasRevived: true })
+      // A retirement forgets the versions that are missing.
+      if (promise.state === 'doomed' && promise.kind === 'version') promise.state = 'doubtful'
       if (promise.state === 'kept' && promise.mayGo && this.margin(promise) < 0) promise.state = 'doubtful'
     }
     member.isRobbed = false

@@ -139,6 +139,15 @@ describe('a removal', () => {
     expect(await upkeep(home, 'A')).toMatchObject([{ kind: 'removed' }])
   })
 
+  it('of two thirds, as a repacking can make, is told by nobody', async () => {
+    const { home } = await withLaptop()
+    const ids = []
+    for (const name of 'abc') ids.push((await home.me.put(sampleBytes(MiB, name))).id)
+    await upkeep(home, 'A')
+    for (const id of ids.slice(1)) await home.me.remove(id)
+    expect(await upkeep(home, 'A')).toEqual([])
+  })
+
   it('of each nightly dump by the next is told by nobody', async () => {
     const { home } = await withLaptop()
     const dumps = folderOf({}, 'dumps')
