@@ -1,7 +1,6 @@
 // A recovered repo, like one of format 1, does not say whether its member wants the swarm's keepers. Its objects' grants do.
 import { messageOf } from '../../protocols/errors.ts'
 import type { Manifest } from '../../protocols/format/manifest.ts'
-import { machineOf } from '../../protocols/format/warrant.ts'
 import { Chore } from '../base/chore.ts'
 import type { MemberContext } from '../objects/catalogue/context.ts'
 import { gatherEvidence } from '../objects/catalogue/evidence.ts'
@@ -32,14 +31,6 @@ async function manifestsOf(context: MemberContext, objects: readonly Summary[]):
   return all.filter(each => each !== undefined).map(({ manifest }) => manifest)
 }
 
-/** An object may lack the swarm's keepers since they were banned or gone, so that is a no only in formats 1 and 2. */
-function choiceIn(context: MemberContext, manifest: Manifest): boolean | undefined {
-  const facts = keeperFactsOf({ manifest })
-  if (chosenKeepers(context, facts).length < facts.keepers.length) return true
-  const isEarlier = machineOf(manifest.header) === undefined
-  return manifest.grant?.value.declined === true || isEarlier ? false : undefined
-}
-
 /** Undefined while the grants leave doubt: a wrong `false` dismisses keepers, and a wrong `true` gives out keys for good. */
 async function findChoice(context: MemberContext): Promise<boolean | undefined> {
   const { catalogue, network, me } = context
@@ -58,12 +49,15 @@ async function findChoice(context: MemberContext): Promise<boolean | undefined> 
     (mine.every(({ listedAt }) => listedAt === 0) || standInFor(network, me.member) === undefined)
   if (hadNoneToRefuse || mine.length === 0) return mostAnswered ? true : undefined
 
-  const manifests = await manifestsOf(context, witnessesAmong(mine, heard))
-  const answers = manifests.map(manifest => choiceIn(context, manifest))
-  const [yes, no] = [true, false].map(answer => answers.filter(each => each === answer).length)
+  const grants = await manifestsOf(context, witnessesAmong(mine, heard))
+  const kept = grants
+    .map(manifest => keeperFactsOf({ manifest }))
+    .filter(facts => chosenKeepers(context, facts).length < facts.keepers.length).length
   // An earlier format does not show that one who said no has named such a keeper for a few objects.
-  if (yes > no) return true
-  return mostAnswered && manifests.length > 0 && yes === 0 ? no === 0 : undefined
+  if (2 * kept > grants.length) return true
+  if (!mostAnswered || grants.length === 0 || kept > 0) return undefined
+  // The keepers may have been banned or gone.
+  return network.roster.newestOf(me.member, me.peer)?.card.value.wantsKeepers === true
 }
 
 /** Sets `swarmKeepers` if it is not set. Until it is, none of the swarm's keepers is named or dismissed on its account. */

@@ -285,7 +285,8 @@ export class Network {
     const keeps = config().keepForOthers && this.me.role === 'member'
     const keepingKey = keeps ? boxKeyOf(this.keys.working.keepingSecret) : undefined
     const keyless = !this.keys.hasKey || undefined
-    const terms = { addresses, name: config().name || undefined, keepingKey, keyless, left }
+    const wantsKeepers = config().swarmKeepers || undefined
+    const terms = { addresses, name: config().name || undefined, keepingKey, keyless, wantsKeepers, left }
     if (!starting && !mustOutbid && !isOutdated(before, terms, now - this.#signedAt)) return
     this.#signedAt = now
     this.#own.card = signCard(identity, {

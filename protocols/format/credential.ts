@@ -107,6 +107,8 @@ export type Card = Signed<{
   machineKey?: string
   /** The recovery key is not on it. */
   keyless?: true
+  /** Its member wants the swarm's keepers. Objects do not show that if there were none to be had. */
+  wantsKeepers?: true
   /** Its operator has run `weft leave`. */
   left?: true
   /** It has not been started since `weft join`, as when a recovery was only tried out. */
@@ -135,6 +137,7 @@ export const cardFormat = signedFormat<Card['value']>(
     keepingKey: lenient(z.string().regex(/^[0-9a-f]{64}$/)),
     machineKey: lenient(z.string().regex(/^[0-9a-f]{64}$/)),
     keyless: lenient(z.literal(true)),
+    wantsKeepers: lenient(z.literal(true)),
     left: lenient(z.literal(true)),
     justJoined: lenient(z.literal(true))
   }),

@@ -30,8 +30,6 @@ export interface Grant {
   keepers: string[]
   /** For each of `keepers`, in that order. Formats 1 and 2 have none. */
   terms?: KeeperTerms[]
-  /** The owner wants none of the swarm's keepers, which a recovered machine could not tell otherwise. */
-  declined?: true
   /** They still know the tag key, so nothing that they send can be checked. */
   former: string[]
   /**
@@ -52,7 +50,6 @@ export const grantFormat = machineFormat<Grant>(
     epoch: count.min(1),
     keepers: z.array(hex32).max(MAX_KEEPERS),
     terms: lenient(z.array(termsSchema).max(MAX_KEEPERS)),
-    declined: lenient(z.literal(true)),
     former: z.array(hex32).max(MAX_FORMER_KEEPERS),
     standing: z.array(shareIdSchema).max(MAX_SLOTS),
     paired: z.array(pairSchema).max(MAX_PAIRS)

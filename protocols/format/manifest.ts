@@ -279,13 +279,7 @@ export function shareNameOf({ header, records }: Manifest, slot: number): Object
 }
 
 /** The manifest under a grant of the signer's era that names exactly these keepers on these terms. It may be itself. */
-export function withKeepers(
-  manifest: Manifest,
-  keepers: string[],
-  owner: Signer,
-  terms?: KeeperTerms[],
-  declined?: true
-): Manifest {
+export function withKeepers(manifest: Manifest, keepers: string[], owner: Signer, terms?: KeeperTerms[]): Manifest {
   const before = manifest.grant?.value ?? { keepers: [] as string[], former: [] }
   const isAsBefore = (keeper: string, i: number): boolean => {
     const [old, wanted] = [termsOf(manifest, keeper), terms?.[i] ?? {}]
@@ -293,14 +287,13 @@ export function withKeepers(
   }
   const era = eraOfSigner(owner)
   const isSame = keepers.length === before.keepers.length && keepers.every(isAsBefore)
-  if (isSame && declined === manifest.grant?.value.declined && eraOfManifest(manifest) >= era) return manifest
+  if (isSame && eraOfManifest(manifest) >= era) return manifest
   const former = [...before.former, ...before.keepers].filter(member => !keepers.includes(member))
   const fields = {
     header: hashOf(manifest.header),
     epoch: checkedCounter(Math.max(epochOf(manifest) + 1, eraStart(era)), owner),
     keepers,
     terms,
-    declined,
     former,
     standing: manifest.records.map(shareIdOf)
   }

@@ -101,6 +101,5 @@ export function grantTo(
     sealed: termsOf(entry.manifest, member).sealed ?? sealedTo(member),
     chosen: chosen.includes(member) || undefined
   }))
-  const isWilling = context.config().swarmKeepers ?? entry.manifest.grant?.value.declined !== true
-  return withKeepers(entry.manifest, keepers, context.keys.member, terms, isWilling ? undefined : true)
+  return withKeepers(entry.manifest, keepers, context.keys.member, terms)
 }

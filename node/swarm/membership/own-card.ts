@@ -13,6 +13,7 @@ export interface CardTerms {
   name?: string
   keepingKey?: string
   keyless?: true
+  wantsKeepers?: true
   left?: true
 }
 
@@ -26,13 +27,14 @@ export function signCard(
 
 /** `ageMs` is negative if the clock has been set back. The sequence cannot tell the age, since it never goes back. */
 export function isOutdated({ value }: Card, terms: CardTerms, ageMs: number): boolean {
-  const { addresses, name, keepingKey, keyless, left } = terms
+  const { addresses, name, keepingKey, keyless, wantsKeepers, left } = terms
   return (
     Math.abs(ageMs) > CARD_MS ||
     addresses.join() !== value.addresses.join() ||
     name !== value.name ||
     keepingKey !== value.keepingKey ||
     keyless !== value.keyless ||
+    wantsKeepers !== value.wantsKeepers ||
     left !== value.left
   )
 }

@@ -121,10 +121,10 @@ export class Roster extends EventEmitter<{ peer: [KnownPeer]; decree: []; retire
     return known === undefined || this.isRetired(known) ? undefined : known
   }
 
-  /** The member's machine with the newest card. A retired one serves if there is no other. */
-  newestOf(member: string): KnownPeer | undefined {
+  /** The member's machine with the newest card, leaving out the peer `but`. A retired one serves if there is no other. */
+  newestOf(member: string, but?: string): KnownPeer | undefined {
     return [...this.#peers.values()]
-      .filter(known => known.member === member)
+      .filter(known => known.member === member && known.peer !== but)
       .sort((a, b) => +this.isRetired(a) - +this.isRetired(b) || b.card.value.sequence - a.card.value.sequence)[0]
   }
 

@@ -80,8 +80,8 @@ describe('saving the key', () => {
     await expect(me.saveKey(join(dir, 'second'))).rejects.toMatchObject(KEY_NEEDED)
     await me.saveKey(join(dir, 'second'), { key: cast.keyOf('me') })
 
-    const { skipped } = await me.backup(folderOf({ note: 'one', sheet: readFileSync(join(dir, 'second')) }).path)
-    expect(skipped).toMatchObject([{ reason: expect.stringContaining('recovery key') }])
+    const { warnings } = await me.backup(folderOf({ note: 'one', sheet: readFileSync(join(dir, 'second')) }).path)
+    expect(warnings.join()).toMatch(/recovery (key|sheet)/)
     expect((await me.entries('photos:')).map(({ path }) => path)).not.toContain('sheet')
   })
 

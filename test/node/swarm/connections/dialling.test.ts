@@ -94,7 +94,7 @@ it('a peer that answers at several addresses together is asked to admit one conn
 })
 
 it('a relay carries 70 circuits from one member, and as many from a reader', async () => {
-  const swarm = await startSwarm({ libp2p: true, peers: 4 })
+  const swarm = await startSwarm({ libp2p: true, peers: 7 })
   const [relay, member, ...targets] = swarm.running
   const reader = await swarm.add({ reader: true })
   for (const target of targets) await transportsOf(target).listen([multiaddr(relayedAddress(relay.id))])
@@ -105,7 +105,7 @@ it('a relay carries 70 circuits from one member, and as many from a reader', asy
     for (const peer of [caller, ...targets]) await peer.parts.network.connections.node.services.dcutr.stop()
     const circuits = []
     for (const i of range(70)) {
-      const address = `${relayedAddress(relay.id)}/p2p/${targets[i % 2].id}`
+      const address = `${relayedAddress(relay.id)}/p2p/${targets[i % targets.length].id}`
       circuits.push(await dialFirstToAnswer(transportsOf(caller), [address], 60_000, NEVER))
     }
     expect(circuits.filter(({ direct, status }) => !direct && status === 'open')).toHaveLength(70)
