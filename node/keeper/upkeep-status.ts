@@ -1,5 +1,5 @@
 // Who looks after my objects, and which repairs wait. It asks nobody, so that `status` stays quick.
-import { asArgument, quoted } from '../../protocols/format/names.ts'
+import { asArgument } from '../../protocols/format/names.ts'
 import { plural } from '../base/units.ts'
 import type { Upkeep } from '../contract/results.ts'
 import type { Summary } from '../objects/catalogue/summary.ts'

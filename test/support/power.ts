@@ -116,7 +116,7 @@ export class Power {
           : await this.#step(() => create(path, flags, mode)),
       mkdir: (path, options) => this.#step(() => files.makeFolder(path, () => plain.mkdir(path, options))),
       rename: (from, to) => this.#step(() => files.change(to, () => plain.rename(from, to), from)),
-      rm: (path, options) => this.#step(() => files.change(path, () => plain.rm(path, options))),
+      rm: (path, options) => this.#step(() => files.change(path, () => plain.rm(path, options)))
     }
   }
 

@@ -75,7 +75,8 @@ export function remove({ id, name }: StoredObject): Action {
     label: 'Remove…',
     busyLabel: 'Removing…',
     async run() {
-      const consequence = 'The ID stops working for everyone. It stays in your bin for 30 days, and is then gone for good.'
+      const consequence =
+        'The ID stops working for everyone. It stays in your bin for 30 days, and is then gone for good.'
       if (!(await confirm(`Remove ${quoted(name)}?`, consequence, 'Put in the bin'))) return undefined
       const { pending } = await call('objects/remove', { id })
       changed({

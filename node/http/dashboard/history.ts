@@ -56,7 +56,7 @@ export class History {
   }
 
   #followRepairs(event: PeerEvent): void {
-    if (!('id' in event) || event.id === null) return
+    if (!('id' in event) || typeof event.id !== 'string') return
     if (event.type === 'repairing') this.#repairs.set(event.id, event)
     else if (event.type !== 'audited') this.#repairs.delete(event.id)
   }

@@ -61,6 +61,8 @@ async function send(
   { status = 200, headers, xml, content }: Answer,
   reads: Semaphore
 ): Promise<void> {
+  // A peer that stops has answered with an error, while the request's work may still end well.
+  if (response.writableEnded) return
   if (response.headersSent) return void response.end(xml)
   if (xml !== undefined) {
     const text = PROLOGUE + xml
@@ -81,7 +83,7 @@ async function send(
 
 function keepAlive(message: IncomingMessage, response: ServerResponse): NodeJS.Timeout {
   return setInterval(() => {
-    if (!message.complete) return
+    if (!message.complete || response.writableEnded) return
     if (response.headersSent) response.write(' ')
     else response.writeHead(200, XML_TYPE).write(PROLOGUE)
   }, KEEP_ALIVE_MS)

@@ -1,9 +1,9 @@
 // Which keepers my objects get without my naming them for each.
 import { MAX_KEEPERS } from '../../../protocols/format/grant.ts'
 import { standInFor } from '../../swarm/membership/keeping.ts'
-import { isGone } from '../write/recode-policy.ts'
 import type { MemberContext } from './context.ts'
 import type { CatalogueEntry, KeeperOrder } from './entry.ts'
+import { isGone } from './gone.ts'
 import { chosenKeepers, grantTo, keyOfKeeper, willingKeepers } from './keepers.ts'
 import type { Outline, Summary } from './summary.ts'
 

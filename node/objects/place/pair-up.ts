@@ -21,7 +21,11 @@ export async function pairUp(
   if (secrecy === 0) return targets
   if (pairsOf(object.manifest).length + targets.length > MAX_PAIRS) return []
   const proposed = await context.catalogue.learn(withPairs(object.manifest, targets, context.keys.member))
-  const { manifest, agreed } = await exchange(startRound(context, context.network.mesh.absent()), context.network.roster, proposed)
+  const { manifest, agreed } = await exchange(
+    startRound(context, context.network.mesh.absent()),
+    context.network.roster,
+    proposed
+  )
   object.manifest = mergeManifests(manifest, await context.catalogue.learn(manifest))
   const quorum = Math.max(k, manifest.grant?.value.keepers.length ? Math.floor(n / 2) + 1 : 0)
   if (holdersOf(manifest).filter(peer => agreed.has(peer)).length < quorum) return []

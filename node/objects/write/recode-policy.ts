@@ -5,6 +5,7 @@
 // among an object's copies, so a night on which members are off changes nothing.
 import type { CodeSpec } from '../../../protocols/coding/code.ts'
 import { DAY_MS } from '../../base/units.ts'
+import { isGone } from '../catalogue/gone.ts'
 import type { Judge } from '../catalogue/safety.ts'
 import type { Summary } from '../catalogue/summary.ts'
 import { expectedShareBytes } from '../place/first-holders.ts'
@@ -12,8 +13,6 @@ import { defaultCodeFor } from '../place/placement.ts'
 import type { Holder } from '../place/slot-upload.ts'
 import type { Candidate } from '../place/survey.ts'
 
-/** A holder that has shown no life for this long is not counted on. */
-const GONE_MS = 14 * DAY_MS
 /** An older copy stays this long beside its successor. */
 const OVERLAP_MS = DAY_MS
 
@@ -24,13 +23,6 @@ function isNew({ now }: Judge, { listedAt }: Summary): boolean {
 
 function isOnline({ me, network }: Judge, peer: string): boolean {
   return peer === me.peer || network.roster.isHere(peer)
-}
-
-/** Whether a peer has left, is revoked or banned, or has long shown no life to anyone that this peer hears from. */
-export function isGone({ network: { roster }, me, now, standingOf }: Judge, place: Holder): boolean {
-  if (roster.isVoid(place) || standingOf(place.member) === 'banned') return true
-  if (roster.peer(place.peer)?.card.value.left === true) return true
-  return place.peer !== me.peer && now() - (roster.lastAliveAt(place.peer) ?? now()) >= GONE_MS
 }
 
 export function goneSlots(context: Judge, { slots }: Summary): number {

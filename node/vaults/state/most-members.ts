@@ -1,5 +1,5 @@
 import type { MemberContext } from '../../objects/catalogue/context.ts'
-import { isGone } from '../../objects/write/recode-policy.ts'
+import { isGone } from '../../objects/catalogue/gone.ts'
 
 /**
  * The peers to wait for, unless most members are among `heard`. Half are enough once the others are gone, or one of two

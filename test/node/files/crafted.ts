@@ -54,13 +54,11 @@ export async function storeCrafted(peer, entries, name = 'crafted') {
       keys.member
     )
 
-    const uploads = await openFirstHolders(
-      context,
-      code,
-      allocation,
-      await survey(context, { owner }, () => false),
-      { neededBytes: 100_000, reservedBytes: 100_000, onFull: () => {} }
-    )
+    const uploads = await openFirstHolders(context, code, allocation, await survey(context, { owner }, () => false), {
+      neededBytes: 100_000,
+      reservedBytes: 100_000,
+      onFull: () => {}
+    })
     const records = uploads.map(({ slot, holder: { peer, member } }) =>
       signRecord(
         { header: hashOf(header), slot, epoch: 0, generation: 0, peer, member },

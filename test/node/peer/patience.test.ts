@@ -43,16 +43,19 @@ describe('a laptop that is on once a week, at night', () => {
   it.each([
     ['right', 0],
     ['a year behind', -365 * DAY_MS]
-  ])("is not alarmed while its holders are on by day, with clocks that are %s, and is once they are gone", async (_, skew) => {
-    const { aWeekLater, alertsOfANight } = await laptopAmongDayHolders(skew)
-    for (let week = 0; week < 3; week++) {
-      await aWeekLater('A B C')
-      expect(await alertsOfANight()).toEqual({ state: 'unreachable', alerts: [] })
+  ])(
+    'is not alarmed while its holders are on by day, with clocks that are %s, and is once they are gone',
+    async (_, skew) => {
+      const { aWeekLater, alertsOfANight } = await laptopAmongDayHolders(skew)
+      for (let week = 0; week < 3; week++) {
+        await aWeekLater('A B C')
+        expect(await alertsOfANight()).toEqual({ state: 'unreachable', alerts: [] })
+      }
+      await aWeekLater('A')
+      await aWeekLater('A')
+      expect(await alertsOfANight()).toEqual({ state: 'unreachable', alerts: ['at-risk'] })
     }
-    await aWeekLater('A')
-    await aWeekLater('A')
-    expect(await alertsOfANight()).toEqual({ state: 'unreachable', alerts: ['at-risk'] })
-  })
+  )
 
   it('remembers across restarts when each holder last showed life', async () => {
     const { cast, now, aWeekLater, alertsOfANight } = await laptopAmongDayHolders()

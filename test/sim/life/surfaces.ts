@@ -15,7 +15,8 @@ function checkClaim({ oracle, world }, censuses, promise, what, { health, surviv
     (health !== 'lost' && always((census, part) => census.survives(part) < survives)) ||
     (health === 'healthy' && always(lacksSlots))
   const mayBeForged = promise.member === world.thief?.machine.member && oracle.margin(promise) < 0
-  if (isRosy && !mayBeForged) oracle.fail('health', `${what} says ${health}, survives ${survives}, of ${oracle.where(promise)}`)
+  if (isRosy && !mayBeForged)
+    oracle.fail('health', `${what} says ${health}, survives ${survives}, of ${oracle.where(promise)}`)
   // What a member has served wrongly is lost, whatever lies on its disk.
   const isThere = promise.state === 'kept' && oracle.margin(promise, ({ member }) => !member.hasLied) >= 0
   if (health === 'lost' && !unreachable && isThere)

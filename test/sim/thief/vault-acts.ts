@@ -126,7 +126,7 @@ export const VAULT_ACTS = {
   },
 
   async 'signs the last link'(thief) {
-    const { context, owner, world } = thief
+    const { owner, world } = thief
     for (const { keys } of await vaultsOf(thief)) {
       const address = { owner, slot: keys.linkSlot }
       const counters = { at: Date.now(), generation: LAST_TURN, sequence: thief.lastCount }

@@ -28,7 +28,8 @@ class Timer {
   constructor(kind, work, ms, args) {
     this.kind = kind
     this.work = work
-    this.ms = kind === 'immediate' ? 0 : ms >= 1 && ms <= MAX_DELAY_MS ? Math.floor(ms) : 1
+    const delayMs = ms >= 1 && ms <= MAX_DELAY_MS ? Math.floor(ms) : 1
+    this.ms = kind === 'immediate' ? 0 : delayMs
     this.args = args
     this.#set()
   }

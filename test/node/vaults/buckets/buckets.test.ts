@@ -149,10 +149,14 @@ describe('history', () => {
     await s3.put('box/draft', 'a moment')
     await write('draft', null, 1)
     for (let i = 2; i < 9; i++) await write('notes', `${i}`, 1)
-    const thinned = async reference => thinBucket(owner.operations.lasting, await vaultOf(owner)).then(() => owner.versions(reference))
+    const thinned = async reference =>
+      thinBucket(owner.operations.lasting, await vaultOf(owner)).then(() => owner.versions(reference))
 
     later += 6.9 * DAY_MS
-    for (const [key, content] of [['contract', 'signed'], ['draft', 'a moment']]) {
+    for (const [key, content] of [
+      ['contract', 'signed'],
+      ['draft', 'a moment']
+    ]) {
       const [{ id }] = await thinned(`box:${key}`)
       expect(await asRead(owner, id)).toMatchObject({ [key]: digest(content) })
     }
