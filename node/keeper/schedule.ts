@@ -19,6 +19,7 @@ import { startRound, type Round } from '../swarm/streams/transport.ts'
 import { Sampler } from './audit/sampler.ts'
 import type { KeeperContext } from './context.ts'
 import { Standby } from './duty.ts'
+import { forgiveKeepers } from './grants/keeper-faults.ts'
 import { regrantTask } from './owner-tasks.ts'
 import { awaitsMembers, protectionTasks } from './protection-tasks.ts'
 import { RepairPlanner } from './repair-tasks.ts'
@@ -76,7 +77,10 @@ export class Schedule {
       this.#arrivals++
       this.#runIfAwaited().catch(ignore)
     })
-    base.network.roster.on('retirement', () => this.runSoon(AFTER_ARRIVAL_MS))
+    base.network.roster.on('retirement', ({ value }) => {
+      if (value.member === base.me.member) forgiveKeepers(base).catch(ignore)
+      this.runSoon(AFTER_ARRIVAL_MS)
+    })
     base.network.keepers.on('change', () => this.runSoon(AFTER_ARRIVAL_MS))
   }
 

@@ -102,3 +102,11 @@ export async function noteFaults(
   })
   await catalogue.update(key, change, true)
 }
+
+/** A machine that has now been retired had the tag keys, so it may have framed the keepers that were caught before. */
+export async function forgiveKeepers({
+  catalogue: { refusedKeepers }
+}: Pick<MemberContext, 'catalogue'>): Promise<void> {
+  for await (const [member, reason] of refusedKeepers.entries())
+    if (reason === 'caught') await refusedKeepers.delete(member)
+}

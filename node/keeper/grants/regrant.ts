@@ -47,7 +47,7 @@ function grantFor(context: MemberContext, entry: CatalogueEntry, orders: readonl
 
 /**
  * Former keepers take no slots, so a thief can stop all repairs by calling every member one, and my other machines copy
- * that into their grants. Only those that this machine has dismissed stay former in a new era.
+ * that into their grants. Only those that were dismissed by hand on this machine stay former in a new era.
  */
 async function withOwnDismissals({ catalogue }: MemberContext, manifest: Manifest): Promise<Manifest> {
   const { grant } = manifest

@@ -148,6 +148,27 @@ describe("a machine's records and grants", () => {
     expect(await grantNow()).toMatchObject({ keepers: [placeOf(cast, 'A').member], former: [] })
   })
 
+  it('that framed a keeper do not cost it its job for good', async () => {
+    const { cast, server, laptop, thief, retire } = await twoMachines()
+    const { id } = await server.put(bytes, { n: 3, k: 2 })
+    await server.addKeeper(cast.id('A'), id)
+    const keeper = placeOf(cast, 'A')
+    const object = await keptObject(laptop, id)
+    const slot = object.manifest.records.findIndex(({ value }) => value.member === keeper.member)
+    const rows = object.rowsOf([slot]).get(slot)
+    const upload = await beginShare(thief, object, { slot, ...keeper })
+    await pushGarbage(upload, object, rows)
+    await commitShare(thief, object, upload, rows)
+    await server.repair(id)
+    const grantNow = async () => (await catalogueEntryOf(server, id)).manifest.grant.value
+    expect((await grantNow()).former).toEqual([keeper.member])
+
+    await retire()
+    expect((await grantNow()).former).toEqual([])
+    await server.repair(id)
+    expect(await server.list()).toMatchObject([{ id, health: 'healthy' }])
+  })
+
   it('let no keeper of its choice store anything after the retirement', async () => {
     const { cast, laptop, thief, lockOut } = await twoMachines()
     const { id } = await laptop.put(bytes, { n: 2, k: 1 })
