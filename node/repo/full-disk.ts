@@ -1,3 +1,4 @@
+import { WeftError } from '../../protocols/errors.ts'
 import { quoted } from '../../protocols/format/names.ts'
 import { ignore } from '../base/environment.ts'
 import type { Disk } from './disk.ts'
@@ -16,4 +17,9 @@ export async function isFull(path: string, disk: Disk): Promise<boolean> {
 export async function fullDiskProblem({ root }: RepoPaths, disk: Disk): Promise<string | undefined> {
   if (!(await isFull(root, disk))) return undefined
   return `The disk that holds the repo ${quoted(root)} is full. Backups and restores can fail until you free some space.`
+}
+
+/** On a full disk nothing can be noted until the bin is emptied, and deleting must work there above all. */
+export function unlessDiskFull(error: unknown): void {
+  if (!(error instanceof WeftError && error.code === 'no-space')) throw error
 }

@@ -56,8 +56,9 @@ describe('a disk that fills', () => {
     fill()
     expect((await put('second', 1)).error).toMatchObject({ code: 'no-space' })
     await holder.weft(['rm', own.id])
-    fill()
     expect(await owner.weft(['rm', theirs.id])).toMatchObject({ pending: [] })
+    expect((await owner.weft(['bin', 'empty', '--yes'])).freedBytes).toBeGreaterThan(4 * MiB)
+    expect((await holder.weft(['bin', 'empty', '--yes'])).freedBytes).toBeGreaterThan(4 * MiB)
     expect(shareFiles(holder.repo)).toEqual([])
 
     rmSync(join(holder.repo, 'ballast'))

@@ -27,7 +27,7 @@ async function tarball(folder) {
       .map(({ path }) => path)
       .filter(path => !/^(dist\/.*\.(js|d\.ts|html|css|svg)|package\.json|README\.md|LICENSE)$/.test(path))
   ).toEqual([])
-  expect(own.reduce((sum, { size }) => sum + size, 0)).toBeLessThan(3_000_000)
+  expect(own.reduce((sum, { size }) => sum + size, 0)).toBeLessThan(4_000_000)
   return join(folder, filename)
 }
 

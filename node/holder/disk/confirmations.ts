@@ -42,6 +42,7 @@ export class Confirmations {
 
   /** A row that stays behind does no harm. */
   async forget(key: ObjectKey): Promise<void> {
-    if ((await this.#table.get(objectName(key))) !== undefined) await this.#table.delete(objectName(key)).catch(ignore)
+    if ((await this.#table.get(objectName(key)).catch(ignore)) !== undefined)
+      await this.#table.delete(objectName(key)).catch(ignore)
   }
 }

@@ -17,6 +17,7 @@ import { Refusal } from '../../../protocols/wire/protocol.ts'
 import type { ShareRequest } from '../../../protocols/wire/read.ts'
 import { KeyedLock } from '../../base/keyed-lock.ts'
 import type { Database } from '../../repo/database.ts'
+import { unlessDiskFull } from '../../repo/full-disk.ts'
 import type { Roster } from '../../swarm/membership/roster.ts'
 import { Bin } from './bin.ts'
 import { Confirmations, type Confirmation } from './confirmations.ts'
@@ -215,8 +216,8 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
   }
 
   /**
-   * Puts an object in the bin on its owner's checked order, and says whether that order counts. The shares go first, so
-   * that this works on a full disk.
+   * Puts an object in the bin on its owner's checked order, and says whether that order counts. On a full disk, the names
+   * in the bin are all that shows it.
    */
   async bury(tombstone: Tombstone): Promise<boolean> {
     const key = tombstone.value
@@ -227,7 +228,7 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
       if (this.#filesOf(key).length === 0) return true
       for (const info of this.sharesOf(key))
         await (known !== undefined && skipsBin(known, tombstone) ? this.#remove(info) : this.bin.take(info, false))
-      await this.tombstones.keep(tombstone)
+      await this.tombstones.keep(tombstone).catch(unlessDiskFull)
       if (++this.#burials % BURIALS_PER_TRIM === 0) await this.tombstones.trim()
       return true
     })
@@ -295,9 +296,9 @@ export class Holdings extends EventEmitter<HoldingsEvents> {
   }
 
   async #tombstone(key: ObjectKey): Promise<Tombstone | undefined> {
+    if (this.#wasBinnedAsDeleted(key)) return (await this.tombstones.get(key).catch(unlessDiskFull)) ?? undefined
     const tombstone = await this.tombstones.get(key)
-    if (tombstone === undefined || this.#wasBinnedAsDeleted(key)) return tombstone
-    return ends(tombstone, await this.#known(key)) ? tombstone : undefined
+    return tombstone !== undefined && ends(tombstone, await this.#known(key)) ? tombstone : undefined
   }
 
   #wasBinnedAsDeleted(key: ObjectKey): boolean {

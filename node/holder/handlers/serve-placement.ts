@@ -9,6 +9,7 @@ import {
 import { isTombstoneOf, type Tombstone } from '../../../protocols/format/tombstone.ts'
 import { news, type News } from '../../../protocols/wire/placement.ts'
 import { Refusal } from '../../../protocols/wire/protocol.ts'
+import { unlessDiskFull } from '../../repo/full-disk.ts'
 import type { Handler } from '../../swarm/streams/transport.ts'
 import type { HolderContext } from './holder-context.ts'
 
@@ -26,7 +27,8 @@ async function takeTombstone(context: HolderContext, tombstone: Tombstone, calle
     // A tombstone gets about, so having one does not entitle a member to the manifest.
     return await newsOf(context, key, known !== undefined && mayKeep(known, caller) ? known : undefined)
   }
-  if (caller === key.owner) await holdings.tombstones.witness(tombstone)
+  const isInBin = holdings.store.binnedOf(key).length > 0
+  if (caller === key.owner) await holdings.tombstones.witness(tombstone).catch(isInBin ? unlessDiskFull : undefined)
   return { tombstone }
 }
 

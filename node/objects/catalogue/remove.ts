@@ -5,6 +5,7 @@ import { holdersOf } from '../../../protocols/format/manifest.ts'
 import { isTombstoneOf, tombstoneFormat, type Revival } from '../../../protocols/format/tombstone.ts'
 import { ignore } from '../../base/environment.ts'
 import type { Removal } from '../../contract/results.ts'
+import { unlessDiskFull } from '../../repo/full-disk.ts'
 import { summaryOf, objectOf, originalOf, type CatalogueObject } from './summary.ts'
 import type { CatalogueEntry } from './entry.ts'
 import type { MemberContext } from './context.ts'
@@ -22,11 +23,6 @@ function nobodyHeard(): WeftError {
     'no-peers',
     'No other member could be told, so the object is not deleted: your other peers would not know of it.\nTry again when a member is online.'
   )
-}
-
-/** On a full disk the mark cannot be written until shares have gone, and deleting must work there above all. */
-function unlessDiskFull(error: unknown): void {
-  if (!(error instanceof WeftError && error.code === 'no-space')) throw error
 }
 
 /** The online peers that would pass a tombstone on to my other peers. My own do not count: a repeat does not wait for them. */
@@ -89,7 +85,7 @@ export async function deleteObject(
     ...holders.filter(peer => silent.has(peer) || missed.includes(peer)),
     ...(await tellTombstone(context, tombstone, [me.peer]))
   ]
-  await recordDeletion(context, tombstone, pending)
+  await recordDeletion(context, tombstone, pending).catch(unlessDiskFull)
   return pending
 }
 
@@ -129,7 +125,7 @@ export async function deleteCopies(context: MemberContext, key: ObjectKey, byHan
   const copies = await listedCopies(context, key)
   const options = { byHand, rivals: copies.flatMap(({ manifest }) => manifest.revival ?? []) }
   for (const entry of copies.toReversed()) pending.push(...(await deleteObject(context, entry, options)))
-  if (copies.length > 0) await endEveryCopy(context, key, options)
+  if (copies.length > 0) await endEveryCopy(context, key, options).catch(unlessDiskFull)
   return [...new Set(pending)]
 }
 
