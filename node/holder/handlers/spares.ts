@@ -6,8 +6,8 @@
 // however many slots a keeper rewrites, the shares that the owner vouched for can still be read. Only a holder that is
 // leaving keeps none.
 //
-// A thief can forge both, but what it has had replaced is in the bin, and comes back when its machine is retired. Every
-// repair from before then may have been built on garbage, so all their spares stay until the owner has checked again.
+// A thief can forge both, but what it has had replaced is in the bin, and comes back when its machine is retired. Any
+// repair may then be built on its garbage, so all spares from before stay until the owner has checked their successors.
 import { isFirstRecord, isFormerKeeper, wasRebuilt, type Manifest } from '../../../protocols/format/manifest.ts'
 import type { Signed } from '../../../protocols/format/signed.ts'
 import { shareIdOf, type SlotRecord } from '../../../protocols/format/slot-record.ts'
@@ -70,7 +70,9 @@ export async function sparesToKeep(context: HolderContext, manifest: Manifest): 
     if (successor !== undefined) spares.push({ info, record: await holdings.store.readRecord(info), successor })
   }
   if (!config().holding) return spares.filter(({ successor }) => isByRetired(roster, successor)).map(({ info }) => info)
-  const inDoubt = spares.filter(({ successor }) => predatesRetirement(roster, manifest, successor))
+  const isEarlierRepair = (record?: SignedRecord): boolean =>
+    record !== undefined && !isFirstRecord(manifest, record) && predatesRetirement(roster, manifest, record)
+  const inDoubt = spares.filter(({ record, successor }) => isEarlierRepair(record) || isEarlierRepair(successor))
   const rest = manifest.grant === undefined ? [] : spares.filter(spare => !inDoubt.includes(spare))
   const vouchedFor = rest.filter(
     ({ info, record }) =>

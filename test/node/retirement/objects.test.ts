@@ -28,7 +28,15 @@ import { eraStart } from '../../../protocols/format/warrant.ts'
 import { carriedOffset, widerId } from '../../../protocols/format/wider.ts'
 import { IDLE } from '../../support/cast.ts'
 import { digest, sampleBytes } from '../../support/data.ts'
-import { allShares, bannedIn, catalogueEntryOf, keptObject, locatorOf } from '../../support/objects.ts'
+import {
+  allShares,
+  bannedIn,
+  catalogueEntryOf,
+  keptObject,
+  locatorOf,
+  loseShare,
+  sharesAt
+} from '../../support/objects.ts'
 import { folderOf, vaultOf } from '../../support/vaults.ts'
 import { until } from '../../support/swarm.ts'
 import { twoMachines } from './household.ts'
@@ -510,4 +518,29 @@ it('spares of garbage do not make an object seem readable', async () => {
   await retire()
   await server.repair(id)
   expect(await server.list()).toMatchObject([{ id, health: 'lost' }])
+})
+
+it("a spare from before a retirement outlasts the owner's own repair, which may be built on garbage", async () => {
+  const { cast, server, laptop, thief, lockOut } = await twoMachines('A B')
+  const { id } = await laptop.put(bytes, { n: 2, k: 1 })
+  const { holdings } = cast.peer('A').parts.holder
+  const slot = sharesAt(cast.peer('A'), id)[0].slot
+  await loseShare(cast.peer('A'), id)
+  await laptop.repair(id)
+  const [{ share: sound }] = sharesAt(cast.peer('A'), id)
+  async function spoil(peer, context) {
+    await peer.objectStatus(id)
+    const object = await keptObject(peer, id)
+    const rows = object.rowsOf([slot]).get(slot)
+    const upload = await beginShare(context, object, { slot, ...placeOf(cast, 'A') })
+    await pushGarbage(upload, object, rows)
+    await commitShare(context, object, upload, rows)
+    await publish(startRound(context), object.manifest)
+    await cast.reconcile()
+  }
+  await spoil(laptop, thief)
+  await lockOut()
+  await cast.peer('A').parts.chores.bin.run()
+  await spoil(server, server.operations.lasting)
+  expect(holdings.store.under(locatorOf(id)).map(({ share }) => share)).toContain(sound)
 })
