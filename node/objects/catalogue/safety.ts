@@ -72,7 +72,8 @@ export function judge(context: Judge, state: State): Safety {
     verdict: isReadable ? verdict : state.verdict,
     survives,
     survivesWhenAllOn: allOn === counted ? survives : membersToSpare(code.k, slots, allOn),
-    needsThisMachine: risk === 'this-machine',
+    // Its spares may well be here, since shares move off the owner's disk.
+    needsThisMachine: risk === 'this-machine' || (isReadable && !canRead(state.outcomes)),
     risk,
     lastingRisk: risk && riskWith(withBack(peer => isExpectedBack(context, peer)))
   }

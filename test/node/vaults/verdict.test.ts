@@ -1,4 +1,5 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { judge } from '../../../node/objects/catalogue/safety.ts'
 import { InventoryList } from '../../../node/holder/inventory-list.ts'
 import { conditionOf, headlineOf } from '../../../node/http/dashboard/safety.ts'
 import { judgeCharges } from '../../../node/vaults/report.ts'
@@ -8,6 +9,7 @@ import { INVENTORY } from '../../../protocols/wire/inventory.ts'
 import { PRESENCE } from '../../../protocols/wire/presence.ts'
 import { READ } from '../../../protocols/wire/read.ts'
 import { HOLDS_NOTHING, intercepting, startCast } from '../../support/cast.ts'
+import { Household } from '../../support/history.ts'
 import { weft } from '../../support/cli.ts'
 import { sampleBytes } from '../../support/data.ts'
 import { locatorOf } from '../../support/objects.ts'
@@ -329,4 +331,14 @@ it('the verdict on everything has the worst health, though another object has th
   await owner.put(sampleBytes(1000), { n: 1, k: 1 })
   await lose(will, 'B')
   expect((await owner.status({ ask: true })).verdict).toMatchObject({ state: 'no-margin', health: 'degraded' })
+})
+
+it('what only spares make readable is not taken to be safe without this machine', async () => {
+  const { me } = await Household.start('A B C')
+  await me.put(new Uint8Array(10))
+  const { context } = me.parts
+  const [outline] = await context.catalogue.summaries()
+  const judged = outcomes => judge(context, { outline, outcomes, verdict: 'degraded', leaving: [] })
+  expect(judged(['offline', 'ok', 'ok']).needsThisMachine).toBe(false)
+  expect(judged(['offline', 'ok', 'offline']).needsThisMachine).toBe(true)
 })
