@@ -36,7 +36,10 @@ function needsHead({ name, chronicle, versionObjects, journals }: Vault): boolea
 /** A retired machine's heads come only to one who asks for their vault. */
 async function writeHead(context: VaultContext, { id }: Vault): Promise<void> {
   await swapHeads(context, { vault: id })
-  await commit(context, await completed(context, await vaultWithId(context, id)))
+  const vault = await completed(context, await vaultWithId(context, id))
+  // One that cannot be read until its spares are back has not turned up late.
+  for (const locator of vault.versionObjects.keys()) context.vaults.admitted.add(locator)
+  await commit(context, vault)
 }
 
 /** Gives each vault a head of this era, revokes the links of earlier ones, and bins nonsense. Returns what the user should know. */
@@ -47,8 +50,15 @@ export async function renewVaults(context: VaultContext): Promise<string[]> {
   if (context.vaults.tidiedIn === era && !(await knownVaults(context)).some(isDue)) return []
 
   await currentVaults(context)
-  const warnings = []
-  for (const vault of await knownVaults(context)) {
+  const vaults = await knownVaults(context)
+  const forgotten = vaults.reduce((sum, { chronicle }) => sum + (chronicle.rebuilt?.forgotten ?? 0), 0)
+  const warnings =
+    forgotten === 0
+      ? []
+      : [
+          `No member has ${plural(forgotten, 'version')} that your vaults listed. They are lost, unless a thief made them up, and are no longer listed.`
+        ]
+  for (const vault of vaults) {
     if (needsHead(vault)) await writeHead(context, vault).catch(leftForLater(context))
     if (!hasOutdatedLink(context, vault)) continue
     warnings.push(...(await revokeLink(context, vault, false)).warnings)

@@ -121,6 +121,10 @@ export async function reviveNeeded(context: VaultContext, given?: Bin, alerts: b
 
   const copies = await droppedTooSoon(context, bin)
   const back = await revive(context, copies)
+  // What two members had in their bins is from before any retirement, since a thief's helper is only one.
+  for (const { own, peers } of back)
+    if (own !== undefined && new Set(peers.map(peer => context.network.roster.peer(peer)?.member)).size > 1)
+      context.vaults.admitted.add(own.locator)
   if (alerts && back.some(copy => !isByRetired(context, copy)))
     await context.vaults.notices.add(
       'revived copies',

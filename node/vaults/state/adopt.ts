@@ -1,7 +1,7 @@
 // What a vault's objects say that its history does not. This is the migration from format 2, the mending after a crash,
 // and the last resort when every head is lost.
 import { objectName, type ObjectKey } from '../../../protocols/format/header.ts'
-import { rankOf } from '../../../protocols/format/tombstone.ts'
+import { ends, rankOf } from '../../../protocols/format/tombstone.ts'
 import { factsOf, mergeHistories, saying, tagOf, type History } from '../../../protocols/vault/history.ts'
 import { listedCopies } from '../../objects/catalogue/named-entries.ts'
 import type { VaultContext } from './context.ts'
@@ -10,10 +10,11 @@ import type { VaultObjectOf } from './vault-objects.ts'
 
 type VersionObject = VaultObjectOf<'version'>
 
-/** Whether this peer has the tombstone that ends every copy. */
+/** Whether this peer has the tombstone that ends every copy. A damaged database can bring back one that was undone. */
 export async function wasRemoved({ catalogue }: Pick<VaultContext, 'catalogue'>, key: ObjectKey): Promise<boolean> {
   const tombstone = await catalogue.buried.get(objectName(key))
-  return tombstone !== undefined && tombstone.value.widened !== true
+  if (tombstone === undefined || tombstone.value.widened === true) return false
+  return ends(tombstone, (await catalogue.get(key))?.manifest)
 }
 
 /** Nothing unless this peer has a tombstone that is later than any revival that the history knows of. */
@@ -48,8 +49,7 @@ export async function revivalsAmong(
   return all.flatMap((version, i) => {
     const [{ id, locator, note }, turn] = [version, turns.get(version)]
     const facts = { record: { id, locator, note }, turn, until: all.at(i + 1)?.note.at }
-    const ends = saying(note.parents ?? [], { until: note.at })
-    return turn === undefined ? [] : [saying([tagOf(version)], facts), ends]
+    return turn === undefined ? [] : [saying([tagOf(version)], facts), saying(note.parents ?? [], { until: note.at })]
   })
 }
 
@@ -73,8 +73,8 @@ export function adopting(found: readonly VersionObject[], kept: readonly KeptVer
   const chain = isWhole || hasFork(all) ? all.filter(({ note }) => note.parents === undefined) : all
   const isOpen = (each: KeptVersion | VersionObject): boolean =>
     each.note.droppedAt === undefined && ('isTip' in each ? each.isTip && each.note.parents === undefined : true)
-  const ends = chain
+  const endings = chain
     .slice(0, -1)
     .flatMap((each, i) => (isOpen(each) ? saying([tagOf(each)], { until: chain[i + 1].note.at }) : []))
-  return mergeHistories([...found.map(factsOf), ...ends])
+  return mergeHistories([...found.map(factsOf), ...endings])
 }

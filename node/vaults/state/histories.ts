@@ -35,8 +35,8 @@ export interface Chronicle {
   unread: PageRef[]
   /** A newer Weft has written a head that this one cannot open. */
   isNewerFormat: boolean
-  /** Set while no head is of this era, and `history` is rebuilt from the notes: the pages of the old one that are unread. */
-  rebuilt?: { unread: PageRef[] }
+  /** Set while no head is of this era, and `history` is rebuilt from the notes: the old one's unread pages, and how many of its missing versions are left out. */
+  rebuilt?: { unread: PageRef[]; forgotten: number }
 }
 
 async function unsealed(keys: VaultKeys, sealed: Uint8Array): Promise<Uint8Array> {

@@ -103,7 +103,8 @@ export function rebuilt(context: VaultContext, remains: Remains): Chronicle {
     return record === undefined && removedAt === undefined ? [] : { id, locator, note: { ...note, machine, source } }
   })
   const mayLack = remains.settings?.ended !== true && (!isTouched || mayBeOutOfReach(context))
-  const missing = mayLack ? missingIn(remains, era).slice(isTouched ? -MOST_MISSING : 0) : []
+  const unseen = missingIn(remains, era)
+  const missing = mayLack ? unseen.slice(isTouched ? -MOST_MISSING : 0) : []
   const records = [...existing, ...missing].sort((a, b) => a.note.sequence - b.note.sequence)
   const isEmpty = versions.length + missing.length === 0 && !hasJournals
   const ended = (isEmpty && (isTouched || remains.settings?.ended)) || undefined
@@ -129,6 +130,6 @@ export function rebuilt(context: VaultContext, remains: Remains): Chronicle {
     absorbed: [],
     unread: [],
     isNewerFormat: chronicle.isNewerFormat && !isTouched,
-    rebuilt: { unread: chronicle.unread }
+    rebuilt: { unread: chronicle.unread, forgotten: unseen.length - missing.length }
   }
 }

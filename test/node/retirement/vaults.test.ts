@@ -6,6 +6,8 @@ import { choosePlacement, storeObject } from '../../../node/objects/write/store-
 import { HeadBook } from '../../../node/swarm/services/heads.ts'
 import { LinkBook, LINKS_PER_MEMBER } from '../../../node/swarm/services/links.ts'
 import { startRound } from '../../../node/swarm/streams/transport.ts'
+import { renewVaults } from '../../../node/vaults/after-retirement.ts'
+import { isStray } from '../../../node/vaults/state/strays.ts'
 import { currentVaults } from '../../../node/vaults/state/current.ts'
 import { commit } from '../../../node/vaults/write/commit.ts'
 import { storeVaultObject } from '../../../node/vaults/write/store-vault-object.ts'
@@ -59,7 +61,7 @@ describe('a history that a stolen machine has spoilt', () => {
     await commit(server.operations.lasting, (await currentVaults(server.operations.lasting))[0])
     expect(await server.vaults()).toMatchObject([{ name: 'mine' }])
 
-    await retire()
+    expect((await retire()).warnings.join()).toContain('No member has 1 version')
     expect(await idsOn(server)).toEqual(ids)
     expect((await vaultOf(server)).settings).toEqual(expect.objectContaining({ writer: server.id, flags: {} }))
     folder.change({ day: 'wednesday' })
@@ -233,6 +235,19 @@ describe("a retired machine's version that turns up late", () => {
     expect(await idsOn(cast.peer('server'))).toEqual([...ids, id])
   })
 
+  it('is no stray if it was listed in time, whether or not the new history could name it', async () => {
+    const { server, thief, ids, vault, lockOut } = await withVersions('laptop')
+    await commit(thief, vault, saying([tagOf(vault.versions[0])], { removedAt: 1 }))
+    await server.vaults()
+    await lockOut()
+    const context = server.operations.lasting
+    await renewVaults(context)
+    const [renewed] = await currentVaults(context)
+    const forgetful = { ...renewed.chronicle, history: { versions: new Map() } }
+    expect(isStray(context, forgetful, renewed.versionObjects.get(vault.versions[0].locator))).toBe(false)
+    expect(await idsOn(server)).toEqual(ids)
+  })
+
   it('does not take the name of a vault for another', async () => {
     const { server, ids } = await planted(({ keys, random }) => ({ id: keys.newVaultId(random) }))
     expect(await idsOn(server)).toEqual(ids)
@@ -259,7 +274,7 @@ describe('after a retirement', () => {
     const id = thief.keys.newVaultId(thief.random)
     await commit(thief, { id, keys: thief.vaults.keysOf(id) }, { settings: { ...vault.settings, name: 'made-up' } })
     expect(await server.vaults()).toHaveLength(2)
-    await retire()
+    expect((await retire()).warnings.join()).toContain('No member has 1 version')
     expect(await server.vaults()).toMatchObject([{ name: 'photos' }])
   })
 

@@ -35,6 +35,8 @@ export async function retire(life, machine, lost) {
     peer.retireMachine(lost.id, { ...options, key: member.sheet ?? member.key })
   )
   lost.isRetired ||= outcome.result !== undefined
+  // A retirement forgets the versions that are missing.
+  for (const version of life.oracle.of(member, 'version')) if (version.state === 'doomed') version.state = 'doubtful'
   return outcome
 }
 

@@ -187,8 +187,6 @@ export class Oracle {
     await this.check()
     for (const promise of this.of(member, 'object', 'share', 'version')) {
       if (promise.state === 'removed') Object.assign(promise, { state: 'doubtful', wasRevived: true })
-      // A retirement forgets the versions that are missing.
-      if (promise.state === 'doomed' && promise.kind === 'version') promise.state = 'doubtful'
       if (promise.state === 'kept' && promise.mayGo && this.margin(promise) < 0) promise.state = 'doubtful'
     }
     member.isRobbed = false
@@ -346,7 +344,12 @@ export class Oracle {
       survives(this.#before.withoutSpares(), version, isReliable),
       ...staying.map(part => this.census.withoutSpares().survives(part, isReliable))
     )
-    if (isReleased ? readable.length === 0 : !left.some(each => survives(this.census.seeming, each) >= had))
+    const seemsOff = each => each.isGone && !each.isRetired && Date.now() - member.metAt.get(each) < GONE_MS
+    if (
+      isReleased || member.machines.some(seemsOff)
+        ? readable.length === 0
+        : !left.some(each => survives(this.census.seeming, each) >= had)
+    )
       this.fail(
         'safest',
         `${this.where(version, this.#before)} survived the loss of ${had}, and none of ${left.map(each => this.where(each)).join('; ')}`

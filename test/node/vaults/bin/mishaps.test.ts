@@ -2,6 +2,8 @@ import { describe, expect, it } from 'vitest'
 import { DAY_MS } from '../../../../node/base/units.ts'
 import { deleteCopies } from '../../../../node/objects/catalogue/remove.ts'
 import { Buckets } from '../../../../node/vaults/buckets/buckets.ts'
+import { wasRemoved } from '../../../../node/vaults/state/adopt.ts'
+import { objectName } from '../../../../protocols/format/header.ts'
 import { IDLE } from '../../../support/cast.ts'
 import { filesOf, Household } from '../../../support/history.ts'
 import { locatorOf } from '../../../support/objects.ts'
@@ -160,4 +162,19 @@ it('a version that was brought back and recoded can be removed by a machine that
   await deleteCopies(context, key)
   expect((await cast.peer('A').parts.holder.holdings.tombstone(key)).value).toMatchObject({ turn: 3 })
   expect(await home.ids('photos', 'spare')).toEqual([second])
+})
+
+it('a version that was brought back stays listed, though a damaged database brings its tombstone back', async () => {
+  const home = await Household.start('A B C')
+  const { me } = home
+  const { id: first } = await home.backUp()
+  home.folder.change({ '0.jpg': 'edited' })
+  await home.backUp()
+  await me.remove(first)
+  const context = me.operations.lasting
+  const key = { locator: locatorOf(first), owner: context.me.member }
+  const tombstone = await context.catalogue.buried.get(objectName(key))
+  await me.undoRemovals({ items: [first] })
+  await context.catalogue.buried.put(objectName(key), tombstone)
+  expect(await wasRemoved(context, key)).toBe(false)
 })
