@@ -61,7 +61,7 @@ describe('a history that a stolen machine has spoilt', () => {
     await commit(server.operations.lasting, (await currentVaults(server.operations.lasting))[0])
     expect(await server.vaults()).toMatchObject([{ name: 'mine' }])
 
-    expect((await retire()).warnings.join()).toContain('No member has 1 version')
+    await retire()
     expect(await idsOn(server)).toEqual(ids)
     expect((await vaultOf(server)).settings).toEqual(expect.objectContaining({ writer: server.id, flags: {} }))
     folder.change({ day: 'wednesday' })
@@ -69,6 +69,15 @@ describe('a history that a stolen machine has spoilt', () => {
     await cast.join('new', { ...IDLE, as: 'server' })
     expect(await idsOn(cast.peer('new'))).toEqual([...ids, id])
     expect((await server.prune('photos', { keepLast: 1 })).removed).toEqual(ids)
+  })
+
+  it('says how many missing versions it forgets', async () => {
+    const { server, thief, ids, vault, retire } = await withVersions()
+    const { note } = vault.versions[0]
+    await commit(thief, vault, factsOf({ id: cidOf(thief.random(32)), locator: hex(7, 32), note }))
+    await server.vaults()
+    expect((await retire()).warnings.join()).toContain('No member has 1 version')
+    expect(await idsOn(server)).toEqual(ids)
   })
 
   it('has its vault and its holds back', async () => {
@@ -274,7 +283,7 @@ describe('after a retirement', () => {
     const id = thief.keys.newVaultId(thief.random)
     await commit(thief, { id, keys: thief.vaults.keysOf(id) }, { settings: { ...vault.settings, name: 'made-up' } })
     expect(await server.vaults()).toHaveLength(2)
-    expect((await retire()).warnings.join()).toContain('No member has 1 version')
+    await retire()
     expect(await server.vaults()).toMatchObject([{ name: 'photos' }])
   })
 
