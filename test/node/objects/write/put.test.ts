@@ -197,7 +197,7 @@ describe('put, in a small swarm', () => {
 
 it('asks holders for all the room that a share and its manifest take', async () => {
   for (const peers of [2, 11]) {
-    const swarm = await startSwarm({ peers })
+    const swarm = await startSwarm({ peers, settings: { swarmKeepers: true } })
     await swarm.peer(1).put(sampleBytes(100), { name: 'a name of some length, as many files have.txt' })
     const [{ bytes }] = swarm.peer(0).parts.holder.holdings.store.all()
     expect(bytes).toBeLessThanOrEqual(expectedShareBytes(chooseCode({}, peers), 100))

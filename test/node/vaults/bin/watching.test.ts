@@ -30,6 +30,13 @@ async function dropAsRecoded({ operations: { lasting } }, id) {
   await deleteObject(lasting, entry, { widened: true })
 }
 
+it('emptying the bin first brings back the packs that a kept version needs', async () => {
+  const { home, cast, id, laptop, tree } = await withLaptop()
+  await binPacks(laptop).then(() => cast.off('laptop'))
+  await home.me.emptyBin({ key: cast.keyOf('me') })
+  expect(await asRead(cast.peer('B'), id)).toEqual(tree)
+})
+
 describe('packs that a kept version needs come back from the bin, with one alert,', () => {
   it.for<[string, (home) => Promise<unknown>]>([
     ['by upkeep', home => upkeep(home)],
