@@ -410,7 +410,8 @@ describe('a stolen machine cannot keep what it has binned from coming back', () 
     await expectToUndo(home, id)
   })
 
-  it('by replaced shares, for which a holder has no header to show', async () => {
+  /** `listing` is given the holder's true rows, and what makes up more. */
+  async function expectToUndoWith(listing) {
     const home = await twoMachines('A')
     const { cast, laptop, thief } = home
     const { holdings } = cast.peer('A').parts.holder
@@ -418,28 +419,24 @@ describe('a stolen machine cannot keep what it has binned from coming back', () 
     await bin(home, locatorOf(id), 'A')
     await home.lockOut()
     const rowsOf = holdings.bin.rowsOf.bind(holdings.bin)
-    holdings.bin.rowsOf = async function* (...args) {
-      for (const _ of range(100)) yield { locator: toHex(thief.random(32)), bytes: 4096, ageMs: 0, replaced: true }
-      yield* rowsOf(...args)
-    }
+    const madeUp = count =>
+      range(count).map(() => ({ locator: toHex(thief.random(32)), bytes: 4096, ageMs: 0, replaced: true }))
+    holdings.bin.rowsOf = (...args) => listing(rowsOf(...args), madeUp)
     await expectToUndo(home, id)
-  })
+  }
 
-  it('by more rows than a holder can list in time', async () => {
-    const home = await twoMachines('A')
-    const { cast, laptop, thief } = home
-    const { holdings } = cast.peer('A').parts.holder
-    const { id } = await laptop.put(bytes)
-    await bin(home, locatorOf(id), 'A')
-    await home.lockOut()
-    const rowsOf = holdings.bin.rowsOf.bind(holdings.bin)
-    holdings.bin.rowsOf = async function* (...args) {
-      yield* rowsOf(...args)
-      for (const _ of range(600)) yield { locator: toHex(thief.random(32)), bytes: 4096, ageMs: 0, replaced: true }
+  it('by replaced shares, for which a holder has no header to show', () =>
+    expectToUndoWith(async function* (rows, madeUp) {
+      yield* madeUp(100)
+      yield* rows
+    }))
+
+  it('by more rows than a holder can list in time', () =>
+    expectToUndoWith(async function* (rows, madeUp) {
+      yield* rows
+      yield* madeUp(600)
       throw new Error('cut short')
-    }
-    await expectToUndo(home, id)
-  })
+    }))
 
   it('by a version of a vault that it has made up', async () => {
     const home = await twoMachines()
